@@ -1,0 +1,27 @@
+"""User association in adaptive semantic communication, as Gymnasium environments with exact oracles.
+
+Importing this package registers ASC-v0 and ASC-Online-v0. The names in `__all__` are the public interface.
+"""
+
+import gymnasium
+
+from asc_gym.envs.observations import split_observation
+from asc_gym.errors import AscError
+from asc_gym.oracles.allocation import allocate_blocks
+from asc_gym.oracles.feasibility import check_feasible
+from asc_gym.oracles.optimum import solve_optimal
+from asc_gym.oracles.scheduling import schedule, utility_table
+from asc_gym.oracles.solution import Solution
+from asc_gym.scenario.applications import FittedApplication, MeasuredApplication
+from asc_gym.scenario.generator import ScenarioGenerator, generate_scenario
+from asc_gym.scenario.layout import Layout
+from asc_gym.scenario.model import Devices, Scenario, Stations
+
+gymnasium.register(
+    "ASC-v0", entry_point="asc_gym.envs.single:AscEnv", vector_entry_point="asc_gym.envs.vector:AscVectorEnv"
+)
+gymnasium.register(
+    "ASC-Online-v0",
+    entry_point="asc_gym.envs.single:AscOnlineEnv",
+    vector_entry_point="asc_gym.envs.vector:AscOnlineVectorEnv",
+)

@@ -1,0 +1,75 @@
+"""The map of a solution. Viridis and greys keep it readable under colour blindness and in print."""
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+
+from asc_gym.oracles.solution import Solution
+from asc_gym.scenario.model import service_area
+
+_MAX_LABELS = 30
+
+
+def draw_map(figure: Figure, solution: Solution, hide_future: bool = False) -> None:
+    """Links, each device's utility and each station's load. A figure that holds a map is drawn over."""
+    scenario, association = solution.scenario, solution.association
+    colours = ScalarMappable(Normalize(0, scenario.utility_scale), "viridis")
+    if not figure.axes:
+        figure.add_axes((0.115, 0.16, 0.68, 0.777))
+        figure.add_axes((0.83, 0.16, 0.03, 0.777))
+    axes, bar = figure.axes[:2]
+    axes.clear()
+    if not bar.collections or bar.get_ylim()[1] != scenario.utility_scale:
+        for collection in list(bar.collections):
+            collection.remove()
+        figure.colorbar(colours, cax=bar, label="WD utility", ax=None)
+
+    devices = np.column_stack([scenario.devices.x_m, scenario.devices.y_m])
+    stations = np.column_stack([scenario.stations.x_m, scenario.stations.y_m])
+    west, south, side = service_area(scenario)
+    waiting, served = np.flatnonzero(association < 0), solution.utilities > 0
+    size = float(np.clip(4000 / len(devices), 4, 40))
+    segments = np.stack([devices[served], stations[association[served]]], axis=1)
+    axes.add_collection(LineCollection(list(segments), colors="0.62", linewidths=0.7, zorder=1))
+    fills = colours.to_rgba(solution.utilities[served])
+    axes.scatter(*devices[served].T, s=size, c=fills, edgecolors="0.2", linewidths=0.4, zorder=2, label="served WD")
+    axes.scatter(*devices[(association >= 0) & ~served].T, s=size, c="#D55E00", marker="x", label="unserved")
+    shown, label = (waiting[:1], "arriving") if hide_future else (waiting, "waiting")
+    axes.scatter(*devices[shown].T, s=size, facecolors="white", edgecolors="0.45", linewidths=0.8, label=label)
+    labelled = len(stations) <= _MAX_LABELS
+    loads = np.bincount(association[association >= 0], minlength=len(stations))
+    axes.scatter(
+        *stations.T,
+        s=(90 if labelled else 15) * (1 + loads * len(stations) / len(devices)) / 2,
+        c="black",
+        marker="^",
+        edgecolors="white",
+        linewidths=0.6,
+        zorder=3,
+        label="SBS (index: WDs / RBs)" if labelled else "SBS (sized by WDs)",
+    )
+    if labelled:
+        texts = [f"{index}: {loads[index]}/{blocks}" for index, blocks in enumerate(scenario.stations.resource_blocks)]
+        halo = [withStroke(linewidth=2.5, foreground="white")]
+        for text, position, offset in zip(texts, stations, _label_offsets(stations, side), strict=True):
+            axes.annotate(
+                text, position, offset, textcoords="offset points", ha="center", va="center", size=8, path_effects=halo
+            )
+
+    corners = np.array([[west, south], [west + side, south + side]])
+    points = np.vstack([corners, stations, devices[association >= 0], devices[shown]])
+    low, high = points.min(axis=0) - 0.05 * side, points.max(axis=0) + 0.05 * side
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    done = len(devices) - len(waiting)
+    axes.set_title(f"{done} of {len(devices)} WDs associated, total utility {solution.total_utility:.2f}", size=11)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.55, -0.11), ncols=4, frameon=False, fontsize=9, columnspacing=1)
+
+
+def _label_offsets(stations: np.ndarray, side: float) -> list[tuple[float, float]]:
+    """Above each station, or below if another station is close above it."""
+    east, north = (stations[None] - stations[:, None]).transpose(2, 0, 1) / side
+    crowded = ((np.abs(east) < 0.12) & (north > 0) & (north < 0.07)).any(axis=1)
+    return [(0, -12 if below else 11) for below in crowded]

@@ -1,0 +1,101 @@
+"""A batch of episodes. A single environment is a batch of one, so all four environments share every rule."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from asc_gym.envs import state
+from asc_gym.envs.offline import OfflineRules
+from asc_gym.envs.online import OnlineRules
+from asc_gym.envs.rewards import REWARDS
+from asc_gym.errors import AscError, brief, require_known
+from asc_gym.oracles.scheduling import SCHEMES, Scheduler
+from asc_gym.scenario.generator import ScenarioGenerator, make_generator
+from asc_gym.scenario.limits import MAX_TABLE_ENTRIES
+from asc_gym.scenario.model import Scenario
+
+Source = Scenario | ScenarioGenerator
+RENDER_MODES = ["human", "rgb_array", "ansi"]
+_ENV_OPTIONS = ("scenario", "reward", "scheme", "invalid_action", "threads", "render_mode")
+
+
+class Episodes:
+    def __init__(
+        self,
+        rules: type[OfflineRules | OnlineRules],
+        slots: int,
+        scenario: Source | Sequence[Source] | None = None,
+        reward: str = "marginal",
+        scheme: str = "asc",
+        invalid_action: str = "redirect",
+        **generator_options: Any,
+    ) -> None:
+        require_known("reward", reward, rules.rewards)
+        require_known("scheme", scheme, SCHEMES)
+        require_known("invalid_action", invalid_action, ("redirect", "raise"))
+        self._sources = _sources(scenario, generator_options)
+        self.shape = self._sources[0].shape
+        max_blocks = max(source.max_blocks for source in self._sources)
+        entries = slots * self.shape[0] * self.shape[1] * (max_blocks + 1)
+        if entries > 4 * MAX_TABLE_ENTRIES:
+            raise AscError(
+                f"{slots:,} environments of this size need {entries:,} table entries; "
+                f"the limit is {4 * MAX_TABLE_ENTRIES:,}, so use fewer environments"
+            )
+        self.scheme, self._strict = scheme, invalid_action == "raise"
+        self.state = state.empty_state(slots, *self.shape, max_blocks)
+        self.rules = rules(slots, *self.shape)
+        self.n_actions = int(self.rules.action_space.n)
+        self.scenarios: list[Scenario | None] = [None] * slots
+        self._reward = REWARDS[reward](self.state)
+        self._potentials = np.zeros(slots)
+
+    def draw(self, rng: np.random.Generator) -> Scenario:
+        source = self._sources[rng.integers(len(self._sources)) if len(self._sources) > 1 else 0]
+        return source if isinstance(source, Scenario) else source.draw(rng)
+
+    def start(self, slot: int, scenario: Scenario, threads: int = 1) -> None:
+        if scenario is not self.scenarios[slot]:
+            self.scenarios[slot], self.state.remaining[slot] = None, 0  # in case the table is left half-filled
+            self.state.table[slot] = 0
+            Scheduler(scenario, self.scheme).fill(self.state.table[slot], threads)
+            self.state.capacities[slot] = scenario.stations.resource_blocks
+            self.scenarios[slot] = scenario
+        state.start(self.state, slot)
+        self.rules.start(self.state, slot, scenario)
+        self._potentials[slot] = self._reward.start(self.state, slot)
+
+    def check_actions(self, actions: np.ndarray) -> None:
+        """With `invalid_action="raise"`, refuse masked actions before any episode moves."""
+        if self._strict:
+            allowed = self.array("action_mask")[np.arange(len(actions)), actions]
+            for action in actions[(allowed == 0) & (self.state.remaining > 0)]:
+                raise AscError(f"action {action} names device {action // self.shape[1]}, which is already associated")
+
+    def collect_rewards(self) -> np.ndarray:
+        """The change in each slot's potential since the last call."""
+        previous, self._potentials = self._potentials, self._reward.potentials(self.state)
+        return self._potentials - previous
+
+    def array(self, key: str) -> np.ndarray:
+        """A live view of one part of the observation, with a flat row per slot."""
+        return getattr(self.rules.arrays, key).reshape(len(self.scenarios), -1)
+
+
+def _sources(scenario: Source | Sequence[Source] | None, generator_options: dict[str, Any]) -> tuple[Source, ...]:
+    generator = make_generator(generator_options, _ENV_OPTIONS)
+    if scenario is None:
+        return (generator,)
+    if generator_options:
+        raise AscError(f"{', '.join(generator_options)} would have no effect, because `scenario` is given")
+    sources = tuple(scenario) if isinstance(scenario, list | tuple) else (scenario,)
+    if not sources or not all(isinstance(source, Source) for source in sources):
+        raise AscError(
+            "scenario must be a Scenario (load_scenario reads a file), a ScenarioGenerator or a list of them, "
+            f"not {brief(scenario)}"
+        )
+    checked = tuple(source for source in sources if isinstance(source, Source))
+    if len({source.shape for source in checked}) > 1:
+        raise AscError("the scenarios of one environment must have the same numbers of devices and stations")
+    return checked

@@ -1,0 +1,91 @@
+"""What the observations of both environments share. docs/environment.md defines each feature.
+
+Utilities are divided by the scenario's `utility_scale`, and counts are squashed by x / (x + h). So every feature is
+bounded, and none depends on N or M for its scale.
+"""
+
+import numpy as np
+from gymnasium import spaces
+
+from asc_gym.envs.state import State
+from asc_gym.oracles.compiled import inlined
+from asc_gym.oracles.vector_math import LN2, log1p
+from asc_gym.scenario.model import Devices, Scenario, Stations, service_area
+
+SAMPLED_BLOCKS = (1, 2, 3, 4, 6, 8, 12, 20)
+LAST_BLOCKS = (1, 2, 4, 8)
+
+LINK_FEATURES = ("gain", "gain_blocks", "advantage", "is_best", "signal", *(f"utility_{z}" for z in SAMPLED_BLOCKS))
+GAIN, GAIN_BLOCKS, ADVANTAGE, IS_BEST, SIGNAL, FIRST_UTILITY = range(6)
+
+STATION_FEATURES = ("x", "y", "blocks", "load", "value", *(f"last_{count}" for count in LAST_BLOCKS))
+X, Y, BLOCKS, LOAD, VALUE, FIRST_LAST = range(6)
+
+BLOCKS_HALF, GAIN_BLOCKS_HALF, SIGNAL_HALF = 20.0, 8.0, 4.0
+
+
+def box(count: int, features: tuple[str, ...]) -> spaces.Box:
+    """`count` rows of features, flattened: Stable-Baselines3 takes any other shape for an image."""
+    low = np.array([-1 if name == "advantage" else 0 for name in features], np.float32)
+    return spaces.Box(np.tile(low, count), np.ones(count * len(features), np.float32))
+
+
+def positions(scenario: Scenario, sites: Stations | Devices) -> np.ndarray:
+    """Coordinates as shares of the service area, shape (count, 2)."""
+    west, south, side = service_area(scenario)
+    return np.minimum(np.maximum(np.array([sites.x_m - west, sites.y_m - south]).T / side, 0), 1)
+
+
+def full_power_sinr(scenario: Scenario) -> np.ndarray:
+    return scenario.sinr_per_watt * scenario.devices.max_power_w[:, None]
+
+
+@inlined
+def squash(value: float, half: float) -> float:
+    """Maps [0, infinity) to [0, 1), and `half` to 1/2."""
+    return value / (value + half)
+
+
+@inlined
+def scaled(utility: float, scale: float) -> float:
+    return min(max(utility / scale, 0.0), 1.0)
+
+
+@inlined
+def describe_link(row: np.ndarray, capacity: int, sinr: float, scale: float, out: np.ndarray) -> None:
+    """The features of a link that never change."""
+    out[SIGNAL] = squash(log1p(sinr) / LN2, SIGNAL_HALF)
+    for index, blocks in enumerate(SAMPLED_BLOCKS):
+        out[FIRST_UTILITY + index] = scaled(row[min(blocks, capacity)], scale)
+
+
+@inlined
+def describe_gain(gain: float, blocks: int, best: float, second: float, scale: float, out: np.ndarray) -> None:
+    """The features of a link that depend on the load, given the device's two best gains."""
+    out[GAIN] = scaled(gain, scale)
+    out[GAIN_BLOCKS] = squash(blocks, GAIN_BLOCKS_HALF)
+    out[ADVANTAGE] = scaled(gain - second, scale) if gain == best else -scaled(best - gain, scale)
+    out[IS_BEST] = 1.0 if gain == best and gain > 0 else 0.0
+
+
+@inlined
+def two_best(gains: np.ndarray) -> tuple[float, float]:
+    best = second = 0.0
+    for station in range(len(gains)):
+        second = max(second, min(best, gains[station]))
+        best = max(best, gains[station])
+    return best, second
+
+
+@inlined
+def describe_station(state: State, slot: int, station: int, scale: float, out: np.ndarray) -> None:
+    values, capacity = state.values[slot, station], state.capacities[slot, station]
+    members = 0
+    for device in range(state.association.shape[1]):
+        members += state.association[slot, device] == station
+    out[BLOCKS] = squash(capacity, BLOCKS_HALF)
+    out[LOAD] = squash(members, capacity)
+    out[VALUE] = scaled(values[capacity] / capacity, scale)
+    for index, count in enumerate(LAST_BLOCKS):
+        taken = min(count, capacity)
+        out[FIRST_LAST + index] = scaled((values[capacity] - values[capacity - taken]) / taken, scale)

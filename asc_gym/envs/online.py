@@ -1,0 +1,104 @@
+"""ASC-Online-v0's rules: only the arriving device is visible, and an action names its station."""
+
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from asc_gym.envs import features
+from asc_gym.envs.features import LINK_FEATURES, describe_gain, describe_link, describe_station, squash, two_best
+from asc_gym.envs.state import State, associate
+from asc_gym.oracles.compiled import kernel
+from asc_gym.scenario.model import Scenario, service_area
+
+STATION_FEATURES = (*features.STATION_FEATURES, "seen_strongest", "seen_utility")
+ARRIVAL_FEATURES = ("x", "y", "remaining", "remaining_share", "remaining_per_block", "side")
+SEEN_STRONGEST, SEEN_UTILITY = len(STATION_FEATURES) - 2, len(STATION_FEATURES) - 1
+REMAINING, REMAINING_SHARE, REMAINING_PER_BLOCK, SIDE = range(2, 6)
+REMAINING_HALF, SIDE_HALF_M = 100.0, 1000.0
+_UTILITY_4 = LINK_FEATURES.index("utility_4")
+
+
+class _Arrays(NamedTuple):
+    arrival: np.ndarray
+    stations: np.ndarray
+    links: np.ndarray
+    action_mask: np.ndarray
+    scale: np.ndarray
+    positions: np.ndarray  # (B, N, 2), read only as each device arrives
+    sinr: np.ndarray  # (B, N, M), likewise
+    seen: np.ndarray  # (B, M, 2): over the arrivals so far, how many were strongest here, and their utility_4
+
+
+class OnlineRules:
+    rewards = ("marginal", "priced", "sparse")
+
+    def __init__(self, slots: int, n_devices: int, n_stations: int) -> None:
+        self.action_space = spaces.Discrete(n_stations)
+        self.observation_space = spaces.Dict(
+            arrival=features.box(1, ARRIVAL_FEATURES),
+            stations=features.box(n_stations, STATION_FEATURES),
+            links=features.box(n_stations, LINK_FEATURES),
+            action_mask=spaces.MultiBinary(n_stations),
+        )
+        self.arrays = _Arrays(
+            np.zeros((slots, len(ARRIVAL_FEATURES)), np.float32),
+            np.zeros((slots, n_stations, len(STATION_FEATURES)), np.float32),
+            np.zeros((slots, n_stations, len(LINK_FEATURES)), np.float32),
+            np.ones((slots, n_stations), np.int8),
+            np.zeros(slots),
+            np.zeros((slots, n_devices, 2)),
+            np.zeros((slots, n_devices, n_stations)),
+            np.zeros((slots, n_stations, 2)),
+        )
+
+    def start(self, state: State, slot: int, scenario: Scenario) -> None:
+        arrays = self.arrays
+        arrays.scale[slot], arrays.seen[slot] = scenario.utility_scale, 0
+        arrays.positions[slot] = features.positions(scenario, scenario.devices)
+        arrays.sinr[slot] = features.full_power_sinr(scenario)
+        arrays.stations[slot, :, :2] = features.positions(scenario, scenario.stations)
+        side_m = service_area(scenario)[2]
+        arrays.arrival[slot, SIDE] = side_m / (side_m + SIDE_HALF_M)
+        _describe(state, arrays, slot)
+
+    def step(self, state: State, actions: np.ndarray, start: int, stop: int) -> None:
+        _step(state, self.arrays, actions, start, stop)
+
+
+@kernel
+def _step(state: State, arrays: _Arrays, actions: np.ndarray, start: int, stop: int) -> None:
+    for slot in range(start, stop):
+        if state.remaining[slot]:
+            associate(state, slot, state.association.shape[1] - state.remaining[slot], actions[slot])
+            _describe(state, arrays, slot)
+
+
+@kernel
+def _describe(state: State, arrays: _Arrays, slot: int) -> None:
+    n_devices, remaining, capacities = state.association.shape[1], state.remaining[slot], state.capacities[slot]
+    arrival, links, scale, seen = arrays.arrival[slot], arrays.links[slot], arrays.scale[slot], arrays.seen[slot]
+    device = n_devices - remaining
+    if remaining:
+        gains, sinr = state.gains[slot, device], arrays.sinr[slot, device]
+        best, second = two_best(gains)
+        for station, capacity in enumerate(capacities):
+            describe_link(state.table[slot, device, station], capacity, sinr[station], scale, links[station])
+            describe_gain(gains[station], state.gain_blocks[slot, device, station], best, second, scale, links[station])
+        strongest = sinr.max()
+        for station in range(len(capacities)):
+            if sinr[station] == strongest:
+                seen[station, 0] += 1
+                seen[station, 1] += links[station, _UTILITY_4]
+        arrival[0], arrival[1] = arrays.positions[slot, device, 0], arrays.positions[slot, device, 1]
+    else:
+        links.fill(0.0)
+        arrival[0] = arrival[1] = 0.0
+    arrival[REMAINING] = squash(remaining, REMAINING_HALF)
+    arrival[REMAINING_SHARE] = remaining / n_devices
+    arrival[REMAINING_PER_BLOCK] = squash(remaining, capacities.sum())
+    for station, capacity in enumerate(capacities):
+        out = arrays.stations[slot, station]
+        describe_station(state, slot, station, scale, out)
+        out[SEEN_STRONGEST] = squash(seen[station, 0], capacity)
+        out[SEEN_UTILITY] = seen[station, 1] / max(seen[station, 0], 1.0)

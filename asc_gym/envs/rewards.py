@@ -1,0 +1,94 @@
+"""The rewards. Each is the change in a potential, so an episode's return is the last potential minus the first."""
+
+import numpy as np
+
+from asc_gym.envs.state import WAITING, State
+from asc_gym.oracles.compiled import kernel
+from asc_gym.oracles.prices import solve_prices
+from asc_gym.oracles.relaxation import Relaxation
+
+
+class Marginal:
+    """The total utility of the associated devices. The return is the total utility."""
+
+    def __init__(self, state: State) -> None:
+        pass
+
+    def start(self, state: State, slot: int) -> float:
+        """Prepare for a new episode, and give its first potential."""
+        return 0.0
+
+    def potentials(self, state: State) -> np.ndarray:
+        """Every slot's potential, as a new array."""
+        return state.total_utility.copy()
+
+
+class Sparse(Marginal):
+    """0 until the end. The return is the total utility."""
+
+    def potentials(self, state: State) -> np.ndarray:
+        return state.total_utility * (state.remaining == 0)
+
+
+class Relaxed(Marginal):
+    """The total with waiting devices attached everywhere. The return is the total utility - the paper's bound."""
+
+    def __init__(self, state: State) -> None:
+        self._relaxations: dict[int, Relaxation] = {}
+
+    def start(self, state: State, slot: int) -> float:
+        self._relaxations[slot] = Relaxation(state.table[slot], state.capacities[slot])
+        return float(self._relaxations[slot].values.sum())
+
+    def potentials(self, state: State) -> np.ndarray:
+        potentials = np.empty(len(state.remaining))
+        for slot, relaxation in self._relaxations.items():
+            if state.remaining[slot] < state.association.shape[1]:
+                relaxation.associate(*state.last_move[slot])
+            potentials[slot] = relaxation.values.sum()
+        return potentials
+
+
+class Priced(Marginal):
+    """The price bound, given the moves so far. The return is the total utility - the price bound."""
+
+    def __init__(self, state: State) -> None:
+        self._prices = np.zeros(state.capacities.shape)
+        self._surplus = np.zeros(state.association.shape)
+
+    def start(self, state: State, slot: int) -> float:
+        prices = solve_prices(state.table[slot], state.capacities[slot])
+        self._prices[slot], self._surplus[slot] = prices.per_block, np.maximum(prices.surplus.max(axis=1), 0)
+        return prices.bound
+
+    def potentials(self, state: State) -> np.ndarray:
+        potentials = state.total_utility.copy()
+        _price(state.values, state.capacities, state.association, self._prices, self._surplus, potentials)
+        return potentials
+
+
+@kernel
+def _price(
+    values: np.ndarray,
+    capacities: np.ndarray,
+    association: np.ndarray,
+    prices: np.ndarray,
+    surplus: np.ndarray,
+    potentials: np.ndarray,
+) -> None:
+    """sum_m max_k (V_m(k) + price_m (K_m - k)) + the waiting devices' surplus. A finished episode keeps its total."""
+    for slot in range(len(potentials)):
+        total, waiting = 0.0, False
+        for device in range(association.shape[1]):
+            if association[slot, device] == WAITING:
+                total, waiting = total + surplus[slot, device], True
+        for station in range(capacities.shape[1]):
+            capacity, best = capacities[slot, station], 0.0
+            for used in range(capacity + 1):
+                best = max(best, values[slot, station, used] + prices[slot, station] * (capacity - used))
+            total += best
+        if waiting:
+            potentials[slot] = total
+
+
+REWARDS = {"marginal": Marginal, "relaxed": Relaxed, "priced": Priced, "sparse": Sparse}

@@ -1,0 +1,145 @@
+"""The environments behind `gym.make`."""
+
+import operator
+from typing import Any, ClassVar
+
+import gymnasium as gym
+import numpy as np
+
+from asc_gym.envs.episodes import RENDER_MODES, Episodes
+from asc_gym.envs.offline import OfflineRules
+from asc_gym.envs.online import OnlineRules
+from asc_gym.envs.viewer import Viewer
+from asc_gym.errors import AscError, brief
+from asc_gym.oracles.solution import Solution, solution_for
+from asc_gym.oracles.threads import thread_count
+from asc_gym.scenario.model import Scenario
+
+Observation = dict[str, np.ndarray]
+
+
+class AscEnv(gym.Env):
+    """ASC-v0: associate N devices with M stations, one device per step, with the whole scenario in view.
+
+    Observation: a Dict of flat arrays, `devices` (N x 5), `stations` (M x 10), `links` (N x M x 14) and
+        `action_mask` (N x M). `asc_gym.split_observation` names their columns.
+    Action: `device * M + station`. One that names an associated device goes to the first waiting device instead.
+    Reward: by default, the change in total utility under exact scheduling and RB allocation.
+    Termination: after exactly N steps.
+
+    Options:
+        scenario: a Scenario to play at each reset, a ScenarioGenerator, or a list from which each reset picks one.
+        reward: "marginal", "relaxed", "priced" or "sparse".
+        scheme: "asc", or one of the paper's baselines "sc", "fsc" and "tc".
+        invalid_action: "redirect" or "raise".
+        threads: how many compute the utility table; None for every core.
+        render_mode: "human", "rgb_array" or "ansi".
+        Any field of ScenarioGenerator, such as n_devices, n_stations or utility.
+
+    Example:
+        env = gym.make("asc_gym:ASC-v0", n_devices=40, n_stations=4)
+        observation, info = env.reset(seed=0)
+        action = env.action_space.sample(observation["action_mask"])
+        observation, reward, terminated, truncated, info = env.step(action)
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012
+    online: ClassVar[bool] = False
+
+    def __init__(self, *, render_mode: str | None = None, threads: int | None = 1, **options: Any) -> None:
+        self._viewer = Viewer(render_mode, self.metadata["render_fps"])
+        self._threads = thread_count(threads)
+        self._episodes = Episodes(OnlineRules if self.online else OfflineRules, 1, **options)
+        self._actions = np.zeros(1, np.int64)
+        self.render_mode = render_mode
+        self.n_devices, self.n_stations = self._episodes.shape
+        self.scheme = self._episodes.scheme
+        self.observation_space: gym.spaces.Dict = self._episodes.rules.observation_space
+        self.action_space = self._episodes.rules.action_space
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        if options:
+            raise AscError(f"reset takes no options; pass {brief(options)} to gym.make")
+        super().reset(seed=seed)
+        self._episodes.start(0, self._episodes.draw(self.np_random), self._threads)
+        return self._observe()
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        episodes = self._episodes
+        if not episodes.state.remaining[0]:
+            raise gym.error.ResetNeeded("no device is waiting: call reset first")
+        try:
+            index = operator.index(action)
+        except TypeError:
+            index = -1
+        if not 0 <= index < episodes.n_actions:
+            raise AscError(f"an action must be an integer from 0 to {episodes.n_actions - 1}, not {brief(action)}")
+        self._actions[0] = index
+        episodes.check_actions(self._actions)
+        episodes.rules.step(episodes.state, self._actions, 0, 1)
+        reward = episodes.collect_rewards().item()
+        observation, info = self._observe()
+        return observation, reward, not episodes.state.remaining[0], False, info
+
+    def _observe(self) -> tuple[Observation, dict[str, Any]]:
+        if self.render_mode == "human":
+            self.render()
+        state, arrays = self._episodes.state, self._episodes.rules.arrays
+        observation = {key: getattr(arrays, key).flatten() for key in self.observation_space.spaces}
+        return observation, {"total_utility": state.total_utility.item(), "invalid_action": state.invalid_action.item()}
+
+    def action_masks(self) -> np.ndarray:
+        """True for each valid action. sb3-contrib looks for this method."""
+        return self._episodes.array("action_mask")[0] != 0
+
+    @property
+    def scenario(self) -> Scenario:
+        scenario = self._episodes.scenarios[0]
+        if scenario is None:
+            raise gym.error.ResetNeeded("there is no scenario before the first reset")
+        return scenario
+
+    @property
+    def table(self) -> np.ndarray:
+        """The utility table, shape (N, M, K + 1). Like the next two, a read-only view that later calls update."""
+        return _read_only(self._episodes.state.table[0])
+
+    @property
+    def association(self) -> np.ndarray:
+        """Each device's station, or -1 while it waits."""
+        return _read_only(self._episodes.state.association[0])
+
+    @property
+    def gains(self) -> np.ndarray:
+        """The exact change in total utility if waiting device n joined station m now, shape (N, M)."""
+        return _read_only(self._episodes.state.gains[0])
+
+    def solution(self, allocation: str = "exact") -> Solution:
+        """The plan for the devices associated so far."""
+        return solution_for(self.scenario, self.table, self.association, self.scheme, allocation)
+
+    def render(self) -> Any:
+        return self._viewer.render(self.solution(), self.online) if self.render_mode else None
+
+    def close(self) -> None:
+        self._viewer.close()
+
+
+class AscOnlineEnv(AscEnv):
+    """ASC-Online-v0: devices arrive in the scenario's order, and each is associated for good before the next is seen.
+
+    Observation: a Dict of flat arrays, `arrival` (6), `stations` (M x 11), `links` (M x 13) and `action_mask` (M, all
+        ones). Nothing in it, or in `info`, depends on a later device.
+    Action: the arriving device's station.
+    Reward, termination and options: as in `AscEnv`, without the "relaxed" reward. The "priced" reward is computed in
+        hindsight, so it is for training only. `scenario`, `table` and `gains` cover later devices too.
+    """
+
+    online = True
+
+
+def _read_only(view: np.ndarray) -> np.ndarray:
+    view.flags.writeable = False
+    return view

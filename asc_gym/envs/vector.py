@@ -1,0 +1,163 @@
+"""The environments behind `gym.make_vec`."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import batch_space
+
+from asc_gym.envs.episodes import Episodes
+from asc_gym.envs.offline import OfflineRules
+from asc_gym.envs.online import OnlineRules
+from asc_gym.envs.single import AscEnv, Observation
+from asc_gym.envs.viewer import Viewer
+from asc_gym.errors import AscError, brief, require_known
+from asc_gym.oracles.solution import Solution, solution_for
+from asc_gym.oracles.threads import run_in_slices, thread_count
+from asc_gym.scenario.quantities import Domain, checked_number
+
+# Handing a slice to another thread takes about as long as stepping this many links.
+_LINKS_PER_THREAD = 10_000
+
+
+class AscVectorEnv(gym.vector.VectorEnv):
+    """`num_envs` copies of `AscEnv`, stepped by compiled code on `threads` cores (by default, all).
+
+    `reset(seed=s)` gives copy i the seed s + i. Each of Gymnasium's autoreset modes is supported.
+    """
+
+    metadata: dict[str, Any] = AscEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    online: ClassVar[bool] = False
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        threads: int | None = None,
+        **options: Any,
+    ) -> None:
+        self.num_envs = checked_number("num_envs", num_envs, Domain(1, 65_536, whole=True))
+        if not isinstance(autoreset_mode, AutoresetMode):
+            require_known("autoreset_mode", autoreset_mode, (mode.value for mode in AutoresetMode))
+        self._mode = AutoresetMode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self._mode}
+        self.render_mode = render_mode
+        self._viewer = Viewer(render_mode, self.metadata["render_fps"])
+        self._episodes = Episodes(OnlineRules if self.online else OfflineRules, self.num_envs, **options)
+        self.n_devices, self.n_stations = self._episodes.shape
+        self._threads = thread_count(threads)
+        self._step_threads = min(self._threads, 1 + self.num_envs * self.n_devices * self.n_stations // _LINKS_PER_THREAD)
+        self._rngs = [seeding.np_random()[0] for _ in range(self.num_envs)]
+        self.single_observation_space: gym.spaces.Dict = self._episodes.rules.observation_space
+        self.single_action_space = self._episodes.rules.action_space
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """`options={"reset_mask": mask}` restarts only the chosen copies."""
+        for name in options or ():
+            require_known("reset option", name, ("reset_mask",))
+        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, np.bool_)))
+        seeds = list(seed) if isinstance(seed, Sequence) else [None if seed is None else seed + i for i in range(self.num_envs)]
+        if len(seeds) != self.num_envs or mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
+            raise AscError(f"seeds and the boolean reset_mask need one entry for each of {self.num_envs} environments")
+        for slot in np.flatnonzero(mask):
+            if seeds[slot] is not None:
+                self._rngs[slot] = seeding.np_random(seeds[slot])[0]
+        self._restart(mask)
+        return self._observe(), self._info()
+
+    def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        episodes, actions = self._episodes, self._checked(actions)
+        idle = episodes.state.remaining == 0
+        if any(scenario is None for scenario in episodes.scenarios) or (self._mode == AutoresetMode.DISABLED and idle.any()):
+            raise gym.error.ResetNeeded("an environment has no waiting device: call reset first")
+        episodes.check_actions(actions)
+        observation = self._observe(actions)
+        rewards = episodes.collect_rewards()
+        terminated = (episodes.state.remaining == 0) & ~idle
+        final: dict[str, Any] = {}
+        if self._mode == AutoresetMode.SAME_STEP and terminated.any():
+            final = self._final_info(observation, terminated)
+        restarting = terminated if final else idle
+        if restarting.any():
+            self._restart(restarting)
+            observation = self._observe()
+        return observation, rewards, terminated, np.zeros(self.num_envs, np.bool_), self._info() | final
+
+    def action_masks(self) -> np.ndarray:
+        """True for each valid action, with a row per copy."""
+        return self._episodes.array("action_mask") != 0
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        shown = 1 if self.render_mode == "human" else self.num_envs
+        return tuple(self._viewer.render(self._solution(slot), self.online) for slot in range(shown))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self._viewer.close()
+
+    def _solution(self, slot: int) -> Solution:
+        episodes, scenario = self._episodes, self._episodes.scenarios[slot]
+        if scenario is None:
+            raise gym.error.ResetNeeded("there is no scenario before the first reset")
+        return solution_for(scenario, episodes.state.table[slot], episodes.state.association[slot], episodes.scheme)
+
+    def _checked(self, actions: Any) -> np.ndarray:
+        array, limit = np.asarray(actions), self._episodes.n_actions
+        if array.shape != (self.num_envs,) or array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= limit:
+            raise AscError(f"actions must be {self.num_envs} integers from 0 to {limit - 1}, not {brief(actions)}")
+        return array.astype(np.int64)
+
+    def _restart(self, mask: np.ndarray) -> None:
+        slots = np.flatnonzero(mask).tolist()
+
+        def restart(start: int, stop: int) -> None:
+            for slot in slots[start:stop]:
+                self._episodes.start(slot, self._episodes.draw(self._rngs[slot]))
+
+        run_in_slices(restart, len(slots), self._threads)
+
+    def _observe(self, actions: np.ndarray | None = None) -> Observation:
+        """A copy of the observation, after taking `actions` if given. Each thread copies the slots that it stepped."""
+        episodes = self._episodes
+        live = {key: episodes.array(key) for key in self.single_observation_space.spaces}
+        observation = {key: np.empty_like(array) for key, array in live.items()}
+
+        def work(start: int, stop: int) -> None:
+            if actions is not None:
+                episodes.rules.step(episodes.state, actions, start, stop)
+            for key, array in live.items():
+                observation[key][start:stop] = array[start:stop]
+
+        run_in_slices(work, self.num_envs, self._step_threads)
+        if self.render_mode == "human":
+            self.render()
+        return observation
+
+    def _info(self, mask: np.ndarray | None = None) -> dict[str, Any]:
+        info = {}
+        for key in ("total_utility", "invalid_action"):
+            info[key] = getattr(self._episodes.state, key).copy()
+            info[f"_{key}"] = np.ones(self.num_envs, np.bool_) if mask is None else mask.copy()
+        return info
+
+    def _final_info(self, observation: Observation, ended: np.ndarray) -> dict[str, Any]:
+        final = np.full(self.num_envs, None, dtype=object)
+        for slot in np.flatnonzero(ended):
+            final[slot] = {key: array[slot] for key, array in observation.items()}
+        return {"final_obs": final, "_final_obs": ended.copy(), "final_info": self._info(ended), "_final_info": ended.copy()}
+
+
+class AscOnlineVectorEnv(AscVectorEnv):
+    """`num_envs` copies of `AscOnlineEnv`."""
+
+    online = True

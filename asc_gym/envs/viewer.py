@@ -1,0 +1,70 @@
+"""Shows a solution in one of Gymnasium's render modes. Matplotlib is imported only to draw."""
+
+from typing import Any
+
+import numpy as np
+
+from asc_gym.envs.episodes import RENDER_MODES
+from asc_gym.errors import require_known
+from asc_gym.oracles.solution import Solution
+
+_FIGURE: dict[str, Any] = {"figsize": (6.4, 5.6), "dpi": 100}
+
+
+class Viewer:
+    def __init__(self, mode: str | None, frames_per_second: float) -> None:
+        if mode is not None:
+            require_known("render_mode", mode, RENDER_MODES)
+        self._mode, self._pause_s = mode, 1 / frames_per_second
+        self._figure: Any = None
+
+    def render(self, solution: Solution, online: bool) -> np.ndarray | str | None:
+        if self._mode == "ansi":
+            return _as_text(solution)
+        from asc_gym.envs.drawing import draw_map
+
+        if self._figure is None:
+            self._figure = self._new_figure()
+        draw_map(self._figure, solution, hide_future=online)
+        if self._mode == "human":
+            self._figure.canvas.draw_idle()
+            self._figure.canvas.start_event_loop(self._pause_s)
+            return None
+        self._figure.canvas.draw()
+        return np.array(self._figure.canvas.buffer_rgba())[..., :3].copy()
+
+    def _new_figure(self) -> Any:
+        if self._mode == "human":
+            from matplotlib import pyplot
+
+            figure = pyplot.figure(**_FIGURE)
+            pyplot.show(block=False)
+            return figure
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from matplotlib.figure import Figure
+
+        return FigureCanvasAgg(Figure(**_FIGURE)).figure
+
+    def close(self) -> None:
+        if self._mode == "human" and self._figure is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._figure)
+        self._figure = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy of the environment opens a figure of its own."""
+        return vars(self) | {"_figure": None}
+
+
+def _as_text(solution: Solution) -> str:
+    done = np.count_nonzero(solution.association >= 0)
+    lines = [
+        f"{done} of {len(solution.association)} WDs associated, total utility {solution.total_utility:.3f}",
+        "SBS   WDs  served      RBs   utility",
+    ]
+    for station, capacity in enumerate(solution.scenario.stations.resource_blocks):
+        members = solution.association == station
+        utilities, blocks = solution.utilities[members], f"{solution.blocks[members].sum()}/{capacity}"
+        lines.append(f"{station:3d} {len(utilities):5d} {np.count_nonzero(utilities):7d} {blocks:>8} {utilities.sum():9.3f}")
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,189 @@
+"""The ASC scheduler for fitted applications: the best share of computing time for each link and RB count.
+
+Accuracy is log-concave along the frontier, so its maximum is the one root of an optimality condition, unless the
+model's size or the one-bit minimum stops it first. Newton's method finds it inside a bracket, warm-started from the
+previous RB counts. LANES links are searched side by side: `_probe` does their arithmetic in vector instructions, and
+`_advance` takes each one's decisions.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from asc_gym.oracles.compiled import inlined, kernel
+from asc_gym.oracles.frontier import Link, bits_without_computing, make_link, point_at
+from asc_gym.oracles.vector_math import exp, log
+
+LANES = 32
+# Log-concavity bounds the accuracy lost at an imbalance r by eta1 r^2 / 2, which is 1e-10 by default.
+_IMBALANCE_TOLERANCE = 5e-5
+_SHARE_TOLERANCE = 1e-11
+_MIN_SHARE, _MAX_SHARE = 1e-30, 1 - 1e-15
+_NEWTON_PROBES = 12
+
+_CURVE = ("eta1", "eta2", "log_max_cycles", "depth", "beta2", "per_max_bits")
+_SEARCH = ("blocks", "share", "low", "high", "kink", "best", "best_share", "root", "root_change", "probes")
+_PROBE = ("accuracy", "step", "converged")
+# One record of fixed-length arrays: with constant offsets LLVM can prove that they do not overlap.
+_LANES = np.dtype([(name, np.float64, (LANES,)) for name in (*Link._fields, *_CURVE, *_SEARCH, *_PROBE)])
+
+
+@inlined
+def _link(lanes: Any, i: int) -> Link:
+    return Link(
+        lanes.budget[i],
+        lanes.cpu_cap[i],
+        lanes.sinr_cap[i],
+        lanes.fit_base[i],
+        lanes.fit_slope[i],
+        lanes.log_cycles_unit[i],
+        lanes.bits_per_nat[i],
+    )
+
+
+@inlined
+def _probe(lanes: Any) -> None:
+    """At each lane's share: the accuracy, the step towards the best share, and whether that is close enough."""
+    for i in range(LANES):
+        share, blocks, eta1, beta2 = lanes.share[i], lanes.blocks[i], lanes.eta1[i], lanes.beta2[i]
+        point = point_at(_link(lanes, i), share)
+        bits, bits_slope = blocks * point.bits, blocks * point.bits_slope
+        headroom = lanes.log_max_cycles[i] - point.log_cycles
+        model_part = lanes.eta2[i] - eta1 * max(headroom, 0.0)
+        unsent = max(1 - bits * lanes.per_max_bits[i], 1e-300)
+        loss = lanes.depth[i] * exp(beta2 * log(unsent))
+        data_part = 1 - loss
+        served = (model_part > 0) & (data_part > 0) & (bits >= 1)
+        lanes.accuracy[i] = model_part * data_part if served else 0.0
+
+        # The imbalance is ln(what more cycles cost through lost bits / what they gain), which rises with the share.
+        decay = lanes.per_max_bits[i] / unsent
+        bit_value = beta2 * loss * decay / data_part
+        cycle_value = eta1 / model_part
+        imbalance = log(max(bit_value * blocks * point.tradeoff / cycle_value, 1e-300))
+        imbalance_slope = (
+            point.log_tradeoff_slope
+            + cycle_value * point.log_cycles_slope
+            - bits_slope * ((beta2 - 1) * decay + bit_value)
+        )
+        step = -imbalance / imbalance_slope
+        step = 1.0 if (model_part <= 0) | (unsent <= 1e-300) | (loss == 0) else step
+        step = -1.0 if data_part <= 0 else step
+        # The nearer of two walls: all of the model, and one bit (approached from the served side).
+        wall = min(headroom / point.log_cycles_slope, (1 - bits) / bits_slope - 0.5 * _SHARE_TOLERANCE * share)
+        lanes.step[i] = min(step, wall)
+        balanced = (abs(imbalance) < _IMBALANCE_TOLERANCE) & (headroom >= 0)
+        at_wall = (abs(wall) < _SHARE_TOLERANCE * share) & (step >= wall)
+        lanes.converged[i] = 1.0 if served & (balanced | at_wall) else 0.0
+
+
+@inlined
+def _advance(lanes: Any, i: int) -> bool:
+    """Take in a lane's probe and choose its next share. True when the search for this RB count is over."""
+    share, step = lanes.share[i], lanes.step[i]
+    if lanes.accuracy[i] > lanes.best[i]:
+        lanes.best[i], lanes.best_share[i] = lanes.accuracy[i], share
+    if lanes.converged[i]:
+        return True
+    low = lanes.low[i] = share if step > 0 else lanes.low[i]
+    high = lanes.high[i] = lanes.high[i] if step > 0 else share
+    if high - low < 0.4 * _SHARE_TOLERANCE * high:
+        lanes.step[i] = 0.0
+        return True
+    lanes.probes[i] += 1
+    guess = share + step
+    if not low < guess < high or lanes.probes[i] > _NEWTON_PROBES:
+        guess = 0.5 * (low + high) if high < 1e3 * low or lanes.probes[i] < 8 else math.sqrt(low * high)
+    # The frontier has a corner where energy turns slack. Newton cannot settle on one, so test each side of it.
+    kink = lanes.kink[i]
+    if (share - kink) * (guess - kink) < 0:
+        margin = math.copysign(0.1 * _SHARE_TOLERANCE * kink, share - kink)
+        guess = kink + margin if abs(share - kink) > 2 * abs(margin) else kink - margin
+    lanes.share[i] = guess
+    return False
+
+
+@inlined
+def _start_search(lanes: Any, i: int, blocks: int, share: float) -> None:
+    lanes.blocks[i], lanes.share[i] = blocks, share
+    lanes.low[i], lanes.high[i] = _MIN_SHARE, _MAX_SHARE
+    lanes.best[i] = lanes.best_share[i] = lanes.probes[i] = 0.0
+
+
+@inlined
+def _warm_start(lanes: Any, i: int) -> float:
+    """Extrapolate the next RB count's best share from the last three."""
+    root = lanes.share[i] + lanes.step[i]
+    change = root - lanes.root[i] if lanes.root[i] > 0 else 0.0
+    earlier = lanes.root_change[i]
+    lanes.root[i], lanes.root_change[i] = root, change
+    guess = root + (change * change / earlier if abs(change) < abs(earlier) else change)
+    return guess if _MIN_SHARE < guess < _MAX_SHARE else lanes.share[i]
+
+
+@inlined
+def _load(lanes: Any, i: int, link: Link, curve: np.ndarray) -> None:
+    """`curve` holds eta1, eta2, max_cycles, beta1, beta2, beta3 and max_bits."""
+    lanes.budget[i], lanes.cpu_cap[i], lanes.sinr_cap[i], lanes.fit_base[i], lanes.fit_slope[i] = link[:5]
+    lanes.log_cycles_unit[i], lanes.bits_per_nat[i] = link[5:]
+    lanes.eta1[i], lanes.eta2[i], lanes.log_max_cycles[i] = curve[0], curve[1], log(curve[2])
+    lanes.depth[i], lanes.beta2[i], lanes.per_max_bits[i] = -curve[3] / curve[5], curve[4], 1 / curve[6]
+    kink = (link.budget - link.sinr_cap) / (link.cpu_cap - link.sinr_cap)
+    lanes.kink[i] = kink if _MIN_SHARE < kink < 1 - _SHARE_TOLERANCE else -1.0
+    lanes.root[i] = lanes.root_change[i] = 0.0
+
+
+@kernel
+def fill_adaptive(
+    hardware: np.ndarray,
+    curves: np.ndarray,
+    sinr_per_watt: np.ndarray,
+    delay_s: float,
+    bandwidth_hz: float,
+    devices: np.ndarray,
+    capacities: np.ndarray,
+    accuracy: np.ndarray,
+    shares: np.ndarray,
+) -> None:
+    """Fill the zeroed `accuracy[n, m, 1 : capacities[m] + 1]` for each n in `devices`; `shares` too, unless empty."""
+    storage = np.zeros(1, _LANES)
+    lanes = storage[0]
+    jobs = np.full((LANES, 2), -1)
+    n_stations = sinr_per_watt.shape[1]
+    next_link, n_links, busy = 0, len(devices) * n_stations, 0
+    while next_link < n_links or busy:
+        _probe(lanes)
+        for i in range(LANES):
+            device, station = jobs[i, 0], jobs[i, 1]
+            if device >= 0:
+                if not _advance(lanes, i):
+                    continue
+                blocks = int(lanes.blocks[i])
+                # More RBs never hurt; without the max, rounding could say otherwise.
+                accuracy[device, station, blocks] = max(lanes.best[i], accuracy[device, station, blocks - 1])
+                if len(shares):
+                    shares[device, station, blocks] = lanes.best_share[i]
+                if blocks < capacities[station]:
+                    _start_search(lanes, i, blocks + 1, _warm_start(lanes, i))
+                    continue
+                jobs[i, 0] = -1
+                busy -= 1
+            while jobs[i, 0] < 0 and next_link < n_links:
+                device, station = devices[next_link // n_stations], next_link % n_stations
+                next_link += 1
+                link = make_link(hardware[device], sinr_per_watt[device, station], delay_s, bandwidth_hz)
+                too_few_blocks = 1 / bits_without_computing(link)
+                if too_few_blocks < capacities[station]:
+                    _load(lanes, i, link, curves[device])
+                    _start_search(lanes, i, int(too_few_blocks) + 1, 0.5)
+                    jobs[i, 0], jobs[i, 1] = device, station
+                    busy += 1
+    storage[0].blocks[0] = 0.0  # `lanes` borrows this memory, so it must live until here
+
+
+@kernel
+def adaptive_point(link: Link, share: float) -> tuple[float, float, float, float]:
+    """(cycles, bits per RB, CPU power, SINR) at a share that `fill_adaptive` found."""
+    point = point_at(link, share)
+    return math.exp(point.log_cycles), point.bits, point.cpu_power, point.sinr

@@ -1,0 +1,113 @@
+"""Sharing one station's RBs among its devices.
+
+A device's `row` holds its utility for 0, 1, 2, ... RBs. A station's `values` hold V(k), the best total of its devices
+with at most k RBs.
+"""
+
+import numpy as np
+
+from asc_gym.errors import AscError, require_known
+from asc_gym.oracles.compiled import inlined, kernel
+from asc_gym.scenario.quantities import checked_number
+
+ALLOCATIONS = ("exact", "greedy", "even")
+EXACT, GREEDY, EVEN = range(3)
+
+
+def allocate_blocks(rows: np.ndarray, capacity: int, method: str = "exact") -> np.ndarray:
+    """Each device's RBs, given `rows[n, z]`, its utility with z RBs.
+
+    "exact" is the paper's Algorithm 2 (dynamic programming). "greedy" is its Algorithm 1, exact only for concave rows.
+    "even" splits equally and gives the remainder to the devices that gain most from a first RB.
+    """
+    capacity = checked_number("resource_blocks", capacity)
+    rows = np.array(rows, dtype=np.float64, order="C")
+    if rows.ndim != 2 or rows.shape[1] <= capacity or not np.isfinite(rows).all():
+        raise AscError(f"rows must be finite, with one row per device and columns for 0 to {capacity} RBs")
+    return allocate(rows[:, None], np.arange(len(rows)), 0, capacity, method_number(method))
+
+
+def method_number(method: str) -> int:
+    require_known("allocation", method, ALLOCATIONS)
+    return ALLOCATIONS.index(method)
+
+
+def blocks_for(table: np.ndarray, capacities: np.ndarray, association: np.ndarray, method: int = EXACT) -> np.ndarray:
+    """Each device's RBs at the station that `association` gives it."""
+    blocks = np.zeros(len(table), np.int64)
+    for station, capacity in enumerate(capacities.tolist()):
+        members = np.flatnonzero(association == station)
+        blocks[members] = allocate(table, members, station, capacity, method)
+    return blocks
+
+
+@inlined
+def add_device(values: np.ndarray, row: np.ndarray, capacity: int, out: np.ndarray) -> None:
+    """One step of the dynamic programme: out(k) = max over z of values(k - z) + row(z)."""
+    for total in range(capacity + 1):
+        out[total] = values[total] + row[0]
+    for blocks in range(1, capacity + 1):
+        utility, shifted = row[blocks], out[blocks:]
+        for rest in range(capacity + 1 - blocks):
+            shifted[rest] = max(shifted[rest], values[rest] + utility)
+
+
+@inlined
+def best_share(values: np.ndarray, row: np.ndarray, capacity: int) -> tuple[float, int]:
+    """The station's value if the device joined, and the fewest RBs with which the device gives that value."""
+    best, best_blocks = values[capacity] + row[0], 0
+    for blocks in range(1, capacity + 1):
+        total = values[capacity - blocks] + row[blocks]
+        if total > best:
+            best, best_blocks = total, blocks
+    return best, best_blocks
+
+
+@kernel
+def allocate(table: np.ndarray, members: np.ndarray, station: int, capacity: int, method: int) -> np.ndarray:
+    """The RBs of each of `members` at `station`."""
+    if len(members) == 0:
+        return np.zeros(0, np.int64)
+    if method == EXACT:
+        return _allocate_exactly(table, members, station, capacity)
+    if method == GREEDY:
+        return _allocate_greedily(table, members, station, capacity)
+    return _allocate_evenly(table, members, station, capacity)
+
+
+@kernel
+def _allocate_exactly(table: np.ndarray, members: np.ndarray, station: int, capacity: int) -> np.ndarray:
+    values = np.zeros((len(members), capacity + 1))
+    for index in range(len(members) - 1):
+        add_device(values[index], table[members[index], station], capacity, values[index + 1])
+    blocks = np.zeros(len(members), np.int64)
+    for index in range(len(members) - 1, -1, -1):
+        blocks[index] = best_share(values[index], table[members[index], station], capacity)[1]
+        capacity -= blocks[index]
+    return blocks
+
+
+@kernel
+def _allocate_greedily(table: np.ndarray, members: np.ndarray, station: int, capacity: int) -> np.ndarray:
+    blocks = np.zeros(len(members), np.int64)
+    for _ in range(capacity):
+        winner, best_gain = 0, -np.inf
+        for index, device in enumerate(members):
+            gain = table[device, station, blocks[index] + 1] - table[device, station, blocks[index]]
+            if gain > best_gain:
+                winner, best_gain = index, gain
+        blocks[winner] += 1
+    return blocks
+
+
+@kernel
+def _allocate_evenly(table: np.ndarray, members: np.ndarray, station: int, capacity: int) -> np.ndarray:
+    each, remainder = divmod(capacity, len(members))
+    blocks = np.full(len(members), each)
+    for _ in range(remainder):
+        winner, best_utility = 0, -np.inf
+        for index, device in enumerate(members):
+            if blocks[index] == each and table[device, station, 1] > best_utility:
+                winner, best_utility = index, table[device, station, 1]
+        blocks[winner] += 1
+    return blocks

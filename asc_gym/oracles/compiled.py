@@ -1,0 +1,54 @@
+"""How kernels are compiled and where they are cached."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _cache_folder() -> str | None:
+    """The first writable place, in a subfolder named after all kernel sources.
+
+    Numba checks only a kernel's own file, so on its own it would keep stale code from the files that a kernel calls.
+    """
+    package = Path(__file__).parent.parent
+    sources = (path.read_bytes() for path in sorted(package.glob("*/*.py")))
+    digest = hashlib.sha256(b"".join(text for text in sources if b"@kernel" in text or b"@inlined" in text))
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "asc-gym"
+    for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), package / "__pycache__", user_cache)):
+        folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return str(folder)
+    return None
+
+
+_CACHE_FOLDER = _cache_folder()
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile to cached machine code that releases the GIL."""
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, _CACHE_FOLDER or ""
+    try:
+        return numba.njit(function, cache=_CACHE_FOLDER is not None, nogil=True, error_model="numpy")
+    finally:
+        config.CACHE_DIR = previous
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile into each caller, so that a loop around the call can use vector instructions.
+
+    Of fast-math only fused multiply-add is on: the rest would break the handling of infinities and of 1 - d / D.
+    """
+    options: Any = {"forceinline": True, "fastmath": {"contract"}, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(function, error_model="numpy", **options)

@@ -1,0 +1,80 @@
+"""An independent check of a solution against the model's equations. It shares no arithmetic with the solvers."""
+
+import math
+from collections.abc import Iterator
+
+from asc_gym.errors import AscError
+from asc_gym.oracles.solution import Solution
+from asc_gym.scenario.applications import MeasuredApplication
+
+_SLACK = 1 + 1e-9
+
+
+def check_feasible(solution: Solution) -> float:
+    """Recompute each device's delay, energy, RBs and utility, and return the total. Raises on any violation."""
+    scenario = solution.scenario
+    for station, capacity in enumerate(scenario.stations.resource_blocks):
+        used = solution.blocks[solution.association == station].sum()
+        if used > capacity:
+            raise AscError(f"infeasible: station {station} hands out {used} RBs but has {capacity}")
+    total = 0.0
+    for device in range(scenario.n_devices):
+        for violation in _violations(solution, device):
+            raise AscError(f"infeasible: device {device} {violation}")
+        utility = _utility(solution, device)
+        if not math.isclose(utility, solution.utilities[device], rel_tol=1e-6, abs_tol=1e-8):
+            raise AscError(f"infeasible: device {device} claims utility {solution.utilities[device]}, not {utility}")
+        total += utility
+    return total
+
+
+def _violations(solution: Solution, device: int) -> Iterator[str]:
+    scenario, devices = solution.scenario, solution.scenario.devices
+    station, blocks = solution.association[device], solution.blocks[device]
+    if blocks < 0 or not -1 <= station < scenario.n_stations or (blocks and station < 0):
+        yield f"holds {blocks} RBs at station {station}"
+    plan = solution.schedules[device]
+    if not all(0 <= value < math.inf for value in (plan.cycles, plan.bits, plan.frequency_hz, plan.power_w)):
+        yield "has a negative or undefined quantity in its schedule"
+    noise_w = scenario.noise_power_w + scenario.stations.interference_w[station]
+    sinr = plan.power_w * scenario.channel_gain[device, station] / noise_w
+    rate = blocks * scenario.rb_bandwidth_hz * math.log1p(sinr) / math.log(2)
+    computing_s, sending_s = _duration(plan.cycles, plan.frequency_hz), _duration(plan.bits, rate)
+    energy_j = devices.gamma[device] * plan.cycles * plan.frequency_hz**2 + plan.power_w * sending_s
+    for name, used, limit in (
+        ("frequency", plan.frequency_hz, devices.max_frequency_hz[device]),
+        ("power", plan.power_w, devices.max_power_w[device]),
+        ("delay", computing_s + sending_s, scenario.max_delay_s),
+        ("energy", energy_j, devices.energy_budget_j[device]),
+    ):
+        if not used <= limit * _SLACK:
+            yield f"exceeds its {name} limit: {used:g} > {limit:g}"
+
+
+def _duration(work: float, speed: float) -> float:
+    return 0.0 if work == 0 else work / speed if speed > 0 else math.inf
+
+
+def _utility(solution: Solution, device: int) -> float:
+    accuracy, utility = _accuracy(solution, device), solution.scenario.utility
+    if accuracy <= 0:
+        return 0.0
+    if callable(utility):
+        return max(0.0, float(utility(accuracy)))
+    return accuracy if utility == "concave" else 1 / (1 - accuracy)
+
+
+def _accuracy(solution: Solution, device: int) -> float:
+    app = solution.scenario.applications[solution.scenario.devices.application[device]]
+    cycles, bits = solution.schedules[device].cycles, solution.schedules[device].bits
+    if bits * _SLACK < 1:
+        return 0.0
+    if isinstance(app, MeasuredApplication):
+        return float(app.accuracy[(app.cycles == cycles) & (app.bits == bits)].max(initial=0))
+    if solution.scheme == "tc":
+        return app.eta2 if bits >= app.raw_bits else 0.0
+    if not 0 < cycles <= app.max_cycles * _SLACK:
+        return 0.0
+    from_cycles = max(0.0, app.eta1 * math.log(cycles / app.max_cycles) + app.eta2)
+    from_bits = app.beta1 * (1 - min(bits, app.max_bits) / app.max_bits) ** app.beta2 + app.beta3
+    return from_cycles * from_bits / app.beta3

@@ -1,0 +1,72 @@
+"""The paper's relaxation, in which every waiting device is attached to all stations at once."""
+
+import numpy as np
+
+from asc_gym.oracles.allocation import EVEN, EXACT, allocate
+from asc_gym.oracles.compiled import kernel
+
+
+class Relaxation:
+    """`blocks[n, m]` are device n's RBs at station m, and `values[m]` is the station's total utility."""
+
+    def __init__(self, table: np.ndarray, capacities: np.ndarray, method: int = EXACT) -> None:
+        self.table, self.capacities, self._method = table, np.array(capacities), method
+        self.attached = np.ones(table.shape[:2], np.bool_)
+        self.blocks = np.zeros(table.shape[:2], np.int64)
+        self.values = np.zeros(table.shape[1])
+        self._reallocate(np.ones(table.shape[1], np.bool_))
+
+    def associate(self, device: int, station: int) -> None:
+        """Detach the device from every other station."""
+        # Losing a device that held nothing changes no allocation but the even split.
+        changed = (self.blocks[device] > 0) | (self._method == EVEN)
+        changed[station] = False
+        self.attached[device] = False
+        self.attached[device, station] = True
+        self.blocks[device, changed] = 0
+        self._reallocate(changed)
+
+    def _reallocate(self, changed: np.ndarray) -> None:
+        _reallocate(self.table, self.capacities, self.attached, changed, self._method, self.blocks, self.values)
+
+
+@kernel
+def _reallocate(
+    table: np.ndarray,
+    capacities: np.ndarray,
+    attached: np.ndarray,
+    changed: np.ndarray,
+    method: int,
+    blocks: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    for station in np.flatnonzero(changed):
+        members = np.flatnonzero(attached[:, station])
+        shares = allocate(table, members, station, capacities[station], method)
+        values[station] = 0.0
+        for index, device in enumerate(members):
+            blocks[device, station] = shares[index]
+            values[station] += table[device, station, shares[index]]
+
+
+@kernel
+def removal_losses(table: np.ndarray, capacities: np.ndarray, attached: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """The paper's linear estimate of what each station loses without each device.
+
+    Delta[n, m] = max(0, u[n, m, z] - delta_m z), where delta_m is the largest gain from one more RB at station m.
+    """
+    n_devices, n_stations = blocks.shape
+    next_block = np.zeros(n_stations)
+    for device in range(n_devices):
+        for station in range(n_stations):
+            held = blocks[device, station]
+            if attached[device, station] and held < capacities[station]:
+                gain = table[device, station, held + 1] - table[device, station, held]
+                next_block[station] = max(next_block[station], gain)
+    losses = np.zeros((n_devices, n_stations))
+    for device in range(n_devices):
+        for station in range(n_stations):
+            held = blocks[device, station]
+            if held:
+                losses[device, station] = max(0.0, table[device, station, held] - next_block[station] * held)
+    return losses

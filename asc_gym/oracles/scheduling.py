@@ -1,0 +1,140 @@
+"""The scheduling oracle: each device's best (c, d, f, P) for a given station and RB count."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from asc_gym.errors import AscError, require_known
+from asc_gym.oracles.adaptive import adaptive_point, fill_adaptive
+from asc_gym.oracles.fixed import best_schemes, bits_per_block
+from asc_gym.oracles.frontier import make_link, point_for_cycles
+from asc_gym.oracles.threads import run_in_slices, thread_count
+from asc_gym.scenario.applications import Application, FittedApplication, MeasuredApplication
+from asc_gym.scenario.generator import HARDWARE
+from asc_gym.scenario.model import Scenario
+from asc_gym.scenario.quantities import Domain, checked_number
+from asc_gym.scenario.utility import to_utility
+
+SCHEMES = ("asc", "sc", "fsc", "tc")
+_NO_SHARES = np.empty((0, 0, 0))
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """What one device does: it computes `cycles`, then sends `bits`. An unserved device does nothing."""
+
+    cycles: float = 0.0
+    bits: float = 0.0
+    frequency_hz: float = 0.0
+    power_w: float = 0.0
+    accuracy: float = 0.0
+    utility: float = 0.0
+    delay_s: float = 0.0
+    energy_j: float = 0.0
+
+
+def utility_table(scenario: Scenario, scheme: str = "asc", *, threads: int | None = 1) -> np.ndarray:
+    """u[n, m, z]: the best utility of device n with z RBs at station m, and 0 for z = 0 and z > K_m.
+
+    The shape is (N, M, max K + 1). `threads=None` uses every core.
+    """
+    table = np.zeros((scenario.n_devices, scenario.n_stations, scenario.max_blocks + 1))
+    Scheduler(scenario, scheme).fill(table, thread_count(threads))
+    return table
+
+
+def schedule(scenario: Scenario, device: int, station: int, blocks: int, scheme: str = "asc") -> Schedule:
+    """The schedule behind `utility_table(scenario, scheme)[device, station, blocks]`."""
+    device = checked_number("device", device, Domain(0, scenario.n_devices - 1, whole=True))
+    station = checked_number("station", station, Domain(0, scenario.n_stations - 1, whole=True))
+    blocks = checked_number("blocks", blocks, Domain(0, int(scenario.stations.resource_blocks[station]), whole=True))
+    return Scheduler(scenario, scheme).schedule(device, station, blocks)
+
+
+class Scheduler:
+    """A scenario laid out as the kernels need it."""
+
+    def __init__(self, scenario: Scenario, scheme: str) -> None:
+        require_known("scheme", scheme, SCHEMES)
+        self._scenario, self._scheme = scenario, scheme
+        self._budgets = (scenario.max_delay_s, scenario.rb_bandwidth_hz)
+        self._sinr_per_watt = scenario.sinr_per_watt
+        self._hardware = np.column_stack([getattr(scenario.devices, name) for name in HARDWARE])
+        self._apps = [_under_scheme(app, scheme) for app in scenario.applications]
+        fitted = [isinstance(app, FittedApplication) for app in self._apps]
+        curves = [list(vars(app).values()) if is_fitted else [0.0] * 8 for app, is_fitted in zip(self._apps, fitted, strict=True)]
+        self._curves = np.array(curves)[scenario.devices.application]
+        self._adaptive = np.array(fitted)[scenario.devices.application] & (scheme == "asc")
+
+    def fill(self, table: np.ndarray, threads: int = 1) -> None:
+        """Write the utility table into a zeroed array, which may be wider than the scenario needs."""
+        capacities = self._scenario.stations.resource_blocks.copy()
+
+        def fill_rows(start: int, stop: int) -> None:
+            rows, adaptive = np.arange(start, stop), self._adaptive[start:stop]
+            arrays = (self._hardware, self._curves, self._sinr_per_watt)
+            fill_adaptive(*arrays, *self._budgets, rows[adaptive], capacities, table, _NO_SHARES)
+            for device in rows[~adaptive]:
+                accuracy = self._fixed_choices(device, self._sinr_per_watt[device], table.shape[2] - 1)[0]
+                table[device] = accuracy * (np.arange(table.shape[2]) <= capacities[:, None])
+
+        run_in_slices(fill_rows, len(table), threads)
+        for start in range(0, len(table), 256):  # in parts, to keep temporary arrays small
+            to_utility(self._scenario.utility, table[start : start + 256])
+
+    def schedule(self, device: int, station: int, blocks: int) -> Schedule:
+        if blocks == 0:
+            return Schedule()
+        hardware, gain = self._hardware[device], self._sinr_per_watt[device, station]
+        link = make_link(hardware, gain, *self._budgets)
+        if self._adaptive[device]:
+            accuracies, shares = np.zeros((2, 1, 1, blocks + 1))
+            arrays = (hardware[None], self._curves[device][None], np.array([[gain]]))
+            fill_adaptive(*arrays, *self._budgets, np.array([0]), np.array([blocks]), accuracies, shares)
+            accuracy = accuracies[0, 0, blocks]
+            cycles, bits, cpu_power, sinr = adaptive_point(link, shares[0, 0, accuracies.argmax()])
+            cycles, bits = min(cycles, self._curves[device, 2]), min(blocks * bits, self._curves[device, 6])
+        else:
+            accuracy, cycles, bits = (part[0, blocks] for part in self._fixed_choices(device, np.array([gain]), blocks))
+            _, cpu_power, sinr = point_for_cycles(link, cycles)
+        utility = np.array([accuracy])
+        to_utility(self._scenario.utility, utility)
+        if utility[0] == 0:
+            return Schedule()
+        max_frequency, max_power, _, gamma = hardware
+        frequency = max_frequency * math.cbrt(cpu_power / link.cpu_cap)
+        power = max_power * (sinr / link.sinr_cap)
+        sending_s = bits * math.log(2) / (blocks * self._scenario.rb_bandwidth_hz * math.log1p(sinr))
+        delay = sending_s + (cycles / frequency if cycles else 0.0)
+        energy = gamma * cycles * frequency**2 + power * sending_s
+        return Schedule(*map(float, (cycles, bits, frequency, power, accuracy, utility[0], delay, energy)))
+
+    def _fixed_choices(self, device: int, gains: np.ndarray, max_blocks: int) -> tuple[np.ndarray, ...]:
+        """(accuracy, cycles, bits), each of shape (len(gains), max_blocks + 1), when the cycles are not free."""
+        app = self._apps[self._scenario.devices.application[device]]
+        if isinstance(app, FittedApplication):
+            per_block = bits_per_block(self._hardware[device], gains, *self._budgets, np.array([app.max_cycles]))
+            bits = np.minimum(per_block * np.arange(max_blocks + 1), app.max_bits)
+            return _fitted_accuracy(app, app.max_cycles, bits) * (bits >= 1), np.full(bits.shape, app.max_cycles), bits
+        per_block = bits_per_block(self._hardware[device], gains, *self._budgets, app.cycles.copy())
+        chosen = best_schemes(per_block, app.bits, app.accuracy, max_blocks)
+        return tuple(np.where(chosen >= 0, values[chosen], 0.0) for values in (app.accuracy, app.cycles, app.bits))
+
+
+def _under_scheme(app: Application, scheme: str) -> Application:
+    """FSC and TC are codecs with a single scheme."""
+    if isinstance(app, MeasuredApplication):
+        if scheme != "asc":
+            raise AscError(f"the {scheme!r} scheme is defined on fitted curves; measured applications need 'asc'")
+    elif scheme == "tc":
+        return MeasuredApplication(np.zeros(1), np.array([app.raw_bits]), np.array([app.eta2]))
+    elif scheme == "fsc":
+        bits = np.array([app.max_bits / 2])
+        return MeasuredApplication(np.array([app.max_cycles / 2]), bits, _fitted_accuracy(app, app.max_cycles / 2, bits))
+    return app
+
+
+def _fitted_accuracy(app: FittedApplication, cycles: float, bits: np.ndarray) -> np.ndarray:
+    model_part = max(0.0, app.eta1 * math.log(cycles / app.max_cycles) + app.eta2)
+    return model_part * np.maximum(0.0, 1 + app.beta1 / app.beta3 * (1 - bits / app.max_bits) ** app.beta2)

@@ -1,0 +1,44 @@
+"""A complete plan for a scenario."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from asc_gym.oracles.allocation import blocks_for, method_number
+from asc_gym.oracles.scheduling import Schedule, Scheduler
+from asc_gym.scenario.model import Scenario
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """Each device's station (`association`, -1 while it waits), RBs, utility and schedule."""
+
+    scenario: Scenario
+    scheme: str
+    association: np.ndarray
+    blocks: np.ndarray
+    utilities: np.ndarray
+
+    @property
+    def total_utility(self) -> float:
+        return float(self.utilities.sum())
+
+    @functools.cached_property
+    def schedules(self) -> tuple[Schedule, ...]:
+        scheduler = Scheduler(self.scenario, self.scheme)
+        return tuple(map(scheduler.schedule, range(len(self.blocks)), self.association.tolist(), self.blocks.tolist()))
+
+    def __repr__(self) -> str:
+        return f"Solution(total_utility={self.total_utility:.6f}, {np.count_nonzero(self.utilities)} devices served)"
+
+
+def solution_for(
+    scenario: Scenario, table: np.ndarray, association: np.ndarray, scheme: str, allocation: str = "exact"
+) -> Solution:
+    association = np.array(association)
+    blocks = blocks_for(table, scenario.stations.resource_blocks, association, method_number(allocation))
+    utilities = table[np.arange(len(table)), association, blocks]
+    for array in (association, blocks, utilities):
+        array.flags.writeable = False
+    return Solution(scenario, scheme, association, blocks, utilities)

@@ -1,0 +1,1 @@
+"""The data model, the generator and the files."""

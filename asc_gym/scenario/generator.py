@@ -1,0 +1,164 @@
+"""Seeded random scenarios.
+
+The order of the draws is part of the benchmark: changing it changes every seed's scenario. A constant still consumes
+its draws, so a sweep over a budget sees the same networks at every point.
+"""
+
+import dataclasses
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from asc_gym.errors import AscError, brief, require_known
+from asc_gym.scenario.applications import Application, FittedApplication, checked_applications
+from asc_gym.scenario.layout import Layout
+from asc_gym.scenario.limits import check_size
+from asc_gym.scenario.model import Devices, Scenario, Stations, checked_gains, distances_m
+from asc_gym.scenario.parameters import Parameters, Range
+from asc_gym.scenario.quantities import checked_number
+from asc_gym.scenario.utility import Utility, check_utility
+
+HARDWARE = ("max_frequency_hz", "max_power_w", "energy_budget_j", "gamma")
+_CURVES = tuple(FittedApplication.__dataclass_fields__)
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioGenerator(Parameters):
+    """A distribution over scenarios, by default the paper's.
+
+    `layout`, `applications` and `channel_gain` (linear, a row per device) each replace the draws that they cover.
+    """
+
+    utility: Utility = "concave"
+    layout: Layout | None = None
+    applications: tuple[Application, ...] | None = None
+    channel_gain: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.layout, Layout | None):
+            raise AscError(f"layout must be an asc_gym.Layout, as load_layout returns, not {brief(self.layout)}")
+        for field in dataclasses.fields(Parameters):
+            if getattr(self, field.name) is not None or field.default is not None:
+                self._set(field.name, _checked_parameter(field, getattr(self, field.name)))
+        if self.applications is not None:
+            self._set("applications", checked_applications(self.applications))
+        self._resolve_sizes()
+        check_size(*self.shape, self.max_blocks)
+        accuracies = [app.top_accuracy for app in self.applications or ()] or [float(np.max(self.eta2))]
+        check_utility(self.utility, max(accuracies))
+
+    def _resolve_sizes(self) -> None:
+        """Fill in the sizes that were left open, and refuse those that contradict the layout or the gains."""
+        stations, devices = self._given()
+        n_stations = len(stations["x_m"]) if stations else None
+        n_devices = len(devices["x_m"]) if devices else None
+        if self.channel_gain is not None:
+            gains = self.channel_gain
+            shape = gains.shape if isinstance(gains, np.ndarray) and gains.ndim == 2 else None
+            if shape is None:
+                raise AscError("channel_gain must be a two-dimensional array, as load_gains returns")
+            n_devices, n_stations = n_devices or shape[0], n_stations or shape[1]
+            self._set("channel_gain", checked_gains(gains, n_devices, n_stations))
+        side_m = self.layout.side_m if self.layout else None
+        for name, fixed, default in (("n_stations", n_stations, 10), ("side_m", side_m, 1000.0)):
+            if fixed is not None and getattr(self, name) not in (None, fixed):
+                raise AscError(f"{name} is {getattr(self, name):g}, but the layout or gains fix it at {fixed:g}")
+            self._set(name, getattr(self, name) or fixed or default)
+        if n_devices is not None and (self.n_devices or 0) > n_devices:
+            raise AscError(f"n_devices is {self.n_devices}, but the layout or gains hold only {n_devices} devices")
+        if n_devices is not None and self.hotspots:
+            raise AscError("hotspots cannot apply: the layout or gains already fix the devices")
+        self._set("n_devices", self.n_devices or n_devices or 100)
+
+    def _given(self) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        return (self.layout.stations, self.layout.devices) if self.layout else ({}, {})
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(N, M)."""
+        assert self.n_devices is not None and self.n_stations is not None
+        return self.n_devices, self.n_stations
+
+    @property
+    def max_blocks(self) -> int:
+        return int(np.max(self._given()[0].get("resource_blocks", self.resource_blocks)))
+
+    def draw(self, rng: np.random.Generator) -> Scenario:
+        n_devices, n_stations = self.shape
+        given_stations, given_devices = self._given()
+        curves = [_uniform(rng, getattr(self, name), self.n_applications).tolist() for name in _CURVES]
+        applications = self.applications or tuple(map(FittedApplication, *curves))
+
+        x_m, y_m = rng.random((2, n_stations)) * (self.side_m or 0)
+        counts = np.atleast_1d(self.resource_blocks)
+        blocks = counts[(rng.random(n_stations) * len(counts)).astype(np.int64)]
+        drawn = {"x_m": x_m, "y_m": y_m, "resource_blocks": blocks}
+        drawn["interference_w"] = _uniform(rng, self.interference_w, n_stations)
+        stations = Stations(**(drawn | given_stations))
+
+        drawn = {name: _uniform(rng, getattr(self, name), n_devices) for name in HARDWARE}
+        drawn["application"] = (rng.random(n_devices) * len(applications)).astype(np.int64)
+        shadowing = rng.standard_normal((n_devices, n_stations))
+        drawn["x_m"], drawn["y_m"] = self._device_positions(rng)
+        available = len(given_devices.get("x_m", ()) if self.channel_gain is None else self.channel_gain)
+        rows = np.sort(rng.permutation(available)[:n_devices])
+        devices = Devices(**(drawn | {name: values[rows] for name, values in given_devices.items()}))
+
+        if self.channel_gain is None:
+            gains = modelled_gains(self, distances_m((devices.x_m, devices.y_m), stations), shadowing)
+        else:
+            gains = self.channel_gain[rows]
+        radio = (self.rb_bandwidth_hz, self.max_delay_s, self.noise_power_w)
+        return Scenario(self.utility, *radio, applications, stations, devices, gains, self.side_m)
+
+    def _device_positions(self, rng: np.random.Generator) -> np.ndarray:
+        count, side = self.shape[0], self.side_m or 0
+        positions = rng.random((2, count)) * side
+        if not self.hotspots:
+            return positions
+        centres = rng.random((2, self.hotspots)) * side
+        clustered = centres[:, (rng.random(count) * self.hotspots).astype(np.int64)]
+        clustered += self.hotspot_radius_m * rng.standard_normal((2, count))
+        reflected = side - np.abs(clustered % (2 * side) - side)
+        return np.where(rng.random(count) < self.hotspot_share, reflected, positions)
+
+
+def modelled_gains(channel: Parameters, distance_m: np.ndarray, shadowing: np.ndarray) -> np.ndarray:
+    """Linear gains from path loss and standard normal `shadowing`. A channel never amplifies."""
+    decades = np.log10(np.maximum(distance_m, channel.min_distance_m) / 1000)
+    loss_db = channel.path_loss_db + channel.path_loss_slope_db * decades + channel.shadowing_db * shadowing
+    return np.exp(np.maximum(loss_db, 0) * (-np.log(10) / 10))
+
+
+def make_generator(options: dict[str, Any], other_options: tuple[str, ...] = ()) -> ScenarioGenerator:
+    for name in options:
+        require_known("option", name, (*ScenarioGenerator.__dataclass_fields__, *other_options))
+    return ScenarioGenerator(**options)
+
+
+def generate_scenario(seed: int = 0, **options: Any) -> Scenario:
+    """The scenario that `env.reset(seed=seed)` plays. `options` are the fields of `ScenarioGenerator`."""
+    if not isinstance(seed, numbers.Integral) or isinstance(seed, bool) or seed < 0:
+        raise AscError(f"seed must be a whole number, 0 or more, not {brief(seed)}")
+    return make_generator(options).draw(np.random.default_rng(seed))
+
+
+def _uniform(rng: np.random.Generator, bounds: Range, count: int) -> np.ndarray:
+    low, high = bounds if isinstance(bounds, tuple) else (bounds, bounds)
+    return low + (high - low) * rng.random(count)
+
+
+def _checked_parameter(field: dataclasses.Field, value: Any) -> Any:
+    name = field.name
+    several = isinstance(value, list | tuple) and (field.type == Range or name == "resource_blocks")
+    if not several:
+        return checked_number(name, value)
+    values = tuple(checked_number(name, item) for item in value)
+    if name == "resource_blocks":
+        if not values:
+            raise AscError("resource_blocks needs at least one count")
+    elif len(values) != 2 or values[0] > values[1]:
+        raise AscError(f"{name} must be one number, or a pair (low, high) with low <= high, not {brief(value)}")
+    return values

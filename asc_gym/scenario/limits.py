@@ -1,0 +1,35 @@
+"""Size limits. Each is checked before the memory that it guards is allocated."""
+
+from asc_gym.errors import AscError
+
+MAX_DEVICES = 10_000
+MAX_STATIONS = 1_000
+MAX_BLOCKS = 275  # the widest 5G NR carrier
+MAX_TABLE_ENTRIES = 50_000_000
+MAX_APPLICATIONS = 10_000
+MAX_SCHEMES = 1_000
+
+MAX_TABLE_FILE_BYTES = 16 * 2**20
+MAX_JSON_FILE_BYTES = 64 * 2**20
+MAX_NPY_FILE_BYTES = 96 * 2**20
+MAX_JSON_DEPTH = 16
+MAX_JSON_CONTAINERS = 500_000
+MAX_JSON_VALUES = 4_000_000
+MAX_ROWS = 100_000
+MAX_COLUMNS = 2_000
+
+
+def check_size(n_devices: int, n_stations: int, max_blocks: int) -> None:
+    for count, limit, noun in (
+        (n_devices, MAX_DEVICES, "devices"),
+        (n_stations, MAX_STATIONS, "stations"),
+        (max_blocks, MAX_BLOCKS, "resource blocks per station"),
+    ):
+        if not 1 <= count <= limit:
+            raise AscError(f"{count:,} {noun}: there must be at least 1, and the limit is {limit:,}")
+    entries = n_devices * n_stations * (max_blocks + 1)
+    if entries > MAX_TABLE_ENTRIES:
+        raise AscError(
+            f"{n_devices:,} devices x {n_stations:,} stations x {max_blocks + 1} RB counts make {entries:,} "
+            f"table entries; the limit is {MAX_TABLE_ENTRIES:,}"
+        )

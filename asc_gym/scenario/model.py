@@ -1,0 +1,130 @@
+"""One instance of the problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from asc_gym.errors import AscError
+from asc_gym.scenario.applications import Application, checked_applications
+from asc_gym.scenario.limits import check_size
+from asc_gym.scenario.quantities import checked_array, checked_number
+from asc_gym.scenario.records import Columns, Record
+from asc_gym.scenario.utility import Utility, check_utility, to_utility
+
+
+@dataclass(frozen=True, eq=False)
+class Stations(Columns):
+    """The small-cell base stations (SBSs): each field has M entries."""
+
+    x_m: np.ndarray
+    y_m: np.ndarray
+    resource_blocks: np.ndarray
+    interference_w: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Devices(Columns):
+    """The wireless devices (WDs): each field has N entries. A cycle at frequency f costs gamma f^2 joules."""
+
+    x_m: np.ndarray
+    y_m: np.ndarray
+    application: np.ndarray
+    max_frequency_hz: np.ndarray
+    max_power_w: np.ndarray
+    energy_budget_j: np.ndarray
+    gamma: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario(Record):
+    """A validated, immutable network. Derive a variant with `dataclasses.replace`.
+
+    `channel_gain` is linear, with shape (N, M). `utility` is "concave", "general" or a non-decreasing function of
+    accuracy. `side_m`, if known, says that devices appear in the square from (0, 0) to (side_m, side_m).
+    """
+
+    utility: Utility
+    rb_bandwidth_hz: float
+    max_delay_s: float
+    noise_power_w: float
+    applications: tuple[Application, ...]
+    stations: Stations
+    devices: Devices
+    channel_gain: np.ndarray
+    side_m: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.stations, Stations) or not isinstance(self.devices, Devices):
+            raise AscError("stations and devices must be asc_gym.Stations and asc_gym.Devices")
+        check_size(self.n_devices, self.n_stations, self.max_blocks)
+        for name in ("rb_bandwidth_hz", "max_delay_s", "noise_power_w"):
+            self._set(name, checked_number(name, getattr(self, name)))
+        if self.side_m is not None:
+            self._set("side_m", checked_number("side_m", self.side_m))
+        self._set("applications", checked_applications(self.applications))
+        self._set("channel_gain", checked_gains(self.channel_gain, self.n_devices, self.n_stations))
+        if self.devices.application.max() >= len(self.applications):
+            device = self.devices.application.argmax()
+            raise AscError(
+                f"device {device} uses application {self.devices.application[device]}, "
+                f"but applications are numbered 0 to {len(self.applications) - 1}"
+            )
+        check_utility(self.utility, max(app.top_accuracy for app in self.applications))
+
+    def __repr__(self) -> str:
+        return f"Scenario({self.n_devices} devices, {self.n_stations} stations, utility={self.utility!r})"
+
+    @property
+    def n_devices(self) -> int:
+        return len(self.devices)
+
+    @property
+    def n_stations(self) -> int:
+        return len(self.stations)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(N, M)."""
+        return self.n_devices, self.n_stations
+
+    @property
+    def max_blocks(self) -> int:
+        return int(self.stations.resource_blocks.max())
+
+    @property
+    def utility_scale(self) -> float:
+        """The utility of the best accuracy that any application offers, or 1 if that is 0."""
+        top = np.array([max(app.top_accuracy for app in self.applications)])
+        to_utility(self.utility, top)
+        return float(top[0]) or 1.0
+
+    @property
+    def sinr_per_watt(self) -> np.ndarray:
+        """Each link's gain / (noise + interference), shape (N, M)."""
+        return self.channel_gain / (self.noise_power_w + self.stations.interference_w)
+
+
+def checked_gains(gains: object, n_devices: int, n_stations: int) -> np.ndarray:
+    matrix = checked_array("channel_gain", gains, ndim=2)
+    if matrix.shape != (n_devices, n_stations):
+        raise AscError(
+            f"channel_gain has {matrix.shape[0]} rows and {matrix.shape[1]} columns, but needs a row for each of "
+            f"{n_devices} devices and a column for each of {n_stations} stations"
+        )
+    return matrix
+
+
+def distances_m(devices_xy: tuple[np.ndarray, np.ndarray], stations: Stations) -> np.ndarray:
+    """The length of each link, shape (N, M)."""
+    x, y = devices_xy
+    return np.sqrt((x[:, None] - stations.x_m) ** 2 + (y[:, None] - stations.y_m) ** 2)
+
+
+def service_area(scenario: Scenario) -> tuple[float, float, float]:
+    """(west, south, side) of the square where devices appear. It never depends on the devices themselves."""
+    if scenario.side_m is not None:
+        return 0.0, 0.0, scenario.side_m
+    x, y, count = scenario.stations.x_m, scenario.stations.y_m, scenario.n_stations
+    # M uniform points span (M - 1) / (M + 1) of their interval on average.
+    side = max(np.ptp(x), np.ptp(y)) * (count + 1) / max(count - 1, 1) or 1000.0
+    return float(x.min() + x.max() - side) / 2, float(y.min() + y.max() - side) / 2, float(side)

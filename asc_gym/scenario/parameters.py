@@ -1,0 +1,69 @@
+"""The settable numbers of the scenario distribution. The scripts turn each into a flag."""
+
+from dataclasses import dataclass
+
+from asc_gym.scenario.records import Record
+
+Range = float | tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters(Record):
+    """A pair is a range to draw from uniformly, and a single number is a constant."""
+
+    n_devices: int | None = None
+    """Wireless devices (WDs): 100, or all of those in the layout."""
+    n_stations: int | None = None
+    """Small-cell base stations (SBSs): 10, or those in the layout."""
+    side_m: float | None = None
+    """Side of the square area: 1000, or that of the layout."""
+    n_applications: int = 10
+    """Fitted applications, of which each WD draws one."""
+    resource_blocks: int | tuple[int, ...] = (10, 20, 30, 40)
+    """RB counts, of which each SBS draws one."""
+    rb_bandwidth_hz: float = 0.2e6
+    """Width of one RB."""
+    max_delay_s: float = 0.01
+    """Time for computing and sending."""
+    energy_budget_j: Range = 0.002
+    """Energy of each WD for computing and sending."""
+    max_power_w: Range = 0.2
+    """Transmit power cap of each WD."""
+    max_frequency_hz: Range = (1e9, 3e9)
+    """CPU frequency cap of each WD."""
+    gamma: Range = (1e-28, 1e-27)
+    """A cycle at frequency f costs gamma f^2 joules."""
+    noise_power_w: float = 1e-13
+    """Noise at every SBS."""
+    interference_w: Range = (1e-13, 1e-12)
+    """Interference at each SBS."""
+    path_loss_db: float = 128.1
+    """Path loss at 1 km."""
+    path_loss_slope_db: float = 37.6
+    """Further loss for each tenfold distance."""
+    shadowing_db: float = 6.0
+    """Standard deviation of each link's shadowing."""
+    min_distance_m: float = 10.0
+    """Shorter links count as this long."""
+    eta1: Range = (0.05, 0.08)
+    """Accuracy gained per e-fold of cycles."""
+    eta2: Range = (0.9, 0.95)
+    """Accuracy of the full model."""
+    max_cycles: Range = (5e6, 1e7)
+    """Cycles of the full model."""
+    beta1: Range = (-0.75, -0.6)
+    """Change in accuracy when almost nothing is sent."""
+    beta2: Range = (10.0, 20.0)
+    """How quickly bits recover that loss."""
+    beta3: Range = (0.9, 0.95)
+    """Accuracy when everything is sent."""
+    max_bits: Range = (0.15e6, 0.25e6)
+    """Size of the full semantic output."""
+    raw_bits: Range = (0.4e6, 0.8e6)
+    """Size of the raw data, which the TC scheme sends."""
+    hotspots: int = 0
+    """Clusters of WDs; 0 spreads all WDs uniformly."""
+    hotspot_share: float = 0.8
+    """Chance that a WD belongs to a cluster."""
+    hotspot_radius_m: float = 75.0
+    """Standard deviation of a cluster along each axis."""

@@ -1,0 +1,46 @@
+"""Bases for frozen, validated dataclasses."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from asc_gym.errors import AscError
+from asc_gym.scenario.quantities import checked_array
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Record:
+    """Compares by value, arrays included, and is validated again when copied or unpickled."""
+
+    def as_dict(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and all(
+            np.array_equal(value, getattr(other, name))
+            if isinstance(value, np.ndarray)
+            else value == getattr(other, name)
+            for name, value in self.as_dict().items()
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(self.as_dict().values())
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Columns(Record):
+    """A table held as one read-only array per field."""
+
+    def __post_init__(self) -> None:
+        for name, values in list(vars(self).items()):
+            self._set(name, checked_array(name, values))
+        lengths = {name: len(values) for name, values in vars(self).items()}
+        if len(set(lengths.values())) > 1:
+            raise AscError(f"the fields of {type(self).__name__} differ in length: {lengths}")
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))

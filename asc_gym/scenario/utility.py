@@ -1,0 +1,43 @@
+"""Utility as a function of accuracy."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from asc_gym.errors import AscError, require_known
+
+UTILITIES = ("concave", "general")
+Utility = str | Callable[[Any], Any]
+
+
+def to_utility(utility: Utility, accuracy: np.ndarray) -> None:
+    """Replace each accuracy by its utility. An unserved device, with accuracy 0, keeps 0."""
+    if utility == "general":
+        np.divide(accuracy > 0, 1 - accuracy, out=accuracy)
+    elif callable(utility):
+        served = accuracy > 0
+        # A device is better left unserved than given a negative utility.
+        accuracy[served] = np.maximum(_call(utility, accuracy[served]), 0)
+
+
+def check_utility(utility: Utility, top_accuracy: float) -> None:
+    if callable(utility):
+        if top_accuracy > 0:
+            values = _call(utility, np.linspace(0, top_accuracy, 257)[1:])
+            if (np.diff(values) < -1e-12 * np.abs(values).max()).any():
+                raise AscError("the utility function must not decrease as accuracy grows")
+        return
+    require_known("utility", utility, UTILITIES)
+    if utility == "general" and top_accuracy >= 1:
+        raise AscError("the general utility 1 / (1 - accuracy) needs every accuracy (eta2, for fitted curves) below 1")
+
+
+def _call(function: Callable[[Any], Any], accuracy: np.ndarray) -> np.ndarray:
+    try:
+        values = np.asarray(function(accuracy.copy()), dtype=np.float64).reshape(accuracy.shape)
+    except (TypeError, ValueError):  # written for one number at a time
+        values = np.array([function(value) for value in accuracy.tolist()], dtype=np.float64)
+    if not np.isfinite(values).all():
+        raise AscError(f"the utility function is not finite at accuracy {accuracy[~np.isfinite(values)][0]:g}")
+    return values
