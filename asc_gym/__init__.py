@@ -13,9 +13,36 @@ from asc_gym.oracles.optimum import solve_optimal
 from asc_gym.oracles.scheduling import schedule, utility_table
 from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.applications import FittedApplication, MeasuredApplication
+from asc_gym.scenario.files import load_scenario, save_scenario
 from asc_gym.scenario.generator import ScenarioGenerator, generate_scenario
 from asc_gym.scenario.layout import Layout
+from asc_gym.scenario.measurements import load_applications, load_gains
 from asc_gym.scenario.model import Devices, Scenario, Stations
+from asc_gym.scenario.sites import load_layout
+
+__all__ = [
+    "AscError",
+    "Devices",
+    "FittedApplication",
+    "Layout",
+    "MeasuredApplication",
+    "Scenario",
+    "ScenarioGenerator",
+    "Solution",
+    "Stations",
+    "allocate_blocks",
+    "check_feasible",
+    "generate_scenario",
+    "load_applications",
+    "load_gains",
+    "load_layout",
+    "load_scenario",
+    "save_scenario",
+    "schedule",
+    "solve_optimal",
+    "split_observation",
+    "utility_table",
+]
 
 gymnasium.register(
     "ASC-v0", entry_point="asc_gym.envs.single:AscEnv", vector_entry_point="asc_gym.envs.vector:AscVectorEnv"

@@ -13,12 +13,11 @@ from asc_gym.oracles.vector_math import LN2, log1p
 from asc_gym.scenario.model import Devices, Scenario, Stations, service_area
 
 SAMPLED_BLOCKS = (1, 2, 3, 4, 6, 8, 12, 20)
-LAST_BLOCKS = (1, 2, 4, 8)
 
 LINK_FEATURES = ("gain", "gain_blocks", "advantage", "is_best", "signal", *(f"utility_{z}" for z in SAMPLED_BLOCKS))
 GAIN, GAIN_BLOCKS, ADVANTAGE, IS_BEST, SIGNAL, FIRST_UTILITY = range(6)
 
-STATION_FEATURES = ("x", "y", "blocks", "load", "value", *(f"last_{count}" for count in LAST_BLOCKS))
+STATION_FEATURES = ("x", "y", "blocks", "load", "value", *(f"last_{count}" for count in SAMPLED_BLOCKS))
 X, Y, BLOCKS, LOAD, VALUE, FIRST_LAST = range(6)
 
 BLOCKS_HALF, GAIN_BLOCKS_HALF, SIGNAL_HALF = 20.0, 8.0, 4.0
@@ -86,6 +85,6 @@ def describe_station(state: State, slot: int, station: int, scale: float, out: n
     out[BLOCKS] = squash(capacity, BLOCKS_HALF)
     out[LOAD] = squash(members, capacity)
     out[VALUE] = scaled(values[capacity] / capacity, scale)
-    for index, count in enumerate(LAST_BLOCKS):
+    for index, count in enumerate(SAMPLED_BLOCKS):
         taken = min(count, capacity)
         out[FIRST_LAST + index] = scaled((values[capacity] - values[capacity - taken]) / taken, scale)

@@ -17,6 +17,7 @@ MAX_JSON_CONTAINERS = 500_000
 MAX_JSON_VALUES = 4_000_000
 MAX_ROWS = 100_000
 MAX_COLUMNS = 2_000
+MAX_CELLS = 2_000_000
 
 
 def check_size(n_devices: int, n_stations: int, max_blocks: int) -> None:

@@ -1,0 +1,38 @@
+"""The paper's Algorithm 3."""
+
+import numpy as np
+
+from asc_agents.policy import Policy
+from asc_gym.envs.single import Observation
+from asc_gym.errors import require_known
+from asc_gym.oracles.allocation import method_number
+from asc_gym.oracles.relaxation import Relaxation, removal_losses
+
+
+class Kurtosis(Policy):
+    """The waiting device whose value is most concentrated on one station joins that station.
+
+    With Delta[n, m] the estimated loss to station m without device n, the kurtosis is max Delta / sum Delta.
+    `allocation` shares RBs within each round: "exact", "greedy" (Algorithm 1) or "even". Only "even", the paper's ARB,
+    also applies to the final plan. `order="index"` takes the devices in turn instead of by kurtosis.
+    """
+
+    needs_whole_scenario = True
+
+    def __init__(self, allocation: str = "exact", order: str = "kurtosis", scheme: str | None = None) -> None:
+        require_known("order", order, ("kurtosis", "index"))
+        self._method, self._order, self.scheme = method_number(allocation), order, scheme
+        self.allocation = "even" if allocation == "even" else "exact"
+
+    def reset(self) -> None:
+        self._relaxation = Relaxation(self.env.table.copy(), self.env.scenario.stations.resource_blocks, self._method)
+
+    def act(self, observation: Observation) -> int:
+        relaxation, waiting = self._relaxation, self.env.association < 0
+        losses = removal_losses(relaxation.table, relaxation.capacities, relaxation.attached, relaxation.blocks)
+        totals = losses.sum(axis=1)
+        kurtosis = losses.max(axis=1) / np.where(totals > 0, totals, 1) if self._order == "kurtosis" else 0
+        device = int(np.where(waiting, kurtosis, -1).argmax())
+        station = int((losses[device] if totals[device] > 0 else relaxation.table[device].max(axis=1)).argmax())
+        relaxation.associate(device, station)
+        return device * self.env.n_stations + station

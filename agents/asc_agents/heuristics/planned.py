@@ -1,0 +1,60 @@
+"""Policies that fix each device's station at the start, then play the devices in order."""
+
+import numpy as np
+
+from asc_agents.policy import Policy
+from asc_gym.envs.single import Observation
+from asc_gym.oracles.optimum import DEFAULT_TIME_LIMIT_S, Optimum, optimum_for
+from asc_gym.oracles.prices import solve_prices
+from asc_gym.scenario.model import distances_m
+
+
+class Planned(Policy):
+    def plan(self) -> np.ndarray:
+        """Each device's station."""
+        raise NotImplementedError
+
+    def reset(self) -> None:
+        self._stations = self.plan()
+
+    def act(self, observation: Observation) -> int:
+        device = int(self.env.association.argmin())  # the first that waits
+        return int(self._stations[device]) + (0 if self.env.online else device * self.env.n_stations)
+
+
+class Random(Planned):
+    def plan(self) -> np.ndarray:
+        return self.rng.integers(self.env.n_stations, size=self.env.n_devices)
+
+
+class Nearest(Planned):
+    def plan(self) -> np.ndarray:
+        scenario = self.env.scenario
+        return distances_m((scenario.devices.x_m, scenario.devices.y_m), scenario.stations).argmin(axis=1)
+
+
+class Strongest(Planned):
+    """The station of best signal-to-interference-plus-noise ratio."""
+
+    def plan(self) -> np.ndarray:
+        return self.env.scenario.sinr_per_watt.argmax(axis=1)
+
+
+class Price(Planned):
+    """Each device to its best station at the RB prices of the bound."""
+
+    needs_whole_scenario = True
+
+    def plan(self) -> np.ndarray:
+        return solve_prices(self.env.table, self.env.scenario.stations.resource_blocks).surplus.argmax(axis=1)
+
+
+class Optimal(Planned):
+    """Replays the optimum; online, that is hindsight. `optimum.proved` says whether the time limit sufficed."""
+
+    def __init__(self, time_limit_s: float = DEFAULT_TIME_LIMIT_S) -> None:
+        self.time_limit_s = time_limit_s
+
+    def plan(self) -> np.ndarray:
+        self.optimum: Optimum = optimum_for(self.env.scenario, self.env.table, self.time_limit_s, self.env.scheme)
+        return self.optimum.association

@@ -1,0 +1,64 @@
+"""The price policy for ASC-Online-v0."""
+
+import dataclasses
+
+import numpy as np
+
+from asc_agents.policy import Policy
+from asc_gym import Devices, utility_table
+from asc_gym.envs.single import Observation
+from asc_gym.oracles.prices import solve_prices
+from asc_gym.scenario.generator import modelled_gains
+from asc_gym.scenario.limits import MAX_DEVICES, MAX_TABLE_ENTRIES
+from asc_gym.scenario.model import distances_m, service_area
+from asc_gym.scenario.parameters import Parameters
+
+_UPDATES = 20  # per episode
+_SAMPLES_PER_STATION = 30
+_PRIOR_ARRIVALS_PER_STATION = 5  # the sample counts as much as this many real arrivals
+
+
+class SampledPrice(Policy):
+    """Each arrival goes to its best station at prices that are solved on a guess of the arrivals to come.
+
+    The guess mixes the arrivals so far with sampled ones: uniform in the service area, under the default channel
+    model, with the hardware and applications of past arrivals. No later device is ever read.
+    """
+
+    def reset(self) -> None:
+        self._period = max(1, self.env.n_devices // _UPDATES)
+
+    def act(self, observation: Observation) -> int:
+        device = int(self.env.association.argmin())
+        if device == self.env.n_devices - 1:
+            return int(self.env.gains[device].argmax())
+        if device % self._period == 0:
+            self._prices = self._solve(device)
+        rows = self.env.table[device]
+        # RBs cost at least what the station's present devices would lose, and the exact gain accounts for that.
+        surplus = (rows - self._prices[:, None] * np.arange(rows.shape[1]))[:, 1:].max(axis=1)
+        return int(np.minimum(surplus, self.env.gains[device]).argmax())
+
+    def _solve(self, device: int) -> np.ndarray:
+        env, seen = self.env, self.env.table[: device + 1]
+        placed = seen[:device] * (env.association[:device, None] == np.arange(env.n_stations))[..., None]
+        if device % (4 * self._period) == 0 or device == self._period:
+            self._sample = self._sampled_table(device + 1)
+        prior = _PRIOR_ARRIVALS_PER_STATION * env.n_stations
+        likelihood = np.repeat([1, prior / len(self._sample)], [len(seen), len(self._sample)])
+        weights = np.concatenate([np.ones(device), likelihood * (env.n_devices - device) / likelihood.sum()])
+        table = np.concatenate([placed, seen, self._sample])
+        return solve_prices(table, env.scenario.stations.resource_blocks, weights).per_block
+
+    def _sampled_table(self, arrived: int) -> np.ndarray:
+        scenario, shape = self.env.scenario, self.env.table.shape
+        count = min(_SAMPLES_PER_STATION * scenario.n_stations, MAX_DEVICES, MAX_TABLE_ENTRIES // (shape[1] * shape[2]))
+        west, south, side = service_area(scenario)
+        x_m, y_m = west + side * self.rng.random(count), south + side * self.rng.random(count)
+        models = self.rng.integers(arrived, size=count)
+        fields = {name: values[models] for name, values in scenario.devices.as_dict().items()}
+        shadowing = self.rng.standard_normal((count, scenario.n_stations))
+        gains = modelled_gains(Parameters(), distances_m((x_m, y_m), scenario.stations), shadowing)
+        sample = dataclasses.replace(scenario, devices=Devices(**fields | {"x_m": x_m, "y_m": y_m}), channel_gain=gains)
+        table = utility_table(sample, self.env.scheme)
+        return np.pad(table, ((0, 0), (0, 0), (0, shape[2] - table.shape[2])))

@@ -1,0 +1,1 @@
+"""Networks, training and saved agents. Only this part of the project imports torch."""

@@ -1,0 +1,44 @@
+"""Numbers as people type them and spreadsheets save them."""
+
+import re
+from collections.abc import Iterable
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = {
+    point: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group} '’]\d{{3}})+(\{point}\d*)?", re.ASCII)  # noqa: RUF001
+    for point, group in (".,", ",.")
+}
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""})
+
+
+def tidy(cell: str) -> str:
+    """Without padding, typographic signs, or the marks with which spreadsheets force text."""
+    cell = (cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).strip()
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
+
+
+def read_number(cell: str, decimal_mark: str) -> float | None:
+    """The cell's value if it is a number written with this decimal mark, with or without thousands marks."""
+    if len(cell) > 400:
+        return None
+    other_mark = "," if decimal_mark == "." else "."
+    if other_mark not in cell and _PLAIN.fullmatch(plain := cell.replace(decimal_mark, ".")):
+        return float(plain)
+    if _GROUPED[decimal_mark].fullmatch(cell):
+        return float(re.sub(rf"[^-+\d{decimal_mark}]", "", cell).replace(",", "."))
+    return None
+
+
+def is_number(cell: str) -> bool:
+    return read_number(cell, ".") is not None or read_number(cell, ",") is not None
+
+
+def evident_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that some cell can only be read with. "1,5" and "1,234.5" tell; "1,234" does not."""
+    marks = set()
+    for cell in cells:
+        if "." in cell or "," in cell:
+            readable = [mark for mark in ".," if read_number(cell, mark) is not None]
+            if len(readable) == 1:
+                marks.add(readable[0])
+    return marks

@@ -1,0 +1,99 @@
+"""Scenario files: JSON, format 1."""
+
+import json
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from asc_gym.errors import AscError, brief, require_known
+from asc_gym.scenario import limits
+from asc_gym.scenario.applications import Application, FittedApplication, MeasuredApplication
+from asc_gym.scenario.model import Devices, Scenario, Stations
+from asc_gym.scenario.records import Columns
+from asc_gym.scenario.text import check_format, decode, parse_json
+from asc_gym.storage import PathLike, located, read_bytes, write_atomically
+
+FORMAT = 1
+_NUMBERS = ("rb_bandwidth_hz", "max_delay_s", "noise_power_w")
+_Table = TypeVar("_Table", bound=Columns)
+
+
+def load_scenario(path: PathLike) -> Scenario:
+    with located(path):
+        document = parse_json(decode(read_bytes(path, limits.MAX_JSON_FILE_BYTES)))
+        check_format(document, "a scenario file", FORMAT)
+        fields = _fields({"side_m": None} | document, ("format", *Scenario.__dataclass_fields__))
+        del fields["format"]
+        fields["stations"] = _table(Stations, "stations", fields["stations"], limits.MAX_STATIONS)
+        fields["devices"] = _table(Devices, "devices", fields["devices"], limits.MAX_DEVICES)
+        limits.check_size(len(fields["devices"]), len(fields["stations"]), fields["stations"].resource_blocks.max())
+        entries = _list("applications", fields["applications"], limits.MAX_APPLICATIONS)
+        fields["applications"] = tuple(_application(index, entry) for index, entry in enumerate(entries))
+        return Scenario(**fields)
+
+
+def save_scenario(scenario: Scenario, path: PathLike) -> None:
+    """Write the scenario so that `load_scenario` returns an equal one. An existing file is replaced."""
+    if callable(scenario.utility):
+        raise AscError(
+            "a file cannot hold a Python utility function; save dataclasses.replace(scenario, utility='concave') "
+            "and put the function back after loading"
+        )
+    document = {"format": FORMAT, "utility": scenario.utility} | {name: getattr(scenario, name) for name in _NUMBERS}
+    if scenario.side_m is not None:
+        document["side_m"] = scenario.side_m
+    lists = {
+        "applications": [
+            vars(app) if isinstance(app, FittedApplication) else {"schemes": _rows(app)}
+            for app in scenario.applications
+        ],
+        "stations": _rows(scenario.stations),
+        "devices": _rows(scenario.devices),
+        "channel_gain": scenario.channel_gain.tolist(),
+    }
+    lines = [f' "{name}": {json.dumps(value)}' for name, value in document.items()]
+    lines += [f' "{name}": [\n  ' + ",\n  ".join(map(json.dumps, rows)) + "\n ]" for name, rows in lists.items()]
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    too_many = text.count(",") > limits.MAX_JSON_VALUES or text.count("{") + text.count("[") > limits.MAX_JSON_CONTAINERS
+    if len(text) > limits.MAX_JSON_FILE_BYTES or too_many:
+        raise AscError(f"{path}: the scenario is beyond the limits of a file; keep its seed or its .npy gains instead")
+    write_atomically(path, text)
+
+
+def _rows(table: Columns) -> list[dict[str, Any]]:
+    columns: dict[str, np.ndarray] = table.as_dict()
+    return [dict(zip(columns, row, strict=True)) for row in zip(*map(np.ndarray.tolist, columns.values()), strict=True)]
+
+
+def _fields(entry: Any, names: Iterable[str]) -> dict[str, Any]:
+    if not isinstance(entry, dict):
+        raise AscError(f"expected an object, not {brief(entry)}")
+    if entry.keys() != set(names):
+        for name in entry:
+            require_known("field", name, names)
+        raise AscError(f"missing field {', '.join(name for name in names if name not in entry)}")
+    return entry
+
+
+def _list(name: str, entries: Any, limit: int) -> list[Any]:
+    if not isinstance(entries, list) or not entries:
+        raise AscError(f"{name} must be a list of at least one entry, not {brief(entries)}")
+    if len(entries) > limit:
+        raise AscError(f"{len(entries):,} {name}: the limit is {limit:,}")
+    return entries
+
+
+def _table(model: type[_Table], name: str, entries: Any, limit: int) -> _Table:
+    for index, entry in enumerate(_list(name, entries, limit)):
+        with located(f"{name}[{index}]"):
+            _fields(entry, model.__dataclass_fields__)
+    with located(name):
+        return model(**{field: [entry[field] for entry in entries] for field in model.__dataclass_fields__})
+
+
+def _application(index: int, entry: Any) -> Application:
+    with located(f"applications[{index}]"):
+        if isinstance(entry, dict) and "schemes" in entry:
+            return _table(MeasuredApplication, "schemes", _fields(entry, ["schemes"])["schemes"], limits.MAX_SCHEMES)
+        return FittedApplication(**_fields(entry, FittedApplication.__dataclass_fields__))
