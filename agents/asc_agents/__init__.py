@@ -1,1 +1,25 @@
+"""Policies for asc-gym, and the means to train and compare them. The names in `__all__` are the public interface.
 
+torch is loaded only when an agent is used.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from asc_agents.evaluation.comparison import evaluate
+from asc_agents.learning.training import train
+from asc_agents.policy import Policy, run_episode
+from asc_agents.registry import make_policy
+
+if TYPE_CHECKING:
+    from asc_agents.learning.adapter import make_sb3_env
+    from asc_agents.learning.sb3_policy import SharedPolicy
+
+__all__ = ["Policy", "SharedPolicy", "evaluate", "make_policy", "make_sb3_env", "run_episode", "train"]
+_NEED_TORCH = {"SharedPolicy": "sb3_policy", "make_sb3_env": "adapter"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _NEED_TORCH:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"asc_agents.learning.{_NEED_TORCH[name]}"), name)

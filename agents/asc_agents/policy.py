@@ -48,6 +48,14 @@ def require_playable(policy: Policy, online: bool, name: str | None = None) -> N
 
 def run_episode(env: gym.Env, policy: Policy, seed: int | None = None) -> Solution:
     """Reset `env`, which may be wrapped, let the policy play it to the end, and return the plan."""
+    observation, done = begin_episode(env, policy, seed), False
+    while not done:
+        observation, _, terminated, truncated, _ = env.step(policy.act(observation))
+        done = terminated or truncated
+    return policy.env.solution(policy.allocation)
+
+
+def begin_episode(env: gym.Env, policy: Policy, seed: int | None) -> Observation:
     core: Any = env.unwrapped
     if not isinstance(core, AscEnv):
         raise AscError("run_episode needs an environment from gym.make('ASC-v0') or gym.make('ASC-Online-v0')")
@@ -60,8 +68,4 @@ def run_episode(env: gym.Env, policy: Policy, seed: int | None = None) -> Soluti
     seeds = core.np_random.spawn(1)[0] if seed is None else np.random.SeedSequence(seed, spawn_key=(0, _POLICY_STREAM))
     policy.rng = np.random.default_rng(seeds)
     policy.reset()
-    done = False
-    while not done:
-        observation, _, terminated, truncated, _ = env.step(policy.act(observation))
-        done = terminated or truncated
-    return core.solution(policy.allocation)
+    return observation

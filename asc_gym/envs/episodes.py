@@ -53,7 +53,7 @@ class Episodes:
 
     def draw(self, rng: np.random.Generator) -> Scenario:
         source = self._sources[rng.integers(len(self._sources)) if len(self._sources) > 1 else 0]
-        return source if isinstance(source, Scenario) else source.draw(rng)
+        return source.draw(rng)
 
     def start(self, slot: int, scenario: Scenario, threads: int = 1) -> None:
         if scenario is not self.scenarios[slot]:
@@ -89,13 +89,16 @@ def _sources(scenario: Source | Sequence[Source] | None, generator_options: dict
         return (generator,)
     if generator_options:
         raise AscError(f"{', '.join(generator_options)} would have no effect, because `scenario` is given")
-    sources = tuple(scenario) if isinstance(scenario, list | tuple) else (scenario,)
-    if not sources or not all(isinstance(source, Source) for source in sources):
-        raise AscError(
-            "scenario must be a Scenario (load_scenario reads a file), a ScenarioGenerator or a list of them, "
-            f"not {brief(scenario)}"
-        )
-    checked = tuple(source for source in sources if isinstance(source, Source))
-    if len({source.shape for source in checked}) > 1:
+    sources = tuple(map(checked_source, scenario if isinstance(scenario, list | tuple) and scenario else [scenario]))
+    if len({source.shape for source in sources}) > 1:
         raise AscError("the scenarios of one environment must have the same numbers of devices and stations")
-    return checked
+    return sources
+
+
+def checked_source(source: object) -> Source:
+    """None stands for the paper's distribution."""
+    if not isinstance(source, Source | None):
+        raise AscError(
+            f"scenario must be a Scenario (load_scenario reads a file) or a ScenarioGenerator, not {brief(source)}"
+        )
+    return source or ScenarioGenerator()

@@ -44,6 +44,7 @@ class AscEnv(gym.Env):
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012
+    env_id: ClassVar[str] = "ASC-v0"
     online: ClassVar[bool] = False
 
     def __init__(self, *, render_mode: str | None = None, threads: int | None = 1, **options: Any) -> None:
@@ -137,6 +138,7 @@ class AscOnlineEnv(AscEnv):
         hindsight, so it is for training only. `scenario`, `table` and `gains` cover later devices too.
     """
 
+    env_id = "ASC-Online-v0"
     online = True
 
 

@@ -74,6 +74,10 @@ class Scenario(Record):
     def __repr__(self) -> str:
         return f"Scenario({self.n_devices} devices, {self.n_stations} stations, utility={self.utility!r})"
 
+    def draw(self, rng: np.random.Generator) -> "Scenario":
+        """Itself, so that a scenario can stand wherever a ScenarioGenerator can."""
+        return self
+
     @property
     def n_devices(self) -> int:
         return len(self.devices)

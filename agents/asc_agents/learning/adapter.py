@@ -9,11 +9,11 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
+from asc_agents.learning.settings import is_online
 from asc_gym.envs.offline import OfflineRules
 from asc_gym.envs.online import OnlineRules
 from asc_gym.errors import AscError, require_known
 
-ENVIRONMENTS = ("ASC-v0", "ASC-Online-v0")
 
 
 def make_sb3_env(env_id: str = "ASC-v0", num_envs: int = 32, *, reward_scale: float = 1.0, **options: Any) -> VecEnv:
@@ -25,16 +25,15 @@ class Sb3Adapter(VecEnv):
     """Each of `groups` holds the options of one `gym.make_vec`. Smaller groups are padded with zeros to the largest."""
 
     def __init__(self, env_id: str, groups: Sequence[dict[str, Any]], reward_scale: float = 1.0) -> None:
-        require_known("environment", env_id.removeprefix("asc_gym:"), ENVIRONMENTS)
+        self._online, self._reward_scale = is_online(env_id.removeprefix("asc_gym:")), reward_scale
         self._groups: list[Any] = [
             gym.make_vec(env_id, autoreset_mode=AutoresetMode.SAME_STEP, **options) for options in groups
         ]
         edges = np.cumsum([0, *(group.num_envs for group in self._groups)]).tolist()
         self._slices = list(map(slice, edges, edges[1:]))
-        self._online, self._reward_scale = self._groups[0].online, reward_scale
         self._shape = max(group.n_devices for group in self._groups), max(group.n_stations for group in self._groups)
         rules = (OnlineRules if self._online else OfflineRules)(0, *self._shape)
-        self._spaces = rules.observation_space
+        self.spaces = rules.observation_space
         self._masks = np.zeros((edges[-1], int(rules.action_space.n)), np.bool_)
         self._returns = np.zeros(edges[-1])
         self.render_mode = None
@@ -92,7 +91,7 @@ class Sb3Adapter(VecEnv):
         return observation
 
     def _blank(self, count: int) -> dict[str, np.ndarray]:
-        return {key: np.zeros((count, *(space.shape or ())), space.dtype) for key, space in self._spaces.items()}
+        return {key: np.zeros((count, *(space.shape or ())), space.dtype) for key, space in self.spaces.items()}
 
     def _place(self, group: Any, part: dict[str, np.ndarray], padded: dict[str, np.ndarray], rows: slice) -> None:
         for key, array in part.items():

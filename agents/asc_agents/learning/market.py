@@ -22,7 +22,7 @@ def unsquash(squashed: Tensor, half: float) -> Tensor:
 
 
 class Market(nn.Module):
-    def __init__(self, inputs: int, width: int, rounds: int) -> None:
+    def __init__(self, inputs: int, width: int, rounds: int, anneal=0) -> None:
         super().__init__()
         self.counts: Tensor
         self.register_buffer("counts", torch.tensor([0.0, *features.SAMPLED_BLOCKS])[:, None], persistent=False)
@@ -32,7 +32,7 @@ class Market(nn.Module):
         for layer in self.adjust:
             nn.init.zeros_(layer.weight)
             nn.init.zeros_(layer.bias)
-        self.log_sharpness = nn.Parameter(torch.zeros(rounds, 2))
+        self.log_sharpness = nn.Parameter(torch.linspace(0, anneal, rounds)[:, None].repeat(1, 2))
 
     def forward(self, stations: Tensor, inputs: Tensor, links: Tensor, owners: Tensor, absent: Tensor) -> tuple[Tensor, Tensor]:
         capacity = unsquash(stations[:, features.BLOCKS], features.BLOCKS_HALF).clamp(min=1)

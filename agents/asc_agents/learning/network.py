@@ -16,15 +16,16 @@ class LinkScorer(nn.Module):
     scores each link from its features, its surplus at that estimate and its station's state.
     """
 
-    def __init__(self, width: int = 16, rounds: int = 3, candidates: int = 4, order: float = 1.0) -> None:
+    def __init__(self, width: int = 16, rounds: int = 3, candidates: int = 4, order: float = 1.0, anneal=0., sharp=0., hs=2) -> None:
         super().__init__()
         self.candidates, self.order = candidates, order
-        self.market = Market(len(offline.STATION_FEATURES) - features.BLOCKS, 2 * width, rounds)
+        self.market = Market(len(offline.STATION_FEATURES) - features.BLOCKS, 2 * width, rounds, anneal)
+        self.hs=hs
         self.link = nn.Linear(LINK_INPUTS + 3, width)
         self.from_station = nn.Linear(2 * width, width, bias=False)
         self.heads = nn.Linear(width, 2)
         nn.init.zeros_(self.heads.weight)
-        self.log_sharpness = nn.Parameter(torch.zeros(()))
+        self.log_sharpness = nn.Parameter(torch.tensor(sharp))
         self.value = nn.Sequential(nn.Linear(2 * width, 2 * width), nn.ReLU(), nn.Linear(2 * width, 1))
 
     def forward(self, observation: Mapping[str, Tensor], with_value: bool = True) -> tuple[Tensor, Tensor | None]:
@@ -52,7 +53,7 @@ class LinkScorer(nn.Module):
         hidden = self.from_station(state).index_select(0, owners) + self.link(torch.cat([link_inputs(links), extra], 1))
         preference, urgency = self.heads(hidden.relu_()).T.unflatten(1, chosen.shape)
 
-        choice = (50 * (2 * self.log_sharpness).exp() * lead + 2 * preference + absent).log_softmax(dim=0)
+        choice = (50 * (2 * self.log_sharpness).exp() * lead + self.hs * preference + absent).log_softmax(dim=0)
         first = self.order * (choice.exp().detach() * urgency).sum(dim=0)
         scores = links.new_full((all_links.shape[0] * n_stations,), EXCLUDED)
         scores = scores.index_put_((actions,), (choice + first).reshape(-1)).view(batch, -1)

@@ -1,0 +1,34 @@
+"""The flags that evaluate.py and sweep.py share."""
+
+from dataclasses import dataclass
+
+from asc_agents.evaluation.comparison import DEFAULT_EPISODES
+from asc_agents.learning.settings import EnvId
+from asc_gym.oracles.optimum import DEFAULT_TIME_LIMIT_S
+from asc_gym.scenario.quantities import Domain, checked_number
+
+
+@dataclass(frozen=True)
+class ComparisonFlags:
+    policies: tuple[str, ...] | None = None
+    """Any of random, nearest, strongest, greedy, kurtosis, max-regret, price, ppo and optimal (by default all that the
+    environment allows); the paper's arb, sc, fsc and tc; kurtosis-greedy and kurtosis-index; a run's folder; or
+    module:name for your own."""
+    env: EnvId = "ASC-v0"
+    """The environment."""
+    episodes: int | None = None
+    """How many test scenarios: 30, or the whole suite."""
+    seed: int = 0
+    """The first test seed."""
+    baseline: str | None = None
+    """The policy for paired differences and win rates: kurtosis or greedy if present, else the first."""
+    samples: int = 0
+    """Add a row for each trained agent with the best of this many sampled episodes."""
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S
+    """The solver's time for each scenario. Where it does not suffice, shares are of the upper bound."""
+
+    def count(self) -> int | None:
+        return None if self.episodes is None else checked_number("episodes", self.episodes, Domain(1, 10**6, whole=True))
+
+    def seeds(self) -> range:
+        return range(self.seed, self.seed + (self.count() or DEFAULT_EPISODES))

@@ -1,0 +1,111 @@
+"""evaluate.py and asc-evaluate."""
+
+import json
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from asc_agents.cli.comparison_flags import ComparisonFlags
+from asc_agents.cli.scenario_flags import ScenarioFlags
+from asc_agents.cli.shell import command, parse, require_writable
+from asc_agents.evaluation.cases import Case, seeded_cases
+from asc_agents.evaluation.comparison import compare
+from asc_agents.evaluation.results import Results
+from asc_agents.evaluation.suite import read_suite, suite_cases
+from asc_agents.formats import figure_format, save_figure, write_csv
+from asc_agents.parallel import Workers
+from asc_gym import AscError, load_scenario, save_scenario
+from asc_gym.storage import write_atomically
+
+
+@dataclass(frozen=True)
+class Outputs:
+    json: Path | None = None
+    """Every episode and summary."""
+    csv: Path | None = None
+    """A row per scenario and policy."""
+    latex: Path | None = None
+    """The printed table, for booktabs."""
+    figure: tuple[Path, ...] = ()
+    """The gaps, as .png or .pdf files."""
+    plans: Path | None = None
+    """A CSV row per WD with its station, RBs and schedule. Each plan passes the feasibility check first."""
+    save_scenario: Path | None = None
+    """The first scenario, as a file for --scenarios."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """Run policies on the same scenarios, and print each one's share of the proved optimum."""
+
+    comparison: ComparisonFlags = field(default_factory=ComparisonFlags)
+    scenarios: tuple[str, ...] | None = None
+    """Scenario files to play instead of test seeds."""
+    suite: str | None = None
+    """A benchmark suite with shipped optima: small-v1, default-v1 or large-v1."""
+    jobs: int = 1
+    """Local processes. Times are most reliable with one."""
+    output: Outputs = field(default_factory=Outputs)
+    scenario: ScenarioFlags = field(default_factory=ScenarioFlags)
+
+
+@command
+def main(arguments: Sequence[str] | None) -> None:
+    options = parse(Options, arguments)
+    flags, output = options.comparison, options.output
+    paths = [output.json, output.csv, output.latex, output.plans, output.save_scenario, *output.figure]
+    require_writable(paths, [*(options.scenarios or ()), *options.scenario.files()])
+    for path in output.figure:
+        figure_format(path)
+    cases = _cases(options, sys.argv[1:] if arguments is None else arguments)
+    workers = Workers(options.jobs, progress=sys.stderr.isatty())
+    settings = (flags.baseline, flags.samples, flags.time_limit_s)
+    (results,) = compare([cases], flags.policies, flags.env, workers, *settings, plans=output.plans is not None)
+    try:
+        _write(options, cases, results)
+    finally:
+        print(results)
+
+
+def _cases(options: Options, arguments: Sequence[str]) -> list[Case]:
+    flags, scenario = options.comparison, options.scenario
+    if options.suite is not None:
+        scenario.refuse_beside("--suite", allowed=("utility",))
+        if options.scenarios is not None or flags.seed:
+            raise AscError("--suite fixes the scenarios, so --scenarios and --seed cannot apply")
+        return suite_cases(options.suite, scenario.utility, flags.count())
+    if options.scenarios is None:
+        return seeded_cases(scenario.generator(), flags.seeds())
+    scenario.refuse_beside("--scenarios")
+    if flags.episodes is not None or any(argument.startswith("--utility") for argument in arguments):
+        raise AscError("--episodes and --utility would have no effect, because --scenarios fixes the scenarios")
+    if not options.scenarios or len(set(options.scenarios)) < len(options.scenarios):
+        raise AscError("--scenarios needs at least one file, and none twice")
+    sources = [load_scenario(path) for path in options.scenarios]
+    seeds = [case.seed for case in seeded_cases(sources[0], range(flags.seed, flags.seed + len(sources)))]
+    return list(map(Case, options.scenarios, sources, seeds))
+
+
+def _write(options: Options, cases: list[Case], results: Results) -> None:
+    output = options.output
+    if output.json:
+        settings: dict[str, Any] = options.scenario.changed()
+        if options.suite:
+            settings["suite"] = read_suite(options.suite)["name"]
+        episodes = results.episode_rows(with_association=True)
+        report = results.header() | {"settings": settings, "summaries": results.summary_rows(), "episodes": episodes}
+        write_atomically(output.json, json.dumps(report) + "\n")
+    if output.csv:
+        write_csv(output.csv, results.episode_rows())
+    if output.plans:
+        write_csv(output.plans, results.plan_rows())
+    if output.latex:
+        write_atomically(output.latex, results.latex())
+    for path in output.figure:
+        from asc_agents.evaluation.figures import gap_figure
+
+        save_figure(gap_figure(results), path)
+    if output.save_scenario:
+        save_scenario(cases[0].scenario(), output.save_scenario)

@@ -1,0 +1,60 @@
+"""What the commands share: parsing, and turning errors into one message and status 2."""
+
+import functools
+import os
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import tyro
+
+from asc_gym.errors import AscError
+
+_Options = TypeVar("_Options")
+_STYLE = (tyro.conf.OmitArgPrefixes, tyro.conf.FlagCreatePairsOff, tyro.conf.DisallowNone)
+
+
+@dataclass(frozen=True)
+class WorkerFlags:
+    jobs: int | None = None
+    """Local processes; by default one per core."""
+    scheduler: str | None = None
+    """Use the Dask cluster at this address instead, such as tcp://127.0.0.1:8786."""
+
+
+def parse(options: type[_Options], arguments: Sequence[str] | None, default: Any = tyro.MISSING_NONPROP) -> _Options:
+    return tyro.cli(options, args=arguments, default=default, config=_STYLE)
+
+
+def command(run: Callable[[Sequence[str] | None], None]) -> Callable[..., None]:
+    @functools.wraps(run)
+    def main(arguments: Sequence[str] | None = None) -> None:
+        try:
+            run(arguments)
+            sys.stdout.flush()
+        except BrokenPipeError:  # the reader, such as `head`, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except (AscError, OSError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            raise SystemExit(2) from None
+        except KeyboardInterrupt as interrupt:
+            print("\ninterrupted", *interrupt.args, sep="; ", file=sys.stderr)
+            raise SystemExit(130) from None
+
+    return main
+
+
+def require_writable(outputs: Sequence[Path | None], inputs: Sequence[str | None] = ()) -> None:
+    """Find out before the work, not after it, that a result could not be written or would replace an input."""
+    taken = {os.path.realpath(path) for path in inputs if path}
+    for path in filter(None, outputs):
+        if os.path.realpath(path) in taken:
+            raise AscError(f"{path} is named twice; writing it would lose an input or another output")
+        taken.add(os.path.realpath(path))
+        if path.is_dir():
+            raise AscError(f"{path} is a folder, not a file")
+        parent = next(folder for folder in path.absolute().parents if folder.exists())
+        if not path.exists() and not (parent.is_dir() and os.access(parent, os.W_OK)):
+            raise AscError(f"cannot write {path}: {parent} is not a writable folder")

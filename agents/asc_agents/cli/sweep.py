@@ -1,0 +1,64 @@
+"""sweep.py and asc-sweep."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from asc_agents.cli.comparison_flags import ComparisonFlags
+from asc_agents.cli.scenario_flags import ScenarioFlags
+from asc_agents.cli.shell import WorkerFlags, command, parse, require_writable
+from asc_agents.evaluation.cases import seeded_cases
+from asc_agents.evaluation.comparison import compare
+from asc_agents.evaluation.sweep import save_for_print, sweep_text, write_sweep
+from asc_agents.parallel import Workers
+from asc_gym.errors import AscError, require_known
+from asc_gym.scenario.parameters import Parameters
+
+
+@dataclass(frozen=True)
+class Options:
+    """Compare policies at several values of one scenario parameter. Run it again to continue after an interruption."""
+
+    parameter: str
+    """Any scenario parameter below, such as n-devices or max-delay-s, or utility."""
+    values: tuple[str, ...]
+    """Its values. Join the parts of a range or list with commas, as in 1e9,2e9."""
+    out: Path
+    """The folder for tables, figures and finished scenarios."""
+    comparison: ComparisonFlags = field(default_factory=ComparisonFlags)
+    workers: WorkerFlags = field(default_factory=WorkerFlags)
+    scenario: ScenarioFlags = field(default_factory=ScenarioFlags)
+
+
+@command
+def main(arguments: Sequence[str] | None) -> None:
+    options = parse(Options, arguments)
+    flags, parameter = options.comparison, options.parameter.replace("-", "_")
+    require_known("parameter", parameter, (*Parameters.__dataclass_fields__, "utility"))
+    if parameter in options.scenario.changed():
+        raise AscError(f"{parameter} is swept, so it cannot also be set")
+    values = [text if parameter == "utility" else _numbers(text) for text in options.values]
+    if not values or len(set(values)) < len(values):
+        raise AscError("--values needs at least one value, and none twice")
+    require_writable([options.out / "results.json"])
+    variants = [dataclasses.replace(options.scenario, **{parameter: value}) for value in values]
+    cases = [seeded_cases(variant.generator(quiet=index > 0), flags.seeds()) for index, variant in enumerate(variants)]
+    workers = Workers(options.workers.jobs, options.workers.scheduler)
+    settings = (flags.baseline, flags.samples, flags.time_limit_s)
+    points = compare(cases, flags.policies, flags.env, workers, *settings, store_folder=options.out / "finished")
+
+    from asc_agents.evaluation.figures import sweep_figure
+
+    write_sweep(options.out, parameter, values, points, options.scenario.changed())
+    save_for_print(sweep_figure(parameter, values, points), options.out)
+    print(sweep_text(parameter, values, points))
+
+
+def _numbers(text: str) -> Any:
+    try:
+        numbers = tuple(int(part) if part.isdecimal() else float(part) for part in text.split(","))
+    except ValueError:
+        raise AscError(f"{text!r} is not a number, or numbers joined by commas") from None
+    return numbers if len(numbers) > 1 else numbers[0]

@@ -1,0 +1,82 @@
+"""train.py and asc-train."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asc_agents.cli.scenario_flags import ScenarioFlags
+from asc_agents.cli.shell import WorkerFlags, command, parse, require_writable
+from asc_agents.learning import run_folder
+from asc_agents.learning.settings import Settings
+from asc_agents.learning.training import start_runs
+from asc_agents.parallel import Workers
+from asc_agents.registry import seed_runs
+from asc_agents.seeds import validation_seeds
+from asc_gym import AscError, load_scenario, save_scenario
+from asc_gym.envs.episodes import Source
+
+
+@dataclass(frozen=True)
+class Options:
+    """Train an agent. The folder gets its weights, configuration, logs and learning curve."""
+
+    out: Path = Path("runs/ppo")
+    """The run's folder."""
+    resume: bool = False
+    """Continue the run in that folder with its stored settings; --steps may extend it."""
+    overwrite: bool = False
+    """Replace the run in that folder."""
+    seeds: tuple[int, ...] = ()
+    """Train one run for each of these seeds, in OUT/seed-N."""
+    scenario_file: str | None = None
+    """Train on this one scenario instead of a distribution."""
+    save_scenario: Path | None = None
+    """Write the first validation scenario to this file."""
+    training: Settings = field(default_factory=Settings)
+    workers: WorkerFlags = field(default_factory=WorkerFlags)
+    scenario: ScenarioFlags = field(default_factory=ScenarioFlags)
+
+
+@command
+def main(arguments: Sequence[str] | None) -> None:
+    options, defaults = parse(Options, arguments), Options()
+    if options.resume and not options.overwrite:
+        defaults = _stored_options(options.out)
+        options = parse(Options, arguments, defaults)
+    require_writable([options.save_scenario], [options.scenario_file, *options.scenario.files()])
+    given = {name: value for name, value in vars(options.training).items() if value != getattr(defaults.training, name)}
+    source, flags = _source(options)
+    if options.save_scenario:
+        save_scenario(source.draw(np.random.default_rng(validation_seeds(1)[0])), options.save_scenario)
+    workers = Workers(options.workers.jobs, options.workers.scheduler)
+    try:
+        best = start_runs(options.out, source, given, options.seeds, options.resume, options.overwrite, workers, flags)
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(f"continue with --out {options.out} --resume") from None
+    for folder, row in best.items():
+        print(f"{folder}: best validation gap {row['validation_gap']:.3%}, at step {row['step']:,}")
+
+
+def _source(options: Options) -> tuple[Source, dict[str, Any]]:
+    """The scenarios, and the flags that would give them again."""
+    if options.scenario_file is None:
+        return options.scenario.generator(), options.scenario.portable()
+    options.scenario.refuse_beside("--scenario-file")
+    return load_scenario(options.scenario_file), {"scenario_file": str(Path(options.scenario_file).absolute())}
+
+
+def _stored_options(out: Path) -> Options:
+    folder = next(iter(seed_runs(out)), out)
+    if not (folder / run_folder.RUN_FILE).exists():
+        raise AscError(f"there is no run to resume in {out}")
+    settings, notes = run_folder.read_run(folder)
+    flags = {name: tuple(value) if isinstance(value, list) else value for name, value in (notes.get("flags") or {}).items()}
+    scenario_file = flags.pop("scenario_file", None)
+    try:
+        return dataclasses.replace(Options(), scenario_file=scenario_file, training=settings, scenario=ScenarioFlags(**flags))
+    except TypeError as error:
+        raise AscError(f"{folder / run_folder.RUN_FILE}: the configuration is damaged ({error})") from None

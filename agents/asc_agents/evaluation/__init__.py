@@ -1,0 +1,1 @@
+"""Comparing policies: playing, statistics, reports, sweeps and the paper's experiments."""

@@ -1,0 +1,102 @@
+"""Figures for print: one column wide, in Okabe and Ito's colour-blind-safe palette, with a marker per policy."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from asc_agents.evaluation.results import Results
+from asc_agents.formats import plot_text
+
+COLOURS = ("#000000", "#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#808080")
+_MARKERS = ("_", "o", "s", "^", "v", "D", "P", "X", "*")
+_LINES = ("--", "-", "-", "-.", ":")
+_GAP_FLOOR = 1e-3  # percent
+
+
+def new_figure(width: float, height: float, columns: int = 1) -> tuple[Figure, list[Any]]:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    panels = list(figure.subplots(1, columns, squeeze=False)[0])
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=8)
+        axes.xaxis.label.set_size(9)
+        axes.yaxis.label.set_size(9)
+        axes.set_axisbelow(True)
+    return figure, panels
+
+
+def styles() -> Iterator[dict[str, Any]]:
+    for colour, marker, line in zip(*map(itertools.cycle, (COLOURS, _MARKERS, _LINES)), strict=False):
+        yield {"color": colour, "marker": marker, "linestyle": line, "markersize": 4, "linewidth": 1.1, "markerfacecolor": "none"}
+
+
+def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    columns = max(1, min(len(labels), int(14 * figure.get_figwidth() / (max(map(len, labels)) + 6))))
+    columns = -(-len(labels) // -(-len(labels) // columns))  # the fewest columns that need no more rows
+    legend = figure.legend(handles, ["x"] * len(labels), loc="outside upper center", ncols=columns, frameon=False, fontsize=8)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(plot_text(label))  # set afterwards, because a leading underscore would hide the entry
+
+
+def intervals(rows: Sequence[Any], name: str) -> np.ndarray:
+    """The mean and both ends of its interval, shape (3, len(rows))."""
+    ends = [[getattr(row, name + suffix) for suffix in ("", "_low", "_high")] for row in rows]
+    return np.array([[values[0] if value is None else value for value in values] for values in ends]).T
+
+
+def gap_figure(results: Results) -> Figure:
+    """Each policy's mean gap with its interval, on a log scale, over the gaps of the single scenarios."""
+    rows = [row for row in results.summaries if row.policy != "optimal" or row.unproved] or results.summaries
+    longest = max(len(results.label(row)) for row in rows)
+    figure, (axes,) = new_figure(4.6 + 0.06 * longest, 0.9 + 0.3 * len(rows))
+    gap, high, low = np.maximum(100 * (1 - intervals(rows, "share")), _GAP_FLOOR)
+    for index, row in enumerate(rows):
+        shares = np.array([item.share for item in results.episodes if row.policy in (item.policy, item.group)])
+        spread = np.linspace(-0.22, 0.22, len(shares) + 2)[1:-1]
+        dots = axes.plot(np.maximum(100 * (1 - shares), _GAP_FLOOR), index + spread, ".", color="0.72", markersize=2.5)
+        axes.annotate(f"{100 * row.share:.3f}%", (1.01, index), xycoords=("axes fraction", "data"), va="center", size=8)
+    errors = np.abs([gap - low, high - gap])
+    means = axes.errorbar(gap, range(len(rows)), xerr=errors, fmt="o", color=COLOURS[2], markersize=4, capsize=2)
+    axes.set_yticks(range(len(rows)), [plot_text(results.label(row)) for row in rows])
+    axes.set(xscale="log", xlabel=f"Gap to the {results.yardstick} (%), floored at {_GAP_FLOOR:g}", ylim=(len(rows) - 0.5, -0.5))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.annotate("share", (1.01, 1), xycoords="axes fraction", size=8, weight="bold")
+    axes.grid(axis="x", alpha=0.3)
+    add_legend(figure, [means, dots[0]], ["mean, 95% interval", "one scenario"])
+    return figure
+
+
+def sweep_figure(label: str, values: Sequence[Any], points: Sequence[Results]) -> Figure:
+    """Total utility, and the gap that is too small to see there, against the swept value. Bands are 95% intervals."""
+    figure, (totals, gaps) = new_figure(7.16, 3.1, columns=2)
+    numeric = all(isinstance(value, int | float) for value in values)
+    order = np.argsort(values) if numeric else np.arange(len(values))
+    x = np.array(values)[order] if numeric else order
+    handles = []
+    for index, style in zip(range(len(points[0].summaries)), styles(), strict=False):
+        rows = [points[point].summaries[index] for point in order]
+        curves = [(totals, intervals(rows, "utility"))]
+        if rows[0].policy != "optimal":
+            curves.append((gaps, np.maximum(100 * (1 - intervals(rows, "share")), _GAP_FLOOR)))
+        for axes, (mean, low, high) in curves:
+            (line,) = axes.plot(x, mean, **style, zorder=3 if index == 0 else 2)
+            axes.fill_between(x, low, high, color=style["color"], alpha=0.13, linewidth=0)
+        handles.append(line)
+    unproved = any(point.summaries[0].unproved for point in points)
+    totals.set_ylabel("Total utility")
+    gaps.set(yscale="log", ylabel="Gap to the optimum or bound (%)" if unproved else "Gap to the optimum (%)")
+    gaps.yaxis.set_major_formatter("{x:g}")
+    for axes in (totals, gaps):
+        axes.set_xlabel(plot_text(label))
+        axes.grid(alpha=0.3)
+        if not numeric:
+            axes.set_xticks(x, [plot_text(value) for value in values])
+        elif x[0] > 0 and x[-1] / x[0] > 50:
+            axes.set_xscale("log")
+        elif x.dtype.kind == "i" and len(x) < 10:
+            axes.set_xticks(x)
+    add_legend(figure, handles, [points[0].label(row) for row in points[0].summaries])
+    return figure

@@ -1,0 +1,59 @@
+"""The benchmark suites: fixed scenarios whose optima or bounds ship with the package.
+
+A released suite never changes. `python -m asc_agents.evaluation.suite NAME` proves a suite's values again and prints
+them in the form of its file.
+"""
+
+import dataclasses
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from asc_agents.evaluation.cases import Case, Reference
+from asc_agents.fingerprint import fingerprint
+from asc_gym import ScenarioGenerator, generate_scenario, solve_optimal
+from asc_gym.errors import AscError, require_known
+
+SUITES = ("small-v1", "default-v1", "large-v1")
+_FOLDER = Path(__file__).parent / "suites"
+
+
+def read_suite(name: str) -> dict[str, Any]:
+    """A name without a version always means v1."""
+    name = f"{name}-v1" if f"{name}-v1" in SUITES else name
+    require_known("suite", name, SUITES)
+    return json.loads((_FOLDER / f"{name}.json").read_text())
+
+
+def suite_cases(name: str, utility: str, count: int | None = None) -> list[Case]:
+    suite = read_suite(name)
+    generator, entries = ScenarioGenerator(utility=utility, **suite["options"]), suite[utility]
+    if count is not None and count > len(entries):
+        raise AscError(f"the suite {name} has only {len(entries)} scenarios")
+    cases = []
+    for entry in entries[:count]:
+        case = Case(entry["seed"], generator, entry["seed"])
+        if fingerprint(case.scenario()) != entry["fingerprint"]:
+            raise AscError(
+                f"seed {case.seed} no longer gives the scenario of the suite {name}, so its optimum does not apply; "
+                f"NumPy's random stream may have changed since version {suite['numpy']}"
+            )
+        reference = Reference(entry["upper_bound"] if entry["proved"] else None, entry["upper_bound"])
+        cases.append(dataclasses.replace(case, reference=reference))
+    return cases
+
+
+def prove(options: dict[str, Any], utility: str, seed: int, time_limit_s: float) -> dict[str, Any]:
+    """One entry of a suite's file."""
+    scenario = generate_scenario(seed, utility=utility, **options)
+    best = solve_optimal(scenario, time_limit_s=time_limit_s)
+    facts = {"proved": best.proved, "best": best.total_utility, "upper_bound": best.upper_bound}
+    return {"seed": seed, "fingerprint": fingerprint(scenario), **facts}
+
+
+if __name__ == "__main__":
+    stored = read_suite(sys.argv[1])
+    for kind in ("concave", "general"):
+        stored[kind] = [prove(stored["options"], kind, item["seed"], stored["time_limit_s"]) for item in stored[kind]]
+    print(json.dumps(stored).replace('{"seed"', '\n {"seed"').replace(", \n", ",\n"))

@@ -1,0 +1,28 @@
+"""Short digests that tell whether two scenarios, or two versions of some code, are the same."""
+
+import hashlib
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from asc_gym import Scenario
+from asc_gym.scenario.utility import to_utility
+
+
+def fingerprint(scenario: Scenario, exact: bool = False) -> str:
+    """Unless `exact`, numbers are rounded to float32, so that the last digits of a maths library do not matter."""
+    utilities = np.linspace(0, max(app.top_accuracy for app in scenario.applications), 1025)
+    to_utility(scenario.utility, utilities)
+    parts = [utilities, scenario.rb_bandwidth_hz, scenario.max_delay_s, scenario.noise_power_w, scenario.side_m or 0]
+    for record in (*scenario.applications, scenario.stations, scenario.devices):
+        parts += vars(record).values()
+    digest = hashlib.sha256()
+    for part in (*parts, scenario.channel_gain):
+        array = np.asarray(part, dtype="<f8" if exact else "<f4")
+        digest.update(repr(array.shape).encode() + array.tobytes())
+    return digest.hexdigest()[: 32 if exact else 16]
+
+
+def source_digest(paths: Iterable[Path]) -> str:
+    return hashlib.sha256(b"\0".join(path.read_bytes() for path in sorted(paths))).hexdigest()

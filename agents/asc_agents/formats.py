@@ -1,0 +1,66 @@
+"""Output files in which users' names stay plain text: CSV, LaTeX and figures."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from asc_gym.errors import require_known
+from asc_gym.storage import PathLike, write_atomically
+
+_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # at the start of a row, these two would be read as options of the previous line break
+    "*": "{*}",
+}
+
+
+def write_csv(path: PathLike, rows: Iterable[Mapping[str, Any]]) -> None:
+    rows = list(rows)
+    buffer = io.StringIO()
+    writer = csv.DictWriter(buffer, list(dict.fromkeys(name for row in rows for name in row)))
+    writer.writeheader()
+    writer.writerows({name: _inert(value) for name, value in row.items()} for row in rows)
+    write_atomically(path, buffer.getvalue())
+
+
+def _inert(value: Any) -> Any:
+    """A leading apostrophe stops spreadsheets from running text as a formula."""
+    is_formula = isinstance(value, str) and (value.lstrip().startswith(tuple("=+-@")) or value.startswith(tuple("\t\r")))
+    return "'" + value if is_formula else value
+
+
+def one_line(text: object) -> str:
+    """Without line breaks, terminal escapes or other control characters."""
+    return "".join(character if character.isprintable() else " " for character in str(text))
+
+
+def latex_text(text: str) -> str:
+    return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(character, character) for character in one_line(text)))
+
+
+def plot_text(text: object) -> str:
+    """Matplotlib would read text between dollar signs as mathematics."""
+    return one_line(text).replace("$", r"\$")
+
+
+def figure_format(path: PathLike) -> str:
+    suffix = Path(path).suffix.lower()
+    require_known("figure type", suffix, (".png", ".pdf"))
+    return suffix[1:]
+
+
+def save_figure(figure: Any, path: PathLike, dpi: int = 200) -> None:
+    import matplotlib
+
+    buffer, kind = io.BytesIO(), figure_format(path)
+    with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers reject the default Type 3 fonts
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata={"CreationDate": None} if kind == "pdf" else None)
+    write_atomically(path, buffer.getvalue())

@@ -1,0 +1,128 @@
+"""A trained network as a policy, and its files: `agent.json` beside safetensors weights. Nothing is unpickled."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.torch
+import torch
+from torch import nn
+
+from asc_agents.learning.flat_network import FlatScorer
+from asc_agents.learning.network import LinkScorer
+from asc_agents.learning.online_network import StationScorer
+from asc_agents.learning.settings import is_online
+from asc_agents.policy import Policy
+from asc_gym.envs import offline, online
+from asc_gym.envs.single import Observation
+from asc_gym.errors import AscError, require_known
+from asc_gym.scenario.quantities import Domain, checked_number
+from asc_gym.scenario.text import check_format, decode, parse_json
+from asc_gym.storage import located, read_bytes, write_atomically
+
+FORMAT = 1
+DESCRIPTION_FILE = "agent.json"
+_MAX_DESCRIPTION_BYTES, _MAX_WEIGHT_BYTES = 2**20, 2**32
+_NETWORKS: dict[str, Any] = {"links": LinkScorer, "stations": StationScorer, "mlp": FlatScorer.blank}
+_OBSERVATIONS = {
+    "ASC-v0": {"devices": offline.DEVICE_FEATURES, "stations": offline.STATION_FEATURES, "links": offline.LINK_FEATURES},
+    "ASC-Online-v0": {"arrival": online.ARRIVAL_FEATURES, "stations": online.STATION_FEATURES, "links": online.LINK_FEATURES},
+}
+
+
+class Agent(Policy):
+    """Takes the valid action of highest score, or with `sample`, draws one from the scores' softmax."""
+
+    def __init__(self, description: dict[str, Any], network: nn.Module, sample: bool = False) -> None:
+        self.description, self.network, self.sample = description, network, sample
+
+    def sampling(self) -> "Agent":
+        return Agent(self.description, self.network, sample=True)
+
+    def require_fit(self, env_id: str, shape: tuple[int, int] | None = None) -> None:
+        if env_id != self.description["env"]:
+            raise AscError(f"the agent was trained on the observation of {self.description['env']}, not {env_id}")
+        own_shape = self.description.get("shape")
+        if shape and own_shape and list(shape) != own_shape:
+            raise AscError(
+                f"the agent's MLP plays only {own_shape[0]} devices and {own_shape[1]} stations, "
+                f"not {shape[0]} and {shape[1]}"
+            )
+
+    def reset(self) -> None:
+        self.require_fit(self.env.env_id, (self.env.n_devices, self.env.n_stations))
+
+    def act(self, observation: Observation) -> int:
+        scores = masked_scores(self.network, {key: array[None] for key, array in observation.items()})[0]
+        return int((scores + self.rng.gumbel(size=len(scores)) if self.sample else scores).argmax())
+
+
+def masked_scores(network: nn.Module, observations: Observation, device: str = "cpu") -> np.ndarray:
+    with torch.inference_mode():
+        tensors = {key: torch.as_tensor(array, device=device) for key, array in observations.items()}
+        scores = network(tensors, with_value=False)[0].cpu().numpy()
+    return np.where(observations["action_mask"], scores, -np.inf)
+
+
+def describe(env_id: str, network: str, sizes: Mapping[str, int], **more: Any) -> dict[str, Any]:
+    """The content of agent.json. It never changes during a run, so replacing the weights alone is atomic."""
+    observation = {key: list(names) for key, names in _OBSERVATIONS[env_id].items()}
+    return {"format": FORMAT, "env": env_id, "network": network, "sizes": dict(sizes), **more, "observation": observation}
+
+
+def load_agent(weights_path: Path) -> Agent:
+    with located(description_path := weights_path.with_name(DESCRIPTION_FILE)):
+        description = parse_json(decode(read_bytes(description_path, _MAX_DESCRIPTION_BYTES)))
+        _check_description(description)
+    weights, _ = read_tensors(weights_path)
+    with located(weights_path):
+        if not all(tensor.dtype == torch.float32 and tensor.isfinite().all() for tensor in weights.values()):
+            raise AscError("the weights are damaged: they are not all finite float32 numbers")
+        try:
+            network = _NETWORKS[description["network"]](**_sizes_within(description["sizes"], weights))
+            network.load_state_dict(weights)
+        except (RuntimeError, TypeError):
+            raise AscError(f"the weights do not fit the network that {DESCRIPTION_FILE} describes") from None
+    return Agent(description, network.eval())
+
+
+def _check_description(description: Any) -> None:
+    check_format(description, "an agent's description", FORMAT)
+    require_known("environment", description.get("env"), _OBSERVATIONS)
+    require_known("network", description.get("network"), ("mlp", "stations" if is_online(description["env"]) else "links"))
+    if description.get("observation") != describe(description["env"], "", {})["observation"]:
+        raise AscError(f"the agent was trained on another observation than that of {description['env']}")
+    if not isinstance(description.get("sizes"), dict):
+        raise AscError("sizes must be an object")
+    shape = description.get("shape")
+    if (shape is not None or description["network"] == "mlp") and not (isinstance(shape, list) and len(shape) == 2):
+        raise AscError("shape must list the numbers of devices and stations")
+
+
+def _sizes_within(sizes: dict[str, Any], weights: dict[str, torch.Tensor]) -> dict[str, int]:
+    """A description cannot make the network much larger than its weights file."""
+    longest = max((length for tensor in weights.values() for length in tensor.shape), default=0)
+    limits = {"relu": Domain(0, 1, True), "rounds": Domain(1, len(weights), True), "candidates": Domain(1, 1000, True)}
+    limits["width"] = Domain(1, min(longest, 4096), True)
+    return {name: checked_number(name, size, limits.get(name, Domain(1, longest, True))) for name, size in sizes.items()}
+
+
+def write_tensors(path: Path, tensors: Mapping[str, torch.Tensor], notes: dict[str, Any]) -> None:
+    copies = {name: tensor.detach().cpu().contiguous().clone() for name, tensor in tensors.items()}
+    write_atomically(path, safetensors.torch.save(copies, metadata={"notes": json.dumps(notes)}))
+
+
+def read_tensors(path: Path) -> tuple[dict[str, torch.Tensor], dict[str, Any]]:
+    with located(path):
+        try:
+            if path.stat().st_size > _MAX_WEIGHT_BYTES:
+                raise AscError(f"the file is larger than the limit of {_MAX_WEIGHT_BYTES // 2**30} GiB")
+            with safetensors.safe_open(path, framework="pt") as file:
+                tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
+                return tensors, parse_json((file.metadata() or {}).get("notes", "{}"))
+        except OSError as error:
+            raise AscError(f"cannot read the file: {error.strerror or error}") from None
+        except (safetensors.SafetensorError, RuntimeError) as error:
+            raise AscError(f"the weights are truncated or damaged ({error})") from None

@@ -1,0 +1,122 @@
+"""The Stable-Baselines3 algorithms behind `--algo`, and their hyperparameters."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.logger import Logger
+from torch import nn
+
+from asc_agents.learning.adapter import Sb3Adapter
+from asc_agents.learning.agent import Agent, describe
+from asc_agents.learning.flat_network import FlatScorer
+from asc_agents.learning.mix import training_groups
+from asc_agents.learning.sb3_policy import SharedPolicy
+from asc_agents.learning.settings import Settings, is_online
+from asc_agents.seeds import validation_seeds
+from asc_gym.envs.episodes import Source
+from asc_gym.errors import AscError
+
+_ALGORITHMS: dict[str, Any] = {"maskable-ppo-mlp": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}
+_SHARED_DEFAULTS: dict[str, dict[str, Any]] = {
+    "ASC-v0": {"steps": 350_000, "n_envs": 64, "learning_rate": 3e-3, "discount": 0.8, "entropy_weight": 0.01},
+    "ASC-Online-v0": {"steps": 800_000, "n_envs": 128, "learning_rate": 3e-3, "discount": 0.5, "entropy_weight": 0.003},
+}
+_STOCK_RATES = {"maskable-ppo-mlp": 3e-4, "ppo": 3e-4, "a2c": 7e-4, "dqn": 1e-4}  # SB3's own
+_ROLLOUT_STEPS = 2560
+_BUFFER_BYTES = 2**29
+_REWARD_SCALE = 10
+
+
+def with_defaults(settings: Settings, source: Source) -> Settings:
+    """Settings with every open choice made, so that a stored run does not depend on later defaults."""
+    defaults = dict(_SHARED_DEFAULTS[settings.env])
+    if settings.algo != "maskable-ppo":
+        defaults |= {"n_envs": 16, "learning_rate": _STOCK_RATES[settings.algo]}
+        defaults["entropy_weight"] = None if settings.algo == "dqn" else 0.0
+    if settings.init:
+        defaults["learning_rate"] /= 5
+    links = source.shape[0] * source.shape[1]
+    defaults["n_envs"] = min(defaults["n_envs"], max(2, 128_000 // links))
+    return dataclasses.replace(settings, **{name: value for name, value in defaults.items() if getattr(settings, name) is None})
+
+
+class Learner:
+    """An SB3 model on its training environments. `network` shares the parameters that choose actions."""
+
+    def __init__(self, settings: Settings, source: Source, initial: Agent | None) -> None:
+        assert settings.n_envs and settings.steps and settings.learning_rate is not None
+        require_device(settings.device)
+        groups = training_groups(settings, source)
+        if settings.n_envs < len(groups):
+            raise AscError(f"mix {settings.mix!r} has {len(groups)} sizes, so n_envs must be at least that")
+        common = {"reward": settings.reward, "threads": settings.threads}
+        counts = [len(part) for part in np.array_split(np.arange(settings.n_envs), len(groups))]
+        options = [common | {"scenario": group, "num_envs": count} for group, count in zip(groups, counts, strict=True)]
+        example = source.draw(np.random.default_rng(validation_seeds(1)[0]))
+        self.env = Sb3Adapter(settings.env, options, _REWARD_SCALE / example.utility_scale)
+        self.longest_episode = max(group[0].shape[0] for group in groups)
+
+        sample_bytes = sum(4 * int(np.prod(space.shape or ())) for space in self.env.spaces.values())
+        capacity = _BUFFER_BYTES // sample_bytes
+        rollout = {"a2c": 5, "dqn": 4}.get(settings.algo) or max(2, min(_ROLLOUT_STEPS, capacity, settings.steps) // settings.n_envs)
+        self.rollout_steps = rollout * settings.n_envs
+        self._steps, self._rate = settings.steps, settings.learning_rate
+        self.model: Any = self._model(settings, rollout, capacity, initial)
+        self.model.set_logger(Logger(None, []))
+        self.network, self.description = _network(self.model, settings, source)
+        if initial is not None:
+            initial.require_fit(settings.env, source.shape)
+            if any(initial.description[key] != self.description[key] for key in ("network", "sizes")):
+                raise AscError(f"cannot fine-tune {settings.init} with {settings.algo}: their networks differ")
+            self.network.load_state_dict(initial.network.state_dict())
+
+    def _progress(self) -> float:
+        """The share of the whole run that is done. SB3's own measure restarts at each call of `learn`."""
+        return min(self.model.num_timesteps / self._steps, 1) if hasattr(self, "model") else 0
+
+    def _model(self, settings: Settings, rollout: int, capacity: int, initial: Agent | None) -> BaseAlgorithm:
+        options: dict[str, Any] = {
+            "learning_rate": lambda _: self._rate * max(1 - self._progress(), 0.02),
+            "gamma": settings.discount,
+            "device": settings.device,
+            "seed": settings.seed,
+        }
+        if settings.algo == "dqn":
+            model = DQN("MultiInputPolicy", self.env, buffer_size=max(capacity, 2 * self.env.num_envs), train_freq=rollout, **options)
+            model.exploration_schedule = lambda _: max(1 - 9.5 * self._progress(), 0.05)  # type: ignore[assignment]
+            return model
+        options |= {"n_steps": rollout, "ent_coef": settings.entropy_weight}
+        if settings.algo != "a2c":
+            batches = max(1, self.rollout_steps // (640 if is_online(settings.env) else 256))
+            while self.rollout_steps % batches:
+                batches -= 1
+            options |= {"batch_size": self.rollout_steps // batches, "n_epochs": 2, "gae_lambda": 0.9}
+        if settings.algo != "maskable-ppo":
+            return _ALGORITHMS[settings.algo]("MultiInputPolicy", self.env, **options)
+        sizes = initial.description["sizes"] if initial and initial.description["network"] != "mlp" else {}
+        return MaskablePPO(SharedPolicy, self.env, policy_kwargs={"sizes": sizes}, **options)
+
+
+def _network(model: Any, settings: Settings, source: Source) -> tuple[nn.Module, dict[str, Any]]:
+    policy, facts = model.policy, {"algo": settings.algo}
+    if settings.algo == "maskable-ppo":
+        kind = "stations" if is_online(settings.env) else "links"
+        return policy.network, describe(settings.env, kind, policy.network.sizes, **facts)
+    is_dqn = settings.algo == "dqn"
+    layers = policy.q_net.q_net if is_dqn else nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
+    first: Any = layers[0]
+    sizes = {"inputs": first.in_features, "actions": int(model.action_space.n), "relu": int(is_dqn), "width": first.out_features}
+    return FlatScorer(layers), describe(settings.env, "mlp", sizes, shape=list(source.shape), **facts)
+
+
+def require_device(device: str) -> None:
+    """SB3 would fall back to the CPU without a word."""
+    try:
+        torch.ones(1, device=device).cpu()
+    except Exception as error:  # torch raises a different type for each kind of device
+        raise AscError(f"torch cannot use the device {device!r}: {str(error).splitlines()[0][:200]}") from None

@@ -1,0 +1,51 @@
+"""Training distributions. Each group is a list of generators of one size, from which every episode picks one."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from asc_agents.learning.settings import Settings, is_online
+from asc_gym import AscError, ScenarioGenerator
+from asc_gym.envs.episodes import Source
+
+# (devices, stations), from 2 to 20 devices per station
+_WIDE_SIZES = ((40, 4), (60, 6), (50, 5), (60, 3), (40, 8), (20, 10), (30, 3), (60, 6))
+_WIDE_ONLINE_SIZES = ((100, 10), (100, 10), (100, 10), (100, 10), (40, 10), (160, 8), (60, 4), (70, 14))
+_VARIANTS = 256
+
+
+def training_groups(settings: Settings, source: Source) -> list[list[Source]]:
+    drawn = isinstance(source, ScenarioGenerator) and source.layout is None and source.channel_gain is None
+    mix = settings.mix
+    if mix == "auto":
+        shrink = drawn and source.shape == (100, 10) and settings.algo == "maskable-ppo" and not is_online(settings.env)
+        mix = "small" if shrink else "none"
+    if mix == "none":
+        return [[source]]
+    if not drawn or not isinstance(source, ScenarioGenerator):
+        raise AscError(f"mix {mix!r} resizes the network, which a scenario file, a layout or measured gains fix")
+    if mix == "small":
+        return [[_resized(source, math.ceil(0.4 * source.shape[0]), math.ceil(0.4 * source.shape[1]))]]
+    rng = np.random.default_rng(0)  # part of the distribution's definition, so the same for every run
+    sizes = _WIDE_ONLINE_SIZES if is_online(settings.env) else _WIDE_SIZES
+    return [[_varied(_resized(source, *size), rng) for _ in range(_VARIANTS)] for size in sizes]
+
+
+def _resized(generator: ScenarioGenerator, n_devices: int, n_stations: int) -> ScenarioGenerator:
+    """At the same density of stations."""
+    side_m = (generator.side_m or 0) * math.sqrt(n_stations / generator.shape[1])
+    return dataclasses.replace(generator, n_devices=n_devices, n_stations=n_stations, side_m=side_m)
+
+
+def _varied(generator: ScenarioGenerator, rng: np.random.Generator) -> ScenarioGenerator:
+    """Each of the area, the delay, the energy and the spread of devices changes in one variant out of three."""
+    changes: dict[str, Any] = {}
+    for name, low, high in (("side_m", 0.35, 1.7), ("max_delay_s", 0.35, 2.5), ("energy_budget_j", 0.15, 3.0)):
+        factor, value = math.exp(rng.uniform(math.log(low), math.log(high))), getattr(generator, name)
+        if rng.random() < 1 / 3:
+            changes[name] = (np.array(value) * factor).tolist()
+    if rng.random() < 1 / 3:
+        changes["hotspots"] = int(rng.integers(1, 5))
+    return dataclasses.replace(generator, **changes)

@@ -1,0 +1,83 @@
+"""A run's folder and its run.json, format 1. This module does not import torch."""
+
+import contextlib
+import dataclasses
+import importlib.metadata
+import json
+import platform
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from asc_agents.learning.settings import Settings
+from asc_gym.errors import AscError
+from asc_gym.scenario.text import check_format, decode, parse_json
+from asc_gym.storage import located, read_bytes, write_atomically
+
+FORMAT = 1
+RUN_FILE, BEST, LATEST, CHECKPOINT = "run.json", "best.safetensors", "latest.safetensors", "checkpoint.safetensors"
+_LOCK = ".lock"
+# run.json goes last, so that an interrupted overwrite still leaves a folder that is known as a run.
+_OWN_FILES = (CHECKPOINT, BEST, LATEST, "agent.json", "progress.csv", "curve.png", RUN_FILE)
+_LIBRARIES = ("asc-gym", "gymnasium", "numba", "numpy", "scipy", "torch", "stable-baselines3", "sb3-contrib")
+
+
+def library_versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: importlib.metadata.version(name) for name in _LIBRARIES}
+
+
+def require_usable(folder: Path, resume: bool, overwrite: bool) -> None:
+    if resume and overwrite:
+        raise AscError("choose one of --resume and --overwrite")
+    if folder.exists() and not folder.is_dir():
+        raise AscError(f"{folder} is a file, not a folder")
+    if (folder / RUN_FILE).exists():
+        if not (resume or overwrite):
+            raise AscError(f"{folder} already holds a run; continue it with --resume, or replace it with --overwrite")
+    elif folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
+        raise AscError(f"{folder} holds files that are not a single run; choose an empty folder")
+    elif resume:
+        raise AscError(f"there is no run to resume in {folder}")
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The operating system frees the lock when its process dies, however that happens."""
+    lock = filelock.FileLock(folder / _LOCK, timeout=2)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise AscError(f"another process is training in {folder}") from None
+    except OSError as error:
+        raise AscError(f"cannot write to {folder}: {error.strerror}") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def clear(folder: Path) -> None:
+    """Remove what a run writes, and nothing else."""
+    shutil.rmtree(folder / "tensorboard", ignore_errors=True)
+    for name in _OWN_FILES:
+        (folder / name).unlink(missing_ok=True)
+
+
+def write_run(folder: Path, settings: Settings, scenario: dict[str, Any]) -> None:
+    record = {"format": FORMAT, "settings": dataclasses.asdict(settings), "scenario": scenario}
+    write_atomically(folder / RUN_FILE, json.dumps(record | {"versions": library_versions()}, indent=1) + "\n")
+
+
+def read_run(folder: Path) -> tuple[Settings, dict[str, Any]]:
+    """The run's settings, and what it noted of its scenario distribution."""
+    with located(folder / RUN_FILE):
+        record = parse_json(decode(read_bytes(folder / RUN_FILE, 2**20)))
+        check_format(record, "a run's configuration", FORMAT)
+        try:
+            return Settings(**record["settings"]), {"fingerprint": record["scenario"]["fingerprint"], **record["scenario"]}
+        except (KeyError, TypeError) as error:
+            raise AscError(f"the configuration is damaged ({error})") from None

@@ -1,0 +1,101 @@
+"""The training loop.
+
+A run is a chain of segments. Each starts from seeds that depend only on the run's seed and the step, and ends with a
+validation and a checkpoint. So a resumed run repeats exactly what the uninterrupted run would have done.
+"""
+
+import contextlib
+import json
+import math
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from asc_agents.learning import run_folder
+from asc_agents.learning.agent import DESCRIPTION_FILE, Agent, load_agent, write_tensors
+from asc_agents.learning.algorithms import Learner
+from asc_agents.learning.checkpoint import restore_checkpoint, save_checkpoint
+from asc_agents.learning.logs import Logs
+from asc_agents.learning.run_folder import BEST, CHECKPOINT, LATEST
+from asc_agents.learning.settings import Settings
+from asc_agents.learning.validation import Validation
+from asc_agents.parallel import torch_threads
+from asc_agents.seeds import training_seed
+from asc_gym.envs.episodes import Source
+from asc_gym.storage import write_atomically
+
+_SEGMENTS, _MAX_SEGMENT_STEPS = 20, 50_000
+_GLOBAL_RANDOM_STATE = threading.Lock()  # SB3 draws from torch's and NumPy's global generators
+
+
+def create(folder: Path, settings: Settings, source: Source, initial: Agent | None, scenario_notes: dict[str, Any]) -> None:
+    """Start a run in `folder`, replacing any that is there, but only once the settings have proved usable."""
+    with _GLOBAL_RANDOM_STATE, torch_threads(settings.threads):
+        learner = Learner(settings, source, initial)
+    with run_folder.locked(folder):
+        run_folder.clear(folder)
+        write_atomically(folder / DESCRIPTION_FILE, json.dumps(learner.description, indent=1) + "\n")
+        write_tensors(folder / LATEST, learner.network.state_dict(), {"step": 0})
+        run_folder.write_run(folder, settings, scenario_notes)
+
+
+def fit(folder: Path, source: Source, progress: bool) -> dict[str, Any]:
+    """Train the run in `folder` from its checkpoint to its end. Returns the log row of the best agent."""
+    settings, _ = run_folder.read_run(folder)
+    assert settings.steps
+    with run_folder.locked(folder), _GLOBAL_RANDOM_STATE, torch_threads(settings.threads):
+        started = (folder / CHECKPOINT).exists()
+        learner = Learner(settings, source, None if started else load_agent(folder / LATEST))
+        model, validation = learner.model, Validation(settings, source)
+        history, bounds = restore_checkpoint(folder / CHECKPOINT, model) if started else ([], validation.upper_bounds())
+        bar = tqdm(total=settings.steps, initial=min(model.num_timesteps, settings.steps), unit="step", disable=not progress)
+        with contextlib.closing(Logs(folder, history)) as logs, bar:
+            while not history or model.num_timesteps < settings.steps:
+                began = time.perf_counter()
+                row = _train_segment(learner, settings, bar) if history else {"step": 0, "env_seconds": 0.0}
+                totals = validation.utilities(learner.network)
+                shares = np.divide(totals, bounds, out=np.ones_like(totals), where=np.array(bounds) > 0)
+                row |= {"validation_utility": float(totals.mean()), "validation_gap": float(1 - shares.mean())}
+                row["seconds"] = time.perf_counter() - began
+                for clock in ("seconds", "env_seconds"):
+                    row[clock] += history[-1][clock] if history else 0
+                history.append(row)
+                for name in (BEST, LATEST) if _best(history) is row else (LATEST,):
+                    write_tensors(folder / name, learner.network.state_dict(), {"step": row["step"]})
+                logs.add_events(row)
+                save_checkpoint(folder / CHECKPOINT, model, history, bounds)
+                logs.write_files(history)
+                bar.set_postfix_str(f"validation gap {row['validation_gap']:.3%}, best {_best(history)['validation_gap']:.3%}")
+            logs.write_files(history)  # a kill may have come just after the last checkpoint
+    return _best(history)
+
+
+def _best(history: list[dict[str, Any]]) -> dict[str, Any]:
+    return max(history, key=lambda row: row["validation_utility"])
+
+
+def _train_segment(learner: Learner, settings: Settings, bar: tqdm) -> dict[str, Any]:
+    assert settings.steps
+    model, env, start = learner.model, learner.env, learner.model.num_timesteps
+    wanted = max(min(settings.steps / _SEGMENTS, _MAX_SEGMENT_STEPS), learner.longest_episode * env.num_envs)
+    steps = math.ceil(min(wanted, settings.steps - start) / learner.rollout_steps) * learner.rollout_steps
+    seed = training_seed(settings.seed, start)
+    model.set_random_seed(int(np.random.SeedSequence(seed).generate_state(1)[0]))
+    env.seed(seed)
+    env.seconds, model.ep_info_buffer = 0.0, None
+    model.set_env(env, force_reset=True)
+
+    def show_progress(*_: object) -> bool:
+        bar.update(min(model.num_timesteps, bar.total) - bar.n)
+        return True
+
+    model.learn(steps, callback=show_progress, log_interval=None, reset_num_timesteps=False)
+    row = {"step": model.num_timesteps, "env_seconds": env.seconds}
+    if model.ep_info_buffer:
+        row["episode_return"] = float(np.mean([episode["r"] for episode in model.ep_info_buffer]))
+    recorded = {name.removeprefix("train/"): float(value) for name, value in model.logger.name_to_value.items() if name.startswith("train/")}
+    return row | {name: value for name, value in recorded.items() if name != "n_updates" and math.isfinite(value)}

@@ -1,0 +1,130 @@
+"""From a name, a path or `module:name` to a policy."""
+
+import copy
+import functools
+import importlib
+import os
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from asc_agents.heuristics.kurtosis import Kurtosis
+from asc_agents.heuristics.marginal import Greedy, MaxRegret
+from asc_agents.heuristics.planned import Nearest, Optimal, Price, Random, Strongest
+from asc_agents.heuristics.sampled_price import SampledPrice
+from asc_agents.learning.run_folder import BEST, RUN_FILE
+from asc_agents.learning.settings import is_online
+from asc_agents.policy import Policy, require_playable
+from asc_gym.envs.single import Observation
+from asc_gym.errors import AscError, require_known
+from asc_gym.scenario.utility import Utility
+from asc_gym.storage import PathLike
+
+PRETRAINED = Path(__file__).parent / "pretrained"
+
+
+class ByEnvironment(Policy):
+    """Hands each episode to the policy that `choose(env_id, utility)` gives for it."""
+
+    def __init__(self, choose: Callable[[str, Utility], Policy]) -> None:
+        self.choose = choose
+
+    def reset(self) -> None:
+        self._chosen = self.choose(self.env.env_id, self.env.scenario.utility)
+        self._chosen.env, self._chosen.rng = self.env, self.rng
+        self._chosen.reset()
+
+    def act(self, observation: Observation) -> int:
+        return self._chosen.act(observation)
+
+
+def _price(env_id: str, utility: Utility) -> Policy:
+    return SampledPrice() if is_online(env_id) else Price()
+
+
+def _shipped(env_id: str, utility: Utility) -> Policy:
+    return copy.copy(_load_shipped(locate_agent("ppo", env_id, utility)))
+
+
+@functools.cache
+def _load_shipped(weights: Path) -> Policy:
+    from asc_agents.learning.agent import load_agent
+
+    return load_agent(weights)
+
+
+NAMED: dict[str, Callable[[], Policy]] = {
+    "random": Random,
+    "nearest": Nearest,
+    "strongest": Strongest,
+    "kurtosis": Kurtosis,
+    "greedy": Greedy,
+    "max-regret": MaxRegret,
+    "price": lambda: ByEnvironment(_price),
+    "ppo": lambda: ByEnvironment(_shipped),
+    "optimal": Optimal,
+    "kurtosis-greedy": lambda: Kurtosis(allocation="greedy"),
+    "kurtosis-index": lambda: Kurtosis(order="index"),
+    "arb": lambda: Kurtosis(allocation="even"),
+    "sc": lambda: Kurtosis(scheme="sc"),
+    "fsc": lambda: Kurtosis(scheme="fsc"),
+    "tc": lambda: Kurtosis(scheme="tc"),
+}
+
+
+def make_policy(name: PathLike) -> Policy:
+    """A built-in policy, the agent in a run's folder or weights file, or `module:name` for a user's own class."""
+    if isinstance(name, str) and name in NAMED:
+        return NAMED[name]()
+    name = os.fspath(name)
+    if is_import_path(name):
+        return _imported(name)
+    if os.sep not in name and "/" not in name and not os.path.exists(name):
+        require_known("policy", name, (*NAMED, "a run's folder", "module:name"))
+    weights = _weights_in(Path(name))
+    from asc_agents.learning.agent import load_agent
+
+    return load_agent(weights)
+
+
+def is_import_path(name: str) -> bool:
+    return re.fullmatch(r"\w+(\.\w+)*:\w+", name) is not None and not os.path.exists(name)
+
+
+def locate_agent(name: str, env_id: str, utility: Utility) -> Path:
+    """The weights of a run, or for "ppo" those of the shipped agent. A user's utility function gets the concave one."""
+    if name != "ppo":
+        return _weights_in(Path(name))
+    kind = "general" if utility == "general" else "concave"
+    return PRETRAINED / (f"online-{kind}" if is_online(env_id) else kind) / BEST
+
+
+def seed_runs(folder: Path) -> list[Path]:
+    """The runs that `train.py --seeds` made in `folder`."""
+    runs = [path.parent for path in folder.glob(f"seed-*/{RUN_FILE}")]
+    return sorted(runs, key=lambda run: (len(run.name), run.name))
+
+
+def _weights_in(path: Path) -> Path:
+    for candidate in (path / BEST, path, path.parent / f"{path.name}.safetensors"):
+        if candidate.suffix == ".safetensors" and os.path.isfile(candidate):
+            return candidate
+    if not os.path.exists(path):
+        raise AscError(f"{path}: no such run or weights file")
+    if runs := seed_runs(path):
+        raise AscError(f"{path} holds {len(runs)} runs; choose one, such as {runs[0]}")
+    raise AscError(f"{path} is neither a .safetensors file nor a run's folder with {BEST}")
+
+
+def _imported(name: str) -> Policy:
+    module, attribute = name.split(":")
+    if os.getcwd() not in sys.path:  # an installed script does not look in the working directory
+        sys.path.append(os.getcwd())
+    try:
+        found = getattr(importlib.import_module(module), attribute)
+        policy = found if isinstance(found, Policy) else found()
+    except Exception as error:
+        raise AscError(f"cannot load the policy {name}: {type(error).__name__}: {error}") from error
+    require_playable(policy, online=False, name=name)
+    return policy
