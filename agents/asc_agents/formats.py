@@ -33,7 +33,9 @@ def write_csv(path: PathLike, rows: Iterable[Mapping[str, Any]]) -> None:
 
 def _inert(value: Any) -> Any:
     """A leading apostrophe stops spreadsheets from running text as a formula."""
-    is_formula = isinstance(value, str) and (value.lstrip().startswith(tuple("=+-@")) or value.startswith(tuple("\t\r")))
+    is_formula = isinstance(value, str) and (
+        value.lstrip().startswith(tuple("=+-@")) or value.startswith(tuple("\t\r"))
+    )
     return "'" + value if is_formula else value
 
 

@@ -12,7 +12,7 @@ from asc_gym.oracles.compiled import inlined
 from asc_gym.oracles.vector_math import LN2, log1p
 from asc_gym.scenario.model import Devices, Scenario, Stations, service_area
 
-SAMPLED_BLOCKS = (1, 2, 3, 4, 6, 8, 12, 20)
+SAMPLED_BLOCKS = (1, 2, 3, 4, 5, 6, 8, 10, 14, 20)
 
 LINK_FEATURES = ("gain", "gain_blocks", "advantage", "is_best", "signal", *(f"utility_{z}" for z in SAMPLED_BLOCKS))
 GAIN, GAIN_BLOCKS, ADVANTAGE, IS_BEST, SIGNAL, FIRST_UTILITY = range(6)

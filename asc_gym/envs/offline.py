@@ -8,7 +8,7 @@ from gymnasium import spaces
 from asc_gym.envs import features
 from asc_gym.envs.features import describe_gain, describe_link, describe_station, scaled, squash, two_best
 from asc_gym.envs.state import WAITING, State, associate
-from asc_gym.oracles.compiled import kernel
+from asc_gym.oracles.compiled import inlined, kernel
 from asc_gym.scenario.model import Scenario
 
 DEVICE_FEATURES = ("x", "y", "waiting", "best_gain", "second_gain")
@@ -77,45 +77,53 @@ def _start(state: State, arrays: _Arrays, slot: int, sinr: np.ndarray) -> None:
 
 @kernel
 def _step(state: State, arrays: _Arrays, actions: np.ndarray, start: int, stop: int) -> None:
-    n_devices, n_stations = state.gains.shape[1:]
     for slot in range(start, stop):
-        if state.remaining[slot] == 0:
-            continue
-        associate(state, slot, actions[slot] // n_stations, actions[slot] % n_stations)
-        moved, station = state.last_move[slot, 0], state.last_move[slot, 1]
-        links, gains, top_gains, scale = arrays.links[slot], state.gains[slot], arrays.top_gains[slot], arrays.scale[slot]
-        arrays.action_mask[slot, moved].fill(0)
-        links[moved, station, ASSOCIATED] = 1.0
-        _describe_device(state, arrays, slot, moved)
-        for device in range(n_devices):
-            if state.association[slot, device] == WAITING:
-                best, second = two_best(gains[device])
-                tied = best == second  # then the set of best stations can change although both gains stand
-                if tied or best != top_gains[device, 0] or second != top_gains[device, 1]:
-                    _describe_device(state, arrays, slot, device)
-                else:
-                    blocks = state.gain_blocks[slot, device, station]
-                    describe_gain(gains[device, station], blocks, best, second, scale, links[device, station])
-        describe_station(state, slot, station, scale, arrays.stations[slot, station])
-        _describe_demand(state, arrays, slot)
+        if state.remaining[slot]:
+            _step_slot(state, arrays, slot, actions[slot])
 
 
-@kernel
+@inlined
+def _step_slot(state: State, arrays: _Arrays, slot: int, action: int) -> None:
+    links, gains, top_gains, scale = arrays.links[slot], state.gains[slot], arrays.top_gains[slot], arrays.scale[slot]
+    n_devices, n_stations = gains.shape
+    associate(state, slot, action // n_stations, action % n_stations)
+    moved, station = state.last_move[slot, 0], state.last_move[slot, 1]
+    arrays.action_mask[slot, moved].fill(0)
+    links[moved, station, ASSOCIATED] = 1.0
+    for device in range(n_devices):
+        if state.association[slot, device] == WAITING or device == moved:
+            best, second = two_best(gains[device])
+            if device == moved or best != top_gains[device, 0] or second != top_gains[device, 1]:
+                _describe_device(state, arrays, slot, device)
+            else:
+                _describe_gain(state, arrays, slot, device, station, best, second)
+    describe_station(state, slot, station, scale, arrays.stations[slot, station])
+    _describe_demand(state, arrays, slot)
+
+
+@inlined
 def _describe_device(state: State, arrays: _Arrays, slot: int, device: int) -> None:
-    gains, links, scale = state.gains[slot, device], arrays.links[slot, device], arrays.scale[slot]
-    blocks, demand = state.gain_blocks[slot, device], arrays.demand[slot]
-    best, second = two_best(gains)
+    scale = arrays.scale[slot]
+    best, second = two_best(state.gains[slot, device])
     arrays.top_gains[slot, device, 0], arrays.top_gains[slot, device, 1] = best, second
     arrays.devices[slot, device, IS_WAITING] = state.association[slot, device] == WAITING
     arrays.devices[slot, device, BEST_GAIN] = scaled(best, scale)
     arrays.devices[slot, device, SECOND_GAIN] = scaled(second, scale)
-    for station in range(len(gains)):
-        demand[station] -= int(links[station, features.IS_BEST])
-        describe_gain(gains[station], blocks[station], best, second, scale, links[station])
-        demand[station] += int(links[station, features.IS_BEST])
+    for station in range(state.gains.shape[2]):
+        _describe_gain(state, arrays, slot, device, station, best, second)
 
 
-@kernel
+@inlined
+def _describe_gain(
+    state: State, arrays: _Arrays, slot: int, device: int, station: int, best: float, second: float
+) -> None:
+    link, gain = arrays.links[slot, device, station], state.gains[slot, device, station]
+    was_best = link[features.IS_BEST]
+    describe_gain(gain, state.gain_blocks[slot, device, station], best, second, arrays.scale[slot], link)
+    arrays.demand[slot, station] += int(link[features.IS_BEST] - was_best)
+
+
+@inlined
 def _describe_demand(state: State, arrays: _Arrays, slot: int) -> None:
     for station, capacity in enumerate(state.capacities[slot]):
         arrays.stations[slot, station, DEMAND] = squash(arrays.demand[slot, station], capacity)

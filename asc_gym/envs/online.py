@@ -85,7 +85,7 @@ def _describe(state: State, arrays: _Arrays, slot: int) -> None:
         for station, capacity in enumerate(capacities):
             describe_link(state.table[slot, device, station], capacity, sinr[station], scale, links[station])
             describe_gain(gains[station], state.gain_blocks[slot, device, station], best, second, scale, links[station])
-        strongest = sinr.max()
+        strongest = two_best(sinr)[0]
         for station in range(len(capacities)):
             if sinr[station] == strongest:
                 seen[station, 0] += 1

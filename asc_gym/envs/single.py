@@ -21,7 +21,7 @@ Observation = dict[str, np.ndarray]
 class AscEnv(gym.Env):
     """ASC-v0: associate N devices with M stations, one device per step, with the whole scenario in view.
 
-    Observation: a Dict of flat arrays, `devices` (N x 5), `stations` (M x 14), `links` (N x M x 14) and
+    Observation: a Dict of flat arrays, `devices` (N x 5), `stations` (M x 16), `links` (N x M x 16) and
         `action_mask` (N x M). `asc_gym.split_observation` names their columns.
     Action: `device * M + station`. One that names an associated device goes to the first waiting device instead.
     Reward: by default, the change in total utility under exact scheduling and RB allocation.
@@ -131,7 +131,7 @@ class AscEnv(gym.Env):
 class AscOnlineEnv(AscEnv):
     """ASC-Online-v0: devices arrive in the scenario's order, and each is associated for good before the next is seen.
 
-    Observation: a Dict of flat arrays, `arrival` (6), `stations` (M x 15), `links` (M x 13) and `action_mask` (M, all
+    Observation: a Dict of flat arrays, `arrival` (6), `stations` (M x 17), `links` (M x 15) and `action_mask` (M, all
         ones). Nothing in it, or in `info`, depends on a later device.
     Action: the arriving device's station.
     Reward, termination and options: as in `AscEnv`, without the "relaxed" reward. The "priced" reward is computed in

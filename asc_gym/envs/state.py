@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asc_gym.oracles.allocation import add_device, best_share
-from asc_gym.oracles.compiled import kernel
+from asc_gym.oracles.compiled import inlined, kernel
 
 WAITING = -1
 
@@ -21,6 +21,8 @@ class State(NamedTuple):
     remaining: np.ndarray  # (B,) how many devices wait
     last_move: np.ndarray  # (B, 2) the device and station of the latest step
     invalid_action: np.ndarray  # (B,) whether the latest action named an associated device
+    ceilings: np.ndarray  # (B, M, N) each link's largest utility
+    scratch: np.ndarray  # (B, K + 1)
 
 
 def empty_state(slots: int, n_devices: int, n_stations: int, max_blocks: int) -> State:
@@ -35,6 +37,8 @@ def empty_state(slots: int, n_devices: int, n_stations: int, max_blocks: int) ->
         remaining=np.zeros(slots, np.int64),
         last_move=np.zeros((slots, 2), np.int64),
         invalid_action=np.zeros(slots, np.bool_),
+        ceilings=np.zeros((slots, n_stations, n_devices)),
+        scratch=np.zeros((slots, max_blocks + 1)),
     )
 
 
@@ -46,11 +50,13 @@ def start(state: State, slot: int) -> None:
     state.total_utility[slot] = 0.0
     state.remaining[slot] = state.association.shape[1]
     state.invalid_action[slot] = False
-    for station in range(state.capacities.shape[1]):
+    for station, capacity in enumerate(state.capacities[slot]):
+        for device in range(state.association.shape[1]):
+            state.ceilings[slot, station, device] = state.table[slot, device, station, capacity]
         _update_gains(state, slot, station)
 
 
-@kernel
+@inlined
 def associate(state: State, slot: int, device: int, station: int) -> None:
     """Join a device to a station, or the first waiting device if that one is associated. Only this station changes."""
     association, values = state.association[slot], state.values[slot]
@@ -65,7 +71,10 @@ def associate(state: State, slot: int, device: int, station: int) -> None:
     state.gains[slot, device].fill(0.0)
     state.gain_blocks[slot, device].fill(0)
     capacities = state.capacities[slot]
-    add_device(values[station].copy(), state.table[slot, device, station], capacities[station], values[station])
+    before = state.scratch[slot]
+    for blocks in range(len(before)):
+        before[blocks] = values[station, blocks]
+    add_device(before, state.table[slot, device, station], capacities[station], values[station])
     total = 0.0
     for other in range(len(capacities)):
         total += values[other, capacities[other]]
@@ -73,12 +82,12 @@ def associate(state: State, slot: int, device: int, station: int) -> None:
     _update_gains(state, slot, station)
 
 
-@kernel
+@inlined
 def _update_gains(state: State, slot: int, station: int) -> None:
     values, capacity = state.values[slot, station], state.capacities[slot, station]
     table, association = state.table[slot], state.association[slot]
-    gains, gain_blocks = state.gains[slot], state.gain_blocks[slot]
+    gains, gain_blocks, ceilings = state.gains[slot], state.gain_blocks[slot], state.ceilings[slot, station]
     for device in range(len(association)):
         if association[device] == WAITING:
-            value, blocks = best_share(values, table[device, station], capacity)
+            value, blocks = best_share(values, table[device, station], capacity, ceilings[device])
             gains[device, station], gain_blocks[device, station] = value - values[capacity], blocks

@@ -51,7 +51,9 @@ class AscVectorEnv(gym.vector.VectorEnv):
         self._episodes = Episodes(OnlineRules if self.online else OfflineRules, self.num_envs, **options)
         self.n_devices, self.n_stations = self._episodes.shape
         self._threads = thread_count(threads)
-        self._step_threads = min(self._threads, 1 + self.num_envs * self.n_devices * self.n_stations // _LINKS_PER_THREAD)
+        self._step_threads = min(
+            self._threads, 1 + self.num_envs * self.n_devices * self.n_stations // _LINKS_PER_THREAD
+        )
         self._rngs = [seeding.np_random()[0] for _ in range(self.num_envs)]
         self.single_observation_space: gym.spaces.Dict = self._episodes.rules.observation_space
         self.single_action_space = self._episodes.rules.action_space
@@ -65,7 +67,11 @@ class AscVectorEnv(gym.vector.VectorEnv):
         for name in options or ():
             require_known("reset option", name, ("reset_mask",))
         mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, np.bool_)))
-        seeds = list(seed) if isinstance(seed, Sequence) else [None if seed is None else seed + i for i in range(self.num_envs)]
+        seeds = (
+            list(seed)
+            if isinstance(seed, Sequence)
+            else [None if seed is None else seed + i for i in range(self.num_envs)]
+        )
         if len(seeds) != self.num_envs or mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
             raise AscError(f"seeds and the boolean reset_mask need one entry for each of {self.num_envs} environments")
         for slot in np.flatnonzero(mask):
@@ -77,7 +83,9 @@ class AscVectorEnv(gym.vector.VectorEnv):
     def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         episodes, actions = self._episodes, self._checked(actions)
         idle = episodes.state.remaining == 0
-        if any(scenario is None for scenario in episodes.scenarios) or (self._mode == AutoresetMode.DISABLED and idle.any()):
+        if any(scenario is None for scenario in episodes.scenarios) or (
+            self._mode == AutoresetMode.DISABLED and idle.any()
+        ):
             raise gym.error.ResetNeeded("an environment has no waiting device: call reset first")
         episodes.check_actions(actions)
         observation = self._observe(actions)
@@ -154,7 +162,12 @@ class AscVectorEnv(gym.vector.VectorEnv):
         final = np.full(self.num_envs, None, dtype=object)
         for slot in np.flatnonzero(ended):
             final[slot] = {key: array[slot] for key, array in observation.items()}
-        return {"final_obs": final, "_final_obs": ended.copy(), "final_info": self._info(ended), "_final_info": ended.copy()}
+        return {
+            "final_obs": final,
+            "_final_obs": ended.copy(),
+            "final_info": self._info(ended),
+            "_final_info": ended.copy(),
+        }
 
 
 class AscOnlineVectorEnv(AscVectorEnv):

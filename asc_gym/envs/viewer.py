@@ -66,5 +66,7 @@ def _as_text(solution: Solution) -> str:
     for station, capacity in enumerate(solution.scenario.stations.resource_blocks):
         members = solution.association == station
         utilities, blocks = solution.utilities[members], f"{solution.blocks[members].sum()}/{capacity}"
-        lines.append(f"{station:3d} {len(utilities):5d} {np.count_nonzero(utilities):7d} {blocks:>8} {utilities.sum():9.3f}")
+        lines.append(
+            f"{station:3d} {len(utilities):5d} {np.count_nonzero(utilities):7d} {blocks:>8} {utilities.sum():9.3f}"
+        )
     return "\n".join(lines) + "\n"

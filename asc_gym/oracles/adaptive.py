@@ -2,8 +2,8 @@
 
 Accuracy is log-concave along the frontier, so its maximum is the one root of an optimality condition, unless the
 model's size or the one-bit minimum stops it first. Newton's method finds it inside a bracket, warm-started from the
-previous RB counts. LANES links are searched side by side: `_probe` does their arithmetic in vector instructions, and
-`_advance` takes each one's decisions.
+previous RB counts. LANES links are searched side by side: `_probe` and `_advance` have no true branches, so they
+compile to vector instructions.
 """
 
 import math
@@ -24,7 +24,7 @@ _NEWTON_PROBES = 12
 
 _CURVE = ("eta1", "eta2", "log_max_cycles", "depth", "beta2", "per_max_bits")
 _SEARCH = ("blocks", "share", "low", "high", "kink", "best", "best_share", "root", "root_change", "probes")
-_PROBE = ("accuracy", "step", "converged")
+_PROBE = ("accuracy", "step", "converged", "probed_blocks")
 # One record of fixed-length arrays: with constant offsets LLVM can prove that they do not overlap.
 _LANES = np.dtype([(name, np.float64, (LANES,)) for name in (*Link._fields, *_CURVE, *_SEARCH, *_PROBE)])
 
@@ -79,51 +79,46 @@ def _probe(lanes: Any) -> None:
 
 
 @inlined
-def _advance(lanes: Any, i: int) -> bool:
-    """Take in a lane's probe and choose its next share. True when the search for this RB count is over."""
-    share, step = lanes.share[i], lanes.step[i]
-    if lanes.accuracy[i] > lanes.best[i]:
-        lanes.best[i], lanes.best_share[i] = lanes.accuracy[i], share
-    if lanes.converged[i]:
-        return True
-    low = lanes.low[i] = share if step > 0 else lanes.low[i]
-    high = lanes.high[i] = lanes.high[i] if step > 0 else share
-    if high - low < 0.4 * _SHARE_TOLERANCE * high:
-        lanes.step[i] = 0.0
-        return True
-    lanes.probes[i] += 1
+def _advance(lanes: Any) -> None:
+    """Take in each lane's probe, then narrow its search or move it on to the next RB count."""
+    for i in range(LANES):
+        share, step, probes = lanes.share[i], lanes.step[i], lanes.probes[i] + 1
+        # The best is kept across RB counts: a schedule that works with fewer RBs works with more.
+        lanes.best_share[i] = share if lanes.accuracy[i] > lanes.best[i] else lanes.best_share[i]
+        lanes.best[i] = max(lanes.best[i], lanes.accuracy[i])
+        low = share if step > 0 else lanes.low[i]
+        high = lanes.high[i] if step > 0 else share
+        converged = lanes.converged[i] > 0
+        done = converged | (high - low < 0.4 * _SHARE_TOLERANCE * high)
+
+        # The next RB count starts where the last three roots point.
+        root, earlier = share + step if converged else share, lanes.root_change[i]
+        change = root - lanes.root[i] if lanes.root[i] > 0 else 0.0
+        start = root + (change * change / earlier if abs(change) < abs(earlier) else change)
+        start = start if (start > _MIN_SHARE) & (start < _MAX_SHARE) else share
+
+        lanes.share[i] = start if done else _next_guess(share, step, low, high, lanes.kink[i], probes)
+        lanes.low[i], lanes.high[i] = _MIN_SHARE if done else low, _MAX_SHARE if done else high
+        lanes.root[i], lanes.root_change[i] = root if done else lanes.root[i], change if done else earlier
+        lanes.probes[i] = 0.0 if done else probes
+        lanes.probed_blocks[i] = lanes.blocks[i]
+        lanes.blocks[i] += 1.0 if done else 0.0
+
+
+@inlined
+def _next_guess(share: float, step: float, low: float, high: float, kink: float, probes: float) -> float:
+    """Newton's step while it stays in the bracket and makes progress, otherwise bisection."""
+    middle = 0.5 * (low + high) if (high < 1e3 * low) | (probes < 8) else math.sqrt(low * high)
     guess = share + step
-    if not low < guess < high or lanes.probes[i] > _NEWTON_PROBES:
-        guess = 0.5 * (low + high) if high < 1e3 * low or lanes.probes[i] < 8 else math.sqrt(low * high)
+    guess = guess if (guess > low) & (guess < high) & (probes <= _NEWTON_PROBES) else middle
     # The frontier has a corner where energy turns slack. Newton cannot settle on one, so test each side of it.
-    kink = lanes.kink[i]
-    if (share - kink) * (guess - kink) < 0:
-        margin = math.copysign(0.1 * _SHARE_TOLERANCE * kink, share - kink)
-        guess = kink + margin if abs(share - kink) > 2 * abs(margin) else kink - margin
-    lanes.share[i] = guess
-    return False
+    margin = math.copysign(0.1 * _SHARE_TOLERANCE * kink, share - kink)
+    beside_kink = kink + margin if abs(share - kink) > 2 * abs(margin) else kink - margin
+    return beside_kink if (share - kink) * (guess - kink) < 0 else guess
 
 
 @inlined
-def _start_search(lanes: Any, i: int, blocks: int, share: float) -> None:
-    lanes.blocks[i], lanes.share[i] = blocks, share
-    lanes.low[i], lanes.high[i] = _MIN_SHARE, _MAX_SHARE
-    lanes.best[i] = lanes.best_share[i] = lanes.probes[i] = 0.0
-
-
-@inlined
-def _warm_start(lanes: Any, i: int) -> float:
-    """Extrapolate the next RB count's best share from the last three."""
-    root = lanes.share[i] + lanes.step[i]
-    change = root - lanes.root[i] if lanes.root[i] > 0 else 0.0
-    earlier = lanes.root_change[i]
-    lanes.root[i], lanes.root_change[i] = root, change
-    guess = root + (change * change / earlier if abs(change) < abs(earlier) else change)
-    return guess if _MIN_SHARE < guess < _MAX_SHARE else lanes.share[i]
-
-
-@inlined
-def _load(lanes: Any, i: int, link: Link, curve: np.ndarray) -> None:
+def _load(lanes: Any, i: int, link: Link, curve: np.ndarray, blocks: int) -> None:
     """`curve` holds eta1, eta2, max_cycles, beta1, beta2, beta3 and max_bits."""
     lanes.budget[i], lanes.cpu_cap[i], lanes.sinr_cap[i], lanes.fit_base[i], lanes.fit_slope[i] = link[:5]
     lanes.log_cycles_unit[i], lanes.bits_per_nat[i] = link[5:]
@@ -131,7 +126,8 @@ def _load(lanes: Any, i: int, link: Link, curve: np.ndarray) -> None:
     lanes.depth[i], lanes.beta2[i], lanes.per_max_bits[i] = -curve[3] / curve[5], curve[4], 1 / curve[6]
     kink = (link.budget - link.sinr_cap) / (link.cpu_cap - link.sinr_cap)
     lanes.kink[i] = kink if _MIN_SHARE < kink < 1 - _SHARE_TOLERANCE else -1.0
-    lanes.root[i] = lanes.root_change[i] = 0.0
+    lanes.blocks[i], lanes.share[i], lanes.low[i], lanes.high[i] = blocks, 0.5, _MIN_SHARE, _MAX_SHARE
+    lanes.root[i] = lanes.root_change[i] = lanes.best[i] = lanes.best_share[i] = lanes.probes[i] = 0.0
 
 
 @kernel
@@ -154,18 +150,15 @@ def fill_adaptive(
     next_link, n_links, busy = 0, len(devices) * n_stations, 0
     while next_link < n_links or busy:
         _probe(lanes)
+        _advance(lanes)
         for i in range(LANES):
             device, station = jobs[i, 0], jobs[i, 1]
             if device >= 0:
-                if not _advance(lanes, i):
-                    continue
-                blocks = int(lanes.blocks[i])
-                # More RBs never hurt; without the max, rounding could say otherwise.
-                accuracy[device, station, blocks] = max(lanes.best[i], accuracy[device, station, blocks - 1])
+                # Writing after every probe is cheaper than a branch that cannot be predicted.
+                accuracy[device, station, int(lanes.probed_blocks[i])] = lanes.best[i]
                 if len(shares):
-                    shares[device, station, blocks] = lanes.best_share[i]
-                if blocks < capacities[station]:
-                    _start_search(lanes, i, blocks + 1, _warm_start(lanes, i))
+                    shares[device, station, int(lanes.probed_blocks[i])] = lanes.best_share[i]
+                if lanes.blocks[i] <= capacities[station]:
                     continue
                 jobs[i, 0] = -1
                 busy -= 1
@@ -175,8 +168,7 @@ def fill_adaptive(
                 link = make_link(hardware[device], sinr_per_watt[device, station], delay_s, bandwidth_hz)
                 too_few_blocks = 1 / bits_without_computing(link)
                 if too_few_blocks < capacities[station]:
-                    _load(lanes, i, link, curves[device])
-                    _start_search(lanes, i, int(too_few_blocks) + 1, 0.5)
+                    _load(lanes, i, link, curves[device], int(too_few_blocks) + 1)
                     jobs[i, 0], jobs[i, 1] = device, station
                     busy += 1
     storage[0].blocks[0] = 0.0  # `lanes` borrows this memory, so it must live until here

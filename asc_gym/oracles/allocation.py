@@ -53,10 +53,15 @@ def add_device(values: np.ndarray, row: np.ndarray, capacity: int, out: np.ndarr
 
 
 @inlined
-def best_share(values: np.ndarray, row: np.ndarray, capacity: int) -> tuple[float, int]:
-    """The station's value if the device joined, and the fewest RBs with which the device gives that value."""
+def best_share(values: np.ndarray, row: np.ndarray, capacity: int, ceiling: float) -> tuple[float, int]:
+    """The station's value if the device joined, and the fewest RBs with which the device gives that value.
+
+    No entry of `row` may exceed `ceiling`, which lets the scan end early.
+    """
     best, best_blocks = values[capacity] + row[0], 0
     for blocks in range(1, capacity + 1):
+        if values[capacity - blocks] + ceiling <= best:
+            break
         total = values[capacity - blocks] + row[blocks]
         if total > best:
             best, best_blocks = total, blocks
@@ -82,7 +87,7 @@ def _allocate_exactly(table: np.ndarray, members: np.ndarray, station: int, capa
         add_device(values[index], table[members[index], station], capacity, values[index + 1])
     blocks = np.zeros(len(members), np.int64)
     for index in range(len(members) - 1, -1, -1):
-        blocks[index] = best_share(values[index], table[members[index], station], capacity)[1]
+        blocks[index] = best_share(values[index], table[members[index], station], capacity, np.inf)[1]
         capacity -= blocks[index]
     return blocks
 

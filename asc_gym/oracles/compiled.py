@@ -46,9 +46,10 @@ def kernel(function: _Function) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    """Compile into each caller, so that a loop around the call can use vector instructions.
+    """Compile into each caller, so that a loop around the call can use vector instructions. It must not allocate.
 
     Of fast-math only fused multiply-add is on: the rest would break the handling of infinities and of 1 - d / D.
     """
     options: Any = {"forceinline": True, "fastmath": {"contract"}, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options["_nrt"] = False  # no reference counts, whose atomic updates would cost more than the arithmetic
     return numba.njit(function, error_model="numpy", **options)

@@ -72,7 +72,7 @@ def _best_surplus(options: Options, device: int, prices: np.ndarray) -> float:
     return best
 
 
-@inlined
+@kernel
 def _starting_point(options: Options, weights: np.ndarray, guess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A dual-feasible point near the guessed prices. An unused RB's dual slack is the station's price."""
     n_options = options.starts[-1]
@@ -91,7 +91,7 @@ def _starting_point(options: Options, weights: np.ndarray, guess: np.ndarray) ->
     return amounts, slacks
 
 
-@kernel
+@inlined
 def _factorise(options: Options, ratios: np.ndarray, factor: np.ndarray) -> None:
     """The lower Cholesky factor of the stations' system. Summing over pairs of options avoids cancellation."""
     starts, stations, blocks, _ = options

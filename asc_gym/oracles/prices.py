@@ -80,7 +80,7 @@ def _best_on_link(row: np.ndarray, capacity: int, top: float, price: float, floo
     return floor, best_blocks
 
 
-@kernel
+@inlined
 def _best_option(
     table: np.ndarray, capacities: np.ndarray, tops: np.ndarray, prices: np.ndarray, device: int, first: int
 ) -> tuple[float, int, int]:
@@ -97,7 +97,9 @@ def _best_option(
 
 
 @kernel
-def _bound(table: np.ndarray, capacities: np.ndarray, weights: np.ndarray, tops: np.ndarray, prices: np.ndarray) -> float:
+def _bound(
+    table: np.ndarray, capacities: np.ndarray, weights: np.ndarray, tops: np.ndarray, prices: np.ndarray
+) -> float:
     bound = 0.0
     for station in range(len(capacities)):
         bound += prices[station] * capacities[station]
@@ -107,7 +109,9 @@ def _bound(table: np.ndarray, capacities: np.ndarray, weights: np.ndarray, tops:
 
 
 @kernel
-def _auction(table: np.ndarray, capacities: np.ndarray, weights: np.ndarray, tops: np.ndarray, scale: float) -> np.ndarray:
+def _auction(
+    table: np.ndarray, capacities: np.ndarray, weights: np.ndarray, tops: np.ndarray, scale: float
+) -> np.ndarray:
     """Rough prices: each follows its station's excess demand, in steps that shrink whenever the sign turns."""
     n_stations = len(capacities)
     prices, steps = np.full(n_stations, 0.04 * scale), np.full(n_stations, 0.5)
@@ -163,6 +167,11 @@ def _with_close_options(
                     slot = old_end + np.argmin(surpluses[old_end:end])
                     if surplus <= surpluses[slot]:
                         continue
-                stations[slot], blocks[slot], utilities[slot], surpluses[slot] = station, count, utility / scale, surplus
+                stations[slot], blocks[slot], utilities[slot], surpluses[slot] = (
+                    station,
+                    count,
+                    utility / scale,
+                    surplus,
+                )
         starts[device + 1] = end
     return Options(starts, stations, blocks, utilities)

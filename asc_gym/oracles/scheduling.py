@@ -63,7 +63,10 @@ class Scheduler:
         self._hardware = np.column_stack([getattr(scenario.devices, name) for name in HARDWARE])
         self._apps = [_under_scheme(app, scheme) for app in scenario.applications]
         fitted = [isinstance(app, FittedApplication) for app in self._apps]
-        curves = [list(vars(app).values()) if is_fitted else [0.0] * 8 for app, is_fitted in zip(self._apps, fitted, strict=True)]
+        curves = [
+            list(vars(app).values()) if is_fitted else [0.0] * 8
+            for app, is_fitted in zip(self._apps, fitted, strict=True)
+        ]
         self._curves = np.array(curves)[scenario.devices.application]
         self._adaptive = np.array(fitted)[scenario.devices.application] & (scheme == "asc")
 
@@ -93,7 +96,7 @@ class Scheduler:
             arrays = (hardware[None], self._curves[device][None], np.array([[gain]]))
             fill_adaptive(*arrays, *self._budgets, np.array([0]), np.array([blocks]), accuracies, shares)
             accuracy = accuracies[0, 0, blocks]
-            cycles, bits, cpu_power, sinr = adaptive_point(link, shares[0, 0, accuracies.argmax()])
+            cycles, bits, cpu_power, sinr = adaptive_point(link, shares[0, 0, blocks])
             cycles, bits = min(cycles, self._curves[device, 2]), min(blocks * bits, self._curves[device, 6])
         else:
             accuracy, cycles, bits = (part[0, blocks] for part in self._fixed_choices(device, np.array([gain]), blocks))
@@ -131,7 +134,9 @@ def _under_scheme(app: Application, scheme: str) -> Application:
         return MeasuredApplication(np.zeros(1), np.array([app.raw_bits]), np.array([app.eta2]))
     elif scheme == "fsc":
         bits = np.array([app.max_bits / 2])
-        return MeasuredApplication(np.array([app.max_cycles / 2]), bits, _fitted_accuracy(app, app.max_cycles / 2, bits))
+        return MeasuredApplication(
+            np.array([app.max_cycles / 2]), bits, _fitted_accuracy(app, app.max_cycles / 2, bits)
+        )
     return app
 
 

@@ -14,7 +14,7 @@ from asc_gym.scenario.records import Columns
 class FittedApplication:
     """The paper's curves, for c cycles and d bits.
 
-        accuracy = max(0, eta1 ln(c / max_cycles) + eta2) (beta1 (1 - min(d, max_bits) / max_bits)^beta2 + beta3) / beta3
+    accuracy = max(0, eta1 ln(c / max_cycles) + eta2) (beta1 (1 - min(d, max_bits) / max_bits)^beta2 + beta3) / beta3
     """
 
     eta1: float

@@ -55,7 +55,9 @@ def save_scenario(scenario: Scenario, path: PathLike) -> None:
     lines = [f' "{name}": {json.dumps(value)}' for name, value in document.items()]
     lines += [f' "{name}": [\n  ' + ",\n  ".join(map(json.dumps, rows)) + "\n ]" for name, rows in lists.items()]
     text = "{\n" + ",\n".join(lines) + "\n}\n"
-    too_many = text.count(",") > limits.MAX_JSON_VALUES or text.count("{") + text.count("[") > limits.MAX_JSON_CONTAINERS
+    too_many = (
+        text.count(",") > limits.MAX_JSON_VALUES or text.count("{") + text.count("[") > limits.MAX_JSON_CONTAINERS
+    )
     if len(text) > limits.MAX_JSON_FILE_BYTES or too_many:
         raise AscError(f"{path}: the scenario is beyond the limits of a file; keep its seed or its .npy gains instead")
     write_atomically(path, text)

@@ -147,7 +147,14 @@ def _without_labels(rows: list[Row]) -> list[Row]:
         rows = [(line, cells[:-1]) for line, cells in rows]
     while all(len(cells) > 1 for _, cells in rows):
         first = [cells[0] for _, cells in rows]
-        named_index = len(header) >= len(rows[0][1]) and normal_name(header[0]) in ("", "id", "index", "device", "wd", "ue")
+        named_index = len(header) >= len(rows[0][1]) and normal_name(header[0]) in (
+            "",
+            "id",
+            "index",
+            "device",
+            "wd",
+            "ue",
+        )
         if any(map(_is_gain, first)) and not (named_index and all(map(str.isdigit, first))) and not _counts_up(first):
             break
         header, rows = header[1:], [(line, cells[1:]) for line, cells in rows]

@@ -148,7 +148,11 @@ def _geojson_table(document: Any) -> tuple[Table, str]:
         if not isinstance(geometry, dict) or geometry.get("type") not in ("Point", "MultiPoint"):
             raise AscError(f"feature {number} is not a GeoJSON Point or MultiPoint")
         points = [geometry.get("coordinates")] if geometry["type"] == "Point" else geometry.get("coordinates")
-        if not isinstance(points, list) or not points or not all(isinstance(p, list) and len(p) in (2, 3) for p in points):
+        if (
+            not isinstance(points, list)
+            or not points
+            or not all(isinstance(p, list) and len(p) in (2, 3) for p in points)
+        ):
             raise AscError(f"feature {number} needs coordinates of the form [longitude, latitude]")
         properties = feature.get("properties")
         records += [(number, point, properties if isinstance(properties, dict) else {}) for point in points]

@@ -35,7 +35,9 @@ def load_layout(
     if device_columns and devices is None:
         raise AscError("device columns are given, but no devices file")
     files = {"stations": (stations, station_columns), "devices": (devices, device_columns)}
-    points = {kind: read_points(path, kind, columns or {}) for kind, (path, columns) in files.items() if path is not None}
+    points = {
+        kind: read_points(path, kind, columns or {}) for kind, (path, columns) in files.items() if path is not None
+    }
     if len({part.crs is None for part in points.values()}) > 1:
         raise AscError(f"of {stations} and {devices}, one is in plain metres and the other is geographic")
     if side_m is not None or center is not None:
@@ -55,7 +57,9 @@ def load_layout(
                     f"none of the {kind} lies in the {side_m:g} m square; the nearest is {distance.min():,.0f} m from "
                     f"its centre, which is read as {'X,Y' if part.crs is None else 'LAT,LON'}"
                 )
-            note = f"{path}: {part.description}; cropped {len(distance) - len(kept):,} outside the {side_m:.0f} m square"
+            note = (
+                f"{path}: {part.description}; cropped {len(distance) - len(kept):,} outside the {side_m:.0f} m square"
+            )
             if kind == "stations" and merge_within_m is not None:
                 inside, kept = len(kept), _distinct_sites(offsets[kind], kept, merge_within_m)
                 note += f"; merged {inside - len(kept):,} within {merge_within_m:g} m of another"

@@ -131,7 +131,9 @@ def rows_in(text: str, delimiter: str) -> Iterator[Row]:
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     """Every row but blank ones, comments and Excel's "sep=" line."""
     lines = (line.strip() if delimiter == " " else line for line in io.StringIO(text, newline=""))
-    unpadded = (re.sub(r'" +(?=[,;\t|\r\n]|$)', '"', line) if '" ' in line and delimiter != " " else line for line in lines)
+    unpadded = (
+        re.sub(r'" +(?=[,;\t|\r\n]|$)', '"', line) if '" ' in line and delimiter != " " else line for line in lines
+    )
     reader = csv.reader(unpadded, delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         for cells in reader:

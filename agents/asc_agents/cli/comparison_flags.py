@@ -28,7 +28,9 @@ class ComparisonFlags:
     """The solver's time for each scenario. Where it does not suffice, shares are of the upper bound."""
 
     def count(self) -> int | None:
-        return None if self.episodes is None else checked_number("episodes", self.episodes, Domain(1, 10**6, whole=True))
+        return (
+            None if self.episodes is None else checked_number("episodes", self.episodes, Domain(1, 10**6, whole=True))
+        )
 
     def seeds(self) -> range:
         return range(self.seed, self.seed + (self.count() or DEFAULT_EPISODES))

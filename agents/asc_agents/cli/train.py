@@ -74,9 +74,13 @@ def _stored_options(out: Path) -> Options:
     if not (folder / run_folder.RUN_FILE).exists():
         raise AscError(f"there is no run to resume in {out}")
     settings, notes = run_folder.read_run(folder)
-    flags = {name: tuple(value) if isinstance(value, list) else value for name, value in (notes.get("flags") or {}).items()}
+    flags = {
+        name: tuple(value) if isinstance(value, list) else value for name, value in (notes.get("flags") or {}).items()
+    }
     scenario_file = flags.pop("scenario_file", None)
     try:
-        return dataclasses.replace(Options(), scenario_file=scenario_file, training=settings, scenario=ScenarioFlags(**flags))
+        return dataclasses.replace(
+            Options(), scenario_file=scenario_file, training=settings, scenario=ScenarioFlags(**flags)
+        )
     except TypeError as error:
         raise AscError(f"{folder / run_folder.RUN_FILE}: the configuration is damaged ({error})") from None

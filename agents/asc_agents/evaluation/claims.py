@@ -50,7 +50,11 @@ def _default_claims(experiments: Experiments) -> Iterator[Claim]:
     evidence = "its ratio to Prop is multiplied by: " + _listed(lift, lift, ".2f")
     yield "TC gains most from the general utility", evidence, max(lift.values()) == lift["TC"]
     shares = [row["Prop"].share for row in rows]
-    yield "Prop is near-optimal (taken as within 3%)", "concave {:.2%}; general {:.2%}".format(*shares), min(shares) > 0.97
+    yield (
+        "Prop is near-optimal (taken as within 3%)",
+        "concave {:.2%}; general {:.2%}".format(*shares),
+        min(shares) > 0.97,
+    )
 
 
 def _sweep_claims(experiments: Experiments) -> Iterator[Claim]:
@@ -70,7 +74,9 @@ def _sweep_claims(experiments: Experiments) -> Iterator[Claim]:
     ratios = {name: delay[name] / max(energy[name], 1e-9) for name in _SCHEMES}
     evidence = "gain from tripling the delay / from tripling the energy: " + _listed(ratios, form=".1f")
     yield "Delay matters more than energy for every scheme", evidence, min(ratios.values()) > 1
-    leads = np.concatenate([curves["Prop"] - np.max([curves[n] for n in _SCHEMES[1:]], axis=0) for curves in means.values()])
+    leads = np.concatenate(
+        [curves["Prop"] - np.max([curves[n] for n in _SCHEMES[1:]], axis=0) for curves in means.values()]
+    )
     evidence = f"best mean at {(leads > 0).sum()} of {len(leads)} points; smallest lead {leads.min():+.2f}"
     yield "Prop beats the five baselines at every point", evidence, bool((leads > 0).all())
 
@@ -78,10 +84,14 @@ def _sweep_claims(experiments: Experiments) -> Iterator[Claim]:
 def _theory_claims(experiments: Experiments) -> Iterator[Claim]:
     scenarios = [case.scenario() for case in experiments.default_cases]
     slack = {budget: slack_energy_share(scenarios, budget / 1000) for budget in (2, 5, 20)}
-    evidence = "served WDs with energy left: " + ", ".join(f"{share:.1%} at {budget} mJ" for budget, share in slack.items())
+    evidence = "served WDs with energy left: " + ", ".join(
+        f"{share:.1%} at {budget} mJ" for budget, share in slack.items()
+    )
     yield "Theorem 2: the best schedule spends all its energy", evidence, max(slack.values()) == 0
     bent, missed = concavity_failures(scenarios)
-    evidence = f"{bent:.0%} of links are not; Algorithm 1 misses the optimum in {missed:.0%} of random cells of 2 to 11 WDs"
+    evidence = (
+        f"{bent:.0%} of links are not; Algorithm 1 misses the optimum in {missed:.0%} of random cells of 2 to 11 WDs"
+    )
     yield "Theorem 3: utility is concave in RBs", evidence, bent == 0
     verdicts = [
         _ahead(*np.array([episode.total_utility for episode in point.episodes]).reshape(-1, 2).T)

@@ -55,7 +55,9 @@ def compare(
     """The results on each list of cases. With `store_folder`, finished cases are kept there and not played again."""
     time_limit_s = checked_number("time_limit_s", time_limit_s, TIME_LIMITS)
     cases = [case for point in points for case in point]
-    entrants = make_entrants(default_policies(env_id) if policies is None else policies, env_id, cases[0].scenario(), samples)
+    entrants = make_entrants(
+        default_policies(env_id) if policies is None else policies, env_id, cases[0].scenario(), samples
+    )
     for case in {id(case.source): case for case in cases}.values():
         for entrant in entrants:
             require_fit(entrant, env_id, case.scenario())
@@ -80,4 +82,6 @@ def compare(
             if path := paths[todo[task]]:
                 Store.save(path, episodes)
     in_order = iter(twins)
-    return [Results(env_id, [episode for _ in point for episode in played[next(in_order)]], baseline) for point in points]
+    return [
+        Results(env_id, [episode for _ in point for episode in played[next(in_order)]], baseline) for point in points
+    ]

@@ -30,13 +30,22 @@ def new_figure(width: float, height: float, columns: int = 1) -> tuple[Figure, l
 
 def styles() -> Iterator[dict[str, Any]]:
     for colour, marker, line in zip(*map(itertools.cycle, (COLOURS, _MARKERS, _LINES)), strict=False):
-        yield {"color": colour, "marker": marker, "linestyle": line, "markersize": 4, "linewidth": 1.1, "markerfacecolor": "none"}
+        yield {
+            "color": colour,
+            "marker": marker,
+            "linestyle": line,
+            "markersize": 4,
+            "linewidth": 1.1,
+            "markerfacecolor": "none",
+        }
 
 
 def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
     columns = max(1, min(len(labels), int(14 * figure.get_figwidth() / (max(map(len, labels)) + 6))))
     columns = -(-len(labels) // -(-len(labels) // columns))  # the fewest columns that need no more rows
-    legend = figure.legend(handles, ["x"] * len(labels), loc="outside upper center", ncols=columns, frameon=False, fontsize=8)
+    legend = figure.legend(
+        handles, ["x"] * len(labels), loc="outside upper center", ncols=columns, frameon=False, fontsize=8
+    )
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(plot_text(label))  # set afterwards, because a leading underscore would hide the entry
 
@@ -61,7 +70,11 @@ def gap_figure(results: Results) -> Figure:
     errors = np.abs([gap - low, high - gap])
     means = axes.errorbar(gap, range(len(rows)), xerr=errors, fmt="o", color=COLOURS[2], markersize=4, capsize=2)
     axes.set_yticks(range(len(rows)), [plot_text(results.label(row)) for row in rows])
-    axes.set(xscale="log", xlabel=f"Gap to the {results.yardstick} (%), floored at {_GAP_FLOOR:g}", ylim=(len(rows) - 0.5, -0.5))
+    axes.set(
+        xscale="log",
+        xlabel=f"Gap to the {results.yardstick} (%), floored at {_GAP_FLOOR:g}",
+        ylim=(len(rows) - 0.5, -0.5),
+    )
     axes.xaxis.set_major_formatter("{x:g}")
     axes.annotate("share", (1.01, 1), xycoords="axes fraction", size=8, weight="bold")
     axes.grid(axis="x", alpha=0.3)

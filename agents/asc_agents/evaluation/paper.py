@@ -41,13 +41,16 @@ class Experiments:
 
     def totals(self, parameter: str, policy: str) -> np.ndarray:
         """Total utility, with a row per value of the parameter and a column per seed."""
-        return np.array([[e.total_utility for e in point.episodes if e.policy == policy] for point in self.sweeps[parameter]])
+        return np.array(
+            [[e.total_utility for e in point.episodes if e.policy == policy] for point in self.sweeps[parameter]]
+        )
 
 
 def run_experiments(folder: Path, seeds: range, ends_only: bool, time_limit_s: float, workers: Workers) -> Experiments:
     axes = {name: (values[0], values[-1]) if ends_only else values for name, values in AXES.items()}
     cases = {
-        name: [seeded_cases(ScenarioGenerator(**{name: value}), seeds) for value in values] for name, values in axes.items()
+        name: [seeded_cases(ScenarioGenerator(**{name: value}), seeds) for value in values]
+        for name, values in axes.items()
     }
     every_point = [point for points in cases.values() for point in points]
     common: dict[str, Any] = {"time_limit_s": time_limit_s, "store_folder": folder / "finished"}

@@ -30,7 +30,9 @@ def play_case(case: Case, entrants: list[Entrant], env_id: str, time_limit_s: fl
     envs: dict[str, tuple[Any, float]] = {}
     results = []
     for entrant in entrants:
-        policy = copy.copy(resolved(entrant.policy, env_id, scenario))  # so that the original never holds an environment
+        policy = copy.copy(
+            resolved(entrant.policy, env_id, scenario)
+        )  # so that the original never holds an environment
         policy = Optimal(time_limit_s) if type(policy) is Optimal else policy.sampling() if entrant.samples else policy
         scheme = policy.scheme or "asc"
         if scheme not in envs:
@@ -86,7 +88,9 @@ def _load_solver() -> None:
     solve_optimal(generate_scenario(n_devices=2, n_stations=2))
 
 
-def _episode(case: Case, reference: Reference, entrant: Entrant, solution: Solution, seconds: float, plans: bool) -> Episode:
+def _episode(
+    case: Case, reference: Reference, entrant: Entrant, solution: Solution, seconds: float, plans: bool
+) -> Episode:
     utilities = solution.utilities
     return Episode(
         scenario=case.label,

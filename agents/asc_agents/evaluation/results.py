@@ -29,9 +29,7 @@ class Results:
     def __str__(self) -> str:
         table = [[one_line(cell) for cell in row] for row in self._table()]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = [
-            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in table
-        ]
+        lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in table]
         return "\n".join([self._caption(), *lines])
 
     def latex(self) -> str:
@@ -50,7 +48,9 @@ class Results:
     def yardstick(self) -> str:
         optimum = "hindsight optimum" if is_online(self.env) else "optimum"
         first = self.summaries[0]
-        return "upper bound" if first.unproved == first.scenarios else f"{optimum} or bound" if first.unproved else optimum
+        return (
+            "upper bound" if first.unproved == first.scenarios else f"{optimum} or bound" if first.unproved else optimum
+        )
 
     def _caption(self) -> str:
         first = self.summaries[0]

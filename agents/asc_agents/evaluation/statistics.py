@@ -70,7 +70,9 @@ def summarise(episodes: Sequence[Episode], baseline: str | None) -> list[Summary
         rows[name] = [run]
         if (group := run[0].group) is not None:
             rows[group] = [*rows.pop(group, []), run]  # reinserted, so that it follows its members
-    return [_summary(name, runs, None if baseline in (None, name) else rows[baseline or ""]) for name, runs in rows.items()]
+    return [
+        _summary(name, runs, None if baseline in (None, name) else rows[baseline or ""]) for name, runs in rows.items()
+    ]
 
 
 def _matrix(runs: list[list[Episode]], read: Callable[[Episode], float]) -> np.ndarray:

@@ -65,7 +65,9 @@ def _local_sources(module: str) -> set[Path]:
     own = getattr(sys.modules.get(module), "__file__", None)
     if own is None or not Path(own).is_file():
         return set()
-    files = (Path(vars(loaded).get("__file__") or "") for loaded in list(sys.modules.values()) if hasattr(loaded, "__dict__"))
+    files = (
+        Path(vars(loaded).get("__file__") or "") for loaded in list(sys.modules.values()) if hasattr(loaded, "__dict__")
+    )
     folder = Path(own).parent
     local = {file for file in files if file.is_relative_to(folder) and "site-packages" not in file.parts}
     return {file for file in local if file.is_file() and not {"asc_gym", "asc_agents"} & set(file.parts)} | {Path(own)}

@@ -14,7 +14,9 @@ def sweep_text(parameter: str, values: Sequence[Any], points: Sequence[Results])
     return "\n\n".join(f"{parameter} = {value}\n{point}" for value, point in zip(values, points, strict=True))
 
 
-def write_sweep(folder: Path, parameter: str, values: Sequence[Any], points: Sequence[Results], settings: dict[str, Any]) -> None:
+def write_sweep(
+    folder: Path, parameter: str, values: Sequence[Any], points: Sequence[Results], settings: dict[str, Any]
+) -> None:
     """results.json, episodes.csv, summary.csv and tables.tex."""
     pairs = list(zip(values, points, strict=True))
 

@@ -15,7 +15,6 @@ from asc_gym.envs.online import OnlineRules
 from asc_gym.errors import AscError, require_known
 
 
-
 def make_sb3_env(env_id: str = "ASC-v0", num_envs: int = 32, *, reward_scale: float = 1.0, **options: Any) -> VecEnv:
     """The native vector environment for Stable-Baselines3, masks included. `options` are those of `gym.make`."""
     return Sb3Adapter(env_id, [{"num_envs": num_envs, **options}], reward_scale)

@@ -27,8 +27,16 @@ DESCRIPTION_FILE = "agent.json"
 _MAX_DESCRIPTION_BYTES, _MAX_WEIGHT_BYTES = 2**20, 2**32
 _NETWORKS: dict[str, Any] = {"links": LinkScorer, "stations": StationScorer, "mlp": FlatScorer.blank}
 _OBSERVATIONS = {
-    "ASC-v0": {"devices": offline.DEVICE_FEATURES, "stations": offline.STATION_FEATURES, "links": offline.LINK_FEATURES},
-    "ASC-Online-v0": {"arrival": online.ARRIVAL_FEATURES, "stations": online.STATION_FEATURES, "links": online.LINK_FEATURES},
+    "ASC-v0": {
+        "devices": offline.DEVICE_FEATURES,
+        "stations": offline.STATION_FEATURES,
+        "links": offline.LINK_FEATURES,
+    },
+    "ASC-Online-v0": {
+        "arrival": online.ARRIVAL_FEATURES,
+        "stations": online.STATION_FEATURES,
+        "links": online.LINK_FEATURES,
+    },
 }
 
 
@@ -69,7 +77,14 @@ def masked_scores(network: nn.Module, observations: Observation, device: str = "
 def describe(env_id: str, network: str, sizes: Mapping[str, int], **more: Any) -> dict[str, Any]:
     """The content of agent.json. It never changes during a run, so replacing the weights alone is atomic."""
     observation = {key: list(names) for key, names in _OBSERVATIONS[env_id].items()}
-    return {"format": FORMAT, "env": env_id, "network": network, "sizes": dict(sizes), **more, "observation": observation}
+    return {
+        "format": FORMAT,
+        "env": env_id,
+        "network": network,
+        "sizes": dict(sizes),
+        **more,
+        "observation": observation,
+    }
 
 
 def load_agent(weights_path: Path) -> Agent:
@@ -91,7 +106,9 @@ def load_agent(weights_path: Path) -> Agent:
 def _check_description(description: Any) -> None:
     check_format(description, "an agent's description", FORMAT)
     require_known("environment", description.get("env"), _OBSERVATIONS)
-    require_known("network", description.get("network"), ("mlp", "stations" if is_online(description["env"]) else "links"))
+    require_known(
+        "network", description.get("network"), ("mlp", "stations" if is_online(description["env"]) else "links")
+    )
     if description.get("observation") != describe(description["env"], "", {})["observation"]:
         raise AscError(f"the agent was trained on another observation than that of {description['env']}")
     if not isinstance(description.get("sizes"), dict):
@@ -106,7 +123,9 @@ def _sizes_within(sizes: dict[str, Any], weights: dict[str, torch.Tensor]) -> di
     longest = max((length for tensor in weights.values() for length in tensor.shape), default=0)
     limits = {"relu": Domain(0, 1, True), "rounds": Domain(1, len(weights), True), "candidates": Domain(1, 1000, True)}
     limits["width"] = Domain(1, min(longest, 4096), True)
-    return {name: checked_number(name, size, limits.get(name, Domain(1, longest, True))) for name, size in sizes.items()}
+    return {
+        name: checked_number(name, size, limits.get(name, Domain(1, longest, True))) for name, size in sizes.items()
+    }
 
 
 def write_tensors(path: Path, tensors: Mapping[str, torch.Tensor], notes: dict[str, Any]) -> None:

@@ -23,7 +23,7 @@ from asc_gym.errors import AscError
 
 _ALGORITHMS: dict[str, Any] = {"maskable-ppo-mlp": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}
 _SHARED_DEFAULTS: dict[str, dict[str, Any]] = {
-    "ASC-v0": {"steps": 350_000, "n_envs": 64, "learning_rate": 3e-3, "discount": 0.8, "entropy_weight": 0.01},
+    "ASC-v0": {"steps": 330_000, "n_envs": 64, "learning_rate": 6e-3, "discount": 0.9, "entropy_weight": 0.01},
     "ASC-Online-v0": {"steps": 800_000, "n_envs": 128, "learning_rate": 3e-3, "discount": 0.5, "entropy_weight": 0.003},
 }
 _STOCK_RATES = {"maskable-ppo-mlp": 3e-4, "ppo": 3e-4, "a2c": 7e-4, "dqn": 1e-4}  # SB3's own
@@ -42,7 +42,9 @@ def with_defaults(settings: Settings, source: Source) -> Settings:
         defaults["learning_rate"] /= 5
     links = source.shape[0] * source.shape[1]
     defaults["n_envs"] = min(defaults["n_envs"], max(2, 128_000 // links))
-    return dataclasses.replace(settings, **{name: value for name, value in defaults.items() if getattr(settings, name) is None})
+    return dataclasses.replace(
+        settings, **{name: value for name, value in defaults.items() if getattr(settings, name) is None}
+    )
 
 
 class Learner:
@@ -63,7 +65,9 @@ class Learner:
 
         sample_bytes = sum(4 * int(np.prod(space.shape or ())) for space in self.env.spaces.values())
         capacity = _BUFFER_BYTES // sample_bytes
-        rollout = {"a2c": 5, "dqn": 4}.get(settings.algo) or max(2, min(_ROLLOUT_STEPS, capacity, settings.steps) // settings.n_envs)
+        rollout = {"a2c": 5, "dqn": 4}.get(settings.algo) or max(
+            2, min(_ROLLOUT_STEPS, capacity, settings.steps) // settings.n_envs
+        )
         self.rollout_steps = rollout * settings.n_envs
         self._steps, self._rate = settings.steps, settings.learning_rate
         self.model: Any = self._model(settings, rollout, capacity, initial)
@@ -87,7 +91,13 @@ class Learner:
             "seed": settings.seed,
         }
         if settings.algo == "dqn":
-            model = DQN("MultiInputPolicy", self.env, buffer_size=max(capacity, 2 * self.env.num_envs), train_freq=rollout, **options)
+            model = DQN(
+                "MultiInputPolicy",
+                self.env,
+                buffer_size=max(capacity, 2 * self.env.num_envs),
+                train_freq=rollout,
+                **options,
+            )
             model.exploration_schedule = lambda _: max(1 - 9.5 * self._progress(), 0.05)  # type: ignore[assignment]
             return model
         options |= {"n_steps": rollout, "ent_coef": settings.entropy_weight}
@@ -110,7 +120,12 @@ def _network(model: Any, settings: Settings, source: Source) -> tuple[nn.Module,
     is_dqn = settings.algo == "dqn"
     layers = policy.q_net.q_net if is_dqn else nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
     first: Any = layers[0]
-    sizes = {"inputs": first.in_features, "actions": int(model.action_space.n), "relu": int(is_dqn), "width": first.out_features}
+    sizes = {
+        "inputs": first.in_features,
+        "actions": int(model.action_space.n),
+        "relu": int(is_dqn),
+        "width": first.out_features,
+    }
     return FlatScorer(layers), describe(settings.env, "mlp", sizes, shape=list(source.shape), **facts)
 
 

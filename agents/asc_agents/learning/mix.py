@@ -10,8 +10,8 @@ from asc_agents.learning.settings import Settings, is_online
 from asc_gym import AscError, ScenarioGenerator
 from asc_gym.envs.episodes import Source
 
-# (devices, stations), from 2 to 20 devices per station
-_WIDE_SIZES = ((40, 4), (60, 6), (50, 5), (60, 3), (40, 8), (20, 10), (30, 3), (60, 6))
+# (devices, stations), from about 2 to 20 devices per station
+_WIDE_SIZES = ((60, 6), (60, 6), (60, 6), (50, 5), (40, 4), (60, 3), (35, 8), (14, 8))
 _WIDE_ONLINE_SIZES = ((100, 10), (100, 10), (100, 10), (100, 10), (40, 10), (160, 8), (60, 4), (70, 14))
 _VARIANTS = 256
 
@@ -40,12 +40,12 @@ def _resized(generator: ScenarioGenerator, n_devices: int, n_stations: int) -> S
 
 
 def _varied(generator: ScenarioGenerator, rng: np.random.Generator) -> ScenarioGenerator:
-    """Each of the area, the delay, the energy and the spread of devices changes in one variant out of three."""
+    """Each of the area, the delay, the energy and the spread of devices changes in one variant out of four."""
     changes: dict[str, Any] = {}
     for name, low, high in (("side_m", 0.35, 1.7), ("max_delay_s", 0.35, 2.5), ("energy_budget_j", 0.15, 3.0)):
         factor, value = math.exp(rng.uniform(math.log(low), math.log(high))), getattr(generator, name)
-        if rng.random() < 1 / 3:
+        if rng.random() < 1 / 4:
             changes[name] = (np.array(value) * factor).tolist()
-    if rng.random() < 1 / 3:
+    if rng.random() < 1 / 4:
         changes["hotspots"] = int(rng.integers(1, 5))
     return dataclasses.replace(generator, **changes)

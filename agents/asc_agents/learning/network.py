@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor, nn
 
-from asc_agents.learning.market import EXCLUDED, LINK_INPUTS, Market, link_inputs
+from asc_agents.learning.layers import EXCLUDED, LINK_INPUTS, link_inputs, zeroed
+from asc_agents.learning.market import Market
 from asc_gym.envs import features, offline
 
 
@@ -13,19 +14,18 @@ class LinkScorer(nn.Module):
     """Scores each waiting device's `candidates` best links by exact gain, so the cost grows with N, not N x M.
 
     A learned `Market` among the waiting devices estimates what each station's RBs are worth. A small network then
-    scores each link from its features, its surplus at that estimate and its station's state.
+    scores each link from its features, its surplus at that estimate and its station's state. A score is the
+    log-probability of the station for that device, plus the device's urgency, so sure and urgent choices come first.
     """
 
-    def __init__(self, width: int = 16, rounds: int = 3, candidates: int = 4, order: float = 1.0, anneal=0., sharp=0., hs=2) -> None:
+    def __init__(self, width: int = 24, rounds: int = 3, candidates: int = 4) -> None:
         super().__init__()
-        self.candidates, self.order = candidates, order
-        self.market = Market(len(offline.STATION_FEATURES) - features.BLOCKS, 2 * width, rounds, anneal)
-        self.hs=hs
+        self.sizes = {"width": width, "rounds": rounds, "candidates": candidates}
+        self.market = Market(len(offline.STATION_FEATURES) - features.BLOCKS, 2 * width, rounds)
         self.link = nn.Linear(LINK_INPUTS + 3, width)
         self.from_station = nn.Linear(2 * width, width, bias=False)
-        self.heads = nn.Linear(width, 2)
-        nn.init.zeros_(self.heads.weight)
-        self.log_sharpness = nn.Parameter(torch.tensor(sharp))
+        self.heads = zeroed(nn.Linear(width, 2))
+        self.log_sharpness = nn.Parameter(torch.tensor(0.3))
         self.value = nn.Sequential(nn.Linear(2 * width, 2 * width), nn.ReLU(), nn.Linear(2 * width, 1))
 
     def forward(self, observation: Mapping[str, Tensor], with_value: bool = True) -> tuple[Tensor, Tensor | None]:
@@ -37,24 +37,27 @@ class LinkScorer(nn.Module):
         all_links = observation["links"].reshape(-1, n_stations, len(offline.LINK_FEATURES))
 
         rows = waiting.reshape(-1).nonzero()[:, 0]
-        links = all_links.index_select(0, rows)
-        keys = torch.add(links[..., features.GAIN], links[..., features.SIGNAL], alpha=1e-3)  # signal breaks ties
-        chosen = keys.topk(min(self.candidates, n_stations), dim=1, sorted=False).indices.T
+        # The signal breaks ties between equal gains.
+        keys = torch.add(all_links[..., features.GAIN], all_links[..., features.SIGNAL], alpha=1e-3)
+        count = min(self.sizes["candidates"], n_stations)
+        chosen = keys.index_select(0, rows).topk(count, dim=1, sorted=False).indices.T
         actions = (rows * n_stations + chosen).reshape(-1)
         owners = (rows // n_devices * n_stations + chosen).reshape(-1)
         links = all_links.flatten(0, 1).index_select(0, actions)
         present = stations[:, features.BLOCKS, None] > 0
         absent = torch.where(present, 0.0, EXCLUDED).index_select(0, owners).view(chosen.shape)
 
-        state, surplus = self.market(stations, stations[:, features.BLOCKS :], links, owners, absent)
-        surplus = torch.minimum(surplus, links[:, features.GAIN].view_as(surplus) + 0.02)
+        state, surplus = self.market(stations, links, owners, absent)
+        gain = links[:, features.GAIN].view_as(surplus)
+        surplus = torch.minimum(surplus, gain + 0.02)  # later devices can hardly make a link better than it is now
         lead = surplus - surplus.amax(dim=0)
-        extra = torch.stack([torch.tanh(30 * lead), torch.tanh(10 * surplus), 30 * (links[:, features.GAIN].view_as(surplus) - surplus).clamp(-.1,.1)], dim=-1).flatten(0, 1)
-        hidden = self.from_station(state).index_select(0, owners) + self.link(torch.cat([link_inputs(links), extra], 1))
+        market_view = [torch.tanh(30 * lead), torch.tanh(10 * surplus), (30 * (gain - surplus)).clamp(max=3)]
+        inputs = torch.cat([link_inputs(links), torch.stack(market_view, dim=-1).flatten(0, 1)], dim=1)
+        hidden = self.from_station(state).index_select(0, owners) + self.link(inputs)
         preference, urgency = self.heads(hidden.relu_()).T.unflatten(1, chosen.shape)
 
-        choice = (50 * (2 * self.log_sharpness).exp() * lead + self.hs * preference + absent).log_softmax(dim=0)
-        first = self.order * (choice.exp().detach() * urgency).sum(dim=0)
+        choice = (50 * (2 * self.log_sharpness).exp() * lead + 2 * preference + absent).log_softmax(dim=0)
+        first = (choice.exp().detach() * urgency).sum(dim=0)
         scores = links.new_full((all_links.shape[0] * n_stations,), EXCLUDED)
         scores = scores.index_put_((actions,), (choice + first).reshape(-1)).view(batch, -1)
         if not with_value:

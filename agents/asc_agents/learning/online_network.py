@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor, nn
 
-from asc_agents.learning.market import LINK_INPUTS, EXCLUDED, link_inputs
+from asc_agents.learning.layers import EXCLUDED, LINK_INPUTS, link_inputs, unsquash
 from asc_gym.envs import features, online
 
 _GRID = 6
@@ -19,8 +19,9 @@ class StationScorer(nn.Module):
     learned appeal, and the stations update their state from the demand that they draw.
     """
 
-    def __init__(self, width: int = 48, rounds: int = 2) -> None:
+    def __init__(self, width: int = 32, rounds: int = 2) -> None:
         super().__init__()
+        self.sizes = {"width": width, "rounds": rounds}
         ticks = (torch.arange(_GRID) + 0.5) / _GRID
         self.cells: Tensor
         self.register_buffer("cells", torch.cartesian_prod(ticks, ticks), persistent=False)
@@ -39,12 +40,12 @@ class StationScorer(nn.Module):
         links = observation["links"].reshape(len(arrival), -1, len(online.LINK_FEATURES))
         blocks = stations[..., features.BLOCKS, None]
         absent = torch.where(blocks > 0, 0.0, EXCLUDED)
-        remaining = _count(arrival[..., online.REMAINING, None], online.REMAINING_HALF)
+        remaining = unsquash(arrival[..., online.REMAINING, None], online.REMAINING_HALF)
         share = arrival[..., online.REMAINING_SHARE, None]
-        side_km = _count(arrival[..., online.SIDE, None], online.SIDE_HALF_M / 1000)
-        waiting_per_block = remaining / _count(blocks, features.BLOCKS_HALF).clamp(min=1)
+        side_km = unsquash(arrival[..., online.SIDE, None], online.SIDE_HALF_M / 1000)
+        waiting_per_block = remaining / unsquash(blocks, features.BLOCKS_HALF).clamp(min=1)
 
-        seen_per_block = _count(stations[..., online.SEEN_STRONGEST, None], 1)
+        seen_per_block = unsquash(stations[..., online.SEEN_STRONGEST, None], 1)
         trend = seen_per_block * share / (1.05 - share)  # the demand to come, if it follows the arrivals so far
         context = torch.cat([share, arrival[..., online.REMAINING_PER_BLOCK, None].sqrt(), 2 / (1 + remaining)], dim=-1)
         inputs = [stations[..., features.BLOCKS :].sqrt(), context.expand(-1, stations.shape[1], -1)]
@@ -66,8 +67,3 @@ class StationScorer(nn.Module):
             return scores, None
         values = self.value(torch.cat([state, link_state], dim=-1).detach())
         return scores, (values * (blocks > 0)).sum(dim=1)
-
-
-def _count(squashed: Tensor, half: float) -> Tensor:
-    """Undoes the observation's x / (x + half)."""
-    return half * squashed / (1 - squashed)

@@ -78,6 +78,9 @@ def read_run(folder: Path) -> tuple[Settings, dict[str, Any]]:
         record = parse_json(decode(read_bytes(folder / RUN_FILE, 2**20)))
         check_format(record, "a run's configuration", FORMAT)
         try:
-            return Settings(**record["settings"]), {"fingerprint": record["scenario"]["fingerprint"], **record["scenario"]}
+            return Settings(**record["settings"]), {
+                "fingerprint": record["scenario"]["fingerprint"],
+                **record["scenario"],
+            }
         except (KeyError, TypeError) as error:
             raise AscError(f"the configuration is damaged ({error})") from None

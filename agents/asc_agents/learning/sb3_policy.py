@@ -8,14 +8,10 @@ from gymnasium import spaces
 from sb3_contrib.common.maskable.distributions import MaskableCategoricalDistribution, MaskableDistribution
 from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
-from torch import Tensor, nn
+from torch import Tensor
 
 from asc_agents.learning.network import LinkScorer
 from asc_agents.learning.online_network import StationScorer
-
-
-def make_network(online: bool, **sizes: int) -> nn.Module:
-    return StationScorer(**sizes) if online else LinkScorer(**sizes)
 
 
 class _Categorical(MaskableCategoricalDistribution):
@@ -66,7 +62,7 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         assert isinstance(self.observation_space, spaces.Dict)
-        self.network = make_network("arrival" in self.observation_space.spaces, **self.sizes)
+        self.network = (StationScorer if "arrival" in self.observation_space.spaces else LinkScorer)(**self.sizes)
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 

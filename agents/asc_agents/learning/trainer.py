@@ -32,7 +32,9 @@ _SEGMENTS, _MAX_SEGMENT_STEPS = 20, 50_000
 _GLOBAL_RANDOM_STATE = threading.Lock()  # SB3 draws from torch's and NumPy's global generators
 
 
-def create(folder: Path, settings: Settings, source: Source, initial: Agent | None, scenario_notes: dict[str, Any]) -> None:
+def create(
+    folder: Path, settings: Settings, source: Source, initial: Agent | None, scenario_notes: dict[str, Any]
+) -> None:
     """Start a run in `folder`, replacing any that is there, but only once the settings have proved usable."""
     with _GLOBAL_RANDOM_STATE, torch_threads(settings.threads):
         learner = Learner(settings, source, initial)
@@ -52,7 +54,9 @@ def fit(folder: Path, source: Source, progress: bool) -> dict[str, Any]:
         learner = Learner(settings, source, None if started else load_agent(folder / LATEST))
         model, validation = learner.model, Validation(settings, source)
         history, bounds = restore_checkpoint(folder / CHECKPOINT, model) if started else ([], validation.upper_bounds())
-        bar = tqdm(total=settings.steps, initial=min(model.num_timesteps, settings.steps), unit="step", disable=not progress)
+        bar = tqdm(
+            total=settings.steps, initial=min(model.num_timesteps, settings.steps), unit="step", disable=not progress
+        )
         with contextlib.closing(Logs(folder, history)) as logs, bar:
             while not history or model.num_timesteps < settings.steps:
                 began = time.perf_counter()
@@ -69,7 +73,9 @@ def fit(folder: Path, source: Source, progress: bool) -> dict[str, Any]:
                 logs.add_events(row)
                 save_checkpoint(folder / CHECKPOINT, model, history, bounds)
                 logs.write_files(history)
-                bar.set_postfix_str(f"validation gap {row['validation_gap']:.3%}, best {_best(history)['validation_gap']:.3%}")
+                bar.set_postfix_str(
+                    f"validation gap {row['validation_gap']:.3%}, best {_best(history)['validation_gap']:.3%}"
+                )
             logs.write_files(history)  # a kill may have come just after the last checkpoint
     return _best(history)
 
@@ -97,5 +103,9 @@ def _train_segment(learner: Learner, settings: Settings, bar: tqdm) -> dict[str,
     row = {"step": model.num_timesteps, "env_seconds": env.seconds}
     if model.ep_info_buffer:
         row["episode_return"] = float(np.mean([episode["r"] for episode in model.ep_info_buffer]))
-    recorded = {name.removeprefix("train/"): float(value) for name, value in model.logger.name_to_value.items() if name.startswith("train/")}
+    recorded = {
+        name.removeprefix("train/"): float(value)
+        for name, value in model.logger.name_to_value.items()
+        if name.startswith("train/")
+    }
     return row | {name: value for name, value in recorded.items() if name != "n_updates" and math.isfinite(value)}

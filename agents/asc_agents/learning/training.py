@@ -84,7 +84,11 @@ def start_runs(
                 with run_folder.locked(folder):
                     run_folder.write_run(folder, settings, run_folder.read_run(folder)[1])
             else:
-                initial = agent.load_agent(locate_agent(settings.init, settings.env, example.utility)) if settings.init else None
+                initial = (
+                    agent.load_agent(locate_agent(settings.init, settings.env, example.utility))
+                    if settings.init
+                    else None
+                )
                 trainer.create(folder, algorithms.with_defaults(settings, source), source, initial, notes)
         show_steps = workers.progress and len(plans) == 1
         tasks = [(folder.resolve(), source, show_steps) for folder in plans]
@@ -95,7 +99,9 @@ def _resumed(folder: Path, changes: dict[str, Any], scenario_fingerprint: str) -
     stored, notes = run_folder.read_run(folder)
     for name, value in changes.items():
         if name not in FREE_ON_RESUME and value != getattr(stored, name):
-            raise AscError(f"{folder} was trained with {name} {getattr(stored, name)}, so it cannot resume with {value}")
+            raise AscError(
+                f"{folder} was trained with {name} {getattr(stored, name)}, so it cannot resume with {value}"
+            )
     if notes["fingerprint"] != scenario_fingerprint:
         raise AscError(f"{folder} was trained on other scenarios; to train on these, start a new run with --init")
     return dataclasses.replace(stored, **changes)

@@ -36,6 +36,8 @@ class Validation:
             env: Any = gym.make_vec(settings.env, len(seeds), scenario=self._source, threads=settings.threads)
             observations, info = env.reset(seed=seeds)
             for _ in range(env.n_devices):
-                observations, _, _, _, info = env.step(masked_scores(network, observations, settings.device).argmax(axis=1))
+                observations, _, _, _, info = env.step(
+                    masked_scores(network, observations, settings.device).argmax(axis=1)
+                )
             totals.append(info["total_utility"])
         return np.concatenate(totals)
