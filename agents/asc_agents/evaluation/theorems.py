@@ -27,7 +27,7 @@ def slack_energy_share(scenarios: Sequence[Scenario], energy_budget_j: float) ->
 
 
 def concavity_failures(scenarios: Sequence[Scenario]) -> tuple[float, float]:
-    """The share of links that are not concave in RBs, and of random cells of 2 to 11 WDs where greedy is not optimal."""
+    """The share of links that are not concave in RBs, and of random cells of 2 to 11 WDs that greedy gets wrong."""
     rng = np.random.default_rng(0)
     bent, missed = [], []
     for scenario in scenarios:

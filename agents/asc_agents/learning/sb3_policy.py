@@ -15,7 +15,7 @@ from asc_agents.learning.online_network import StationScorer
 
 
 class _Categorical(MaskableCategoricalDistribution):
-    """sb3-contrib's distribution, on `log_softmax`, which is many times faster than its `logsumexp` on masked scores."""
+    """sb3-contrib's distribution, on `log_softmax`, which on masked scores is far faster than its `logsumexp`."""
 
     def proba_distribution(self, action_logits: Tensor) -> Self:
         self._scores = action_logits

@@ -1,0 +1,200 @@
+"""Prints each speed and memory figure beside its baseline from the same run.
+
+Usage: python benchmarks/run.py [SECTION ...], on an otherwise idle machine. Sections: see SECTIONS.
+"""
+
+import csv
+import dataclasses
+import importlib.util
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+
+import asc_gym
+import timing
+from asc_agents import make_policy, train
+from asc_agents.parallel import torch_threads
+from asc_agents.policy import begin_episode
+from scipy_method import best_accuracy
+from timing import FIRST_SEED, at_default_density, interleaved, timed
+
+
+def report(name, figure, baseline="", ratio=None, at_least=None, at_most=None, unit="x"):
+    verdict = ""
+    if at_least is not None or at_most is not None:
+        met = ratio >= at_least if at_least is not None else ratio <= at_most
+        target = f">= {at_least:g}" if at_least is not None else f"<= {at_most:g}"
+        verdict = f"target {target}: {'met' if met else 'MISSED'}"
+    shown = "" if ratio is None else f"{ratio:,.0f} {unit}" if ratio > 100 else f"{ratio:.3g} {unit}"
+    print(f"{name:34}{figure:>18}  {baseline:34}{shown:>12}  {verdict}", flush=True)
+
+
+def cartpole():
+    return timing.sampled_steps(gym.make("CartPole-v1"), 20_000)
+
+
+def table():
+    scenario, rng = asc_gym.generate_scenario(FIRST_SEED), np.random.default_rng(0)
+    capacities = scenario.stations.resource_blocks
+    entries = [(n, m, z) for n in range(100) for m in range(10) for z in range(1, capacities[m] + 1)]
+    sample, slow = [entries[index] for index in rng.choice(len(entries), 60)], []
+    workloads = {
+        "scipy": lambda: (
+            timed(lambda: slow.append([best_accuracy(scenario, *entry) for entry in sample])) / len(sample)
+        ),
+        "one": lambda: timed(lambda: asc_gym.utility_table(scenario), 50),
+        "all": lambda: timed(lambda: asc_gym.utility_table(scenario, threads=None), 50),
+    }
+    seconds = interleaved(workloads, 5)
+    whole = seconds["scipy"] * len(entries)
+    report(
+        "table, one core",
+        f"{seconds['one'] * 1e3:.2f} ms",
+        f"SciPy method {whole:.0f} s",
+        whole / seconds["one"],
+        10_000,
+    )
+    report("table, all cores", f"{seconds['all'] * 1e3:.2f} ms", "one core", seconds["one"] / seconds["all"])
+    error = np.abs(asc_gym.utility_table(scenario)[tuple(np.array(sample).T)] - slow[0]).max()
+    report("largest difference from SciPy", f"{error:.1e}", "", error, at_most=1e-6, unit="")
+
+
+def steps():
+    workloads = {"cartpole": cartpole(), "vector": timing.vector_steps()}
+    workloads |= {reward: timing.single_steps(reward=reward) for reward in ("marginal", "priced")}
+    if importlib.util.find_spec("mobile_env"):
+        workloads["mobile"] = timing.sampled_steps(gym.make("mobile_env:mobile-large-central-v0"), 5)
+    rate = {name: 1 / seconds for name, seconds in interleaved(workloads, 15).items()}
+    single = rate["marginal"]
+    report(
+        "one environment",
+        f"{single:,.0f} steps/s",
+        f"CartPole-v1 {rate['cartpole']:,.0f}",
+        single / rate["cartpole"],
+        1 / 15,
+    )
+    if "mobile" in rate:
+        report("", "", f"mobile-env large {rate['mobile']:,.0f} (other work)", single / rate["mobile"])
+    else:
+        report("", "", "mobile-env is not installed")
+    report("priced reward", f"{rate['priced']:,.0f} steps/s", "marginal reward", rate["priced"] / single, 0.7)
+    report(
+        "64 environments, all cores", f"{rate['vector']:,.0f} steps/s", "one environment", rate["vector"] / single, 2
+    )
+
+
+def policies():
+    seconds = interleaved({"cartpole": cartpole(), **{name: timing.episodes(name) for name in ("kurtosis", "ppo")}}, 7)
+    for name, target in (("kurtosis", 5000), ("ppo", 10_000)):
+        ratio = seconds[name] / seconds["cartpole"]
+        report(f"{name} episode", f"{seconds[name] * 1e3:.1f} ms", "a CartPole-v1 step", ratio, at_most=target)
+    for utility in ("concave", "general"):
+        scenarios = [asc_gym.generate_scenario(FIRST_SEED + index, utility=utility) for index in range(31)]
+        times = [timed(lambda scenario=scenario: asc_gym.solve_optimal(scenario)) for scenario in scenarios][1:]
+        report(
+            f"proved optimum, {utility}",
+            "median of 30",
+            f"slowest {max(times):.2f} s",
+            statistics.median(times),
+            None,
+            0.5,
+            "s",
+        )
+
+
+def online():
+    """A decision schedules the new device on all its links, scores them, and steps the environment."""
+    env, policy, scenario = gym.make("ASC-Online-v0"), make_policy("ppo"), asc_gym.generate_scenario(FIRST_SEED)
+    columns = scenario.devices.as_dict()
+    arrivals = [
+        dataclasses.replace(
+            scenario,
+            devices=asc_gym.Devices(**{name: values[[device]] for name, values in columns.items()}),
+            channel_gain=scenario.channel_gain[[device]],
+        )
+        for device in range(100)
+    ]
+    times = []
+    for _ in range(11):
+        observation = begin_episode(env, policy, FIRST_SEED)
+        for arrival in arrivals:
+            began = time.perf_counter()
+            asc_gym.utility_table(arrival)
+            observation = env.step(policy.act(observation))[0]
+            times.append(1e3 * (time.perf_counter() - began))
+    median, slow = np.percentile(times[100:], [50, 99])
+    report("one online decision", "median of 1,000", f"99th percentile {slow:.2f} ms", median, at_most=1, unit="ms")
+
+
+def training():
+    with tempfile.TemporaryDirectory() as folder:
+        train(folder, steps=30_000, validation_scenarios=1, progress=False)
+        with open(Path(folder) / "progress.csv") as file:
+            first, *_, last = csv.DictReader(file)
+    total = float(last["seconds"]) - float(first["seconds"])
+    share = 100 * float(last["env_seconds"]) / total
+    report(
+        "environment in training",
+        f"{float(last['env_seconds']):.1f} s",
+        f"all of training {total:.1f} s",
+        share,
+        None,
+        25,
+        "%",
+    )
+
+
+def scale():
+    sizes = [(100, 10), (1000, 10), (100, 100), (300, 30), (1000, 100)]
+    workloads = {
+        size: timing.resets(max(1, 50_000 // (size[0] * size[1])), **at_default_density(*size)) for size in sizes
+    }
+    seconds = interleaved(workloads, 5)
+    for size in sizes:
+        name, limit = "N = {:,}, M = {}".format(*size), 150 if size == sizes[-1] else None
+        report(
+            f"reset, {name}",
+            f"{seconds[size] * 1e3:.1f} ms",
+            "default size",
+            seconds[size] / seconds[sizes[0]],
+            None,
+            limit,
+        )
+        for policy in ("price", "kurtosis", "ppo"):
+            episode = interleaved({policy: timing.episodes(policy, 1, **at_default_density(*size))}, 1)[policy]
+            report(f"  {policy} episode", "", "", episode, None, 30 if limit and policy != "ppo" else None, "s")
+
+
+def processes():
+    first_step = "import gymnasium as gym; env = gym.make('asc_gym:ASC-v0'); env.reset(); env.step(0)"
+    workloads = {
+        name: lambda code=code: timed(lambda: subprocess.run([sys.executable, "-c", code], check=True))
+        for name, code in (("ours", first_step), ("cartpole", first_step.replace("asc_gym:ASC-v0", "CartPole-v1")))
+    }
+    seconds = interleaved(workloads, 3)
+    report("new process to first step", "", f"CartPole-v1 {seconds['cartpole']:.2f} s", seconds["ours"], None, 3, "s")
+    flags = f"--n-devices 1000 --n-stations 100 --side-m 3162 --episodes 1 --seed {2**63} --policies price kurtosis ppo"
+    code = f"from asc_agents.cli.evaluate import main; main({flags.split()}); print(open('/proc/self/status').read())"
+    if sys.platform == "linux":
+        status = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
+        peak_gb = int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+        report(
+            "peak memory, N = 1,000, M = 100", "evaluate.py", "with the agent and the solver", peak_gb, None, 1.5, "GB"
+        )
+
+
+SECTIONS = {section.__name__: section for section in (table, steps, policies, online, training, scale, processes)}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(SECTIONS):
+        sys.exit(f"unknown section {', '.join(unknown)}; choose from {', '.join(SECTIONS)}")
+    importlib.import_module("torch")
+    with torch_threads(1):
+        for name in sys.argv[1:] or SECTIONS:
+            SECTIONS[name]()

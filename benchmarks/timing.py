@@ -1,0 +1,87 @@
+"""Workloads, each of which returns its seconds per unit, and a way to compare them on a noisy machine."""
+
+import itertools
+import statistics
+import time
+
+import gymnasium as gym
+import numpy as np
+
+from asc_agents import make_policy, run_episode
+
+FIRST_SEED = 2**80  # outside the test, validation and training seeds
+
+
+def interleaved(workloads, rounds):
+    """The median of each workload over `rounds` turns. Taking turns exposes all of them to the same machine noise."""
+    for work in workloads.values():
+        work()
+    turns = [{name: work() for name, work in workloads.items()} for _ in range(rounds)]
+    return {name: statistics.median(turn[name] for turn in turns) for name in workloads}
+
+
+def timed(function, count=1):
+    began = time.perf_counter()
+    for _ in range(count):
+        function()
+    return (time.perf_counter() - began) / count
+
+
+def sampled_steps(env, count):
+    """Steps with uniformly random actions, drawn beforehand, and resets as they come."""
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(count)]
+
+    def play():
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+
+    return lambda: timed(play) / count
+
+
+def valid_actions(count):
+    rng = np.random.default_rng(0)
+    return np.array([rng.permutation(100) * 10 + rng.integers(10, size=100) for _ in range(count)])
+
+
+def single_steps(episodes=64, **options):
+    env, plans = gym.make("ASC-v0", **options), valid_actions(episodes).tolist()
+    env.reset(seed=FIRST_SEED)
+
+    def play():
+        for plan in plans:
+            env.reset()
+            for action in plan:
+                env.step(action)
+
+    return lambda: timed(play) / (100 * episodes)
+
+
+def vector_steps(num_envs=64):
+    """The autoreset step is timed but not counted."""
+    env, actions = gym.make_vec("ASC-v0", num_envs=num_envs), valid_actions(num_envs).T.copy()
+    env.reset(seed=FIRST_SEED)
+
+    def play():
+        for batch in (*actions, actions[0]):
+            env.step(batch)
+
+    return lambda: timed(play) / (100 * num_envs)
+
+
+def episodes(policy_name, count=5, **options):
+    env, policy, seeds = gym.make("ASC-v0", **options), make_policy(policy_name), itertools.count(FIRST_SEED)
+    return lambda: timed(lambda: run_episode(env, policy, next(seeds)), count)
+
+
+def at_default_density(n_devices, n_stations):
+    return {"n_devices": n_devices, "n_stations": n_stations, "side_m": 1000 * (n_stations / 10) ** 0.5}
+
+
+def resets(count, **options):
+    env = gym.make("ASC-v0", **options)
+    env.reset(seed=FIRST_SEED)
+    return lambda: timed(env.reset, count)

@@ -1,0 +1,66 @@
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+
+import asc_gym
+
+ROOT = Path(__file__).parent.parent
+REFERENCE = ROOT / "tests" / "reference"
+ENV_IDS = ["ASC-v0", "ASC-Online-v0"]
+SMALL = {"n_devices": 8, "n_stations": 3, "side_m": 400.0}
+SMALL_FLAGS = ["--n-devices", "8", "--n-stations", "3", "--side-m", "400"]
+
+seeds = st.integers(0, 2**32)
+
+
+def decades(low, high):
+    return st.floats(low, high).map(lambda exponent: 10.0**exponent)
+
+
+def scenarios(max_devices=8, max_stations=3, blocks=(1, 2, 5, 9)):
+    return st.builds(
+        asc_gym.generate_scenario,
+        seeds,
+        n_devices=st.integers(1, max_devices),
+        n_stations=st.integers(1, max_stations),
+        resource_blocks=st.lists(st.sampled_from(blocks), min_size=1, max_size=3),
+        side_m=st.sampled_from([50.0, 400.0, 1500.0, 1e5]),
+        max_delay_s=st.sampled_from([0.002, 0.01, 0.2]),
+        energy_budget_j=st.sampled_from([2e-4, 2e-3, 0.05]),
+        utility=st.sampled_from(["concave", "general"]),
+    )
+
+
+def play_randomly(env, seed, masked=True):
+    """Every (observation, reward, info) of one episode, starting with the reset."""
+    observation, info = env.reset(seed=seed)
+    env.action_space.seed(seed)
+    steps, done = [(observation, 0.0, info)], False
+    while not done:
+        action = env.action_space.sample(observation["action_mask"] if masked else None)
+        observation, reward, done, truncated, info = env.step(action)
+        assert not truncated
+        steps.append((observation, reward, info))
+    return steps
+
+
+def assert_same(first, second):
+    np.testing.assert_equal(first, second)
+
+
+def python(*arguments, **options):
+    command = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=240, check=False, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)

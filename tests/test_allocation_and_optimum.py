@@ -1,0 +1,102 @@
+import dataclasses
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+
+import asc_gym
+from asc_gym.oracles import optimum
+from asc_gym.oracles.prices import solve_prices
+from helpers import SMALL, scenarios, seeds
+
+
+def total(rows, blocks):
+    return sum(row[count] for row, count in zip(rows, blocks, strict=True))
+
+
+def enumerated(rows, capacity):
+    splits = itertools.product(range(capacity + 1), repeat=len(rows))
+    return max(total(rows, split) for split in splits if sum(split) <= capacity)
+
+
+@given(seeds, st.integers(1, 4), st.integers(1, 5))
+def test_allocation_equals_enumeration(seed, count, capacity):
+    rows = np.random.default_rng(seed).random((count, capacity + 1))
+    blocks = asc_gym.allocate_blocks(rows, capacity)
+    assert blocks.sum() <= capacity
+    assert total(rows, blocks) == pytest.approx(enumerated(rows, capacity))
+    concave = np.cumsum(-np.sort(-rows), axis=1)
+    greedy = asc_gym.allocate_blocks(concave, capacity, "greedy")
+    assert total(concave, greedy) == pytest.approx(enumerated(concave, capacity))
+
+
+def test_greedy_and_even_follow_their_rules():
+    rows = [[0, 0.1, 0.1, 1.0], [0, 0.3, 0.5, 0.65]]
+    assert asc_gym.allocate_blocks(rows, 3).tolist() == [3, 0]
+    assert asc_gym.allocate_blocks(rows, 3, "greedy").tolist() == [0, 3]
+    assert asc_gym.allocate_blocks(rows, 3, "even").tolist() == [1, 2]
+
+
+@given(scenarios(max_devices=4, blocks=(1, 2, 3)))
+def test_optimum_equals_enumeration(scenario):
+    table, capacities = asc_gym.utility_table(scenario), scenario.stations.resource_blocks
+    expected = max(
+        sum(enumerated(table[np.equal(choice, m), m], capacity) for m, capacity in enumerate(capacities))
+        for choice in itertools.product(range(scenario.n_stations), repeat=scenario.n_devices)
+    )
+    best = asc_gym.solve_optimal(scenario)
+    assert best.proved
+    assert best.total_utility == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_dropping_options_loses_nothing(seed):
+    scenario = asc_gym.generate_scenario(seed, n_devices=20, n_stations=3, utility=["concave", "general"][seed % 2])
+    table, capacities = asc_gym.utility_table(scenario), scenario.stations.resource_blocks
+    chosen, _ = optimum._solve(table, capacities, np.argwhere(table > 0), solve_prices(table, capacities), 60)
+    assert asc_gym.solve_optimal(scenario).total_utility == pytest.approx(table[tuple(chosen.T)].sum(), rel=1e-8)
+
+
+@given(scenarios(max_devices=25, max_stations=6), st.sampled_from(["asc", "fsc"]), seeds)
+def test_price_bound_equals_the_linear_programme(scenario, scheme, seed):
+    table, capacities = asc_gym.utility_table(scenario, scheme), scenario.stations.resource_blocks
+    weights = np.random.default_rng(seed).choice([0.1, 1, 3], len(table))
+    device, station, blocks = np.indices(table.shape).reshape(3, -1)
+    rows = [device == n for n in range(len(table))] + [(station == m) * blocks for m in range(len(capacities))]
+    expected = -linprog(-table.ravel(), A_ub=np.array(rows), b_ub=[*weights, *capacities]).fun
+    assert solve_prices(table, capacities, weights).bound == pytest.approx(expected, rel=1e-6)
+
+
+def test_stopping_early_says_unproved(capfd):
+    scenario = asc_gym.generate_scenario(0)
+    early, best = asc_gym.solve_optimal(scenario, time_limit_s=0), asc_gym.solve_optimal(scenario)
+    assert (early.status, best.status) == ("unproved", "optimal")
+    assert asc_gym.check_feasible(early) <= best.total_utility + 1e-7 < early.upper_bound
+    assert capfd.readouterr().out == ""
+
+
+def test_too_few_options_prove_nothing(monkeypatch):
+    scenario = asc_gym.generate_scenario(0)
+    best = asc_gym.solve_optimal(scenario)
+    monkeypatch.setattr(optimum, "_FIRST_OPTIONS_PER_DEVICE", 0)
+    monkeypatch.setattr(optimum, "_MAX_OPTIONS", 60)
+    cut = asc_gym.solve_optimal(scenario)
+    assert not cut.proved
+    assert cut.upper_bound >= best.total_utility
+
+
+@pytest.mark.parametrize(
+    ("field", "factor", "complaint"),
+    [("bits", 1.01, "delay"), ("power_w", 9, "power"), ("frequency_hz", 1.05, "energy"), ("cycles", 0.9, "claims")],
+)
+def test_the_feasibility_check_catches_each_violation(field, factor, complaint):
+    best = asc_gym.solve_optimal(asc_gym.generate_scenario(0, **SMALL))
+    first, *others = best.schedules
+    vars(best)["schedules"] = (dataclasses.replace(first, **{field: getattr(first, field) * factor}), *others)
+    with pytest.raises(asc_gym.AscError, match=complaint):
+        asc_gym.check_feasible(best)
+    with pytest.raises(asc_gym.AscError, match="hands out"):
+        asc_gym.check_feasible(dataclasses.replace(best, blocks=best.blocks + 1))

@@ -1,0 +1,106 @@
+import dataclasses
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import asc_gym
+from asc_agents import Policy, make_policy, run_episode
+from asc_agents.learning.agent import masked_scores
+from asc_agents.registry import NAMED
+from helpers import SMALL, scenarios, seeds
+
+ONLINE = ["random", "nearest", "strongest", "greedy", "price", "ppo", "optimal"]
+
+
+@pytest.mark.parametrize(
+    ("env_id", "name"), [*(("ASC-v0", name) for name in NAMED), *(("ASC-Online-v0", name) for name in ONLINE)]
+)
+@settings(max_examples=10)
+@given(scenario=scenarios(max_stations=6))
+def test_every_policy_plays_validly_and_feasibly(env_id, name, scenario):
+    policy = make_policy(name)
+    scheme = policy.scheme or "asc"
+    env = gym.wrappers.RecordEpisodeStatistics(
+        gym.make(env_id, scenario=scenario, scheme=scheme, invalid_action="raise")
+    )
+    solution = run_episode(env, policy, seed=1)
+    assert (solution.association >= 0).all()
+    assert asc_gym.check_feasible(solution) == pytest.approx(solution.total_utility, abs=1e-7)
+    assert solution.total_utility <= asc_gym.solve_optimal(scenario, scheme=scheme).upper_bound * (1 + 1e-8)
+    assert name == "arb" or env.return_queue[-1] == pytest.approx(solution.total_utility)
+    assert run_episode(env, policy, seed=1).association.tolist() == solution.association.tolist()
+
+
+def test_greedy_and_max_regret_follow_their_rules():
+    env = gym.make("ASC-v0", **SMALL)
+    observation, _ = env.reset(seed=2)
+    links = asc_gym.split_observation(observation)["links"]
+    for name, feature in (("greedy", "gain"), ("max-regret", "advantage")):
+        policy = make_policy(name)
+        policy.env = env.unwrapped
+        assert policy.act(observation) == links[feature].argmax()
+
+
+@pytest.mark.parametrize("name", sorted(set(NAMED) - set(ONLINE)))
+def test_whole_scenario_policies_are_refused_online(name):
+    with pytest.raises(asc_gym.AscError, match="needs the whole scenario"):
+        run_episode(gym.make("ASC-Online-v0", **SMALL), make_policy(name))
+
+
+def test_a_baseline_needs_its_scheme():
+    with pytest.raises(asc_gym.AscError, match="scheme='tc'"):
+        run_episode(gym.make("ASC-v0", **SMALL), make_policy("tc"))
+
+
+@pytest.mark.parametrize("name", ONLINE[:-1])
+def test_online_policies_ignore_later_devices(name):
+    first, other = (asc_gym.generate_scenario(seed, n_devices=40, n_stations=4, side_m=600) for seed in (0, 1))
+    later = np.arange(40) >= 20
+    devices = asc_gym.Devices(
+        **{key: np.where(later, values, getattr(first.devices, key)) for key, values in vars(other.devices).items()}
+    )
+    gains = np.where(later[:, None], other.channel_gain * [1e3, 0, 0, 0], first.channel_gain)
+    ours, theirs = (
+        run_episode(gym.make("ASC-Online-v0", scenario=scenario), make_policy(name), seed=0).association
+        for scenario in (first, dataclasses.replace(first, devices=devices, channel_gain=gains))
+    )
+    assert ours[:20].tolist() == theirs[:20].tolist()
+
+
+@pytest.mark.parametrize("env_id", ["ASC-v0", "ASC-Online-v0"])
+@given(seeds)
+def test_relabelling_permutes_the_scores(env_id, seed):
+    rng, online = np.random.default_rng(seed), env_id != "ASC-v0"
+    scenario = asc_gym.generate_scenario(seed, n_devices=12, n_stations=6, side_m=700)
+    devices, stations = np.arange(12) if online else rng.permutation(12), rng.permutation(6)
+    relabelled = dataclasses.replace(
+        scenario,
+        devices=asc_gym.Devices(*(values[devices] for values in vars(scenario.devices).values())),
+        stations=asc_gym.Stations(*(values[stations] for values in vars(scenario.stations).values())),
+        channel_gain=scenario.channel_gain[devices][:, stations],
+    )
+    network, moves = make_policy("ppo").choose(env_id, "concave").network, rng.integers(6, size=5)
+
+    def scores(variant, device_labels, station_labels):
+        env = gym.make(env_id, scenario=variant)
+        env.reset()
+        for device, station in enumerate(moves):
+            observation = env.step((0 if online else 6 * device_labels[device]) + station_labels[station])[0]
+        return masked_scores(network, {key: array[None] for key, array in observation.items()}).reshape(-1, 6)
+
+    expected = scores(scenario, range(12), range(6))[[0] if online else devices][:, stations]
+    np.testing.assert_allclose(
+        scores(relabelled, devices.argsort(), stations.argsort()), expected, rtol=1e-3, atol=5e-3
+    )
+
+
+def test_a_users_policy():
+    class LastStation(Policy):
+        def act(self, observation):
+            return int(np.flatnonzero(observation["action_mask"])[-1])
+
+    assert set(run_episode(gym.make("ASC-v0", **SMALL), LastStation()).association) == {2}
+    with pytest.raises(asc_gym.AscError, match="did you mean 'kurtosis'"):
+        make_policy("kurtosys")

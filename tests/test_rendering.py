@@ -1,0 +1,55 @@
+import copy
+import gc
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from helpers import ENV_IDS, SMALL, play_randomly
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_each_mode(env_id):
+    env = gym.make(env_id, render_mode="rgb_array", **SMALL)
+    env.reset(seed=0)
+    before = env.render()
+    env.step(1)
+    assert (before.shape, before.dtype) == ((560, 640, 3), np.uint8)
+    assert (env.render() != before).any()
+    np.testing.assert_array_equal(copy.deepcopy(env).render(), env.render())
+    text = gym.make(env_id, render_mode="ansi", **SMALL)
+    total = play_randomly(text, 0)[-1][2]["total_utility"]
+    assert f"8 of 8 WDs associated, total utility {total:.3f}" in text.render()
+    vector = gym.make_vec(env_id, 2, render_mode="rgb_array", **SMALL)
+    vector.reset(seed=0)
+    np.testing.assert_array_equal(vector.render()[0], before)
+
+
+@pytest.mark.filterwarnings("ignore:.*non-interactive")
+def test_a_window_opens_and_closes():
+    from matplotlib import pyplot
+
+    env = gym.make("ASC-v0", render_mode="human", **SMALL)
+    env.reset(seed=0)
+    env.step(0)
+    assert pyplot.gcf().axes[0].get_title().startswith("1 of 8")
+    env.close()
+    assert pyplot.get_fignums() == []
+
+
+def test_record_video(tmp_path):
+    env = gym.wrappers.RecordVideo(gym.make("ASC-v0", render_mode="rgb_array", **SMALL), str(tmp_path / "videos"))
+    play_randomly(env, 0)
+    env.close()
+    assert next((tmp_path / "videos").glob("*.mp4")).stat().st_size > 1000
+
+
+def test_memory_is_flat_over_two_hundred_frames():
+    env, counts = gym.make("ASC-v0", render_mode="rgb_array", **SMALL), []
+    for seed in range(200):
+        env.reset(seed=seed)
+        env.render()
+        if seed in (20, 199):
+            gc.collect()
+            counts.append(len(gc.get_objects()))
+    assert counts[1] - counts[0] < 1500

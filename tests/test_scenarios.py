@@ -1,0 +1,134 @@
+import copy
+import dataclasses
+import json
+import math
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given
+
+import asc_gym
+from asc_agents.fingerprint import fingerprint
+from asc_gym import AscError
+from asc_gym.scenario.parameters import Parameters
+from helpers import REFERENCE, SMALL, scenarios
+
+
+def test_a_seed_fixes_every_random_field():
+    first, second = asc_gym.generate_scenario(0), asc_gym.generate_scenario(1)
+    env = gym.make("ASC-v0")
+    env.reset(seed=0)
+    assert first == asc_gym.generate_scenario(0) == env.unwrapped.scenario
+    assert (first.channel_gain != second.channel_gain).all()
+    for ours, theirs in zip(*((s.devices, s.stations, s.applications[0]) for s in (first, second)), strict=True):
+        for name in set(vars(ours)) - {"max_power_w", "energy_budget_j"}:
+            assert np.any(getattr(ours, name) != getattr(theirs, name)), name
+
+
+@pytest.mark.parametrize("name", Parameters.__dataclass_fields__)
+def test_each_parameter_changes_the_scenario(name):
+    base = asc_gym.ScenarioGenerator(hotspots=4)
+    special = {"resource_blocks": 7, "min_distance_m": 200, "n_devices": 9, "n_stations": 9, "n_applications": 9}
+    value = (special | {"hotspots": 1}).get(name, np.multiply(getattr(base, name), 0.9).tolist())
+    changed = dataclasses.replace(base, **{name: value})
+    assert fingerprint(changed.draw(np.random.default_rng(0))) != fingerprint(base.draw(np.random.default_rng(0)))
+
+
+def test_the_channel_follows_the_model():
+    scenario = asc_gym.generate_scenario(0, n_devices=2000)
+    devices, stations = scenario.devices, scenario.stations
+    metres = np.maximum(np.hypot(devices.x_m[:, None] - stations.x_m, devices.y_m[:, None] - stations.y_m), 10)
+    shadowing = -10 * np.log10(scenario.channel_gain) - 128.1 - 37.6 * np.log10(metres / 1000)
+    assert (shadowing.mean(), shadowing.std()) == pytest.approx((0, 6), abs=0.15)
+
+
+def test_hotspots_make_the_load_uneven():
+    def busiest_cell(**options):
+        devices = asc_gym.generate_scenario(0, n_devices=1000, **options).devices
+        counts = np.histogram2d(devices.x_m, devices.y_m, 5, [(0, 1000)] * 2)[0]
+        assert counts.sum() == 1000
+        return counts.max()
+
+    assert busiest_cell(hotspots=2) > 2 * busiest_cell()
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [
+        ({"n_devices": 0}, "n_devices"),
+        ({"n_devices": 2.5}, "whole number"),
+        ({"n_devices": True}, "n_devices"),
+        ({"n_devices": 10_001}, "10,000"),
+        ({"n_stations": 1001}, "1,000"),
+        ({"resource_blocks": 276}, "275"),
+        ({"n_devices": 10_000, "n_stations": 1000}, "50,000,000"),
+        ({"max_delay_s": -1}, "max_delay_s"),
+        ({"max_delay_s": None}, "max_delay_s"),
+        ({"energy_budget_j": math.nan}, "energy_budget_j"),
+        ({"gamma": (1e-27, 1e-28)}, "low <= high"),
+        ({"utility": "general", "eta2": 1}, "below 1"),
+        ({"utility": "convave"}, "did you mean 'concave'"),
+        ({"utility": lambda accuracy: -accuracy}, "must not decrease"),
+        ({"n_device": 5}, "did you mean 'n_devices'"),
+        ({"seed": -1}, "seed"),
+    ],
+)
+def test_impossible_values_are_named(options, complaint):
+    with pytest.raises(AscError, match=complaint):
+        asc_gym.generate_scenario(**options)
+
+
+@pytest.mark.parametrize("clone", [lambda x: x, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
+def test_scenarios_and_their_copies_are_immutable(clone):
+    scenario = clone(asc_gym.generate_scenario(0, **SMALL))
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        scenario.max_delay_s = 1
+    for array in (scenario.channel_gain, scenario.devices.gamma):
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 0
+
+
+@given(scenario=scenarios())
+def test_files_round_trip(tmp_path, scenario):
+    codec = asc_gym.MeasuredApplication([0, 1e6], [5e5, 1e3], [0.9, 0.5])
+    scenario = dataclasses.replace(scenario, applications=(codec, *scenario.applications[1:]))
+    asc_gym.save_scenario(scenario, tmp_path / "s.json")
+    assert asc_gym.load_scenario(tmp_path / "s.json") == scenario
+    assert [path.name for path in tmp_path.iterdir()] == ["s.json"]
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        (lambda d: d.update(format=2), "format 2 is newer"),
+        (lambda d: d.pop("max_delay_s"), "missing field max_delay_s"),
+        (lambda d: d["devices"][2].update(gama=1), r"devices\[2\].*did you mean 'gamma'"),
+        (lambda d: d["devices"][2].update(gamma="1e-28"), r"devices: gamma\[2\]"),
+        (lambda d: d["devices"][2].update(application=10), "device 2 uses application 10"),
+        (lambda d: d["stations"][1].update(resource_blocks=True), r"resource_blocks\[1\]"),
+        (lambda d: d["channel_gain"][1].pop(), "equal length"),
+        (lambda d: d["channel_gain"].pop(), "5 rows"),
+        (lambda d: d["channel_gain"][1].__setitem__(0, math.nan), r"channel_gain\[1\]\[0\]"),
+        (lambda d: d.update(devices=[]), "at least one"),
+        (lambda d: d.update(devices=d["devices"] * 2000), "limit is 10,000"),
+    ],
+)
+def test_bad_files_are_explained(tmp_path, change, complaint):
+    document = json.loads((REFERENCE / "small.json").read_text())
+    change(document)
+    (tmp_path / "bad.json").write_text(json.dumps(document))
+    with pytest.raises(AscError, match=f"bad.json: .*{complaint}"):
+        asc_gym.load_scenario(tmp_path / "bad.json")
+
+
+def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
+    def full_disk(descriptor):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "s.json").write_text("old")
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(AscError, match="No space"):
+        asc_gym.save_scenario(asc_gym.generate_scenario(0, **SMALL), tmp_path / "s.json")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

@@ -1,0 +1,227 @@
+import csv
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+
+import gymnasium as gym
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+import asc_gym
+from asc_agents import SharedPolicy, evaluate, make_policy, make_sb3_env, run_episode, seeds, train
+from asc_agents.cli.train import main
+from asc_agents.learning import run_folder
+from asc_agents.learning.algorithms import Learner, with_defaults
+from asc_agents.learning.settings import Settings
+from asc_gym import AscError
+from helpers import ENV_IDS, ROOT, SMALL, SMALL_FLAGS, python, wait_until
+
+GENERATOR = asc_gym.ScenarioGenerator(**SMALL)
+QUICK = {"steps": 128, "n_envs": 8, "validation_scenarios": 2, "progress": False}
+
+
+def log(folder):
+    with open(folder / "progress.csv") as file:
+        return [{key: value for key, value in row.items() if "seconds" not in key} for row in csv.DictReader(file)]
+
+
+def weights(folder, name="latest"):
+    return (folder / f"{name}.safetensors").read_bytes()
+
+
+@pytest.fixture(scope="module")
+def finished_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("runs") / "run"
+    train(folder, GENERATOR, **QUICK)
+    return folder
+
+
+@pytest.fixture
+def run(finished_run, tmp_path):
+    return shutil.copytree(finished_run, tmp_path / "run")
+
+
+def test_a_run_keeps_its_record(run):
+    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+    record = json.loads((run / "run.json").read_text())
+    assert (record["format"], record["settings"]["steps"], record["versions"]["torch"]) == (1, 128, torch.__version__)
+    events = EventAccumulator(str(run / "tensorboard")).Reload().Scalars("validation_gap")
+    assert [event.step for event in events] == [int(row["step"]) for row in log(run)] == [0, 128]
+    assert (run / "curve.png").read_bytes().startswith(b"\x89PNG")
+    env = gym.make("ASC-v0", scenario=GENERATOR)
+    utilities = [float(row["validation_utility"]) for row in log(run)]
+    for path, expected in ((run, max(utilities)), (run / "latest", utilities[-1])):
+        totals = [run_episode(env, make_policy(path), seed).total_utility for seed in seeds.validation_seeds(2)]
+        assert sum(totals) / 2 == pytest.approx(expected)
+
+
+def test_a_seed_repeats_a_run(run, tmp_path):
+    train(tmp_path / "many", GENERATOR, seeds=[0, 1], jobs=1, **QUICK)
+    assert weights(tmp_path / "many/seed-0") == weights(run) != weights(tmp_path / "many/seed-1")
+    *members, group = evaluate([tmp_path / "many"], GENERATOR, seeds=range(3)).summaries
+    assert (group.runs, group.share) == (2, pytest.approx((members[0].share + members[1].share) / 2))
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_run_resumes_to_the_same_end(tmp_path, stop):
+    flags = [*SMALL_FLAGS, "--steps", "10000", "--validation-scenarios", "2"]
+    stopped, whole = tmp_path / "stopped", tmp_path / "whole"
+    process = subprocess.Popen(
+        [sys.executable, ROOT / "train.py", "--out", stopped, *flags],
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    )
+    wait_until(lambda: (stopped / "progress.csv").exists() and len(log(stopped)) > 1)
+    process.send_signal(stop)
+    assert b"Traceback" not in process.communicate()[1]
+    assert process.returncode != 0
+    assert int(log(stopped)[-1]["step"]) < 10_000
+    main(["--out", str(stopped), "--resume"])
+    main(["--out", str(whole), *flags])
+    assert log(stopped) == log(whole)
+    assert (weights(stopped), weights(stopped, "best")) == (weights(whole), weights(whole, "best"))
+
+
+def test_a_failed_checkpoint_keeps_the_good_one(run, monkeypatch):
+    def crash(*_):
+        raise KeyboardInterrupt
+
+    good = weights(run, "checkpoint")
+    with monkeypatch.context() as patch:
+        replace = os.replace
+        patch.setattr("os.replace", lambda old, new: (crash if "checkpoint" in new.name else replace)(old, new))
+        with pytest.raises(KeyboardInterrupt):
+            train(run, GENERATOR, resume=True, steps=256, progress=False)
+    assert weights(run, "checkpoint") == good
+    train(run, GENERATOR, resume=True, progress=False)
+    assert [row["step"] for row in log(run)] == ["0", "128", "256"]
+
+
+def test_a_run_is_never_overwritten_unasked(run):
+    before = weights(run)
+    (run / "notes.txt").write_text("mine")
+    for folder, scenario, options, complaint in (
+        (run, GENERATOR, {}, "already holds a run"),
+        (run.parent, GENERATOR, {"overwrite": True}, "not a single run"),
+        (run, GENERATOR, {"overwrite": True, "device": "cuda:77"}, "cannot use the device"),
+        (run, GENERATOR, {"overwrite": True, "init": "ppo", "algo": "dqn"}, "networks differ"),
+        (run, GENERATOR, {"resume": True, "reward": "sparse"}, "cannot resume with sparse"),
+        (run, None, {"resume": True}, "other scenarios"),
+        (run / "new", GENERATOR, {"resume": True}, "no run to resume"),
+    ):
+        with pytest.raises(AscError, match=complaint):
+            train(folder, scenario, **QUICK, **options)
+    with run_folder.locked(run), pytest.raises(AscError, match="another process"):
+        train(run, GENERATOR, overwrite=True, **QUICK)
+    assert weights(run) == before
+    train(run, GENERATOR, overwrite=True, seed=1, **QUICK)
+    assert weights(run) != before
+    assert (run / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_fine_tuning_starts_from_the_shipped_agent(tmp_path, env_id):
+    train(tmp_path, env=env_id, init="ppo", mix="wide", **QUICK)
+    shipped = [
+        run_episode(gym.make(env_id), make_policy("ppo"), seed).total_utility for seed in seeds.validation_seeds(2)
+    ]
+    assert float(log(tmp_path)[0]["validation_utility"]) == pytest.approx(sum(shipped) / 2, rel=1e-4)
+
+
+@pytest.mark.parametrize("algo", ["maskable-ppo-mlp", "ppo", "a2c", "dqn"])
+def test_stock_algorithms_train_resume_and_play(tmp_path, algo):
+    train(tmp_path, GENERATOR, algo=algo, **QUICK)
+    train(tmp_path, GENERATOR, resume=True, steps=400, progress=False)
+    assert int(log(tmp_path)[-1]["step"]) >= 400
+    assert run_episode(gym.make("ASC-v0", invalid_action="raise", **SMALL), make_policy(tmp_path), 0).total_utility > 0
+    with pytest.raises(AscError, match="only 8 devices and 3 stations"):
+        run_episode(gym.make("ASC-v0"), make_policy(tmp_path))
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_the_saved_mlp_is_the_trained_one(algo):
+    learner = Learner(with_defaults(Settings(algo=algo), GENERATOR), GENERATOR, None)
+    observation = learner.env.reset()
+    scores = learner.network({key: torch.as_tensor(array) for key, array in observation.items()})[0]
+    assert scores.argmax(dim=1).tolist() == learner.model.predict(observation, deterministic=True)[0].tolist()
+
+
+def test_training_learns(tmp_path):
+    train(tmp_path, asc_gym.ScenarioGenerator(**SMALL), env="ASC-Online-v0", steps=15_000, progress=False)
+    gaps = [float(row["validation_gap"]) for row in log(tmp_path)]
+    assert gaps[-1] < min(0.03, gaps[0] / 3)
+
+
+def test_users_own_sb3_scripts(tmp_path):
+    from sb3_contrib import MaskablePPO
+    from sb3_contrib.common.maskable.evaluation import evaluate_policy
+    from stable_baselines3 import PPO
+
+    assert PPO("MultiInputPolicy", gym.make("ASC-v0", **SMALL), n_steps=64).learn(64).num_timesteps == 64
+    thousand_actions = make_sb3_env("ASC-v0", 2, invalid_action="raise")
+    MaskablePPO(SharedPolicy, thousand_actions, n_steps=128, n_epochs=1).learn(256).save(tmp_path / "model")
+    assert evaluate_policy(MaskablePPO.load(tmp_path / "model"), thousand_actions, 2)[0] > 30
+
+
+def test_our_distribution_equals_sb3_contribs():
+    from sb3_contrib.common.maskable.distributions import MaskableCategorical
+
+    torch.manual_seed(0)
+    scores, masks = torch.randn(1, 6).repeat(4000, 1), torch.tensor([[0, 1, 1, 0, 1, 0]] * 4000)
+    ours, theirs = SharedPolicy._distribution(None, scores, masks), MaskableCategorical(logits=scores, masks=masks)
+    actions = ours.sample()
+    torch.testing.assert_close(ours.log_prob(actions), theirs.log_prob(actions))
+    torch.testing.assert_close(ours.entropy(), theirs.entropy())
+    torch.testing.assert_close(actions.bincount(minlength=6) / 4000, theirs.probs[0], rtol=0.15, atol=0)
+
+
+@given(st.integers(0, 2**32 - 1), st.integers(0, 2**40))
+def test_seed_streams_cannot_overlap(run_seed, step):
+    validation = seeds.validation_seeds(4096)
+    assert seeds.TEST_SEEDS.high < min(validation) <= max(validation) < seeds.training_seed(run_seed, step)
+    assert seeds.training_seed(run_seed, step) + 4096 < seeds.training_seed(run_seed, step + 1)
+
+
+def test_an_agent_scores_the_same_in_a_new_process_without_unpickling(run):
+    code = f"""
+import pickle, torch, gymnasium as gym
+from asc_agents import make_policy, run_episode
+import asc_agents.learning.agent
+from unittest import mock
+env = gym.make("ASC-v0")
+with mock.patch.multiple(pickle, load=None, loads=None, Unpickler=None):
+    policy = make_policy({str(run)!r})
+print(run_episode(env, policy, 0).total_utility)
+"""
+    assert float(python("-c", code)) == run_episode(gym.make("ASC-v0"), make_policy(run), 0).total_utility
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"format": 2}, "newer"),
+        ({"observation": {"links": ["gain"]}}, "another observation"),
+        ({"sizes": {"width": 8}}, "do not fit"),
+        ({"sizes": {"width": 10**9}}, "width"),
+        ({"sizes": None}, "sizes"),
+    ],
+)
+def test_a_wrong_description_is_explained(run, change, complaint):
+    (run / "agent.json").write_text(json.dumps(json.loads((run / "agent.json").read_text()) | change))
+    with pytest.raises(AscError, match=complaint):
+        make_policy(run)
+
+
+def test_truncated_weights_and_the_other_environment_are_explained(run):
+    with pytest.raises(AscError, match="observation of ASC-v0, not ASC-Online-v0"):
+        run_episode(gym.make("ASC-Online-v0"), make_policy(run))
+    for length in (0, 5, 200, -1):
+        (run / "best.safetensors").write_bytes(weights(run)[:length])
+        with pytest.raises(AscError, match=r"best\.safetensors: .*truncated"):
+            make_policy(run)

@@ -1,0 +1,120 @@
+import functools
+import multiprocessing
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.vector import AutoresetMode
+
+import asc_gym
+from asc_agents import make_sb3_env
+from asc_agents.learning.adapter import Sb3Adapter
+from helpers import ENV_IDS, SMALL, assert_same
+
+
+def trajectory(env, steps=20):
+    env.action_space.seed(0)
+    results = [env.reset(seed=5)]
+    for _ in range(steps):
+        results.append(env.step(env.action_space.sample()))
+        if env.metadata["autoreset_mode"] == AutoresetMode.DISABLED and results[-1][2].any():
+            results.append(env.reset(options={"reset_mask": results[-1][2]}))
+    env.close()
+    for *_, info in results:
+        if "final_obs" in info:
+            info["final_obs"] = list(info["final_obs"])
+    return results
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize(
+    ("env_id", "reward"),
+    [("ASC-v0", "relaxed"), ("ASC-v0", "priced"), ("ASC-v0", "sparse"), ("ASC-Online-v0", "marginal")],
+)
+def test_native_equals_single_environments(env_id, reward, mode):
+    native = gym.make_vec(env_id, 3, autoreset_mode=mode, reward=reward, **SMALL)
+    singles = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, reward=reward, **SMALL)
+    assert type(native).__module__ == "asc_gym.envs.vector"
+    assert_same(trajectory(native), trajectory(singles))
+
+
+def threaded_totals(_=None, threads=2):
+    return trajectory(gym.make_vec("ASC-v0", 24, threads=threads), 3)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_threads_change_nothing_and_survive_a_fork():
+    expected = threaded_totals()
+    assert_same(threaded_totals(threads=1), expected)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert_same(pool.apply_async(threaded_totals).get(timeout=60), expected)
+
+
+def test_restarting_some_copies_leaves_the_others():
+    def play(mode):
+        env = gym.make_vec("ASC-v0", 2, mode, reward="relaxed", **SMALL)
+        steps = [env.reset(seed=0), env.step(np.array([0, 1]))]
+        steps.append(env.reset(options={"reset_mask": np.array([True, False])}))
+        return steps + [env.step(np.array([2, 2])) for _ in range(10)]
+
+    assert_same(play(None), play("sync"))
+
+
+def test_info_is_stable():
+    for *_, info in trajectory(gym.make_vec("ASC-v0", 2, **SMALL)):
+        dtypes = {key: value.dtype for key, value in info.items()}
+        assert dtypes == {
+            "total_utility": float,
+            "invalid_action": bool,
+            "_total_utility": bool,
+            "_invalid_action": bool,
+        }
+
+
+def test_bad_actions_move_nothing():
+    env = gym.make_vec("ASC-v0", 2, invalid_action="raise", **SMALL)
+    env.reset(seed=0)
+    env.step([0, 0])
+    for actions in ([3], [3, 24], [3, -1], [3.0, 3.0], [3, 0]):
+        with pytest.raises(asc_gym.AscError):
+            env.step(actions)
+    assert env.action_masks().sum(axis=1).tolist() == [21, 21]
+
+
+def test_spawned_workers_play_the_same_episodes():
+    from stable_baselines3.common.vec_env import SubprocVecEnv
+
+    spawned = gym.make_vec("asc_gym:ASC-v0", 1, "async", {"context": "spawn"}, **SMALL)
+    assert_same(trajectory(spawned), trajectory(gym.make_vec("ASC-v0", 1, **SMALL)))
+    workers = SubprocVecEnv([functools.partial(gym.make, "asc_gym:ASC-v0", **SMALL)], start_method="spawn")
+    adapter = make_sb3_env("ASC-v0", 1, **SMALL)
+    for env in (workers, adapter):
+        env.seed(3)
+    assert_same(dict(workers.reset()), adapter.reset())
+    for action in range(10):
+        theirs, ours = (env.step(np.array([action])) for env in (workers, adapter))
+        assert_same((dict(theirs[0]), np.float32(theirs[1]), theirs[2]), ours[:3])
+        assert_same(theirs[3][0].get("terminal_observation"), ours[3][0].get("terminal_observation"))
+        assert_same(workers.env_method("action_masks"), adapter.env_method("action_masks"))
+    workers.close()
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_padding_changes_no_choice(env_id):
+    from asc_agents.learning.agent import masked_scores
+    from asc_agents.registry import make_policy
+
+    network = make_policy("ppo").choose(env_id, "concave").network
+
+    def rewards(groups):
+        env = Sb3Adapter(env_id, groups)
+        env.seed(0)
+        observation, earned = env.reset(), []
+        for _ in range(12):
+            observation, reward, _, infos = env.step(masked_scores(network, observation).argmax(axis=1))
+            assert not infos[0]["invalid_action"]
+            earned.append(reward[0])
+        return earned
+
+    own = SMALL | {"num_envs": 1}
+    assert rewards([own]) == pytest.approx(rewards([own, {"num_envs": 1, "n_devices": 11, "n_stations": 5}]))
