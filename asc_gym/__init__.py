@@ -14,10 +14,11 @@ from asc_gym.oracles.scheduling import schedule, utility_table
 from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.applications import FittedApplication, MeasuredApplication
 from asc_gym.scenario.files import load_scenario, save_scenario
+from asc_gym.scenario.gains import load_gains
 from asc_gym.scenario.generator import ScenarioGenerator, generate_scenario
 from asc_gym.scenario.layout import Layout
-from asc_gym.scenario.measurements import load_applications, load_gains
 from asc_gym.scenario.model import Devices, Scenario, Stations
+from asc_gym.scenario.schemes import load_applications
 from asc_gym.scenario.sites import load_layout
 
 __all__ = [

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import asc_gym
-from asc_agents import evaluate, make_policy
+from asc_agents import Policy, evaluate, make_policy
 from asc_agents.cli import evaluate as evaluate_cli
 from asc_agents.cli import reproduce, sweep, train
 from asc_agents.evaluation import suite
@@ -123,6 +123,16 @@ def test_shipped_agents_are_good(workdir, env_id, utility, floor):
     assert agent["share"] > max(floor, greedy["share"])
 
 
+def test_invalid_actions_are_reported():
+    class Stuck(Policy):
+        def act(self, observation):
+            return 0
+
+    results = evaluate({"stuck": Stuck(), "ppo": "ppo"}, GENERATOR, seeds=[0])
+    assert [episode.invalid_actions for episode in results.episodes] == [7, 0]
+    assert "warning: stuck" in str(results)
+
+
 def test_statistics():
     def episodes(policy, totals):
         return [Episode(seed, policy, total, 10.0, 10.0, 0.5, 3, 1.0, []) for seed, total in enumerate(totals)]
@@ -135,6 +145,8 @@ def test_statistics():
     assert high - low == pytest.approx(2 * 1.96 * values.std() / 20, rel=0.1)
     _, low, high = mean_with_interval(values + np.array([[-1], [0], [1]]))
     assert high - low > 1, "the spread between training seeds must widen the interval"
+    _, low, high = mean_with_interval(values, minus=values + np.array([[-1], [0], [1]]))
+    assert high - low > 1, "and so must the spread between the baseline's seeds"
     assert (jain_fairness(np.ones(4)), jain_fairness(np.array([2.0, 0, 0, 0]))) == (1, 0.25)
 
 

@@ -3,13 +3,14 @@ import dataclasses
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from hypothesis import given, settings
 
 import asc_gym
 from asc_agents import Policy, make_policy, run_episode
 from asc_agents.learning.agent import masked_scores
 from asc_agents.registry import NAMED
-from helpers import SMALL, scenarios, seeds
+from helpers import SMALL, play_randomly, scenarios, seeds
 
 ONLINE = ["random", "nearest", "strongest", "greedy", "price", "ppo", "optimal"]
 
@@ -94,6 +95,16 @@ def test_relabelling_permutes_the_scores(env_id, seed):
     np.testing.assert_allclose(
         scores(relabelled, devices.argsort(), stations.argsort()), expected, rtol=1e-3, atol=5e-3
     )
+
+
+@given(scenarios(max_devices=20, max_stations=10), seeds)
+def test_the_compiled_auction_equals_the_trained_one(scenario, seed):
+    network = make_policy("ppo").choose("ASC-v0", scenario.utility).network
+    steps = play_randomly(gym.make("ASC-v0", scenario=scenario), seed)
+    batch = {key: torch.as_tensor(np.stack([step[0][key] for step in steps])) for key in steps[0][0]}
+    with torch.inference_mode():
+        compiled = network(batch)[0]
+    torch.testing.assert_close(compiled, network(batch)[0].detach(), rtol=0.01, atol=0.02)
 
 
 def test_a_users_policy():

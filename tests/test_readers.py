@@ -113,6 +113,8 @@ def test_a_layout_is_a_distribution(file):
     [
         ("-100,-110\n-120,-inf\n", "a.csv", None),
         ("device,north,south\nA,100,110\nB,120,inf\n", "a.csv", "loss-db"),
+        ("ue_id,101,102\n7,100,110\n12,120,inf\n", "a.csv", "loss-db"),
+        ("-100.000\t-110.000\n-120.000\t-inf\n", "a.tsv", None),
         (",0,1\n0,1e-10,1e-11\n1,1e-12,0\n", "a.csv", None),
         ("# by savetxt\n1e-10 1e-11\n1e-12 0\n", "a.txt", None),
         (npy(np.asfortranarray([[1e-10, 1e-11], [1e-12, 0]])), "a.npy", None),
@@ -120,6 +122,11 @@ def test_a_layout_is_a_distribution(file):
 )
 def test_forms_of_gains(file, content, name, unit):
     np.testing.assert_allclose(asc_gym.load_gains(file(content, name), unit), [[1e-10, 1e-11], [1e-12, 0]])
+
+
+def test_numbered_codecs_keep_their_numbers(file):
+    codecs = asc_gym.load_applications(file("app,cycles,bits,accuracy\n1,1,2,0.6\n0,1,2,0.5\n"))
+    assert [codec.top_accuracy for codec in codecs] == [0.5, 0.6]
 
 
 def test_several_codecs_and_percentages(file):
@@ -146,6 +153,19 @@ def test_several_codecs_and_percentages(file):
         ("layout", "x,y\n" + "".join(f"{9 * i},0\n" for i in range(1001)), "limit of 1,000"),
         ("layout", '{"type": "Polygon", "coordinates": []}', "not a GeoJSON Point"),
         ("gains", "100,110\n", "unit"),
+        ("gains", "ue,s1,s2\nA,,\nB,-100,-90\n", "row 2, gain 1: the cell is empty"),
+        ("gains", "NA,NA\n-100,-90\n", "row 1, gain 1"),
+        ("gains", "ue,s1,s2\nA,N/A,-90\nB,N/A,-80\n", "row 2, gain 1"),
+        ("gains", "s1,s2\n,-90\n,-80\n", "row 2, gain 1: the cell is empty"),
+        ("gains", "device,station,db\n0,0,-90\n0,1,-80\n", "list of links"),
+        ("gains", "1,5E-10\n2,5E-11\n1,7E-10\n", "half of a decimal"),
+        ("layout", "X,Y\n144.96,-37.81\n144.97,-37.82\n144.95,-37.8\n151.2,-33.9\n", "metres or degrees"),
+        ("layout", "name,x,y,note\nA,100,200,\nB,1,200,300,\n", "row 3 has 5 cells"),
+        ("layout", "x;y;version\n120,500;300;2.1\n", "could be"),
+        ("layout", 'x,y\n"120,500",300\n', "could be"),
+        ("applications", "app,cycles,bits,accuracy\n1,1,2,0.5\n2,1,2,0.6\n", "from 0 to 1"),
+        ("gains", "A,-100\nB,-90\nTotal,-190\n", "row 3 looks like a summary"),
+        ("gains", "a,b\n-100,\n-90,\n", "row 2, gain 2: the cell is empty"),
         ("gains", "-100,-110\n-100\n", "row 2 has 1 gains"),
         ("gains", "-100,n/a\n-100,-90\n", "row 1, gain 2"),
         ("gains", "-100,-90\nn/a,n/a\n", "row 2, gain 1"),

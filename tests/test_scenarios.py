@@ -72,6 +72,9 @@ def test_hotspots_make_the_load_uneven():
         ({"utility": "convave"}, "did you mean 'concave'"),
         ({"utility": lambda accuracy: -accuracy}, "must not decrease"),
         ({"n_device": 5}, "did you mean 'n_devices'"),
+        ({"hotspot_radius_m": 5}, "no effect"),
+        ({"channel_gain": np.zeros((2, 2)), "shadowing_db": 3}, "no effect"),
+        ({"applications": [asc_gym.MeasuredApplication([1], [1], [1])], "eta1": 0.1}, "no effect"),
         ({"seed": -1}, "seed"),
     ],
 )

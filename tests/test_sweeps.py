@@ -14,9 +14,18 @@ from asc_agents.evaluation import comparison
 from helpers import SMALL, SMALL_FLAGS, wait_until
 
 OWN_POLICY = """
+from pathlib import Path
+import torch
 from asc_agents import Policy
 
 class Mine(Policy):
+    def __init__(self):
+        self.layer, self.rule = torch.nn.Linear(1, 1).requires_grad_(False), lambda x: x
+        self.layer.weight[:] = self.layer.bias[:] = 1
+
+    def reset(self):
+        self.late = Path("weights.txt").read_text()
+
     def act(self, observation):
         return int(observation["action_mask"].argmax()) + {station}
 """
@@ -72,12 +81,15 @@ def test_other_settings_weights_or_code_are_never_reused(played, workdir, monkey
         return len(played)
 
     (workdir / "mine.py").write_text(OWN_POLICY.format(station=0))
+    (workdir / "weights.txt").write_text("1")
     train("run", asc_gym.ScenarioGenerator(**SMALL), **QUICK)
     assert [newly_played(), newly_played(), newly_played("--gamma", "1e-27")] == [2, 0, 2]
     train("run", asc_gym.ScenarioGenerator(**SMALL), seed=1, overwrite=True, **QUICK)
     assert newly_played() == 2
     (workdir / "mine.py").write_text(OWN_POLICY.format(station=1))
     assert [newly_played(), newly_played()] == [2, 0]
+    (workdir / "weights.txt").write_text("2")
+    assert newly_played() == 2
 
 
 def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(workdir):

@@ -64,6 +64,8 @@ def test_a_run_keeps_its_record(run):
 def test_a_seed_repeats_a_run(run, tmp_path):
     train(tmp_path / "many", GENERATOR, seeds=[0, 1], jobs=1, **QUICK)
     assert weights(tmp_path / "many/seed-0") == weights(run) != weights(tmp_path / "many/seed-1")
+    with pytest.raises(AscError, match="would be averaged"):
+        train(tmp_path / "many", GENERATOR, seeds=[2], algo="a2c", **QUICK)
     *members, group = evaluate([tmp_path / "many"], GENERATOR, seeds=range(3)).summaries
     assert (group.runs, group.share) == (2, pytest.approx((members[0].share + members[1].share) / 2))
 
@@ -101,6 +103,14 @@ def test_a_failed_checkpoint_keeps_the_good_one(run, monkeypatch):
     assert weights(run, "checkpoint") == good
     train(run, GENERATOR, resume=True, progress=False)
     assert [row["step"] for row in log(run)] == ["0", "128", "256"]
+
+
+def test_a_run_killed_before_its_first_weights_resumes(run):
+    expected = weights(run)
+    for path in (*run.glob("*.safetensors"), run / "agent.json"):
+        path.unlink()
+    train(run, GENERATOR, resume=True, progress=False)
+    assert weights(run) == expected
 
 
 def test_a_run_is_never_overwritten_unasked(run):

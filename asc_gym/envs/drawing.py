@@ -31,18 +31,20 @@ def draw_map(figure: Figure, solution: Solution, hide_future: bool = False) -> N
     stations = np.column_stack([scenario.stations.x_m, scenario.stations.y_m])
     west, south, side = service_area(scenario)
     waiting, served = np.flatnonzero(association < 0), solution.utilities > 0
+    (x, y), unserved = devices.T, (association >= 0) & ~served
     size = float(np.clip(4000 / len(devices), 4, 40))
     segments = np.stack([devices[served], stations[association[served]]], axis=1)
     axes.add_collection(LineCollection(list(segments), colors="0.62", linewidths=0.7, zorder=1))
     fills = colours.to_rgba(solution.utilities[served])
-    axes.scatter(*devices[served].T, s=size, c=fills, edgecolors="0.2", linewidths=0.4, zorder=2, label="served WD")
-    axes.scatter(*devices[(association >= 0) & ~served].T, s=size, c="#D55E00", marker="x", label="unserved")
+    axes.scatter(x[served], y[served], s=size, c=fills, edgecolors="0.2", linewidths=0.4, zorder=2, label="served WD")
+    axes.scatter(x[unserved], y[unserved], s=size, c="#D55E00", marker="x", label="unserved")
     shown, label = (waiting[:1], "arriving") if hide_future else (waiting, "waiting")
-    axes.scatter(*devices[shown].T, s=size, facecolors="white", edgecolors="0.45", linewidths=0.8, label=label)
+    axes.scatter(x[shown], y[shown], s=size, facecolors="white", edgecolors="0.45", linewidths=0.8, label=label)
     labelled = len(stations) <= _MAX_LABELS
     loads = np.bincount(association[association >= 0], minlength=len(stations))
     axes.scatter(
-        *stations.T,
+        stations[:, 0],
+        stations[:, 1],
         s=(90 if labelled else 15) * (1 + loads * len(stations) / len(devices)) / 2,
         c="black",
         marker="^",

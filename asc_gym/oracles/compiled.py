@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_njit: Any = numba.njit  # a compiled function is called like the original, so it keeps that type
 
 
 def _cache_folder() -> str | None:
@@ -21,7 +22,7 @@ def _cache_folder() -> str | None:
     sources = (path.read_bytes() for path in sorted(package.glob("*/*.py")))
     digest = hashlib.sha256(b"".join(text for text in sources if b"@kernel" in text or b"@inlined" in text))
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "asc-gym"
-    for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), package / "__pycache__", user_cache)):
+    for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), str(package / "__pycache__"), str(user_cache))):
         folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -40,7 +41,7 @@ def kernel(function: _Function) -> _Function:
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, _CACHE_FOLDER or ""
     try:
-        return numba.njit(function, cache=_CACHE_FOLDER is not None, nogil=True, error_model="numpy")
+        return _njit(function, cache=_CACHE_FOLDER is not None, nogil=True, error_model="numpy")
     finally:
         config.CACHE_DIR = previous
 
@@ -52,4 +53,4 @@ def inlined(function: _Function) -> _Function:
     """
     options: Any = {"forceinline": True, "fastmath": {"contract"}, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     options["_nrt"] = False  # no reference counts, whose atomic updates would cost more than the arithmetic
-    return numba.njit(function, error_model="numpy", **options)
+    return _njit(function, error_model="numpy", **options)

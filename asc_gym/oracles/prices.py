@@ -164,7 +164,7 @@ def _with_close_options(
                 if end < old_end + _NEW_OPTIONS:
                     end += 1
                 else:
-                    slot = old_end + np.argmin(surpluses[old_end:end])
+                    slot = old_end + int(np.argmin(surpluses[old_end:end]))
                     if surplus <= surpluses[slot]:
                         continue
                 stations[slot], blocks[slot], utilities[slot], surpluses[slot] = (

@@ -40,7 +40,9 @@ def _reallocate(
     blocks: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    for station in np.flatnonzero(changed):
+    for station in range(len(changed)):
+        if not changed[station]:
+            continue
         members = np.flatnonzero(attached[:, station])
         shares = allocate(table, members, station, capacities[station], method)
         values[station] = 0.0

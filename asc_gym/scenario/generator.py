@@ -21,6 +21,7 @@ from asc_gym.scenario.quantities import checked_number
 from asc_gym.scenario.utility import Utility, check_utility
 
 HARDWARE = ("max_frequency_hz", "max_power_w", "energy_budget_j", "gamma")
+_CHANNEL = ("path_loss_db", "path_loss_slope_db", "shadowing_db", "min_distance_m")
 _CURVES = tuple(FittedApplication.__dataclass_fields__)
 
 
@@ -45,6 +46,7 @@ class ScenarioGenerator(Parameters):
         if self.applications is not None:
             self._set("applications", checked_applications(self.applications))
         self._resolve_sizes()
+        self._refuse_idle_options()
         check_size(*self.shape, self.max_blocks)
         accuracies = [app.top_accuracy for app in self.applications or ()] or [float(np.max(self.eta2))]
         check_utility(self.utility, max(accuracies))
@@ -71,6 +73,19 @@ class ScenarioGenerator(Parameters):
         if n_devices is not None and self.hotspots:
             raise AscError("hotspots cannot apply: the layout or gains already fix the devices")
         self._set("n_devices", self.n_devices or n_devices or 100)
+
+    def _refuse_idle_options(self) -> None:
+        stations, devices = self._given()
+        idle = dict.fromkeys((*stations, *devices), "the layout has that column")
+        if self.applications is not None:
+            idle |= dict.fromkeys((*_CURVES, "n_applications"), "the applications are given")
+        if self.channel_gain is not None:
+            idle |= dict.fromkeys(_CHANNEL, "the gains are given")
+        if not self.hotspots:
+            idle |= dict.fromkeys(("hotspot_share", "hotspot_radius_m"), "hotspots is 0")
+        for name, reason in idle.items():
+            if getattr(self, name, None) != getattr(Parameters, name, None):
+                raise AscError(f"{name} would have no effect, because {reason}")
 
     def _given(self) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         return (self.layout.stations, self.layout.devices) if self.layout else ({}, {})

@@ -130,9 +130,10 @@ def _split_pairs(table: Table, column: int) -> Table:
 
 
 def _refuse_possible_degrees(table: Table, system: dict[str, int], x: np.ndarray, y: np.ndarray, advice: str) -> None:
-    """GIS tools export longitude and latitude as X and Y. Sites within two metres of each other are suspect."""
+    """GIS tools export longitude and latitude as X and Y. Sites mostly within 10 m of each other are suspect."""
     unit_given = normal_name(table.header[system["x"]]).endswith(_METRE_SUFFIXES[1:])
-    plausible = max(np.abs(x).max(), np.abs(y).max()) <= 180 and max(np.ptp(x), np.ptp(y)) < 2
+    spread = max(np.median(np.abs(values - np.median(values))) for values in (x, y))
+    plausible = max(np.abs(x).max(), np.abs(y).max()) <= 180 and spread < 5
     if plausible and not unit_given and (np.any(x % 1) or np.any(y % 1)):
         raise AscError(f"the columns {table.names(list(system.values()))} could be metres or degrees; {advice}")
 

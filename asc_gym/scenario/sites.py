@@ -43,7 +43,8 @@ def load_layout(
     if side_m is not None or center is not None:
         side_m = checked_number("side_m", 1000.0 if side_m is None else side_m)
     offsets = _offsets_from_centre(points, center)
-    side_m = side_m or 2 * float(np.abs(np.concatenate(list(offsets.values()))).max()) or 1000.0
+    extent_m = 2 * float(np.abs(np.concatenate(list(offsets.values()))).max())
+    side_m = side_m or (extent_m if extent_m > (merge_within_m or 0) else 1000.0)  # a lone site spans no area
     if not side_m <= _MAX_SIDE_M:
         raise AscError(f"{stations}: the area would be {side_m / 1000:,.0f} km wide; {_CROP_ADVICE}")
 

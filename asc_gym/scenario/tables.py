@@ -28,6 +28,7 @@ class Table:
     rows: list[Row]
     delimiter: str
     row_noun: str = "row"
+    recognised: tuple[int, ...] = ()
 
     def find(self, quantity: str, aliases: tuple[str, ...], advice: str) -> int | None:
         """The one column whose header is among `aliases`."""
@@ -47,26 +48,24 @@ class Table:
         """A column's values. With `percent`, a cell such as "58.5%" is 0.585."""
         cells = [cells[column] for _, cells in self.rows]
         texts = [cell.removesuffix("%").strip() for cell in cells] if percent else cells
-        marks = evident_marks(texts) or self._marks
+        # Semicolons and tabs are used with either decimal mark.
+        usual = {".", ","} if self.delimiter in ";\t" or any("," in text for text in texts) else {"."}
+        marks = evident_marks(texts) or self._marks or usual
         values = np.empty(len(cells))
         for row, (cell, text) in enumerate(zip(cells, texts, strict=True)):
             with located(self.place(row, column)):
-                value = number_in(text, marks) / (100 if text != cell else 1)
+                value = _number_in(text, marks) / (100 if text != cell else 1)
                 values[row] = checked_number(quantity, value, domain or DOMAINS[quantity])
         return values
 
     @functools.cached_property
     def _marks(self) -> set[str]:
-        sample = (cell.removesuffix("%") for _, cells in self.rows[:1000] for cell in cells)
-        return evident_marks(sample) or usual_marks(self.delimiter)
+        """What the other recognised columns say. An unread column, such as a version number, is no evidence."""
+        sample = (cells[column].removesuffix("%") for _, cells in self.rows[:1000] for column in self.recognised)
+        return evident_marks(sample)
 
 
-def usual_marks(delimiter: str) -> set[str]:
-    """What the separator says of the decimal mark: semicolons and tabs are used with both."""
-    return {".", ","} if delimiter in ";\t" else {"."}
-
-
-def number_in(cell: str, marks: set[str]) -> float:
+def _number_in(cell: str, marks: set[str]) -> float:
     """The cell's value, provided that the file's decimal marks allow only one reading."""
     readings = {read_number(cell, mark) for mark in marks} - {None}
     if len(readings) > 1:
@@ -95,8 +94,14 @@ def read_table(text: str, header_score: Callable[[list[str]], int]) -> Table:
     if not body:
         raise AscError(f"there are no rows under the header {brief(delimiter.join(header))}")
     width = max(column for column, name in enumerate(header) if name) + 1
+    # Where the last cell may be empty, one separator too many can shift a row without overflowing it.
+    may_shift = any(len(cells) == width and not cells[-1] for _, cells in body)
     for line, cells in body:
-        if any(cells[len(header) :]) or (any(cells[width:]) and delimiter == "," and is_number(cells[-1])):
+        if (
+            any(cells[len(header) :])
+            or (may_shift and len(cells) > width and cells[width - 1])
+            or (any(cells[width:]) and delimiter == "," and is_number(cells[-1]))
+        ):
             raise AscError(
                 f"row {line} has {len(cells)} cells, but the header names {width}; "
                 f"a cell that holds {delimiter!r} needs quotes"
@@ -104,7 +109,8 @@ def read_table(text: str, header_score: Callable[[list[str]], int]) -> Table:
         if len(cells) < width:
             raise AscError(f"row {line} has {len(cells)} cells, but the header names {width}: {brief(cells)}")
         cells.extend([""] * (len(header) - len(cells)))
-    return Table(header, body, delimiter)
+    recognised = tuple(column for column, name in enumerate(header) if header_score([name]))
+    return Table(header, body, delimiter, recognised=recognised)
 
 
 def head(text: str, delimiter: str) -> list[Row]:
@@ -122,10 +128,14 @@ def rows_in(text: str, delimiter: str) -> Iterator[Row]:
         raise AscError(f"the limit is {limits.MAX_ROWS:,} rows in one file")
     if delimiter != " " and text.count(delimiter) > limits.MAX_CELLS:
         raise AscError(f"the limit is {limits.MAX_CELLS:,} cells in one file")
+    last = None
     for count, row in enumerate(_rows(text, delimiter)):
         if count > limits.MAX_ROWS:
             raise AscError(f"the limit is {limits.MAX_ROWS:,} rows in one file")
+        last = row
         yield row
+    if last and normal_name(last[1][0]) in ("total", "totals", "grandtotal", "sum", "mean", "average"):
+        raise AscError(f"row {last[0]} looks like a summary ({brief(last[1][0])}), not data; remove or rename it")
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:

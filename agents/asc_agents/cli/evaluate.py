@@ -9,7 +9,7 @@ from typing import Any
 
 from asc_agents.cli.comparison_flags import ComparisonFlags
 from asc_agents.cli.scenario_flags import ScenarioFlags
-from asc_agents.cli.shell import command, parse, require_writable
+from asc_agents.cli.shell import command, parse, refuse_flags, require_writable
 from asc_agents.evaluation.cases import Case, seeded_cases
 from asc_agents.evaluation.comparison import compare
 from asc_agents.evaluation.results import Results
@@ -59,7 +59,7 @@ def main(arguments: Sequence[str] | None) -> None:
     require_writable(paths, [*(options.scenarios or ()), *options.scenario.files()])
     for path in output.figure:
         figure_format(path)
-    cases = _cases(options, sys.argv[1:] if arguments is None else arguments)
+    cases = _cases(options, arguments)
     workers = Workers(options.jobs, progress=sys.stderr.isatty())
     settings = (flags.baseline, flags.samples, flags.time_limit_s)
     (results,) = compare([cases], flags.policies, flags.env, workers, *settings, plans=output.plans is not None)
@@ -69,7 +69,7 @@ def main(arguments: Sequence[str] | None) -> None:
         print(results)
 
 
-def _cases(options: Options, arguments: Sequence[str]) -> list[Case]:
+def _cases(options: Options, arguments: Sequence[str] | None) -> list[Case]:
     flags, scenario = options.comparison, options.scenario
     if options.suite is not None:
         scenario.refuse_beside("--suite", allowed=("utility",))
@@ -79,8 +79,7 @@ def _cases(options: Options, arguments: Sequence[str]) -> list[Case]:
     if options.scenarios is None:
         return seeded_cases(scenario.generator(), flags.seeds())
     scenario.refuse_beside("--scenarios")
-    if flags.episodes is not None or any(argument.startswith("--utility") for argument in arguments):
-        raise AscError("--episodes and --utility would have no effect, because --scenarios fixes the scenarios")
+    refuse_flags(arguments, ("episodes", "utility"), "--scenarios")
     if not options.scenarios or len(set(options.scenarios)) < len(options.scenarios):
         raise AscError("--scenarios needs at least one file, and none twice")
     sources = [load_scenario(path) for path in options.scenarios]
@@ -91,7 +90,7 @@ def _cases(options: Options, arguments: Sequence[str]) -> list[Case]:
 def _write(options: Options, cases: list[Case], results: Results) -> None:
     output = options.output
     if output.json:
-        settings: dict[str, Any] = options.scenario.changed()
+        settings: dict[str, Any] = options.scenario.changed() | {"time_limit_s": options.comparison.time_limit_s}
         if options.suite:
             settings["suite"] = read_suite(options.suite)["name"]
         episodes = results.episode_rows(with_association=True)

@@ -35,7 +35,7 @@ def main(arguments: Sequence[str] | None) -> None:
     from asc_agents.evaluation.paper_figures import save_paper_figures
 
     for name, points in experiments.sweeps.items():
-        write_sweep(out / name, name, experiments.axes[name], points, {})
+        write_sweep(out / name, name, experiments.axes[name], points, {"time_limit_s": time_limit_s})
     save_paper_figures(out, experiments)
     claims = claims_table(experiments)
     write_atomically(out / "claims.md", claims)

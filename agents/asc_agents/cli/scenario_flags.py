@@ -60,6 +60,7 @@ class ScenarioFlags(Parameters):
             needed = "stations" if name in _LAYOUT_FLAGS else "gains" if name == "gain_unit" else None
             if needed and getattr(self, needed) is None:
                 raise AscError(f"{_flag(name)} needs {_flag(needed)}")
+        notes: list[str] = []
         if self.stations is not None:
             options["layout"] = load_layout(
                 self.stations,
@@ -70,12 +71,18 @@ class ScenarioFlags(Parameters):
                 device_columns=_columns(self.device_columns),
                 merge_within_m=None if self.merge_within_m == -1 else self.merge_within_m,
             )
-            for note in () if quiet else options["layout"].notes:
-                print(note, file=sys.stderr)
+            notes += options["layout"].notes
         if self.gains is not None:
             options["channel_gain"] = load_gains(self.gains, self.gain_unit)
+            notes.append(
+                "{}: read gains for {:,} devices and {:,} stations".format(self.gains, *options["channel_gain"].shape)
+            )
         if self.schemes is not None:
             options["applications"] = load_applications(self.schemes)
+            counts = [len(app) for app in options["applications"]]
+            notes.append(f"{self.schemes}: read {sum(counts):,} schemes of {len(counts):,} application(s)")
+        for note in () if quiet else notes:
+            print(note, file=sys.stderr)
         return ScenarioGenerator(utility=self.utility, **options)
 
 

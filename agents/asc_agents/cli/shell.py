@@ -46,6 +46,13 @@ def command(run: Callable[[Sequence[str] | None], None]) -> Callable[..., None]:
     return main
 
 
+def refuse_flags(arguments: Sequence[str] | None, names: Sequence[str], fixed_by: str) -> None:
+    """Looks at the command line itself, because a flag that repeats its default leaves no trace in the options."""
+    for argument in sys.argv[1:] if arguments is None else arguments:
+        if (flag := argument.split("=")[0].replace("_", "-")) in [f"--{name}" for name in names]:
+            raise AscError(f"{flag} would have no effect, because {fixed_by} fixes the scenarios")
+
+
 def require_writable(outputs: Sequence[Path | None], inputs: Sequence[str | None] = ()) -> None:
     """Find out before the work, not after it, that a result could not be written or would replace an input."""
     taken = {os.path.realpath(path) for path in inputs if path}

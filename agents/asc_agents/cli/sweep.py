@@ -39,7 +39,7 @@ def main(arguments: Sequence[str] | None) -> None:
     require_known("parameter", parameter, (*Parameters.__dataclass_fields__, "utility"))
     if parameter in options.scenario.changed():
         raise AscError(f"{parameter} is swept, so it cannot also be set")
-    values = [text if parameter == "utility" else _numbers(text) for text in options.values]
+    values: list[Any] = [text if parameter == "utility" else _numbers(text) for text in options.values]
     if not values or len(set(values)) < len(values):
         raise AscError("--values needs at least one value, and none twice")
     require_writable([options.out / "results.json"])
@@ -51,7 +51,9 @@ def main(arguments: Sequence[str] | None) -> None:
 
     from asc_agents.evaluation.figures import sweep_figure
 
-    write_sweep(options.out, parameter, values, points, options.scenario.changed())
+    write_sweep(
+        options.out, parameter, values, points, options.scenario.changed() | {"time_limit_s": flags.time_limit_s}
+    )
     save_for_print(sweep_figure(parameter, values, points), options.out)
     print(sweep_text(parameter, values, points))
 

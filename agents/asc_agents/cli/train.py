@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from asc_agents.cli.scenario_flags import ScenarioFlags
-from asc_agents.cli.shell import WorkerFlags, command, parse, require_writable
+from asc_agents.cli.shell import WorkerFlags, command, parse, refuse_flags, require_writable
 from asc_agents.learning import run_folder
 from asc_agents.learning.settings import Settings
 from asc_agents.learning.training import start_runs
@@ -49,6 +49,8 @@ def main(arguments: Sequence[str] | None) -> None:
         options = parse(Options, arguments, defaults)
     require_writable([options.save_scenario], [options.scenario_file, *options.scenario.files()])
     given = {name: value for name, value in vars(options.training).items() if value != getattr(defaults.training, name)}
+    if options.scenario_file is not None:
+        refuse_flags(arguments, ("utility", "validation-scenarios"), "--scenario-file")
     source, flags = _source(options)
     if options.save_scenario:
         save_scenario(source.draw(np.random.default_rng(validation_seeds(1)[0])), options.save_scenario)
@@ -56,7 +58,8 @@ def main(arguments: Sequence[str] | None) -> None:
     try:
         best = start_runs(options.out, source, given, options.seeds, options.resume, options.overwrite, workers, flags)
     except KeyboardInterrupt:
-        raise KeyboardInterrupt(f"continue with --out {options.out} --resume") from None
+        seeds = " ".join(["", "--seeds", *map(str, options.seeds)]) if options.seeds else ""
+        raise KeyboardInterrupt(f"continue with --out {options.out}{seeds} --resume") from None
     for folder, row in best.items():
         print(f"{folder}: best validation gap {row['validation_gap']:.3%}, at step {row['step']:,}")
 
@@ -74,7 +77,7 @@ def _stored_options(out: Path) -> Options:
     if not (folder / run_folder.RUN_FILE).exists():
         raise AscError(f"there is no run to resume in {out}")
     settings, notes = run_folder.read_run(folder)
-    flags = {
+    flags: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value for name, value in (notes.get("flags") or {}).items()
     }
     scenario_file = flags.pop("scenario_file", None)

@@ -54,6 +54,7 @@ class Episode:
     fairness: float
     association: list[int]
     group: str | None = None
+    invalid_actions: int = 0
     plan: list[dict[str, Any]] = field(default_factory=list, repr=False)
 
     @property

@@ -66,7 +66,7 @@ def compare(
         require_known("baseline", baseline, names)
     baseline = baseline or next((name for name in ("kurtosis", "greedy") if name in names), names[0])
 
-    store = store_folder and Store(store_folder, entrants, env_id, time_limit_s, cases[0])
+    store = store_folder and Store(store_folder, entrants, env_id, time_limit_s, [point[0] for point in points])
     paths = [store.path(case) if store else None for case in cases]
     first_with_path = {path: index for index, path in reversed(list(enumerate(paths)))}
     twins = [first_with_path[path] if path else index for index, path in enumerate(paths)]  # sweeps share points

@@ -25,6 +25,17 @@ from asc_gym.storage import located
 _WARM_POLICIES: set[tuple[str, str, str]] = set()
 
 
+class _CountInvalid(gym.Wrapper):
+    """Redirected actions would otherwise hide a policy's bug behind a plausible score."""
+
+    invalid_actions = 0
+
+    def step(self, action: Any) -> Any:
+        result = self.env.step(action)
+        self.invalid_actions += result[4]["invalid_action"]
+        return result
+
+
 def play_case(case: Case, entrants: list[Entrant], env_id: str, time_limit_s: float, plans: bool) -> list[Episode]:
     scenario, reference = case.scenario(), case.reference
     envs: dict[str, tuple[Any, float]] = {}
@@ -40,10 +51,10 @@ def play_case(case: Case, entrants: list[Entrant], env_id: str, time_limit_s: fl
         env, table_s = envs[scheme]
         with located(f"{entrant.name} on scenario {case.label}"), torch_threads(1):
             _warm_up(env, policy, (entrant.name, env_id, repr(scenario.utility)))
-            began = time.perf_counter()
+            began, env.invalid_actions = time.perf_counter(), 0
             seeds = range(case.seed * entrant.samples, (case.seed + 1) * entrant.samples) or [case.seed]
             solution = max((run_episode(env, policy, seed) for seed in seeds), key=lambda plan: plan.total_utility)
-            results.append((entrant, solution, table_s + time.perf_counter() - began))
+            results.append((entrant, solution, table_s + time.perf_counter() - began, env.invalid_actions))
             if plans:
                 check_feasible(solution)
         if isinstance(policy, Optimal) and reference is None:
@@ -58,11 +69,11 @@ def _reference(optimum: Any) -> Reference:
     return Reference(optimum.total_utility if optimum.proved else None, optimum.upper_bound)
 
 
-def _timed_env(env_id: str, scenario: Scenario, scheme: str) -> tuple[gym.Env, float]:
+def _timed_env(env_id: str, scenario: Scenario, scheme: str) -> tuple[Any, float]:
     """An environment that holds the scenario's table, and how long the table took."""
     measured = any(isinstance(app, MeasuredApplication) for app in scenario.applications)
     _compile(env_id, "tc" if measured else scheme)  # TC uses the kernels of measured codecs
-    env = gym.make(env_id, scenario=scenario, scheme=scheme, disable_env_checker=True)
+    env = _CountInvalid(gym.make(env_id, scenario=scenario, scheme=scheme, disable_env_checker=True))
     began = time.perf_counter()
     env.reset()
     return env, time.perf_counter() - began
@@ -89,7 +100,13 @@ def _load_solver() -> None:
 
 
 def _episode(
-    case: Case, reference: Reference, entrant: Entrant, solution: Solution, seconds: float, plans: bool
+    case: Case,
+    reference: Reference,
+    entrant: Entrant,
+    solution: Solution,
+    seconds: float,
+    invalid_actions: int,
+    plans: bool,
 ) -> Episode:
     utilities = solution.utilities
     return Episode(
@@ -103,6 +120,7 @@ def _episode(
         fairness=jain_fairness(utilities),
         association=solution.association.tolist(),
         group=entrant.group,
+        invalid_actions=invalid_actions,
         plan=_plan(solution) if plans else [],
     )
 

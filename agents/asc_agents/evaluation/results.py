@@ -30,6 +30,8 @@ class Results:
         table = [[one_line(cell) for cell in row] for row in self._table()]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in table]
+        for name in dict.fromkeys(episode.policy for episode in self.episodes if episode.invalid_actions):
+            lines.append(f"warning: {one_line(name)} named associated WDs; those actions went to the first waiting WD")
         return "\n".join([self._caption(), *lines])
 
     def latex(self) -> str:

@@ -40,24 +40,30 @@ class Summary:
     tie_rate: float | None = None
 
 
-def mean_with_interval(values: np.ndarray) -> tuple[float, float | None, float | None]:
-    """`values` has a row per training seed and a column per scenario; both are resampled (percentile bootstrap)."""
+def mean_with_interval(values: np.ndarray, minus: np.ndarray | None = None) -> tuple[float, float | None, float | None]:
+    """The mean of `values`, or of their paired difference from `minus`, with its percentile bootstrap interval.
+
+    Each has a row per training seed and a column per scenario. The scenarios are resampled once for both, and the
+    seeds of each on their own.
+    """
     from scipy import stats
 
-    values = np.atleast_2d(values)
-    if values.shape[1] < 2:
-        return float(values.mean()), None, None
+    terms = [np.atleast_2d(values), *([] if minus is None else [-np.atleast_2d(minus)])]
+    mean, n_scenarios = float(sum(term.mean() for term in terms)), terms[0].shape[1]
+    if n_scenarios < 2:
+        return mean, None, None
+    per_scenario = sum((term[0] for term in terms if len(term) == 1), np.zeros(n_scenarios))
+    groups = [term for term in terms if len(term) > 1]
 
-    def two_way_mean(runs: np.ndarray, scenarios: np.ndarray, axis: int) -> np.ndarray:
-        return values[runs.astype(int)[..., None], scenarios.astype(int)[..., None, :]].mean(axis=(-2, -1))
+    def statistic(*samples: np.ndarray, axis: int) -> np.ndarray:
+        scenarios, *runs = (sample.astype(int) for sample in samples)
+        parts = (group[rows[..., None], scenarios[..., None, :]] for group, rows in zip(groups, runs, strict=True))
+        return per_scenario[scenarios].mean(axis=-1) + sum(part.mean(axis=(-2, -1)) for part in parts)
 
-    one_run = len(values) == 1
-    samples = (values[0],) if one_run else tuple(map(np.arange, values.shape))
-    rng = np.random.default_rng(0)
-    interval = stats.bootstrap(
-        samples, np.mean if one_run else two_way_mean, n_resamples=_RESAMPLES, batch=500, method="percentile", rng=rng
-    ).confidence_interval
-    return float(values.mean()), float(interval.low), float(interval.high)
+    indices = [np.arange(count) for count in (n_scenarios, *map(len, groups))]
+    options = {"n_resamples": _RESAMPLES, "batch": 500, "method": "percentile", "rng": np.random.default_rng(0)}
+    low, high = stats.bootstrap(indices, statistic, **options).confidence_interval
+    return mean, float(low), float(high)
 
 
 def summarise(episodes: Sequence[Episode], baseline: str | None) -> list[Summary]:
@@ -84,9 +90,10 @@ def _summary(name: str, runs: list[list[Episode]], baseline: list[list[Episode]]
     worst = min((episode for run in runs for episode in run), key=lambda episode: episode.share)
     paired: tuple = ()
     if baseline is not None:
-        differences = shares - _matrix(baseline, lambda episode: episode.share).mean(axis=0)
+        baseline_shares = _matrix(baseline, lambda episode: episode.share)
+        differences = shares - baseline_shares.mean(axis=0)
         rates = float((differences > _TIE).mean()), float((np.abs(differences) <= _TIE).mean())
-        paired = (*mean_with_interval(differences), *rates)
+        paired = (*mean_with_interval(shares, baseline_shares), *rates)
     return Summary(
         name,
         shares.shape[1],

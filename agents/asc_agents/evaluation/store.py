@@ -4,16 +4,20 @@ import contextlib
 import copy
 import dataclasses
 import hashlib
+import inspect
 import json
 import sys
+import types
 from pathlib import Path
+from typing import Any
 
 import gymnasium as gym
 import joblib
+import numpy as np
 
 import asc_gym
 from asc_agents.evaluation.cases import Case, Episode
-from asc_agents.evaluation.entrants import Entrant, resolved
+from asc_agents.evaluation.entrants import Entrant
 from asc_agents.fingerprint import fingerprint, source_digest
 from asc_agents.policy import run_episode
 from asc_gym.storage import write_atomically
@@ -22,11 +26,13 @@ _AGENTS_PACKAGE = Path(__file__).parent.parent
 
 
 class Store:
-    def __init__(self, folder: Path, entrants: list[Entrant], env_id: str, time_limit_s: float, example: Case) -> None:
+    def __init__(
+        self, folder: Path, entrants: list[Entrant], env_id: str, time_limit_s: float, examples: list[Case]
+    ) -> None:
         self._folder = folder
         own_files = [*Path(asc_gym.__file__).parent.rglob("*.py"), *_AGENTS_PACKAGE.rglob("*.py")]
         own_files += (_AGENTS_PACKAGE / "pretrained").rglob("*.safetensors")
-        policies = [(row.name, row.group, row.samples, _identity(row, env_id, example)) for row in entrants]
+        policies = [(row.name, row.group, row.samples, _identity(row, env_id, examples)) for row in entrants]
         self._settings = repr((source_digest(own_files), env_id, float(time_limit_s), policies))
 
     def path(self, case: Case) -> Path:
@@ -45,19 +51,42 @@ class Store:
         write_atomically(path, json.dumps([dataclasses.asdict(episode) for episode in episodes]))
 
 
-def _identity(entrant: Entrant, env_id: str, example: Case) -> object:
-    """An agent is known by its weights. A user's policy is known by its source, its attributes and its play."""
-    policy = entrant.policy
-    if hasattr(policy, "sampling") and hasattr(policy, "description") and hasattr(policy, "network"):
-        return policy.description, joblib.hash({name: t.numpy() for name, t in policy.network.state_dict().items()})
-    state = joblib.hash({name: value for name, value in vars(policy).items() if name not in ("env", "rng")})
-    module = type(policy).__module__
+def _identity(entrant: Entrant, env_id: str, examples: list[Case]) -> object:
+    """A built-in policy or agent is known by its attributes. A user's is also known by its source and its play."""
+    policy, module = entrant.policy, type(entrant.policy).__module__
     if module.startswith("asc_agents."):
-        return type(policy).__name__, state
-    # Its play reveals weights and helpers that live outside the object, as far as one episode can.
-    env = gym.make(env_id, scenario=example.scenario(), scheme=policy.scheme or "asc")
-    probe = run_episode(env, copy.copy(resolved(policy, env_id, example.scenario())), example.seed)
-    return type(policy).__qualname__, state, probe.association.tolist(), source_digest(_local_sources(module))
+        return type(policy).__name__, joblib.hash(_contents(policy))
+    # Playing makes it load any weights that it reads late, and reveals those that live somewhere else.
+    player, probes = copy.copy(policy), []
+    for case in examples:
+        env = gym.make(env_id, scenario=case.scenario(), scheme=policy.scheme or "asc")
+        probes.append(run_episode(env, player, case.seed).association.tolist())
+    own_globals = {name: value for name, value in vars(sys.modules[module]).items() if not name.startswith("__")}
+    weights = {
+        name: value for name, value in own_globals.items() if hasattr(value, "shape") or hasattr(value, "state_dict")
+    }
+    return (
+        type(policy).__qualname__,
+        joblib.hash(_contents([player, weights])),
+        probes,
+        source_digest(_local_sources(module)),
+    )
+
+
+def _contents(value: Any, depth: int = 6) -> object:
+    """The plain data inside `value`. Pickling would fail on a lambda, and differs between equal tensors."""
+    if isinstance(value, str | bytes | int | float | np.ndarray | np.generic | Path | None):
+        return value
+    if depth == 0 or isinstance(value, gym.Env | type | types.ModuleType) or inspect.isroutine(value):
+        return getattr(value, "__name__", type(value).__name__)
+    if hasattr(value, "detach"):
+        return value.detach().cpu().double().numpy()
+    if hasattr(value, "state_dict"):
+        return _contents(dict(value.state_dict()), depth)
+    if isinstance(value, list | tuple):
+        return [_contents(item, depth - 1) for item in value]
+    fields = value if isinstance(value, dict) else getattr(value, "__dict__", {})
+    return {str(name): _contents(item, depth - 1) for name, item in fields.items() if name not in ("env", "rng")}
 
 
 def _local_sources(module: str) -> set[Path]:

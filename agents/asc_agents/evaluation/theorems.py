@@ -33,7 +33,7 @@ def concavity_failures(scenarios: Sequence[Scenario]) -> tuple[float, float]:
     for scenario in scenarios:
         table, capacities = utility_table(scenario), scenario.stations.resource_blocks
         for station, capacity in enumerate(capacities):
-            bent += list((np.diff(table[:, station, : capacity + 1], 2) > _TOLERANCE).any(axis=1))
+            bent += (np.diff(table[:, station, : capacity + 1], 2).max(axis=1) > _TOLERANCE).tolist()
         for station in rng.integers(scenario.n_stations, size=_CELLS_PER_SCENARIO):
             rows = table[rng.choice(scenario.n_devices, rng.integers(2, 12), replace=False), station]
             exact, greedy = (

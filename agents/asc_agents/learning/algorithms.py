@@ -23,7 +23,7 @@ from asc_gym.errors import AscError
 
 _ALGORITHMS: dict[str, Any] = {"maskable-ppo-mlp": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}
 _SHARED_DEFAULTS: dict[str, dict[str, Any]] = {
-    "ASC-v0": {"steps": 330_000, "n_envs": 64, "learning_rate": 6e-3, "discount": 0.9, "entropy_weight": 0.01},
+    "ASC-v0": {"steps": 330_000, "n_envs": 64, "learning_rate": 3e-3, "discount": 0.9, "entropy_weight": 0.01},
     "ASC-Online-v0": {"steps": 800_000, "n_envs": 128, "learning_rate": 3e-3, "discount": 0.5, "entropy_weight": 0.003},
 }
 _STOCK_RATES = {"maskable-ppo-mlp": 3e-4, "ppo": 3e-4, "a2c": 7e-4, "dqn": 1e-4}  # SB3's own
@@ -98,7 +98,7 @@ class Learner:
                 train_freq=rollout,
                 **options,
             )
-            model.exploration_schedule = lambda _: max(1 - 9.5 * self._progress(), 0.05)  # type: ignore[assignment]
+            model.exploration_schedule = lambda _: max(1 - 9.5 * self._progress(), 0.05)
             return model
         options |= {"n_steps": rollout, "ent_coef": settings.entropy_weight}
         if settings.algo != "a2c":

@@ -3,28 +3,34 @@
 import torch
 from torch import Tensor, nn
 
+from asc_agents.learning import compiled_auction
 from asc_agents.learning.layers import LINK_COLUMNS, unsquash, zeroed
 from asc_gym.envs import features
 
 _COUNTS = len(features.SAMPLED_BLOCKS)
+_DAMPING, _MAX_MOVE = 0.15, 0.7
 
 
 class Market(nn.Module):
     """An auction, unrolled for a few rounds, whose opening prices, steps and temperatures are learned.
 
     It reads only the observation. In each round, waiting devices bid softly for (link, RB count) pairs, each station
-    offers the RBs that its present devices value least, and a small network moves the station's price.
+    offers the RBs that its present devices value least, and prices take a damped Newton step towards balance.
+    Links and stations lie along the last axis, which keeps the softmax and the sums fast.
     """
 
     def __init__(self, inputs: int, width: int, rounds: int) -> None:
         super().__init__()
+        counts = torch.tensor([0.0, *features.SAMPLED_BLOCKS])[:, None]
         self.counts: Tensor
-        self.register_buffer("counts", torch.tensor([0.0, *features.SAMPLED_BLOCKS])[:, None], persistent=False)
+        self.base_sharpness: Tensor
+        self.register_buffer("counts", counts, persistent=False)
+        self.register_buffer("base_sharpness", torch.tensor([50.0, 30.0]), persistent=False)
         self.station_in = nn.Linear(inputs, width)
-        self.update = nn.ModuleList(nn.Linear(width + 4, width) for _ in range(rounds))
-        self.opening = zeroed(nn.Linear(width, 1))
-        self.adjust = nn.ModuleList(zeroed(nn.Linear(width, 2)) for _ in range(rounds))
-        self.log_sharpness = nn.Parameter(torch.linspace(0, 0.3, rounds)[:, None].repeat(1, 2))
+        self.opening = zeroed(nn.Linear(width, 1 + rounds))
+        self.log_sharpness = nn.Parameter(torch.linspace(0.3, 1, rounds)[:, None].repeat(1, 2))
+        self.station_out = nn.Linear(width + 5, width)
+        self.correction = zeroed(nn.Linear(width, 1))
 
     def forward(self, stations: Tensor, links: Tensor, owners: Tensor, absent: Tensor) -> tuple[Tensor, Tensor]:
         """Each station's state, and each link's surplus at the final prices.
@@ -40,20 +46,54 @@ class Market(nn.Module):
         costs = offers * torch.cat([last[:, :1], last, stations[:, features.VALUE, None]], dim=1).T
 
         state = self.station_in(stations[:, features.BLOCKS :].sqrt() * 4 - 1.5).relu_()
-        log_price = (self.opening(state)[:, 0] - 3.3).clamp(max=0)
-        sharpness = (2 * self.log_sharpness).exp()
-        for bidding, offering, update, adjust in zip(
-            50 * sharpness[:, 0], 30 * sharpness[:, 1], self.update, self.adjust, strict=True
-        ):
-            price = log_price.exp()
-            surplus = torch.addcmul(utilities, self.counts, price.index_select(0, owners), value=-1)
-            bids = (surplus * bidding).view(len(surplus) * len(absent), -1).softmax(dim=0).view_as(surplus)
-            demand = torch.zeros_like(price).index_add_(0, owners, (self.counts.T @ bids)[0])
-            supply = (((offers * price - costs) * offering).softmax(dim=0) * offers).sum(dim=0)
-            excess = (demand - supply) / (0.5 * (capacity + demand) + 2)
-            heard = torch.stack([3 * excess, torch.log1p(demand / capacity), supply / capacity, log_price + 3], dim=1)
-            state = state + update(torch.cat([state, heard], dim=1)).relu_()
-            shift, step = adjust(state).T
-            log_price = (log_price + 0.3 * shift + (0.7 + step) * excess).clamp(-12, 0)
-        surplus = torch.addcmul(utilities[1:], self.counts[1:], log_price.exp().index_select(0, owners), value=-1)
+        opening = 0.3 * self.opening(state).T
+        log_price, steps = (opening[0] - 2.9).clamp(max=0), _MAX_MOVE * (1 + opening[1:].tanh())
+        sharpness = (2 * self.log_sharpness).exp() * self.base_sharpness
+        terms = (utilities.view(len(utilities), *absent.shape), self.counts[:, 0], owners.view_as(absent))
+        arrays = (*terms, offers, costs, log_price, steps, sharpness)
+        if torch.is_inference_mode_enabled() and stations.is_cpu:
+            outcome = compiled_auction.auction(*(array.contiguous().numpy() for array in arrays), _DAMPING, _MAX_MOVE)
+            log_price, move, demand, supply, slope = torch.from_numpy(outcome)
+        else:
+            log_price, move, demand, supply, slope = self.auction(*arrays)
+
+        heard = [
+            3 * move,
+            torch.log1p(demand / capacity),
+            supply / capacity,
+            log_price + 3,
+            torch.log(slope / capacity),
+        ]
+        state = self.station_out(torch.cat([state, torch.stack(heard, dim=1)], dim=1)).relu_()
+        price = (log_price + 0.05 * self.correction(state)[:, 0]).exp()
+        surplus = torch.addcmul(utilities[1:], self.counts[1:], price.index_select(0, owners), value=-1)
         return state, surplus.amax(dim=0).view_as(absent)
+
+    @staticmethod
+    def auction(
+        utilities: Tensor,
+        counts: Tensor,
+        owners: Tensor,
+        offers: Tensor,
+        costs: Tensor,
+        log_price: Tensor,
+        steps: Tensor,
+        sharpness: Tensor,
+    ) -> tuple[Tensor, ...]:
+        """The final log prices, and the last round's move, demand, supply and slope."""
+        choices, capacity = len(counts) * len(owners), offers[-1]
+        utilities, owners, moments = utilities.flatten(1), owners.flatten(), torch.stack([counts, counts**2])
+        for (bidding, offering), step in zip(sharpness, steps, strict=True):
+            price = log_price.exp()
+            link_prices = (price * bidding).index_select(0, owners)
+            logits = torch.addcmul(utilities * bidding, counts[:, None], link_prices, value=-1)
+            wanted = moments @ logits.view(choices, -1).softmax(dim=0).view_as(logits)
+            offered = ((offers * price - costs) * offering).softmax(dim=0) * offers
+            demand, supply = torch.zeros_like(price).index_add_(0, owners, wanted[0]), offered.sum(dim=0)
+            with torch.no_grad():  # how fast the excess demand falls with the log price, from the bids' variance
+                spread = torch.zeros_like(price).index_add_(0, owners, wanted[1] - wanted[0].square())
+                slope = (bidding * spread + offering * ((offered * offers).sum(dim=0) - supply.square())) * price
+                slope = slope.add_(capacity + demand, alpha=_DAMPING).mul_(_MAX_MOVE)
+            move = torch.tanh((demand - supply) / slope)
+            log_price = torch.addcmul(log_price, step, move).clamp(max=0)
+        return log_price, move, demand, supply, slope

@@ -11,7 +11,7 @@ from asc_gym import AscError, ScenarioGenerator
 from asc_gym.envs.episodes import Source
 
 # (devices, stations), from about 2 to 20 devices per station
-_WIDE_SIZES = ((60, 6), (60, 6), (60, 6), (50, 5), (40, 4), (60, 3), (35, 8), (14, 8))
+_WIDE_SIZES = ((70, 7), (70, 7), (70, 7), (60, 6), (50, 5), (60, 3), (35, 7), (14, 7))
 _WIDE_ONLINE_SIZES = ((100, 10), (100, 10), (100, 10), (100, 10), (40, 10), (160, 8), (60, 4), (70, 14))
 _VARIANTS = 256
 

@@ -18,7 +18,7 @@ class LinkScorer(nn.Module):
     log-probability of the station for that device, plus the device's urgency, so sure and urgent choices come first.
     """
 
-    def __init__(self, width: int = 24, rounds: int = 3, candidates: int = 4) -> None:
+    def __init__(self, width: int = 16, rounds: int = 5, candidates: int = 8) -> None:
         super().__init__()
         self.sizes = {"width": width, "rounds": rounds, "candidates": candidates}
         self.market = Market(len(offline.STATION_FEATURES) - features.BLOCKS, 2 * width, rounds)

@@ -1,7 +1,8 @@
 """The training loop.
 
 A run is a chain of segments. Each starts from seeds that depend only on the run's seed and the step, and ends with a
-validation and a checkpoint. So a resumed run repeats exactly what the uninterrupted run would have done.
+validation and a checkpoint. So a resumed run repeats exactly what the uninterrupted run would have done,
+except with DQN, whose replay buffer is not saved.
 """
 
 import contextlib
@@ -40,9 +41,9 @@ def create(
         learner = Learner(settings, source, initial)
     with run_folder.locked(folder):
         run_folder.clear(folder)
+        run_folder.write_run(folder, settings, scenario_notes)  # first, so that a kill here leaves a resumable run
         write_atomically(folder / DESCRIPTION_FILE, json.dumps(learner.description, indent=1) + "\n")
         write_tensors(folder / LATEST, learner.network.state_dict(), {"step": 0})
-        run_folder.write_run(folder, settings, scenario_notes)
 
 
 def fit(folder: Path, source: Source, progress: bool) -> dict[str, Any]:
@@ -96,7 +97,7 @@ def _train_segment(learner: Learner, settings: Settings, bar: tqdm) -> dict[str,
     model.set_env(env, force_reset=True)
 
     def show_progress(*_: object) -> bool:
-        bar.update(min(model.num_timesteps, bar.total) - bar.n)
+        bar.update(min(model.num_timesteps, settings.steps) - bar.n)
         return True
 
     model.learn(steps, callback=show_progress, log_interval=None, reset_num_timesteps=False)

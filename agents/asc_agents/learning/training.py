@@ -61,10 +61,10 @@ def start_runs(
         raise AscError("a seed is listed twice")
     if seeds and (out / run_folder.RUN_FILE).exists():
         raise AscError(f"{out} already holds a single run; choose another folder for several seeds")
-    runs = {out / f"seed-{seed}": given | {"seed": seed} for seed in seeds}
+    runs: dict[Path, dict[str, Any]] = {out / f"seed-{seed}": given | {"seed": seed} for seed in seeds}
     runs = runs or dict.fromkeys((seed_runs(out) if resume else []) or [out], given)
     example = source.draw(np.random.default_rng(validation_seeds(1)[0]))
-    notes = {"fingerprint": fingerprint(example), "flags": flags}
+    notes: dict[str, Any] = {"fingerprint": fingerprint(example), "flags": flags}
     begun = [folder for folder in runs if resume and (folder / run_folder.RUN_FILE).exists()]
     plans = {}
     for folder, changes in runs.items():
@@ -78,21 +78,28 @@ def start_runs(
     with workers:
         from asc_agents.learning import agent, algorithms, trainer
 
+        plans = {folder: algorithms.with_defaults(settings, source) for folder, settings in plans.items()}
+        for other in set(seed_runs(out)) - set(plans):
+            _require_same_experiment(other, next(iter(plans.values())), notes["fingerprint"])
         for folder, settings in plans.items():
-            if folder in begun:
+            if folder in begun and any((folder / name).exists() for name in (run_folder.CHECKPOINT, run_folder.LATEST)):
                 algorithms.require_device(settings.device)
                 with run_folder.locked(folder):
                     run_folder.write_run(folder, settings, run_folder.read_run(folder)[1])
             else:
-                initial = (
-                    agent.load_agent(locate_agent(settings.init, settings.env, example.utility))
-                    if settings.init
-                    else None
-                )
-                trainer.create(folder, algorithms.with_defaults(settings, source), source, initial, notes)
+                weights = settings.init and locate_agent(settings.init, settings.env, example.utility)
+                trainer.create(folder, settings, source, agent.load_agent(weights) if weights else None, notes)
         show_steps = workers.progress and len(plans) == 1
         tasks = [(folder.resolve(), source, show_steps) for folder in plans]
         return dict(zip(plans, workers.map(trainer.fit, tasks, unit="run", quiet=show_steps), strict=True))
+
+
+def _require_same_experiment(other: Path, settings: Settings, scenario_fingerprint: str) -> None:
+    """The seeds in one folder are averaged as one policy."""
+    stored, notes = run_folder.read_run(other)
+    alike = dataclasses.replace(stored, seed=settings.seed, device=settings.device, threads=settings.threads)
+    if alike != settings or notes["fingerprint"] != scenario_fingerprint:
+        raise AscError(f"{other} has other settings, and would be averaged with these seeds; choose another folder")
 
 
 def _resumed(folder: Path, changes: dict[str, Any], scenario_fingerprint: str) -> Settings:
