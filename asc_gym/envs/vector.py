@@ -78,7 +78,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
             if seeds[slot] is not None:
                 self._rngs[slot] = seeding.np_random(seeds[slot])[0]
         self._restart(mask)
-        return self._observe(), self._info()
+        return self._observe(), self._info(mask)
 
     def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         episodes, actions = self._episodes, self._checked(actions)
@@ -152,10 +152,10 @@ class AscVectorEnv(gym.vector.VectorEnv):
         return observation
 
     def _info(self, mask: np.ndarray | None = None) -> dict[str, Any]:
-        info = {}
+        info, mask = {}, np.ones(self.num_envs, np.bool_) if mask is None else mask
         for key in ("total_utility", "invalid_action"):
-            info[key] = getattr(self._episodes.state, key).copy()
-            info[f"_{key}"] = np.ones(self.num_envs, np.bool_) if mask is None else mask.copy()
+            info[key] = getattr(self._episodes.state, key) * mask
+            info[f"_{key}"] = mask.copy()
         return info
 
     def _final_info(self, observation: Observation, ended: np.ndarray) -> dict[str, Any]:

@@ -77,7 +77,7 @@ def best_association(table: np.ndarray, capacities: np.ndarray, time_limit_s: fl
         if (candidate_value := _value(table, capacities, candidate)) > value:
             association, value = candidate, candidate_value
         bound = min(bound, max(bound_on_options, prices.bound - cheapest_omitted, value))
-    return association, bound
+    return association, float(bound)
 
 
 def _value(table: np.ndarray, capacities: np.ndarray, association: np.ndarray) -> float:
