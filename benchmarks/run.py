@@ -66,7 +66,7 @@ def table():
 
 
 def steps():
-    workloads = {"cartpole": cartpole(), "vector": timing.vector_steps()}
+    workloads = {"cartpole": cartpole(), "vector": timing.vector_steps(), **timing.plain_arithmetic()}
     workloads |= {reward: timing.single_steps(reward=reward) for reward in ("marginal", "priced")}
     if importlib.util.find_spec("mobile_env"):
         workloads["mobile"] = timing.sampled_steps(gym.make("mobile_env:mobile-large-central-v0"), 5)
@@ -86,6 +86,12 @@ def steps():
     report("priced reward", f"{rate['priced']:,.0f} steps/s", "marginal reward", rate["priced"] / single, 0.7)
     report(
         "64 environments, all cores", f"{rate['vector']:,.0f} steps/s", "one environment", rate["vector"] / single, 2
+    )
+    report(
+        "  what the cores give at best",
+        "plain arithmetic",
+        "the same on one core",
+        rate["all cores"] / rate["one core"],
     )
 
 

@@ -5,9 +5,11 @@ import statistics
 import time
 
 import gymnasium as gym
+import numba
 import numpy as np
 
 from asc_agents import make_policy, run_episode
+from asc_gym.oracles.threads import run_in_slices, thread_count
 
 FIRST_SEED = 2**80  # outside the test, validation and training seeds
 
@@ -70,6 +72,20 @@ def vector_steps(num_envs=64):
             env.step(batch)
 
     return lambda: timed(play) / (100 * num_envs)
+
+
+def plain_arithmetic():
+    """A control: equal work with no memory traffic, on one core and spread over all."""
+
+    @numba.njit(nogil=True)
+    def spin(start, stop):
+        total = 0.0
+        for _ in range(start, stop):
+            total = total * 0.999 + 1
+        return total
+
+    counts = {"one core": 1, "all cores": thread_count(None)}
+    return {name: lambda n=n: timed(lambda: run_in_slices(spin, 40_000_000, n)) for name, n in counts.items()}
 
 
 def episodes(policy_name, count=5, **options):

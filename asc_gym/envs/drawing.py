@@ -11,6 +11,7 @@ from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.model import service_area
 
 _MAX_LABELS = 30
+_MAP_POINTS = 285  # the printed width of the service area
 
 
 def draw_map(figure: Figure, solution: Solution, hide_future: bool = False) -> None:
@@ -71,7 +72,15 @@ def draw_map(figure: Figure, solution: Solution, hide_future: bool = False) -> N
 
 
 def _label_offsets(stations: np.ndarray, side: float) -> list[tuple[float, float]]:
-    """Above each station, or below if another station is close above it."""
-    east, north = (stations[None] - stations[:, None]).transpose(2, 0, 1) / side
-    crowded = ((np.abs(east) < 0.12) & (north > 0) & (north < 0.07)).any(axis=1)
-    return [(0, -12 if below else 11) for below in crowded]
+    """For each station in turn, the offset in points that keeps its label clearest of markers and earlier labels."""
+    points = stations / side * _MAP_POINTS
+    choices = np.array([(0, 11), (0, -12), (26, 0), (-26, 0), (22, 10), (-22, 10), (22, -11), (-22, -11)])
+    obstacles, clearances = list(points), [(23, 9.5)] * len(points)
+    offsets = []
+    for point in points:
+        distances = np.abs((point + choices)[:, None] - obstacles) / clearances
+        offset = choices[np.maximum(1 - distances.max(axis=2), 0).sum(axis=1).argmin()]
+        obstacles.append(point + offset)
+        clearances.append((38, 10))
+        offsets.append(tuple(offset))
+    return offsets

@@ -8,7 +8,7 @@ from gymnasium import spaces
 from asc_gym.envs import features
 from asc_gym.envs.features import describe_gain, describe_link, describe_station, scaled, squash, two_best
 from asc_gym.envs.state import WAITING, State, associate
-from asc_gym.oracles.compiled import inlined, kernel
+from asc_gym.oracles.compiled import inlined, kernel, prefetch
 from asc_gym.scenario.model import Scenario
 
 DEVICE_FEATURES = ("x", "y", "waiting", "best_gain", "second_gain")
@@ -86,6 +86,9 @@ def _step(state: State, arrays: _Arrays, actions: np.ndarray, start: int, stop: 
 def _step_slot(state: State, arrays: _Arrays, slot: int, action: int) -> None:
     links, gains, top_gains, scale = arrays.links[slot], state.gains[slot], arrays.top_gains[slot], arrays.scale[slot]
     n_devices, n_stations = gains.shape
+    for device in range(n_devices):
+        if state.association[slot, device] == WAITING:
+            prefetch(links[device, action % n_stations])
     associate(state, slot, action // n_stations, action % n_stations)
     moved, station = state.last_move[slot, 0], state.last_move[slot, 1]
     arrays.action_mask[slot, moved].fill(0)

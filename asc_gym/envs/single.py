@@ -11,6 +11,7 @@ from asc_gym.envs.offline import OfflineRules
 from asc_gym.envs.online import OnlineRules
 from asc_gym.envs.viewer import Viewer
 from asc_gym.errors import AscError, brief
+from asc_gym.oracles.compiled import read_only
 from asc_gym.oracles.solution import Solution, solution_for
 from asc_gym.oracles.threads import thread_count
 from asc_gym.scenario.model import Scenario
@@ -105,17 +106,17 @@ class AscEnv(gym.Env):
     @property
     def table(self) -> np.ndarray:
         """The utility table, shape (N, M, K + 1). Like the next two, a read-only view that later calls update."""
-        return _read_only(self._episodes.state.table[0])
+        return read_only(self._episodes.state.table[0])
 
     @property
     def association(self) -> np.ndarray:
         """Each device's station, or -1 while it waits."""
-        return _read_only(self._episodes.state.association[0])
+        return read_only(self._episodes.state.association[0])
 
     @property
     def gains(self) -> np.ndarray:
         """The exact change in total utility if waiting device n joined station m now, shape (N, M)."""
-        return _read_only(self._episodes.state.gains[0])
+        return read_only(self._episodes.state.gains[0])
 
     def solution(self, allocation: str = "exact") -> Solution:
         """The plan for the devices associated so far."""
@@ -140,8 +141,3 @@ class AscOnlineEnv(AscEnv):
 
     env_id = "ASC-Online-v0"
     online = True
-
-
-def _read_only(view: np.ndarray) -> np.ndarray:
-    view.flags.writeable = False
-    return view

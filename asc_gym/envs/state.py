@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asc_gym.oracles.allocation import add_device, best_share
-from asc_gym.oracles.compiled import inlined, kernel
+from asc_gym.oracles.compiled import inlined, kernel, prefetch
 
 WAITING = -1
 
@@ -66,6 +66,12 @@ def associate(state: State, slot: int, device: int, station: int) -> None:
         while association[device] != WAITING:
             device += 1
     association[device] = station
+    # A large batch does not fit in the cache, and the scans below would wait for each row in turn.
+    for other in range(len(association)):
+        if association[other] == WAITING:
+            prefetch(state.table[slot, other, station])
+            prefetch(state.table[slot, other, station, 8:])
+            prefetch(state.gains[slot, other, station:])
     state.remaining[slot] -= 1
     state.last_move[slot, 0], state.last_move[slot, 1] = device, station
     state.gains[slot, device].fill(0.0)

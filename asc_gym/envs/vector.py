@@ -127,9 +127,10 @@ class AscVectorEnv(gym.vector.VectorEnv):
 
     def _restart(self, mask: np.ndarray) -> None:
         slots = np.flatnonzero(mask).tolist()
+        queue = iter(slots)  # shared between the threads, because tables differ in size
 
         def restart(start: int, stop: int) -> None:
-            for slot in slots[start:stop]:
+            for slot in queue:
                 self._episodes.start(slot, self._episodes.draw(self._rngs[slot]))
 
         run_in_slices(restart, len(slots), self._threads)

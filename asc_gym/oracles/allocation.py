@@ -7,7 +7,7 @@ with at most k RBs.
 import numpy as np
 
 from asc_gym.errors import AscError, require_known
-from asc_gym.oracles.compiled import inlined, kernel
+from asc_gym.oracles.compiled import inlined, kernel, read_only
 from asc_gym.scenario.quantities import checked_number
 
 ALLOCATIONS = ("exact", "greedy", "even")
@@ -24,7 +24,7 @@ def allocate_blocks(rows: np.ndarray, capacity: int, method: str = "exact") -> n
     rows = np.array(rows, dtype=np.float64, order="C")
     if rows.ndim != 2 or rows.shape[1] <= capacity or not np.isfinite(rows).all():
         raise AscError(f"rows must be finite, with one row per device and columns for 0 to {capacity} RBs")
-    return allocate(rows[:, None], np.arange(len(rows)), 0, capacity, method_number(method))
+    return allocate(read_only(rows[:, None]), np.arange(len(rows)), 0, capacity, method_number(method))
 
 
 def method_number(method: str) -> int:
@@ -37,7 +37,7 @@ def blocks_for(table: np.ndarray, capacities: np.ndarray, association: np.ndarra
     blocks = np.zeros(len(table), np.int64)
     for station, capacity in enumerate(capacities.tolist()):
         members = np.flatnonzero(association == station)
-        blocks[members] = allocate(table, members, station, capacity, method)
+        blocks[members] = allocate(read_only(table), members, station, capacity, method)
     return blocks
 
 

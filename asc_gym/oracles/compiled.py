@@ -8,6 +8,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _njit: Any = numba.njit  # a compiled function is called like the original, so it keeps that type
@@ -54,3 +58,23 @@ def inlined(function: _Function) -> _Function:
     options: Any = {"forceinline": True, "fastmath": {"contract"}, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     options["_nrt"] = False  # no reference counts, whose atomic updates would cost more than the arithmetic
     return _njit(function, error_model="numpy", **options)
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A view that cannot be written to. Passing kernels only this kind spares them a second compilation."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def _emit_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    address = builder.bitcast(
+        context.make_array(signature.args[0])(context, builder, arguments[0]).data, cgutils.voidptr_t
+    )
+    function_type = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+    function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+    builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])  # to read, into every level, as data
+
+
+prefetch: Any = intrinsic(lambda _, array: (numba.void(array), _emit_prefetch))
+"""In a kernel, starts loading an array's first cache line without waiting for it."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asc_gym.oracles.compiled import inlined, kernel
+from asc_gym.oracles.compiled import inlined, kernel, read_only
 from asc_gym.oracles.interior_point import Options, solve_relaxation
 
 _AUCTION_ROUNDS = 16
@@ -31,7 +31,7 @@ class Prices:
 def solve_prices(table: np.ndarray, capacities: np.ndarray, weights: np.ndarray | None = None) -> Prices:
     """The prices of the LP bound. Row n of the table counts as `weights[n]` devices."""
     weights = np.ones(len(table)) if weights is None else weights
-    return Prices(*best_prices(table, np.array(capacities), weights))
+    return Prices(*best_prices(read_only(table), np.array(capacities), weights))
 
 
 @kernel

@@ -3,14 +3,14 @@
 import numpy as np
 
 from asc_gym.oracles.allocation import EVEN, EXACT, allocate
-from asc_gym.oracles.compiled import kernel
+from asc_gym.oracles.compiled import kernel, read_only
 
 
 class Relaxation:
     """`blocks[n, m]` are device n's RBs at station m, and `values[m]` is the station's total utility."""
 
     def __init__(self, table: np.ndarray, capacities: np.ndarray, method: int = EXACT) -> None:
-        self.table, self.capacities, self._method = table, np.array(capacities), method
+        self.table, self.capacities, self._method = read_only(table), np.array(capacities), method
         self.attached = np.ones(table.shape[:2], np.bool_)
         self.blocks = np.zeros(table.shape[:2], np.int64)
         self.values = np.zeros(table.shape[1])

@@ -25,7 +25,7 @@ class Kurtosis(Policy):
         self.allocation = "even" if allocation == "even" else "exact"
 
     def reset(self) -> None:
-        self._relaxation = Relaxation(self.env.table.copy(), self.env.scenario.stations.resource_blocks, self._method)
+        self._relaxation = Relaxation(self.env.table, self.env.scenario.stations.resource_blocks, self._method)
 
     def act(self, observation: Observation) -> int:
         relaxation, waiting = self._relaxation, self.env.association < 0

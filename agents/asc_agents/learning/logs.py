@@ -29,6 +29,9 @@ class Logs:
         gaps = [max(100 * row["validation_gap"], 1e-4) for row in history]
         axes.semilogy([row["step"] / 1000 for row in history], gaps, marker="o", markersize=3, color="#0072B2")
         axes.set(xlabel="Environment steps (thousands)", ylabel="Validation gap (%)")
+        axes.yaxis.set_major_formatter("{x:g}")
+        if max(gaps) < 10 * min(gaps):
+            axes.yaxis.set_minor_formatter("{x:g}")
         axes.grid(which="both", alpha=0.3)
         save_figure(figure, self._folder / "curve.png", dpi=110)
 
