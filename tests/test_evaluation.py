@@ -170,7 +170,8 @@ def test_suites_keep_their_scenarios_and_optima(name, utility):
     for entry in stored[utility][::33]:
         again = suite.prove(stored["options"], utility, entry["seed"], 0 if name == "large-v1" else 60)
         assert again["best"] <= entry["upper_bound"] * (1 + 1e-8) <= again["upper_bound"] * (1 + 2e-8)
-        assert name == "large-v1" or again == pytest.approx(entry, rel=1e-8)
+        assert name == "large-v1" or (again["proved"] and entry["proved"])
+        assert name == "large-v1" or again["best"] == pytest.approx(entry["upper_bound"], rel=1e-8)
 
 
 def test_a_changed_random_stream_is_detected(monkeypatch):

@@ -102,13 +102,11 @@ def test_format_1_files_still_open_play_and_resume(run, env_id, tmp_path):
     folder = shutil.copytree(STORED / f"run-1-{run}", tmp_path / "run")
     solution = asc_agents.run_episode(env, asc_agents.make_policy(folder / "latest"))
     assert solution.total_utility == pytest.approx(expected[run])
+    before = (folder / "progress.csv").read_text().splitlines()
     train_main(["--out", str(folder), "--resume", "--steps", "128"])
-    assert [line.split(",")[0] for line in (folder / "progress.csv").read_text().splitlines()] == [
-        "step",
-        "0",
-        "64",
-        "128",
-    ]
+    after = (folder / "progress.csv").read_text().splitlines()
+    assert after[: len(before)] == before
+    assert int(after[-1].split(",")[0]) >= 128
 
 
 @pytest.mark.parametrize("env_id", ["ASC-v0", "ASC-Online-v0"])

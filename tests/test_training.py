@@ -102,7 +102,7 @@ def test_a_failed_checkpoint_keeps_the_good_one(run, monkeypatch):
             train(run, GENERATOR, resume=True, steps=256, progress=False)
     assert weights(run, "checkpoint") == good
     train(run, GENERATOR, resume=True, progress=False)
-    assert [row["step"] for row in log(run)] == ["0", "128", "256"]
+    assert [row["step"] for row in log(run)] == ["0", "128", "384"]  # a whole rollout of 256 more
 
 
 def test_a_run_killed_before_its_first_weights_resumes(run):

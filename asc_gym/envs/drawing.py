@@ -1,9 +1,7 @@
 """The map of a solution. Viridis and greys keep it readable under colour blindness and in print."""
 
 import numpy as np
-from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
@@ -17,16 +15,16 @@ _MAP_POINTS = 285  # the printed width of the service area
 def draw_map(figure: Figure, solution: Solution, hide_future: bool = False) -> None:
     """Links, each device's utility and each station's load. A figure that holds a map is drawn over."""
     scenario, association = solution.scenario, solution.association
-    colours = ScalarMappable(Normalize(0, scenario.utility_scale), "viridis")
     if not figure.axes:
         figure.add_axes((0.115, 0.16, 0.68, 0.777))
-        figure.add_axes((0.83, 0.16, 0.03, 0.777))
-    axes, bar = figure.axes[:2]
-    axes.clear()
-    if not bar.collections or bar.get_ylim()[1] != scenario.utility_scale:
-        for collection in list(bar.collections):
-            collection.remove()
-        figure.colorbar(colours, cax=bar, label="WD utility", ax=None)
+        anchor = figure.axes[0].scatter([], [], c=[], cmap="viridis")  # stays, to carry the colour scale
+        figure.colorbar(anchor, cax=figure.add_axes((0.83, 0.16, 0.03, 0.777)), label="WD utility")
+    axes = figure.axes[0]
+    colours, *previous = axes.collections
+    for artist in (*previous, *axes.texts):
+        artist.remove()
+    if colours.get_clim() != (0, scenario.utility_scale):
+        colours.set_clim(0, scenario.utility_scale)
 
     devices = np.column_stack([scenario.devices.x_m, scenario.devices.y_m])
     stations = np.column_stack([scenario.stations.x_m, scenario.stations.y_m])

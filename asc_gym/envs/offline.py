@@ -34,10 +34,10 @@ class OfflineRules:
     def __init__(self, slots: int, n_devices: int, n_stations: int) -> None:
         self.action_space = spaces.Discrete(n_devices * n_stations)
         self.observation_space = spaces.Dict(
-            devices=features.box(n_devices, DEVICE_FEATURES),
-            stations=features.box(n_stations, STATION_FEATURES),
-            links=features.box(n_devices * n_stations, LINK_FEATURES),
             action_mask=spaces.MultiBinary(n_devices * n_stations),
+            devices=features.box(n_devices, DEVICE_FEATURES),
+            links=features.box(n_devices * n_stations, LINK_FEATURES),
+            stations=features.box(n_stations, STATION_FEATURES),
         )
         self.arrays = _Arrays(
             np.zeros((slots, n_devices, len(DEVICE_FEATURES)), np.float32),

@@ -36,10 +36,10 @@ class OnlineRules:
     def __init__(self, slots: int, n_devices: int, n_stations: int) -> None:
         self.action_space = spaces.Discrete(n_stations)
         self.observation_space = spaces.Dict(
-            arrival=features.box(1, ARRIVAL_FEATURES),
-            stations=features.box(n_stations, STATION_FEATURES),
-            links=features.box(n_stations, LINK_FEATURES),
             action_mask=spaces.MultiBinary(n_stations),
+            arrival=features.box(1, ARRIVAL_FEATURES),
+            links=features.box(n_stations, LINK_FEATURES),
+            stations=features.box(n_stations, STATION_FEATURES),
         )
         self.arrays = _Arrays(
             np.zeros((slots, len(ARRIVAL_FEATURES)), np.float32),

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 
 class FlatScorer(nn.Module):
-    """Reads the observation's parts in alphabetical order, as SB3's `MultiInputPolicy` does. It plays one size only."""
+    """Reads the observation's parts alphabetically, which is the space's order and so SB3's. It plays one size only."""
 
     def __init__(self, layers: nn.Sequential) -> None:
         super().__init__()
