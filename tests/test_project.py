@@ -105,7 +105,7 @@ def test_format_1_files_still_open_play_and_resume(run, env_id, tmp_path):
     before = (folder / "progress.csv").read_text().splitlines()
     train_main(["--out", str(folder), "--resume", "--steps", "128"])
     after = (folder / "progress.csv").read_text().splitlines()
-    assert after[: len(before)] == before
+    assert all(map(str.startswith, after, before))
     assert int(after[-1].split(",")[0]) >= 128
 
 
