@@ -31,7 +31,7 @@ def csv_matrix(text: str) -> np.ndarray:
                 cause = f"{brief(cell)} is not a number" if cell else "the cell is empty"
                 raise AscError(f"row {line}, gain {column}: {cause}; write 0, or -inf dB, for no link")
     values = np.array([[float(cell.replace(",", ".")) for cell in cells] for _, cells in rows])
-    for column in np.flatnonzero(((values >= 1) & (values < 20)).any(axis=0)):
+    for column in np.flatnonzero(((values >= 1) & (values < 20)).any(axis=0)).tolist():
         if all(cells[column].isdigit() for _, cells in rows):  # as a loss, under 20 dB; as a linear gain, 1 or more
             raise AscError(
                 f"gain {column + 1} of each row looks like a label or half of a decimal number; "

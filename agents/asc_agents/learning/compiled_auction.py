@@ -11,6 +11,8 @@ from asc_gym.oracles.vector_math import exp
 
 @kernel
 def auction(
+    damping: float,
+    max_move: float,
     utilities: np.ndarray,
     counts: np.ndarray,
     owners: np.ndarray,
@@ -19,8 +21,6 @@ def auction(
     log_price: np.ndarray,
     steps: np.ndarray,
     sharpness: np.ndarray,
-    damping: float,
-    max_move: float,
 ) -> np.ndarray:
     """Rows of log price, move, demand, supply and slope. `utilities` has shape (RB counts, candidates, devices)."""
     outcome = np.zeros((5, len(log_price)), np.float32)

@@ -52,7 +52,7 @@ class Market(nn.Module):
         terms = (utilities.view(len(utilities), *absent.shape), self.counts[:, 0], owners.view_as(absent))
         arrays = (*terms, offers, costs, log_price, steps, sharpness)
         if torch.is_inference_mode_enabled() and stations.is_cpu:
-            outcome = compiled_auction.auction(*(array.contiguous().numpy() for array in arrays), _DAMPING, _MAX_MOVE)
+            outcome = compiled_auction.auction(_DAMPING, _MAX_MOVE, *(array.contiguous().numpy() for array in arrays))
             log_price, move, demand, supply, slope = torch.from_numpy(outcome)
         else:
             log_price, move, demand, supply, slope = self.auction(*arrays)

@@ -87,9 +87,10 @@ def _best(history: list[dict[str, Any]]) -> dict[str, Any]:
 
 def _train_segment(learner: Learner, settings: Settings, bar: tqdm) -> dict[str, Any]:
     assert settings.steps
+    total = settings.steps
     model, env, start = learner.model, learner.env, learner.model.num_timesteps
-    wanted = max(min(settings.steps / _SEGMENTS, _MAX_SEGMENT_STEPS), learner.longest_episode * env.num_envs)
-    steps = math.ceil(min(wanted, settings.steps - start) / learner.rollout_steps) * learner.rollout_steps
+    wanted = max(min(total / _SEGMENTS, _MAX_SEGMENT_STEPS), learner.longest_episode * env.num_envs)
+    steps = math.ceil(min(wanted, total - start) / learner.rollout_steps) * learner.rollout_steps
     seed = training_seed(settings.seed, start)
     model.set_random_seed(int(np.random.SeedSequence(seed).generate_state(1)[0]))
     env.seed(seed)
@@ -97,7 +98,7 @@ def _train_segment(learner: Learner, settings: Settings, bar: tqdm) -> dict[str,
     model.set_env(env, force_reset=True)
 
     def show_progress(*_: object) -> bool:
-        bar.update(min(model.num_timesteps, settings.steps) - bar.n)
+        bar.update(min(model.num_timesteps, total) - bar.n)
         return True
 
     model.learn(steps, callback=show_progress, log_interval=None, reset_num_timesteps=False)
