@@ -15,7 +15,6 @@ from asc_gym.scenario import limits
 from asc_gym.scenario.cells import evident_marks, is_number, read_number, tidy
 from asc_gym.scenario.quantities import DOMAINS, Domain, checked_number
 from asc_gym.scenario.text import normal_name
-from asc_gym.storage import located
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 HEAD_ROWS = 40  # how far down a header is looked for
@@ -53,9 +52,11 @@ class Table:
         marks = evident_marks(texts) or self._marks or usual
         values = np.empty(len(cells))
         for row, (cell, text) in enumerate(zip(cells, texts, strict=True)):
-            with located(self.place(row, column)):
+            try:
                 value = _number_in(text, marks) / (100 if text != cell else 1)
                 values[row] = checked_number(quantity, value, domain or DOMAINS[quantity])
+            except AscError as error:  # `located` would cost more than the parsing
+                raise AscError(f"{self.place(row, column)}: {error}") from None
         return values
 
     @functools.cached_property
