@@ -37,7 +37,8 @@ def evident_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell can only be read with. "1,5" and "1,234.5" tell; "1,234" does not."""
     marks = set()
     for cell in cells:
-        if "." in cell or "," in cell:
+        known = "." in marks and "," not in cell and cell.count(".") == 1  # it could only say the same again
+        if ("." in cell or "," in cell) and not known:
             readable = [mark for mark in ".," if read_number(cell, mark) is not None]
             if len(readable) == 1:
                 marks.add(readable[0])

@@ -109,6 +109,10 @@ def _projected(points: dict[str, Points], center: tuple[float, float] | None) ->
 def _distinct_sites(offsets: np.ndarray, candidates: np.ndarray, within_m: float) -> np.ndarray:
     """The first antenna of each site. Stops once there are more sites than the limit allows."""
     within_m = checked_number("merge_within_m", within_m, Domain(0, _MAX_SIDE_M))
+    if len(candidates) > 8 * limits.MAX_STATIONS:  # a part is usually enough to show that there are too many
+        early = _distinct_sites(offsets, candidates[: 8 * limits.MAX_STATIONS], within_m)
+        if len(early) > limits.MAX_STATIONS:
+            return early
     east, north = offsets[candidates].T.copy()
     sites: list[int] = []
     while len(candidates) and len(sites) <= limits.MAX_STATIONS:
