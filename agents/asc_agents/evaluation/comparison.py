@@ -59,8 +59,9 @@ def compare(
         default_policies(env_id) if policies is None else policies, env_id, cases[0].scenario(), samples
     )
     for case in {id(case.source): case for case in cases}.values():
+        scenario = case.scenario()
         for entrant in entrants:
-            require_fit(entrant, env_id, case.scenario())
+            require_fit(entrant, env_id, scenario)
     names = [name for entrant in entrants for name in (entrant.name, entrant.group) if name]
     if baseline is not None:
         require_known("baseline", baseline, names)

@@ -41,10 +41,7 @@ def play_case(case: Case, entrants: list[Entrant], env_id: str, time_limit_s: fl
     envs: dict[str, tuple[Any, float]] = {}
     results = []
     for entrant in entrants:
-        policy = copy.copy(
-            resolved(entrant.policy, env_id, scenario)
-        )  # so that the original never holds an environment
-        policy = Optimal(time_limit_s) if type(policy) is Optimal else policy.sampling() if entrant.samples else policy
+        policy = _player(entrant, env_id, scenario, time_limit_s)
         scheme = policy.scheme or "asc"
         if scheme not in envs:
             envs[scheme] = _timed_env(env_id, scenario, scheme)
@@ -63,6 +60,14 @@ def play_case(case: Case, entrants: list[Entrant], env_id: str, time_limit_s: fl
         table = (envs.get("asc") or _timed_env(env_id, scenario, "asc"))[0].unwrapped.table
         reference = _reference(optimum_for(scenario, table, time_limit_s))
     return [_episode(case, reference, *result, plans) for result in results]
+
+
+def _player(entrant: Entrant, env_id: str, scenario: Scenario, time_limit_s: float) -> Policy:
+    """A policy object for this scenario alone, so that the entrant's own never holds an environment."""
+    policy = resolved(entrant.policy, env_id, scenario)
+    if type(policy) is Optimal:
+        return Optimal(time_limit_s)
+    return policy.sampling() if entrant.samples else copy.copy(policy)
 
 
 def _reference(optimum: Any) -> Reference:
