@@ -1,4 +1,4 @@
-"""The layout, the public surface, stored files and the documentation's examples."""
+"""The layout, the public surface and the documentation's examples."""
 
 import ast
 import json
@@ -11,10 +11,8 @@ import pytest
 
 import asc_agents
 import asc_gym
-from asc_agents.cli.train import main as train_main
 from helpers import ROOT, SMALL, assert_same, python
 
-STORED = ROOT / "tests" / "stored"
 LAYERS = ["asc_gym.scenario", "asc_gym.oracles", "asc_gym.envs", "asc_agents"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
@@ -93,26 +91,3 @@ def test_links_between_pages_lead_somewhere():
             assert path.exists(), (page.name, target)
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if anchor else []
             assert not anchor or anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-
-
-@pytest.mark.parametrize(("run", "env_id"), [("links", "ASC-v0"), ("stations", "ASC-Online-v0"), ("mlp", "ASC-v0")])
-def test_format_1_files_still_open_play_and_resume(run, env_id, tmp_path):
-    expected = json.loads((STORED / "expected.json").read_text())
-    env = gym.make(env_id, scenario=asc_gym.load_scenario(STORED / "scenario-1.json"))
-    folder = shutil.copytree(STORED / f"run-1-{run}", tmp_path / "run")
-    solution = asc_agents.run_episode(env, asc_agents.make_policy(folder / "latest"))
-    assert solution.total_utility == pytest.approx(expected[run])
-    before = (folder / "progress.csv").read_text().splitlines()
-    train_main(["--out", str(folder), "--resume", "--steps", "128"])
-    after = (folder / "progress.csv").read_text().splitlines()
-    assert all(map(str.startswith, after, before))
-    assert int(after[-1].split(",")[0]) >= 128
-
-
-@pytest.mark.parametrize("env_id", ["ASC-v0", "ASC-Online-v0"])
-def test_the_observation_is_frozen(env_id):
-    expected = json.loads((STORED / "expected.json").read_text())[env_id]
-    env = gym.make(env_id, n_devices=4, n_stations=2, side_m=400)
-    env.reset(seed=0)
-    observation = [env.step(action)[0] for action in (1, 0)][-1]
-    assert {key: pytest.approx(array.tolist(), abs=1e-6) for key, array in observation.items()} == expected

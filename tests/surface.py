@@ -1,0 +1,107 @@
+"""Describes what users' programs can depend on. `tests/stored/release-1` holds these descriptions of commit fd455e8."""
+
+import contextlib
+import csv
+import dataclasses
+import importlib
+import inspect
+import io
+import json
+import re
+
+import gymnasium as gym
+import numpy as np
+
+import asc_agents
+import asc_gym
+
+SIZE = {"n_devices": 6, "n_stations": 3, "side_m": 500.0}
+COMMANDS = ("train", "evaluate", "sweep", "reproduce")
+
+
+def trajectory(env, actions):
+    """Two episodes, of which the second follows from the first's seed."""
+    steps = []
+    for seed, episode in zip((11, None), np.reshape(actions, (2, -1)), strict=True):
+        observation, info = env.reset(seed=seed)
+        steps.append(observation | info | {"reward": 0.0, "terminated": False, "truncated": False})
+        for action in episode:
+            observation, reward, terminated, truncated, info = env.step(action)
+            steps.append(observation | info | {"reward": reward, "terminated": terminated, "truncated": truncated})
+    return {key: np.array([step[key] for step in steps]) for key in steps[0]}
+
+
+def parameters(function):
+    return [
+        {"name": name, "kind": item.kind.name, "default": None if item.default is item.empty else repr(item.default)}
+        for name, item in inspect.signature(function).parameters.items()
+    ]
+
+
+def signatures():
+    names = [(package, name) for package in (asc_gym, asc_agents) for name in package.__all__ if name != "AscError"]
+    return {f"{package.__name__}.{name}": parameters(getattr(package, name)) for package, name in names}
+
+
+def attributes():
+    """The public attributes of each kind of object that the interface hands out."""
+    scenario, env, envs = asc_gym.generate_scenario(**SIZE), gym.make("ASC-v0", **SIZE), gym.make_vec("ASC-v0", **SIZE)
+    results, best = asc_agents.evaluate(["greedy"], scenario), asc_gym.solve_optimal(scenario)
+    objects = {
+        "scenario": scenario,
+        "stations": scenario.stations,
+        "devices": scenario.devices,
+        "application": scenario.applications[0],
+        "generator": asc_gym.ScenarioGenerator(),
+        "optimum": best,
+        "schedule": best.schedules[0],
+        "env": env.unwrapped,
+        "vector env": envs.unwrapped,
+        "policy": asc_agents.Policy(),
+        "results": results,
+        "episode": results.episodes[0],
+        "summary": results.summaries[0],
+    }
+    return {kind: [name for name in dir(item) if not name.startswith("_")] for kind, item in objects.items()}
+
+
+def flags(command):
+    """Each flag in the command's help, and the choices that it lists."""
+    with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.suppress(SystemExit):
+        importlib.import_module(f"asc_agents.cli.{command}").main(["--help"])
+    usage = re.findall(r"^\W{0,3}(--\w[\w-]*)(?: \{([\w,-]+)\})?", text.getvalue(), re.MULTILINE)
+    return {flag: choices.split(",") if choices else [] for flag, choices in usage}
+
+
+def flag_defaults(command):
+    def flat(options):
+        for field in dataclasses.fields(options):
+            if field.default_factory is not dataclasses.MISSING:
+                yield from flat(field.default_factory)
+            elif field.default is not dataclasses.MISSING:
+                yield field.name, repr(field.default)
+
+    return dict(flat(importlib.import_module(f"asc_agents.cli.{command}").Options))
+
+
+def report_fields(folder):
+    outputs = [f"--{kind}={folder / kind}" for kind in ("json", "csv", "plans")]
+    with contextlib.redirect_stdout(io.StringIO()):
+        main = importlib.import_module("asc_agents.cli.evaluate").main
+        main(["--n-devices=4", "--episodes=2", "--policies", "greedy", *outputs])
+    report = json.loads((folder / "json").read_text())
+    columns = {kind: next(csv.reader((folder / kind).read_text().splitlines())) for kind in ("csv", "plans")}
+    return columns | {"json": list(report)} | {part: list(report[part][0]) for part in ("summaries", "episodes")}
+
+
+def plan(env_id, name):
+    policy = asc_agents.make_policy(name)
+    env = gym.make(env_id, n_devices=30, n_stations=4, side_m=630, scheme=policy.scheme or "asc")
+    return asc_agents.run_episode(env, policy, seed=3).total_utility
+
+
+def sb3_scores(model, env_id):
+    observation, _ = gym.make(env_id, **SIZE).reset(seed=11)
+    tensors, _ = model.policy.obs_to_tensor(observation)
+    _, value, log_probability = model.policy(tensors, deterministic=True)
+    return [int(model.predict(observation, deterministic=True)[0]), value.item(), log_probability.item()]
