@@ -12,14 +12,14 @@ from asc_gym.oracles.feasibility import check_feasible
 from asc_gym.oracles.optimum import solve_optimal
 from asc_gym.oracles.scheduling import schedule, utility_table
 from asc_gym.oracles.solution import Solution
+from asc_gym.readers.codecs import load_applications
+from asc_gym.readers.gains import load_gains
+from asc_gym.readers.sites import load_layout
 from asc_gym.scenario.applications import FittedApplication, MeasuredApplication
 from asc_gym.scenario.files import load_scenario, save_scenario
-from asc_gym.scenario.gains import load_gains
 from asc_gym.scenario.generator import ScenarioGenerator, generate_scenario
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.model import Devices, Scenario, Stations
-from asc_gym.scenario.schemes import load_applications
-from asc_gym.scenario.sites import load_layout
 
 __all__ = [
     "AscError",

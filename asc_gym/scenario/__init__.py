@@ -1,1 +1,1 @@
-"""The data model, the generator and the files."""
+"""The data model, its limits, the generator and our own file format."""

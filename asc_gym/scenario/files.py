@@ -11,8 +11,8 @@ from asc_gym.scenario import limits
 from asc_gym.scenario.applications import Application, FittedApplication, MeasuredApplication
 from asc_gym.scenario.model import Devices, Scenario, Stations
 from asc_gym.scenario.records import Columns
-from asc_gym.scenario.text import check_format, decode, parse_json
 from asc_gym.storage import PathLike, located, read_bytes, write_atomically
+from asc_gym.text import check_format, decode, parse_json
 
 FORMAT = 1
 _NUMBERS = ("rb_bandwidth_hz", "max_delay_s", "noise_power_w")

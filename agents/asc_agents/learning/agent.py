@@ -19,8 +19,8 @@ from asc_gym.envs import offline, online
 from asc_gym.envs.single import Observation
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario.quantities import Domain, checked_number
-from asc_gym.scenario.text import check_format, decode, parse_json
 from asc_gym.storage import located, read_bytes, write_atomically
+from asc_gym.text import check_format, decode, parse_json
 
 FORMAT = 1
 DESCRIPTION_FILE = "agent.json"

@@ -14,8 +14,8 @@ import filelock
 
 from asc_agents.learning.settings import Settings
 from asc_gym.errors import AscError
-from asc_gym.scenario.text import check_format, decode, parse_json
 from asc_gym.storage import located, read_bytes, write_atomically
+from asc_gym.text import check_format, decode, parse_json
 
 FORMAT = 1
 RUN_FILE, BEST, LATEST, CHECKPOINT = "run.json", "best.safetensors", "latest.safetensors", "checkpoint.safetensors"

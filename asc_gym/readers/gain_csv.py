@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from asc_gym.errors import AscError, brief
+from asc_gym.readers.tables import DELIMITERS, Row, head, rows_in
 from asc_gym.scenario import limits
-from asc_gym.scenario.tables import DELIMITERS, Row, head, rows_in
-from asc_gym.scenario.text import normal_name
+from asc_gym.text import normal_name
 
 # No gain needs a thousands mark, so a point and a comma both mean the decimal mark.
 _GAIN = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|inf)", re.ASCII | re.IGNORECASE)

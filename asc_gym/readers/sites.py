@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from asc_gym.errors import AscError, brief
+from asc_gym.readers.points import LATITUDE, LONGITUDE, Points, read_points
 from asc_gym.scenario import limits
 from asc_gym.scenario.layout import Layout
-from asc_gym.scenario.points import LATITUDE, LONGITUDE, Points, read_points
 from asc_gym.scenario.quantities import DOMAINS, Domain, checked_number
 from asc_gym.storage import PathLike, located
 

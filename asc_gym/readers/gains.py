@@ -5,11 +5,11 @@ import io
 import numpy as np
 
 from asc_gym.errors import AscError, require_known
+from asc_gym.readers.gain_csv import csv_matrix
 from asc_gym.scenario import limits
-from asc_gym.scenario.gain_csv import csv_matrix
 from asc_gym.scenario.quantities import checked_array
-from asc_gym.scenario.text import decode
 from asc_gym.storage import PathLike, located, read_bytes
+from asc_gym.text import decode
 
 GAIN_UNITS = ("linear", "db", "loss-db")
 

@@ -3,11 +3,11 @@
 import itertools
 
 from asc_gym.errors import AscError
+from asc_gym.readers.tables import read_table
 from asc_gym.scenario import limits
 from asc_gym.scenario.applications import MeasuredApplication
-from asc_gym.scenario.tables import read_table
-from asc_gym.scenario.text import decode, normal_name
 from asc_gym.storage import PathLike, located, read_bytes
+from asc_gym.text import decode, normal_name
 
 _SCHEME_COLUMNS = {
     "cycles": ("cycles", "cpucycles"),

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from asc_gym.errors import AscError, brief
+from asc_gym.readers.cells import evident_marks, is_number, read_number, tidy
 from asc_gym.scenario import limits
-from asc_gym.scenario.cells import evident_marks, is_number, read_number, tidy
 from asc_gym.scenario.quantities import DOMAINS, Domain, checked_number
-from asc_gym.scenario.text import normal_name
+from asc_gym.text import normal_name
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 HEAD_ROWS = 40  # how far down a header is looked for

@@ -1,0 +1,1 @@
+"""Other people's files: tables, sites, gains and codecs."""
