@@ -5,7 +5,6 @@ Importing this package registers ASC-v0 and ASC-Online-v0. The names in `__all__
 
 import gymnasium
 
-from asc_gym.envs.observations import split_observation
 from asc_gym.errors import AscError
 from asc_gym.oracles.allocation import allocate_blocks
 from asc_gym.oracles.feasibility import check_feasible
@@ -20,6 +19,7 @@ from asc_gym.scenario.files import load_scenario, save_scenario
 from asc_gym.scenario.generator import ScenarioGenerator, generate_scenario
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.model import Devices, Scenario, Stations
+from asc_gym.tasks.observations import split_observation
 
 __all__ = [
     "AscError",

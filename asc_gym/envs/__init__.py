@@ -1,1 +1,1 @@
-"""The Gymnasium environments: episodes, observations, rewards and pictures."""
+"""The Gymnasium interfaces, single and vector."""

@@ -6,15 +6,15 @@ from typing import Any, ClassVar
 import gymnasium as gym
 import numpy as np
 
-from asc_gym.envs.episodes import RENDER_MODES, Episodes
-from asc_gym.envs.offline import OfflineRules
-from asc_gym.envs.online import OnlineRules
-from asc_gym.envs.viewer import Viewer
+from asc_gym.drawing.viewer import Viewer
 from asc_gym.errors import AscError, brief
 from asc_gym.oracles.compiled import read_only
 from asc_gym.oracles.solution import Solution, solution_for
 from asc_gym.oracles.threads import thread_count
 from asc_gym.scenario.model import Scenario
+from asc_gym.tasks.episodes import RENDER_MODES, Episodes
+from asc_gym.tasks.offline import OfflineRules
+from asc_gym.tasks.online import OnlineRules
 
 Observation = dict[str, np.ndarray]
 

@@ -9,15 +9,15 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from asc_gym.envs.episodes import Episodes
-from asc_gym.envs.offline import OfflineRules
-from asc_gym.envs.online import OnlineRules
+from asc_gym.drawing.viewer import Viewer
 from asc_gym.envs.single import AscEnv, Observation
-from asc_gym.envs.viewer import Viewer
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.oracles.solution import Solution, solution_for
 from asc_gym.oracles.threads import run_in_slices, thread_count
 from asc_gym.scenario.quantities import Domain, checked_number
+from asc_gym.tasks.episodes import Episodes
+from asc_gym.tasks.offline import OfflineRules
+from asc_gym.tasks.online import OnlineRules
 
 # Handing a slice to another thread takes about as long as stepping this many links.
 _LINKS_PER_THREAD = 10_000

@@ -17,7 +17,7 @@ from asc_agents.parallel import Workers
 from asc_agents.registry import seed_runs
 from asc_agents.seeds import validation_seeds
 from asc_gym import AscError, load_scenario, save_scenario
-from asc_gym.envs.episodes import Source
+from asc_gym.tasks.episodes import Source
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from asc_agents.evaluation.results import Results
 from asc_agents.evaluation.store import Store
 from asc_agents.parallel import Workers
 from asc_gym import Scenario
-from asc_gym.envs.episodes import Source, checked_source
 from asc_gym.errors import require_known
 from asc_gym.oracles.optimum import DEFAULT_TIME_LIMIT_S, TIME_LIMITS
 from asc_gym.scenario.quantities import checked_number
+from asc_gym.tasks.episodes import Source, checked_source
 
 DEFAULT_EPISODES = 30
 

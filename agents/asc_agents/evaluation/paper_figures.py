@@ -12,7 +12,7 @@ from asc_agents.evaluation.sweep import save_for_print
 from asc_agents.policy import run_episode
 from asc_agents.registry import make_policy
 from asc_gym import Scenario, Solution
-from asc_gym.envs.drawing import draw_map
+from asc_gym.drawing.map import draw_map
 
 _AXIS_LABELS = {
     "n_stations": ("Number of SBSs", 1),

@@ -10,9 +10,9 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
 from asc_agents.learning.settings import is_online
-from asc_gym.envs.offline import OfflineRules
-from asc_gym.envs.online import OnlineRules
 from asc_gym.errors import AscError, require_known
+from asc_gym.tasks.offline import OfflineRules
+from asc_gym.tasks.online import OnlineRules
 
 
 def make_sb3_env(env_id: str = "ASC-v0", num_envs: int = 32, *, reward_scale: float = 1.0, **options: Any) -> VecEnv:

@@ -15,11 +15,11 @@ from asc_agents.learning.network import LinkScorer
 from asc_agents.learning.online_network import StationScorer
 from asc_agents.learning.settings import is_online
 from asc_agents.policy import Policy
-from asc_gym.envs import offline, online
 from asc_gym.envs.single import Observation
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.storage import located, read_bytes, write_atomically
+from asc_gym.tasks import offline, online
 from asc_gym.text import check_format, decode, parse_json
 
 FORMAT = 1

@@ -18,8 +18,8 @@ from asc_agents.learning.mix import training_groups
 from asc_agents.learning.sb3_policy import SharedPolicy
 from asc_agents.learning.settings import Settings, is_online
 from asc_agents.seeds import validation_seeds
-from asc_gym.envs.episodes import Source
 from asc_gym.errors import AscError
+from asc_gym.tasks.episodes import Source
 
 _ALGORITHMS: dict[str, Any] = {"maskable-ppo-mlp": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}
 _SHARED_DEFAULTS: dict[str, dict[str, Any]] = {

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from asc_gym.envs import features
+from asc_gym.tasks import features
 
 EXCLUDED = -1e4
 LINK_COLUMNS = len(features.LINK_FEATURES)

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 from asc_agents.learning import compiled_auction
 from asc_agents.learning.layers import LINK_COLUMNS, unsquash, zeroed
-from asc_gym.envs import features
+from asc_gym.tasks import features
 
 _COUNTS = len(features.SAMPLED_BLOCKS)
 _DAMPING, _MAX_MOVE = 0.15, 0.7

@@ -8,7 +8,7 @@ import numpy as np
 
 from asc_agents.learning.settings import Settings, is_online
 from asc_gym import AscError, ScenarioGenerator
-from asc_gym.envs.episodes import Source
+from asc_gym.tasks.episodes import Source
 
 # (devices, stations), from about 2 to 20 devices per station
 _WIDE_SIZES = ((70, 7), (70, 7), (70, 7), (60, 6), (50, 5), (60, 3), (35, 7), (14, 7))

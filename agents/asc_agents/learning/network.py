@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from asc_agents.learning.layers import EXCLUDED, LINK_INPUTS, link_inputs, zeroed
 from asc_agents.learning.market import Market
-from asc_gym.envs import features, offline
+from asc_gym.tasks import features, offline
 
 
 class LinkScorer(nn.Module):

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from asc_agents.learning.layers import EXCLUDED, LINK_INPUTS, link_inputs, unsquash
-from asc_gym.envs import features, online
+from asc_gym.tasks import features, online
 
 _GRID = 6
 

@@ -26,8 +26,8 @@ from asc_agents.learning.settings import Settings
 from asc_agents.learning.validation import Validation
 from asc_agents.parallel import torch_threads
 from asc_agents.seeds import training_seed
-from asc_gym.envs.episodes import Source
 from asc_gym.storage import write_atomically
+from asc_gym.tasks.episodes import Source
 
 _SEGMENTS, _MAX_SEGMENT_STEPS = 20, 50_000
 _GLOBAL_RANDOM_STATE = threading.Lock()  # SB3 draws from torch's and NumPy's global generators

@@ -13,9 +13,9 @@ from asc_agents.learning.settings import Settings
 from asc_agents.parallel import Workers
 from asc_agents.registry import locate_agent, seed_runs
 from asc_agents.seeds import validation_seeds
-from asc_gym.envs.episodes import Source, checked_source
 from asc_gym.errors import AscError, require_known
 from asc_gym.storage import PathLike
+from asc_gym.tasks.episodes import Source, checked_source
 
 FREE_ON_RESUME = ("steps", "device", "threads")
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from asc_gym.envs.state import WAITING, State
 from asc_gym.oracles.compiled import kernel
 from asc_gym.oracles.prices import solve_prices
 from asc_gym.oracles.relaxation import Relaxation
+from asc_gym.tasks.state import WAITING, State
 
 
 class Marginal:

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from asc_gym.envs import state
-from asc_gym.envs.offline import OfflineRules
-from asc_gym.envs.online import OnlineRules
-from asc_gym.envs.rewards import REWARDS
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.oracles.scheduling import SCHEMES, Scheduler
 from asc_gym.scenario.generator import ScenarioGenerator, make_generator
 from asc_gym.scenario.limits import MAX_TABLE_ENTRIES
 from asc_gym.scenario.model import Scenario
+from asc_gym.tasks import state
+from asc_gym.tasks.offline import OfflineRules
+from asc_gym.tasks.online import OnlineRules
+from asc_gym.tasks.rewards import REWARDS
 
 Source = Scenario | ScenarioGenerator
 RENDER_MODES = ["human", "rgb_array", "ansi"]

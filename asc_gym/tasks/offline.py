@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from asc_gym.envs import features
-from asc_gym.envs.features import describe_gain, describe_link, describe_station, scaled, squash, two_best
-from asc_gym.envs.state import WAITING, State, associate
 from asc_gym.oracles.compiled import inlined, kernel, prefetch
 from asc_gym.scenario.model import Scenario
+from asc_gym.tasks import features
+from asc_gym.tasks.features import describe_gain, describe_link, describe_station, scaled, squash, two_best
+from asc_gym.tasks.state import WAITING, State, associate
 
 DEVICE_FEATURES = ("x", "y", "waiting", "best_gain", "second_gain")
 STATION_FEATURES = (*features.STATION_FEATURES, "demand")

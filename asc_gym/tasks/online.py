@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from asc_gym.envs import features
-from asc_gym.envs.features import LINK_FEATURES, describe_gain, describe_link, describe_station, squash, two_best
-from asc_gym.envs.state import State, associate
 from asc_gym.oracles.compiled import kernel
 from asc_gym.scenario.model import Scenario, service_area
+from asc_gym.tasks import features
+from asc_gym.tasks.features import LINK_FEATURES, describe_gain, describe_link, describe_station, squash, two_best
+from asc_gym.tasks.state import State, associate
 
 STATION_FEATURES = (*features.STATION_FEATURES, "seen_strongest", "seen_utility")
 ARRIVAL_FEATURES = ("x", "y", "remaining", "remaining_share", "remaining_per_block", "side")

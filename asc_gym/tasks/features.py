@@ -7,10 +7,10 @@ bounded, and none depends on N or M for its scale.
 import numpy as np
 from gymnasium import spaces
 
-from asc_gym.envs.state import State
 from asc_gym.oracles.compiled import inlined
 from asc_gym.oracles.vector_math import LN2, log1p
 from asc_gym.scenario.model import Devices, Scenario, Stations, service_area
+from asc_gym.tasks.state import State
 
 SAMPLED_BLOCKS = (1, 2, 3, 4, 5, 6, 8, 10, 14, 20)
 

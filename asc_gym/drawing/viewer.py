@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from asc_gym.envs.episodes import RENDER_MODES
 from asc_gym.errors import require_known
 from asc_gym.oracles.solution import Solution
+from asc_gym.tasks.episodes import RENDER_MODES
 
 _FIGURE: dict[str, Any] = {"figsize": (6.4, 5.6), "dpi": 100}
 
@@ -21,7 +21,7 @@ class Viewer:
     def render(self, solution: Solution, online: bool) -> np.ndarray | str | None:
         if self._mode == "ansi":
             return _as_text(solution)
-        from asc_gym.envs.drawing import draw_map
+        from asc_gym.drawing.map import draw_map
 
         if self._figure is None:
             self._figure = self._new_figure()

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from asc_gym.envs import offline, online
+from asc_gym.tasks import offline, online
 
 
 def split_observation(observation: Mapping[str, Any]) -> dict[str, dict[str, Any]]:

@@ -1,0 +1,1 @@
+"""Each task's rule, observation and rewards."""
