@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 import asc_gym
 from asc_agents import SharedPolicy, evaluate, make_policy, make_sb3_env, run_episode, seeds, train
 from asc_agents.cli.train import main
-from asc_agents.learning import run_folder
-from asc_agents.learning.algorithms import Learner, with_defaults
-from asc_agents.learning.settings import Settings
+from asc_agents.training import run_folder
+from asc_agents.training.algorithms import Learner, with_defaults
+from asc_agents.training.settings import Settings
 from asc_gym import AscError
 from helpers import ENV_IDS, ROOT, SMALL, SMALL_FLAGS, python, wait_until
 

@@ -7,9 +7,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from asc_agents.evaluation.comparison import evaluate
-from asc_agents.learning.training import train
 from asc_agents.policy import Policy, run_episode
 from asc_agents.registry import make_policy
+from asc_agents.training.runs import train
 
 if TYPE_CHECKING:
     from asc_agents.learning.adapter import make_sb3_env

@@ -13,9 +13,9 @@ from asc_agents.heuristics.kurtosis import Kurtosis
 from asc_agents.heuristics.marginal import Greedy, MaxRegret
 from asc_agents.heuristics.planned import Nearest, Optimal, Price, Random, Strongest
 from asc_agents.heuristics.sampled_price import SampledPrice
-from asc_agents.learning.run_folder import BEST, RUN_FILE
-from asc_agents.learning.settings import is_online
 from asc_agents.policy import Policy, require_playable
+from asc_agents.training.run_folder import BEST, RUN_FILE
+from asc_agents.training.settings import is_online
 from asc_gym.envs.single import Observation
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario.utility import Utility

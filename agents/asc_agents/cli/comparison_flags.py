@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from asc_agents.evaluation.comparison import DEFAULT_EPISODES
-from asc_agents.learning.settings import EnvId
+from asc_agents.training.settings import EnvId
 from asc_gym.oracles.optimum import DEFAULT_TIME_LIMIT_S
 from asc_gym.scenario.quantities import Domain, checked_number
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from asc_agents.learning.settings import is_online
 from asc_agents.policy import Policy, require_playable
 from asc_agents.registry import NAMED, ByEnvironment, make_policy, seed_runs
+from asc_agents.training.settings import is_online
 from asc_gym import AscError, Scenario
 from asc_gym.oracles.scheduling import Scheduler
 from asc_gym.scenario.quantities import Domain, checked_number

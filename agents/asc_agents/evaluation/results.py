@@ -8,8 +8,8 @@ from typing import Any
 from asc_agents.evaluation.cases import Episode
 from asc_agents.evaluation.statistics import Summary, summarise
 from asc_agents.formats import latex_text, one_line
-from asc_agents.learning.run_folder import library_versions
-from asc_agents.learning.settings import is_online
+from asc_agents.training.run_folder import library_versions
+from asc_agents.training.settings import is_online
 
 FORMAT = 1
 

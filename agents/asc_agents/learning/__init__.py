@@ -1,1 +1,1 @@
-"""Networks, training and saved agents. Only this part of the project imports torch."""
+"""Networks, saved agents, and the policy class and adapter for Stable-Baselines3."""

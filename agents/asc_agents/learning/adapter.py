@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
-from asc_agents.learning.settings import is_online
+from asc_agents.training.settings import is_online
 from asc_gym.errors import AscError, require_known
 from asc_gym.tasks.offline import OfflineRules
 from asc_gym.tasks.online import OnlineRules

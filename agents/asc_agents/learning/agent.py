@@ -13,8 +13,8 @@ from torch import nn
 from asc_agents.learning.flat_network import FlatScorer
 from asc_agents.learning.network import LinkScorer
 from asc_agents.learning.online_network import StationScorer
-from asc_agents.learning.settings import is_online
 from asc_agents.policy import Policy
+from asc_agents.training.settings import is_online
 from asc_gym.envs.single import Observation
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario.quantities import Domain, checked_number

@@ -7,8 +7,8 @@ import numpy as np
 from torch import nn
 
 from asc_agents.learning.agent import masked_scores
-from asc_agents.learning.settings import Settings
 from asc_agents.seeds import validation_seeds
+from asc_agents.training.settings import Settings
 from asc_gym import Scenario, solve_optimal
 from asc_gym.tasks.episodes import Source
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from asc_agents.fingerprint import fingerprint
-from asc_agents.learning import run_folder
-from asc_agents.learning.settings import Settings
 from asc_agents.parallel import Workers
 from asc_agents.registry import locate_agent, seed_runs
 from asc_agents.seeds import validation_seeds
+from asc_agents.training import run_folder
+from asc_agents.training.settings import Settings
 from asc_gym.errors import AscError, require_known
 from asc_gym.storage import PathLike
 from asc_gym.tasks.episodes import Source, checked_source
@@ -76,7 +76,8 @@ def start_runs(
             plans[folder] = dataclasses.replace(run_folder.read_run(begun[0])[0] if begun else Settings(), **changes)
 
     with workers:
-        from asc_agents.learning import agent, algorithms, trainer
+        from asc_agents.learning import agent
+        from asc_agents.training import algorithms, trainer
 
         plans = {folder: algorithms.with_defaults(settings, source) for folder, settings in plans.items()}
         for other in set(seed_runs(out)) - set(plans):

@@ -14,10 +14,10 @@ from torch import nn
 from asc_agents.learning.adapter import Sb3Adapter
 from asc_agents.learning.agent import Agent, describe
 from asc_agents.learning.flat_network import FlatScorer
-from asc_agents.learning.mix import training_groups
 from asc_agents.learning.sb3_policy import SharedPolicy
-from asc_agents.learning.settings import Settings, is_online
 from asc_agents.seeds import validation_seeds
+from asc_agents.training.mix import training_groups
+from asc_agents.training.settings import Settings, is_online
 from asc_gym.errors import AscError
 from asc_gym.tasks.episodes import Source
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from asc_agents.learning.settings import Settings, is_online
+from asc_agents.training.settings import Settings, is_online
 from asc_gym import AscError, ScenarioGenerator
 from asc_gym.tasks.episodes import Source
 

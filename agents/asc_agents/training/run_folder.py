@@ -12,7 +12,7 @@ from typing import Any
 
 import filelock
 
-from asc_agents.learning.settings import Settings
+from asc_agents.training.settings import Settings
 from asc_gym.errors import AscError
 from asc_gym.storage import located, read_bytes, write_atomically
 from asc_gym.text import check_format, decode, parse_json

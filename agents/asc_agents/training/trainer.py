@@ -16,16 +16,16 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from asc_agents.learning import run_folder
 from asc_agents.learning.agent import DESCRIPTION_FILE, Agent, load_agent, write_tensors
-from asc_agents.learning.algorithms import Learner
-from asc_agents.learning.checkpoint import restore_checkpoint, save_checkpoint
-from asc_agents.learning.logs import Logs
-from asc_agents.learning.run_folder import BEST, CHECKPOINT, LATEST
-from asc_agents.learning.settings import Settings
-from asc_agents.learning.validation import Validation
 from asc_agents.parallel import torch_threads
 from asc_agents.seeds import training_seed
+from asc_agents.training import run_folder
+from asc_agents.training.algorithms import Learner
+from asc_agents.training.checkpoint import restore_checkpoint, save_checkpoint
+from asc_agents.training.logs import Logs
+from asc_agents.training.run_folder import BEST, CHECKPOINT, LATEST
+from asc_agents.training.settings import Settings
+from asc_agents.training.validation import Validation
 from asc_gym.storage import write_atomically
 from asc_gym.tasks.episodes import Source
 

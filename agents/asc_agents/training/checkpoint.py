@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from asc_agents.learning.agent import read_tensors, write_tensors
-from asc_agents.learning.run_folder import FORMAT
+from asc_agents.training.run_folder import FORMAT
 from asc_gym.errors import AscError
 from asc_gym.storage import located
 from asc_gym.text import check_format

@@ -1,0 +1,1 @@
+"""Settings, algorithms, runs, checkpoints and validation."""
