@@ -181,7 +181,7 @@ def test_a_changed_random_stream_is_detected(monkeypatch):
 
 
 def test_the_papers_experiments_run(workdir, monkeypatch):
-    from asc_agents.evaluation import paper
+    from asc_agents.paper import experiments as paper
 
     monkeypatch.setattr(paper, "AXES", paper.AXES | {"n_stations": (2, 3), "n_devices": (10, 20)})
     reproduce.main(["--quick", "--out", "paper", "--jobs", "1"])

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from asc_agents.cli.shell import WorkerFlags, command, parse, require_writable
-from asc_agents.evaluation.claims import claims_table
-from asc_agents.evaluation.paper import run_experiments
 from asc_agents.evaluation.sweep import write_sweep
+from asc_agents.paper.claims import claims_table
+from asc_agents.paper.experiments import run_experiments
 from asc_agents.parallel import Workers
 from asc_gym.storage import write_atomically
 
@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None) -> None:
     workers = Workers(options.workers.jobs, options.workers.scheduler)
     experiments = run_experiments(out, seeds, options.quick, time_limit_s, workers)
 
-    from asc_agents.evaluation.paper_figures import save_paper_figures
+    from asc_agents.paper.figures import save_paper_figures
 
     for name, points in experiments.sweeps.items():
         write_sweep(out / name, name, experiments.axes[name], points, {"time_limit_s": time_limit_s})

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from asc_agents.evaluation.paper import Experiments
 from asc_agents.evaluation.statistics import mean_with_interval
-from asc_agents.evaluation.theorems import concavity_failures, slack_energy_share
+from asc_agents.paper.experiments import Experiments
+from asc_agents.paper.theorems import concavity_failures, slack_energy_share
 
 _SCHEMES = ("Prop", "ARB", "NUA", "SC", "FSC", "TC")
 _ADAPTIVE, _RIGID = _SCHEMES[:3], _SCHEMES[3:]
