@@ -1,3 +1,4 @@
+import csv
 import subprocess
 import sys
 import time
@@ -64,3 +65,8 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.02)
+
+
+def rows(path):
+    with open(path, newline="") as file:
+        return list(csv.DictReader(file))

@@ -1,1 +1,1 @@
-"""Comparing policies: playing, statistics, reports, sweeps and the paper's experiments."""
+"""Comparing policies: playing, statistics, reports, sweeps and suites."""

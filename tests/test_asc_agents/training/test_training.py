@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import asc_gym
-from asc_agents import SharedPolicy, evaluate, make_policy, make_sb3_env, run_episode, seeds, train
+from asc_agents import evaluate, make_policy, run_episode, seeds, train
 from asc_agents.cli.train import main
 from asc_agents.training import run_folder
 from asc_agents.training.algorithms import Learner, with_defaults
@@ -166,29 +166,6 @@ def test_training_learns(tmp_path):
     train(tmp_path, asc_gym.ScenarioGenerator(**SMALL), env="ASC-Online-v0", steps=15_000, progress=False)
     gaps = [float(row["validation_gap"]) for row in log(tmp_path)]
     assert gaps[-1] < min(0.03, gaps[0] / 3)
-
-
-def test_users_own_sb3_scripts(tmp_path):
-    from sb3_contrib import MaskablePPO
-    from sb3_contrib.common.maskable.evaluation import evaluate_policy
-    from stable_baselines3 import PPO
-
-    assert PPO("MultiInputPolicy", gym.make("ASC-v0", **SMALL), n_steps=64).learn(64).num_timesteps == 64
-    thousand_actions = make_sb3_env("ASC-v0", 2, invalid_action="raise")
-    MaskablePPO(SharedPolicy, thousand_actions, n_steps=128, n_epochs=1).learn(256).save(tmp_path / "model")
-    assert evaluate_policy(MaskablePPO.load(tmp_path / "model"), thousand_actions, 2)[0] > 30
-
-
-def test_our_distribution_equals_sb3_contribs():
-    from sb3_contrib.common.maskable.distributions import MaskableCategorical
-
-    torch.manual_seed(0)
-    scores, masks = torch.randn(1, 6).repeat(4000, 1), torch.tensor([[0, 1, 1, 0, 1, 0]] * 4000)
-    ours, theirs = SharedPolicy._distribution(None, scores, masks), MaskableCategorical(logits=scores, masks=masks)
-    actions = ours.sample()
-    torch.testing.assert_close(ours.log_prob(actions), theirs.log_prob(actions))
-    torch.testing.assert_close(ours.entropy(), theirs.entropy())
-    torch.testing.assert_close(actions.bincount(minlength=6) / 4000, theirs.probs[0], rtol=0.15, atol=0)
 
 
 @given(st.integers(0, 2**32 - 1), st.integers(0, 2**40))

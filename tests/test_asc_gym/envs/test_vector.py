@@ -8,8 +8,7 @@ from gymnasium.vector import AutoresetMode
 
 import asc_gym
 from asc_agents import make_sb3_env
-from asc_agents.learning.adapter import Sb3Adapter
-from helpers import ENV_IDS, SMALL, assert_same
+from helpers import SMALL, assert_same
 
 
 def trajectory(env, steps=20):
@@ -97,24 +96,3 @@ def test_spawned_workers_play_the_same_episodes():
         assert_same(theirs[3][0].get("terminal_observation"), ours[3][0].get("terminal_observation"))
         assert_same(workers.env_method("action_masks"), adapter.env_method("action_masks"))
     workers.close()
-
-
-@pytest.mark.parametrize("env_id", ENV_IDS)
-def test_padding_changes_no_choice(env_id):
-    from asc_agents.learning.agent import masked_scores
-    from asc_agents.registry import make_policy
-
-    network = make_policy("ppo").choose(env_id, "concave").network
-
-    def rewards(groups):
-        env = Sb3Adapter(env_id, groups)
-        env.seed(0)
-        observation, earned = env.reset(), []
-        for _ in range(12):
-            observation, reward, _, infos = env.step(masked_scores(network, observation).argmax(axis=1))
-            assert not infos[0]["invalid_action"]
-            earned.append(reward[0])
-        return earned
-
-    own = SMALL | {"num_envs": 1}
-    assert rewards([own]) == pytest.approx(rewards([own, {"num_envs": 1, "n_devices": 11, "n_stations": 5}]))

@@ -1,0 +1,104 @@
+import copy
+import dataclasses
+import gc
+import pickle
+import tracemalloc
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from hypothesis import given
+
+import asc_gym
+from asc_gym import AscError
+from helpers import ENV_IDS, SMALL, assert_same, play_randomly, scenarios, seeds
+
+both = pytest.mark.parametrize("env_id", ENV_IDS)
+
+
+@both
+@pytest.mark.filterwarnings("error")
+def test_both_checkers_pass_without_warnings(env_id):
+    from stable_baselines3.common.env_checker import check_env as check_for_sb3
+
+    check_env(gym.make(env_id, **SMALL).unwrapped, skip_render_check=True)
+    check_for_sb3(gym.make(env_id, **SMALL))
+
+
+@both
+@given(scenarios(), seeds)
+def test_observations_stay_in_their_space(env_id, scenario, seed):
+    gains = scenario.channel_gain * (np.random.default_rng(seed).random(scenario.shape) < 0.7)
+    env = gym.make(env_id, scenario=dataclasses.replace(scenario, channel_gain=gains, side_m=None))
+    for observation, reward, info in play_randomly(env, seed, masked=False):
+        assert env.observation_space.contains(observation)
+        assert (type(reward), type(info["total_utility"]), type(info["invalid_action"])) == (float, float, bool)
+
+
+@both
+def test_returned_observations_never_change(env_id):
+    env = gym.make(env_id, **SMALL)
+    observation, _ = env.reset(seed=0)
+    kept, mask = copy.deepcopy(observation), env.unwrapped.action_masks()
+    play_randomly(env, 1)
+    assert_same(observation, kept)
+    assert mask.dtype == bool
+    assert mask.all()
+
+
+def test_invalid_actions():
+    env = gym.make("ASC-v0", **SMALL)
+    env.reset(seed=0)
+    assert not env.step(0)[4]["invalid_action"]
+    assert env.step(2)[4]["invalid_action"]
+    assert env.unwrapped.association[:3].tolist() == [0, 2, -1]
+    for action in (-1, 24, 1.5, "1", None):
+        with pytest.raises(AscError, match="from 0 to 23"):
+            env.step(action)
+    strict = gym.make("ASC-v0", invalid_action="raise", **SMALL)
+    strict.reset(seed=0)
+    strict.step(0)
+    with pytest.raises(AscError, match="already associated"):
+        strict.step(2)
+    play_randomly(strict, 0)
+    with pytest.raises(gym.error.ResetNeeded):
+        strict.step(0)
+
+
+@pytest.mark.parametrize(
+    ("env_id", "options", "complaint"),
+    [
+        ("ASC-v0", {"rewards": "sparse"}, "did you mean 'reward'"),
+        ("ASC-v0", {"reward": "spares"}, "did you mean 'sparse'"),
+        ("ASC-v0", {"scenario": "site.json"}, "load_scenario"),
+        ("ASC-v0", {"scenario": asc_gym.ScenarioGenerator(), "n_devices": 5}, "no effect"),
+        ("ASC-Online-v0", {"reward": "relaxed"}, "choose from marginal, priced, sparse"),
+    ],
+)
+def test_bad_options(env_id, options, complaint):
+    with pytest.raises(AscError, match=complaint):
+        gym.make(env_id, **options)
+
+
+@pytest.mark.parametrize("reward", ["marginal", "relaxed", "priced"])
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_continues_identically(reward, clone):
+    env = gym.make("ASC-v0", reward=reward, **SMALL)
+    env.reset(seed=0)
+    env.step(4)
+    twin = clone(env)
+    ours, theirs = ([*(e.step(action) for action in range(7)), e.reset(), e.step(1)] for e in (env, twin))
+    assert_same(ours, theirs)
+
+
+def test_memory_is_flat_over_a_thousand_episodes():
+    env = gym.make("ASC-v0", reward="priced", n_devices=3, n_stations=2)
+    play_randomly(env, 0)
+    tracemalloc.start()
+    for seed in range(1000):
+        play_randomly(env, seed)
+    gc.collect()
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < 200_000
