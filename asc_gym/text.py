@@ -1,15 +1,10 @@
-"""Bytes to text and text to JSON, for every reader."""
+"""Bytes to text, for every reader."""
 
 import codecs
 import json
-import re
 import unicodedata
-from typing import Any
 
-import numpy as np
-
-from asc_gym.errors import AscError, brief
-from asc_gym.scenario import limits
+from asc_gym.errors import AscError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,7 +15,6 @@ _MARKS = (
 _SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # In all of these, digits and separators are plain ASCII, so a wrong guess cannot change a number.
 _CODE_PAGES = [f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 874, 932, 936, 949, 950)]
-_JSON_STRING = re.compile(rb'"[^"]*+"')
 
 
 def decode(content: bytes) -> str:
@@ -56,49 +50,3 @@ def _decode_code_page(content: bytes, first_odd_byte: int) -> str:
 def normal_name(name: str) -> str:
     """A header without case, accents, spaces or punctuation."""
     return "".join(letter for letter in unicodedata.normalize("NFKD", name[:200]).casefold() if letter.isalnum())
-
-
-def parse_json(text: str) -> Any:
-    _check_json_size(text.encode(errors="replace"))
-    try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
-    except json.JSONDecodeError as error:
-        raise AscError(f"not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}") from None
-    except AscError:
-        raise
-    except (ValueError, RecursionError):
-        raise AscError("not usable JSON: a number is too long or the nesting too deep") from None
-
-
-def _check_json_size(content: bytes) -> None:
-    """Bound what the parser would allocate, from the punctuation alone."""
-    if content.count(b"[") + content.count(b"{") > limits.MAX_JSON_CONTAINERS:
-        raise AscError(f"the limit is {limits.MAX_JSON_CONTAINERS:,} lists and objects in one file")
-    if max(content.count(b","), content.count(b'"') // 2) > limits.MAX_JSON_VALUES:
-        raise AscError(f"the limit is {limits.MAX_JSON_VALUES:,} values in one file")
-    unescaped = content.replace(b"\\\\", b"").replace(b'\\"', b"")
-    marks = unescaped.translate(None, bytes(set(range(256)) - set(b'[]{}"'))).replace(b'""', b"")
-    brackets = np.frombuffer(_JSON_STRING.sub(b"", marks), np.uint8)
-    steps = np.isin(brackets, list(b"[{")).astype(np.int32) - np.isin(brackets, list(b"]}"))
-    if steps.cumsum().max(initial=0) > limits.MAX_JSON_DEPTH:
-        raise AscError(f"the nesting is deeper than the limit of {limits.MAX_JSON_DEPTH} levels")
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in fields:
-            raise AscError(f"the field {brief(key)} appears twice in one object")
-        fields[key] = value
-    return fields
-
-
-def check_format(document: Any, kind: str, newest: int) -> None:
-    """Every stored file says which version of its format it uses."""
-    if not isinstance(document, dict) or "format" not in document:
-        raise AscError(f'not {kind}: it should be a JSON object with a "format" field')
-    version = document["format"]
-    if type(version) not in (int, float) or not version >= 1 or version % 1:
-        raise AscError(f"format must be a whole number, 1 or more, not {brief(version)}")
-    if version > newest:
-        raise AscError(f"format {brief(version)} is newer than this release reads (up to {newest}); upgrade asc-gym")

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from asc_gym.documents import parse_json
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.readers.tables import Table, read_table
 from asc_gym.scenario import limits
 from asc_gym.scenario.quantities import DOMAINS, Domain
 from asc_gym.storage import PathLike, located, read_bytes
-from asc_gym.text import decode, normal_name, parse_json
+from asc_gym.text import decode, normal_name
 
 LATITUDE, LONGITUDE = Domain(-90, 90), Domain(-180, 180)
 _DEGREE_SUFFIXES = ("", "deg", "degrees", "dd", "wgs84")

@@ -6,13 +6,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from asc_gym.documents import MAX_JSON_CONTAINERS, MAX_JSON_VALUES, read_document
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.scenario import limits
 from asc_gym.scenario.applications import Application, FittedApplication, MeasuredApplication
 from asc_gym.scenario.model import Devices, Scenario, Stations
 from asc_gym.scenario.records import Columns
-from asc_gym.storage import PathLike, located, read_bytes, write_atomically
-from asc_gym.text import check_format, decode, parse_json
+from asc_gym.storage import PathLike, located, write_atomically
 
 FORMAT = 1
 _NUMBERS = ("rb_bandwidth_hz", "max_delay_s", "noise_power_w")
@@ -21,8 +21,7 @@ _Table = TypeVar("_Table", bound=Columns)
 
 def load_scenario(path: PathLike) -> Scenario:
     with located(path):
-        document = parse_json(decode(read_bytes(path, limits.MAX_JSON_FILE_BYTES)))
-        check_format(document, "a scenario file", FORMAT)
+        document = read_document(path, limits.MAX_JSON_FILE_BYTES, "a scenario file", FORMAT)
         fields = _fields({"side_m": None} | document, ("format", *Scenario.__dataclass_fields__))
         del fields["format"]
         fields["stations"] = _table(Stations, "stations", fields["stations"], limits.MAX_STATIONS)
@@ -55,9 +54,7 @@ def save_scenario(scenario: Scenario, path: PathLike) -> None:
     lines = [f' "{name}": {json.dumps(value)}' for name, value in document.items()]
     lines += [f' "{name}": [\n  ' + ",\n  ".join(map(json.dumps, rows)) + "\n ]" for name, rows in lists.items()]
     text = "{\n" + ",\n".join(lines) + "\n}\n"
-    too_many = (
-        text.count(",") > limits.MAX_JSON_VALUES or text.count("{") + text.count("[") > limits.MAX_JSON_CONTAINERS
-    )
+    too_many = text.count(",") > MAX_JSON_VALUES or text.count("{") + text.count("[") > MAX_JSON_CONTAINERS
     if len(text) > limits.MAX_JSON_FILE_BYTES or too_many:
         raise AscError(f"{path}: the scenario is beyond the limits of a file; keep its seed or its .npy gains instead")
     write_atomically(path, text)

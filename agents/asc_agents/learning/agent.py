@@ -15,12 +15,12 @@ from asc_agents.learning.network import LinkScorer
 from asc_agents.learning.online_network import StationScorer
 from asc_agents.policy import Policy
 from asc_agents.training.settings import is_online
+from asc_gym.documents import parse_json, read_document
 from asc_gym.envs.single import Observation
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario.quantities import Domain, checked_number
-from asc_gym.storage import located, read_bytes, write_atomically
+from asc_gym.storage import located, write_atomically
 from asc_gym.tasks import offline, online
-from asc_gym.text import check_format, decode, parse_json
 
 FORMAT = 1
 DESCRIPTION_FILE = "agent.json"
@@ -89,7 +89,7 @@ def describe(env_id: str, network: str, sizes: Mapping[str, int], **more: Any) -
 
 def load_agent(weights_path: Path) -> Agent:
     with located(description_path := weights_path.with_name(DESCRIPTION_FILE)):
-        description = parse_json(decode(read_bytes(description_path, _MAX_DESCRIPTION_BYTES)))
+        description = read_document(description_path, _MAX_DESCRIPTION_BYTES, "an agent's description", FORMAT)
         _check_description(description)
     weights, _ = read_tensors(weights_path)
     with located(weights_path):
@@ -104,7 +104,6 @@ def load_agent(weights_path: Path) -> Agent:
 
 
 def _check_description(description: Any) -> None:
-    check_format(description, "an agent's description", FORMAT)
     require_known("environment", description.get("env"), _OBSERVATIONS)
     require_known(
         "network", description.get("network"), ("mlp", "stations" if is_online(description["env"]) else "links")

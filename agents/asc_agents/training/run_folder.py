@@ -13,9 +13,9 @@ from typing import Any
 import filelock
 
 from asc_agents.training.settings import Settings
+from asc_gym.documents import read_document
 from asc_gym.errors import AscError
-from asc_gym.storage import located, read_bytes, write_atomically
-from asc_gym.text import check_format, decode, parse_json
+from asc_gym.storage import located, write_atomically
 
 FORMAT = 1
 RUN_FILE, BEST, LATEST, CHECKPOINT = "run.json", "best.safetensors", "latest.safetensors", "checkpoint.safetensors"
@@ -75,8 +75,7 @@ def write_run(folder: Path, settings: Settings, scenario: dict[str, Any]) -> Non
 def read_run(folder: Path) -> tuple[Settings, dict[str, Any]]:
     """The run's settings, and what it noted of its scenario distribution."""
     with located(folder / RUN_FILE):
-        record = parse_json(decode(read_bytes(folder / RUN_FILE, 2**20)))
-        check_format(record, "a run's configuration", FORMAT)
+        record = read_document(folder / RUN_FILE, 2**20, "a run's configuration", FORMAT)
         try:
             return Settings(**record["settings"]), {
                 "fingerprint": record["scenario"]["fingerprint"],
