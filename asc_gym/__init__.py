@@ -1,10 +1,9 @@
 """User association in adaptive semantic communication, as Gymnasium environments with exact oracles.
 
-Importing this package registers ASC-v0 and ASC-Online-v0. The names in `__all__` are the public interface.
+Importing this package registers the environments. The names in `__all__` are the public interface.
 """
 
-import gymnasium
-
+from asc_gym.envs.registration import register_all
 from asc_gym.errors import AscError
 from asc_gym.oracles.allocation import allocate_blocks
 from asc_gym.oracles.feasibility import check_feasible
@@ -19,7 +18,7 @@ from asc_gym.scenario.files import load_scenario, save_scenario
 from asc_gym.scenario.generator import ScenarioGenerator, generate_scenario
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.model import Devices, Scenario, Stations
-from asc_gym.tasks.observations import split_observation
+from asc_gym.tasks.table import split_observation
 
 __all__ = [
     "AscError",
@@ -45,11 +44,4 @@ __all__ = [
     "utility_table",
 ]
 
-gymnasium.register(
-    "ASC-v0", entry_point="asc_gym.envs.single:AscEnv", vector_entry_point="asc_gym.envs.vector:AscVectorEnv"
-)
-gymnasium.register(
-    "ASC-Online-v0",
-    entry_point="asc_gym.envs.single:AscOnlineEnv",
-    vector_entry_point="asc_gym.envs.vector:AscOnlineVectorEnv",
-)
+register_all()

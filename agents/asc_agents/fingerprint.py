@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from asc_gym import Scenario
-from asc_gym.scenario.utility import to_utility
+from asc_gym.scenario import to_utility
 
 
 def fingerprint(scenario: Scenario, exact: bool = False) -> str:

@@ -9,8 +9,8 @@ import joblib
 from tqdm import tqdm
 
 from asc_gym.errors import AscError
-from asc_gym.oracles.threads import thread_count
-from asc_gym.scenario.quantities import Domain, checked_number
+from asc_gym.oracles import thread_count
+from asc_gym.scenario import Domain, checked_number
 
 _CONNECT_S, _FIRST_WORKER_S = 4, 20
 

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from asc_gym import AscError, Solution
-from asc_gym.envs.single import AscEnv, Observation
+from asc_gym.envs import AscEnv, Observation
 
 _POLICY_STREAM = 1  # keeps a policy's random numbers apart from those of the scenario
 

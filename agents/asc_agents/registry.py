@@ -12,16 +12,13 @@ from pathlib import Path
 from asc_agents.heuristics.kurtosis import Kurtosis
 from asc_agents.heuristics.marginal import Greedy, MaxRegret
 from asc_agents.heuristics.planned import Nearest, Optimal, Price, Random, Strongest
-from asc_agents.heuristics.sampled_price import SampledPrice
+from asc_agents.learning.files import locate_agent, weights_in
 from asc_agents.policy import Policy, require_playable
-from asc_agents.training.run_folder import BEST, RUN_FILE
-from asc_agents.training.settings import is_online
-from asc_gym.envs.single import Observation
+from asc_agents.tasks import task_of
+from asc_gym.envs import Observation
 from asc_gym.errors import AscError, require_known
-from asc_gym.scenario.utility import Utility
+from asc_gym.scenario import Utility
 from asc_gym.storage import PathLike
-
-PRETRAINED = Path(__file__).parent / "pretrained"
 
 
 class ByEnvironment(Policy):
@@ -40,7 +37,7 @@ class ByEnvironment(Policy):
 
 
 def _price(env_id: str, utility: Utility) -> Policy:
-    return SampledPrice() if is_online(env_id) else Price()
+    return task_of(env_id).own_policies.get("price", Price)()
 
 
 def _shipped(env_id: str, utility: Utility) -> Policy:
@@ -82,7 +79,7 @@ def make_policy(name: PathLike) -> Policy:
         return _imported(name)
     if os.sep not in name and "/" not in name and not os.path.exists(name):
         require_known("policy", name, (*NAMED, "a run's folder", "module:name"))
-    weights = _weights_in(Path(name))
+    weights = weights_in(Path(name))
     from asc_agents.learning.agent import load_agent
 
     return load_agent(weights)
@@ -90,31 +87,6 @@ def make_policy(name: PathLike) -> Policy:
 
 def is_import_path(name: str) -> bool:
     return re.fullmatch(r"\w+(\.\w+)*:\w+", name) is not None and not os.path.exists(name)
-
-
-def locate_agent(name: str, env_id: str, utility: Utility) -> Path:
-    """The weights of a run, or for "ppo" those of the shipped agent. A user's utility function gets the concave one."""
-    if name != "ppo":
-        return _weights_in(Path(name))
-    kind = "general" if utility == "general" else "concave"
-    return PRETRAINED / (f"online-{kind}" if is_online(env_id) else kind) / BEST
-
-
-def seed_runs(folder: Path) -> list[Path]:
-    """The runs that `train.py --seeds` made in `folder`."""
-    runs = [path.parent for path in folder.glob(f"seed-*/{RUN_FILE}")]
-    return sorted(runs, key=lambda run: (len(run.name), run.name))
-
-
-def _weights_in(path: Path) -> Path:
-    for candidate in (path / BEST, path, path.parent / f"{path.name}.safetensors"):
-        if candidate.suffix == ".safetensors" and os.path.isfile(candidate):
-            return candidate
-    if not os.path.exists(path):
-        raise AscError(f"{path}: no such run or weights file")
-    if runs := seed_runs(path):
-        raise AscError(f"{path} holds {len(runs)} runs; choose one, such as {runs[0]}")
-    raise AscError(f"{path} is neither a .safetensors file nor a run's folder with {BEST}")
 
 
 def _imported(name: str) -> Policy:

@@ -1,6 +1,6 @@
 """Seed streams for test, validation and training scenarios. They are disjoint ranges of integers."""
 
-from asc_gym.scenario.quantities import Domain, checked_number
+from asc_gym.scenario import Domain, checked_number
 
 TEST_SEEDS = Domain(0, 2**64 - 1, whole=True)
 RUN_SEEDS = Domain(0, 2**32 - 1, whole=True)

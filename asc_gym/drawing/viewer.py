@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from asc_gym.drawing.text import as_text
 from asc_gym.errors import require_known
 from asc_gym.oracles.solution import Solution
-from asc_gym.tasks.episodes import RENDER_MODES
 
+RENDER_MODES = ["human", "rgb_array", "ansi"]
 _FIGURE: dict[str, Any] = {"figsize": (6.4, 5.6), "dpi": 100}
 
 
@@ -18,14 +19,14 @@ class Viewer:
         self._mode, self._pause_s = mode, 1 / frames_per_second
         self._figure: Any = None
 
-    def render(self, solution: Solution, online: bool) -> np.ndarray | str | None:
+    def render(self, solution: Solution, hide_future: bool) -> np.ndarray | str | None:
         if self._mode == "ansi":
-            return _as_text(solution)
+            return as_text(solution)
         from asc_gym.drawing.map import draw_map
 
         if self._figure is None:
             self._figure = self._new_figure()
-        draw_map(self._figure, solution, hide_future=online)
+        draw_map(self._figure, solution, hide_future)
         if self._mode == "human":
             self._figure.canvas.draw_idle()
             self._figure.canvas.start_event_loop(self._pause_s)
@@ -55,18 +56,3 @@ class Viewer:
     def __getstate__(self) -> dict[str, Any]:
         """A copy of the environment opens a figure of its own."""
         return vars(self) | {"_figure": None}
-
-
-def _as_text(solution: Solution) -> str:
-    done = np.count_nonzero(solution.association >= 0)
-    lines = [
-        f"{done} of {len(solution.association)} WDs associated, total utility {solution.total_utility:.3f}",
-        "SBS   WDs  served      RBs   utility",
-    ]
-    for station, capacity in enumerate(solution.scenario.stations.resource_blocks):
-        members = solution.association == station
-        utilities, blocks = solution.utilities[members], f"{solution.blocks[members].sum()}/{capacity}"
-        lines.append(
-            f"{station:3d} {len(utilities):5d} {np.count_nonzero(utilities):7d} {blocks:>8} {utilities.sum():9.3f}"
-        )
-    return "\n".join(lines) + "\n"

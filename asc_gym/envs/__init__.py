@@ -1,1 +1,8 @@
-"""The Gymnasium interfaces, single and vector."""
+"""The Gymnasium interfaces, single and vector. They know no task by name.
+
+`__all__` is what asc_agents may use beyond the public interface.
+"""
+
+from asc_gym.envs.single import AscEnv, Observation
+
+__all__ = ["AscEnv", "Observation"]

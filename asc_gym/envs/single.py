@@ -1,32 +1,25 @@
 """The environments behind `gym.make`."""
 
 import operator
-from typing import Any, ClassVar
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from asc_gym.drawing.viewer import Viewer
+from asc_gym.drawing.viewer import RENDER_MODES, Viewer
 from asc_gym.errors import AscError, brief
 from asc_gym.oracles.compiled import read_only
-from asc_gym.oracles.solution import Solution, solution_for
+from asc_gym.oracles.solution import Solution
 from asc_gym.oracles.threads import thread_count
 from asc_gym.scenario.model import Scenario
-from asc_gym.tasks.episodes import RENDER_MODES, Episodes
-from asc_gym.tasks.offline import OfflineRules
-from asc_gym.tasks.online import OnlineRules
+from asc_gym.tasks.episodes import Episodes
+from asc_gym.tasks.table import rules_of
 
 Observation = dict[str, np.ndarray]
 
 
 class AscEnv(gym.Env):
-    """ASC-v0: associate N devices with M stations, one device per step, with the whole scenario in view.
-
-    Observation: a Dict of flat arrays, `devices` (N x 5), `stations` (M x 16), `links` (N x M x 16) and
-        `action_mask` (N x M). `asc_gym.split_observation` names their columns.
-    Action: `device * M + station`. One that names an associated device goes to the first waiting device instead.
-    Reward: by default, the change in total utility under exact scheduling and RB allocation.
-    Termination: after exactly N steps.
+    """One episode at a time of any task. The task's rules, in `asc_gym.tasks`, say what is seen, done and rewarded.
 
     Options:
         scenario: a Scenario to play at each reset, a ScenarioGenerator, or a list from which each reset picks one.
@@ -36,26 +29,23 @@ class AscEnv(gym.Env):
         threads: how many compute the utility table; None for every core.
         render_mode: "human", "rgb_array" or "ansi".
         Any field of ScenarioGenerator, such as n_devices, n_stations or utility.
-
-    Example:
-        env = gym.make("asc_gym:ASC-v0", n_devices=40, n_stations=4)
-        observation, info = env.reset(seed=0)
-        action = env.action_space.sample(observation["action_mask"])
-        observation, reward, terminated, truncated, info = env.step(action)
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012
-    env_id: ClassVar[str] = "ASC-v0"
-    online: ClassVar[bool] = False
+    env_id = "ASC-v0"
 
-    def __init__(self, *, render_mode: str | None = None, threads: int | None = 1, **options: Any) -> None:
+    def __init__(
+        self, *, env_id: str | None = None, render_mode: str | None = None, threads: int | None = 1, **options: Any
+    ) -> None:
+        self.env_id = env_id or self.env_id
         self._viewer = Viewer(render_mode, self.metadata["render_fps"])
         self._threads = thread_count(threads)
-        self._episodes = Episodes(OnlineRules if self.online else OfflineRules, 1, **options)
+        self._episodes = Episodes(rules_of(self.env_id), 1, **options)
         self._actions = np.zeros(1, np.int64)
         self.render_mode = render_mode
         self.n_devices, self.n_stations = self._episodes.shape
         self.scheme = self._episodes.scheme
+        self.online = self._episodes.rules.hides_future
         self.observation_space: gym.spaces.Dict = self._episodes.rules.observation_space
         self.action_space = self._episodes.rules.action_space
 
@@ -96,12 +86,13 @@ class AscEnv(gym.Env):
         """True for each valid action. sb3-contrib looks for this method."""
         return self._episodes.array("action_mask")[0] != 0
 
+    def action_for(self, device: int, station: int) -> int:
+        """The action that joins a waiting device to a station. Online, that must be the arriving device."""
+        return int(self._episodes.rules.action(device, station, self.n_stations))
+
     @property
     def scenario(self) -> Scenario:
-        scenario = self._episodes.scenarios[0]
-        if scenario is None:
-            raise gym.error.ResetNeeded("there is no scenario before the first reset")
-        return scenario
+        return self._episodes.scenario(0)
 
     @property
     def table(self) -> np.ndarray:
@@ -120,7 +111,7 @@ class AscEnv(gym.Env):
 
     def solution(self, allocation: str = "exact") -> Solution:
         """The plan for the devices associated so far."""
-        return solution_for(self.scenario, self.table, self.association, self.scheme, allocation)
+        return self._episodes.solution(0, allocation)
 
     def render(self) -> Any:
         return self._viewer.render(self.solution(), self.online) if self.render_mode else None
@@ -130,14 +121,6 @@ class AscEnv(gym.Env):
 
 
 class AscOnlineEnv(AscEnv):
-    """ASC-Online-v0: devices arrive in the scenario's order, and each is associated for good before the next is seen.
-
-    Observation: a Dict of flat arrays, `arrival` (6), `stations` (M x 17), `links` (M x 15) and `action_mask` (M, all
-        ones). Nothing in it, or in `info`, depends on a later device.
-    Action: the arriving device's station.
-    Reward, termination and options: as in `AscEnv`, without the "relaxed" reward. The "priced" reward is computed in
-        hindsight, so it is for training only. `scenario`, `table` and `gains` cover later devices too.
-    """
+    """An entry point that users' stored specs name."""
 
     env_id = "ASC-Online-v0"
-    online = True

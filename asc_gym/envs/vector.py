@@ -1,7 +1,7 @@
 """The environments behind `gym.make_vec`."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -10,14 +10,12 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from asc_gym.drawing.viewer import Viewer
-from asc_gym.envs.single import AscEnv, Observation
+from asc_gym.envs.single import AscEnv, AscOnlineEnv, Observation
 from asc_gym.errors import AscError, brief, require_known
-from asc_gym.oracles.solution import Solution, solution_for
 from asc_gym.oracles.threads import run_in_slices, thread_count
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.tasks.episodes import Episodes
-from asc_gym.tasks.offline import OfflineRules
-from asc_gym.tasks.online import OnlineRules
+from asc_gym.tasks.table import rules_of
 
 # Handing a slice to another thread takes about as long as stepping this many links.
 _LINKS_PER_THREAD = 10_000
@@ -30,12 +28,13 @@ class AscVectorEnv(gym.vector.VectorEnv):
     """
 
     metadata: dict[str, Any] = AscEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
-    online: ClassVar[bool] = False
+    env_id = AscEnv.env_id
 
     def __init__(
         self,
         num_envs: int = 1,
         *,
+        env_id: str | None = None,
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         threads: int | None = None,
@@ -48,7 +47,9 @@ class AscVectorEnv(gym.vector.VectorEnv):
         self.metadata = self.metadata | {"autoreset_mode": self._mode}
         self.render_mode = render_mode
         self._viewer = Viewer(render_mode, self.metadata["render_fps"])
-        self._episodes = Episodes(OnlineRules if self.online else OfflineRules, self.num_envs, **options)
+        self.env_id = env_id or self.env_id
+        self._episodes = Episodes(rules_of(self.env_id), self.num_envs, **options)
+        self.online = self._episodes.rules.hides_future
         self.n_devices, self.n_stations = self._episodes.shape
         self._threads = thread_count(threads)
         self._step_threads = min(
@@ -108,16 +109,10 @@ class AscVectorEnv(gym.vector.VectorEnv):
         if self.render_mode is None:
             return None
         shown = 1 if self.render_mode == "human" else self.num_envs
-        return tuple(self._viewer.render(self._solution(slot), self.online) for slot in range(shown))
+        return tuple(self._viewer.render(self._episodes.solution(slot), self.online) for slot in range(shown))
 
     def close_extras(self, **kwargs: Any) -> None:
         self._viewer.close()
-
-    def _solution(self, slot: int) -> Solution:
-        episodes, scenario = self._episodes, self._episodes.scenarios[slot]
-        if scenario is None:
-            raise gym.error.ResetNeeded("there is no scenario before the first reset")
-        return solution_for(scenario, episodes.state.table[slot], episodes.state.association[slot], episodes.scheme)
 
     def _checked(self, actions: Any) -> np.ndarray:
         array, limit = np.asarray(actions), self._episodes.n_actions
@@ -172,6 +167,6 @@ class AscVectorEnv(gym.vector.VectorEnv):
 
 
 class AscOnlineVectorEnv(AscVectorEnv):
-    """`num_envs` copies of `AscOnlineEnv`."""
+    """An entry point that users' stored specs name."""
 
-    online = True
+    env_id = AscOnlineEnv.env_id

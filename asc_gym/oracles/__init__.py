@@ -1,1 +1,30 @@
-"""Exact solvers for scheduling, RB allocation, prices and the optimum. Nothing here knows of Gymnasium."""
+"""Scheduling, RB allocation, prices, the optimum and the feasibility check.
+
+`__all__` is what asc_agents may use beyond the public interface.
+"""
+
+from asc_gym.oracles.allocation import method_number
+from asc_gym.oracles.compiled import kernel
+from asc_gym.oracles.optimum import DEFAULT_TIME_LIMIT_S, TIME_LIMITS, Optimum, optimum_for
+from asc_gym.oracles.prices import solve_prices
+from asc_gym.oracles.relaxation import Relaxation, removal_losses
+from asc_gym.oracles.scheduling import Scheduler
+from asc_gym.oracles.solution import solution_for
+from asc_gym.oracles.threads import thread_count
+from asc_gym.oracles.vector_math import exp
+
+__all__ = [
+    "DEFAULT_TIME_LIMIT_S",
+    "TIME_LIMITS",
+    "Optimum",
+    "Relaxation",
+    "Scheduler",
+    "exp",
+    "kernel",
+    "method_number",
+    "optimum_for",
+    "removal_losses",
+    "solution_for",
+    "solve_prices",
+    "thread_count",
+]

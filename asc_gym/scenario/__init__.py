@@ -1,1 +1,26 @@
-"""The data model, its limits, the generator and our own file format."""
+"""The data model, its limits, the generator and our own file format.
+
+`__all__` is what asc_agents may use beyond the public interface.
+"""
+
+from asc_gym.scenario.generator import Source, checked_source, modelled_gains
+from asc_gym.scenario.limits import MAX_DEVICES, MAX_TABLE_ENTRIES
+from asc_gym.scenario.model import distances_m, service_area
+from asc_gym.scenario.parameters import Parameters
+from asc_gym.scenario.quantities import Domain, checked_number
+from asc_gym.scenario.utility import Utility, to_utility
+
+__all__ = [
+    "MAX_DEVICES",
+    "MAX_TABLE_ENTRIES",
+    "Domain",
+    "Parameters",
+    "Source",
+    "Utility",
+    "checked_number",
+    "checked_source",
+    "distances_m",
+    "modelled_gains",
+    "service_area",
+    "to_utility",
+]

@@ -140,6 +140,18 @@ class ScenarioGenerator(Parameters):
         return np.where(rng.random(count) < self.hotspot_share, reflected, positions)
 
 
+Source = Scenario | ScenarioGenerator
+
+
+def checked_source(source: object) -> Source:
+    """None stands for the paper's distribution."""
+    if not isinstance(source, Source | None):
+        raise AscError(
+            f"scenario must be a Scenario (load_scenario reads a file) or a ScenarioGenerator, not {brief(source)}"
+        )
+    return source or ScenarioGenerator()
+
+
 def modelled_gains(channel: Parameters, distance_m: np.ndarray, shadowing: np.ndarray) -> np.ndarray:
     """Linear gains from path loss and standard normal `shadowing`. A channel never amplifies."""
     decades = np.log10(np.maximum(distance_m, channel.min_distance_m) / 1000)

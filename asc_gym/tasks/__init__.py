@@ -1,1 +1,10 @@
-"""Each task's rule, observation and rewards."""
+"""Each task's rule, observation and rewards, and the table of ids.
+
+`__all__` is what asc_agents may use beyond the public interface.
+"""
+
+from asc_gym.tasks import features, offline, online
+from asc_gym.tasks.rules import axis_lengths
+from asc_gym.tasks.table import RULES, id_of_observation, rules_of
+
+__all__ = ["RULES", "axis_lengths", "features", "id_of_observation", "offline", "online", "rules_of"]

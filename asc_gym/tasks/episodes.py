@@ -1,29 +1,28 @@
-"""A batch of episodes. A single environment is a batch of one, so all four environments share every rule."""
+"""A batch of episodes. A single environment is a batch of one, so all environments share every rule."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 
-from asc_gym.errors import AscError, brief, require_known
+from asc_gym.errors import AscError, require_known
 from asc_gym.oracles.scheduling import SCHEMES, Scheduler
-from asc_gym.scenario.generator import ScenarioGenerator, make_generator
+from asc_gym.oracles.solution import Solution, solution_for
+from asc_gym.scenario.generator import Source, checked_source, make_generator
 from asc_gym.scenario.limits import MAX_TABLE_ENTRIES
 from asc_gym.scenario.model import Scenario
 from asc_gym.tasks import state
-from asc_gym.tasks.offline import OfflineRules
-from asc_gym.tasks.online import OnlineRules
 from asc_gym.tasks.rewards import REWARDS
+from asc_gym.tasks.rules import Rules
 
-Source = Scenario | ScenarioGenerator
-RENDER_MODES = ["human", "rgb_array", "ansi"]
 _ENV_OPTIONS = ("scenario", "reward", "scheme", "invalid_action", "threads", "render_mode")
 
 
 class Episodes:
     def __init__(
         self,
-        rules: type[OfflineRules | OnlineRules],
+        rules: type[Rules],
         slots: int,
         scenario: Source | Sequence[Source] | None = None,
         reward: str = "marginal",
@@ -78,6 +77,16 @@ class Episodes:
         previous, self._potentials = self._potentials, self._reward.potentials(self.state)
         return self._potentials - previous
 
+    def scenario(self, slot: int) -> Scenario:
+        scenario = self.scenarios[slot]
+        if scenario is None:
+            raise ResetNeeded("there is no scenario before the first reset")
+        return scenario
+
+    def solution(self, slot: int, allocation: str = "exact") -> Solution:
+        table, association = self.state.table[slot], self.state.association[slot]
+        return solution_for(self.scenario(slot), table, association, self.scheme, allocation)
+
     def array(self, key: str) -> np.ndarray:
         """A live view of one part of the observation, with a flat row per slot."""
         return getattr(self.rules.arrays, key).reshape(len(self.scenarios), -1)
@@ -93,12 +102,3 @@ def _sources(scenario: Source | Sequence[Source] | None, generator_options: dict
     if len({source.shape for source in sources}) > 1:
         raise AscError("the scenarios of one environment must have the same numbers of devices and stations")
     return sources
-
-
-def checked_source(source: object) -> Source:
-    """None stands for the paper's distribution."""
-    if not isinstance(source, Source | None):
-        raise AscError(
-            f"scenario must be a Scenario (load_scenario reads a file) or a ScenarioGenerator, not {brief(source)}"
-        )
-    return source or ScenarioGenerator()

@@ -1,11 +1,10 @@
-"""What the observations of both environments share. docs/environment.md defines each feature.
+"""What the observations of all tasks share. docs/environment.md defines each feature.
 
 Utilities are divided by the scenario's `utility_scale`, and counts are squashed by x / (x + h). So every feature is
 bounded, and none depends on N or M for its scale.
 """
 
 import numpy as np
-from gymnasium import spaces
 
 from asc_gym.oracles.compiled import inlined
 from asc_gym.oracles.vector_math import LN2, log1p
@@ -21,12 +20,6 @@ STATION_FEATURES = ("x", "y", "blocks", "load", "value", *(f"last_{count}" for c
 X, Y, BLOCKS, LOAD, VALUE, FIRST_LAST = range(6)
 
 BLOCKS_HALF, GAIN_BLOCKS_HALF, SIGNAL_HALF = 20.0, 8.0, 4.0
-
-
-def box(count: int, features: tuple[str, ...]) -> spaces.Box:
-    """`count` rows of features, flattened: Stable-Baselines3 takes any other shape for an image."""
-    low = np.array([-1 if name == "advantage" else 0 for name in features], np.float32)
-    return spaces.Box(np.tile(low, count), np.ones(count * len(features), np.float32))
 
 
 def positions(scenario: Scenario, sites: Stations | Devices) -> np.ndarray:

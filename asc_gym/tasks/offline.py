@@ -1,14 +1,14 @@
 """ASC-v0's rules: the whole scenario is visible, and an action names a device and a station."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-from gymnasium import spaces
 
 from asc_gym.oracles.compiled import inlined, kernel, prefetch
 from asc_gym.scenario.model import Scenario
 from asc_gym.tasks import features
 from asc_gym.tasks.features import describe_gain, describe_link, describe_station, scaled, squash, two_best
+from asc_gym.tasks.rules import Part, Rules
 from asc_gym.tasks.state import WAITING, State, associate
 
 DEVICE_FEATURES = ("x", "y", "waiting", "best_gain", "second_gain")
@@ -28,17 +28,32 @@ class _Arrays(NamedTuple):
     demand: np.ndarray  # (B, M): waiting devices whose best gain is here
 
 
-class OfflineRules:
+class OfflineRules(Rules):
+    """ASC-v0: associate N devices with M stations, one device per step, with the whole scenario in view.
+
+    Observation: a Dict of flat arrays, `devices` (N x 5), `stations` (M x 16), `links` (N x M x 16) and
+        `action_mask` (N x M). `asc_gym.split_observation` names their columns.
+    Action: `device * M + station`. One that names an associated device goes to the first waiting device instead.
+    Reward: by default, the change in total utility under exact scheduling and RB allocation.
+    Termination: after exactly N steps.
+
+    Example:
+        env = gym.make("asc_gym:ASC-v0", n_devices=40, n_stations=4)
+        observation, info = env.reset(seed=0)
+        action = env.action_space.sample(observation["action_mask"])
+        observation, reward, terminated, truncated, info = env.step(action)
+    """
+
     rewards = ("marginal", "relaxed", "priced", "sparse")
+    action_axes = ("device", "station")
+    parts: ClassVar = {
+        "devices": Part(("device",), DEVICE_FEATURES),
+        "stations": Part(("station",), STATION_FEATURES),
+        "links": Part(("device", "station"), LINK_FEATURES),
+    }
 
     def __init__(self, slots: int, n_devices: int, n_stations: int) -> None:
-        self.action_space = spaces.Discrete(n_devices * n_stations)
-        self.observation_space = spaces.Dict(
-            action_mask=spaces.MultiBinary(n_devices * n_stations),
-            devices=features.box(n_devices, DEVICE_FEATURES),
-            links=features.box(n_devices * n_stations, LINK_FEATURES),
-            stations=features.box(n_stations, STATION_FEATURES),
-        )
+        super().__init__(slots, n_devices, n_stations)
         self.arrays = _Arrays(
             np.zeros((slots, n_devices, len(DEVICE_FEATURES)), np.float32),
             np.zeros((slots, n_stations, len(STATION_FEATURES)), np.float32),

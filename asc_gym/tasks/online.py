@@ -1,14 +1,14 @@
 """ASC-Online-v0's rules: only the arriving device is visible, and an action names its station."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-from gymnasium import spaces
 
 from asc_gym.oracles.compiled import kernel
 from asc_gym.scenario.model import Scenario, service_area
 from asc_gym.tasks import features
 from asc_gym.tasks.features import LINK_FEATURES, describe_gain, describe_link, describe_station, squash, two_best
+from asc_gym.tasks.rules import Part, Rules
 from asc_gym.tasks.state import State, associate
 
 STATION_FEATURES = (*features.STATION_FEATURES, "seen_strongest", "seen_utility")
@@ -30,17 +30,33 @@ class _Arrays(NamedTuple):
     seen: np.ndarray  # (B, M, 2): over the arrivals so far, how many were strongest here, and their utility_4
 
 
-class OnlineRules:
+class OnlineRules(Rules):
+    """ASC-Online-v0: devices arrive in the scenario's order, and each is associated for good before the next is seen.
+
+    Observation: a Dict of flat arrays, `arrival` (6), `stations` (M x 17), `links` (M x 15) and `action_mask` (M, all
+        ones). Nothing in it, or in `info`, depends on a later device.
+    Action: the arriving device's station.
+    Reward: as in ASC-v0, without "relaxed". "priced" is computed in hindsight, so it is for training only.
+    Termination: after exactly N steps.
+
+    Example:
+        env = gym.make("asc_gym:ASC-Online-v0")
+        observation, info = env.reset(seed=0)
+        gains = asc_gym.split_observation(observation)["links"]["gain"]
+        observation, reward, terminated, truncated, info = env.step(gains.argmax())
+    """
+
     rewards = ("marginal", "priced", "sparse")
+    action_axes = ("station",)
+    parts: ClassVar = {
+        "arrival": Part((), ARRIVAL_FEATURES),
+        "stations": Part(("station",), STATION_FEATURES),
+        "links": Part(("station",), LINK_FEATURES),
+    }
+    hides_future = True
 
     def __init__(self, slots: int, n_devices: int, n_stations: int) -> None:
-        self.action_space = spaces.Discrete(n_stations)
-        self.observation_space = spaces.Dict(
-            action_mask=spaces.MultiBinary(n_stations),
-            arrival=features.box(1, ARRIVAL_FEATURES),
-            links=features.box(n_stations, LINK_FEATURES),
-            stations=features.box(n_stations, STATION_FEATURES),
-        )
+        super().__init__(slots, n_devices, n_stations)
         self.arrays = _Arrays(
             np.zeros((slots, len(ARRIVAL_FEATURES)), np.float32),
             np.zeros((slots, n_stations, len(STATION_FEATURES)), np.float32),

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from asc_agents.evaluation.comparison import DEFAULT_EPISODES
-from asc_agents.training.settings import EnvId
-from asc_gym.oracles.optimum import DEFAULT_TIME_LIMIT_S
-from asc_gym.scenario.quantities import Domain, checked_number
+from asc_agents.tasks import EnvId
+from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
+from asc_gym.scenario import Domain, checked_number
 
 
 @dataclass(frozen=True)

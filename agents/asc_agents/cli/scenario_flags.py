@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from asc_gym import AscError, ScenarioGenerator, load_applications, load_gains, load_layout
-from asc_gym.scenario.parameters import Parameters
+from asc_gym.scenario import Parameters
 
 _FILES = ("stations", "devices", "gains", "schemes")
 _LAYOUT_FLAGS = ("devices", "center", "station_columns", "device_columns", "merge_within_m")

@@ -14,7 +14,7 @@ from asc_agents.evaluation.comparison import compare
 from asc_agents.evaluation.sweep import save_for_print, sweep_text, write_sweep
 from asc_agents.parallel import Workers
 from asc_gym.errors import AscError, require_known
-from asc_gym.scenario.parameters import Parameters
+from asc_gym.scenario import Parameters
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ import numpy as np
 
 from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_agents.cli.shell import WorkerFlags, command, parse, refuse_flags, require_writable
+from asc_agents.learning.files import seed_runs
 from asc_agents.parallel import Workers
-from asc_agents.registry import seed_runs
 from asc_agents.seeds import validation_seeds
 from asc_agents.training import run_folder
 from asc_agents.training.runs import start_runs
 from asc_agents.training.settings import Settings
 from asc_gym import AscError, load_scenario, save_scenario
-from asc_gym.tasks.episodes import Source
+from asc_gym.scenario import Source
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,7 @@ import numpy as np
 
 from asc_agents.seeds import TEST_SEEDS
 from asc_gym import AscError, Scenario
-from asc_gym.scenario.quantities import checked_number
-from asc_gym.tasks.episodes import Source
+from asc_gym.scenario import Source, checked_number
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,16 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from asc_agents.evaluation.cases import Case, Episode, seeded_cases
-from asc_agents.evaluation.entrants import Policies, default_policies, make_entrants, require_fit
+from asc_agents.evaluation.entrants import Policies, make_entrants, require_fit
 from asc_agents.evaluation.play import play_case
 from asc_agents.evaluation.results import Results
 from asc_agents.evaluation.store import Store
 from asc_agents.parallel import Workers
+from asc_agents.tasks import task_of
 from asc_gym import Scenario
 from asc_gym.errors import require_known
-from asc_gym.oracles.optimum import DEFAULT_TIME_LIMIT_S, TIME_LIMITS
-from asc_gym.scenario.quantities import checked_number
-from asc_gym.tasks.episodes import Source, checked_source
+from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, TIME_LIMITS
+from asc_gym.scenario import Source, checked_number, checked_source
 
 DEFAULT_EPISODES = 30
 
@@ -56,7 +56,7 @@ def compare(
     time_limit_s = checked_number("time_limit_s", time_limit_s, TIME_LIMITS)
     cases = [case for point in points for case in point]
     entrants = make_entrants(
-        default_policies(env_id) if policies is None else policies, env_id, cases[0].scenario(), samples
+        task_of(env_id).default_policies if policies is None else policies, env_id, cases[0].scenario(), samples
     )
     for case in {id(case.source): case for case in cases}.values():
         scenario = case.scenario()

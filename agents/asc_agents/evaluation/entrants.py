@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from asc_agents.learning.files import seed_runs
 from asc_agents.policy import Policy, require_playable
-from asc_agents.registry import NAMED, ByEnvironment, make_policy, seed_runs
-from asc_agents.training.settings import is_online
+from asc_agents.registry import NAMED, ByEnvironment, make_policy
 from asc_gym import AscError, Scenario
-from asc_gym.oracles.scheduling import Scheduler
-from asc_gym.scenario.quantities import Domain, checked_number
+from asc_gym.oracles import Scheduler
+from asc_gym.scenario import Domain, checked_number
 from asc_gym.storage import PathLike, located
+from asc_gym.tasks import rules_of
 
 Policies = Iterable[PathLike] | Mapping[str, PathLike | Policy]
 
@@ -25,11 +26,6 @@ class Entrant:
     policy: Policy
     group: str | None = None
     samples: int = 0
-
-
-def default_policies(env_id: str) -> tuple[str, ...]:
-    whole_scenario = () if is_online(env_id) else ("kurtosis", "max-regret")
-    return ("random", "nearest", "strongest", "greedy", *whole_scenario, "price", "ppo", "optimal")
 
 
 def make_entrants(policies: Policies, env_id: str, example: Scenario, samples: int = 0) -> list[Entrant]:
@@ -61,7 +57,7 @@ def make_entrants(policies: Policies, env_id: str, example: Scenario, samples: i
 
 def require_fit(entrant: Entrant, env_id: str, scenario: Scenario) -> None:
     policy = entrant.policy
-    require_playable(policy, is_online(env_id), entrant.name)
+    require_playable(policy, rules_of(env_id).hides_future, entrant.name)
     with located(entrant.name):
         if hasattr(policy, "require_fit"):
             policy.require_fit(env_id, scenario.shape)

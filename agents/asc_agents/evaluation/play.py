@@ -19,7 +19,7 @@ from asc_agents.heuristics.planned import Nearest, Optimal
 from asc_agents.parallel import torch_threads
 from asc_agents.policy import Policy, begin_episode, run_episode
 from asc_gym import MeasuredApplication, Scenario, Solution, check_feasible, generate_scenario, solve_optimal
-from asc_gym.oracles.optimum import optimum_for
+from asc_gym.oracles import optimum_for
 from asc_gym.storage import located
 
 _WARM_POLICIES: set[tuple[str, str, str]] = set()

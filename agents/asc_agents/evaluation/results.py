@@ -8,8 +8,9 @@ from typing import Any
 from asc_agents.evaluation.cases import Episode
 from asc_agents.evaluation.statistics import Summary, summarise
 from asc_agents.formats import latex_text, one_line
+from asc_agents.tasks import task_of
 from asc_agents.training.run_folder import library_versions
-from asc_agents.training.settings import is_online
+from asc_gym.tasks import rules_of
 
 FORMAT = 1
 
@@ -42,13 +43,13 @@ class Results:
         return "\n".join([f"% {self._caption()}", *lines, r"\end{tabular}", ""])
 
     def label(self, summary: Summary) -> str:
-        if summary.policy == "optimal" and is_online(self.env):
+        if summary.policy == "optimal" and rules_of(self.env).hides_future:
             return "optimal (hindsight)"
         return summary.policy + (f" ({summary.runs} seeds)" if summary.runs > 1 else "")
 
     @property
     def yardstick(self) -> str:
-        optimum = "hindsight optimum" if is_online(self.env) else "optimum"
+        optimum = task_of(self.env).yardstick
         first = self.summaries[0]
         return (
             "upper bound" if first.unproved == first.scenarios else f"{optimum} or bound" if first.unproved else optimum

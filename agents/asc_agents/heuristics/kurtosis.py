@@ -3,10 +3,9 @@
 import numpy as np
 
 from asc_agents.policy import Policy
-from asc_gym.envs.single import Observation
+from asc_gym.envs import Observation
 from asc_gym.errors import require_known
-from asc_gym.oracles.allocation import method_number
-from asc_gym.oracles.relaxation import Relaxation, removal_losses
+from asc_gym.oracles import Relaxation, method_number, removal_losses
 
 
 class Kurtosis(Policy):

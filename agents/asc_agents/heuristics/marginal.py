@@ -3,7 +3,7 @@
 import numpy as np
 
 from asc_agents.policy import Policy
-from asc_gym.envs.single import Observation
+from asc_gym.envs import Observation
 
 
 class Greedy(Policy):

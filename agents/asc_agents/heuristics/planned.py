@@ -3,10 +3,9 @@
 import numpy as np
 
 from asc_agents.policy import Policy
-from asc_gym.envs.single import Observation
-from asc_gym.oracles.optimum import DEFAULT_TIME_LIMIT_S, Optimum, optimum_for
-from asc_gym.oracles.prices import solve_prices
-from asc_gym.scenario.model import distances_m
+from asc_gym.envs import Observation
+from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, Optimum, optimum_for, solve_prices
+from asc_gym.scenario import distances_m
 
 
 class Planned(Policy):

@@ -6,12 +6,9 @@ import numpy as np
 
 from asc_agents.policy import Policy
 from asc_gym import Devices, utility_table
-from asc_gym.envs.single import Observation
-from asc_gym.oracles.prices import solve_prices
-from asc_gym.scenario.generator import modelled_gains
-from asc_gym.scenario.limits import MAX_DEVICES, MAX_TABLE_ENTRIES
-from asc_gym.scenario.model import distances_m, service_area
-from asc_gym.scenario.parameters import Parameters
+from asc_gym.envs import Observation
+from asc_gym.oracles import solve_prices
+from asc_gym.scenario import MAX_DEVICES, MAX_TABLE_ENTRIES, Parameters, distances_m, modelled_gains, service_area
 
 _UPDATES = 20  # per episode
 _SAMPLES_PER_STATION = 30

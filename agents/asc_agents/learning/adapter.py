@@ -9,10 +9,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
-from asc_agents.training.settings import is_online
 from asc_gym.errors import AscError, require_known
-from asc_gym.tasks.offline import OfflineRules
-from asc_gym.tasks.online import OnlineRules
+from asc_gym.tasks import rules_of
 
 
 def make_sb3_env(env_id: str = "ASC-v0", num_envs: int = 32, *, reward_scale: float = 1.0, **options: Any) -> VecEnv:
@@ -24,20 +22,22 @@ class Sb3Adapter(VecEnv):
     """Each of `groups` holds the options of one `gym.make_vec`. Smaller groups are padded with zeros to the largest."""
 
     def __init__(self, env_id: str, groups: Sequence[dict[str, Any]], reward_scale: float = 1.0) -> None:
-        self._online, self._reward_scale = is_online(env_id.removeprefix("asc_gym:")), reward_scale
+        self._rules, self._reward_scale = rules_of(env_id.removeprefix("asc_gym:")), reward_scale
         self._groups: list[Any] = [
             gym.make_vec(env_id, autoreset_mode=AutoresetMode.SAME_STEP, **options) for options in groups
         ]
         edges = np.cumsum([0, *(group.num_envs for group in self._groups)]).tolist()
         self._slices = list(map(slice, edges, edges[1:]))
         self._shape = max(group.n_devices for group in self._groups), max(group.n_stations for group in self._groups)
-        rules = (OnlineRules if self._online else OfflineRules)(0, *self._shape)
-        self.spaces = rules.observation_space
-        self._masks = np.zeros((edges[-1], int(rules.action_space.n)), np.bool_)
+        self.spaces, action_space = self._rules.spaces(*self._shape)
+        self._axes = {key: part.axes for key, part in self._rules.parts.items()} | {
+            "action_mask": self._rules.action_axes
+        }
+        self._masks = np.zeros((edges[-1], int(action_space.n)), np.bool_)
         self._returns = np.zeros(edges[-1])
         self.render_mode = None
         self.seconds = 0.0  # spent in reset and step
-        super().__init__(edges[-1], rules.observation_space, rules.action_space)
+        super().__init__(edges[-1], self.spaces, action_space)
 
     def reset(self) -> dict[str, np.ndarray]:
         began = time.perf_counter()
@@ -57,7 +57,9 @@ class Sb3Adapter(VecEnv):
         rewards, dones = np.empty(self.num_envs, np.float32), np.empty(self.num_envs, np.bool_)
         for group, part in zip(self._groups, self._slices, strict=True):
             devices, stations = np.divmod(self._actions[part], self._shape[1])
-            observation, reward, dones[part], _, info = group.step(devices * group.n_stations + stations)
+            observation, reward, dones[part], _, info = group.step(
+                self._rules.action(devices, stations, group.n_stations)
+            )
             rewards[part] = reward * self._reward_scale
             self._returns[part] += reward
             parts.append(observation)
@@ -95,7 +97,7 @@ class Sb3Adapter(VecEnv):
     def _place(self, group: Any, part: dict[str, np.ndarray], padded: dict[str, np.ndarray], rows: slice) -> None:
         for key, array in part.items():
             target = padded[key][rows]
-            by_device = not self._online and key != "stations"
+            by_device = "device" in self._axes[key]
             own, full = (group.n_devices, self._shape[0]) if by_device else (1, 1)
             array = array.reshape(len(target), own, -1)
             target.reshape(len(target), full, -1)[:, :own, : array.shape[2]] = array

@@ -10,34 +10,22 @@ import safetensors.torch
 import torch
 from torch import nn
 
+from asc_agents.learning.files import DESCRIPTION_FILE
 from asc_agents.learning.flat_network import FlatScorer
 from asc_agents.learning.network import LinkScorer
 from asc_agents.learning.online_network import StationScorer
 from asc_agents.policy import Policy
-from asc_agents.training.settings import is_online
+from asc_agents.tasks import task_of
 from asc_gym.documents import parse_json, read_document
-from asc_gym.envs.single import Observation
+from asc_gym.envs import Observation
 from asc_gym.errors import AscError, require_known
-from asc_gym.scenario.quantities import Domain, checked_number
+from asc_gym.scenario import Domain, checked_number
 from asc_gym.storage import located, write_atomically
-from asc_gym.tasks import offline, online
+from asc_gym.tasks import rules_of
 
 FORMAT = 1
-DESCRIPTION_FILE = "agent.json"
 _MAX_DESCRIPTION_BYTES, _MAX_WEIGHT_BYTES = 2**20, 2**32
-_NETWORKS: dict[str, Any] = {"links": LinkScorer, "stations": StationScorer, "mlp": FlatScorer.blank}
-_OBSERVATIONS = {
-    "ASC-v0": {
-        "devices": offline.DEVICE_FEATURES,
-        "stations": offline.STATION_FEATURES,
-        "links": offline.LINK_FEATURES,
-    },
-    "ASC-Online-v0": {
-        "arrival": online.ARRIVAL_FEATURES,
-        "stations": online.STATION_FEATURES,
-        "links": online.LINK_FEATURES,
-    },
-}
+NETWORKS: dict[str, Any] = {"links": LinkScorer, "stations": StationScorer, "mlp": FlatScorer.blank}
 
 
 class Agent(Policy):
@@ -76,7 +64,7 @@ def masked_scores(network: nn.Module, observations: Observation, device: str = "
 
 def describe(env_id: str, network: str, sizes: Mapping[str, int], **more: Any) -> dict[str, Any]:
     """The content of agent.json. It never changes during a run, so replacing the weights alone is atomic."""
-    observation = {key: list(names) for key, names in _OBSERVATIONS[env_id].items()}
+    observation = {key: list(part.features) for key, part in rules_of(env_id).parts.items()}
     return {
         "format": FORMAT,
         "env": env_id,
@@ -96,7 +84,7 @@ def load_agent(weights_path: Path) -> Agent:
         if not all(tensor.dtype == torch.float32 and tensor.isfinite().all() for tensor in weights.values()):
             raise AscError("the weights are damaged: they are not all finite float32 numbers")
         try:
-            network = _NETWORKS[description["network"]](**_sizes_within(description["sizes"], weights))
+            network = NETWORKS[description["network"]](**_sizes_within(description["sizes"], weights))
             network.load_state_dict(weights)
         except (RuntimeError, TypeError):
             raise AscError(f"the weights do not fit the network that {DESCRIPTION_FILE} describes") from None
@@ -104,10 +92,8 @@ def load_agent(weights_path: Path) -> Agent:
 
 
 def _check_description(description: Any) -> None:
-    require_known("environment", description.get("env"), _OBSERVATIONS)
-    require_known(
-        "network", description.get("network"), ("mlp", "stations" if is_online(description["env"]) else "links")
-    )
+    task = task_of(description.get("env"))
+    require_known("network", description.get("network"), ("mlp", task.network))
     if description.get("observation") != describe(description["env"], "", {})["observation"]:
         raise AscError(f"the agent was trained on another observation than that of {description['env']}")
     if not isinstance(description.get("sizes"), dict):

@@ -5,8 +5,7 @@ The two must agree, and a test holds them to it.
 
 import numpy as np
 
-from asc_gym.oracles.compiled import kernel
-from asc_gym.oracles.vector_math import exp
+from asc_gym.oracles import exp, kernel
 
 
 @kernel

@@ -10,8 +10,9 @@ from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPo
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
-from asc_agents.learning.network import LinkScorer
-from asc_agents.learning.online_network import StationScorer
+from asc_agents.learning.agent import NETWORKS
+from asc_agents.tasks import task_of
+from asc_gym.tasks import id_of_observation
 
 
 class _Categorical(MaskableCategoricalDistribution):
@@ -62,7 +63,7 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         assert isinstance(self.observation_space, spaces.Dict)
-        self.network = (StationScorer if "arrival" in self.observation_space.spaces else LinkScorer)(**self.sizes)
+        self.network = NETWORKS[task_of(id_of_observation(self.observation_space.keys())).network](**self.sizes)
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 

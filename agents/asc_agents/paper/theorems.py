@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from asc_gym import Scenario, allocate_blocks, utility_table
-from asc_gym.oracles.solution import solution_for
+from asc_gym.oracles import solution_for
 
 _TOLERANCE = 1e-6
 _CELLS_PER_SCENARIO = 100

@@ -16,16 +16,13 @@ from asc_agents.learning.agent import Agent, describe
 from asc_agents.learning.flat_network import FlatScorer
 from asc_agents.learning.sb3_policy import SharedPolicy
 from asc_agents.seeds import validation_seeds
+from asc_agents.tasks import task_of
 from asc_agents.training.mix import training_groups
-from asc_agents.training.settings import Settings, is_online
+from asc_agents.training.settings import Settings
 from asc_gym.errors import AscError
-from asc_gym.tasks.episodes import Source
+from asc_gym.scenario import Source
 
 _ALGORITHMS: dict[str, Any] = {"maskable-ppo-mlp": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}
-_SHARED_DEFAULTS: dict[str, dict[str, Any]] = {
-    "ASC-v0": {"steps": 330_000, "n_envs": 64, "learning_rate": 3e-3, "discount": 0.9, "entropy_weight": 0.01},
-    "ASC-Online-v0": {"steps": 800_000, "n_envs": 128, "learning_rate": 3e-3, "discount": 0.5, "entropy_weight": 0.003},
-}
 _STOCK_RATES = {"maskable-ppo-mlp": 3e-4, "ppo": 3e-4, "a2c": 7e-4, "dqn": 1e-4}  # SB3's own
 _ROLLOUT_STEPS = 2560
 _BUFFER_BYTES = 2**29
@@ -34,7 +31,8 @@ _REWARD_SCALE = 10
 
 def with_defaults(settings: Settings, source: Source) -> Settings:
     """Settings with every open choice made, so that a stored run does not depend on later defaults."""
-    defaults = dict(_SHARED_DEFAULTS[settings.env])
+    defaults = dataclasses.asdict(task_of(settings.env).recipe)
+    del defaults["batch_size"]
     if settings.algo != "maskable-ppo":
         defaults |= {"n_envs": 16, "learning_rate": _STOCK_RATES[settings.algo]}
         defaults["entropy_weight"] = None if settings.algo == "dqn" else 0.0
@@ -102,7 +100,7 @@ class Learner:
             return model
         options |= {"n_steps": rollout, "ent_coef": settings.entropy_weight}
         if settings.algo != "a2c":
-            batches = max(1, self.rollout_steps // (640 if is_online(settings.env) else 256))
+            batches = max(1, self.rollout_steps // task_of(settings.env).recipe.batch_size)
             while self.rollout_steps % batches:
                 batches -= 1
             options |= {"batch_size": self.rollout_steps // batches, "n_epochs": 2, "gae_lambda": 0.9}
@@ -115,8 +113,7 @@ class Learner:
 def _network(model: Any, settings: Settings, source: Source) -> tuple[nn.Module, dict[str, Any]]:
     policy, facts = model.policy, {"algo": settings.algo}
     if settings.algo == "maskable-ppo":
-        kind = "stations" if is_online(settings.env) else "links"
-        return policy.network, describe(settings.env, kind, policy.network.sizes, **facts)
+        return policy.network, describe(settings.env, task_of(settings.env).network, policy.network.sizes, **facts)
     is_dqn = settings.algo == "dqn"
     layers = policy.q_net.q_net if is_dqn else nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
     first: Any = layers[0]

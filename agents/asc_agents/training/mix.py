@@ -6,21 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from asc_agents.training.settings import Settings, is_online
+from asc_agents.tasks import task_of
+from asc_agents.training.settings import Settings
 from asc_gym import AscError, ScenarioGenerator
-from asc_gym.tasks.episodes import Source
+from asc_gym.scenario import Source
 
-# (devices, stations), from about 2 to 20 devices per station
-_WIDE_SIZES = ((70, 7), (70, 7), (70, 7), (60, 6), (50, 5), (60, 3), (35, 7), (14, 7))
-_WIDE_ONLINE_SIZES = ((100, 10), (100, 10), (100, 10), (100, 10), (40, 10), (160, 8), (60, 4), (70, 14))
 _VARIANTS = 256
 
 
 def training_groups(settings: Settings, source: Source) -> list[list[Source]]:
     drawn = isinstance(source, ScenarioGenerator) and source.layout is None and source.channel_gain is None
-    mix = settings.mix
+    mix, task = settings.mix, task_of(settings.env)
     if mix == "auto":
-        shrink = drawn and source.shape == (100, 10) and settings.algo == "maskable-ppo" and not is_online(settings.env)
+        shrink = drawn and source.shape == (100, 10) and settings.algo == "maskable-ppo" and task.trains_small
         mix = "small" if shrink else "none"
     if mix == "none":
         return [[source]]
@@ -29,8 +27,7 @@ def training_groups(settings: Settings, source: Source) -> list[list[Source]]:
     if mix == "small":
         return [[_resized(source, math.ceil(0.4 * source.shape[0]), math.ceil(0.4 * source.shape[1]))]]
     rng = np.random.default_rng(0)  # part of the distribution's definition, so the same for every run
-    sizes = _WIDE_ONLINE_SIZES if is_online(settings.env) else _WIDE_SIZES
-    return [[_varied(_resized(source, *size), rng) for _ in range(_VARIANTS)] for size in sizes]
+    return [[_varied(_resized(source, *size), rng) for _ in range(_VARIANTS)] for size in task.wide_sizes]
 
 
 def _resized(generator: ScenarioGenerator, n_devices: int, n_stations: int) -> ScenarioGenerator:

@@ -12,16 +12,17 @@ from typing import Any
 
 import filelock
 
+from asc_agents.learning.files import BEST, DESCRIPTION_FILE, LATEST, RUN_FILE
 from asc_agents.training.settings import Settings
 from asc_gym.documents import read_document
 from asc_gym.errors import AscError
 from asc_gym.storage import located, write_atomically
 
 FORMAT = 1
-RUN_FILE, BEST, LATEST, CHECKPOINT = "run.json", "best.safetensors", "latest.safetensors", "checkpoint.safetensors"
+CHECKPOINT = "checkpoint.safetensors"
 _LOCK = ".lock"
 # run.json goes last, so that an interrupted overwrite still leaves a folder that is known as a run.
-_OWN_FILES = (CHECKPOINT, BEST, LATEST, "agent.json", "progress.csv", "curve.png", RUN_FILE)
+_OWN_FILES = (CHECKPOINT, BEST, LATEST, DESCRIPTION_FILE, "progress.csv", "curve.png", RUN_FILE)
 _LIBRARIES = ("asc-gym", "gymnasium", "numba", "numpy", "scipy", "torch", "stable-baselines3", "sb3-contrib")
 
 

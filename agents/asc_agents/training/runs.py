@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from asc_agents.fingerprint import fingerprint
+from asc_agents.learning.files import locate_agent, seed_runs
 from asc_agents.parallel import Workers
-from asc_agents.registry import locate_agent, seed_runs
 from asc_agents.seeds import validation_seeds
 from asc_agents.training import run_folder
 from asc_agents.training.settings import Settings
 from asc_gym.errors import AscError, require_known
+from asc_gym.scenario import Source, checked_source
 from asc_gym.storage import PathLike
-from asc_gym.tasks.episodes import Source, checked_source
 
 FREE_ON_RESUME = ("steps", "device", "threads")
 

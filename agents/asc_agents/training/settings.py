@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from typing import Literal, get_args, get_type_hints
 
 from asc_agents.seeds import RUN_SEEDS
+from asc_agents.tasks import EnvId
 from asc_gym.errors import AscError, require_known
-from asc_gym.scenario.quantities import Domain, checked_number
+from asc_gym.scenario import Domain, checked_number
 
-EnvId = Literal["ASC-v0", "ASC-Online-v0"]
-ENV_IDS: tuple[str, ...] = get_args(EnvId)
 _DOMAINS = {
     "seed": RUN_SEEDS,
     "steps": Domain(1, 2**40, whole=True),
@@ -68,8 +67,3 @@ class Settings:
             raise AscError("entropy_weight would have no effect: dqn has no entropy bonus")
         if self.mix in ("small", "wide") and self.algo != "maskable-ppo":
             raise AscError(f"mix {self.mix!r} changes the size, but {self.algo} plays one size only")
-
-
-def is_online(env_id: str) -> bool:
-    require_known("environment", env_id, ENV_IDS)
-    return env_id == "ASC-Online-v0"

@@ -26,8 +26,8 @@ from asc_agents.training.logs import Logs
 from asc_agents.training.run_folder import BEST, CHECKPOINT, LATEST
 from asc_agents.training.settings import Settings
 from asc_agents.training.validation import Validation
+from asc_gym.scenario import Source
 from asc_gym.storage import write_atomically
-from asc_gym.tasks.episodes import Source
 
 _SEGMENTS, _MAX_SEGMENT_STEPS = 20, 50_000
 _GLOBAL_RANDOM_STATE = threading.Lock()  # SB3 draws from torch's and NumPy's global generators

@@ -10,7 +10,7 @@ from asc_agents.learning.agent import masked_scores
 from asc_agents.seeds import validation_seeds
 from asc_agents.training.settings import Settings
 from asc_gym import Scenario, solve_optimal
-from asc_gym.tasks.episodes import Source
+from asc_gym.scenario import Source
 
 _SOLVED_UP_TO_LINKS = 1_200  # larger scenarios are measured against the price bound
 _LINKS_AT_ONCE = 200_000
