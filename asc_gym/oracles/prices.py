@@ -13,6 +13,8 @@ from asc_gym.oracles.compiled import inlined, kernel, read_only
 from asc_gym.oracles.interior_point import Options, solve_relaxation
 
 _AUCTION_ROUNDS = 16
+_OPENING_PRICE, _OPENING_STEP = 0.04, 0.5  # as a share of the best utility; in log price
+_STEP_AFTER_TURN, _STEP_WITHOUT_TURN = 0.5, 1.1  # factors
 _MAX_ROUNDS = 40
 _NEW_OPTIONS = 8  # per device and round
 _PRICE_MARGIN = 0.08  # an option is close if it could win with every price this much off
@@ -114,7 +116,7 @@ def _auction(
 ) -> np.ndarray:
     """Rough prices: each follows its station's excess demand, in steps that shrink whenever the sign turns."""
     n_stations = len(capacities)
-    prices, steps = np.full(n_stations, 0.04 * scale), np.full(n_stations, 0.5)
+    prices, steps = np.full(n_stations, _OPENING_PRICE * scale), np.full(n_stations, _OPENING_STEP)
     favourites = np.zeros(len(table), np.int64)
     previous = np.zeros(n_stations)
     for _ in range(_AUCTION_ROUNDS):
@@ -125,7 +127,7 @@ def _auction(
             demand[station] += weights[device] * blocks
         for station in range(n_stations):
             sign = np.sign(demand[station] - capacities[station])
-            steps[station] *= 0.5 if sign * previous[station] < 0 else 1.1
+            steps[station] *= _STEP_AFTER_TURN if sign * previous[station] < 0 else _STEP_WITHOUT_TURN
             prices[station] *= np.exp(sign * steps[station])
             previous[station] = sign
     return prices

@@ -7,11 +7,15 @@ import numpy as np
 
 from asc_gym.oracles import exp, kernel
 
+# Both forms read these. They stand here because Numba notices a change only in a kernel's own file.
+DAMPING = 0.15  # added to the slope per RB on the market, so that a flat demand gives no huge step
+MAX_MOVE = 0.7  # a round's typical largest change of a log price
+MAX_LOG_PRICE = 0.0  # no RB is worth more than the best utility
+OUTCOMES = LOG_PRICE, MOVE, DEMAND, SUPPLY, SLOPE = tuple(range(5))
+
 
 @kernel
 def auction(
-    damping: float,
-    max_move: float,
     utilities: np.ndarray,
     counts: np.ndarray,
     owners: np.ndarray,
@@ -22,21 +26,21 @@ def auction(
     sharpness: np.ndarray,
 ) -> np.ndarray:
     """Rows of log price, move, demand, supply and slope. `utilities` has shape (RB counts, candidates, devices)."""
-    outcome = np.zeros((5, len(log_price)), np.float32)
+    outcome = np.zeros((len(OUTCOMES), len(log_price)), np.float32)
     for station in range(len(log_price)):
-        outcome[0, station] = log_price[station]
+        outcome[LOG_PRICE, station] = log_price[station]
     for turn in range(len(steps)):
         bidding, offering = sharpness[turn, 0], sharpness[turn, 1]
-        demand, spread = _demand(utilities, counts, owners, np.exp(outcome[0]), bidding)
+        demand, spread = _demand(utilities, counts, owners, np.exp(outcome[LOG_PRICE]), bidding)
         for station in range(len(log_price)):
-            price = np.exp(outcome[0, station])
+            price = np.exp(outcome[LOG_PRICE, station])
             supply, variance = _supply(offers, costs, station, price, offering)
             slope = (bidding * spread[station] + offering * variance) * price
-            slope = max_move * (slope + damping * (offers[-1, station] + demand[station]))
+            slope = MAX_MOVE * (slope + DAMPING * (offers[-1, station] + demand[station]))
             move = np.tanh((demand[station] - supply) / slope)
-            outcome[0, station] = min(outcome[0, station] + steps[turn, station] * move, 0.0)
-            outcome[1, station], outcome[2, station] = move, demand[station]
-            outcome[3, station], outcome[4, station] = supply, slope
+            outcome[LOG_PRICE, station] = min(outcome[LOG_PRICE, station] + steps[turn, station] * move, MAX_LOG_PRICE)
+            outcome[MOVE, station], outcome[DEMAND, station] = move, demand[station]
+            outcome[SUPPLY, station], outcome[SLOPE, station] = supply, slope
     return outcome
 
 

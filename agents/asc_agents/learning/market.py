@@ -4,11 +4,16 @@ import torch
 from torch import Tensor, nn
 
 from asc_agents.learning import compiled_auction
+from asc_agents.learning.compiled_auction import DAMPING, MAX_LOG_PRICE, MAX_MOVE, OUTCOMES
 from asc_agents.learning.layers import LINK_COLUMNS, unsquash, zeroed
 from asc_gym.tasks import features
 
 _COUNTS = len(features.SAMPLED_BLOCKS)
-_DAMPING, _MAX_MOVE = 0.15, 0.7
+_BASE_SHARPNESS = (50.0, 30.0)  # inverse temperatures of bids and of offers
+_OPENING_LOG_PRICE = -2.9  # about 5% of the best utility per RB
+_TYPICAL_LOG_PRICE = -3
+# Small factors on the layers that start at zero keep early updates from upsetting the prices.
+_OPENING_FACTOR, _CORRECTION_FACTOR = 0.3, 0.05
 
 
 class Market(nn.Module):
@@ -25,11 +30,11 @@ class Market(nn.Module):
         self.counts: Tensor
         self.base_sharpness: Tensor
         self.register_buffer("counts", counts, persistent=False)
-        self.register_buffer("base_sharpness", torch.tensor([50.0, 30.0]), persistent=False)
+        self.register_buffer("base_sharpness", torch.tensor(_BASE_SHARPNESS), persistent=False)
         self.station_in = nn.Linear(inputs, width)
         self.opening = zeroed(nn.Linear(width, 1 + rounds))
         self.log_sharpness = nn.Parameter(torch.linspace(0.3, 1, rounds)[:, None].repeat(1, 2))
-        self.station_out = nn.Linear(width + 5, width)
+        self.station_out = nn.Linear(width + len(OUTCOMES), width)
         self.correction = zeroed(nn.Linear(width, 1))
 
     def forward(self, stations: Tensor, links: Tensor, owners: Tensor, absent: Tensor) -> tuple[Tensor, Tensor]:
@@ -46,13 +51,16 @@ class Market(nn.Module):
         costs = offers * torch.cat([last[:, :1], last, stations[:, features.VALUE, None]], dim=1).T
 
         state = self.station_in(stations[:, features.BLOCKS :].sqrt() * 4 - 1.5).relu_()
-        opening = 0.3 * self.opening(state).T
-        log_price, steps = (opening[0] - 2.9).clamp(max=0), _MAX_MOVE * (1 + opening[1:].tanh())
+        opening = _OPENING_FACTOR * self.opening(state).T
+        log_price, steps = (
+            (opening[0] + _OPENING_LOG_PRICE).clamp(max=MAX_LOG_PRICE),
+            MAX_MOVE * (1 + opening[1:].tanh()),
+        )
         sharpness = (2 * self.log_sharpness).exp() * self.base_sharpness
         terms = (utilities.view(len(utilities), *absent.shape), self.counts[:, 0], owners.view_as(absent))
         arrays = (*terms, offers, costs, log_price, steps, sharpness)
         if torch.is_inference_mode_enabled() and stations.is_cpu:
-            outcome = compiled_auction.auction(_DAMPING, _MAX_MOVE, *(array.contiguous().numpy() for array in arrays))
+            outcome = compiled_auction.auction(*(array.contiguous().numpy() for array in arrays))
             log_price, move, demand, supply, slope = torch.from_numpy(outcome)
         else:
             log_price, move, demand, supply, slope = self.auction(*arrays)
@@ -61,11 +69,11 @@ class Market(nn.Module):
             3 * move,
             torch.log1p(demand / capacity),
             supply / capacity,
-            log_price + 3,
+            log_price - _TYPICAL_LOG_PRICE,
             torch.log(slope / capacity),
         ]
         state = self.station_out(torch.cat([state, torch.stack(heard, dim=1)], dim=1)).relu_()
-        price = (log_price + 0.05 * self.correction(state)[:, 0]).exp()
+        price = (log_price + _CORRECTION_FACTOR * self.correction(state)[:, 0]).exp()
         surplus = torch.addcmul(utilities[1:], self.counts[1:], price.index_select(0, owners), value=-1)
         return state, surplus.amax(dim=0).view_as(absent)
 
@@ -93,7 +101,7 @@ class Market(nn.Module):
             with torch.no_grad():  # how fast the excess demand falls with the log price, from the bids' variance
                 spread = torch.zeros_like(price).index_add_(0, owners, wanted[1] - wanted[0].square())
                 slope = (bidding * spread + offering * ((offered * offers).sum(dim=0) - supply.square())) * price
-                slope = slope.add_(capacity + demand, alpha=_DAMPING).mul_(_MAX_MOVE)
+                slope = slope.add_(capacity + demand, alpha=DAMPING).mul_(MAX_MOVE)
             move = torch.tanh((demand - supply) / slope)
-            log_price = torch.addcmul(log_price, step, move).clamp(max=0)
+            log_price = torch.addcmul(log_price, step, move).clamp(max=MAX_LOG_PRICE)
         return log_price, move, demand, supply, slope

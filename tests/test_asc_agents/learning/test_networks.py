@@ -8,7 +8,9 @@ from hypothesis import given
 
 import asc_gym
 from asc_agents import make_policy
+from asc_agents.learning import compiled_auction
 from asc_agents.learning.agent import masked_scores
+from asc_agents.learning.market import Market
 from helpers import play_randomly, scenarios, seeds
 
 
@@ -47,3 +49,20 @@ def test_the_compiled_auction_equals_the_trained_one(scenario, seed):
     with torch.inference_mode():
         compiled = network(batch)[0]
     torch.testing.assert_close(compiled, network(batch)[0].detach(), rtol=0.01, atol=0.02)
+
+
+@given(seeds)
+def test_both_forms_of_the_auction_give_the_same_outcome(seed):
+    rng, counts = np.random.default_rng(seed), np.arange(5.0)
+    offers = counts[:, None] * rng.integers(1, 6, 3)
+    floats = [
+        np.sort(rng.random((5, 2, 9)), axis=0),
+        counts,
+        offers,
+        0.05 * offers * np.sort(rng.random((5, 3)), axis=0),
+    ]
+    floats += [rng.uniform(-4, 0, 3), rng.random((4, 3)), rng.uniform(5, 50, (4, 2))]
+    arrays = [array.astype(np.float32) for array in floats]
+    arrays.insert(2, rng.integers(3, size=(2, 9)))
+    expected = torch.stack(Market.auction(*map(torch.from_numpy, arrays))).numpy()
+    np.testing.assert_allclose(compiled_auction.auction(*arrays), expected, rtol=2e-3, atol=2e-3)
