@@ -1,17 +1,12 @@
 """The proved optimum: a multiple-choice knapsack, cut down by reduced costs and solved with HiGHS."""
 
-import contextlib
-import ctypes
-import os
-import sys
-import threading
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from asc_gym.oracles.allocation import blocks_for
+from asc_gym.oracles.highs import Packing, solve_packing
 from asc_gym.oracles.prices import Prices, solve_prices
 from asc_gym.oracles.scheduling import utility_table
 from asc_gym.oracles.solution import Solution, solution_for
@@ -23,7 +18,6 @@ TIME_LIMITS = Domain(0, float("inf"))
 PROOF_TOLERANCE = 1e-8  # relative
 _FIRST_OPTIONS_PER_DEVICE = 2
 _MAX_OPTIONS = 60_000  # keeps the solver's memory well under 1 GB
-_STDOUT_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,46 +102,16 @@ def _solve(
     table: np.ndarray, capacities: np.ndarray, options: np.ndarray, prices: Prices, seconds: float
 ) -> tuple[np.ndarray, float]:
     """The options that HiGHS chooses, and its bound on plans made of these options."""
-    from scipy import optimize, sparse  # here, because it would double the time that `import asc_gym` takes
-
     if len(options) == 0:
         return options, 0.0
     devices, stations, blocks = options.T
-    columns = np.tile(np.arange(len(options)), 2)
-    rows = np.concatenate([devices, len(table) + stations])
-    entries = np.concatenate([np.ones(len(options)), blocks])
-    matrix = sparse.csr_array((entries, (rows, columns)), shape=(len(table) + len(capacities), len(options)))
     scale = 1e4 / prices.bound  # puts HiGHS's absolute tolerances far below PROOF_TOLERANCE
-    with _stdout_hidden():
-        result = optimize.milp(
-            -scale * table[devices, stations, blocks],
-            constraints=optimize.LinearConstraint(matrix, ub=np.concatenate([np.ones(len(table)), capacities])),
-            integrality=np.ones(len(options)),
-            bounds=optimize.Bounds(0, 1),
-            options={"time_limit": seconds, "mip_rel_gap": 0.1 * PROOF_TOLERANCE},
-        )
-    if result.x is None:
-        return options[:0], np.inf
-    return options[result.x > 0.5], -result.mip_dual_bound / scale
-
-
-@contextlib.contextmanager
-def _stdout_hidden() -> Iterator[None]:
-    """HiGHS sometimes prints a debugging line from C++, below the reach of `contextlib.redirect_stdout`."""
-    with _STDOUT_LOCK, open(os.devnull, "w") as sink:
-        _flush_stdout()
-        saved = os.dup(1)
-        os.dup2(sink.fileno(), 1)
-        try:
-            yield
-        finally:
-            _flush_stdout()
-            os.dup2(saved, 1)
-            os.close(saved)
-
-
-def _flush_stdout() -> None:
-    if sys.stdout is not None:
-        sys.stdout.flush()
-    if os.name == "posix":
-        ctypes.CDLL(None).fflush(None)
+    programme = Packing(
+        values=scale * table[devices, stations, blocks],
+        starts=2 * np.arange(len(options) + 1),
+        rows=np.column_stack([devices, len(table) + stations]).ravel(),
+        amounts=np.column_stack([np.ones(len(options)), blocks]).ravel(),
+        limits=np.concatenate([np.ones(len(table)), capacities]),
+    )
+    chosen, bound = solve_packing(programme, seconds, relative_gap=0.1 * PROOF_TOLERANCE)
+    return options[chosen], bound / scale
