@@ -28,7 +28,7 @@ class ByEnvironment(Policy):
         self.choose = choose
 
     def reset(self) -> None:
-        self._chosen = self.choose(self.env.env_id, self.env.scenario.utility)
+        self._chosen = self.choose(self.env.env_id, self.env.arrived.scenario.utility)
         self._chosen.env, self._chosen.rng = self.env, self.rng
         self._chosen.reset()
 

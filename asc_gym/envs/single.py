@@ -12,6 +12,7 @@ from asc_gym.oracles.compiled import read_only
 from asc_gym.oracles.solution import Solution
 from asc_gym.oracles.threads import thread_count
 from asc_gym.scenario.model import Scenario
+from asc_gym.tasks.arrived import Arrived
 from asc_gym.tasks.episodes import Episodes
 from asc_gym.tasks.table import rules_of
 
@@ -108,6 +109,12 @@ class AscEnv(gym.Env):
     def gains(self) -> np.ndarray:
         """The exact change in total utility if waiting device n joined station m now, shape (N, M)."""
         return read_only(self._episodes.state.gains[0])
+
+    @property
+    def arrived(self) -> Arrived:
+        """The scenario, table and gains without the devices that are still unknown."""
+        unknown = max(int(self._episodes.state.remaining[0]) - 1, 0) if self.online else 0
+        return Arrived(self.scenario, self.table, self.gains, self.n_devices - unknown)
 
     def solution(self, allocation: str = "exact") -> Solution:
         """The plan for the devices associated so far."""

@@ -34,4 +34,4 @@ class Kurtosis(Policy):
         device = int(np.where(waiting, kurtosis, -1).argmax())
         station = int((losses[device] if totals[device] > 0 else relaxation.table[device].max(axis=1)).argmax())
         relaxation.associate(device, station)
-        return device * self.env.n_stations + station
+        return self.env.action_for(device, station)

@@ -10,9 +10,11 @@ class Greedy(Policy):
     """The pair of largest gain; online, the arriving device's station of largest gain."""
 
     def act(self, observation: Observation) -> int:
-        if self.env.online:
-            return int(self.env.gains[self.env.association.argmin()].argmax())
-        return int(np.where(self.env.action_masks(), self.env.gains.ravel(), -np.inf).argmax())
+        association = self.env.association
+        first, gains = int(association.argmin()), self.env.arrived.gains
+        waiting = association[first : len(gains), None] < 0
+        offset, station = divmod(int(np.where(waiting, gains[first:], -np.inf).argmax()), self.env.n_stations)
+        return self.env.action_for(first + offset, station)
 
 
 class MaxRegret(Policy):
@@ -25,4 +27,4 @@ class MaxRegret(Policy):
         ranked = np.sort(self.env.gains[waiting], axis=1)
         regret = ranked[:, -1] - (ranked[:, -2] if self.env.n_stations > 1 else 0)
         device = waiting[regret.argmax()]
-        return int(device * self.env.n_stations + self.env.gains[device].argmax())
+        return self.env.action_for(int(device), int(self.env.gains[device].argmax()))

@@ -1,16 +1,15 @@
-"""Policies that fix each device's station at the start, then play the devices in order."""
+"""Policies that fix each device's station as soon as it is known, then play the devices in order."""
 
 import numpy as np
 
 from asc_agents.policy import Policy
 from asc_gym.envs import Observation
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, Optimum, optimum_for, solve_prices
-from asc_gym.scenario import distances_m
 
 
 class Planned(Policy):
     def plan(self) -> np.ndarray:
-        """Each device's station."""
+        """The station of each device, or at least of each that has arrived."""
         raise NotImplementedError
 
     def reset(self) -> None:
@@ -18,7 +17,9 @@ class Planned(Policy):
 
     def act(self, observation: Observation) -> int:
         device = int(self.env.association.argmin())  # the first that waits
-        return int(self._stations[device]) + (0 if self.env.online else device * self.env.n_stations)
+        if device >= len(self._stations):
+            self._stations = self.plan()
+        return self.env.action_for(device, int(self._stations[device]))
 
 
 class Random(Planned):
@@ -28,15 +29,14 @@ class Random(Planned):
 
 class Nearest(Planned):
     def plan(self) -> np.ndarray:
-        scenario = self.env.scenario
-        return distances_m((scenario.devices.x_m, scenario.devices.y_m), scenario.stations).argmin(axis=1)
+        return self.env.arrived.distances_m.argmin(axis=1)
 
 
 class Strongest(Planned):
     """The station of best signal-to-interference-plus-noise ratio."""
 
     def plan(self) -> np.ndarray:
-        return self.env.scenario.sinr_per_watt.argmax(axis=1)
+        return self.env.arrived.sinr_per_watt.argmax(axis=1)
 
 
 class Price(Planned):

@@ -24,35 +24,36 @@ class SampledPrice(Policy):
 
     def reset(self) -> None:
         self._period = max(1, self.env.n_devices // _UPDATES)
+        self._capacities = self.env.arrived.scenario.stations.resource_blocks
 
     def act(self, observation: Observation) -> int:
         device = int(self.env.association.argmin())
         if device == self.env.n_devices - 1:
-            return int(self.env.gains[device].argmax())
+            return int(self.env.arrived.gains[device].argmax())
         if device % self._period == 0:
             self._prices = self._solve(device)
-        rows = self.env.table[device]
+        rows = self.env.arrived.table[device]
         # RBs cost at least what the station's present devices would lose, and the exact gain accounts for that.
         surplus = (rows - self._prices[:, None] * np.arange(rows.shape[1]))[:, 1:].max(axis=1)
-        return int(np.minimum(surplus, self.env.gains[device]).argmax())
+        return int(np.minimum(surplus, self.env.arrived.gains[device]).argmax())
 
     def _solve(self, device: int) -> np.ndarray:
-        env, seen = self.env, self.env.table[: device + 1]
+        env, seen = self.env, self.env.arrived.table
         placed = seen[:device] * (env.association[:device, None] == np.arange(env.n_stations))[..., None]
         if device % (4 * self._period) == 0 or device == self._period:
-            self._sample = self._sampled_table(device + 1)
+            self._sample = self._sampled_table()
         prior = _PRIOR_ARRIVALS_PER_STATION * env.n_stations
         likelihood = np.repeat([1, prior / len(self._sample)], [len(seen), len(self._sample)])
         weights = np.concatenate([np.ones(device), likelihood * (env.n_devices - device) / likelihood.sum()])
         table = np.concatenate([placed, seen, self._sample])
-        return solve_prices(table, env.scenario.stations.resource_blocks, weights).per_block
+        return solve_prices(table, self._capacities, weights).per_block
 
-    def _sampled_table(self, arrived: int) -> np.ndarray:
-        scenario, shape = self.env.scenario, self.env.table.shape
+    def _sampled_table(self) -> np.ndarray:
+        scenario, shape = self.env.arrived.scenario, self.env.arrived.table.shape
         count = min(_SAMPLES_PER_STATION * scenario.n_stations, MAX_DEVICES, MAX_TABLE_ENTRIES // (shape[1] * shape[2]))
         west, south, side = service_area(scenario)
         x_m, y_m = west + side * self.rng.random(count), south + side * self.rng.random(count)
-        models = self.rng.integers(arrived, size=count)
+        models = self.rng.integers(scenario.n_devices, size=count)
         fields = {name: values[models] for name, values in scenario.devices.as_dict().items()}
         shadowing = self.rng.standard_normal((count, scenario.n_stations))
         gains = modelled_gains(Parameters(), distances_m((x_m, y_m), scenario.stations), shadowing)

@@ -1,0 +1,36 @@
+"""The part of an episode that an honest policy may know."""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from asc_gym.scenario.model import Devices, Scenario, distances_m
+
+
+class Arrived:
+    """The first `count` devices: online those that have arrived, the present one included, and otherwise all.
+
+    `table`, `gains`, `sinr_per_watt` and `distances_m` have a row for each, and `scenario` holds only them.
+    """
+
+    def __init__(self, scenario: Scenario, table: np.ndarray, gains: np.ndarray, count: int) -> None:
+        self._whole = scenario
+        self.count, self.table, self.gains = count, table[:count], gains[:count]
+
+    @functools.cached_property
+    def scenario(self) -> Scenario:
+        whole = self._whole
+        if self.count == whole.n_devices:
+            return whole
+        devices = Devices(**{name: values[: self.count] for name, values in whole.devices.as_dict().items()})
+        return dataclasses.replace(whole, devices=devices, channel_gain=whole.channel_gain[: self.count])
+
+    @property
+    def sinr_per_watt(self) -> np.ndarray:
+        return self._whole.sinr_per_watt[: self.count].copy()
+
+    @property
+    def distances_m(self) -> np.ndarray:
+        devices = self._whole.devices
+        return distances_m((devices.x_m[: self.count], devices.y_m[: self.count]), self._whole.stations)
