@@ -1,8 +1,8 @@
-"""Short digests that tell whether two scenarios, or two versions of some code, are the same."""
+"""Short digests that tell whether two scenarios, or two sets of arrays, are the same."""
 
 import hashlib
 from collections.abc import Iterable
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,12 +17,12 @@ def fingerprint(scenario: Scenario, exact: bool = False) -> str:
     parts = [utilities, scenario.rb_bandwidth_hz, scenario.max_delay_s, scenario.noise_power_w, scenario.side_m or 0]
     for record in (*scenario.applications, scenario.stations, scenario.devices):
         parts += vars(record).values()
-    digest = hashlib.sha256()
-    for part in (*parts, scenario.channel_gain):
+    return digest([*parts, scenario.channel_gain], exact)
+
+
+def digest(parts: Iterable[Any], exact: bool = False) -> str:
+    hashed = hashlib.sha256()
+    for part in parts:
         array = np.asarray(part, dtype="<f8" if exact else "<f4")
-        digest.update(repr(array.shape).encode() + array.tobytes())
-    return digest.hexdigest()[: 32 if exact else 16]
-
-
-def source_digest(paths: Iterable[Path]) -> str:
-    return hashlib.sha256(b"\0".join(path.read_bytes() for path in sorted(paths))).hexdigest()
+        hashed.update(repr(array.shape).encode() + array.tobytes())
+    return hashed.hexdigest()[: 32 if exact else 16]

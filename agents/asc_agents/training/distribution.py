@@ -1,0 +1,71 @@
+"""What run.json notes of the scenario distribution, so that a resume can refuse another."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from asc_agents.fingerprint import digest, fingerprint
+from asc_agents.seeds import validation_seeds
+from asc_gym import Scenario, ScenarioGenerator
+from asc_gym.scenario import Parameters, Source, to_utility
+
+_RESOLVED_BY_FILES = ("n_devices", "n_stations", "side_m")
+
+
+def notes(source: Source) -> dict[str, Any]:
+    example = source.draw(np.random.default_rng(validation_seeds(1)[0]))
+    return {"fingerprint": fingerprint(example), "distribution": _described(source)}
+
+
+def difference(stored: dict[str, Any], source: Source) -> str | None:
+    """What sets `source` apart from the distribution of the `stored` notes, if anything."""
+    present = notes(source)
+    ours, theirs = present["distribution"], stored.get("distribution")
+    if theirs is None:
+        theirs = _from_flags(stored.get("flags"), ours)
+    if names := sorted(name for name in {*ours, *theirs} if ours.get(name) != theirs.get(name)):
+        return f"they differ in {', '.join(names)}"
+    return None if stored["fingerprint"] == present["fingerprint"] else "their first draws differ"
+
+
+def _described(source: Source) -> dict[str, Any]:
+    """Only what differs from the default, so that a parameter added later changes no stored description."""
+    if isinstance(source, Scenario):
+        return {"being one fixed scenario": True}
+    described = _parameters(source.as_dict())
+    if source.layout is not None:
+        tables = (source.layout.stations, source.layout.devices)
+        described["layout"] = [{name: digest([values]) for name, values in table.items()} for table in tables]
+    if source.applications is not None:
+        described["applications"] = digest(value for app in source.applications for value in vars(app).values())
+    if source.channel_gain is not None:
+        described["channel_gain"] = digest([source.channel_gain])
+    if callable(source.utility):
+        top = max([app.top_accuracy for app in source.applications or ()] or [np.max(source.eta2)])
+        utilities = np.linspace(0, top, 4097)
+        to_utility(source.utility, utilities)
+        described["utility"] = digest([utilities])
+    elif source.utility != ScenarioGenerator.utility:
+        described["utility"] = source.utility
+    return described
+
+
+def _parameters(values: dict[str, Any]) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        items = np.atleast_1d(value).tolist()
+        return items if len(set(items)) > 1 else items[0]
+
+    defaults = {field.name: plain(field.default) for field in dataclasses.fields(Parameters)}
+    return {name: plain(values[name]) for name in defaults if name in values and plain(values[name]) != defaults[name]}
+
+
+def _from_flags(flags: dict[str, Any] | None, ours: dict[str, Any]) -> dict[str, Any]:
+    """For a run without a description: what its flags tell, and `ours` wherever they tell nothing."""
+    if flags is None:
+        return ours
+    if "scenario_file" in flags:
+        return {"being one fixed scenario": True}
+    told = set(Parameters.__dataclass_fields__) - set(_RESOLVED_BY_FILES) | {"being one fixed scenario"}
+    untold = {name: value for name, value in ours.items() if name not in told}
+    return untold | {name: value for name, value in _parameters(flags).items() if name in told}
