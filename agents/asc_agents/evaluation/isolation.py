@@ -1,0 +1,66 @@
+"""Keeps each episode apart from the others, and notices when a policy looks ahead."""
+
+import copy
+import random
+import warnings
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from asc_agents.policy import Policy
+from asc_gym.envs import AscEnv
+
+# Nothing that these hold depends on a device that has not arrived.
+_PRESENT = frozenset(
+    "action_for action_masks action_space arrived association env_id metadata n_devices n_stations "  # noqa: SIM905
+    "observation_space online render_mode scheme".split()
+)
+_CONTAINERS = (dict, list, set, deque, np.ndarray, np.random.Generator, np.random.RandomState, random.Random)
+
+
+def fresh_copy(policy: Policy) -> Policy:
+    """A deep copy, which also gets its own copy of each container that was written in the class body."""
+    env = getattr(policy, "env", None)
+    kept = {id(env): env}  # left by an earlier run_episode, and about to be replaced
+    shared = {name: value for base in reversed(type(policy).__mro__) for name, value in vars(base).items()}
+    pending = {
+        name: value
+        for name, value in shared.items()
+        if isinstance(value, _CONTAINERS) and not name.startswith("__") and name not in vars(policy)
+    }
+    try:
+        twin = copy.deepcopy(policy, dict(kept))
+    except Exception:  # whatever an attribute raises when it is copied
+        twin, pending = copy.copy(policy), pending | vars(policy)
+    for name, value in pending.items():
+        try:
+            vars(twin)[name] = copy.deepcopy(value, kept | {id(policy): twin})
+        except Exception:
+            attribute = f"{type(policy).__name__}.{name}"
+            warnings.warn(
+                f"{attribute} cannot be copied, so what an episode changes in it reaches the next", stacklevel=1
+            )
+    return twin
+
+
+class WatchedEnv:
+    """Stands in for `policy.env`, and adds to `looked_at` each attribute in use that could reveal the future."""
+
+    def __init__(self, env: AscEnv, looked_at: set[str]) -> None:
+        object.__setattr__(self, "watched", (env, looked_at))
+
+    def __getattribute__(self, name: str) -> Any:
+        env, looked_at = object.__getattribute__(self, "watched")
+        if name == "unwrapped":
+            return self
+        if name == "__deepcopy__":
+            looked_at.add("a copy of env")
+            return lambda memo: copy.deepcopy(env, memo)
+        value = getattr(env, name)
+        if name not in _PRESENT and name != "__class__":
+            looked_at.add(f"env.{name}")
+        return value
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(object.__getattribute__(self, "watched")[0], name, value)
