@@ -2,8 +2,10 @@
 
 import contextlib
 import os
+import stat
+import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from asc_gym.errors import AscError
@@ -44,6 +46,38 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+def require_writable(outputs: Iterable[Path | None], inputs: Iterable[str | None] = ()) -> None:
+    """Find out before the work, not after it, that a result could not be written or would replace an input."""
+    taken = {Path(os.path.realpath(path)) for path in inputs if path}
+    for path in filter(None, outputs):
+        target = Path(os.path.realpath(path))
+        if target in taken:
+            raise AscError(f"{path} is named twice; writing it would lose an input or another output")
+        if any(other in target.parents or target in other.parents for other in taken) and not os.path.isdir(path):
+            raise AscError(f"cannot write {path}: one name is given both as a file and as a folder")
+        taken.add(target)
+        try:
+            _try_writing(path, target)
+        except OSError as error:
+            raise AscError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _try_writing(path: Path, target: Path) -> None:
+    """Permissions do not tell: they say yes to root everywhere, and know nothing of quotas or of long names."""
+    if os.path.isdir(path):
+        raise AscError(f"{path} is a folder, not a file")
+    if os.path.exists(path) and not os.path.isfile(path):
+        if stat.S_ISCHR(os.stat(path).st_mode):  # opening a pipe would disturb its reader
+            with open(path, "wb", buffering=0) as device:
+                device.write(b"")
+        return
+    existing = next(folder for folder in target.parents if os.path.lexists(folder))
+    with tempfile.TemporaryDirectory(dir=existing, prefix=".") as scratch:
+        trial = scratch / target.relative_to(existing)
+        trial.parent.mkdir(parents=True, exist_ok=True)
+        trial.write_bytes(b"0")
 
 
 @contextlib.contextmanager
