@@ -1,7 +1,9 @@
 """The flags that evaluate.py and sweep.py share."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
+from asc_agents.evaluation.cases import Comparison
 from asc_agents.evaluation.comparison import DEFAULT_EPISODES
 from asc_agents.tasks import EnvId
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
@@ -26,6 +28,9 @@ class ComparisonFlags:
     """Add a row for each trained agent with the best of this many sampled episodes."""
     time_limit_s: float = DEFAULT_TIME_LIMIT_S
     """The solver's time for each scenario. Where it does not suffice, shares are of the upper bound."""
+
+    def comparison(self, plans: bool = False, store_folder: Path | None = None) -> Comparison:
+        return Comparison(self.env, self.baseline, self.samples, self.time_limit_s, plans, store_folder)
 
     def count(self) -> int | None:
         return (

@@ -3,21 +3,21 @@
 import json
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from asc_agents.cli.comparison_flags import ComparisonFlags
 from asc_agents.cli.scenario_flags import ScenarioFlags
-from asc_agents.cli.shell import command, parse, refuse_flags, require_writable
+from asc_agents.cli.shell import command, parse, refuse_flags
 from asc_agents.evaluation.cases import Case, seeded_cases
-from asc_agents.evaluation.comparison import compare
+from asc_agents.evaluation.comparison import collect, make_plan, run
 from asc_agents.evaluation.results import Results
 from asc_agents.evaluation.suite import read_suite, suite_cases
 from asc_agents.formats import figure_format, save_figure, write_csv
 from asc_agents.parallel import Workers
 from asc_gym import AscError, load_scenario, save_scenario
-from asc_gym.storage import write_atomically
+from asc_gym.storage import require_writable, write_atomically
 
 
 @dataclass(frozen=True)
@@ -61,10 +61,12 @@ def main(arguments: Sequence[str] | None) -> None:
         figure_format(path)
     cases = _cases(options, arguments)
     workers = Workers(options.jobs, progress=sys.stderr.isatty())
-    settings = (flags.baseline, flags.samples, flags.time_limit_s)
-    (results,) = compare([cases], flags.policies, flags.env, workers, *settings, plans=output.plans is not None)
+    plan = make_plan([cases], flags.policies, flags.comparison(plans=output.plans is not None))
+    if output.save_scenario:  # first, because a large scenario does not fit a file
+        save_scenario(cases[0].scenario(), output.save_scenario)
+    (results,) = collect(plan, run(plan, workers))
     try:
-        _write(options, cases, results)
+        _write(options, results)
     finally:
         print(results)
 
@@ -82,12 +84,11 @@ def _cases(options: Options, arguments: Sequence[str] | None) -> list[Case]:
     refuse_flags(arguments, ("episodes", "utility"), "--scenarios")
     if not options.scenarios or len(set(options.scenarios)) < len(options.scenarios):
         raise AscError("--scenarios needs at least one file, and none twice")
-    sources = [load_scenario(path) for path in options.scenarios]
-    seeds = [case.seed for case in seeded_cases(sources[0], range(flags.seed, flags.seed + len(sources)))]
-    return list(map(Case, options.scenarios, sources, seeds))
+    # Every file gets the same seed, so that no score depends on their order.
+    return [replace(seeded_cases(load_scenario(path), [flags.seed])[0], label=path) for path in options.scenarios]
 
 
-def _write(options: Options, cases: list[Case], results: Results) -> None:
+def _write(options: Options, results: Results) -> None:
     output = options.output
     if output.json:
         settings: dict[str, Any] = options.scenario.changed() | {"time_limit_s": options.comparison.time_limit_s}
@@ -106,5 +107,3 @@ def _write(options: Options, cases: list[Case], results: Results) -> None:
         from asc_agents.evaluation.figures import gap_figure
 
         save_figure(gap_figure(results), path)
-    if output.save_scenario:
-        save_scenario(cases[0].scenario(), output.save_scenario)

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from asc_agents.cli.shell import WorkerFlags, command, parse, require_writable
-from asc_agents.evaluation.sweep import write_sweep
+from asc_agents.cli.shell import WorkerFlags, command, parse
+from asc_agents.evaluation.sweep import STORE, print_files, sweep_files, write_sweep
 from asc_agents.paper.claims import claims_table
-from asc_agents.paper.experiments import run_experiments
+from asc_agents.paper.experiments import AXES, run_experiments
 from asc_agents.parallel import Workers
-from asc_gym.storage import write_atomically
+from asc_gym.storage import require_writable, write_atomically
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,10 @@ class Options:
 def main(arguments: Sequence[str] | None) -> None:
     options = parse(Options, arguments)
     out = options.out or Path("results/paper-quick" if options.quick else "results/paper")
-    require_writable([out / "claims.md"])
+    sweeps = [path for name in AXES for path in sweep_files(out / name)]
+    require_writable(
+        [out / "claims.md", out / STORE / "any", *print_files(out, "map"), *print_files(out, "stations"), *sweeps]
+    )
     seeds, time_limit_s = (range(3), 1.0) if options.quick else (range(30), 5.0)
     workers = Workers(options.workers.jobs, options.workers.scheduler)
     experiments = run_experiments(out, seeds, options.quick, time_limit_s, workers)

@@ -5,7 +5,6 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, TypeVar
 
 import tyro
@@ -51,17 +50,3 @@ def refuse_flags(arguments: Sequence[str] | None, names: Sequence[str], fixed_by
     for argument in sys.argv[1:] if arguments is None else arguments:
         if (flag := argument.split("=")[0].replace("_", "-")) in [f"--{name}" for name in names]:
             raise AscError(f"{flag} would have no effect, because {fixed_by} fixes the scenarios")
-
-
-def require_writable(outputs: Sequence[Path | None], inputs: Sequence[str | None] = ()) -> None:
-    """Find out before the work, not after it, that a result could not be written or would replace an input."""
-    taken = {os.path.realpath(path) for path in inputs if path}
-    for path in filter(None, outputs):
-        if os.path.realpath(path) in taken:
-            raise AscError(f"{path} is named twice; writing it would lose an input or another output")
-        taken.add(os.path.realpath(path))
-        if path.is_dir():
-            raise AscError(f"{path} is a folder, not a file")
-        parent = next(folder for folder in path.absolute().parents if folder.exists())
-        if not path.exists() and not (parent.is_dir() and os.access(parent, os.W_OK)):
-            raise AscError(f"cannot write {path}: {parent} is not a writable folder")

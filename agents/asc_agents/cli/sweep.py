@@ -8,13 +8,14 @@ from typing import Any
 
 from asc_agents.cli.comparison_flags import ComparisonFlags
 from asc_agents.cli.scenario_flags import ScenarioFlags
-from asc_agents.cli.shell import WorkerFlags, command, parse, require_writable
+from asc_agents.cli.shell import WorkerFlags, command, parse
 from asc_agents.evaluation.cases import seeded_cases
 from asc_agents.evaluation.comparison import compare
-from asc_agents.evaluation.sweep import save_for_print, sweep_text, write_sweep
+from asc_agents.evaluation.sweep import STORE, save_for_print, sweep_files, sweep_text, write_sweep
 from asc_agents.parallel import Workers
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Parameters
+from asc_gym.storage import require_writable
 
 
 @dataclass(frozen=True)
@@ -42,12 +43,11 @@ def main(arguments: Sequence[str] | None) -> None:
     values: list[Any] = [text if parameter == "utility" else _numbers(text) for text in options.values]
     if not values or len(set(values)) < len(values):
         raise AscError("--values needs at least one value, and none twice")
-    require_writable([options.out / "results.json"])
+    require_writable([*sweep_files(options.out), options.out / STORE / "any"], options.scenario.files())
     variants = [dataclasses.replace(options.scenario, **{parameter: value}) for value in values]
     cases = [seeded_cases(variant.generator(quiet=index > 0), flags.seeds()) for index, variant in enumerate(variants)]
     workers = Workers(options.workers.jobs, options.workers.scheduler)
-    settings = (flags.baseline, flags.samples, flags.time_limit_s)
-    points = compare(cases, flags.policies, flags.env, workers, *settings, store_folder=options.out / "finished")
+    points = compare(cases, flags.policies, flags.comparison(store_folder=options.out / STORE), workers)
 
     from asc_agents.evaluation.figures import sweep_figure
 

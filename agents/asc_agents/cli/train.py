@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from asc_agents.cli.scenario_flags import ScenarioFlags
-from asc_agents.cli.shell import WorkerFlags, command, parse, refuse_flags, require_writable
-from asc_agents.learning.files import seed_runs
+from asc_agents.cli.shell import WorkerFlags, command, parse, refuse_flags
+from asc_agents.learning.files import RUN_FILE, seed_runs
 from asc_agents.parallel import Workers
 from asc_agents.seeds import validation_seeds
 from asc_agents.training import run_folder
-from asc_agents.training.runs import start_runs
+from asc_agents.training.runs import Request, start_runs
 from asc_agents.training.settings import Settings
 from asc_gym import AscError, load_scenario, save_scenario
 from asc_gym.scenario import Source
+from asc_gym.storage import require_writable
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,9 @@ def main(arguments: Sequence[str] | None) -> None:
     if options.save_scenario:
         save_scenario(source.draw(np.random.default_rng(validation_seeds(1)[0])), options.save_scenario)
     workers = Workers(options.workers.jobs, options.workers.scheduler)
+    request = Request(options.out, source, given, options.seeds, options.resume, options.overwrite, flags)
     try:
-        best = start_runs(options.out, source, given, options.seeds, options.resume, options.overwrite, workers, flags)
+        best = start_runs(request, workers)
     except KeyboardInterrupt:
         seeds = " ".join(["", "--seeds", *map(str, options.seeds)]) if options.seeds else ""
         raise KeyboardInterrupt(f"continue with --out {options.out}{seeds} --resume") from None
@@ -74,7 +76,7 @@ def _source(options: Options) -> tuple[Source, dict[str, Any]]:
 
 def _stored_options(out: Path) -> Options:
     folder = next(iter(seed_runs(out)), out)
-    if not (folder / run_folder.RUN_FILE).exists():
+    if not (folder / RUN_FILE).exists():
         raise AscError(f"there is no run to resume in {out}")
     settings, notes = run_folder.read_run(folder)
     flags: dict[str, Any] = {
@@ -86,4 +88,4 @@ def _stored_options(out: Path) -> Options:
             Options(), scenario_file=scenario_file, training=settings, scenario=ScenarioFlags(**flags)
         )
     except TypeError as error:
-        raise AscError(f"{folder / run_folder.RUN_FILE}: the configuration is damaged ({error})") from None
+        raise AscError(f"{folder / RUN_FILE}: the configuration is damaged ({error})") from None

@@ -1,14 +1,35 @@
 """What a comparison plays, and what comes out of it."""
 
+import functools
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
+from asc_agents.fingerprint import fingerprint
 from asc_agents.seeds import TEST_SEEDS
 from asc_gym import AscError, Scenario
-from asc_gym.scenario import Source, checked_number
+from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, TIME_LIMITS
+from asc_gym.scenario import Domain, Source, checked_number
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The settings of a comparison. With `plans`, each episode keeps its schedules."""
+
+    env_id: str = "ASC-v0"
+    baseline: str | None = None
+    samples: int = 0
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S
+    plans: bool = False
+    store_folder: Path | None = None
+
+    def __post_init__(self) -> None:
+        vars(self)["samples"] = checked_number("samples", self.samples, Domain(0, 10**6, whole=True))
+        vars(self)["time_limit_s"] = checked_number("time_limit_s", self.time_limit_s, TIME_LIMITS)
 
 
 @dataclass(frozen=True)
@@ -31,6 +52,15 @@ class Case:
     def scenario(self) -> Scenario:
         return self.source.draw(np.random.default_rng(self.seed))
 
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        return fingerprint(self.scenario(), exact=True)
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        """Cases with equal keys have equal outcomes."""
+        return self.fingerprint, self.seed, self.reference
+
 
 def seeded_cases(source: Source, seeds: Iterable[int]) -> list[Case]:
     checked = [checked_number("a test seed", seed, TEST_SEEDS) for seed in seeds]
@@ -40,8 +70,38 @@ def seeded_cases(source: Source, seeds: Iterable[int]) -> list[Case]:
 
 
 @dataclass(frozen=True)
+class Play:
+    """What a policy did on a case. `looked_at` could have revealed the future, and `modules` are the user's code."""
+
+    total_utility: float
+    seconds: float
+    served: int
+    fairness: float
+    association: list[int]
+    invalid_actions: int
+    plan: list[dict[str, Any]]
+    looked_at: list[str]
+    modules: dict[str, str | None]
+
+
+@dataclass
+class Outcome:
+    """What is known of a case so far: its yardstick, and the plays by row name."""
+
+    reference: Reference | None = None
+    plays: dict[str, Play] = field(default_factory=dict)
+
+    def update(self, other: "Outcome") -> None:
+        self.reference = self.reference or other.reference
+        self.plays |= other.plays
+
+
+@dataclass(frozen=True)
 class Episode:
-    """One policy on one scenario. `group` is the folder of several training seeds that the policy came from."""
+    """One policy on one scenario. `group` is the folder of training seeds whose mean includes the policy.
+
+    `information` is "full" where the task hides nothing, and otherwise "causal" or "hindsight".
+    """
 
     scenario: str | int
     policy: str
@@ -55,8 +115,17 @@ class Episode:
     group: str | None = None
     invalid_actions: int = 0
     plan: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    information: str = "full"
+    fingerprint: str | None = None
+
+    @classmethod
+    def of(cls, case: Case, reference: Reference, play: Play, policy: str, group: str | None, information: str) -> Self:
+        facts = {name: value for name, value in vars(play).items() if name in cls.__dataclass_fields__} | vars(
+            reference
+        )
+        return cls(case.label, policy, group=group, information=information, fingerprint=case.fingerprint, **facts)
 
     @property
     def share(self) -> float:
-        """Of the optimum, or of the upper bound if the optimum is unproved."""
-        return self.total_utility / self.upper_bound if self.upper_bound > 0 else 1.0
+        """Of the optimum, or of the upper bound if the optimum is unproved; NaN if that is 0."""
+        return self.total_utility / self.upper_bound if self.upper_bound > 0 else math.nan

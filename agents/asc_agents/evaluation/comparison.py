@@ -1,21 +1,26 @@
-"""Runs policies on the same scenarios."""
+"""Runs policies on the same scenarios, in three steps: plan, run and collect."""
 
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
-from asc_agents.evaluation.cases import Case, Episode, seeded_cases
-from asc_agents.evaluation.entrants import Policies, make_entrants, require_fit
+from asc_agents.cluster import Job
+from asc_agents.evaluation.cases import Case, Comparison, Episode, Outcome, seeded_cases
+from asc_agents.evaluation.entrants import Entrant, Policies, make_entrants, require_fit
 from asc_agents.evaluation.play import play_case
 from asc_agents.evaluation.results import Results
 from asc_agents.evaluation.store import Store
 from asc_agents.parallel import Workers
+from asc_agents.software import software_digests
 from asc_agents.tasks import task_of
 from asc_gym import Scenario
 from asc_gym.errors import require_known
-from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, TIME_LIMITS
-from asc_gym.scenario import Source, checked_number, checked_source
+from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
+from asc_gym.scenario import Source, checked_source
+from asc_gym.tasks import rules_of
 
 DEFAULT_EPISODES = 30
+Points = Sequence[Sequence[Case]]
 
 
 def evaluate(
@@ -37,52 +42,96 @@ def evaluate(
     """
     source = checked_source(scenario)
     seeds = range(1 if isinstance(source, Scenario) else DEFAULT_EPISODES) if seeds is None else seeds
-    workers = Workers(jobs, None, progress)
-    return compare([seeded_cases(source, seeds)], policies, env, workers, baseline, samples, time_limit_s)[0]
+    comparison = Comparison(env, baseline, samples, time_limit_s)
+    return compare([seeded_cases(source, seeds)], policies, comparison, Workers(jobs, None, progress))[0]
 
 
-def compare(
-    points: Sequence[Sequence[Case]],
-    policies: Policies | None,
-    env_id: str,
-    workers: Workers,
-    baseline: str | None = None,
-    samples: int = 0,
-    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
-    plans: bool = False,
-    store_folder: Path | None = None,
-) -> list[Results]:
-    """The results on each list of cases. With `store_folder`, finished cases are kept there and not played again."""
-    time_limit_s = checked_number("time_limit_s", time_limit_s, TIME_LIMITS)
-    cases = [case for point in points for case in point]
-    entrants = make_entrants(
-        task_of(env_id).default_policies if policies is None else policies, env_id, cases[0].scenario(), samples
-    )
-    for case in {id(case.source): case for case in cases}.values():
+def compare(points: Points, policies: Policies | None, comparison: Comparison, workers: Workers) -> list[Results]:
+    """The results on each list of cases."""
+    plan = make_plan(points, policies, comparison)
+    return collect(plan, run(plan, workers))
+
+
+@dataclass(frozen=True)
+class Plan:
+    comparison: Comparison
+    points: Points
+    entrants: list[Entrant]
+    baseline: str
+    notes: tuple[str, ...]
+
+    @property
+    def cases(self) -> list[Case]:
+        """Each only once, although a sweep's points may share some."""
+        return list({case.key: case for point in self.points for case in point}.values())
+
+
+def make_plan(points: Points, policies: Policies | None, comparison: Comparison) -> Plan:
+    """Load every policy and check that it can play, before any time is spent."""
+    env_id = comparison.env_id
+    policies = task_of(env_id).default_policies if policies is None else policies
+    entrants, notes = make_entrants(policies, env_id, points[0][0].scenario(), comparison.samples)
+    for case in {id(case.source): case for point in points for case in point}.values():
         scenario = case.scenario()
         for entrant in entrants:
             require_fit(entrant, env_id, scenario)
     names = [name for entrant in entrants for name in (entrant.name, entrant.group) if name]
-    if baseline is not None:
-        require_known("baseline", baseline, names)
-    baseline = baseline or next((name for name in ("kurtosis", "greedy") if name in names), names[0])
+    if comparison.baseline is not None:
+        require_known("baseline", comparison.baseline, names)
+    baseline = comparison.baseline or next((name for name in ("kurtosis", "greedy") if name in names), names[0])
+    return Plan(comparison, points, entrants, baseline, tuple(notes))
 
-    store = store_folder and Store(store_folder, entrants, env_id, time_limit_s, [point[0] for point in points])
-    paths = [store.path(case) if store else None for case in cases]
-    first_with_path = {path: index for index, path in reversed(list(enumerate(paths)))}
-    twins = [first_with_path[path] if path else index for index, path in enumerate(paths)]  # sweeps share points
-    played: dict[int, list[Episode]] = {}
-    for path, index in first_with_path.items():
-        if path and (episodes := Store.load(path)):
-            played[index] = episodes
-    todo = sorted(set(twins) - set(played))
-    tasks = [(cases[index], entrants, env_id, time_limit_s, plans) for index in todo]
+
+def run(plan: Plan, workers: Workers) -> dict[object, Outcome]:
+    """The outcome for each case's key. With a store, finished work is kept there and not done again."""
+    folder, cases = plan.comparison.store_folder, plan.cases
     with workers:
-        for task, episodes in workers.as_completed(play_case, tasks, "scenario", done=len(played)):
-            played[todo[task]] = episodes
-            if path := paths[todo[task]]:
-                Store.save(path, episodes)
-    in_order = iter(twins)
+        store = None
+        if folder is not None:
+            store = Store(
+                folder, plan.comparison, plan.entrants, set().union(*workers.on_each_machine(software_digests))
+            )
+        outcomes: dict[object, Outcome] = {case.key: store.load(case) if store else Outcome() for case in cases}
+        todo = [(case, job) for case in cases for job in _jobs(plan, case, outcomes[case.key])]
+        for index, outcome in workers.as_completed([job for _, job in todo], "job"):
+            case = todo[index][0]
+            outcomes[case.key].update(outcome)
+            if store:
+                store.add(case, outcome)
+    return outcomes
+
+
+def _jobs(plan: Plan, case: Case, done: Outcome) -> Iterator[Job]:
+    """Our own policies share a job with the solver. Each of the user's has its own, so that a failure has a name."""
+    missing = [entrant for entrant in plan.entrants if entrant.name not in done.plays]
+    groups = [([entrant for entrant in missing if entrant.built_in], (case.reference or done.reference) is None)]
+    groups += [([entrant], False) for entrant in missing if not entrant.built_in]
+    for entrants, find_reference in groups:
+        names = [entrant.name for entrant in entrants] + ["the solver"] * find_reference
+        if names:
+            call = functools.partial(play_case, case, entrants, plan.comparison, find_reference)
+            yield Job(f"{', '.join(names)} on scenario {case.label}", call)
+
+
+def collect(plan: Plan, outcomes: dict[object, Outcome]) -> list[Results]:
+    """A policy that looked ahead in any episode is marked as hindsight in all of them."""
+    env_id, notes = plan.comparison.env_id, list(plan.notes)
+    information = {}
+    for entrant in plan.entrants:
+        looked_at = sorted({item for outcome in outcomes.values() for item in outcome.plays[entrant.name].looked_at})
+        information[entrant.name] = "hindsight" if looked_at else "causal" if rules_of(env_id).hides_future else "full"
+        if looked_at and not entrant.built_in:
+            notes.append(f"{entrant.name} used {', '.join(looked_at)}, which can reveal later WDs; env.arrived cannot")
+
+    def episodes(case: Case) -> Iterator[Episode]:
+        outcome = outcomes[case.key]
+        reference = case.reference or outcome.reference
+        assert reference is not None
+        for entrant in plan.entrants:
+            name = entrant.name
+            yield Episode.of(case, reference, outcome.plays[name], name, entrant.group, information[name])
+
     return [
-        Results(env_id, [episode for _ in point for episode in played[next(in_order)]], baseline) for point in points
+        Results(env_id, [episode for case in point for episode in episodes(case)], plan.baseline, tuple(notes))
+        for point in plan.points
     ]

@@ -1,17 +1,18 @@
 """The rows of a comparison."""
 
+import dataclasses
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from asc_agents.learning.files import seed_runs
+from asc_agents.learning.files import BEST, seed_runs
 from asc_agents.policy import Policy, require_playable
 from asc_agents.registry import NAMED, ByEnvironment, make_policy
+from asc_agents.training.run_folder import steps_done_and_planned
 from asc_gym import AscError, Scenario
 from asc_gym.oracles import Scheduler
-from asc_gym.scenario import Domain, checked_number
 from asc_gym.storage import PathLike, located
 from asc_gym.tasks import rules_of
 
@@ -20,39 +21,77 @@ Policies = Iterable[PathLike] | Mapping[str, PathLike | Policy]
 
 @dataclass(frozen=True)
 class Entrant:
-    """With `samples`, the row is the best of that many sampled episodes of a trained agent."""
+    """`origin` is what `make_policy` was given, and `group` the folder of training seeds whose mean includes this row.
+
+    With `samples`, the row is the best of that many sampled episodes of a trained agent.
+    """
 
     name: str
     policy: Policy
+    origin: str | None = None
     group: str | None = None
     samples: int = 0
 
+    @property
+    def package(self) -> str:
+        return type(self.policy).__module__.partition(".")[0]
 
-def make_entrants(policies: Policies, env_id: str, example: Scenario, samples: int = 0) -> list[Entrant]:
-    """Load every policy and check that it can play, before any time is spent."""
+    @property
+    def built_in(self) -> bool:
+        """Whether no code of the user's runs."""
+        return self.package == "asc_agents"
+
+
+def make_entrants(policies: Policies, env_id: str, example: Scenario, samples: int) -> tuple[list[Entrant], list[str]]:
+    """The rows, and what a reader must be told about them."""
     if isinstance(policies, str | os.PathLike):
         policies = [policies]
     pairs = list(policies.items()) if isinstance(policies, Mapping) else [(_name(item), item) for item in policies]
-    entrants = []
+    entrants: list[Entrant] = []
+    notes: list[str] = []
     for name, item in pairs:
         if isinstance(item, Policy):
             entrants.append(Entrant(name, item))
         elif item not in NAMED and (runs := seed_runs(Path(item))):
-            entrants += [Entrant(os.path.join(name, run.name), make_policy(run), name) for run in runs]
+            entrants += _seeds(name, runs, notes)
         else:
-            entrants.append(Entrant(name, make_policy(item)))
-    names = [entrant.name for entrant in entrants]
+            entrants.append(Entrant(name, make_policy(item), os.fspath(item)))
+    if samples:
+        entrants += _sampled(entrants, env_id, example, samples)
+    names = [entrant.name for entrant in entrants] + list({entrant.group for entrant in entrants if entrant.group})
     if not names or len(set(names)) < len(names):
         raise AscError("give at least one policy, and none twice")
-    for entrant in entrants:
-        require_fit(entrant, env_id, example)
-    if checked_number("samples", samples, Domain(0, 10**6, whole=True)):
-        suffix = f" (best of {samples})"
-        agents = [entrant for entrant in entrants if hasattr(resolved(entrant.policy, env_id, example), "sampling")]
-        if not agents:
-            raise AscError("--samples needs a trained agent among the policies")
-        entrants += [Entrant(a.name + suffix, a.policy, a.group and a.group + suffix, samples) for a in agents]
+    return entrants, notes
+
+
+def _seeds(group: str, runs: list[Path], notes: list[str]) -> list[Entrant]:
+    """Only the seeds that have reached the longest of their budgets join the group's mean."""
+    steps = {run: steps_done_and_planned(run) for run in runs}
+    budget, entrants = max(planned for _, planned in steps.values()), []
+    for run, (done, _) in steps.items():
+        name = os.path.join(group, run.name)
+        if done < budget:
+            notes.append(
+                f"{name} is unfinished, at step {done:,} of {budget:,}, and is left out of the mean over seeds"
+            )
+        if done >= budget or (run / BEST).exists():
+            entrants.append(Entrant(name, make_policy(run), str(run), group if done >= budget else None))
+    if not entrants:
+        raise AscError(f"{group}: no seed has an agent yet; continue the training with --resume")
     return entrants
+
+
+def _sampled(entrants: list[Entrant], env_id: str, example: Scenario, samples: int) -> list[Entrant]:
+    suffix = f" (best of {samples})"
+    agents = [entrant for entrant in entrants if hasattr(resolved(entrant.policy, env_id, example), "sampling")]
+    if not agents:
+        raise AscError("--samples needs a trained agent among the policies")
+    return [
+        dataclasses.replace(
+            agent, name=agent.name + suffix, group=agent.group and agent.group + suffix, samples=samples
+        )
+        for agent in agents
+    ]
 
 
 def require_fit(entrant: Entrant, env_id: str, scenario: Scenario) -> None:

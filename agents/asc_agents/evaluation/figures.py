@@ -66,10 +66,18 @@ def gap_figure(results: Results) -> Figure:
         shares = np.array([item.share for item in results.episodes if row.policy in (item.policy, item.group)])
         spread = np.linspace(-0.22, 0.22, len(shares) + 2)[1:-1]
         dots = axes.plot(np.maximum(100 * (1 - shares), _GAP_FLOOR), index + spread, ".", color="0.72", markersize=2.5)
-        axes.annotate(f"{100 * row.share:.3f}%", (1.01, index), xycoords=("axes fraction", "data"), va="center", size=8)
+        axes.annotate(
+            "n/a" if np.isnan(row.share) else f"{100 * row.share:.3f}%",
+            (1.01, index),
+            xycoords=("axes fraction", "data"),
+            va="center",
+            size=8,
+        )
     errors = np.abs([gap - low, high - gap])
     means = axes.errorbar(gap, range(len(rows)), xerr=errors, fmt="o", color=COLOURS[2], markersize=4, capsize=2)
     axes.set_yticks(range(len(rows)), [plot_text(results.label(row)) for row in rows])
+    if np.isnan(gap).all():  # a log axis needs a range
+        axes.set_xlim(_GAP_FLOOR, 100)
     axes.set(
         xscale="log",
         xlabel=f"Gap to the {results.yardstick} (%), floored at {_GAP_FLOOR:g}",
@@ -100,6 +108,8 @@ def sweep_figure(label: str, values: Sequence[Any], points: Sequence[Results]) -
         handles.append(line)
     unproved = any(point.summaries[0].unproved for point in points)
     totals.set_ylabel("Total utility")
+    if all(np.isnan(row.share) for point in points for row in point.summaries):
+        gaps.set_ylim(_GAP_FLOOR, 100)
     gaps.set(yscale="log", ylabel="Gap to the optimum or bound (%)" if unproved else "Gap to the optimum (%)")
     gaps.yaxis.set_major_formatter("{x:g}")
     for axes in (totals, gaps):

@@ -1,28 +1,31 @@
-"""Plays every policy on one scenario.
+"""Plays policies on one scenario.
 
-A row's time is that of the utility table, which is computed once and charged to all alike, plus the policy's own
-episode on one core. Compilation and first-call costs are paid beforehand.
+A row's time is that of the utility table plus the policy's own episode, on one core. Our own compilation and first
+calls are paid beforehand, on another scenario.
 """
 
-import copy
 import dataclasses
 import functools
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from asc_agents.evaluation.cases import Case, Episode, Reference
+from asc_agents.evaluation.cases import Case, Comparison, Outcome, Play, Reference
 from asc_agents.evaluation.entrants import Entrant, resolved
+from asc_agents.evaluation.isolation import WatchedEnv, fresh_copy
 from asc_agents.heuristics.planned import Nearest, Optimal
 from asc_agents.parallel import torch_threads
-from asc_agents.policy import Policy, begin_episode, run_episode
+from asc_agents.policy import Policy, begin_episode, finish_episode, run_episode
+from asc_agents.seeds import global_generators_kept, seed_global_generators, validation_seeds
+from asc_agents.software import users_modules
 from asc_gym import MeasuredApplication, Scenario, Solution, check_feasible, generate_scenario, solve_optimal
-from asc_gym.oracles import optimum_for
+from asc_gym.oracles import Optimum, optimum_for
 from asc_gym.storage import located
 
-_WARM_POLICIES: set[tuple[str, str, str]] = set()
+_WARM_POLICIES: set[tuple[object, ...]] = set()
 
 
 class _CountInvalid(gym.Wrapper):
@@ -36,41 +39,62 @@ class _CountInvalid(gym.Wrapper):
         return result
 
 
-def play_case(case: Case, entrants: list[Entrant], env_id: str, time_limit_s: float, plans: bool) -> list[Episode]:
-    scenario, reference = case.scenario(), case.reference
-    envs: dict[str, tuple[Any, float]] = {}
-    results = []
+def play_case(case: Case, entrants: Sequence[Entrant], comparison: Comparison, find_reference: bool) -> Outcome:
+    scenario, outcome = case.scenario(), Outcome()
+    timed_env = functools.cache(functools.partial(_timed_env, comparison.env_id, scenario))
     for entrant in entrants:
-        policy = _player(entrant, env_id, scenario, time_limit_s)
-        scheme = policy.scheme or "asc"
-        if scheme not in envs:
-            envs[scheme] = _timed_env(env_id, scenario, scheme)
-        env, table_s = envs[scheme]
-        with located(f"{entrant.name} on scenario {case.label}"), torch_threads(1):
-            _warm_up(env, policy, (entrant.name, env_id, repr(scenario.utility)))
-            began, env.invalid_actions = time.perf_counter(), 0
-            seeds = range(case.seed * entrant.samples, (case.seed + 1) * entrant.samples) or [case.seed]
-            solution = max((run_episode(env, policy, seed) for seed in seeds), key=lambda plan: plan.total_utility)
-            results.append((entrant, solution, table_s + time.perf_counter() - began, env.invalid_actions))
-            if plans:
-                check_feasible(solution)
-        if isinstance(policy, Optimal) and reference is None:
-            reference = _reference(policy.optimum)
-    if reference is None:
-        table = (envs.get("asc") or _timed_env(env_id, scenario, "asc"))[0].unwrapped.table
-        reference = _reference(optimum_for(scenario, table, time_limit_s))
-    return [_episode(case, reference, *result, plans) for result in results]
+        policy = _player(entrant, comparison, scenario)
+        env, table_s = timed_env(policy.scheme or "asc")
+        with located(f"{entrant.name} on scenario {case.label}"), torch_threads(1), global_generators_kept():
+            if entrant.built_in:
+                _warm_up(policy, entrant.name, comparison.env_id, scenario)
+            outcome.plays[entrant.name], player = _play(env, policy, entrant, case, comparison, table_s)
+        if find_reference and type(player) is Optimal:
+            outcome.reference = _reference(player.optimum)
+    if find_reference and outcome.reference is None:
+        table = timed_env("asc")[0].unwrapped.table
+        outcome.reference = _reference(optimum_for(scenario, table, comparison.time_limit_s))
+    return outcome
 
 
-def _player(entrant: Entrant, env_id: str, scenario: Scenario, time_limit_s: float) -> Policy:
-    """A policy object for this scenario alone, so that the entrant's own never holds an environment."""
-    policy = resolved(entrant.policy, env_id, scenario)
+def _player(entrant: Entrant, comparison: Comparison, scenario: Scenario) -> Policy:
+    policy = resolved(entrant.policy, comparison.env_id, scenario)
     if type(policy) is Optimal:
-        return Optimal(time_limit_s)
-    return policy.sampling() if entrant.samples else copy.copy(policy)
+        return Optimal(comparison.time_limit_s)
+    return policy.sampling() if entrant.samples else policy
 
 
-def _reference(optimum: Any) -> Reference:
+def _play(
+    env: Any, policy: Policy, entrant: Entrant, case: Case, comparison: Comparison, seconds: float
+) -> tuple[Play, Policy]:
+    """The entrant's episode, or the best of its samples, and the copy of the policy that played last."""
+    core, solutions = env.unwrapped, []
+    looked_at = {"the best of several episodes"} if core.online and entrant.samples > 1 else set()
+    shown: Any = WatchedEnv(core, looked_at) if core.online else core
+    env.invalid_actions = 0
+    for seed in range(case.seed * entrant.samples, (case.seed + 1) * entrant.samples) or [case.seed]:
+        player = fresh_copy(policy)
+        seed_global_generators(seed)
+        core.action_space.seed(seed + 1)  # the seed itself would repeat the draws that made the scenario
+        began = time.perf_counter()
+        solutions.append(finish_episode(env, player, begin_episode(env, player, seed, shown)))
+        seconds += time.perf_counter() - began
+    best = max(solutions, key=lambda solution: solution.total_utility)
+    play = Play(
+        total_utility=best.total_utility,
+        seconds=seconds,
+        served=int(np.count_nonzero(best.utilities)),
+        fairness=jain_fairness(best.utilities),
+        association=best.association.tolist(),
+        invalid_actions=env.invalid_actions,
+        looked_at=sorted(looked_at),
+        plan=_checked_plan(best) if comparison.plans else [],
+        modules=users_modules(entrant.package) if comparison.store_folder and not entrant.built_in else {},
+    )
+    return play, player
+
+
+def _reference(optimum: Optimum) -> Reference:
     return Reference(optimum.total_utility if optimum.proved else None, optimum.upper_bound)
 
 
@@ -89,53 +113,37 @@ def _compile(env_id: str, scheme: str) -> None:
     run_episode(gym.make(env_id, n_devices=2, n_stations=2, scheme=scheme), Nearest(), seed=0)
 
 
-def _warm_up(env: gym.Env, policy: Policy, key: tuple[str, str, str]) -> None:
+def _warm_up(policy: Policy, name: str, env_id: str, scenario: Scenario) -> None:
+    """One move on a validation scenario. Users' policies get none, because they might remember it."""
+    key = (name, env_id, repr(scenario.utility), scenario.shape)
     if isinstance(policy, Optimal):
         _load_solver()
     elif key not in _WARM_POLICIES:
-        env.step(policy.act(begin_episode(env, policy, 0)))
+        sizes: dict[str, Any] = {
+            "n_devices": scenario.n_devices,
+            "n_stations": scenario.n_stations,
+            "resource_blocks": 1,
+        }
+        env: Any = gym.make(env_id, scheme=policy.scheme or "asc", disable_env_checker=True, **sizes)
+        player = fresh_copy(policy)
+        env.step(player.act(begin_episode(env, player, validation_seeds(1)[0])))
         _WARM_POLICIES.add(key)
 
 
 @functools.cache
 def _load_solver() -> None:
-    import scipy.optimize  # noqa: F401
+    import highspy  # noqa: F401
 
     solve_optimal(generate_scenario(n_devices=2, n_stations=2))
 
 
-def _episode(
-    case: Case,
-    reference: Reference,
-    entrant: Entrant,
-    solution: Solution,
-    seconds: float,
-    invalid_actions: int,
-    plans: bool,
-) -> Episode:
-    utilities = solution.utilities
-    return Episode(
-        scenario=case.label,
-        policy=entrant.name,
-        total_utility=solution.total_utility,
-        optimum=reference.optimum,
-        upper_bound=reference.upper_bound,
-        seconds=seconds,
-        served=int(np.count_nonzero(utilities)),
-        fairness=jain_fairness(utilities),
-        association=solution.association.tolist(),
-        group=entrant.group,
-        invalid_actions=invalid_actions,
-        plan=_plan(solution) if plans else [],
-    )
-
-
 def jain_fairness(utilities: np.ndarray) -> float:
-    """(sum u)^2 / (N sum u^2) over all devices, unserved ones included; 1 if none is served."""
-    return float(utilities.sum() ** 2 / (len(utilities) * (utilities**2).sum())) if utilities.any() else 1.0
+    """(sum u)^2 / (N sum u^2) over all devices, unserved ones included; NaN if none is served."""
+    return float(utilities.sum() ** 2 / (len(utilities) * (utilities**2).sum())) if utilities.any() else np.nan
 
 
-def _plan(solution: Solution) -> list[dict[str, Any]]:
+def _checked_plan(solution: Solution) -> list[dict[str, Any]]:
+    check_feasible(solution)
     rows = zip(solution.association.tolist(), solution.blocks.tolist(), solution.schedules, strict=True)
     return [
         {"device": device, "station": station, "resource_blocks": blocks} | dataclasses.asdict(schedule)

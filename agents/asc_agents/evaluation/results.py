@@ -2,17 +2,19 @@
 
 import dataclasses
 import functools
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from asc_agents.evaluation.cases import Episode
 from asc_agents.evaluation.statistics import Summary, summarise
 from asc_agents.formats import latex_text, one_line
+from asc_agents.software import library_versions
 from asc_agents.tasks import task_of
-from asc_agents.training.run_folder import library_versions
-from asc_gym.tasks import rules_of
 
 FORMAT = 1
+_LAST_COLUMNS = ("share", "information", "fingerprint")  # in this order, so that released columns keep their places
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Results:
     env: str
     episodes: list[Episode]
     baseline: str | None
+    notes: tuple[str, ...] = ()
 
     @functools.cached_property
     def summaries(self) -> list[Summary]:
@@ -31,76 +34,100 @@ class Results:
         table = [[one_line(cell) for cell in row] for row in self._table()]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in table]
-        for name in dict.fromkeys(episode.policy for episode in self.episodes if episode.invalid_actions):
-            lines.append(f"warning: {one_line(name)} named associated WDs; those actions went to the first waiting WD")
-        return "\n".join([self._caption(), *lines])
+        return "\n".join([self._caption(), *lines, *self._warnings()])
 
     def latex(self) -> str:
         """A tabular that needs only the booktabs package."""
         header, *body = [" & ".join(map(latex_text, row)) + r" \\" for row in self._table()]
         columns = "l" + "r" * header.count(" & ")
         lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *body, r"\bottomrule"]
-        return "\n".join([f"% {self._caption()}", *lines, r"\end{tabular}", ""])
+        comments = [f"% {line}" for line in (self._caption(), *self._warnings())]
+        return "\n".join([*comments, *lines, r"\end{tabular}", ""])
 
     def label(self, summary: Summary) -> str:
-        if summary.policy == "optimal" and rules_of(self.env).hides_future:
-            return "optimal (hindsight)"
-        return summary.policy + (f" ({summary.runs} seeds)" if summary.runs > 1 else "")
+        seeds = f" ({summary.runs} seeds)" if summary.runs > 1 else ""
+        return summary.policy + seeds + (" (hindsight)" if summary.information == "hindsight" else "")
 
     @property
     def yardstick(self) -> str:
-        optimum = task_of(self.env).yardstick
-        first = self.summaries[0]
-        return (
-            "upper bound" if first.unproved == first.scenarios else f"{optimum} or bound" if first.unproved else optimum
-        )
+        optimum, first = task_of(self.env).yardstick, self.summaries[0]
+        if not first.unproved:
+            return optimum
+        return "upper bound" if first.unproved == first.scenarios else f"{optimum} or bound"
 
     def _caption(self) -> str:
         first = self.summaries[0]
-        caption = f"{self.env}, {first.scenarios} scenario{'s' * (first.scenarios > 1)}. Shares are of the "
+        caption = f"{self.env}, {first.scenarios} scenario{'s' * (first.scenarios > 1)}"
+        if first.episodes > first.scenarios:
+            caption += f" in {first.episodes} episodes"
+            caption += "; intervals cover only the policies' own randomness" if first.scenarios == 1 else ""
         if first.unproved:
-            return caption + f"{self.yardstick}: the optimum is unproved in {first.unproved}."
-        return caption + f"proved {self.yardstick}."
+            caption += f". Shares are of the {self.yardstick}: the optimum is unproved in {first.unproved}."
+        else:
+            caption += f". Shares are of the proved {self.yardstick}."
+        if first.without_share:
+            caption += (
+                f" They leave out {first.without_share} scenario{'s' * (first.without_share > 1)} whose optimum is 0."
+            )
+        return caption
+
+    def _warnings(self) -> list[str]:
+        invalid = dict.fromkeys(episode.policy for episode in self.episodes if episode.invalid_actions)
+        notes = [f"{name} named associated WDs; those actions went to the first waiting WD" for name in invalid]
+        return [f"warning: {one_line(note)}" for note in (*notes, *self.notes)]
 
     def _table(self) -> list[list[str]]:
         paired = self.baseline is not None and len(self.summaries) > 1
-        intervals = self.summaries[0].share_low is not None
-        columns = {
-            "policy": self.label,
-            "utility": lambda row: f"{row.utility:.3f}",
-            "share %": lambda row: f"{100 * row.share:.3f}",
-            "95% interval": intervals and (lambda row: f"[{100 * row.share_low:.3f}, {100 * row.share_high:.3f}]"),
-            "worst %": intervals and (lambda row: f"{100 * row.worst_share:.2f}"),
-            f"points over {self.baseline}": paired and _difference,
-            "wins %": paired and (lambda row: "" if row.win_rate is None else f"{100 * row.win_rate:.0f}"),
-            "served": lambda row: f"{row.served:.1f}",
-            "Jain": lambda row: f"{row.fairness:.3f}",
-            "ms": lambda row: f"{1000 * row.seconds:.1f}",
-        }
-        shown: dict[str, Any] = {name: cell for name, cell in columns.items() if cell}
-        return [list(shown), *([cell(row) for cell in shown.values()] for row in self.summaries)]
+        intervals = any(row.share_low is not None for row in self.summaries)
+        columns: list[tuple[str, bool, Callable[[Summary], str]]] = [
+            ("policy", True, self.label),
+            ("utility", True, lambda row: f"{row.utility:.3f}"),
+            ("share %", True, lambda row: _number(100 * row.share, ".3f")),
+            ("95% interval", intervals, lambda row: _interval(row.share_low, row.share_high, ".3f")),
+            ("worst %", intervals, lambda row: _number(100 * row.worst_share, ".2f")),
+            (f"points over {self.baseline}", paired, _difference),
+            ("wins %", paired, lambda row: "" if row.win_rate is None else f"{100 * row.win_rate:.0f}"),
+            ("served", True, lambda row: f"{row.served:.1f}"),
+            ("Jain", True, lambda row: _number(row.fairness, ".3f")),
+            ("ms", True, lambda row: f"{1000 * row.seconds:.1f}"),
+        ]
+        cells = {name: cell for name, shown, cell in columns if shown}
+        return [list(cells), *([cell(row) for cell in cells.values()] for row in self.summaries)]
 
     def episode_rows(self, with_association: bool = False) -> list[dict[str, Any]]:
-        hidden = ("plan",) if with_association else ("plan", "association")
-        return [
-            {name: value for name, value in vars(episode).items() if name not in hidden} | {"share": episode.share}
-            for episode in self.episodes
-        ]
+        hidden = ("plan", *_LAST_COLUMNS, *(() if with_association else ("association",)))
+        names = [field.name for field in dataclasses.fields(Episode) if field.name not in hidden] + list(_LAST_COLUMNS)
+        return [_without_nan({name: getattr(episode, name) for name in names}) for episode in self.episodes]
 
     def summary_rows(self) -> list[dict[str, Any]]:
-        return [dataclasses.asdict(summary) for summary in self.summaries]
+        return [_without_nan(dataclasses.asdict(summary)) for summary in self.summaries]
 
     def plan_rows(self) -> list[dict[str, Any]]:
-        return [{"scenario": item.scenario, "policy": item.policy} | row for item in self.episodes for row in item.plan]
+        return [
+            {"scenario": episode.scenario, "policy": episode.policy, **row, "information": episode.information}
+            for episode in self.episodes
+            for row in episode.plan
+        ]
 
     def header(self) -> dict[str, Any]:
         """The fields that start every JSON report."""
-        return {"format": FORMAT, "env": self.env, "baseline": self.baseline, "versions": library_versions()}
+        facts = {"format": FORMAT, "env": self.env, "baseline": self.baseline}
+        return facts | {"versions": library_versions(), "notes": list(self.notes)}
+
+
+def _without_nan(row: dict[str, Any]) -> dict[str, Any]:
+    return {name: None if isinstance(value, float) and math.isnan(value) else value for name, value in row.items()}
+
+
+def _number(value: float, form: str) -> str:
+    return "n/a" if math.isnan(value) else f"{value:{form}}"
+
+
+def _interval(low: float | None, high: float | None, form: str) -> str:
+    return "" if low is None or high is None else f"[{100 * low:{form}}, {100 * high:{form}}]"
 
 
 def _difference(row: Summary) -> str:
     if row.difference is None:
         return ""
-    if row.difference_low is None or row.difference_high is None:
-        return f"{100 * row.difference:+.3f}"
-    return f"{100 * row.difference:+.3f} [{100 * row.difference_low:+.3f}, {100 * row.difference_high:+.3f}]"
+    return f"{100 * row.difference:+.3f} {_interval(row.difference_low, row.difference_high, '+.3f')}".rstrip()

@@ -1,21 +1,24 @@
-"""Summaries of episodes, with 95% bootstrap intervals."""
+"""Summaries of episodes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from asc_agents.evaluation.cases import Episode
+from asc_agents.evaluation.intervals import mean_with_interval
 
-_RESAMPLES = 5000
 _TIE = 1e-9  # of the share
+Runs = list[list[Episode]]
 
 
 @dataclass(frozen=True)
 class Summary:
-    """One policy's means over the scenarios, and over `runs` training seeds. Intervals are None for one scenario.
+    """One policy's means over the distinct scenarios, and over `runs` training seeds of `episodes` episodes each.
 
-    `difference` is the paired difference in share from the baseline policy.
+    An interval is None if there is only one value. `difference` is the paired difference in share from the baseline.
+    Shares leave out the `without_share` scenarios whose optimum is 0, and are NaN if that is all of them.
     """
 
     policy: str
@@ -29,7 +32,7 @@ class Summary:
     share_low: float | None
     share_high: float | None
     worst_share: float
-    worst_scenario: str | int
+    worst_scenario: str | int | None
     served: float
     fairness: float
     seconds: float
@@ -38,32 +41,9 @@ class Summary:
     difference_high: float | None = None
     win_rate: float | None = None
     tie_rate: float | None = None
-
-
-def mean_with_interval(values: np.ndarray, minus: np.ndarray | None = None) -> tuple[float, float | None, float | None]:
-    """The mean of `values`, or of their paired difference from `minus`, with its percentile bootstrap interval.
-
-    Each has a row per training seed and a column per scenario. The scenarios are resampled once for both, and the
-    seeds of each on their own.
-    """
-    from scipy import stats
-
-    terms = [np.atleast_2d(values), *([] if minus is None else [-np.atleast_2d(minus)])]
-    mean, n_scenarios = float(sum(term.mean() for term in terms)), terms[0].shape[1]
-    if n_scenarios < 2:
-        return mean, None, None
-    per_scenario = sum((term[0] for term in terms if len(term) == 1), np.zeros(n_scenarios))
-    groups = [term for term in terms if len(term) > 1]
-
-    def statistic(*samples: np.ndarray, axis: int) -> np.ndarray:
-        scenarios, *runs = (sample.astype(int) for sample in samples)
-        parts = (group[rows[..., None], scenarios[..., None, :]] for group, rows in zip(groups, runs, strict=True))
-        return per_scenario[scenarios].mean(axis=-1) + sum(part.mean(axis=(-2, -1)) for part in parts)
-
-    indices = [np.arange(count) for count in (n_scenarios, *map(len, groups))]
-    options = {"n_resamples": _RESAMPLES, "batch": 500, "method": "percentile", "rng": np.random.default_rng(0)}
-    low, high = stats.bootstrap(indices, statistic, **options).confidence_interval
-    return mean, float(low), float(high)
+    episodes: int = 0
+    without_share: int = 0
+    information: str = "full"
 
 
 def summarise(episodes: Sequence[Episode], baseline: str | None) -> list[Summary]:
@@ -71,7 +51,7 @@ def summarise(episodes: Sequence[Episode], baseline: str | None) -> list[Summary
     by_policy: dict[str, list[Episode]] = {}
     for episode in episodes:
         by_policy.setdefault(episode.policy, []).append(episode)
-    rows: dict[str, list[list[Episode]]] = {}
+    rows: dict[str, Runs] = {}
     for name, run in by_policy.items():
         rows[name] = [run]
         if (group := run[0].group) is not None:
@@ -81,30 +61,57 @@ def summarise(episodes: Sequence[Episode], baseline: str | None) -> list[Summary
     ]
 
 
-def _matrix(runs: list[list[Episode]], read: Callable[[Episode], float]) -> np.ndarray:
-    return np.array([[read(episode) for episode in run] for run in runs])
+def _repeats(run: list[Episode]) -> list[list[int]]:
+    """The positions of each distinct scenario's episodes."""
+    positions: dict[object, list[int]] = {}
+    for position, episode in enumerate(run):
+        positions.setdefault(episode.fingerprint or episode.scenario, []).append(position)
+    return list(positions.values())
 
 
-def _summary(name: str, runs: list[list[Episode]], baseline: list[list[Episode]] | None) -> Summary:
-    shares = _matrix(runs, lambda episode: episode.share)
-    worst = min((episode for run in runs for episode in run), key=lambda episode: episode.share)
-    paired: tuple = ()
-    if baseline is not None:
-        baseline_shares = _matrix(baseline, lambda episode: episode.share)
+def _matrix(runs: Runs, field: str) -> np.ndarray:
+    """A row per run and a column per scenario that has a value. A lone scenario keeps a column for each episode."""
+    values = np.array([[getattr(episode, field) for episode in run] for run in runs], dtype=float)
+    repeats = _repeats(runs[0])
+    if 1 < len(repeats) < values.shape[1]:
+        values = np.column_stack([values[:, positions].mean(axis=1) for positions in repeats])
+    return values[:, ~np.isnan(values).all(axis=0)]
+
+
+def _mean(runs: Runs, field: str) -> float:
+    values = _matrix(runs, field)
+    return float(np.nanmean(values)) if values.size else np.nan
+
+
+def _estimate(name: str, limits: tuple[float, float], *matrices: np.ndarray) -> dict[str, Any]:
+    mean, *ends = mean_with_interval(*matrices)
+    low, high = (end and float(np.clip(end, min(limits[0], mean), max(limits[1], mean))) for end in ends)
+    return {name: mean, f"{name}_low": low, f"{name}_high": high}
+
+
+def _summary(name: str, runs: Runs, baseline: Runs | None) -> Summary:
+    shares, scenarios = _matrix(runs, "share"), [runs[0][positions[0]] for positions in _repeats(runs[0])]
+    scored = [episode for run in runs for episode in run if episode.upper_bound > 0]
+    worst = min(scored, key=lambda episode: episode.share, default=None)
+    estimates = _estimate("utility", (0, np.inf), _matrix(runs, "total_utility")) | _estimate("share", (0, 1), shares)
+    if baseline is not None and scored:
+        baseline_shares = _matrix(baseline, "share")
         differences = shares - baseline_shares.mean(axis=0)
-        rates = float((differences > _TIE).mean()), float((np.abs(differences) <= _TIE).mean())
-        paired = (*mean_with_interval(shares, baseline_shares), *rates)
+        estimates |= _estimate("difference", (-1, 1), shares, baseline_shares)
+        estimates["win_rate"] = float((differences > _TIE).mean())
+        estimates["tie_rate"] = float((np.abs(differences) <= _TIE).mean())
     return Summary(
-        name,
-        shares.shape[1],
-        len(runs),
-        sum(episode.optimum is None for episode in runs[0]),
-        *mean_with_interval(_matrix(runs, lambda episode: episode.total_utility)),
-        *mean_with_interval(shares),
-        worst.share,
-        worst.scenario,
-        float(_matrix(runs, lambda episode: episode.served).mean()),
-        float(_matrix(runs, lambda episode: episode.fairness).mean()),
-        float(_matrix(runs, lambda episode: episode.seconds).mean()),
-        *paired,
+        policy=name,
+        scenarios=len(scenarios),
+        runs=len(runs),
+        unproved=sum(episode.optimum is None for episode in scenarios),
+        worst_share=worst.share if worst else np.nan,
+        worst_scenario=worst.scenario if worst else None,
+        served=_mean(runs, "served"),
+        fairness=_mean(runs, "fairness"),
+        seconds=_mean(runs, "seconds"),
+        episodes=len(runs[0]),
+        without_share=sum(episode.upper_bound == 0 for episode in scenarios),
+        information=runs[0][0].information,
+        **estimates,
     )

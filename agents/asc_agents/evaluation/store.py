@@ -1,102 +1,76 @@
-"""Finished scenarios of a sweep, each in a file named after everything that its result depends on."""
+"""Finished work of a sweep: a file per scenario, with its yardstick and each policy's play.
 
-import contextlib
-import copy
+A play is reused if the scenario, the settings, asc-gym and every installed library are the same, and the policy is
+- built in, or a saved agent with the same weights; or
+- the user's own, with the same `sweep_version` and the same source in each of the user's modules that it had imported.
+"""
+
 import dataclasses
 import hashlib
-import inspect
 import json
-import sys
-import types
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
-import gymnasium as gym
-import joblib
-import numpy as np
-
-import asc_gym
-from asc_agents.evaluation.cases import Case, Episode
+from asc_agents.evaluation.cases import Case, Comparison, Outcome, Play, Reference
 from asc_agents.evaluation.entrants import Entrant
-from asc_agents.fingerprint import fingerprint, source_digest
-from asc_agents.policy import run_episode
+from asc_agents.software import unchanged, users_modules
 from asc_gym.storage import write_atomically
-
-_AGENTS_PACKAGE = Path(__file__).parent.parent
 
 
 class Store:
     def __init__(
-        self, folder: Path, entrants: list[Entrant], env_id: str, time_limit_s: float, examples: list[Case]
+        self, folder: Path, comparison: Comparison, entrants: Sequence[Entrant], software: Iterable[str]
     ) -> None:
         self._folder = folder
-        own_files = [*Path(asc_gym.__file__).parent.rglob("*.py"), *_AGENTS_PACKAGE.rglob("*.py")]
-        own_files += (_AGENTS_PACKAGE / "pretrained").rglob("*.safetensors")
-        policies = [(row.name, row.group, row.samples, _identity(row, env_id, examples)) for row in entrants]
-        self._settings = repr((source_digest(own_files), env_id, float(time_limit_s), policies))
+        self._settings = (sorted(software), comparison.env_id, comparison.time_limit_s, comparison.plans)
+        self._keys = {entrant.name: key for entrant in entrants if (key := _key(entrant))}
+        self._unchanged: dict[str, bool] = {}
 
-    def path(self, case: Case) -> Path:
-        key = repr((self._settings, fingerprint(case.scenario(), exact=True), case.label, case.seed, case.reference))
-        return self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
+    def load(self, case: Case) -> Outcome:
+        """Whatever can be reused. A damaged file counts as none."""
+        stored = self._read(case)
+        try:
+            plays = {name: Play(**stored[key]) for name, key in self._keys.items() if key in stored}
+            reference = Reference(**stored["reference"]) if "reference" in stored else None
+            return Outcome(reference, {name: play for name, play in plays.items() if self._is_current(play)})
+        except TypeError:
+            return Outcome()
 
-    @staticmethod
-    def load(path: Path) -> list[Episode] | None:
-        """None if the file is missing or damaged: the scenario is then played again."""
-        with contextlib.suppress(OSError, ValueError, TypeError):
-            return [Episode(**fields) for fields in json.loads(path.read_text())] or None
+    def add(self, case: Case, outcome: Outcome) -> None:
+        new = {self._keys[name]: dataclasses.asdict(play) for name, play in outcome.plays.items() if name in self._keys}
+        if outcome.reference:
+            new["reference"] = dataclasses.asdict(outcome.reference)
+        if new:
+            write_atomically(self._path(case), json.dumps(self._read(case) | new))
+
+    def _path(self, case: Case) -> Path:
+        return self._folder / f"{_digest((self._settings, case.key))}.json"
+
+    def _read(self, case: Case) -> dict:
+        try:
+            return dict(json.loads(self._path(case).read_text()))
+        except (OSError, ValueError, TypeError):
+            return {}
+
+    def _is_current(self, play: Play) -> bool:
+        modules = repr(play.modules)
+        if modules not in self._unchanged:
+            self._unchanged[modules] = unchanged(play.modules)
+        return self._unchanged[modules]
+
+
+def _key(entrant: Entrant) -> str | None:
+    """None if the policy must always play again."""
+    policy = entrant.policy
+    if entrant.built_in:
+        version = policy.digest() if hasattr(policy, "digest") else ""
+    elif policy.sweep_version is None:
         return None
-
-    @staticmethod
-    def save(path: Path, episodes: list[Episode]) -> None:
-        write_atomically(path, json.dumps([dataclasses.asdict(episode) for episode in episodes]))
-
-
-def _identity(entrant: Entrant, env_id: str, examples: list[Case]) -> object:
-    """A built-in policy or agent is known by its attributes. A user's is also known by its source and its play."""
-    policy, module = entrant.policy, type(entrant.policy).__module__
-    if module.startswith("asc_agents."):
-        return type(policy).__name__, joblib.hash(_contents(policy))
-    # Playing makes it load any weights that it reads late, and reveals those that live somewhere else.
-    player, probes = copy.copy(policy), []
-    for case in examples:
-        env = gym.make(env_id, scenario=case.scenario(), scheme=policy.scheme or "asc")
-        probes.append(run_episode(env, player, case.seed).association.tolist())
-    own_globals = {name: value for name, value in vars(sys.modules[module]).items() if not name.startswith("__")}
-    weights = {
-        name: value for name, value in own_globals.items() if hasattr(value, "shape") or hasattr(value, "state_dict")
-    }
-    return (
-        type(policy).__qualname__,
-        joblib.hash(_contents([player, weights])),
-        probes,
-        source_digest(_local_sources(module)),
-    )
+    else:
+        version = str(policy.sweep_version)
+        users_modules(entrant.package)  # notes their source now, before the user can edit it
+    return entrant.origin and _digest((entrant.origin, entrant.samples, version))
 
 
-def _contents(value: Any, depth: int = 6) -> object:
-    """The plain data inside `value`. Pickling would fail on a lambda, and differs between equal tensors."""
-    if isinstance(value, str | bytes | int | float | np.ndarray | np.generic | Path | None):
-        return value
-    if depth == 0 or isinstance(value, gym.Env | type | types.ModuleType) or inspect.isroutine(value):
-        return getattr(value, "__name__", type(value).__name__)
-    if hasattr(value, "detach"):
-        return value.detach().cpu().double().numpy()
-    if hasattr(value, "state_dict"):
-        return _contents(dict(value.state_dict()), depth)
-    if isinstance(value, list | tuple):
-        return [_contents(item, depth - 1) for item in value]
-    fields = value if isinstance(value, dict) else getattr(value, "__dict__", {})
-    return {str(name): _contents(item, depth - 1) for name, item in fields.items() if name not in ("env", "rng")}
-
-
-def _local_sources(module: str) -> set[Path]:
-    """The module's file, and every imported file beside or below it, except installed libraries."""
-    own = getattr(sys.modules.get(module), "__file__", None)
-    if own is None or not Path(own).is_file():
-        return set()
-    files = (
-        Path(vars(loaded).get("__file__") or "") for loaded in list(sys.modules.values()) if hasattr(loaded, "__dict__")
-    )
-    folder = Path(own).parent
-    local = {file for file in files if file.is_relative_to(folder) and "site-packages" not in file.parts}
-    return {file for file in local if file.is_file() and not {"asc_gym", "asc_agents"} & set(file.parts)} | {Path(own)}
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:32]

@@ -9,6 +9,18 @@ from asc_agents.evaluation.results import Results
 from asc_agents.formats import one_line, save_figure, write_csv
 from asc_gym.storage import write_atomically
 
+STORE = "finished"
+
+
+def sweep_files(folder: Path) -> list[Path]:
+    return [folder / name for name in ("results.json", "episodes.csv", "summary.csv", "tables.tex")] + print_files(
+        folder
+    )
+
+
+def print_files(folder: Path, name: str = "figure") -> list[Path]:
+    return [folder / f"{name}.{suffix}" for suffix in ("png", "pdf")]
+
 
 def sweep_text(parameter: str, values: Sequence[Any], points: Sequence[Results]) -> str:
     return "\n\n".join(f"{parameter} = {value}\n{point}" for value, point in zip(values, points, strict=True))
@@ -34,5 +46,5 @@ def write_sweep(
 
 
 def save_for_print(figure: Any, folder: Path, name: str = "figure") -> None:
-    for suffix in ("png", "pdf"):
-        save_figure(figure, folder / f"{name}.{suffix}")
+    for path in print_files(folder, name):
+        save_figure(figure, path)

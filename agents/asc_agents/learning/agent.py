@@ -10,6 +10,7 @@ import safetensors.torch
 import torch
 from torch import nn
 
+from asc_agents.fingerprint import digest
 from asc_agents.learning.files import DESCRIPTION_FILE
 from asc_agents.learning.flat_network import FlatScorer
 from asc_agents.learning.network import LinkScorer
@@ -36,6 +37,11 @@ class Agent(Policy):
 
     def sampling(self) -> "Agent":
         return Agent(self.description, self.network, sample=True)
+
+    def digest(self) -> str:
+        return digest((tensor.numpy() for tensor in self.network.state_dict().values()), exact=True) + repr(
+            self.description
+        )
 
     def require_fit(self, env_id: str, shape: tuple[int, int] | None = None) -> None:
         if env_id != self.description["env"]:

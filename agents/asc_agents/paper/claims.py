@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from asc_agents.evaluation.statistics import mean_with_interval
+from asc_agents.evaluation.intervals import mean_with_interval
 from asc_agents.paper.experiments import Experiments
 from asc_agents.paper.theorems import concavity_failures, slack_energy_share
 

@@ -1,14 +1,15 @@
 """The experiments of He et al. (arXiv 2312.01049), with the optimum and the shipped agent added."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from asc_agents.evaluation.cases import Case, seeded_cases
+from asc_agents.evaluation.cases import Case, Comparison, seeded_cases
 from asc_agents.evaluation.comparison import compare
 from asc_agents.evaluation.results import Results
+from asc_agents.evaluation.sweep import STORE
 from asc_agents.parallel import Workers
 from asc_gym import ScenarioGenerator
 
@@ -53,8 +54,9 @@ def run_experiments(folder: Path, seeds: range, ends_only: bool, time_limit_s: f
         for name, values in axes.items()
     }
     every_point = [point for points in cases.values() for point in points]
-    common: dict[str, Any] = {"time_limit_s": time_limit_s, "store_folder": folder / "finished"}
-    results = iter(compare(every_point, POLICIES, "ASC-v0", workers, "Prop", **common))
+    comparison = Comparison(baseline="Prop", time_limit_s=time_limit_s, store_folder=folder / STORE)
+    results = iter(compare(every_point, POLICIES, comparison, workers))
     sweeps = {name: [next(results) for _ in values] for name, values in axes.items()}
-    orders = compare(cases["utility"], ("kurtosis", "kurtosis-index"), "ASC-v0", workers, "kurtosis-index", **common)
+    comparison = replace(comparison, baseline="kurtosis-index")
+    orders = compare(cases["utility"], ("kurtosis", "kurtosis-index"), comparison, workers)
     return Experiments(axes, sweeps, orders, cases["utility"][0])

@@ -1,6 +1,5 @@
 """The Stable-Baselines3 algorithms behind `--algo`, and their hyperparameters."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -23,26 +22,9 @@ from asc_gym.errors import AscError
 from asc_gym.scenario import Source
 
 _ALGORITHMS: dict[str, Any] = {"maskable-ppo-mlp": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}
-_STOCK_RATES = {"maskable-ppo-mlp": 3e-4, "ppo": 3e-4, "a2c": 7e-4, "dqn": 1e-4}  # SB3's own
 _ROLLOUT_STEPS = 2560
-_BUFFER_BYTES = 2**29
+_BUFFER_BYTES, _SCALAR_BYTES = 2**29, 32
 _REWARD_SCALE = 10
-
-
-def with_defaults(settings: Settings, source: Source) -> Settings:
-    """Settings with every open choice made, so that a stored run does not depend on later defaults."""
-    defaults = dataclasses.asdict(task_of(settings.env).recipe)
-    del defaults["batch_size"]
-    if settings.algo != "maskable-ppo":
-        defaults |= {"n_envs": 16, "learning_rate": _STOCK_RATES[settings.algo]}
-        defaults["entropy_weight"] = None if settings.algo == "dqn" else 0.0
-    if settings.init:
-        defaults["learning_rate"] /= 5
-    links = source.shape[0] * source.shape[1]
-    defaults["n_envs"] = min(defaults["n_envs"], max(2, 128_000 // links))
-    return dataclasses.replace(
-        settings, **{name: value for name, value in defaults.items() if getattr(settings, name) is None}
-    )
 
 
 class Learner:
@@ -61,8 +43,7 @@ class Learner:
         self.env = Sb3Adapter(settings.env, options, _REWARD_SCALE / example.utility_scale)
         self.longest_episode = max(group[0].shape[0] for group in groups)
 
-        sample_bytes = sum(4 * int(np.prod(space.shape or ())) for space in self.env.spaces.values())
-        capacity = _BUFFER_BYTES // sample_bytes
+        capacity = _BUFFER_BYTES // _bytes_per_step(self.env, settings.algo)
         rollout = {"a2c": 5, "dqn": 4}.get(settings.algo) or max(
             2, min(_ROLLOUT_STEPS, capacity, settings.steps) // settings.n_envs
         )
@@ -108,6 +89,13 @@ class Learner:
             return _ALGORITHMS[settings.algo]("MultiInputPolicy", self.env, **options)
         sizes = initial.description["sizes"] if initial and initial.description["network"] != "mlp" else {}
         return MaskablePPO(SharedPolicy, self.env, policy_kwargs={"sizes": sizes}, **options)
+
+
+def _bytes_per_step(env: Sb3Adapter, algo: str) -> int:
+    """What SB3's buffer keeps of a step. DQN's holds the next observation too, a masked one a float per action."""
+    observation = sum(space.sample().nbytes for space in env.spaces.values())
+    masks = 4 * int(env.action_space.n) if algo.startswith("maskable") else 0  # type: ignore[attr-defined]
+    return observation * (2 if algo == "dqn" else 1) + masks + _SCALAR_BYTES
 
 
 def _network(model: Any, settings: Settings, source: Source) -> tuple[nn.Module, dict[str, Any]]:

@@ -2,17 +2,17 @@
 
 import contextlib
 import dataclasses
-import importlib.metadata
 import json
-import platform
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import filelock
+import safetensors
 
 from asc_agents.learning.files import BEST, DESCRIPTION_FILE, LATEST, RUN_FILE
+from asc_agents.software import library_versions
 from asc_agents.training.settings import Settings
 from asc_gym.documents import read_document
 from asc_gym.errors import AscError
@@ -23,11 +23,6 @@ CHECKPOINT = "checkpoint.safetensors"
 _LOCK = ".lock"
 # run.json goes last, so that an interrupted overwrite still leaves a folder that is known as a run.
 _OWN_FILES = (CHECKPOINT, BEST, LATEST, DESCRIPTION_FILE, "progress.csv", "curve.png", RUN_FILE)
-_LIBRARIES = ("asc-gym", "gymnasium", "numba", "numpy", "scipy", "torch", "stable-baselines3", "sb3-contrib")
-
-
-def library_versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: importlib.metadata.version(name) for name in _LIBRARIES}
 
 
 def require_usable(folder: Path, resume: bool, overwrite: bool) -> None:
@@ -84,3 +79,15 @@ def read_run(folder: Path) -> tuple[Settings, dict[str, Any]]:
             }
         except (KeyError, TypeError) as error:
             raise AscError(f"the configuration is damaged ({error})") from None
+
+
+def steps_done_and_planned(folder: Path) -> tuple[int, int]:
+    """Users copy runs without some of their files, so every record of the step counts."""
+    steps = [0]
+    for name in (LATEST, BEST):
+        unreadable = contextlib.suppress(OSError, KeyError, TypeError, ValueError, safetensors.SafetensorError)
+        with unreadable, safetensors.safe_open(folder / name, framework="np") as file:
+            steps.append(int(json.loads(file.metadata()["notes"])["step"]))
+    with contextlib.suppress(OSError, IndexError, ValueError):
+        steps.append(int((folder / "progress.csv").read_text().splitlines()[-1].partition(",")[0]))
+    return max(steps), read_run(folder)[0].steps or 0

@@ -1,23 +1,48 @@
-"""Starting and resuming runs, for one seed or several."""
+"""Starting and resuming runs, for one seed or several, in three steps: plan, prepare and fit."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from asc_agents.fingerprint import fingerprint
-from asc_agents.learning.files import locate_agent, seed_runs
+from asc_agents.cluster import Job
+from asc_agents.learning.files import LATEST, RUN_FILE, locate_agent, seed_runs
 from asc_agents.parallel import Workers
-from asc_agents.seeds import validation_seeds
-from asc_agents.training import run_folder
+from asc_agents.training import distribution, run_folder
 from asc_agents.training.settings import Settings
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Source, checked_source
-from asc_gym.storage import PathLike
+from asc_gym.storage import PathLike, require_writable
 
 FREE_ON_RESUME = ("steps", "device", "threads")
+
+
+@dataclass(frozen=True)
+class Request:
+    """`given` holds the settings that the user chose, and `flags` the scenario flags to keep for a resume."""
+
+    out: Path
+    source: Source
+    given: dict[str, Any]
+    seeds: Sequence[int] = ()
+    resume: bool = False
+    overwrite: bool = False
+    flags: dict[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        if self.seeds and self.given.get("seed"):
+            raise AscError("choose one of --seed and --seeds")
+        if len(set(self.seeds)) < len(self.seeds):
+            raise AscError("a seed is listed twice")
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    settings: Settings
+    begun: bool
 
 
 def train(
@@ -40,76 +65,93 @@ def train(
     """
     for name in settings:
         require_known("training option", name, Settings.__dataclass_fields__)
-    workers = Workers(jobs, scheduler, progress)
-    start_runs(Path(out), checked_source(scenario), settings, seeds, resume, overwrite, workers, flags=None)
+    request = Request(Path(out), checked_source(scenario), settings, seeds, resume, overwrite)
+    start_runs(request, Workers(jobs, scheduler, progress))
 
 
-def start_runs(
-    out: Path,
-    source: Source,
-    given: dict[str, Any],
-    seeds: Sequence[int],
-    resume: bool,
-    overwrite: bool,
-    workers: Workers,
-    flags: dict[str, Any] | None,
-) -> dict[Path, dict[str, Any]]:
-    """Each run's folder, and the log row of its best agent. `flags` are the scenario flags to keep for a resume."""
-    if seeds and given.get("seed"):
-        raise AscError("choose one of --seed and --seeds")
-    if len(set(seeds)) < len(seeds):
-        raise AscError("a seed is listed twice")
-    if seeds and (out / run_folder.RUN_FILE).exists():
-        raise AscError(f"{out} already holds a single run; choose another folder for several seeds")
-    runs: dict[Path, dict[str, Any]] = {out / f"seed-{seed}": given | {"seed": seed} for seed in seeds}
-    runs = runs or dict.fromkeys((seed_runs(out) if resume else []) or [out], given)
-    example = source.draw(np.random.default_rng(validation_seeds(1)[0]))
-    notes: dict[str, Any] = {"fingerprint": fingerprint(example), "flags": flags}
-    begun = [folder for folder in runs if resume and (folder / run_folder.RUN_FILE).exists()]
-    plans = {}
-    for folder, changes in runs.items():
-        # An interruption may have come before every seed's folder was made.
-        run_folder.require_usable(folder, resume and (folder in begun or not begun), overwrite)
-        if folder in begun:
-            plans[folder] = _resumed(folder, changes, notes["fingerprint"])
-        else:
-            plans[folder] = dataclasses.replace(run_folder.read_run(begun[0])[0] if begun else Settings(), **changes)
-
+def start_runs(request: Request, workers: Workers) -> dict[Path, dict[str, Any]]:
+    """Each run's folder, and the log row of its best agent."""
+    runs = plan(request)
     with workers:
-        from asc_agents.learning import agent
-        from asc_agents.training import algorithms, trainer
-
-        plans = {folder: algorithms.with_defaults(settings, source) for folder, settings in plans.items()}
-        for other in set(seed_runs(out)) - set(plans):
-            _require_same_experiment(other, next(iter(plans.values())), notes["fingerprint"])
-        for folder, settings in plans.items():
-            if folder in begun and any((folder / name).exists() for name in (run_folder.CHECKPOINT, run_folder.LATEST)):
-                algorithms.require_device(settings.device)
-                with run_folder.locked(folder):
-                    run_folder.write_run(folder, settings, run_folder.read_run(folder)[1])
-            else:
-                weights = settings.init and locate_agent(settings.init, settings.env, example.utility)
-                trainer.create(folder, settings, source, agent.load_agent(weights) if weights else None, notes)
-        show_steps = workers.progress and len(plans) == 1
-        tasks = [(folder.resolve(), source, show_steps) for folder in plans]
-        return dict(zip(plans, workers.map(trainer.fit, tasks, unit="run", quiet=show_steps), strict=True))
+        for run in runs:
+            _prepare(run, request)
+        return _fit(runs, request.source, workers)
 
 
-def _require_same_experiment(other: Path, settings: Settings, scenario_fingerprint: str) -> None:
-    """The seeds in one folder are averaged as one policy."""
-    stored, notes = run_folder.read_run(other)
-    alike = dataclasses.replace(stored, seed=settings.seed, device=settings.device, threads=settings.threads)
-    if alike != settings or notes["fingerprint"] != scenario_fingerprint:
-        raise AscError(f"{other} has other settings, and would be averaged with these seeds; choose another folder")
+def plan(request: Request) -> list[Run]:
+    """Every run's complete settings. Nothing is written until all of them have passed."""
+    folders = _folders(request)
+    begun = [folder for folder in folders if request.resume and (folder / RUN_FILE).exists()]
+    runs = []
+    for folder, changes in folders.items():
+        # An interruption may have come before every seed's folder was made.
+        run_folder.require_usable(folder, request.resume and (folder in begun or not begun), request.overwrite)
+        require_writable([folder / RUN_FILE])
+        if folder in begun:
+            settings = _resumed(folder, changes, request.source)
+        else:
+            settings = dataclasses.replace(run_folder.read_run(begun[0])[0] if begun else Settings(), **changes)
+        runs.append(Run(folder, settings.with_defaults(request.source), folder in begun))
+    for other in set(seed_runs(request.out)) - set(folders):
+        _require_same_experiment(other, runs[0].settings, request.source)
+    return runs
 
 
-def _resumed(folder: Path, changes: dict[str, Any], scenario_fingerprint: str) -> Settings:
+def _folders(request: Request) -> dict[Path, dict[str, Any]]:
+    """Each run's folder, and the settings that were chosen for it."""
+    out = request.out
+    if not request.seeds:
+        return dict.fromkeys((seed_runs(out) if request.resume else []) or [out], request.given)
+    if (out / RUN_FILE).exists():
+        raise AscError(f"{out} already holds a single run; choose another folder for several seeds")
+    return {out / f"seed-{seed}": request.given | {"seed": seed} for seed in request.seeds}
+
+
+def _resumed(folder: Path, changes: dict[str, Any], source: Source) -> Settings:
     stored, notes = run_folder.read_run(folder)
     for name, value in changes.items():
         if name not in FREE_ON_RESUME and value != getattr(stored, name):
             raise AscError(
                 f"{folder} was trained with {name} {getattr(stored, name)}, so it cannot resume with {value}"
             )
-    if notes["fingerprint"] != scenario_fingerprint:
-        raise AscError(f"{folder} was trained on other scenarios; to train on these, start a new run with --init")
+    if difference := distribution.difference(notes, source):
+        raise AscError(
+            f"{folder} was trained on other scenarios ({difference}); to train on these, start a new run with --init"
+        )
     return dataclasses.replace(stored, **changes)
+
+
+def _require_same_experiment(other: Path, settings: Settings, source: Source) -> None:
+    """The seeds in one folder are averaged as one policy."""
+    stored, notes = run_folder.read_run(other)
+    alike = dataclasses.replace(stored, seed=settings.seed, device=settings.device, threads=settings.threads)
+    if alike != settings or distribution.difference(notes, source):
+        raise AscError(f"{other} has other settings, and would be averaged with these seeds; choose another folder")
+
+
+def _prepare(run: Run, request: Request) -> None:
+    """Bring the folder to where the trainer can take it up."""
+    from asc_agents.learning.agent import load_agent
+    from asc_agents.training import algorithms, trainer
+
+    folder, settings, notes = run.folder, run.settings, distribution.notes(request.source)
+    if run.begun and any((folder / name).exists() for name in (run_folder.CHECKPOINT, LATEST)):
+        algorithms.require_device(settings.device)
+        with run_folder.locked(folder):
+            run_folder.write_run(folder, settings, notes | run_folder.read_run(folder)[1])
+    else:
+        initial = (
+            load_agent(locate_agent(settings.init, settings.env, request.source.utility)) if settings.init else None
+        )
+        trainer.create(folder, settings, request.source, initial, notes | {"flags": request.flags})
+
+
+def _fit(runs: list[Run], source: Source, workers: Workers) -> dict[Path, dict[str, Any]]:
+    from asc_agents.training import trainer
+
+    show_steps = workers.progress and len(runs) == 1
+    jobs = [
+        Job(str(run.folder), functools.partial(trainer.fit, run.folder.resolve(), source, show_steps)) for run in runs
+    ]
+    best = dict(workers.as_completed(jobs, "run", quiet=show_steps))
+    return {run.folder: best[index] for index, run in enumerate(runs)}

@@ -1,13 +1,15 @@
 """The settings of a training run. This module does not import torch, so that bad flags fail at once."""
 
+import dataclasses
 from dataclasses import dataclass
-from typing import Literal, get_args, get_type_hints
+from typing import Literal, Self, get_args, get_type_hints
 
 from asc_agents.seeds import RUN_SEEDS
-from asc_agents.tasks import EnvId
+from asc_agents.tasks import EnvId, task_of
 from asc_gym.errors import AscError, require_known
-from asc_gym.scenario import Domain, checked_number
+from asc_gym.scenario import Domain, Source, checked_number
 
+_STOCK_RATES = {"maskable-ppo-mlp": 3e-4, "ppo": 3e-4, "a2c": 7e-4, "dqn": 1e-4}  # SB3's own
 _DOMAINS = {
     "seed": RUN_SEEDS,
     "steps": Domain(1, 2**40, whole=True),
@@ -56,7 +58,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         hints = get_type_hints(Settings)
-        for name in ("env", "algo", "reward", "mix"):
+        task_of(self.env)
+        for name in ("algo", "reward", "mix"):
             require_known(name, getattr(self, name), get_args(hints[name]))
         for name, domain in _DOMAINS.items():
             if getattr(self, name) is not None or getattr(Settings, name) is not None:
@@ -67,3 +70,18 @@ class Settings:
             raise AscError("entropy_weight would have no effect: dqn has no entropy bonus")
         if self.mix in ("small", "wide") and self.algo != "maskable-ppo":
             raise AscError(f"mix {self.mix!r} changes the size, but {self.algo} plays one size only")
+
+    def with_defaults(self, source: Source) -> Self:
+        """Settings with every open choice made, so that a stored run does not depend on later defaults."""
+        defaults = dataclasses.asdict(task_of(self.env).recipe)
+        del defaults["batch_size"]
+        if self.algo != "maskable-ppo":
+            defaults |= {"n_envs": 16, "learning_rate": _STOCK_RATES[self.algo]}
+            defaults["entropy_weight"] = None if self.algo == "dqn" else 0.0
+        if self.init:
+            defaults["learning_rate"] /= 5
+        links = source.shape[0] * source.shape[1]
+        defaults["n_envs"] = min(defaults["n_envs"], max(2, 128_000 // links))
+        return dataclasses.replace(
+            self, **{name: value for name, value in defaults.items() if getattr(self, name) is None}
+        )

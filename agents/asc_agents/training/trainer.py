@@ -8,7 +8,6 @@ except with DQN, whose replay buffer is not saved.
 import contextlib
 import json
 import math
-import threading
 import time
 from pathlib import Path
 from typing import Any
@@ -16,28 +15,28 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from asc_agents.learning.agent import DESCRIPTION_FILE, Agent, load_agent, write_tensors
+from asc_agents.learning.agent import Agent, load_agent, write_tensors
+from asc_agents.learning.files import BEST, DESCRIPTION_FILE, LATEST
 from asc_agents.parallel import torch_threads
-from asc_agents.seeds import training_seed
+from asc_agents.seeds import global_generators_kept, training_seed
 from asc_agents.training import run_folder
 from asc_agents.training.algorithms import Learner
 from asc_agents.training.checkpoint import restore_checkpoint, save_checkpoint
 from asc_agents.training.logs import Logs
-from asc_agents.training.run_folder import BEST, CHECKPOINT, LATEST
+from asc_agents.training.run_folder import CHECKPOINT
 from asc_agents.training.settings import Settings
 from asc_agents.training.validation import Validation
 from asc_gym.scenario import Source
 from asc_gym.storage import write_atomically
 
 _SEGMENTS, _MAX_SEGMENT_STEPS = 20, 50_000
-_GLOBAL_RANDOM_STATE = threading.Lock()  # SB3 draws from torch's and NumPy's global generators
 
 
 def create(
     folder: Path, settings: Settings, source: Source, initial: Agent | None, scenario_notes: dict[str, Any]
 ) -> None:
     """Start a run in `folder`, replacing any that is there, but only once the settings have proved usable."""
-    with _GLOBAL_RANDOM_STATE, torch_threads(settings.threads):
+    with global_generators_kept(), torch_threads(settings.threads):
         learner = Learner(settings, source, initial)
     with run_folder.locked(folder):
         run_folder.clear(folder)
@@ -50,7 +49,7 @@ def fit(folder: Path, source: Source, progress: bool) -> dict[str, Any]:
     """Train the run in `folder` from its checkpoint to its end. Returns the log row of the best agent."""
     settings, _ = run_folder.read_run(folder)
     assert settings.steps
-    with run_folder.locked(folder), _GLOBAL_RANDOM_STATE, torch_threads(settings.threads):
+    with run_folder.locked(folder), global_generators_kept(), torch_threads(settings.threads):
         started = (folder / CHECKPOINT).exists()
         learner = Learner(settings, source, None if started else load_agent(folder / LATEST))
         model, validation = learner.model, Validation(settings, source)
@@ -63,8 +62,7 @@ def fit(folder: Path, source: Source, progress: bool) -> dict[str, Any]:
                 began = time.perf_counter()
                 row = _train_segment(learner, settings, bar) if history else {"step": 0, "env_seconds": 0.0}
                 totals = validation.utilities(learner.network)
-                shares = np.divide(totals, bounds, out=np.ones_like(totals), where=np.array(bounds) > 0)
-                row |= {"validation_utility": float(totals.mean()), "validation_gap": float(1 - shares.mean())}
+                row |= {"validation_utility": float(totals.mean()), "validation_gap": _gap(totals, np.array(bounds))}
                 row["seconds"] = time.perf_counter() - began
                 for clock in ("seconds", "env_seconds"):
                     row[clock] += history[-1][clock] if history else 0
@@ -79,6 +77,12 @@ def fit(folder: Path, source: Source, progress: bool) -> dict[str, Any]:
                 )
             logs.write_files(history)  # a kill may have come just after the last checkpoint
     return _best(history)
+
+
+def _gap(totals: np.ndarray, bounds: np.ndarray) -> float:
+    """A scenario whose optimum is 0 has no share."""
+    scored = bounds > 0
+    return float(1 - (totals[scored] / bounds[scored]).mean()) if scored.any() else math.nan
 
 
 def _best(history: list[dict[str, Any]]) -> dict[str, Any]:

@@ -55,6 +55,13 @@ def test_files_of_a_real_network_work_in_both_scripts(workdir, capsys):
         (evaluate_cli, "--figure a.bmp", "figure type"),
         (evaluate_cli, "--policies greedy --samples 4", "trained agent"),
         (evaluate_cli, "--env ASC-Online-v0 --policies kurtosis", "needs the whole scenario"),
+        (evaluate_cli, "--json /proc/o.json", "cannot write /proc/o.json"),
+        (evaluate_cli, "--csv /proc/version", "cannot write /proc/version"),
+        (evaluate_cli, "--csv /dev/full", "cannot write /dev/full"),
+        (evaluate_cli, f"--latex new/{'n' * 300}.tex", "too long"),
+        (evaluate_cli, "--json a --csv a/b.csv", "both as a file and as a folder"),
+        (sweep, "--parameter n_devices --values 5 --out /proc/s", "cannot write"),
+        (train, "--out /proc/run", "cannot write"),
         (train, "--steps 0", "steps"),
         (train, "--seed -1", "seed"),
         (train, "--resume", "no run to resume"),
@@ -63,9 +70,19 @@ def test_files_of_a_real_network_work_in_both_scripts(workdir, capsys):
         (sweep, "--parameter n_devices --values five --out s", "not a number"),
     ],
 )
-def test_wrong_input_ends_with_status_2_and_a_message(workdir, capsys, command, flags, complaint):
+def test_wrong_input_ends_with_status_2_and_a_message(workdir, capsys, monkeypatch, command, flags, complaint):
+    monkeypatch.setattr("asc_agents.parallel.Workers.as_completed", None)  # refusals come before the work
     with pytest.raises(SystemExit) as stop:
         command.main(flags.split())
     assert stop.value.code == 2
     assert complaint in capsys.readouterr().err
     assert not list(workdir.iterdir())
+
+
+@pytest.mark.parametrize("blocked", ["figure.pdf", "summary.csv"])
+def test_a_sweep_checks_each_of_its_outputs_first(workdir, capsys, blocked):
+    (workdir / "out" / blocked).mkdir(parents=True)
+    with pytest.raises(SystemExit):
+        sweep.main(["--parameter", "n_devices", "--values", "5", "--out", "out"])
+    assert f"{blocked} is a folder" in capsys.readouterr().err
+    assert not (workdir / "out/finished").exists()

@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import json
 import os
 import shutil
@@ -7,6 +8,7 @@ import subprocess
 import sys
 
 import gymnasium as gym
+import numpy as np
 import pytest
 import torch
 from hypothesis import given
@@ -15,8 +17,9 @@ from hypothesis import strategies as st
 import asc_gym
 from asc_agents import evaluate, make_policy, run_episode, seeds, train
 from asc_agents.cli.train import main
-from asc_agents.training import run_folder
-from asc_agents.training.algorithms import Learner, with_defaults
+from asc_agents.learning.agent import read_tensors, write_tensors
+from asc_agents.training import distribution, run_folder
+from asc_agents.training.algorithms import Learner
 from asc_agents.training.settings import Settings
 from asc_gym import AscError
 from helpers import ENV_IDS, ROOT, SMALL, SMALL_FLAGS, python, wait_until
@@ -156,7 +159,7 @@ def test_stock_algorithms_train_resume_and_play(tmp_path, algo):
 
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
 def test_the_saved_mlp_is_the_trained_one(algo):
-    learner = Learner(with_defaults(Settings(algo=algo), GENERATOR), GENERATOR, None)
+    learner = Learner(Settings(algo=algo).with_defaults(GENERATOR), GENERATOR, None)
     observation = learner.env.reset()
     scores = learner.network({key: torch.as_tensor(array) for key, array in observation.items()})[0]
     assert scores.argmax(dim=1).tolist() == learner.model.predict(observation, deterministic=True)[0].tolist()
@@ -212,3 +215,52 @@ def test_truncated_weights_and_the_other_environment_are_explained(run):
         (run / "best.safetensors").write_bytes(weights(run)[:length])
         with pytest.raises(AscError, match=r"best\.safetensors: .*truncated"):
             make_policy(run)
+
+
+def test_unfinished_seeds_are_named_and_left_out(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/release-1/seeds", tmp_path / "many")
+    for seed, lost in ((2, ()), (3, ("best.safetensors",))):
+        stopped = shutil.copytree(folder / "seed-0", folder / f"seed-{seed}")
+        (stopped / "progress.csv").write_text("step\n0\n")
+        write_tensors(stopped / "best.safetensors", read_tensors(stopped / "best.safetensors")[0], {"step": 0})
+        for name in ("latest.safetensors", *lost):
+            (stopped / name).unlink()
+    results = evaluate({"many": folder}, GENERATOR, seeds=range(2))
+    assert [(row.policy, row.runs) for row in results.summaries][2:] == [("many", 2), ("many/seed-2", 1)]
+    for text in (str(results), results.latex(), str(results.header())):
+        assert "many/seed-2 is unfinished, at step 0 of 64" in text
+        assert "many/seed-3 is unfinished" in text
+
+
+def test_a_resume_refuses_a_distribution_with_the_same_first_draw(run):
+    first = GENERATOR.draw(np.random.default_rng(seeds.validation_seeds(1)[0]))
+    for other, named in ((dataclasses.replace(GENERATOR, min_distance_m=11), "min_distance_m"), (first, "fixed")):
+        assert distribution.notes(other)["fingerprint"] == distribution.notes(GENERATOR)["fingerprint"]
+        with pytest.raises(AscError, match=f"other scenarios .*{named}"):
+            train(run, other, resume=True, steps=256)
+    train(run, dataclasses.replace(GENERATOR, max_power_w=(0.2, 0.2)), resume=True, progress=False)
+
+
+def test_a_released_run_is_held_to_its_flags(tmp_path, capsys):
+    folder = shutil.copytree(ROOT / "tests/stored/run-1-mlp", tmp_path / "run")
+    with pytest.raises(SystemExit):
+        main(["--out", str(folder), "--resume", "--min-distance-m", "10.5"])
+    assert "differ in min_distance_m" in capsys.readouterr().err
+
+
+def test_a_device_that_the_first_draw_misses_is_part_of_the_distribution():
+    def generator(last_x):
+        devices = {"x_m": np.append(np.arange(99.0), last_x), "y_m": np.zeros(100)}
+        return asc_gym.ScenarioGenerator(n_devices=1, layout=asc_gym.Layout(400, {"x_m": [0], "y_m": [0]}, devices))
+
+    stored = json.loads(json.dumps(distribution.notes(generator(5))))
+    assert [distribution.difference(stored, generator(x)) for x in (5, 6)] == [None, "they differ in layout"]
+
+
+@pytest.mark.parametrize("algo", ["dqn", "maskable-ppo-mlp"])
+def test_buffers_keep_within_the_documented_size(algo):
+    source = asc_gym.ScenarioGenerator(n_devices=400)
+    model = Learner(Settings(algo=algo, n_envs=2).with_defaults(source), source, None).model
+    buffer = model.replay_buffer if algo == "dqn" else model.rollout_buffer
+    parts = [part for value in vars(buffer).values() for part in (value.values() if type(value) is dict else [value])]
+    assert 500 < sum(part.nbytes for part in parts if isinstance(part, np.ndarray)) / 2**20 <= 512
