@@ -1,19 +1,44 @@
 """The layout, the public surface and the documentation's examples."""
 
 import ast
+import dataclasses
+import importlib
 import json
 import os
 import re
 import shutil
+from pathlib import Path
 
 import gymnasium as gym
 import pytest
 
 import asc_agents
 import asc_gym
+from asc_agents.tasks import TASKS
+from asc_gym.envs.registration import register_all
+from asc_gym.tasks import RULES
 from helpers import ROOT, SMALL, assert_same, python
 
-LAYERS = ["asc_gym.scenario", "asc_gym.oracles", "asc_gym.envs", "asc_agents"]
+# Each module or folder may import only those on earlier lines, and itself.
+LAYERS = {
+    "asc_gym": """errors
+        storage text
+        documents
+        scenario
+        readers oracles
+        tasks drawing
+        envs""",
+    "asc_agents": """fingerprint formats seeds software policy
+        cluster
+        parallel heuristics
+        tasks
+        learning
+        registry
+        training
+        evaluation
+        paper
+        cli""",
+}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
     f"{page.name}-{index}": code
@@ -22,14 +47,49 @@ EXAMPLES = {
 }
 
 
-@pytest.mark.parametrize("level", range(3))
-def test_imports_run_one_way(level):
-    forbidden = (*LAYERS[level + 1 :], "torch", *(["gymnasium"] if level < 2 else []))
-    for path in (ROOT / LAYERS[level].replace(".", "/")).glob("*.py"):
+def imports(package):
+    """(the importing folder or module, the imported module, a name taken from it) for the whole package."""
+    root = Path(package.__file__).parent
+    for path in set(root.rglob("*.py")) - {root / "__init__.py"}:
+        part = path.relative_to(root).parts[0].removesuffix(".py")
         for node in ast.walk(ast.parse(path.read_text())):
-            names = [node.module] if isinstance(node, ast.ImportFrom) else []
-            names += [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            assert not [name for name in names if name.startswith(forbidden)], path
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                yield from ((part, getattr(node, "module", alias.name), alias.name) for alias in node.names)
+
+
+@pytest.mark.parametrize("package", [asc_gym, asc_agents])
+def test_imports_run_one_way(package):
+    levels = {part: level for level, line in enumerate(LAYERS[package.__name__].splitlines()) for part in line.split()}
+    for part, module, name in imports(package):
+        top, imported, *_ = f"{module}.{name}".split(".")
+        assert part in levels, f"give {part} a place in LAYERS"
+        assert top != package.__name__ or imported == part or levels[imported] < levels[part], (part, module)
+        if package is asc_gym:
+            assert top not in ("torch", "asc_agents"), (part, module)
+            assert top != "gymnasium" or part in ("tasks", "envs"), (part, module)
+
+
+def test_the_agents_use_only_the_listed_parts_of_asc_gym():
+    listed = re.findall(r"`(asc_gym\.[\w.]+)`", (ROOT / "docs" / "architecture.md").read_text().split("\n## ")[1])
+    for part, module, name in imports(asc_agents):
+        if module.startswith("asc_gym") and name != "asc_gym":
+            assert module in ("asc_gym", *listed), (part, module)
+            assert name in getattr(importlib.import_module(module), "__all__", [name]), (part, module, name)
+
+
+def test_a_new_task_needs_only_its_rules_and_two_entries(monkeypatch, tmp_path):
+    class Queued(RULES["ASC-Online-v0"]):
+        rewards = ("priced", "marginal")
+
+    monkeypatch.setitem(RULES, "ASC-Queued-v0", Queued)
+    monkeypatch.setitem(TASKS, "ASC-Queued-v0", dataclasses.replace(TASKS["ASC-Online-v0"], yardstick="best queue"))
+    monkeypatch.setattr("gymnasium.envs.registration.registry", {})
+    register_all()
+    generator = asc_gym.ScenarioGenerator(**SMALL)
+    asc_agents.train(tmp_path, generator, env="ASC-Queued-v0", steps=64, n_envs=2, validation_scenarios=1)
+    results = asc_agents.evaluate(["price", "optimal", tmp_path], generator, env="ASC-Queued-v0", seeds=[0])
+    assert "ASC-Queued-v0, 1 scenario. Shares are of the proved best queue" in str(results)
+    assert [row.information for row in results.summaries] == ["causal", "hindsight", "causal"]
 
 
 def test_a_new_process_repeats_an_episode_without_heavy_imports():
