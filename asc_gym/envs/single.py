@@ -7,26 +7,30 @@ import gymnasium as gym
 import numpy as np
 
 from asc_gym.drawing.viewer import RENDER_MODES, Viewer
+from asc_gym.envs.reset_options import known_options
 from asc_gym.errors import AscError, brief
 from asc_gym.oracles.compiled import read_only
 from asc_gym.oracles.solution import Solution
 from asc_gym.oracles.threads import thread_count
+from asc_gym.scenario.generator import checked_source
 from asc_gym.scenario.model import Scenario
 from asc_gym.tasks.arrived import Arrived
 from asc_gym.tasks.episodes import Episodes
 from asc_gym.tasks.table import rules_of
 
-Observation = dict[str, np.ndarray]
+Observation = Any
+"""A dict of flat arrays, or in a compact view one flat array."""
 
 
 class AscEnv(gym.Env):
     """One episode at a time of any task. The task's rules, in `asc_gym.tasks`, say what is seen, done and rewarded.
 
     Options:
-        scenario: a Scenario to play at each reset, a ScenarioGenerator, or a list from which each reset picks one.
+        scenario: a Scenario or its file, to play at each reset; a ScenarioGenerator; or a list to pick from.
         reward: "marginal", "relaxed", "priced" or "sparse".
         scheme: "asc", or one of the paper's baselines "sc", "fsc" and "tc".
         invalid_action: "redirect" or "raise".
+        observe_mask: False leaves `action_mask` out of the observation; `action_masks()` still gives it.
         threads: how many compute the utility table; None for every core.
         render_mode: "human", "rgb_array" or "ansi".
         Any field of ScenarioGenerator, such as n_devices, n_stations or utility.
@@ -47,16 +51,18 @@ class AscEnv(gym.Env):
         self.n_devices, self.n_stations = self._episodes.shape
         self.scheme = self._episodes.scheme
         self.online = self._episodes.rules.hides_future
-        self.observation_space: gym.spaces.Dict = self._episodes.rules.observation_space
+        self.observation_space = self._episodes.rules.observation_space
         self.action_space = self._episodes.rules.action_space
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        if options:
-            raise AscError(f"reset takes no options; pass {brief(options)} to gym.make")
+        """`options={"scenario": scenario}` plays that one, in this episode only."""
+        chosen = known_options(options, ("scenario",))
+        source = checked_source(chosen["scenario"]) if chosen else self._episodes
         super().reset(seed=seed)
-        self._episodes.start(0, self._episodes.draw(self.np_random), self._threads)
+        self._episodes.start(0, source.draw(self.np_random), self._threads)
+        self.n_devices, self.n_stations = self._episodes.shape
         return self._observe()
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -79,8 +85,8 @@ class AscEnv(gym.Env):
     def _observe(self) -> tuple[Observation, dict[str, Any]]:
         if self.render_mode == "human":
             self.render()
-        state, arrays = self._episodes.state, self._episodes.rules.arrays
-        observation = {key: getattr(arrays, key).flatten() for key in self.observation_space.spaces}
+        state, rules = self._episodes.state, self._episodes.rules
+        observation = rules.packed({key: getattr(rules.arrays, key).flatten() for key in rules.observed})
         return observation, {"total_utility": state.total_utility.item(), "invalid_action": state.invalid_action.item()}
 
     def action_masks(self) -> np.ndarray:
@@ -89,7 +95,7 @@ class AscEnv(gym.Env):
 
     def action_for(self, device: int, station: int) -> int:
         """The action that joins a waiting device to a station. Online, that must be the arriving device."""
-        return int(self._episodes.rules.action(device, station, self.n_stations))
+        return int(self._episodes.rules.action_for(self._episodes.state, 0, device, station))
 
     @property
     def scenario(self) -> Scenario:

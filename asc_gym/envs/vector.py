@@ -7,12 +7,14 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode
-from gymnasium.vector.utils import batch_space
+from gymnasium.vector.utils import batch_space, iterate
 
 from asc_gym.drawing.viewer import Viewer
+from asc_gym.envs.reset_options import known_options
 from asc_gym.envs.single import AscEnv, AscOnlineEnv, Observation
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.oracles.threads import run_in_slices, thread_count
+from asc_gym.scenario.generator import Source, checked_source
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.tasks.episodes import Episodes
 from asc_gym.tasks.table import rules_of
@@ -43,8 +45,8 @@ class AscVectorEnv(gym.vector.VectorEnv):
         self.num_envs = checked_number("num_envs", num_envs, Domain(1, 65_536, whole=True))
         if not isinstance(autoreset_mode, AutoresetMode):
             require_known("autoreset_mode", autoreset_mode, (mode.value for mode in AutoresetMode))
-        self._mode = AutoresetMode(autoreset_mode)
-        self.metadata = self.metadata | {"autoreset_mode": self._mode}
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
         self._viewer = Viewer(render_mode, self.metadata["render_fps"])
         self.env_id = env_id or self.env_id
@@ -56,7 +58,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
             self._threads, 1 + self.num_envs * self.n_devices * self.n_stations // _LINKS_PER_THREAD
         )
         self._rngs = [seeding.np_random()[0] for _ in range(self.num_envs)]
-        self.single_observation_space: gym.spaces.Dict = self._episodes.rules.observation_space
+        self.single_observation_space = self._episodes.rules.observation_space
         self.single_action_space = self._episodes.rules.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -64,10 +66,12 @@ class AscVectorEnv(gym.vector.VectorEnv):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """`options={"reset_mask": mask}` restarts only the chosen copies."""
-        for name in options or ():
-            require_known("reset option", name, ("reset_mask",))
-        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, np.bool_)))
+        """The option `reset_mask` restarts only the chosen copies, and `scenario` is what they play next."""
+        options = known_options(options, ("reset_mask", "scenario"))
+        source = checked_source(options["scenario"]) if "scenario" in options else None
+        if source is not None:
+            self._episodes.make_room(source)
+        mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, np.bool_)))
         seeds = (
             list(seed)
             if isinstance(seed, Sequence)
@@ -78,14 +82,15 @@ class AscVectorEnv(gym.vector.VectorEnv):
         for slot in np.flatnonzero(mask):
             if seeds[slot] is not None:
                 self._rngs[slot] = seeding.np_random(seeds[slot])[0]
-        self._restart(mask)
+        super().reset(seed=seeds[0])
+        self._restart(mask, source)
         return self._observe(), self._info(mask)
 
     def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         episodes, actions = self._episodes, self._checked(actions)
         idle = episodes.state.remaining == 0
         if any(scenario is None for scenario in episodes.scenarios) or (
-            self._mode == AutoresetMode.DISABLED and idle.any()
+            self.autoreset_mode == AutoresetMode.DISABLED and idle.any()
         ):
             raise gym.error.ResetNeeded("an environment has no waiting device: call reset first")
         episodes.check_actions(actions)
@@ -93,7 +98,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
         rewards = episodes.collect_rewards()
         terminated = (episodes.state.remaining == 0) & ~idle
         final: dict[str, Any] = {}
-        if self._mode == AutoresetMode.SAME_STEP and terminated.any():
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and terminated.any():
             final = self._final_info(observation, terminated)
         restarting = terminated if final else idle
         if restarting.any():
@@ -120,20 +125,21 @@ class AscVectorEnv(gym.vector.VectorEnv):
             raise AscError(f"actions must be {self.num_envs} integers from 0 to {limit - 1}, not {brief(actions)}")
         return array.astype(np.int64)
 
-    def _restart(self, mask: np.ndarray) -> None:
+    def _restart(self, mask: np.ndarray, source: Source | None = None) -> None:
         slots = np.flatnonzero(mask).tolist()
         queue = iter(slots)  # shared between the threads, because tables differ in size
 
         def restart(start: int, stop: int) -> None:
             for slot in queue:
-                self._episodes.start(slot, self._episodes.draw(self._rngs[slot]))
+                self._episodes.start(slot, (source or self._episodes).draw(self._rngs[slot]))
 
         run_in_slices(restart, len(slots), self._threads)
+        self.n_devices, self.n_stations = self._episodes.shape
 
     def _observe(self, actions: np.ndarray | None = None) -> Observation:
         """A copy of the observation, after taking `actions` if given. Each thread copies the slots that it stepped."""
         episodes = self._episodes
-        live = {key: episodes.array(key) for key in self.single_observation_space.spaces}
+        live = {key: episodes.array(key) for key in episodes.rules.observed}
         observation = {key: np.empty_like(array) for key, array in live.items()}
 
         def work(start: int, stop: int) -> None:
@@ -145,7 +151,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
         run_in_slices(work, self.num_envs, self._step_threads)
         if self.render_mode == "human":
             self.render()
-        return observation
+        return episodes.rules.packed(observation)
 
     def _info(self, mask: np.ndarray | None = None) -> dict[str, Any]:
         info, mask = {}, np.ones(self.num_envs, np.bool_) if mask is None else mask
@@ -156,8 +162,9 @@ class AscVectorEnv(gym.vector.VectorEnv):
 
     def _final_info(self, observation: Observation, ended: np.ndarray) -> dict[str, Any]:
         final = np.full(self.num_envs, None, dtype=object)
-        for slot in np.flatnonzero(ended):
-            final[slot] = {key: array[slot] for key, array in observation.items()}
+        for slot, single in enumerate(iterate(self.observation_space, observation)):
+            if ended[slot]:
+                final[slot] = single
         return {
             "final_obs": final,
             "_final_obs": ended.copy(),

@@ -6,13 +6,15 @@ its draws, so a sweep over a budget sees the same networks at every point.
 
 import dataclasses
 import numbers
+import os
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from asc_gym.errors import AscError, brief, require_known
+from asc_gym.errors import AscError, UnknownOptionError, brief
 from asc_gym.scenario.applications import Application, FittedApplication, checked_applications
+from asc_gym.scenario.files import load_scenario
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.limits import check_size
 from asc_gym.scenario.model import Devices, Scenario, Stations, checked_gains, distances_m
@@ -144,10 +146,12 @@ Source = Scenario | ScenarioGenerator
 
 
 def checked_source(source: object) -> Source:
-    """None stands for the paper's distribution."""
+    """None stands for the paper's distribution, and a path for the scenario in that file."""
+    if isinstance(source, str | os.PathLike):
+        return load_scenario(source)
     if not isinstance(source, Source | None):
         raise AscError(
-            f"scenario must be a Scenario (load_scenario reads a file) or a ScenarioGenerator, not {brief(source)}"
+            f"scenario must be a Scenario, the path of its file, or a ScenarioGenerator, not {brief(source)}"
         )
     return source or ScenarioGenerator()
 
@@ -161,7 +165,7 @@ def modelled_gains(channel: Parameters, distance_m: np.ndarray, shadowing: np.nd
 
 def make_generator(options: dict[str, Any], other_options: tuple[str, ...] = ()) -> ScenarioGenerator:
     for name in options:
-        require_known("option", name, (*ScenarioGenerator.__dataclass_fields__, *other_options))
+        UnknownOptionError.check(name, (*ScenarioGenerator.__dataclass_fields__, *other_options))
     return ScenarioGenerator(**options)
 
 

@@ -5,6 +5,6 @@
 
 from asc_gym.tasks import features, offline, online
 from asc_gym.tasks.rules import axis_lengths
-from asc_gym.tasks.table import RULES, id_of_observation, rules_of
+from asc_gym.tasks.table import RULES, making_of, rules_of
 
-__all__ = ["RULES", "axis_lengths", "features", "id_of_observation", "offline", "online", "rules_of"]
+__all__ = ["RULES", "axis_lengths", "features", "making_of", "offline", "online", "rules_of"]

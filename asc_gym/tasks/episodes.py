@@ -28,33 +28,51 @@ class Episodes:
         reward: str = "marginal",
         scheme: str = "asc",
         invalid_action: str = "redirect",
-        **generator_options: Any,
+        **options: Any,
     ) -> None:
         require_known("reward", reward, rules.rewards)
         require_known("scheme", scheme, SCHEMES)
         require_known("invalid_action", invalid_action, ("redirect", "raise"))
-        self._sources = _sources(scenario, generator_options)
-        self.shape = self._sources[0].shape
-        max_blocks = max(source.max_blocks for source in self._sources)
-        entries = slots * self.shape[0] * self.shape[1] * (max_blocks + 1)
+        self._rule_options = {name: options.pop(name) for name in rules.options if name in options}
+        self._sources = _sources(scenario, options, rules.options)
+        self.scheme, self._strict, self._reward_name = scheme, invalid_action == "raise", reward
+        self._allocate(rules, slots, self._sources[0].shape, max(source.max_blocks for source in self._sources))
+
+    def _allocate(self, rules: type[Rules], slots: int, shape: tuple[int, int], max_blocks: int) -> None:
+        entries = slots * shape[0] * shape[1] * (max_blocks + 1)
         if entries > 4 * MAX_TABLE_ENTRIES:
             raise AscError(
                 f"{slots:,} environments of this size need {entries:,} table entries; "
                 f"the limit is {4 * MAX_TABLE_ENTRIES:,}, so use fewer environments"
             )
-        self.scheme, self._strict = scheme, invalid_action == "raise"
-        self.state = state.empty_state(slots, *self.shape, max_blocks)
-        self.rules = rules(slots, *self.shape)
+        self.shape = shape
+        self.state = state.empty_state(slots, *shape, max_blocks)
+        self.rules = rules(slots, *shape, **self._rule_options)
         self.n_actions = int(self.rules.action_space.n)
         self.scenarios: list[Scenario | None] = [None] * slots
-        self._reward = REWARDS[reward](self.state)
+        self._reward = REWARDS[self._reward_name](self.state)
         self._potentials = np.zeros(slots)
 
     def draw(self, rng: np.random.Generator) -> Scenario:
         source = self._sources[rng.integers(len(self._sources)) if len(self._sources) > 1 else 0]
         return source.draw(rng)
 
+    def make_room(self, source: Source) -> None:
+        """Prepare for another size. A lone slot takes any that leaves the spaces as they are."""
+        rules, max_blocks = self.rules, self.state.table.shape[3] - 1
+        if source.shape == self.shape and source.max_blocks <= max_blocks:
+            return
+        same_spaces = rules.spaces(*source.shape, **self._rule_options) == (rules.observation_space, rules.action_space)
+        if len(self.scenarios) > 1 or not same_spaces:
+            sizes = "{:,} devices, {:,} stations and up to {} RBs".format
+            raise AscError(
+                f"the scenario has {sizes(*source.shape, source.max_blocks)}, but this environment was made for "
+                f"{sizes(*self.shape, max_blocks)}; pass the scenario to gym.make instead"
+            )
+        self._allocate(type(rules), 1, source.shape, max(source.max_blocks, max_blocks))
+
     def start(self, slot: int, scenario: Scenario, threads: int = 1) -> None:
+        self.make_room(scenario)
         if scenario is not self.scenarios[slot]:
             self.scenarios[slot], self.state.remaining[slot] = None, 0  # in case the table is left half-filled
             self.state.table[slot] = 0
@@ -92,8 +110,8 @@ class Episodes:
         return getattr(self.rules.arrays, key).reshape(len(self.scenarios), -1)
 
 
-def _sources(scenario: Source | Sequence[Source] | None, generator_options: dict[str, Any]) -> tuple[Source, ...]:
-    generator = make_generator(generator_options, _ENV_OPTIONS)
+def _sources(scenario: Any, generator_options: dict[str, Any], rule_options: tuple[str, ...]) -> tuple[Source, ...]:
+    generator = make_generator(generator_options, _ENV_OPTIONS + rule_options)
     if scenario is None:
         return (generator,)
     if generator_options:

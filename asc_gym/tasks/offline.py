@@ -1,6 +1,6 @@
 """ASC-v0's rules: the whole scenario is visible, and an action names a device and a station."""
 
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -52,8 +52,8 @@ class OfflineRules(Rules):
         "links": Part(("device", "station"), LINK_FEATURES),
     }
 
-    def __init__(self, slots: int, n_devices: int, n_stations: int) -> None:
-        super().__init__(slots, n_devices, n_stations)
+    def __init__(self, slots: int, n_devices: int, n_stations: int, **options: Any) -> None:
+        super().__init__(slots, n_devices, n_stations, **options)
         self.arrays = _Arrays(
             np.zeros((slots, n_devices, len(DEVICE_FEATURES)), np.float32),
             np.zeros((slots, n_stations, len(STATION_FEATURES)), np.float32),

@@ -1,6 +1,6 @@
 """ASC-Online-v0's rules: only the arriving device is visible, and an action names its station."""
 
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -55,8 +55,8 @@ class OnlineRules(Rules):
     }
     hides_future = True
 
-    def __init__(self, slots: int, n_devices: int, n_stations: int) -> None:
-        super().__init__(slots, n_devices, n_stations)
+    def __init__(self, slots: int, n_devices: int, n_stations: int, **options: Any) -> None:
+        super().__init__(slots, n_devices, n_stations, **options)
         self.arrays = _Arrays(
             np.zeros((slots, len(ARRIVAL_FEATURES)), np.float32),
             np.zeros((slots, n_stations, len(STATION_FEATURES)), np.float32),

@@ -1,15 +1,18 @@
 """What a task's rules must say, and the shape of an observation."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
+from asc_gym.errors import AscError, brief
 from asc_gym.scenario.model import Scenario
 from asc_gym.tasks.state import State
 
 _SIGNED_FEATURES = ("advantage",)
+MASK = "action_mask"
 
 
 class Part(NamedTuple):
@@ -31,20 +34,62 @@ class Rules:
     action_axes: ClassVar[tuple[str, ...]]
     hides_future: ClassVar[bool] = False
     """If true, a device is unknown until its turn."""
+    view_of: ClassVar[str | None] = None
+    """The id whose episodes these rules show in another form."""
+    options: ClassVar[tuple[str, ...]] = ("observe_mask",)
+    """The options of `gym.make` that the constructor takes."""
     arrays: Any
     """An attribute for each part and for `action_mask`, with the slot as its first axis."""
 
-    def __init__(self, slots: int, n_devices: int, n_stations: int) -> None:
-        self.observation_space, self.action_space = self.spaces(n_devices, n_stations)
+    def __init__(self, slots: int, n_devices: int, n_stations: int, **options: Any) -> None:
+        self.observation_space, self.action_space = self.spaces(n_devices, n_stations, **options)
+        self.observed = tuple(getattr(self.observation_space, "spaces", self.parts))
 
     @classmethod
-    def spaces(cls, n_devices: int, n_stations: int) -> tuple[Any, Any]:
+    def spaces(cls, n_devices: int, n_stations: int, **options: Any) -> tuple[Any, Any]:
         """The observation space and the action space."""
         n_actions = math.prod(axis_lengths(cls.action_axes, n_devices, n_stations))
-        entries: dict[str, spaces.Space] = {"action_mask": spaces.MultiBinary(n_actions)}
+        observe_mask = options.get("observe_mask", True)
+        if not isinstance(observe_mask, bool | np.bool_):
+            raise AscError(f"observe_mask must be True or False, not {brief(observe_mask)}")
+        entries: dict[str, spaces.Space] = {MASK: spaces.MultiBinary(n_actions)} if observe_mask else {}
         for key, (axes, features) in cls.parts.items():
             entries[key] = flat_box(math.prod(axis_lengths(axes, n_devices, n_stations)), features)
         return spaces.Dict(sorted(entries.items())), spaces.Discrete(n_actions)
+
+    @classmethod
+    def making(cls, observation_space: Any) -> dict[str, Any] | None:
+        """The options of `gym.make` that an observation space tells; None if it is not of this task."""
+        entries = getattr(observation_space, "spaces", None)
+        if not isinstance(entries, Mapping) or set(entries) - {MASK} != set(cls.parts):
+            return None
+        lengths = {key: math.prod(space.shape) for key, space in entries.items()}
+        return cls._sizes(lengths) | ({} if MASK in entries else {"observe_mask": False})
+
+    @classmethod
+    def _sizes(cls, lengths: Mapping[str, int]) -> dict[str, int]:
+        names = {("device",): "n_devices", ("station",): "n_stations"}
+        return {names[axes]: lengths[key] // len(kinds) for key, (axes, kinds) in cls.parts.items() if axes in names}
+
+    @classmethod
+    def split(cls, observation: Any) -> dict[str, dict[str, Any]] | None:
+        """Each feature as a view of its own; None if the observation is not of this task."""
+        if not hasattr(observation, "keys") or not set(cls.parts) <= set(observation.keys()):
+            return None
+        sizes = cls._sizes({key: observation[key].shape[-1] for key in cls.parts})
+        shape = sizes.get("n_devices", 1), sizes["n_stations"]
+        return {
+            key: by_name(observation[key], axis_lengths(axes, *shape), features)
+            for key, (axes, features) in cls.parts.items()
+        }
+
+    @staticmethod
+    def packed(arrays: dict[str, np.ndarray]) -> Any:
+        """The observation that consists of the `observed` arrays."""
+        return arrays
+
+    def action_for(self, state: State, slot: int, device: int, station: int) -> int:
+        return self.action(device, station, state.capacities.shape[1])
 
     @classmethod
     def action(cls, device: Any, station: Any, n_stations: int) -> Any:
@@ -58,6 +103,11 @@ class Rules:
     def step(self, state: State, actions: np.ndarray, start: int, stop: int) -> None:
         """Take an action in each unfinished slot from `start` to `stop`, and describe the outcome."""
         raise NotImplementedError
+
+
+def by_name(flat: Any, shape: tuple[int, ...], features: tuple[str, ...]) -> dict[str, Any]:
+    rows = flat.reshape(*flat.shape[:-1], *shape, len(features))
+    return {name: rows[..., column] for column, name in enumerate(features)}
 
 
 def flat_box(rows: int, features: tuple[str, ...]) -> spaces.Box:

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from asc_agents.learning.agent import NETWORKS
 from asc_agents.tasks import task_of
-from asc_gym.tasks import id_of_observation
+from asc_gym.tasks import making_of
 
 
 class _Categorical(MaskableCategoricalDistribution):
@@ -62,8 +62,9 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        assert isinstance(self.observation_space, spaces.Dict)
-        self.network = NETWORKS[task_of(id_of_observation(self.observation_space.keys())).network](**self.sizes)
+        making = making_of(self.observation_space)
+        assert making is not None
+        self.network = NETWORKS[task_of(making[0]).network](**self.sizes)
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 

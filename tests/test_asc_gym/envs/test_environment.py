@@ -71,7 +71,9 @@ def test_invalid_actions():
     [
         ("ASC-v0", {"rewards": "sparse"}, "did you mean 'reward'"),
         ("ASC-v0", {"reward": "spares"}, "did you mean 'sparse'"),
-        ("ASC-v0", {"scenario": "site.json"}, "load_scenario"),
+        ("ASC-v0", {"scenario": "missing.json"}, "missing.json: cannot read"),
+        ("ASC-v0", {"scenario": 3}, "must be a Scenario"),
+        ("ASC-v0", {"observe_mask": "no"}, "True or False"),
         ("ASC-v0", {"scenario": asc_gym.ScenarioGenerator(), "n_devices": 5}, "no effect"),
         ("ASC-Online-v0", {"reward": "relaxed"}, "choose from marginal, priced, sparse"),
     ],
@@ -102,3 +104,41 @@ def test_memory_is_flat_over_a_thousand_episodes():
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert held < 200_000
+
+
+def test_an_unknown_option_is_also_a_type_error():
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'") as caught:
+        gym.make("ASC-v0", frameskip=1)
+    assert isinstance(caught.value, AscError)
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_the_mask_can_stay_out_of_the_observation(env_id):
+    full, bare = (gym.make(env_id, observe_mask=choice, **SMALL) for choice in (True, False))
+    for env in (full, bare):
+        env.reset(seed=0)
+    expected, observation = full.step(1)[0], bare.step(1)[0]
+    assert_same(bare.unwrapped.action_masks(), expected.pop("action_mask") != 0)
+    assert_same(observation, expected)
+    assert bare.observation_space.contains(observation)
+
+
+@both
+def test_reset_takes_a_scenario_for_one_episode(env_id, tmp_path):
+    scenario, env = asc_gym.generate_scenario(5, resource_blocks=60, **SMALL), gym.make(env_id, **SMALL)
+    asc_gym.save_scenario(scenario, tmp_path / "site.json")
+    expected = gym.make(env_id, scenario=str(tmp_path / "site.json")).reset()
+    for given_as in (scenario, tmp_path / "site.json"):
+        assert_same(env.reset(options={"scenario": given_as}), expected)
+    assert_same(play_randomly(env, 1), play_randomly(gym.make(env_id, **SMALL), 1))
+
+
+def test_reset_refuses_a_scenario_that_changes_the_spaces():
+    with pytest.raises(AscError, match=r"has 100 devices.* made for 8 devices"):
+        gym.make("ASC-v0", **SMALL).reset(options={"scenario": asc_gym.generate_scenario()})
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_a_misspelt_reset_option_warns(make):
+    with pytest.warns(UserWarning, match="did you mean 'scenario'"):
+        make("ASC-v0", **SMALL).reset(options={"senario": None})

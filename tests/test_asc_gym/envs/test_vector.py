@@ -96,3 +96,10 @@ def test_spawned_workers_play_the_same_episodes():
         assert_same(theirs[3][0].get("terminal_observation"), ours[3][0].get("terminal_observation"))
         assert_same(workers.env_method("action_masks"), adapter.env_method("action_masks"))
     workers.close()
+
+
+def test_attributes_and_a_chosen_scenario_match_gymnasiums_own():
+    native, singles = (gym.make_vec("ASC-v0", 2, mode, **SMALL).unwrapped for mode in (None, "sync"))
+    options = {"scenario": asc_gym.generate_scenario(5, **SMALL)}
+    assert_same(native.reset(seed=7, options=options), singles.reset(seed=7, options=options))
+    assert (native.autoreset_mode, native.np_random_seed) == (singles.autoreset_mode, 7)
