@@ -3,6 +3,7 @@
 from typing import Any
 
 from asc_gym.errors import AscError, brief, require_known
+from asc_gym.tasks.compact import CompactRules, OnlineCompactRules
 from asc_gym.tasks.offline import OfflineRules
 from asc_gym.tasks.online import OnlineRules
 from asc_gym.tasks.rules import Rules
@@ -10,6 +11,8 @@ from asc_gym.tasks.rules import Rules
 RULES: dict[str, type[Rules]] = {
     "ASC-v0": OfflineRules,
     "ASC-Online-v0": OnlineRules,
+    "ASC-Compact-v0": CompactRules,
+    "ASC-Online-Compact-v0": OnlineCompactRules,
 }
 
 
