@@ -70,11 +70,12 @@ def test_price_bound_equals_the_linear_programme(scenario, scheme, seed):
     assert solve_prices(table, capacities, weights).bound == pytest.approx(expected, rel=1e-6)
 
 
-def test_stopping_early_says_unproved():
-    scenario = asc_gym.generate_scenario(0)
+def test_stopping_early_says_unproved(capfd):
+    scenario = asc_gym.generate_scenario(21, utility="general")  # some versions of HiGHS print on this one
     early, best = asc_gym.solve_optimal(scenario, time_limit_s=0), asc_gym.solve_optimal(scenario)
     assert (early.status, best.status) == ("unproved", "optimal")
     assert asc_gym.check_feasible(early) <= best.total_utility + 1e-7 < early.upper_bound
+    assert capfd.readouterr().out == ""
 
 
 def test_too_few_options_prove_nothing(monkeypatch):
