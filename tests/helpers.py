@@ -12,6 +12,7 @@ import asc_gym
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"
 ENV_IDS = ["ASC-v0", "ASC-Online-v0"]
+COMPACT_IDS = ["ASC-Compact-v0", "ASC-Online-Compact-v0"]
 SMALL = {"n_devices": 8, "n_stations": 3, "side_m": 400.0}
 SMALL_FLAGS = ["--n-devices", "8", "--n-stations", "3", "--side-m", "400"]
 
@@ -42,7 +43,7 @@ def play_randomly(env, seed, masked=True):
     env.action_space.seed(seed)
     steps, done = [(observation, 0.0, info)], False
     while not done:
-        action = env.action_space.sample(observation["action_mask"] if masked else None)
+        action = env.action_space.sample(env.unwrapped.action_masks().astype(np.int8) if masked else None)
         observation, reward, done, truncated, info = env.step(action)
         assert not truncated
         steps.append((observation, reward, info))

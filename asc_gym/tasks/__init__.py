@@ -4,7 +4,8 @@
 """
 
 from asc_gym.tasks import features, offline, online
+from asc_gym.tasks.episodes import Episodes
 from asc_gym.tasks.rules import axis_lengths
 from asc_gym.tasks.table import RULES, making_of, rules_of
 
-__all__ = ["RULES", "axis_lengths", "features", "making_of", "offline", "online", "rules_of"]
+__all__ = ["RULES", "Episodes", "axis_lengths", "features", "making_of", "offline", "online", "rules_of"]

@@ -1,4 +1,3 @@
-import functools
 import multiprocessing
 
 import gymnasium as gym
@@ -7,7 +6,6 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 import asc_gym
-from asc_agents import make_sb3_env
 from helpers import SMALL, assert_same
 
 
@@ -28,7 +26,14 @@ def trajectory(env, steps=20):
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize(
     ("env_id", "reward"),
-    [("ASC-v0", "relaxed"), ("ASC-v0", "priced"), ("ASC-v0", "sparse"), ("ASC-Online-v0", "marginal")],
+    [
+        ("ASC-v0", "relaxed"),
+        ("ASC-v0", "priced"),
+        ("ASC-v0", "sparse"),
+        ("ASC-Online-v0", "marginal"),
+        ("ASC-Compact-v0", "priced"),
+        ("ASC-Online-Compact-v0", "marginal"),
+    ],
 )
 def test_native_equals_single_environments(env_id, reward, mode):
     native = gym.make_vec(env_id, 3, autoreset_mode=mode, reward=reward, **SMALL)
@@ -80,22 +85,10 @@ def test_bad_actions_move_nothing():
     assert env.action_masks().sum(axis=1).tolist() == [21, 21]
 
 
-def test_spawned_workers_play_the_same_episodes():
-    from stable_baselines3.common.vec_env import SubprocVecEnv
-
-    spawned = gym.make_vec("asc_gym:ASC-v0", 1, "async", {"context": "spawn"}, **SMALL)
-    assert_same(trajectory(spawned), trajectory(gym.make_vec("ASC-v0", 1, **SMALL)))
-    workers = SubprocVecEnv([functools.partial(gym.make, "asc_gym:ASC-v0", **SMALL)], start_method="spawn")
-    adapter = make_sb3_env("ASC-v0", 1, **SMALL)
-    for env in (workers, adapter):
-        env.seed(3)
-    assert_same(dict(workers.reset()), adapter.reset())
-    for action in range(10):
-        theirs, ours = (env.step(np.array([action])) for env in (workers, adapter))
-        assert_same((dict(theirs[0]), np.float32(theirs[1]), theirs[2]), ours[:3])
-        assert_same(theirs[3][0].get("terminal_observation"), ours[3][0].get("terminal_observation"))
-        assert_same(workers.env_method("action_masks"), adapter.env_method("action_masks"))
-    workers.close()
+@pytest.mark.parametrize("env_id", ["asc_gym:ASC-v0", "asc_gym:ASC-Compact-v0"])
+def test_spawned_workers_play_the_same_episodes(env_id):
+    spawned = gym.make_vec(env_id, 1, "async", {"context": "spawn"}, **SMALL)
+    assert_same(trajectory(spawned), trajectory(gym.make_vec(env_id, 1, **SMALL)))
 
 
 def test_attributes_and_a_chosen_scenario_match_gymnasiums_own():

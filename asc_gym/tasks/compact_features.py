@@ -1,0 +1,139 @@
+"""What the compact views show. docs/environment.md defines each feature."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from asc_gym.oracles.compiled import inlined, kernel
+from asc_gym.oracles.vector_math import LN2, log1p
+from asc_gym.tasks.features import BLOCKS_HALF, GAIN_BLOCKS_HALF, SIGNAL_HALF, scaled, squash, two_best
+from asc_gym.tasks.state import WAITING, State
+
+_SHARED = ("gain", "signal", "utility_1", "utility_2", "utility_4", "blocks", "load", "last_1", "last_4")
+GAIN, SIGNAL, UTILITY_1, UTILITY_2, UTILITY_4, BLOCKS, LOAD, LAST_1, LAST_4 = range(9)
+OFFLINE_FEATURES = (*_SHARED, "gain_blocks", "advantage", "is_best", "demand", "demand_blocks")
+GAIN_BLOCKS, ADVANTAGE, IS_BEST, DEMAND, DEMAND_BLOCKS = range(9, 14)
+# Online, no feature singles out the best gain: stock PPO would follow it, and stay close to greedy play.
+ONLINE_FEATURES = (*_SHARED, "utility_8", "signal_lead", "utility_1_lead", "utility_4_lead", "expected")
+UTILITY_8, SIGNAL_LEAD, UTILITY_1_LEAD, UTILITY_4_LEAD, EXPECTED = range(9, 14)
+COLUMNS = len(OFFLINE_FEATURES)
+_PER_BLOCK_HALF, _WORTH_HALF, _PRIOR_ARRIVALS = 0.25, 0.05, 3.0
+_GAIN_ZOOM, _LEAD_ZOOM = 5.0, 3.0  # on features that span [-1, 1]
+
+
+class Arrays(NamedTuple):
+    flat: np.ndarray  # (B, C * COLUMNS + the progress features)
+    action_mask: np.ndarray  # (B, C), all ones
+    scale: np.ndarray
+    sinr: np.ndarray  # (B, N, M); online, read only as each device arrives
+    choices: np.ndarray  # (B, N, C) each device's candidate stations
+    device: np.ndarray  # (B,) whose turn it is
+    demand: np.ndarray  # (B, M, 2) the devices that want each station, and their RBs; online, the arrivals so far
+
+
+@kernel
+def describe(state: State, arrays: Arrays, slot: int, online: bool) -> None:
+    out, remaining, count = arrays.flat[slot], state.remaining[slot], arrays.choices.shape[2]
+    if not remaining:
+        out.fill(0.0)
+        return
+    device = state.association.shape[1] - remaining if online else _most_urgent(state, arrays, slot)
+    arrays.device[slot] = device
+    rows, progress = out[: count * COLUMNS].reshape(count, COLUMNS), out[count * COLUMNS :]
+    for index, station in enumerate(arrays.choices[slot, device]):
+        _describe_candidate(state, arrays, slot, station, rows[index])
+    progress[0] = _centred(remaining / state.association.shape[1])
+    progress[1] = _centred(squash(remaining / state.capacities[slot].sum(), _PER_BLOCK_HALF))
+    if online:
+        _describe_outlook(state, arrays, slot, rows)
+        progress[2] = _centred(squash(remaining - 1, state.capacities.shape[1]))
+    else:
+        _describe_contest(state, arrays, slot, rows)
+
+
+@inlined
+def _most_urgent(state: State, arrays: Arrays, slot: int) -> int:
+    """Also counts, for each station, the other waiting devices that gain most there, and the RBs they would get."""
+    demand, chosen, largest = arrays.demand[slot], 0, -1.0
+    demand.fill(0.0)
+    for device in range(state.association.shape[1]):
+        if state.association[slot, device] == WAITING:
+            best, second = two_best(state.gains[slot, device])
+            if best - second > largest:
+                chosen, largest = device, best - second
+            _count_demand(state, slot, device, best, 1, demand)
+    _count_demand(state, slot, chosen, two_best(state.gains[slot, chosen])[0], -1, demand)
+    return chosen
+
+
+@inlined
+def _count_demand(state: State, slot: int, device: int, best: float, sign: int, demand: np.ndarray) -> None:
+    for station in range(len(demand)):
+        if best > 0 and state.gains[slot, device, station] == best:
+            demand[station, 0] += sign
+            demand[station, 1] += sign * state.gain_blocks[slot, device, station]
+
+
+@inlined
+def _describe_candidate(state: State, arrays: Arrays, slot: int, station: int, out: np.ndarray) -> None:
+    device, scale = arrays.device[slot], arrays.scale[slot]
+    values, capacity = state.values[slot, station], state.capacities[slot, station]
+    members = 0
+    for other in range(state.association.shape[1]):
+        members += state.association[slot, other] == station
+    out[GAIN] = _centred(scaled(state.gains[slot, device, station], scale))
+    out[SIGNAL] = _centred(squash(log1p(arrays.sinr[slot, device, station]) / LN2, SIGNAL_HALF))
+    for column, blocks in ((UTILITY_1, 1), (UTILITY_2, 2), (UTILITY_4, 4)):
+        out[column] = _centred(scaled(state.table[slot, device, station, min(blocks, capacity)], scale))
+    out[BLOCKS] = _centred(squash(capacity, BLOCKS_HALF))
+    out[LOAD] = _centred(squash(members / capacity, _PER_BLOCK_HALF))
+    for column, blocks in ((LAST_1, 1), (LAST_4, 4)):
+        taken = min(blocks, capacity)
+        out[column] = _centred(
+            squash(scaled((values[capacity] - values[capacity - taken]) / taken, scale), _WORTH_HALF)
+        )
+
+
+@inlined
+def _describe_contest(state: State, arrays: Arrays, slot: int, rows: np.ndarray) -> None:
+    device = arrays.device[slot]
+    gains, choices, best = state.gains[slot, device], arrays.choices[slot, device], 0.0
+    for station in choices:
+        best = max(best, gains[station])
+    _describe_lead(rows, len(gains), GAIN, _GAIN_ZOOM, ADVANTAGE)
+    for index, station in enumerate(choices):
+        out, demand, capacity = rows[index], arrays.demand[slot, station], state.capacities[slot, station]
+        out[GAIN_BLOCKS] = _centred(squash(state.gain_blocks[slot, device, station], GAIN_BLOCKS_HALF))
+        out[IS_BEST] = 1.0 if gains[station] == best and best > 0 else -1.0
+        out[DEMAND] = _centred(squash(demand[0] / capacity, _PER_BLOCK_HALF))
+        out[DEMAND_BLOCKS] = _centred(squash(demand[1], capacity))
+
+
+@inlined
+def _describe_outlook(state: State, arrays: Arrays, slot: int, rows: np.ndarray) -> None:
+    device, n_stations, seen = arrays.device[slot], state.capacities.shape[1], arrays.demand[slot]
+    seen[arrays.choices[slot, device, 0], 0] += 1
+    for column, lead in ((SIGNAL, SIGNAL_LEAD), (UTILITY_1, UTILITY_1_LEAD), (UTILITY_4, UTILITY_4_LEAD)):
+        _describe_lead(rows, n_stations, column, _LEAD_ZOOM, lead)
+    for index, station in enumerate(arrays.choices[slot, device]):
+        out, capacity = rows[index], state.capacities[slot, station]
+        out[UTILITY_8] = _centred(scaled(state.table[slot, device, station, min(8, capacity)], arrays.scale[slot]))
+        share = (seen[station, 0] + _PRIOR_ARRIVALS) / (device + 1 + _PRIOR_ARRIVALS * n_stations)
+        out[EXPECTED] = _centred(squash(share * (state.remaining[slot] - 1) / capacity, _PER_BLOCK_HALF))
+
+
+@inlined
+def _describe_lead(rows: np.ndarray, n_stations: int, column: int, zoom: float, lead: int) -> None:
+    """How far each candidate is ahead of the best other one. Candidates beyond `n_stations` are repeats."""
+    best = second = -1.0
+    for index in range(min(len(rows), n_stations)):
+        best, second = max(best, rows[index, column]), max(second, min(best, rows[index, column]))
+    for index in range(len(rows)):
+        own = rows[index, column]
+        rows[index, lead] = math.tanh(zoom * (own - (second if own == best else best)))
+
+
+@inlined
+def _centred(share: float) -> float:
+    return 2 * share - 1
