@@ -8,6 +8,7 @@ import numpy as np
 
 from asc_gym.drawing.viewer import RENDER_MODES, Viewer
 from asc_gym.envs.reset_options import known_options
+from asc_gym.envs.signpost import Signpost
 from asc_gym.errors import AscError, brief
 from asc_gym.oracles.compiled import read_only
 from asc_gym.oracles.solution import Solution
@@ -46,7 +47,7 @@ class AscEnv(gym.Env):
         self._viewer = Viewer(render_mode, self.metadata["render_fps"])
         self._threads = thread_count(threads)
         self._episodes = Episodes(rules_of(self.env_id), 1, **options)
-        self._actions = np.zeros(1, np.int64)
+        self._actions, self._signpost = np.zeros(1, np.int64), Signpost(self.env_id)
         self.render_mode = render_mode
         self.n_devices, self.n_stations = self._episodes.shape
         self.scheme = self._episodes.scheme
@@ -80,6 +81,8 @@ class AscEnv(gym.Env):
         episodes.rules.step(episodes.state, self._actions, 0, 1)
         reward = episodes.collect_rewards().item()
         observation, info = self._observe()
+        if info["invalid_action"]:
+            self._signpost.count(1)
         return observation, reward, not episodes.state.remaining[0], False, info
 
     def _observe(self) -> tuple[Observation, dict[str, Any]]:

@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space, iterate
 
 from asc_gym.drawing.viewer import Viewer
 from asc_gym.envs.reset_options import known_options
+from asc_gym.envs.signpost import Signpost
 from asc_gym.envs.single import AscEnv, AscOnlineEnv, Observation
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.oracles.threads import run_in_slices, thread_count
@@ -51,6 +52,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
         self._viewer = Viewer(render_mode, self.metadata["render_fps"])
         self.env_id = env_id or self.env_id
         self._episodes = Episodes(rules_of(self.env_id), self.num_envs, **options)
+        self._signpost = Signpost(self.env_id)
         self.online = self._episodes.rules.hides_future
         self.n_devices, self.n_stations = self._episodes.shape
         self._threads = thread_count(threads)
@@ -96,6 +98,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
         episodes.check_actions(actions)
         observation = self._observe(actions)
         rewards = episodes.collect_rewards()
+        self._signpost.count(int(np.count_nonzero(episodes.state.invalid_action)))
         terminated = (episodes.state.remaining == 0) & ~idle
         final: dict[str, Any] = {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP and terminated.any():

@@ -12,12 +12,13 @@ from hypothesis import given
 
 import asc_gym
 from asc_gym import AscError
-from helpers import ENV_IDS, SMALL, assert_same, play_randomly, scenarios, seeds
+from asc_gym.envs import point_to_compact_view
+from helpers import COMPACT_IDS, ENV_IDS, SMALL, assert_same, play_randomly, scenarios, seeds
 
-both = pytest.mark.parametrize("env_id", ENV_IDS)
+each_id = pytest.mark.parametrize("env_id", ENV_IDS + COMPACT_IDS)
 
 
-@both
+@each_id
 @pytest.mark.filterwarnings("error")
 def test_both_checkers_pass_without_warnings(env_id):
     from stable_baselines3.common.env_checker import check_env as check_for_sb3
@@ -26,7 +27,7 @@ def test_both_checkers_pass_without_warnings(env_id):
     check_for_sb3(gym.make(env_id, **SMALL))
 
 
-@both
+@each_id
 @given(scenarios(), seeds)
 def test_observations_stay_in_their_space(env_id, scenario, seed):
     gains = scenario.channel_gain * (np.random.default_rng(seed).random(scenario.shape) < 0.7)
@@ -36,7 +37,7 @@ def test_observations_stay_in_their_space(env_id, scenario, seed):
         assert (type(reward), type(info["total_utility"]), type(info["invalid_action"])) == (float, float, bool)
 
 
-@both
+@each_id
 def test_returned_observations_never_change(env_id):
     env = gym.make(env_id, **SMALL)
     observation, _ = env.reset(seed=0)
@@ -72,6 +73,9 @@ def test_invalid_actions():
         ("ASC-v0", {"rewards": "sparse"}, "did you mean 'reward'"),
         ("ASC-v0", {"reward": "spares"}, "did you mean 'sparse'"),
         ("ASC-v0", {"scenario": "missing.json"}, "missing.json: cannot read"),
+        ("ASC-v0", {"candidates": 3}, "unknown option"),
+        ("ASC-Compact-v0", {"candidate": 3}, "did you mean 'candidates'"),
+        ("ASC-Compact-v0", {"candidates": 0}, "candidates"),
         ("ASC-v0", {"scenario": 3}, "must be a Scenario"),
         ("ASC-v0", {"observe_mask": "no"}, "True or False"),
         ("ASC-v0", {"scenario": asc_gym.ScenarioGenerator(), "n_devices": 5}, "no effect"),
@@ -85,17 +89,21 @@ def test_bad_options(env_id, options, complaint):
 
 @pytest.mark.parametrize("reward", ["marginal", "relaxed", "priced"])
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-def test_a_copy_continues_identically(reward, clone):
-    env = gym.make("ASC-v0", reward=reward, **SMALL)
+@pytest.mark.parametrize("env_id", ["ASC-v0", "ASC-Compact-v0"])
+def test_a_copy_continues_identically(env_id, reward, clone):
+    env = gym.make(env_id, reward=reward, **SMALL)
     env.reset(seed=0)
-    env.step(4)
+    env.step(2)
     twin = clone(env)
-    ours, theirs = ([*(e.step(action) for action in range(7)), e.reset(), e.step(1)] for e in (env, twin))
+    ours, theirs = (
+        [*(e.step(action % e.action_space.n) for action in range(7)), e.reset(), e.step(1)] for e in (env, twin)
+    )
     assert_same(ours, theirs)
 
 
-def test_memory_is_flat_over_a_thousand_episodes():
-    env = gym.make("ASC-v0", reward="priced", n_devices=3, n_stations=2)
+@pytest.mark.parametrize("env_id", ["ASC-v0", "ASC-Compact-v0"])
+def test_memory_is_flat_over_a_thousand_episodes(env_id):
+    env = gym.make(env_id, reward="priced", n_devices=3, n_stations=2)
     play_randomly(env, 0)
     tracemalloc.start()
     for seed in range(1000):
@@ -123,7 +131,7 @@ def test_the_mask_can_stay_out_of_the_observation(env_id):
     assert bare.observation_space.contains(observation)
 
 
-@both
+@each_id
 def test_reset_takes_a_scenario_for_one_episode(env_id, tmp_path):
     scenario, env = asc_gym.generate_scenario(5, resource_blocks=60, **SMALL), gym.make(env_id, **SMALL)
     asc_gym.save_scenario(scenario, tmp_path / "site.json")
@@ -142,3 +150,12 @@ def test_reset_refuses_a_scenario_that_changes_the_spaces():
 def test_a_misspelt_reset_option_warns(make):
     with pytest.warns(UserWarning, match="did you mean 'scenario'"):
         make("ASC-v0", **SMALL).reset(options={"senario": None})
+
+
+def test_ignoring_the_masks_for_long_points_to_the_compact_view(caplog):
+    point_to_compact_view.cache_clear()
+    env = gym.make("ASC-v0", **SMALL)
+    for seed in range(600):
+        play_randomly(env, seed, masked=False)
+        assert seed > 100 or not caplog.messages
+    assert ["ASC-Compact-v0" in message for message in caplog.messages] == [True]
