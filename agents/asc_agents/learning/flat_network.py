@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 
 class FlatScorer(nn.Module):
-    """Reads the observation's parts alphabetically, which is the space's order and so SB3's. It plays one size only."""
+    """Reads the observation's parts alphabetically, which is the space's order and so SB3's."""
 
     def __init__(self, layers: nn.Sequential) -> None:
         super().__init__()
@@ -19,5 +19,7 @@ class FlatScorer(nn.Module):
         hidden = (nn.Linear(inputs, width), activation(), nn.Linear(width, width), activation())
         return cls(nn.Sequential(*hidden, nn.Linear(width, actions)))
 
-    def forward(self, observation: Mapping[str, Tensor], with_value: bool = False) -> tuple[Tensor, None]:
-        return self.layers(torch.cat([observation[key].float() for key in sorted(observation)], dim=1)), None
+    def forward(self, observation: Mapping[str, Tensor] | Tensor, with_value: bool = False) -> tuple[Tensor, None]:
+        if isinstance(observation, Mapping):
+            observation = torch.cat([observation[key].float() for key in sorted(observation)], dim=1)
+        return self.layers(observation.float().clamp(-1, 1)), None

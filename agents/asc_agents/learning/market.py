@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 from asc_agents.learning import compiled_auction
 from asc_agents.learning.compiled_auction import DAMPING, MAX_LOG_PRICE, MAX_MOVE, OUTCOMES
-from asc_agents.learning.layers import LINK_COLUMNS, unsquash, zeroed
+from asc_agents.learning.layers import LINK_COLUMNS, station_inputs, unsquash, zeroed
 from asc_gym.tasks import features
 
 _COUNTS = len(features.SAMPLED_BLOCKS)
@@ -50,7 +50,7 @@ class Market(nn.Module):
         last = stations[:, features.FIRST_LAST : features.FIRST_LAST + _COUNTS]
         costs = offers * torch.cat([last[:, :1], last, stations[:, features.VALUE, None]], dim=1).T
 
-        state = self.station_in(stations[:, features.BLOCKS :].sqrt() * 4 - 1.5).relu_()
+        state = self.station_in(station_inputs(stations)).relu_()
         opening = _OPENING_FACTOR * self.opening(state).T
         log_price, steps = (
             (opening[0] + _OPENING_LOG_PRICE).clamp(max=MAX_LOG_PRICE),

@@ -1,11 +1,11 @@
-"""The network for ASC-Online-v0. Its weights are shared across stations, so it plays any size."""
+"""ASC-Online-v0's network without a memory. Its weights are shared across stations, so it plays any size."""
 
 from collections.abc import Mapping
 
 import torch
 from torch import Tensor, nn
 
-from asc_agents.learning.layers import EXCLUDED, LINK_INPUTS, link_inputs, unsquash
+from asc_agents.learning.layers import EXCLUDED, LINK_INPUTS, in_range, link_inputs, unsquash
 from asc_gym.tasks import features, online
 
 _GRID = 6
@@ -35,14 +35,14 @@ class StationScorer(nn.Module):
 
     def forward(self, observation: Mapping[str, Tensor], with_value: bool = True) -> tuple[Tensor, Tensor | None]:
         """A score for each station, and each observation's value. All-zero stations are padding."""
-        arrival = observation["arrival"][:, None]
-        stations = observation["stations"].reshape(len(arrival), -1, len(online.STATION_FEATURES))
-        links = observation["links"].reshape(len(arrival), -1, len(online.LINK_FEATURES))
+        arrival = in_range(observation["arrival"][:, None])
+        stations = in_range(observation["stations"]).reshape(len(arrival), -1, len(online.STATION_FEATURES))
+        links = observation["links"].clamp(-1, 1).reshape(len(arrival), -1, len(online.LINK_FEATURES))
         blocks = stations[..., features.BLOCKS, None]
         absent = torch.where(blocks > 0, 0.0, EXCLUDED)
         remaining = unsquash(arrival[..., online.REMAINING, None], online.REMAINING_HALF)
         share = arrival[..., online.REMAINING_SHARE, None]
-        side_km = unsquash(arrival[..., online.SIDE, None], online.SIDE_HALF_M / 1000)
+        side_km = unsquash(arrival[..., online.SIDE, None], online.SIDE_HALF_M / 1000).clamp(min=1e-6)
         waiting_per_block = remaining / unsquash(blocks, features.BLOCKS_HALF).clamp(min=1)
 
         seen_per_block = unsquash(stations[..., online.SEEN_STRONGEST, None], 1)
