@@ -1,0 +1,57 @@
+"""The kinds of network, and how one scores the observations of a batch of episodes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from asc_agents.learning.flat_network import FlatScorer
+from asc_agents.learning.forecast_network import ForecastScorer
+from asc_agents.learning.history import History
+from asc_agents.learning.network import LinkScorer
+from asc_agents.learning.online_network import StationScorer
+from asc_agents.learning.plain_network import PlainScorer
+from asc_gym import AscError
+from asc_gym.envs import Observation
+
+NOT_FINITE = "the network's scores are not finite: the observation or the weights hold NaN or infinity"
+NETWORKS: dict[str, Any] = {
+    "links": LinkScorer,
+    "plain": PlainScorer,
+    "stations": StationScorer,
+    "forecast": ForecastScorer,
+    "mlp": FlatScorer.blank,
+}
+
+
+def remembers(network: Any) -> bool:
+    """Whether the network, or its class, reads a `History` beside the observation."""
+    return getattr(network, "remembers", False)
+
+
+class Scoring:
+    """A network at play. Make a new one for each batch of episodes, and call it once per step."""
+
+    def __init__(self, network: nn.Module, batch: int, n_stations: int, device: str = "cpu") -> None:
+        self._network, self._device = network, device
+        self._history = History(batch, n_stations) if remembers(network) else None
+
+    def __call__(self, observations: Observation, masks: np.ndarray) -> np.ndarray:
+        """A score for each action, and minus infinity for the masked ones."""
+        self.inputs = self._history.extended(observations) if self._history else observations
+        with torch.inference_mode():
+            scores = self._network(as_tensors(self.inputs, self._device), with_value=False)[0].cpu().numpy()
+        if not np.isfinite(scores).all():
+            raise AscError(NOT_FINITE)
+        return np.where(masks, scores, -np.inf)
+
+
+def as_tensors(observations: Observation, device: str) -> Any:
+    if isinstance(observations, Mapping):
+        return {key: as_tensors(array, device) for key, array in observations.items()}
+    if observations.dtype == np.float64:  # as NumPy's noise makes it
+        limit = np.finfo(np.float32).max
+        observations = observations.clip(-limit, limit).astype(np.float32)
+    return torch.as_tensor(observations, device=device)
