@@ -7,10 +7,14 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
+from asc_agents.learning.history import AREA, STATIONS, History
+from asc_gym.envs import Observation
 from asc_gym.errors import AscError, require_known
-from asc_gym.tasks import rules_of
+from asc_gym.tasks import axis_lengths, rules_of
+
+_FIRST_INFO = {"total_utility": 0.0, "invalid_action": False}
 
 
 def make_sb3_env(env_id: str = "ASC-v0", num_envs: int = 32, *, reward_scale: float = 1.0, **options: Any) -> VecEnv:
@@ -29,37 +33,41 @@ class Sb3Adapter(VecEnv):
         edges = np.cumsum([0, *(group.num_envs for group in self._groups)]).tolist()
         self._slices = list(map(slice, edges, edges[1:]))
         self._shape = max(group.n_devices for group in self._groups), max(group.n_stations for group in self._groups)
-        self.spaces, action_space = self._rules.spaces(*self._shape)
-        self._axes = {key: part.axes for key, part in self._rules.parts.items()} | {
-            "action_mask": self._rules.action_axes
-        }
-        self._masks = np.zeros((edges[-1], int(action_space.n)), np.bool_)
-        self._returns = np.zeros(edges[-1])
-        self.render_mode = None
+        spaces = self._groups[0].single_observation_space, self._groups[0].single_action_space
+        self._padded = any((g.single_observation_space, g.single_action_space) != spaces for g in self._groups)
+        self._returns, self._began = np.zeros(edges[-1]), time.time()
         self.seconds = 0.0  # spent in reset and step
-        super().__init__(edges[-1], self.spaces, action_space)
+        super().__init__(edges[-1], *(self._rules.spaces(*self._shape) if self._padded else spaces))
+        self.metadata = self.metadata | {"render_fps": self._groups[0].metadata["render_fps"]}
 
-    def reset(self) -> dict[str, np.ndarray]:
-        began = time.perf_counter()
-        parts = [group.reset(seed=self._seeds[part])[0] for group, part in zip(self._groups, self._slices, strict=True)]
+    def reset(self) -> Observation:
+        began, parts = time.perf_counter(), []
+        for group, part in zip(self._groups, self._slices, strict=True):
+            seeds, options = self._seeds[part], self._options[part]
+            # A native environment takes one set of options at a time.
+            masks = np.eye(len(seeds), dtype=np.bool_) if any(options) else np.ones((1, len(seeds)), np.bool_)
+            for mask, own in zip(masks, options, strict=False):
+                observation, _ = group.reset(seed=seeds, options=(own or {}) | {"reset_mask": mask})
+            parts.append(observation)
         self._reset_seeds()
-        self._returns[:] = 0
+        self._reset_options()
+        self._returns[:], self.reset_infos = 0, [dict(_FIRST_INFO) for _ in range(self.num_envs)]
         observation = self._joined(parts)
         self.seconds += time.perf_counter() - began
         return observation
 
     def step_async(self, actions: np.ndarray) -> None:
-        self._actions = actions
+        self._actions = np.asarray(actions)
 
-    def step_wait(self) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray, list[dict[str, Any]]]:
+    def step_wait(self) -> tuple[Observation, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         began = time.perf_counter()
         parts, infos = [], []
         rewards, dones = np.empty(self.num_envs, np.float32), np.empty(self.num_envs, np.bool_)
         for group, part in zip(self._groups, self._slices, strict=True):
-            devices, stations = np.divmod(self._actions[part], self._shape[1])
-            observation, reward, dones[part], _, info = group.step(
-                self._rules.action(devices, stations, group.n_stations)
-            )
+            actions = self._actions[part]
+            if self._padded:
+                actions = self._rules.action(*np.divmod(actions, self._shape[1]), group.n_stations)
+            observation, reward, dones[part], _, info = group.step(actions)
             rewards[part] = reward * self._reward_scale
             self._returns[part] += reward
             parts.append(observation)
@@ -74,42 +82,46 @@ class Sb3Adapter(VecEnv):
         for slot in range(group.num_envs):
             ended = "final_obs" in info and info["_final_obs"][slot]
             source = info["final_info"] if ended else info
-            infos.append({key: source[key][slot].item() for key in ("total_utility", "invalid_action")})
+            infos.append({key: source[key][slot].item() for key in _FIRST_INFO} | {"TimeLimit.truncated": False})
             if ended:
-                final = self._blank(1)
-                self._place(group, info["final_obs"][slot], final, slice(None))
-                infos[-1]["terminal_observation"] = {key: array[0] for key, array in final.items()}
-                infos[-1]["episode"] = {"r": float(returns[slot]), "l": group.n_devices}
+                final = info["final_obs"][slot]
+                if self._padded:
+                    final = {key: self._pad(group, key, array[None])[0] for key, array in final.items()}
+                infos[-1]["terminal_observation"] = final
+                infos[-1]["episode"] = {"r": float(returns[slot]), "l": group.n_devices, "t": time.time() - self._began}
         return infos
 
-    def _joined(self, parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-        observation = parts[0]
-        if len(parts) > 1:
-            observation = self._blank(self.num_envs)
-            for group, part, rows in zip(self._groups, parts, self._slices, strict=True):
-                self._place(group, part, observation, rows)
-        self._masks = observation["action_mask"] != 0
-        return observation
+    def _joined(self, parts: list[Observation]) -> Observation:
+        if len(parts) == 1:
+            return parts[0]
+        if not isinstance(parts[0], dict):
+            return np.concatenate(parts)
+        pairs = list(zip(self._groups, parts, strict=True))
+        return {key: np.concatenate([self._pad(group, key, part[key]) for group, part in pairs]) for key in parts[0]}
 
-    def _blank(self, count: int) -> dict[str, np.ndarray]:
-        return {key: np.zeros((count, *(space.shape or ())), space.dtype) for key, space in self.spaces.items()}
-
-    def _place(self, group: Any, part: dict[str, np.ndarray], padded: dict[str, np.ndarray], rows: slice) -> None:
-        for key, array in part.items():
-            target = padded[key][rows]
-            by_device = "device" in self._axes[key]
-            own, full = (group.n_devices, self._shape[0]) if by_device else (1, 1)
-            array = array.reshape(len(target), own, -1)
-            target.reshape(len(target), full, -1)[:, :own, : array.shape[2]] = array
+    def _pad(self, group: Any, key: str, array: np.ndarray) -> np.ndarray:
+        """Rows of one group's part of the observation, widened to the largest size."""
+        if not self._padded:
+            return array
+        axes = self._rules.action_axes if key == "action_mask" else self._rules.parts[key].axes
+        own, full = (axis_lengths(axes, *shape) for shape in ((group.n_devices, group.n_stations), self._shape))
+        array = array.reshape(len(array), *own, -1)
+        padded = np.zeros((len(array), *full, array.shape[-1]), array.dtype)
+        padded[tuple(map(slice, array.shape))] = array
+        return padded.reshape(len(array), -1)
 
     def close(self) -> None:
         for group in self._groups:
             group.close()
 
+    def get_images(self) -> list[Any]:
+        return [frame for group in self._groups for frame in group.render() or [None] * group.num_envs]
+
     def has_attr(self, attr_name: str) -> bool:
         return hasattr(self._groups[0], attr_name)
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        attr_name = f"single_{attr_name}" if attr_name in ("observation_space", "action_space") else attr_name
         values = [getattr(group, attr_name) for group in self._groups for _ in range(group.num_envs)]
         return [values[index] for index in self._get_indices(indices)]
 
@@ -117,9 +129,33 @@ class Sb3Adapter(VecEnv):
         raise AscError("the copies in a native vector environment have no attributes of their own to set")
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
-        require_known("per-environment method", method_name, ("action_masks",))
-        return [self._masks[index] for index in self._get_indices(indices)]
+        require_known("per-environment method", method_name, ("action_masks", "render"))
+        if method_name == "render":
+            answers = [*self.get_images(), *[None] * self.num_envs]  # a window shows only the first copy
+        else:
+            answers = [row for group in self._groups for row in self._pad(group, "action_mask", group.action_masks())]
+        return [answers[index] for index in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: Any = None) -> list[bool]:
         """The adapter reports episode statistics just as SB3's Monitor does."""
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
+
+
+class WithHistory(VecEnvWrapper):
+    """Adds the `History` to each observation of ASC-Online-v0."""
+
+    def __init__(self, envs: VecEnv) -> None:
+        entries: Any = envs.observation_space
+        self._history = History(envs.num_envs, entries["action_mask"].n)
+        sums = {AREA: self._history.area[0].size, STATIONS: self._history.stations[0].size}
+        added = {key: gym.spaces.Box(-np.inf, np.inf, (length,), np.float32) for key, length in sums.items()}
+        super().__init__(envs, gym.spaces.Dict({**entries, **added}))
+
+    def reset(self) -> Observation:
+        self._history.forget(slice(None))
+        return self._history.extended(self.venv.reset())
+
+    def step_wait(self) -> Any:
+        observation, rewards, dones, infos = self.venv.step_wait()
+        self._history.forget(dones)
+        return self._history.extended(observation), rewards, dones, infos
