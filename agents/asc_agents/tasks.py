@@ -1,24 +1,32 @@
 """The table of tasks. Nothing else in this package tells tasks apart."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 from asc_agents.heuristics.sampled_price import SampledPrice
 from asc_agents.policy import Policy
 from asc_gym.errors import require_known
+from asc_gym.tasks import rules_of
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """How a network trains unless the user says otherwise."""
+    """How an algorithm trains unless the user says otherwise. None marks a setting that it does not have."""
 
+    network: str
+    """A key of `learning.networks.NETWORKS`."""
     steps: int
     n_envs: int
     learning_rate: float
-    discount: float
-    entropy_weight: float
-    batch_size: int
+    discount: float | None
+    entropy_weight: float | None
+    batch_size: int = 256
+    epochs: int = 2
+    trains_small: bool = False
+    """Whether the automatic mix shrinks the default scenario."""
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    """Further arguments of SB3's algorithm."""
 
 
 @dataclass(frozen=True)
@@ -26,51 +34,67 @@ class Task:
     yardstick: str
     """What shares are of, as captions name it."""
     default_policies: tuple[str, ...]
-    network: str
-    """The kind of its weight-sharing network, a key of `learning.agent.NETWORKS`."""
-    shipped_prefix: str
-    """Its agents are in `pretrained/<prefix><utility>`."""
-    recipe: Recipe
+    recipes: Mapping[str, Recipe]
+    """By `--algo`."""
+    shipped: Mapping[str, str]
+    """Each shipped agent's name and prefix. It lies in `pretrained/<prefix><utility>`."""
     wide_sizes: tuple[tuple[int, int], ...]
     """The (devices, stations) of the wide training mix."""
-    trains_small: bool
-    """Whether the automatic mix shrinks the default scenario."""
     own_policies: Mapping[str, Callable[[], Policy]] = field(default_factory=dict)
     """Built-in names that stand for another rule in this task."""
+    mlp_plays_any_size: bool = False
+
+    @property
+    def networks(self) -> list[str]:
+        return list(dict.fromkeys(recipe.network for recipe in self.recipes.values()))
 
 
+def _with_stock_mlps(shared: Recipe) -> dict[str, Recipe]:
+    """The MLPs keep SB3's own learning rates."""
+    ppo = replace(shared, network="mlp", n_envs=16, learning_rate=3e-4, entropy_weight=0.0, trains_small=False)
+    stock = {"a2c": replace(ppo, learning_rate=7e-4), "dqn": replace(ppo, learning_rate=1e-4, entropy_weight=None)}
+    return {"maskable-ppo": shared, "maskable-ppo-mlp": ppo, "ppo": ppo, **stock}
+
+
+def _compact(task: Task, steps: int) -> Task:
+    """No action is ever masked, so the three forms of PPO are one."""
+    ppo = Recipe("mlp", steps, 32, 2e-3, 0.5, 0.003, epochs=4)
+    recipes = dict.fromkeys(("maskable-ppo", "maskable-ppo-mlp", "ppo"), ppo)
+    recipes["a2c"] = Recipe("mlp", steps, 32, 2e-3, 0.5, 0.003, arguments={"normalize_advantage": True})
+    dqn = {"train_freq": 1, "batch_size": 256, "target_update_interval": 2000}
+    recipes["dqn"] = Recipe("mlp", steps, 32, 2e-3, 0.5, None, arguments=dqn)
+    return replace(task, recipes=recipes, mlp_plays_any_size=True)
+
+
+_OFFLINE = Task(
+    yardstick="optimum",
+    default_policies=(
+        *("random", "nearest", "strongest", "greedy", "kurtosis", "max-regret", "price"),
+        *("ppo-plain", "ppo", "optimal"),
+    ),
+    recipes={
+        **_with_stock_mlps(Recipe("links", 330_000, 64, 3e-3, 0.9, 0.01, trains_small=True)),
+        "ppo-plain": Recipe("plain", 500_000, 64, 3e-3, 0.5, 0.003, trains_small=True),
+    },
+    shipped={"ppo": "", "ppo-plain": "plain-"},
+    wide_sizes=((70, 7), (70, 7), (70, 7), (60, 6), (50, 5), (60, 3), (35, 7), (14, 7)),
+)
+_ONLINE = Task(
+    yardstick="hindsight optimum",
+    default_policies=("random", "nearest", "strongest", "greedy", "price", "ppo", "optimal"),
+    recipes={
+        **_with_stock_mlps(Recipe("stations", 800_000, 128, 3e-3, 0.5, 0.003, batch_size=640)),
+        "imitation": Recipe("forecast", 800_000, 256, 3e-3, None, None, epochs=1),
+    },
+    shipped={"ppo": "online-"},
+    wide_sizes=((100, 10), (100, 10), (100, 10), (100, 10), (40, 10), (160, 8), (60, 4), (70, 14)),
+    own_policies={"price": SampledPrice},
+)
 TASKS = {
-    "ASC-v0": Task(
-        yardstick="optimum",
-        default_policies=(
-            "random",
-            "nearest",
-            "strongest",
-            "greedy",
-            "kurtosis",
-            "max-regret",
-            "price",
-            "ppo",
-            "optimal",
-        ),
-        network="links",
-        shipped_prefix="",
-        recipe=Recipe(steps=330_000, n_envs=64, learning_rate=3e-3, discount=0.9, entropy_weight=0.01, batch_size=256),
-        wide_sizes=((70, 7), (70, 7), (70, 7), (60, 6), (50, 5), (60, 3), (35, 7), (14, 7)),
-        trains_small=True,
-    ),
-    "ASC-Online-v0": Task(
-        yardstick="hindsight optimum",
-        default_policies=("random", "nearest", "strongest", "greedy", "price", "ppo", "optimal"),
-        network="stations",
-        shipped_prefix="online-",
-        recipe=Recipe(
-            steps=800_000, n_envs=128, learning_rate=3e-3, discount=0.5, entropy_weight=0.003, batch_size=640
-        ),
-        wide_sizes=((100, 10), (100, 10), (100, 10), (100, 10), (40, 10), (160, 8), (60, 4), (70, 14)),
-        trains_small=False,
-        own_policies={"price": SampledPrice},
-    ),
+    "ASC-v0": _OFFLINE,
+    "ASC-Online-v0": _ONLINE,
+    "ASC-Compact-v0": _compact(_OFFLINE, 400_000),
+    "ASC-Online-Compact-v0": _compact(_ONLINE, 400_000),
 }
 
 if TYPE_CHECKING:
@@ -82,3 +106,8 @@ else:
 def task_of(env_id: str) -> Task:
     require_known("environment", env_id, TASKS)
     return TASKS[env_id]
+
+
+def underlying(env_id: str) -> str:
+    """The id of the full task, which a compact id is a view of."""
+    return rules_of(env_id).view_of or env_id

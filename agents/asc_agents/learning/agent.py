@@ -5,16 +5,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import safetensors.torch
 import torch
 from torch import nn
 
 from asc_agents.fingerprint import digest
 from asc_agents.learning.files import DESCRIPTION_FILE
-from asc_agents.learning.flat_network import FlatScorer
-from asc_agents.learning.network import LinkScorer
-from asc_agents.learning.online_network import StationScorer
+from asc_agents.learning.networks import NETWORKS, Scoring
 from asc_agents.policy import Policy
 from asc_agents.tasks import task_of
 from asc_gym.documents import parse_json, read_document
@@ -26,14 +23,15 @@ from asc_gym.tasks import rules_of
 
 FORMAT = 1
 _MAX_DESCRIPTION_BYTES, _MAX_WEIGHT_BYTES = 2**20, 2**32
-NETWORKS: dict[str, Any] = {"links": LinkScorer, "stations": StationScorer, "mlp": FlatScorer.blank}
 
 
 class Agent(Policy):
     """Takes the valid action of highest score, or with `sample`, draws one from the scores' softmax."""
 
-    def __init__(self, description: dict[str, Any], network: nn.Module, sample: bool = False) -> None:
-        self.description, self.network, self.sample = description, network, sample
+    def __init__(
+        self, description: dict[str, Any], network: nn.Module, sample: bool = False, folder: Path | None = None
+    ) -> None:
+        self.description, self.network, self.sample, self.folder = description, network, sample, folder
 
     def sampling(self) -> "Agent":
         return Agent(self.description, self.network, sample=True)
@@ -55,17 +53,19 @@ class Agent(Policy):
 
     def reset(self) -> None:
         self.require_fit(self.env.env_id, (self.env.n_devices, self.env.n_stations))
+        own, offered = self.description["sizes"].get("actions"), len(self.env.action_masks())
+        if own not in (None, offered):
+            raise AscError(f"the agent's MLP chooses among {own} actions, not {offered}")
+        self._scoring = Scoring(self.network, 1, self.env.n_stations)
 
     def act(self, observation: Observation) -> int:
-        scores = masked_scores(self.network, {key: array[None] for key, array in observation.items()})[0]
+        masks = self.env.action_masks()[None]
+        if isinstance(observation, Mapping):
+            batch: Any = {"action_mask": masks} | {key: array[None] for key, array in observation.items()}
+        else:
+            batch = observation[None]
+        scores = self._scoring(batch, masks)[0]
         return int((scores + self.rng.gumbel(size=len(scores)) if self.sample else scores).argmax())
-
-
-def masked_scores(network: nn.Module, observations: Observation, device: str = "cpu") -> np.ndarray:
-    with torch.inference_mode():
-        tensors = {key: torch.as_tensor(array, device=device) for key, array in observations.items()}
-        scores = network(tensors, with_value=False)[0].cpu().numpy()
-    return np.where(observations["action_mask"], scores, -np.inf)
 
 
 def describe(env_id: str, network: str, sizes: Mapping[str, int], **more: Any) -> dict[str, Any]:
@@ -81,10 +81,15 @@ def describe(env_id: str, network: str, sizes: Mapping[str, int], **more: Any) -
     }
 
 
-def load_agent(weights_path: Path) -> Agent:
-    with located(description_path := weights_path.with_name(DESCRIPTION_FILE)):
-        description = read_document(description_path, _MAX_DESCRIPTION_BYTES, "an agent's description", FORMAT)
+def read_description(folder: Path) -> dict[str, Any]:
+    with located(path := folder / DESCRIPTION_FILE):
+        description = read_document(path, _MAX_DESCRIPTION_BYTES, "an agent's description", FORMAT)
         _check_description(description)
+    return description
+
+
+def load_agent(weights_path: Path) -> Agent:
+    description = read_description(weights_path.parent)
     weights, _ = read_tensors(weights_path)
     with located(weights_path):
         if not all(tensor.dtype == torch.float32 and tensor.isfinite().all() for tensor in weights.values()):
@@ -94,18 +99,19 @@ def load_agent(weights_path: Path) -> Agent:
             network.load_state_dict(weights)
         except (RuntimeError, TypeError):
             raise AscError(f"the weights do not fit the network that {DESCRIPTION_FILE} describes") from None
-    return Agent(description, network.eval())
+    return Agent(description, network.eval(), folder=weights_path.parent)
 
 
 def _check_description(description: Any) -> None:
     task = task_of(description.get("env"))
-    require_known("network", description.get("network"), ("mlp", task.network))
+    require_known("network", description.get("network"), task.networks)
     if description.get("observation") != describe(description["env"], "", {})["observation"]:
         raise AscError(f"the agent was trained on another observation than that of {description['env']}")
     if not isinstance(description.get("sizes"), dict):
         raise AscError("sizes must be an object")
     shape = description.get("shape")
-    if (shape is not None or description["network"] == "mlp") and not (isinstance(shape, list) and len(shape) == 2):
+    one_size = description["network"] == "mlp" and not task.mlp_plays_any_size
+    if (shape is not None or one_size) and not (isinstance(shape, list) and len(shape) == 2):
         raise AscError("shape must list the numbers of devices and stations")
 
 

@@ -3,21 +3,24 @@
 import os
 from pathlib import Path
 
-from asc_agents.tasks import task_of
+from asc_agents.tasks import TASKS, task_of
 from asc_gym import AscError
 from asc_gym.scenario import Utility
 
 DESCRIPTION_FILE, RUN_FILE = "agent.json", "run.json"
-BEST, LATEST = "best.safetensors", "latest.safetensors"
+BEST, LATEST, INITIAL = "best.safetensors", "latest.safetensors", "initial.safetensors"
+SHIPPED = tuple(dict.fromkeys(name for task in TASKS.values() for name in task.shipped))
 PRETRAINED = Path(__file__).parent.parent / "pretrained"
 
 
 def locate_agent(name: str, env_id: str, utility: Utility) -> Path:
-    """The weights of a run, or for "ppo" those of the shipped agent. A user's utility function gets the concave one."""
-    if name != "ppo":
+    """The weights of a run, or of a shipped agent. A user's utility function gets the concave one."""
+    if name not in SHIPPED:
         return weights_in(Path(name))
+    if name not in (shipped := task_of(env_id).shipped):
+        raise AscError(f"no agent named {name} ships for {env_id}; choose from {', '.join(shipped)}")
     kind = "general" if utility == "general" else "concave"
-    return PRETRAINED / (task_of(env_id).shipped_prefix + kind) / BEST
+    return PRETRAINED / (shipped[name] + kind) / BEST
 
 
 def seed_runs(folder: Path) -> list[Path]:

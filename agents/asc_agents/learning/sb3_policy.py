@@ -1,18 +1,27 @@
 """The weight-sharing networks as a policy class for sb3-contrib's MaskablePPO."""
 
+import warnings
 from typing import Any, Self
 
 import numpy as np
 import torch
 from gymnasium import spaces
-from sb3_contrib.common.maskable.distributions import MaskableCategoricalDistribution, MaskableDistribution
+from sb3_contrib.common.maskable.distributions import (
+    MaskableCategorical,
+    MaskableCategoricalDistribution,
+    MaskableDistribution,
+)
 from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
-from asc_agents.learning.agent import NETWORKS
+from asc_agents.learning import history
+from asc_agents.learning.networks import NETWORKS, NOT_FINITE, remembers
 from asc_agents.tasks import task_of
+from asc_gym.errors import AscError, require_known
 from asc_gym.tasks import making_of
+
+_OF_THE_MLP = ("net_arch", "activation_fn", "ortho_init", "features_extractor_class", "features_extractor_kwargs")
 
 
 class _Categorical(MaskableCategoricalDistribution):
@@ -27,7 +36,16 @@ class _Categorical(MaskableCategoricalDistribution):
         if masks is not None:
             allowed = torch.as_tensor(masks, dtype=torch.bool, device=scores.device).reshape(scores.shape)
             scores = torch.where(allowed, scores, -1e8)
-        self._log_probs, self._probs = scores.log_softmax(dim=1), scores.softmax(dim=1)
+        self._masks, self._log_probs, self._probs = masks, scores.log_softmax(dim=1), scores.softmax(dim=1)
+
+    @property
+    def distribution(self) -> MaskableCategorical:
+        """Where SB3's users look for `probs`. Training never asks, so it is built on demand."""
+        return MaskableCategorical(logits=self._scores, masks=self._masks)
+
+    @distribution.setter
+    def distribution(self, value: Any) -> None:
+        """SB3's constructor clears it."""
 
     def log_prob(self, actions: Tensor) -> Tensor:
         return self._log_probs.gather(1, actions.long()[:, None])[:, 0]
@@ -45,9 +63,10 @@ class _Categorical(MaskableCategoricalDistribution):
 
 
 class SharedPolicy(MaskableMultiInputActorCriticPolicy):
-    """Use as `MaskablePPO(SharedPolicy, env)`, with either environment.
+    """Use as `MaskablePPO(SharedPolicy, env)`, with ASC-v0 or ASC-Online-v0.
 
-    `policy_kwargs={"sizes": {"width": 32, "rounds": 2}}` sets the size of the network.
+    `policy_kwargs={"sizes": {"width": 32, "rounds": 2}}` sets the size of the network. In ASC-v0,
+    `{"network": "plain"}` chooses the one without an auction.
     """
 
     def __init__(
@@ -56,20 +75,31 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
         action_space: spaces.Space,
         lr_schedule: Schedule,
         sizes: dict[str, int] | None = None,
+        network: str | None = None,
         **kwargs: Any,
     ) -> None:
-        self.sizes = dict(sizes or {})
+        self.sizes, self.kind = dict(sizes or {}), _checked_kind(observation_space, network)
+        if ignored := [name for name in _OF_THE_MLP if kwargs.get(name) is not None]:
+            warnings.warn(f'SharedPolicy ignores {", ".join(ignored)}; set its "sizes" instead', stacklevel=2)
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        making = making_of(self.observation_space)
-        assert making is not None
-        self.network = NETWORKS[task_of(making[0]).network](**self.sizes)
+        self.network = NETWORKS[self.kind](**self.sizes)
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {"sizes": self.sizes}
+        kept = {name: value for name, value in super()._get_constructor_parameters().items() if name not in _OF_THE_MLP}
+        return kept | {"sizes": self.sizes, "network": self.kind}
+
+    def _scores(self, obs: Any, with_value: bool = True) -> tuple[Tensor, Tensor]:
+        obs = {key: tensor.float() if tensor.is_floating_point() else tensor for key, tensor in obs.items()}
+        scores, values = self.network(obs, with_value)
+        if not scores.sum().isfinite():
+            raise AscError(NOT_FINITE)
+        if obs["stations"].min() < -0.5:
+            warnings.warn("SharedPolicy reads each feature in its own unit, so normalising harms it", stacklevel=1)
+        return scores, values
 
     def _distribution(self, scores: Tensor, action_masks: Any) -> MaskableDistribution:
         distribution = _Categorical(scores.shape[1]).proba_distribution(scores)
@@ -79,7 +109,7 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
     def forward(
         self, obs: Any, deterministic: bool = False, action_masks: np.ndarray | None = None
     ) -> tuple[Tensor, Tensor, Tensor]:
-        scores, values = self.network(obs)
+        scores, values = self._scores(obs)
         distribution = self._distribution(scores, action_masks)
         actions = distribution.get_actions(deterministic=deterministic)
         return actions, values, distribution.log_prob(actions)
@@ -87,12 +117,23 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
     def evaluate_actions(
         self, obs: Any, actions: Tensor, action_masks: Tensor | None = None
     ) -> tuple[Tensor, Tensor, Tensor | None]:
-        scores, values = self.network(obs)
+        scores, values = self._scores(obs)
         distribution = self._distribution(scores, action_masks)
         return values, distribution.log_prob(actions), distribution.entropy()
 
     def get_distribution(self, obs: Any, action_masks: np.ndarray | None = None) -> MaskableDistribution:
-        return self._distribution(self.network(obs, with_value=False)[0], action_masks)
+        return self._distribution(self._scores(obs, with_value=False)[0], action_masks)
 
     def predict_values(self, obs: Any) -> Tensor:
-        return self.network(obs)[1]
+        return self._scores(obs)[1]
+
+
+def _checked_kind(observation_space: spaces.Space, kind: str | None) -> str:
+    entries = getattr(observation_space, "spaces", {})
+    own = {key: space for key, space in entries.items() if key not in (history.AREA, history.STATIONS)}
+    if (making := making_of(spaces.Dict(own))) is None:
+        raise AscError('SharedPolicy needs the Dict observation of a full task; for a flat one, use "MlpPolicy"')
+    has_history = len(own) < len(entries)
+    kinds = [name for name in task_of(making[0]).networks if name != "mlp" and remembers(NETWORKS[name]) == has_history]
+    require_known("network", kind or kinds[0], kinds)
+    return kind or kinds[0]

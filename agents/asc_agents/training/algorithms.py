@@ -1,122 +1,125 @@
 """The Stable-Baselines3 algorithms behind `--algo`, and their hyperparameters."""
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import torch
+from gymnasium import spaces
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
-from asc_agents.learning.adapter import Sb3Adapter
-from asc_agents.learning.agent import Agent, describe
+from asc_agents.learning.adapter import Sb3Adapter, WithHistory
+from asc_agents.learning.agent import describe
 from asc_agents.learning.flat_network import FlatScorer
+from asc_agents.learning.networks import NETWORKS, remembers
 from asc_agents.learning.sb3_policy import SharedPolicy
 from asc_agents.seeds import validation_seeds
-from asc_agents.tasks import task_of
-from asc_agents.training.mix import training_groups
+from asc_agents.training.learner import Description, Learner
+from asc_agents.training.mix import training_groups, with_counts
 from asc_agents.training.settings import Settings
-from asc_gym.errors import AscError
 from asc_gym.scenario import Source
 
-_ALGORITHMS: dict[str, Any] = {"maskable-ppo-mlp": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}
+_ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN}  # the rest are MaskablePPO
 _ROLLOUT_STEPS = 2560
 _BUFFER_BYTES, _SCALAR_BYTES = 2**29, 32
 _REWARD_SCALE = 10
 
 
-class Learner:
-    """An SB3 model on its training environments. `network` shares the parameters that choose actions."""
+class Sb3Learner(Learner):
+    """An SB3 model on its training environments."""
 
-    def __init__(self, settings: Settings, source: Source, initial: Agent | None) -> None:
-        assert settings.n_envs and settings.steps and settings.learning_rate is not None
-        require_device(settings.device)
+    def __init__(self, settings: Settings, source: Source, like: Description | None) -> None:
+        super().__init__(settings, like)
+        assert settings.n_envs and settings.steps
         groups = training_groups(settings, source)
-        if settings.n_envs < len(groups):
-            raise AscError(f"mix {settings.mix!r} has {len(groups)} sizes, so n_envs must be at least that")
         common = {"reward": settings.reward, "threads": settings.threads}
-        counts = [len(part) for part in np.array_split(np.arange(settings.n_envs), len(groups))]
-        options = [common | {"scenario": group, "num_envs": count} for group, count in zip(groups, counts, strict=True)]
+        options = [common | {"scenario": group, "num_envs": count} for group, count in with_counts(groups, settings)]
         example = source.draw(np.random.default_rng(validation_seeds(1)[0]))
-        self.env = Sb3Adapter(settings.env, options, _REWARD_SCALE / example.utility_scale)
-        self.longest_episode = max(group[0].shape[0] for group in groups)
+        self._adapter = Sb3Adapter(settings.env, options, _REWARD_SCALE / example.utility_scale)
+        self.env: VecEnv = WithHistory(self._adapter) if remembers(NETWORKS[self.kind]) else self._adapter
+        self.min_segment_steps = max(group[0].shape[0] for group in groups) * settings.n_envs
 
         capacity = _BUFFER_BYTES // _bytes_per_step(self.env, settings.algo)
         rollout = {"a2c": 5, "dqn": 4}.get(settings.algo) or max(
             2, min(_ROLLOUT_STEPS, capacity, settings.steps) // settings.n_envs
         )
         self.rollout_steps = rollout * settings.n_envs
-        self._steps, self._rate = settings.steps, settings.learning_rate
-        self.model: Any = self._model(settings, rollout, capacity, initial)
+        self.model = self._model(rollout, capacity)
         self.model.set_logger(Logger(None, []))
-        self.network, self.description = _network(self.model, settings, source)
-        if initial is not None:
-            initial.require_fit(settings.env, source.shape)
-            if any(initial.description[key] != self.description[key] for key in ("network", "sizes")):
-                raise AscError(f"cannot fine-tune {settings.init} with {settings.algo}: their networks differ")
-            self.network.load_state_dict(initial.network.state_dict())
+        self.network, self.description = self._network(source)
 
-    def _progress(self) -> float:
-        """The share of the whole run that is done. SB3's own measure restarts at each call of `learn`."""
-        return min(self.model.num_timesteps / self._steps, 1) if hasattr(self, "model") else 0
-
-    def _model(self, settings: Settings, rollout: int, capacity: int, initial: Agent | None) -> BaseAlgorithm:
+    def _model(self, rollout: int, capacity: int) -> BaseAlgorithm:
+        settings, recipe = self.settings, self.settings.recipe
+        mlp = "MultiInputPolicy" if isinstance(self.env.observation_space, spaces.Dict) else "MlpPolicy"
         options: dict[str, Any] = {
-            "learning_rate": lambda _: self._rate * max(1 - self._progress(), 0.02),
+            "learning_rate": self.learning_rate,
             "gamma": settings.discount,
             "device": settings.device,
             "seed": settings.seed,
+            **recipe.arguments,
         }
         if settings.algo == "dqn":
-            model = DQN(
-                "MultiInputPolicy",
-                self.env,
-                buffer_size=max(capacity, 2 * self.env.num_envs),
-                train_freq=rollout,
-                **options,
-            )
-            model.exploration_schedule = lambda _: max(1 - 9.5 * self._progress(), 0.05)
+            options = {"train_freq": rollout, "buffer_size": max(capacity, 2 * self.env.num_envs), **options}
+            model = DQN(mlp, self.env, **options)
+            model.exploration_schedule = lambda _: max(1 - 9.5 * self.progress(), 0.05)
             return model
         options |= {"n_steps": rollout, "ent_coef": settings.entropy_weight}
         if settings.algo != "a2c":
-            batches = max(1, self.rollout_steps // task_of(settings.env).recipe.batch_size)
+            batches = max(1, self.rollout_steps // recipe.batch_size)
             while self.rollout_steps % batches:
                 batches -= 1
-            options |= {"batch_size": self.rollout_steps // batches, "n_epochs": 2, "gae_lambda": 0.9}
-        if settings.algo != "maskable-ppo":
-            return _ALGORITHMS[settings.algo]("MultiInputPolicy", self.env, **options)
-        sizes = initial.description["sizes"] if initial and initial.description["network"] != "mlp" else {}
-        return MaskablePPO(SharedPolicy, self.env, policy_kwargs={"sizes": sizes}, **options)
+            options |= {"batch_size": self.rollout_steps // batches, "n_epochs": recipe.epochs, "gae_lambda": 0.9}
+        if self.kind == "mlp":
+            return _ALGORITHMS.get(settings.algo, MaskablePPO)(mlp, self.env, **options)
+        return MaskablePPO(SharedPolicy, self.env, policy_kwargs={"sizes": self.sizes, "network": self.kind}, **options)
+
+    def _network(self, source: Source) -> tuple[nn.Module, Description]:
+        policy, settings = self.model.policy, self.settings
+        if self.kind != "mlp":
+            return policy.network, describe(settings.env, self.kind, policy.network.sizes, algo=settings.algo)
+        is_dqn = settings.algo == "dqn"
+        layers = policy.q_net.q_net if is_dqn else nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
+        first: Any = layers[0]
+        sizes = {
+            "inputs": first.in_features,
+            "actions": int(self.model.action_space.n),
+            "relu": int(is_dqn),
+            "width": first.out_features,
+        }
+        shape = {"shape": list(source.shape)} if settings.one_size else {}
+        return FlatScorer(layers), describe(settings.env, "mlp", sizes, **shape, algo=settings.algo)
+
+    def learn(self, steps: int, seed: int, show_progress: Callable[[], object]) -> dict[str, float]:
+        model = self.model
+        model.set_random_seed(int(np.random.SeedSequence(seed).generate_state(1)[0]))
+        self.env.seed(seed)
+        self._adapter.seconds, model.ep_info_buffer = 0.0, None
+        model.set_env(self.env, force_reset=True)
+
+        def go_on(*_: object) -> bool:
+            show_progress()
+            return True
+
+        model.learn(steps, callback=go_on, log_interval=None, reset_num_timesteps=False)
+        row = {"env_seconds": self._adapter.seconds}
+        if model.ep_info_buffer:
+            row["episode_return"] = float(np.mean([episode["r"] for episode in model.ep_info_buffer]))
+        recorded = {
+            name.removeprefix("train/"): float(value)
+            for name, value in model.logger.name_to_value.items()
+            if name.startswith("train/")
+        }
+        return row | {name: value for name, value in recorded.items() if name != "n_updates" and math.isfinite(value)}
 
 
-def _bytes_per_step(env: Sb3Adapter, algo: str) -> int:
+def _bytes_per_step(env: Any, algo: str) -> int:
     """What SB3's buffer keeps of a step. DQN's holds the next observation too, a masked one a float per action."""
-    observation = sum(space.sample().nbytes for space in env.spaces.values())
-    masks = 4 * int(env.action_space.n) if algo.startswith("maskable") else 0  # type: ignore[attr-defined]
+    parts = getattr(env.observation_space, "spaces", {"": env.observation_space}).values()
+    observation = sum(math.prod(space.shape) * space.dtype.itemsize for space in parts)
+    masks = 0 if algo in _ALGORITHMS else 4 * int(env.action_space.n)
     return observation * (2 if algo == "dqn" else 1) + masks + _SCALAR_BYTES
-
-
-def _network(model: Any, settings: Settings, source: Source) -> tuple[nn.Module, dict[str, Any]]:
-    policy, facts = model.policy, {"algo": settings.algo}
-    if settings.algo == "maskable-ppo":
-        return policy.network, describe(settings.env, task_of(settings.env).network, policy.network.sizes, **facts)
-    is_dqn = settings.algo == "dqn"
-    layers = policy.q_net.q_net if is_dqn else nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
-    first: Any = layers[0]
-    sizes = {
-        "inputs": first.in_features,
-        "actions": int(model.action_space.n),
-        "relu": int(is_dqn),
-        "width": first.out_features,
-    }
-    return FlatScorer(layers), describe(settings.env, "mlp", sizes, shape=list(source.shape), **facts)
-
-
-def require_device(device: str) -> None:
-    """SB3 would fall back to the CPU without a word."""
-    try:
-        torch.ones(1, device=device).cpu()
-    except Exception as error:  # torch raises a different type for each kind of device
-        raise AscError(f"torch cannot use the device {device!r}: {str(error).splitlines()[0][:200]}") from None

@@ -18,7 +18,7 @@ def training_groups(settings: Settings, source: Source) -> list[list[Source]]:
     drawn = isinstance(source, ScenarioGenerator) and source.layout is None and source.channel_gain is None
     mix, task = settings.mix, task_of(settings.env)
     if mix == "auto":
-        shrink = drawn and source.shape == (100, 10) and settings.algo == "maskable-ppo" and task.trains_small
+        shrink = drawn and source.shape == (100, 10) and settings.recipe.trains_small
         mix = "small" if shrink else "none"
     if mix == "none":
         return [[source]]
@@ -46,3 +46,10 @@ def _varied(generator: ScenarioGenerator, rng: np.random.Generator) -> ScenarioG
     if rng.random() < 1 / 4:
         changes["hotspots"] = int(rng.integers(1, 5))
     return dataclasses.replace(generator, **changes)
+
+
+def with_counts(groups: list[list[Source]], settings: Settings) -> list[tuple[list[Source], int]]:
+    """Each group, and how many of the environments play it."""
+    if (settings.n_envs or 0) < len(groups):
+        raise AscError(f"mix {settings.mix!r} has {len(groups)} sizes, so n_envs must be at least that")
+    return list(zip(groups, map(len, np.array_split(np.arange(settings.n_envs or 0), len(groups))), strict=True))

@@ -11,7 +11,7 @@ from typing import Any
 import filelock
 import safetensors
 
-from asc_agents.learning.files import BEST, DESCRIPTION_FILE, LATEST, RUN_FILE
+from asc_agents.learning.files import BEST, DESCRIPTION_FILE, INITIAL, LATEST, RUN_FILE
 from asc_agents.software import library_versions
 from asc_agents.training.settings import Settings
 from asc_gym.documents import read_document
@@ -22,7 +22,7 @@ FORMAT = 1
 CHECKPOINT = "checkpoint.safetensors"
 _LOCK = ".lock"
 # run.json goes last, so that an interrupted overwrite still leaves a folder that is known as a run.
-_OWN_FILES = (CHECKPOINT, BEST, LATEST, DESCRIPTION_FILE, "progress.csv", "curve.png", RUN_FILE)
+_OWN_FILES = (CHECKPOINT, BEST, LATEST, INITIAL, DESCRIPTION_FILE, "progress.csv", "curve.png", RUN_FILE)
 
 
 def require_usable(folder: Path, resume: bool, overwrite: bool) -> None:

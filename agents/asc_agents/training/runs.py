@@ -12,6 +12,7 @@ from asc_agents.learning.files import LATEST, RUN_FILE, locate_agent, seed_runs
 from asc_agents.parallel import Workers
 from asc_agents.training import distribution, run_folder
 from asc_agents.training.settings import Settings
+from asc_gym.envs import point_to_compact_view
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Source, checked_source
 from asc_gym.storage import PathLike, require_writable
@@ -72,6 +73,8 @@ def train(
 def start_runs(request: Request, workers: Workers) -> dict[Path, dict[str, Any]]:
     """Each run's folder, and the log row of its best agent."""
     runs = plan(request)
+    if runs[0].settings.one_size:
+        point_to_compact_view(runs[0].settings.env)
     with workers:
         for run in runs:
             _prepare(run, request)
@@ -132,11 +135,11 @@ def _require_same_experiment(other: Path, settings: Settings, source: Source) ->
 def _prepare(run: Run, request: Request) -> None:
     """Bring the folder to where the trainer can take it up."""
     from asc_agents.learning.agent import load_agent
-    from asc_agents.training import algorithms, trainer
+    from asc_agents.training import learner, trainer
 
     folder, settings, notes = run.folder, run.settings, distribution.notes(request.source)
     if run.begun and any((folder / name).exists() for name in (run_folder.CHECKPOINT, LATEST)):
-        algorithms.require_device(settings.device)
+        learner.require_device(settings.device)
         with run_folder.locked(folder):
             run_folder.write_run(folder, settings, notes | run_folder.read_run(folder)[1])
     else:

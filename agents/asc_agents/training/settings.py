@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from typing import Literal, Self, get_args, get_type_hints
 
 from asc_agents.seeds import RUN_SEEDS
-from asc_agents.tasks import EnvId, task_of
+from asc_agents.tasks import EnvId, Recipe, task_of
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Domain, Source, checked_number
 
-_STOCK_RATES = {"maskable-ppo-mlp": 3e-4, "ppo": 3e-4, "a2c": 7e-4, "dqn": 1e-4}  # SB3's own
 _DOMAINS = {
     "seed": RUN_SEEDS,
     "steps": Domain(1, 2**40, whole=True),
@@ -28,19 +27,21 @@ class Settings:
 
     env: EnvId = "ASC-v0"
     """The environment."""
-    algo: Literal["maskable-ppo", "maskable-ppo-mlp", "ppo", "a2c", "dqn"] = "maskable-ppo"
-    """maskable-ppo uses the weight-sharing network and plays any size. The others use a plain MLP for one size."""
+    algo: Literal["maskable-ppo", "maskable-ppo-mlp", "ppo", "a2c", "dqn", "ppo-plain", "imitation"] = "maskable-ppo"
+    """maskable-ppo, ppo-plain (ASC-v0) and imitation (online) train weight-sharing networks that play any size. The
+    others train a plain MLP, which needs a compact environment to learn."""
     steps: int | None = None
-    """Environment steps in all, rounded up to whole rollouts. The default takes about 3 minutes."""
+    """Environment steps in all, rounded up to whole rollouts. The default takes a few minutes."""
     seed: int = 0
     """Fixes the initial weights, the exploration and the training scenarios."""
     reward: Literal["priced", "marginal", "relaxed", "sparse"] = "priced"
     """The training reward."""
     mix: Literal["auto", "none", "small", "wide"] = "auto"
     """What to train on. none: the scenario as given. small: 40% of it, at the same density. wide: many sizes, loads and
-    budgets around it. auto: small for the default size in ASC-v0 with maskable-ppo, otherwise none."""
+    budgets around it. auto: small for the default size in ASC-v0 with a weight-sharing network,
+    otherwise none."""
     init: str | None = None
-    """Fine-tune this agent: ppo for the shipped one, or a run's folder."""
+    """Fine-tune this agent: the name of a shipped one, such as ppo, or a run's folder."""
     n_envs: int | None = None
     """Episodes played side by side."""
     learning_rate: float | None = None
@@ -48,7 +49,7 @@ class Settings:
     discount: float | None = None
     """Discount factor."""
     entropy_weight: float | None = None
-    """Weight of the entropy bonus (not for dqn)."""
+    """Weight of the entropy bonus (not for dqn or imitation)."""
     validation_scenarios: int = 32
     """How many held-out scenarios choose the best agent."""
     device: str = "cpu"
@@ -66,18 +67,29 @@ class Settings:
                 vars(self)[name] = checked_number(name, getattr(self, name), domain)
         if self.init is not None:
             vars(self)["init"] = str(self.init)
-        if self.algo == "dqn" and self.entropy_weight is not None:
-            raise AscError("entropy_weight would have no effect: dqn has no entropy bonus")
-        if self.mix in ("small", "wide") and self.algo != "maskable-ppo":
+        task = task_of(self.env)
+        if self.algo not in task.recipes:
+            raise AscError(f"{self.algo} does not train on {self.env}; choose from {', '.join(task.recipes)}")
+        for name in ("discount", "entropy_weight"):
+            if getattr(self, name) is not None and getattr(self.recipe, name) is None:
+                raise AscError(f"{name} would have no effect: {self.algo} has none")
+        if self.algo == "imitation" and self.reward != Settings.reward:
+            raise AscError("reward would have no effect: imitation learns from hindsight")
+        if self.mix in ("small", "wide") and self.one_size:
             raise AscError(f"mix {self.mix!r} changes the size, but {self.algo} plays one size only")
+
+    @property
+    def recipe(self) -> Recipe:
+        return task_of(self.env).recipes[self.algo]
+
+    @property
+    def one_size(self) -> bool:
+        """Whether the agent will play only the size that it trains on."""
+        return self.recipe.network == "mlp" and not task_of(self.env).mlp_plays_any_size
 
     def with_defaults(self, source: Source) -> Self:
         """Settings with every open choice made, so that a stored run does not depend on later defaults."""
-        defaults = dataclasses.asdict(task_of(self.env).recipe)
-        del defaults["batch_size"]
-        if self.algo != "maskable-ppo":
-            defaults |= {"n_envs": 16, "learning_rate": _STOCK_RATES[self.algo]}
-            defaults["entropy_weight"] = None if self.algo == "dqn" else 0.0
+        defaults = {name: value for name, value in vars(self.recipe).items() if name in vars(self)}
         if self.init:
             defaults["learning_rate"] /= 5
         links = source.shape[0] * source.shape[1]

@@ -15,21 +15,39 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from asc_agents.learning.agent import Agent, load_agent, write_tensors
-from asc_agents.learning.files import BEST, DESCRIPTION_FILE, LATEST
+from asc_agents.learning.agent import Agent, load_agent, read_description, write_tensors
+from asc_agents.learning.files import BEST, DESCRIPTION_FILE, INITIAL, LATEST
 from asc_agents.parallel import torch_threads
 from asc_agents.seeds import global_generators_kept, training_seed
 from asc_agents.training import run_folder
-from asc_agents.training.algorithms import Learner
+from asc_agents.training.algorithms import Sb3Learner
 from asc_agents.training.checkpoint import restore_checkpoint, save_checkpoint
+from asc_agents.training.imitation import Imitator
+from asc_agents.training.learner import Description, Learner
 from asc_agents.training.logs import Logs
 from asc_agents.training.run_folder import CHECKPOINT
 from asc_agents.training.settings import Settings
 from asc_agents.training.validation import Validation
+from asc_gym import AscError
 from asc_gym.scenario import Source
 from asc_gym.storage import write_atomically
 
 _SEGMENTS, _MAX_SEGMENT_STEPS = 20, 50_000
+
+
+def make_learner(settings: Settings, source: Source, like: Description | None = None) -> Learner:
+    return (Imitator if settings.algo == "imitation" else Sb3Learner)(settings, source, like)
+
+
+def _starting_from(initial: Agent | None, settings: Settings, source: Source) -> Learner:
+    if initial is None:
+        return make_learner(settings, source)
+    initial.require_fit(settings.env, source.shape)
+    learner = make_learner(settings, source, initial.description)
+    if any(initial.description[key] != learner.description[key] for key in ("network", "sizes")):
+        raise AscError(f"cannot fine-tune {settings.init} with {settings.algo}: their networks differ")
+    learner.network.load_state_dict(initial.network.state_dict())
+    return learner
 
 
 def create(
@@ -37,12 +55,13 @@ def create(
 ) -> None:
     """Start a run in `folder`, replacing any that is there, but only once the settings have proved usable."""
     with global_generators_kept(), torch_threads(settings.threads):
-        learner = Learner(settings, source, initial)
+        learner = _starting_from(initial, settings, source)
     with run_folder.locked(folder):
         run_folder.clear(folder)
         run_folder.write_run(folder, settings, scenario_notes)  # first, so that a kill here leaves a resumable run
         write_atomically(folder / DESCRIPTION_FILE, json.dumps(learner.description, indent=1) + "\n")
-        write_tensors(folder / LATEST, learner.network.state_dict(), {"step": 0})
+        for name in (INITIAL, LATEST):
+            write_tensors(folder / name, learner.network.state_dict(), {"step": 0})
 
 
 def fit(folder: Path, source: Source, progress: bool) -> dict[str, Any]:
@@ -50,8 +69,10 @@ def fit(folder: Path, source: Source, progress: bool) -> dict[str, Any]:
     settings, _ = run_folder.read_run(folder)
     assert settings.steps
     with run_folder.locked(folder), global_generators_kept(), torch_threads(settings.threads):
-        started = (folder / CHECKPOINT).exists()
-        learner = Learner(settings, source, None if started else load_agent(folder / LATEST))
+        if started := (folder / CHECKPOINT).exists():
+            learner = make_learner(settings, source, read_description(folder))
+        else:
+            learner = _starting_from(load_agent(folder / LATEST), settings, source)
         model, validation = learner.model, Validation(settings, source)
         history, bounds = restore_checkpoint(folder / CHECKPOINT, model) if started else ([], validation.upper_bounds())
         bar = tqdm(
@@ -91,27 +112,10 @@ def _best(history: list[dict[str, Any]]) -> dict[str, Any]:
 
 def _train_segment(learner: Learner, settings: Settings, bar: tqdm) -> dict[str, Any]:
     assert settings.steps
-    total = settings.steps
-    model, env, start = learner.model, learner.env, learner.model.num_timesteps
-    wanted = max(min(total / _SEGMENTS, _MAX_SEGMENT_STEPS), learner.longest_episode * env.num_envs)
+    total, model, start = settings.steps, learner.model, learner.model.num_timesteps
+    wanted = max(min(total / _SEGMENTS, _MAX_SEGMENT_STEPS), learner.min_segment_steps)
     steps = math.ceil(min(wanted, total - start) / learner.rollout_steps) * learner.rollout_steps
-    seed = training_seed(settings.seed, start)
-    model.set_random_seed(int(np.random.SeedSequence(seed).generate_state(1)[0]))
-    env.seed(seed)
-    env.seconds, model.ep_info_buffer = 0.0, None
-    model.set_env(env, force_reset=True)
-
-    def show_progress(*_: object) -> bool:
-        bar.update(min(model.num_timesteps, total) - bar.n)
-        return True
-
-    model.learn(steps, callback=show_progress, log_interval=None, reset_num_timesteps=False)
-    row = {"step": model.num_timesteps, "env_seconds": env.seconds}
-    if model.ep_info_buffer:
-        row["episode_return"] = float(np.mean([episode["r"] for episode in model.ep_info_buffer]))
-    recorded = {
-        name.removeprefix("train/"): float(value)
-        for name, value in model.logger.name_to_value.items()
-        if name.startswith("train/")
-    }
-    return row | {name: value for name, value in recorded.items() if name != "n_updates" and math.isfinite(value)}
+    row = learner.learn(
+        steps, training_seed(settings.seed, start), lambda: bar.update(min(model.num_timesteps, total) - bar.n)
+    )
+    return {"step": model.num_timesteps} | row

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 from torch import nn
 
-from asc_agents.learning.agent import masked_scores
+from asc_agents.learning.networks import Scoring
 from asc_agents.seeds import validation_seeds
 from asc_agents.training.settings import Settings
 from asc_gym import Scenario, solve_optimal
@@ -35,9 +35,8 @@ class Validation:
             seeds, settings = self._seeds[start : start + count], self._settings
             env: Any = gym.make_vec(settings.env, len(seeds), scenario=self._source, threads=settings.threads)
             observations, info = env.reset(seed=seeds)
+            scoring = Scoring(network, len(seeds), env.n_stations, settings.device)
             for _ in range(env.n_devices):
-                observations, _, _, _, info = env.step(
-                    masked_scores(network, observations, settings.device).argmax(axis=1)
-                )
+                observations, _, _, _, info = env.step(scoring(observations, env.action_masks()).argmax(axis=1))
             totals.append(info["total_utility"])
         return np.concatenate(totals)

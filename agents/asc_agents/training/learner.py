@@ -1,0 +1,50 @@
+"""What the training loop needs of a way to learn."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import nn
+
+from asc_agents.tasks import task_of
+from asc_agents.training.settings import Settings
+from asc_gym.errors import AscError
+
+Description = dict[str, Any]
+
+
+class Learner:
+    """`like` describes an agent whose kind and size of network to take over."""
+
+    model: Any
+    """As in SB3: it has `num_timesteps`, and a `policy` that has an `optimizer`."""
+    network: nn.Module
+    """Shares the policy's parameters that choose actions."""
+    description: Description
+    rollout_steps: int
+    min_segment_steps: int
+
+    def __init__(self, settings: Settings, like: Description | None) -> None:
+        require_device(settings.device)
+        self.settings, self.kind, self.sizes = settings, settings.recipe.network, {}
+        if like and "mlp" not in (self.kind, like["network"]) and like["network"] in task_of(settings.env).networks:
+            self.kind, self.sizes = like["network"], like["sizes"]
+
+    def learn(self, steps: int, seed: int, show_progress: Callable[[], object]) -> dict[str, float]:
+        """Train on new episodes that follow from `seed` alone, and return what to log."""
+        raise NotImplementedError
+
+    def progress(self) -> float:
+        """The share of the whole run that is done. SB3's own measure restarts at each call of `learn`."""
+        return min(self.model.num_timesteps / (self.settings.steps or 1), 1) if hasattr(self, "model") else 0
+
+    def learning_rate(self, _: float = 0) -> float:
+        return (self.settings.learning_rate or 0) * max(1 - self.progress(), 0.02)
+
+
+def require_device(device: str) -> None:
+    """SB3 would fall back to the CPU without a word."""
+    try:
+        torch.ones(1, device=device).cpu()
+    except Exception as error:  # torch raises a different type for each kind of device
+        raise AscError(f"torch cannot use the device {device!r}: {str(error).splitlines()[0][:200]}") from None
