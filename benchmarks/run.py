@@ -20,7 +20,7 @@ import asc_gym
 import timing
 from asc_agents import make_policy, train
 from asc_agents.parallel import torch_threads
-from asc_agents.policy import begin_episode
+from asc_agents.playing import begin_episode
 from scipy_method import best_accuracy
 from timing import FIRST_SEED, at_default_density, interleaved, timed
 

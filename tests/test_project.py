@@ -28,11 +28,11 @@ LAYERS = {
         readers oracles
         tasks drawing
         envs""",
-    "asc_agents": """fingerprint formats seeds software policy
-        cluster
+    "asc_agents": """fingerprint formats seeds software policy vec_wrapped
+        cluster models
         parallel heuristics
         tasks
-        learning
+        playing learning
         registry
         training
         evaluation

@@ -3,16 +3,19 @@
 import copy
 import functools
 import importlib
+import inspect
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 from asc_agents.heuristics.kurtosis import Kurtosis
 from asc_agents.heuristics.marginal import Greedy, MaxRegret
 from asc_agents.heuristics.planned import Nearest, Optimal, Price, Random, Strongest
-from asc_agents.learning.files import locate_agent, weights_in
+from asc_agents.learning.files import SHIPPED, locate_agent, weights_in
+from asc_agents.models import Model, is_model
 from asc_agents.policy import Policy, require_playable
 from asc_agents.tasks import task_of
 from asc_gym.envs import Observation
@@ -40,8 +43,8 @@ def _price(env_id: str, utility: Utility) -> Policy:
     return task_of(env_id).own_policies.get("price", Price)()
 
 
-def _shipped(env_id: str, utility: Utility) -> Policy:
-    return copy.copy(_load_shipped(locate_agent("ppo", env_id, utility)))
+def _shipped(name: str, env_id: str, utility: Utility) -> Policy:
+    return copy.copy(_load_shipped(locate_agent(name, env_id, utility)))
 
 
 @functools.cache
@@ -59,7 +62,7 @@ NAMED: dict[str, Callable[[], Policy]] = {
     "greedy": Greedy,
     "max-regret": MaxRegret,
     "price": lambda: ByEnvironment(_price),
-    "ppo": lambda: ByEnvironment(_shipped),
+    **{name: functools.partial(ByEnvironment, functools.partial(_shipped, name)) for name in SHIPPED},
     "optimal": Optimal,
     "kurtosis-greedy": lambda: Kurtosis(allocation="greedy"),
     "kurtosis-index": lambda: Kurtosis(order="index"),
@@ -70,11 +73,34 @@ NAMED: dict[str, Callable[[], Policy]] = {
 }
 
 
-def make_policy(name: PathLike) -> Policy:
-    """A built-in policy, the agent in a run's folder or weights file, or `module:name` for a user's own class."""
+def make_policy(
+    name: PathLike | Any,
+    *,
+    wrapper: Callable | None = None,
+    vec_wrapper: Any = None,
+    env_options: Mapping[str, Any] | None = None,
+) -> Policy:
+    """A policy from a built-in name, a run's folder or weights file, `module:name`, a model or a function.
+
+    A model is any object with SB3's `predict`; a function maps an observation to an action. Either can bring what it
+    was trained with: `wrapper` wraps a Gymnasium environment, `vec_wrapper` wraps an SB3 vector environment or is a
+    trained VecNormalize, and `env_options` holds `candidates` or `observe_mask`. A VecNormalize that the model still
+    holds comes along by itself.
+    """
+    if is_model(name):
+        return Model(name, wrapper, vec_wrapper, env_options)
+    if (wrapper, vec_wrapper, env_options) != (None, None, None):
+        raise AscError("wrapper, vec_wrapper and env_options apply only to a model or a function")
+    if not isinstance(name, str | os.PathLike):
+        require_playable(name, online=False)
+        return name
     if isinstance(name, str) and name in NAMED:
         return NAMED[name]()
     name = os.fspath(name)
+    if name.lower().endswith(".zip") and not os.path.isdir(name):
+        raise AscError(
+            f"{name}: an SB3 zip can run code. If you trust it, use evaluate.py --sb3, or load it and pass the model"
+        )
     if is_import_path(name):
         return _imported(name)
     if os.sep not in name and "/" not in name and not os.path.exists(name):
@@ -95,8 +121,22 @@ def _imported(name: str) -> Policy:
         sys.path.append(os.getcwd())
     try:
         found = getattr(importlib.import_module(module), attribute)
-        policy = found if isinstance(found, Policy) else found()
+        policy = found() if _is_factory(found) else found
     except Exception as error:
         raise AscError(f"cannot load the policy {name}: {type(error).__name__}: {error}") from error
+    policy = Model(policy) if is_model(policy) else policy
     require_playable(policy, online=False, name=name)
     return policy
+
+
+def _is_factory(found: Any) -> bool:
+    """A class, or a function that needs no observation."""
+    if inspect.isclass(found):
+        return True
+    if isinstance(found, Policy) or hasattr(found, "predict") or not callable(found):
+        return False
+    try:
+        inspect.signature(found).bind()
+    except TypeError:
+        return False
+    return True

@@ -13,9 +13,9 @@ from asc_gym.scenario import Domain, checked_number
 @dataclass(frozen=True)
 class ComparisonFlags:
     policies: tuple[str, ...] | None = None
-    """Any of random, nearest, strongest, greedy, kurtosis, max-regret, price, ppo and optimal (by default all that the
-    environment allows); the paper's arb, sc, fsc and tc; kurtosis-greedy and kurtosis-index; a run's folder; or
-    module:name for your own."""
+    """Any of random, nearest, strongest, greedy, kurtosis, max-regret, price, ppo-plain, ppo and optimal (by default
+    all that the environment allows); the paper's arb, sc, fsc and tc; kurtosis-greedy and kurtosis-index; a run's
+    folder; or module:name for your own policy, model or function."""
     env: EnvId = "ASC-v0"
     """The environment."""
     episodes: int | None = None
@@ -26,11 +26,13 @@ class ComparisonFlags:
     """The policy for paired differences and win rates: kurtosis or greedy if present, else the first."""
     samples: int = 0
     """Add a row for each trained agent with the best of this many sampled episodes."""
+    untrained: bool = False
+    """Add a row for each trained agent with the weights that its training began from."""
     time_limit_s: float = DEFAULT_TIME_LIMIT_S
     """The solver's time for each scenario. Where it does not suffice, shares are of the upper bound."""
 
     def comparison(self, plans: bool = False, store_folder: Path | None = None) -> Comparison:
-        return Comparison(self.env, self.baseline, self.samples, self.time_limit_s, plans, store_folder)
+        return Comparison(self.env, self.baseline, self.samples, self.time_limit_s, plans, store_folder, self.untrained)
 
     def count(self) -> int | None:
         return (

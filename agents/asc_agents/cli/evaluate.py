@@ -1,5 +1,6 @@
 """evaluate.py and asc-evaluate."""
 
+import itertools
 import json
 import sys
 from collections.abc import Sequence
@@ -16,6 +17,8 @@ from asc_agents.evaluation.results import Results
 from asc_agents.evaluation.suite import read_suite, suite_cases
 from asc_agents.formats import figure_format, save_figure, write_csv
 from asc_agents.parallel import Workers
+from asc_agents.registry import make_policy
+from asc_agents.tasks import task_of
 from asc_gym import AscError, load_scenario, save_scenario
 from asc_gym.storage import require_writable, write_atomically
 
@@ -45,6 +48,10 @@ class Options:
     """Scenario files to play instead of test seeds."""
     suite: str | None = None
     """A benchmark suite with shipped optima: small-v1, default-v1 or large-v1."""
+    sb3: tuple[Path, ...] = ()
+    """Stable-Baselines3 zip files to add. Loading such a file can run any code, so name only those that you trust."""
+    vec_normalize: tuple[Path, ...] = ()
+    """The saved VecNormalize of each --sb3 model, or one for all. Such a file can run any code too."""
     jobs: int = 1
     """Local processes. Times are most reliable with one."""
     output: Outputs = field(default_factory=Outputs)
@@ -56,12 +63,14 @@ def main(arguments: Sequence[str] | None) -> None:
     options = parse(Options, arguments)
     flags, output = options.comparison, options.output
     paths = [output.json, output.csv, output.latex, output.plans, output.save_scenario, *output.figure]
-    require_writable(paths, [*(options.scenarios or ()), *options.scenario.files()])
+    require_writable(
+        paths, [*(options.scenarios or ()), *map(str, options.sb3 + options.vec_normalize), *options.scenario.files()]
+    )
     for path in output.figure:
         figure_format(path)
     cases = _cases(options, arguments)
     workers = Workers(options.jobs, progress=sys.stderr.isatty())
-    plan = make_plan([cases], flags.policies, flags.comparison(plans=output.plans is not None))
+    plan = make_plan([cases], _policies(options), flags.comparison(plans=output.plans is not None))
     if output.save_scenario:  # first, because a large scenario does not fit a file
         save_scenario(cases[0].scenario(), output.save_scenario)
     (results,) = collect(plan, run(plan, workers))
@@ -69,6 +78,25 @@ def main(arguments: Sequence[str] | None) -> None:
         _write(options, results)
     finally:
         print(results)
+
+
+def _policies(options: Options) -> Any:
+    named, normalizers = options.comparison.policies, options.vec_normalize
+    if len(normalizers) not in (0, len(options.sb3), min(1, len(options.sb3))):
+        raise AscError("--vec-normalize needs one file for each --sb3 model, or one for all of them")
+    if not options.sb3:
+        return named
+    from asc_agents.learning.sb3_files import load_sb3_policy, load_vec_normalize
+
+    named = task_of(options.comparison.env).default_policies if named is None else named
+    policies: dict[str, Any] = {name: name for name in named}
+    for path, normalizer in zip(options.sb3, itertools.cycle(normalizers or [None])):
+        policies[str(path)] = make_policy(
+            load_sb3_policy(path), vec_wrapper=normalizer and load_vec_normalize(normalizer)
+        )
+    if len(policies) < len(named) + len(options.sb3):
+        raise AscError("give no policy twice")
+    return policies
 
 
 def _cases(options: Options, arguments: Sequence[str] | None) -> list[Case]:

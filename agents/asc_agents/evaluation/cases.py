@@ -26,6 +26,7 @@ class Comparison:
     time_limit_s: float = DEFAULT_TIME_LIMIT_S
     plans: bool = False
     store_folder: Path | None = None
+    untrained: bool = False
 
     def __post_init__(self) -> None:
         vars(self)["samples"] = checked_number("samples", self.samples, Domain(0, 10**6, whole=True))

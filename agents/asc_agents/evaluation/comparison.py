@@ -31,18 +31,20 @@ def evaluate(
     seeds: Iterable[int] | None = None,
     baseline: str | None = None,
     samples: int = 0,
+    untrained: bool = False,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     jobs: int | None = 1,
     progress: bool = False,
 ) -> Results:
     """Compare policies, as evaluate.py does.
 
-    `policies` lists what `make_policy` accepts, or maps row names to that or to Policy objects. `scenario` is a
-    Scenario, played once by default, or a ScenarioGenerator, played on the test seeds 0 to 29.
+    `policies` lists what `make_policy` accepts, or maps row names to that. `scenario` is a Scenario, played once by
+    default, or a ScenarioGenerator, played on the test seeds 0 to 29. With a compact `env`, the built-in policies play
+    the full task on the same scenarios. `untrained` adds each saved agent's score before training.
     """
     source = checked_source(scenario)
     seeds = range(1 if isinstance(source, Scenario) else DEFAULT_EPISODES) if seeds is None else seeds
-    comparison = Comparison(env, baseline, samples, time_limit_s)
+    comparison = Comparison(env, baseline, samples, time_limit_s, untrained=untrained)
     return compare([seeded_cases(source, seeds)], policies, comparison, Workers(jobs, None, progress))[0]
 
 
@@ -70,7 +72,7 @@ def make_plan(points: Points, policies: Policies | None, comparison: Comparison)
     """Load every policy and check that it can play, before any time is spent."""
     env_id = comparison.env_id
     policies = task_of(env_id).default_policies if policies is None else policies
-    entrants, notes = make_entrants(policies, env_id, points[0][0].scenario(), comparison.samples)
+    entrants, notes = make_entrants(policies, comparison, points[0][0].scenario())
     for case in {id(case.source): case for point in points for case in point}.values():
         scenario = case.scenario()
         for entrant in entrants:

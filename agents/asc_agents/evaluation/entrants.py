@@ -7,16 +7,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from asc_agents.learning.files import BEST, seed_runs
+import gymnasium as gym
+
+from asc_agents.evaluation.cases import Comparison
+from asc_agents.learning.files import BEST, INITIAL, seed_runs
+from asc_agents.models import Model, is_model
+from asc_agents.playing import id_played, is_built_in, package_of
 from asc_agents.policy import Policy, require_playable
 from asc_agents.registry import NAMED, ByEnvironment, make_policy
+from asc_agents.tasks import underlying
 from asc_agents.training.run_folder import steps_done_and_planned
 from asc_gym import AscError, Scenario
 from asc_gym.oracles import Scheduler
-from asc_gym.storage import PathLike, located
+from asc_gym.storage import located
 from asc_gym.tasks import rules_of
 
-Policies = Iterable[PathLike] | Mapping[str, PathLike | Policy]
+Policies = Iterable[Any] | Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -34,30 +40,33 @@ class Entrant:
 
     @property
     def package(self) -> str:
-        return type(self.policy).__module__.partition(".")[0]
+        return package_of(self.policy)
 
     @property
     def built_in(self) -> bool:
-        """Whether no code of the user's runs."""
-        return self.package == "asc_agents"
+        return is_built_in(self.policy)
 
 
-def make_entrants(policies: Policies, env_id: str, example: Scenario, samples: int) -> tuple[list[Entrant], list[str]]:
+def make_entrants(policies: Any, comparison: Comparison, example: Scenario) -> tuple[list[Entrant], list[str]]:
     """The rows, and what a reader must be told about them."""
-    if isinstance(policies, str | os.PathLike):
+    if isinstance(policies, str | os.PathLike | Policy) or is_model(policies):
         policies = [policies]
     pairs = list(policies.items()) if isinstance(policies, Mapping) else [(_name(item), item) for item in policies]
     entrants: list[Entrant] = []
     notes: list[str] = []
     for name, item in pairs:
-        if isinstance(item, Policy):
-            entrants.append(Entrant(name, item))
+        if not isinstance(item, str | os.PathLike):
+            with located(name):
+                entrants.append(Entrant(name, make_policy(item)))
         elif item not in NAMED and (runs := seed_runs(Path(item))):
             entrants += _seeds(name, runs, notes)
         else:
             entrants.append(Entrant(name, make_policy(item), os.fspath(item)))
-    if samples:
-        entrants += _sampled(entrants, env_id, example, samples)
+    agents = {entrant.name: resolved(entrant.policy, comparison.env_id, example) for entrant in entrants}
+    sampled = _sampled(entrants, agents, comparison.samples) if comparison.samples else []
+    if comparison.untrained:
+        entrants = _with_untrained(entrants, agents, notes)
+    entrants += sampled
     names = [entrant.name for entrant in entrants] + list({entrant.group for entrant in entrants if entrant.group})
     if not names or len(set(names)) < len(names):
         raise AscError("give at least one policy, and none twice")
@@ -81,9 +90,24 @@ def _seeds(group: str, runs: list[Path], notes: list[str]) -> list[Entrant]:
     return entrants
 
 
-def _sampled(entrants: list[Entrant], env_id: str, example: Scenario, samples: int) -> list[Entrant]:
+def _with_untrained(entrants: list[Entrant], players: dict[str, Any], notes: list[str]) -> list[Entrant]:
+    """Before each saved agent, a row with the weights that its training began from."""
+    rows, suffix = [], " (before training)"
+    for entrant in entrants:
+        folder = getattr(players[entrant.name], "folder", None) if entrant.built_in else None
+        if folder and (folder / INITIAL).exists():
+            policy = make_policy(folder / INITIAL)
+            origin = entrant.origin and entrant.origin + suffix
+            rows.append(Entrant(entrant.name + suffix, policy, origin, entrant.group and entrant.group + suffix))
+        elif folder:
+            notes.append(f"{entrant.name} has no {INITIAL}, so its score before training is unknown")
+        rows.append(entrant)
+    return rows
+
+
+def _sampled(entrants: list[Entrant], players: dict[str, Any], samples: int) -> list[Entrant]:
     suffix = f" (best of {samples})"
-    agents = [entrant for entrant in entrants if hasattr(resolved(entrant.policy, env_id, example), "sampling")]
+    agents = [entrant for entrant in entrants if hasattr(players[entrant.name], "sampling")]
     if not agents:
         raise AscError("--samples needs a trained agent among the policies")
     return [
@@ -95,19 +119,25 @@ def _sampled(entrants: list[Entrant], env_id: str, example: Scenario, samples: i
 
 
 def require_fit(entrant: Entrant, env_id: str, scenario: Scenario) -> None:
-    policy = entrant.policy
+    policy, env_id = entrant.policy, id_played(entrant.policy, env_id)
     require_playable(policy, rules_of(env_id).hides_future, entrant.name)
     with located(entrant.name):
         if hasattr(policy, "require_fit"):
             policy.require_fit(env_id, scenario.shape)
+        if isinstance(policy, Model):
+            policy.wrapped(gym.make(env_id, scenario=scenario, **policy.env_options(env_id)))
         if policy.scheme is not None:
             Scheduler(scenario, policy.scheme)
 
 
+def env_options(policy: Policy, env_id: str) -> dict[str, Any]:
+    return policy.env_options(env_id) if isinstance(policy, Model) else {}
+
+
 def resolved(policy: Policy, env_id: str, scenario: Scenario) -> Any:
     """The policy that really plays this scenario."""
-    return policy.choose(env_id, scenario.utility) if isinstance(policy, ByEnvironment) else policy
+    return policy.choose(underlying(env_id), scenario.utility) if isinstance(policy, ByEnvironment) else policy
 
 
-def _name(item: PathLike | Policy) -> str:
-    return type(item).__name__ if isinstance(item, Policy) else os.fspath(item)
+def _name(item: Any) -> str:
+    return os.fspath(item) if isinstance(item, str | os.PathLike) else getattr(item, "__name__", type(item).__name__)

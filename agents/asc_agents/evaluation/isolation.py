@@ -6,6 +6,7 @@ import warnings
 from collections import deque
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from asc_agents.policy import Policy
@@ -64,3 +65,18 @@ class WatchedEnv:
 
     def __setattr__(self, name: str, value: Any) -> None:
         setattr(object.__getattribute__(self, "watched")[0], name, value)
+
+
+class Watched(gym.Wrapper):
+    """Hands a `WatchedEnv` to the policy, and to any wrapper that it brings."""
+
+    def __init__(self, env: Any, looked_at: set[str]) -> None:
+        super().__init__(env)
+        self._shown = WatchedEnv(env.unwrapped, looked_at)
+
+    @property
+    def unwrapped(self) -> Any:
+        return self._shown
+
+    def get_wrapper_attr(self, name: str) -> Any:
+        return getattr(self._shown, name)

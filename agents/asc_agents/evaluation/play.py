@@ -14,13 +14,15 @@ import gymnasium as gym
 import numpy as np
 
 from asc_agents.evaluation.cases import Case, Comparison, Outcome, Play, Reference
-from asc_agents.evaluation.entrants import Entrant, resolved
-from asc_agents.evaluation.isolation import WatchedEnv, fresh_copy
-from asc_agents.heuristics.planned import Nearest, Optimal
+from asc_agents.evaluation.entrants import Entrant, env_options, resolved
+from asc_agents.evaluation.isolation import Watched, fresh_copy
+from asc_agents.heuristics.planned import Optimal
 from asc_agents.parallel import torch_threads
-from asc_agents.policy import Policy, begin_episode, finish_episode, run_episode
+from asc_agents.playing import begin_episode, id_played, play_episode, run_episode
+from asc_agents.policy import Policy
 from asc_agents.seeds import global_generators_kept, seed_global_generators, validation_seeds
 from asc_agents.software import users_modules
+from asc_agents.tasks import underlying
 from asc_gym import MeasuredApplication, Scenario, Solution, check_feasible, generate_scenario, solve_optimal
 from asc_gym.oracles import Optimum, optimum_for
 from asc_gym.storage import located
@@ -41,18 +43,19 @@ class _CountInvalid(gym.Wrapper):
 
 def play_case(case: Case, entrants: Sequence[Entrant], comparison: Comparison, find_reference: bool) -> Outcome:
     scenario, outcome = case.scenario(), Outcome()
-    timed_env = functools.cache(functools.partial(_timed_env, comparison.env_id, scenario))
+    timed_env = functools.cache(functools.partial(_timed_env, scenario))
     for entrant in entrants:
         policy = _player(entrant, comparison, scenario)
-        env, table_s = timed_env(policy.scheme or "asc")
+        env_id = id_played(policy, comparison.env_id)
+        env, table_s = timed_env(env_id, policy.scheme or "asc", **env_options(policy, env_id))
         with located(f"{entrant.name} on scenario {case.label}"), torch_threads(1), global_generators_kept():
             if entrant.built_in:
-                _warm_up(policy, entrant.name, comparison.env_id, scenario)
+                _warm_up(policy, entrant.name, env_id, scenario)
             outcome.plays[entrant.name], player = _play(env, policy, entrant, case, comparison, table_s)
         if find_reference and type(player) is Optimal:
             outcome.reference = _reference(player.optimum)
     if find_reference and outcome.reference is None:
-        table = timed_env("asc")[0].unwrapped.table
+        table = timed_env(underlying(comparison.env_id), "asc")[0].unwrapped.table
         outcome.reference = _reference(optimum_for(scenario, table, comparison.time_limit_s))
     return outcome
 
@@ -70,14 +73,15 @@ def _play(
     """The entrant's episode, or the best of its samples, and the copy of the policy that played last."""
     core, solutions = env.unwrapped, []
     looked_at = {"the best of several episodes"} if core.online and entrant.samples > 1 else set()
-    shown: Any = WatchedEnv(core, looked_at) if core.online else core
+    shown = Watched(env, looked_at) if core.online else env
     env.invalid_actions = 0
     for seed in range(case.seed * entrant.samples, (case.seed + 1) * entrant.samples) or [case.seed]:
         player = fresh_copy(policy)
         seed_global_generators(seed)
         core.action_space.seed(seed + 1)  # the seed itself would repeat the draws that made the scenario
         began = time.perf_counter()
-        solutions.append(finish_episode(env, player, begin_episode(env, player, seed, shown)))
+        play_episode(shown, player, seed)
+        solutions.append(core.solution(player.allocation))
         seconds += time.perf_counter() - began
     best = max(solutions, key=lambda solution: solution.total_utility)
     play = Play(
@@ -98,11 +102,11 @@ def _reference(optimum: Optimum) -> Reference:
     return Reference(optimum.total_utility if optimum.proved else None, optimum.upper_bound)
 
 
-def _timed_env(env_id: str, scenario: Scenario, scheme: str) -> tuple[Any, float]:
+def _timed_env(scenario: Scenario, env_id: str, scheme: str, **options: Any) -> tuple[Any, float]:
     """An environment that holds the scenario's table, and how long the table took."""
     measured = any(isinstance(app, MeasuredApplication) for app in scenario.applications)
     _compile(env_id, "tc" if measured else scheme)  # TC uses the kernels of measured codecs
-    env = _CountInvalid(gym.make(env_id, scenario=scenario, scheme=scheme, disable_env_checker=True))
+    env = _CountInvalid(gym.make(env_id, scenario=scenario, scheme=scheme, disable_env_checker=True, **options))
     began = time.perf_counter()
     env.reset()
     return env, time.perf_counter() - began
@@ -110,7 +114,7 @@ def _timed_env(env_id: str, scenario: Scenario, scheme: str) -> tuple[Any, float
 
 @functools.cache
 def _compile(env_id: str, scheme: str) -> None:
-    run_episode(gym.make(env_id, n_devices=2, n_stations=2, scheme=scheme), Nearest(), seed=0)
+    run_episode(gym.make(env_id, n_devices=2, n_stations=2, scheme=scheme), lambda _: 0, seed=0)
 
 
 def _warm_up(policy: Policy, name: str, env_id: str, scenario: Scenario) -> None:

@@ -1,0 +1,44 @@
+"""Stable-Baselines3's own files. They are pickles, so only an explicit flag of evaluate.py leads here."""
+
+import functools
+import pickle
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.vec_env import VecNormalize
+
+from asc_agents.models import normalized
+from asc_gym import AscError
+from asc_gym.storage import located
+
+
+def load_sb3_policy(path: Path) -> Any:
+    """The policy in a model's zip. It names its own class, so the algorithm need not be known."""
+    with located(path):
+        if not zipfile.is_zipfile(path):
+            raise AscError("this is not a zip file, as SB3's model.save writes" if path.exists() else "no such file")
+        try:
+            data: Any
+            data, weights, _ = load_from_zip_file(path, device="cpu")
+            spaces = data["observation_space"], data["action_space"]
+            policy = data["policy_class"](*spaces, lambda _: 0.0, **data["policy_kwargs"])
+            policy.load_state_dict(weights["policy"])
+        except Exception as error:  # unpickling can raise anything
+            raise AscError(f"cannot load it as an SB3 model: {type(error).__name__}: {error}") from error
+    policy._last_obs = data.get("_last_obs")
+    return policy
+
+
+def load_vec_normalize(path: Path) -> Any:
+    """A function that wraps a vector environment in the saved statistics."""
+    with located(path):
+        try:
+            snapshot = path.read_bytes()
+            loaded = pickle.loads(snapshot)
+        except Exception as error:
+            raise AscError(f"cannot load it: {type(error).__name__}: {error}") from error
+        if not isinstance(loaded, VecNormalize):
+            raise AscError("this is not a file that VecNormalize.save wrote")
+    return functools.partial(normalized, snapshot)

@@ -1,0 +1,70 @@
+"""How a policy plays an episode."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from asc_agents.models import Model, is_model
+from asc_agents.policy import Policy, require_playable
+from asc_agents.tasks import underlying
+from asc_gym import AscError, Solution
+from asc_gym.envs import AscEnv, Observation
+
+_POLICY_STREAM = 1  # keeps a policy's random numbers apart from those of the scenario
+
+
+def package_of(policy: Policy) -> str:
+    """Where the code that chooses the actions comes from."""
+    return policy.package if isinstance(policy, Model) else type(policy).__module__.partition(".")[0]
+
+
+def is_built_in(policy: Policy) -> bool:
+    """Whether no code of the user's runs."""
+    return package_of(policy) == "asc_agents" and not isinstance(policy, Model)
+
+
+def id_played(policy: Policy, env_id: str) -> str:
+    """Given a compact id, our own policies play the full task, unless they were trained on that view."""
+    trained_on = getattr(policy, "description", {}).get("env") if is_built_in(policy) else env_id
+    return env_id if trained_on == env_id else underlying(env_id)
+
+
+def run_episode(env: gym.Env, policy: Policy | Any, seed: int | None = None) -> Solution:
+    """Reset `env`, which may be wrapped, let the policy play it to the end, and return the plan.
+
+    The policy may also be an object with SB3's `predict`, or a function from observation to action.
+    """
+    core: Any = env.unwrapped
+    if not isinstance(core, AscEnv):
+        raise AscError("run_episode needs an environment of asc-gym, such as gym.make('ASC-v0')")
+    policy = Model(policy) if is_model(policy) else policy
+    require_playable(policy, core.online)
+    if (env_id := id_played(policy, core.env_id)) != core.env_id:
+        env.reset(seed=seed)
+        full = gym.make(env_id, scenario=core.scenario, scheme=core.scheme, disable_env_checker=True)
+        full.np_random = core.np_random
+        return run_episode(full, policy, seed)
+    play_episode(env, policy, seed)
+    return core.solution(policy.allocation)
+
+
+def play_episode(env: gym.Env, policy: Policy, seed: int | None) -> None:
+    env = policy.wrapped(env) if isinstance(policy, Model) else env
+    observation, done = begin_episode(env, policy, seed), False
+    while not done:
+        observation, _, terminated, truncated, _ = env.step(policy.act(observation))
+        done = terminated or truncated
+
+
+def begin_episode(env: gym.Env, policy: Policy, seed: int | None) -> Observation:
+    core: Any = env.unwrapped
+    if policy.scheme not in (None, core.scheme):
+        raise AscError(f"this policy needs an environment made with scheme={policy.scheme!r}")
+    observation, _ = env.reset(seed=seed)
+    policy.env = core
+    # Without a seed, the policy's numbers still follow from the environment's last seed.
+    seeds = core.np_random.spawn(1)[0] if seed is None else np.random.SeedSequence(seed, spawn_key=(0, _POLICY_STREAM))
+    policy.rng = np.random.default_rng(seeds)
+    policy.reset()
+    return observation
