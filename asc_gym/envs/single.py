@@ -60,9 +60,10 @@ class AscEnv(gym.Env):
     ) -> tuple[Observation, dict[str, Any]]:
         """`options={"scenario": scenario}` plays that one, in this episode only."""
         chosen = known_options(options, ("scenario",))
-        source = checked_source(chosen["scenario"]) if chosen else self._episodes
+        source = checked_source(chosen["scenario"]) if chosen else None
+        self._episodes.make_room(source)
         super().reset(seed=seed)
-        self._episodes.start(0, source.draw(self.np_random), self._threads)
+        self._episodes.start(0, (source or self._episodes).draw(self.np_random), self._threads)
         self.n_devices, self.n_stations = self._episodes.shape
         return self._observe()
 

@@ -71,8 +71,6 @@ class AscVectorEnv(gym.vector.VectorEnv):
         """The option `reset_mask` restarts only the chosen copies, and `scenario` is what they play next."""
         options = known_options(options, ("reset_mask", "scenario"))
         source = checked_source(options["scenario"]) if "scenario" in options else None
-        if source is not None:
-            self._episodes.make_room(source)
         mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, np.bool_)))
         seeds = (
             list(seed)
@@ -129,6 +127,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
         return array.astype(np.int64)
 
     def _restart(self, mask: np.ndarray, source: Source | None = None) -> None:
+        self._episodes.make_room(source)
         slots = np.flatnonzero(mask).tolist()
         queue = iter(slots)  # shared between the threads, because tables differ in size
 

@@ -36,7 +36,8 @@ class Episodes:
         self._rule_options = {name: options.pop(name) for name in rules.options if name in options}
         self._sources = _sources(scenario, options, rules.options)
         self.scheme, self._strict, self._reward_name = scheme, invalid_action == "raise", reward
-        self._allocate(rules, slots, self._sources[0].shape, max(source.max_blocks for source in self._sources))
+        self._own_size = self._sources[0].shape, max(source.max_blocks for source in self._sources)
+        self._allocate(rules, slots, *self._own_size)
 
     def _allocate(self, rules: type[Rules], slots: int, shape: tuple[int, int], max_blocks: int) -> None:
         entries = slots * shape[0] * shape[1] * (max_blocks + 1)
@@ -57,22 +58,22 @@ class Episodes:
         source = self._sources[rng.integers(len(self._sources)) if len(self._sources) > 1 else 0]
         return source.draw(rng)
 
-    def make_room(self, source: Source) -> None:
-        """Prepare for another size. A lone slot takes any that leaves the spaces as they are."""
-        rules, max_blocks = self.rules, self.state.table.shape[3] - 1
-        if source.shape == self.shape and source.max_blocks <= max_blocks:
+    def make_room(self, chosen: Source | None) -> None:
+        """Prepare for a chosen source, or our own. A lone slot takes any size that leaves the spaces unchanged."""
+        shape, blocks = (chosen.shape, chosen.max_blocks) if chosen else self._own_size
+        rules, room = self.rules, self.state.table.shape[3] - 1
+        if shape == self.shape and (blocks == room or (blocks < room and len(self.scenarios) > 1)):
             return
-        same_spaces = rules.spaces(*source.shape, **self._rule_options) == (rules.observation_space, rules.action_space)
+        same_spaces = rules.spaces(*shape, **self._rule_options) == (rules.observation_space, rules.action_space)
         if len(self.scenarios) > 1 or not same_spaces:
             sizes = "{:,} devices, {:,} stations and up to {} RBs".format
             raise AscError(
-                f"the scenario has {sizes(*source.shape, source.max_blocks)}, but this environment was made for "
-                f"{sizes(*self.shape, max_blocks)}; pass the scenario to gym.make instead"
+                f"the scenario has {sizes(*shape, blocks)}, but this environment was made for "
+                f"{sizes(*self.shape, room)}; pass the scenario to gym.make instead"
             )
-        self._allocate(type(rules), 1, source.shape, max(source.max_blocks, max_blocks))
+        self._allocate(type(rules), 1, shape, blocks)
 
     def start(self, slot: int, scenario: Scenario, threads: int = 1) -> None:
-        self.make_room(scenario)
         if scenario is not self.scenarios[slot]:
             self.scenarios[slot], self.state.remaining[slot] = None, 0  # in case the table is left half-filled
             self.state.table[slot] = 0

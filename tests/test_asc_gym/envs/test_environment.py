@@ -132,12 +132,14 @@ def test_the_mask_can_stay_out_of_the_observation(env_id):
 
 
 @each_id
-def test_reset_takes_a_scenario_for_one_episode(env_id, tmp_path):
-    scenario, env = asc_gym.generate_scenario(5, resource_blocks=60, **SMALL), gym.make(env_id, **SMALL)
+@pytest.mark.parametrize("blocks", [5, 60])
+def test_reset_takes_a_scenario_for_one_episode(env_id, blocks, tmp_path):
+    scenario, env = asc_gym.generate_scenario(5, resource_blocks=blocks, **SMALL), gym.make(env_id, **SMALL)
     asc_gym.save_scenario(scenario, tmp_path / "site.json")
     expected = gym.make(env_id, scenario=str(tmp_path / "site.json")).reset()
     for given_as in (scenario, tmp_path / "site.json"):
         assert_same(env.reset(options={"scenario": given_as}), expected)
+        assert_same(env.unwrapped.table, asc_gym.utility_table(scenario))
     assert_same(play_randomly(env, 1), play_randomly(gym.make(env_id, **SMALL), 1))
 
 
