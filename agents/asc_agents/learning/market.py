@@ -6,6 +6,7 @@ from torch import Tensor, nn
 from asc_agents.learning import compiled_auction
 from asc_agents.learning.compiled_auction import DAMPING, MAX_LOG_PRICE, MAX_MOVE, OUTCOMES
 from asc_agents.learning.layers import LINK_COLUMNS, station_inputs, unsquash, zeroed
+from asc_gym.scenario import MAX_BLOCKS
 from asc_gym.tasks import features
 
 _COUNTS = len(features.SAMPLED_BLOCKS)
@@ -43,7 +44,7 @@ class Market(nn.Module):
         `absent` has shape (candidates, devices) and is EXCLUDED for padding. `links` and their stations, `owners`,
         are flat in the same order.
         """
-        capacity = unsquash(stations[:, features.BLOCKS], features.BLOCKS_HALF).clamp(min=1)
+        capacity = unsquash(stations[:, features.BLOCKS], features.BLOCKS_HALF).clamp(1, MAX_BLOCKS)
         utilities = nn.functional.pad(links[:, features.FIRST_UTILITY : LINK_COLUMNS].T, (0, 0, 1, 0))
         utilities = (utilities + absent.view(-1)).contiguous()
         offers = torch.cat([torch.minimum(self.counts, capacity), capacity[None]])
