@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint benchmark
+.PHONY: install demo test lint benchmark examples
 
 install: $(VENV)/.installed
 
@@ -12,7 +12,7 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 	touch $@
 
 demo: install
-	$(BIN)/python evaluate.py
+	$(BIN)/python evaluate.py --untrained
 
 test: install
 	$(BIN)/python -m pytest -q -n 2
@@ -25,3 +25,10 @@ lint: install
 benchmark: install
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[benchmark]'
 	$(BIN)/python benchmarks/run.py
+
+# STEPS=600 makes each example train only briefly.
+examples: install
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[examples]'
+	set -e; export PATH="$(abspath $(BIN)):$$PATH"; \
+	for example in examples/*.py; do echo "== $$example"; python $$example $(STEPS); done; \
+	echo "== examples/rl_zoo.sh"; bash examples/rl_zoo.sh $(STEPS)
