@@ -24,6 +24,8 @@ from asc_agents.playing import begin_episode
 from scipy_method import best_accuracy
 from timing import FIRST_SEED, at_default_density, interleaved, timed
 
+COMPACT_IDS = ("ASC-Compact-v0", "ASC-Online-Compact-v0")
+
 
 def report(name, figure, baseline="", ratio=None, at_least=None, at_most=None, unit="x"):
     verdict = ""
@@ -68,6 +70,7 @@ def table():
 def steps():
     workloads = {"cartpole": cartpole(), "vector": timing.vector_steps(), **timing.plain_arithmetic()}
     workloads |= {reward: timing.single_steps(reward=reward) for reward in ("marginal", "priced")}
+    workloads |= {env_id: timing.compact_steps(env_id) for env_id in COMPACT_IDS}
     if importlib.util.find_spec("mobile_env"):
         workloads["mobile"] = timing.sampled_steps(gym.make("mobile_env:mobile-large-central-v0"), 5)
     rate = {name: 1 / seconds for name, seconds in interleaved(workloads, 15).items()}
@@ -83,6 +86,8 @@ def steps():
         report("", "", f"mobile-env large {rate['mobile']:,.0f} (other work)", single / rate["mobile"])
     else:
         report("", "", "mobile-env is not installed")
+    for env_id in COMPACT_IDS:
+        report(env_id, f"{rate[env_id]:,.0f} steps/s", "ASC-v0", rate[env_id] / single, 1)
     report("priced reward", f"{rate['priced']:,.0f} steps/s", "marginal reward", rate["priced"] / single, 0.7)
     report(
         "64 environments, all cores", f"{rate['vector']:,.0f} steps/s", "one environment", rate["vector"] / single, 2

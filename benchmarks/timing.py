@@ -52,14 +52,24 @@ def valid_actions(count):
 def single_steps(episodes=64, **options):
     env, plans = gym.make("ASC-v0", **options), valid_actions(episodes).tolist()
     env.reset(seed=FIRST_SEED)
+    return _replayed(env, plans)
 
+
+def _replayed(env, plans):
     def play():
         for plan in plans:
             env.reset()
             for action in plan:
                 env.step(action)
 
-    return lambda: timed(play) / (100 * episodes)
+    return lambda: timed(play) / (100 * len(plans))
+
+
+def compact_steps(env_id, episodes=64):
+    env = gym.make(env_id)
+    env.reset(seed=FIRST_SEED)
+    plans = np.random.default_rng(0).integers(env.action_space.n, size=(episodes, 100)).tolist()
+    return _replayed(env, plans)
 
 
 def vector_steps(num_envs=64):
