@@ -137,11 +137,11 @@ def test_documented_examples_run(name, workdir, monkeypatch):
 
     def checked_step(env, action):
         result = step(env, action)
-        assert not result[4]["invalid_action"] or "MultiInputPolicy" in EXAMPLES[name]
+        assert not result[4]["invalid_action"]
         return result
 
     monkeypatch.setattr("asc_gym.envs.single.AscEnv.step", checked_step)
-    exec(EXAMPLES[name].replace("20_000", "64"), {"__name__": "example"})
+    exec(EXAMPLES[name].replace("200_000", "64"), {"__name__": "example"})
 
 
 def test_links_between_pages_lead_somewhere():
