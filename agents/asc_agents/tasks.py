@@ -56,13 +56,13 @@ def _with_stock_mlps(shared: Recipe) -> dict[str, Recipe]:
     return {"maskable-ppo": shared, "maskable-ppo-mlp": ppo, "ppo": ppo, **stock}
 
 
-def _compact(task: Task, steps: int) -> Task:
+def _compact(task: Task, ppo_steps: int) -> Task:
     """No action is ever masked, so the three forms of PPO are one."""
-    ppo = Recipe("mlp", steps, 32, 2e-3, 0.5, 0.003, epochs=4)
+    ppo = Recipe("mlp", ppo_steps, 32, 2e-3, 0.5, 0.003, epochs=4)
     recipes = dict.fromkeys(("maskable-ppo", "maskable-ppo-mlp", "ppo"), ppo)
-    recipes["a2c"] = Recipe("mlp", steps, 32, 2e-3, 0.5, 0.003, arguments={"normalize_advantage": True})
+    recipes["a2c"] = Recipe("mlp", 400_000, 32, 2e-3, 0.5, 0.003, arguments={"normalize_advantage": True})
     dqn = {"train_freq": 1, "batch_size": 256, "target_update_interval": 2000}
-    recipes["dqn"] = Recipe("mlp", steps, 32, 2e-3, 0.5, None, arguments=dqn)
+    recipes["dqn"] = Recipe("mlp", 400_000, 32, 2e-3, 0.5, None, arguments=dqn)
     return replace(task, recipes=recipes, mlp_plays_any_size=True)
 
 
@@ -93,7 +93,7 @@ _ONLINE = Task(
 TASKS = {
     "ASC-v0": _OFFLINE,
     "ASC-Online-v0": _ONLINE,
-    "ASC-Compact-v0": _compact(_OFFLINE, 400_000),
+    "ASC-Compact-v0": _compact(_OFFLINE, 1_000_000),
     "ASC-Online-Compact-v0": _compact(_ONLINE, 400_000),
 }
 

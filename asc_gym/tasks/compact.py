@@ -11,7 +11,7 @@ from asc_gym.scenario.limits import MAX_STATIONS
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.tasks import features
-from asc_gym.tasks.compact_features import COLUMNS, OFFLINE_FEATURES, ONLINE_FEATURES, Arrays, describe
+from asc_gym.tasks.compact_features import COLUMNS, OFFLINE_BOUND, OFFLINE_FEATURES, ONLINE_FEATURES, Arrays, describe
 from asc_gym.tasks.rules import Part, Rules, by_name
 from asc_gym.tasks.state import State, associate
 
@@ -23,7 +23,7 @@ class CompactRules(Rules):
 
     The environment names the waiting device whose best gain most exceeds its second best.
 
-    Observation: a Box in [-1, 1], with 14 features for each candidate station and then 2 of the episode's progress.
+    Observation: a Box in [-0.25, 0.25], with 14 features for each candidate station and then 2 of progress.
     Action: one of the device's `candidates` stations of best SINR, the strongest first. Every action is valid: with
         fewer stations, the weakest repeats.
     Reward and termination: as in ASC-v0.
@@ -36,6 +36,7 @@ class CompactRules(Rules):
     options = ("candidates",)
     rewards: ClassVar[tuple[str, ...]] = ("marginal", "relaxed", "priced", "sparse")
     action_axes = ()
+    bound = OFFLINE_BOUND
     parts: ClassVar = {
         "candidates": Part(("candidate",), OFFLINE_FEATURES),
         "progress": Part((), ("remaining_share", "remaining_per_block")),
@@ -60,7 +61,7 @@ class CompactRules(Rules):
             "candidates", options.get("candidates", DEFAULT_CANDIDATES), Domain(1, MAX_STATIONS, True)
         )
         length = count * COLUMNS + len(cls.parts["progress"].features)
-        return spaces.Box(-1, 1, (length,), np.float32), spaces.Discrete(count)
+        return spaces.Box(-cls.bound, cls.bound, (length,), np.float32), spaces.Discrete(count)
 
     @classmethod
     def _candidates(cls, shape: tuple[int, ...] | None) -> int:
@@ -90,7 +91,9 @@ class CompactRules(Rules):
         named = int(self.arrays.device[slot])
         choices = self.arrays.choices[slot, named].tolist()
         if device != named or station not in choices:
-            raise AscError(f"the compact view now offers device {named} and the stations {choices}, nothing else")
+            raise AscError(
+                f"this view offers only device {named} and the stations {choices}; {self.view_of} offers all"
+            )
         return choices.index(station)
 
     def start(self, state: State, slot: int, scenario: Scenario) -> None:
@@ -107,7 +110,7 @@ class CompactRules(Rules):
 class OnlineCompactRules(CompactRules):
     """ASC-Online-Compact-v0: ASC-Online-v0's episodes, for a plain MLP.
 
-    As ASC-Compact-v0, for the arriving device, with partly other features. Nothing depends on a later device.
+    As ASC-Compact-v0, for the arriving device, with partly other features, in [-1, 1]. Nothing depends on a later device.
     """
 
     view_of = "ASC-Online-v0"
@@ -117,6 +120,7 @@ class OnlineCompactRules(CompactRules):
         "progress": Part((), ("remaining_share", "remaining_per_block", "remaining")),
     }
     hides_future = True
+    bound = 1.0
 
 
 @kernel

@@ -18,6 +18,8 @@ GAIN_BLOCKS, ADVANTAGE, IS_BEST, DEMAND, DEMAND_BLOCKS = range(9, 14)
 ONLINE_FEATURES = (*_SHARED, "utility_8", "signal_lead", "utility_1_lead", "utility_4_lead", "expected")
 UTILITY_8, SIGNAL_LEAD, UTILITY_1_LEAD, UTILITY_4_LEAD, EXPECTED = range(9, 14)
 COLUMNS = len(OFFLINE_FEATURES)
+# With inputs of full size, stock DQN's action values jitter by more than the gaps between them.
+OFFLINE_BOUND = 0.25
 _PER_BLOCK_HALF, _WORTH_HALF, _PRIOR_ARRIVALS = 0.25, 0.05, 3.0
 _GAIN_ZOOM, _LEAD_ZOOM = 5.0, 3.0  # on features that span [-1, 1]
 
@@ -50,6 +52,8 @@ def describe(state: State, arrays: Arrays, slot: int, online: bool) -> None:
         progress[2] = _centred(squash(remaining - 1, state.capacities.shape[1]))
     else:
         _describe_contest(state, arrays, slot, rows)
+        for index in range(len(out)):
+            out[index] *= OFFLINE_BOUND
 
 
 @inlined

@@ -27,7 +27,10 @@ def test_a_view_plays_the_full_task(env_id, scenario, seed, candidates, reward):
         strongest = np.argsort(-scenario.sinr_per_watt[device], kind="stable")
         stations = strongest[np.minimum(np.arange(candidates), scenario.n_stations - 1)]
 
-        ours, theirs = asc_gym.split_observation(observation), asc_gym.split_observation(seen)
+        ours, theirs = (
+            asc_gym.split_observation(observation / view.observation_space.high),
+            asc_gym.split_observation(seen),
+        )
         for name in ("gain", "signal", "utility_1", "utility_2", "utility_4"):
             row = theirs["links"][name] if core.online else theirs["links"][name][device]
             np.testing.assert_allclose(uncentred(ours["candidates"][name]), row[stations], atol=1e-6)
@@ -48,7 +51,7 @@ def test_a_view_plays_the_full_task(env_id, scenario, seed, candidates, reward):
 @given(scenarios(max_stations=4), seeds)
 def test_demand_counts_the_other_waiting_devices(scenario, seed):
     env = gym.make("ASC-Compact-v0", scenario=scenario)
-    features, gains = asc_gym.split_observation(env.reset()[0])["candidates"], env.unwrapped.gains.copy()
+    features, gains = asc_gym.split_observation(4 * env.reset()[0])["candidates"], env.unwrapped.gains.copy()
     env.step(0)
     device = env.unwrapped.association.argmax()
     stations = np.argsort(-scenario.sinr_per_watt[device], kind="stable")
