@@ -35,7 +35,7 @@ class Imitator(Learner):
     def __init__(self, settings: Settings, source: Source, like: Description | None) -> None:
         super().__init__(settings, like)
         torch.manual_seed(settings.seed)
-        self.network = ForecastScorer(**self.sizes if self.kind == "forecast" else {}).to(settings.device)
+        self.network = ForecastScorer(**self.sizes).to(settings.device)
         self.description = describe(settings.env, "forecast", self.network.sizes, algo=settings.algo)
         policy: Any = torch.nn.ModuleDict({"network": self.network})
         policy.optimizer = torch.optim.Adam(self.network.parameters(), foreach=True)

@@ -6,7 +6,6 @@ from typing import Any
 import torch
 from torch import nn
 
-from asc_agents.tasks import task_of
 from asc_agents.training.settings import Settings
 from asc_gym.errors import AscError
 
@@ -27,7 +26,8 @@ class Learner:
     def __init__(self, settings: Settings, like: Description | None) -> None:
         require_device(settings.device)
         self.settings, self.kind, self.sizes = settings, settings.recipe.network, {}
-        if like and "mlp" not in (self.kind, like["network"]) and like["network"] in task_of(settings.env).networks:
+        takes_any = settings.algo == "maskable-ppo"  # the other algorithms' names promise their own network
+        if like and "mlp" not in (self.kind, like["network"]) and (takes_any or like["network"] == self.kind):
             self.kind, self.sizes = like["network"], like["sizes"]
 
     def learn(self, steps: int, seed: int, show_progress: Callable[[], object]) -> dict[str, float]:
