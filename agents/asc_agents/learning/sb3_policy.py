@@ -1,5 +1,6 @@
 """The weight-sharing networks as a policy class for sb3-contrib's MaskablePPO."""
 
+import inspect
 import warnings
 from typing import Any, Self
 
@@ -19,7 +20,7 @@ from asc_agents.learning import history
 from asc_agents.learning.networks import NETWORKS, NOT_FINITE, remembers
 from asc_agents.tasks import task_of
 from asc_gym.errors import AscError, require_known
-from asc_gym.tasks import making_of
+from asc_gym.tasks import making_of, rules_of
 
 _OF_THE_MLP = ("net_arch", "activation_fn", "ortho_init", "features_extractor_class", "features_extractor_kwargs")
 
@@ -78,7 +79,10 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
         network: str | None = None,
         **kwargs: Any,
     ) -> None:
-        self.sizes, self.kind = dict(sizes or {}), _checked_kind(observation_space, network)
+        self.sizes, self.kind = dict(sizes or {}), _checked_kind(observation_space, action_space, network)
+        for name in self.sizes:
+            require_known("size", name, inspect.signature(NETWORKS[self.kind]).parameters)
+        kwargs.pop("use_sde", None)  # plain PPO and A2C pass it, and refuse it themselves for discrete actions
         if ignored := [name for name in _OF_THE_MLP if kwargs.get(name) is not None]:
             warnings.warn(f'SharedPolicy ignores {", ".join(ignored)}; set its "sizes" instead', stacklevel=2)
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
@@ -128,11 +132,13 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
         return self._scores(obs)[1]
 
 
-def _checked_kind(observation_space: spaces.Space, kind: str | None) -> str:
+def _checked_kind(observation_space: spaces.Space, action_space: spaces.Space, kind: str | None) -> str:
     entries = getattr(observation_space, "spaces", {})
     own = {key: space for key, space in entries.items() if key not in (history.AREA, history.STATIONS)}
     if (making := making_of(spaces.Dict(own))) is None:
         raise AscError('SharedPolicy needs the Dict observation of a full task; for a flat one, use "MlpPolicy"')
+    if rules_of(making[0]).spaces(**{"n_devices": 1} | making[1])[1] != action_space:
+        raise AscError("SharedPolicy needs the observation in its own shape, without a wrapper such as VecFrameStack")
     has_history = len(own) < len(entries)
     kinds = [name for name in task_of(making[0]).networks if name != "mlp" and remembers(NETWORKS[name]) == has_history]
     require_known("network", kind or kinds[0], kinds)

@@ -8,7 +8,7 @@ from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.evaluation import evaluate_policy
 from stable_baselines3 import PPO
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
 
 import asc_gym
 from asc_agents import SharedPolicy, make_policy, make_sb3_env
@@ -85,6 +85,11 @@ def test_the_shared_policy_keeps_sb3s_contracts(tmp_path):
     torch.testing.assert_close(loaded.get_distribution(observation, masks).distribution.probs[0], chances)
     with pytest.raises(asc_gym.AscError, match="MlpPolicy"):
         MaskablePPO(SharedPolicy, gym.make("ASC-Compact-v0"))
+    with pytest.raises(asc_gym.AscError, match="VecFrameStack"):
+        MaskablePPO(SharedPolicy, VecFrameStack(make_sb3_env(num_envs=1, observe_mask=False, **SMALL), 2))
+    with pytest.raises(asc_gym.AscError, match="did you mean 'width'"):
+        PPO(SharedPolicy, env, policy_kwargs={"sizes": {"widht": 3}})
+    assert PPO(SharedPolicy, env, n_steps=8, batch_size=8).learn(8).num_timesteps == 8
     with pytest.raises(asc_gym.AscError, match="not finite"):
         policy(observation | {"links": observation["links"] * torch.nan})
 
