@@ -28,7 +28,7 @@ LAYERS = {
         readers oracles
         tasks drawing
         envs""",
-    "asc_agents": """fingerprint formats seeds software policy vec_wrapped
+    "asc_agents": """fingerprint formats seeds software policy normalisation vec_wrapped
         cluster models
         parallel heuristics
         tasks

@@ -1,23 +1,20 @@
 """A user's own model or function as a policy. Stable-Baselines3 is imported only for its wrappers."""
 
-import functools
 import inspect
 import math
-import pickle
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from asc_agents.normalisation import BRING_WRAPPERS, Normalisation, is_vec_normalize
 from asc_agents.policy import Policy
 from asc_gym.envs import Observation
 from asc_gym.errors import AscError, brief
 from asc_gym.tasks import making_of, rules_of
 
 _SB3_PACKAGES = ("stable_baselines3", "sb3_contrib")
-_BRING_WRAPPERS = "bring its wrappers with make_policy(model, wrapper=..., vec_wrapper=...)"
 
 
 def is_model(item: object) -> bool:
@@ -28,6 +25,8 @@ class _Unchanging:
     """Holds an SB3 policy. It keeps nothing from one call to the next, so episodes share it instead of copying it."""
 
     def __init__(self, network: Any) -> None:
+        if not all(weights.isfinite().all() for weights in network.parameters()):
+            raise AscError("the model's weights are not all finite")
         self.network = network
 
     def __deepcopy__(self, memo: dict) -> "_Unchanging":
@@ -47,31 +46,27 @@ class Model(Policy):
         vec_wrapper: Any = None,
         env_options: Mapping[str, Any] | None = None,
     ) -> None:
+        if inspect.ismethod(model) and model.__name__ == "predict":
+            model = model.__self__
         self.package = str(getattr(model, "__module__", type(model).__module__)).partition(".")[0]
         self.sweep_version = getattr(model, "sweep_version", None)
         self._spaces: Any = getattr(model, "observation_space", None), getattr(model, "action_space", None)
-        if vec_wrapper is None and hasattr(model, "get_vec_normalize_env"):
-            vec_wrapper = model.get_vec_normalize_env()
-        if hasattr(vec_wrapper, "normalize_obs"):  # a snapshot of its statistics, without its environments
-            vec_wrapper = functools.partial(normalized, pickle.dumps(vec_wrapper))
+        self._normalisation = Normalisation(model, vec_wrapper if is_vec_normalize(vec_wrapper) else None)
+        vec_wrapper = None if is_vec_normalize(vec_wrapper) else vec_wrapper
         for name, function in (("wrapper", wrapper), ("vec_wrapper", vec_wrapper)):
             if function is not None and not callable(function):
                 raise AscError(f"{name} must be a function that wraps an environment, not {brief(function)}")
         self._wrapper, self._vec_wrapper, self._env_options = wrapper, vec_wrapper, dict(env_options or {})
-        if wrapper is None and vec_wrapper is None and _saw_other_units(model):
-            warnings.warn(
-                f"the model seems to have trained on normalised observations; {_BRING_WRAPPERS}", stacklevel=3
-            )
 
         self._arguments = _arguments_of(model.predict) if hasattr(model, "predict") else None
         if self._arguments is not None and getattr(model.predict, "__module__", "").startswith(_SB3_PACKAGES):
             model = _Unchanging(getattr(model, "policy", model))  # leaves the buffers and environments behind
-        self._model = model
+        self.model = model
 
     def env_options(self, env_id: str) -> dict[str, Any]:
         """What `gym.make` needs for this model, such as its number of candidates."""
         own_id, told = self._making() or (None, {})
-        told = told if own_id == env_id and not (self._wrapper or self._vec_wrapper) else {}
+        told = told if own_id == env_id else {}
         known = rules_of(env_id).options
         if unknown := [name for name in self._env_options if name not in known]:
             raise AscError(f"env_options can set only {', '.join(known)} in {env_id}, not {', '.join(unknown)}")
@@ -91,10 +86,13 @@ class Model(Policy):
             env = gym.wrappers.FilterObservation(env, [key for key in offered if key != "action_mask"])
         if self._wrapper:
             env = self._wrapper(env)
-        if self._vec_wrapper:
+        if not self._vec_wrapper:
+            self._require_spaces(env)
+        if self._vec_wrapper or self._normalisation.snapshot:
             from asc_agents.vec_wrapped import VecWrapped
 
-            env = VecWrapped(env, self._vec_wrapper)
+            env = VecWrapped(env, self._vec_wrapper, self._normalisation.snapshot)
+        self._normalisation.check(env, wrapped=self._wrapper is not None)
         self._require_spaces(env)
         self._masks = env.get_wrapper_attr("action_masks")
         return env
@@ -104,16 +102,17 @@ class Model(Policy):
         if all(ours is None or _outline(ours) == _outline(theirs) for ours, theirs in pairs):
             return
         core, making = env.unwrapped, self._making()
-        if making is None or self._wrapper or self._vec_wrapper:
+        if making is None or (self._wrapper and making[0] == core.env_id):
             raise AscError(
                 f"the model takes observations of shape {_outline(self._spaces[0])}, but {core.env_id} gives "
                 f"{_outline(env.observation_space)} and has {_outline(env.action_space)} actions; "
-                + (f"{making[0]} may fit" if making and making[0] != core.env_id else _BRING_WRAPPERS)
+                + (f"{making[0]} may fit" if making and making[0] != core.env_id else BRING_WRAPPERS)
             )
         options = ", ".join(f"{name}={value}" for name, value in making[1].items() if name != "observe_mask")
         raise AscError(
             f"the model's spaces fit {making[0]}{f' with {options}' if options else ''}, "
-            f"not this {core.env_id} with {core.n_devices} devices and {core.n_stations} stations"
+            f"not this {core.env_id} with {core.n_devices} devices, {core.n_stations} stations and "
+            f"{_outline(core.action_space)} actions"
         )
 
     def reset(self) -> None:
@@ -121,14 +120,14 @@ class Model(Policy):
 
     def act(self, observation: Observation) -> Any:
         if self._arguments is None:
-            action = self._model(observation)
+            action = self.model(observation)
         else:
             offered = {"state": self._state, "episode_start": np.array([self._starting]), "deterministic": True}
             if "action_masks" in self._arguments:
                 offered["action_masks"] = self._masks()
-            action = self._model.predict(observation, **{name: offered[name] for name in self._arguments})
-            action, self._state = action if isinstance(action, tuple) else (action, None)
-            self._starting = False
+            action = self.model.predict(observation, **{name: offered[name] for name in self._arguments})
+        action, self._state = action if isinstance(action, tuple) and len(action) == 2 else (action, None)
+        self._starting = False
         is_single = hasattr(action, "shape") and math.prod(action.shape) == 1 and "int" in str(action.dtype)
         return action.item() if is_single else action
 
@@ -150,21 +149,3 @@ def _outline(space: Any) -> Any:
     if isinstance(getattr(space, "spaces", None), Mapping):
         return {key: _outline(part) for key, part in space.spaces.items()}
     return int(space.n) if isinstance(space, gym.spaces.Discrete) else getattr(space, "shape", None)
-
-
-def _saw_other_units(model: Any) -> bool:
-    """SB3 keeps its last observation, also in a saved file. None of ours leaves [-1, 1]."""
-    last = getattr(model, "_last_obs", None)
-    parts = () if last is None else last.values() if isinstance(last, Mapping) else (last,)
-    return any(np.abs(part).max() > 1.1 for part in parts)
-
-
-def normalized(snapshot: bytes, envs: Any) -> Any:
-    normalizer = pickle.loads(snapshot)
-    try:
-        normalizer.set_venv(envs)
-    except (AssertionError, ValueError) as error:
-        fitting = making_of(normalizer.observation_space)
-        hint = f"they fit {fitting[0]}" if fitting else "if it wrapped other wrappers, let vec_wrapper build them all"
-        raise AscError(f"the VecNormalize's spaces are not this environment's: {hint}") from error
-    return normalizer

@@ -8,8 +8,9 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import asc_gym
-from asc_agents import SharedPolicy, evaluate, make_policy, make_sb3_env, run_episode
+from asc_agents import Policy, SharedPolicy, evaluate, make_policy, make_sb3_env, run_episode
 from asc_agents.cli.evaluate import main
+from asc_agents.evaluation.isolation import fresh_copy
 from asc_gym import AscError
 from helpers import COMPACT_IDS, SMALL, SMALL_FLAGS, rows
 
@@ -58,11 +59,12 @@ def test_named_policies_play_the_full_task_beside_a_function(env_id):
 
 def test_an_object_with_memory_starts_each_episode_afresh():
     class Counting:
-        calls = 0
+        calls, seen = 0, []
 
         def predict(self, observation):
             self.calls += 1
-            return np.array([self.calls > 8], np.int64)
+            self.seen.append(observation)
+            return np.array([max(self.calls, len(self.seen)) > 8], np.int64)
 
     episodes = evaluate([Counting(), "strongest"], GENERATOR, env=COMPACT, seeds=range(2)).episodes
     assert [episode.association for episode in episodes[::2]] == [episode.association for episode in episodes[1::2]]
@@ -142,3 +144,65 @@ def test_a_zip_is_opened_only_by_its_flag(workdir, capsys):
 def test_a_function_is_found_by_its_module(workdir):
     (workdir / "first_choice.py").write_text("def act(observation):\n    return 0\n")
     assert total("first_choice:act") == total("strongest") == total(lambda _: torch.tensor([0]))
+
+
+@pytest.mark.parametrize("innermost", [True, False])
+def test_the_models_statistics_survive_other_wrappers(innermost, workdir):
+    def stack(envs):
+        return VecFrameStack(envs, 2)
+
+    def both(envs):
+        return stack(VecNormalize(envs)) if innermost else VecNormalize(stack(envs))
+
+    model = PPO("MlpPolicy", both(make_sb3_env(COMPACT, 1, scenario=SCENARIO)), n_steps=64, seed=0).learn(64)
+    model.save("model.zip")
+    totals = [total(make_policy(model, vec_wrapper=wrapper)) for wrapper in (stack, both)]
+    assert totals == [sb3s_own_total(model, model.get_env())] * 2
+    with pytest.raises(AscError, match="without statistics"):
+        total(make_policy(PPO.load("model.zip"), vec_wrapper=both))
+    with pytest.warns(UserWarning, match="normalised observations"):
+        total(make_policy(PPO.load("model.zip"), vec_wrapper=stack))
+
+
+def test_statistics_that_do_not_belong_warn():
+    model = PPO("MlpPolicy", gym.make(COMPACT, **SMALL), n_steps=64).learn(64)
+    with pytest.warns(UserWarning, match="trained without one"):
+        total(make_policy(model, vec_wrapper=VecNormalize(make_sb3_env(COMPACT, 1))))
+    with pytest.warns(UserWarning, match="has no statistics"):
+        total(make_policy(model, wrapper=gym.wrappers.NormalizeObservation))
+
+
+def test_predict_itself_plays_and_broken_weights_do_not():
+    model = DQN("MlpPolicy", gym.make(COMPACT), buffer_size=10, seed=0)
+    assert total(model.predict) == total(lambda seen: model.predict(seen, deterministic=True)) == total(model)
+    next(model.policy.parameters()).data.fill_(torch.nan)
+    with pytest.raises(AscError, match="not all finite"):
+        total(model)
+
+
+def test_the_table_says_who_played_what_and_who_stopped_early():
+    short = make_policy(lambda _: 0, wrapper=lambda env: gym.wrappers.TimeLimit(env, 5))
+    results = evaluate({"short": short, "paper": "kurtosis"}, SCENARIO, env=COMPACT)
+    assert [row["env"] for row in results.episode_rows()] == [COMPACT, "ASC-v0"]
+    for text in (str(results), results.latex()):
+        assert "Played on the full ASC-v0: paper." in text
+        assert "short's episodes ended before every WD had an SBS" in text
+
+
+def test_a_wrapper_that_rehearses_is_marked():
+    class Rehearses(gym.Wrapper):
+        def reset(self, **arguments):
+            self.env.reset(**arguments)
+            self.env.step(0)
+            return self.env.reset(**arguments)
+
+    policy = make_policy(lambda _: 0, wrapper=Rehearses)
+    assert evaluate([policy], SCENARIO, env="ASC-Online-v0").summaries[0].information == "hindsight"
+
+
+def test_a_policy_that_holds_a_model_gets_its_own_weights_but_not_its_buffer():
+    policy = Policy()
+    policy.model = DQN("MlpPolicy", gym.make(COMPACT), buffer_size=10).learn(5)
+    twin = fresh_copy(policy).model
+    assert twin.replay_buffer is policy.model.replay_buffer
+    assert twin.policy is not policy.model.policy

@@ -20,7 +20,9 @@ from asc_agents.parallel import Workers
 from asc_agents.registry import make_policy
 from asc_agents.tasks import task_of
 from asc_gym import AscError, load_scenario, save_scenario
-from asc_gym.storage import require_writable, write_atomically
+from asc_gym.storage import located, require_writable, write_atomically
+
+_NONE = Path("none")
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Options:
     sb3: tuple[Path, ...] = ()
     """Stable-Baselines3 zip files to add. Loading such a file can run any code, so name only those that you trust."""
     vec_normalize: tuple[Path, ...] = ()
-    """The saved VecNormalize of each --sb3 model, or one for all. Such a file can run any code too."""
+    """The saved VecNormalize of each --sb3 model, or none in its place; or one for all. It can run any code too."""
     jobs: int = 1
     """Local processes. Times are most reliable with one."""
     output: Outputs = field(default_factory=Outputs)
@@ -90,10 +92,10 @@ def _policies(options: Options) -> Any:
 
     named = task_of(options.comparison.env).default_policies if named is None else named
     policies: dict[str, Any] = {name: name for name in named}
-    for path, normalizer in zip(options.sb3, itertools.cycle(normalizers or [None])):
-        policies[str(path)] = make_policy(
-            load_sb3_policy(path), vec_wrapper=normalizer and load_vec_normalize(normalizer)
-        )
+    for path, normalizer in zip(options.sb3, itertools.cycle(normalizers or [_NONE])):
+        model, statistics = load_sb3_policy(path), None if normalizer == _NONE else load_vec_normalize(normalizer)
+        with located(path):
+            policies[str(path)] = make_policy(model, vec_wrapper=statistics)
     if len(policies) < len(named) + len(options.sb3):
         raise AscError("give no policy twice")
     return policies

@@ -101,7 +101,8 @@ class Outcome:
 class Episode:
     """One policy on one scenario. `group` is the folder of training seeds whose mean includes the policy.
 
-    `information` is "full" where the task hides nothing, and otherwise "causal" or "hindsight".
+    `information` is "full" where the task hides nothing, and otherwise "causal" or "hindsight". `env` is the id that
+    the policy played.
     """
 
     scenario: str | int
@@ -118,13 +119,14 @@ class Episode:
     plan: list[dict[str, Any]] = field(default_factory=list, repr=False)
     information: str = "full"
     fingerprint: str | None = None
+    env: str | None = None
 
     @classmethod
-    def of(cls, case: Case, reference: Reference, play: Play, policy: str, group: str | None, information: str) -> Self:
+    def of(cls, case: Case, reference: Reference, play: Play, policy: str, **of_row: Any) -> Self:
         facts = {name: value for name, value in vars(play).items() if name in cls.__dataclass_fields__} | vars(
             reference
         )
-        return cls(case.label, policy, group=group, information=information, fingerprint=case.fingerprint, **facts)
+        return cls(case.label, policy, fingerprint=case.fingerprint, **of_row, **facts)
 
     @property
     def share(self) -> float:

@@ -11,6 +11,7 @@ from asc_agents.evaluation.play import play_case
 from asc_agents.evaluation.results import Results
 from asc_agents.evaluation.store import Store
 from asc_agents.parallel import Workers
+from asc_agents.playing import id_played
 from asc_agents.software import software_digests
 from asc_agents.tasks import task_of
 from asc_gym import Scenario
@@ -130,8 +131,9 @@ def collect(plan: Plan, outcomes: dict[object, Outcome]) -> list[Results]:
         reference = case.reference or outcome.reference
         assert reference is not None
         for entrant in plan.entrants:
-            name = entrant.name
-            yield Episode.of(case, reference, outcome.plays[name], name, entrant.group, information[name])
+            name, played = entrant.name, id_played(entrant.policy, env_id)
+            of_row = {"group": entrant.group, "information": information[name], "env": played}
+            yield Episode.of(case, reference, outcome.plays[name], name, **of_row)
 
     return [
         Results(env_id, [episode for case in point for episode in episodes(case)], plan.baseline, tuple(notes))

@@ -69,7 +69,7 @@ def make_entrants(policies: Any, comparison: Comparison, example: Scenario) -> t
     entrants += sampled
     names = [entrant.name for entrant in entrants] + list({entrant.group for entrant in entrants if entrant.group})
     if not names or len(set(names)) < len(names):
-        raise AscError("give at least one policy, and none twice")
+        raise AscError("give at least one policy, and none twice; a dict gives each row a name")
     return entrants, notes
 
 
@@ -99,8 +99,8 @@ def _with_untrained(entrants: list[Entrant], players: dict[str, Any], notes: lis
             policy = make_policy(folder / INITIAL)
             origin = entrant.origin and entrant.origin + suffix
             rows.append(Entrant(entrant.name + suffix, policy, origin, entrant.group and entrant.group + suffix))
-        elif folder:
-            notes.append(f"{entrant.name} has no {INITIAL}, so its score before training is unknown")
+        elif folder or isinstance(entrant.policy, Model):
+            notes.append(f"the weights that {entrant.name} had before training are not stored")
         rows.append(entrant)
     return rows
 

@@ -9,6 +9,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from asc_agents.models import Model
 from asc_agents.policy import Policy
 from asc_gym.envs import AscEnv
 
@@ -17,6 +18,7 @@ _PRESENT = frozenset(
     "action_for action_masks action_space arrived association env_id metadata n_devices n_stations "  # noqa: SIM905
     "observation_space online render_mode scheme".split()
 )
+_OF_TRAINING = ("replay_buffer", "rollout_buffer", "_logger")
 _CONTAINERS = (dict, list, set, deque, np.ndarray, np.random.Generator, np.random.RandomState, random.Random)
 
 
@@ -24,6 +26,21 @@ def fresh_copy(policy: Policy) -> Policy:
     """A deep copy, which also gets its own copy of each container that was written in the class body."""
     env = getattr(policy, "env", None)
     kept = {id(env): env}  # left by an earlier run_episode, and about to be replaced
+    if isinstance(policy, Model) and hasattr(policy.model, "__dict__"):
+        kept[id(policy.model)] = _deep_copy(policy.model, {})
+    return _deep_copy(policy, kept)
+
+
+def _training_only(holder: Any) -> dict[int, Any]:
+    """What the SB3 models among an object's attributes hold beside their weights. A buffer can take gigabytes."""
+    models = [value for value in vars(holder).values() if hasattr(value, "get_vec_normalize_env")]
+    parts = [getattr(model, name, None) for model in models for name in _OF_TRAINING]
+    parts += [getattr(getattr(model, "policy", None), "action_dist", None) for model in models]
+    return {id(part): part for part in parts}
+
+
+def _deep_copy(policy: Any, kept: dict[int, Any]) -> Any:
+    kept = kept | _training_only(policy)
     shared = {name: value for base in reversed(type(policy).__mro__) for name, value in vars(base).items()}
     pending = {
         name: value
@@ -72,7 +89,16 @@ class Watched(gym.Wrapper):
 
     def __init__(self, env: Any, looked_at: set[str]) -> None:
         super().__init__(env)
-        self._shown = WatchedEnv(env.unwrapped, looked_at)
+        self._shown, self._looked_at, self._played = WatchedEnv(env.unwrapped, looked_at), looked_at, False
+
+    def reset(self, **arguments: Any) -> Any:
+        if self._played:
+            self._looked_at.add("an earlier play of the episode")
+        return self.env.reset(**arguments)
+
+    def step(self, action: Any) -> Any:
+        self._played = True
+        return self.env.step(action)
 
     @property
     def unwrapped(self) -> Any:

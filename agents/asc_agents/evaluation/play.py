@@ -72,7 +72,7 @@ def _play(
 ) -> tuple[Play, Policy]:
     """The entrant's episode, or the best of its samples, and the copy of the policy that played last."""
     core, solutions = env.unwrapped, []
-    looked_at = {"the best of several episodes"} if core.online and entrant.samples > 1 else set()
+    looked_at: set[str] = set()
     shown = Watched(env, looked_at) if core.online else env
     env.invalid_actions = 0
     for seed in range(case.seed * entrant.samples, (case.seed + 1) * entrant.samples) or [case.seed]:

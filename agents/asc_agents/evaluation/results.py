@@ -14,7 +14,7 @@ from asc_agents.software import library_versions
 from asc_agents.tasks import task_of
 
 FORMAT = 1
-_LAST_COLUMNS = ("share", "information", "fingerprint")  # in this order, so that released columns keep their places
+_LAST_COLUMNS = ("share", "information", "fingerprint", "env")  # so that released columns keep their places
 
 
 @dataclass(frozen=True)
@@ -69,11 +69,15 @@ class Results:
             caption += (
                 f" They leave out {first.without_share} scenario{'s' * (first.without_share > 1)} whose optimum is 0."
             )
+        if others := {item.policy: item.env for item in self.episodes if item.env not in (None, self.env)}:
+            caption += f" Played on the full {next(iter(others.values()))}: {one_line(', '.join(others))}."
         return caption
 
     def _warnings(self) -> list[str]:
         invalid = dict.fromkeys(episode.policy for episode in self.episodes if episode.invalid_actions)
         notes = [f"{name} named associated WDs; those actions went to the first waiting WD" for name in invalid]
+        cut_short = dict.fromkeys(episode.policy for episode in self.episodes if -1 in episode.association)
+        notes += [f"{name}'s episodes ended before every WD had an SBS" for name in cut_short]
         return [f"warning: {one_line(note)}" for note in (*notes, *self.notes)]
 
     def _table(self) -> list[list[str]]:

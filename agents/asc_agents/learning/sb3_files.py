@@ -1,6 +1,5 @@
 """Stable-Baselines3's own files. They are pickles, so only an explicit flag of evaluate.py leads here."""
 
-import functools
 import pickle
 import zipfile
 from pathlib import Path
@@ -9,7 +8,6 @@ from typing import Any
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
-from asc_agents.models import normalized
 from asc_gym import AscError
 from asc_gym.storage import located
 
@@ -32,13 +30,11 @@ def load_sb3_policy(path: Path) -> Any:
 
 
 def load_vec_normalize(path: Path) -> Any:
-    """A function that wraps a vector environment in the saved statistics."""
     with located(path):
         try:
-            snapshot = path.read_bytes()
-            loaded = pickle.loads(snapshot)
+            loaded = pickle.loads(path.read_bytes())
         except Exception as error:
             raise AscError(f"cannot load it: {type(error).__name__}: {error}") from error
         if not isinstance(loaded, VecNormalize):
             raise AscError("this is not a file that VecNormalize.save wrote")
-    return functools.partial(normalized, snapshot)
+    return loaded
