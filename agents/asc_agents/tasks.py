@@ -56,9 +56,9 @@ def _with_stock_mlps(shared: Recipe) -> dict[str, Recipe]:
     return {"maskable-ppo": shared, "maskable-ppo-mlp": ppo, "ppo": ppo, **stock}
 
 
-def _compact(task: Task, ppo_steps: int) -> Task:
+def _compact(task: Task, ppo_discount: float) -> Task:
     """No action is ever masked, so the three forms of PPO are one."""
-    ppo = Recipe("mlp", ppo_steps, 32, 2e-3, 0.5, 0.003, epochs=4)
+    ppo = Recipe("mlp", 400_000, 32, 2e-3, ppo_discount, 0.003, epochs=4)
     recipes = dict.fromkeys(("maskable-ppo", "maskable-ppo-mlp", "ppo"), ppo)
     recipes["a2c"] = Recipe("mlp", 400_000, 32, 2e-3, 0.5, 0.003, arguments={"normalize_advantage": True})
     dqn = {"train_freq": 1, "batch_size": 256, "target_update_interval": 2000}
@@ -93,8 +93,8 @@ _ONLINE = Task(
 TASKS = {
     "ASC-v0": _OFFLINE,
     "ASC-Online-v0": _ONLINE,
-    "ASC-Compact-v0": _compact(_OFFLINE, 1_000_000),
-    "ASC-Online-Compact-v0": _compact(_ONLINE, 400_000),
+    "ASC-Compact-v0": _compact(_OFFLINE, ppo_discount=0.95),
+    "ASC-Online-Compact-v0": _compact(_ONLINE, ppo_discount=0.5),
 }
 
 if TYPE_CHECKING:

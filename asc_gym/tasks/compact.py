@@ -91,9 +91,7 @@ class CompactRules(Rules):
         named = int(self.arrays.device[slot])
         choices = self.arrays.choices[slot, named].tolist()
         if device != named or station not in choices:
-            raise AscError(
-                f"this view offers only device {named} and the stations {choices}; {self.view_of} offers all"
-            )
+            raise AscError(f"this view offers only device {named} and stations {choices}; use {self.view_of}")
         return choices.index(station)
 
     def start(self, state: State, slot: int, scenario: Scenario) -> None:
@@ -110,7 +108,8 @@ class CompactRules(Rules):
 class OnlineCompactRules(CompactRules):
     """ASC-Online-Compact-v0: ASC-Online-v0's episodes, for a plain MLP.
 
-    As ASC-Compact-v0, for the arriving device, with partly other features, in [-1, 1]. Nothing depends on a later device.
+    As ASC-Compact-v0, for the arriving device, with partly other features, in [-1, 1].
+    Nothing depends on a later device.
     """
 
     view_of = "ASC-Online-v0"
