@@ -1,39 +1,33 @@
-import gymnasium as gym
 import numpy as np
 import pytest
-import torch
 
 import asc_gym
-from asc_agents import make_policy, run_episode
+from asc_agents import evaluate
 from asc_agents.evaluation import suite
 from asc_agents.evaluation.cases import Comparison
 from asc_agents.evaluation.comparison import compare
-from asc_agents.learning.agent import Agent
 from asc_agents.parallel import Workers
 
 
 @pytest.mark.parametrize(
-    ("env_id", "utility", "floor"),
+    ("env_id", "name", "utility", "floor"),
     [
-        ("ASC-v0", "concave", 0.999),
-        ("ASC-v0", "general", 0.998),
-        ("ASC-Online-v0", "concave", 0.988),
-        ("ASC-Online-v0", "general", 0.98),
+        ("ASC-v0", "ppo", "concave", 0.999),
+        ("ASC-v0", "ppo", "general", 0.998),
+        ("ASC-v0", "ppo-plain", "concave", 0.999),
+        ("ASC-v0", "ppo-plain", "general", 0.998),
+        ("ASC-Online-v0", "ppo", "concave", 0.993),
+        ("ASC-Online-v0", "ppo", "general", 0.989),
     ],
 )
-def test_shipped_agents_are_good(env_id, utility, floor):
-    (results,) = compare([suite.suite_cases("default", utility, 12)], ["ppo"], Comparison(env_id), Workers(1))
+def test_shipped_agents_are_good(env_id, name, utility, floor):
+    (results,) = compare([suite.suite_cases("default", utility, 12)], [name], Comparison(env_id), Workers(1))
     assert results.summaries[0].share > floor
 
     # The auction network passes that floor untrained. With few devices per station, its weights make the difference.
-    agent = make_policy("ppo").choose(env_id, utility)
-    torch.manual_seed(0)
-    untrained = Agent(agent.description, type(agent.network)(**agent.network.sizes))
-    env = gym.make(env_id, n_devices=20, n_stations=6, side_m=770, utility=utility)
-    before, after = (
-        sum(run_episode(env, policy, seed).total_utility for seed in range(30)) for policy in (untrained, agent)
-    )
-    assert after > 1.0008 * before
+    sparse = asc_gym.ScenarioGenerator(n_devices=20, n_stations=6, side_m=770, utility=utility)
+    before, after = evaluate([name], sparse, env=env_id, untrained=True, time_limit_s=0).summaries
+    assert after.utility > 1.0008 * before.utility
 
 
 @pytest.mark.parametrize("utility", ["concave", "general"])
