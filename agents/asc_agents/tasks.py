@@ -60,7 +60,7 @@ def _compact(task: Task, ppo_discount: float) -> Task:
     """No action is ever masked, so the three forms of PPO are one."""
     ppo = Recipe("mlp", 400_000, 32, 2e-3, ppo_discount, 0.003, epochs=4)
     recipes = dict.fromkeys(("maskable-ppo", "maskable-ppo-mlp", "ppo"), ppo)
-    recipes["a2c"] = Recipe("mlp", 400_000, 32, 2e-3, 0.5, 0.003, arguments={"normalize_advantage": True})
+    recipes["a2c"] = Recipe("mlp", 400_000, 32, 2e-3, 0.9, 0.05, arguments={"normalize_advantage": True})
     dqn = {"train_freq": 1, "batch_size": 256, "target_update_interval": 2000}
     recipes["dqn"] = Recipe("mlp", 400_000, 32, 2e-3, 0.5, None, arguments=dqn)
     return replace(task, recipes=recipes, mlp_plays_any_size=True)
