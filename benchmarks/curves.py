@@ -32,26 +32,22 @@ def results(folder, name, utility):
 
 
 def print_table(folder):
-    print("| baseline | environment | utility | steps | minutes | before training | after | each seed |")
-    print("|---" * 8 + "|")
+    print("| baseline | environment | utility | steps | before training | after | each seed |")
+    print("|---" * 7 + "|")
     for name, baseline in BASELINES.items():
         for utility in baseline.utilities:
             runs = results(folder, name, utility)
             before, after = (100 * np.array([run[when] for run in runs]) for when in ("before", "after"))
             mean, low, high = mean_with_interval(after)
-            steps, minutes = runs[0]["curve"][-1][0], np.median([run["seconds"] for run in runs]) / 60
             cells = [
                 baseline.label,
                 f"`{baseline.env}`",
                 utility,
-                f"{steps:,}",
-                f"{minutes:.1f}",
+                f"{runs[0]['curve'][-1][0]:,}",
                 f"{before.mean():.2f}",
             ]
-            cells += [
-                f"{mean:.2f} [{low:.2f}, {min(high, 100):.2f}]",
-                ", ".join(f"{x:.2f}" for x in after.mean(axis=1)),
-            ]
+            cells.append(f"{mean:.2f} [{low:.2f}, {min(high, 100):.2f}]")
+            cells.append(", ".join(f"{share:.2f}" for share in after.mean(axis=1)))
             print("|", " | ".join(cells), "|")
 
 
