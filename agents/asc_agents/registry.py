@@ -14,7 +14,7 @@ from typing import Any
 from asc_agents.heuristics.kurtosis import Kurtosis
 from asc_agents.heuristics.marginal import Greedy, MaxRegret
 from asc_agents.heuristics.planned import Nearest, Optimal, Price, Random, Strongest
-from asc_agents.learning.files import SHIPPED, locate_agent, weights_in
+from asc_agents.learning.files import locate_agent, weights_in
 from asc_agents.models import Model, is_model
 from asc_agents.policy import Policy, require_playable
 from asc_agents.tasks import task_of
@@ -27,8 +27,8 @@ from asc_gym.storage import PathLike
 class ByEnvironment(Policy):
     """Hands each episode to the policy that `choose(env_id, utility)` gives for it."""
 
-    def __init__(self, choose: Callable[[str, Utility], Policy]) -> None:
-        self.choose = choose
+    def __init__(self, choose: Callable[[str, Utility], Policy], needs_whole_scenario: bool = False) -> None:
+        self.choose, self.needs_whole_scenario = choose, needs_whole_scenario
 
     def reset(self) -> None:
         self._chosen = self.choose(self.env.env_id, self.env.arrived.scenario.utility)
@@ -62,7 +62,8 @@ NAMED: dict[str, Callable[[], Policy]] = {
     "greedy": Greedy,
     "max-regret": MaxRegret,
     "price": lambda: ByEnvironment(_price),
-    **{name: functools.partial(ByEnvironment, functools.partial(_shipped, name)) for name in SHIPPED},
+    "ppo": lambda: ByEnvironment(functools.partial(_shipped, "ppo")),
+    "ppo-plain": lambda: ByEnvironment(functools.partial(_shipped, "ppo-plain"), needs_whole_scenario=True),
     "optimal": Optimal,
     "kurtosis-greedy": lambda: Kurtosis(allocation="greedy"),
     "kurtosis-index": lambda: Kurtosis(order="index"),
