@@ -206,3 +206,30 @@ def test_a_policy_that_holds_a_model_gets_its_own_weights_but_not_its_buffer():
     twin = fresh_copy(policy).model
     assert twin.replay_buffer is policy.model.replay_buffer
     assert twin.policy is not policy.model.policy
+
+
+def test_a_recurrent_state_lasts_one_episode():
+    calls = []
+
+    class Recurrent:
+        def predict(self, observation, state, episode_start, deterministic):
+            calls.append((state, episode_start.tolist(), deterministic))
+            return 0, (state or 0) + 1
+
+    policy = make_policy(Recurrent())
+    for seed in range(2):
+        run_episode(gym.make(COMPACT, n_devices=3), policy, seed)
+    assert calls == [(None, [True], True), (1, [False], True), (2, [False], True)] * 2
+
+
+def test_a_test_scenario_does_not_move_the_statistics():
+    trained, used = VecNormalize(make_sb3_env(COMPACT, 2, **SMALL)), []
+    trained.reset()
+
+    def normalise(envs):
+        used.append(VecNormalize(envs))
+        used[-1].obs_rms = trained.obs_rms.copy()
+        return used[-1]
+
+    total(make_policy(lambda _: 0, vec_wrapper=normalise))
+    assert {normalizer.obs_rms.count for normalizer in used} == {trained.obs_rms.count}
