@@ -84,7 +84,7 @@ _ONLINE = Task(
     default_policies=("random", "nearest", "strongest", "greedy", "price", "ppo", "optimal"),
     recipes={
         **_with_stock_mlps(Recipe("stations", 800_000, 128, 3e-3, 0.5, 0.003, batch_size=640)),
-        "imitation": Recipe("forecast", 800_000, 256, 3e-3, None, None, epochs=1),
+        "imitation": Recipe("forecast", 800_000, 256, 3e-3, None, None),
     },
     shipped={"ppo": "online-"},
     wide_sizes=((100, 10), (100, 10), (100, 10), (100, 10), (40, 10), (160, 8), (60, 4), (70, 14)),

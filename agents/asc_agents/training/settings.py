@@ -59,7 +59,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         hints = get_type_hints(Settings)
-        task_of(self.env)
+        task = task_of(self.env)
         for name in ("algo", "reward", "mix"):
             require_known(name, getattr(self, name), get_args(hints[name]))
         for name, domain in _DOMAINS.items():
@@ -67,7 +67,6 @@ class Settings:
                 vars(self)[name] = checked_number(name, getattr(self, name), domain)
         if self.init is not None:
             vars(self)["init"] = str(self.init)
-        task = task_of(self.env)
         if self.algo not in task.recipes:
             raise AscError(f"{self.algo} does not train on {self.env}; choose from {', '.join(task.recipes)}")
         for name in ("discount", "entropy_weight"):
