@@ -3,6 +3,8 @@
 import hashlib
 import os
 import tempfile
+import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,7 +12,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, event
 from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -58,6 +60,32 @@ def inlined(function: _Function) -> _Function:
     options: Any = {"forceinline": True, "fastmath": {"contract"}, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     options["_nrt"] = False  # no reference counts, whose atomic updates would cost more than the arithmetic
     return _njit(function, error_model="numpy", **options)
+
+
+class _CompilerTime(event.Listener):
+    """Adds up how long each thread spends compiling kernels or loading them. Numba's events nest."""
+
+    def __init__(self) -> None:
+        self.of_thread = threading.local()
+
+    def on_start(self, event: event.Event) -> None:
+        own = vars(self.of_thread)
+        own.setdefault("starts", []).append(time.monotonic())
+
+    def on_end(self, event: event.Event) -> None:
+        own = vars(self.of_thread)
+        began = own["starts"].pop()
+        if not own["starts"]:
+            own["seconds"] = own.get("seconds", 0.0) + time.monotonic() - began
+
+
+_COMPILER_TIME = _CompilerTime()
+event.register("numba:compiler_lock", _COMPILER_TIME)
+
+
+def clock() -> float:
+    """Seconds on a clock that stands still during compilation, so that a first call keeps its whole time limit."""
+    return time.monotonic() - getattr(_COMPILER_TIME.of_thread, "seconds", 0.0)
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

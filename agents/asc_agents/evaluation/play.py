@@ -136,9 +136,7 @@ def _warm_up(policy: Policy, name: str, env_id: str, scenario: Scenario) -> None
 
 @functools.cache
 def _load_solver() -> None:
-    import highspy  # noqa: F401
-
-    solve_optimal(generate_scenario(n_devices=2, n_stations=2))
+    solve_optimal(generate_scenario(validation_seeds(1)[0], n_devices=40))  # one that RB prices do not settle
 
 
 def jain_fairness(utilities: np.ndarray) -> float:

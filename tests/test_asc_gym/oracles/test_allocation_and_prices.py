@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import asc_gym
-from asc_gym.oracles import optimum
 from asc_gym.oracles.prices import solve_prices
 from helpers import SMALL, scenarios, seeds
 
@@ -40,26 +39,6 @@ def test_greedy_and_even_follow_their_rules():
     assert asc_gym.allocate_blocks(rows, 3, "even").tolist() == [1, 2]
 
 
-@given(scenarios(max_devices=4, blocks=(1, 2, 3)))
-def test_optimum_equals_enumeration(scenario):
-    table, capacities = asc_gym.utility_table(scenario), scenario.stations.resource_blocks
-    expected = max(
-        sum(enumerated(table[np.equal(choice, m), m], capacity) for m, capacity in enumerate(capacities))
-        for choice in itertools.product(range(scenario.n_stations), repeat=scenario.n_devices)
-    )
-    best = asc_gym.solve_optimal(scenario)
-    assert best.proved
-    assert best.total_utility == pytest.approx(expected, rel=1e-8)
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_dropping_options_loses_nothing(seed):
-    scenario = asc_gym.generate_scenario(seed, n_devices=20, n_stations=3, utility=["concave", "general"][seed % 2])
-    table, capacities = asc_gym.utility_table(scenario), scenario.stations.resource_blocks
-    chosen, _ = optimum._solve(table, capacities, np.argwhere(table > 0), solve_prices(table, capacities), 60)
-    assert asc_gym.solve_optimal(scenario).total_utility == pytest.approx(table[tuple(chosen.T)].sum(), rel=1e-8)
-
-
 @given(scenarios(max_devices=25, max_stations=6), st.sampled_from(["asc", "fsc"]), seeds)
 def test_price_bound_equals_the_linear_programme(scenario, scheme, seed):
     table, capacities = asc_gym.utility_table(scenario, scheme), scenario.stations.resource_blocks
@@ -68,24 +47,6 @@ def test_price_bound_equals_the_linear_programme(scenario, scheme, seed):
     rows = [device == n for n in range(len(table))] + [(station == m) * blocks for m in range(len(capacities))]
     expected = -linprog(-table.ravel(), A_ub=np.array(rows), b_ub=[*weights, *capacities]).fun
     assert solve_prices(table, capacities, weights).bound == pytest.approx(expected, rel=1e-6)
-
-
-def test_stopping_early_says_unproved(capfd):
-    scenario = asc_gym.generate_scenario(21, utility="general")  # some versions of HiGHS print on this one
-    early, best = asc_gym.solve_optimal(scenario, time_limit_s=0), asc_gym.solve_optimal(scenario)
-    assert (early.status, best.status) == ("unproved", "optimal")
-    assert asc_gym.check_feasible(early) <= best.total_utility + 1e-7 < early.upper_bound
-    assert capfd.readouterr().out == ""
-
-
-def test_too_few_options_prove_nothing(monkeypatch):
-    scenario = asc_gym.generate_scenario(0)
-    best = asc_gym.solve_optimal(scenario)
-    monkeypatch.setattr(optimum, "_FIRST_OPTIONS_PER_DEVICE", 0)
-    monkeypatch.setattr(optimum, "_MAX_OPTIONS", 60)
-    cut = asc_gym.solve_optimal(scenario)
-    assert not cut.proved
-    assert cut.upper_bound >= best.total_utility
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,134 @@
+"""Branch and bound on the bound of device prices.
+
+Most problems close at the root. Where a device stays torn between stations, one branch ties it to its favourite and
+the other forbids that link. Each bound is the value of `bound_at` at some prices, so a poor descent costs only time.
+"""
+
+import heapq
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from asc_gym.oracles.allocation import blocks_for
+from asc_gym.oracles.compiled import read_only
+from asc_gym.oracles.descent import descend
+from asc_gym.oracles.device_prices import bound_at, knapsacks_for, opening_prices
+from asc_gym.oracles.prices import solve_prices
+from asc_gym.oracles.regret import UNPLACED, complete_by_regret
+
+PROOF_TOLERANCE = 1e-8  # relative
+_ROUND = 30  # trials between two looks at the descent
+_STALLED = 0.1  # a round whose bounds differ by less than this share of the gap ends the descent
+_FADING = 0.3  # what a round's takings count in the next
+
+
+class Choice(NamedTuple):
+    device: int
+    station: int
+    joins: bool
+
+
+@dataclass(frozen=True)
+class Branch:
+    """The plans that obey `choices`. None beats `bound`, and the descent goes on from `prices`."""
+
+    bound: float
+    prices: np.ndarray
+    choices: tuple[Choice, ...] = ()
+
+    def __lt__(self, other: "Branch") -> bool:
+        return self.bound > other.bound
+
+
+class Search:
+    """`association` is the best plan so far, at first that of `price` or `max-regret`, and `value` its total."""
+
+    def __init__(self, table: np.ndarray, capacities: np.ndarray) -> None:
+        self._table, self._capacities = read_only(table), np.array(capacities)
+        prices = solve_prices(table, capacities)
+        self._knapsacks = knapsacks_for(self._table, self._capacities, prices)
+        self._tops = self._knapsacks.tops.copy()
+        self._branches = [Branch(prices.bound, opening_prices(prices))]
+        self.value, self._unit = -np.inf, _only_utility(table)
+        self._try(prices.surplus.argmax(axis=1))
+        self._try(np.full(len(table), UNPLACED))
+        self._knapsacks.blocks[self.association, np.arange(len(table))] = self._blocks
+
+    @property
+    def bound(self) -> float:
+        """No plan beats this by more than the tolerance."""
+        return max(self.value, self._attainable(self._branches[0].bound)) if self._branches else self.value
+
+    def run(self, has_time: Callable[[], bool]) -> None:
+        while not self._settles(self.bound) and has_time():
+            branch = heapq.heappop(self._branches)
+            self._open_links_of(branch)
+            branch, takings = self._tightened(branch, has_time)
+            if not self._settles(branch.bound):
+                self._try(self._undisputed())
+            if not self._settles(branch.bound):
+                for part in self._split(branch, takings):
+                    heapq.heappush(self._branches, part)
+
+    def _settles(self, bound: float) -> bool:
+        return self._attainable(bound) - self.value <= 0.1 * PROOF_TOLERANCE * bound
+
+    def _attainable(self, bound: float) -> float:
+        return self._unit * math.floor(bound / self._unit * (1 + PROOF_TOLERANCE)) if self._unit else bound
+
+    def _try(self, association: np.ndarray) -> None:
+        complete_by_regret(self._table, self._capacities, association)
+        blocks = blocks_for(self._table, self._capacities, association)
+        value = float(self._table[np.arange(len(blocks)), association, blocks].sum())
+        if value > self.value:
+            self.association, self._blocks, self.value = association, blocks, value
+
+    def _open_links_of(self, branch: Branch) -> None:
+        tops = self._knapsacks.tops
+        tops[:] = self._tops
+        for device, station, joins in branch.choices:
+            tops[:, device] *= (np.arange(len(tops)) == station) == joins
+        self._has_choice = np.count_nonzero(tops, axis=0) > 1
+
+    def _tightened(self, branch: Branch, has_time: Callable[[], bool]) -> tuple[Branch, np.ndarray]:
+        """The branch at better prices, and how often each station took each device of late."""
+        takings = np.zeros(self._tops.shape, np.float32)
+        trials = descend(
+            lambda prices, slope: bound_at(self._knapsacks, prices, slope, takings),
+            branch.prices * self._has_choice,  # two stations cannot both take the others
+            branch.bound - self.value,
+        )
+        lowest, highest, best_prices = np.inf, -np.inf, branch.prices
+        for count, (bound, prices) in enumerate(trials, start=1):
+            if bound < lowest:
+                lowest, best_prices = bound, prices
+            highest = max(highest, bound)
+            if self._settles(lowest) or not has_time():
+                break
+            if count % _ROUND == 0:
+                if highest - lowest < _STALLED * (lowest - self.value):
+                    break
+                highest = -np.inf
+                takings *= _FADING
+        return replace(branch, bound=min(lowest, branch.bound), prices=best_prices), takings
+
+    def _undisputed(self) -> np.ndarray:
+        """The station of each device that exactly one took last."""
+        taken = self._knapsacks.blocks > 0
+        return np.where(taken.sum(axis=0) == 1, taken.argmax(axis=0), UNPLACED)
+
+    def _split(self, branch: Branch, takings: np.ndarray) -> list[Branch]:
+        """On a dear device that a second station takes often. A branch with no choice left is exact, so it settles."""
+        dispute = np.partition(takings, -2, axis=0)[-2] * branch.prices
+        device = int(np.where(self._has_choice, dispute, -1).argmax())
+        station = int(np.where(self._knapsacks.tops[:, device] > 0, takings[:, device], -1).argmax())
+        return [replace(branch, choices=(*branch.choices, Choice(device, station, joins))) for joins in (True, False)]
+
+
+def _only_utility(table: np.ndarray) -> float:
+    """The utility of every served device, if there is just one: totals are then its multiples. Otherwise 0."""
+    unit = float(table.max())
+    return unit if all(((rows == 0) | (rows == unit)).all() for rows in table) else 0.0
