@@ -15,7 +15,7 @@ from asc_agents.fingerprint import fingerprint
 from asc_gym import ScenarioGenerator, generate_scenario, solve_optimal
 from asc_gym.errors import AscError, require_known
 
-SUITES = ("small-v1", "default-v1", "large-v1")
+SUITES = ("small-v1", "default-v1", "sparse-v1", "large-v1", "large-v2")
 _FOLDER = Path(__file__).parent / "suites"
 
 

@@ -34,12 +34,12 @@ def test_shipped_agents_are_good(env_id, name, utility, floor):
 @pytest.mark.parametrize("name", suite.SUITES)
 def test_suites_keep_their_scenarios_and_optima(name, utility):
     cases, stored = suite.suite_cases(name, utility), suite.read_suite(name)
-    assert len(cases) == (10 if name == "large-v1" else 100)
+    assert len(cases) == (10 if name.startswith("large") else 100)
     for entry in stored[utility][::33]:
-        again = suite.prove(stored["options"], utility, entry["seed"], 0 if name == "large-v1" else 60)
-        assert again["best"] <= entry["upper_bound"] * (1 + 1e-8) <= again["upper_bound"] * (1 + 2e-8)
-        assert name == "large-v1" or (again["proved"] and entry["proved"])
-        assert name == "large-v1" or again["best"] == pytest.approx(entry["upper_bound"], rel=1e-8)
+        again = suite.prove(stored["options"], utility, entry["seed"], 60)
+        assert again["proved"]
+        assert entry["best"] * (1 - 1e-8) <= again["best"] <= entry["upper_bound"] * (1 + 1e-8)
+    assert name == "large-v1" or all(entry["proved"] for entry in stored[utility])
 
 
 def test_a_changed_random_stream_is_detected(monkeypatch):
