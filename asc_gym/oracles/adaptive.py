@@ -12,10 +12,18 @@ from typing import Any
 import numpy as np
 
 from asc_gym.oracles.compiled import inlined, kernel
-from asc_gym.oracles.frontier import Link, bits_without_computing, make_link, point_at
+from asc_gym.oracles.frontier import (
+    Link,
+    Point,
+    bits_without_computing,
+    capped_point,
+    make_link,
+    point_at,
+    uncapped_powers,
+)
 from asc_gym.oracles.vector_math import exp, log
 
-LANES = 32
+LANES = 64
 # Log-concavity bounds the accuracy lost at an imbalance r by eta1 r^2 / 2, which is 1e-10 by default.
 _IMBALANCE_TOLERANCE = 5e-5
 _SHARE_TOLERANCE = 1e-11
@@ -24,7 +32,7 @@ _NEWTON_PROBES = 12
 
 _CURVE = ("eta1", "eta2", "log_max_cycles", "depth", "beta2", "per_max_bits")
 _SEARCH = ("blocks", "share", "low", "high", "kink", "best", "best_share", "root", "root_change", "probes")
-_PROBE = ("accuracy", "step", "converged", "probed_blocks")
+_PROBE = (*Point._fields, "unsent", "loss", "accuracy", "step", "converged", "probed_blocks")
 # One record of fixed-length arrays: with constant offsets LLVM can prove that they do not overlap.
 _LANES = np.dtype([(name, np.float64, (LANES,)) for name in (*Link._fields, *_CURVE, *_SEARCH, *_PROBE)])
 
@@ -44,15 +52,27 @@ def _link(lanes: Any, i: int) -> Link:
 
 @inlined
 def _probe(lanes: Any) -> None:
-    """At each lane's share: the accuracy, the step towards the best share, and whether that is close enough."""
+    """At each lane's share: the accuracy, the step towards the best share, and whether that is close enough.
+
+    One loop would be one long chain of dependent operations. Short loops let the processor overlap their turns.
+    """
+    for i in range(LANES):
+        lanes.cpu_power[i], lanes.sinr[i] = uncapped_powers(_link(lanes, i), lanes.share[i])
+    for i in range(LANES):
+        point = capped_point(_link(lanes, i), lanes.share[i], lanes.cpu_power[i], lanes.sinr[i])
+        lanes.log_cycles[i], lanes.log_cycles_slope[i] = point.log_cycles, point.log_cycles_slope
+        lanes.bits[i], lanes.bits_slope[i] = lanes.blocks[i] * point.bits, lanes.blocks[i] * point.bits_slope
+        lanes.tradeoff[i], lanes.log_tradeoff_slope[i] = point.tradeoff, point.log_tradeoff_slope
+        lanes.unsent[i] = max(1 - lanes.bits[i] * lanes.per_max_bits[i], 1e-300)
+    for i in range(LANES):
+        lanes.loss[i] = log(lanes.unsent[i])
+    for i in range(LANES):
+        lanes.loss[i] = lanes.depth[i] * exp(lanes.beta2[i] * lanes.loss[i])
     for i in range(LANES):
         share, blocks, eta1, beta2 = lanes.share[i], lanes.blocks[i], lanes.eta1[i], lanes.beta2[i]
-        point = point_at(_link(lanes, i), share)
-        bits, bits_slope = blocks * point.bits, blocks * point.bits_slope
-        headroom = lanes.log_max_cycles[i] - point.log_cycles
+        bits, bits_slope, unsent, loss = lanes.bits[i], lanes.bits_slope[i], lanes.unsent[i], lanes.loss[i]
+        headroom = lanes.log_max_cycles[i] - lanes.log_cycles[i]
         model_part = lanes.eta2[i] - eta1 * max(headroom, 0.0)
-        unsent = max(1 - bits * lanes.per_max_bits[i], 1e-300)
-        loss = lanes.depth[i] * exp(beta2 * log(unsent))
         data_part = 1 - loss
         served = (model_part > 0) & (data_part > 0) & (bits >= 1)
         lanes.accuracy[i] = model_part * data_part if served else 0.0
@@ -61,17 +81,17 @@ def _probe(lanes: Any) -> None:
         decay = lanes.per_max_bits[i] / unsent
         bit_value = beta2 * loss * decay / data_part
         cycle_value = eta1 / model_part
-        imbalance = log(max(bit_value * blocks * point.tradeoff / cycle_value, 1e-300))
+        imbalance = log(max(bit_value * blocks * lanes.tradeoff[i] / cycle_value, 1e-300))
         imbalance_slope = (
-            point.log_tradeoff_slope
-            + cycle_value * point.log_cycles_slope
+            lanes.log_tradeoff_slope[i]
+            + cycle_value * lanes.log_cycles_slope[i]
             - bits_slope * ((beta2 - 1) * decay + bit_value)
         )
         step = -imbalance / imbalance_slope
         step = 1.0 if (model_part <= 0) | (unsent <= 1e-300) | (loss == 0) else step
         step = -1.0 if data_part <= 0 else step
         # The nearer of two walls: all of the model, and one bit (approached from the served side).
-        wall = min(headroom / point.log_cycles_slope, (1 - bits) / bits_slope - 0.5 * _SHARE_TOLERANCE * share)
+        wall = min(headroom / lanes.log_cycles_slope[i], (1 - bits) / bits_slope - 0.5 * _SHARE_TOLERANCE * share)
         lanes.step[i] = min(step, wall)
         balanced = (abs(imbalance) < _IMBALANCE_TOLERANCE) & (headroom >= 0)
         at_wall = (abs(wall) < _SHARE_TOLERANCE * share) & (step >= wall)

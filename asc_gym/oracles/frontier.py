@@ -77,7 +77,7 @@ def make_link(device: np.ndarray, sinr_per_watt: float, delay_s: float, bandwidt
 
 
 @inlined
-def _uncapped_powers(link: Link, share: float) -> tuple[float, float]:
+def uncapped_powers(link: Link, share: float) -> tuple[float, float]:
     """Solve the balance condition by one Halley step from the fit, then scale to spend the budget exactly.
 
     The split is then off by 1e-4 at most, and the bits by the square of that.
@@ -99,10 +99,16 @@ def _uncapped_powers(link: Link, share: float) -> tuple[float, float]:
 
 @inlined
 def point_at(link: Link, share: float) -> Point:
-    """The efficient schedule for 0 < share < 1. It has no branch that vector instructions cannot take."""
+    """The efficient schedule for 0 < share < 1."""
+    cpu_power, sinr = uncapped_powers(link, share)
+    return capped_point(link, share, cpu_power, sinr)
+
+
+@inlined
+def capped_point(link: Link, share: float, cpu_power: float, sinr: float) -> Point:
+    """`point_at`, given the uncapped powers. It has no branch that vector instructions cannot take."""
     rest = 1 - share
     per_share, per_rest = 1 / share, 1 / rest
-    cpu_power, sinr = _uncapped_powers(link, share)
     # Energy that one side cannot use under its cap goes to the other.
     cpu_power = min(max(cpu_power, link.sinr_cap + (link.budget - link.sinr_cap) * per_share), link.cpu_cap)
     sinr = min(max(sinr, link.cpu_cap + (link.budget - link.cpu_cap) * per_rest), link.sinr_cap)
