@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from asc_gym.oracles.compiled import inlined, kernel
+from asc_gym.oracles.compiled import direct, inlined, kernel
 from asc_gym.oracles.frontier import (
     Link,
     Point,
@@ -150,8 +150,26 @@ def _load(lanes: Any, i: int, link: Link, curve: np.ndarray, blocks: int) -> Non
     lanes.root[i] = lanes.root_change[i] = lanes.best[i] = lanes.best_share[i] = lanes.probes[i] = 0.0
 
 
-@kernel
 def fill_adaptive(
+    hardware: np.ndarray,
+    curves: np.ndarray,
+    sinr_per_watt: np.ndarray,
+    budgets: tuple[float, float],
+    devices: np.ndarray,
+    capacities: np.ndarray,
+    accuracy: np.ndarray,
+    shares: np.ndarray,
+) -> None:
+    """Fill the zeroed `accuracy[n, m, 1 : capacities[m] + 1]` for each n in `devices`; `shares` too, unless empty.
+
+    `budgets` are the delay and an RB's bandwidth.
+    """
+    scratch = np.zeros(1, _LANES), np.full((LANES, 2), -1)
+    _search(hardware, curves, sinr_per_watt, *budgets, devices, capacities, accuracy, shares, *scratch)
+
+
+@direct
+def _search(
     hardware: np.ndarray,
     curves: np.ndarray,
     sinr_per_watt: np.ndarray,
@@ -161,11 +179,10 @@ def fill_adaptive(
     capacities: np.ndarray,
     accuracy: np.ndarray,
     shares: np.ndarray,
+    storage: np.ndarray,
+    jobs: np.ndarray,
 ) -> None:
-    """Fill the zeroed `accuracy[n, m, 1 : capacities[m] + 1]` for each n in `devices`; `shares` too, unless empty."""
-    storage = np.zeros(1, _LANES)
     lanes = storage[0]
-    jobs = np.full((LANES, 2), -1)
     n_stations = sinr_per_watt.shape[1]
     next_link, n_links, busy = 0, len(devices) * n_stations, 0
     while next_link < n_links or busy:
@@ -191,7 +208,6 @@ def fill_adaptive(
                     _load(lanes, i, link, curves[device], int(too_few_blocks) + 1)
                     jobs[i, 0], jobs[i, 1] = device, station
                     busy += 1
-    storage[0].blocks[0] = 0.0  # `lanes` borrows this memory, so it must live until here
 
 
 @kernel

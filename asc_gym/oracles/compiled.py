@@ -1,13 +1,15 @@
 """How kernels are compiled and where they are cached."""
 
+import functools
 import hashlib
 import os
+import re
 import tempfile
 import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -26,7 +28,7 @@ def _cache_folder() -> str | None:
     """
     package = Path(__file__).parent.parent
     sources = (path.read_bytes() for path in sorted(package.glob("*/*.py")))
-    digest = hashlib.sha256(b"".join(text for text in sources if b"@kernel" in text or b"@inlined" in text))
+    digest = hashlib.sha256(b"".join(text for text in sources if re.search(rb"@(kernel|direct|inlined)", text)))
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "asc-gym"
     for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), str(package / "__pycache__"), str(user_cache))):
         folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
@@ -42,14 +44,32 @@ def _cache_folder() -> str | None:
 _CACHE_FOLDER = _cache_folder()
 
 
-def kernel(function: _Function) -> _Function:
+def kernel(function: _Function, **options: Any) -> _Function:
     """Compile to cached machine code that releases the GIL."""
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, _CACHE_FOLDER or ""
     try:
-        return _njit(function, cache=_CACHE_FOLDER is not None, nogil=True, error_model="numpy")
+        cache = _CACHE_FOLDER is not None
+        return _njit(function, cache=cache, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     finally:
         config.CACHE_DIR = previous
+
+
+def direct(function: _Function) -> _Function:
+    """A kernel that only Python calls, always with the same types, and that does not allocate.
+
+    It skips Numba's lookup of the types, which takes as long as a whole step. Other types would corrupt memory.
+    """
+    dispatcher: Any = kernel(function, _nrt=False)
+    machine_code = None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal machine_code
+        machine_code = machine_code or dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return machine_code(*arguments)
+
+    return cast(_Function, call)
 
 
 def inlined(function: _Function) -> _Function:

@@ -77,7 +77,7 @@ class Scheduler:
         def fill_rows(start: int, stop: int) -> None:
             rows, adaptive = np.arange(start, stop), self._adaptive[start:stop]
             arrays = (self._hardware, self._curves, self._sinr_per_watt)
-            fill_adaptive(*arrays, *self._budgets, rows[adaptive], capacities, table, _NO_SHARES)
+            fill_adaptive(*arrays, self._budgets, rows[adaptive], capacities, table, _NO_SHARES)
             for device in rows[~adaptive]:
                 accuracy = self._fixed_choices(device, self._sinr_per_watt[device], table.shape[2] - 1)[0]
                 table[device] = accuracy * (np.arange(table.shape[2]) <= capacities[:, None])
@@ -94,7 +94,7 @@ class Scheduler:
         if self._adaptive[device]:
             accuracies, shares = np.zeros((2, 1, 1, blocks + 1))
             arrays = (hardware[None], self._curves[device][None], np.array([[gain]]))
-            fill_adaptive(*arrays, *self._budgets, np.array([0]), np.array([blocks]), accuracies, shares)
+            fill_adaptive(*arrays, self._budgets, np.array([0]), np.array([blocks]), accuracies, shares)
             accuracy = accuracies[0, 0, blocks]
             cycles, bits, cpu_power, sinr = adaptive_point(link, shares[0, 0, blocks])
             cycles, bits = min(cycles, self._curves[device, 2]), min(blocks * bits, self._curves[device, 6])

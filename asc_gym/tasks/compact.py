@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from asc_gym.errors import AscError
-from asc_gym.oracles.compiled import kernel
+from asc_gym.oracles.compiled import direct
 from asc_gym.scenario.limits import MAX_STATIONS
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.quantities import Domain, checked_number
@@ -51,6 +51,7 @@ class CompactRules(Rules):
             np.zeros(slots),
             np.zeros((slots, n_devices, n_stations)),
             np.zeros((slots, n_devices, count), np.int64),
+            np.zeros(slots, np.int64),
             np.zeros(slots, np.int64),
             np.zeros((slots, n_stations, 2)),
         )
@@ -99,10 +100,12 @@ class CompactRules(Rules):
         ranks = np.minimum(np.arange(arrays.choices.shape[2]), scenario.n_stations - 1)
         arrays.choices[slot] = np.argsort(-sinr, axis=1, kind="stable")[:, ranks]
         arrays.scale[slot], arrays.sinr[slot], arrays.demand[slot] = scenario.utility_scale, sinr, 0
-        describe(state, arrays, slot, self.hides_future)
+        describe(state, arrays, slot, slot + 1, self.hides_future)
 
     def step(self, state: State, actions: np.ndarray, start: int, stop: int) -> None:
-        _step(state, self.arrays, actions, start, stop, self.hides_future)
+        _choose_links(self.arrays, actions, start, stop)
+        associate(state, self.arrays.link, start, stop)
+        describe(state, self.arrays, start, stop, self.hides_future)
 
 
 class OnlineCompactRules(CompactRules):
@@ -122,10 +125,8 @@ class OnlineCompactRules(CompactRules):
     bound = 1.0
 
 
-@kernel
-def _step(state: State, arrays: Arrays, actions: np.ndarray, start: int, stop: int, online: bool) -> None:
+@direct
+def _choose_links(arrays: Arrays, actions: np.ndarray, start: int, stop: int) -> None:
     for slot in range(start, stop):
-        if state.remaining[slot]:
-            device = arrays.device[slot]
-            associate(state, slot, device, arrays.choices[slot, device, actions[slot]])
-            describe(state, arrays, slot, online)
+        device = arrays.device[slot]
+        arrays.link[slot] = device * arrays.sinr.shape[2] + arrays.choices[slot, device, actions[slot]]

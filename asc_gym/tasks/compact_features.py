@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asc_gym.oracles.compiled import inlined, kernel
+from asc_gym.oracles.compiled import direct, inlined
 from asc_gym.oracles.vector_math import LN2, log1p
 from asc_gym.tasks.features import BLOCKS_HALF, GAIN_BLOCKS_HALF, SIGNAL_HALF, scaled, squash, two_best
-from asc_gym.tasks.state import WAITING, State
+from asc_gym.tasks.state import WAITING, State, total_blocks
 
 _SHARED = ("gain", "signal", "utility_1", "utility_2", "utility_4", "blocks", "load", "last_1", "last_4")
 GAIN, SIGNAL, UTILITY_1, UTILITY_2, UTILITY_4, BLOCKS, LOAD, LAST_1, LAST_4 = range(9)
@@ -31,11 +31,18 @@ class Arrays(NamedTuple):
     sinr: np.ndarray  # (B, N, M); online, read only as each device arrives
     choices: np.ndarray  # (B, N, C) each device's candidate stations
     device: np.ndarray  # (B,) whose turn it is
+    link: np.ndarray  # (B,) the link that the latest action named
     demand: np.ndarray  # (B, M, 2) the devices that want each station, and their RBs; online, the arrivals so far
 
 
-@kernel
-def describe(state: State, arrays: Arrays, slot: int, online: bool) -> None:
+@direct
+def describe(state: State, arrays: Arrays, start: int, stop: int, online: bool) -> None:
+    for slot in range(start, stop):
+        _describe_slot(state, arrays, slot, online)
+
+
+@inlined
+def _describe_slot(state: State, arrays: Arrays, slot: int, online: bool) -> None:
     out, remaining, count = arrays.flat[slot], state.remaining[slot], arrays.choices.shape[2]
     if not remaining:
         out.fill(0.0)
@@ -46,7 +53,7 @@ def describe(state: State, arrays: Arrays, slot: int, online: bool) -> None:
     for index, station in enumerate(arrays.choices[slot, device]):
         _describe_candidate(state, arrays, slot, station, rows[index])
     progress[0] = _centred(remaining / state.association.shape[1])
-    progress[1] = _centred(squash(remaining / state.capacities[slot].sum(), _PER_BLOCK_HALF))
+    progress[1] = _centred(squash(remaining / total_blocks(state, slot), _PER_BLOCK_HALF))
     if online:
         _describe_outlook(state, arrays, slot, rows)
         progress[2] = _centred(squash(remaining - 1, state.capacities.shape[1]))

@@ -55,7 +55,7 @@ def describe_link(row: np.ndarray, capacity: int, sinr: float, scale: float, out
 def describe_gain(gain: float, blocks: int, best: float, second: float, scale: float, out: np.ndarray) -> None:
     """The features of a link that depend on the load, given the device's two best gains."""
     out[GAIN] = scaled(gain, scale)
-    out[GAIN_BLOCKS] = squash(blocks, GAIN_BLOCKS_HALF)
+    out[GAIN_BLOCKS] = squash(float(blocks), GAIN_BLOCKS_HALF)
     out[ADVANTAGE] = scaled(gain - second, scale) if gain == best else -scaled(best - gain, scale)
     out[IS_BEST] = 1.0 if gain == best and gain > 0 else 0.0
 
@@ -75,8 +75,8 @@ def describe_station(state: State, slot: int, station: int, scale: float, out: n
     members = 0
     for device in range(state.association.shape[1]):
         members += state.association[slot, device] == station
-    out[BLOCKS] = squash(capacity, BLOCKS_HALF)
-    out[LOAD] = squash(members, capacity)
+    out[BLOCKS] = squash(float(capacity), BLOCKS_HALF)
+    out[LOAD] = squash(float(members), float(capacity))
     out[VALUE] = scaled(values[capacity] / capacity, scale)
     for index, count in enumerate(SAMPLED_BLOCKS):
         taken = min(count, capacity)

@@ -4,7 +4,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from asc_gym.oracles.compiled import inlined, kernel, prefetch
+from asc_gym.oracles.compiled import direct, prefetch
 from asc_gym.scenario.model import Scenario
 from asc_gym.tasks import features
 from asc_gym.tasks.features import describe_gain, describe_link, describe_station, scaled, squash, two_best
@@ -16,6 +16,7 @@ STATION_FEATURES = (*features.STATION_FEATURES, "demand")
 LINK_FEATURES = (*features.LINK_FEATURES, "associated")
 IS_WAITING, BEST_GAIN, SECOND_GAIN = 2, 3, 4
 DEMAND, ASSOCIATED = len(STATION_FEATURES) - 1, len(LINK_FEATURES) - 1
+_STALE = -1.0  # no gain equals it
 
 
 class _Arrays(NamedTuple):
@@ -61,87 +62,65 @@ class OfflineRules(Rules):
             np.zeros((slots, n_devices, n_stations), np.int8),
             np.zeros(slots),
             np.zeros((slots, n_devices, 2)),
-            np.zeros((slots, n_stations), np.int64),
+            np.zeros((slots, n_stations)),
         )
 
     def start(self, state: State, slot: int, scenario: Scenario) -> None:
-        self.arrays.scale[slot] = scenario.utility_scale
-        self.arrays.devices[slot, :, :2] = features.positions(scenario, scenario.devices)
-        self.arrays.stations[slot, :, :2] = features.positions(scenario, scenario.stations)
-        _start(state, self.arrays, slot, features.full_power_sinr(scenario))
+        arrays, scale, sinr = self.arrays, scenario.utility_scale, features.full_power_sinr(scenario)
+        arrays.devices[slot, :, :2] = features.positions(scenario, scenario.devices)
+        arrays.stations[slot, :, :2] = features.positions(scenario, scenario.stations)
+        arrays.scale[slot], arrays.action_mask[slot], arrays.demand[slot], arrays.top_gains[slot] = scale, 1, 0, _STALE
+        _describe_links(state.table[slot], state.capacities[slot], sinr, scale, arrays.links[slot])
+        _describe_changes(state, arrays, slot, slot + 1)
 
     def step(self, state: State, actions: np.ndarray, start: int, stop: int) -> None:
-        _step(state, self.arrays, actions, start, stop)
+        associate(state, actions, start, stop)
+        _describe_changes(state, self.arrays, start, stop)
 
 
-@kernel
-def _start(state: State, arrays: _Arrays, slot: int, sinr: np.ndarray) -> None:
-    links, scale = arrays.links[slot], arrays.scale[slot]
-    arrays.action_mask[slot].fill(1)
-    arrays.demand[slot].fill(0)
-    links.fill(0.0)
-    for device in range(len(links)):
-        for station, capacity in enumerate(state.capacities[slot]):
-            row = state.table[slot, device, station]
-            describe_link(row, capacity, sinr[device, station], scale, links[device, station])
-        _describe_device(state, arrays, slot, device)
-    for station in range(links.shape[1]):
-        describe_station(state, slot, station, scale, arrays.stations[slot, station])
-    _describe_demand(state, arrays, slot)
+@direct
+def _describe_links(table: np.ndarray, capacities: np.ndarray, sinr: np.ndarray, scale: float, out: np.ndarray) -> None:
+    for device in range(len(table)):
+        for station in range(len(capacities)):
+            link = out[device, station]
+            link[features.IS_BEST] = link[ASSOCIATED] = 0.0
+            describe_link(table[device, station], capacities[station], sinr[device, station], scale, link)
 
 
-@kernel
-def _step(state: State, arrays: _Arrays, actions: np.ndarray, start: int, stop: int) -> None:
+@direct
+def _describe_changes(state: State, arrays: _Arrays, start: int, stop: int) -> None:
+    """What the last move changed, or before the first move everything. Helpers would take as long again to compile."""
+    n_devices, n_stations = state.gains.shape[1], state.gains.shape[2]
     for slot in range(start, stop):
-        if state.remaining[slot]:
-            _step_slot(state, arrays, slot, actions[slot])
+        links, top_gains, scale = arrays.links[slot], arrays.top_gains[slot], arrays.scale[slot]
+        moved, changed = WAITING, range(n_stations)
+        if state.remaining[slot] < n_devices:
+            moved, station = state.last_move[slot, 0], state.last_move[slot, 1]
+            changed = range(station, station + 1)
+            links[moved, station, ASSOCIATED], top_gains[moved, 0] = 1.0, _STALE
+            for other in range(n_stations):
+                arrays.action_mask[slot, moved, other] = 0
+            for device in range(n_devices):
+                if state.association[slot, device] == WAITING:
+                    prefetch(links[device, station])
 
+        for device in range(n_devices):
+            if state.association[slot, device] != WAITING and device != moved:
+                continue
+            gains, blocks, stale = state.gains[slot, device], state.gain_blocks[slot, device], changed
+            best, second = two_best(gains)
+            if best != top_gains[device, 0] or second != top_gains[device, 1]:
+                top_gains[device, 0], top_gains[device, 1], stale = best, second, range(n_stations)
+                out = arrays.devices[slot, device]
+                out[IS_WAITING] = device != moved
+                out[BEST_GAIN], out[SECOND_GAIN] = scaled(best, scale), scaled(second, scale)
+            for station in stale:
+                was_best = links[device, station, features.IS_BEST]
+                describe_gain(gains[station], blocks[station], best, second, scale, links[device, station])
+                arrays.demand[slot, station] += links[device, station, features.IS_BEST] - was_best
 
-@inlined
-def _step_slot(state: State, arrays: _Arrays, slot: int, action: int) -> None:
-    links, gains, top_gains, scale = arrays.links[slot], state.gains[slot], arrays.top_gains[slot], arrays.scale[slot]
-    n_devices, n_stations = gains.shape
-    for device in range(n_devices):
-        if state.association[slot, device] == WAITING:
-            prefetch(links[device, action % n_stations])
-    associate(state, slot, action // n_stations, action % n_stations)
-    moved, station = state.last_move[slot, 0], state.last_move[slot, 1]
-    arrays.action_mask[slot, moved].fill(0)
-    links[moved, station, ASSOCIATED] = 1.0
-    for device in range(n_devices):
-        if state.association[slot, device] == WAITING or device == moved:
-            best, second = two_best(gains[device])
-            if device == moved or best != top_gains[device, 0] or second != top_gains[device, 1]:
-                _describe_device(state, arrays, slot, device)
-            else:
-                _describe_gain(state, arrays, slot, device, station, best, second)
-    describe_station(state, slot, station, scale, arrays.stations[slot, station])
-    _describe_demand(state, arrays, slot)
-
-
-@inlined
-def _describe_device(state: State, arrays: _Arrays, slot: int, device: int) -> None:
-    scale = arrays.scale[slot]
-    best, second = two_best(state.gains[slot, device])
-    arrays.top_gains[slot, device, 0], arrays.top_gains[slot, device, 1] = best, second
-    arrays.devices[slot, device, IS_WAITING] = state.association[slot, device] == WAITING
-    arrays.devices[slot, device, BEST_GAIN] = scaled(best, scale)
-    arrays.devices[slot, device, SECOND_GAIN] = scaled(second, scale)
-    for station in range(state.gains.shape[2]):
-        _describe_gain(state, arrays, slot, device, station, best, second)
-
-
-@inlined
-def _describe_gain(
-    state: State, arrays: _Arrays, slot: int, device: int, station: int, best: float, second: float
-) -> None:
-    link, gain = arrays.links[slot, device, station], state.gains[slot, device, station]
-    was_best = link[features.IS_BEST]
-    describe_gain(gain, state.gain_blocks[slot, device, station], best, second, arrays.scale[slot], link)
-    arrays.demand[slot, station] += int(link[features.IS_BEST] - was_best)
-
-
-@inlined
-def _describe_demand(state: State, arrays: _Arrays, slot: int) -> None:
-    for station, capacity in enumerate(state.capacities[slot]):
-        arrays.stations[slot, station, DEMAND] = squash(arrays.demand[slot, station], capacity)
+        for station in changed:
+            describe_station(state, slot, station, scale, arrays.stations[slot, station])
+        for station in range(n_stations):
+            capacity = float(state.capacities[slot, station])
+            arrays.stations[slot, station, DEMAND] = squash(arrays.demand[slot, station], capacity)

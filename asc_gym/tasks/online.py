@@ -4,12 +4,12 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from asc_gym.oracles.compiled import kernel
+from asc_gym.oracles.compiled import direct, inlined
 from asc_gym.scenario.model import Scenario, service_area
 from asc_gym.tasks import features
 from asc_gym.tasks.features import LINK_FEATURES, describe_gain, describe_link, describe_station, squash, two_best
 from asc_gym.tasks.rules import Part, Rules
-from asc_gym.tasks.state import State, associate
+from asc_gym.tasks.state import State, associate, total_blocks
 
 STATION_FEATURES = (*features.STATION_FEATURES, "seen_strongest", "seen_utility")
 ARRIVAL_FEATURES = ("x", "y", "remaining", "remaining_share", "remaining_per_block", "side")
@@ -76,22 +76,22 @@ class OnlineRules(Rules):
         arrays.stations[slot, :, :2] = features.positions(scenario, scenario.stations)
         side_m = service_area(scenario)[2]
         arrays.arrival[slot, SIDE] = side_m / (side_m + SIDE_HALF_M)
-        _describe(state, arrays, slot)
+        _describe(state, arrays, slot, slot + 1)
 
     def step(self, state: State, actions: np.ndarray, start: int, stop: int) -> None:
-        _step(state, self.arrays, actions, start, stop)
+        n_devices, n_stations = state.gains.shape[1:]
+        associate(state, (n_devices - state.remaining) * n_stations + actions, start, stop)
+        _describe(state, self.arrays, start, stop)
 
 
-@kernel
-def _step(state: State, arrays: _Arrays, actions: np.ndarray, start: int, stop: int) -> None:
+@direct
+def _describe(state: State, arrays: _Arrays, start: int, stop: int) -> None:
     for slot in range(start, stop):
-        if state.remaining[slot]:
-            associate(state, slot, state.association.shape[1] - state.remaining[slot], actions[slot])
-            _describe(state, arrays, slot)
+        _describe_slot(state, arrays, slot)
 
 
-@kernel
-def _describe(state: State, arrays: _Arrays, slot: int) -> None:
+@inlined
+def _describe_slot(state: State, arrays: _Arrays, slot: int) -> None:
     n_devices, remaining, capacities = state.association.shape[1], state.remaining[slot], state.capacities[slot]
     arrival, links, scale, seen = arrays.arrival[slot], arrays.links[slot], arrays.scale[slot], arrays.seen[slot]
     device = n_devices - remaining
@@ -112,7 +112,7 @@ def _describe(state: State, arrays: _Arrays, slot: int) -> None:
         arrival[0] = arrival[1] = 0.0
     arrival[REMAINING] = squash(remaining, REMAINING_HALF)
     arrival[REMAINING_SHARE] = remaining / n_devices
-    arrival[REMAINING_PER_BLOCK] = squash(remaining, capacities.sum())
+    arrival[REMAINING_PER_BLOCK] = squash(remaining, total_blocks(state, slot))
     for station, capacity in enumerate(capacities):
         out = arrays.stations[slot, station]
         describe_station(state, slot, station, scale, out)

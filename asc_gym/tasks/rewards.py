@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asc_gym.oracles.compiled import kernel
+from asc_gym.oracles.compiled import direct
 from asc_gym.oracles.prices import solve_prices
 from asc_gym.oracles.relaxation import Relaxation
 from asc_gym.tasks.state import WAITING, State
@@ -67,7 +67,7 @@ class Priced(Marginal):
         return potentials
 
 
-@kernel
+@direct
 def _price(
     values: np.ndarray,
     capacities: np.ndarray,

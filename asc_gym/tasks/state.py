@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asc_gym.oracles.allocation import add_device, best_share
-from asc_gym.oracles.compiled import inlined, kernel, prefetch
+from asc_gym.oracles.compiled import direct, inlined, prefetch
 
 WAITING = -1
 
@@ -42,58 +42,69 @@ def empty_state(slots: int, n_devices: int, n_stations: int, max_blocks: int) ->
     )
 
 
-@kernel
 def start(state: State, slot: int) -> None:
     """Begin an episode on the table and capacities that the slot holds."""
-    state.association[slot].fill(WAITING)
-    state.values[slot].fill(0.0)
-    state.total_utility[slot] = 0.0
-    state.remaining[slot] = state.association.shape[1]
-    state.invalid_action[slot] = False
-    for station, capacity in enumerate(state.capacities[slot]):
-        for device in range(state.association.shape[1]):
-            state.ceilings[slot, station, device] = state.table[slot, device, station, capacity]
-        _update_gains(state, slot, station)
+    state.association[slot], state.values[slot], state.total_utility[slot] = WAITING, 0.0, 0.0
+    state.remaining[slot], state.invalid_action[slot] = state.association.shape[1], False
+    _first_gains(state.table[slot], state.capacities[slot], state.gains[slot], state.gain_blocks[slot])
+    state.ceilings[slot] = state.gains[slot].T
+
+
+@direct
+def _first_gains(table: np.ndarray, capacities: np.ndarray, gains: np.ndarray, gain_blocks: np.ndarray) -> None:
+    """At an empty station, a device gains the link's largest utility, with the fewest RBs that give it."""
+    for device in range(len(table)):
+        for station in range(len(capacities)):
+            blocks = capacities[station]
+            gains[device, station] = table[device, station, blocks]
+            while blocks and table[device, station, blocks - 1] >= gains[device, station]:
+                blocks -= 1
+            gain_blocks[device, station] = blocks
+
+
+@direct
+def associate(state: State, links: np.ndarray, start: int, stop: int) -> None:
+    """In each unfinished slot from `start` to `stop`, join the link `device * M + station`.
+
+    If the device is associated already, the first waiting one goes in its place. Only this station changes.
+    """
+    association, values, gains, gain_blocks = state.association, state.values, state.gains, state.gain_blocks
+    for slot in range(start, stop):
+        if not state.remaining[slot]:
+            continue
+        device, station = divmod(links[slot], gains.shape[2])
+        state.invalid_action[slot] = association[slot, device] != WAITING
+        if state.invalid_action[slot]:
+            device = 0
+            while association[slot, device] != WAITING:
+                device += 1
+        association[slot, device] = station
+        # A large batch does not fit in the cache, and the scans below would wait for each row in turn.
+        for other in range(association.shape[1]):
+            if association[slot, other] == WAITING:
+                prefetch(state.table[slot, other, station])
+                prefetch(state.table[slot, other, station, 8:])
+                prefetch(gains[slot, other, station:])
+        state.remaining[slot] -= 1
+        state.last_move[slot, 0], state.last_move[slot, 1] = device, station
+        curve, before, capacity = values[slot, station], state.scratch[slot], state.capacities[slot, station]
+        for blocks in range(len(before)):
+            before[blocks] = curve[blocks]
+        add_device(before, state.table[slot, device, station], capacity, curve)
+        state.total_utility[slot] = 0.0
+        for other in range(gains.shape[2]):
+            gains[slot, device, other], gain_blocks[slot, device, other] = 0.0, 0
+            state.total_utility[slot] += values[slot, other, state.capacities[slot, other]]
+        for other in range(association.shape[1]):
+            if association[slot, other] == WAITING:
+                row, ceiling = state.table[slot, other, station], state.ceilings[slot, station, other]
+                value, gain_blocks[slot, other, station] = best_share(curve, row, capacity, ceiling)
+                gains[slot, other, station] = value - curve[capacity]
 
 
 @inlined
-def associate(state: State, slot: int, device: int, station: int) -> None:
-    """Join a device to a station, or the first waiting device if that one is associated. Only this station changes."""
-    association, values = state.association[slot], state.values[slot]
-    state.invalid_action[slot] = association[device] != WAITING
-    if state.invalid_action[slot]:
-        device = 0
-        while association[device] != WAITING:
-            device += 1
-    association[device] = station
-    # A large batch does not fit in the cache, and the scans below would wait for each row in turn.
-    for other in range(len(association)):
-        if association[other] == WAITING:
-            prefetch(state.table[slot, other, station])
-            prefetch(state.table[slot, other, station, 8:])
-            prefetch(state.gains[slot, other, station:])
-    state.remaining[slot] -= 1
-    state.last_move[slot, 0], state.last_move[slot, 1] = device, station
-    state.gains[slot, device].fill(0.0)
-    state.gain_blocks[slot, device].fill(0)
-    capacities = state.capacities[slot]
-    before = state.scratch[slot]
-    for blocks in range(len(before)):
-        before[blocks] = values[station, blocks]
-    add_device(before, state.table[slot, device, station], capacities[station], values[station])
-    total = 0.0
-    for other in range(len(capacities)):
-        total += values[other, capacities[other]]
-    state.total_utility[slot] = total
-    _update_gains(state, slot, station)
-
-
-@inlined
-def _update_gains(state: State, slot: int, station: int) -> None:
-    values, capacity = state.values[slot, station], state.capacities[slot, station]
-    table, association = state.table[slot], state.association[slot]
-    gains, gain_blocks, ceilings = state.gains[slot], state.gain_blocks[slot], state.ceilings[slot, station]
-    for device in range(len(association)):
-        if association[device] == WAITING:
-            value, blocks = best_share(values, table[device, station], capacity, ceilings[device])
-            gains[device, station], gain_blocks[device, station] = value - values[capacity], blocks
+def total_blocks(state: State, slot: int) -> int:
+    total = 0
+    for capacity in state.capacities[slot]:
+        total += capacity
+    return total
