@@ -20,6 +20,7 @@ from asc_gym.scenario.limits import check_size
 from asc_gym.scenario.model import Devices, Scenario, Stations, checked_gains, distances_m
 from asc_gym.scenario.parameters import Parameters, Range
 from asc_gym.scenario.quantities import checked_number
+from asc_gym.scenario.records import unchecked
 from asc_gym.scenario.utility import Utility, check_utility
 
 HARDWARE = ("max_frequency_hz", "max_power_w", "energy_budget_j", "gamma")
@@ -105,23 +106,26 @@ class ScenarioGenerator(Parameters):
     def draw(self, rng: np.random.Generator) -> Scenario:
         n_devices, n_stations = self.shape
         given_stations, given_devices = self._given()
-        curves = [_uniform(rng, getattr(self, name), self.n_applications).tolist() for name in _CURVES]
-        applications = self.applications or tuple(map(FittedApplication, *curves))
+        curves = self._uniform(rng, _CURVES, self.n_applications).T.tolist()
+        applications = self.applications or tuple(
+            unchecked(FittedApplication, dict(zip(_CURVES, curve, strict=True))) for curve in curves
+        )
 
         x_m, y_m = rng.random((2, n_stations)) * (self.side_m or 0)
         counts = np.atleast_1d(self.resource_blocks)
         blocks = counts[(rng.random(n_stations) * len(counts)).astype(np.int64)]
         drawn = {"x_m": x_m, "y_m": y_m, "resource_blocks": blocks}
-        drawn["interference_w"] = _uniform(rng, self.interference_w, n_stations)
-        stations = Stations(**(drawn | given_stations))
+        drawn["interference_w"] = self._uniform(rng, ("interference_w",), n_stations)[0]
+        stations = Stations(**(drawn | given_stations)) if given_stations else unchecked(Stations, drawn)
 
-        drawn = {name: _uniform(rng, getattr(self, name), n_devices) for name in HARDWARE}
+        drawn = dict(zip(HARDWARE, self._uniform(rng, HARDWARE, n_devices), strict=True))
         drawn["application"] = (rng.random(n_devices) * len(applications)).astype(np.int64)
         shadowing = rng.standard_normal((n_devices, n_stations))
         drawn["x_m"], drawn["y_m"] = self._device_positions(rng)
         available = len(given_devices.get("x_m", ()) if self.channel_gain is None else self.channel_gain)
         rows = np.sort(rng.permutation(available)[:n_devices])
-        devices = Devices(**(drawn | {name: values[rows] for name, values in given_devices.items()}))
+        drawn |= {name: values[rows] for name, values in given_devices.items()}
+        devices = Devices(**drawn) if given_devices else unchecked(Devices, drawn)
 
         if self.channel_gain is None:
             gains = modelled_gains(self, distances_m((devices.x_m, devices.y_m), stations), shadowing)
@@ -129,6 +133,12 @@ class ScenarioGenerator(Parameters):
             gains = self.channel_gain[rows]
         radio = (self.rb_bandwidth_hz, self.max_delay_s, self.noise_power_w)
         return Scenario(self.utility, *radio, applications, stations, devices, gains, self.side_m)
+
+    def _uniform(self, rng: np.random.Generator, names: tuple[str, ...], count: int) -> np.ndarray:
+        """A row of draws from each named range."""
+        ranges = (getattr(self, name) for name in names)
+        low, high = np.array([both if isinstance(both, tuple) else (both, both) for both in ranges]).T[..., None]
+        return np.minimum(low + (high - low) * rng.random((len(names), count)), high)
 
     def _device_positions(self, rng: np.random.Generator) -> np.ndarray:
         count, side = self.shape[0], self.side_m or 0
@@ -174,11 +184,6 @@ def generate_scenario(seed: int = 0, **options: Any) -> Scenario:
     if not isinstance(seed, numbers.Integral) or isinstance(seed, bool) or seed < 0:
         raise AscError(f"seed must be a whole number, 0 or more, not {brief(seed)}")
     return make_generator(options).draw(np.random.default_rng(seed))
-
-
-def _uniform(rng: np.random.Generator, bounds: Range, count: int) -> np.ndarray:
-    low, high = bounds if isinstance(bounds, tuple) else (bounds, bounds)
-    return low + (high - low) * rng.random(count)
 
 
 def _checked_parameter(field: dataclasses.Field, value: Any) -> Any:

@@ -1,12 +1,25 @@
 """Bases for frozen, validated dataclasses."""
 
 import dataclasses
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from asc_gym.errors import AscError
 from asc_gym.scenario.quantities import checked_array
+
+_Frozen = TypeVar("_Frozen")
+
+
+def unchecked(kind: type[_Frozen], fields: dict[str, Any]) -> _Frozen:
+    """For values that are valid by construction and shared with nobody. Checking them would double a draw's time."""
+    record: Any = object.__new__(kind)
+    own = vars(record)
+    for name in record.__dataclass_fields__:
+        own[name] = value = fields[name]
+        if type(value) is np.ndarray:
+            value.setflags(write=False)
+    return record
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

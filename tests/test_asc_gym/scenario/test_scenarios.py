@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 
 import asc_gym
 from asc_agents.fingerprint import fingerprint
@@ -135,3 +136,14 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(AscError, match="No space"):
         asc_gym.save_scenario(asc_gym.generate_scenario(0, **SMALL), tmp_path / "s.json")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@given(scenarios(), st.integers(0, 2))
+def test_a_drawn_scenario_is_just_as_if_it_had_been_checked(scenario, hotspots):
+    for drawn in (scenario, asc_gym.generate_scenario(hotspots, hotspots=hotspots, gamma=1e-28)):
+        checked = pickle.loads(pickle.dumps(drawn))
+        assert checked == drawn
+        for part in ("stations", "devices"):
+            assert [
+                (name, a.dtype, a.strides, a.flags.writeable) for name, a in vars(getattr(drawn, part)).items()
+            ] == [(name, a.dtype, a.strides, False) for name, a in vars(getattr(checked, part)).items()]
