@@ -114,7 +114,7 @@ def _timed_env(scenario: Scenario, env_id: str, scheme: str, **options: Any) -> 
 
 @functools.cache
 def _compile(env_id: str, scheme: str) -> None:
-    run_episode(gym.make(env_id, n_devices=2, n_stations=2, scheme=scheme), lambda _: 0, seed=0)
+    run_episode(gym.make(env_id, n_devices=1, n_stations=2, scheme=scheme), lambda _: 0, seed=0)
 
 
 def _warm_up(policy: Policy, name: str, env_id: str, scenario: Scenario) -> None:
