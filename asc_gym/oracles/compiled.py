@@ -5,8 +5,6 @@ import hashlib
 import os
 import re
 import tempfile
-import threading
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -14,7 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, event
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -41,15 +39,15 @@ def _cache_folder() -> str | None:
     return None
 
 
-_CACHE_FOLDER = _cache_folder()
+CACHE_FOLDER = _cache_folder()
 
 
 def kernel(function: _Function, **options: Any) -> _Function:
     """Compile to cached machine code that releases the GIL."""
     config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, _CACHE_FOLDER or ""
+    previous, config.CACHE_DIR = config.CACHE_DIR, CACHE_FOLDER or ""
     try:
-        cache = _CACHE_FOLDER is not None
+        cache = CACHE_FOLDER is not None
         return _njit(function, cache=cache, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     finally:
         config.CACHE_DIR = previous
@@ -80,32 +78,6 @@ def inlined(function: _Function) -> _Function:
     options: Any = {"forceinline": True, "fastmath": {"contract"}, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     options["_nrt"] = False  # no reference counts, whose atomic updates would cost more than the arithmetic
     return _njit(function, error_model="numpy", **options)
-
-
-class _CompilerTime(event.Listener):
-    """Adds up how long each thread spends compiling kernels or loading them. Numba's events nest."""
-
-    def __init__(self) -> None:
-        self.of_thread = threading.local()
-
-    def on_start(self, event: event.Event) -> None:
-        own = vars(self.of_thread)
-        own.setdefault("starts", []).append(time.monotonic())
-
-    def on_end(self, event: event.Event) -> None:
-        own = vars(self.of_thread)
-        began = own["starts"].pop()
-        if not own["starts"]:
-            own["seconds"] = own.get("seconds", 0.0) + time.monotonic() - began
-
-
-_COMPILER_TIME = _CompilerTime()
-event.register("numba:compiler_lock", _COMPILER_TIME)
-
-
-def clock() -> float:
-    """Seconds on a clock that stands still during compilation, so that a first call keeps its whole time limit."""
-    return time.monotonic() - getattr(_COMPILER_TIME.of_thread, "seconds", 0.0)
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asc_gym.oracles.compiled import clock
+from asc_gym.oracles.compiling import clock
 from asc_gym.oracles.scheduling import utility_table
 from asc_gym.oracles.search import PROOF_TOLERANCE, Search
 from asc_gym.oracles.solution import Solution, solution_for

@@ -7,9 +7,10 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from asc_gym.errors import AscError, require_known
+from asc_gym.oracles.compiling import claim_first_use, scheduler_compiled_aside
 from asc_gym.oracles.scheduling import SCHEMES, Scheduler
 from asc_gym.oracles.solution import Solution, solution_for
-from asc_gym.scenario.generator import Source, checked_source, make_generator
+from asc_gym.scenario.generator import Source, checked_source, generate_scenario, make_generator
 from asc_gym.scenario.limits import MAX_TABLE_ENTRIES
 from asc_gym.scenario.model import Scenario
 from asc_gym.tasks import state
@@ -38,6 +39,12 @@ class Episodes:
         self.scheme, self._strict, self._reward_name = scheme, invalid_action == "raise", reward
         self._own_size = self._sources[0].shape, max(source.max_blocks for source in self._sources)
         self._allocate(rules, slots, *self._own_size)
+        self.own_table_shape = self.state.table.shape[1:]
+        # A user's utility function may change between episodes, and a fixed scenario keeps its table.
+        self.can_draw_early = not any(callable(each.utility) or isinstance(each, Scenario) for each in self._sources)
+        if claim_first_use():
+            with scheduler_compiled_aside():
+                _compile_steps(rules)
 
     def _allocate(self, rules: type[Rules], slots: int, shape: tuple[int, int], max_blocks: int) -> None:
         entries = slots * shape[0] * shape[1] * (max_blocks + 1)
@@ -53,6 +60,15 @@ class Episodes:
         self.scenarios: list[Scenario | None] = [None] * slots
         self._reward = REWARDS[self._reward_name](self.state)
         self._potentials = np.zeros(slots)
+        self.observed = self._flat_views()
+
+    def _flat_views(self) -> dict[str, np.ndarray]:
+        """The observed arrays, live, with a flat row per slot."""
+        return {key: self.array(key) for key in self.rules.observed}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.observed = self._flat_views()  # the copy of a view is no view of the copy
 
     def draw(self, rng: np.random.Generator) -> Scenario:
         source = self._sources[rng.integers(len(self._sources)) if len(self._sources) > 1 else 0]
@@ -73,11 +89,18 @@ class Episodes:
             )
         self._allocate(type(rules), 1, shape, blocks)
 
-    def start(self, slot: int, scenario: Scenario, threads: int = 1) -> None:
+    def fill(self, table: np.ndarray, scenario: Scenario, threads: int = 1) -> None:
+        table.fill(0)
+        Scheduler(scenario, self.scheme).fill(table, threads)
+
+    def start(self, slot: int, scenario: Scenario, threads: int = 1, table: np.ndarray | None = None) -> None:
+        """`table` is the scenario's, if it is known already."""
         if scenario is not self.scenarios[slot]:
             self.scenarios[slot], self.state.remaining[slot] = None, 0  # in case the table is left half-filled
-            self.state.table[slot] = 0
-            Scheduler(scenario, self.scheme).fill(self.state.table[slot], threads)
+            if table is None:
+                self.fill(self.state.table[slot], scenario, threads)
+            else:
+                self.state.table[slot] = table
             self.state.capacities[slot] = scenario.stations.resource_blocks
             self.scenarios[slot] = scenario
         state.start(self.state, slot)
@@ -109,6 +132,13 @@ class Episodes:
     def array(self, key: str) -> np.ndarray:
         """A live view of one part of the observation, with a flat row per slot."""
         return getattr(self.rules.arrays, key).reshape(len(self.scenarios), -1)
+
+
+def _compile_steps(rules: type[Rules]) -> None:
+    """Play one step on a table of zeros."""
+    episodes, scenario = Episodes(rules, 1), generate_scenario()
+    episodes.start(0, scenario, table=episodes.state.table[0])
+    episodes.rules.step(episodes.state, np.zeros(1, np.int64), 0, 1)
 
 
 def _sources(scenario: Any, generator_options: dict[str, Any], rule_options: tuple[str, ...]) -> tuple[Source, ...]:

@@ -174,7 +174,7 @@ def test_the_limit_covers_the_table_and_stopping_early_says_unproved(monkeypatch
 def test_the_clock_stands_still_during_compilation():
     code = """
 import time, numba
-from asc_gym.oracles.compiled import clock
+from asc_gym.oracles.compiling import clock
 wall, own = time.monotonic(), clock()
 numba.njit(lambda: sorted([2, 1]))()
 print(0 <= clock() - own < 0.5 * (time.monotonic() - wall))
