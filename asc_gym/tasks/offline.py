@@ -100,11 +100,10 @@ def _describe_changes(state: State, arrays: _Arrays, start: int, stop: int) -> N
             links[moved, station, ASSOCIATED], top_gains[moved, 0] = 1.0, _STALE
             for other in range(n_stations):
                 arrays.action_mask[slot, moved, other] = 0
-            for device in range(n_devices):
-                if state.association[slot, device] == WAITING:
-                    prefetch(links[device, station])
 
         for device in range(n_devices):
+            if slot + 1 < stop:
+                prefetch(arrays.links[slot + 1, device, state.last_move[slot + 1, 1]])
             if state.association[slot, device] != WAITING and device != moved:
                 continue
             gains, blocks, stale = state.gains[slot, device], state.gain_blocks[slot, device], changed

@@ -8,6 +8,7 @@ from asc_gym.oracles.allocation import add_device, best_share
 from asc_gym.oracles.compiled import direct, inlined, prefetch
 
 WAITING = -1
+_LINE_STARTS = (0, 8, 16, 24, 32)  # the cache lines of a row that a scan is likely to read
 
 
 class State(NamedTuple):
@@ -79,12 +80,6 @@ def associate(state: State, links: np.ndarray, start: int, stop: int) -> None:
             while association[slot, device] != WAITING:
                 device += 1
         association[slot, device] = station
-        # A large batch does not fit in the cache, and the scans below would wait for each row in turn.
-        for other in range(association.shape[1]):
-            if association[slot, other] == WAITING:
-                prefetch(state.table[slot, other, station])
-                prefetch(state.table[slot, other, station, 8:])
-                prefetch(gains[slot, other, station:])
         state.remaining[slot] -= 1
         state.last_move[slot, 0], state.last_move[slot, 1] = device, station
         curve, before, capacity = values[slot, station], state.scratch[slot], state.capacities[slot, station]
@@ -95,7 +90,14 @@ def associate(state: State, links: np.ndarray, start: int, stop: int) -> None:
         for other in range(gains.shape[2]):
             gains[slot, device, other], gain_blocks[slot, device, other] = 0.0, 0
             state.total_utility[slot] += values[slot, other, state.capacities[slot, other]]
+        following = min(slot + 1, stop - 1)
+        next_station = links[following] % gains.shape[2]
         for other in range(association.shape[1]):
+            # A large batch does not fit in the cache, and the next slot's scans would wait for each row in turn.
+            if following > slot and association[following, other] == WAITING:
+                for blocks in _LINE_STARTS:
+                    prefetch(state.table[following, other, next_station, blocks:])
+                prefetch(gains[following, other, next_station:])
             if association[slot, other] == WAITING:
                 row, ceiling = state.table[slot, other, station], state.ceilings[slot, station, other]
                 value, gain_blocks[slot, other, station] = best_share(curve, row, capacity, ceiling)
