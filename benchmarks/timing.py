@@ -1,5 +1,6 @@
 """Workloads, each of which returns its seconds per unit, and a way to compare them on a noisy machine."""
 
+import contextlib
 import itertools
 import statistics
 import time
@@ -72,16 +73,24 @@ def compact_steps(env_id, episodes=64):
     return _replayed(env, plans)
 
 
-def vector_steps(num_envs=64):
-    """The autoreset step is timed but not counted."""
-    env, actions = gym.make_vec("ASC-v0", num_envs=num_envs), valid_actions(num_envs).T.copy()
-    env.reset(seed=FIRST_SEED)
+def vector_steps(num_envs=64, episodes=3):
+    """The autoreset step is timed but not counted.
 
-    def play():
+    An untimed episode comes first, and `close` last. So nothing is prepared during another workload's turn.
+    """
+    actions = valid_actions(num_envs).T.copy()
+
+    def play(env):
         for batch in (*actions, actions[0]):
             env.step(batch)
 
-    return lambda: timed(play) / (100 * num_envs)
+    def turn():
+        with contextlib.closing(gym.make_vec("ASC-v0", num_envs=num_envs)) as env:
+            env.reset(seed=FIRST_SEED)
+            play(env)
+            return timed(lambda: play(env), episodes) / (100 * num_envs)
+
+    return turn
 
 
 def plain_arithmetic():

@@ -90,7 +90,7 @@ class AscEnv(gym.Env):
         if self.render_mode == "human":
             self.render()
         state, rules = self._episodes.state, self._episodes.rules
-        observation = rules.packed({key: getattr(rules.arrays, key).flatten() for key in rules.observed})
+        observation = rules.packed({key: rows[0].copy() for key, rows in self._episodes.observed.items()})
         return observation, {"total_utility": state.total_utility.item(), "invalid_action": state.invalid_action.item()}
 
     def action_masks(self) -> np.ndarray:

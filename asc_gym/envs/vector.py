@@ -1,6 +1,7 @@
 """The environments behind `gym.make_vec`."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import gymnasium as gym
@@ -10,11 +11,12 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space, iterate
 
 from asc_gym.drawing.viewer import Viewer
+from asc_gym.envs.ahead import Ahead
 from asc_gym.envs.reset_options import known_options
 from asc_gym.envs.signpost import Signpost
 from asc_gym.envs.single import AscEnv, AscOnlineEnv, Observation
 from asc_gym.errors import AscError, brief, require_known
-from asc_gym.oracles.threads import run_in_slices, thread_count
+from asc_gym.oracles.threads import Crew, thread_count
 from asc_gym.scenario.generator import Source, checked_source
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.tasks.episodes import Episodes
@@ -55,10 +57,9 @@ class AscVectorEnv(gym.vector.VectorEnv):
         self._signpost = Signpost(self.env_id)
         self.online = self._episodes.rules.hides_future
         self.n_devices, self.n_stations = self._episodes.shape
-        self._threads = thread_count(threads)
-        self._step_threads = min(
-            self._threads, 1 + self.num_envs * self.n_devices * self.n_stations // _LINKS_PER_THREAD
-        )
+        self._crew = Crew(thread_count(threads))
+        self._ahead = Ahead(self._episodes, self._crew)
+        self._step_threads = 1 + self.num_envs * self.n_devices * self.n_stations // _LINKS_PER_THREAD
         self._rngs = [seeding.np_random()[0] for _ in range(self.num_envs)]
         self.single_observation_space = self._episodes.rules.observation_space
         self.single_action_space = self._episodes.rules.action_space
@@ -79,9 +80,10 @@ class AscVectorEnv(gym.vector.VectorEnv):
         )
         if len(seeds) != self.num_envs or mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
             raise AscError(f"seeds and the boolean reset_mask need one entry for each of {self.num_envs} environments")
-        for slot in np.flatnonzero(mask):
-            if seeds[slot] is not None:
-                self._rngs[slot] = seeding.np_random(seeds[slot])[0]
+        seeded = [slot for slot in np.flatnonzero(mask).tolist() if seeds[slot] is not None]
+        self._ahead.take(seeded)
+        for slot in seeded:
+            self._rngs[slot] = seeding.np_random(seeds[slot])[0]
         super().reset(seed=seeds[0])
         self._restart(mask, source)
         return self._observe(), self._info(mask)
@@ -89,9 +91,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
     def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         episodes, actions = self._episodes, self._checked(actions)
         idle = episodes.state.remaining == 0
-        if any(scenario is None for scenario in episodes.scenarios) or (
-            self.autoreset_mode == AutoresetMode.DISABLED and idle.any()
-        ):
+        if idle.any() and (self.autoreset_mode == AutoresetMode.DISABLED or not all(episodes.scenarios)):
             raise gym.error.ResetNeeded("an environment has no waiting device: call reset first")
         episodes.check_actions(actions)
         observation = self._observe(actions)
@@ -118,6 +118,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
         return tuple(self._viewer.render(self._episodes.solution(slot), self.online) for slot in range(shown))
 
     def close_extras(self, **kwargs: Any) -> None:
+        self._crew.close()
         self._viewer.close()
 
     def _checked(self, actions: Any) -> np.ndarray:
@@ -129,19 +130,28 @@ class AscVectorEnv(gym.vector.VectorEnv):
     def _restart(self, mask: np.ndarray, source: Source | None = None) -> None:
         self._episodes.make_room(source)
         slots = np.flatnonzero(mask).tolist()
-        queue = iter(slots)  # shared between the threads, because tables differ in size
+        taken = self._ahead.take(slots)
+        prepared = {} if source else taken
+        # The threads share both queues. Starting a prepared slot mostly holds the GIL, so only one begins with those.
+        quick, slow = iter(prepared), iter([slot for slot in slots if slot not in prepared])
 
         def restart(start: int, stop: int) -> None:
-            for slot in queue:
-                self._episodes.start(slot, (source or self._episodes).draw(self._rngs[slot]))
+            for slot in chain(slow, quick) if start else chain(quick, slow):
+                if slot in prepared:
+                    scenario, table, self._rngs[slot].bit_generator.state = prepared[slot]
+                else:
+                    scenario, table = (source or self._episodes).draw(self._rngs[slot]), None
+                self._episodes.start(slot, scenario, table=table)
 
-        run_in_slices(restart, len(slots), self._threads)
+        self._crew.run_in_slices(restart, len(slots), self._crew.size)
+        for slot in slots:
+            self._ahead.begin(slot, self._rngs[slot])
         self.n_devices, self.n_stations = self._episodes.shape
 
     def _observe(self, actions: np.ndarray | None = None) -> Observation:
         """A copy of the observation, after taking `actions` if given. Each thread copies the slots that it stepped."""
         episodes = self._episodes
-        live = {key: episodes.array(key) for key in episodes.rules.observed}
+        live = episodes.observed
         observation = {key: np.empty_like(array) for key, array in live.items()}
 
         def work(start: int, stop: int) -> None:
@@ -150,7 +160,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
             for key, array in live.items():
                 observation[key][start:stop] = array[start:stop]
 
-        run_in_slices(work, self.num_envs, self._step_threads)
+        self._crew.run_in_slices(work, self.num_envs, 1 if self._ahead.busy else self._step_threads)
         if self.render_mode == "human":
             self.render()
         return episodes.rules.packed(observation)

@@ -4,12 +4,15 @@ These are Python threads around kernels that release the GIL. Numba's own pools 
 in a forked child and the work queue cannot be entered from two threads.
 """
 
-import functools
+import contextlib
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Any
 
 from asc_gym.scenario.quantities import Domain, checked_number
+
+Work = Callable[[int, int], object]
 
 
 def thread_count(threads: int | None) -> int:
@@ -19,24 +22,46 @@ def thread_count(threads: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@functools.cache
-def _pool(process_id: int) -> ThreadPoolExecutor:
-    """One pool per process, since a forked child inherits a pool without its threads."""
-    return ThreadPoolExecutor(thread_count(None), thread_name_prefix="asc-gym")
+class Crew:
+    """The caller and up to `size - 1` threads, which start when needed and end at `close`, or with the crew.
+
+    A copy starts threads of its own, and so does a forked child, which inherits a pool without its threads.
+    """
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._pools: dict[int, ThreadPoolExecutor] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Crew, (self.size,)
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future:
+        if os.getpid() not in self._pools:
+            self._pools[os.getpid()] = ThreadPoolExecutor(self.size - 1, thread_name_prefix="asc-gym")
+        return self._pools[os.getpid()].submit(function, *arguments)
+
+    def run_in_slices(self, work: Work, count: int, threads: int) -> None:
+        """Call `work(start, stop)` on slices that cover range(count), one slice per thread."""
+        threads = min(threads, count, self.size)
+        if threads <= 1:
+            work(0, count)
+            return
+        edges = [count * part // threads for part in range(threads + 1)]
+        futures = [self.submit(work, edges[part], edges[part + 1]) for part in range(1, threads)]
+        try:
+            work(0, edges[1])
+        except BaseException:
+            wait(futures)
+            raise
+        for future in futures:
+            future.result()
+
+    def close(self) -> None:
+        if pool := self._pools.pop(os.getpid(), None):
+            pool.shutdown(cancel_futures=True)
 
 
-def run_in_slices(work: Callable[[int, int], object], count: int, threads: int) -> None:
-    """Call `work(start, stop)` on slices that cover range(count), one slice per thread."""
-    threads = min(threads, count)
-    if threads <= 1:
-        work(0, count)
-        return
-    edges = [count * part // threads for part in range(threads + 1)]
-    futures = [_pool(os.getpid()).submit(work, edges[part], edges[part + 1]) for part in range(1, threads)]
-    try:
-        work(0, edges[1])
-    except BaseException:
-        wait(futures)
-        raise
-    for future in futures:
-        future.result()
+def run_in_slices(work: Work, count: int, threads: int) -> None:
+    """As `Crew.run_in_slices`, on threads that end with the call."""
+    with contextlib.closing(Crew(threads)) as crew:
+        crew.run_in_slices(work, count, threads)

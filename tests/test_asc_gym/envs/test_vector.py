@@ -1,4 +1,8 @@
+import copy
+import gc
 import multiprocessing
+import pickle
+import threading
 
 import gymnasium as gym
 import numpy as np
@@ -6,7 +10,7 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 import asc_gym
-from helpers import SMALL, assert_same
+from helpers import SMALL, assert_same, wait_until
 
 
 def trajectory(env, steps=20):
@@ -96,3 +100,72 @@ def test_attributes_and_a_chosen_scenario_match_gymnasiums_own():
     options = {"scenario": asc_gym.generate_scenario(5, **SMALL)}
     assert_same(native.reset(seed=7, options=options), singles.reset(seed=7, options=options))
     assert (native.autoreset_mode, native.np_random_seed) == (singles.autoreset_mode, 7)
+
+
+def two_episodes(env):
+    return [env.step(np.arange(env.num_envs) + turn) for turn in range(18)]
+
+
+def prepared_env(threads=2, **options):
+    env = gym.make_vec("ASC-v0", 4, threads=threads, **SMALL | options)
+    env.reset(seed=0)
+    wait_until(lambda: not env._ahead.busy)
+    assert len(env._ahead._jobs) == (4 if threads > 1 and not options else 0)
+    return env
+
+
+@pytest.mark.parametrize(
+    "reset",
+    [
+        {},
+        {"seed": [None, 7, None, 9]},
+        {"options": {"reset_mask": np.array([True, False, False, True])}},
+        {"options": {"scenario": asc_gym.ScenarioGenerator(hotspots=2, **SMALL)}},
+    ],
+)
+def test_drawing_ahead_changes_no_episode(reset):
+    ahead, plain = prepared_env(), prepared_env(threads=1)
+    assert_same([ahead.reset(**reset), two_episodes(ahead)], [plain.reset(**reset), two_episodes(plain)])
+
+
+_inherited = {}
+
+
+def play_inherited():
+    return two_episodes(_inherited["env"])
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_copy_or_a_fork_goes_on_identically_while_tables_are_being_prepared():
+    env = _inherited["env"] = gym.make_vec("ASC-v0", 4, threads=2, **SMALL)
+    gate = threading.Event()
+    env.reset(seed=0)
+    env._crew.submit(gate.wait, 60)
+    env._ahead.take([0])
+    env._ahead.begin(0, env._rngs[0])  # stays queued behind the gate
+    copies = [copy.deepcopy(env), pickle.loads(pickle.dumps(env))]
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        forked = pool.apply_async(play_inherited).get(timeout=60)
+    gate.set()
+    expected = two_episodes(prepared_env(threads=1))
+    assert_same([forked, *map(two_episodes, [env, *copies])], [expected] * 4)
+
+
+def test_a_users_utility_is_called_only_when_its_episode_begins():
+    factor = [1.0]
+    env = prepared_env(utility=lambda accuracy: factor[0] * accuracy)
+    factor[0] = 0.0
+    assert not two_episodes(env)[-2][4]["total_utility"].any()
+
+
+def test_no_thread_outlives_close_or_the_environment():
+    before = set(threading.enumerate())
+    closed = prepared_env()
+    assert set(threading.enumerate()) - before
+    closed.reset()
+    closed.close()
+    asc_gym.utility_table(asc_gym.generate_scenario(0, **SMALL), threads=3)
+    assert not set(threading.enumerate()) - before
+    prepared_env()
+    gc.collect()
+    wait_until(lambda: not set(threading.enumerate()) - before, 10)
