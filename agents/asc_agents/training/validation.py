@@ -38,5 +38,6 @@ class Validation:
             scoring = Scoring(network, len(seeds), env.n_stations, settings.device)
             for _ in range(env.n_devices):
                 observations, _, _, _, info = env.step(scoring(observations, env.action_masks()).argmax(axis=1))
+            env.close()
             totals.append(info["total_utility"])
         return np.concatenate(totals)
