@@ -4,14 +4,14 @@
 """
 
 from asc_gym.oracles.allocation import method_number
-from asc_gym.oracles.compiled import kernel
+from asc_gym.oracles.compiled import inlined, kernel, lean
 from asc_gym.oracles.optimum import DEFAULT_TIME_LIMIT_S, TIME_LIMITS, Optimum, optimum_for
 from asc_gym.oracles.prices import solve_prices
 from asc_gym.oracles.relaxation import Relaxation, removal_losses
 from asc_gym.oracles.scheduling import Scheduler
 from asc_gym.oracles.solution import solution_for
 from asc_gym.oracles.threads import thread_count
-from asc_gym.oracles.vector_math import exp
+from asc_gym.oracles.vector_math import exp_single, log1p
 
 __all__ = [
     "DEFAULT_TIME_LIMIT_S",
@@ -19,8 +19,11 @@ __all__ = [
     "Optimum",
     "Relaxation",
     "Scheduler",
-    "exp",
+    "exp_single",
+    "inlined",
     "kernel",
+    "lean",
+    "log1p",
     "method_number",
     "optimum_for",
     "removal_losses",

@@ -26,7 +26,7 @@ def _cache_folder() -> str | None:
     """
     package = Path(__file__).parent.parent
     sources = (path.read_bytes() for path in sorted(package.glob("*/*.py")))
-    digest = hashlib.sha256(b"".join(text for text in sources if re.search(rb"@(kernel|direct|inlined)", text)))
+    digest = hashlib.sha256(b"".join(text for text in sources if re.search(rb"@(kernel|lean|direct|inlined)", text)))
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "asc-gym"
     for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), str(package / "__pycache__"), str(user_cache))):
         folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
@@ -53,12 +53,17 @@ def kernel(function: _Function, **options: Any) -> _Function:
         config.CACHE_DIR = previous
 
 
+def lean(function: _Function) -> _Function:
+    """A kernel that does not allocate, and so counts no references."""
+    return kernel(function, _nrt=False)
+
+
 def direct(function: _Function) -> _Function:
-    """A kernel that only Python calls, always with the same types, and that does not allocate.
+    """A lean kernel that only Python calls, always with the same types.
 
     It skips Numba's lookup of the types, which takes as long as a whole step. Other types would corrupt memory.
     """
-    dispatcher: Any = kernel(function, _nrt=False)
+    dispatcher: Any = lean(function)
     machine_code = None
 
     @functools.wraps(function)

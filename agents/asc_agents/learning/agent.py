@@ -5,12 +5,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import safetensors.torch
 import torch
 from torch import nn
 
 from asc_agents.fingerprint import digest
 from asc_agents.learning.files import DESCRIPTION_FILE
+from asc_agents.learning.independent_moves import FROM_LINKS, independent_moves
 from asc_agents.learning.networks import NETWORKS, Scoring
 from asc_agents.policy import Policy
 from asc_agents.tasks import task_of
@@ -57,15 +59,31 @@ class Agent(Policy):
         if own not in (None, offered):
             raise AscError(f"the agent's MLP chooses among {own} actions, not {offered}")
         self._scoring = Scoring(self.network, 1, self.env.n_stations)
+        large = "candidates" in self.description["sizes"] and offered >= FROM_LINKS
+        self._moves: list[tuple[int, int]] | None = [] if large and not self.sample else None
 
     def act(self, observation: Observation) -> int:
+        if self._moves is not None:
+            return self._next_move(self._moves, observation)
+        scores = self._scores(observation)
+        return int((scores + self.rng.gumbel(size=len(scores)) if self.sample else scores).argmax())
+
+    def _next_move(self, moves: list[tuple[int, int]], observation: Observation) -> int:
+        """`moves` begins with the last action. If the caller took another, the rest no longer holds."""
+        association = self.env.association
+        if len(moves) > 1 and association[moves[0][0]] == moves[0][1] and association[moves[1][0]] < 0:
+            del moves[0]
+        else:
+            moves[:] = independent_moves(self._scores(observation).reshape(len(association), -1))
+        return self.env.action_for(*moves[0])
+
+    def _scores(self, observation: Observation) -> np.ndarray:
         masks = self.env.action_masks()[None]
         if isinstance(observation, Mapping):
             batch: Any = {"action_mask": masks} | {key: array[None] for key, array in observation.items()}
         else:
             batch = observation[None]
-        scores = self._scoring(batch, masks)[0]
-        return int((scores + self.rng.gumbel(size=len(scores)) if self.sample else scores).argmax())
+        return self._scoring(batch, masks)[0]
 
 
 def describe(env_id: str, network: str, sizes: Mapping[str, int], **more: Any) -> dict[str, Any]:

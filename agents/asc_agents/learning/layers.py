@@ -1,7 +1,7 @@
 """The pieces that the networks share."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -11,7 +11,7 @@ from asc_gym.tasks import features, offline
 EXCLUDED = -1e4
 LINK_COLUMNS = len(features.LINK_FEATURES)
 LINK_INPUTS = LINK_COLUMNS + 1
-_BELOW_ONE = 1 - 1e-6
+BELOW_ONE = 1 - 1e-6
 
 
 def link_inputs(links: Tensor) -> Tensor:
@@ -28,10 +28,10 @@ def station_inputs(stations: Tensor) -> Tensor:
 
 def in_range(shares: Tensor) -> Tensor:
     """Noise or a wrapper can push a feature to where roots and `unsquash` are not finite."""
-    return shares.clamp(0, _BELOW_ONE)
+    return shares.clamp(0, BELOW_ONE)
 
 
-def unsquash(squashed: Tensor, half: float) -> Tensor:
+def unsquash(squashed: Any, half: float) -> Any:
     """Undoes the observation's x / (x + half)."""
     return half * squashed / (1 - squashed)
 

@@ -3,18 +3,22 @@
 import torch
 from torch import Tensor, nn
 
-from asc_agents.learning import compiled_auction
-from asc_agents.learning.compiled_auction import DAMPING, MAX_LOG_PRICE, MAX_MOVE, OUTCOMES
+from asc_agents.learning.compiled.auction import (
+    CORRECTION_FACTOR,
+    COST_COLUMNS,
+    DAMPING,
+    MAX_LOG_PRICE,
+    MAX_MOVE,
+    OPENING_FACTOR,
+    OPENING_LOG_PRICE,
+    OUTCOMES,
+    TYPICAL_LOG_PRICE,
+)
 from asc_agents.learning.layers import LINK_COLUMNS, station_inputs, unsquash, zeroed
 from asc_gym.scenario import MAX_BLOCKS
 from asc_gym.tasks import features
 
-_COUNTS = len(features.SAMPLED_BLOCKS)
-_BASE_SHARPNESS = (50.0, 30.0)  # inverse temperatures of bids and of offers
-_OPENING_LOG_PRICE = -2.9  # about 5% of the best utility per RB
-_TYPICAL_LOG_PRICE = -3
-# Small factors on the layers that start at zero keep early updates from upsetting the prices.
-_OPENING_FACTOR, _CORRECTION_FACTOR = 0.3, 0.05
+BASE_SHARPNESS = (50.0, 30.0)  # inverse temperatures of bids and of offers
 
 
 class Market(nn.Module):
@@ -31,7 +35,7 @@ class Market(nn.Module):
         self.counts: Tensor
         self.base_sharpness: Tensor
         self.register_buffer("counts", counts, persistent=False)
-        self.register_buffer("base_sharpness", torch.tensor(_BASE_SHARPNESS), persistent=False)
+        self.register_buffer("base_sharpness", torch.tensor(BASE_SHARPNESS), persistent=False)
         self.station_in = nn.Linear(inputs, width)
         self.opening = zeroed(nn.Linear(width, 1 + rounds))
         self.log_sharpness = nn.Parameter(torch.linspace(0.3, 1, rounds)[:, None].repeat(1, 2))
@@ -48,33 +52,27 @@ class Market(nn.Module):
         utilities = nn.functional.pad(links[:, features.FIRST_UTILITY : LINK_COLUMNS].T, (0, 0, 1, 0))
         utilities = (utilities + absent.view(-1)).contiguous()
         offers = torch.cat([torch.minimum(self.counts, capacity), capacity[None]])
-        last = stations[:, features.FIRST_LAST : features.FIRST_LAST + _COUNTS]
-        costs = offers * torch.cat([last[:, :1], last, stations[:, features.VALUE, None]], dim=1).T
+        costs = offers * stations[:, list(COST_COLUMNS)].T
 
         state = self.station_in(station_inputs(stations)).relu_()
-        opening = _OPENING_FACTOR * self.opening(state).T
+        opening = OPENING_FACTOR * self.opening(state).T
         log_price, steps = (
-            (opening[0] + _OPENING_LOG_PRICE).clamp(max=MAX_LOG_PRICE),
+            (opening[0] + OPENING_LOG_PRICE).clamp(max=MAX_LOG_PRICE),
             MAX_MOVE * (1 + opening[1:].tanh()),
         )
         sharpness = (2 * self.log_sharpness).exp() * self.base_sharpness
         terms = (utilities.view(len(utilities), *absent.shape), self.counts[:, 0], owners.view_as(absent))
-        arrays = (*terms, offers, costs, log_price, steps, sharpness)
-        if torch.is_inference_mode_enabled() and stations.is_cpu:
-            outcome = compiled_auction.auction(*(array.contiguous().numpy() for array in arrays))
-            log_price, move, demand, supply, slope = torch.from_numpy(outcome)
-        else:
-            log_price, move, demand, supply, slope = self.auction(*arrays)
+        log_price, move, demand, supply, slope = self.auction(*terms, offers, costs, log_price, steps, sharpness)
 
         heard = [
             3 * move,
             torch.log1p(demand / capacity),
             supply / capacity,
-            log_price - _TYPICAL_LOG_PRICE,
+            log_price - TYPICAL_LOG_PRICE,
             torch.log(slope / capacity),
         ]
         state = self.station_out(torch.cat([state, torch.stack(heard, dim=1)], dim=1)).relu_()
-        price = (log_price + _CORRECTION_FACTOR * self.correction(state)[:, 0]).exp()
+        price = (log_price + CORRECTION_FACTOR * self.correction(state)[:, 0]).exp()
         surplus = torch.addcmul(utilities[1:], self.counts[1:], price.index_select(0, owners), value=-1)
         return state, surplus.amax(dim=0).view_as(absent)
 

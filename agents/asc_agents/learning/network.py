@@ -9,6 +9,8 @@ from asc_agents.learning.layers import LINK_INPUTS, WaitingLinks, link_inputs, z
 from asc_agents.learning.market import Market
 from asc_gym.tasks import features, offline
 
+LEAD_WEIGHT = 50
+
 
 class LinkScorer(nn.Module):
     """Scores each waiting device's `candidates` best links by exact gain, so the cost grows with N, not N x M.
@@ -39,6 +41,6 @@ class LinkScorer(nn.Module):
         inputs = torch.cat([link_inputs(links), torch.stack(market_view, dim=-1).flatten(0, 1)], dim=1)
         hidden = self.from_station(state).index_select(0, owners) + self.link(inputs)
         preference, urgency = self.heads(hidden.relu_()).T.unflatten(1, surplus.shape)
-        scores = waiting.scores(50 * (2 * self.log_sharpness).exp() * lead + 2 * preference, urgency)
+        scores = waiting.scores(LEAD_WEIGHT * (2 * self.log_sharpness).exp() * lead + 2 * preference, urgency)
         # The value does not steer the layers that the scores depend on.
         return scores, waiting.total(self.value(state.detach())) if with_value else None

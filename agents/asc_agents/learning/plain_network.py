@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from asc_agents.learning.layers import LINK_INPUTS, WaitingLinks, link_inputs, station_inputs, unsquash
 from asc_gym.tasks import features, offline
 
-_TYPICAL_BLOCKS_PER_DEVICE = 4
+TYPICAL_BLOCKS_PER_DEVICE = 4
 
 
 class PlainScorer(nn.Module):
@@ -36,7 +36,7 @@ class PlainScorer(nn.Module):
         hidden = (self.link(link_inputs(waiting.links)) + state.index_select(0, waiting.owners)).relu_()
         hidden, state = hidden.unflatten(0, waiting.absent.shape), state.relu()
         for layer in self.rounds:
-            hidden, state = layer(hidden, state, waiting, capacity / _TYPICAL_BLOCKS_PER_DEVICE)
+            hidden, state = layer(hidden, state, waiting, capacity / TYPICAL_BLOCKS_PER_DEVICE)
         preference, urgency = self.heads(hidden).unbind(dim=2)
         scores = waiting.scores(4 * preference, urgency)
         return scores, waiting.total(self.value(state.detach())) if with_value else None

@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 
 import asc_gym
 from asc_agents import make_policy, run_episode
-from asc_agents.learning import compiled_auction
-from asc_agents.learning.market import Market
-from asc_agents.learning.networks import NETWORKS, Scoring
+from asc_agents.learning import agent
+from asc_agents.learning.independent_moves import independent_moves
+from asc_agents.learning.networks import NETWORKS, Scoring, as_tensors
+from asc_agents.playing import begin_episode
 from helpers import SMALL, play_randomly, scenarios, seeds
 
 each_agent = pytest.mark.parametrize(
@@ -52,31 +53,21 @@ def test_relabelling_permutes_the_scores(env_id, name, seed):
     )
 
 
-@given(scenarios(max_devices=20, max_stations=10), seeds)
-def test_the_compiled_auction_equals_the_trained_one(scenario, seed):
-    network = make_policy("ppo").choose("ASC-v0", scenario.utility).network
-    steps = play_randomly(gym.make("ASC-v0", scenario=scenario), seed)
-    batch = {key: torch.as_tensor(np.stack([step[0][key] for step in steps])) for key in steps[0][0]}
-    with torch.inference_mode():
-        compiled = network(batch)[0]
-    torch.testing.assert_close(compiled, network(batch)[0].detach(), rtol=0.01, atol=0.02)
-
-
-@given(seeds)
-def test_both_forms_of_the_auction_give_the_same_outcome(seed):
-    rng, counts = np.random.default_rng(seed), np.arange(5.0)
-    offers = counts[:, None] * rng.integers(1, 6, 3)
-    floats = [
-        np.sort(rng.random((5, 2, 9)), axis=0),
-        counts,
-        offers,
-        0.05 * offers * np.sort(rng.random((5, 3)), axis=0),
-    ]
-    floats += [rng.uniform(-4, 0, 3), rng.random((4, 3)), rng.uniform(5, 50, (4, 2))]
-    arrays = [array.astype(np.float32) for array in floats]
-    arrays.insert(2, rng.integers(3, size=(2, 9)))
-    expected = torch.stack(Market.auction(*map(torch.from_numpy, arrays))).numpy()
-    np.testing.assert_allclose(compiled_auction.auction(*arrays), expected, rtol=2e-3, atol=2e-3)
+@pytest.mark.parametrize(("name", "kind"), [("ppo", "links"), ("ppo-plain", "plain")])
+@given(scenarios(max_devices=40, max_stations=14), seeds, st.booleans())
+def test_a_compiled_network_equals_the_trained_one(name, kind, scenario, seed, shipped):
+    torch.manual_seed(seed)
+    other = NETWORKS[kind](width=7, rounds=3, candidates=3)
+    for weights in other.parameters():
+        weights.data += 0.1 * torch.randn_like(weights)
+    network = make_policy(name).choose("ASC-v0", scenario.utility).network if shipped else other
+    scoring = Scoring(network, 1, scenario.n_stations)
+    assert scoring._twin
+    for observation, *_ in play_randomly(gym.make("ASC-v0", scenario=scenario), seed):
+        links = asc_gym.split_observation(observation)["links"]
+        links["gain"] += 0.05 * torch.rand(scenario.shape).numpy()  # torch breaks ties in no stated order
+        expected = network(as_tensors(batch_of(observation), "cpu"))[0].detach().numpy()
+        np.testing.assert_allclose(scoring(batch_of(observation), True), expected, rtol=2e-3, atol=5e-3)
 
 
 @each_agent
@@ -100,13 +91,10 @@ def test_tiny_noise_changes_little(env_id, name):
 @given(seeds, st.lists(st.sampled_from([-3e38, -1.0, 0.0, 1e-30, 0.3, 1.0, 7.0, 3e38]), min_size=1, max_size=4))
 def test_any_finite_input_gives_finite_scores(env_id, kind, seed, values):
     torch.manual_seed(seed)
-    rng, space, scoring = (
-        np.random.default_rng(seed),
-        gym.make(env_id, **SMALL).observation_space,
-        Scoring(NETWORKS[kind](), 2, 3),
-    )
+    rng, space, rows = np.random.default_rng(seed), gym.make(env_id, **SMALL).observation_space, 1 + seed % 2
+    scoring = Scoring(NETWORKS[kind](), rows, 3)
     for _ in range(2):
-        batch = {key: rng.choice(values, (2, *part.shape)).astype(np.float32) for key, part in space.items()}
+        batch = {key: rng.choice(values, (rows, *part.shape)).astype(np.float32) for key, part in space.items()}
         assert np.isfinite(scoring(batch, True)).all()
 
 
@@ -117,3 +105,29 @@ def test_a_score_that_is_not_finite_raises(env_id, name):
 
     with pytest.raises(asc_gym.AscError, match="not finite"):
         run_episode(gym.wrappers.TransformObservation(gym.make(env_id, **SMALL), broken, None), make_policy(name), 0)
+
+
+def test_moves_from_one_scoring_go_to_different_stations():
+    scores = np.full((5, 16), -np.inf)
+    scores[[0, 1, 1, 2, 3], [7, 7, 2, 3, 4]] = 5, 6, 1, 2, 3
+    assert independent_moves(scores) == [(1, 7), (3, 4), (2, 3)]
+    scores[2:] = -np.inf
+    assert independent_moves(scores) == [(1, 7)]
+
+
+def test_a_large_scenario_takes_fewer_scorings_for_as_good_a_plan(monkeypatch):
+    env, calls = gym.make("ASC-v0", n_devices=400, n_stations=50, side_m=2200, invalid_action="raise"), []
+    monkeypatch.setattr(agent, "independent_moves", lambda scores: calls.append(1) or independent_moves(scores))
+    quick = run_episode(env, make_policy("ppo"), 0).total_utility
+    assert 0 < len(calls) < 100
+
+    policy = make_policy("ppo")
+    observation = begin_episode(env, policy, 0)
+    assert policy.act(observation) == policy.act(observation)
+    for _ in range(400):  # a caller that takes its own actions gets valid ones all the same
+        action = policy.act(observation)
+        assert observation["action_mask"][action]
+        observation = env.step(action if env.np_random.random() < 0.5 else observation["action_mask"].argmax())[0]
+
+    monkeypatch.setattr(agent, "FROM_LINKS", np.inf)
+    assert quick == pytest.approx(run_episode(env, make_policy("ppo"), 0).total_utility, rel=5e-4)
