@@ -5,8 +5,9 @@ Usage: python benchmarks/run.py [SECTION ...], on an otherwise idle machine. Sec
 
 import csv
 import dataclasses
+import functools
 import importlib.util
-import statistics
+import os
 import subprocess
 import sys
 import tempfile
@@ -21,6 +22,7 @@ import timing
 from asc_agents import make_policy, train
 from asc_agents.parallel import torch_threads
 from asc_agents.playing import begin_episode
+from asc_gym.oracles import solve_prices
 from scipy_method import best_accuracy
 from timing import FIRST_SEED, at_default_density, interleaved, timed
 
@@ -80,7 +82,7 @@ def steps():
         f"{single:,.0f} steps/s",
         f"CartPole-v1 {rate['cartpole']:,.0f}",
         single / rate["cartpole"],
-        1 / 15,
+        0.25,
     )
     if "mobile" in rate:
         report("", "", f"mobile-env large {rate['mobile']:,.0f} (other work)", single / rate["mobile"])
@@ -90,7 +92,7 @@ def steps():
         report(env_id, f"{rate[env_id]:,.0f} steps/s", "ASC-v0", rate[env_id] / single, 1)
     report("priced reward", f"{rate['priced']:,.0f} steps/s", "marginal reward", rate["priced"] / single, 0.7)
     report(
-        "64 environments, all cores", f"{rate['vector']:,.0f} steps/s", "one environment", rate["vector"] / single, 2
+        "64 environments, all cores", f"{rate['vector']:,.0f} steps/s", "one environment", rate["vector"] / single, 1.8
     )
     report(
         "  what the cores give at best",
@@ -101,22 +103,39 @@ def steps():
 
 
 def policies():
-    seconds = interleaved({"cartpole": cartpole(), **{name: timing.episodes(name) for name in ("kurtosis", "ppo")}}, 7)
-    for name, target in (("kurtosis", 5000), ("ppo", 10_000)):
-        ratio = seconds[name] / seconds["cartpole"]
-        report(f"{name} episode", f"{seconds[name] * 1e3:.1f} ms", "a CartPole-v1 step", ratio, at_most=target)
-    for utility in ("concave", "general"):
-        scenarios = [asc_gym.generate_scenario(FIRST_SEED + index, utility=utility) for index in range(31)]
-        times = [timed(lambda scenario=scenario: asc_gym.solve_optimal(scenario)) for scenario in scenarios][1:]
+    workloads = {name: timing.episodes(name, 20) for name in ("strongest", "kurtosis", "ppo", "ppo-plain")}
+    rounds = timing.turns(workloads | {"cartpole": cartpole(), "solver": timing.solutions(20)}, 7)
+    solver = rounds["solver"].mean()
+    for name in workloads:
+        seconds = np.median(rounds[name])
+        baseline = f"the solver's mean {solver * 1e3:.1f} ms"
         report(
-            f"proved optimum, {utility}",
-            "median of 30",
-            f"slowest {max(times):.2f} s",
-            statistics.median(times),
-            None,
-            0.5,
-            "s",
+            f"{name} episode",
+            f"{seconds * 1e3:.1f} ms",
+            baseline,
+            seconds / solver,
+            at_most=0.3 if "ppo" in name else None,
         )
+        report("", "", "a CartPole-v1 step", seconds / np.median(rounds["cartpole"]))
+
+
+def prices():
+    if not importlib.util.find_spec("highspy"):
+        return report("RB prices", "", "highspy is not installed")
+    highs_prices = importlib.import_module("highs_prices")
+    highs = functools.partial(highs_prices.highs_bound, highs_prices.make_solver())
+    sizes = {"default": ({}, 20), "M = 60": ({"n_stations": 60}, 5), "large": (at_default_density(1000, 100), 2)}
+    for name, (options, count) in sizes.items():
+        scenarios = [asc_gym.generate_scenario(FIRST_SEED + index, **options) for index in range(count)]
+        problems = [(asc_gym.utility_table(scenario), scenario.stations.resource_blocks) for scenario in scenarios]
+        np.testing.assert_allclose([highs(*p) for p in problems], [solve_prices(*p).bound for p in problems], rtol=1e-6)
+        workloads = {
+            solve: lambda solve=solve, problems=problems: timed(lambda: [solve(*problem) for problem in problems])
+            for solve in (solve_prices, highs)
+        }
+        ours, theirs = (seconds / count for seconds in interleaved(workloads, 7).values())
+        baseline, target = f"warm-started highspy {theirs * 1e3:.1f} ms", None if options else 2
+        report(f"RB prices, {name}", f"{ours * 1e3:.2f} ms", baseline, theirs / ours, target)
 
 
 def online():
@@ -177,19 +196,43 @@ def scale():
             None,
             limit,
         )
-        for policy in ("price", "kurtosis", "ppo"):
-            episode = interleaved({policy: timing.episodes(policy, 1, **at_default_density(*size))}, 1)[policy]
-            report(f"  {policy} episode", "", "", episode, None, 30 if limit and policy != "ppo" else None, "s")
+        names = ("price", "kurtosis", "ppo", "ppo-plain")
+        episodes = interleaved({name: timing.episodes(name, 1, **at_default_density(*size)) for name in names}, 5)
+        for policy, episode in episodes.items():
+            target = 1.5 if limit and "ppo" in policy else None
+            report(f"  {policy} episode", f"{episode:.3f} s", "price", episode / episodes["price"], None, target)
 
 
 def processes():
     first_step = "import gymnasium as gym; env = gym.make('asc_gym:ASC-v0'); env.reset(); env.step(0)"
-    workloads = {
-        name: lambda code=code: timed(lambda: subprocess.run([sys.executable, "-c", code], check=True))
-        for name, code in (("ours", first_step), ("cartpole", first_step.replace("asc_gym:ASC-v0", "CartPole-v1")))
-    }
-    seconds = interleaved(workloads, 3)
-    report("new process to first step", "", f"CartPole-v1 {seconds['cartpole']:.2f} s", seconds["ours"], None, 3, "s")
+
+    def process(code, **variables):
+        command, environment = [sys.executable, "-c", code], os.environ | variables
+        return timed(lambda: subprocess.run(command, env=environment, check=True, capture_output=True))
+
+    def with_empty_cache():
+        with tempfile.TemporaryDirectory() as folder:
+            return process(first_step, NUMBA_CACHE_DIR=folder)
+
+    workloads = {"first": with_empty_cache, "later": lambda: process(first_step)}
+    seconds = interleaved(
+        workloads | {"cartpole": lambda: process(first_step.replace("asc_gym:ASC-v0", "CartPole-v1"))}, 5
+    )
+    later = f"{seconds['later']:.2f} s"
+    report(
+        "new process to first step",
+        later,
+        f"CartPole-v1 {seconds['cartpole']:.2f} s",
+        seconds["later"] / seconds["cartpole"],
+    )
+    report(
+        "  the first after installing",
+        f"{seconds['first']:.2f} s",
+        f"a later one {later}",
+        seconds["first"] / seconds["later"],
+        None,
+        5,
+    )
     flags = f"--n-devices 1000 --n-stations 100 --side-m 3162 --episodes 1 --seed {2**63} --policies price kurtosis ppo"
     code = f"from asc_agents.cli.evaluate import main; main({flags.split()}); print(open('/proc/self/status').read())"
     if sys.platform == "linux":
@@ -200,7 +243,9 @@ def processes():
         )
 
 
-SECTIONS = {section.__name__: section for section in (table, steps, policies, online, training, scale, processes)}
+SECTIONS = {
+    section.__name__: section for section in (table, steps, policies, prices, online, training, scale, processes)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):

@@ -2,25 +2,29 @@
 
 import contextlib
 import itertools
-import statistics
 import time
 
 import gymnasium as gym
 import numba
 import numpy as np
 
+import asc_gym
 from asc_agents import make_policy, run_episode
 from asc_gym.oracles.threads import run_in_slices, thread_count
 
 FIRST_SEED = 2**80  # outside the test, validation and training seeds
 
 
-def interleaved(workloads, rounds):
-    """The median of each workload over `rounds` turns. Taking turns exposes all of them to the same machine noise."""
+def turns(workloads, rounds):
+    """Each workload's results over `rounds` turns. Taking turns exposes all of them to the same machine noise."""
     for work in workloads.values():
         work()
-    turns = [{name: work() for name, work in workloads.items()} for _ in range(rounds)]
-    return {name: statistics.median(turn[name] for turn in turns) for name in workloads}
+    results = [{name: work() for name, work in workloads.items()} for _ in range(rounds)]
+    return {name: np.array([result[name] for result in results]) for name in workloads}
+
+
+def interleaved(workloads, rounds):
+    return {name: np.median(results) for name, results in turns(workloads, rounds).items()}
 
 
 def timed(function, count=1):
@@ -110,6 +114,12 @@ def plain_arithmetic():
 def episodes(policy_name, count=5, **options):
     env, policy, seeds = gym.make("ASC-v0", **options), make_policy(policy_name), itertools.count(FIRST_SEED)
     return lambda: timed(lambda: run_episode(env, policy, next(seeds)), count)
+
+
+def solutions(count, **options):
+    """`solve_optimal` on the scenarios that `episodes` plays, drawing included."""
+    seeds = itertools.count(FIRST_SEED)
+    return lambda: timed(lambda: asc_gym.solve_optimal(asc_gym.generate_scenario(next(seeds), **options)), count)
 
 
 def at_default_density(n_devices, n_stations):
