@@ -29,9 +29,10 @@ _IMBALANCE_TOLERANCE = 5e-5
 _SHARE_TOLERANCE = 1e-11
 _MIN_SHARE, _MAX_SHARE = 1e-30, 1 - 1e-15
 _NEWTON_PROBES = 12
+_IDLE = -1
 
 _CURVE = ("eta1", "eta2", "log_max_cycles", "depth", "beta2", "per_max_bits")
-_SEARCH = ("blocks", "share", "low", "high", "kink", "best", "best_share", "root", "root_change", "probes")
+_SEARCH = ("capacity", "blocks", "share", "low", "high", "kink", "best", "best_share", "root", "root_change", "probes")
 _PROBE = (*Point._fields, "unsent", "loss", "accuracy", "step", "converged", "probed_blocks")
 # One record of fixed-length arrays: with constant offsets LLVM can prove that they do not overlap.
 _LANES = np.dtype([(name, np.float64, (LANES,)) for name in (*Link._fields, *_CURVE, *_SEARCH, *_PROBE)])
@@ -164,8 +165,10 @@ def fill_adaptive(
 
     `budgets` are the delay and an RB's bandwidth.
     """
-    scratch = np.zeros(1, _LANES), np.full((LANES, 2), -1)
-    _search(hardware, curves, sinr_per_watt, *budgets, devices, capacities, accuracy, shares, *scratch)
+    lanes, rows = np.zeros(1, _LANES), np.full(LANES, _IDLE)
+    lanes["capacity"] = -1
+    outputs = accuracy.shape[2], accuracy.reshape(-1), shares.reshape(-1)
+    _search(hardware, curves, sinr_per_watt, *budgets, devices, capacities, *outputs, lanes, rows)
 
 
 @direct
@@ -177,36 +180,38 @@ def _search(
     bandwidth_hz: float,
     devices: np.ndarray,
     capacities: np.ndarray,
+    width: int,
     accuracy: np.ndarray,
     shares: np.ndarray,
     storage: np.ndarray,
-    jobs: np.ndarray,
+    rows: np.ndarray,
 ) -> None:
-    lanes = storage[0]
-    n_stations = sinr_per_watt.shape[1]
+    """`rows[i]` is where the row of lane i's link starts in the flat outputs."""
+    lanes, n_stations = storage[0], sinr_per_watt.shape[1]
     next_link, n_links, busy = 0, len(devices) * n_stations, 0
     while next_link < n_links or busy:
         _probe(lanes)
         _advance(lanes)
+        # Writing after every probe is cheaper than a branch that cannot be predicted.
         for i in range(LANES):
-            device, station = jobs[i, 0], jobs[i, 1]
-            if device >= 0:
-                # Writing after every probe is cheaper than a branch that cannot be predicted.
-                accuracy[device, station, int(lanes.probed_blocks[i])] = lanes.best[i]
-                if len(shares):
-                    shares[device, station, int(lanes.probed_blocks[i])] = lanes.best_share[i]
-                if lanes.blocks[i] <= capacities[station]:
-                    continue
-                jobs[i, 0] = -1
-                busy -= 1
-            while jobs[i, 0] < 0 and next_link < n_links:
+            if rows[i] != _IDLE:
+                accuracy[np.uint64(rows[i] + int(lanes.probed_blocks[i]))] = lanes.best[i]
+        for i in range(LANES if len(shares) else 0):
+            if rows[i] != _IDLE:
+                shares[rows[i] + int(lanes.probed_blocks[i])] = lanes.best_share[i]
+        for i in range(LANES):
+            if lanes.blocks[i] <= lanes.capacity[i]:
+                continue
+            busy -= rows[i] != _IDLE
+            rows[i], lanes.capacity[i] = _IDLE, np.inf
+            while rows[i] == _IDLE and next_link < n_links:
                 device, station = devices[next_link // n_stations], next_link % n_stations
                 next_link += 1
                 link = make_link(hardware[device], sinr_per_watt[device, station], delay_s, bandwidth_hz)
                 too_few_blocks = 1 / bits_without_computing(link)
                 if too_few_blocks < capacities[station]:
                     _load(lanes, i, link, curves[device], int(too_few_blocks) + 1)
-                    jobs[i, 0], jobs[i, 1] = device, station
+                    rows[i], lanes.capacity[i] = (device * n_stations + station) * width, capacities[station]
                     busy += 1
 
 
