@@ -47,14 +47,15 @@ class Scoring:
 
     def __call__(self, observations: Observation, masks: np.ndarray) -> np.ndarray:
         """A score for each action, and minus infinity for the masked ones."""
-        self.inputs = self._history.extended(observations) if self._history else observations
+        if self._history:
+            self.inputs = observations = self._history.extended(observations)
         if self._twin:
-            n_devices = self.inputs["devices"].shape[-1] // len(offline.DEVICE_FEATURES)
+            n_devices = observations["devices"].shape[-1] // len(offline.DEVICE_FEATURES)
             self._compiled = self._compiled or self._twin(self._network, n_devices, self._n_stations)
-            scores = self._compiled({key: _single(self.inputs[key]) for key in ("devices", "stations", "links")})[None]
+            scores = self._compiled({key: _single(observations[key]) for key in ("devices", "stations", "links")})[None]
         else:
             with torch.inference_mode():
-                scores = self._network(as_tensors(self.inputs, self._device), with_value=False)[0].cpu().numpy()
+                scores = self._network(as_tensors(observations, self._device), with_value=False)[0].cpu().numpy()
         if not np.isfinite(scores).all():
             raise AscError(NOT_FINITE)
         return np.where(masks, scores, -np.inf)
