@@ -70,36 +70,29 @@ def table():
 
 
 def steps():
-    workloads = {"cartpole": cartpole(), "vector": timing.vector_steps(), **timing.plain_arithmetic()}
-    workloads |= {reward: timing.single_steps(reward=reward) for reward in ("marginal", "priced")}
-    workloads |= {env_id: timing.compact_steps(env_id) for env_id in COMPACT_IDS}
+    """Each ratio is the median over the rounds. The host's speed drifts, so compared workloads are neighbours."""
+    workloads = {"cartpole": cartpole(), "marginal": timing.single_steps(32), "vector": timing.vector_steps()}
+    workloads |= {"priced": timing.single_steps(32, reward="priced"), **timing.plain_arithmetic()}
+    workloads |= {env_id: timing.compact_steps(env_id, 32) for env_id in COMPACT_IDS}
     if importlib.util.find_spec("mobile_env"):
         workloads["mobile"] = timing.sampled_steps(gym.make("mobile_env:mobile-large-central-v0"), 5)
-    rate = {name: 1 / seconds for name, seconds in interleaved(workloads, 15).items()}
-    single = rate["marginal"]
-    report(
-        "one environment",
-        f"{single:,.0f} steps/s",
-        f"CartPole-v1 {rate['cartpole']:,.0f}",
-        single / rate["cartpole"],
-        0.25,
-    )
-    if "mobile" in rate:
-        report("", "", f"mobile-env large {rate['mobile']:,.0f} (other work)", single / rate["mobile"])
+    rounds = timing.turns(workloads, 21)
+
+    def compare(title, name, baseline_title, baseline, at_least=None):
+        rate, baseline_rate = (1 / np.median(rounds[key]) for key in (name, baseline))
+        ratio = np.median(rounds[baseline] / rounds[name])
+        report(title, f"{rate:,.0f} /s", f"{baseline_title} {baseline_rate:,.0f} /s", ratio, at_least)
+
+    compare("one environment's steps", "marginal", "CartPole-v1", "cartpole", 0.25)
+    if "mobile" in rounds:
+        compare("", "marginal", "mobile-env large", "mobile")
     else:
         report("", "", "mobile-env is not installed")
     for env_id in COMPACT_IDS:
-        report(env_id, f"{rate[env_id]:,.0f} steps/s", "ASC-v0", rate[env_id] / single, 1)
-    report("priced reward", f"{rate['priced']:,.0f} steps/s", "marginal reward", rate["priced"] / single, 0.7)
-    report(
-        "64 environments, all cores", f"{rate['vector']:,.0f} steps/s", "one environment", rate["vector"] / single, 1.8
-    )
-    report(
-        "  what the cores give at best",
-        "plain arithmetic",
-        "the same on one core",
-        rate["all cores"] / rate["one core"],
-    )
+        compare(env_id, env_id, "ASC-v0", "marginal", 1)
+    compare("priced reward", "priced", "marginal reward", "marginal", 0.7)
+    compare("64 environments, all cores", "vector", "one environment", "marginal", 1.8)
+    compare("  plain arithmetic, all cores", "all cores", "one core", "one core")
 
 
 def policies():
