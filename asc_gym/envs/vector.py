@@ -16,6 +16,7 @@ from asc_gym.envs.reset_options import known_options
 from asc_gym.envs.signpost import Signpost
 from asc_gym.envs.single import AscEnv, AscOnlineEnv, Observation
 from asc_gym.errors import AscError, brief, require_known
+from asc_gym.oracles.compiled import copy_into, lean
 from asc_gym.oracles.threads import Crew, thread_count
 from asc_gym.scenario.generator import Source, checked_source
 from asc_gym.scenario.quantities import Domain, checked_number
@@ -153,12 +154,14 @@ class AscVectorEnv(gym.vector.VectorEnv):
         episodes = self._episodes
         live = episodes.observed
         observation = {key: np.empty_like(array) for key, array in live.items()}
+        sources, targets = (
+            tuple([array.view(np.uint8) for array in arrays.values()]) for arrays in (live, observation)
+        )
 
         def work(start: int, stop: int) -> None:
             if actions is not None:
                 episodes.rules.step(episodes.state, actions, start, stop)
-            for key, array in live.items():
-                observation[key][start:stop] = array[start:stop]
+            _copy_rows(sources, targets, start, stop)
 
         self._crew.run_in_slices(work, self.num_envs, 1 if self._ahead.busy else self._step_threads)
         if self.render_mode == "human":
@@ -183,6 +186,14 @@ class AscVectorEnv(gym.vector.VectorEnv):
             "final_info": self._info(ended),
             "_final_info": ended.copy(),
         }
+
+
+@lean
+def _copy_rows(sources: tuple[np.ndarray, ...], targets: tuple[np.ndarray, ...], start: int, stop: int) -> None:
+    """In one call, because each return from one may have to wait for the GIL."""
+    for part in range(len(sources)):
+        for slot in range(start, stop):
+            copy_into(sources[part][slot], targets[part][slot])
 
 
 class AscOnlineVectorEnv(AscVectorEnv):

@@ -103,3 +103,14 @@ def _emit_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -
 
 prefetch: Any = intrinsic(lambda _, array: (numba.void(array), _emit_prefetch))
 """In a kernel, starts loading an array's first cache line without waiting for it."""
+
+
+def _emit_copy(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    source, target = (
+        context.make_array(kind)(context, builder, value) for kind, value in zip(signature.args, arguments, strict=True)
+    )
+    cgutils.raw_memcpy(builder, target.data, source.data, source.nitems, source.itemsize)
+
+
+copy_into: Any = intrinsic(lambda _, source, target: (numba.void(source, target), _emit_copy))
+"""In a kernel, copies one contiguous array into another of its size with the C library, which beats a loop."""
