@@ -49,7 +49,7 @@ class Options:
     scenarios: tuple[str, ...] | None = None
     """Scenario files to play instead of test seeds."""
     suite: str | None = None
-    """A benchmark suite with shipped optima: small-v1, default-v1 or large-v1."""
+    """A benchmark suite with shipped optima: small-v1, default-v1, sparse-v1, large-v1 or large-v2."""
     sb3: tuple[Path, ...] = ()
     """Stable-Baselines3 zip files to add. Loading such a file can run any code, so name only those that you trust."""
     vec_normalize: tuple[Path, ...] = ()
