@@ -6,7 +6,7 @@
 from asc_gym.scenario.generator import Source, checked_source, modelled_gains
 from asc_gym.scenario.limits import MAX_BLOCKS, MAX_DEVICES, MAX_TABLE_ENTRIES
 from asc_gym.scenario.model import distances_m, service_area
-from asc_gym.scenario.parameters import Parameters
+from asc_gym.scenario.parameters import MobileParameters, Parameters
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.scenario.utility import Utility, to_utility
 
@@ -15,6 +15,7 @@ __all__ = [
     "MAX_DEVICES",
     "MAX_TABLE_ENTRIES",
     "Domain",
+    "MobileParameters",
     "Parameters",
     "Source",
     "Utility",

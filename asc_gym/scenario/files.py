@@ -1,4 +1,4 @@
-"""Scenario files: JSON, format 1."""
+"""Scenario files: JSON. Format 1 is a static scenario, and format 2 adds `movement` to it."""
 
 import json
 from collections.abc import Iterable
@@ -10,36 +10,59 @@ from asc_gym.documents import MAX_JSON_CONTAINERS, MAX_JSON_VALUES, read_documen
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.scenario import limits
 from asc_gym.scenario.applications import Application, FittedApplication, MeasuredApplication
+from asc_gym.scenario.mobile import Dynamics, MobileScenario
 from asc_gym.scenario.model import Devices, Scenario, Stations
 from asc_gym.scenario.records import Columns
 from asc_gym.storage import PathLike, located, write_atomically
 
-FORMAT = 1
+STATIC_FORMAT, MOBILE_FORMAT = 1, 2
+_SLOT_FIELDS = ("x_m", "y_m", "present", "channel_gain")
 _NUMBERS = ("rb_bandwidth_hz", "max_delay_s", "noise_power_w")
 _Table = TypeVar("_Table", bound=Columns)
 
 
-def load_scenario(path: PathLike) -> Scenario:
+def load_scenario(path: PathLike) -> Any:
+    """A Scenario or a MobileScenario, whichever the file holds."""
     with located(path):
-        document = read_document(path, limits.MAX_JSON_FILE_BYTES, "a scenario file", FORMAT)
-        fields = _fields({"side_m": None} | document, ("format", *Scenario.__dataclass_fields__))
+        document = read_document(path, limits.MAX_JSON_FILE_BYTES, "a scenario file", MOBILE_FORMAT)
+        more = ("movement",) if document["format"] == MOBILE_FORMAT else ()
+        fields = _fields({"side_m": None} | document, ("format", *Scenario.__dataclass_fields__, *more))
         del fields["format"]
         fields["stations"] = _table(Stations, "stations", fields["stations"], limits.MAX_STATIONS)
         fields["devices"] = _table(Devices, "devices", fields["devices"], limits.MAX_DEVICES)
         limits.check_size(len(fields["devices"]), len(fields["stations"]), fields["stations"].resource_blocks.max())
         entries = _list("applications", fields["applications"], limits.MAX_APPLICATIONS)
         fields["applications"] = tuple(_application(index, entry) for index, entry in enumerate(entries))
-        return Scenario(**fields)
+        movement = fields.pop("movement", None)
+        return _mobile(Scenario(**fields), movement) if more else Scenario(**fields)
 
 
-def save_scenario(scenario: Scenario, path: PathLike) -> None:
+def _mobile(first: Scenario, movement: Any) -> MobileScenario:
+    with located("movement"):
+        fields = _fields(movement, ("slot_s", "handover_cost", "dynamics", "slots"))
+        with located("dynamics"):
+            fields["dynamics"] = Dynamics(**_fields(fields["dynamics"], Dynamics.__dataclass_fields__))
+        slots = _list("slots", fields.pop("slots"), limits.MAX_SLOTS)
+        for index, slot in enumerate(slots):
+            with located(f"slots[{index}]"):
+                _fields(slot, _SLOT_FIELDS)
+        scenario = MobileScenario(first, **{name: [slot[name] for slot in slots] for name in _SLOT_FIELDS}, **fields)
+        if scenario.first != first:
+            raise AscError("slots[0] must repeat the positions in `devices`, and `channel_gain`")
+        return scenario
+
+
+def save_scenario(scenario: Scenario | MobileScenario, path: PathLike) -> None:
     """Write the scenario so that `load_scenario` returns an equal one. An existing file is replaced."""
+    mobile = scenario if isinstance(scenario, MobileScenario) else None
+    scenario = scenario.first if isinstance(scenario, MobileScenario) else scenario
     if callable(scenario.utility):
         raise AscError(
             "a file cannot hold a Python utility function; save dataclasses.replace(scenario, utility='concave') "
             "and put the function back after loading"
         )
-    document = {"format": FORMAT, "utility": scenario.utility} | {name: getattr(scenario, name) for name in _NUMBERS}
+    document = {"format": MOBILE_FORMAT if mobile else STATIC_FORMAT, "utility": scenario.utility}
+    document |= {name: getattr(scenario, name) for name in _NUMBERS}
     if scenario.side_m is not None:
         document["side_m"] = scenario.side_m
     lists = {
@@ -53,11 +76,22 @@ def save_scenario(scenario: Scenario, path: PathLike) -> None:
     }
     lines = [f' "{name}": {json.dumps(value)}' for name, value in document.items()]
     lines += [f' "{name}": [\n  ' + ",\n  ".join(map(json.dumps, rows)) + "\n ]" for name, rows in lists.items()]
+    if mobile:
+        lines.append(_movement(mobile, path))
     text = "{\n" + ",\n".join(lines) + "\n}\n"
     too_many = text.count(",") > MAX_JSON_VALUES or text.count("{") + text.count("[") > MAX_JSON_CONTAINERS
     if len(text) > limits.MAX_JSON_FILE_BYTES or too_many:
         raise AscError(f"{path}: the scenario is beyond the limits of a file; keep its seed or its .npy gains instead")
     write_atomically(path, text)
+
+
+def _movement(scenario: MobileScenario, path: PathLike) -> str:
+    if scenario.channel_gain.size > MAX_JSON_VALUES:
+        raise AscError(f"{path}: the scenario is beyond the limits of a file; keep its seed instead")
+    head = {"slot_s": scenario.slot_s, "handover_cost": scenario.handover_cost, "dynamics": vars(scenario.dynamics)}
+    columns = [(getattr(scenario, name) + 0).tolist() for name in _SLOT_FIELDS]  # the sum turns flags to 0 and 1
+    slots = [json.dumps(dict(zip(_SLOT_FIELDS, slot, strict=True))) for slot in zip(*columns, strict=True)]
+    return f' "movement": {json.dumps(head)[:-1]}, "slots": [\n  ' + ",\n  ".join(slots) + "\n ]}"
 
 
 def _rows(table: Columns) -> list[dict[str, Any]]:

@@ -17,14 +17,17 @@ from asc_gym.scenario.applications import Application, FittedApplication, checke
 from asc_gym.scenario.files import load_scenario
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.limits import check_size
+from asc_gym.scenario.mobile import Dynamics
 from asc_gym.scenario.model import Devices, Scenario, Stations, checked_gains, distances_m
-from asc_gym.scenario.parameters import Parameters, Range
+from asc_gym.scenario.parameters import MobileParameters, Parameters, Range
 from asc_gym.scenario.quantities import checked_number
 from asc_gym.scenario.records import unchecked
 from asc_gym.scenario.utility import Utility, check_utility
 
 HARDWARE = ("max_frequency_hz", "max_power_w", "energy_budget_j", "gamma")
 _CHANNEL = ("path_loss_db", "path_loss_slope_db", "shadowing_db", "min_distance_m")
+_CHOICES = {"resource_blocks": "count", "speeds_kmh": "speed"}
+_NUMBERS = tuple(MobileParameters.__dataclass_fields__)
 _CURVES = tuple(FittedApplication.__dataclass_fields__)
 
 
@@ -43,8 +46,8 @@ class ScenarioGenerator(Parameters):
     def __post_init__(self) -> None:
         if not isinstance(self.layout, Layout | None):
             raise AscError(f"layout must be an asc_gym.Layout, as load_layout returns, not {brief(self.layout)}")
-        for field in dataclasses.fields(Parameters):
-            if getattr(self, field.name) is not None or field.default is not None:
+        for field in dataclasses.fields(self):
+            if field.name in _NUMBERS and (getattr(self, field.name) is not None or field.default is not None):
                 self._set(field.name, _checked_parameter(field, getattr(self, field.name)))
         if self.applications is not None:
             self._set("applications", checked_applications(self.applications))
@@ -104,6 +107,10 @@ class ScenarioGenerator(Parameters):
         return int(np.max(self._given()[0].get("resource_blocks", self.resource_blocks)))
 
     def draw(self, rng: np.random.Generator) -> Scenario:
+        return self.draw_with_shadowing(rng)[0]
+
+    def draw_with_shadowing(self, rng: np.random.Generator) -> tuple[Scenario, np.ndarray]:
+        """Also each link's shadowing, in standard deviations."""
         n_devices, n_stations = self.shape
         given_stations, given_devices = self._given()
         curves = self._uniform(rng, _CURVES, self.n_applications).T.tolist()
@@ -132,7 +139,7 @@ class ScenarioGenerator(Parameters):
         else:
             gains = self.channel_gain[rows]
         radio = (self.rb_bandwidth_hz, self.max_delay_s, self.noise_power_w)
-        return Scenario(self.utility, *radio, applications, stations, devices, gains, self.side_m)
+        return Scenario(self.utility, *radio, applications, stations, devices, gains, self.side_m), shadowing
 
     def _uniform(self, rng: np.random.Generator, names: tuple[str, ...], count: int) -> np.ndarray:
         """A row of draws from each named range."""
@@ -158,7 +165,11 @@ Source = Scenario | ScenarioGenerator
 def checked_source(source: object) -> Source:
     """None stands for the paper's distribution, and a path for the scenario in that file."""
     if isinstance(source, str | os.PathLike):
-        return load_scenario(source)
+        source = load_scenario(source)
+    if hasattr(source, "n_slots"):
+        raise AscError(
+            "these devices move, which only ASC-Mobile-v0 plays; `.at(slot)` of an episode is a static scenario"
+        )
     if not isinstance(source, Source | None):
         raise AscError(
             f"scenario must be a Scenario, the path of its file, or a ScenarioGenerator, not {brief(source)}"
@@ -166,35 +177,40 @@ def checked_source(source: object) -> Source:
     return source or ScenarioGenerator()
 
 
-def modelled_gains(channel: Parameters, distance_m: np.ndarray, shadowing: np.ndarray) -> np.ndarray:
+def modelled_gains(channel: Parameters | Dynamics, distance_m: np.ndarray, shadowing: np.ndarray) -> np.ndarray:
     """Linear gains from path loss and standard normal `shadowing`. A channel never amplifies."""
     decades = np.log10(np.maximum(distance_m, channel.min_distance_m) / 1000)
     loss_db = channel.path_loss_db + channel.path_loss_slope_db * decades + channel.shadowing_db * shadowing
     return np.exp(np.maximum(loss_db, 0) * (-np.log(10) / 10))
 
 
-def make_generator(options: dict[str, Any], other_options: tuple[str, ...] = ()) -> ScenarioGenerator:
+def make_generator(options: dict[str, Any], other_options: tuple[str, ...] = (), kind: Any = ScenarioGenerator) -> Any:
     for name in options:
-        UnknownOptionError.check(name, (*ScenarioGenerator.__dataclass_fields__, *other_options))
-    return ScenarioGenerator(**options)
+        UnknownOptionError.check(name, (*kind.__dataclass_fields__, *other_options))
+    return kind(**options)
 
 
 def generate_scenario(seed: int = 0, **options: Any) -> Scenario:
     """The scenario that `env.reset(seed=seed)` plays. `options` are the fields of `ScenarioGenerator`."""
+    rng = seeded(seed)
+    return make_generator(options).draw(rng)
+
+
+def seeded(seed: int) -> np.random.Generator:
     if not isinstance(seed, numbers.Integral) or isinstance(seed, bool) or seed < 0:
         raise AscError(f"seed must be a whole number, 0 or more, not {brief(seed)}")
-    return make_generator(options).draw(np.random.default_rng(seed))
+    return np.random.default_rng(seed)
 
 
 def _checked_parameter(field: dataclasses.Field, value: Any) -> Any:
     name = field.name
-    several = isinstance(value, list | tuple) and (field.type == Range or name == "resource_blocks")
+    several = isinstance(value, list | tuple) and (field.type == Range or name in _CHOICES)
     if not several:
         return checked_number(name, value)
     values = tuple(checked_number(name, item) for item in value)
-    if name == "resource_blocks":
+    if name in _CHOICES:
         if not values:
-            raise AscError("resource_blocks needs at least one count")
+            raise AscError(f"{name} needs at least one {_CHOICES[name]}")
     elif len(values) != 2 or values[0] > values[1]:
         raise AscError(f"{name} must be one number, or a pair (low, high) with low <= high, not {brief(value)}")
     return values

@@ -8,6 +8,8 @@ MAX_BLOCKS = 275  # the widest 5G NR carrier
 MAX_TABLE_ENTRIES = 50_000_000
 MAX_APPLICATIONS = 10_000
 MAX_SCHEMES = 1_000
+MAX_SLOTS = 100_000
+MAX_EPISODE_LINKS = 20_000_000
 
 MAX_TABLE_FILE_BYTES = 16 * 2**20
 MAX_JSON_FILE_BYTES = 64 * 2**20
@@ -30,4 +32,12 @@ def check_size(n_devices: int, n_stations: int, max_blocks: int) -> None:
         raise AscError(
             f"{n_devices:,} devices x {n_stations:,} stations x {max_blocks + 1} RB counts make {entries:,} "
             f"table entries; the limit is {MAX_TABLE_ENTRIES:,}"
+        )
+
+
+def check_episode_size(n_slots: int, n_devices: int, n_stations: int) -> None:
+    if (links := n_slots * n_devices * n_stations) > MAX_EPISODE_LINKS:
+        raise AscError(
+            f"{n_slots:,} slots x {n_devices:,} devices x {n_stations:,} stations make {links:,} channel gains; "
+            f"the limit of an episode is {MAX_EPISODE_LINKS:,}"
         )

@@ -67,3 +67,21 @@ class Parameters(Record):
     """Chance that a WD belongs to a cluster."""
     hotspot_radius_m: float = 75.0
     """Standard deviation of a cluster along each axis."""
+
+
+@dataclass(frozen=True, eq=False)
+class MobileParameters(Parameters):
+    """What the mobile task adds."""
+
+    n_slots: int = 60
+    """Mobile: slots in an episode."""
+    slot_s: float = 1.0
+    """Mobile: time from one slot to the next."""
+    handover_cost: float | None = None
+    """Mobile: utility lost by each handover; 0.5, or 3 under the general utility."""
+    speeds_kmh: float | tuple[float, ...] = (3.0, 30.0, 60.0)
+    """Mobile: speeds, of which each WD draws one."""
+    turning_rad: float = 0.15
+    """Mobile: standard deviation of a heading's change in one second."""
+    decorrelation_m: float = 25.0
+    """Mobile: the distance over which shadowing loses a factor e of its correlation."""

@@ -37,6 +37,13 @@ DOMAINS = {
     "path_loss_slope_db": Domain(0, 200),
     "shadowing_db": Domain(0, 100),
     "channel_gain": Domain(0, 1),
+    "n_slots": Domain(1, limits.MAX_SLOTS, whole=True),
+    "slot_s": Domain(1e-3, 1e5),
+    "handover_cost": _NON_NEGATIVE,
+    "speeds_kmh": Domain(0, 1e4),
+    "turning_rad": Domain(0, 100),
+    "decorrelation_m": Domain(1e-3, 1e8),
+    "present": Domain(0, 1, whole=True),
     "rb_bandwidth_hz": _POSITIVE,
     "max_delay_s": _POSITIVE,
     "noise_power_w": _POSITIVE,
@@ -76,7 +83,7 @@ def checked_array(name: str, values: Any, ndim: int = 1) -> np.ndarray:
     low, high, whole = DOMAINS[name]
     array = values if isinstance(values, np.ndarray) else _from_lists(values, ndim)
     if array.ndim != ndim or array.size == 0:
-        shape = "list" if ndim == 1 else "matrix, with rows of equal length,"
+        shape = {1: "list", 2: "matrix, with rows of equal length,"}.get(ndim, "list of matrices, of equal size,")
         raise AscError(f"{name} must be a non-empty {shape} of numbers")
     if array.dtype.kind in "fiu":
         valid = (array >= low) & (array <= high)

@@ -1,0 +1,105 @@
+"""Seeded random episodes of moving devices. The order of the draws is part of the benchmark."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from asc_gym.errors import AscError, brief
+from asc_gym.scenario.files import load_scenario
+from asc_gym.scenario.generator import ScenarioGenerator, make_generator, modelled_gains, seeded
+from asc_gym.scenario.limits import check_episode_size
+from asc_gym.scenario.mobile import Dynamics, MobileScenario
+from asc_gym.scenario.model import Scenario, distances_m
+from asc_gym.scenario.parameters import MobileParameters
+from asc_gym.scenario.trace import Trace, Window
+
+HANDOVER_COSTS = {"concave": 0.5, "general": 3.0}
+_FIXED_GAINS = "a fixed gain matrix cannot follow devices that move"
+
+
+@dataclass(frozen=True, eq=False)
+class MobileScenarioGenerator(MobileParameters, ScenarioGenerator):
+    """A distribution over episodes. Without a `trace`, slot 0 is what `ScenarioGenerator` draws from the same seed.
+
+    A trace, as `load_trace` returns, replaces the devices' positions and movement. Each episode is a window of it, in
+    which up to `n_devices` of its devices play.
+    """
+
+    trace: Trace | None = None
+
+    def __post_init__(self) -> None:
+        if self.channel_gain is not None:
+            raise AscError(f"{_FIXED_GAINS}: the mobile task models each slot's gains from the positions")
+        super().__post_init__()
+        check_episode_size(self.n_slots, *self.shape)
+        if self.handover_cost is None and callable(self.utility):
+            raise AscError("with your own utility function, give handover_cost in its units")
+        if self.trace is not None:
+            self._check_trace(self.trace)
+
+    def _check_trace(self, trace: Trace) -> None:
+        if not isinstance(trace, Trace):
+            raise AscError(f"trace must be what load_trace returns, not {brief(trace)}")
+        if self.layout is None or self.layout.side_m != trace.side_m:
+            raise AscError("a trace needs the layout that load_trace was given")
+        if self.layout.devices:
+            raise AscError("the layout's devices would have no effect, because the trace gives the devices")
+        for name in ("speeds_kmh", "hotspots"):
+            if getattr(self, name) != getattr(MobileParameters, name):
+                raise AscError(f"{name} would have no effect, because the trace gives the movement")
+        trace.require_slots(self.n_slots, self.slot_s)
+
+    def draw(self, rng: np.random.Generator) -> MobileScenario:  # type: ignore[override]
+        first, shadowing = self.draw_with_shadowing(rng)
+        moving, fading = (np.random.default_rng(seed) for seed in rng.integers(2**63, size=2))
+        if self.trace is None:
+            window = self._walks(first, moving)
+        else:
+            window = self.trace.window(moving, self.n_slots, self.slot_s, first.n_devices)
+        gains = np.empty((self.n_slots, *first.shape))
+        for slot, (x_m, y_m) in enumerate(zip(window.x_m, window.y_m, strict=True)):
+            if slot:
+                moved_m = np.hypot(x_m - window.x_m[slot - 1], y_m - window.y_m[slot - 1])
+                kept = (np.exp(-moved_m / self.decorrelation_m) * window.present[slot - 1])[:, None]
+                shadowing = kept * shadowing + np.sqrt(1 - kept**2) * fading.standard_normal(first.shape)
+            gains[slot] = modelled_gains(self, distances_m((x_m, y_m), first.stations), shadowing)
+        cost = HANDOVER_COSTS[str(self.utility)] if self.handover_cost is None else self.handover_cost
+        dynamics = Dynamics(*(getattr(self, name) for name in Dynamics.__dataclass_fields__))
+        return MobileScenario(first, *window, gains, self.slot_s, cost, dynamics)
+
+    def _walks(self, first: Scenario, rng: np.random.Generator) -> Window:
+        """Walks on the whole plane, folded into the square: that is a reflection at each edge."""
+        count, side_m, speeds = first.n_devices, self.side_m or 0, np.atleast_1d(self.speeds_kmh) / 3.6
+        stride_m = self.slot_s * speeds[(rng.random(count) * len(speeds)).astype(np.int64)]
+        headings = 2 * np.pi * rng.random(count)
+        turns = self.turning_rad * np.sqrt(self.slot_s) * rng.standard_normal((self.n_slots - 1, count))
+        headings = headings + turns.cumsum(axis=0)
+        paths = []
+        for start, direction in ((first.devices.x_m, np.cos(headings)), (first.devices.y_m, np.sin(headings))):
+            free = np.abs(start + (stride_m * direction).cumsum(axis=0)) % (2 * side_m)
+            paths.append(np.vstack([start, np.minimum(free, 2 * side_m - free)]))
+        return Window(paths[0], paths[1], np.ones((self.n_slots, count), np.bool_))
+
+
+MobileSource = MobileScenario | MobileScenarioGenerator
+
+
+def checked_mobile_source(source: object) -> MobileSource:
+    """None stands for the default distribution, and a path for its file. A static generator gets default movement."""
+    source = load_scenario(source) if isinstance(source, str | os.PathLike) else source
+    if isinstance(source, MobileSource):
+        return source
+    if isinstance(source, ScenarioGenerator):
+        return MobileScenarioGenerator(**source.as_dict())
+    if isinstance(source, Scenario):
+        raise AscError(f"this scenario is static, and {_FIXED_GAINS}; draw one with generate_mobile_scenario")
+    if source is not None:
+        raise AscError(f"scenario must be a MobileScenario, the path of its file, or a generator, not {brief(source)}")
+    return MobileScenarioGenerator()
+
+
+def generate_mobile_scenario(seed: int = 0, **options: Any) -> MobileScenario:
+    """The episode that ASC-Mobile-v0 plays from this seed. `options` are the fields of `MobileScenarioGenerator`."""
+    return make_generator(options, kind=MobileScenarioGenerator).draw(seeded(seed))

@@ -1,0 +1,133 @@
+"""Recorded movement. Its samples lie in a temporary file, and only an episode's window is ever in memory."""
+
+import hashlib
+import mmap
+import tempfile
+import weakref
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asc_gym.errors import AscError
+
+SAMPLE = np.dtype([("time_s", np.float64), ("device", np.uint64), ("x_m", np.float64), ("y_m", np.float64)])
+MAX_WINDOW_SAMPLES = 5_000_000
+_BIN_S = 10.0
+_TRIES = 100
+_SAME_TIME_S = 1e-5  # a date in seconds keeps only about a microsecond
+
+
+class Window(NamedTuple):
+    """Each has shape (slots, devices)."""
+
+    x_m: np.ndarray
+    y_m: np.ndarray
+    present: np.ndarray
+
+
+class _Part(NamedTuple):
+    offset: int
+    count: int
+    first_s: float
+    last_s: float
+
+
+class Trace:
+    """What `load_trace` returns. `notes` says what it read. Another process reads the same file again.
+
+    While in the square, a device is present from each of its samples to the next, if that comes within `max_gap_s`.
+    """
+
+    max_gap_s: float
+    notes: tuple[str, ...]
+    reload: Callable[[], "Trace"]
+
+    def __init__(self, batches: Iterable[np.ndarray], side_m: float) -> None:
+        self.side_m, self.samples, self.samples_inside = side_m, 0, 0
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._parts: list[_Part] = []
+        hashed, bins = hashlib.sha256(), set()
+        for batch in filter(len, batches):
+            times, inside = batch["time_s"], self._inside(batch["x_m"], batch["y_m"])
+            self._parts.append(_Part(self._file.tell(), len(batch), times.min(), times.max()))
+            self._file.write(batch.tobytes() + bytes(-batch.nbytes % mmap.ALLOCATIONGRANULARITY))
+            hashed.update(batch.tobytes())
+            bins.update(np.unique(times[inside] // _BIN_S).tolist())
+            self.samples, self.samples_inside = self.samples + len(batch), self.samples_inside + int(inside.sum())
+        self._file.flush()
+        self.digest, self._busy_s = hashed.hexdigest()[:16], _BIN_S * np.array(sorted(bins))
+        self.first_s = min((part.first_s for part in self._parts), default=0.0)
+        self.last_s = max((part.last_s for part in self._parts), default=0.0)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Trace) and (self.digest, self.max_gap_s) == (other.digest, other.max_gap_s)
+
+    def __deepcopy__(self, memo: dict) -> "Trace":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.reload, ()
+
+    def require_slots(self, n_slots: int, slot_s: float) -> None:
+        if (n_slots - 1) * slot_s > self.last_s - self.first_s + _SAME_TIME_S:
+            raise AscError(
+                f"the trace lasts {self.last_s - self.first_s:g} s, too short for {n_slots:,} slots of {slot_s:g} s; "
+                "lower n_slots or slot_s"
+            )
+
+    def window(self, rng: np.random.Generator, n_slots: int, slot_s: float, n_devices: int) -> Window:
+        """A random stretch with somebody in the square. Of more devices a random few play; spare ones stay absent."""
+        length_s = (n_slots - 1) * slot_s
+        latest = max((self.last_s - self.first_s - length_s + _SAME_TIME_S) // slot_s, 0)
+        for _ in range(_TRIES):
+            middle = rng.choice(self._busy_s) + _BIN_S * rng.random()
+            start = np.clip(round((middle - length_s / 2 - self.first_s) / slot_s), 0, latest)
+            times = self.first_s + slot_s * (start + np.arange(n_slots))
+            window = self._tracks(self._samples_near(times), times, n_devices, rng)
+            if window.present.any():
+                return window
+        raise AscError(
+            f"no device of the trace is in the square at any slot; is max_gap_s, {self.max_gap_s:g}, too short?"
+        )
+
+    def _inside(self, x_m: np.ndarray, y_m: np.ndarray) -> np.ndarray:
+        return (np.minimum(x_m, y_m) >= 0) & (np.maximum(x_m, y_m) <= self.side_m)
+
+    def _samples_near(self, times: np.ndarray) -> np.ndarray:
+        low, high = times[0] - self.max_gap_s - _SAME_TIME_S, times[-1] + self.max_gap_s + _SAME_TIME_S
+        found, total = [np.empty(0, SAMPLE)], 0
+        for part in self._parts:
+            if part.last_s >= low and part.first_s <= high:
+                # A map needs no file position, which threads and forked children would share.
+                size = part.count * SAMPLE.itemsize
+                with mmap.mmap(self._file.fileno(), size, offset=part.offset, access=mmap.ACCESS_READ) as content:
+                    batch = np.frombuffer(content[:], SAMPLE)
+                found.append(batch[(batch["time_s"] >= low) & (batch["time_s"] <= high)])
+                if (total := total + len(found[-1])) > MAX_WINDOW_SAMPLES:
+                    raise AscError(
+                        f"an episode's window holds more samples than the limit of {MAX_WINDOW_SAMPLES:,}; "
+                        "lower n_slots, slot_s or max_gap_s"
+                    )
+        return np.concatenate(found)
+
+    def _tracks(self, samples: np.ndarray, times: np.ndarray, n_devices: int, rng: np.random.Generator) -> Window:
+        samples = samples[np.lexsort([samples[name] for name in ("y_m", "x_m", "time_s", "device")])]
+        edges = [*np.unique(samples["device"], return_index=True)[1].tolist(), len(samples)]
+        window, count = Window(*np.zeros((2, len(times), n_devices)), np.zeros((len(times), n_devices), np.bool_)), 0
+        for index in rng.permutation(len(edges) - 1):
+            track = samples[edges[index] : edges[index + 1]]
+            x_m, y_m = (np.interp(times, track["time_s"], track[name]) for name in ("x_m", "y_m"))
+            present = self._covers(track["time_s"], times) & self._inside(x_m, y_m)
+            if present.any():
+                window.x_m[:, count], window.y_m[:, count], window.present[:, count] = x_m, y_m, present
+                if (count := count + 1) == n_devices:
+                    break
+        return window
+
+    def _covers(self, sampled: np.ndarray, times: np.ndarray) -> np.ndarray:
+        padded = np.concatenate([[-np.inf], sampled, [np.inf]])
+        before = padded[np.searchsorted(sampled, times + _SAME_TIME_S)]
+        after = padded[np.searchsorted(sampled, times - _SAME_TIME_S) + 1]
+        return after - before <= self.max_gap_s + _SAME_TIME_S
