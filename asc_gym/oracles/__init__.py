@@ -4,7 +4,10 @@
 """
 
 from asc_gym.oracles.allocation import method_number
+from asc_gym.oracles.cells import appraise, cells_for, improve
 from asc_gym.oracles.compiled import inlined, kernel, lean
+from asc_gym.oracles.hindsight import require_boundable
+from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.optimum import DEFAULT_TIME_LIMIT_S, TIME_LIMITS, Optimum, optimum_for
 from asc_gym.oracles.prices import solve_prices
 from asc_gym.oracles.relaxation import Relaxation, removal_losses
@@ -16,10 +19,14 @@ from asc_gym.oracles.vector_math import exp_single, log1p
 __all__ = [
     "DEFAULT_TIME_LIMIT_S",
     "TIME_LIMITS",
+    "MobileSolution",
     "Optimum",
     "Relaxation",
     "Scheduler",
+    "appraise",
+    "cells_for",
     "exp_single",
+    "improve",
     "inlined",
     "kernel",
     "lean",
@@ -27,6 +34,7 @@ __all__ = [
     "method_number",
     "optimum_for",
     "removal_losses",
+    "require_boundable",
     "solution_for",
     "solve_prices",
     "thread_count",

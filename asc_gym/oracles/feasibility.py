@@ -4,14 +4,21 @@ import math
 from collections.abc import Iterator
 
 from asc_gym.errors import AscError
+from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.applications import MeasuredApplication
+from asc_gym.storage import located
 
 _SLACK = 1 + 1e-9
 
 
-def check_feasible(solution: Solution) -> float:
-    """Recompute each device's delay, energy, RBs and utility, and return the total. Raises on any violation."""
+def check_feasible(solution: Solution | MobileSolution) -> float:
+    """Recompute each device's delay, energy, RBs and utility, and return the total. Raises on any violation.
+
+    Of a mobile plan it checks every slot, counts the handovers again, and returns the total net of their cost.
+    """
+    if isinstance(solution, MobileSolution):
+        return _check_episode(solution)
     scenario = solution.scenario
     for station, capacity in enumerate(scenario.stations.resource_blocks):
         used = solution.blocks[solution.association == station].sum()
@@ -25,6 +32,25 @@ def check_feasible(solution: Solution) -> float:
         if not math.isclose(utility, solution.utilities[device], rel_tol=1e-6, abs_tol=1e-8):
             raise AscError(f"infeasible: device {device} claims utility {solution.utilities[device]}, not {utility}")
         total += utility
+    return total
+
+
+def _check_episode(plan: MobileSolution) -> float:
+    scenario, total = plan.scenario, 0.0
+    last: dict[int, int] = {}
+    if plan.association.shape != scenario.present.shape:
+        raise AscError(f"infeasible: the plan covers {len(plan.association)} of {scenario.n_slots} slots")
+    noise_w = scenario.first.noise_power_w + scenario.stations.interference_w
+    for slot, stations in enumerate(plan.association.tolist()):
+        with located(f"slot {slot}"):
+            for device, (station, present) in enumerate(zip(stations, scenario.present[slot], strict=True)):
+                if not (0 <= station < scenario.n_stations if present else station == -1):
+                    state = "present" if present else "absent"
+                    raise AscError(f"infeasible: device {device} is {state}, but has the station {station}")
+                origin = last[device] if device in last else (scenario.channel_gain[slot, device] / noise_w).argmax()
+                total -= scenario.handover_cost if present and station != origin else 0
+            total += check_feasible(plan.at(slot))
+        last = {device: station for device, station in enumerate(stations) if station >= 0}
     return total
 
 

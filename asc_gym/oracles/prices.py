@@ -66,12 +66,12 @@ def best_prices(table: np.ndarray, capacities: np.ndarray, weights: np.ndarray) 
     for device in range(n_devices):
         for station in range(n_stations):
             row, top = table[device, station], tops[device, station]
-            surplus[device, station] = _best_on_link(row, capacities[station], top, best[station], -np.inf)[0]
+            surplus[device, station] = best_on_link(row, capacities[station], top, best[station], -np.inf)[0]
     return best, surplus, lowest
 
 
 @inlined
-def _best_on_link(row: np.ndarray, capacity: int, top: float, price: float, floor: float) -> tuple[float, int]:
+def best_on_link(row: np.ndarray, capacity: int, top: float, price: float, floor: float) -> tuple[float, int]:
     """The best surplus above `floor` and its RBs, or (floor, 0). Rows never fall, so `top` ends the scan early."""
     best_blocks = 0
     for blocks in range(1, capacity + 1):
@@ -92,7 +92,7 @@ def _best_option(
         station = first if turn == 0 else 0 if turn == first else turn
         if tops[device, station] - prices[station] > best:
             row = table[device, station]
-            best, blocks = _best_on_link(row, capacities[station], tops[device, station], prices[station], best)
+            best, blocks = best_on_link(row, capacities[station], tops[device, station], prices[station], best)
             if blocks:
                 best_station, best_blocks = station, blocks
     return best, best_station, best_blocks

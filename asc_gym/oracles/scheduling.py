@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asc_gym.errors import AscError, require_known
+from asc_gym.errors import AscError, brief, require_known
 from asc_gym.oracles.adaptive import adaptive_point, fill_adaptive
 from asc_gym.oracles.fixed import best_schemes, bits_per_block
 from asc_gym.oracles.frontier import make_link, point_for_cycles
@@ -39,8 +39,9 @@ def utility_table(scenario: Scenario, scheme: str = "asc", *, threads: int | Non
 
     The shape is (N, M, max K + 1). `threads=None` uses every core.
     """
+    scheduler = Scheduler(scenario, scheme)
     table = np.zeros((scenario.n_devices, scenario.n_stations, scenario.max_blocks + 1))
-    Scheduler(scenario, scheme).fill(table, thread_count(threads))
+    scheduler.fill(table, thread_count(threads))
     return table
 
 
@@ -57,6 +58,8 @@ class Scheduler:
 
     def __init__(self, scenario: Scenario, scheme: str) -> None:
         require_known("scheme", scheme, SCHEMES)
+        if not isinstance(scenario, Scenario):
+            raise AscError(f"this needs a static Scenario, such as `.at(slot)` of a mobile one, not {brief(scenario)}")
         self._scenario, self._scheme = scenario, scheme
         self._budgets = (scenario.max_delay_s, scenario.rb_bandwidth_hz)
         self._sinr_per_watt = scenario.sinr_per_watt
@@ -69,6 +72,10 @@ class Scheduler:
         ]
         self._curves = np.array(curves)[scenario.devices.application]
         self._adaptive = np.array(fitted)[scenario.devices.application] & (scheme == "asc")
+
+    def retune(self, sinr_per_watt: np.ndarray) -> None:
+        """Take other channels for the same devices and stations."""
+        self._sinr_per_watt = np.ascontiguousarray(sinr_per_watt, np.float64).reshape(self._sinr_per_watt.shape)
 
     def fill(self, table: np.ndarray, threads: int = 1) -> None:
         """Write the utility table into a zeroed array, which may be wider than the scenario needs."""
