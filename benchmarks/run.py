@@ -18,6 +18,7 @@ import gymnasium as gym
 import numpy as np
 
 import asc_gym
+import highs_prices
 import timing
 from asc_agents import make_policy, train
 from asc_agents.parallel import torch_threads
@@ -113,9 +114,6 @@ def policies():
 
 
 def prices():
-    if not importlib.util.find_spec("highspy"):
-        return report("RB prices", "", "highspy is not installed")
-    highs_prices = importlib.import_module("highs_prices")
     highs = functools.partial(highs_prices.highs_bound, highs_prices.make_solver())
     sizes = {"default": ({}, 20), "M = 60": ({"n_stations": 60}, 5), "large": (at_default_density(1000, 100), 2)}
     for name, (options, count) in sizes.items():

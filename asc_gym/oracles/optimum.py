@@ -1,18 +1,22 @@
 """The best plan for a scenario, and its proof."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from asc_gym.oracles.compiling import clock
+from asc_gym.oracles.hindsight import hindsight_optimum
 from asc_gym.oracles.scheduling import utility_table
 from asc_gym.oracles.search import PROOF_TOLERANCE, Search
 from asc_gym.oracles.solution import Solution, solution_for
+from asc_gym.scenario.mobile import MobileScenario
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.quantities import Domain, checked_number
 
 DEFAULT_TIME_LIMIT_S = 30.0
 TIME_LIMITS = Domain(0, float("inf"))
+_BRANCHES_BEFORE_HIGHS = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,12 +34,17 @@ class Optimum(Solution):
         return f"Optimum({self.status}, total_utility={self.total_utility:.6f}, upper_bound={self.upper_bound:.6f})"
 
 
-def solve_optimal(scenario: Scenario, *, time_limit_s: float = DEFAULT_TIME_LIMIT_S, scheme: str = "asc") -> Optimum:
+def solve_optimal(
+    scenario: Scenario | MobileScenario, *, time_limit_s: float = DEFAULT_TIME_LIMIT_S, scheme: str = "asc"
+) -> Any:
     """The best association and allocation. If the time runs out first, the result's status is "unproved".
 
     However short the limit, the table, the bound of RB prices and the plans of `price` and `max-regret` are computed.
+    For a mobile scenario it gives a MobileOptimum: the best plan found in hindsight, and the bound on the episode.
     """
     time_limit_s, began = checked_number("time_limit_s", time_limit_s, TIME_LIMITS), clock()
+    if isinstance(scenario, MobileScenario):
+        return hindsight_optimum(scenario, scheme, has_time=lambda: clock() < began + time_limit_s)
     table = utility_table(scenario, scheme)
     return optimum_for(scenario, table, max(time_limit_s - (clock() - began), 0), scheme)
 
@@ -43,7 +52,10 @@ def solve_optimal(scenario: Scenario, *, time_limit_s: float = DEFAULT_TIME_LIMI
 def optimum_for(scenario: Scenario, table: np.ndarray, time_limit_s: float, scheme: str = "asc") -> Optimum:
     deadline = clock() + checked_number("time_limit_s", time_limit_s, TIME_LIMITS)
     search = Search(table, scenario.stations.resource_blocks)
-    search.run(has_time=lambda: clock() < deadline)
+    search.run(lambda: clock() < deadline, _BRANCHES_BEFORE_HIGHS)
+    if search.is_open:
+        search.ask_highs(seconds=(deadline - clock()) / 3)
+    search.run(lambda: clock() < deadline)
     best = solution_for(scenario, table, search.association, scheme)
     proved = search.bound - best.total_utility <= PROOF_TOLERANCE * search.bound
     upper_bound = best.total_utility if proved else search.bound

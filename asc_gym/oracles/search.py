@@ -6,6 +6,7 @@ the other forbids that link. Each bound is the value of `bound_at` at some price
 
 import heapq
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -16,10 +17,12 @@ from asc_gym.oracles.allocation import blocks_for
 from asc_gym.oracles.compiled import read_only
 from asc_gym.oracles.descent import descend
 from asc_gym.oracles.device_prices import bound_at, knapsacks_for, opening_prices
+from asc_gym.oracles.highs import solve_with_highs
 from asc_gym.oracles.prices import solve_prices
 from asc_gym.oracles.regret import UNPLACED, complete_by_regret
 
 PROOF_TOLERANCE = 1e-8  # relative
+_SETTLED = 0.1 * PROOF_TOLERANCE
 _ROUND = 30  # trials between two looks at the descent
 _STALLED = 0.1  # a round whose bounds differ by less than this share of the gap ends the descent
 _FADING = 0.3  # what a round's takings count in the next
@@ -48,7 +51,7 @@ class Search:
 
     def __init__(self, table: np.ndarray, capacities: np.ndarray) -> None:
         self._table, self._capacities = read_only(table), np.array(capacities)
-        prices = solve_prices(table, capacities)
+        self._prices = prices = solve_prices(table, capacities)
         self._knapsacks = knapsacks_for(self._table, self._capacities, prices)
         self._tops = self._knapsacks.tops.copy()
         self._branches = [Branch(prices.bound, opening_prices(prices))]
@@ -62,8 +65,21 @@ class Search:
         """No plan beats this by more than the tolerance."""
         return max(self.value, self._attainable(self._branches[0].bound)) if self._branches else self.value
 
-    def run(self, has_time: Callable[[], bool]) -> None:
-        while not self._settles(self.bound) and has_time():
+    @property
+    def is_open(self) -> bool:
+        return not self._settles(self.bound)
+
+    def ask_highs(self, seconds: float) -> None:
+        """Only its plan and a finished proof count, so a bound that stays open always comes from our own prices."""
+        problem = self._table, self._capacities, self._prices, self.value
+        if answer := solve_with_highs(*problem, seconds, _SETTLED):
+            self._try(answer[0])
+            self._branches = [] if answer[1] else self._branches
+
+    def run(self, has_time: Callable[[], bool], most_branches: int = sys.maxsize) -> None:
+        for _ in range(most_branches):
+            if not (self.is_open and has_time()):
+                return
             branch = heapq.heappop(self._branches)
             self._open_links_of(branch)
             branch, takings = self._tightened(branch, has_time)
@@ -74,7 +90,7 @@ class Search:
                     heapq.heappush(self._branches, part)
 
     def _settles(self, bound: float) -> bool:
-        return self._attainable(bound) - self.value <= 0.1 * PROOF_TOLERANCE * bound
+        return self._attainable(bound) - self.value <= _SETTLED * bound
 
     def _attainable(self, bound: float) -> float:
         return self._unit * math.floor(bound / self._unit * (1 + PROOF_TOLERANCE)) if self._unit else bound

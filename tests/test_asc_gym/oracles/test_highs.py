@@ -1,0 +1,46 @@
+import pytest
+from hypothesis import given
+
+from asc_gym.oracles import search
+from helpers import python
+from small_problems import enumerated, problems
+
+TIES = """
+codec = asc_gym.MeasuredApplication([1e6, 2e6, 3e6], [1e4, 3e4, 6e4], [0.35, 0.55, 0.8])
+options = dict(resource_blocks=(10, 20), applications=[codec])
+ties = asc_gym.generate_scenario(5, n_devices=25, n_stations=3, side_m=100, **options)
+"""
+
+
+def test_highs_ends_a_stalled_search_and_prints_nothing():
+    """A process of its own flushes whatever C buffers."""
+    code = f"import asc_gym{TIES}print(asc_gym.solve_optimal(ties, time_limit_s=10))"
+    assert python("-c", code) == "Optimum(optimal, total_utility=9.850000, upper_bound=9.850000)\n"
+
+
+@given(problems)
+def test_highs_alone_proves_the_optimum(problem):
+    found = search.Search(*problem)
+    if found.is_open:
+        found.ask_highs(60)
+    assert not found.is_open
+    assert found.value == pytest.approx(enumerated(*problem), rel=1e-8, abs=0)
+
+
+def test_solving_works_after_highs_has_started_threads_and_in_a_forked_child():
+    code = f"""
+import multiprocessing, highspy, asc_gym{TIES}own = highspy.Highs()
+own.silent()
+own.setOptionValue("threads", 4)
+own.maximize(own.addIntegral(ub=1.5))
+
+def solve():
+    print(asc_gym.solve_optimal(ties).status, flush=True)
+
+solve()
+child = multiprocessing.get_context("fork").Process(target=solve)
+child.start()
+child.join(30)
+child.kill()
+"""
+    assert python("-c", code) == "optimal\noptimal\n"
