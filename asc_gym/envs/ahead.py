@@ -28,7 +28,7 @@ class Ahead:
         self._episodes, self._crew = episodes, crew
         self._enabled = crew.size > 1 and episodes.can_draw_early and episodes.state.table.nbytes <= _MAX_BYTES
         self._jobs_by_process: dict[int, dict[int, Future[Prepared]]] = {}
-        self._spares: dict[int, tuple[np.random.Generator, np.ndarray]] = {}
+        self._tables: dict[int, np.ndarray] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Ahead, (self._episodes, self._crew)
@@ -44,11 +44,9 @@ class Ahead:
 
     def begin(self, slot: int, rng: np.random.Generator) -> None:
         if self._enabled:
-            if slot not in self._spares:
-                self._spares[slot] = np.random.default_rng(0), np.empty(self._episodes.own_table_shape)
-            spare_rng, table = self._spares[slot]
-            spare_rng.bit_generator.state = rng.bit_generator.state
-            self._jobs[slot] = self._crew.submit(_prepare, self._episodes, spare_rng, table)
+            if slot not in self._tables:
+                self._tables[slot] = np.empty(self._episodes.own_table_shape)
+            self._jobs[slot] = self._crew.submit(_prepare, self._episodes, rng.bit_generator.state, self._tables[slot])
 
     def take(self, slots: list[int]) -> dict[int, Prepared]:
         """What is ready for these slots. A job that failed is left to be done again, where its error belongs."""
@@ -57,7 +55,9 @@ class Ahead:
         return {slot: job.result() for slot, job in begun.items() if job.exception() is None}
 
 
-def _prepare(episodes: Episodes, rng: np.random.Generator, table: np.ndarray) -> Prepared:
+def _prepare(episodes: Episodes, rng_state: Any, table: np.ndarray) -> Prepared:
+    rng = np.random.default_rng(0)  # a new one, because a fork in mid-draw would leave the child's copy locked
+    rng.bit_generator.state = rng_state
     scenario = episodes.draw(rng)
     episodes.fill(table, scenario)
     return Prepared(scenario, table, rng.bit_generator.state)

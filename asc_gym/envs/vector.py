@@ -130,6 +130,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
 
     def _restart(self, mask: np.ndarray, source: Source | None = None) -> None:
         self._episodes.make_room(source)
+        self.closed = False  # or Gymnasium would skip the next `close`, and leave the new threads running
         slots = np.flatnonzero(mask).tolist()
         taken = self._ahead.take(slots)
         prepared = {} if source else taken

@@ -1,8 +1,10 @@
 import copy
 import gc
 import multiprocessing
+import os
 import pickle
 import threading
+import time
 
 import gymnasium as gym
 import numpy as np
@@ -10,6 +12,7 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 import asc_gym
+from asc_gym.tasks import Episodes
 from helpers import SMALL, assert_same, wait_until
 
 
@@ -102,8 +105,8 @@ def test_attributes_and_a_chosen_scenario_match_gymnasiums_own():
     assert (native.autoreset_mode, native.np_random_seed) == (singles.autoreset_mode, 7)
 
 
-def two_episodes(env):
-    return [env.step(np.arange(env.num_envs) + turn) for turn in range(18)]
+def two_episodes(env, pause_s=0):
+    return [time.sleep(pause_s) or env.step(np.arange(env.num_envs) + turn) for turn in range(18)]
 
 
 def prepared_env(threads=2, **options):
@@ -132,7 +135,7 @@ _inherited = {}
 
 
 def play_inherited():
-    return two_episodes(_inherited["env"])
+    return two_episodes(_inherited["env"], pause_s=0.01)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")
@@ -151,6 +154,26 @@ def test_a_copy_or_a_fork_goes_on_identically_while_tables_are_being_prepared():
     assert_same([forked, *map(two_episodes, [env, *copies])], [expected] * 4)
 
 
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_fork_in_the_middle_of_a_draw_does_not_hang(monkeypatch):
+    parent, drawing, forked, draw = os.getpid(), threading.Event(), threading.Event(), Episodes.draw
+
+    def slow_draw(episodes, rng):
+        if os.getpid() == parent and threading.current_thread() is not threading.main_thread():
+            with rng.bit_generator.lock:
+                drawing.set()
+                forked.wait(60)
+        return draw(episodes, rng)
+
+    monkeypatch.setattr(Episodes, "draw", slow_draw)
+    env = _inherited["env"] = gym.make_vec("ASC-v0", 1, threads=2, **SMALL)
+    env.reset(seed=0)
+    assert drawing.wait(60)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        forked.set()
+        assert_same(pool.apply_async(play_inherited).get(timeout=20), two_episodes(env))
+
+
 def test_a_users_utility_is_called_only_when_its_episode_begins():
     factor = [1.0]
     env = prepared_env(utility=lambda accuracy: factor[0] * accuracy)
@@ -162,8 +185,9 @@ def test_no_thread_outlives_close_or_the_environment():
     before = set(threading.enumerate())
     closed = prepared_env()
     assert set(threading.enumerate()) - before
-    closed.reset()
-    closed.close()
+    for _ in range(2):
+        closed.reset()
+        closed.close()
     asc_gym.utility_table(asc_gym.generate_scenario(0, **SMALL), threads=3)
     assert not set(threading.enumerate()) - before
     prepared_env()
