@@ -3,6 +3,7 @@
 Importing this package registers the environments. The names in `__all__` are the public interface.
 """
 
+from asc_gym.envs.devices import parallel_env
 from asc_gym.envs.registration import register_all
 from asc_gym.errors import AscError
 from asc_gym.oracles.allocation import allocate_blocks
@@ -17,7 +18,9 @@ from asc_gym.scenario.applications import FittedApplication, MeasuredApplication
 from asc_gym.scenario.files import load_scenario, save_scenario
 from asc_gym.scenario.generator import ScenarioGenerator, generate_scenario
 from asc_gym.scenario.layout import Layout
+from asc_gym.scenario.mobile import MobileScenario
 from asc_gym.scenario.model import Devices, Scenario, Stations
+from asc_gym.scenario.movement import MobileScenarioGenerator, generate_mobile_scenario
 from asc_gym.tasks.table import split_observation
 
 __all__ = [
@@ -26,17 +29,21 @@ __all__ = [
     "FittedApplication",
     "Layout",
     "MeasuredApplication",
+    "MobileScenario",
+    "MobileScenarioGenerator",
     "Scenario",
     "ScenarioGenerator",
     "Solution",
     "Stations",
     "allocate_blocks",
     "check_feasible",
+    "generate_mobile_scenario",
     "generate_scenario",
     "load_applications",
     "load_gains",
     "load_layout",
     "load_scenario",
+    "parallel_env",
     "save_scenario",
     "schedule",
     "solve_optimal",

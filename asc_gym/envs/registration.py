@@ -4,16 +4,19 @@ import gymnasium
 
 from asc_gym.tasks.table import RULES
 
-# Users' stored specs hold these classes' names, and no `env_id`. Every other id is an argument of the generic classes.
-_OWN_CLASSES = {"ASC-v0": "Asc", "ASC-Online-v0": "AscOnline"}
+# Users' stored specs hold these classes' names, and no `env_id`. Every other id is an argument of its classes.
+_OWN_CLASSES = {
+    "ASC-v0": ("single:AscEnv", "vector:AscVectorEnv"),
+    "ASC-Online-v0": ("single:AscOnlineEnv", "vector:AscOnlineVectorEnv"),
+}
 
 
 def register_all() -> None:
-    for env_id in RULES:
-        prefix = _OWN_CLASSES.get(env_id, "Asc")
+    for env_id, rules in RULES.items():
+        single, vector = _OWN_CLASSES.get(env_id, rules.entry_points)
         gymnasium.register(
             env_id,
-            entry_point=f"asc_gym.envs.single:{prefix}Env",
-            vector_entry_point=f"asc_gym.envs.vector:{prefix}VectorEnv",
+            entry_point=f"asc_gym.envs.{single}",
+            vector_entry_point=vector and f"asc_gym.envs.{vector}",
             kwargs={} if env_id in _OWN_CLASSES else {"env_id": env_id},
         )

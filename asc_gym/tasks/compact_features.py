@@ -7,7 +7,7 @@ import numpy as np
 
 from asc_gym.oracles.compiled import direct, inlined
 from asc_gym.oracles.vector_math import LN2, log1p
-from asc_gym.tasks.features import BLOCKS_HALF, GAIN_BLOCKS_HALF, SIGNAL_HALF, scaled, squash, two_best
+from asc_gym.tasks.features import BLOCKS_HALF, GAIN_BLOCKS_HALF, SIGNAL_HALF, centred, scaled, squash, two_best
 from asc_gym.tasks.state import WAITING, State, total_blocks
 
 _SHARED = ("gain", "signal", "utility_1", "utility_2", "utility_4", "blocks", "load", "last_1", "last_4")
@@ -52,11 +52,11 @@ def _describe_slot(state: State, arrays: Arrays, slot: int, online: bool) -> Non
     rows, progress = out[: count * COLUMNS].reshape(count, COLUMNS), out[count * COLUMNS :]
     for index, station in enumerate(arrays.choices[slot, device]):
         _describe_candidate(state, arrays, slot, station, rows[index])
-    progress[0] = _centred(remaining / state.association.shape[1])
-    progress[1] = _centred(squash(remaining / total_blocks(state, slot), _PER_BLOCK_HALF))
+    progress[0] = centred(remaining / state.association.shape[1])
+    progress[1] = centred(squash(remaining / total_blocks(state, slot), _PER_BLOCK_HALF))
     if online:
         _describe_outlook(state, arrays, slot, rows)
-        progress[2] = _centred(squash(remaining - 1, state.capacities.shape[1]))
+        progress[2] = centred(squash(remaining - 1, state.capacities.shape[1]))
     else:
         _describe_contest(state, arrays, slot, rows)
         for index in range(len(out)):
@@ -93,17 +93,15 @@ def _describe_candidate(state: State, arrays: Arrays, slot: int, station: int, o
     members = 0
     for other in range(state.association.shape[1]):
         members += state.association[slot, other] == station
-    out[GAIN] = _centred(scaled(state.gains[slot, device, station], scale))
-    out[SIGNAL] = _centred(squash(log1p(arrays.sinr[slot, device, station]) / LN2, SIGNAL_HALF))
+    out[GAIN] = centred(scaled(state.gains[slot, device, station], scale))
+    out[SIGNAL] = centred(squash(log1p(arrays.sinr[slot, device, station]) / LN2, SIGNAL_HALF))
     for column, blocks in ((UTILITY_1, 1), (UTILITY_2, 2), (UTILITY_4, 4)):
-        out[column] = _centred(scaled(state.table[slot, device, station, min(blocks, capacity)], scale))
-    out[BLOCKS] = _centred(squash(capacity, BLOCKS_HALF))
-    out[LOAD] = _centred(squash(members / capacity, _PER_BLOCK_HALF))
+        out[column] = centred(scaled(state.table[slot, device, station, min(blocks, capacity)], scale))
+    out[BLOCKS] = centred(squash(capacity, BLOCKS_HALF))
+    out[LOAD] = centred(squash(members / capacity, _PER_BLOCK_HALF))
     for column, blocks in ((LAST_1, 1), (LAST_4, 4)):
         taken = min(blocks, capacity)
-        out[column] = _centred(
-            squash(scaled((values[capacity] - values[capacity - taken]) / taken, scale), _WORTH_HALF)
-        )
+        out[column] = centred(squash(scaled((values[capacity] - values[capacity - taken]) / taken, scale), _WORTH_HALF))
 
 
 @inlined
@@ -115,10 +113,10 @@ def _describe_contest(state: State, arrays: Arrays, slot: int, rows: np.ndarray)
     _describe_lead(rows, len(gains), GAIN, _GAIN_ZOOM, ADVANTAGE)
     for index, station in enumerate(choices):
         out, demand, capacity = rows[index], arrays.demand[slot, station], state.capacities[slot, station]
-        out[GAIN_BLOCKS] = _centred(squash(state.gain_blocks[slot, device, station], GAIN_BLOCKS_HALF))
+        out[GAIN_BLOCKS] = centred(squash(state.gain_blocks[slot, device, station], GAIN_BLOCKS_HALF))
         out[IS_BEST] = 1.0 if gains[station] == best and best > 0 else -1.0
-        out[DEMAND] = _centred(squash(demand[0] / capacity, _PER_BLOCK_HALF))
-        out[DEMAND_BLOCKS] = _centred(squash(demand[1], capacity))
+        out[DEMAND] = centred(squash(demand[0] / capacity, _PER_BLOCK_HALF))
+        out[DEMAND_BLOCKS] = centred(squash(demand[1], capacity))
 
 
 @inlined
@@ -129,9 +127,9 @@ def _describe_outlook(state: State, arrays: Arrays, slot: int, rows: np.ndarray)
         _describe_lead(rows, n_stations, column, _LEAD_ZOOM, lead)
     for index, station in enumerate(arrays.choices[slot, device]):
         out, capacity = rows[index], state.capacities[slot, station]
-        out[UTILITY_8] = _centred(scaled(state.table[slot, device, station, min(8, capacity)], arrays.scale[slot]))
+        out[UTILITY_8] = centred(scaled(state.table[slot, device, station, min(8, capacity)], arrays.scale[slot]))
         share = (seen[station, 0] + _PRIOR_ARRIVALS) / (device + 1 + _PRIOR_ARRIVALS * n_stations)
-        out[EXPECTED] = _centred(squash(share * (state.remaining[slot] - 1) / capacity, _PER_BLOCK_HALF))
+        out[EXPECTED] = centred(squash(share * (state.remaining[slot] - 1) / capacity, _PER_BLOCK_HALF))
 
 
 @inlined
@@ -143,8 +141,3 @@ def _describe_lead(rows: np.ndarray, n_stations: int, column: int, zoom: float, 
     for index in range(len(rows)):
         own = rows[index, column]
         rows[index, lead] = math.tanh(zoom * (own - (second if own == best else best)))
-
-
-@inlined
-def _centred(share: float) -> float:
-    return 2 * share - 1

@@ -10,12 +10,13 @@ from asc_gym.errors import AscError, require_known
 from asc_gym.oracles.compiling import claim_first_use, scheduler_compiled_aside
 from asc_gym.oracles.scheduling import SCHEMES, Scheduler
 from asc_gym.oracles.solution import Solution, solution_for
-from asc_gym.scenario.generator import Source, checked_source, generate_scenario, make_generator
+from asc_gym.scenario.generator import ScenarioGenerator, Source, checked_source, generate_scenario
 from asc_gym.scenario.limits import MAX_TABLE_ENTRIES
 from asc_gym.scenario.model import Scenario
 from asc_gym.tasks import state
 from asc_gym.tasks.rewards import REWARDS
 from asc_gym.tasks.rules import Rules
+from asc_gym.tasks.sources import pick, sources_of
 
 _ENV_OPTIONS = ("scenario", "reward", "scheme", "invalid_action", "threads", "render_mode")
 
@@ -35,7 +36,7 @@ class Episodes:
         require_known("scheme", scheme, SCHEMES)
         require_known("invalid_action", invalid_action, ("redirect", "raise"))
         self._rule_options = {name: options.pop(name) for name in rules.options if name in options}
-        self._sources = _sources(scenario, options, rules.options)
+        self._sources = sources_of(scenario, options, _ENV_OPTIONS + rules.options, ScenarioGenerator, checked_source)
         self.scheme, self._strict, self._reward_name = scheme, invalid_action == "raise", reward
         self._own_size = self._sources[0].shape, max(source.max_blocks for source in self._sources)
         self._allocate(rules, slots, *self._own_size)
@@ -71,8 +72,7 @@ class Episodes:
         self.observed = self._flat_views()  # the copy of a view is no view of the copy
 
     def draw(self, rng: np.random.Generator) -> Scenario:
-        source = self._sources[rng.integers(len(self._sources)) if len(self._sources) > 1 else 0]
-        return source.draw(rng)
+        return pick(self._sources, rng).draw(rng)
 
     def make_room(self, chosen: Source | None) -> None:
         """Prepare for a chosen source, or our own. A lone slot takes any size that leaves the spaces unchanged."""
@@ -139,15 +139,3 @@ def _compile_steps(rules: type[Rules]) -> None:
     episodes, scenario = Episodes(rules, 1), generate_scenario()
     episodes.start(0, scenario, table=episodes.state.table[0])
     episodes.rules.step(episodes.state, np.zeros(1, np.int64), 0, 1)
-
-
-def _sources(scenario: Any, generator_options: dict[str, Any], rule_options: tuple[str, ...]) -> tuple[Source, ...]:
-    generator = make_generator(generator_options, _ENV_OPTIONS + rule_options)
-    if scenario is None:
-        return (generator,)
-    if generator_options:
-        raise AscError(f"{', '.join(generator_options)} would have no effect, because `scenario` is given")
-    sources = tuple(map(checked_source, scenario if isinstance(scenario, list | tuple) and scenario else [scenario]))
-    if len({source.shape for source in sources}) > 1:
-        raise AscError("the scenarios of one environment must have the same numbers of devices and stations")
-    return sources

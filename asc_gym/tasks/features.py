@@ -9,7 +9,6 @@ import numpy as np
 from asc_gym.oracles.compiled import inlined
 from asc_gym.oracles.vector_math import LN2, log1p
 from asc_gym.scenario.model import Devices, Scenario, Stations, service_area
-from asc_gym.tasks.state import State
 
 SAMPLED_BLOCKS = (1, 2, 3, 4, 5, 6, 8, 10, 14, 20)
 
@@ -36,6 +35,11 @@ def full_power_sinr(scenario: Scenario) -> np.ndarray:
 def squash(value: float, half: float) -> float:
     """Maps [0, infinity) to [0, 1), and `half` to 1/2."""
     return value / (value + half)
+
+
+@inlined
+def centred(share: float) -> float:
+    return 2 * share - 1
 
 
 @inlined
@@ -70,11 +74,12 @@ def two_best(gains: np.ndarray) -> tuple[float, float]:
 
 
 @inlined
-def describe_station(state: State, slot: int, station: int, scale: float, out: np.ndarray) -> None:
-    values, capacity = state.values[slot, station], state.capacities[slot, station]
+def describe_station(
+    values: np.ndarray, capacity: int, association: np.ndarray, station: int, scale: float, out: np.ndarray
+) -> None:
     members = 0
-    for device in range(state.association.shape[1]):
-        members += state.association[slot, device] == station
+    for device in range(len(association)):
+        members += association[device] == station
     out[BLOCKS] = squash(float(capacity), BLOCKS_HALF)
     out[LOAD] = squash(float(members), float(capacity))
     out[VALUE] = scaled(values[capacity] / capacity, scale)

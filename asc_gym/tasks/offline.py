@@ -119,7 +119,8 @@ def _describe_changes(state: State, arrays: _Arrays, start: int, stop: int) -> N
                 arrays.demand[slot, station] += links[device, station, features.IS_BEST] - was_best
 
         for station in changed:
-            describe_station(state, slot, station, scale, arrays.stations[slot, station])
+            values, capacity = state.values[slot, station], state.capacities[slot, station]
+            describe_station(values, capacity, state.association[slot], station, scale, arrays.stations[slot, station])
         for station in range(n_stations):
-            capacity = float(state.capacities[slot, station])
-            arrays.stations[slot, station, DEMAND] = squash(arrays.demand[slot, station], capacity)
+            room = float(state.capacities[slot, station])
+            arrays.stations[slot, station, DEMAND] = squash(arrays.demand[slot, station], room)

@@ -115,6 +115,6 @@ def _describe_slot(state: State, arrays: _Arrays, slot: int) -> None:
     arrival[REMAINING_PER_BLOCK] = squash(remaining, total_blocks(state, slot))
     for station, capacity in enumerate(capacities):
         out = arrays.stations[slot, station]
-        describe_station(state, slot, station, scale, out)
+        describe_station(state.values[slot, station], capacity, state.association[slot], station, scale, out)
         out[SEEN_STRONGEST] = squash(seen[station, 0], capacity)
         out[SEEN_UTILITY] = seen[station, 1] / max(seen[station, 0], 1.0)

@@ -1,17 +1,18 @@
 """What a task's rules must say, and the shape of an observation."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
 from asc_gym.errors import AscError, brief
+from asc_gym.scenario.generator import checked_source
 from asc_gym.scenario.model import Scenario
 from asc_gym.tasks.state import State
 
-_SIGNED_FEATURES = ("advantage",)
+_SIGNED_FEATURES = ("advantage", "velocity_x", "velocity_y")
 MASK = "action_mask"
 
 
@@ -26,8 +27,8 @@ def axis_lengths(axes: tuple[str, ...], n_devices: int, n_stations: int) -> tupl
     return tuple({"device": n_devices, "station": n_stations}[axis] for axis in axes)
 
 
-class Rules:
-    """What an action means and what the agent sees, for a batch of episodes over the shared `State`."""
+class Interface:
+    """What tools need to know of a task without playing it."""
 
     rewards: ClassVar[tuple[str, ...]]
     parts: ClassVar[dict[str, Part]]
@@ -38,12 +39,11 @@ class Rules:
     """The id whose episodes these rules show in another form."""
     options: ClassVar[tuple[str, ...]] = ("observe_mask",)
     """The options of `gym.make` that the constructor takes."""
-    arrays: Any
-    """An attribute for each part and for `action_mask`, with the slot as its first axis."""
-
-    def __init__(self, slots: int, n_devices: int, n_stations: int, **options: Any) -> None:
-        self.observation_space, self.action_space = self.spaces(n_devices, n_stations, **options)
-        self.observed = tuple(getattr(self.observation_space, "spaces", self.parts))
+    entry_points: ClassVar[tuple[str, str | None]] = ("single:AscEnv", "vector:AscVectorEnv")
+    """The single and the vector environment, in `asc_gym.envs`."""
+    per_device: ClassVar["type[Interface] | None"] = None
+    """What each device sees and does where it can act as an agent of its own."""
+    checked_source: ClassVar[Callable[[Any], Any]] = staticmethod(checked_source)
 
     @classmethod
     def spaces(cls, n_devices: int, n_stations: int, **options: Any) -> tuple[Any, Any]:
@@ -82,6 +82,17 @@ class Rules:
             key: by_name(observation[key], axis_lengths(axes, *shape), features)
             for key, (axes, features) in cls.parts.items()
         }
+
+
+class Rules(Interface):
+    """What an action means and what the agent sees, for a batch of episodes over the shared `State`."""
+
+    arrays: Any
+    """An attribute for each part and for `action_mask`, with the slot as its first axis."""
+
+    def __init__(self, slots: int, n_devices: int, n_stations: int, **options: Any) -> None:
+        self.observation_space, self.action_space = self.spaces(n_devices, n_stations, **options)
+        self.observed = tuple(getattr(self.observation_space, "spaces", self.parts))
 
     @staticmethod
     def packed(arrays: dict[str, np.ndarray]) -> Any:

@@ -4,19 +4,21 @@ from typing import Any
 
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.tasks.compact import CompactRules, OnlineCompactRules
+from asc_gym.tasks.mobile import MobileInterface
 from asc_gym.tasks.offline import OfflineRules
 from asc_gym.tasks.online import OnlineRules
-from asc_gym.tasks.rules import Rules
 
-RULES: dict[str, type[Rules]] = {
+RULES: dict[str, Any] = {
     "ASC-v0": OfflineRules,
     "ASC-Online-v0": OnlineRules,
     "ASC-Compact-v0": CompactRules,
     "ASC-Online-Compact-v0": OnlineCompactRules,
+    "ASC-Mobile-v0": MobileInterface,
 }
 
 
-def rules_of(env_id: str) -> type[Rules]:
+def rules_of(env_id: str) -> Any:
+    """An `Interface`; for a task over the shared `State`, its `Rules`."""
     require_known("environment", env_id, RULES)
     return RULES[env_id]
 
@@ -32,7 +34,7 @@ def split_observation(observation: Any) -> dict[str, dict[str, Any]]:
 
     In ASC-v0, `split_observation(observation)["links"]["gain"]` has shape (N, M).
     """
-    for rules in RULES.values():
+    for rules in sorted(RULES.values(), key=lambda rules: -len(rules.parts)):  # one's parts may include another's
         if (named := rules.split(observation)) is not None:
             return named
     raise AscError(f"no environment has an observation like {brief(observation)}")

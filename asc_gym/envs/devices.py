@@ -1,0 +1,47 @@
+"""Each device of a mobile network as an agent. PettingZoo and the Stable-Baselines3 adapter build on this."""
+
+from typing import Any
+
+import numpy as np
+
+from asc_gym.envs.mobile import MobileEnv
+from asc_gym.errors import require_known
+from asc_gym.tasks.mobile import DeviceInterface
+
+Infos = list[dict[str, Any]]
+
+
+class DeviceAgents:
+    """Arrays and lists have an entry per device. `options` are those of `gym.make`."""
+
+    def __init__(self, reward: str = "difference", **options: Any) -> None:
+        require_known("reward", reward, DeviceInterface.rewards)
+        self.network, self._shares_reward = MobileEnv(**options), reward == "team"
+
+    def reset(self, seed: int | None, options: dict[str, Any] | None) -> tuple[np.ndarray, Infos]:
+        self.network.begin(seed, options)
+        return self.network.device_observations(), self._infos(np.zeros(self.network.n_devices, np.bool_))
+
+    def step(self, choices: Any) -> tuple[np.ndarray, np.ndarray, bool, Infos]:
+        network = self.network
+        outcome = network.advance(network.stations_for(choices))
+        rewards = np.full(network.n_devices, outcome.reward) if self._shares_reward else outcome.differences
+        return network.device_observations(), rewards, network.ended, self._infos(outcome.handovers)
+
+    def _infos(self, handovers: np.ndarray) -> Infos:
+        total = self.network.info(0)["total_utility"]
+        return [{"total_utility": total, "handovers": count} for count in handovers.astype(np.int64).tolist()]
+
+
+def parallel_env(**options: Any) -> Any:
+    """ASC-Mobile-v0 as PettingZoo's ParallelEnv, in which each device is an agent.
+
+    `options` are those of `gym.make`, and `reward`: "difference" for each device's own contribution, or "team".
+    """
+    try:
+        from asc_gym.envs.parallel import MobileParallelEnv
+    except ModuleNotFoundError as error:
+        if error.name != "pettingzoo":
+            raise
+        raise ModuleNotFoundError('parallel_env needs PettingZoo: pip install "asc-gym[pettingzoo]"') from None
+    return MobileParallelEnv(**options)

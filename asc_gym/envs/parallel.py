@@ -1,0 +1,64 @@
+"""ASC-Mobile-v0 as a PettingZoo environment."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from pettingzoo import ParallelEnv
+
+from asc_gym.envs.devices import DeviceAgents
+from asc_gym.envs.mobile import MobileEnv
+from asc_gym.errors import AscError, brief
+from asc_gym.tasks.mobile import DeviceInterface
+
+
+class MobileParallelEnv(ParallelEnv):
+    """Each device is an agent for the whole episode. While absent it sees zeros, and its action is ignored."""
+
+    metadata = MobileEnv.metadata | {"name": "asc_mobile_v0"}
+
+    def __init__(self, **options: Any) -> None:
+        self._devices = DeviceAgents(**options)
+        self.network, self.render_mode = self._devices.network, self._devices.network.render_mode
+        self.possible_agents, self.agents = [f"device_{index}" for index in range(self.network.n_devices)], []
+        self.observation_spaces, self.action_spaces = (
+            {agent: DeviceInterface.spaces()[part] for agent in self.possible_agents} for part in range(2)
+        )
+        self.state_space = gym.spaces.flatten_space(self.network.observation_space)
+
+    def observation_space(self, agent: str) -> gym.Space:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> gym.Space:
+        return self.action_spaces[agent]
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict, dict]:
+        # PettingZoo's own test passes an option named "options".
+        observations, infos = self._devices.reset(seed, {k: v for k, v in (options or {}).items() if k != "options"})
+        self.agents = list(self.possible_agents)
+        return self._named(observations), self._named(infos)
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[dict, dict, dict, dict, dict]:
+        if not self.agents:
+            raise gym.error.ResetNeeded("no slot is left: call reset first")
+        if not isinstance(actions, Mapping) or actions.keys() != set(self.agents):
+            odd = sorted(map(str, set(actions) ^ set(self.agents))) if isinstance(actions, Mapping) else actions
+            raise AscError(f"actions must map each agent, and no other, to its action; see {brief(odd)}")
+        observations, rewards, ended, infos = self._devices.step([actions[agent] for agent in self.agents])
+        self.agents = [] if ended else self.agents
+        flags = (dict.fromkeys(self.possible_agents, flag) for flag in (ended, False))
+        return self._named(observations), self._named(rewards.tolist()), next(flags), next(flags), self._named(infos)
+
+    def _named(self, values: Any) -> dict[str, Any]:
+        return dict(zip(self.possible_agents, values, strict=True))
+
+    def state(self) -> np.ndarray:
+        """The whole network's observation, flattened, for a central critic."""
+        return np.concatenate(list(self.network.network_observation().values()))
+
+    def render(self) -> Any:
+        return self.network.render()
+
+    def close(self) -> None:
+        self.network.close()

@@ -1,0 +1,157 @@
+"""One episode of moving devices, and the one rule that advances it. It holds a single slot's table."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from asc_gym.errors import AscError, require_known
+from asc_gym.oracles.cells import ABSENT, Cells, appraise, cells_for
+from asc_gym.oracles.compiled import read_only
+from asc_gym.oracles.mobile_solution import MobileSolution
+from asc_gym.oracles.scheduling import SCHEMES, Scheduler
+from asc_gym.oracles.threads import thread_count
+from asc_gym.scenario.mobile import MobileScenario
+from asc_gym.scenario.model import Scenario, distances_m
+from asc_gym.scenario.movement import MobileScenarioGenerator, checked_mobile_source
+from asc_gym.tasks.sources import pick, sources_of
+
+_PRICE_MEMORY_S = 8.0
+
+
+class Outcome(NamedTuple):
+    reward: float
+    differences: np.ndarray
+    handovers: np.ndarray
+
+
+class MobileEpisode:
+    """`slot` is the one to decide next, or the last one when `remaining` is 0."""
+
+    cells: Cells
+
+    def __init__(
+        self,
+        scenario: Any = None,
+        scheme: str = "asc",
+        threads: int | None = 1,
+        *,
+        known: Sequence[str],
+        **options: Any,
+    ) -> None:
+        """`known` are the caller's own options, for the message about an unknown one."""
+        require_known("scheme", scheme, SCHEMES)
+        others = ("scenario", "scheme", "threads", *known)
+        self._sources = sources_of(scenario, options, others, MobileScenarioGenerator, checked_mobile_source)
+        self.scheme, self._threads, self.shape = scheme, thread_count(threads), self._sources[0].shape
+        self.remaining, self.slot, self.total_utility = 0, 0, 0.0
+        self._scenario: MobileScenario | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self._scenario is not None:  # the copy of a view is no view of the copy
+            self.cells = self.cells._replace(table=read_only(self._table))
+
+    def require_started(self) -> MobileScenario:
+        if self._scenario is None:
+            raise ResetNeeded("there is no scenario before the first reset")
+        return self._scenario
+
+    @property
+    def scenario(self) -> MobileScenario:
+        return self.require_started()
+
+    def checked_choice(self, chosen: Any) -> Any:
+        source = checked_mobile_source(chosen)
+        if source.shape != self.shape:
+            raise AscError(
+                "the scenario has {:,} devices and {:,} stations, but this environment was made for {:,} and {:,}; "
+                "pass the scenario when you make it instead".format(*source.shape, *self.shape)
+            )
+        return source
+
+    def start(self, rng: np.random.Generator, source: Any = None) -> None:
+        scenario = (source or pick(self._sources, rng)).draw(rng)
+        self._scheduler = Scheduler(scenario.first, self.scheme)
+        self._scenario, self.remaining, self.total_utility = scenario, scenario.n_slots, 0.0
+        self.scale = scenario.utility_scale
+        self._played: list[tuple[np.ndarray, ...]] = []
+        self._table = np.zeros((*self.shape, scenario.max_blocks + 1))
+        self.cells = cells_for(self._table, scenario.stations.resource_blocks, np.full(scenario.n_devices, ABSENT))
+        self._enter(0)
+
+    def step(self, stations: np.ndarray) -> Outcome:
+        if not self.remaining:
+            raise ResetNeeded("no slot is left: call reset first")
+        cells, cost, devices = self.cells, self.scenario.handover_cost, np.arange(len(stations))
+        stations = np.where(self.present, stations, ABSENT)
+        handovers = stations != cells.association
+        cells.association[:] = stations
+        self.remaining -= 1
+        appraise(cells, 0, self.shape[1], not self.remaining)
+        self._played.append(self._as_it_stands())
+        reward = float(self._played[-1][2].sum() - cost * np.count_nonzero(handovers))
+        outcome = Outcome(reward, cells.gains[devices, stations] - cost * handovers, handovers)
+        self.total_utility += reward
+        if self.remaining:
+            self._enter(self.slot + 1)
+        return outcome
+
+    def _as_it_stands(self) -> tuple[np.ndarray, ...]:
+        """Each device's station, RBs and utility."""
+        stations, devices = self.cells.association.copy(), np.arange(self.shape[0])
+        blocks = self.cells.blocks[devices, stations].astype(np.int64) * self.present
+        return stations, blocks, self.cells.table[devices, stations, blocks]
+
+    def _enter(self, slot: int) -> None:
+        scenario, cells, earlier = self.scenario, self.cells, max(slot - 1, 0)
+        self.slot, self.present, self.sinr_per_watt = slot, scenario.present[slot], scenario.sinr_per_watt(slot)
+        self.new = self.present & (cells.association == ABSENT)
+        self.positions_m = np.stack([scenario.x_m[slot], scenario.y_m[slot]])
+        moved_m = self.positions_m - (scenario.x_m[earlier], scenario.y_m[earlier])
+        self.velocities_m_s = moved_m * (self.present & ~self.new) / scenario.slot_s
+        cells.association[self.new] = self.sinr_per_watt[self.new].argmax(axis=1)
+        cells.association[~self.present] = ABSENT
+        self._table.fill(0)
+        self._scheduler.retune(self.sinr_per_watt)
+        self._scheduler.fill(self._table, self._threads)
+        appraise(cells, 0, self.shape[1], True)
+        stations, taken = np.arange(self.shape[1]), np.minimum(cells.capacities, 2)
+        worth = (cells.values[stations, cells.capacities] - cells.values[stations, cells.capacities - taken]) / taken
+        kept = np.exp(-scenario.slot_s / _PRICE_MEMORY_S)
+        self.usual_worth: np.ndarray = kept * self.usual_worth + (1 - kept) * worth if slot else worth
+
+    def solution(self) -> MobileSolution:
+        scenario, empty = self.scenario, np.zeros((3, 0, self.shape[0]), np.int64)
+        return MobileSolution(scenario, self.scheme, *(zip(*self._played, strict=True) if self._played else empty))
+
+    def shown(self) -> MobileSolution:
+        """`solution`, or before the first step slot 0 as it stands."""
+        return MobileSolution(self.scenario, self.scheme, *zip(*self._played or [self._as_it_stands()], strict=True))
+
+
+class Present:
+    """What a policy may know: this slot, with every device still at its last station. Arrays are read-only.
+
+    `gains[n, m]` is station m's value with device n minus its value without. `positions_m` and `velocities_m_s` have a
+    row for x and one for y. `scenario` is this slot as a static one.
+    """
+
+    def __init__(self, episode: MobileEpisode) -> None:
+        self._whole, cells = episode.scenario, episode.cells
+        self.slot, self.remaining, self.slot_s = episode.slot, episode.remaining, self._whole.slot_s
+        self.handover_cost, self.dynamics = self._whole.handover_cost, self._whole.dynamics
+        self.table, self.gains, self.association = map(read_only, (cells.table, cells.gains, cells.association))
+        self.present, self.sinr_per_watt = episode.present.copy(), read_only(episode.sinr_per_watt)
+        self.positions_m, self.velocities_m_s = read_only(episode.positions_m), read_only(episode.velocities_m_s)
+        self.stations, self.utility = self._whole.stations, self._whole.utility
+
+    @functools.cached_property
+    def scenario(self) -> Scenario:
+        return self._whole.at(self.slot)
+
+    @property
+    def distances_m(self) -> np.ndarray:
+        return distances_m((self.positions_m[0], self.positions_m[1]), self.stations)

@@ -1,0 +1,144 @@
+"""What ASC-Mobile-v0 shows, to the whole network's agent and to each device. docs/mobility.md defines each feature."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from asc_gym.oracles.cells import ABSENT, Cells
+from asc_gym.oracles.compiled import lean
+from asc_gym.scenario.model import service_area
+from asc_gym.tasks import features
+from asc_gym.tasks.features import centred, describe_gain, describe_link, describe_station, scaled, squash, two_best
+from asc_gym.tasks.mobile_episode import MobileEpisode
+
+DEVICE_FEATURES = ("x", "y", "present", "new", "velocity_x", "velocity_y")
+LINK_FEATURES = (*features.LINK_FEATURES, "serving")
+PROGRESS_FEATURES = ("remaining_share", "remaining", "handover_cost")
+
+OPTIONS = 4
+OPTION_FEATURES = (
+    *("gain", "lead", "lead_in_costs", "serving", "signal", "mean_signal", "mean_signal_3", "mean_signal_10"),
+    *("utility_1", "utility_4", "blocks", "load", "last_2", "usual_last_2", "rivals"),
+)
+OWN_FEATURES = ("present", "new", "speed", "memory", "remaining", "handover_cost")
+DEVICE_LENGTH = OPTIONS * len(OPTION_FEATURES) + len(OWN_FEATURES)
+_SLOTS_AHEAD = (0, 3, 10)
+_SPEED_HALF_M_S, _REMAINING_HALF, _WORTH_HALF, _PER_BLOCK_HALF = 10.0, 5.0, 0.05, 0.25
+_FULL_SCALE_DB, _LEAD_ZOOM = 40.0, 3.0
+_SERVING = len(LINK_FEATURES) - 1
+
+
+def network_observation(episode: MobileEpisode) -> dict[str, np.ndarray]:
+    first, (n_devices, n_stations) = episode.scenario.first, episode.shape
+    west, south, side = service_area(first)
+    devices = np.empty((n_devices, len(DEVICE_FEATURES)), np.float32)
+    devices[:, :2] = np.clip((episode.positions_m.T - (west, south)) / side, 0, 1) * episode.present[:, None]
+    devices[:, 2], devices[:, 3] = episode.present, episode.new
+    devices[:, 4:] = (episode.velocities_m_s / (np.hypot(*episode.velocities_m_s) + _SPEED_HALF_M_S)).T
+    stations = np.empty((n_stations, len(features.STATION_FEATURES)), np.float32)
+    stations[:, :2] = features.positions(first, first.stations)
+    links = np.empty((n_devices, n_stations, len(LINK_FEATURES)), np.float32)
+    _describe_network(episode.cells, _full_power_sinr(episode), episode.scale, stations, links)
+    progress = np.array([episode.remaining / episode.scenario.n_slots, *_progress(episode)], np.float32)
+    return {"devices": devices.ravel(), "links": links.ravel(), "progress": progress, "stations": stations.ravel()}
+
+
+def option_stations(episode: MobileEpisode) -> np.ndarray:
+    """The station that each of a device's actions names, shape (N, OPTIONS)."""
+    ranks = np.minimum(np.arange(OPTIONS - 1), episode.shape[1] - 1)
+    strongest = np.argsort(-episode.sinr_per_watt, axis=1, kind="stable")[:, ranks]
+    return np.column_stack([episode.cells.association, strongest])
+
+
+def device_observations(episode: MobileEpisode, options: np.ndarray) -> np.ndarray:
+    """A row per device, given its `option_stations`."""
+    scenario, devices, speeds = episode.scenario, np.arange(len(options))[:, None], np.hypot(*episode.velocities_m_s)
+    model, stations, power_w = scenario.dynamics, scenario.stations, scenario.first.devices.max_power_w
+    courses = episode.velocities_m_s * scenario.slot_s * np.reshape(_SLOTS_AHEAD, (-1, 1, 1))
+    east, north = (episode.positions_m + courses).transpose(1, 0, 2)[..., None]
+    squares = (east - stations.x_m[options]) ** 2 + (north - stations.y_m[options]) ** 2
+    decades = 0.5 * np.log10(np.maximum(squares, model.min_distance_m**2)) - 3
+    budget_db = 10 * np.log10(power_w[:, None] / (scenario.first.noise_power_w + stations.interference_w)[options])
+    signals_db = np.empty((1 + len(_SLOTS_AHEAD), *options.shape))
+    signals_db[0] = 10 * np.log10(np.maximum(_full_power_sinr(episode)[devices, options], 1e-10))
+    signals_db[1:] = budget_db - model.path_loss_db - model.path_loss_slope_db * decades
+
+    rows = np.zeros((len(options), DEVICE_LENGTH), np.float32)
+    units = _Units(episode.scale, scenario.handover_cost)
+    _describe_options(
+        episode.cells, options, signals_db, episode.usual_worth, units, np.zeros((2, len(stations))), rows
+    )
+    own = rows[:, -len(OWN_FEATURES) :]
+    own[:, 0], own[:, 1], own[:, 2], own[:, 4:] = (
+        1,
+        episode.new,
+        speeds / (speeds + _SPEED_HALF_M_S),
+        _progress(episode),
+    )
+    own[:, 3] = np.exp(-speeds * scenario.slot_s / model.decorrelation_m)
+    own[~episode.present] = 0
+    return rows
+
+
+def _full_power_sinr(episode: MobileEpisode) -> np.ndarray:
+    return episode.sinr_per_watt * episode.scenario.first.devices.max_power_w[:, None]
+
+
+def _progress(episode: MobileEpisode) -> tuple[float, float]:
+    cost = episode.scenario.handover_cost
+    return episode.remaining / (episode.remaining + _REMAINING_HALF), cost / (cost + episode.scale)
+
+
+class _Units(NamedTuple):
+    utility: float
+    handover_cost: float
+
+
+@lean
+def _describe_network(cells: Cells, sinr: np.ndarray, scale: float, stations: np.ndarray, links: np.ndarray) -> None:
+    for device, home in enumerate(cells.association):
+        best, second = two_best(cells.gains[device])
+        for station, capacity in enumerate(cells.capacities):
+            link = links[device, station]
+            describe_link(cells.table[device, station], capacity, sinr[device, station], scale, link)
+            describe_gain(cells.gains[device, station], cells.blocks[device, station], best, second, scale, link)
+            link[_SERVING] = station == home
+    for station, capacity in enumerate(cells.capacities):
+        describe_station(cells.values[station], capacity, cells.association, station, scale, stations[station])
+
+
+@lean
+def _describe_options(
+    cells: Cells,
+    options: np.ndarray,
+    signals_db: np.ndarray,
+    usual_worth: np.ndarray,
+    units: _Units,
+    counts: np.ndarray,
+    rows: np.ndarray,
+) -> None:
+    """`counts` is zeroed scratch."""
+    members, pull, scale = counts[0], counts[1], units.utility
+    for device, home in enumerate(cells.association):
+        if home != ABSENT:
+            members[home] += 1
+            for station in range(len(members)):
+                pull[station] += max(cells.gains[device, station] - cells.gains[device, home], 0.0)
+    for device, home in enumerate(cells.association):
+        for index in range(0 if home == ABSENT else OPTIONS):
+            station, out = options[device, index], rows[device, index * len(OPTION_FEATURES) :]
+            capacity, values, row = cells.capacities[station], cells.values[station], cells.table[device, station]
+            lead, taken = cells.gains[device, station] - cells.gains[device, home], min(2, capacity)
+            out[0] = centred(scaled(cells.gains[device, station], scale))
+            out[1] = math.tanh(_LEAD_ZOOM * lead / scale)
+            out[2] = math.tanh(lead / (units.handover_cost + 1e-3 * scale))
+            out[3] = 1.0 if station == home else -1.0
+            for column in range(len(signals_db)):
+                out[4 + column] = min(max(signals_db[column, device, index] / _FULL_SCALE_DB, -1.0), 1.0)
+            out[8], out[9] = centred(scaled(row[1], scale)), centred(scaled(row[min(4, capacity)], scale))
+            out[10] = centred(squash(float(capacity), features.BLOCKS_HALF))
+            out[11] = centred(squash(members[station] / capacity, _PER_BLOCK_HALF))
+            out[12] = centred(squash(scaled((values[capacity] - values[capacity - taken]) / taken, scale), _WORTH_HALF))
+            out[13] = centred(squash(scaled(usual_worth[station], scale), _WORTH_HALF))
+            out[14] = centred(squash(max(pull[station] - max(lead, 0.0), 0.0) / scale, 0.5))
