@@ -29,7 +29,8 @@ LAYERS = {
         tasks drawing
         envs""",
     "asc_agents": """fingerprint formats seeds software policy normalisation vec_wrapped
-        cluster models
+        cluster each_device
+        models
         parallel heuristics
         tasks
         playing learning

@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from asc_gym import Scenario
+from asc_gym import MobileScenario, Scenario
 from asc_gym.scenario import to_utility
 
 
-def fingerprint(scenario: Scenario, exact: bool = False) -> str:
+def fingerprint(scenario: Scenario | MobileScenario, exact: bool = False) -> str:
     """Unless `exact`, numbers are rounded to float32, so that the last digits of a maths library do not matter."""
+    if isinstance(scenario, MobileScenario):
+        slots = [scenario.x_m, scenario.y_m, scenario.present, scenario.channel_gain]
+        numbers = [scenario.slot_s, scenario.handover_cost, *vars(scenario.dynamics).values()]
+        return digest([list(fingerprint(scenario.first, exact).encode()), numbers, *slots], exact)
     utilities = np.linspace(0, max(app.top_accuracy for app in scenario.applications), 1025)
     to_utility(scenario.utility, utilities)
     parts = [utilities, scenario.rb_bandwidth_hz, scenario.max_delay_s, scenario.noise_power_w, scenario.side_m or 0]

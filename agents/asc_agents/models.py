@@ -8,6 +8,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from asc_agents.each_device import EachDevice
 from asc_agents.normalisation import BRING_WRAPPERS, Normalisation, is_vec_normalize
 from asc_agents.policy import Policy
 from asc_gym.envs import Observation
@@ -39,13 +40,17 @@ class _Unchanging:
 class Model(Policy):
     """Plays an object with SB3's `predict`, or a function from observation to action. `make_policy` has the rest."""
 
+    _devices: EachDevice | None = None
+
     def __init__(
         self,
         model: Any,
         wrapper: Callable[[gym.Env], gym.Env] | None = None,
         vec_wrapper: Any = None,
         env_options: Mapping[str, Any] | None = None,
+        per_device: bool | None = None,
     ) -> None:
+        self._per_device = per_device
         if inspect.ismethod(model) and model.__name__ == "predict":
             model = model.__self__
         self.package = str(getattr(model, "__module__", type(model).__module__)).partition(".")[0]
@@ -81,6 +86,9 @@ class Model(Policy):
 
     def wrapped(self, env: Any) -> gym.Env:
         """`env` as the model saw it in training."""
+        self._devices = self._for_each_device(env.unwrapped)
+        if self._devices:
+            return env
         keys, offered = (getattr(space, "spaces", None) for space in (self._spaces[0], env.observation_space))
         if isinstance(keys, Mapping) and isinstance(offered, Mapping) and "action_mask" in set(offered) - set(keys):
             env = gym.wrappers.FilterObservation(env, [key for key in offered if key != "action_mask"])
@@ -94,14 +102,28 @@ class Model(Policy):
             env = VecWrapped(env, self._vec_wrapper, self._normalisation.snapshot)
         self._normalisation.check(env, wrapped=self._wrapper is not None)
         self._require_spaces(env)
-        self._masks = env.get_wrapper_attr("action_masks")
+        self._masks = env.get_wrapper_attr("action_masks") if hasattr(env.unwrapped, "action_masks") else lambda: None
         return env
 
-    def _require_spaces(self, env: Any) -> None:
+    def _for_each_device(self, core: Any) -> EachDevice | None:
+        view, (observations, actions) = rules_of(core.env_id).per_device, self._spaces
+        if view is None and self._per_device:
+            raise AscError(f"per_device applies to ASC-Mobile-v0, not to {core.env_id}")
+        for_network = isinstance(observations, gym.spaces.Dict) or isinstance(actions, gym.spaces.MultiDiscrete)
+        if view is None or (for_network or self._wrapper if self._per_device is None else not self._per_device):
+            return None
+        if self._wrapper:
+            raise AscError("wrapper cannot apply to each device; use vec_wrapper, which gets a copy for each")
+        devices = EachDevice(core.n_devices, view.spaces(), self._vec_wrapper, self._normalisation.snapshot)
+        self._require_spaces(devices, core)
+        self._normalisation.check(devices, wrapped=False)
+        return devices
+
+    def _require_spaces(self, env: Any, core: Any = None) -> None:
         pairs = zip(self._spaces, (env.observation_space, env.action_space), strict=True)
         if all(ours is None or _outline(ours) == _outline(theirs) for ours, theirs in pairs):
             return
-        core, making = env.unwrapped, self._making()
+        core, making = core or env.unwrapped, self._making()
         if making is None or (self._wrapper and making[0] == core.env_id):
             raise AscError(
                 f"the model takes observations of shape {_outline(self._spaces[0])}, but {core.env_id} gives "
@@ -116,24 +138,33 @@ class Model(Policy):
         )
 
     def reset(self) -> None:
-        self._state, self._starting = None, True
+        self._states: dict[int | None, Any] = {}
 
     def act(self, observation: Observation) -> Any:
+        if self._devices:
+            return self._devices.act(self.env, self._answer, in_batches=isinstance(self.model, _Unchanging))
+        action = self._answer(observation)
+        is_single = hasattr(action, "shape") and math.prod(action.shape) == 1 and "int" in str(action.dtype)
+        return action.item() if is_single and not self.env.action_space.shape else action
+
+    def _answer(self, observation: Observation, device: int | None = None, rows: int = 1) -> Any:
+        """Each device keeps a recurrent state of its own."""
         if self._arguments is None:
             action = self.model(observation)
         else:
-            offered = {"state": self._state, "episode_start": np.array([self._starting]), "deterministic": True}
+            starting = np.full(rows, device not in self._states)
+            offered = {"state": self._states.get(device), "episode_start": starting, "deterministic": True}
             if "action_masks" in self._arguments:
-                offered["action_masks"] = self._masks()
+                offered["action_masks"] = None if self._devices else self._masks()
             action = self.model.predict(observation, **{name: offered[name] for name in self._arguments})
-        action, self._state = action if isinstance(action, tuple) and len(action) == 2 else (action, None)
-        self._starting = False
-        is_single = hasattr(action, "shape") and math.prod(action.shape) == 1 and "int" in str(action.dtype)
-        return action.item() if is_single else action
+        action, self._states[device] = action if isinstance(action, tuple) and len(action) == 2 else (action, None)
+        return action
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what the last episode left."""
-        return {name: value for name, value in vars(self).items() if name not in ("env", "_masks", "_state")}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("env", "_masks", "_states", "_devices")
+        }
 
 
 def _arguments_of(predict: Callable) -> tuple[str, ...]:

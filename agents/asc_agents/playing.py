@@ -5,11 +5,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from asc_agents.heuristics.handover import MobilePolicy
 from asc_agents.models import Model, is_model
 from asc_agents.policy import Policy, require_playable
-from asc_agents.tasks import underlying
-from asc_gym import AscError, Solution
-from asc_gym.envs import AscEnv, Observation
+from asc_agents.tasks import task_of, underlying
+from asc_gym import AscError
+from asc_gym.envs import AscEnv, MobileEnv, Observation
 
 _POLICY_STREAM = 1  # keeps a policy's random numbers apart from those of the scenario
 
@@ -30,15 +31,30 @@ def id_played(policy: Policy, env_id: str) -> str:
     return env_id if trained_on == env_id else underlying(env_id)
 
 
-def run_episode(env: gym.Env, policy: Policy | Any, seed: int | None = None) -> Solution:
+def for_task(policy: Policy, env_id: str) -> Policy:
+    """The rule that a built-in name stands for in this task."""
+    task, name = task_of(env_id), policy.built_in_name
+    if isinstance(policy, MobilePolicy):
+        if not task.only_own_policies:
+            raise AscError(f"the policy {name or type(policy).__name__} hands over moving devices; use ASC-Mobile-v0")
+        return policy
+    if name is None or name in task.shipped or not task.only_own_policies:
+        return policy
+    if name not in task.own_policies:
+        raise AscError(f"{name} does not play {env_id}; choose from {', '.join([*task.own_policies, *task.shipped])}")
+    return task.own_policies[name]()
+
+
+def run_episode(env: gym.Env, policy: Policy | Any, seed: int | None = None) -> Any:
     """Reset `env`, which may be wrapped, let the policy play it to the end, and return the plan.
 
     The policy may also be an object with SB3's `predict`, or a function from observation to action.
     """
     core: Any = env.unwrapped
-    if not isinstance(core, AscEnv):
+    if not isinstance(core, AscEnv | MobileEnv):
         raise AscError("run_episode needs an environment of asc-gym, such as gym.make('ASC-v0')")
     policy = Model(policy) if is_model(policy) else policy
+    policy = for_task(policy, core.env_id) if isinstance(policy, Policy) else policy
     require_playable(policy, core.online)
     if (env_id := id_played(policy, core.env_id)) != core.env_id:
         env.reset(seed=seed)

@@ -1,6 +1,7 @@
 """The interface of every policy."""
 
 import inspect
+from typing import Any
 
 import numpy as np
 
@@ -24,12 +25,16 @@ class Policy:
     """How the final plan shares RBs. Only the paper's ARB baseline changes this."""
     sweep_version: str | None = None
     """Set it to let a sweep reuse this policy's results, and change it whenever the policy's weights or data change."""
+    score_every_step = False
+    """If true, a trained agent takes one move from each scoring even in a large scenario."""
+    built_in_name: str | None = None
+    """Set by `make_policy`, because a name can stand for another rule in another task."""
 
     def reset(self) -> None:
         """Prepare for an episode. The environment has just been reset."""
 
-    def act(self, observation: Observation) -> int:
-        """The next action: `self.env.action_for(device, station)`."""
+    def act(self, observation: Observation) -> Any:
+        """The next action: `self.env.action_for(device, station)`, or in ASC-Mobile-v0 each device's station."""
         raise NotImplementedError
 
 

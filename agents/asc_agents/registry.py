@@ -11,7 +11,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from asc_agents.heuristics.handover import A3, Hysteresis, Stay
 from asc_agents.heuristics.kurtosis import Kurtosis
+from asc_agents.heuristics.lookahead import Lookahead
 from asc_agents.heuristics.marginal import Greedy, MaxRegret
 from asc_agents.heuristics.planned import Nearest, Optimal, Price, Random, Strongest
 from asc_agents.learning.files import locate_agent, weights_in
@@ -30,12 +32,17 @@ class ByEnvironment(Policy):
     def __init__(self, choose: Callable[[str, Utility], Policy], needs_whole_scenario: bool = False) -> None:
         self.choose, self.needs_whole_scenario = choose, needs_whole_scenario
 
+    def chosen_for(self, env_id: str, utility: Utility) -> Policy:
+        policy = self.choose(env_id, utility)
+        policy.score_every_step = self.score_every_step
+        return policy
+
     def reset(self) -> None:
-        self._chosen = self.choose(self.env.env_id, self.env.arrived.scenario.utility)
+        self._chosen = self.chosen_for(self.env.env_id, self.env.arrived.scenario.utility)
         self._chosen.env, self._chosen.rng = self.env, self.rng
         self._chosen.reset()
 
-    def act(self, observation: Observation) -> int:
+    def act(self, observation: Observation) -> Any:
         return self._chosen.act(observation)
 
 
@@ -71,7 +78,12 @@ NAMED: dict[str, Callable[[], Policy]] = {
     "sc": lambda: Kurtosis(scheme="sc"),
     "fsc": lambda: Kurtosis(scheme="fsc"),
     "tc": lambda: Kurtosis(scheme="tc"),
+    "stay": Stay,
+    "a3": A3,
+    "hysteresis": Hysteresis,
+    "lookahead": Lookahead,
 }
+_WITH_NUMBER: dict[str, Callable[[float], Policy]] = {"a3": A3, "hysteresis": Hysteresis, "lookahead": Lookahead}
 
 
 def make_policy(
@@ -80,6 +92,7 @@ def make_policy(
     wrapper: Callable | None = None,
     vec_wrapper: Any = None,
     env_options: Mapping[str, Any] | None = None,
+    per_device: bool | None = None,
 ) -> Policy:
     """A policy from a built-in name, a run's folder or weights file, `module:name`, a model or a function.
 
@@ -87,17 +100,24 @@ def make_policy(
     was trained with: `wrapper` wraps a Gymnasium environment, `vec_wrapper` wraps an SB3 vector environment or is a
     trained VecNormalize, and `env_options` holds `candidates` or `observe_mask`. A VecNormalize that the model still
     holds comes along by itself.
+
+    In ASC-Mobile-v0, a function plays each device, and a model does what its spaces say. `per_device=False` gives
+    either the whole network's observation.
     """
     if is_model(name):
-        return Model(name, wrapper, vec_wrapper, env_options)
-    if (wrapper, vec_wrapper, env_options) != (None, None, None):
-        raise AscError("wrapper, vec_wrapper and env_options apply only to a model or a function")
+        return Model(name, wrapper, vec_wrapper, env_options, per_device)
+    if (wrapper, vec_wrapper, env_options, per_device) != (None,) * 4:
+        raise AscError("wrapper, vec_wrapper, env_options and per_device apply only to a model or a function")
     if not isinstance(name, str | os.PathLike):
         require_playable(name, online=False)
         return name
     if isinstance(name, str) and name in NAMED:
-        return NAMED[name]()
+        policy = NAMED[name]()
+        policy.built_in_name = name
+        return policy
     name = os.fspath(name)
+    if numbered := re.fullmatch(rf"({'|'.join(_WITH_NUMBER)})@(-?\d*\.?\d+)", name):
+        return _WITH_NUMBER[numbered[1]](float(numbered[2]))
     if name.lower().endswith(".zip") and not os.path.isdir(name):
         raise AscError(
             f"{name}: an SB3 zip can run code. If you trust it, use evaluate.py --sb3, or load it and pass the model"

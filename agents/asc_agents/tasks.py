@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
+from asc_agents.heuristics import handover
+from asc_agents.heuristics.lookahead import Lookahead
 from asc_agents.heuristics.sampled_price import SampledPrice
 from asc_agents.policy import Policy
 from asc_gym.errors import require_known
@@ -23,6 +25,11 @@ class Recipe:
     entropy_weight: float | None
     batch_size: int = 256
     epochs: int = 2
+    rollout_steps: int = 2560
+    segment_steps: int = 50_000
+    """The most between two checkpoints."""
+    reward_scale: float = 10
+    """The best utility, in the units of the training reward."""
     trains_small: bool = False
     """Whether the automatic mix shrinks the default scenario."""
     arguments: Mapping[str, Any] = field(default_factory=dict)
@@ -40,9 +47,14 @@ class Task:
     """Each shipped agent's name and prefix. It lies in `pretrained/<prefix><utility>`."""
     wide_sizes: tuple[tuple[int, int], ...]
     """The (devices, stations) of the wide training mix."""
-    own_policies: Mapping[str, Callable[[], Policy]] = field(default_factory=dict)
+    own_policies: Mapping[str, Callable[..., Policy]] = field(default_factory=dict)
     """Built-in names that stand for another rule in this task."""
     mlp_plays_any_size: bool = False
+    only_own_policies: bool = False
+    """Whether the other built-in rules cannot play this task."""
+    baselines: tuple[str, ...] = ("kurtosis", "greedy")
+    """The first of these in a comparison is its baseline."""
+    training_reward: str = "priced"
 
     @property
     def networks(self) -> list[str]:
@@ -90,11 +102,60 @@ _ONLINE = Task(
     wide_sizes=((100, 10), (100, 10), (100, 10), (100, 10), (40, 10), (160, 8), (60, 4), (70, 14)),
     own_policies={"price": SampledPrice},
 )
+_PER_DEVICE_PPO = Recipe(
+    "mlp",
+    8_000_000,
+    8,
+    2e-3,
+    0.93,
+    0.003,
+    batch_size=2000,
+    epochs=2,
+    rollout_steps=24_000,
+    segment_steps=2_000_000,
+    reward_scale=1,
+    arguments={"policy_kwargs": {"net_arch": [128, 128]}},
+)
+_MOBILE = Task(
+    yardstick="hindsight optimum",
+    default_policies=(*("stay", "strongest", "kurtosis", "greedy", "a3", "hysteresis", "lookahead", "ppo", "optimal"),),
+    recipes={
+        **dict.fromkeys(("maskable-ppo", "ppo"), _PER_DEVICE_PPO),
+        "a2c": replace(_PER_DEVICE_PPO, steps=4_000_000, entropy_weight=0.01, arguments={"normalize_advantage": True}),
+        "dqn": replace(
+            _PER_DEVICE_PPO,
+            steps=2_000_000,
+            n_envs=1,
+            learning_rate=1e-3,
+            entropy_weight=None,
+            arguments={"train_freq": 1, "batch_size": 256, "target_update_interval": 20_000},
+        ),
+    },
+    shipped={"ppo": "mobile-"},
+    wide_sizes=(),
+    own_policies={
+        "stay": handover.Stay,
+        "random": handover.Random,
+        "nearest": handover.Nearest,
+        "strongest": lambda: handover.A3(margin_db=0),
+        "kurtosis": handover.Kurtosis,
+        "greedy": lambda: handover.Hysteresis(share=1),
+        "a3": handover.A3,
+        "hysteresis": handover.Hysteresis,
+        "lookahead": Lookahead,
+        "optimal": handover.Hindsight,
+    },
+    mlp_plays_any_size=True,
+    only_own_policies=True,
+    baselines=("a3", "hysteresis"),
+    training_reward="difference",
+)
 TASKS = {
     "ASC-v0": _OFFLINE,
     "ASC-Online-v0": _ONLINE,
     "ASC-Compact-v0": _compact(_OFFLINE, ppo_discount=0.95),
     "ASC-Online-Compact-v0": _compact(_ONLINE, ppo_discount=0.5),
+    "ASC-Mobile-v0": _MOBILE,
 }
 
 if TYPE_CHECKING:

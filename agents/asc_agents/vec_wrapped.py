@@ -25,24 +25,10 @@ class _NeverEnding(gym.Wrapper):
 
 
 class VecWrapped(gym.Wrapper):
-    """`snapshot` is a pickled VecNormalize of our own making. It goes where its spaces fit."""
-
     def __init__(self, env: gym.Env, vec_wrapper: Callable[[VecEnv], VecEnv] | None, snapshot: bytes | None) -> None:
         super().__init__(env)
         self._inner = _NeverEnding(env)
-        bare, wrap = DummyVecEnv([lambda: self._inner]), vec_wrapper or (lambda envs: envs)
-        self._envs, trained = wrap(bare), snapshot and pickle.loads(snapshot)
-        if trained and unwrap_vec_normalize(self._envs) is None:
-            is_innermost = _length(trained) == _length(bare)
-            self._envs = wrap(_attached(trained, bare)) if is_innermost else _attached(trained, self._envs)
-        normalizer = unwrap_vec_normalize(self._envs)
-        self.normalises = normalizer is not None and normalizer.norm_obs
-        if normalizer is not None:
-            normalizer.training = False  # a test scenario must not move its statistics
-            if self.normalises and not trained and _is_blank(normalizer):
-                raise AscError("vec_wrapper builds a VecNormalize without statistics; use VecNormalize.load there")
-            if self.normalises and trained and _is_blank(normalizer):
-                normalizer.obs_rms = trained.obs_rms
+        self._envs, self.normalises = _wrapped(DummyVecEnv([lambda: self._inner]), vec_wrapper, snapshot)
         self.observation_space, self.action_space = self._envs.observation_space, self._envs.action_space
 
     def reset(self, **arguments: Any) -> Any:
@@ -52,6 +38,54 @@ class VecWrapped(gym.Wrapper):
     def step(self, action: Any) -> Any:
         observations, rewards, _, infos = self._envs.step(np.array([action]))
         return _first(observations), rewards[0], self._inner.terminated, self._inner.truncated, infos[0]
+
+
+class _Feed(DummyVecEnv):
+    """Copies that show whatever they were last given."""
+
+    rows: np.ndarray
+
+    def reset(self) -> np.ndarray:
+        return self.rows
+
+    def step_wait(self) -> Any:
+        return self.rows, self.buf_rews.copy(), self.buf_dones.copy(), [{} for _ in self.rows]
+
+
+class Fed:
+    """Passes the devices' observations through the wrappers, as those of one copy each."""
+
+    def __init__(self, count: int, spaces: tuple[Any, Any], vec_wrapper: Any, snapshot: bytes | None) -> None:
+        def blank() -> gym.Env:
+            env: gym.Env = gym.Env()
+            env.observation_space, env.action_space = spaces
+            return env
+
+        self._feed, self._begun = _Feed([blank] * count), False
+        self.envs, self.normalises = _wrapped(self._feed, vec_wrapper, snapshot)
+
+    def passed(self, rows: np.ndarray, last_actions: np.ndarray) -> Any:
+        self._feed.rows, begun, self._begun = rows, self._begun, True
+        return self.envs.step(last_actions)[0] if begun else self.envs.reset()
+
+
+def _wrapped(
+    bare: VecEnv, vec_wrapper: Callable[[VecEnv], VecEnv] | None, snapshot: bytes | None
+) -> tuple[VecEnv, bool]:
+    """`snapshot` is a pickled VecNormalize of our own making, which goes where its spaces fit."""
+    wrap = vec_wrapper or (lambda envs: envs)
+    envs, trained = wrap(bare), snapshot and pickle.loads(snapshot)
+    if trained and unwrap_vec_normalize(envs) is None:
+        envs = wrap(_attached(trained, bare)) if _length(trained) == _length(bare) else _attached(trained, envs)
+    normalizer = unwrap_vec_normalize(envs)
+    if normalizer is None:
+        return envs, False
+    normalizer.training = False  # a test scenario must not move its statistics
+    if normalizer.norm_obs and _is_blank(normalizer):
+        if not trained:
+            raise AscError("vec_wrapper builds a VecNormalize without statistics; use VecNormalize.load there")
+        normalizer.obs_rms = trained.obs_rms
+    return envs, normalizer.norm_obs
 
 
 def _first(batch: Any) -> Any:

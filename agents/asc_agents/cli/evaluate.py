@@ -19,8 +19,9 @@ from asc_agents.formats import figure_format, save_figure, write_csv
 from asc_agents.parallel import Workers
 from asc_agents.registry import make_policy
 from asc_agents.tasks import task_of
-from asc_gym import AscError, load_scenario, save_scenario
+from asc_gym import AscError, save_scenario
 from asc_gym.storage import located, require_writable, write_atomically
+from asc_gym.tasks import rules_of
 
 _NONE = Path("none")
 
@@ -36,7 +37,7 @@ class Outputs:
     figure: tuple[Path, ...] = ()
     """The gaps, as .png or .pdf files."""
     plans: Path | None = None
-    """A CSV row per WD with its station, RBs and schedule. Each plan passes the feasibility check first."""
+    """A CSV row per WD (and slot) with its station, RBs and schedule. Each plan passes the feasibility check first."""
     save_scenario: Path | None = None
     """The first scenario, as a file for --scenarios."""
 
@@ -49,7 +50,7 @@ class Options:
     scenarios: tuple[str, ...] | None = None
     """Scenario files to play instead of test seeds."""
     suite: str | None = None
-    """A benchmark suite with shipped optima: small-v1, default-v1, sparse-v1, large-v1 or large-v2."""
+    """A benchmark suite with shipped optima: small-v1, default-v1, sparse-v1, large-v1, large-v2 or mobile-v1."""
     sb3: tuple[Path, ...] = ()
     """Stable-Baselines3 zip files to add. Loading such a file can run any code, so name only those that you trust."""
     vec_normalize: tuple[Path, ...] = ()
@@ -107,15 +108,16 @@ def _cases(options: Options, arguments: Sequence[str] | None) -> list[Case]:
         scenario.refuse_beside("--suite", allowed=("utility",))
         if options.scenarios is not None or flags.seed:
             raise AscError("--suite fixes the scenarios, so --scenarios and --seed cannot apply")
-        return suite_cases(options.suite, scenario.utility, flags.count())
+        return suite_cases(options.suite, scenario.utility, flags.count(), flags.env)
     if options.scenarios is None:
-        return seeded_cases(scenario.generator(), flags.seeds())
+        return seeded_cases(scenario.generator(flags.env), flags.seeds())
     scenario.refuse_beside("--scenarios")
     refuse_flags(arguments, ("episodes", "utility"), "--scenarios")
     if not options.scenarios or len(set(options.scenarios)) < len(options.scenarios):
         raise AscError("--scenarios needs at least one file, and none twice")
+    load = rules_of(flags.env).checked_source
     # Every file gets the same seed, so that no score depends on their order.
-    return [replace(seeded_cases(load_scenario(path), [flags.seed])[0], label=path) for path in options.scenarios]
+    return [replace(seeded_cases(load(path), [flags.seed])[0], label=path) for path in options.scenarios]
 
 
 def _write(options: Options, results: Results) -> None:

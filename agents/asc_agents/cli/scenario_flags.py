@@ -1,20 +1,27 @@
 """The flags that describe a scenario distribution."""
 
-import dataclasses
 import os
 import sys
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from asc_gym import AscError, ScenarioGenerator, load_applications, load_gains, load_layout
-from asc_gym.scenario import Parameters
+import asc_gym
+from asc_gym import AscError, MobileScenarioGenerator, ScenarioGenerator, load_applications, load_gains, load_layout
+from asc_gym.scenario import MobileParameters, Parameters
+from asc_gym.tasks import rules_of
 
-_FILES = ("stations", "devices", "gains", "schemes")
-_LAYOUT_FLAGS = ("devices", "center", "station_columns", "device_columns", "merge_within_m")
+_FILES = ("stations", "devices", "gains", "schemes", "trace")
+_TRACE_FLAGS = ("trace_columns", "trace_period_s", "trace_max_gap_s")
+_MOBILE_FLAGS = {*MobileParameters.__dataclass_fields__, "trace", *_TRACE_FLAGS} - {*Parameters.__dataclass_fields__}
+_NEEDS = {
+    **dict.fromkeys(("devices", "center", "station_columns", "device_columns", "merge_within_m", "trace"), "stations"),
+    **dict.fromkeys(_TRACE_FLAGS, "trace"),
+    "gain_unit": "gains",
+}
 
 
 @dataclass(frozen=True, eq=False)
-class ScenarioFlags(Parameters):
+class ScenarioFlags(MobileParameters):
     """Two numbers give a range to draw from, and one a constant."""
 
     utility: Literal["concave", "general"] = "concave"
@@ -37,6 +44,14 @@ class ScenarioFlags(Parameters):
     """Needed only if the values do not tell."""
     schemes: str | None = None
     """CSV of a measured codec's cycles, bits and accuracy, in place of the fitted curves."""
+    trace: str | None = None
+    """Mobile: SUMO's floating-car XML, or a CSV of time, id and position; also gzipped. It needs --stations."""
+    trace_columns: tuple[str, ...] = ()
+    """Mobile: columns of that CSV that are not recognised, such as time=stamp id=taxi."""
+    trace_period_s: tuple[float, float] | None = None
+    """Mobile: use only the times from the first number to the second, to keep training and test windows apart."""
+    trace_max_gap_s: float | None = None
+    """Mobile: a WD is absent between two samples that lie further apart."""
 
     def changed(self) -> dict[str, Any]:
         """The flags that differ from their defaults."""
@@ -54,12 +69,16 @@ class ScenarioFlags(Parameters):
             if name not in allowed:
                 raise AscError(f"{_flag(name)} would have no effect, because {flag} fixes the scenarios")
 
-    def generator(self, quiet: bool = False) -> ScenarioGenerator:
-        options = {field.name: getattr(self, field.name) for field in dataclasses.fields(Parameters)}
+    def generator(self, env_id: str, quiet: bool = False) -> ScenarioGenerator:
+        moves = rules_of(env_id).per_device is not None
+        options = {
+            name: getattr(self, name) for name in (MobileParameters if moves else Parameters).__dataclass_fields__
+        }
         for name in self.changed():
-            needed = "stations" if name in _LAYOUT_FLAGS else "gains" if name == "gain_unit" else None
-            if needed and getattr(self, needed) is None:
-                raise AscError(f"{_flag(name)} needs {_flag(needed)}")
+            if not moves and name in _MOBILE_FLAGS:
+                raise AscError(f"{_flag(name)} needs --env ASC-Mobile-v0")
+            if name in _NEEDS and getattr(self, _NEEDS[name]) is None:
+                raise AscError(f"{_flag(name)} needs {_flag(_NEEDS[name])}")
         notes: list[str] = []
         if self.stations is not None:
             options["layout"] = load_layout(
@@ -72,6 +91,12 @@ class ScenarioFlags(Parameters):
                 merge_within_m=None if self.merge_within_m == -1 else self.merge_within_m,
             )
             notes += options["layout"].notes
+        if self.trace is not None:
+            chosen = {"period_s": self.trace_period_s, "max_gap_s": self.trace_max_gap_s}
+            options["trace"] = asc_gym.load_trace(
+                self.trace, options["layout"], columns=_columns(self.trace_columns), **chosen
+            )
+            notes += options["trace"].notes
         if self.gains is not None:
             options["channel_gain"] = load_gains(self.gains, self.gain_unit)
             notes.append(
@@ -83,7 +108,7 @@ class ScenarioFlags(Parameters):
             notes.append(f"{self.schemes}: read {sum(counts):,} schemes of {len(counts):,} application(s)")
         for note in () if quiet else notes:
             print(note, file=sys.stderr)
-        return ScenarioGenerator(utility=self.utility, **options)
+        return (MobileScenarioGenerator if moves else ScenarioGenerator)(utility=self.utility, **options)
 
 
 def _flag(name: str) -> str:

@@ -14,7 +14,7 @@ from asc_agents.evaluation.comparison import compare
 from asc_agents.evaluation.sweep import STORE, save_for_print, sweep_files, sweep_text, write_sweep
 from asc_agents.parallel import Workers
 from asc_gym.errors import AscError, require_known
-from asc_gym.scenario import Parameters
+from asc_gym.scenario import MobileParameters
 from asc_gym.storage import require_writable
 
 
@@ -37,7 +37,7 @@ class Options:
 def main(arguments: Sequence[str] | None) -> None:
     options = parse(Options, arguments)
     flags, parameter = options.comparison, options.parameter.replace("-", "_")
-    require_known("parameter", parameter, (*Parameters.__dataclass_fields__, "utility"))
+    require_known("parameter", parameter, (*MobileParameters.__dataclass_fields__, "utility"))
     if parameter in options.scenario.changed():
         raise AscError(f"{parameter} is swept, so it cannot also be set")
     values: list[Any] = [text if parameter == "utility" else _numbers(text) for text in options.values]
@@ -45,7 +45,10 @@ def main(arguments: Sequence[str] | None) -> None:
         raise AscError("--values needs at least one value, and none twice")
     require_writable([*sweep_files(options.out), options.out / STORE / "any"], options.scenario.files())
     variants = [dataclasses.replace(options.scenario, **{parameter: value}) for value in values]
-    cases = [seeded_cases(variant.generator(quiet=index > 0), flags.seeds()) for index, variant in enumerate(variants)]
+    cases = [
+        seeded_cases(variant.generator(flags.env, quiet=index > 0), flags.seeds())
+        for index, variant in enumerate(variants)
+    ]
     workers = Workers(options.workers.jobs, options.workers.scheduler)
     points = compare(cases, flags.policies, flags.comparison(store_folder=options.out / STORE), workers)
 

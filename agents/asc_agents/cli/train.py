@@ -16,9 +16,10 @@ from asc_agents.seeds import validation_seeds
 from asc_agents.training import run_folder
 from asc_agents.training.runs import Request, start_runs
 from asc_agents.training.settings import Settings
-from asc_gym import AscError, load_scenario, save_scenario
+from asc_gym import AscError, save_scenario
 from asc_gym.scenario import Source
 from asc_gym.storage import require_writable
+from asc_gym.tasks import rules_of
 
 
 @dataclass(frozen=True)
@@ -69,9 +70,10 @@ def main(arguments: Sequence[str] | None) -> None:
 def _source(options: Options) -> tuple[Source, dict[str, Any]]:
     """The scenarios, and the flags that would give them again."""
     if options.scenario_file is None:
-        return options.scenario.generator(), options.scenario.portable()
+        return options.scenario.generator(options.training.env), options.scenario.portable()
     options.scenario.refuse_beside("--scenario-file")
-    return load_scenario(options.scenario_file), {"scenario_file": str(Path(options.scenario_file).absolute())}
+    scenario = rules_of(options.training.env).checked_source(options.scenario_file)
+    return scenario, {"scenario_file": str(Path(options.scenario_file).absolute())}
 
 
 def _stored_options(out: Path) -> Options:

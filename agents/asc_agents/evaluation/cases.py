@@ -11,7 +11,7 @@ import numpy as np
 
 from asc_agents.fingerprint import fingerprint
 from asc_agents.seeds import TEST_SEEDS
-from asc_gym import AscError, Scenario
+from asc_gym import AscError
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, TIME_LIMITS
 from asc_gym.scenario import Domain, Source, checked_number
 
@@ -50,7 +50,7 @@ class Case:
     seed: int = 0
     reference: Reference | None = None
 
-    def scenario(self) -> Scenario:
+    def scenario(self) -> Any:
         return self.source.draw(np.random.default_rng(self.seed))
 
     @functools.cached_property
@@ -78,11 +78,14 @@ class Play:
     seconds: float
     served: int
     fairness: float
-    association: list[int]
+    association: list[Any]
     invalid_actions: int
     plan: list[dict[str, Any]]
     looked_at: list[str]
     modules: dict[str, str | None]
+    finished: bool = True
+    handovers_per_minute: float | None = None
+    ping_pong: float | None = None
 
 
 @dataclass
@@ -102,7 +105,7 @@ class Episode:
     """One policy on one scenario. `group` is the folder of training seeds whose mean includes the policy.
 
     `information` is "full" where the task hides nothing, and otherwise "causal" or "hindsight". `env` is the id that
-    the policy played.
+    the policy played. In ASC-Mobile-v0 the total is net of handovers, and `association` has a row per slot.
     """
 
     scenario: str | int
@@ -113,13 +116,16 @@ class Episode:
     seconds: float
     served: int
     fairness: float
-    association: list[int]
+    association: list[Any]
     group: str | None = None
     invalid_actions: int = 0
     plan: list[dict[str, Any]] = field(default_factory=list, repr=False)
     information: str = "full"
     fingerprint: str | None = None
     env: str | None = None
+    finished: bool = True
+    handovers_per_minute: float | None = None
+    ping_pong: float | None = None
 
     @classmethod
     def of(cls, case: Case, reference: Reference, play: Play, policy: str, **of_row: Any) -> Self:

@@ -14,10 +14,10 @@ from asc_agents.parallel import Workers
 from asc_agents.playing import id_played
 from asc_agents.software import software_digests
 from asc_agents.tasks import task_of
-from asc_gym import Scenario
+from asc_gym import MobileScenario, Scenario
 from asc_gym.errors import require_known
-from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
-from asc_gym.scenario import Source, checked_source
+from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, require_boundable
+from asc_gym.scenario import Source
 from asc_gym.tasks import rules_of
 
 DEFAULT_EPISODES = 30
@@ -43,8 +43,8 @@ def evaluate(
     default, or a ScenarioGenerator, played on the test seeds 0 to 29. With a compact `env`, the built-in policies play
     the full task on the same scenarios. `untrained` adds each saved agent's score before training.
     """
-    source = checked_source(scenario)
-    seeds = range(1 if isinstance(source, Scenario) else DEFAULT_EPISODES) if seeds is None else seeds
+    source = rules_of(env).checked_source(scenario)
+    seeds = range(1 if isinstance(source, Scenario | MobileScenario) else DEFAULT_EPISODES) if seeds is None else seeds
     comparison = Comparison(env, baseline, samples, time_limit_s, untrained=untrained)
     return compare([seeded_cases(source, seeds)], policies, comparison, Workers(jobs, None, progress))[0]
 
@@ -76,12 +76,14 @@ def make_plan(points: Points, policies: Policies | None, comparison: Comparison)
     entrants, notes = make_entrants(policies, comparison, points[0][0].scenario())
     for case in {id(case.source): case for point in points for case in point}.values():
         scenario = case.scenario()
+        if isinstance(scenario, MobileScenario):
+            require_boundable(scenario)
         for entrant in entrants:
             require_fit(entrant, env_id, scenario)
     names = [name for entrant in entrants for name in (entrant.name, entrant.group) if name]
     if comparison.baseline is not None:
         require_known("baseline", comparison.baseline, names)
-    baseline = comparison.baseline or next((name for name in ("kurtosis", "greedy") if name in names), names[0])
+    baseline = comparison.baseline or next((name for name in task_of(env_id).baselines if name in names), names[0])
     return Plan(comparison, points, entrants, baseline, tuple(notes))
 
 
@@ -124,7 +126,10 @@ def collect(plan: Plan, outcomes: dict[object, Outcome]) -> list[Results]:
         looked_at = sorted({item for outcome in outcomes.values() for item in outcome.plays[entrant.name].looked_at})
         information[entrant.name] = "hindsight" if looked_at else "causal" if rules_of(env_id).hides_future else "full"
         if looked_at and not entrant.built_in:
-            notes.append(f"{entrant.name} used {', '.join(looked_at)}, which can reveal later WDs; env.arrived cannot")
+            later = "slots" if rules_of(env_id).per_device else "WDs"
+            notes.append(
+                f"{entrant.name} used {', '.join(looked_at)}, which can reveal later {later}; env.arrived cannot"
+            )
 
     def episodes(case: Case) -> Iterator[Episode]:
         outcome = outcomes[case.key]

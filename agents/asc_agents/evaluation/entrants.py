@@ -12,7 +12,7 @@ import gymnasium as gym
 from asc_agents.evaluation.cases import Comparison
 from asc_agents.learning.files import BEST, INITIAL, seed_runs
 from asc_agents.models import Model, is_model
-from asc_agents.playing import id_played, is_built_in, package_of
+from asc_agents.playing import for_task, id_played, is_built_in, package_of
 from asc_agents.policy import Policy, require_playable
 from asc_agents.registry import NAMED, ByEnvironment, make_policy
 from asc_agents.tasks import underlying
@@ -62,6 +62,7 @@ def make_entrants(policies: Any, comparison: Comparison, example: Scenario) -> t
             entrants += _seeds(name, runs, notes)
         else:
             entrants.append(Entrant(name, make_policy(item), os.fspath(item)))
+    entrants = [dataclasses.replace(item, policy=for_task(item.policy, comparison.env_id)) for item in entrants]
     agents = {entrant.name: resolved(entrant.policy, comparison.env_id, example) for entrant in entrants}
     sampled = _sampled(entrants, agents, comparison.samples) if comparison.samples else []
     if comparison.untrained:
@@ -127,7 +128,7 @@ def require_fit(entrant: Entrant, env_id: str, scenario: Scenario) -> None:
         if isinstance(policy, Model):
             policy.wrapped(gym.make(env_id, scenario=scenario, **policy.env_options(env_id)))
         if policy.scheme is not None:
-            Scheduler(scenario, policy.scheme)
+            Scheduler(getattr(scenario, "first", scenario), policy.scheme)
 
 
 def env_options(policy: Policy, env_id: str) -> dict[str, Any]:
@@ -136,7 +137,7 @@ def env_options(policy: Policy, env_id: str) -> dict[str, Any]:
 
 def resolved(policy: Policy, env_id: str, scenario: Scenario) -> Any:
     """The policy that really plays this scenario."""
-    return policy.choose(underlying(env_id), scenario.utility) if isinstance(policy, ByEnvironment) else policy
+    return policy.chosen_for(underlying(env_id), scenario.utility) if isinstance(policy, ByEnvironment) else policy
 
 
 def _name(item: Any) -> str:

@@ -76,7 +76,7 @@ class WatchedEnv:
             looked_at.add("a copy of env")
             return lambda memo: copy.deepcopy(env, memo)
         value = getattr(env, name)
-        if name not in _PRESENT and name != "__class__":
+        if name not in (*_PRESENT, *getattr(env, "causal", ()), "__class__"):
             looked_at.add(f"env.{name}")
         return value
 

@@ -16,17 +16,26 @@ import numpy as np
 from asc_agents.evaluation.cases import Case, Comparison, Outcome, Play, Reference
 from asc_agents.evaluation.entrants import Entrant, env_options, resolved
 from asc_agents.evaluation.isolation import Watched, fresh_copy
+from asc_agents.heuristics.handover import Hindsight
 from asc_agents.heuristics.planned import Optimal
 from asc_agents.parallel import torch_threads
 from asc_agents.playing import begin_episode, id_played, play_episode, run_episode
 from asc_agents.policy import Policy
 from asc_agents.seeds import global_generators_kept, seed_global_generators, validation_seeds
 from asc_agents.software import users_modules
-from asc_agents.tasks import underlying
-from asc_gym import MeasuredApplication, Scenario, Solution, check_feasible, generate_scenario, solve_optimal
-from asc_gym.oracles import Optimum, optimum_for
+from asc_gym import (
+    MeasuredApplication,
+    Scenario,
+    Solution,
+    check_feasible,
+    generate_mobile_scenario,
+    generate_scenario,
+    solve_optimal,
+)
+from asc_gym.oracles import MobileSolution
 from asc_gym.storage import located
 
+_SOLVERS = (Optimal, Hindsight)
 _WARM_POLICIES: set[tuple[object, ...]] = set()
 
 
@@ -37,7 +46,7 @@ class _CountInvalid(gym.Wrapper):
 
     def step(self, action: Any) -> Any:
         result = self.env.step(action)
-        self.invalid_actions += result[4]["invalid_action"]
+        self.invalid_actions += result[4].get("invalid_action", 0)
         return result
 
 
@@ -52,18 +61,17 @@ def play_case(case: Case, entrants: Sequence[Entrant], comparison: Comparison, f
             if entrant.built_in:
                 _warm_up(policy, entrant.name, env_id, scenario)
             outcome.plays[entrant.name], player = _play(env, policy, entrant, case, comparison, table_s)
-        if find_reference and type(player) is Optimal:
+        if find_reference and isinstance(player, _SOLVERS) and type(player) in _SOLVERS:
             outcome.reference = _reference(player.optimum)
     if find_reference and outcome.reference is None:
-        table = timed_env(underlying(comparison.env_id), "asc")[0].unwrapped.table
-        outcome.reference = _reference(optimum_for(scenario, table, comparison.time_limit_s))
+        outcome.reference = _reference(solve_optimal(scenario, time_limit_s=comparison.time_limit_s))
     return outcome
 
 
 def _player(entrant: Entrant, comparison: Comparison, scenario: Scenario) -> Policy:
     policy = resolved(entrant.policy, comparison.env_id, scenario)
-    if type(policy) is Optimal:
-        return Optimal(comparison.time_limit_s)
+    if type(policy) in _SOLVERS:
+        return type(policy)(comparison.time_limit_s)
     return policy.sampling() if entrant.samples else policy
 
 
@@ -87,8 +95,7 @@ def _play(
     play = Play(
         total_utility=best.total_utility,
         seconds=seconds,
-        served=int(np.count_nonzero(best.utilities)),
-        fairness=jain_fairness(best.utilities),
+        **_mobile_measures(best) if isinstance(best, MobileSolution) else _static_measures(best),
         association=best.association.tolist(),
         invalid_actions=env.invalid_actions,
         looked_at=sorted(looked_at),
@@ -98,7 +105,24 @@ def _play(
     return play, player
 
 
-def _reference(optimum: Optimum) -> Reference:
+def _static_measures(plan: Solution) -> dict[str, Any]:
+    served, finished = int(np.count_nonzero(plan.utilities)), bool((plan.association >= 0).all())
+    return {"served": served, "fairness": jain_fairness(plan.utilities), "finished": finished}
+
+
+def _mobile_measures(plan: MobileSolution) -> dict[str, Any]:
+    """`served` is a slot's mean, and fairness is over each device's mean utility while it is present."""
+    slots = np.count_nonzero(plan.association >= 0, axis=0)
+    return {
+        "served": np.count_nonzero(plan.utilities) / plan.scenario.n_slots,
+        "fairness": jain_fairness(plan.utilities.sum(axis=0)[slots > 0] / slots[slots > 0]),
+        "finished": len(plan.association) == plan.scenario.n_slots,
+        "handovers_per_minute": plan.handovers_per_minute,
+        "ping_pong": plan.ping_pong,
+    }
+
+
+def _reference(optimum: Any) -> Reference:
     return Reference(optimum.total_utility if optimum.proved else None, optimum.upper_bound)
 
 
@@ -120,8 +144,8 @@ def _compile(env_id: str, scheme: str) -> None:
 def _warm_up(policy: Policy, name: str, env_id: str, scenario: Scenario) -> None:
     """One move on a validation scenario. Users' policies get none, because they might remember it."""
     key = (name, env_id, repr(scenario.utility), scenario.shape)
-    if isinstance(policy, Optimal):
-        _load_solver()
+    if isinstance(policy, _SOLVERS):
+        _load_solver(type(policy))
     elif key not in _WARM_POLICIES:
         sizes: dict[str, Any] = {
             "n_devices": scenario.n_devices,
@@ -135,8 +159,10 @@ def _warm_up(policy: Policy, name: str, env_id: str, scenario: Scenario) -> None
 
 
 @functools.cache
-def _load_solver() -> None:
-    solve_optimal(generate_scenario(validation_seeds(1)[0], n_devices=40))  # one that RB prices do not settle
+def _load_solver(kind: type) -> None:
+    """On a scenario that takes every step of the solver."""
+    draw = generate_scenario if kind is Optimal else functools.partial(generate_mobile_scenario, n_slots=4)
+    solve_optimal(draw(validation_seeds(1)[0], n_devices=40))
 
 
 def jain_fairness(utilities: np.ndarray) -> float:
@@ -144,8 +170,19 @@ def jain_fairness(utilities: np.ndarray) -> float:
     return float(utilities.sum() ** 2 / (len(utilities) * (utilities**2).sum())) if utilities.any() else np.nan
 
 
-def _checked_plan(solution: Solution) -> list[dict[str, Any]]:
+def _checked_plan(solution: Solution | MobileSolution) -> list[dict[str, Any]]:
     check_feasible(solution)
+    if isinstance(solution, Solution):
+        return _plan_rows(solution)
+    return [
+        {"slot": slot} | row | {"handover": bool(handovers[row["device"]])}
+        for slot, handovers in enumerate(solution.handovers)
+        for row in _plan_rows(solution.at(slot))
+        if row["station"] >= 0
+    ]
+
+
+def _plan_rows(solution: Solution) -> list[dict[str, Any]]:
     rows = zip(solution.association.tolist(), solution.blocks.tolist(), solution.schedules, strict=True)
     return [
         {"device": device, "station": station, "resource_blocks": blocks} | dataclasses.asdict(schedule)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from asc_agents.evaluation.cases import Episode
-from asc_agents.evaluation.statistics import Summary, summarise
+from asc_agents.evaluation.statistics import MOBILE_FIELDS, Summary, summarise
 from asc_agents.formats import latex_text, one_line
 from asc_agents.software import library_versions
 from asc_agents.tasks import task_of
@@ -55,6 +55,10 @@ class Results:
             return optimum
         return "upper bound" if first.unproved == first.scenarios else f"{optimum} or bound"
 
+    @property
+    def _moves(self) -> bool:
+        return self.episodes[0].handovers_per_minute is not None
+
     def _caption(self) -> str:
         first = self.summaries[0]
         caption = f"{self.env}, {first.scenarios} scenario{'s' * (first.scenarios > 1)}"
@@ -76,7 +80,7 @@ class Results:
     def _warnings(self) -> list[str]:
         invalid = dict.fromkeys(episode.policy for episode in self.episodes if episode.invalid_actions)
         notes = [f"{name} named associated WDs; those actions went to the first waiting WD" for name in invalid]
-        cut_short = dict.fromkeys(episode.policy for episode in self.episodes if -1 in episode.association)
+        cut_short = dict.fromkeys(episode.policy for episode in self.episodes if not episode.finished)
         notes += [f"{name}'s episodes ended before every WD had an SBS" for name in cut_short]
         return [f"warning: {one_line(note)}" for note in (*notes, *self.notes)]
 
@@ -93,18 +97,22 @@ class Results:
             ("wins %", paired, lambda row: "" if row.win_rate is None else f"{100 * row.win_rate:.0f}"),
             ("served", True, lambda row: f"{row.served:.1f}"),
             ("Jain", True, lambda row: _number(row.fairness, ".3f")),
+            ("handovers/min", self._moves, lambda row: _number(row.handovers_per_minute, ".2f")),
+            ("ping-pong %", self._moves, lambda row: _number(100 * (row.ping_pong or 0), ".1f")),
             ("ms", True, lambda row: f"{1000 * row.seconds:.1f}"),
         ]
         cells = {name: cell for name, shown, cell in columns if shown}
         return [list(cells), *([cell(row) for cell in cells.values()] for row in self.summaries)]
 
     def episode_rows(self, with_association: bool = False) -> list[dict[str, Any]]:
-        hidden = ("plan", *_LAST_COLUMNS, *(() if with_association else ("association",)))
-        names = [field.name for field in dataclasses.fields(Episode) if field.name not in hidden] + list(_LAST_COLUMNS)
+        hidden = ("plan", "finished", *_LAST_COLUMNS, *MOBILE_FIELDS, *(() if with_association else ("association",)))
+        names = [field.name for field in dataclasses.fields(Episode) if field.name not in hidden]
+        names += [*_LAST_COLUMNS, *(MOBILE_FIELDS if self._moves else ())]
         return [_without_nan({name: getattr(episode, name) for name in names}) for episode in self.episodes]
 
     def summary_rows(self) -> list[dict[str, Any]]:
-        return [_without_nan(dataclasses.asdict(summary)) for summary in self.summaries]
+        rows = (_without_nan(dataclasses.asdict(summary)) for summary in self.summaries)
+        return [{name: row[name] for name in row if self._moves or name not in MOBILE_FIELDS} for row in rows]
 
     def plan_rows(self) -> list[dict[str, Any]]:
         return [
@@ -123,8 +131,8 @@ def _without_nan(row: dict[str, Any]) -> dict[str, Any]:
     return {name: None if isinstance(value, float) and math.isnan(value) else value for name, value in row.items()}
 
 
-def _number(value: float, form: str) -> str:
-    return "n/a" if math.isnan(value) else f"{value:{form}}"
+def _number(value: float | None, form: str) -> str:
+    return "n/a" if value is None or math.isnan(value) else f"{value:{form}}"
 
 
 def _interval(low: float | None, high: float | None, form: str) -> str:

@@ -10,6 +10,7 @@ from asc_agents.evaluation.cases import Episode
 from asc_agents.evaluation.intervals import mean_with_interval
 
 _TIE = 1e-9  # of the share
+MOBILE_FIELDS = ("handovers_per_minute", "ping_pong")
 Runs = list[list[Episode]]
 
 
@@ -44,6 +45,8 @@ class Summary:
     episodes: int = 0
     without_share: int = 0
     information: str = "full"
+    handovers_per_minute: float | None = None
+    ping_pong: float | None = None
 
 
 def summarise(episodes: Sequence[Episode], baseline: str | None) -> list[Summary]:
@@ -93,11 +96,14 @@ def _summary(name: str, runs: Runs, baseline: Runs | None) -> Summary:
     shares, scenarios = _matrix(runs, "share"), [runs[0][positions[0]] for positions in _repeats(runs[0])]
     scored = [episode for run in runs for episode in run if episode.upper_bound > 0]
     worst = min(scored, key=lambda episode: episode.share, default=None)
-    estimates = _estimate("utility", (0, np.inf), _matrix(runs, "total_utility")) | _estimate("share", (0, 1), shares)
+    moves = runs[0][0].handovers_per_minute is not None
+    lowest = -np.inf if moves else 0  # handovers can cost more than all utility
+    estimates = _estimate("utility", (lowest, np.inf), _matrix(runs, "total_utility"))
+    estimates |= _estimate("share", (lowest, 1), shares) | {name: _mean(runs, name) for name in MOBILE_FIELDS if moves}
     if baseline is not None and scored:
         baseline_shares = _matrix(baseline, "share")
         differences = shares - baseline_shares.mean(axis=0)
-        estimates |= _estimate("difference", (-1, 1), shares, baseline_shares)
+        estimates |= _estimate("difference", (lowest - 1, 1 - lowest), shares, baseline_shares)
         estimates["win_rate"] = float((differences > _TIE).mean())
         estimates["tie_rate"] = float((np.abs(differences) <= _TIE).mean())
     return Summary(

@@ -10,12 +10,15 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from asc_agents.evaluation.cases import Case, Reference
 from asc_agents.fingerprint import fingerprint
-from asc_gym import ScenarioGenerator, generate_scenario, solve_optimal
+from asc_gym import MobileScenarioGenerator, ScenarioGenerator, solve_optimal
 from asc_gym.errors import AscError, require_known
+from asc_gym.tasks import rules_of
 
-SUITES = ("small-v1", "default-v1", "sparse-v1", "large-v1", "large-v2")
+SUITES = ("small-v1", "default-v1", "sparse-v1", "large-v1", "large-v2", "mobile-v1")
 _FOLDER = Path(__file__).parent / "suites"
 
 
@@ -26,9 +29,13 @@ def read_suite(name: str) -> dict[str, Any]:
     return json.loads((_FOLDER / f"{name}.json").read_text())
 
 
-def suite_cases(name: str, utility: str, count: int | None = None) -> list[Case]:
+def suite_cases(name: str, utility: str, count: int | None = None, env_id: str | None = None) -> list[Case]:
     suite = read_suite(name)
-    generator, entries = ScenarioGenerator(utility=utility, **suite["options"]), suite[utility]
+    generator, entries = _generator(suite["options"], utility), suite[utility]
+    if env_id and isinstance(generator, MobileScenarioGenerator) != bool(rules_of(env_id).per_device):
+        raise AscError(
+            f"the suite {name} is not for {env_id}: mobile-v1 goes with --env ASC-Mobile-v0, and only with that"
+        )
     if count is not None and count > len(entries):
         raise AscError(f"the suite {name} has only {len(entries)} scenarios")
     cases = []
@@ -44,9 +51,13 @@ def suite_cases(name: str, utility: str, count: int | None = None) -> list[Case]
     return cases
 
 
+def _generator(options: dict[str, Any], utility: str) -> ScenarioGenerator:
+    return (MobileScenarioGenerator if "n_slots" in options else ScenarioGenerator)(utility=utility, **options)
+
+
 def prove(options: dict[str, Any], utility: str, seed: int, time_limit_s: float) -> dict[str, Any]:
     """One entry of a suite's file."""
-    scenario = generate_scenario(seed, utility=utility, **options)
+    scenario = _generator(options, utility).draw(np.random.default_rng(seed))
     best = solve_optimal(scenario, time_limit_s=time_limit_s)
     facts = {"proved": best.proved, "best": best.total_utility, "upper_bound": best.upper_bound}
     return {"seed": seed, "fingerprint": fingerprint(scenario), **facts}

@@ -27,11 +27,15 @@ class Kurtosis(Policy):
         self._relaxation = Relaxation(self.env.table, self.env.scenario.stations.resource_blocks, self._method)
 
     def act(self, observation: Observation) -> int:
-        relaxation, waiting = self._relaxation, self.env.association < 0
-        losses = removal_losses(relaxation.table, relaxation.capacities, relaxation.attached, relaxation.blocks)
-        totals = losses.sum(axis=1)
-        kurtosis = losses.max(axis=1) / np.where(totals > 0, totals, 1) if self._order == "kurtosis" else 0
-        device = int(np.where(waiting, kurtosis, -1).argmax())
-        station = int((losses[device] if totals[device] > 0 else relaxation.table[device].max(axis=1)).argmax())
-        relaxation.associate(device, station)
-        return self.env.action_for(device, station)
+        return self.env.action_for(*associate_next(self._relaxation, self.env.association < 0, self._order))
+
+
+def associate_next(relaxation: Relaxation, waiting: np.ndarray, order: str = "kurtosis") -> tuple[int, int]:
+    """One round. Returns the device and its station."""
+    losses = removal_losses(relaxation.table, relaxation.capacities, relaxation.attached, relaxation.blocks)
+    totals = losses.sum(axis=1)
+    kurtosis = losses.max(axis=1) / np.where(totals > 0, totals, 1) if order == "kurtosis" else 0
+    device = int(np.where(waiting, kurtosis, -1).argmax())
+    station = int((losses[device] if totals[device] > 0 else relaxation.table[device].max(axis=1)).argmax())
+    relaxation.associate(device, station)
+    return device, station

@@ -7,19 +7,52 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
 
+from asc_agents.learning.device_adapter import DeviceAdapter
 from asc_agents.learning.history import AREA, STATIONS, History
 from asc_gym.envs import Observation
 from asc_gym.errors import AscError, require_known
+from asc_gym.scenario import Domain, checked_number
 from asc_gym.tasks import axis_lengths, rules_of
 
 _FIRST_INFO = {"total_utility": 0.0, "invalid_action": False}
 
 
-def make_sb3_env(env_id: str = "ASC-v0", num_envs: int = 32, *, reward_scale: float = 1.0, **options: Any) -> VecEnv:
-    """The native vector environment for Stable-Baselines3, masks included. `options` are those of `gym.make`."""
-    return Sb3Adapter(env_id, [{"num_envs": num_envs, **options}], reward_scale)
+class _Unchosen(int):
+    """Tells the default number of environments from the same number given by the caller."""
+
+
+_DEFAULT_COUNT = _Unchosen(32)
+
+
+def make_sb3_env(
+    env_id: str = "ASC-v0",
+    num_envs: int = _DEFAULT_COUNT,
+    *,
+    reward_scale: float = 1.0,
+    per_device: bool = False,
+    **options: Any,
+) -> VecEnv:
+    """A vector environment for Stable-Baselines3, masks included. `options` are those of `gym.make`.
+
+    In ASC-Mobile-v0, `per_device` makes each device one copy. `num_envs` then counts networks, and is 1 by default.
+    """
+    env_id = env_id.removeprefix("asc_gym:")
+    rules = rules_of(env_id)
+    if rules.per_device is None:
+        if per_device:
+            raise AscError(f"per_device applies to ASC-Mobile-v0, not to {env_id}")
+        return Sb3Adapter(env_id, [{"num_envs": num_envs, **options}], reward_scale)
+    count = checked_number("num_envs", num_envs, Domain(1, 65_536, whole=True))
+    if per_device:
+        return DeviceAdapter(env_id, 1 if num_envs is _DEFAULT_COUNT else count, reward_scale, options)
+
+    def network() -> gym.Env:
+        return gym.wrappers.TransformReward(Monitor(gym.make(env_id, **options)), lambda r: reward_scale * float(r))
+
+    return DummyVecEnv([network] * count)
 
 
 class Sb3Adapter(VecEnv):

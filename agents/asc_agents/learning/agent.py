@@ -36,7 +36,7 @@ class Agent(Policy):
         self.description, self.network, self.sample, self.folder = description, network, sample, folder
 
     def sampling(self) -> "Agent":
-        return Agent(self.description, self.network, sample=True)
+        return type(self)(self.description, self.network, sample=True)
 
     def digest(self) -> str:
         return digest((tensor.numpy() for tensor in self.network.state_dict().values()), exact=True) + repr(
@@ -60,9 +60,9 @@ class Agent(Policy):
             raise AscError(f"the agent's MLP chooses among {own} actions, not {offered}")
         self._scoring = Scoring(self.network, 1, self.env.n_stations)
         large = "candidates" in self.description["sizes"] and offered >= FROM_LINKS
-        self._moves: list[tuple[int, int]] | None = [] if large and not self.sample else None
+        self._moves: list[tuple[int, int]] | None = [] if large and not (self.sample or self.score_every_step) else None
 
-    def act(self, observation: Observation) -> int:
+    def act(self, observation: Observation) -> Any:
         if self._moves is not None:
             return self._next_move(self._moves, observation)
         scores = self._scores(observation)
@@ -86,9 +86,25 @@ class Agent(Policy):
         return self._scoring(batch, masks)[0]
 
 
+class DeviceAgent(Agent):
+    """One network that plays every device."""
+
+    env: Any
+
+    def reset(self) -> None:
+        self.require_fit(self.env.env_id)
+        self._scoring = Scoring(self.network, self.env.n_devices, self.env.n_stations)
+
+    def act(self, observation: Observation) -> np.ndarray:
+        scores = self._scoring(self.env.device_observations(), np.True_)
+        noise = self.rng.gumbel(size=scores.shape) if self.sample else 0
+        return self.env.stations_for((scores + noise).argmax(axis=1))
+
+
 def describe(env_id: str, network: str, sizes: Mapping[str, int], **more: Any) -> dict[str, Any]:
     """The content of agent.json. It never changes during a run, so replacing the weights alone is atomic."""
-    observation = {key: list(part.features) for key, part in rules_of(env_id).parts.items()}
+    rules = rules_of(env_id)
+    observation = {key: list(part.features) for key, part in (rules.per_device or rules).parts.items()}
     return {
         "format": FORMAT,
         "env": env_id,
@@ -117,7 +133,8 @@ def load_agent(weights_path: Path) -> Agent:
             network.load_state_dict(weights)
         except (RuntimeError, TypeError):
             raise AscError(f"the weights do not fit the network that {DESCRIPTION_FILE} describes") from None
-    return Agent(description, network.eval(), folder=weights_path.parent)
+    kind = DeviceAgent if rules_of(description["env"]).per_device else Agent
+    return kind(description, network.eval(), folder=weights_path.parent)
 
 
 def _check_description(description: Any) -> None:

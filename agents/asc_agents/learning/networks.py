@@ -45,7 +45,7 @@ class Scoring:
         self._n_stations = n_stations
         self._compiled: Any = None
 
-    def __call__(self, observations: Observation, masks: np.ndarray) -> np.ndarray:
+    def __call__(self, observations: Observation, masks: Any) -> np.ndarray:
         """A score for each action, and minus infinity for the masked ones."""
         if self._history:
             self.inputs = observations = self._history.extended(observations)

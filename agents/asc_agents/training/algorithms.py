@@ -1,5 +1,6 @@
 """The Stable-Baselines3 algorithms behind `--algo`, and their hyperparameters."""
 
+import copy
 import math
 from collections.abc import Callable
 from typing import Any
@@ -15,6 +16,7 @@ from torch import nn
 
 from asc_agents.learning.adapter import Sb3Adapter, WithHistory
 from asc_agents.learning.agent import describe
+from asc_agents.learning.device_adapter import DeviceAdapter
 from asc_agents.learning.flat_network import FlatScorer
 from asc_agents.learning.networks import NETWORKS, remembers
 from asc_agents.learning.sb3_policy import SharedPolicy
@@ -23,11 +25,10 @@ from asc_agents.training.learner import Description, Learner
 from asc_agents.training.mix import training_groups, with_counts
 from asc_agents.training.settings import Settings
 from asc_gym.scenario import Source
+from asc_gym.tasks import rules_of
 
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN}  # the rest are MaskablePPO
-_ROLLOUT_STEPS = 2560
 _BUFFER_BYTES, _SCALAR_BYTES = 2**29, 32
-_REWARD_SCALE = 10
 
 
 class Sb3Learner(Learner):
@@ -36,22 +37,31 @@ class Sb3Learner(Learner):
     def __init__(self, settings: Settings, source: Source, like: Description | None) -> None:
         super().__init__(settings, like)
         assert settings.n_envs and settings.steps
-        groups = training_groups(settings, source)
-        common = {"reward": settings.reward, "threads": settings.threads}
-        options = [common | {"scenario": group, "num_envs": count} for group, count in with_counts(groups, settings)]
-        example = source.draw(np.random.default_rng(validation_seeds(1)[0]))
-        self._adapter = Sb3Adapter(settings.env, options, _REWARD_SCALE / example.utility_scale)
+        example, recipe = source.draw(np.random.default_rng(validation_seeds(1)[0])), settings.recipe
+        self._per_device = rules_of(settings.env).per_device is not None
+        self._adapter, self.min_segment_steps = self._environments(source, example)
         self.env: VecEnv = WithHistory(self._adapter) if remembers(NETWORKS[self.kind]) else self._adapter
-        self.min_segment_steps = max(group[0].shape[0] for group in groups) * settings.n_envs
 
         capacity = _BUFFER_BYTES // _bytes_per_step(self.env, settings.algo)
         rollout = {"a2c": 5, "dqn": 4}.get(settings.algo) or max(
-            2, min(_ROLLOUT_STEPS, capacity, settings.steps) // settings.n_envs
+            2, min(recipe.rollout_steps, capacity, settings.steps) // self.env.num_envs
         )
-        self.rollout_steps = rollout * settings.n_envs
+        self.rollout_steps = rollout * self.env.num_envs
         self.model = self._model(rollout, capacity)
         self.model.set_logger(Logger(None, []))
         self.network, self.description = self._network(source)
+
+    def _environments(self, source: Source, example: Any) -> tuple[Any, int]:
+        """The adapter, and the steps that an episode in each of its environments takes."""
+        settings, count = self.settings, self.settings.n_envs or 0
+        common = {"reward": settings.reward, "threads": settings.threads}
+        scale = settings.recipe.reward_scale / example.utility_scale
+        if self._per_device:
+            envs = DeviceAdapter(settings.env, count, scale, common | {"scenario": source})
+            return envs, example.n_slots * envs.num_envs
+        groups = training_groups(settings, source)
+        options = [common | {"scenario": group, "num_envs": count} for group, count in with_counts(groups, settings)]
+        return Sb3Adapter(settings.env, options, scale), max(group[0].shape[0] for group in groups) * count
 
     def _model(self, rollout: int, capacity: int) -> BaseAlgorithm:
         settings, recipe = self.settings, self.settings.recipe
@@ -61,7 +71,7 @@ class Sb3Learner(Learner):
             "gamma": settings.discount,
             "device": settings.device,
             "seed": settings.seed,
-            **recipe.arguments,
+            **copy.deepcopy(recipe.arguments),  # SB3 writes into its policy_kwargs
         }
         if settings.algo == "dqn":
             options = {"train_freq": rollout, "buffer_size": max(capacity, 2 * self.env.num_envs), **options}
@@ -75,7 +85,7 @@ class Sb3Learner(Learner):
                 batches -= 1
             options |= {"batch_size": self.rollout_steps // batches, "n_epochs": recipe.epochs, "gae_lambda": 0.9}
         if self.kind == "mlp":
-            return _ALGORITHMS.get(settings.algo, MaskablePPO)(mlp, self.env, **options)
+            return _ALGORITHMS.get(settings.algo, PPO if self._per_device else MaskablePPO)(mlp, self.env, **options)
         return MaskablePPO(SharedPolicy, self.env, policy_kwargs={"sizes": self.sizes, "network": self.kind}, **options)
 
     def _network(self, source: Source) -> tuple[nn.Module, Description]:

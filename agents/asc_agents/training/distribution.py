@@ -7,8 +7,8 @@ import numpy as np
 
 from asc_agents.fingerprint import digest, fingerprint
 from asc_agents.seeds import validation_seeds
-from asc_gym import Scenario, ScenarioGenerator
-from asc_gym.scenario import Parameters, Source, to_utility
+from asc_gym import MobileScenario, Scenario, ScenarioGenerator
+from asc_gym.scenario import MobileParameters, Parameters, Source, to_utility
 
 _RESOLVED_BY_FILES = ("n_devices", "n_stations", "side_m")
 
@@ -31,7 +31,7 @@ def difference(stored: dict[str, Any], source: Source) -> str | None:
 
 def _described(source: Source) -> dict[str, Any]:
     """Only what differs from the default, so that a parameter added later changes no stored description."""
-    if isinstance(source, Scenario):
+    if isinstance(source, Scenario | MobileScenario):
         return {"being one fixed scenario": True}
     described = _parameters(source.as_dict())
     if source.layout is not None:
@@ -41,6 +41,8 @@ def _described(source: Source) -> dict[str, Any]:
         described["applications"] = digest(value for app in source.applications for value in vars(app).values())
     if source.channel_gain is not None:
         described["channel_gain"] = digest([source.channel_gain])
+    if trace := getattr(source, "trace", None):
+        described["trace"] = [trace.digest, trace.max_gap_s]
     if callable(source.utility):
         top = max([app.top_accuracy for app in source.applications or ()] or [np.max(source.eta2)])
         utilities = np.linspace(0, top, 4097)
@@ -56,7 +58,7 @@ def _parameters(values: dict[str, Any]) -> dict[str, Any]:
         items = np.atleast_1d(value).tolist()
         return items if len(set(items)) > 1 else items[0]
 
-    defaults = {field.name: plain(field.default) for field in dataclasses.fields(Parameters)}
+    defaults = {field.name: plain(field.default) for field in dataclasses.fields(MobileParameters)}
     return {name: plain(values[name]) for name in defaults if name in values and plain(values[name]) != defaults[name]}
 
 

@@ -10,12 +10,14 @@ from typing import Any
 from asc_agents.cluster import Job
 from asc_agents.learning.files import LATEST, RUN_FILE, locate_agent, seed_runs
 from asc_agents.parallel import Workers
+from asc_agents.tasks import task_of
 from asc_agents.training import distribution, run_folder
 from asc_agents.training.settings import Settings
 from asc_gym.envs import point_to_compact_view
 from asc_gym.errors import AscError, require_known
-from asc_gym.scenario import Source, checked_source
+from asc_gym.scenario import Source
 from asc_gym.storage import PathLike, require_writable
+from asc_gym.tasks import rules_of
 
 FREE_ON_RESUME = ("steps", "device", "threads")
 
@@ -66,8 +68,14 @@ def train(
     """
     for name in settings:
         require_known("training option", name, Settings.__dataclass_fields__)
-    request = Request(Path(out), checked_source(scenario), settings, seeds, resume, overwrite)
+    env_id = settings.get("env") or (resume and _stored_env(Path(out))) or Settings.env
+    request = Request(Path(out), rules_of(env_id).checked_source(scenario), settings, seeds, resume, overwrite)
     start_runs(request, Workers(jobs, scheduler, progress))
+
+
+def _stored_env(out: Path) -> str | None:
+    folder = next(iter(seed_runs(out)), out)
+    return run_folder.read_run(folder)[0].env if (folder / RUN_FILE).exists() else None
 
 
 def start_runs(request: Request, workers: Workers) -> dict[Path, dict[str, Any]]:
@@ -113,6 +121,7 @@ def _folders(request: Request) -> dict[Path, dict[str, Any]]:
 def _resumed(folder: Path, changes: dict[str, Any], source: Source) -> Settings:
     stored, notes = run_folder.read_run(folder)
     for name, value in changes.items():
+        value = task_of(stored.env).training_reward if (name, value) == ("reward", Settings.reward) else value
         if name not in FREE_ON_RESUME and value != getattr(stored, name):
             raise AscError(
                 f"{folder} was trained with {name} {getattr(stored, name)}, so it cannot resume with {value}"

@@ -31,11 +31,12 @@ class Settings:
     """maskable-ppo, ppo-plain (ASC-v0) and imitation (online) train weight-sharing networks that play any size. The
     others train a plain MLP, which needs a compact environment to learn."""
     steps: int | None = None
-    """Environment steps in all, rounded up to whole rollouts. The default takes a few minutes."""
+    """Environment steps in all, rounded up to whole rollouts; in ASC-Mobile-v0, single WDs' decisions. The default
+    takes a few minutes."""
     seed: int = 0
     """Fixes the initial weights, the exploration and the training scenarios."""
-    reward: Literal["priced", "marginal", "relaxed", "sparse"] = "priced"
-    """The training reward."""
+    reward: Literal["priced", "marginal", "relaxed", "sparse", "difference", "team"] = "priced"
+    """The training reward. ASC-Mobile-v0 has only the last two, and difference takes the place of priced."""
     mix: Literal["auto", "none", "small", "wide"] = "auto"
     """What to train on. none: the scenario as given. small: 40% of it, at the same density. wide: many sizes, loads and
     budgets around it. auto: small for the default size in ASC-v0 with a weight-sharing network,
@@ -62,6 +63,8 @@ class Settings:
         task = task_of(self.env)
         for name in ("algo", "reward", "mix"):
             require_known(name, getattr(self, name), get_args(hints[name]))
+        if self.reward == Settings.reward:
+            vars(self)["reward"] = task.training_reward
         for name, domain in _DOMAINS.items():
             if getattr(self, name) is not None or getattr(Settings, name) is not None:
                 vars(self)[name] = checked_number(name, getattr(self, name), domain)
@@ -74,6 +77,8 @@ class Settings:
                 raise AscError(f"{name} would have no effect: {self.algo} has none")
         if self.algo == "imitation" and self.reward != Settings.reward:
             raise AscError("reward would have no effect: imitation learns from hindsight")
+        if self.mix in ("small", "wide") and not task.wide_sizes:
+            raise AscError(f"mix {self.mix!r} does not apply to {self.env}")
         if self.mix in ("small", "wide") and self.one_size:
             raise AscError(f"mix {self.mix!r} changes the size, but {self.algo} plays one size only")
 

@@ -27,12 +27,12 @@ from asc_agents.training.learner import Description, Learner
 from asc_agents.training.logs import Logs
 from asc_agents.training.run_folder import CHECKPOINT
 from asc_agents.training.settings import Settings
-from asc_agents.training.validation import Validation
+from asc_agents.training.validation import validation_for
 from asc_gym import AscError
 from asc_gym.scenario import Source
 from asc_gym.storage import write_atomically
 
-_SEGMENTS, _MAX_SEGMENT_STEPS = 20, 50_000
+_SEGMENTS = 20
 
 
 def make_learner(settings: Settings, source: Source, like: Description | None = None) -> Learner:
@@ -73,7 +73,7 @@ def fit(folder: Path, source: Source, progress: bool) -> dict[str, Any]:
             learner = make_learner(settings, source, read_description(folder))
         else:
             learner = _starting_from(load_agent(folder / LATEST), settings, source)
-        model, validation = learner.model, Validation(settings, source)
+        model, validation = learner.model, validation_for(settings, source)
         history, bounds = restore_checkpoint(folder / CHECKPOINT, model) if started else ([], validation.upper_bounds())
         bar = tqdm(
             total=settings.steps, initial=min(model.num_timesteps, settings.steps), unit="step", disable=not progress
@@ -113,7 +113,7 @@ def _best(history: list[dict[str, Any]]) -> dict[str, Any]:
 def _train_segment(learner: Learner, settings: Settings, bar: tqdm) -> dict[str, Any]:
     assert settings.steps
     total, model, start = settings.steps, learner.model, learner.model.num_timesteps
-    wanted = max(min(total / _SEGMENTS, _MAX_SEGMENT_STEPS), learner.min_segment_steps)
+    wanted = max(min(total / _SEGMENTS, settings.recipe.segment_steps), learner.min_segment_steps)
     steps = math.ceil(min(wanted, total - start) / learner.rollout_steps) * learner.rollout_steps
     row = learner.learn(
         steps, training_seed(settings.seed, start), lambda: bar.update(min(model.num_timesteps, total) - bar.n)

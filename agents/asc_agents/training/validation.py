@@ -9,17 +9,23 @@ from torch import nn
 from asc_agents.learning.networks import Scoring
 from asc_agents.seeds import validation_seeds
 from asc_agents.training.settings import Settings
-from asc_gym import Scenario, solve_optimal
+from asc_gym import AscError, MobileScenario, Scenario, solve_optimal
+from asc_gym.envs import DeviceAgents
+from asc_gym.oracles import require_boundable
 from asc_gym.scenario import Source
+from asc_gym.tasks import rules_of
 
 _SOLVED_UP_TO_LINKS = 1_200  # larger scenarios are measured against the price bound
+_EPISODE_BOUND_S = 0.6
 _LINKS_AT_ONCE = 200_000
 
 
 class Validation:
     def __init__(self, settings: Settings, source: Source) -> None:
         self._settings, self._source = settings, source
-        self._seeds = validation_seeds(1 if isinstance(source, Scenario) else settings.validation_scenarios)
+        self._seeds = validation_seeds(
+            1 if isinstance(source, Scenario | MobileScenario) else settings.validation_scenarios
+        )
         self._links = source.shape[0] * source.shape[1]
 
     def upper_bounds(self) -> list[float]:
@@ -41,3 +47,34 @@ class Validation:
             env.close()
             totals.append(info["total_utility"])
         return np.concatenate(totals)
+
+
+class DeviceValidation(Validation):
+    """For a network that plays every device. A short descent gives a bound close enough for a learning curve."""
+
+    def upper_bounds(self) -> list[float]:
+        scenarios = (self._source.draw(np.random.default_rng(seed)) for seed in self._seeds)
+        return [_episode_bound(scenario) for scenario in scenarios]
+
+    def utilities(self, network: nn.Module) -> np.ndarray:
+        totals, agents = [], DeviceAgents(scenario=self._source, threads=self._settings.threads)
+        scoring = Scoring(network, *self._source.shape, self._settings.device)
+        for seed in self._seeds:
+            (rows, infos), ended = agents.reset(seed, None), False
+            while not ended:
+                rows, _, ended, infos = agents.step(scoring(rows, True).argmax(axis=1))
+            totals.append(infos[0]["total_utility"])
+        return np.array(totals)
+
+
+def _episode_bound(scenario: Any) -> float:
+    """0, which leaves a scenario without a gap, where the episode is too large for the bound."""
+    try:
+        require_boundable(scenario)
+    except AscError:
+        return 0.0
+    return solve_optimal(scenario, time_limit_s=_EPISODE_BOUND_S).upper_bound
+
+
+def validation_for(settings: Settings, source: Source) -> Validation:
+    return (DeviceValidation if rules_of(settings.env).per_device else Validation)(settings, source)

@@ -129,5 +129,6 @@ def test_a_large_scenario_takes_fewer_scorings_for_as_good_a_plan(monkeypatch):
         assert observation["action_mask"][action]
         observation = env.step(action if env.np_random.random() < 0.5 else observation["action_mask"].argmax())[0]
 
-    monkeypatch.setattr(agent, "FROM_LINKS", np.inf)
-    assert quick == pytest.approx(run_episode(env, make_policy("ppo"), 0).total_utility, rel=5e-4)
+    policy.score_every_step, calls[:] = True, []
+    assert quick == pytest.approx(run_episode(env, policy, 0).total_utility, rel=5e-4)
+    assert not calls

@@ -1,0 +1,107 @@
+"""Rules for ASC-Mobile-v0. `benchmarks/tuning.py` chose each one's numbers, on validation scenarios."""
+
+from typing import Any
+
+import numpy as np
+
+from asc_agents.heuristics.kurtosis import associate_next
+from asc_agents.policy import Policy
+from asc_gym import solve_optimal
+from asc_gym.envs import Observation
+from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, Relaxation, appraise, cells_for, improve
+from asc_gym.scenario import Domain, checked_number
+
+_LEAST_GAIN = 1e-10  # as a share of the best utility
+
+
+class MobilePolicy(Policy):
+    env: Any
+
+    def tuned(self, given: float | None, concave: float, general: float) -> Any:
+        """A user's utility function gets the concave one's."""
+        return given if given is not None else general if self.env.arrived.utility == "general" else concave
+
+
+class Stay(MobilePolicy):
+    def act(self, observation: Observation) -> np.ndarray:
+        return self.env.association.copy()
+
+
+class Random(MobilePolicy):
+    def act(self, observation: Observation) -> np.ndarray:
+        return self.rng.integers(self.env.n_stations, size=self.env.n_devices)
+
+
+class Nearest(MobilePolicy):
+    def act(self, observation: Observation) -> np.ndarray:
+        return self.env.arrived.distances_m.argmin(axis=1)
+
+
+class Kurtosis(MobilePolicy):
+    """The paper's algorithm in each slot, with no regard for the last."""
+
+    def act(self, observation: Observation) -> np.ndarray:
+        now = self.env.arrived
+        relaxation, stations = Relaxation(now.table, now.stations.resource_blocks), np.where(now.present, -1, 0)
+        for _ in range(np.count_nonzero(now.present)):
+            device, station = associate_next(relaxation, stations < 0)
+            stations[device] = station
+        return stations
+
+
+class A3(MobilePolicy):
+    """3GPP's event A3: hand over to the strongest station once it has been ahead by `margin_db` for `trigger_slots`."""
+
+    def __init__(self, margin_db: float | None = None, trigger_slots: int | None = None) -> None:
+        self.margin_db = margin_db and checked_number("a3's margin", margin_db, Domain(0, 1000))
+        self.trigger_slots = trigger_slots if margin_db is None else trigger_slots or 1
+
+    def reset(self) -> None:
+        self._margin = 10 ** (self.tuned(self.margin_db, concave=10, general=10) / 10)
+        self._trigger = self.tuned(self.trigger_slots, concave=1, general=1)
+        self._ahead_for = np.zeros((self.env.n_devices, self.env.n_stations), np.int64)
+
+    def act(self, observation: Observation) -> np.ndarray:
+        now = self.env.arrived
+        serving = now.sinr_per_watt[np.arange(len(now.association)), now.association]
+        self._ahead_for = (self._ahead_for + 1) * (now.sinr_per_watt > self._margin * serving[:, None])
+        triggered = self._ahead_for >= self._trigger
+        moves = triggered.any(axis=1)
+        self._ahead_for[moves] = 0
+        return np.where(moves, (now.sinr_per_watt * triggered).argmax(axis=1), now.association)
+
+
+class Hysteresis(MobilePolicy):
+    """Take the best single move while its exact gain in this slot exceeds a `share` of the handover's cost."""
+
+    def __init__(self, share: float | None = None) -> None:
+        self.share = share and checked_number("hysteresis' share", share, Domain(0, 1000))
+
+    def act(self, observation: Observation) -> np.ndarray:
+        now = self.env.arrived
+        return improved(now, -self.tuned(self.share, concave=0.35, general=0.35) * handover_costs(now))
+
+
+class Hindsight(MobilePolicy):
+    """Replays the best plan that the solver finds with the whole episode known."""
+
+    def __init__(self, time_limit_s: float = DEFAULT_TIME_LIMIT_S) -> None:
+        self.time_limit_s = time_limit_s
+
+    def reset(self) -> None:
+        self.optimum = solve_optimal(self.env.scenario, time_limit_s=self.time_limit_s, scheme=self.env.scheme)
+
+    def act(self, observation: Observation) -> np.ndarray:
+        return self.optimum.association[self.env.arrived.slot]
+
+
+def handover_costs(now: Any) -> np.ndarray:
+    return now.handover_cost * (np.arange(len(now.stations)) != now.association[:, None])
+
+
+def improved(now: Any, bonus: np.ndarray) -> np.ndarray:
+    """Stations at which no single move raises this slot's total plus each device's `bonus[n, m]`."""
+    cells = cells_for(now.table, now.stations.resource_blocks, now.association.copy())
+    appraise(cells, 0, len(now.stations), True)
+    improve(cells, bonus, _LEAST_GAIN * (now.gains.max() + np.abs(bonus).max()))
+    return cells.association
