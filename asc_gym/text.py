@@ -18,17 +18,12 @@ _CODE_PAGES = [f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 
 
 
 def decode(content: bytes) -> str:
-    if content.startswith(_SPREADSHEETS):
-        raise AscError("this is a spreadsheet or an archive, not text; save it as CSV")
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:4]:
-        encoding = json.detect_encoding(content)  # tells UTF-16 and UTF-32 without a mark by their zero bytes
+    encoding = encoding_of(content)
     try:
-        text = content.decode(encoding or "utf-8")
+        is_code_page = not encoding.startswith("utf")
+        text = content.removeprefix(codecs.BOM_UTF8).decode(encoding, "replace" if is_code_page else "strict")
     except UnicodeDecodeError as error:
-        if encoding:
-            raise AscError(f"the file starts as {encoding} but is broken at byte {error.start}") from None
-        text = _decode_code_page(content.removeprefix(codecs.BOM_UTF8), error.start)
+        raise AscError(f"the file starts as {encoding} but is broken at byte {error.start}") from None
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise AscError("this is not a text file")
@@ -37,14 +32,30 @@ def decode(content: bytes) -> str:
     return text
 
 
-def _decode_code_page(content: bytes, first_odd_byte: int) -> str:
+def encoding_of(content: bytes, is_whole: bool = True) -> str:
+    """Of a file, or of its beginning."""
+    if content.startswith(_SPREADSHEETS):
+        raise AscError("this is a spreadsheet or an archive, not text; save it as CSV")
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if encoding is None and b"\0" in content[:4]:
+        encoding = json.detect_encoding(content)  # tells UTF-16 and UTF-32 without a mark by their zero bytes
+    if encoding or content.isascii():
+        return encoding or "utf-8"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(content, is_whole)
+    except UnicodeDecodeError as error:
+        return _code_page(content.removeprefix(codecs.BOM_UTF8), error.start)
+    return "utf-8"
+
+
+def _code_page(content: bytes, first_odd_byte: int) -> str:
     import charset_normalizer
 
     start = content.rfind(b"\n", max(first_odd_byte - 10_000, 0), first_odd_byte) + 1
     matches = charset_normalizer.from_bytes(content[start : start + 50_000], cp_isolation=_CODE_PAGES)
     # On a few accented letters the detector cannot tell code pages apart, so the commonest wins if it is plausible.
     plausible = [name for match in matches for name in match.could_be_from_charset]
-    return content.decode("cp1252" if "cp1252" in plausible or not plausible else plausible[0], errors="replace")
+    return "cp1252" if "cp1252" in plausible or not plausible else plausible[0]
 
 
 def normal_name(name: str) -> str:

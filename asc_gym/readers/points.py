@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +19,8 @@ from asc_gym.text import decode, normal_name
 LATITUDE, LONGITUDE = Domain(-90, 90), Domain(-180, 180)
 _DEGREE_SUFFIXES = ("", "deg", "degrees", "dd", "wgs84")
 _METRE_SUFFIXES = ("", "m", "metres", "meters")
-_ALIASES: dict[str, tuple[str, ...]] = {
+Aliases = dict[str, tuple[str, ...]]
+ALIASES: Aliases = {
     "lat": tuple(map("".join, itertools.product(("lat", "latitude", "breitengrad", "latitud"), _DEGREE_SUFFIXES))),
     "lon": tuple(
         map("".join, itertools.product(("lon", "lng", "long", "longitude", "langengrad", "longitud"), _DEGREE_SUFFIXES))
@@ -57,32 +58,24 @@ class Points:
 def read_points(path: PathLike, kind: str, overrides: Mapping[str, str]) -> Points:
     """`kind` is "stations" or "devices". `overrides` maps a quantity to the header of its column."""
     with located(path):
-        aliases = _ALIASES | OPTIONAL[kind]
-        for quantity, header in overrides.items():
-            require_known("quantity", quantity, aliases)
-            taken = normal_name(header)
-            aliases = {key: tuple(name for name in names if name != taken) for key, names in aliases.items()}
-            aliases[quantity] = (taken,)
+        aliases = with_overrides(ALIASES | OPTIONAL[kind], overrides)
         advice = f"choose with --{kind[:-1]}-columns, as in lat=NAME lon=NAME, x=NAME y=NAME or latlon=NAME"
         text = decode(read_bytes(path, limits.MAX_TABLE_FILE_BYTES))
         if text.lstrip().startswith("{"):
             table, crs = _geojson_table(parse_json(text))
             system = {"lon": 0, "lat": 1} if crs == "OGC:CRS84" else {"x": 0, "y": 1}
-            if set(overrides) & set(_ALIASES):
+            if set(overrides) & set(ALIASES):
                 raise AscError("a GeoJSON file's coordinates come from its geometry, so no column can replace them")
         else:
-            known = set(itertools.chain(*aliases.values()))
-            table = read_table(text, lambda cells: len(known & set(map(normal_name, cells))))
+            table = read_table(text, header_score(aliases))
             crs, system = None, {}
-        for quantity, header in overrides.items():
-            if table.find(quantity, aliases[quantity], "rename all but one") is None:
-                raise AscError(f"there is no column {header!r}; the columns are {table.names()}")
-        system = system or _coordinate_columns(table, aliases, overrides, advice)
-        east, north = _coordinates(table, system)
+        require_columns(table, aliases, overrides)
+        system = system or coordinate_columns(table, aliases, overrides, advice)
+        east, north = coordinates(table, system)
         if "x" not in system:
             crs = "OGC:CRS84"
         elif crs is None and "x" not in overrides:
-            _refuse_possible_degrees(table, system, east, north, advice)
+            refuse_possible_degrees(table, system, east, north, advice)
         found = {name: table.find(name, aliases[name], advice) for name in OPTIONAL[kind]}
         used = {name: column for name, column in found.items() if column is not None}
         extras = {name: table.numbers(column, name) for name, column in used.items()}
@@ -92,9 +85,27 @@ def read_points(path: PathLike, kind: str, overrides: Mapping[str, str]) -> Poin
         return Points(east, north, crs, extras, f"read {len(east):,} {kind} ({sources}{ignored})")
 
 
-def _coordinate_columns(
-    table: Table, aliases: dict[str, tuple[str, ...]], overrides: Mapping[str, str], advice: str
-) -> dict[str, int]:
+def with_overrides(aliases: Aliases, overrides: Mapping[str, str]) -> Aliases:
+    for quantity, header in overrides.items():
+        require_known("quantity", quantity, aliases)
+        taken = normal_name(header)
+        aliases = {key: tuple(name for name in names if name != taken) for key, names in aliases.items()}
+        aliases[quantity] = (taken,)
+    return aliases
+
+
+def header_score(aliases: Aliases) -> Callable[[list[str]], int]:
+    known = set(itertools.chain(*aliases.values()))
+    return lambda cells: len(known & set(map(normal_name, cells)))
+
+
+def require_columns(table: Table, aliases: Aliases, overrides: Mapping[str, str]) -> None:
+    for quantity, header in overrides.items():
+        if table.find(quantity, aliases[quantity], "rename all but one") is None:
+            raise AscError(f"there is no column {header!r}; the columns are {table.names()}")
+
+
+def coordinate_columns(table: Table, aliases: Aliases, overrides: Mapping[str, str], advice: str) -> dict[str, int]:
     complete = []
     for system in [system for system in _SYSTEMS if set(system) & set(overrides)] or _SYSTEMS:
         found = {quantity: table.find(quantity, aliases[quantity], advice) for quantity in system}
@@ -108,7 +119,7 @@ def _coordinate_columns(
     return complete[0]
 
 
-def _coordinates(table: Table, system: dict[str, int]) -> tuple[np.ndarray, np.ndarray]:
+def coordinates(table: Table, system: dict[str, int]) -> tuple[np.ndarray, np.ndarray]:
     if "x" in system:
         return table.numbers(system["x"], "x", DOMAINS["x_m"]), table.numbers(system["y"], "y", DOMAINS["y_m"])
     if len(system) == 1:
@@ -130,7 +141,7 @@ def _split_pairs(table: Table, column: int) -> Table:
     return Table([table.header[column]] * 2, rows, ",")
 
 
-def _refuse_possible_degrees(table: Table, system: dict[str, int], x: np.ndarray, y: np.ndarray, advice: str) -> None:
+def refuse_possible_degrees(table: Table, system: dict[str, int], x: np.ndarray, y: np.ndarray, advice: str) -> None:
     """GIS tools export longitude and latitude as X and Y. Sites mostly within 10 m of each other are suspect."""
     unit_given = normal_name(table.header[system["x"]]).endswith(_METRE_SUFFIXES[1:])
     spread = max(np.median(np.abs(values - np.median(values))) for values in (x, y))
