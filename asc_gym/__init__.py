@@ -14,6 +14,7 @@ from asc_gym.oracles.solution import Solution
 from asc_gym.readers.codecs import load_applications
 from asc_gym.readers.gains import load_gains
 from asc_gym.readers.sites import load_layout
+from asc_gym.readers.traces import load_trace
 from asc_gym.scenario.applications import FittedApplication, MeasuredApplication
 from asc_gym.scenario.files import load_scenario, save_scenario
 from asc_gym.scenario.generator import ScenarioGenerator, generate_scenario
@@ -43,6 +44,7 @@ __all__ = [
     "load_gains",
     "load_layout",
     "load_scenario",
+    "load_trace",
     "parallel_env",
     "save_scenario",
     "schedule",

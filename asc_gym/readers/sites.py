@@ -7,7 +7,7 @@ import numpy as np
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.points import LATITUDE, LONGITUDE, Points, read_points
 from asc_gym.scenario import limits
-from asc_gym.scenario.layout import Layout
+from asc_gym.scenario.layout import Frame, Layout
 from asc_gym.scenario.quantities import DOMAINS, Domain, checked_number
 from asc_gym.storage import PathLike, located
 
@@ -42,7 +42,7 @@ def load_layout(
         raise AscError(f"of {stations} and {devices}, one is in plain metres and the other is geographic")
     if side_m is not None or center is not None:
         side_m = checked_number("side_m", 1000.0 if side_m is None else side_m)
-    offsets = _offsets_from_centre(points, center)
+    offsets, centre_deg, middle_m = _offsets_from_centre(points, center)
     extent_m = 2 * float(np.abs(np.concatenate(list(offsets.values()))).max())
     side_m = side_m or (extent_m if extent_m > (merge_within_m or 0) else 1000.0)  # a lone site spans no area
     if not side_m <= _MAX_SIDE_M:
@@ -70,40 +70,50 @@ def load_layout(
         x_m, y_m = (offsets[kind][kept] + side_m / 2).T
         tables[kind] = {"x_m": x_m, "y_m": y_m} | {name: values[kept] for name, values in part.extras.items()}
         notes.append(f"{note}; kept {len(kept):,}")
-    return Layout(side_m, tables["stations"], tables.get("devices", {}), tuple(notes))
+    frame = Frame(centre_deg, tuple((middle_m - side_m / 2).tolist()))
+    return Layout(side_m, tables["stations"], tables.get("devices", {}), tuple(notes), frame)
 
 
-def _offsets_from_centre(points: dict[str, Points], center: tuple[float, float] | None) -> dict[str, np.ndarray]:
-    """Metres east and north of the centre, which by default is that of the points' bounding box."""
+def _offsets_from_centre(
+    points: dict[str, Points], center: tuple[float, float] | None
+) -> tuple[dict[str, np.ndarray], tuple[float, float] | None, np.ndarray]:
+    """Metres east and north of the centre, which by default is that of the points' bounding box.
+
+    Also the centre of the projection, if there is one, and the centre's own metres.
+    """
     if center is not None and (not isinstance(center, list | tuple) or len(center) != 2):
         raise AscError(f"center must be two numbers, not {brief(center)}")
     if points["stations"].crs is None:
-        origin = [checked_number("center", value, DOMAINS["x_m"]) for value in center or (0, 0)]
-        offsets = {kind: np.column_stack([part.east, part.north]) - origin for kind, part in points.items()}
+        centre_deg, middle = None, np.array([checked_number("center", x, DOMAINS["x_m"]) for x in center or (0, 0)])
+        metres = {kind: np.column_stack([part.east, part.north]) for kind, part in points.items()}
     else:
-        offsets = _projected(points, center)
-    if center is not None:
-        return offsets
-    every = np.concatenate(list(offsets.values()))
-    return {kind: part - (every.min(axis=0) + every.max(axis=0)) / 2 for kind, part in offsets.items()}
+        degrees = {kind: _in_degrees(kind, part) for kind, part in points.items()}
+        latitude, longitude = center or np.sort(degrees["stations"])[::-1, len(points["stations"].east) // 2].tolist()
+        latitude = checked_number("the centre's latitude", latitude, LATITUDE)
+        centre_deg, middle = (latitude, checked_number("the centre's longitude", longitude, LONGITUDE)), np.zeros(2)
+        metres = {kind: projected(*part, centre_deg) for kind, part in degrees.items()}
+    if center is None:
+        every = np.concatenate(list(metres.values()))
+        middle = (every.min(axis=0) + every.max(axis=0)) / 2
+    return {kind: part - middle for kind, part in metres.items()}, centre_deg, middle
 
 
-def _projected(points: dict[str, Points], center: tuple[float, float] | None) -> dict[str, np.ndarray]:
-    """An azimuthal equidistant projection, which keeps distances near its centre."""
+def _in_degrees(kind: str, points: Points) -> np.ndarray:
     import pyproj
 
-    degrees = {}
-    for kind, part in points.items():
-        try:
-            to_degrees = pyproj.Transformer.from_crs(part.crs, "OGC:CRS84", always_xy=True)
-            degrees[kind] = np.array(to_degrees.transform(part.east.tolist(), part.north.tolist(), errcheck=True))
-        except pyproj.exceptions.ProjError as error:
-            raise AscError(f"cannot convert the {kind} from {part.crs}: {error}") from None
-    latitude, longitude = center or np.sort(degrees["stations"])[::-1, len(points["stations"].east) // 2].tolist()
-    latitude = checked_number("the centre's latitude", latitude, LATITUDE)
-    longitude = checked_number("the centre's longitude", longitude, LONGITUDE)
-    project = pyproj.Proj(proj="aeqd", lat_0=latitude, lon_0=longitude, datum="WGS84")
-    return {kind: np.array(project(*part.tolist())).T for kind, part in degrees.items()}
+    try:
+        to_degrees = pyproj.Transformer.from_crs(points.crs, "OGC:CRS84", always_xy=True)
+        return np.array(to_degrees.transform(points.east.tolist(), points.north.tolist(), errcheck=True))
+    except pyproj.exceptions.ProjError as error:
+        raise AscError(f"cannot convert the {kind} from {points.crs}: {error}") from None
+
+
+def projected(longitudes: np.ndarray, latitudes: np.ndarray, centre_deg: tuple[float, float]) -> np.ndarray:
+    """Rows of metres east and north, in an azimuthal equidistant projection, which keeps distances near its centre."""
+    import pyproj
+
+    project = pyproj.Proj(proj="aeqd", lat_0=centre_deg[0], lon_0=centre_deg[1], datum="WGS84")
+    return np.array(project(longitudes.tolist(), latitudes.tolist())).T
 
 
 def _distinct_sites(offsets: np.ndarray, candidates: np.ndarray, within_m: float) -> np.ndarray:

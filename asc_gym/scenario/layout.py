@@ -1,6 +1,7 @@
 """Fixed sites around which the generator draws everything else."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,16 @@ from asc_gym.errors import AscError, require_known
 from asc_gym.scenario.model import Devices, Stations
 from asc_gym.scenario.quantities import checked_array, checked_number
 from asc_gym.scenario.records import Record
+
+
+class Frame(NamedTuple):
+    """Where a layout lies in its files' coordinates: its corner, in metres east and north of their origin.
+
+    For files in degrees that origin is `centre_deg`, (latitude, longitude), of an azimuthal equidistant projection.
+    """
+
+    centre_deg: tuple[float, float] | None = None
+    corner_m: tuple[float, float] = (0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +33,7 @@ class Layout(Record):
     stations: dict[str, np.ndarray]
     devices: dict[str, np.ndarray] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    frame: Frame = field(default_factory=Frame)
 
     def __post_init__(self) -> None:
         self._set("side_m", checked_number("side_m", self.side_m))

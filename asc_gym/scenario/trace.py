@@ -48,7 +48,7 @@ class Trace:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._parts: list[_Part] = []
-        hashed, bins = hashlib.sha256(), set()
+        hashed, bins = hashlib.sha256(repr(side_m).encode()), set()
         for batch in filter(len, batches):
             times, inside = batch["time_s"], self._inside(batch["x_m"], batch["y_m"])
             self._parts.append(_Part(self._file.tell(), len(batch), times.min(), times.max()))

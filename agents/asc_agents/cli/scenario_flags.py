@@ -5,8 +5,15 @@ import sys
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import asc_gym
-from asc_gym import AscError, MobileScenarioGenerator, ScenarioGenerator, load_applications, load_gains, load_layout
+from asc_gym import (
+    AscError,
+    MobileScenarioGenerator,
+    ScenarioGenerator,
+    load_applications,
+    load_gains,
+    load_layout,
+    load_trace,
+)
 from asc_gym.scenario import MobileParameters, Parameters
 from asc_gym.tasks import rules_of
 
@@ -93,9 +100,7 @@ class ScenarioFlags(MobileParameters):
             notes += options["layout"].notes
         if self.trace is not None:
             chosen = {"period_s": self.trace_period_s, "max_gap_s": self.trace_max_gap_s}
-            options["trace"] = asc_gym.load_trace(
-                self.trace, options["layout"], columns=_columns(self.trace_columns), **chosen
-            )
+            options["trace"] = load_trace(self.trace, options["layout"], columns=_columns(self.trace_columns), **chosen)
             notes += options["trace"].notes
         if self.gains is not None:
             options["channel_gain"] = load_gains(self.gains, self.gain_unit)
