@@ -1,6 +1,7 @@
 """The map of a solution. Viridis and greys keep it readable under colour blindness and in print."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
@@ -14,6 +15,21 @@ _MAP_POINTS = 285  # the printed width of the service area
 
 def draw_map(figure: Figure, solution: Solution, hide_future: bool = False) -> None:
     """Links, each device's utility and each station's load. A figure that holds a map is drawn over."""
+    waiting = np.flatnonzero(solution.association < 0)
+    axes = draw_cells(figure, solution, *((waiting[:1], "arriving") if hide_future else (waiting, "waiting")))
+    done, count = len(solution.association) - len(waiting), len(solution.association)
+    axes.set_title(f"{done} of {count} WDs associated, total utility {solution.total_utility:.2f}", size=11)
+    add_legend(axes, columns=4)
+
+
+def add_legend(axes: Axes, columns: int) -> None:
+    axes.legend(
+        loc="upper center", bbox_to_anchor=(0.55, -0.1), ncols=columns, frameon=False, fontsize=9, columnspacing=1
+    )
+
+
+def draw_cells(figure: Figure, solution: Solution, shown: np.ndarray, label: str | None) -> Axes:
+    """The stations, the devices that have one, and as open circles the `shown` ones."""
     scenario, association = solution.scenario, solution.association
     if not figure.axes:
         figure.add_axes((0.115, 0.16, 0.68, 0.777))
@@ -29,7 +45,7 @@ def draw_map(figure: Figure, solution: Solution, hide_future: bool = False) -> N
     devices = np.column_stack([scenario.devices.x_m, scenario.devices.y_m])
     stations = np.column_stack([scenario.stations.x_m, scenario.stations.y_m])
     west, south, side = service_area(scenario)
-    waiting, served = np.flatnonzero(association < 0), solution.utilities > 0
+    served = solution.utilities > 0
     (x, y), unserved = devices.T, (association >= 0) & ~served
     size = float(np.clip(4000 / len(devices), 4, 40))
     segments = np.stack([devices[served], stations[association[served]]], axis=1)
@@ -37,7 +53,6 @@ def draw_map(figure: Figure, solution: Solution, hide_future: bool = False) -> N
     fills = colours.to_rgba(solution.utilities[served])
     axes.scatter(x[served], y[served], s=size, c=fills, edgecolors="0.2", linewidths=0.4, zorder=2, label="served WD")
     axes.scatter(x[unserved], y[unserved], s=size, c="#D55E00", marker="x", label="unserved")
-    shown, label = (waiting[:1], "arriving") if hide_future else (waiting, "waiting")
     axes.scatter(x[shown], y[shown], s=size, facecolors="white", edgecolors="0.45", linewidths=0.8, label=label)
     labelled = len(stations) <= _MAX_LABELS
     loads = np.bincount(association[association >= 0], minlength=len(stations))
@@ -64,9 +79,7 @@ def draw_map(figure: Figure, solution: Solution, hide_future: bool = False) -> N
     points = np.vstack([corners, stations, devices[association >= 0], devices[shown]])
     low, high = points.min(axis=0) - 0.05 * side, points.max(axis=0) + 0.05 * side
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)", aspect="equal")
-    done = len(devices) - len(waiting)
-    axes.set_title(f"{done} of {len(devices)} WDs associated, total utility {solution.total_utility:.2f}", size=11)
-    axes.legend(loc="upper center", bbox_to_anchor=(0.55, -0.11), ncols=4, frameon=False, fontsize=9, columnspacing=1)
+    return axes
 
 
 def _label_offsets(stations: np.ndarray, side: float) -> list[tuple[float, float]]:

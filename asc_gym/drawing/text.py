@@ -2,15 +2,19 @@
 
 import numpy as np
 
+from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.solution import Solution
 
 
-def as_text(solution: Solution) -> str:
-    done = np.count_nonzero(solution.association >= 0)
-    lines = [
-        f"{done} of {len(solution.association)} WDs associated, total utility {solution.total_utility:.3f}",
-        "SBS   WDs  served      RBs   utility",
-    ]
+def as_text(solution: Solution | MobileSolution) -> str:
+    if isinstance(solution, MobileSolution):
+        progress = f"Slot {len(solution.association)} of {solution.scenario.n_slots}"
+        title = f"{progress}: {solution.handovers.sum()} handovers, net utility {solution.total_utility:.3f}"
+        solution = solution.at(len(solution.association) - 1)
+    else:
+        done = np.count_nonzero(solution.association >= 0)
+        title = f"{done} of {len(solution.association)} WDs associated, total utility {solution.total_utility:.3f}"
+    lines = [title, "SBS   WDs  served      RBs   utility"]
     for station, capacity in enumerate(solution.scenario.stations.resource_blocks):
         members = solution.association == station
         utilities, blocks = solution.utilities[members], f"{solution.blocks[members].sum()}/{capacity}"

@@ -6,6 +6,7 @@ import numpy as np
 
 from asc_gym.drawing.text import as_text
 from asc_gym.errors import require_known
+from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.solution import Solution
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
@@ -19,14 +20,18 @@ class Viewer:
         self._mode, self._pause_s = mode, 1 / frames_per_second
         self._figure: Any = None
 
-    def render(self, solution: Solution, hide_future: bool) -> np.ndarray | str | None:
+    def render(self, solution: Solution | MobileSolution, hide_future: bool) -> np.ndarray | str | None:
         if self._mode == "ansi":
             return as_text(solution)
+        from asc_gym.drawing.episode import draw_episode
         from asc_gym.drawing.map import draw_map
 
         if self._figure is None:
             self._figure = self._new_figure()
-        draw_map(self._figure, solution, hide_future)
+        if isinstance(solution, MobileSolution):
+            draw_episode(self._figure, solution)
+        else:
+            draw_map(self._figure, solution, hide_future)
         if self._mode == "human":
             self._figure.canvas.draw_idle()
             self._figure.canvas.start_event_loop(self._pause_s)
