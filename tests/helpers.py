@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import subprocess
 import sys
 import time
@@ -14,6 +15,7 @@ REFERENCE = ROOT / "tests" / "reference"
 ENV_IDS = ["ASC-v0", "ASC-Online-v0"]
 COMPACT_IDS = ["ASC-Compact-v0", "ASC-Online-Compact-v0"]
 SMALL = {"n_devices": 8, "n_stations": 3, "side_m": 400.0}
+MOBILE = SMALL | {"n_slots": 5}
 SMALL_FLAGS = ["--n-devices", "8", "--n-stations", "3", "--side-m", "400"]
 
 seeds = st.integers(0, 2**32)
@@ -35,6 +37,24 @@ def scenarios(max_devices=8, max_stations=3, blocks=(1, 2, 5, 9)):
         energy_budget_j=st.sampled_from([2e-4, 2e-3, 0.05]),
         utility=st.sampled_from(["concave", "general"]),
     )
+
+
+@st.composite
+def mobile_scenarios(draw, max_devices=6, max_stations=4, max_slots=5):
+    """In half of them, devices come and go."""
+    scenario = asc_gym.generate_mobile_scenario(
+        seed := draw(seeds),
+        n_devices=draw(st.integers(1, max_devices)),
+        n_stations=draw(st.integers(1, max_stations)),
+        n_slots=draw(st.integers(1, max_slots)),
+        resource_blocks=draw(st.lists(st.sampled_from([1, 2, 5]), min_size=1, max_size=2)),
+        side_m=draw(st.sampled_from([300.0, 50.0, 1e5])),
+        utility=draw(st.sampled_from(["concave", "general"])),
+        handover_cost=draw(st.sampled_from([0.1, 0, 0.02, 2])),
+        slot_s=5,
+    )
+    present = np.random.default_rng(seed).random(scenario.present.shape) < draw(st.sampled_from([1, 0.7]))
+    return dataclasses.replace(scenario, present=present)
 
 
 def play_randomly(env, seed, masked=True):

@@ -25,6 +25,7 @@ class Recipe:
     entropy_weight: float | None
     batch_size: int = 256
     epochs: int = 2
+    gae_lambda: float = 0.9
     rollout_steps: int = 2560
     segment_steps: int = 50_000
     """The most between two checkpoints."""
@@ -148,7 +149,7 @@ _MOBILE = Task(
     mlp_plays_any_size=True,
     only_own_policies=True,
     baselines=("a3", "hysteresis"),
-    training_reward="difference",
+    training_reward="regret",
 )
 TASKS = {
     "ASC-v0": _OFFLINE,

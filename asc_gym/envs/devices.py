@@ -9,6 +9,11 @@ from asc_gym.errors import require_known
 from asc_gym.tasks.mobile import DeviceInterface
 
 Infos = list[dict[str, Any]]
+_REWARDS = {
+    "difference": lambda outcome: outcome.differences,
+    "regret": lambda outcome: outcome.differences - outcome.best_gains,
+    "team": lambda outcome: np.full(len(outcome.differences), outcome.reward),
+}
 
 
 class DeviceAgents:
@@ -16,7 +21,7 @@ class DeviceAgents:
 
     def __init__(self, reward: str = "difference", **options: Any) -> None:
         require_known("reward", reward, DeviceInterface.rewards)
-        self.network, self._shares_reward = MobileEnv(**options), reward == "team"
+        self.network, self._reward = MobileEnv(**options), reward
 
     def reset(self, seed: int | None, options: dict[str, Any] | None) -> tuple[np.ndarray, Infos]:
         self.network.begin(seed, options)
@@ -25,8 +30,12 @@ class DeviceAgents:
     def step(self, choices: Any) -> tuple[np.ndarray, np.ndarray, bool, Infos]:
         network = self.network
         outcome = network.advance(network.stations_for(choices))
-        rewards = np.full(network.n_devices, outcome.reward) if self._shares_reward else outcome.differences
-        return network.device_observations(), rewards, network.ended, self._infos(outcome.handovers)
+        return (
+            network.device_observations(),
+            _REWARDS[self._reward](outcome),
+            network.ended,
+            self._infos(outcome.handovers),
+        )
 
     def _infos(self, handovers: np.ndarray) -> Infos:
         total = self.network.info(0)["total_utility"]
@@ -36,7 +45,7 @@ class DeviceAgents:
 def parallel_env(**options: Any) -> Any:
     """ASC-Mobile-v0 as PettingZoo's ParallelEnv, in which each device is an agent.
 
-    `options` are those of `gym.make`, and `reward`: "difference" for each device's own contribution, or "team".
+    `options` are those of `gym.make`, and `reward`: "difference" (each device's contribution), "regret" or "team".
     """
     try:
         from asc_gym.envs.parallel import MobileParallelEnv

@@ -32,12 +32,12 @@ def cells_for(table: np.ndarray, capacities: np.ndarray, association: np.ndarray
 
 
 @lean
-def appraise(cells: Cells, start: int, stop: int, with_outsiders: bool) -> None:
-    """Bring the stations from `start` to `stop` up to date; without outsiders, only their own devices' entries."""
+def appraise(cells: Cells, start: int, stop: int) -> None:
+    """Bring the stations from `start` to `stop` up to date."""
     for station in range(start, stop):
         _appraise_members(cells, station)
         values, capacity = cells.values[station], cells.capacities[station]
-        for device in range(len(cells.association) if with_outsiders else 0):
+        for device in range(len(cells.association)):
             if cells.association[device] != station:
                 row = cells.table[device, station]
                 value, cells.blocks[device, station] = best_share(values, row, capacity, row[capacity])
@@ -70,8 +70,8 @@ def _appraise_members(cells: Cells, station: int) -> None:
 @lean
 def move(cells: Cells, device: int, station: int) -> None:
     home, cells.association[device] = cells.association[device], station
-    appraise(cells, home, home + 1, True)
-    appraise(cells, station, station + 1, True)
+    appraise(cells, home, home + 1)
+    appraise(cells, station, station + 1)
 
 
 @lean

@@ -110,7 +110,7 @@ class _Episode:
             for table, stations, own in zip(self._tables, association, gains, strict=True)
         ]
         for cells in slots:
-            appraise(cells, 0, len(self._capacities), True)
+            appraise(cells, 0, len(self._capacities))
         path = np.zeros(len(slots), np.int64)
         for _ in range(_MAX_PASSES):
             before = association.copy()

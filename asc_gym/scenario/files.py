@@ -26,6 +26,8 @@ def load_scenario(path: PathLike) -> Any:
     with located(path):
         document = read_document(path, limits.MAX_JSON_FILE_BYTES, "a scenario file", MOBILE_FORMAT)
         more = ("movement",) if document["format"] == MOBILE_FORMAT else ()
+        if more and "movement" not in document:
+            raise AscError("format 2 is newer than a static scenario's, which is 1, and needs the field movement")
         fields = _fields({"side_m": None} | document, ("format", *Scenario.__dataclass_fields__, *more))
         del fields["format"]
         fields["stations"] = _table(Stations, "stations", fields["stations"], limits.MAX_STATIONS)

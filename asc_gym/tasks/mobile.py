@@ -15,11 +15,12 @@ class DeviceInterface(Interface):
     """Observation: a Box in [-1, 1], with features of 4 options and then of the device; all 0 while it is absent.
 
     Action: 0 stays, and 1 to 3 pick the strongest stations, the strongest first. With fewer, the weakest repeats.
-    Reward: "difference" is its cell's value with it, minus the value without it, minus its own handover. "team" gives
+    Reward: "difference" is its cell's value with it, minus the value without it, minus its own handover. "regret" takes
+        off its best such value at any station, which its own actions do not change, and so has less noise. "team" gives
         every device the network's reward.
     """
 
-    rewards = ("difference", "team")
+    rewards = ("difference", "regret", "team")
     options = ()
     parts: ClassVar = {"options": Part(("option",), seen.OPTION_FEATURES), "device": Part((), seen.OWN_FEATURES)}
 

@@ -24,6 +24,7 @@ _PRICE_MEMORY_S = 8.0
 class Outcome(NamedTuple):
     reward: float
     differences: np.ndarray
+    best_gains: np.ndarray
     handovers: np.ndarray
 
 
@@ -90,10 +91,10 @@ class MobileEpisode:
         handovers = stations != cells.association
         cells.association[:] = stations
         self.remaining -= 1
-        appraise(cells, 0, self.shape[1], not self.remaining)
+        appraise(cells, 0, self.shape[1])
         self._played.append(self._as_it_stands())
         reward = float(self._played[-1][2].sum() - cost * np.count_nonzero(handovers))
-        outcome = Outcome(reward, cells.gains[devices, stations] - cost * handovers, handovers)
+        outcome = Outcome(reward, cells.gains[devices, stations] - cost * handovers, cells.gains.max(axis=1), handovers)
         self.total_utility += reward
         if self.remaining:
             self._enter(self.slot + 1)
@@ -117,7 +118,7 @@ class MobileEpisode:
         self._table.fill(0)
         self._scheduler.retune(self.sinr_per_watt)
         self._scheduler.fill(self._table, self._threads)
-        appraise(cells, 0, self.shape[1], True)
+        appraise(cells, 0, self.shape[1])
         stations, taken = np.arange(self.shape[1]), np.minimum(cells.capacities, 2)
         worth = (cells.values[stations, cells.capacities] - cells.values[stations, cells.capacities - taken]) / taken
         kept = np.exp(-scenario.slot_s / _PRICE_MEMORY_S)

@@ -83,7 +83,11 @@ class Sb3Learner(Learner):
             batches = max(1, self.rollout_steps // recipe.batch_size)
             while self.rollout_steps % batches:
                 batches -= 1
-            options |= {"batch_size": self.rollout_steps // batches, "n_epochs": recipe.epochs, "gae_lambda": 0.9}
+            options |= {
+                "batch_size": self.rollout_steps // batches,
+                "n_epochs": recipe.epochs,
+                "gae_lambda": recipe.gae_lambda,
+            }
         if self.kind == "mlp":
             return _ALGORITHMS.get(settings.algo, PPO if self._per_device else MaskablePPO)(mlp, self.env, **options)
         return MaskablePPO(SharedPolicy, self.env, policy_kwargs={"sizes": self.sizes, "network": self.kind}, **options)

@@ -35,8 +35,8 @@ class Settings:
     takes a few minutes."""
     seed: int = 0
     """Fixes the initial weights, the exploration and the training scenarios."""
-    reward: Literal["priced", "marginal", "relaxed", "sparse", "difference", "team"] = "priced"
-    """The training reward. ASC-Mobile-v0 has only the last two, and difference takes the place of priced."""
+    reward: Literal["priced", "marginal", "relaxed", "sparse", "difference", "regret", "team"] = "priced"
+    """The training reward. ASC-Mobile-v0 has only the last three, and regret takes the place of priced."""
     mix: Literal["auto", "none", "small", "wide"] = "auto"
     """What to train on. none: the scenario as given. small: 40% of it, at the same density. wide: many sizes, loads and
     budgets around it. auto: small for the default size in ASC-v0 with a weight-sharing network,
