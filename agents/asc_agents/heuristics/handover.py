@@ -57,7 +57,7 @@ class A3(MobilePolicy):
         self.trigger_slots = trigger_slots if margin_db is None else trigger_slots or 1
 
     def reset(self) -> None:
-        self._margin = 10 ** (self.tuned(self.margin_db, concave=10, general=10) / 10)
+        self._margin = 10 ** (self.tuned(self.margin_db, concave=12, general=12) / 10)
         self._trigger = self.tuned(self.trigger_slots, concave=1, general=1)
         self._ahead_for = np.zeros((self.env.n_devices, self.env.n_stations), np.int64)
 
@@ -79,7 +79,7 @@ class Hysteresis(MobilePolicy):
 
     def act(self, observation: Observation) -> np.ndarray:
         now = self.env.arrived
-        return improved(now, -self.tuned(self.share, concave=0.35, general=0.35) * handover_costs(now))
+        return improved(now, -self.tuned(self.share, concave=0.3, general=0.25) * handover_costs(now))
 
 
 class Hindsight(MobilePolicy):
@@ -102,6 +102,6 @@ def handover_costs(now: Any) -> np.ndarray:
 def improved(now: Any, bonus: np.ndarray) -> np.ndarray:
     """Stations at which no single move raises this slot's total plus each device's `bonus[n, m]`."""
     cells = cells_for(now.table, now.stations.resource_blocks, now.association.copy())
-    appraise(cells, 0, len(now.stations), True)
+    appraise(cells, 0, len(now.stations))
     improve(cells, bonus, _LEAST_GAIN * (now.gains.max() + np.abs(bonus).max()))
     return cells.association

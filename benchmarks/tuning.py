@@ -1,0 +1,60 @@
+"""Chooses the numbers of the mobile heuristics, on the scenarios that validate the agents.
+
+Usage: python benchmarks/tuning.py [concave|general]. It takes about 5 minutes for each utility.
+"""
+
+import functools
+import sys
+
+import gymnasium as gym
+import numpy as np
+
+from asc_agents import run_episode
+from asc_agents.heuristics.handover import A3, Hysteresis
+from asc_agents.heuristics.lookahead import Lookahead
+from asc_agents.seeds import validation_seeds
+
+# Each number's values in order, and the index to start from.
+SEARCHES = {
+    "a3": (A3, {"margin_db": (range(31), 9), "trigger_slots": (range(1, 9), 0)}),
+    "hysteresis": (Hysteresis, {"share": (np.arange(0, 2, 0.05).round(2), 7)}),
+    "lookahead": (
+        Lookahead,
+        {
+            "caution": (np.arange(0.1, 2, 0.1).round(1), 9),
+            "discount": ((0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.93, 0.96, 1), 6),
+            "memory": ((0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98), 3),
+        },
+    ),
+}
+
+
+def tune(name, scenarios=32, **options):
+    """Climbs one number at a time until no neighbouring value of any is better. Returns them and the mean total."""
+    (kind, ranges), env = SEARCHES[name], gym.make("asc_gym:ASC-Mobile-v0", **options)
+
+    def numbers(point):
+        return {key: float(values[index]) for (key, (values, _)), index in zip(ranges.items(), point, strict=True)}
+
+    @functools.cache
+    def total(point):
+        episodes = (run_episode(env, kind(**numbers(point)), seed) for seed in validation_seeds(scenarios))
+        return np.mean([plan.total_utility for plan in episodes])
+
+    point, before = tuple(start for _, start in ranges.values()), None
+    while point != before:
+        before = point
+        for axis, (values, _) in enumerate(ranges.values()):
+            for step in (-1, 1):
+                while 0 <= point[axis] + step < len(values):
+                    neighbour = (*point[:axis], point[axis] + step, *point[axis + 1 :])
+                    if total(neighbour) <= total(point):
+                        break
+                    point = neighbour
+    return numbers(point), total(point)
+
+
+if __name__ == "__main__":
+    for utility in sys.argv[1:] or ("concave", "general"):
+        for name in SEARCHES:
+            print(utility, name, *tune(name, utility=utility), flush=True)
