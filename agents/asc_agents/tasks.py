@@ -103,28 +103,30 @@ _ONLINE = Task(
     wide_sizes=((100, 10), (100, 10), (100, 10), (100, 10), (40, 10), (160, 8), (60, 4), (70, 14)),
     own_policies={"price": SampledPrice},
 )
-_PER_DEVICE_PPO = Recipe(
-    "mlp",
-    8_000_000,
-    8,
-    2e-3,
-    0.93,
-    0.003,
-    batch_size=2000,
-    epochs=2,
+_PER_DEVICE = Recipe(
+    "options",
+    steps=6_000_000,
+    n_envs=8,
+    learning_rate=2e-3,
+    discount=0.97,
+    entropy_weight=0.01,
+    batch_size=1000,
+    epochs=3,
+    gae_lambda=0.7,
     rollout_steps=24_000,
     segment_steps=2_000_000,
     reward_scale=1,
-    arguments={"policy_kwargs": {"net_arch": [128, 128]}},
 )
+_PER_DEVICE_MLP = replace(_PER_DEVICE, network="mlp", discount=0.93)
 _MOBILE = Task(
     yardstick="hindsight optimum",
-    default_policies=(*("stay", "strongest", "kurtosis", "greedy", "a3", "hysteresis", "lookahead", "ppo", "optimal"),),
+    default_policies=("stay", "strongest", "kurtosis", "greedy", "a3", "hysteresis", "lookahead", "ppo", "optimal"),
     recipes={
-        **dict.fromkeys(("maskable-ppo", "ppo"), _PER_DEVICE_PPO),
-        "a2c": replace(_PER_DEVICE_PPO, steps=4_000_000, entropy_weight=0.01, arguments={"normalize_advantage": True}),
+        "maskable-ppo": _PER_DEVICE,
+        "ppo": replace(_PER_DEVICE_MLP, arguments={"policy_kwargs": {"net_arch": [128, 128]}}),
+        "a2c": replace(_PER_DEVICE_MLP, steps=4_000_000, arguments={"normalize_advantage": True}),
         "dqn": replace(
-            _PER_DEVICE_PPO,
+            _PER_DEVICE_MLP,
             steps=2_000_000,
             n_envs=1,
             learning_rate=1e-3,

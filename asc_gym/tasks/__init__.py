@@ -3,9 +3,19 @@
 `__all__` is what asc_agents may use beyond the public interface.
 """
 
-from asc_gym.tasks import features, offline, online
+from asc_gym.tasks import features, mobile_features, offline, online
 from asc_gym.tasks.episodes import Episodes
 from asc_gym.tasks.rules import axis_lengths
 from asc_gym.tasks.table import RULES, making_of, rules_of
 
-__all__ = ["RULES", "Episodes", "axis_lengths", "features", "making_of", "offline", "online", "rules_of"]
+__all__ = [
+    "RULES",
+    "Episodes",
+    "axis_lengths",
+    "features",
+    "making_of",
+    "mobile_features",
+    "offline",
+    "online",
+    "rules_of",
+]

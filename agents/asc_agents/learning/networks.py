@@ -13,6 +13,7 @@ from asc_agents.learning.forecast_network import ForecastScorer
 from asc_agents.learning.history import History
 from asc_agents.learning.network import LinkScorer
 from asc_agents.learning.online_network import StationScorer
+from asc_agents.learning.option_network import OptionScorer
 from asc_agents.learning.plain_network import PlainScorer
 from asc_gym import AscError
 from asc_gym.envs import Observation
@@ -25,6 +26,7 @@ NETWORKS: dict[str, Any] = {
     "plain": PlainScorer,
     "stations": StationScorer,
     "forecast": ForecastScorer,
+    "options": OptionScorer,
     "mlp": FlatScorer.blank,
 }
 _TWINS: dict[type, Any] = {LinkScorer: CompiledLinkScorer, PlainScorer: CompiledPlainScorer}

@@ -19,6 +19,7 @@ from asc_agents.learning.agent import describe
 from asc_agents.learning.device_adapter import DeviceAdapter
 from asc_agents.learning.flat_network import FlatScorer
 from asc_agents.learning.networks import NETWORKS, remembers
+from asc_agents.learning.option_network import OptionPolicy
 from asc_agents.learning.sb3_policy import SharedPolicy
 from asc_agents.seeds import validation_seeds
 from asc_agents.training.learner import Description, Learner
@@ -90,6 +91,8 @@ class Sb3Learner(Learner):
             }
         if self.kind == "mlp":
             return _ALGORITHMS.get(settings.algo, PPO if self._per_device else MaskablePPO)(mlp, self.env, **options)
+        if self._per_device:
+            return PPO(OptionPolicy, self.env, policy_kwargs={"sizes": self.sizes}, **options)
         return MaskablePPO(SharedPolicy, self.env, policy_kwargs={"sizes": self.sizes, "network": self.kind}, **options)
 
     def _network(self, source: Source) -> tuple[nn.Module, Description]:
