@@ -26,7 +26,8 @@ def draw_episode(figure: Figure, plan: MobileSolution) -> None:
     axes.add_collection(
         LineCollection(list(left), colors=_HANDOVER, linewidths=1, linestyles="--", label="link just left")
     )
-    axes.scatter(*places[-1][moved].T, s=130, facecolors="none", edgecolors=_HANDOVER, zorder=4, label="handover")
+    east, north = places[-1][moved].T
+    axes.scatter(east, north, s=130, facecolors="none", edgecolors=_HANDOVER, zorder=4, label="handover")
     progress = f"Slot {slot + 1} of {scenario.n_slots}"
     axes.set_title(f"{progress}: {plan.handovers.sum()} handovers, net utility {plan.total_utility:.0f}", size=11)
     add_legend(axes, columns=3)

@@ -52,5 +52,7 @@ def parallel_env(**options: Any) -> Any:
     except ModuleNotFoundError as error:
         if error.name != "pettingzoo":
             raise
-        raise ModuleNotFoundError('parallel_env needs PettingZoo: pip install "asc-gym[pettingzoo]"') from None
+        raise ModuleNotFoundError(
+            "parallel_env needs PettingZoo: in the checkout, run pip install '.[pettingzoo]'"
+        ) from None
     return MobileParallelEnv(**options)

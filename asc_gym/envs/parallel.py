@@ -21,7 +21,8 @@ class MobileParallelEnv(ParallelEnv):
     def __init__(self, **options: Any) -> None:
         self._devices = DeviceAgents(**options)
         self.network, self.render_mode = self._devices.network, self._devices.network.render_mode
-        self.possible_agents, self.agents = [f"device_{index}" for index in range(self.network.n_devices)], []
+        self.possible_agents = [f"device_{index}" for index in range(self.network.n_devices)]
+        self.agents: list[str] = []
         self.observation_spaces, self.action_spaces = (
             {agent: DeviceInterface.spaces()[part] for agent in self.possible_agents} for part in range(2)
         )

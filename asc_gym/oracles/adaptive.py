@@ -167,8 +167,8 @@ def fill_adaptive(
     """
     lanes, rows = np.zeros(1, _LANES), np.full(LANES, _IDLE)
     lanes["capacity"] = -1
-    outputs = accuracy.shape[2], accuracy.reshape(-1), shares.reshape(-1)
-    _search(hardware, curves, sinr_per_watt, *budgets, devices, capacities, *outputs, lanes, rows)
+    width, outputs = accuracy.shape[2], (accuracy.reshape(-1), shares.reshape(-1))
+    _search(hardware, curves, sinr_per_watt, *budgets, devices, capacities, width, *outputs, lanes, rows)
 
 
 @direct

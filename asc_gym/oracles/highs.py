@@ -39,7 +39,7 @@ def solve_with_highs(
     if not solution.value_valid:
         return None
     association, chosen = np.full(len(table), UNPLACED), options[np.array(solution.col_value) > 0.5]
-    association[chosen[:, 0]] = chosen[:, 1]
+    association[chosen[:, 0].astype(np.int64)] = chosen[:, 1]
     return association, solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
 
 

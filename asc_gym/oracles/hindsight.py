@@ -114,7 +114,7 @@ class _Episode:
         path = np.zeros(len(slots), np.int64)
         for _ in range(_MAX_PASSES):
             before = association.copy()
-            for device in itertools.takewhile(lambda _: has_time(), range(association.shape[1])):
+            for device in itertools.takewhile(lambda _: has_time(), range(self._scenario.n_devices)):
                 best_path(self._journeys, device, gains[:, device].copy(), path)
                 for slot in np.flatnonzero(path != association[:, device]):
                     move(slots[slot], device, path[slot])

@@ -91,7 +91,7 @@ def _offsets_from_centre(
         latitude, longitude = center or np.sort(degrees["stations"])[::-1, len(points["stations"].east) // 2].tolist()
         latitude = checked_number("the centre's latitude", latitude, LATITUDE)
         centre_deg, middle = (latitude, checked_number("the centre's longitude", longitude, LONGITUDE)), np.zeros(2)
-        metres = {kind: projected(*part, centre_deg) for kind, part in degrees.items()}
+        metres = {kind: projected(part[0], part[1], centre_deg) for kind, part in degrees.items()}
     if center is None:
         every = np.concatenate(list(metres.values()))
         middle = (every.min(axis=0) + every.max(axis=0)) / 2

@@ -48,7 +48,8 @@ def _mobile(first: Scenario, movement: Any) -> MobileScenario:
         for index, slot in enumerate(slots):
             with located(f"slots[{index}]"):
                 _fields(slot, _SLOT_FIELDS)
-        scenario = MobileScenario(first, **{name: [slot[name] for slot in slots] for name in _SLOT_FIELDS}, **fields)
+        fields |= {name: [slot[name] for slot in slots] for name in _SLOT_FIELDS}
+        scenario = MobileScenario(first, **fields)
         if scenario.first != first:
             raise AscError("slots[0] must repeat the positions in `devices`, and `channel_gain`")
         return scenario

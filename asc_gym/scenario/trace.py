@@ -28,7 +28,7 @@ class Window(NamedTuple):
 
 class _Part(NamedTuple):
     offset: int
-    count: int
+    samples: int
     first_s: float
     last_s: float
 
@@ -101,7 +101,7 @@ class Trace:
         for part in self._parts:
             if part.last_s >= low and part.first_s <= high:
                 # A map needs no file position, which threads and forked children would share.
-                size = part.count * SAMPLE.itemsize
+                size = part.samples * SAMPLE.itemsize
                 with mmap.mmap(self._file.fileno(), size, offset=part.offset, access=mmap.ACCESS_READ) as content:
                     batch = np.frombuffer(content[:], SAMPLE)
                 found.append(batch[(batch["time_s"] >= low) & (batch["time_s"] <= high)])
@@ -115,7 +115,8 @@ class Trace:
     def _tracks(self, samples: np.ndarray, times: np.ndarray, n_devices: int, rng: np.random.Generator) -> Window:
         samples = samples[np.lexsort([samples[name] for name in ("y_m", "x_m", "time_s", "device")])]
         edges = [*np.unique(samples["device"], return_index=True)[1].tolist(), len(samples)]
-        window, count = Window(*np.zeros((2, len(times), n_devices)), np.zeros((len(times), n_devices), np.bool_)), 0
+        shape, count = (len(times), n_devices), 0
+        window = Window(np.zeros(shape), np.zeros(shape), np.zeros(shape, np.bool_))
         for index in rng.permutation(len(edges) - 1):
             track = samples[edges[index] : edges[index + 1]]
             x_m, y_m = (np.interp(times, track["time_s"], track[name]) for name in ("x_m", "y_m"))

@@ -67,7 +67,7 @@ class MobileInterface(Interface):
     options = ()
     entry_points = ("mobile:MobileEnv", None)
     per_device = DeviceInterface
-    checked_source = staticmethod(checked_mobile_source)
+    checked_source: ClassVar[Any] = staticmethod(checked_mobile_source)
 
     @classmethod
     def spaces(cls, n_devices: int, n_stations: int, **options: Any) -> tuple[Any, Any]:

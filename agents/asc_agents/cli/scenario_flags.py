@@ -99,7 +99,7 @@ class ScenarioFlags(MobileParameters):
             )
             notes += options["layout"].notes
         if self.trace is not None:
-            chosen = {"period_s": self.trace_period_s, "max_gap_s": self.trace_max_gap_s}
+            chosen: dict[str, Any] = {"period_s": self.trace_period_s, "max_gap_s": self.trace_max_gap_s}
             options["trace"] = load_trace(self.trace, options["layout"], columns=_columns(self.trace_columns), **chosen)
             notes += options["trace"].notes
         if self.gains is not None:

@@ -145,7 +145,7 @@ def _warm_up(policy: Policy, name: str, env_id: str, scenario: Scenario) -> None
     """One move on a validation scenario. Users' policies get none, because they might remember it."""
     key = (name, env_id, repr(scenario.utility), scenario.shape)
     if isinstance(policy, _SOLVERS):
-        _load_solver(type(policy))
+        _load_solver(isinstance(policy, Hindsight))
     elif key not in _WARM_POLICIES:
         sizes: dict[str, Any] = {
             "n_devices": scenario.n_devices,
@@ -159,9 +159,9 @@ def _warm_up(policy: Policy, name: str, env_id: str, scenario: Scenario) -> None
 
 
 @functools.cache
-def _load_solver(kind: type) -> None:
+def _load_solver(moving: bool) -> None:
     """On a scenario that takes every step of the solver."""
-    draw = generate_scenario if kind is Optimal else functools.partial(generate_mobile_scenario, n_slots=4)
+    draw = functools.partial(generate_mobile_scenario, n_slots=4) if moving else generate_scenario
     solve_optimal(draw(validation_seeds(1)[0], n_devices=40))
 
 

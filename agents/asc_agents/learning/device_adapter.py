@@ -34,7 +34,7 @@ class DeviceAdapter(VecEnv):
 
     def reset(self) -> np.ndarray:
         began, options = time.perf_counter(), self._options[:: self._first.n_devices]
-        starts = [agents.reset(*own) for agents, *own in zip(self._networks, self._seeds, options, strict=False)]
+        starts = list(map(DeviceAgents.reset, self._networks, self._seeds, options))
         self._reset_seeds()
         self._reset_options()
         self._returns[:], self._lengths = 0, [0] * len(starts)
