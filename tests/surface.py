@@ -105,3 +105,17 @@ def sb3_scores(model, env_id):
     tensors, _ = model.policy.obs_to_tensor(observation)
     _, value, log_probability = model.policy(tensors, deterministic=True)
     return [int(model.predict(observation, deterministic=True)[0]), value.item(), log_probability.item()]
+
+
+def mobile_trajectory(scenario=None):
+    """What both kinds of agent see and earn, on seed 11 or on a given episode."""
+    agents = asc_gym.parallel_env(**({"scenario": scenario} if scenario else SIZE | {"n_slots": 4}))
+    steps = [(agents.reset(seed=11)[0], dict.fromkeys(agents.agents, 0.0), agents.state())]
+    while agents.agents:
+        actions = {agent: (index + len(steps)) % 4 for index, agent in enumerate(agents.agents)}
+        steps.append((*agents.step(actions)[:2], agents.state()))
+    return {
+        "devices": np.array([list(step[0].values()) for step in steps]),
+        "rewards": np.array([list(step[1].values()) for step in steps]),
+        "network": np.array([step[2] for step in steps]),
+    }

@@ -119,3 +119,20 @@ def test_the_observation_is_frozen(env_id):
     env.reset(seed=0)
     observation = [env.step(action)[0] for action in (1, 0)][-1]
     assert {key: pytest.approx(array.tolist(), abs=1e-6) for key, array in observation.items()} == expected
+
+
+@pytest.mark.parametrize("source", ["seed", "file"])
+def test_the_mobile_task_and_scenario_format_2_are_frozen(source):
+    scenario = asc_gym.load_scenario(STORED / "mobile-1" / "scenario-2.json") if source == "file" else None
+    expected, played = np.load(STORED / "mobile-1" / "trajectory.npz"), surface.mobile_trajectory(scenario)
+    for key, array in played.items():
+        np.testing.assert_allclose(array, expected[key], rtol=1e-6, atol=1e-6, strict=True, err_msg=key)
+
+
+def test_a_stored_mobile_run_plays_and_resumes(tmp_path):
+    folder = shutil.copytree(STORED / "mobile-1" / "run", tmp_path / "run")
+    env = gym.make("ASC-Mobile-v0", scenario=STORED / "mobile-1" / "scenario-2.json")
+    plan = asc_agents.run_episode(env, asc_agents.make_policy(folder / "latest"))
+    assert_same(plan.association, np.load(STORED / "mobile-1" / "trajectory.npz")["plan"])
+    train_main(["--out", str(folder), "--resume", "--steps", "96"])
+    assert [line.split(",")[0] for line in (folder / "progress.csv").read_text().splitlines()[1:]] == ["0", "48", "96"]
