@@ -194,6 +194,31 @@ def scale():
             report(f"  {policy} episode", f"{episode:.3f} s", "price", episode / episodes["price"], None, target)
 
 
+def mobile():
+    workloads = {"step": timing.mobile_steps(), "table": timing.slot_tables(), "devices": timing.device_steps()}
+    if importlib.util.find_spec("mobile_env"):
+        workloads["theirs"] = timing.sampled_steps(gym.make("mobile_env:mobile-large-central-v0"), 5)
+    rounds = timing.turns(workloads, 11)
+    shown = {name: f"{np.median(seconds) * 1e3:.2f} ms" for name, seconds in rounds.items()}
+    for name, title in (("step", "ASC-Mobile-v0 step"), ("devices", "  with a copy per device")):
+        ratio = np.median(rounds[name] / rounds["table"])
+        report(title, shown[name], f"its slot's table {shown['table']}", ratio, None, 1.5)
+    if "theirs" in rounds:
+        ratio = np.median(rounds["theirs"] / rounds["step"])
+        report("  step rate", "", f"mobile-env large {shown['theirs']}", ratio, 10)
+    sizes = {"default": (5, {}), "10 x the WDs": (1, {"n_devices": 1000}), "10 x the slots": (1, {"n_slots": 600})}
+    for policy in ("a3", "hysteresis", "ppo"):
+        rounds = timing.turns(
+            {name: timing.mobile_episodes(policy, n, **options) for name, (n, options) in sizes.items()}, 5
+        )
+        for name in list(sizes)[1:]:
+            baseline, ratio = (
+                f"default {np.median(rounds['default']):.3f} s",
+                np.median(rounds[name] / rounds["default"]),
+            )
+            report(f"{policy} episode, {name}", f"{np.median(rounds[name]):.2f} s", baseline, ratio, None, 12)
+
+
 def processes():
     first_step = "import gymnasium as gym; env = gym.make('asc_gym:ASC-v0'); env.reset(); env.step(0)"
 
@@ -235,7 +260,8 @@ def processes():
 
 
 SECTIONS = {
-    section.__name__: section for section in (table, steps, policies, prices, online, training, scale, processes)
+    section.__name__: section
+    for section in (table, steps, policies, prices, online, training, scale, mobile, processes)
 }
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 import asc_gym
-from asc_agents import make_policy, run_episode
+from asc_agents import make_policy, make_sb3_env, run_episode
 from asc_gym.oracles.threads import run_in_slices, thread_count
 
 FIRST_SEED = 2**80  # outside the test, validation and training seeds
@@ -114,6 +114,45 @@ def plain_arithmetic():
 def episodes(policy_name, count=5, **options):
     env, policy, seeds = gym.make("ASC-v0", **options), make_policy(policy_name), itertools.count(FIRST_SEED)
     return lambda: timed(lambda: run_episode(env, policy, next(seeds)), count)
+
+
+def mobile_steps(episodes=3):
+    """Random stations, so that nearly every device hands over in every slot."""
+    env, actions = gym.make("ASC-Mobile-v0"), np.random.default_rng(0).integers(10, size=(60, 100))
+
+    def play():
+        for seed in range(FIRST_SEED, FIRST_SEED + episodes):
+            env.reset(seed=seed)
+            for action in actions:
+                env.step(action)
+
+    return lambda: timed(play) / (60 * episodes)
+
+
+def device_steps(episodes=3):
+    """The same episodes, with a copy per device."""
+    envs, actions = make_sb3_env("ASC-Mobile-v0", per_device=True), np.random.default_rng(0).integers(4, size=(59, 100))
+
+    def play():
+        for seed in range(FIRST_SEED, FIRST_SEED + episodes):
+            envs.seed(seed)
+            envs.reset()
+            for action in actions:
+                envs.step(action)
+
+    return lambda: timed(play) / (60 * episodes)
+
+
+def slot_tables(episodes=3):
+    """The tables of the same slots."""
+    scenarios = [asc_gym.generate_mobile_scenario(seed) for seed in range(FIRST_SEED, FIRST_SEED + episodes)]
+    slots = [scenario.at(slot) for scenario in scenarios for slot in range(60)]
+    return lambda: timed(lambda: all(asc_gym.utility_table(slot).size for slot in slots)) / len(slots)
+
+
+def mobile_episodes(policy_name, count, **options):
+    env, policy = gym.make("ASC-Mobile-v0", **options), make_policy(policy_name)
+    return lambda: timed(lambda: run_episode(env, policy, FIRST_SEED), count)
 
 
 def solutions(count, **options):
