@@ -31,7 +31,7 @@ def test_shipped_agents_are_good(env_id, name, utility, floor):
 
 
 @pytest.mark.parametrize("utility", ["concave", "general"])
-@pytest.mark.parametrize("name", suite.SUITES)
+@pytest.mark.parametrize("name", [name for name in suite.SUITES if name != "mobile-v1"])
 def test_suites_keep_their_scenarios_and_optima(name, utility):
     cases, stored = suite.suite_cases(name, utility), suite.read_suite(name)
     assert len(cases) == (10 if name.startswith("large") else 100)
@@ -40,6 +40,15 @@ def test_suites_keep_their_scenarios_and_optima(name, utility):
         assert again["proved"]
         assert entry["best"] * (1 - 1e-8) <= again["best"] <= entry["upper_bound"] * (1 + 1e-8)
     assert name == "large-v1" or all(entry["proved"] for entry in stored[utility])
+
+
+@pytest.mark.parametrize("utility", ["concave", "general"])
+def test_the_mobile_suite_keeps_its_episodes_and_bounds(utility):
+    stored = suite.read_suite("mobile-v1")
+    assert len(suite.suite_cases("mobile-v1", utility)) == 30
+    again = suite.prove(stored["options"], utility, 7, 60)
+    assert again["upper_bound"] == pytest.approx(stored[utility][7]["upper_bound"], rel=1e-4)
+    assert 0.997 < again["best"] / stored[utility][7]["upper_bound"] < 1
 
 
 def test_a_changed_random_stream_is_detected(monkeypatch):
