@@ -105,7 +105,7 @@ _ONLINE = Task(
 )
 _PER_DEVICE = Recipe(
     "options",
-    steps=6_000_000,
+    steps=3_000_000,
     n_envs=8,
     learning_rate=2e-3,
     discount=0.97,
@@ -124,7 +124,7 @@ _MOBILE = Task(
     recipes={
         "maskable-ppo": _PER_DEVICE,
         "ppo": replace(_PER_DEVICE_MLP, arguments={"policy_kwargs": {"net_arch": [128, 128]}}),
-        "a2c": replace(_PER_DEVICE_MLP, steps=4_000_000, arguments={"normalize_advantage": True}),
+        "a2c": replace(_PER_DEVICE_MLP, arguments={"normalize_advantage": True}),
         "dqn": replace(
             _PER_DEVICE_MLP,
             steps=2_000_000,
