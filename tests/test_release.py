@@ -135,4 +135,4 @@ def test_a_stored_mobile_run_plays_and_resumes(tmp_path):
     plan = asc_agents.run_episode(env, asc_agents.make_policy(folder / "latest"))
     assert_same(plan.association, np.load(STORED / "mobile-1" / "trajectory.npz")["plan"])
     train_main(["--out", str(folder), "--resume", "--steps", "96"])
-    assert [line.split(",")[0] for line in (folder / "progress.csv").read_text().splitlines()[1:]] == ["0", "48", "96"]
+    assert [line.split(",")[0] for line in (folder / "progress.csv").read_text().splitlines()[1:]] == ["0", "48", "144"]

@@ -76,6 +76,11 @@ def test_a_cluster_gives_the_local_results_even_if_its_worker_dies_once(address,
     assert not (workdir / "die").exists()
 
 
+def test_a_cluster_plays_moving_devices(address, workdir):
+    flags = ["--env", "ASC-Mobile-v0", "--n-slots", "4"]
+    assert sweep("there", "a3 ppo", *flags, "--scheduler", address) == sweep("here", "a3 ppo", *flags, "--jobs", "1")
+
+
 def test_a_worker_runs_the_edited_code(address, shared_folder, workdir):
     for station in (0, 1):
         sys.modules.pop("edited", None)

@@ -44,10 +44,12 @@ def test_record_video(tmp_path):
     assert next((tmp_path / "videos").glob("*.mp4")).stat().st_size > 1000
 
 
-def test_memory_is_flat_over_two_hundred_frames():
-    env, counts = gym.make("ASC-v0", render_mode="rgb_array", **SMALL), []
+@pytest.mark.parametrize("env_id", ["ASC-v0", "ASC-Mobile-v0"])
+def test_memory_is_flat_over_two_hundred_frames(env_id):
+    env, counts = gym.make(env_id, render_mode="rgb_array", **SMALL), []
     for seed in range(200):
         env.reset(seed=seed)
+        env.step(env.action_space.sample())
         env.render()
         if seed in (20, 199):
             gc.collect()

@@ -169,6 +169,17 @@ def test_copies_go_on_identically_and_spawned_workers_agree():
     assert len({str({key: value.dtype for key, value in step[-1].items()}) for step in runs[0]}) == 1
 
 
+def test_sb3s_spawned_workers_find_the_environment():
+    from stable_baselines3.common.vec_env import SubprocVecEnv
+
+    runs = []
+    for envs in (SubprocVecEnv([lambda: gym.make(f"asc_gym:{ID}", **MOBILE)], "spawn"), make_sb3_env(ID, 1, **MOBILE)):
+        envs.seed(1)
+        runs.append([envs.reset(), *(envs.step(np.ones((1, 8), int))[0] for _ in range(7))])
+        envs.close()
+    assert_same(*runs)
+
+
 def test_memory_is_flat_over_episodes_and_holds_one_table():
     env = gym.make(ID, **MOBILE | {"n_slots": 1})
     tracemalloc.start()
