@@ -3,7 +3,7 @@
 import itertools
 
 from asc_gym.errors import AscError
-from asc_gym.readers.tables import read_table
+from asc_gym.readers.delimited import read_table
 from asc_gym.scenario import limits
 from asc_gym.scenario.applications import MeasuredApplication
 from asc_gym.storage import PathLike, located, read_bytes

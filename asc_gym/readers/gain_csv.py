@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from asc_gym.errors import AscError, brief
-from asc_gym.readers.tables import DELIMITERS, Row, head, rows_in
+from asc_gym.readers.delimited import DELIMITERS, head, rows_in
+from asc_gym.readers.tables import Row
 from asc_gym.scenario import limits
 from asc_gym.text import normal_name
 

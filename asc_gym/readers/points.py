@@ -10,7 +10,8 @@ import numpy as np
 
 from asc_gym.documents import parse_json
 from asc_gym.errors import AscError, brief, require_known
-from asc_gym.readers.tables import Table, read_table
+from asc_gym.readers.delimited import read_table
+from asc_gym.readers.tables import Table
 from asc_gym.scenario import limits
 from asc_gym.scenario.quantities import DOMAINS, Domain
 from asc_gym.storage import PathLike, located, read_bytes

@@ -11,8 +11,9 @@ import numpy as np
 from asc_gym.errors import AscError, brief
 from asc_gym.readers import points
 from asc_gym.readers.cells import is_number
+from asc_gym.readers.delimited import stream_table
 from asc_gym.readers.streams import whole_rows
-from asc_gym.readers.tables import Table, stream_table
+from asc_gym.readers.tables import Table
 from asc_gym.scenario.quantities import Domain
 
 _TIMES = ("time", "t", "timestamp", "timestep", "timesteptime", "datetime", "unixtime", "epoch")
