@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 import unicodedata
 
 from asc_gym.errors import AscError
@@ -12,7 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_PACKED = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
 # In all of these, digits and separators are plain ASCII, so a wrong guess cannot change a number.
 _CODE_PAGES = [f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 874, 932, 936, 949, 950)]
 
@@ -34,8 +35,8 @@ def decode(content: bytes) -> str:
 
 def encoding_of(content: bytes, is_whole: bool = True) -> str:
     """Of a file, or of its beginning."""
-    if content.startswith(_SPREADSHEETS):
-        raise AscError("this is a spreadsheet or an archive, not text; save it as CSV")
+    if content.startswith(_PACKED):
+        raise AscError("this is an archive or a spreadsheet, not text")
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if encoding is None and b"\0" in content[:4]:
         encoding = json.detect_encoding(content)  # tells UTF-16 and UTF-32 without a mark by their zero bytes
@@ -61,3 +62,19 @@ def _code_page(content: bytes, first_odd_byte: int) -> str:
 def normal_name(name: str) -> str:
     """A header without case, accents, spaces or punctuation."""
     return "".join(letter for letter in unicodedata.normalize("NFKD", name[:200]).casefold() if letter.isalnum())
+
+
+def words_of(name: str) -> list[str]:
+    """A header's words, as `normal_name` spells them. Capitals part them too, as in SiteLat."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFC", name[:200]))
+    return list(filter(None, map(normal_name, re.split(r"[\W_]+", spaced))))
+
+
+def same_text(label: str) -> str:
+    """Equal for labels that differ only in case, in Unicode form or in characters that do not show."""
+    plain = (
+        unicodedata.normalize("NFKC", letter) if unicodedata.east_asian_width(letter) in "FH" else letter
+        for letter in label
+        if unicodedata.category(letter) != "Cf"
+    )
+    return unicodedata.normalize("NFD", unicodedata.normalize("NFD", "".join(plain)).casefold())

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = {
@@ -9,6 +10,8 @@ _GROUPED = {
     for point, group in (".,", ",.")
 }
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""})
+
+MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "\\n", "<null>", "?")
 
 
 def tidy(cell: str) -> str:
@@ -43,3 +46,11 @@ def evident_marks(cells: Iterable[str]) -> set[str]:
             if len(readable) == 1:
                 marks.add(readable[0])
     return marks
+
+
+def as_cell(value: Any) -> str:
+    """A typed value as text. Three decimals get a fourth, so that the point cannot pass for a thousands mark."""
+    if not isinstance(value, float):
+        return "" if value is None else tidy(str(value))
+    text = repr(value).removesuffix(".0")
+    return text + "0" if text[-4:-3] == "." and "e" not in text else text

@@ -1,45 +1,75 @@
 """The reader for measured codecs."""
 
-import itertools
+from collections.abc import Iterable
+
+import numpy as np
 
 from asc_gym.errors import AscError
-from asc_gym.readers.delimited import read_table
+from asc_gym.readers import units
+from asc_gym.readers.archives import opened
+from asc_gym.readers.choice import Choice
+from asc_gym.readers.delimited import Headers
+from asc_gym.readers.sources import PLAIN_KINDS, tables_in
+from asc_gym.readers.tables import Table, joined
+from asc_gym.readers.units import Column
 from asc_gym.scenario import limits
 from asc_gym.scenario.applications import MeasuredApplication
-from asc_gym.storage import PathLike, located, read_bytes
-from asc_gym.text import decode, normal_name
+from asc_gym.storage import PathLike, located
+from asc_gym.text import same_text
 
-_SCHEME_COLUMNS = {
-    "cycles": ("cycles", "cpucycles"),
-    "bits": ("bits", "sizebits", "databits"),
-    "accuracy": ("accuracy", "acc"),
-    "application": ("application", "app", "codec"),
+_SIZES = ("", "size", "data", "datasize", "payload", "output", "outputsize")
+_COLUMNS = {
+    "cycles": Column(
+        ("cycles", "cpucycles"),
+        {"cycles": units.COUNTS, "cpucycles": units.COUNTS} | dict.fromkeys(("", "cpu", "compute"), units.CYCLES),
+    ),
+    "bits": Column(
+        ("bits", "sizebits", "databits"), {"bits": units.COUNTS | units.BITS} | dict.fromkeys(_SIZES, units.BITS)
+    ),
+    "accuracy": Column(("accuracy", "acc"), dict.fromkeys(("accuracy", "acc"), units.SHARE)),
 }
+_LABEL = Column(("application", "app", "codec"))
+_ADVICE = "rename all but one"
 
 
-def load_applications(path: PathLike) -> tuple[MeasuredApplication, ...]:
-    """Read a CSV with a row per scheme: cycles, bits and accuracy. An `application` column separates several codecs."""
-    known = set(itertools.chain(*_SCHEME_COLUMNS.values()))
-    with located(path):
-        text = decode(read_bytes(path, limits.MAX_TABLE_FILE_BYTES))
-        table = read_table(text, lambda cells: len(known & set(map(normal_name, cells))))
-        found = {name: table.find(name, aliases, "rename all but one") for name, aliases in _SCHEME_COLUMNS.items()}
-        label_column = found.pop("application")
-        columns = {}
-        for name, column in found.items():
-            if column is None:
-                raise AscError(f"there is no column {name!r}; the columns are {table.names()}")
-            columns[name] = table.numbers(column, name, percent=name == "accuracy")
-        groups: dict[str, list[int]] = {}
-        for row, (_, cells) in enumerate(table.rows):
-            if label_column is not None and not cells[label_column]:
-                raise AscError(f"{table.place(row, label_column)}: the cell is empty")
-            groups.setdefault("" if label_column is None else cells[label_column].casefold(), []).append(row)
-        if len(groups) > limits.MAX_APPLICATIONS:
-            raise AscError(f"{len(groups):,} applications: the limit is {limits.MAX_APPLICATIONS:,}")
-        labels = list(groups)
-        if len(labels) > 1 and all(label.isdecimal() and len(label) < 9 for label in labels):
-            labels.sort(key=int)  # a devices file refers to applications by number
-            if list(map(int, labels)) != list(range(len(labels))):
-                raise AscError(f"numbered applications must run from 0 to {len(labels) - 1}; renumber or name them")
-        return tuple(MeasuredApplication(*(values[groups[label]] for values in columns.values())) for label in labels)
+def load_applications(path: PathLike, *, sheet: str | None = None) -> tuple[MeasuredApplication, ...]:
+    """Read a table with a row per scheme: cycles, bits and accuracy. An `application` column separates several codecs.
+
+    A header may name a unit, as "Accuracy (%)" and "kbits" do. `sheet` chooses a sheet, or a file of an archive.
+    """
+    choice = Choice(sheet, "--scheme-sheet")
+    with located(path), opened(path, choice) as content:
+        content.require_kind(PLAIN_KINDS, "schemes come from CSV, a spreadsheet or JSON records")
+        with tables_in(content, choice, Headers(_score)) as tables:
+            table = joined(tables)
+        columns = [_values(table, name) for name in _COLUMNS]
+        return tuple(MeasuredApplication(*(values[rows] for values in columns)) for rows in _rows_by_codec(table))
+
+
+def _score(cells: list[str]) -> int:
+    return sum(any(map(column.factor, cells)) for column in (*_COLUMNS.values(), _LABEL))
+
+
+def _values(table: Table, quantity: str) -> np.ndarray:
+    column = _COLUMNS[quantity].find(table, quantity, _ADVICE)
+    if column is None:
+        raise AscError(f"there is no column {quantity!r}; the columns are {table.names()}")
+    return units.converted(table, column, quantity, _COLUMNS[quantity].factor(table.header[column]) or 1)
+
+
+def _rows_by_codec(table: Table) -> Iterable[list[int]]:
+    if (column := _LABEL.find(table, "application", _ADVICE)) is None:
+        return [list(range(len(table.rows)))]
+    groups: dict[str, list[int]] = {}
+    for row, cell in enumerate(table.column(column)):
+        if not cell:
+            raise AscError(f"{table.place(row, column)}: the cell is empty")
+        groups.setdefault(same_text(cell), []).append(row)
+    if len(groups) > limits.MAX_APPLICATIONS:
+        raise AscError(f"{len(groups):,} applications: the limit is {limits.MAX_APPLICATIONS:,}")
+    labels = list(groups)
+    if len(labels) > 1 and all(label.isdecimal() and len(label) < 9 for label in labels):
+        labels.sort(key=int)  # a devices file refers to applications by number
+        if list(map(int, labels)) != list(range(len(labels))):
+            raise AscError(f"numbered applications must run from 0 to {len(labels) - 1}; renumber or name them")
+    return [groups[label] for label in labels]

@@ -1,4 +1,4 @@
-"""Delimited text as people save it: any encoding, separator and decimal mark, with titles and blank rows."""
+"""Delimited text as people save it: any separator, with titles and blank rows, and of any length."""
 
 import csv
 import dataclasses
@@ -6,58 +6,85 @@ import io
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
 
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.cells import is_number, tidy
-from asc_gym.readers.tables import Row, Table
+from asc_gym.readers.tables import HeaderScore, Row, Table, recognised_in, refuse_summary
 from asc_gym.scenario import limits
-from asc_gym.text import normal_name
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 HEAD_ROWS = 40  # how far down a header is looked for
 _UNTIDY = re.compile(r"[^!#-&(-~\t\r\n]")
+_NO_PLAIN_START = re.compile(r"\n(\n|#|sep=)")
 
 
-def read_table(text: str, header_score: Callable[[list[str]], int]) -> Table:
-    """The table under the row, and with the separator, for which `header_score` recognises the most columns."""
-    line, header, delimiter = _find_header(text, header_score)
-    table = _table(header, (row for row in rows_in(text, delimiter) if row[0] > line), delimiter, header_score)
-    if not table.rows:
-        raise AscError(f"there are no rows under the header {brief(delimiter.join(header))}")
-    return table
+class Headers(NamedTuple):
+    """How a reader knows its header."""
+
+    score: HeaderScore
+    implied: Callable[[list[str]], list[str] | None] = lambda _: None
+    """The header that a file without one has, judged by its first row."""
 
 
-def stream_table(texts: Iterator[str], header_score: Callable[[list[str]], int]) -> Iterator[Table]:
-    """As `read_table`, for a file of any length that comes in whole rows: a table for each part that has any."""
+def stream_table(texts: Iterator[str], headers: Headers) -> Iterator[Table]:
+    """The rows under the line, and with the separator, that name the most columns. `texts` are whole rows."""
     first = next(texts, "")
-    line, header, delimiter = _find_header(first, header_score)
-    lines_before, found, marks = 0, False, frozenset[str]()
+    line, header, delimiter = _find_header(first, headers)
+    blank = Table(header, [], (), delimiter, recognised=recognised_in(header, headers.score))
+    lines_before, last = 0, None
     for text in itertools.chain([first], texts):
-        rows = (row for row in _rows(text, delimiter, lines_before) if row[0] > line)
-        table = dataclasses.replace(_table(header, rows, delimiter, header_score), earlier_marks=marks)
+        table = _regular(blank, text, lines_before) if lines_before else None
+        if table is None:
+            table = _irregular(blank, (row for row in _rows(text, delimiter, lines_before) if row[0] > line))
         lines_before += text.count("\n") or text.count("\r")
         if table.rows:
-            found, marks = True, marks or frozenset(table.marks)
+            last = table.lines[-1], table.rows[-1][0]
+            blank = dataclasses.replace(blank, earlier_marks=frozenset(table.marks))
             yield table
-    if not found:
+    if last is None:
         raise AscError(f"there are no rows under the header {brief(delimiter.join(header))}")
+    refuse_summary(*last)
 
 
-def _find_header(text: str, header_score: Callable[[list[str]], int]) -> tuple[int, list[str], str]:
+def _find_header(text: str, headers: Headers) -> tuple[int, list[str], str]:
     """Its line, its cells and the separator."""
-    candidates = [
-        (header_score(cells), len(cells) > 1 and delimiter != " ", -line, len(cells), delimiter, cells)
-        for delimiter in DELIMITERS
-        for line, cells in head(text, delimiter)
-    ]
-    if not candidates:
+    heads = {delimiter: rows for delimiter in DELIMITERS if (rows := head(text, delimiter))}
+    if not heads:
         next(rows_in(text, ","), None)  # raises the cause, if there is one
         raise AscError("the file has no rows" if text.strip() else "the file is empty")
-    _, _, negated_line, _, delimiter, header = max(candidates)
+    candidates = []
+    for delimiter, rows in heads.items():
+        for (line, cells), (_, below) in itertools.pairwise([*rows, rows[-1]]):
+            score, splits, even = headers.score(cells), len(cells) > 1 and delimiter != " ", len(cells) == len(below)
+            if delimiter == " " and (not even or (score < 2 and re.search("[,;\t|]", "".join(cells)))):
+                score = 0  # the words of a title, or of a header with another separator
+            candidates.append((score, splits, even or score > 0, -line, len(cells), delimiter, cells))
+    score, _, _, negated_line, _, delimiter, header = max(candidates)
+    if score < 2:
+        widths = {delimiter: len(rows[0][1]) for delimiter, rows in heads.items()}
+        widest = max(widths, key=lambda delimiter: (widths[delimiter] > 1 and delimiter != " ", widths[delimiter]))
+        if implied := headers.implied(heads[widest][0][1]):
+            return 0, implied, widest
     return -negated_line, header, delimiter
 
 
-def _table(header: list[str], rows: Iterable[Row], delimiter: str, header_score: Callable[[list[str]], int]) -> Table:
+def _regular(blank: Table, text: str, lines_before: int) -> Table | None:
+    """A part in which each line is a full row of data, with no work per row beyond the csv module's."""
+    try:
+        rows = list(reader := _reader(text, blank.delimiter))
+    except csv.Error:
+        return None
+    if reader.line_num != len(rows) or set(map(len, rows)) != {len(blank.header)} or not blank.header[-1]:
+        return None
+    lines = range(lines_before + 1, lines_before + 1 + len(rows))
+    table = dataclasses.replace(blank, rows=rows, lines=lines, is_tidy=False)
+    starts = table.column(0)
+    return None if blank.header[0] in starts or _NO_PLAIN_START.search("\n".join(["", *starts, ""])) else table
+
+
+def _irregular(blank: Table, rows: Iterable[Row]) -> Table:
+    header, delimiter = blank.header, blank.delimiter
     body = [row for row in rows if row[1] != header]  # joined files repeat their header
     width = max(column for column, name in enumerate(header) if name) + 1
     odd = [row for row in body if not len(row[1]) == width == len(header)]
@@ -76,8 +103,7 @@ def _table(header: list[str], rows: Iterable[Row], delimiter: str, header_score:
         if len(cells) < width:
             raise AscError(f"row {line} has {len(cells)} cells, but the header names {width}: {brief(cells)}")
         cells.extend([""] * (len(header) - len(cells)))
-    recognised = tuple(column for column, name in enumerate(header) if header_score([name]))
-    return Table(header, body, delimiter, recognised=recognised)
+    return dataclasses.replace(blank, rows=[cells for _, cells in body], lines=[line for line, _ in body])
 
 
 def head(text: str, delimiter: str) -> list[Row]:
@@ -91,40 +117,38 @@ def head(text: str, delimiter: str) -> list[Row]:
 
 
 def rows_in(text: str, delimiter: str) -> Iterator[Row]:
+    """For a file that is held whole."""
     if max(text.count("\n"), text.count("\r")) > 2 * limits.MAX_ROWS + HEAD_ROWS:
         raise AscError(f"the limit is {limits.MAX_ROWS:,} rows in one file")
     if delimiter != " " and text.count(delimiter) > limits.MAX_CELLS:
         raise AscError(f"the limit is {limits.MAX_CELLS:,} cells in one file")
-    last = None
-    for count, row in enumerate(_rows(text, delimiter)):
-        if count > limits.MAX_ROWS:
-            raise AscError(f"the limit is {limits.MAX_ROWS:,} rows in one file")
-        last = row
-        yield row
-    if last and normal_name(last[1][0]) in ("total", "totals", "grandtotal", "sum", "mean", "average"):
-        raise AscError(f"row {last[0]} looks like a summary ({brief(last[1][0])}), not data; remove or rename it")
+    return _rows(text, delimiter)
 
 
-def _rows(text: str, delimiter: str, lines_before: int = 0) -> Iterator[Row]:
-    """Every row but blank ones, comments and Excel's "sep=" line."""
+def _reader(text: str, delimiter: str) -> Any:
     lines: Iterable[str] = io.StringIO(text, newline="")
     if delimiter == " ":
         lines = map(str.strip, lines)
     elif '" ' in text:
-        lines = (re.sub(r'" +(?=[,;\t|\r\n]|$)', '"', line) for line in lines)
+        lines = io.StringIO(re.sub(r'" ++(?=[,;\t|\r\n]|$)', '"', text), newline="")
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+
+
+def _rows(text: str, delimiter: str, lines_before: int = 0) -> Iterator[Row]:
+    """Every row but blank ones, comments and Excel's "sep=" line."""
     is_tidy = not _UNTIDY.search(text) and (delimiter == "\t" or "\t" not in text)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    reader = _reader(text, delimiter)
     try:
         for cells in reader:
             if len(cells) > limits.MAX_COLUMNS:
                 raise AscError(f"row {lines_before + reader.line_num}: the limit is {limits.MAX_COLUMNS:,} columns")
             cells = cells if is_tidy else [tidy(cell) for cell in cells]
-            if any(cells) and not _is_remark(cells):
+            if is_data_row(cells):
                 yield lines_before + reader.line_num, cells
     except csv.Error as error:
         raise AscError(f"row {lines_before + reader.line_num} is not valid CSV: {error}") from None
 
 
-def _is_remark(cells: list[str]) -> bool:
+def is_data_row(cells: list[str]) -> bool:
     """A row that starts with "#" and holds several cells may be a header, or the data of site "#1"."""
-    return cells[0].startswith(("#", "sep=")) and not any(cells[1:])
+    return any(cells) and not (cells[0].startswith(("#", "sep=")) and not any(cells[1:]))

@@ -1,67 +1,106 @@
 """The reader for measured or ray-traced channel gains."""
 
-import io
+import functools
+import sys
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from asc_gym.errors import AscError, require_known
-from asc_gym.readers.gain_csv import csv_matrix
+from asc_gym.errors import require_known
+from asc_gym.readers import gain_arrays, sheets
+from asc_gym.readers.archives import Content, opened
+from asc_gym.readers.choice import Choice
+from asc_gym.readers.gain_columns import chosen_columns, refuse_stray_columns
+from asc_gym.readers.gain_grid import read_grid
+from asc_gym.readers.gain_table import Matrix, table_matrix
+from asc_gym.readers.gain_units import GAIN_UNITS, NO_LINK, linear_gains, settled_unit, without_links
 from asc_gym.scenario import limits
 from asc_gym.scenario.quantities import checked_array
-from asc_gym.storage import PathLike, located, read_bytes
-from asc_gym.text import decode
+from asc_gym.storage import PathLike, located
 
-GAIN_UNITS = ("linear", "db", "loss-db")
+_MEANINGS = {
+    "linear": "linear gains",
+    "complex": "complex channels, taken as their squared magnitude",
+    "db": "gains in dB",
+    "loss-db": "losses in dB",
+    "dbm": "received power in dBm, less the transmit power",
+}
 
 
-def load_gains(path: PathLike, unit: str | None = None) -> np.ndarray:
-    """Read a CSV or .npy matrix with a row per device and a column per station, and return linear gains.
+def load_gains(
+    path: PathLike,
+    unit: str | None = None,
+    *,
+    tx_power_dbm: float | Sequence[float] | None = None,
+    no_link: str | None = None,
+    stations: str | None = None,
+    header: bool | None = None,
+    columns: Sequence[str | int] | None = None,
+    variable: str | None = None,
+    report: Callable[[str], object] | None = None,
+) -> np.ndarray:
+    """Read a matrix from CSV, a spreadsheet, .npy, .npz or .mat, and return linear gains with a row per device.
 
-    `unit` is "linear", "db" (such as -100) or "loss-db" (such as 100). It may be left out when the values allow only
-    one reading: all from 0 to 1 are linear, and all negative are in dB.
+    An option is needed only where the file leaves a doubt, and the error then names it.
+
+    unit: "linear", "db" (such as -100), "loss-db" (such as 100), or "dbm" for received power.
+    tx_power_dbm: what that power was sent with; one number, or one for each station.
+    no_link: what marks a missing link: "zero" in dB, a "blank" cell or NaN, "both" or "none".
+    stations: whether they are the file's "columns" or its "rows".
+    header: whether the first row of numbers names the columns.
+    columns: those that hold gains, as headers, numbers from 1, or ranges such as "3-12".
+    variable: the variable, sheet, or file of an archive.
+    report: takes the line that says what was read, in place of standard error.
     """
-    if unit is not None:
-        require_known("gain unit", unit := unit.lower(), GAIN_UNITS)
-    with located(path):
-        is_npy = str(path).lower().endswith(".npy")
-        content = read_bytes(path, limits.MAX_NPY_FILE_BYTES if is_npy else limits.MAX_TABLE_FILE_BYTES)
-        values = _npy_matrix(content) if is_npy else csv_matrix(decode(content))
-        if np.isnan(values).any():
-            device, station = np.argwhere(np.isnan(values))[0]
-            raise AscError(f"the gain of device {device} at station {station} is NaN; write 0, or -inf dB, for no link")
-        unit = unit or _evident_unit(values)
-        if unit != "linear":
-            decibels = values if unit == "db" else -values
-            if decibels.max() > 0:
-                raise AscError(f"as {unit}, the file holds a gain of +{decibels.max():g} dB; is the unit's sign right?")
-            values = 10 ** (decibels / 10)
-        return checked_array("channel_gain", values, ndim=2)
+    unit = unit.lower() if isinstance(unit, str) else unit
+    for name, value, known in (
+        ("gain unit", unit, GAIN_UNITS),
+        ("no_link", no_link, NO_LINK),
+        ("stations", stations, ("columns", "rows")),
+    ):
+        if value is not None:
+            require_known(name, value, known)
+    choice = Choice(variable, "--gain-variable")
+    with located(path), opened(path, choice) as content:
+        content.require_kind(("text", *sheets.KINDS, *gain_arrays.KINDS), "gains come from a table or an array")
+        if content.kind in gain_arrays.KINDS:
+            matrix = _array_matrix(content, choice, columns, stations)
+        else:
+            matrix = table_matrix(read_grid(content, choice, header), columns, stations, no_link in ("blank", "both"))
+        choice.require_used()
+        values = matrix.values.T if matrix.stations == "rows" else matrix.values
+        limits.check_size(len(values), values.shape[1], 1)
+        notes = "\n".join([matrix.notes, *([] if unit else [*content.trail, content.name])])
+        unit = settled_unit(unit, tx_power_dbm is not None, values, matrix.names, notes)
+        gains = linear_gains(values, unit, without_links(values, unit, no_link), tx_power_dbm)
+        gains = checked_array("channel_gain", gains, ndim=2)
+    note = f"{path}: {_description(gains, unit, matrix, content.trail)}"
+    (report or functools.partial(print, file=sys.stderr))(note)
+    return gains
 
 
-def _evident_unit(values: np.ndarray) -> str:
-    if values.min() >= 0 and values.max() <= 1:
-        return "linear"
-    if values.max() < -1:
-        return "db"
-    raise AscError(
-        f"the values run from {values.min():g} to {values.max():g}, which does not tell their unit; "
-        f"give it (--gain-unit) as one of {', '.join(GAIN_UNITS)}"
-    )
+def _array_matrix(
+    content: Content, choice: Choice, columns: Sequence[str | int] | None, stations: str | None
+) -> Matrix:
+    values = gain_arrays.read_array(content, choice)
+    every = range(values.shape[1])
+    if columns is None:
+        refuse_stray_columns(values, every, [])
+    kept = every if columns is None else chosen_columns(columns, [], len(every))
+    left_out = [f"column {at + 1}" for at in sorted({*every} - {*kept})]
+    return Matrix(values[:, kept], left_out=left_out, stations=stations)
 
 
-def _npy_matrix(content: bytes) -> np.ndarray:
-    """The header is checked before any array is made, and nothing is unpickled."""
-    stream, npy = io.BytesIO(content), np.lib.format
-    try:
-        read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
-        shape, fortran_order, dtype = read_header(stream)
-    except Exception:  # NumPy lets several parsers' errors through
-        raise AscError("not a readable .npy file") from None
-    if len(shape) != 2 or dtype.kind not in "fiu":
-        raise AscError(f"expected a matrix of real numbers, not an array of {dtype} with shape {shape}")
-    limits.check_size(shape[0], shape[1], 1)
-    if len(content) - stream.tell() != shape[0] * shape[1] * dtype.itemsize:
-        raise AscError(f"the file is truncated or padded: its size does not fit a {shape[0]} x {shape[1]} matrix")
-    values = np.frombuffer(content, dtype, offset=stream.tell())
-    with np.errstate(all="ignore"):
-        return values.reshape(shape, order="F" if fortran_order else "C").astype(np.float64)
+def _description(gains: np.ndarray, unit: str, matrix: Matrix, trail: list[str]) -> str:
+    links, (n_devices, n_stations) = gains[gains > 0], gains.shape
+    details = [*trail, f"a {'row' if matrix.stations == 'rows' else 'column'} per station", _MEANINGS[unit]]
+    parts = [f"read gains for {n_devices:,} devices and {n_stations:,} stations ({'; '.join(details)})"]
+    if links.size:
+        parts.append(f"they run from {10 * np.log10(links.min()):.1f} to {10 * np.log10(links.max()):.1f} dB")
+    if links.size < gains.size:
+        parts.append(f"{gains.size - links.size:,} have no link")
+    if matrix.left_out:
+        parts.append(f"left out {', '.join(matrix.left_out)}")
+    if matrix.stations is None and n_stations > n_devices:
+        parts.append("if the rows are the stations, give --gain-stations rows")
+    return "; ".join(parts)

@@ -1,195 +1,186 @@
-"""Points from a CSV or GeoJSON file, in the file's own coordinates."""
+"""Stations or devices from a file of any length. Only those that the filter and the crop keep are held."""
 
-import itertools
-import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from asc_gym.documents import parse_json
-from asc_gym.errors import AscError, brief, require_known
-from asc_gym.readers.delimited import read_table
+from asc_gym.errors import AscError
+from asc_gym.readers import units
+from asc_gym.readers.archives import opened
+from asc_gym.readers.cells import is_number
+from asc_gym.readers.choice import Choice, listed
+from asc_gym.readers.crop import Crop
+from asc_gym.readers.delimited import Headers
+from asc_gym.readers.positions import Positions
+from asc_gym.readers.row_filter import RowFilter
+from asc_gym.readers.sources import MAP_KINDS, tables_in
 from asc_gym.readers.tables import Table
+from asc_gym.readers.units import Column
 from asc_gym.scenario import limits
-from asc_gym.scenario.quantities import DOMAINS, Domain
-from asc_gym.storage import PathLike, located, read_bytes
-from asc_gym.text import decode, normal_name
+from asc_gym.storage import PathLike, located
 
-LATITUDE, LONGITUDE = Domain(-90, 90), Domain(-180, 180)
-_DEGREE_SUFFIXES = ("", "deg", "degrees", "dd", "wgs84")
-_METRE_SUFFIXES = ("", "m", "metres", "meters")
-Aliases = dict[str, tuple[str, ...]]
-ALIASES: Aliases = {
-    "lat": tuple(map("".join, itertools.product(("lat", "latitude", "breitengrad", "latitud"), _DEGREE_SUFFIXES))),
-    "lon": tuple(
-        map("".join, itertools.product(("lon", "lng", "long", "longitude", "langengrad", "longitud"), _DEGREE_SUFFIXES))
-    ),
-    "x": tuple(map("".join, itertools.product(("x", "easting", "posx", "xpos", "xcoord"), _METRE_SUFFIXES))),
-    "y": tuple(map("".join, itertools.product(("y", "northing", "posy", "ypos", "ycoord"), _METRE_SUFFIXES))),
-    "latlon": ("latlon", "latlng", "latlong", "latitudelongitude", "geopoint", "geopoint2d"),
-    "lonlat": ("lonlat", "lnglat", "longlat", "longitudelatitude"),
-}
-_SYSTEMS = (("lon", "lat"), ("x", "y"), ("latlon",), ("lonlat",))
-OPTIONAL = {
+_OPTIONAL = {
     "stations": {
-        "resource_blocks": ("resourceblocks", "rbs", "rb", "prbs", "nrb", "numrbs", "blocks"),
-        "interference_w": ("interferencew", "interference"),
+        "resource_blocks": Column(("resourceblocks", "rbs", "rb", "prbs", "nrb", "numrbs", "blocks")),
+        "interference_w": Column(("interferencew", "interference"), {"interference": units.POWER}),
     },
     "devices": {
-        "application": ("application", "app"),
-        "max_frequency_hz": ("maxfrequencyhz",),
-        "max_power_w": ("maxpowerw", "powerw"),
-        "energy_budget_j": ("energybudgetj", "energyj"),
-        "gamma": ("gamma",),
+        "application": Column(("application", "app")),
+        "max_frequency_hz": Column(("maxfrequencyhz",), {"maxfrequency": units.FREQUENCY}),
+        "max_power_w": Column(("maxpowerw", "powerw"), {"maxpower": units.POWER}),
+        "energy_budget_j": Column(("energybudgetj", "energyj"), {"energybudget": units.ENERGY}),
+        "gamma": Column(("gamma",)),
     },
 }
+_RADIOS = ("GSM", "UMTS", "LTE", "NR", "CDMA", "NBIOT")
+_OPENCELLID = "radio mcc net area cell unit lon lat range samples changeable created updated averageSignal"
+_SAMPLE_POINTS = 40_000
+_MAP_SIZED_M = 1e5  # a site plan's coordinates stay below this, and a national grid's seldom do
 
 
 @dataclass(frozen=True)
+class PointFile:
+    """`columns` maps a quantity to its header, and `filter` a header to the values to keep."""
+
+    path: PathLike
+    columns: Mapping[str, str] | None = None
+    filter: Mapping[str, Any] | None = None
+    layer: str | None = None
+
+
+@dataclass
 class Points:
-    east: np.ndarray
-    north: np.ndarray
-    crs: str | None  # None for plain metres
-    extras: dict[str, np.ndarray]
-    description: str
+    """Coordinates are longitudes and latitudes if `on_earth`, and otherwise metres."""
+
+    path: PathLike
+    kept: dict[str, np.ndarray] = field(default_factory=dict)
+    """`east`, `north` and the optional quantities of the points inside the crop; empty if there are too many."""
+    count: int = 0
+    inside: int = 0
+    nearest_m: float = math.inf
+    sample: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
+    """Evenly many of all the points, for a picture."""
+    on_earth: bool = False
+    used_crs: bool = False
+    description: str = ""
 
 
-def read_points(path: PathLike, kind: str, overrides: Mapping[str, str]) -> Points:
-    """`kind` is "stations" or "devices". `overrides` maps a quantity to the header of its column."""
-    with located(path):
-        aliases = with_overrides(ALIASES | OPTIONAL[kind], overrides)
-        advice = f"choose with --{kind[:-1]}-columns, as in lat=NAME lon=NAME, x=NAME y=NAME or latlon=NAME"
-        text = decode(read_bytes(path, limits.MAX_TABLE_FILE_BYTES))
-        if text.lstrip().startswith("{"):
-            table, crs = _geojson_table(parse_json(text))
-            system = {"lon": 0, "lat": 1} if crs == "OGC:CRS84" else {"x": 0, "y": 1}
-            if set(overrides) & set(ALIASES):
-                raise AscError("a GeoJSON file's coordinates come from its geometry, so no column can replace them")
-        else:
-            table = read_table(text, header_score(aliases))
-            crs, system = None, {}
-        require_columns(table, aliases, overrides)
-        system = system or coordinate_columns(table, aliases, overrides, advice)
-        east, north = coordinates(table, system)
-        if "x" not in system:
-            crs = "OGC:CRS84"
-        elif crs is None and "x" not in overrides:
-            refuse_possible_degrees(table, system, east, north, advice)
-        found = {name: table.find(name, aliases[name], advice) for name in OPTIONAL[kind]}
-        used = {name: column for name, column in found.items() if column is not None}
-        extras = {name: table.numbers(column, name) for name, column in used.items()}
-        sources = ", ".join(f"{name} from {table.header[column]!r}" for name, column in (system | used).items())
-        unread = [column for column, name in enumerate(table.header) if name and column not in (system | used).values()]
-        ignored = f"; ignored {table.names(unread)}" if unread else ""
-        return Points(east, north, crs, extras, f"read {len(east):,} {kind} ({sources}{ignored})")
+def read_points(file: PointFile, kind: str, crs: str | None, crop: Crop | None, to_the_end: bool) -> Points:
+    """`kind` is "stations" or "devices". Reading stops once too many are inside, unless it is `to_the_end`."""
+    with located(file.path):
+        reader, choice = _Reader(file, kind, crs, crop), Choice(file.layer, f"--{kind[:-1]}-layer")
+        with opened(file.path, choice) as content:
+            content.require_kind(MAP_KINDS, f"{kind} come from a table or a map")
+            with tables_in(content, choice, Headers(reader.score, reader.implied_header)) as tables:
+                for table in tables:
+                    reader.take(table)
+                    if reader.points.inside > limits.MAX_ROWS and not to_the_end:
+                        break
+        return reader.finish()
 
 
-def with_overrides(aliases: Aliases, overrides: Mapping[str, str]) -> Aliases:
-    for quantity, header in overrides.items():
-        require_known("quantity", quantity, aliases)
-        taken = normal_name(header)
-        aliases = {key: tuple(name for name in names if name != taken) for key, names in aliases.items()}
-        aliases[quantity] = (taken,)
-    return aliases
+class _Reader:
+    def __init__(self, file: PointFile, kind: str, crs: str | None, crop: Crop | None) -> None:
+        self._kind, self._crop, self._overrides = kind, crop, {k: str(v) for k, v in (file.columns or {}).items()}
+        flag = f"--{kind[:-1]}-columns"
+        advice = f"choose with {flag}, as in lat=NAME lon=NAME, latlon=NAME, wkt=NAME, or x=NAME y=NAME and --crs"
+        self._advice, self._filter = advice, RowFilter(file.filter or {})
+        aliases = {name: column.plain for name, column in _OPTIONAL[kind].items()}
+        self._positions, self.points = Positions(aliases, self._overrides, advice, crs), Points(file.path)
+        self._parts: list[dict[str, np.ndarray]] = []
+        self._extras: dict[str, tuple[int, float]] | None = None
+        self._stride, self._ignored, self._origin = 1, list[str](), list[str]()
 
+    def score(self, cells: list[str]) -> int:
+        if len(cells) > 1 or self._positions.score(cells):
+            return self._positions.score(cells)
+        return self._filter.names(cells[0]) or any(column.factor(cells[0]) for column in _OPTIONAL[self._kind].values())
 
-def header_score(aliases: Aliases) -> Callable[[list[str]], int]:
-    known = set(itertools.chain(*aliases.values()))
-    return lambda cells: len(known & set(map(normal_name, cells)))
+    def implied_header(self, cells: list[str]) -> list[str] | None:
+        """Columns named by their numbers, or OpenCelliD's, whose exports by country have no header."""
+        if self._overrides and all(name.isdecimal() for name in self._overrides.values()):
+            return [str(number) for number in range(1, len(cells) + 1)]
+        names = _OPENCELLID.split()
+        if len(cells) == len(names) and cells[0].upper() in _RADIOS and all(map(is_number, cells[1:4])):
+            self._origin.append("OpenCelliD's columns")
+            return names
+        return None
 
+    def take(self, table: Table) -> None:
+        points = self.points
+        table, east, north = self._positions.read(table)
+        if not table.rows:
+            return
+        if self._extras is None:
+            self._find_extras(table)
+        kept = self._filter.apply(table)
+        self._add_to_sample(np.column_stack([east, north])[kept])
+        points.count += int(kept.sum())
+        if self._crop is not None and kept.any():
+            distances = self._crop.distances_m(east, north, self._positions.on_earth)
+            points.nearest_m = min(points.nearest_m, distances[kept].min())
+            kept &= distances <= self._crop.side_m / 2
+        points.inside += int(kept.sum())
+        if kept.any() and points.inside <= limits.MAX_ROWS:
+            self._parts.append({"east": east[kept], "north": north[kept]} | self._extra_values(table, kept))
 
-def require_columns(table: Table, aliases: Aliases, overrides: Mapping[str, str]) -> None:
-    for quantity, header in overrides.items():
-        if table.find(quantity, aliases[quantity], "rename all but one") is None:
-            raise AscError(f"there is no column {header!r}; the columns are {table.names()}")
+    def _find_extras(self, table: Table) -> None:
+        self._extras = {}
+        for name, column in _OPTIONAL[self._kind].items():
+            own = Column(self._positions.aliases[name], {} if name in self._overrides else column.stems)
+            if (at := own.find(table, name, self._advice)) is not None:
+                self._extras[name] = at, column.factor_if_named(table.header[at])
+        self._sources = self._positions.sources() | {name: table.header[at] for name, (at, _) in self._extras.items()}
+        names = (*table.header[2 * table.has_geometry :], *table.unread)
+        self._ignored = [name for name in names if name and name not in self._sources.values()]
+        self._origin[:0] = table.origin
 
+    def _extra_values(self, table: Table, kept: np.ndarray) -> dict[str, np.ndarray]:
+        """All rows tell the decimal mark, but a fault counts only in one that is kept."""
+        values = {}
+        for name, (column, factor) in (self._extras or {}).items():
+            try:
+                values[name] = units.converted(table, column, name, factor)[kept]
+            except AscError:
+                values[name] = units.converted(table.where(kept), column, name, factor)
+        return values
 
-def coordinate_columns(table: Table, aliases: Aliases, overrides: Mapping[str, str], advice: str) -> dict[str, int]:
-    complete = []
-    for system in [system for system in _SYSTEMS if set(system) & set(overrides)] or _SYSTEMS:
-        found = {quantity: table.find(quantity, aliases[quantity], advice) for quantity in system}
-        if None not in found.values():
-            complete.append({quantity: column for quantity, column in found.items() if column is not None})
-    if not complete:
-        raise AscError(f"found no coordinates among the columns {table.names()}; {advice}")
-    if len(complete) > 1:
-        candidates = " or ".join(f"({table.names(list(system.values()))})" for system in complete)
-        raise AscError(f"the coordinates could be {candidates}; {advice}")
-    return complete[0]
+    def _add_to_sample(self, new: np.ndarray) -> None:
+        points = self.points
+        points.sample = np.concatenate([points.sample, new[-points.count % self._stride :: self._stride]])
+        while len(points.sample) > _SAMPLE_POINTS:
+            points.sample, self._stride = points.sample[::2], 2 * self._stride
 
+    def finish(self) -> Points:
+        points, positions, removed = self.points, self._positions, self._filter.removed
+        if not points.count:
+            cause = f"the filter keeps none; {self._filter.examples()}" if removed else ", ".join(positions.skipped())
+            raise AscError(f"there are no {self._kind}: {cause}")
+        positions.refuse_possible_degrees(*points.sample.T)
+        if positions.assumed_metres and np.abs(points.sample).max() > _MAP_SIZED_M:
+            warning = "%s: x and y are taken as true metres. If they are feet or Web Mercator, give --crs"
+            logging.getLogger("asc_gym").warning(warning, points.path)
+        if self._parts and points.inside <= limits.MAX_ROWS:
+            points.kept = {name: np.concatenate([part[name] for part in self._parts]) for name in self._parts[0]}
+        points.on_earth, points.used_crs = positions.on_earth, positions.used_crs
+        self._drop_placeholders()
+        sources = ", ".join(f"{name} from {header!r}" for name, header in self._sources.items())
+        details = [*self._origin, sources, positions.unit, self._ignored and f"ignored {listed(self._ignored)}"]
+        read = f"read {points.count + removed:,} {self._kind} ({'; '.join(map(str, filter(None, details)))})"
+        points.description = "; ".join([read, *positions.skipped(), *[f"filtered out {removed:,}"] * bool(removed)])
+        return points
 
-def coordinates(table: Table, system: dict[str, int]) -> tuple[np.ndarray, np.ndarray]:
-    if "x" in system:
-        return table.numbers(system["x"], "x", DOMAINS["x_m"]), table.numbers(system["y"], "y", DOMAINS["y_m"])
-    if len(system) == 1:
-        table = _split_pairs(table, *system.values())
-        system = {"lat": 0, "lon": 1} if "latlon" in system else {"lon": 0, "lat": 1}
-    return table.numbers(system["lon"], "longitude", LONGITUDE), table.numbers(system["lat"], "latitude", LATITUDE)
-
-
-def _split_pairs(table: Table, column: int) -> Table:
-    """Cells such as "48.86, 2.33" as two columns."""
-    rows = []
-    for row, (line, cells) in enumerate(table.rows):
-        cell = cells[column].strip("()[] ")
-        parts = re.split(r"\s*;\s*|,\s+|\s+", cell)
-        parts = parts if len(parts) > 1 else cell.split(",")
-        if len(parts) != 2 or (parts == cell.split(",") and "." not in cell):
-            raise AscError(f"{table.place(row, column)}: {brief(cell)} is not a pair of coordinates")
-        rows.append((line, parts))
-    return Table([table.header[column]] * 2, rows, ",")
-
-
-def refuse_possible_degrees(table: Table, system: dict[str, int], x: np.ndarray, y: np.ndarray, advice: str) -> None:
-    """GIS tools export longitude and latitude as X and Y. Sites mostly within 10 m of each other are suspect."""
-    unit_given = normal_name(table.header[system["x"]]).endswith(_METRE_SUFFIXES[1:])
-    spread = max(np.median(np.abs(values - np.median(values))) for values in (x, y))
-    plausible = max(np.abs(x).max(), np.abs(y).max()) <= 180 and spread < 5
-    if plausible and not unit_given and (np.any(x % 1) or np.any(y % 1)):
-        raise AscError(f"the columns {table.names(list(system.values()))} could be metres or degrees; {advice}")
-
-
-def _geojson_table(document: Any) -> tuple[Table, str]:
-    """Coordinates and properties as a table, and the file's coordinate system."""
-    features = document.get("features") if document.get("type") == "FeatureCollection" else [document]
-    if not isinstance(features, list) or not 0 < len(features) <= limits.MAX_ROWS:
-        raise AscError(f"a GeoJSON FeatureCollection needs a list of 1 to {limits.MAX_ROWS:,} features")
-    records = []
-    for number, feature in enumerate(features, start=1):
-        geometry = feature.get("geometry", feature) if isinstance(feature, dict) else None
-        if not isinstance(geometry, dict) or geometry.get("type") not in ("Point", "MultiPoint"):
-            raise AscError(f"feature {number} is not a GeoJSON Point or MultiPoint")
-        points = [geometry.get("coordinates")] if geometry["type"] == "Point" else geometry.get("coordinates")
-        if (
-            not isinstance(points, list)
-            or not points
-            or not all(isinstance(p, list) and len(p) in (2, 3) for p in points)
-        ):
-            raise AscError(f"feature {number} needs coordinates of the form [longitude, latitude]")
-        properties = feature.get("properties")
-        records += [(number, point, properties if isinstance(properties, dict) else {}) for point in points]
-    names = list(dict.fromkeys(name for _, _, properties in records for name in properties))
-    if len(records) > limits.MAX_ROWS or len(records) * len(names) > limits.MAX_CELLS:
-        raise AscError(f"the limits are {limits.MAX_ROWS:,} points and {limits.MAX_CELLS:,} property cells")
-    rows = [
-        (number, [_as_cell(value) for value in (*point[:2], *map(properties.get, names))])
-        for number, point, properties in records
-    ]
-    return Table(["coordinates[0]", "coordinates[1]", *names], rows, ",", "feature"), _declared_crs(document.get("crs"))
-
-
-def _as_cell(value: Any) -> str:
-    """JSON numbers get an exponent, so that none can be taken for having a thousands mark."""
-    return "" if value is None else f"{value:.17e}" if type(value) is float else str(value).strip()
-
-
-def _declared_crs(crs: Any) -> str:
-    """GeoJSON is in degrees, unless it has the `crs` member of the 2008 specification, which GIS tools still write."""
-    if crs is None:
-        return "OGC:CRS84"
-    code = re.search(r"EPSG:[\d.]*?:?(\d{4,6})'|CRS84'", repr(crs))
-    if code is None:
-        raise AscError(f"the crs {brief(crs)} names no EPSG code")
-    return "OGC:CRS84" if code[1] in (None, "4326") else f"EPSG:{code[1]}"
+    def _drop_placeholders(self) -> None:
+        """Databases write 0, 0 for an unknown place. It is one if no other point lies within a degree of it."""
+        points = self.points
+        if self._crop is None and points.on_earth and points.kept:
+            away = np.maximum(np.abs(points.kept["east"]), np.abs(points.kept["north"]))
+            if away.any() and away[away > 0].min() > 1:
+                points.kept = {name: values[away > 0] for name, values in points.kept.items()}
+                self._positions.unplaced += int((away == 0).sum())
+                points.count = points.inside = int(np.count_nonzero(away))
+                points.sample = points.sample[points.sample.any(axis=1)]

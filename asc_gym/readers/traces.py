@@ -2,18 +2,20 @@
 
 import functools
 import hashlib
-import itertools
 import math
 import os
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from asc_gym.errors import AscError, brief
-from asc_gym.readers.sites import projected
-from asc_gym.readers.streams import byte_blocks, text_blocks
+from asc_gym.readers.archives import Content, opened
+from asc_gym.readers.choice import Choice
+from asc_gym.readers.crs import projected
+from asc_gym.readers.sources import PLAIN_KINDS
+from asc_gym.readers.streams import text_blocks
 from asc_gym.readers.sumo import SumoSamples
 from asc_gym.readers.trace_table import Samples, TableSamples
 from asc_gym.scenario.layout import Layout
@@ -32,7 +34,7 @@ def load_trace(
     period_s: tuple[float, float] | None = None,
     max_gap_s: float | None = None,
 ) -> Trace:
-    """Read SUMO's floating-car XML, or a CSV of time, id and position, gzipped or not, for `MobileScenarioGenerator`.
+    """Read SUMO's floating-car XML, or a table of time, id and position, packed or not, for `MobileScenarioGenerator`.
 
     Positions are in the units of the `layout`'s stations, metres or degrees. `columns` names those of a CSV that are
     not recognised. `period_s` keeps only the times from its first number to its second. A device is absent between two
@@ -44,8 +46,8 @@ def load_trace(
         raise AscError(f"period_s must be two numbers, not {brief(period_s)}")
     period = [checked_number("period_s", end, _ANY_TIME) for end in period_s or _ANY_TIME[:2]]
     gap_s = None if max_gap_s is None else checked_number("max_gap_s", max_gap_s, Domain(0, 1e9))
-    with located(path), byte_blocks(path) as blocks:
-        source = _source(text_blocks(blocks), columns or {}, layout.frame.centre_deg is not None)
+    with located(path), opened(path, Choice()) as content:
+        source = _source(content, columns or {}, layout.frame.centre_deg is not None)
         trace = Trace((_placed(samples, layout, *period) for samples in source), layout.side_m)
         if not trace.samples:
             raise AscError("the trace has no sample" + (f" from {period[0]:g} to {period[1]:g} s" if period_s else ""))
@@ -79,14 +81,13 @@ def _reloaded(identity: tuple[str, float], path: str, layout: Layout, options: d
     return trace
 
 
-def _source(texts: Iterator[str], columns: Mapping[str, str], in_degrees: bool) -> SumoSamples | TableSamples:
-    first = next(texts, "")
-    texts = itertools.chain([first], texts)
-    if not first.lstrip().startswith("<"):
-        return TableSamples(texts, columns, in_degrees)
+def _source(content: Content, columns: Mapping[str, str], in_degrees: bool) -> SumoSamples | TableSamples:
+    content.require_kind(("xml", *PLAIN_KINDS), "a trace comes from SUMO's XML or from a table")
+    if content.kind != "xml":
+        return TableSamples(content, columns, in_degrees)
     if columns:
         raise AscError("SUMO's XML has no columns to choose")
-    return SumoSamples(texts, in_degrees)
+    return SumoSamples(text_blocks(content.file), in_degrees)
 
 
 def _placed(samples: Samples, layout: Layout, first_s: float, last_s: float) -> np.ndarray:

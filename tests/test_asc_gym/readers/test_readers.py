@@ -46,15 +46,6 @@ def npy(array):
     return buffer.getvalue()
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(content, name="input.csv"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return write
-
-
 @pytest.mark.parametrize("form", SAVED_AS)
 def test_files_as_people_save_them(file, form):
     save = SAVED_AS[form]
@@ -139,19 +130,19 @@ def test_several_codecs_and_percentages(file):
     ("reader", "content", "complaint"),
     [
         ("layout", "", "empty"),
-        ("layout", b"PK\x03\x04", "spreadsheet"),
+        ("layout", b"PK\x03\x04", "zip file is cut short"),
         ("layout", "lat,lon\n", "no rows"),
         ("layout", "a,b\n1,2\n", "no coordinates among the columns 'a', 'b'"),
         ("layout", "lat,latitude,lon\n1,2,3\n", "'lat', 'latitude'"),
-        ("layout", "lat,lon,x,y\n1,2,3,4\n", r"could be \('lon', 'lat'\) or \('x', 'y'\)"),
+        ("layout", "tx_lat,tx_lon,rx_lat,rx_lon\n1,2,3,4\n", r"could be \('tx_lon', 'tx_lat'\) or \('rx_lon',"),
         ("layout", "X,Y\n2.29,48.87\n2.30,48.88\n", "metres or degrees"),
         ("layout", "lat,lon\n48,87,2,29\n", "row 2 has 4 cells"),
-        ("layout", "lat,lon\n48.87,2.29\n\n48.88,\n", "row 4, column 'lon': the cell is empty"),
+        ("layout", "lat,lon\n48.87,2.29\n\n48.88,near\n", "row 4, column 'lon': 'near' is not a longitude"),
         ("layout", "lat,lon\n144.9,-37.8\n", "row 2, column 'lat': latitude"),
         ("layout", 'lat,lon,name\n1,2,"open\n3,4,b\n', "not valid CSV"),
         ("layout", "x;y\n1.234;5\n", "could be .*1234"),
         ("layout", "x,y\n" + "".join(f"{9 * i},0\n" for i in range(1001)), "limit of 1,000"),
-        ("layout", '{"type": "Polygon", "coordinates": []}', "not a GeoJSON Point"),
+        ("layout", '{"type": "Polygon", "coordinates": []}', "no stations: skipped 1 that are not points"),
         ("gains", "100,110\n", "unit"),
         ("gains", "ue,s1,s2\nA,,\nB,-100,-90\n", "row 2, gain 1: the cell is empty"),
         ("gains", "NA,NA\n-100,-90\n", "row 1, gain 1"),

@@ -1,0 +1,131 @@
+"""Which columns of a file hold gains, and whether they stand for stations or for devices."""
+
+import re
+import string
+from collections.abc import Sequence
+
+import numpy as np
+
+from asc_gym.errors import AscError, brief
+from asc_gym.readers.choice import listed
+from asc_gym.readers.gain_grid import DEVICE_HEADER, LEAST_LOSS, MOST_LOSS, STATION_HEADER, counts_up, is_data
+from asc_gym.text import normal_name
+
+COLUMN_ADVICE = "name the columns of gains with --gain-columns, by header or as in 3-12"
+_OWNER = "(device|wd|ue|user|rx|tx|receiver|point|sample|station|sbs|bs|cell|site|pos|position|coord|loc|location)?"
+_POSITION = "[xyz]|lat(itude)?|lo?ng?|longitude|easting|northing|alt(itude)?|height|elevation|pos|dist(ance)?"
+_IDENTITY = "id|idx|index|no|nr|number|name|label|row|imsi|imei|supi|c?rnti|msisdn"
+_MOMENT = "t|time|timestamp|date|datetime|slot|speed|velocity|heading|(serving|best)(cell|bs|server|site)?(id)?"
+_UNIT = "(pos|coord)?(m|km|ft|deg|s|ms|kmh)?"
+_NO_GAIN = re.compile(rf"{_OWNER}({_POSITION}|{_IDENTITY}|{_MOMENT}){_UNIT}|device|wd|ue|user|unnamed0+1?|level0")
+_LABELS = {
+    "stations": re.compile(r"(station|basestation|s?bs|bts|cell|site|sector|[eg]nb|[eg]nodeb|ap|pci)(id)?\d+[a-z]*"),
+    "devices": re.compile(r"(device|wd|ue|user|terminal|phone|imsi)(id)?\d+[a-z]*"),
+}
+_USUAL_LOSS = 60
+
+
+def chosen_columns(wanted: Sequence[str | int], names: list[str], width: int) -> list[int]:
+    """By header, or else by a number from 1 or a range of them."""
+    chosen, headers = [], list(map(normal_name, names))
+    for item in [wanted] if isinstance(wanted, str | int) else wanted:
+        span = re.fullmatch(r"(\d{1,6})(-(\d{0,6}))?", str(item), re.ASCII)
+        is_header = str(item) in names or (not span and normal_name(str(item)) in headers)
+        if isinstance(item, str) and is_header:
+            chosen.append(names.index(item) if item in names else headers.index(normal_name(item)))
+        elif span and 1 <= int(span[1]) <= (last := int(span[3] or width) if span[2] else int(span[1])) <= width:
+            chosen += range(int(span[1]) - 1, last)
+        else:
+            raise AscError(f"there is no column {brief(item)}; there are {width}" + f": {listed(names)}" * bool(names))
+    if not chosen or len(set(chosen)) < len(chosen):
+        raise AscError("--gain-columns needs at least one column, and none twice")
+    return chosen
+
+
+def has_labels(names: list[str]) -> bool:
+    """Such as bs1 or UE 7."""
+    return bool(_kinds_of_label(names))
+
+
+def gain_columns(names: list[str], columns: list[list[str]]) -> list[int]:
+    """All but those of text, those whose header names something else, and an index at the left."""
+    headers = list(map(normal_name, names))
+    if any(map(STATION_HEADER.fullmatch, headers[1:])) and not has_labels(names):
+        raise AscError(
+            "this looks like a list of links, but the matrix needs a row per device and a column per station; "
+            f"if it has those, {COLUMN_ADVICE}"
+        )
+    letters = "".join(header for header in headers if len(header) == 1)
+    lettered = set(letters) if len(letters) > 2 and letters in string.ascii_lowercase else set()  # stations W, X, Y, Z
+    if letters == "xyz" and has_labels(names):
+        lettered = set()
+    kept: list[int] = []
+    for at, cells in enumerate(columns):
+        header = headers[at] if headers else ""
+        is_other = header not in lettered and (_NO_GAIN.fullmatch(header) or STATION_HEADER.fullmatch(header))
+        could_be_index = not kept and any(headers) and DEVICE_HEADER.fullmatch(header) and all(map(str.isdigit, cells))
+        is_text = any(cells) and not any(map(is_data, cells))
+        if len(columns) == 1 or not (is_other or could_be_index or is_text or (at == 0 and counts_up(cells))):
+            kept.append(at)
+    if not kept:
+        raise AscError(f"no column seems to hold gains; {COLUMN_ADVICE}")
+    return kept
+
+
+def refuse_possible_label(cells: list[str], column: int) -> None:
+    """Whole numbers that count up, or that are too small for a loss in dB and too large for a linear gain."""
+    if all(cell.isascii() and cell.isdigit() for cell in cells):
+        is_run = column == 0 and len(cells) > 2 and counts_up(cells, (int(cells[0]),))
+        if is_run or any(0 < int(cell) < LEAST_LOSS for cell in cells):
+            raise AscError(
+                f"column {column + 1} looks like a label or half of a decimal number; "
+                f"write gains with a decimal point, or {COLUMN_ADVICE}"
+            )
+
+
+def refuse_stray_columns(values: np.ndarray, columns: Sequence[int], names: list[str]) -> None:
+    """Ids and positions under no known header show by losses that no link has, beside columns of usual ones."""
+    if np.iscomplexobj(values):
+        return
+    losses = _as_losses(values)
+    is_odd = ((losses < LEAST_LOSS) | (losses > MOST_LOSS)).any(axis=0)
+    if not _median(losses[:, ~is_odd]) >= _USUAL_LOSS:
+        return
+    for index in np.flatnonzero(is_odd).tolist():
+        own, name = losses[:, index], names[columns[index]] if names else ""
+        is_impossible = (own < 0).any() or len(np.unique(own[own > MOST_LOSS])) > 1  # a single value marks no link
+        is_whole = (values[np.isfinite(own), index] % 1 == 0).all()
+        is_leading = (index < 2 < len(columns) - 1 or (index == 0 and is_whole)) and (own < LEAST_LOSS).any()
+        if not has_labels([name]) and (is_impossible or is_leading or _median(own) < LEAST_LOSS):
+            low, high = np.sort(values[np.isfinite(own), index])[[0, -1]]
+            raise AscError(
+                f"column {brief(name) if name else columns[index] + 1} runs from {low:g} to {high:g}, unlike the "
+                f"others, and could be ids or positions; {COLUMN_ADVICE}"
+            )
+
+
+def _as_losses(values: np.ndarray) -> np.ndarray:
+    """In the unit that the columns on the right suggest. NaN where there is no link."""
+    links = np.where(np.isfinite(values) & (values != 0), values, np.nan)
+    typical = _median(links[:, links.shape[1] // 2 :])
+    if not 0 < typical < 1:
+        return links * np.sign(typical)
+    return np.where(links < 0, -1, np.minimum(-10 * np.log10(np.abs(links)), MOST_LOSS))
+
+
+def _median(values: np.ndarray) -> float:
+    known = values[~np.isnan(values)]
+    return float(np.median(known / 2) * 2) if known.size else np.nan
+
+
+def stations_by_labels(names: list[str], row_labels: list[str], corner: str) -> str | None:
+    """Whether the stations are the "columns" or the "rows", if the file says."""
+    votes = {"columns" if kind == "stations" else "rows" for kind in _kinds_of_label(names)}
+    votes |= {"rows" if kind == "stations" else "columns" for kind in _kinds_of_label(row_labels)}
+    if len(votes) > 1 or (not votes and STATION_HEADER.fullmatch(normal_name(corner))):
+        raise AscError("the labels do not tell whether the stations are rows or columns; say so with --gain-stations")
+    return votes.pop() if votes else None
+
+
+def _kinds_of_label(labels: list[str]) -> set[str]:
+    return {kind for label in labels[:40] for kind, form in _LABELS.items() if form.fullmatch(normal_name(label))}

@@ -1,0 +1,94 @@
+"""What a matrix's numbers mean, and the linear gains that they stand for."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from asc_gym.errors import AscError, brief
+from asc_gym.scenario.quantities import Domain, checked_number
+
+GAIN_UNITS = ("linear", "db", "loss-db", "dbm")
+NO_LINK = ("zero", "blank", "both", "none")
+_WORD = r"(?<![a-z])({})(?![a-z])"
+_RECEIVED = re.compile(_WORD.format(r"dbm|rsrp|rssi|rss|rscp|rxlev|rx.?power|received.?power"), re.IGNORECASE)
+_STATED_POWER = re.compile(r"(?<![a-z\d.])[-+]?\d[\d.,]*.?dbm|(tx|transmit|noise).{0,12}dbm", re.IGNORECASE)
+_NO_GAIN = re.compile(_WORD.format("si?nr|rsrq|cqi") + r"|[(\[]m?w[)\]]", re.IGNORECASE)
+_LOSS = re.compile(_WORD.format(r"(path.?|coupling.?)?loss(es)?|pl|attenuation"), re.IGNORECASE)
+_DECIBELS = re.compile(_WORD.format("db"), re.IGNORECASE)
+_POWER_ADVICE = "give the transmit power with --gain-tx-power-dbm"
+
+
+def settled_unit(given: str | None, has_power: bool, values: np.ndarray, names: list[str], notes: str) -> str:
+    """From the options, the file's words and its values, which must agree."""
+    words = "\n".join([*names, _STATED_POWER.sub("", notes)])
+    if np.iscomplexobj(values):
+        if given not in (None, "linear") or has_power:
+            raise AscError("complex channels are amplitudes, so neither --gain-unit nor a transmit power applies")
+        return "complex"
+    if has_power and given not in (None, "dbm"):
+        raise AscError(f"--gain-tx-power-dbm would have no effect on values in {given}; received power is in dbm")
+    received = _RECEIVED.search(words)
+    is_linear = given in (None, "linear") and not ((values < 0) | (values > 1)).any()
+    is_loss = given in (None, "loss-db") and _LOSS.search(words) and not (values < 0).any()
+    if given == "dbm" or has_power or (received and not is_loss and not is_linear):
+        if not has_power:
+            sign = f"{brief(received[0])} says that " if received else ""
+            raise AscError(
+                f"{sign}the values are received power in dBm, not gains; {_POWER_ADVICE} (0 for gains in dB)"
+            )
+        return "dbm"
+    if given is None and (other := _NO_GAIN.search(words) or (is_linear and received)):
+        raise AscError(f"{brief(other[0])} says that the values are not gains; if they are, give --gain-unit")
+    return given or _evident_unit(values[~np.isnan(values)], words)
+
+
+def _evident_unit(values: np.ndarray, words: str) -> str:
+    if not values.size or (values.min() >= 0 and values.max() <= 1):
+        return "linear"
+    links = values[values != 0]
+    if links.max() < -1:
+        return "db"
+    if links.min() > 1 and _LOSS.search(words) and _DECIBELS.search(words):
+        return "loss-db"
+    raise AscError(
+        f"the values run from {values.min():g} to {values.max():g}, which does not tell their unit; "
+        f"give it (--gain-unit) as one of {', '.join(GAIN_UNITS)}"
+    )
+
+
+def without_links(values: np.ndarray, unit: str, no_link: str | None) -> np.ndarray:
+    """Where the file marks that there is no link."""
+    blank, zero = np.isnan(values), (values == 0) & (unit not in ("linear", "complex"))
+    for marks, name, cause in (
+        (blank * (no_link not in ("blank", "both")), "blank", "is NaN"),
+        (zero * (no_link not in ("zero", "both", "none")), "zero", "is 0, which in dB is a perfect link"),
+    ):
+        for device, station in np.argwhere(marks)[:1]:
+            option = "both" if blank.any() and zero.any() else name
+            advice = f"if that means no link, give --gain-no-link {option}" + ", and otherwise none" * (
+                option == "zero"
+            )
+            raise AscError(f"the value for device {device} at station {station} {cause}; {advice}")
+    return blank | (zero & (no_link != "none"))
+
+
+def linear_gains(values: np.ndarray, unit: str, no_link: np.ndarray, tx_power_dbm: Any) -> np.ndarray:
+    if unit in ("linear", "complex"):
+        with np.errstate(all="ignore"):
+            gains = np.where(no_link, 0, values.real**2 + values.imag**2 if unit == "complex" else values)
+        if unit == "complex" and not gains.max() <= 1:
+            raise AscError(f"a squared magnitude is {gains.max():g}, above 1; the channels must include the path loss")
+        return gains
+    decibels = values - _powers(tx_power_dbm, values.shape[1]) if unit == "dbm" else values if unit == "db" else -values
+    decibels = np.where(no_link, -np.inf, decibels)
+    if decibels.max() > 0:
+        raise AscError(f"as {unit}, the file holds a gain of +{decibels.max():g} dB; is --gain-unit right?")
+    return 10 ** (decibels / 10)
+
+
+def _powers(tx_power_dbm: Any, n_stations: int) -> np.ndarray:
+    given = list(tx_power_dbm) if isinstance(tx_power_dbm, list | tuple | np.ndarray) else [tx_power_dbm]
+    if len(given) not in (1, n_stations):
+        raise AscError(f"give one transmit power, or one for each of the {n_stations} stations, not {len(given)}")
+    return np.array([checked_number("tx_power_dbm", power, Domain(-200, 200)) for power in given])

@@ -1,0 +1,181 @@
+"""From a file's tables to the position of each row: in degrees of WGS 84, or in metres on no map."""
+
+import contextlib
+import re
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from asc_gym.errors import AscError, brief, require_known
+from asc_gym.readers import crs as systems
+from asc_gym.readers import wkt
+from asc_gym.readers.angles import is_hemisphere
+from asc_gym.readers.axes import ALIASES, PARTS, Aliases, Axes, find_axes, length_unit, position_score, with_overrides
+from asc_gym.readers.cells import MISSING, is_number
+from asc_gym.readers.degree_columns import degrees_in
+from asc_gym.readers.tables import Table
+from asc_gym.readers.units import LENGTH
+from asc_gym.scenario.quantities import DOMAINS
+from asc_gym.text import normal_name
+
+_BLANK = frozenset(spelling for cell in (*MISSING, "NaN") for spelling in (cell, cell.upper(), cell.title()))
+_CRS_ADVICE = "say which with --crs: degrees, metres, feet, or a code such as EPSG:2263"
+
+
+class Placed(NamedTuple):
+    """The rows that have a position."""
+
+    table: Table
+    east: np.ndarray
+    north: np.ndarray
+
+
+class Positions:
+    """Reads one file's tables in turn. The first decides the columns, and the first position the unit."""
+
+    def __init__(self, aliases: Aliases, overrides: Mapping[str, str], advice: str, crs: str | None = None) -> None:
+        """`aliases` are the reader's other quantities. `crs` is for coordinates whose system the file does not say."""
+        for quantity in overrides:
+            require_known("quantity", quantity, (*ALIASES, *PARTS, *aliases))
+        self.aliases = with_overrides(ALIASES | aliases, overrides)
+        self._known = {name for names in self.aliases.values() for name in names}
+        self._overrides, self._advice, self._given_crs = overrides, advice, crs
+        self.axes: Axes = {}
+        self.header: list[str] = []
+        self.unit, self.on_earth, self.used_crs, self.assumed_metres = "", False, False, False
+        self._crs: str | None = None
+        self._metres_per_unit = (1.0, 1.0)
+        self.unplaced = self.not_points = 0
+
+    def score(self, cells: list[str]) -> int:
+        return max(len(self._known & set(map(normal_name, cells))), position_score(cells))
+
+    def read(self, table: Table) -> Placed:
+        if not self.axes:
+            self.axes, self.header = self._find(table), table.header
+        if "wkt" in self.axes:
+            table = wkt.with_geometry(table, self.axes["wkt"])
+        self.not_points += table.not_points
+        axes = {"x": 0, "y": 1} if table.has_geometry else self.axes
+        table = self._with_position(table, axes)
+        if not table.rows:
+            return Placed(table, np.empty(0), np.empty(0))
+        if not self.unit:
+            self._decide_unit(table, axes)
+        return Placed(table, *self._coordinates(table, axes))
+
+    def sources(self) -> dict[str, str]:
+        return {name: self.header[column] for name, column in self.axes.items() if name != "geometry"}
+
+    def skipped(self) -> list[str]:
+        counts = {"without a position": self.unplaced, "that are not points": self.not_points}
+        return [f"skipped {count:,} {what}" for what, count in counts.items() if count]
+
+    def _find(self, table: Table) -> Axes:
+        for quantity, header in self._overrides.items():
+            if table.find(quantity, self.aliases[quantity], "rename all but one") is None and table.rows:
+                raise AscError(f"there is no column {header!r}; the columns are {table.names()}")
+        if table.has_geometry:
+            if set(self._overrides) & {*ALIASES, *PARTS}:
+                raise AscError("this file's coordinates come from its geometry, so no column can replace them")
+            return {"geometry": 0}
+        is_projected = self._given_crs is not None and systems.is_projected(self._given_crs)
+        if axes := find_axes(table, self.aliases, self._overrides, is_projected, self._advice):
+            return {name: at for name, at in axes.items() if name in self._overrides or _holds(table, name, at, axes)}
+        if (column := table.only("the position", wkt.wkt_columns(table), self._advice)) is not None:
+            return {"wkt": column}
+        if sum(map(is_number, table.header)) > 1:
+            raise AscError(f"there is no header: the first row is {table.names()}; add one, or {self._advice}")
+        raise AscError(f"found no coordinates among the columns {table.names()}; {self._advice}")
+
+    def _with_position(self, table: Table, axes: Axes) -> Table:
+        for cells in (table.column(column) for name, column in axes.items() if name not in PARTS):
+            if not _BLANK.isdisjoint(cells):
+                count, table = len(cells), table.where(np.array([cell not in _BLANK for cell in cells]))
+                self.unplaced += count - len(table.rows)
+        return table
+
+    def _decide_unit(self, table: Table, axes: Axes) -> None:
+        given, units = self._given_crs, [length_unit(table.header[axes[name]]) for name in "xy" if name in axes]
+        declared = table.crs and systems.on_earth(table.crs)
+        if table.crs and not declared and table.crs.startswith("EPSG") and given is None:
+            raise AscError(f"the coordinate system {brief(table.crs)} is unknown; {_CRS_ADVICE}")
+        if "x" not in axes:
+            crs = given if given and not systems.is_projected(given) else systems.DEGREES
+        elif table.has_geometry and not declared:
+            east, north = self._plane(table, axes)
+            fits = np.abs(east).max() <= 180 and np.abs(north).max() <= 90
+            if not fits and given is None:
+                raise AscError(
+                    f"the coordinates are not degrees, and the file does not say what they are; {_CRS_ADVICE}"
+                )
+            is_other_files = given is not None and given not in systems.LOCAL_UNITS and systems.is_projected(given)
+            crs = systems.DEGREES if given is None or (fits and is_other_files) else given
+        else:
+            crs = declared or given or "metres"
+        self.used_crs, self.on_earth = crs == given, crs not in systems.LOCAL_UNITS
+        if self.on_earth:
+            self._crs, self.unit = crs, f"in {systems.described(crs)}"
+        elif given is None and any(units):
+            first, second = (unit or next(filter(None, units)) for unit in units)
+            self._metres_per_unit, self.unit = (LENGTH[first], LENGTH[second]), f"in {first}, as the header says"
+        else:
+            self._metres_per_unit, self.assumed_metres = (systems.LOCAL_UNITS[crs],) * 2, given is None
+            self.unit = "assumed to be in metres" if given is None else f"in {crs}"
+
+    def _plane(self, table: Table, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
+        return table.numbers(axes["x"], "x", DOMAINS["x_m"]), table.numbers(axes["y"], "y", DOMAINS["y_m"])
+
+    def _coordinates(self, table: Table, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
+        if self._crs is None:
+            east, north = self._plane(table, axes)
+            return east * self._metres_per_unit[0], north * self._metres_per_unit[1]
+        if systems.is_projected(self._crs):
+            east, north = self._plane(table, axes)
+        else:
+            with self._naming_the_options(table):
+                east, north = degrees_in(table, {"lon": axes["x"], "lat": axes["y"]} if "x" in axes else axes)
+        longitudes, latitudes = systems.in_degrees(east, north, self._crs)
+        for row in np.flatnonzero(~np.isfinite(longitudes + latitudes))[:1].tolist():
+            raise AscError(
+                f"{table.row_noun} {table.lines[row]}: no place on earth is {east[row]:g}, {north[row]:g} {self.unit}"
+            )
+        return longitudes, latitudes
+
+    @contextlib.contextmanager
+    def _naming_the_options(self, table: Table) -> Iterator[None]:
+        try:
+            yield
+        except AscError as error:
+            is_misnamed = not table.has_geometry and ("a number from" in str(error) or "no hemisphere" in str(error))
+            raise AscError(
+                f"{error}; if the columns are swapped or projected, {self._advice}" if is_misnamed else error
+            ) from None
+
+    def refuse_possible_degrees(self, x: np.ndarray, y: np.ndarray) -> None:
+        """GIS tools export longitude and latitude as X and Y. A plan in metres is larger, or lies near its origin."""
+        if not self.assumed_metres or "x" in self._overrides or not len(x):
+            return
+        points = np.array([x, y])
+        if np.abs(points).max() > 180 or not np.any(points % 1):
+            return
+        is_tiny = np.median(np.abs(points - np.median(points, axis=1, keepdims=True)), axis=1).max() < 5
+        from_origin, extent = np.maximum(points.min(axis=1), -points.max(axis=1)).max(), np.ptp(points, axis=1).max()
+        is_precise = np.any(points.round(2) != points)
+        may_be_a_country = np.abs(y).max() <= 90 and "easting" not in normal_name(self.header[self.axes["x"]])
+        if is_tiny or (may_be_a_country and from_origin > (extent / 3 if is_precise else extent)):
+            names = ", ".join(brief(self.header[column]) for column in self.axes.values())
+            raise AscError(f"the columns {names} could be metres or degrees; {self._advice}")
+
+
+def _holds(table: Table, quantity: str, column: int, axes: Axes) -> bool:
+    """A header such as "dir" or "m" can mean something else than a part of the angle before it."""
+    if quantity not in PARTS:
+        return True
+    if quantity.endswith("hemisphere"):
+        return any(map(is_hemisphere, table.column(column, 1000))) and all(
+            is_hemisphere(cell) or cell in _BLANK for cell in table.column(column, 1000)
+        )
+    degrees = [cell for cell in table.column(axes[quantity[:3]], 1000) if cell not in _BLANK]
+    return not degrees or any(re.fullmatch(r"\D*\d+([.,]0*)?\D*", cell[:50]) for cell in degrees)
