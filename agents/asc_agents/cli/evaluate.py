@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from asc_agents.cli.comparison_flags import ComparisonFlags
+from asc_agents.cli.preview import preview
 from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_agents.cli.shell import command, parse, refuse_flags
 from asc_agents.evaluation.cases import Case, seeded_cases
@@ -57,6 +58,8 @@ class Options:
     """The saved VecNormalize of each --sb3 model, or none in its place; or one for all. It can run any code too."""
     jobs: int = 1
     """Local processes. Times are most reliable with one."""
+    preview: Path | None = None
+    """Draw the sites, the crop and the devices to this .png or .pdf file, and stop."""
     output: Outputs = field(default_factory=Outputs)
     scenario: ScenarioFlags = field(default_factory=ScenarioFlags)
 
@@ -65,6 +68,8 @@ class Options:
 def main(arguments: Sequence[str] | None) -> None:
     options = parse(Options, arguments)
     flags, output = options.comparison, options.output
+    if options.preview:
+        return preview(options.scenario, flags.env, flags.seeds()[0], options.preview)
     paths = [output.json, output.csv, output.latex, output.plans, output.save_scenario, *output.figure]
     require_writable(
         paths, [*(options.scenarios or ()), *map(str, options.sb3 + options.vec_normalize), *options.scenario.files()]

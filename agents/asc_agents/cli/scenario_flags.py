@@ -2,18 +2,23 @@
 
 import os
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+
 from asc_gym import (
     AscError,
+    Layout,
+    MeasuredApplication,
     MobileScenarioGenerator,
     ScenarioGenerator,
     load_applications,
     load_gains,
-    load_layout,
     load_trace,
 )
+from asc_gym.readers import PointFile, Survey, survey
 from asc_gym.scenario import MobileParameters, Parameters
 from asc_gym.tasks import rules_of
 
@@ -21,9 +26,13 @@ _FILES = ("stations", "devices", "gains", "schemes", "trace")
 _TRACE_FLAGS = ("trace_columns", "trace_period_s", "trace_max_gap_s")
 _MOBILE_FLAGS = {*MobileParameters.__dataclass_fields__, "trace", *_TRACE_FLAGS} - {*Parameters.__dataclass_fields__}
 _NEEDS = {
-    **dict.fromkeys(("devices", "center", "station_columns", "device_columns", "merge_within_m", "trace"), "stations"),
+    **dict.fromkeys(("devices", "center", "crs", "merge_within_m", "trace"), "stations"),
+    **dict.fromkeys(("station_columns", "station_filter", "station_layer"), "stations"),
+    **dict.fromkeys(("device_columns", "device_filter", "device_layer"), "devices"),
     **dict.fromkeys(_TRACE_FLAGS, "trace"),
-    "gain_unit": "gains",
+    **{f"gain_{name}": "gains" for name in ("unit", "tx_power_dbm", "no_link", "stations", "header", "columns")},
+    "gain_variable": "gains",
+    "scheme_sheet": "schemes",
 }
 
 
@@ -34,27 +43,51 @@ class ScenarioFlags(MobileParameters):
     utility: Literal["concave", "general"] = "concave"
     """concave is the accuracy A, and general is 1 / (1 - A)."""
     stations: str | None = None
-    """CSV or GeoJSON file of SBS sites, in metres or degrees."""
+    """SBS sites: CSV, a spreadsheet, GeoJSON, Overpass JSON, KML, a GeoPackage or a shapefile; also packed."""
     devices: str | None = None
     """Likewise for WDs; without it they are drawn at random. --n-devices draws a subset."""
     center: str | None = None
-    """Centre of the area, as --center=LAT,LON (or X,Y for files in metres)."""
+    """Centre of the area, as --center=LAT,LON (or X,Y for files in plain metres)."""
+    crs: str | None = None
+    """What x and y are, where a file does not say: a code such as EPSG:2263, degrees, metres or feet."""
     station_columns: tuple[str, ...] = ()
     """Columns of the stations file that are not recognised or are ambiguous, such as lat=Y lon=X."""
     device_columns: tuple[str, ...] = ()
     """Likewise for the devices file."""
+    station_filter: tuple[str, ...] = ()
+    """Keep only the rows with these values, such as radio=LTE,NR net=7."""
+    device_filter: tuple[str, ...] = ()
+    """Likewise for the devices file."""
+    station_layer: str | None = None
+    """The layer, sheet or file of an archive that holds the stations, if several could."""
+    device_layer: str | None = None
+    """Likewise for the devices file."""
     merge_within_m: float = 1.0
     """Antennas this close count as one site; -1 keeps them all."""
     gains: str | None = None
-    """CSV or .npy matrix of channel gains, with a row per WD and a column per SBS."""
-    gain_unit: Literal["linear", "db", "loss-db"] | None = None
-    """Needed only if the values do not tell."""
+    """A matrix of channel gains: CSV, a spreadsheet, .npy, .npz or .mat. An error names any flag that it needs."""
+    gain_unit: Literal["linear", "db", "loss-db", "dbm"] | None = None
+    """dbm is received power."""
+    gain_tx_power_dbm: tuple[float, ...] = ()
+    """What that power was sent with: one number, or one for each SBS."""
+    gain_no_link: Literal["zero", "blank", "both", "none"] | None = None
+    """What marks a missing link: 0 in a file in dB, or an empty cell or NaN."""
+    gain_stations: Literal["columns", "rows"] | None = None
+    """Where the file has its SBSs."""
+    gain_header: Literal["yes", "no"] | None = None
+    """Whether the first row of numbers names the columns, as cell ids do."""
+    gain_columns: tuple[str, ...] = ()
+    """The columns that hold gains: headers, numbers from 1, or ranges such as 3-12."""
+    gain_variable: str | None = None
+    """The variable, sheet or file of an archive that holds them."""
     schemes: str | None = None
-    """CSV of a measured codec's cycles, bits and accuracy, in place of the fitted curves."""
+    """A table of a measured codec's cycles, bits and accuracy, in place of the fitted curves."""
+    scheme_sheet: str | None = None
+    """The sheet or file of an archive that holds it."""
     trace: str | None = None
-    """Mobile: SUMO's floating-car XML, or a CSV of time, id and position; also gzipped. It needs --stations."""
+    """Mobile: SUMO's floating-car XML, or a table of time, id and position; also packed. It needs --stations."""
     trace_columns: tuple[str, ...] = ()
-    """Mobile: columns of that CSV that are not recognised, such as time=stamp id=taxi."""
+    """Mobile: columns of that table that are not recognised, such as time=stamp id=taxi."""
     trace_period_s: tuple[float, float] | None = None
     """Mobile: use only the times from the first number to the second, to keep training and test windows apart."""
     trace_max_gap_s: float | None = None
@@ -76,44 +109,78 @@ class ScenarioFlags(MobileParameters):
             if name not in allowed:
                 raise AscError(f"{_flag(name)} would have no effect, because {flag} fixes the scenarios")
 
-    def generator(self, env_id: str, quiet: bool = False) -> ScenarioGenerator:
+    def generator(self, env_id: str, quiet: bool = False, layout: Layout | None = None) -> ScenarioGenerator:
+        """`layout` is that of the site files, if they have been read."""
         moves = rules_of(env_id).per_device is not None
-        options = {
-            name: getattr(self, name) for name in (MobileParameters if moves else Parameters).__dataclass_fields__
-        }
-        for name in self.changed():
-            if not moves and name in _MOBILE_FLAGS:
-                raise AscError(f"{_flag(name)} needs --env ASC-Mobile-v0")
-            if name in _NEEDS and getattr(self, _NEEDS[name]) is None:
-                raise AscError(f"{_flag(name)} needs {_flag(_NEEDS[name])}")
-        notes: list[str] = []
+        self.check(env_id)
+        fields = (MobileParameters if moves else Parameters).__dataclass_fields__
+        options = {name: getattr(self, name) for name in fields}
+
+        def report(*notes: str) -> None:
+            for note in () if quiet else notes:
+                print(note, file=sys.stderr)
+
         if self.stations is not None:
-            options["layout"] = load_layout(
-                self.stations,
-                self.devices,
-                center=None if self.center is None else _pair(self.center),
-                side_m=self.side_m,
-                station_columns=_columns(self.station_columns),
-                device_columns=_columns(self.device_columns),
-                merge_within_m=None if self.merge_within_m == -1 else self.merge_within_m,
-            )
-            notes += options["layout"].notes
+            options["layout"] = layout or self.layout_of(self.survey())
+            report(*options["layout"].notes)
         if self.trace is not None:
             chosen: dict[str, Any] = {"period_s": self.trace_period_s, "max_gap_s": self.trace_max_gap_s}
             options["trace"] = load_trace(self.trace, options["layout"], columns=_columns(self.trace_columns), **chosen)
-            notes += options["trace"].notes
+            report(*options["trace"].notes)
         if self.gains is not None:
-            options["channel_gain"] = load_gains(self.gains, self.gain_unit)
-            notes.append(
-                "{}: read gains for {:,} devices and {:,} stations".format(self.gains, *options["channel_gain"].shape)
-            )
+            options["channel_gain"] = self._gains(self.gains, report)
         if self.schemes is not None:
-            options["applications"] = load_applications(self.schemes)
-            counts = [len(app) for app in options["applications"]]
-            notes.append(f"{self.schemes}: read {sum(counts):,} schemes of {len(counts):,} application(s)")
-        for note in () if quiet else notes:
-            print(note, file=sys.stderr)
+            options["applications"] = load_applications(self.schemes, sheet=self.scheme_sheet)
+            report(f"{self.schemes}: {_described(options['applications'])}")
         return (MobileScenarioGenerator if moves else ScenarioGenerator)(utility=self.utility, **options)
+
+    def check(self, env_id: str) -> None:
+        for name in self.changed():
+            if name in _MOBILE_FLAGS and rules_of(env_id).per_device is None:
+                raise AscError(f"{_flag(name)} needs --env ASC-Mobile-v0")
+            if name in _NEEDS and getattr(self, _NEEDS[name]) is None:
+                raise AscError(f"{_flag(name)} needs {_flag(_NEEDS[name])}")
+
+    def survey(self, to_the_end: bool = False) -> Survey:
+        stations = _point_file(self.stations, self.station_columns, self.station_filter, self.station_layer)
+        devices = _point_file(self.devices, self.device_columns, self.device_filter, self.device_layer)
+        assert stations
+        center = None if self.center is None else _pair(self.center)
+        return survey(stations, devices, center, self.side_m, self.crs, to_the_end)
+
+    def layout_of(self, read: Survey) -> Layout:
+        return read.layout(None if self.merge_within_m == -1 else self.merge_within_m)
+
+    def _gains(self, path: str, report: Callable[[str], None]) -> np.ndarray:
+        return load_gains(
+            path,
+            self.gain_unit,
+            tx_power_dbm=self.gain_tx_power_dbm or None,
+            no_link=self.gain_no_link,
+            stations=self.gain_stations,
+            header=None if self.gain_header is None else self.gain_header == "yes",
+            columns=self.gain_columns or None,
+            variable=self.gain_variable,
+            report=report,
+        )
+
+
+def _described(codecs: tuple[MeasuredApplication, ...]) -> str:
+    columns = {name: np.concatenate([getattr(codec, name) for codec in codecs]) for name in codecs[0].as_dict()}
+    ranges = ", ".join(f"{name} from {values.min():.4g} to {values.max():.4g}" for name, values in columns.items())
+    return f"read {len(columns['bits']):,} schemes of {len(codecs):,} application(s); {ranges}"
+
+
+def _point_file(
+    path: str | None, columns: tuple[str, ...], rows: tuple[str, ...], layer: str | None
+) -> PointFile | None:
+    wanted: dict[str, list[str]] = {}
+    for item in rows:
+        header, equals, values = item.partition("=")
+        if not equals:
+            raise AscError(f"write a filter as HEADER=VALUE, such as radio=LTE, not {item!r}")
+        wanted.setdefault(header, []).extend([values, *values.split(",")])  # a name may hold a comma
+    return None if path is None else PointFile(path, _columns(columns), wanted, layer)
 
 
 def _flag(name: str) -> str:

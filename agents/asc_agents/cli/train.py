@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from asc_agents.cli.preview import preview
 from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_agents.cli.shell import WorkerFlags, command, parse, refuse_flags
 from asc_agents.learning.files import RUN_FILE, seed_runs
@@ -38,6 +39,8 @@ class Options:
     """Train on this one scenario instead of a distribution."""
     save_scenario: Path | None = None
     """Write the first validation scenario to this file."""
+    preview: Path | None = None
+    """Draw the sites, the crop and the devices to this .png or .pdf file, and stop."""
     training: Settings = field(default_factory=Settings)
     workers: WorkerFlags = field(default_factory=WorkerFlags)
     scenario: ScenarioFlags = field(default_factory=ScenarioFlags)
@@ -49,6 +52,8 @@ def main(arguments: Sequence[str] | None) -> None:
     if options.resume and not options.overwrite:
         defaults = _stored_options(options.out)
         options = parse(Options, arguments, defaults)
+    if options.preview:
+        return preview(options.scenario, options.training.env, validation_seeds(1)[0], options.preview)
     require_writable([options.save_scenario], [options.scenario_file, *options.scenario.files()])
     given = {name: value for name, value in vars(options.training).items() if value != getattr(defaults.training, name)}
     if options.scenario_file is not None:
