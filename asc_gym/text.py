@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 import unicodedata
+from typing import Any
 
 from asc_gym.errors import AscError
 
@@ -21,8 +22,7 @@ _CODE_PAGES = [f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 
 def decode(content: bytes) -> str:
     encoding = encoding_of(content)
     try:
-        is_code_page = not encoding.startswith("utf")
-        text = content.removeprefix(codecs.BOM_UTF8).decode(encoding, "replace" if is_code_page else "strict")
+        text = content.removeprefix(codecs.BOM_UTF8).decode(encoding, errors_for(encoding))
     except UnicodeDecodeError as error:
         raise AscError(f"the file starts as {encoding} but is broken at byte {error.start}") from None
     text = text.lstrip("\ufeff").rstrip("\x1a")
@@ -31,6 +31,18 @@ def decode(content: bytes) -> str:
     if not text or text.isspace():
         raise AscError("the file is empty")
     return text
+
+
+def errors_for(encoding: str) -> str:
+    """A byte that does not fit is read as Latin-1, unless the encoding is one in which that could shift all others."""
+    return "strict" if encoding.startswith(("utf-16", "utf-32")) else "asc-gym-latin-1"
+
+
+def _as_latin_1(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error("asc-gym-latin-1", _as_latin_1)
 
 
 def encoding_of(content: bytes, is_whole: bool = True) -> str:
@@ -45,6 +57,9 @@ def encoding_of(content: bytes, is_whole: bool = True) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(content, is_whole)
     except UnicodeDecodeError as error:
+        odd = re.sub("[\0-\x7f]+", "", content[: 2**21].decode(errors="replace"))
+        if 2 * odd.count("\ufffd") < len(odd):  # UTF-8 with a few bytes pasted in from elsewhere
+            return "utf-8"
         return _code_page(content.removeprefix(codecs.BOM_UTF8), error.start)
     return "utf-8"
 

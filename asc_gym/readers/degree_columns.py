@@ -7,7 +7,7 @@ import numpy as np
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.angles import LIMITS, NOUNS, angle_of, read_angle
 from asc_gym.readers.axes import Axes
-from asc_gym.readers.cells import MISSING, read_number
+from asc_gym.readers.cells import read_number
 from asc_gym.readers.tables import Table
 from asc_gym.scenario.quantities import Domain
 
@@ -47,7 +47,7 @@ def _angle(cell: str, lesser: list[str], hemisphere: str, axis: str) -> float:
 
 
 def _lesser_part(cell: str, axis: str) -> float:
-    number = 0.0 if cell.lower() in MISSING else read_number(cell.rstrip("'\"′″").replace(",", "."), ".")  # noqa: RUF001
+    number = read_number(cell.rstrip("'\"′″").replace(",", "."), ".")  # noqa: RUF001
     if number is None:
         raise AscError(f"{brief(cell)} is not the minutes or seconds of a {NOUNS[axis]}")
     return number

@@ -21,6 +21,7 @@ REAL = re.compile(rf"[+-]?{_UNSIGNED}", re.ASCII | re.IGNORECASE)
 COMPLEX = re.compile(
     rf"\(?(?:[+-]?{_UNSIGNED} ?(?=[+-]))?(?:\+ ?-|[+-])? ?{_UNSIGNED}[ij]\)?", re.ASCII | re.IGNORECASE
 )
+_UNIT = re.compile(r"[(\[]?(dbm?|m?w|k?m|ft|deg|s|-)?[)\]]?", re.IGNORECASE)
 DEVICE_HEADER = re.compile(r"(device|wd|ue|user|rx|tx)?(id|index|no)?")
 STATION_HEADER = re.compile(r"(station|sbs|bs|cell|site|gnb|enb|ap|pci|basestation)(id|index|no|name)?")
 LEAST_LOSS, MOST_LOSS = 20, 400  # in dB: free space loses 40 within a metre, and no link is measured near 400
@@ -45,6 +46,9 @@ def read_grid(content: Content, choice: Choice, header: bool | None) -> Grid:
     has_header = bool(titles) and sum(map(bool, titles[-1])) >= sum(map(is_data, body[0][1]))
     if len(body) > 1 and not has_header and (_holds_ids(body) if header is None else header):
         titles, body = [*titles, body[0][1]], body[1:]
+    if len(titles) > 1 and len(titles[-2]) == len(titles[-1]) and all(map(_UNIT.fullmatch, titles[-1])):
+        *titles, words, units = titles
+        titles.append([f"{word} {unit}".strip() for word, unit in zip(words, units, strict=True)])
     names = _names(titles, comments, len(body[0][1]))
     notes = [*comments, *map(" ".join, titles[:-1] if names else titles)]
     return _without_empty_edges(Grid("\n".join(notes), names, body))

@@ -67,7 +67,8 @@ def _overpass_features(document: dict[str, Any]) -> Iterator[Feature]:
     ways = [element["nodes"] for element in elements if isinstance(element.get("nodes"), list)]
     corners = {str(node) for nodes in ways for node in nodes}
     for element in elements:
-        is_node, place = element.get("type", "node") == "node", _mapping(element.get("center")) or element
+        is_node = element.get("type") not in ("way", "relation", "area", "count")
+        place = _mapping(element.get("center")) or element
         is_corner = is_node and str(element.get("id")) in corners and not element.get("tags")
         is_point = (is_node and not is_corner) or place is not element
         yield Feature([(place.get("lon"), place.get("lat"))] if is_point else None, _mapping(element.get("tags")))

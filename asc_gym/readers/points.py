@@ -105,9 +105,10 @@ class _Reader:
         if self._overrides and all(name.isdecimal() for name in self._overrides.values()):
             return [str(number) for number in range(1, len(cells) + 1)]
         names = _OPENCELLID.split()
-        if len(cells) == len(names) and cells[0].upper() in _RADIOS and all(map(is_number, cells[1:4])):
+        is_cell = len(cells) >= len(names) and cells[0].upper() in _RADIOS and all(map(is_number, cells[1:4]))
+        if is_cell and not any(cells[len(names) :]):
             self._origin.append("OpenCelliD's columns")
-            return names
+            return names + cells[len(names) :]
         return None
 
     def take(self, table: Table) -> None:

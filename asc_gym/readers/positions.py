@@ -90,7 +90,7 @@ class Positions:
         raise AscError(f"found no coordinates among the columns {table.names()}; {self._advice}")
 
     def _with_position(self, table: Table, axes: Axes) -> Table:
-        for cells in (table.column(column) for name, column in axes.items() if name not in PARTS):
+        for cells in (table.column(column) for name, column in axes.items() if "hemisphere" not in name):
             if not _BLANK.isdisjoint(cells):
                 count, table = len(cells), table.where(np.array([cell not in _BLANK for cell in cells]))
                 self.unplaced += count - len(table.rows)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import IO
 
 from asc_gym.errors import AscError
-from asc_gym.text import encoding_of
+from asc_gym.text import encoding_of, errors_for
 
 BLOCK_BYTES = 2**20
 
@@ -19,14 +19,14 @@ def text_blocks(file: IO[bytes]) -> Iterator[str]:
 
 
 def _decoded(blocks: Iterator[bytes]) -> Iterator[str]:
-    """The first block that is not plain ASCII tells the encoding. A later byte that does not fit it stays distinct."""
+    """The first block that is not plain ASCII tells the encoding."""
     for block in blocks:
         if block.isascii() and b"\0" not in block[:4]:
             yield block.decode()
             continue
         block += next(blocks, b"")  # in case the first odd character is cut in two
         encoding = encoding_of(block, is_whole=len(block) % BLOCK_BYTES > 0)
-        errors = "strict" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
+        errors = errors_for(encoding)
         try:
             yield from codecs.iterdecode(
                 itertools.chain([block.removeprefix(codecs.BOM_UTF8)], blocks), encoding, errors

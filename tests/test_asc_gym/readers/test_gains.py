@@ -31,6 +31,7 @@ READ = {
     "positions in three axes": (table("x,y,z,bs1,bs2", [start + "1.5," for start in POSITIONS]), {}, "'z'"),
     "positions and cell ids": (table("x,y,301,302", POSITIONS, -DB), {"unit": "loss-db"}, "left out 'x', 'y'"),
     "positions with units": (table("UE x (m),UE y (m),north,south", POSITIONS, -DB), {"unit": "loss-db"}, "UE y"),
+    "a row of units": (table("x,y,a,b\nm,m,dBm,dBm", POSITIONS), {"tx_power_dbm": 0}, "left out 'x m', 'y m'"),
     "a comment as header": (table("# lat,lon,a,b", POSITIONS).replace(",", " "), {}, "left out 'lat', 'lon'"),
     "ids and text": (table("imsi,cell1,cell2,note", ["77,", "120,", "90,"], after=",ok"), {}, "'imsi', 'note'"),
     "pandas twice": (table(",Unnamed: 0,a,b", ["5,50,", "9,90,", "2,20,"]), {}, "column 1, 'Unnamed: 0'"),
@@ -147,3 +148,5 @@ def test_labels_that_look_the_same_are_one_codec(file):
     labels += ["v2", "\uff56\uff12", "v\u20602", "v²"]
     text = "app,cycles,bits,accuracy\n" + "".join(f"{label},1,2,0.5\n" for label in labels)
     assert list(map(len, asc_gym.load_applications(file(text)))) == [2, 1, 3, 1]
+    pasted = text.encode() + "détection,1,2,0.5\n".encode("cp1252")
+    assert list(map(len, asc_gym.load_applications(file(pasted)))) == [3, 1, 3, 1]

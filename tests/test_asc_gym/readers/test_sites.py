@@ -130,6 +130,7 @@ def test_a_shapefile_finds_its_other_parts(file, same_sites):
     ("content", "unplaced", "shapes"),
     [
         (lambda: CLEAN + ",,5\n-34.6,,5\nNULL,NULL,5\nNaN,n/a,\n", 4, 0),
+        (lambda: FORMS["parts"]() + "-34,36,,-58,22,50,10\n", 1, 0),
         (lambda: geojson(None, {"type": "Polygon", "coordinates": []}), 1, 1),
         (lambda: kml("<Placemark/><Placemark><LineString/></Placemark>"), 1, 1),
         (lambda: overpass(*WAY), 0, 2),
