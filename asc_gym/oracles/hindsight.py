@@ -13,6 +13,7 @@ from asc_gym.oracles.paths import Journeys, best_path, episode_bound
 from asc_gym.oracles.prices import solve_prices
 from asc_gym.oracles.scheduling import Scheduler
 from asc_gym.oracles.search import PROOF_TOLERANCE
+from asc_gym.oracles.solution import Bounded
 from asc_gym.scenario.mobile import MobileScenario
 
 MAX_BOUND_ENTRIES = 100_000_000
@@ -23,20 +24,10 @@ _MAX_PASSES = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MobileOptimum(MobileSolution):
-    """No plan beats `upper_bound`. The two rarely meet, so `proved` is rarely true."""
+class MobileOptimum(Bounded, MobileSolution):
+    """A large episode's plan and bound rarely meet. If the work was `cut_short` by time, they are further apart."""
 
-    upper_bound: float
-    proved: bool
-
-    @property
-    def status(self) -> str:
-        return "optimal" if self.proved else "unproved"
-
-    def __repr__(self) -> str:
-        return (
-            f"MobileOptimum({self.status}, total_utility={self.total_utility:.6f}, upper_bound={self.upper_bound:.6f})"
-        )
+    cut_short: bool
 
 
 def require_boundable(scenario: MobileScenario) -> None:
@@ -63,7 +54,9 @@ def hindsight_optimum(scenario: MobileScenario, scheme: str, has_time: Callable[
             best = max(best, episode.plan(has_time), key=lambda plan: plan.total_utility)
     proved = bound - best.total_utility <= PROOF_TOLERANCE * bound
     arrays = best.association, best.blocks, best.utilities
-    return MobileOptimum(scenario, scheme, *arrays, best.total_utility if proved else bound, proved)
+    return MobileOptimum(
+        scenario, scheme, *arrays, best.total_utility if proved else bound, proved, not proved and count < _TRIALS
+    )
 
 
 class _Episode:

@@ -9,7 +9,7 @@ from asc_gym.oracles.compiling import clock
 from asc_gym.oracles.hindsight import hindsight_optimum
 from asc_gym.oracles.scheduling import utility_table
 from asc_gym.oracles.search import PROOF_TOLERANCE, Search
-from asc_gym.oracles.solution import Solution, solution_for
+from asc_gym.oracles.solution import Bounded, Solution, solution_for
 from asc_gym.scenario.mobile import MobileScenario
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.quantities import Domain, checked_number
@@ -20,18 +20,8 @@ _BRANCHES_BEFORE_HIGHS = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Optimum(Solution):
-    """The best solution found. No plan beats `upper_bound`, which equals `total_utility` when `proved`."""
-
-    upper_bound: float
-    proved: bool
-
-    @property
-    def status(self) -> str:
-        return "optimal" if self.proved else "unproved"
-
-    def __repr__(self) -> str:
-        return f"Optimum({self.status}, total_utility={self.total_utility:.6f}, upper_bound={self.upper_bound:.6f})"
+class Optimum(Bounded, Solution):
+    """The best solution found."""
 
 
 def solve_optimal(

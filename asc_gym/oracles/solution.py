@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -42,3 +43,19 @@ def solution_for(
     for array in (association, blocks, utilities):
         array.flags.writeable = False
     return Solution(scenario, scheme, association, blocks, utilities)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bounded:
+    """What a solver adds to its plan. No plan beats `upper_bound`, which equals `total_utility` when `proved`."""
+
+    upper_bound: float
+    proved: bool
+
+    @property
+    def status(self) -> str:
+        return "optimal" if self.proved else "unproved"
+
+    def __repr__(self: Any) -> str:
+        figures = f"total_utility={self.total_utility:.6f}, upper_bound={self.upper_bound:.6f}"
+        return f"{type(self).__name__}({self.status}, {figures})"

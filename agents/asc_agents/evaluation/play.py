@@ -6,6 +6,7 @@ calls are paid beforehand, on another scenario.
 
 import dataclasses
 import functools
+import logging
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -122,7 +123,14 @@ def _mobile_measures(plan: MobileSolution) -> dict[str, Any]:
     }
 
 
+@functools.cache
+def _warn_of_a_loose_bound() -> None:
+    logging.getLogger("asc_gym").warning("the time limit cut an episode's bound short, so its shares are too low")
+
+
 def _reference(optimum: Any) -> Reference:
+    if getattr(optimum, "cut_short", False):
+        _warn_of_a_loose_bound()
     return Reference(optimum.total_utility if optimum.proved else None, optimum.upper_bound)
 
 
