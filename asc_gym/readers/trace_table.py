@@ -26,6 +26,7 @@ _ALIASES = {
 }
 _ADVICE = "choose with --trace-columns, as in time=NAME id=NAME, with lat=NAME lon=NAME or x=NAME y=NAME"
 _LATEST_S = 1e11  # the year 5138
+_PACKED_DATE = re.compile(r"((?:19|20)\d{6})(\d{6}(\.\d+)?)", re.ASCII)
 _CLOCK = re.compile(r"(?:(\d{1,6}):)?(\d{1,6}):([0-5]\d):([0-5]\d(?:\.\d{1,12})?)", re.ASCII)
 
 
@@ -44,6 +45,10 @@ class TableSamples:
         self._positions = Positions(_ALIASES, overrides, _ADVICE)
         self._kinds_of_time: set[str] = set()
         self.description = ""
+
+    @property
+    def has_times_of_day(self) -> bool:
+        return "times of day" in self._kinds_of_time
 
     def __iter__(self) -> Iterator[Samples]:
         positions, named = self._positions, None
@@ -75,7 +80,7 @@ class TableSamples:
         if "time_ms" in named:
             return table.numbers(named["time_ms"], "time", Domain(-1e3 * _LATEST_S, 1e3 * _LATEST_S)) / 1e3
         column = named["time"]
-        if is_number(table.column(column, 1)[0]):
+        if is_number(first := table.column(column, 1)[0]) and not _PACKED_DATE.fullmatch(first):
             times, kinds = table.numbers(column, "time", Domain(-1e300, 1e300)), ["seconds"]
             if np.abs(times).max() > _LATEST_S:
                 place = table.place(int(np.abs(times).argmax()), column)
@@ -101,8 +106,10 @@ def _names(table: Table, column: int) -> list[str]:
 def _moment(cell: str, table: Table, row: int, column: int) -> tuple[float, str]:
     if (seconds := clock_seconds(cell)) is not None:
         return seconds, "times of day"
+    packed = _PACKED_DATE.fullmatch(cell)
+    text = f"{packed[1]}T{packed[2]}" if packed else cell
     try:
-        moment = datetime.datetime.fromisoformat(cell.removesuffix(" UTC") + "Z" * cell.endswith(" UTC"))
+        moment = datetime.datetime.fromisoformat(text.removesuffix(" UTC") + "Z" * cell.endswith(" UTC"))
         kind = "dates with a time zone" if moment.tzinfo else "dates without a time zone"
         return moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp(), kind
     except (ValueError, OverflowError):

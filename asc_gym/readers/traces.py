@@ -5,7 +5,7 @@ import hashlib
 import math
 import os
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -48,14 +48,13 @@ def load_trace(
     gap_s = None if max_gap_s is None else checked_number("max_gap_s", max_gap_s, Domain(0, 1e9))
     with located(path), opened(path, Choice()) as content:
         source = _source(content, columns or {}, layout.frame.centre_deg is not None)
-        trace = Trace((_placed(samples, layout, *period) for samples in source), layout.side_m)
+        ends: list[float] = []
+        trace = Trace(_batches(source, layout, period, ends), layout.side_m, layout.frame)
         if not trace.samples:
-            raise AscError("the trace has no sample" + (f" from {period[0]:g} to {period[1]:g} s" if period_s else ""))
-        if not trace.samples_inside:
-            raise AscError(
-                f"none of the {trace.samples:,} samples lies in the stations' {layout.side_m:g} m square; "
-                "both files must use the same coordinates, and --center and --side-m move the square"
-            )
+            asked = f" from {period[0]:.12g} to {period[1]:.12g} s"
+            span = f"{asked}; its times run from {min(ends):.12g} to {max(ends):.12g} s" if ends else ""
+            raise AscError(f"the trace has no sample{span}")
+        _require_plausible(trace, source)
     trace.max_gap_s = source.usual_gap_s if gap_s is None else gap_s
     times = f"from {trace.first_s:.12g} to {trace.last_s:.12g} s"
     trace.notes = (
@@ -66,6 +65,29 @@ def load_trace(
     trace.reload = functools.partial(_reloaded, (trace.digest, trace.max_gap_s), os.path.abspath(path), layout, options)
     _RECENT[:] = [trace]
     return trace
+
+
+def _batches(source: Iterable[Samples], layout: Layout, period: list[float], ends: list[float]) -> Iterator[np.ndarray]:
+    """`ends` gets each part's first and last time, whatever the period."""
+    for samples in source:
+        ends += samples.times_s.min(), samples.times_s.max()
+        yield _placed(samples, layout, *period)
+
+
+def _require_plausible(trace: Trace, source: SumoSamples | TableSamples) -> None:
+    if not trace.samples_inside:
+        raise AscError(
+            f"none of the {trace.samples:,} samples lies in the stations' {trace.side_m:g} m square; "
+            "both files must use the same coordinates, and --center and --side-m move the square"
+        )
+    if trace.clashes > trace.samples / 10:
+        raise AscError(
+            f"{trace.clashes:,} of the {trace.samples:,} samples put one id in two places at once; "
+            "name the right columns with --trace-columns id=NAME time=NAME"
+        )
+    has_only_clock = isinstance(source, TableSamples) and source.has_times_of_day
+    if has_only_clock and trace.last_s < 24 * 3600 and trace.longest_pause_s > 12 * 3600:
+        raise AscError("the times of day seem to pass midnight; add the dates, or keep one side with --trace-period-s")
 
 
 _RECENT: list[Trace] = []  # a worker gets the trace anew with each job

@@ -42,7 +42,7 @@ class MobileScenarioGenerator(MobileParameters, ScenarioGenerator):
     def _check_trace(self, trace: Trace) -> None:
         if not isinstance(trace, Trace):
             raise AscError(f"trace must be what load_trace returns, not {brief(trace)}")
-        if self.layout is None or self.layout.side_m != trace.side_m:
+        if self.layout is None or (self.layout.side_m, self.layout.frame) != (trace.side_m, trace.frame):
             raise AscError("a trace needs the layout that load_trace was given")
         if self.layout.devices:
             raise AscError("the layout's devices would have no effect, because the trace gives the devices")

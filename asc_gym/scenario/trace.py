@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asc_gym.errors import AscError
+from asc_gym.scenario.layout import Frame
 
 SAMPLE = np.dtype([("time_s", np.float64), ("device", np.uint64), ("x_m", np.float64), ("y_m", np.float64)])
 MAX_WINDOW_SAMPLES = 5_000_000
 _BIN_S = 10.0
 _TRIES = 100
+_SAME_PLACE_M = 50.0  # two fixes within one tick of a logger's clock lie closer than this
 _SAME_TIME_S = 1e-5  # a date in seconds keeps only about a microsecond
 
 
@@ -43,8 +45,9 @@ class Trace:
     notes: tuple[str, ...]
     reload: Callable[[], "Trace"]
 
-    def __init__(self, batches: Iterable[np.ndarray], side_m: float) -> None:
-        self.side_m, self.samples, self.samples_inside = side_m, 0, 0
+    def __init__(self, batches: Iterable[np.ndarray], side_m: float, frame: Frame) -> None:
+        self.side_m, self.frame, self.samples, self.samples_inside = side_m, frame, 0, 0
+        self.clashes = 0  # samples that put a device in a second place at the same time
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._parts: list[_Part] = []
@@ -54,6 +57,7 @@ class Trace:
             self._parts.append(_Part(self._file.tell(), len(batch), times.min(), times.max()))
             self._file.write(batch.tobytes() + bytes(-batch.nbytes % mmap.ALLOCATIONGRANULARITY))
             hashed.update(batch.tobytes())
+            self.clashes += _clashes(batch)
             bins.update(np.unique(times[inside] // _BIN_S).tolist())
             self.samples, self.samples_inside = self.samples + len(batch), self.samples_inside + int(inside.sum())
         self._file.flush()
@@ -78,7 +82,7 @@ class Trace:
             )
 
     def window(self, rng: np.random.Generator, n_slots: int, slot_s: float, n_devices: int) -> Window:
-        """A random stretch with somebody in the square. Of more devices a random few play; spare ones stay absent."""
+        """A random stretch in which somebody stays in the square. Of more devices, a random few play."""
         length_s = (n_slots - 1) * slot_s
         latest = max((self.last_s - self.first_s - length_s + _SAME_TIME_S) // slot_s, 0)
         for _ in range(_TRIES):
@@ -86,11 +90,17 @@ class Trace:
             start = np.clip(round((middle - length_s / 2 - self.first_s) / slot_s), 0, latest)
             times = self.first_s + slot_s * (start + np.arange(n_slots))
             window = self._tracks(self._samples_near(times), times, n_devices, rng)
-            if window.present.any():
+            if (window.present[1:] & window.present[:-1] if n_slots > 1 else window.present).any():
                 return window
         raise AscError(
-            f"no device of the trace is in the square at any slot; is max_gap_s, {self.max_gap_s:g}, too short?"
+            "no device of the trace stays in the square from one slot to the next; "
+            f"is max_gap_s (--trace-max-gap-s), {self.max_gap_s:g}, too short?"
         )
+
+    @property
+    def longest_pause_s(self) -> float:
+        """With nobody in the square."""
+        return float(np.diff(self._busy_s).max(initial=0))
 
     def _inside(self, x_m: np.ndarray, y_m: np.ndarray) -> np.ndarray:
         return (np.minimum(x_m, y_m) >= 0) & (np.maximum(x_m, y_m) <= self.side_m)
@@ -132,3 +142,11 @@ class Trace:
         before = padded[np.searchsorted(sampled, times + _SAME_TIME_S)]
         after = padded[np.searchsorted(sampled, times - _SAME_TIME_S) + 1]
         return after - before <= self.max_gap_s + _SAME_TIME_S
+
+
+def _clashes(batch: np.ndarray) -> int:
+    ordered = batch[np.lexsort((batch["time_s"], batch["device"]))]
+    earlier, later = ordered[:-1], ordered[1:]
+    at_once = (earlier["device"] == later["device"]) & (earlier["time_s"] == later["time_s"])
+    apart_m = np.hypot(earlier["x_m"] - later["x_m"], earlier["y_m"] - later["y_m"])
+    return int(np.count_nonzero(at_once & (apart_m > _SAME_PLACE_M)))

@@ -1,4 +1,5 @@
 import copy
+import dataclasses
 import datetime
 import gzip
 import pickle
@@ -217,3 +218,23 @@ def test_an_episode_that_cannot_be_drawn_is_refused(load, monkeypatch):
     monkeypatch.setattr(trace_model, "MAX_WINDOW_SAMPLES", 5)
     with pytest.raises(AscError, match="more samples than the limit"):
         tracks(trace)
+
+
+def test_a_trace_that_would_give_meaningless_scores_is_refused(load):
+    with pytest.raises(AscError, match="one id in two places at once"):
+        load(as_csv([(time, "car", x, 10) for time in range(5) for x in (10, 90)]))
+    with pytest.raises(AscError, match="pass midnight"):
+        load("time,id,x,y\n23:59:59,a,10,10\n00:00:01,a,20,10\n")
+    with pytest.raises(AscError, match="no sample from 50 to 60 s; its times run from 0 to 4 s"):
+        load(as_csv(), period_s=(50, 60))
+    sparse = load(as_csv([(600 * index, "car", 10 * index, 10) for index in range(5)]))
+    with pytest.raises(AscError, match="from one slot to the next"):
+        asc_gym.generate_mobile_scenario(layout=SQUARE, trace=sparse)
+    elsewhere = dataclasses.replace(SQUARE, frame=SQUARE.frame._replace(corner_m=(7000, 0)))
+    with pytest.raises(AscError, match="the layout that load_trace was given"):
+        asc_gym.generate_mobile_scenario(layout=elsewhere, trace=sparse)
+
+
+def test_dates_without_separators(load):
+    trace = load("time,id,x,y\n20240531235959,a,10,10\n20240601000001,a,20,10\n")
+    assert trace.last_s - trace.first_s == 2
