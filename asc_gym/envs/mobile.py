@@ -26,10 +26,12 @@ class MobileEnv(gym.Env):
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 5}  # noqa: RUF012
     online = True
-    causal = ("table", "gains", "device_observations", "stations_for")
+    causal = ("table", "gains", "device_observations", "network_observation", "stations_for", "ended", "info")
     """Beyond the usual ones, the attributes that hold nothing of later slots."""
 
     def __init__(self, *, env_id: str = "ASC-Mobile-v0", render_mode: str | None = None, **options: Any) -> None:
+        if "reward" in options:
+            raise AscError("only a device as an agent has a choice of reward: use parallel_env or per_device=True")
         self.env_id, self.render_mode = env_id, render_mode
         self._viewer = Viewer(render_mode, self.metadata["render_fps"])
         self._episode = MobileEpisode(known=("render_mode",), **options)
@@ -117,7 +119,7 @@ class MobileEnv(gym.Env):
 
     @property
     def association(self) -> np.ndarray:
-        """Each device's station, or -1 while it is absent. Like the next two, a read-only view of this slot."""
+        """Each device's station, or -1 while it is absent."""
         return self.arrived.association
 
     @property

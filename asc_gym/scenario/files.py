@@ -57,6 +57,8 @@ def _mobile(first: Scenario, movement: Any) -> MobileScenario:
 
 def save_scenario(scenario: Scenario | MobileScenario, path: PathLike) -> None:
     """Write the scenario so that `load_scenario` returns an equal one. An existing file is replaced."""
+    if not isinstance(scenario, Scenario | MobileScenario):
+        raise AscError(f"only a scenario can be saved, not a {type(scenario).__name__}; a generator's `draw` gives one")
     mobile = scenario if isinstance(scenario, MobileScenario) else None
     scenario = scenario.first if isinstance(scenario, MobileScenario) else scenario
     if callable(scenario.utility):

@@ -168,7 +168,8 @@ def checked_source(source: object) -> Source:
         source = load_scenario(source)
     if hasattr(source, "n_slots"):
         raise AscError(
-            "these devices move, which only ASC-Mobile-v0 plays; `.at(slot)` of an episode is a static scenario"
+            "these devices move, which only ASC-Mobile-v0 plays: name that as the env, "
+            "or take one slot of an episode with `.at(slot)`"
         )
     if not isinstance(source, Source | None):
         raise AscError(

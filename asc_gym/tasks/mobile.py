@@ -16,8 +16,8 @@ class DeviceInterface(Interface):
 
     Action: 0 stays, and 1 to 3 pick the strongest stations, the strongest first. With fewer, the weakest repeats.
     Reward: "difference" is its cell's value with it, minus the value without it, minus its own handover. "regret" takes
-        off its best such value at any station, which its own actions do not change, and so has less noise. "team" gives
-        every device the network's reward.
+        off its best contribution at any station, before handover costs. Its own action does not change that, so this
+        has less noise. "team" gives every device the network's reward.
     """
 
     rewards = ("difference", "regret", "team")

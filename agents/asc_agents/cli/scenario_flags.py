@@ -89,7 +89,8 @@ class ScenarioFlags(MobileParameters):
     trace_columns: tuple[str, ...] = ()
     """Mobile: columns of that table that are not recognised, such as time=stamp id=taxi."""
     trace_period_s: tuple[float, float] | None = None
-    """Mobile: use only the times from the first number to the second, to keep training and test windows apart."""
+    """Mobile: use only the times from the first number to the second, to keep training and test windows apart.
+    Dates count in Unix seconds."""
     trace_max_gap_s: float | None = None
     """Mobile: a WD is absent between two samples that lie further apart."""
 

@@ -69,7 +69,10 @@ def main(arguments: Sequence[str] | None) -> None:
         seeds = " ".join(["", "--seeds", *map(str, options.seeds)]) if options.seeds else ""
         raise KeyboardInterrupt(f"continue with --out {options.out}{seeds} --resume") from None
     for folder, row in best.items():
-        print(f"{folder}: best validation gap {row['validation_gap']:.3%}, at step {row['step']:,}")
+        score = f"gap {row['validation_gap']:.3%}"
+        if np.isnan(row["validation_gap"]):
+            score = f"utility {row['validation_utility']:.6g} (there is no bound above 0 to give a gap)"
+        print(f"{folder}: best validation {score}, at step {row['step']:,}")
 
 
 def _source(options: Options) -> tuple[Source, dict[str, Any]]:

@@ -81,7 +81,8 @@ class Results:
         invalid = dict.fromkeys(episode.policy for episode in self.episodes if episode.invalid_actions)
         notes = [f"{name} named associated WDs; those actions went to the first waiting WD" for name in invalid]
         cut_short = dict.fromkeys(episode.policy for episode in self.episodes if not episode.finished)
-        notes += [f"{name}'s episodes ended before every WD had an SBS" for name in cut_short]
+        goal = "the last slot" if self._moves else "every WD had an SBS"
+        notes += [f"{name}'s episodes ended before {goal}" for name in cut_short]
         return [f"warning: {one_line(note)}" for note in (*notes, *self.notes)]
 
     def _table(self) -> list[list[str]]:
