@@ -8,7 +8,7 @@ LIMITS = {"lat": 90, "lon": 180}
 NOUNS = {"lat": "latitude", "lon": "longitude"}
 _SIGNS = {"lat": {"n": 1, "s": -1}, "lon": {"e": 1, "w": -1}}
 _WORDS = {"north": "n", "nord": "n", "norte": "n", "south": "s", "sud": "s", "sur": "s", "east": "e", "est": "e"}
-_WORDS |= {"ost": "e", "este": "e", "west": "w", "ouest": "w", "oeste": "w"}
+_WORDS |= {"ost": "e", "este": "e", "west": "w", "ouest": "w", "oeste": "w", "sul": "s", "leste": "e"}
 _SIDE = rf"(?:{'|'.join(_WORDS)}|[nsewo])"
 _NUMBER = r"\d{1,7}(?:[.,]\d{1,30})?"
 _MINUTE, _SECOND = "['’′´`]", "(?:[\"”″]|['’′´]{2})"  # noqa: RUF001
@@ -33,6 +33,8 @@ def read_angle(cell: str, axis: str) -> float:
         raise AscError(f"{brief(cell)} names two hemispheres")
     if sides and len(texts) == 1:
         texts = _unpacked(texts[0], axis)
+    elif parts["inside"] and len(texts) == 2 and texts[1].isdigit() and len(texts[1]) in (4, 6):  # 23S3309, 23S330950
+        texts[1:] = texts[1][:2], f"{texts[1][2:4]}.{texts[1][4:]}"
     return angle_of(list(map(float, texts)), parts["sign"] == "-", "".join(sides), axis)
 
 
@@ -63,12 +65,14 @@ def angle_of(parts: list[float], negative: bool, hemisphere: str, axis: str) -> 
     return value
 
 
-def is_hemisphere(cell: str) -> bool:
-    return re.fullmatch(_SIDE, cell, re.IGNORECASE) is not None
+def side_of(cell: str) -> str | None:
+    """A hemisphere's letter, if the cell names one."""
+    word = cell.lower().removesuffix(".")
+    return _WORDS.get(word, word if word in ("n", "s", "e", "w", "o") else None)
 
 
 def _sign_of(hemisphere: str, axis: str) -> int:
-    letter = _WORDS.get(hemisphere.lower(), hemisphere.lower())
+    letter = side_of(hemisphere) or ""
     if letter == "o":
         raise AscError("O is east in German and west in French and Spanish; write E or W")
     if letter not in _SIGNS[axis]:

@@ -11,7 +11,8 @@ _GROUPED = {
 }
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""})
 
-MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "\\n", "<null>", "?")
+MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "\\n", "<null>", "?", "unknown", "#value!", "#ref!")
+BLANK = frozenset(spelling for cell in (*MISSING, "NaN") for spelling in (cell, cell.upper(), cell.title()))
 
 
 def tidy(cell: str) -> str:

@@ -1,5 +1,6 @@
 """The reader for measured codecs."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -28,7 +29,9 @@ _COLUMNS = {
     ),
     "accuracy": Column(("accuracy", "acc"), dict.fromkeys(("accuracy", "acc"), units.SHARE)),
 }
-_LABEL = Column(("application", "app", "codec"))
+_LABEL = Column(
+    ("application", "app", "codec"), {name: {"id": 1, "name": 1} for name in ("application", "app", "codec")}
+)
 _ADVICE = "rename all but one"
 
 
@@ -64,7 +67,7 @@ def _rows_by_codec(table: Table) -> Iterable[list[int]]:
     for row, cell in enumerate(table.column(column)):
         if not cell:
             raise AscError(f"{table.place(row, column)}: the cell is empty")
-        groups.setdefault(same_text(cell), []).append(row)
+        groups.setdefault(same_text(re.sub(r"^(\d+)\.0$", r"\1", cell)), []).append(row)
     if len(groups) > limits.MAX_APPLICATIONS:
         raise AscError(f"{len(groups):,} applications: the limit is {limits.MAX_APPLICATIONS:,}")
     labels = list(groups)

@@ -53,6 +53,29 @@ def described(crs: str) -> str:
     return f"{brief(known.name)}, whose unit is the {known.axis_info[0].unit_name}"
 
 
+def unit_m(crs: str) -> float:
+    """Of a projected system, or a local one."""
+    if crs in LOCAL_UNITS:
+        return LOCAL_UNITS[crs]
+    import pyproj
+
+    return pyproj.CRS(crs).axis_info[0].unit_conversion_factor
+
+
+def could_be_degrees(x: np.ndarray, y: np.ndarray, x_header: str) -> bool:
+    """GIS tools export longitude and latitude as X and Y. A plan in metres is larger, or lies near its origin."""
+    points = np.array([x, y])[:, ~np.isin(np.abs(x), (999, 9999, 99999))]
+    if not points.size or np.abs(points).max() > 180 or not np.any(points % 1):
+        return False
+    if np.median(np.abs(points - np.median(points, axis=1, keepdims=True)), axis=1).max() < 5:
+        return True
+    is_precise, away = np.any(points.round(2) != points), points[:, points.any(axis=0)]
+    points = away if is_precise and away.shape[1] > 2 else points  # 0, 0 can stand for an unknown place
+    from_origin, extent = np.maximum(points.min(axis=1), -points.max(axis=1)).max(), np.ptp(points, axis=1).max()
+    has_latitudes = np.abs(points[1]).max() <= 90 or (np.abs(points[0]).max() <= 90 and points.min() < 0)
+    return bool(has_latitudes and "easting" not in x_header.lower() and from_origin > extent / (3 if is_precise else 1))
+
+
 def in_degrees(east: np.ndarray, north: np.ndarray, crs: str) -> tuple[np.ndarray, np.ndarray]:
     """WGS 84's longitudes and latitudes, infinite where the system has no such point."""
     if crs == DEGREES:

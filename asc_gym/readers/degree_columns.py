@@ -5,13 +5,15 @@ import re
 import numpy as np
 
 from asc_gym.errors import AscError, brief
+from asc_gym.readers.angle_parts import Axes
 from asc_gym.readers.angles import LIMITS, NOUNS, angle_of, read_angle
-from asc_gym.readers.axes import Axes
+from asc_gym.readers.axis_names import side_in
 from asc_gym.readers.cells import read_number
 from asc_gym.readers.tables import Table
 from asc_gym.scenario.quantities import Domain
 
 DOMAINS = {axis: Domain(-limit, limit) for axis, limit in LIMITS.items()}
+_EAST_INSIDE = re.compile(r"\d+E\d")  # 2E17 is no power of ten
 _BETWEEN = (r"\s*;\s*|,\s+|\s+", r"\s*[;/]\s*|,\s+", r"(?<=[NSEW])[\s,]+(?=\d)", r"[\s,]+(?=[NSEW]\s*\d)", ",")
 
 
@@ -25,10 +27,12 @@ def degrees_in(table: Table, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
 def _angles(table: Table, axes: Axes, axis: str) -> np.ndarray:
     cells = table.column(axes[axis])
     minutes, seconds, sides = (axes.get(f"{axis}_{part}") for part in ("min", "sec", "hemisphere"))
-    if minutes is None and sides is None and (plain := table.plain_numbers(cells, DOMAINS[axis])) is not None:
+    side = side_in(table.header[axes[axis]]).strip("ne")  # north and east need no sign
+    is_plain = minutes is None and sides is None and not side and not any(map(_EAST_INSIDE.match, cells[:100]))
+    if is_plain and (plain := table.plain_numbers(cells, DOMAINS[axis])) is not None:
         return plain
     lesser = [table.column(column) for column in (minutes, seconds) if column is not None]
-    hemispheres, values = [""] * len(cells) if sides is None else table.column(sides), np.empty(len(cells))
+    hemispheres, values = [side] * len(cells) if sides is None else table.column(sides), np.empty(len(cells))
     for row, (cell, hemisphere, *others) in enumerate(zip(cells, hemispheres, *lesser, strict=True)):
         try:
             values[row] = _angle(cell, others, hemisphere, axis)
@@ -39,7 +43,7 @@ def _angles(table: Table, axes: Axes, axis: str) -> np.ndarray:
 
 def _angle(cell: str, lesser: list[str], hemisphere: str, axis: str) -> float:
     """Degrees never have a thousands mark, so a point and a comma both mean the decimal one."""
-    number = None if " " in cell else read_number(cell.replace(",", "."), ".")
+    number = None if " " in cell or _EAST_INSIDE.match(cell) else read_number(cell.replace(",", "."), ".")
     value = read_angle(cell, axis) if number is None else number
     parts = [] if value % 1 else [_lesser_part(text, axis) for text in lesser]  # decimal degrees are complete
     is_negative = any(np.signbit(part) for part in (value, *parts))

@@ -90,11 +90,14 @@ def _irregular(blank: Table, rows: Iterable[Row]) -> Table:
     odd = [row for row in body if not len(row[1]) == width == len(header)]
     # Where the last cell may be empty, one separator too many can shift a row without overflowing it.
     may_shift = bool(odd) and any(len(cells) == width and not cells[-1] for _, cells in body)
+    is_merged = "" in header[1:width]  # as a spreadsheet saves a header that spans several columns
     for line, cells in odd:
-        if (
+        if len(cells) == 1 and " " in cells[0] and not cells[0][0].isdigit():  # a footnote
+            cells.extend([""] * (len(header) - 1))
+        elif (
             any(cells[len(header) :])
             or (may_shift and len(cells) > width and cells[width - 1])
-            or (any(cells[width:]) and delimiter == "," and is_number(cells[-1]))
+            or (any(cells[width:]) and delimiter == "," and is_number(cells[-1]) and not is_merged)
         ):
             raise AscError(
                 f"row {line} has {len(cells)} cells, but the header names {width}; "

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from asc_gym.errors import AscError, brief
+from asc_gym.readers.axis_names import pairs_in
 from asc_gym.readers.choice import listed
 from asc_gym.readers.gain_grid import DEVICE_HEADER, LEAST_LOSS, MOST_LOSS, STATION_HEADER, counts_up, is_data
 from asc_gym.text import normal_name
@@ -14,10 +15,16 @@ from asc_gym.text import normal_name
 COLUMN_ADVICE = "name the columns of gains with --gain-columns, by header or as in 3-12"
 _OWNER = "(device|wd|ue|user|rx|tx|receiver|point|sample|station|sbs|bs|cell|site|pos|position|coord|loc|location)?"
 _POSITION = "[xyz]|lat(itude)?|lo?ng?|longitude|easting|northing|alt(itude)?|height|elevation|pos|dist(ance)?"
-_IDENTITY = "id|idx|index|no|nr|number|name|label|row|imsi|imei|supi|c?rnti|msisdn"
-_MOMENT = "t|time|timestamp|date|datetime|slot|speed|velocity|heading|(serving|best)(cell|bs|server|site)?(id)?"
+_IDENTITY = "f?id|objectid|idx|index|number|name|label|row|imsi|imei|supi|c?rnti|msisdn"
+_MOMENT = (
+    "azimuth|indoor|time|timestamp|date|datetime|slot|speed|velocity|heading|(serving|best)(cell|bs|server|site)?(id)?"
+)
 _UNIT = "(pos|coord)?(m|km|ft|deg|s|ms|kmh)?"
 _NO_GAIN = re.compile(rf"{_OWNER}({_POSITION}|{_IDENTITY}|{_MOMENT}){_UNIT}|device|wd|ue|user|unnamed0+1?|level0")
+_AT_THE_LEFT = re.compile(f"{_OWNER}(no|nr|t)")  # further right, these are likelier north-east, New Radio and a letter
+_SUMMARY = re.compile("(mean|average|avg|median|max|min|best|sum|total|all|noise)(gain|loss|pl|rsrp|power)?(dbm?)?")
+_SENDER = re.compile("(tx|transmitter|antenna|sector|variable)(id|index|no)?")
+_RECEIVER = re.compile("(device|wd|ue|user|rx|receiver)(id|index|no)?")
 _LABELS = {
     "stations": re.compile(r"(station|basestation|s?bs|bts|cell|site|sector|[eg]nb|[eg]nodeb|ap|pci)(id)?\d+[a-z]*"),
     "devices": re.compile(r"(device|wd|ue|user|terminal|phone|imsi)(id)?\d+[a-z]*"),
@@ -47,29 +54,46 @@ def has_labels(names: list[str]) -> bool:
     return bool(_kinds_of_label(names))
 
 
+def names_no_gains(names: list[str]) -> set[int]:
+    """The headers, or labels of rows, that stand for a position, an id or the like."""
+    headers = list(map(normal_name, names))
+    letters = "".join(header for header in headers if len(header) == 1)
+    is_lettered = (
+        len(letters) > 2 and letters in string.ascii_lowercase and not (letters == "xyz" and has_labels(names))
+    )
+    paired = {at for pair in pairs_in(names[:200]) for at in pair.values() if not has_labels([names[at]])}
+    kinds = (_NO_GAIN, STATION_HEADER, _SUMMARY)
+    found = paired | {at for at, header in enumerate(headers) if any(kind.fullmatch(header) for kind in kinds)}
+    return {at for at in found if not (is_lettered and len(headers[at]) == 1)}  # the stations W, X, Y and Z
+
+
 def gain_columns(names: list[str], columns: list[list[str]]) -> list[int]:
     """All but those of text, those whose header names something else, and an index at the left."""
-    headers = list(map(normal_name, names))
-    if any(map(STATION_HEADER.fullmatch, headers[1:])) and not has_labels(names):
-        raise AscError(
-            "this looks like a list of links, but the matrix needs a row per device and a column per station; "
-            f"if it has those, {COLUMN_ADVICE}"
-        )
-    letters = "".join(header for header in headers if len(header) == 1)
-    lettered = set(letters) if len(letters) > 2 and letters in string.ascii_lowercase else set()  # stations W, X, Y, Z
-    if letters == "xyz" and has_labels(names):
-        lettered = set()
-    kept: list[int] = []
+    headers, others, kept = list(map(normal_name, names)), names_no_gains(names), list[int]()
+    _refuse_list_of_links(names)
     for at, cells in enumerate(columns):
         header = headers[at] if headers else ""
-        is_other = header not in lettered and (_NO_GAIN.fullmatch(header) or STATION_HEADER.fullmatch(header))
-        could_be_index = not kept and any(headers) and DEVICE_HEADER.fullmatch(header) and all(map(str.isdigit, cells))
-        is_text = any(cells) and not any(map(is_data, cells))
-        if len(columns) == 1 or not (is_other or could_be_index or is_text or (at == 0 and counts_up(cells))):
+        is_index = any(headers) and DEVICE_HEADER.fullmatch(header) and all(map(str.isdigit, cells))
+        is_leading = not kept and (is_index or _AT_THE_LEFT.fullmatch(header) or (at == 0 and counts_up(cells)))
+        is_text = any(cells) and not any(is_data(cell) or cell.startswith(("<", ">")) for cell in cells)
+        is_remark = is_text and (not kept or header) and not has_labels([header] * bool(kept))
+        if at in others and kept and all(len(header) == 1 for header in headers[kept[0] :]):
+            raise AscError(f"{brief(names[at])} could be a station or a position; {COLUMN_ADVICE}")
+        if len(columns) == 1 or not (at in others or is_leading or is_remark):
             kept.append(at)
     if not kept:
         raise AscError(f"no column seems to hold gains; {COLUMN_ADVICE}")
     return kept
+
+
+def _refuse_list_of_links(names: list[str]) -> None:
+    headers = list(map(normal_name, names))
+    senders = [at for at, header in enumerate(headers) if STATION_HEADER.fullmatch(header) or _SENDER.fullmatch(header)]
+    if (any(senders) or (senders and any(map(_RECEIVER.fullmatch, headers)))) and not has_labels(names):
+        raise AscError(
+            "this looks like a list of links, but the matrix needs a row per device and a column per station; "
+            f"if it has those, {COLUMN_ADVICE}"
+        )
 
 
 def refuse_possible_label(cells: list[str], column: int) -> None:
@@ -79,7 +103,7 @@ def refuse_possible_label(cells: list[str], column: int) -> None:
         if is_run or any(0 < int(cell) < LEAST_LOSS for cell in cells):
             raise AscError(
                 f"column {column + 1} looks like a label or half of a decimal number; "
-                f"write gains with a decimal point, or {COLUMN_ADVICE}"
+                f"{COLUMN_ADVICE}, or write them with a decimal point"
             )
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import statistics
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -19,9 +20,10 @@ from asc_gym.text import decode, normal_name
 _UNSIGNED = r"(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?|inf(?:inity)?)"
 REAL = re.compile(rf"[+-]?{_UNSIGNED}", re.ASCII | re.IGNORECASE)
 COMPLEX = re.compile(
-    rf"\(?(?:[+-]?{_UNSIGNED} ?(?=[+-]))?(?:\+ ?-|[+-])? ?{_UNSIGNED}[ij]\)?", re.ASCII | re.IGNORECASE
+    rf"\(?(?:[+-]?{_UNSIGNED} ?(?=[+-]))?(?:\+ ?-|[+-])? ?{_UNSIGNED}(?:im|[ij])\)?", re.ASCII | re.IGNORECASE
 )
 _UNIT = re.compile(r"[(\[]?(dbm?|m?w|k?m|ft|deg|s|-)?[)\]]?", re.IGNORECASE)
+_UNIT_IN_CELL = re.compile(r'(?<=\d) ?dBm?(?=[,;\t"]|\r?$)', re.MULTILINE)
 DEVICE_HEADER = re.compile(r"(device|wd|ue|user|rx|tx)?(id|index|no)?")
 STATION_HEADER = re.compile(r"(station|sbs|bs|cell|site|gnb|enb|ap|pci|basestation)(id|index|no|name)?")
 LEAST_LOSS, MOST_LOSS = 20, 400  # in dB: free space loses 40 within a metre, and no link is measured near 400
@@ -56,7 +58,7 @@ def read_grid(content: Content, choice: Choice, header: bool | None) -> Grid:
 
 def _names(titles: list[list[str]], comments: list[str], width: int) -> list[str]:
     """The last title, if it fits the columns. NumPy writes a header as a comment."""
-    last = titles[-1] if titles else comments[-1].split() if comments else []
+    last = titles[-1] if titles else comments[-1].split() if comments and "#" in comments[-1] else []
     last = last[1:] if last[:1] == ["#"] and len(last) > width else last
     return last[:width] if len(last) >= width and not any(last[width:]) else []
 
@@ -73,7 +75,10 @@ def counts_up(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
 
 def _text_rows(content: Content) -> tuple[list[Row], list[str]]:
     text = decode(content.whole(limits.MAX_TABLE_FILE_BYTES))
-    return _within_limits(rows_in(text, _delimiter(text))), re.findall("^#.*", text[:10_000], re.MULTILINE)
+    comments = re.findall("^#.*", text[:10_000], re.MULTILINE)
+    if units := set(_UNIT_IN_CELL.findall(text.rstrip().rpartition("\n")[2])):
+        text, comments = _UNIT_IN_CELL.sub("", text), [*units, *comments]
+    return _within_limits(rows_in(text, _delimiter(text))), comments
 
 
 def _sheet_rows(content: Content, choice: Choice) -> tuple[list[Row], list[str]]:
@@ -122,18 +127,27 @@ def _rows_above_body(rows: list[Row], header: bool | None) -> int:
 
 
 def _holds_ids(rows: list[Row]) -> bool:
-    """Whether the first row names the columns by distinct whole numbers, which are unlike the gains below them."""
+    """Whether the first row names the columns by whole numbers, which are unlike the gains below them."""
     (line, first), (_, second) = rows[:2]
-    columns = [at for at, cell in enumerate(first) if is_data(cell)]
-    ids = [first[at] for at in columns]
-    if not all(cell.isascii() and cell.isdigit() for cell in ids) or len(set(ids)) < len(ids) or ids in ([], ["0"]):
+    columns = [at for at, cell in enumerate(first) if _real(cell) is not None]
+    written = [_real(first[at]) or 0.0 for at in columns]
+    if not written or not all(0 <= value < 1e18 and value % 1 == 0 for value in written):
         return False
-    below = (cells[at] for _, cells in rows[1:200] for at in columns[:200] if at < len(cells))
-    values = (float(cell.replace(",", ".")) for cell in below if len(cell) < 200 and REAL.fullmatch(cell))
-    numbers, gains = sorted(map(int, ids)), [value for value in values if abs(value) < math.inf]
-    has_corner = any(is_data(lower) and not is_data(upper) for upper, lower in zip(first, second, strict=False))
-    if numbers[-1] <= 1 or max(gains, default=0) <= 1 or (has_corner and len(ids) > 1):
-        return numbers[-1] > 1
+    below = (_real(cells[at]) for _, cells in rows[1:200] for at in columns[:200] if at < len(cells))
+    numbers, gains = (
+        sorted(map(int, written)),
+        [value for value in below if value is not None and abs(value) < math.inf],
+    )
+    ids = [str(int(value)) for value in written]
+    if not gains or statistics.median_low(gains) <= 1:  # in dB or linear, where at most an index is above 1
+        return sum(number > 1 for number in numbers) >= min(len(ids), 2) or (numbers[0] >= 1 and len(set(ids)) > 1)
+    has_index = counts_up([cells[0] for _, cells in rows[1:]]) and first[0] in ("", "0")
+    if has_index or any(
+        upper and not is_data(upper) and is_data(lower) for upper, lower in zip(first, second, strict=False)
+    ):
+        return len(ids) > 1 and (not has_index or first[0] == "" or second[0] == "0")
+    if len(set(ids)) == 1 < len(ids):
+        return False
     # What is left are losses in dB.
     no_losses = [number for number in numbers if number and not LEAST_LOSS <= number <= MOST_LOSS]
     if min(gains) < LEAST_LOSS and 0 not in gains:
@@ -145,6 +159,10 @@ def _holds_ids(rows: list[Row]) -> bool:
     if stands_out or (len(ids) > 1 and chance < 0.03) or (len(ids) > 2 and counts_up(ids, (numbers[0],))):
         raise AscError(f"row {line} could be cell ids or a device's gains; say which with --gain-header yes or no")
     return False
+
+
+def _real(cell: str) -> float | None:
+    return float(cell.replace(",", ".")) if len(cell) < 200 and REAL.fullmatch(cell) else None
 
 
 def _without_empty_edges(grid: Grid) -> Grid:

@@ -11,6 +11,7 @@ from asc_gym.readers import gain_columns as picking
 from asc_gym.readers.cells import MISSING
 from asc_gym.readers.gain_columns import COLUMN_ADVICE
 from asc_gym.readers.gain_grid import COMPLEX, REAL, Grid
+from asc_gym.text import words_of
 
 
 @dataclass
@@ -36,22 +37,39 @@ def table_matrix(grid: Grid, wanted: Sequence[str | int] | None, stations: str |
         kept = picking.gain_columns(names, columns)
     else:
         kept = picking.chosen_columns(wanted, names, len(columns))
-    values = _numbers([columns[at] for at in kept], [line for line, _ in grid.rows], blanks)
-    if wanted is None:
-        for at in kept:
-            picking.refuse_possible_label(columns[at], at)
-        picking.refuse_stray_columns(values, kept, names)
-
     others = sorted(set(range(len(columns))) - set(kept))
-    corner = names[0] if names and 0 in others else ""
-    kept_names, row_labels = [names[at] for at in kept if names], columns[0] if 0 in others else []
-    return Matrix(
-        values,
-        kept_names,
-        notes=f"{grid.notes}\n{corner}",
-        left_out=[brief(names[at]) if names and names[at] else f"column {at + 1}" for at in others],
-        stations=stations or picking.stations_by_labels(kept_names, row_labels, corner),
+    left_out = [brief(names[at]) if names and names[at] else f"column {at + 1}" for at in others]
+    corner, labels = names[0] if names and 0 in others else "", columns[0] if 0 in others else []
+    kept_names = [names[at] for at in kept if names]
+    stations = stations or picking.stations_by_labels(kept_names, labels, corner)
+
+    dropped = picking.names_no_gains(labels) if stations == "rows" else set()
+    rows = [row for row in range(len(grid.rows)) if row not in dropped]
+    body = [[columns[at][row] for row in rows] for at in kept]
+    values = _numbers(body, [grid.rows[row][0] for row in rows], blanks).reshape(len(rows), len(kept))
+    if wanted is None:
+        for at, own in zip(kept, body, strict=True):
+            picking.refuse_possible_label(own, at)
+        picking.refuse_stray_columns(values, kept, names)
+    left_out += [f"row {brief(labels[row])}" for row in sorted(dropped)]
+    notes = "\n".join([grid.notes, corner, *(labels if stations == "rows" else [])])
+    return Matrix(_paired_as_complex(values, kept_names), kept_names, notes, left_out, stations)
+
+
+def _paired_as_complex(values: np.ndarray, names: list[str]) -> np.ndarray:
+    """Columns such as h1_re and h1_im are one channel."""
+    real, imaginary = (
+        {
+            tuple(word for word in words if word not in marks): at
+            for at, words in enumerate(map(words_of, names))
+            if marks & {*words}
+        }
+        for marks in ({"re", "real"}, {"im", "imag", "imaginary"})
     )
+    if not real or real.keys() != imaginary.keys() or 2 * len(real) != len(names):
+        return values
+    with np.errstate(all="ignore"):
+        return values[:, list(real.values())] + 1j * values[:, [imaginary[name] for name in real]]
 
 
 def _numbers(columns: list[list[str]], lines: list[int], blanks: bool) -> np.ndarray:
@@ -62,7 +80,7 @@ def _numbers(columns: list[list[str]], lines: list[int], blanks: bool) -> np.nda
             if len(cell) < 400 and REAL.fullmatch(cell):
                 row.append(float(cell.replace(",", ".")))
             elif len(cell) < 400 and COMPLEX.fullmatch(cell):
-                row.append(complex(re.sub(r"[() ]|\+(?= ?-)", "", cell.replace(",", "."))[:-1] + "j"))
+                row.append(complex(re.sub(r"[() ]|\+(?= ?-)", "", cell.replace(",", ".")).rstrip("ijmIJM") + "j"))
             elif blanks and cell.lower() in MISSING:
                 row.append(np.nan)
             else:

@@ -8,12 +8,14 @@ import numpy as np
 from asc_gym.errors import AscError, brief
 from asc_gym.scenario.quantities import Domain, checked_number
 
-GAIN_UNITS = ("linear", "db", "loss-db", "dbm")
+GAIN_UNITS = ("linear", "db", "loss-db", "dbm", "amplitude")
+_NOT_DECIBELS = ("linear", "amplitude", "complex")
 NO_LINK = ("zero", "blank", "both", "none")
 _WORD = r"(?<![a-z])({})(?![a-z])"
-_RECEIVED = re.compile(_WORD.format(r"dbm|rsrp|rssi|rss|rscp|rxlev|rx.?power|received.?power"), re.IGNORECASE)
-_STATED_POWER = re.compile(r"(?<![a-z\d.])[-+]?\d[\d.,]*.?dbm|(tx|transmit|noise).{0,12}dbm", re.IGNORECASE)
+_RECEIVED = re.compile(r"dbm|rsrp|rssi|rscp|rxlev|rx.?power|received.?power|" + _WORD.format("rss"), re.IGNORECASE)
+_STATED_POWER = re.compile(r"(tx|power|eirp|noise|at|with|=)[ :=_]{0,3}[-+]?\d{1,3}(\.\d+)?.?dbm", re.IGNORECASE)
 _NO_GAIN = re.compile(_WORD.format("si?nr|rsrq|cqi") + r"|[(\[]m?w[)\]]", re.IGNORECASE)
+_AMPLITUDE = re.compile(_WORD.format("abs|amplitude|mag(nitude)?") + r"|\|\w+\|(?!\W*[2²])", re.IGNORECASE)
 _LOSS = re.compile(_WORD.format(r"(path.?|coupling.?)?loss(es)?|pl|attenuation"), re.IGNORECASE)
 _DECIBELS = re.compile(_WORD.format("db"), re.IGNORECASE)
 _POWER_ADVICE = "give the transmit power with --gain-tx-power-dbm"
@@ -23,13 +25,13 @@ def settled_unit(given: str | None, has_power: bool, values: np.ndarray, names: 
     """From the options, the file's words and its values, which must agree."""
     words = "\n".join([*names, _STATED_POWER.sub("", notes)])
     if np.iscomplexobj(values):
-        if given not in (None, "linear") or has_power:
+        if given not in (None, "linear", "amplitude") or has_power:
             raise AscError("complex channels are amplitudes, so neither --gain-unit nor a transmit power applies")
         return "complex"
     if has_power and given not in (None, "dbm"):
         raise AscError(f"--gain-tx-power-dbm would have no effect on values in {given}; received power is in dbm")
     received = _RECEIVED.search(words)
-    is_linear = given in (None, "linear") and not ((values < 0) | (values > 1)).any()
+    is_linear = given in (None, *_NOT_DECIBELS) and not ((values < 0) | (values > 1)).any()
     is_loss = given in (None, "loss-db") and _LOSS.search(words) and not (values < 0).any()
     if given == "dbm" or has_power or (received and not is_loss and not is_linear):
         if not has_power:
@@ -40,6 +42,8 @@ def settled_unit(given: str | None, has_power: bool, values: np.ndarray, names: 
         return "dbm"
     if given is None and (other := _NO_GAIN.search(words) or (is_linear and received)):
         raise AscError(f"{brief(other[0])} says that the values are not gains; if they are, give --gain-unit")
+    if given is None and is_linear and (magnitude := _AMPLITUDE.search(words)):
+        raise AscError(f"{brief(magnitude[0])} could be |h| or its square; give --gain-unit amplitude or linear")
     return given or _evident_unit(values[~np.isnan(values)], words)
 
 
@@ -59,7 +63,7 @@ def _evident_unit(values: np.ndarray, words: str) -> str:
 
 def without_links(values: np.ndarray, unit: str, no_link: str | None) -> np.ndarray:
     """Where the file marks that there is no link."""
-    blank, zero = np.isnan(values), (values == 0) & (unit not in ("linear", "complex"))
+    blank, zero = np.isnan(values), (values == 0) & (unit not in _NOT_DECIBELS)
     for marks, name, cause in (
         (blank * (no_link not in ("blank", "both")), "blank", "is NaN"),
         (zero * (no_link not in ("zero", "both", "none")), "zero", "is 0, which in dB is a perfect link"),
@@ -74,16 +78,19 @@ def without_links(values: np.ndarray, unit: str, no_link: str | None) -> np.ndar
 
 
 def linear_gains(values: np.ndarray, unit: str, no_link: np.ndarray, tx_power_dbm: Any) -> np.ndarray:
-    if unit in ("linear", "complex"):
+    if unit in _NOT_DECIBELS:
         with np.errstate(all="ignore"):
-            gains = np.where(no_link, 0, values.real**2 + values.imag**2 if unit == "complex" else values)
-        if unit == "complex" and not gains.max() <= 1:
+            gains = np.where(no_link, 0, values if unit == "linear" else values.real**2 + values.imag**2)
+        if unit != "linear" and not gains.max() <= 1:
             raise AscError(f"a squared magnitude is {gains.max():g}, above 1; the channels must include the path loss")
         return gains
     decibels = values - _powers(tx_power_dbm, values.shape[1]) if unit == "dbm" else values if unit == "db" else -values
     decibels = np.where(no_link, -np.inf, decibels)
     if decibels.max() > 0:
-        raise AscError(f"as {unit}, the file holds a gain of +{decibels.max():g} dB; is --gain-unit right?")
+        raise AscError(
+            f"as {unit}, the file holds a gain of +{decibels.max():g} dB; "
+            "check --gain-unit, --gain-header and --gain-columns"
+        )
     return 10 ** (decibels / 10)
 
 

@@ -21,6 +21,7 @@ from asc_gym.storage import PathLike, located
 _MEANINGS = {
     "linear": "linear gains",
     "complex": "complex channels, taken as their squared magnitude",
+    "amplitude": "amplitudes, taken squared",
     "db": "gains in dB",
     "loss-db": "losses in dB",
     "dbm": "received power in dBm, less the transmit power",
@@ -43,7 +44,7 @@ def load_gains(
 
     An option is needed only where the file leaves a doubt, and the error then names it.
 
-    unit: "linear", "db" (such as -100), "loss-db" (such as 100), or "dbm" for received power.
+    unit: "linear", "db" (such as -100), "loss-db" (such as 100), "dbm" for received power, or "amplitude".
     tx_power_dbm: what that power was sent with; one number, or one for each station.
     no_link: what marks a missing link: "zero" in dB, a "blank" cell or NaN, "both" or "none".
     stations: whether they are the file's "columns" or its "rows".
@@ -70,7 +71,7 @@ def load_gains(
         choice.require_used()
         values = matrix.values.T if matrix.stations == "rows" else matrix.values
         limits.check_size(len(values), values.shape[1], 1)
-        notes = "\n".join([matrix.notes, *([] if unit else [*content.trail, content.name])])
+        notes = "\n".join([matrix.notes, *content.trail, "" if unit else content.name])
         unit = settled_unit(unit, tx_power_dbm is not None, values, matrix.names, notes)
         gains = linear_gains(values, unit, without_links(values, unit, no_link), tx_power_dbm)
         gains = checked_array("channel_gain", gains, ndim=2)

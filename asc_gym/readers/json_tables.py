@@ -16,6 +16,7 @@ _SHAPES = ("LineString", "MultiLineString", "Polygon", "MultiPolygon", "Geometry
 def json_table(document: Any) -> Table:
     if isinstance(document, list) and document and all(isinstance(record, dict) for record in document):
         if document[0].get("type") != "Feature":
+            document = list(map(_flattened, document))
             names = property_names(document)
             rows = [[as_cell(record.get(name)) for name in names] for record in document]
             return Table(names, rows, range(1, len(rows) + 1), row_noun="record")
@@ -32,6 +33,18 @@ def json_table(document: Any) -> Table:
     return feature_table(
         (_feature(number, feature) for number, feature in numbered), _declared_crs(document.get("crs"))
     )
+
+
+def _flattened(record: dict[str, Any]) -> dict[str, Any]:
+    """Open-data portals nest a position, as a latitude and a longitude or as a geometry."""
+    flat = {}
+    for name, value in record.items():
+        inner = _mapping(value)
+        if inner.get("type") == "Point" and isinstance(inner.get("coordinates"), list):
+            flat[name] = f"POINT ({' '.join(map(as_cell, inner['coordinates']))})"
+        else:
+            flat |= {f"{name}.{key}": own for key, own in inner.items()} or {name: value}
+    return flat
 
 
 def _feature(number: int, feature: Any) -> Feature:

@@ -113,17 +113,16 @@ class _Reader:
 
     def take(self, table: Table) -> None:
         points = self.points
-        table, east, north = self._positions.read(table)
+        table, east, north = self._positions.read(table, self._filter.apply)
         if not table.rows:
             return
         if self._extras is None:
             self._find_extras(table)
-        kept = self._filter.apply(table)
-        self._add_to_sample(np.column_stack([east, north])[kept])
-        points.count += int(kept.sum())
-        if self._crop is not None and kept.any():
+        self._add_to_sample(np.column_stack([east, north]))
+        points.count, kept = points.count + len(east), np.ones(len(east), np.bool_)
+        if self._crop is not None:
             distances = self._crop.distances_m(east, north, self._positions.on_earth)
-            points.nearest_m = min(points.nearest_m, distances[kept].min())
+            points.nearest_m = min(points.nearest_m, distances.min())
             kept &= distances <= self._crop.side_m / 2
         points.inside += int(kept.sum())
         if kept.any() and points.inside <= limits.MAX_ROWS:
@@ -159,7 +158,7 @@ class _Reader:
     def finish(self) -> Points:
         points, positions, removed = self.points, self._positions, self._filter.removed
         if not points.count:
-            cause = f"the filter keeps none; {self._filter.examples()}" if removed else ", ".join(positions.skipped())
+            cause = ", ".join(positions.skipped()) or f"the filter keeps none; {self._filter.examples()}"
             raise AscError(f"there are no {self._kind}: {cause}")
         positions.refuse_possible_degrees(*points.sample.T)
         if positions.assumed_metres and np.abs(points.sample).max() > _MAP_SIZED_M:

@@ -1,8 +1,7 @@
 """From a file's tables to the position of each row: in degrees of WGS 84, or in metres on no map."""
 
 import contextlib
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +9,18 @@ import numpy as np
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.readers import crs as systems
 from asc_gym.readers import wkt
-from asc_gym.readers.angles import is_hemisphere
-from asc_gym.readers.axes import ALIASES, PARTS, Aliases, Axes, find_axes, length_unit, position_score, with_overrides
-from asc_gym.readers.cells import MISSING, is_number
+from asc_gym.readers.angle_parts import PARTS, Axes
+from asc_gym.readers.axes import ALIASES, Aliases, find_axes, position_score, with_overrides
+from asc_gym.readers.axis_names import length_unit
+from asc_gym.readers.cells import BLANK, is_number
+from asc_gym.readers.crs import could_be_degrees
 from asc_gym.readers.degree_columns import degrees_in
 from asc_gym.readers.tables import Table
 from asc_gym.readers.units import LENGTH
 from asc_gym.scenario.quantities import DOMAINS
 from asc_gym.text import normal_name
 
-_BLANK = frozenset(spelling for cell in (*MISSING, "NaN") for spelling in (cell, cell.upper(), cell.title()))
+_NO_DEGREES = BLANK | {f"{sign}{'9' * count}{end}" for sign in ("", "-") for count in (3, 4, 5) for end in ("", ".0")}
 _CRS_ADVICE = "say which with --crs: degrees, metres, feet, or a code such as EPSG:2263"
 
 
@@ -51,9 +52,11 @@ class Positions:
     def score(self, cells: list[str]) -> int:
         return max(len(self._known & set(map(normal_name, cells))), position_score(cells))
 
-    def read(self, table: Table) -> Placed:
+    def read(self, table: Table, select: Callable[[Table], Table] = lambda table: table) -> Placed:
+        """Only the rows that `select` leaves are read."""
         if not self.axes:
             self.axes, self.header = self._find(table), table.header
+        table = select(table)
         if "wkt" in self.axes:
             table = wkt.with_geometry(table, self.axes["wkt"])
         self.not_points += table.not_points
@@ -63,6 +66,8 @@ class Positions:
             return Placed(table, np.empty(0), np.empty(0))
         if not self.unit:
             self._decide_unit(table, axes)
+        if self._crs and systems.is_projected(self._crs) and not table.has_geometry:  # a database's "unknown"
+            table = self._only(table, np.any(self._plane(table, axes), axis=0))
         return Placed(table, *self._coordinates(table, axes))
 
     def sources(self) -> dict[str, str]:
@@ -82,7 +87,7 @@ class Positions:
             return {"geometry": 0}
         is_projected = self._given_crs is not None and systems.is_projected(self._given_crs)
         if axes := find_axes(table, self.aliases, self._overrides, is_projected, self._advice):
-            return {name: at for name, at in axes.items() if name in self._overrides or _holds(table, name, at, axes)}
+            return axes
         if (column := table.only("the position", wkt.wkt_columns(table), self._advice)) is not None:
             return {"wkt": column}
         if sum(map(is_number, table.header)) > 1:
@@ -90,39 +95,52 @@ class Positions:
         raise AscError(f"found no coordinates among the columns {table.names()}; {self._advice}")
 
     def _with_position(self, table: Table, axes: Axes) -> Table:
-        for cells in (table.column(column) for name, column in axes.items() if "hemisphere" not in name):
-            if not _BLANK.isdisjoint(cells):
-                count, table = len(cells), table.where(np.array([cell not in _BLANK for cell in cells]))
-                self.unplaced += count - len(table.rows)
+        blank = BLANK if "x" in axes and not table.has_geometry else _NO_DEGREES
+        for column in axes.values():
+            if not blank.isdisjoint(cells := table.column(column)):
+                table = self._only(table, np.array([cell not in blank for cell in cells]))
         return table
 
+    def _only(self, table: Table, placed: np.ndarray) -> Table:
+        self.unplaced += len(placed) - int(placed.sum())
+        return table.where(placed)
+
     def _decide_unit(self, table: Table, axes: Axes) -> None:
-        given, units = self._given_crs, [length_unit(table.header[axes[name]]) for name in "xy" if name in axes]
-        declared = table.crs and systems.on_earth(table.crs)
-        if table.crs and not declared and table.crs.startswith("EPSG") and given is None:
-            raise AscError(f"the coordinate system {brief(table.crs)} is unknown; {_CRS_ADVICE}")
-        if "x" not in axes:
-            crs = given if given and not systems.is_projected(given) else systems.DEGREES
-        elif table.has_geometry and not declared:
-            east, north = self._plane(table, axes)
-            fits = np.abs(east).max() <= 180 and np.abs(north).max() <= 90
-            if not fits and given is None:
-                raise AscError(
-                    f"the coordinates are not degrees, and the file does not say what they are; {_CRS_ADVICE}"
-                )
-            is_other_files = given is not None and given not in systems.LOCAL_UNITS and systems.is_projected(given)
-            crs = systems.DEGREES if given is None or (fits and is_other_files) else given
-        else:
-            crs = declared or given or "metres"
+        given, crs = self._given_crs, self._system(table, axes)
+        units = [unit for name in "xy" if name in axes and (unit := length_unit(table.header[axes[name]]))]
         self.used_crs, self.on_earth = crs == given, crs not in systems.LOCAL_UNITS
+        if given and systems.is_projected(crs) and any(abs(LENGTH[u] / systems.unit_m(crs) - 1) > 0.01 for u in units):
+            raise AscError(f"the header says that x and y are in {units[0]}, which is not the unit of --crs")
         if self.on_earth:
             self._crs, self.unit = crs, f"in {systems.described(crs)}"
-        elif given is None and any(units):
-            first, second = (unit or next(filter(None, units)) for unit in units)
-            self._metres_per_unit, self.unit = (LENGTH[first], LENGTH[second]), f"in {first}, as the header says"
+        elif units:
+            self._metres_per_unit = LENGTH[units[0]], LENGTH[units[-1]]
+            self.unit = f"in {units[0]}, as the header says"
         else:
-            self._metres_per_unit, self.assumed_metres = (systems.LOCAL_UNITS[crs],) * 2, given is None
+            self._metres_per_unit, self.assumed_metres = (systems.unit_m(crs),) * 2, given is None
             self.unit = "assumed to be in metres" if given is None else f"in {crs}"
+
+    def _system(self, table: Table, axes: Axes) -> str:
+        """The file's own, or else the user's where that fits: it may be meant for another file."""
+        given = self._given_crs
+        if declared := table.crs and systems.on_earth(table.crs):
+            return declared
+        if table.crs and table.crs.startswith("EPSG") and given is None:
+            raise AscError(f"the coordinate system {brief(table.crs)} is unknown; {_CRS_ADVICE}")
+        if "x" not in axes:
+            return given if given and not systems.is_projected(given) else systems.DEGREES
+        if not table.has_geometry:
+            return given or "metres"
+        east, north = self._plane(table, axes)
+        if np.abs(east).max() <= 180 and np.abs(north).max() <= 90:
+            return (
+                given
+                if given and (given in systems.LOCAL_UNITS or not systems.is_projected(given))
+                else systems.DEGREES
+            )
+        if given is None:
+            raise AscError(f"the coordinates are not degrees, and the file does not say what they are; {_CRS_ADVICE}")
+        return given
 
     def _plane(self, table: Table, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
         return table.numbers(axes["x"], "x", DOMAINS["x_m"]), table.numbers(axes["y"], "y", DOMAINS["y_m"])
@@ -154,28 +172,6 @@ class Positions:
             ) from None
 
     def refuse_possible_degrees(self, x: np.ndarray, y: np.ndarray) -> None:
-        """GIS tools export longitude and latitude as X and Y. A plan in metres is larger, or lies near its origin."""
-        if not self.assumed_metres or "x" in self._overrides or not len(x):
-            return
-        points = np.array([x, y])
-        if np.abs(points).max() > 180 or not np.any(points % 1):
-            return
-        is_tiny = np.median(np.abs(points - np.median(points, axis=1, keepdims=True)), axis=1).max() < 5
-        from_origin, extent = np.maximum(points.min(axis=1), -points.max(axis=1)).max(), np.ptp(points, axis=1).max()
-        is_precise = np.any(points.round(2) != points)
-        may_be_a_country = np.abs(y).max() <= 90 and "easting" not in normal_name(self.header[self.axes["x"]])
-        if is_tiny or (may_be_a_country and from_origin > (extent / 3 if is_precise else extent)):
+        if self.assumed_metres and "x" not in self._overrides and could_be_degrees(x, y, self.header[self.axes["x"]]):
             names = ", ".join(brief(self.header[column]) for column in self.axes.values())
             raise AscError(f"the columns {names} could be metres or degrees; {self._advice}")
-
-
-def _holds(table: Table, quantity: str, column: int, axes: Axes) -> bool:
-    """A header such as "dir" or "m" can mean something else than a part of the angle before it."""
-    if quantity not in PARTS:
-        return True
-    if quantity.endswith("hemisphere"):
-        return any(map(is_hemisphere, table.column(column, 1000))) and all(
-            is_hemisphere(cell) or cell in _BLANK for cell in table.column(column, 1000)
-        )
-    degrees = [cell for cell in table.column(axes[quantity[:3]], 1000) if cell not in _BLANK]
-    return not degrees or any(re.fullmatch(r"\D*\d+([.,]0*)?\D*", cell[:50]) for cell in degrees)

@@ -30,7 +30,7 @@ class RowFilter:
     def names(self, header: str) -> bool:
         return any(normal_name(header) in _spellings(own) for own in self._wanted)
 
-    def apply(self, table: Table) -> np.ndarray:
+    def apply(self, table: Table) -> Table:
         kept = np.ones(len(table.rows), np.bool_)
         for header, values in self._wanted.items() if table.rows else ():
             found = (table.find(header, (name,), "rename all but one") for name in _spellings(header))
@@ -43,7 +43,7 @@ class RowFilter:
             kept &= np.fromiter(map(matching.__contains__, cells), np.bool_, len(cells))
             self._examples[header] = set(sorted(self._examples[header] | distinct)[:30])
         self.removed += len(kept) - int(kept.sum())
-        return kept
+        return table.where(kept)
 
     def examples(self) -> str:
         return "; ".join(f"{brief(header)} has {listed(sorted(seen))}" for header, seen in self._examples.items())

@@ -32,7 +32,7 @@ def sheet_rows(content: Content, choice: Choice, fits: Callable[[list[Row]], boo
 
 def sheet_tables(content: Content, choice: Choice, headers: Headers) -> Iterator[Table]:
     def fits(rows: list[Row]) -> bool:
-        return any(headers.score(cells) > 1 for _, cells in rows)
+        return any(headers.score(cells) + (sum(map(bool, cells)) > 1) > 1 for _, cells in rows)
 
     with sheet_rows(content, choice, fits) as batches:
         if not (first := next(batches, None)):

@@ -58,6 +58,7 @@ class Survey:
     points: dict[str, Points]
     crop: Crop | None
     side_m: float | None
+    crs: str | None
 
     def layout(self, merge_within_m: float | None) -> Layout:
         for kind, part in self.points.items():
@@ -88,7 +89,7 @@ class Survey:
             extras = {name: values[kept] for name, values in part.kept.items() if name not in ("east", "north")}
             tables[kind] = {"x_m": x_m, "y_m": y_m} | extras
             notes.append(f"{note}; kept {len(kept):,}")
-        frame = Frame(centre_deg, tuple((middle_m - side_m / 2).tolist()))
+        frame = Frame(centre_deg, tuple((middle_m - side_m / 2).tolist()), self.crs)
         return Layout(side_m, tables["stations"], tables.get("devices", {}), tuple(notes), frame)
 
     def outline(self, layout: Layout | None) -> np.ndarray | None:
@@ -152,7 +153,7 @@ def survey(
         )
     if system is not None and not any(part.used_crs for part in points.values()):
         raise AscError(f"--crs would have no effect: {stations.path} says itself what its coordinates are")
-    return Survey(points, crop, side_m)
+    return Survey(points, crop, side_m, system)
 
 
 def _fewer(kind: str) -> str:

@@ -141,5 +141,5 @@ def recognised_in(header: list[str], header_score: HeaderScore) -> tuple[int, ..
 
 def refuse_summary(line: int, first_cell: str) -> None:
     """For a file's last row."""
-    if normal_name(first_cell) in ("total", "totals", "grandtotal", "sum", "mean", "average"):
+    if normal_name(first_cell) in ("total", "totals", "grandtotal", "sum", "mean", "average", "all"):
         raise AscError(f"row {line} looks like a summary ({brief(first_cell)}), not data; remove or rename it")

@@ -15,6 +15,7 @@ from asc_gym.readers.delimited import Headers
 from asc_gym.readers.positions import Positions
 from asc_gym.readers.sources import tables_in
 from asc_gym.readers.tables import Table
+from asc_gym.scenario.layout import Frame
 from asc_gym.scenario.quantities import Domain
 
 _TIMES = ("time", "t", "timestamp", "timestep", "timesteptime", "datetime", "unixtime", "epoch")
@@ -40,9 +41,9 @@ class Samples(NamedTuple):
 class TableSamples:
     usual_gap_s = 300.0
 
-    def __init__(self, content: Content, overrides: Mapping[str, str], in_degrees: bool) -> None:
-        self._content, self._overrides, self._in_degrees = content, overrides, in_degrees
-        self._positions = Positions(_ALIASES, overrides, _ADVICE)
+    def __init__(self, content: Content, overrides: Mapping[str, str], frame: Frame) -> None:
+        self._content, self._overrides, self._in_degrees = content, overrides, frame.centre_deg is not None
+        self._positions = Positions(_ALIASES, overrides, _ADVICE, frame.crs)
         self._kinds_of_time: set[str] = set()
         self.description = ""
 

@@ -18,7 +18,7 @@ from asc_gym.readers.sources import PLAIN_KINDS
 from asc_gym.readers.streams import text_blocks
 from asc_gym.readers.sumo import SumoSamples
 from asc_gym.readers.trace_table import Samples, TableSamples
-from asc_gym.scenario.layout import Layout
+from asc_gym.scenario.layout import Frame, Layout
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.scenario.trace import SAMPLE, Trace
 from asc_gym.storage import PathLike, located
@@ -47,7 +47,7 @@ def load_trace(
     period = [checked_number("period_s", end, _ANY_TIME) for end in period_s or _ANY_TIME[:2]]
     gap_s = None if max_gap_s is None else checked_number("max_gap_s", max_gap_s, Domain(0, 1e9))
     with located(path), opened(path, Choice()) as content:
-        source = _source(content, columns or {}, layout.frame.centre_deg is not None)
+        source = _source(content, columns or {}, layout.frame)
         ends: list[float] = []
         trace = Trace(_batches(source, layout, period, ends), layout.side_m, layout.frame)
         if not trace.samples:
@@ -103,13 +103,13 @@ def _reloaded(identity: tuple[str, float], path: str, layout: Layout, options: d
     return trace
 
 
-def _source(content: Content, columns: Mapping[str, str], in_degrees: bool) -> SumoSamples | TableSamples:
+def _source(content: Content, columns: Mapping[str, str], frame: Frame) -> SumoSamples | TableSamples:
     content.require_kind(("xml", *PLAIN_KINDS), "a trace comes from SUMO's XML or from a table")
     if content.kind != "xml":
-        return TableSamples(content, columns, in_degrees)
+        return TableSamples(content, columns, frame)
     if columns:
         raise AscError("SUMO's XML has no columns to choose")
-    return SumoSamples(text_blocks(content.file), in_degrees)
+    return SumoSamples(text_blocks(content.file), frame.centre_deg is not None)
 
 
 def _placed(samples: Samples, layout: Layout, first_s: float, last_s: float) -> np.ndarray:

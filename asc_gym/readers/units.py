@@ -14,6 +14,7 @@ from asc_gym.text import normal_name, words_of
 
 _PREFIXES = {1e3: ("k", "kilo"), 1e6: ("m", "mega"), 1e9: ("g", "giga")}
 _BYTE = re.compile(r"(?<![A-Za-z])([kKMG]i?)?B(?![A-Za-z])")  # only its capital tells it from a bit
+_MINUS = re.compile("[-\u207b](?=[\\d\u00b9\u00b2\u00b3\u2070-\u2079])")
 _UNCLEAR, _DBM = math.nan, -1.0
 _ANY = Domain(-1e300, 1e300)
 
@@ -31,11 +32,12 @@ def _multiples(power: int, word: str) -> dict[str, float]:
 
 COUNTS = _multiples(3, "thousand") | _multiples(6, "million") | _multiples(9, "billion")
 LENGTH = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "ft": 0.3048, "feet": 0.3048, "usft": 1200 / 3937}
-LENGTH |= {"ftus": 1200 / 3937, "cm": 0.01}
+LENGTH |= {"ftus": 1200 / 3937, "foot": 0.3048, "cm": 0.01, "mm": 1e-3, "miles": 1609.344, "yards": 0.9144}
+LENGTH |= {"metre": 1.0, "meter": 1.0, "kilometres": 1e3, "kilometers": 1e3}
 POWER = {"w": 1.0, "watt": 1.0, "watts": 1.0, "mw": 1e-3, "dbm": _DBM}
 ENERGY = {"j": 1.0, "joules": 1.0, "mj": 1e-3, "uj": 1e-6, "μj": 1e-6}
 FREQUENCY = _prefixed("hz")
-SHARE = {"percent": 0.01, "pct": 0.01, "fraction": 1.0, "01": 1.0}
+SHARE = {"percent": 0.01, "pct": 0.01, "fraction": 1.0, "0minus1": 1.0}
 CYCLES = _prefixed("cycles", "cycle")
 BITS = _prefixed("bit", "bits") | _prefixed("byte", "bytes", factor=8) | dict.fromkeys(("kb", "mb", "gb"), _UNCLEAR)
 BITS |= {f"{prefix}ibyte": 8.0 * 1024**power for power, prefix in enumerate("kmg", start=1)}
@@ -51,7 +53,8 @@ class Column:
 
     def factor(self, header: str) -> float | None:
         """None if this is not the quantity's column."""
-        name = normal_name(_BYTE.sub(r"\1byte", header[:200]).replace("%", " percent"))
+        spelt = _MINUS.sub("minus", _BYTE.sub(r"\1byte", header[:200])).replace("%", " percent")
+        name = normal_name(spelt)
         for stem, units in self.stems.items():
             for unit in (name.removeprefix(stem), name.removeprefix(stem + "in"), name.removesuffix(stem)):
                 if unit in units and (unit != name or not stem):

@@ -19,6 +19,7 @@ class Frame(NamedTuple):
 
     centre_deg: tuple[float, float] | None = None
     corner_m: tuple[float, float] = (0.0, 0.0)
+    crs: str | None = None  # what the user said that x and y are
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,8 +66,8 @@ class ScenarioFlags(MobileParameters):
     """Antennas this close count as one site; -1 keeps them all."""
     gains: str | None = None
     """A matrix of channel gains: CSV, a spreadsheet, .npy, .npz or .mat. An error names any flag that it needs."""
-    gain_unit: Literal["linear", "db", "loss-db", "dbm"] | None = None
-    """dbm is received power."""
+    gain_unit: Literal["linear", "db", "loss-db", "dbm", "amplitude"] | None = None
+    """dbm is received power, and an amplitude is squared."""
     gain_tx_power_dbm: tuple[float, ...] = ()
     """What that power was sent with: one number, or one for each SBS."""
     gain_no_link: Literal["zero", "blank", "both", "none"] | None = None

@@ -31,6 +31,21 @@ READ = {
     "positions in three axes": (table("x,y,z,bs1,bs2", [start + "1.5," for start in POSITIONS]), {}, "'z'"),
     "positions and cell ids": (table("x,y,301,302", POSITIONS, -DB), {"unit": "loss-db"}, "left out 'x', 'y'"),
     "positions with units": (table("UE x (m),UE y (m),north,south", POSITIONS, -DB), {"unit": "loss-db"}, "UE y"),
+    "cell ids as floats": (table("0.0,21001.0,21002.0", ["0,", "1,", "2,"]), {}, "left out '0.0'"),
+    "prefixed positions": (
+        table("gps_lat,gps_lon,a,b,mean", ["39.9,116.4,"] * 3, -DB, ",99"),
+        {"unit": "loss-db"},
+        "'mean'",
+    ),
+    "positions as rows": (
+        table(",ue1,ue2,ue3\nx,50,60,70\ny,80,90,99", ["bs1,", "bs2,"], DB.T),
+        {},
+        "row 'x', row 'y'",
+    ),
+    "stations that sound like ids": (table("LTE,NR"), {}, ""),
+    "units in the cells": (table(form="{} dB"), {}, "gains in dB"),
+    "real and imaginary columns": (table("h1_re,h1_im,h2_re,h2_im", values=CHANNELS.view(float)), {}, "squared"),
+    "amplitudes": (table("|h1|,|h2|", values=np.sqrt(GAINS)), {"unit": "amplitude"}, "squared"),
     "a row of units": (table("x,y,a,b\nm,m,dBm,dBm", POSITIONS), {"tx_power_dbm": 0}, "left out 'x m', 'y m'"),
     "a comment as header": (table("# lat,lon,a,b", POSITIONS).replace(",", " "), {}, "left out 'lat', 'lon'"),
     "ids and text": (table("imsi,cell1,cell2,note", ["77,", "120,", "90,"], after=",ok"), {}, "'imsi', 'note'"),
@@ -82,6 +97,12 @@ def test_each_form_gives_the_same_gains_and_says_how(file, capsys, form):
         (table("rsrp_1 (dBm),rsrp_2 (dBm)"), {}, "received power in dBm.*--gain-tx-power-dbm"),
         (table("# RSSI of a drive test"), {"unit": "db"}, "--gain-tx-power-dbm"),
         (mat(rx_power_dBm=DB), {}, "--gain-tx-power-dbm"),
+        (mat(PrxdBm=DB), {"unit": "db"}, "--gain-tx-power-dbm"),
+        (table(form="{} dBm"), {}, "--gain-tx-power-dbm"),
+        ("rx_id,tx_id,gain\n0,0,-90\n0,1,-80\n", {}, "list of links"),
+        ("bs1,bs2,bs3\n-90,low,-80\n", {}, "gain 2: 'low' is not a number"),
+        ("A,B,X,Y\n-90,-91,-92,-93\n", {}, "a station or a position"),
+        (table("|h1|,|h2|", values=np.sqrt(GAINS)), {}, "--gain-unit amplitude"),
         (table(), {"unit": "db", "tx_power_dbm": 23}, "no effect"),
         (table(), {"tx_power_dbm": [1, 2, 3]}, "one for each of the 2"),
         (table("SINR 1,SINR 2"), {}, "'SINR' says that the values are not gains"),
@@ -137,6 +158,8 @@ def test_units_in_a_codecs_header(file, header, row):
 
 
 def test_a_codecs_doubts_are_refused(file):
+    with pytest.raises(AscError, match="no column 'cycles'"):
+        asc_gym.load_applications(file("cycles (10^-3),bits,accuracy\n1,2,0.5\n"))
     with pytest.raises(AscError, match="bits or bytes"):
         asc_gym.load_applications(file("cycles,size (kb),accuracy\n1,2,0.5\n"))
     with pytest.raises(AscError, match=r"row 3, column 'Accuracy \(%\)'.*1\.2"):
@@ -146,7 +169,7 @@ def test_a_codecs_doubts_are_refused(file):
 def test_labels_that_look_the_same_are_one_codec(file):
     labels = [unicodedata.normalize("NFC", "détection"), unicodedata.normalize("NFD", "DÉTECTION"), "detection"]
     labels += ["v2", "\uff56\uff12", "v\u20602", "v²"]
-    text = "app,cycles,bits,accuracy\n" + "".join(f"{label},1,2,0.5\n" for label in labels)
+    text = "Codec name,cycles,bits,accuracy\n" + "".join(f"{label},1,2,0.5\n" for label in labels)
     assert list(map(len, asc_gym.load_applications(file(text)))) == [2, 1, 3, 1]
     pasted = text.encode() + "détection,1,2,0.5\n".encode("cp1252")
     assert list(map(len, asc_gym.load_applications(file(pasted)))) == [3, 1, 3, 1]

@@ -106,6 +106,14 @@ FORMS = {
         "{};{};{};S;{};{};{};W;{}",
     ),
     "sides": lambda: lines("lat,lat_dir,lon,lon_dir,rbs\n", lambda lat, lon, rbs: f"{-lat},S,{-lon},W,{rbs}"),
+    "a sector's direction": lambda: lines("lat,lon,Dir,rbs\n", "{},{},E,{}".format),
+    "sides under any name": lambda: lines("a,lat,b,lon,rbs\n", lambda lat, lon, rbs: f"Sul,{-lat},W.,{-lon},{rbs}"),
+    "sides in the header": lambda: lines("Lat (°S),Lon (°W),rbs\n", lambda lat, lon, rbs: f"{-lat},{-lon},{rbs}"),
+    "DD, MM, SS": lambda: in_parts("LAT_DD,LAT_MM,LAT_SS,LON_DD,LON_MM,LON_SS,rbs", "-{},{},{},-{},{},{},{}"),
+    "merged headers": lambda: in_parts("rbs,Latitude,,,Longitude,,", "{6},-{0},{1},{2},-{3},{4},{5}"),
+    "placeholders and a footnote": lambda: CLEAN + "-999,-999,1\nunknown,unknown,1\nSource: a register\n",
+    "a pair beside a shape": lambda: lines("rbs;Geo Point;Geo Shape\n", '{2};{0},{1};"{{""a"": ""b""}}"'.format),
+    "nested records": lambda: json.dumps([{"at": {"latitude": a, "longitude": o}, "rbs": r} for a, o, r in SITES]),
     "a range is no minutes": lambda: lines("lat,lon,lat_min,lat_max,dir,rbs\n", "{},{},-35,-34,120,{}".format),
 }
 
@@ -176,9 +184,15 @@ def test_signs_of_angles():
     assert [read_angle(cell, "lat") for cell in cells] == [-0.5, -0.5, 0.5, -0.5, -0.5]
 
 
+def test_a_letter_between_degrees_and_minutes(file):
+    lettered = asc_gym.load_layout(file("lat,lon\n52N1330,02E01\n"))
+    assert lettered.frame.centre_deg == pytest.approx((52.225, 2 + 1 / 60))
+
+
 @pytest.mark.parametrize("crs", ["EPSG:3857", "+proj=utm +zone=21 +south +units=us-ft +datum=WGS84", "EPSG:4326"])
 def test_a_crs_places_x_and_y(load, same_sites, file, crs):
-    same_sites(load(projected("POINT_X,POINT_Y,rbs", crs), crs=crs))
+    same_sites(layout := load(projected("POINT_X,POINT_Y,rbs", crs) + "0,0,1\n", crs=crs))
+    assert asc_gym.load_trace(file(projected("x,y,time,id", crs, "{},{},{},car")), layout).samples_inside == 3
     both = load(projected("X,Y,rbs", crs), devices=file(geojson(), "devices"), crs=crs)
     assert both.devices["x_m"] == pytest.approx(both.stations["x_m"], abs=0.01)
 
@@ -245,7 +259,9 @@ def test_later_parts_of_a_long_file_are_read_as_the_first(load, same_sites, monk
     monkeypatch.setattr(streams, "BLOCK_BYTES", 256)
     far, header = "far;1,5;2,5;x;y\n" * 40, "name;lat;lon;rbs;op\n"
     rows = [f"a;{lat} ;'{lon};{rbs};Télé\n".replace(".", ",") for lat, lon, rbs in SITES]
-    text = far.join([header, rows[0], header, rows[1], "# a note;;;;\n", ";;;;\n", '"two\nlines";;;;\n', rows[2], ""])
+    text = far.join(
+        [header, rows[0], header, rows[1], "# a note;;;;\n", ";;;;\n", '"two\nlines";;;;télé\n', rows[2], ""]
+    )
     assert "skipped 1 without" in same_sites(load(text.encode("cp1252"), station_filter={"op": "télé"}))
     with pytest.raises(AscError, match=f"row {text.count(chr(10)) + 1}, column 'lat'"):
         load(text + "b;here;2;1;y\n" + far)
@@ -268,6 +284,9 @@ def test_units_of_optional_columns(file):
         ("X,Y\n-3.7038,40.4168\n2.1734,41.3851\n-5.9845,37.3891\n-16.25,28.46\n", {}, "metres or degrees.*--crs"),
         ("X,Y\n-74.01,40.71\n-118.24,34.05\n-87.63,41.88\n", {}, "metres or degrees.*--crs"),
         ("X,Y\n-46.6333,-23.5505\n-60.0217,-3.119\n-34.877,-8.0476\n", {}, "metres or degrees"),
+        ("X,Y\n-74.006,40.713\n-118.244,34.052\n-87.63,41.878\n0,0\n-9999,-9999\n", {}, "metres or degrees"),
+        ("lat,a,lon,b\n48,52,2,17\n", {}, "could be minutes"),
+        ("X (km),Y (km)\n500,4500\n", {"crs": "EPSG:32618"}, "not the unit of --crs"),
         ("lat,lon\n2.17E,41.38N\n", {}, "no hemisphere of a longitude; if the columns are swapped"),
         ("lat,lon\n41.38N,2.17O\n", {}, "east in German and west in French"),
         ("lat,lon\n-41.38N,2.17E\n", {}, "contradicts the minus"),
