@@ -6,17 +6,18 @@ import io
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.cells import is_number, tidy
+from asc_gym.readers.spans import regular_rows
 from asc_gym.readers.tables import HeaderScore, Row, Table, recognised_in, refuse_summary
 from asc_gym.scenario import limits
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 HEAD_ROWS = 40  # how far down a header is looked for
 _UNTIDY = re.compile(r"[^!#-&(-~\t\r\n]")
-_NO_PLAIN_START = re.compile(r"\n(\n|#|sep=)")
+_REMARK = re.compile(r"\n(#|sep=)")
 
 
 class Headers(NamedTuple):
@@ -39,7 +40,7 @@ def stream_table(texts: Iterator[str], headers: Headers) -> Iterator[Table]:
             table = _irregular(blank, (row for row in _rows(text, delimiter, lines_before) if row[0] > line))
         lines_before += text.count("\n") or text.count("\r")
         if table.rows:
-            last = table.lines[-1], table.rows[-1][0]
+            last = table.lines[-1], table.rows[-1][0].strip()
             blank = dataclasses.replace(blank, earlier_marks=frozenset(table.marks))
             yield table
     if last is None:
@@ -70,17 +71,13 @@ def _find_header(text: str, headers: Headers) -> tuple[int, list[str], str]:
 
 
 def _regular(blank: Table, text: str, lines_before: int) -> Table | None:
-    """A part in which each line is a full row of data, with no work per row beyond the csv module's."""
-    try:
-        rows = list(reader := _reader(text, blank.delimiter))
-    except csv.Error:
-        return None
-    if reader.line_num != len(rows) or set(map(len, rows)) != {len(blank.header)} or not blank.header[-1]:
+    """A part in which each line is a full row of data, which needs no work per row."""
+    if not blank.header[-1] or (rows := regular_rows(text, blank.delimiter, len(blank.header))) is None:
         return None
     lines = range(lines_before + 1, lines_before + 1 + len(rows))
     table = dataclasses.replace(blank, rows=rows, lines=lines, is_tidy=False)
-    starts = table.column(0)
-    return None if blank.header[0] in starts or _NO_PLAIN_START.search("\n".join(["", *starts, ""])) else table
+    starts = set(table.column(0))
+    return None if starts & {"", blank.header[0]} or _REMARK.search("\n" + "\n".join(starts)) else table
 
 
 def _irregular(blank: Table, rows: Iterable[Row]) -> Table:
@@ -128,19 +125,15 @@ def rows_in(text: str, delimiter: str) -> Iterator[Row]:
     return _rows(text, delimiter)
 
 
-def _reader(text: str, delimiter: str) -> Any:
+def _rows(text: str, delimiter: str, lines_before: int = 0) -> Iterator[Row]:
+    """Every row but blank ones, comments and Excel's "sep=" line."""
+    is_tidy = not _UNTIDY.search(text) and (delimiter == "\t" or "\t" not in text)
     lines: Iterable[str] = io.StringIO(text, newline="")
     if delimiter == " ":
         lines = map(str.strip, lines)
     elif '" ' in text:
         lines = io.StringIO(re.sub(r'" ++(?=[,;\t|\r\n]|$)', '"', text), newline="")
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-
-
-def _rows(text: str, delimiter: str, lines_before: int = 0) -> Iterator[Row]:
-    """Every row but blank ones, comments and Excel's "sep=" line."""
-    is_tidy = not _UNTIDY.search(text) and (delimiter == "\t" or "\t" not in text)
-    reader = _reader(text, delimiter)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         for cells in reader:
             if len(cells) > limits.MAX_COLUMNS:

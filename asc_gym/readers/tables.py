@@ -13,13 +13,14 @@ import numpy as np
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.cells import evident_marks, read_number, tidy
 from asc_gym.readers.choice import listed
+from asc_gym.readers.spans import Spans
 from asc_gym.scenario import limits
 from asc_gym.scenario.quantities import DOMAINS, Domain, checked_number
 from asc_gym.text import normal_name
 
 _NUMBER_BYTES = b"-+.,0123456789eE\n"
 _DECIMAL = {mark: re.compile(rf"\{mark}(?!\d{{3}}$)", re.MULTILINE) for mark in ".,"}  # it cannot be a thousands mark
-_UNTIDY = re.compile(r"[^!#-&(-~\n]")
+_TIDY_BYTES = bytes(set(range(33, 127)) - set(b"'\""))
 Row = tuple[int, list[str]]  # the line number, and the cells
 HeaderScore = Callable[[list[str]], int]  # how many of a row's cells name a column that the reader knows
 
@@ -29,7 +30,7 @@ class Table:
     """A file's rows, or some of them. Each is as long as the header."""
 
     header: list[str]
-    rows: list[list[str]]
+    rows: Sequence[list[str]]
     lines: Sequence[int]
     delimiter: str = ","
     row_noun: str = "row"
@@ -43,15 +44,20 @@ class Table:
     unread: tuple[str, ...] = ()  # columns that were left out
 
     def column(self, column: int, count: int | None = None) -> list[str]:
-        cells = list(map(operator.itemgetter(column), self.rows if count is None else self.rows[:count]))
-        return cells if self.is_tidy or not _UNTIDY.search("".join(cells)) else list(map(tidy, cells))
+        rows = self.rows if count is None else self.rows[:count]
+        cells = rows.column(column) if isinstance(rows, Spans) else list(map(operator.itemgetter(column), rows))
+        is_tidy = self.is_tidy or not "".join(cells).encode(errors="surrogatepass").translate(None, _TIDY_BYTES)
+        return cells if is_tidy else list(map(tidy, cells))
 
     def where(self, mask: np.ndarray) -> "Table":
         if mask.all():
             return self
-        kept = np.flatnonzero(mask).tolist()
-        rows, lines = [self.rows[row] for row in kept], [self.lines[row] for row in kept]
-        return dataclasses.replace(self, rows=rows, lines=lines, earlier_marks=frozenset(self.marks if kept else ()))
+        kept = mask.tolist()
+        rows = self.rows[mask] if isinstance(self.rows, Spans) else list(itertools.compress(self.rows, kept))
+        marks = frozenset(self.marks if len(rows) else ())
+        return dataclasses.replace(
+            self, rows=rows, lines=list(itertools.compress(self.lines, kept)), earlier_marks=marks
+        )
 
     def find(self, quantity: str, aliases: Sequence[str], advice: str) -> int | None:
         """The one column whose header is among `aliases`."""
@@ -126,7 +132,7 @@ def _number_in(cell: str, marks: set[str]) -> float:
 def joined(tables: Iterator[Table]) -> Table:
     """For a file that is held whole."""
     first = next(tables)
-    rows, lines = [], list[int]()
+    rows, lines = list[list[str]](), list[int]()
     for table in itertools.chain([first], tables):
         rows += table.rows
         lines += table.lines

@@ -23,6 +23,7 @@ def wkt_columns(table: Table) -> list[int]:
 
 def with_geometry(table: Table, column: int) -> Table:
     rows, lines, codes, shapes = [], [], set(), 0
+    others = list(zip(*map(table.column, range(len(table.header))), strict=True))
     for row, cell in enumerate(table.column(column)):
         start = _START.match(cell)
         if start and start[3].upper() != "POINT":
@@ -34,7 +35,7 @@ def with_geometry(table: Table, column: int) -> Table:
         if not all(2 <= len(point) <= 4 for point in points) or (len(points) > 1 and not (start and start[2])):
             raise AscError(f"{table.place(row, column)}: {brief(cell)} is not a point in well-known text")
         codes |= {start[1]} - {None, "0"} if start else set()
-        rows += [[*point[:2], *table.rows[row]] for point in points]
+        rows += [[*point[:2], *others[row]] for point in points]
         lines += [table.lines[row]] * len(points)
     if len(codes) > 1:
         raise AscError(f"the column {brief(table.header[column])} mixes the SRIDs {', '.join(sorted(codes))}")
