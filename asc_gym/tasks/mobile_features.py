@@ -53,29 +53,25 @@ def option_stations(episode: MobileEpisode) -> np.ndarray:
 
 def device_observations(episode: MobileEpisode, options: np.ndarray) -> np.ndarray:
     """A row per device, given its `option_stations`."""
-    scenario, devices, speeds = episode.scenario, np.arange(len(options))[:, None], np.hypot(*episode.velocities_m_s)
-    model, stations, power_w = scenario.dynamics, scenario.stations, scenario.first.devices.max_power_w
-    courses = episode.velocities_m_s * scenario.slot_s * np.reshape(_SLOTS_AHEAD, (-1, 1, 1))
-    east, north = (episode.positions_m + courses).transpose(1, 0, 2)[..., None]
-    squares = (east - stations.x_m[options]) ** 2 + (north - stations.y_m[options]) ** 2
-    decades = 0.5 * np.log10(np.maximum(squares, model.min_distance_m**2)) - 3
-    budget_db = 10 * np.log10(power_w[:, None] / (scenario.first.noise_power_w + stations.interference_w)[options])
+    scenario, speeds = episode.scenario, np.hypot(*episode.velocities_m_s)
+    model, stations, first = scenario.dynamics, scenario.stations, scenario.first
     signals_db = np.empty((1 + len(_SLOTS_AHEAD), *options.shape))
-    signals_db[0] = 10 * np.log10(np.maximum(_full_power_sinr(episode)[devices, options], 1e-10))
-    signals_db[1:] = budget_db - model.path_loss_db - model.path_loss_slope_db * decades
-
+    _measure_options(
+        options,
+        (episode.positions_m, episode.velocities_m_s * scenario.slot_s, first.devices.max_power_w),
+        (stations.x_m, stations.y_m, first.noise_power_w + stations.interference_w),
+        (model.path_loss_db, model.path_loss_slope_db, model.min_distance_m),
+        episode.sinr_per_watt,
+        signals_db,
+    )
     rows = np.zeros((len(options), DEVICE_LENGTH), np.float32)
     units = _Units(episode.scale, scenario.handover_cost)
     _describe_options(
         episode.cells, options, signals_db, episode.usual_worth, units, np.zeros((2, len(stations))), rows
     )
     own = rows[:, -len(OWN_FEATURES) :]
-    own[:, 0], own[:, 1], own[:, 2], own[:, 4:] = (
-        1,
-        episode.new,
-        speeds / (speeds + _SPEED_HALF_M_S),
-        _progress(episode),
-    )
+    own[:, 0], own[:, 1], own[:, 4:] = 1, episode.new, _progress(episode)
+    own[:, 2] = speeds / (speeds + _SPEED_HALF_M_S)
     own[:, 3] = np.exp(-speeds * scenario.slot_s / model.decorrelation_m)
     own[~episode.present] = 0
     return rows
@@ -106,6 +102,24 @@ def _describe_network(cells: Cells, sinr: np.ndarray, scale: float, stations: np
             link[_SERVING] = station == home
     for station, capacity in enumerate(cells.capacities):
         describe_station(cells.values[station], capacity, cells.association, station, scale, stations[station])
+
+
+@lean
+def _measure_options(
+    options: np.ndarray, devices: tuple, stations: tuple, law: tuple, sinr_per_watt: np.ndarray, signals_db: np.ndarray
+) -> None:
+    """The SINR now, and then from path loss alone at each point of the device's course."""
+    (positions_m, strides_m, power_w), (x_m, y_m, noise_w), (loss_db, slope_db, nearest_m) = devices, stations, law
+    for device in range(len(options)):
+        for index in range(OPTIONS):
+            station = options[device, index]
+            signals_db[0, device, index] = 10 * math.log10(max(sinr_per_watt[device, station] * power_w[device], 1e-10))
+            at_1_km_db = 10 * math.log10(power_w[device] / noise_w[station]) - loss_db
+            for column, slots in enumerate(_SLOTS_AHEAD):
+                east = positions_m[0, device] + slots * strides_m[0, device] - x_m[station]
+                north = positions_m[1, device] + slots * strides_m[1, device] - y_m[station]
+                decades = 0.5 * math.log10(max(east * east + north * north, nearest_m * nearest_m)) - 3
+                signals_db[1 + column, device, index] = at_1_km_db - slope_db * decades
 
 
 @lean
