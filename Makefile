@@ -25,6 +25,7 @@ lint: install
 benchmark: install
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[benchmark]'
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/reading.py
 
 # STEPS=600 makes each example train only briefly.
 examples: install

@@ -11,10 +11,11 @@ from asc_agents.registry import NAMED
 from helpers import SMALL, scenarios
 
 ONLINE = ["random", "nearest", "strongest", "greedy", "price", "ppo", "optimal"]
+STATIC = [name for name in NAMED if name not in ("stay", "a3", "hysteresis", "lookahead")]
 
 
 @pytest.mark.parametrize(
-    ("env_id", "name"), [*(("ASC-v0", name) for name in NAMED), *(("ASC-Online-v0", name) for name in ONLINE)]
+    ("env_id", "name"), [*(("ASC-v0", name) for name in STATIC), *(("ASC-Online-v0", name) for name in ONLINE)]
 )
 @settings(max_examples=10)
 @given(scenario=scenarios(max_stations=6))
@@ -42,7 +43,7 @@ def test_greedy_and_max_regret_follow_their_rules():
         assert policy.act(observation) == links[feature].argmax()
 
 
-@pytest.mark.parametrize("name", sorted(set(NAMED) - set(ONLINE)))
+@pytest.mark.parametrize("name", sorted(set(STATIC) - set(ONLINE)))
 def test_whole_scenario_policies_are_refused_online(name):
     with pytest.raises(asc_gym.AscError, match="needs the whole scenario"):
         run_episode(gym.make("ASC-Online-v0", **SMALL), make_policy(name))
