@@ -115,6 +115,8 @@ def _from_zip(outer: Content, origin: "_Counted", choice: Choice, stack: context
     if not file.seekable():
         copy_whole(outer.file, file := stack.enter_context(tempfile.TemporaryFile()))  # noqa: SIM115
     size = file.seek(0, io.SEEK_END)
+    if file is outer.file:  # the whole archive counts, because a shapefile's table alone is mostly padding
+        origin.count = size
     with zip_errors():
         archive = zipfile.ZipFile(file)
     members = {member.filename: member for member in archive.infolist() if not member.filename.endswith("/")}
@@ -126,7 +128,7 @@ def _from_zip(outer: Content, origin: "_Counted", choice: Choice, stack: context
         return Content(outer.name, kind or "npz", file, trail=outer.trail)
 
     def unpacked(name: str) -> Any:
-        _require_plausible(members[name].file_size, min(members[name].compress_size, size))
+        _require_plausible(members[name].file_size, size)
         return _Unpacked(open_member(archive, members[name]), origin, "zip")
 
     def sibling(extension: str) -> Any:
