@@ -1,4 +1,4 @@
-"""JSON documents, parsed within limits, and the format number that each of our own carries."""
+"""JSON and XML documents, parsed within limits, and the format number that each of our own carries."""
 
 import json
 import re
@@ -66,3 +66,8 @@ def check_format(document: Any, kind: str, newest: int) -> None:
         raise AscError(f"format must be a whole number, 1 or more, not {brief(version)}")
     if version > newest:
         raise AscError(f"format {brief(version)} is newer than this release reads (up to {newest}); upgrade asc-gym")
+
+
+def refuse_doctype(*_: Any) -> None:
+    """Expat's handler for one."""
+    raise AscError("the XML has a DOCTYPE, which can define entities that explode or open other files")

@@ -1,9 +1,10 @@
 """A table from KML. GDAL would choose its driver by the text, which could then name any other file or address."""
 
-import re
 from collections.abc import Iterator
 from xml.etree import ElementTree
+from xml.parsers import expat
 
+from asc_gym.documents import refuse_doctype
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.crs import DEGREES
 from asc_gym.readers.features import Feature, feature_table
@@ -13,39 +14,38 @@ MAX_ELEMENTS, MAX_DEPTH = 2_000_000, 32
 _SHAPES = {"LineString", "LinearRing", "Polygon", "Model", "Track", "MultiTrack"}
 
 
-class _Builder(ElementTree.TreeBuilder):
-    """Drops namespaces, and stops at anything that could grow without bound."""
+class _Tree:
+    """Built without namespaces, because many files use a prefix that they never declare."""
 
-    depth = count = 0
+    def __init__(self, text: str) -> None:
+        self._builder, self._depth, self._count = ElementTree.TreeBuilder(), 0, 0
+        parser = expat.ParserCreate("utf-8")
+        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = self._builder.data, refuse_doctype
+        parser.buffer_text = True
+        try:
+            parser.Parse(text.lstrip().encode(errors="replace"), True)
+        except expat.ExpatError as error:
+            raise AscError(f"not valid XML at line {error.lineno}: {expat.ErrorString(error.code)}") from None
+        self.root = self._builder.close()
 
-    def doctype(self, *_: object) -> None:
-        raise AscError("the XML has a DOCTYPE, which can define entities that explode or open other files")
-
-    def start(self, tag: str, attrs: dict[str, str]) -> ElementTree.Element:
-        self.depth, self.count, tag = self.depth + 1, self.count + 1, tag.rpartition("}")[2]
-        if self.count == 1 and tag not in ("kml", "Document", "Folder"):
+    def _start(self, name: str, attributes: dict[str, str]) -> None:
+        self._depth, self._count, tag = self._depth + 1, self._count + 1, name.rpartition(":")[2]
+        if self._count == 1 and tag not in ("kml", "Document", "Folder"):
             hint = "; ask Overpass for [out:json]" if tag == "osm" else ""
             raise AscError(f"this XML holds <{tag[:60]}>, not <kml>{hint}")
-        if self.depth > MAX_DEPTH or self.count > MAX_ELEMENTS:
+        if self._depth > MAX_DEPTH or self._count > MAX_ELEMENTS:
             raise AscError(f"the limit is {MAX_ELEMENTS:,} elements and {MAX_DEPTH} levels in one file")
-        return super().start(tag, attrs)
+        self._builder.start(tag, attributes)
 
-    def end(self, tag: str) -> ElementTree.Element:
-        self.depth -= 1
-        return super().end(tag.rpartition("}")[2])
+    def _end(self, name: str) -> None:
+        self._depth -= 1
+        self._builder.end(name.rpartition(":")[2])
 
 
 def kml_table(text: str) -> Table:
     """A placemark's properties are its name, its extended data, and as `folder` the name of the one around it."""
-    parser, text = ElementTree.XMLParser(target=_Builder()), text.lstrip()
-    if re.search(r"<!(DOCTYPE|ENTITY)", text.split("<kml", 1)[0]):
-        _Builder().doctype()  # an error in its handler would not stop the parser at once
-    try:
-        for start in range(0, len(text), 2**20):
-            parser.feed(text[start : start + 2**20])
-        root = parser.close()
-    except (ElementTree.ParseError, UnicodeError) as error:
-        raise AscError(f"not valid XML: {error}") from None
+    root = _Tree(text).root
     if not (features := list(_features(root, None))):
         links = "; it links to other files, which are never opened" if root.find(".//NetworkLink") is not None else ""
         raise AscError(f"the KML has no placemark{links}")

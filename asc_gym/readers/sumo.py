@@ -3,11 +3,11 @@
 import math
 import re
 from collections.abc import Iterator
-from typing import Any
 from xml.parsers import expat
 
 import numpy as np
 
+from asc_gym.documents import refuse_doctype
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.streams import BLOCK_BYTES
 from asc_gym.readers.trace_table import Samples, clock_seconds
@@ -36,7 +36,7 @@ class SumoSamples:
     def __iter__(self) -> Iterator[Samples]:
         self._parser = parser = expat.ParserCreate("utf-8")
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
-        parser.CommentHandler, parser.StartDoctypeDeclHandler = self._comment, _refuse_doctype
+        parser.CommentHandler, parser.StartDoctypeDeclHandler = self._comment, refuse_doctype
         quiet_bytes, is_first = 0, True
         try:
             for text in self._texts:
@@ -108,9 +108,3 @@ class SumoSamples:
         if self._says_degrees is not None:
             return self._says_degrees
         return max(np.ptp(samples.east), np.ptp(samples.north)) < 1 and (samples.east.round(3) != samples.east).any()
-
-
-def _refuse_doctype(*_: Any) -> None:
-    raise AscError(
-        "the XML has a DOCTYPE, which can define entities that explode or open other files; SUMO writes none"
-    )
