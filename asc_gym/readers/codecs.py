@@ -19,15 +19,17 @@ from asc_gym.storage import PathLike, located
 from asc_gym.text import same_text
 
 _SIZES = ("", "size", "data", "datasize", "payload", "output", "outputsize")
+_ACCURACIES = ("accuracy", "acc", "top1accuracy", "top1acc")
 _COLUMNS = {
     "cycles": Column(
         ("cycles", "cpucycles"),
-        {"cycles": units.COUNTS, "cpucycles": units.COUNTS} | dict.fromkeys(("", "cpu", "compute"), units.CYCLES),
+        dict.fromkeys(("cycles", "cpucycles"), units.COUNTS | units.CYCLES)
+        | dict.fromkeys(("", "cpu", "compute"), units.CYCLES),
     ),
     "bits": Column(
         ("bits", "sizebits", "databits"), {"bits": units.COUNTS | units.BITS} | dict.fromkeys(_SIZES, units.BITS)
     ),
-    "accuracy": Column(("accuracy", "acc"), dict.fromkeys(("accuracy", "acc"), units.SHARE)),
+    "accuracy": Column(("accuracy", "acc"), dict.fromkeys(_ACCURACIES, units.SHARE | {"": 1})),
 }
 _LABEL = Column(
     ("application", "app", "codec"), {name: {"id": 1, "name": 1} for name in ("application", "app", "codec")}

@@ -23,6 +23,7 @@ _UNIT = "(pos|coord)?(m|km|ft|deg|s|ms|kmh)?"
 _NO_GAIN = re.compile(rf"{_OWNER}({_POSITION}|{_IDENTITY}|{_MOMENT}){_UNIT}|device|wd|ue|user|unnamed0+1?|level0")
 _AT_THE_LEFT = re.compile(f"{_OWNER}(no|nr|t)")  # further right, these are likelier north-east, New Radio and a letter
 _SUMMARY = re.compile("(mean|average|avg|median|max|min|best|sum|total|all|noise)(gain|loss|pl|rsrp|power)?(dbm?)?")
+_SHORT_PAIRS = (("px", "py"), ("east", "north"), ("xs", "ys"), ("xr", "yr"))
 _SENDER = re.compile("(tx|transmitter|antenna|sector|variable)(id|index|no)?")
 _RECEIVER = re.compile("(device|wd|ue|user|rx|receiver)(id|index|no)?")
 _LABELS = {
@@ -62,6 +63,8 @@ def names_no_gains(names: list[str]) -> set[int]:
         len(letters) > 2 and letters in string.ascii_lowercase and not (letters == "xyz" and has_labels(names))
     )
     paired = {at for pair in pairs_in(names[:200]) for at in pair.values() if not has_labels([names[at]])}
+    for east, north in _SHORT_PAIRS if has_labels(names) and not {"south", "west"} & {*headers} else ():
+        paired |= {headers.index(east), headers.index(north)} if {east, north} <= {*headers} else set()
     kinds = (_NO_GAIN, STATION_HEADER, _SUMMARY)
     found = paired | {at for at, header in enumerate(headers) if any(kind.fullmatch(header) for kind in kinds)}
     return {at for at in found if not (is_lettered and len(headers[at]) == 1)}  # the stations W, X, Y and Z
@@ -111,7 +114,11 @@ def refuse_stray_columns(values: np.ndarray, columns: Sequence[int], names: list
     """Ids and positions under no known header show by losses that no link has, beside columns of usual ones."""
     if np.iscomplexobj(values):
         return
-    losses = _as_losses(values)
+    first, rest, losses = values[:, 0], values[:, 1:], _as_losses(values)
+    with np.errstate(invalid="ignore"):
+        is_counted = (first % 1 == 0).all() and (first > 0).all() and len(np.unique(first)) == len(first) > 2
+        if is_counted and rest.size and np.mean(rest % 1 != 0) > 0.8 and not has_labels(names[columns[0] :][:1]):
+            raise AscError(f"column {columns[0] + 1} has only whole numbers, unlike the others; {COLUMN_ADVICE}")
     is_odd = ((losses < LEAST_LOSS) | (losses > MOST_LOSS)).any(axis=0)
     if not _median(losses[:, ~is_odd]) >= _USUAL_LOSS:
         return

@@ -11,7 +11,7 @@ from asc_gym.readers.choice import listed
 from asc_gym.readers.tables import Table
 from asc_gym.text import normal_name, same_text
 
-_SYNONYMS = {"mnc": "net"}  # OpenCelliD's name for the operator's code
+_SYNONYMS = {"mnc": "net", "operator": "net"}  # OpenCelliD's name for the operator's code
 
 
 class RowFilter:

@@ -14,7 +14,7 @@ from asc_gym.text import normal_name, words_of
 
 _PREFIXES = {1e3: ("k", "kilo"), 1e6: ("m", "mega"), 1e9: ("g", "giga")}
 _BYTE = re.compile(r"(?<![A-Za-z])([kKMG]i?)?B(?![A-Za-z])")  # only its capital tells it from a bit
-_MINUS = re.compile("[-\u207b](?=[\\d\u00b9\u00b2\u00b3\u2070-\u2079])")
+_MINUS = re.compile(r"(?<=[\de^])[-\u207b]")  # `normal_name` would make 10^-3 a thousand
 _UNCLEAR, _DBM = math.nan, -1.0
 _ANY = Domain(-1e300, 1e300)
 

@@ -46,6 +46,7 @@ READ = {
     "units in the cells": (table(form="{} dB"), {}, "gains in dB"),
     "real and imaginary columns": (table("h1_re,h1_im,h2_re,h2_im", values=CHANNELS.view(float)), {}, "squared"),
     "amplitudes": (table("|h1|,|h2|", values=np.sqrt(GAINS)), {"unit": "amplitude"}, "squared"),
+    "east and north": (table("east,north,bs1,bs2", ["90.5,110.5,"] * 3, -DB), {"unit": "loss-db"}, "'east', 'north'"),
     "a row of units": (table("x,y,a,b\nm,m,dBm,dBm", POSITIONS), {"tx_power_dbm": 0}, "left out 'x m', 'y m'"),
     "a comment as header": (table("# lat,lon,a,b", POSITIONS).replace(",", " "), {}, "left out 'lat', 'lon'"),
     "ids and text": (table("imsi,cell1,cell2,note", ["77,", "120,", "90,"], after=",ok"), {}, "'imsi', 'note'"),
@@ -98,6 +99,7 @@ def test_each_form_gives_the_same_gains_and_says_how(file, capsys, form):
         (table("# RSSI of a drive test"), {"unit": "db"}, "--gain-tx-power-dbm"),
         (mat(rx_power_dBm=DB), {}, "--gain-tx-power-dbm"),
         (mat(PrxdBm=DB), {"unit": "db"}, "--gain-tx-power-dbm"),
+        (table("who,a,b", ["101,", "175,", "133,"], 0.5 - DB), {"unit": "loss-db"}, "only whole numbers"),
         (table(form="{} dBm"), {}, "--gain-tx-power-dbm"),
         ("rx_id,tx_id,gain\n0,0,-90\n0,1,-80\n", {}, "list of links"),
         ("bs1,bs2,bs3\n-90,low,-80\n", {}, "gain 2: 'low' is not a number"),
@@ -148,6 +150,7 @@ def test_a_plain_matrix_raises_no_doubt(tmp_path_factory, seed, n_devices, n_sta
         ("Mcycles,kbits,acc_pct", "2,16.384,71.5"),
         ("Cycles (x10^6),Size (kB),Accuracy [%]", "2,2.048,71.5%"),
         ("CPU cycles in millions,size_KiB,% accuracy", "2,2,0.715"),
+        ("Cycles [Mcycles],Size [kbit],Top-1 accuracy (%)", "2,16.384,71.5"),
         ("cycles,bytes,Accuracy (0-1)", "2e6,2048,0.715"),
     ],
 )

@@ -75,6 +75,7 @@ FORMS = {
         workbook(A=[["lat", "lon", "rbs"], *([str(v).replace(".", ",") for v in s] for s in SITES)])
     ),
     "kml": kml,
+    "kml with an undeclared prefix": lambda: kml("<gx:Tour/>"),
     "kmz": lambda: zipped({"doc.kml": kml(), "files/other.kml": "<kml/>", "files/icon.png": ""}),
     "geopackage": lambda: geopackage(roads=ROADS, masts=point_layer()),
     "zipped shapefile": lambda: zipped(gis_files("shp", "EPSG:32721", sites=point_layer("EPSG:32721"))),
@@ -121,6 +122,12 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_gives_the_same_sites(load, same_sites, form):
     same_sites(load(FORMS[form]()))
+
+
+def test_padding_in_a_zipped_shapefile_is_no_bomb(load, same_sites):
+    parts = gis_files("shp", sites=point_layer())
+    padded = parts | {"sites.dbf": parts["sites.dbf"] + b" " * 2**25, "map.png": np.random.default_rng(0).bytes(2**18)}
+    same_sites(load(zipped(padded)))
 
 
 def test_a_shapefile_finds_its_other_parts(file, same_sites):
