@@ -159,12 +159,16 @@ def test_a_fork_in_the_middle_of_a_draw_does_not_hang(monkeypatch):
     parent, drawing, forked, draw = os.getpid(), threading.Event(), threading.Event(), Episodes.draw
 
     def slow_draw(episodes, rng):
+        """NumPy's own lock would hang the child only if its thread got another id than the parent's."""
         if os.getpid() == parent and threading.current_thread() is not threading.main_thread():
-            with rng.bit_generator.lock:
-                drawing.set()
-                forked.wait(60)
+            locked.append(rng)
+            drawing.set()
+            forked.wait(60)
+        elif os.getpid() != parent and rng in locked:
+            time.sleep(60)
         return draw(episodes, rng)
 
+    locked = []
     monkeypatch.setattr(Episodes, "draw", slow_draw)
     env = _inherited["env"] = gym.make_vec("ASC-v0", 1, threads=2, **SMALL)
     env.reset(seed=0)
