@@ -96,3 +96,8 @@ def geojson(*geometries):
     pairs = [*((geometry, None) for geometry in geometries), *points]
     features = [{"type": "Feature", "geometry": geometry, "properties": {"rbs": rbs}} for geometry, rbs in pairs]
     return json.dumps({"type": "FeatureCollection", "features": features})
+
+
+def short_id(value):
+    """Archives hold the time of their making, and pytest's workers must agree on each test's name."""
+    return "file" if isinstance(value, bytes) else str(value)[:20]

@@ -31,9 +31,7 @@ _COLUMNS = {
     ),
     "accuracy": Column(("accuracy", "acc"), dict.fromkeys(_ACCURACIES, units.SHARE | {"": 1})),
 }
-_LABEL = Column(
-    ("application", "app", "codec"), {name: {"id": 1, "name": 1} for name in ("application", "app", "codec")}
-)
+_LABEL = Column(("application", "app", "codec"), {name: {"id": 1, "name": 1} for name in ("application", "app")})
 _ADVICE = "rename all but one"
 
 

@@ -10,19 +10,19 @@ from asc_gym.errors import AscError, brief
 from asc_gym.readers.axis_names import pairs_in
 from asc_gym.readers.choice import listed
 from asc_gym.readers.gain_grid import DEVICE_HEADER, LEAST_LOSS, MOST_LOSS, STATION_HEADER, counts_up, is_data
-from asc_gym.text import normal_name
+from asc_gym.text import normal_name, words_of
 
 COLUMN_ADVICE = "name the columns of gains with --gain-columns, by header or as in 3-12"
 _OWNER = "(device|wd|ue|user|rx|tx|receiver|point|sample|station|sbs|bs|cell|site|pos|position|coord|loc|location)?"
 _POSITION = "[xyz]|lat(itude)?|lo?ng?|longitude|easting|northing|alt(itude)?|height|elevation|pos|dist(ance)?"
 _IDENTITY = "f?id|objectid|idx|index|number|name|label|row|imsi|imei|supi|c?rnti|msisdn"
-_MOMENT = (
-    "azimuth|indoor|time|timestamp|date|datetime|slot|speed|velocity|heading|(serving|best)(cell|bs|server|site)?(id)?"
-)
+_MOMENT = "azimuth|time|timestamp|date|datetime|slot|speed|velocity|heading"
 _UNIT = "(pos|coord)?(m|km|ft|deg|s|ms|kmh)?"
 _NO_GAIN = re.compile(rf"{_OWNER}({_POSITION}|{_IDENTITY}|{_MOMENT}){_UNIT}|device|wd|ue|user|unnamed0+1?|level0")
 _AT_THE_LEFT = re.compile(f"{_OWNER}(no|nr|t)")  # further right, these are likelier north-east, New Radio and a letter
 _SUMMARY = re.compile("(mean|average|avg|median|max|min|best|sum|total|all|noise)(gain|loss|pl|rsrp|power)?(dbm?)?")
+_IDS_OR_GAINS = re.compile(f"(serving|best)(cell|bs|server|site)?(id)?|indoor|n?los|{STATION_HEADER.pattern}")
+_BESIDE_LABELS = re.compile("(mean|max|best|strongest|serving|noise|interference|threshold)\\D*")
 _SHORT_PAIRS = (("px", "py"), ("east", "north"), ("xs", "ys"), ("xr", "yr"))
 _SENDER = re.compile("(tx|transmitter|antenna|sector|variable)(id|index|no)?")
 _RECEIVER = re.compile("(device|wd|ue|user|rx|receiver)(id|index|no)?")
@@ -65,7 +65,8 @@ def names_no_gains(names: list[str]) -> set[int]:
     paired = {at for pair in pairs_in(names[:200]) for at in pair.values() if not has_labels([names[at]])}
     for east, north in _SHORT_PAIRS if has_labels(names) and not {"south", "west"} & {*headers} else ():
         paired |= {headers.index(east), headers.index(north)} if {east, north} <= {*headers} else set()
-    kinds = (_NO_GAIN, STATION_HEADER, _SUMMARY)
+    kinds = (_NO_GAIN, _SUMMARY, *[_BESIDE_LABELS] * has_labels(names))
+    paired |= {at for at, name in enumerate(names) if "phase" in words_of(name)}
     found = paired | {at for at, header in enumerate(headers) if any(kind.fullmatch(header) for kind in kinds)}
     return {at for at in found if not (is_lettered and len(headers[at]) == 1)}  # the stations W, X, Y and Z
 
@@ -78,11 +79,12 @@ def gain_columns(names: list[str], columns: list[list[str]]) -> list[int]:
         header = headers[at] if headers else ""
         is_index = any(headers) and DEVICE_HEADER.fullmatch(header) and all(map(str.isdigit, cells))
         is_leading = not kept and (is_index or _AT_THE_LEFT.fullmatch(header) or (at == 0 and counts_up(cells)))
+        is_ids = _IDS_OR_GAINS.fullmatch(header) and all(cell.removesuffix(".0").isdigit() for cell in cells)
         is_text = any(cells) and not any(is_data(cell) or cell.startswith(("<", ">")) for cell in cells)
         is_remark = is_text and (not kept or header) and not has_labels([header] * bool(kept))
         if at in others and kept and all(len(header) == 1 for header in headers[kept[0] :]):
             raise AscError(f"{brief(names[at])} could be a station or a position; {COLUMN_ADVICE}")
-        if len(columns) == 1 or not (at in others or is_leading or is_remark):
+        if len(columns) == 1 or not (at in others or is_ids or is_leading or is_remark):
             kept.append(at)
     if not kept:
         raise AscError(f"no column seems to hold gains; {COLUMN_ADVICE}")
@@ -153,10 +155,13 @@ def stations_by_labels(names: list[str], row_labels: list[str], corner: str) -> 
     """Whether the stations are the "columns" or the "rows", if the file says."""
     votes = {"columns" if kind == "stations" else "rows" for kind in _kinds_of_label(names)}
     votes |= {"rows" if kind == "stations" else "columns" for kind in _kinds_of_label(row_labels)}
+    if not votes and STATION_HEADER.fullmatch(normal_name(re.split(r"[\\/]", corner)[0])) and "\\" in corner:
+        return "rows"  # as in BS\UE
     if len(votes) > 1 or (not votes and STATION_HEADER.fullmatch(normal_name(corner))):
         raise AscError("the labels do not tell whether the stations are rows or columns; say so with --gain-stations")
     return votes.pop() if votes else None
 
 
 def _kinds_of_label(labels: list[str]) -> set[str]:
-    return {kind for label in labels[:40] for kind, form in _LABELS.items() if form.fullmatch(normal_name(label))}
+    numbered = [normal_name(re.sub(r"(?i)[ _][a-w]$", "1", label)) for label in labels[:40]]  # "Site A" too
+    return {kind for label in numbered for kind, form in _LABELS.items() if form.fullmatch(label)}

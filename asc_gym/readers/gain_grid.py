@@ -43,7 +43,7 @@ def read_grid(content: Content, choice: Choice, header: bool | None) -> Grid:
     above = _rows_above_body(rows, header)
     if above == len(rows):
         raise AscError("the file holds no numbers")
-    refuse_summary(rows[-1][0], rows[-1][1][0])
+    refuse_summary(rows[-1][0], rows[-1][1][0], also=("max", "min", "median", "std"))
     titles, body = [cells for _, cells in rows[:above]], rows[above:]
     has_header = bool(titles) and sum(map(bool, titles[-1])) >= sum(map(is_data, body[0][1]))
     if len(body) > 1 and not has_header and (_holds_ids(body) if header is None else header):

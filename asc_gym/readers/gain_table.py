@@ -13,6 +13,8 @@ from asc_gym.readers.gain_columns import COLUMN_ADVICE
 from asc_gym.readers.gain_grid import COMPLEX, REAL, Grid
 from asc_gym.text import words_of
 
+_COMPLEX_PARTS = (("re", "im"), ("real", "imag"), ("real", "imaginary"), ("r", "i"), ("i", "q"))
+
 
 @dataclass
 class Matrix:
@@ -58,18 +60,16 @@ def table_matrix(grid: Grid, wanted: Sequence[str | int] | None, stations: str |
 
 def _paired_as_complex(values: np.ndarray, names: list[str]) -> np.ndarray:
     """Columns such as h1_re and h1_im are one channel."""
-    real, imaginary = (
-        {
-            tuple(word for word in words if word not in marks): at
-            for at, words in enumerate(map(words_of, names))
-            if marks & {*words}
-        }
-        for marks in ({"re", "real"}, {"im", "imag", "imaginary"})
-    )
-    if not real or real.keys() != imaginary.keys() or 2 * len(real) != len(names):
-        return values
-    with np.errstate(all="ignore"):
-        return values[:, list(real.values())] + 1j * values[:, [imaginary[name] for name in real]]
+    parts = [re.findall(r"\d+|[^\d ]+", " ".join(words_of(name))) for name in names]
+    for marks in _COMPLEX_PARTS:
+        real, imaginary = (
+            {tuple(word for word in own if word != mark): at for at, own in enumerate(parts) if mark in own}
+            for mark in marks
+        )
+        if real and real.keys() == imaginary.keys() and 2 * len(real) == len(names):
+            with np.errstate(all="ignore"):
+                return values[:, list(real.values())] + 1j * values[:, [imaginary[name] for name in real]]
+    return values
 
 
 def _numbers(columns: list[list[str]], lines: list[int], blanks: bool) -> np.ndarray:

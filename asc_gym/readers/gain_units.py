@@ -12,9 +12,13 @@ GAIN_UNITS = ("linear", "db", "loss-db", "dbm", "amplitude")
 _NOT_DECIBELS = ("linear", "amplitude", "complex")
 NO_LINK = ("zero", "blank", "both", "none")
 _WORD = r"(?<![a-z])({})(?![a-z])"
-_RECEIVED = re.compile(r"dbm|rsrp|rssi|rscp|rxlev|rx.?power|received.?power|" + _WORD.format("rss"), re.IGNORECASE)
-_STATED_POWER = re.compile(r"(tx|power|eirp|noise|at|with|=)[ :=_]{0,3}[-+]?\d{1,3}(\.\d+)?.?dbm", re.IGNORECASE)
-_NO_GAIN = re.compile(_WORD.format("si?nr|rsrq|cqi") + r"|[(\[]m?w[)\]]", re.IGNORECASE)
+_RECEIVED = re.compile(
+    r"dbm|rsrp|rssi|rscp|rxlev|rx.?po?we?r|received.?power|" + _WORD.format("rss|prx"), re.IGNORECASE
+)
+_SETTING = re.compile(  # such as "at 23 dBm" or "snr20", which do not tell the values' unit
+    r"((tx|power|eirp|noise|at|with|=)[ :=_]{0,3}[-+]?\d|\d\d|\d\.\d+) ?dbm|si?nr[ _=]?-?\d+", re.IGNORECASE
+)
+_NO_GAIN = re.compile(_WORD.format("si?nr|rsrq|cqi|dbw") + r"|[(\[]m?w[)\]]", re.IGNORECASE)
 _AMPLITUDE = re.compile(_WORD.format("abs|amplitude|mag(nitude)?") + r"|\|\w+\|(?!\W*[2²])", re.IGNORECASE)
 _LOSS = re.compile(_WORD.format(r"(path.?|coupling.?)?loss(es)?|pl|attenuation"), re.IGNORECASE)
 _DECIBELS = re.compile(_WORD.format("db"), re.IGNORECASE)
@@ -23,7 +27,9 @@ _POWER_ADVICE = "give the transmit power with --gain-tx-power-dbm"
 
 def settled_unit(given: str | None, has_power: bool, values: np.ndarray, names: list[str], notes: str) -> str:
     """From the options, the file's words and its values, which must agree."""
-    words = "\n".join([*names, _STATED_POWER.sub("", notes)])
+    if names and names[0].startswith("#"):  # a comment, which a comma may have parted
+        names, notes = [], " ".join([notes, *names])
+    words = "\n".join([*names, _SETTING.sub("", notes)])
     if np.iscomplexobj(values):
         if given not in (None, "linear", "amplitude") or has_power:
             raise AscError("complex channels are amplitudes, so neither --gain-unit nor a transmit power applies")

@@ -35,7 +35,7 @@ def load_gains(
     tx_power_dbm: float | Sequence[float] | None = None,
     no_link: str | None = None,
     stations: str | None = None,
-    header: bool | None = None,
+    header: str | None = None,
     columns: Sequence[str | int] | None = None,
     variable: str | None = None,
     report: Callable[[str], object] | None = None,
@@ -48,7 +48,7 @@ def load_gains(
     tx_power_dbm: what that power was sent with; one number, or one for each station.
     no_link: what marks a missing link: "zero" in dB, a "blank" cell or NaN, "both" or "none".
     stations: whether they are the file's "columns" or its "rows".
-    header: whether the first row of numbers names the columns.
+    header: whether the first row of numbers names the columns: "yes" or "no".
     columns: those that hold gains, as headers, numbers from 1, or ranges such as "3-12".
     variable: the variable, sheet, or file of an archive.
     report: takes the line that says what was read, in place of standard error.
@@ -57,6 +57,7 @@ def load_gains(
     for name, value, known in (
         ("gain unit", unit, GAIN_UNITS),
         ("no_link", no_link, NO_LINK),
+        ("header", header, ("yes", "no")),
         ("stations", stations, ("columns", "rows")),
     ):
         if value is not None:
@@ -67,7 +68,8 @@ def load_gains(
         if content.kind in gain_arrays.KINDS:
             matrix = _array_matrix(content, choice, columns, stations)
         else:
-            matrix = table_matrix(read_grid(content, choice, header), columns, stations, no_link in ("blank", "both"))
+            grid = read_grid(content, choice, None if header is None else header == "yes")
+            matrix = table_matrix(grid, columns, stations, no_link in ("blank", "both"))
         choice.require_used()
         values = matrix.values.T if matrix.stations == "rows" else matrix.values
         limits.check_size(len(values), values.shape[1], 1)

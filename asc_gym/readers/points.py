@@ -11,7 +11,7 @@ import numpy as np
 from asc_gym.errors import AscError
 from asc_gym.readers import units
 from asc_gym.readers.archives import opened
-from asc_gym.readers.cells import is_number
+from asc_gym.readers.cells import BLANK, is_number
 from asc_gym.readers.choice import Choice, listed
 from asc_gym.readers.crop import Crop
 from asc_gym.readers.delimited import Headers
@@ -22,6 +22,7 @@ from asc_gym.readers.tables import Table
 from asc_gym.readers.units import Column
 from asc_gym.scenario import limits
 from asc_gym.storage import PathLike, located
+from asc_gym.text import normal_name
 
 _OPTIONAL = {
     "stations": {
@@ -129,10 +130,12 @@ class _Reader:
             self._parts.append({"east": east[kept], "north": north[kept]} | self._extra_values(table, kept))
 
     def _find_extras(self, table: Table) -> None:
+        """A column in another unit than ours is ignored if it has gaps, as a register's often has."""
         self._extras = {}
         for name, column in _OPTIONAL[self._kind].items():
             own = Column(self._positions.aliases[name], {} if name in self._overrides else column.stems)
-            if (at := own.find(table, name, self._advice)) is not None:
+            at = own.find(table, name, self._advice)
+            if at is not None and (normal_name(table.header[at]) in own.plain or BLANK.isdisjoint(table.column(at))):
                 self._extras[name] = at, column.factor_if_named(table.header[at])
         self._sources = self._positions.sources() | {name: table.header[at] for name, (at, _) in self._extras.items()}
         names = (*table.header[2 * table.has_geometry :], *table.unread)

@@ -18,9 +18,10 @@ from asc_gym.readers.degree_columns import degrees_in
 from asc_gym.readers.tables import Table
 from asc_gym.readers.units import LENGTH
 from asc_gym.scenario.quantities import DOMAINS
-from asc_gym.text import normal_name
+from asc_gym.text import normal_name, words_of
 
 _NO_DEGREES = BLANK | {f"{sign}{'9' * count}{end}" for sign in ("", "-") for count in (3, 4, 5) for end in ("", ".0")}
+_UNREAD_UNITS = ("rad", "radian", "radians", "px", "pixel", "pixels", "in", "inch", "inches")
 _CRS_ADVICE = "say which with --crs: degrees, metres, feet, or a code such as EPSG:2263"
 
 
@@ -106,6 +107,9 @@ class Positions:
         return table.where(placed)
 
     def _decide_unit(self, table: Table, axes: Axes) -> None:
+        for header in (table.header[column] for column in axes.values()):
+            if words_of(header.lower())[1:][-1:] in ([unit] for unit in _UNREAD_UNITS):
+                raise AscError(f"the unit of {brief(header)} is not read; convert it to degrees or metres")
         given, crs = self._given_crs, self._system(table, axes)
         units = [unit for name in "xy" if name in axes and (unit := length_unit(table.header[axes[name]]))]
         self.used_crs, self.on_earth = crs == given, crs not in systems.LOCAL_UNITS

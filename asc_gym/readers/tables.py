@@ -145,7 +145,15 @@ def recognised_in(header: list[str], header_score: HeaderScore) -> tuple[int, ..
     return tuple(column for column, name in enumerate(header) if header_score([name]))
 
 
-def refuse_summary(line: int, first_cell: str) -> None:
-    """For a file's last row."""
-    if normal_name(first_cell) in ("total", "totals", "grandtotal", "sum", "mean", "average", "all"):
+def refuse_summary(line: int, first_cell: str, also: tuple[str, ...] = ()) -> None:
+    """For a file's last row. `also` are further labels, in their exact spelling."""
+    if first_cell in also or normal_name(first_cell) in (
+        "total",
+        "totals",
+        "grandtotal",
+        "sum",
+        "mean",
+        "average",
+        "all",
+    ):
         raise AscError(f"row {line} looks like a summary ({brief(first_cell)}), not data; remove or rename it")

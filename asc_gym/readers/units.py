@@ -33,7 +33,8 @@ def _multiples(power: int, word: str) -> dict[str, float]:
 COUNTS = _multiples(3, "thousand") | _multiples(6, "million") | _multiples(9, "billion")
 LENGTH = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "ft": 0.3048, "feet": 0.3048, "usft": 1200 / 3937}
 LENGTH |= {"ftus": 1200 / 3937, "foot": 0.3048, "cm": 0.01, "mm": 1e-3, "miles": 1609.344, "yards": 0.9144}
-LENGTH |= {"metre": 1.0, "meter": 1.0, "kilometres": 1e3, "kilometers": 1e3}
+LENGTH |= {"metre": 1.0, "meter": 1.0, "mi": 1609.344, "yd": 0.9144, "nmi": 1852.0}
+LENGTH |= dict.fromkeys(("kilometres", "kilometers", "kilometre", "kilometer"), 1e3)
 POWER = {"w": 1.0, "watt": 1.0, "watts": 1.0, "mw": 1e-3, "dbm": _DBM}
 ENERGY = {"j": 1.0, "joules": 1.0, "mj": 1e-3, "uj": 1e-6, "μj": 1e-6}
 FREQUENCY = _prefixed("hz")

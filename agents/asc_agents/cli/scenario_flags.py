@@ -159,7 +159,7 @@ class ScenarioFlags(MobileParameters):
             tx_power_dbm=self.gain_tx_power_dbm or None,
             no_link=self.gain_no_link,
             stations=self.gain_stations,
-            header=None if self.gain_header is None else self.gain_header == "yes",
+            header=self.gain_header,
             columns=self.gain_columns or None,
             variable=self.gain_variable,
             report=report,

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import asc_gym
 from asc_gym import AscError
 from helpers import seeds
-from sample_files import mat, saved, workbook, zipped
+from sample_files import mat, saved, short_id, workbook, zipped
 
 DB = np.array([[-101.0, -95.0], [-88.0, -120.0], [-110.0, -99.0]])
 GAINS = 10 ** (DB / 10)
@@ -47,6 +47,14 @@ READ = {
     "real and imaginary columns": (table("h1_re,h1_im,h2_re,h2_im", values=CHANNELS.view(float)), {}, "squared"),
     "amplitudes": (table("|h1|,|h2|", values=np.sqrt(GAINS)), {"unit": "amplitude"}, "squared"),
     "east and north": (table("east,north,bs1,bs2", ["90.5,110.5,"] * 3, -DB), {"unit": "loss-db"}, "'east', 'north'"),
+    "a serving cell's gains": (table("serving_cell,indoor"), {}, ""),
+    "a serving cell's id": (table("a,b,serving_cell,indoor", after=",7,1"), {}, "'serving_cell', 'indoor'"),
+    "noise beside labels": (table("bs1,bs2,noise_floor", after=",-104"), {}, "'noise_floor'"),
+    "lettered rows": (table(",User A,User B,User C", ["Site A,", "Site B,"], DB.T), {}, "a row per station"),
+    "a corner of two words": (table("BS\\UE,a,b,c", ["p,", "q,"], DB.T), {}, "a row per station"),
+    "I and Q": (table("I1,Q1,I2,Q2", values=CHANNELS.view(float)), {}, "squared"),
+    "settings in a comment": (table("# Pt 23 dBm, SNR 20"), {}, "gains in dB"),
+    "said to have no header": (table(values=-DB), {"unit": "loss-db", "header": "no"}, ""),
     "a row of units": (table("x,y,a,b\nm,m,dBm,dBm", POSITIONS), {"tx_power_dbm": 0}, "left out 'x m', 'y m'"),
     "a comment as header": (table("# lat,lon,a,b", POSITIONS).replace(",", " "), {}, "left out 'lat', 'lon'"),
     "ids and text": (table("imsi,cell1,cell2,note", ["77,", "120,", "90,"], after=",ok"), {}, "'imsi', 'note'"),
@@ -60,7 +68,7 @@ READ = {
     "a power per station": (table(values=DB + np.array([20, 30])), {"unit": "dbm", "tx_power_dbm": [20, 30]}, "dBm"),
     "chosen by number": (table("", POSITIONS), {"columns": ["3-"]}, "left out column 1, column 2"),
     "chosen by header": (table("p,q,x,y", POSITIONS), {"columns": ["X", "y"]}, "left out 'p', 'q'"),
-    "said to be a header": (table("101,102", values=-DB), {"unit": "loss-db", "header": True}, ""),
+    "said to be a header": (table("101,102", values=-DB), {"unit": "loss-db", "header": "yes"}, ""),
     "complex text": (table(values=CHANNELS, form="({:.17e})"), {}, "squared magnitude"),
     "MATLAB's complex text": (table(values=CHANNELS, form="{:.17e}").replace("j", "i"), {}, "squared magnitude"),
     "gzip": (gzip.compress(table().encode()), {}, ""),
@@ -100,6 +108,8 @@ def test_each_form_gives_the_same_gains_and_says_how(file, capsys, form):
         (mat(rx_power_dBm=DB), {}, "--gain-tx-power-dbm"),
         (mat(PrxdBm=DB), {"unit": "db"}, "--gain-tx-power-dbm"),
         (table("who,a,b", ["101,", "175,", "133,"], 0.5 - DB), {"unit": "loss-db"}, "only whole numbers"),
+        (table("Prx_1,Prx_2"), {}, "--gain-tx-power-dbm"),
+        (table("ue,a,b", ["1,", "2,", "max,"]), {}, "looks like a summary"),
         (table(form="{} dBm"), {}, "--gain-tx-power-dbm"),
         ("rx_id,tx_id,gain\n0,0,-90\n0,1,-80\n", {}, "list of links"),
         ("bs1,bs2,bs3\n-90,low,-80\n", {}, "gain 2: 'low' is not a number"),
@@ -118,7 +128,7 @@ def test_each_form_gives_the_same_gains_and_says_how(file, capsys, form):
         (table(), {"variable": "H"}, "--gain-variable would have no effect"),
         (table("a,b"), {"columns": ["c"]}, "no column 'c'"),
     ],
-    ids=lambda value: str(value)[:20],
+    ids=short_id,
 )
 def test_a_doubt_is_refused_with_the_option_that_settles_it(file, content, options, complaint):
     with pytest.raises(AscError, match=complaint):
@@ -172,7 +182,7 @@ def test_a_codecs_doubts_are_refused(file):
 def test_labels_that_look_the_same_are_one_codec(file):
     labels = [unicodedata.normalize("NFC", "détection"), unicodedata.normalize("NFD", "DÉTECTION"), "detection"]
     labels += ["v2", "\uff56\uff12", "v\u20602", "v²"]
-    text = "Codec name,cycles,bits,accuracy\n" + "".join(f"{label},1,2,0.5\n" for label in labels)
+    text = "App name,cycles,bits,accuracy\n" + "".join(f"{label},1,2,0.5\n" for label in labels)
     assert list(map(len, asc_gym.load_applications(file(text)))) == [2, 1, 3, 1]
     pasted = text.encode() + "détection,1,2,0.5\n".encode("cp1252")
     assert list(map(len, asc_gym.load_applications(file(pasted)))) == [3, 1, 3, 1]

@@ -25,6 +25,7 @@ from sample_files import (
     lines,
     overpass,
     point_layer,
+    short_id,
     workbook,
     zipped,
 )
@@ -110,6 +111,7 @@ FORMS = {
     "a sector's direction": lambda: lines("lat,lon,Dir,rbs\n", "{},{},E,{}".format),
     "sides under any name": lambda: lines("a,lat,b,lon,rbs\n", lambda lat, lon, rbs: f"Sul,{-lat},W.,{-lon},{rbs}"),
     "sides in the header": lambda: lines("Lat (°S),Lon (°W),rbs\n", lambda lat, lon, rbs: f"{-lat},{-lon},{rbs}"),
+    "an optional column with gaps": lambda: lines("lat,lon,rbs,interference_dbm\n", "{},{},{},".format),
     "DD, MM, SS": lambda: in_parts("LAT_DD,LAT_MM,LAT_SS,LON_DD,LON_MM,LON_SS,rbs", "-{},{},{},-{},{},{},{}"),
     "merged headers": lambda: in_parts("rbs,Latitude,,,Longitude,,", "{6},-{0},{1},{2},-{3},{4},{5}"),
     "placeholders and a footnote": lambda: CLEAN + "-999,-999,1\nunknown,unknown,1\nSource: a register\n",
@@ -292,6 +294,7 @@ def test_units_of_optional_columns(file):
         ("X,Y\n-74.01,40.71\n-118.24,34.05\n-87.63,41.88\n", {}, "metres or degrees.*--crs"),
         ("X,Y\n-46.6333,-23.5505\n-60.0217,-3.119\n-34.877,-8.0476\n", {}, "metres or degrees"),
         ("X,Y\n-74.006,40.713\n-118.244,34.052\n-87.63,41.878\n0,0\n-9999,-9999\n", {}, "metres or degrees"),
+        ("lat_rad,lon_rad\n0.853,0.04\n", {}, "unit of 'lon_rad' is not read"),
         ("lat,a,lon,b\n48,52,2,17\n", {}, "could be minutes"),
         ("X (km),Y (km)\n500,4500\n", {"crs": "EPSG:32618"}, "not the unit of --crs"),
         ("lat,lon\n2.17E,41.38N\n", {}, "no hemisphere of a longitude; if the columns are swapped"),
@@ -315,7 +318,7 @@ def test_units_of_optional_columns(file):
         (b"\x93NUMPY", {}, "a NumPy array, but stations come from a table"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), {}, "cannot read this as a spreadsheet"),
     ],
-    ids=lambda value: str(value)[:20],
+    ids=short_id,
 )
 def test_a_refusal_names_the_true_cause(file, content, options, complaint):
     with pytest.raises(AscError, match=complaint):
