@@ -15,7 +15,7 @@ demo: install
 	$(BIN)/python evaluate.py --untrained
 
 test: install
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .
