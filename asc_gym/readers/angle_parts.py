@@ -5,7 +5,7 @@ import re
 from asc_gym.errors import AscError
 from asc_gym.readers.angles import side_of
 from asc_gym.readers.axis_names import rest_of
-from asc_gym.readers.cells import BLANK, read_number
+from asc_gym.readers.cells import BLANK, read_decimal
 from asc_gym.readers.tables import Table
 from asc_gym.text import normal_name
 
@@ -72,7 +72,7 @@ def _has_whole_degrees(table: Table, column: int) -> bool:
 
 def _could_be_minutes(table: Table, column: int) -> bool:
     cells = _filled(table, column) if column < len(table.header) else []
-    numbers = [read_number(cell.replace(",", "."), ".") for cell in cells]
+    numbers = list(map(read_decimal, cells))
     return bool(numbers) and all(number is not None and abs(number) <= 60 for number in numbers)
 
 

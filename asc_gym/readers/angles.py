@@ -23,6 +23,10 @@ _ANGLE = re.compile(
 )
 
 
+class WrongAxisError(AscError):
+    """A value that would fit the other axis, or a projected one."""
+
+
 def read_angle(cell: str, axis: str) -> float:
     """`axis` is "lat" or "lon"."""
     if not (parts := _ANGLE.fullmatch(cell[:100])):
@@ -61,7 +65,7 @@ def angle_of(parts: list[float], negative: bool, hemisphere: str, axis: str) -> 
         raise AscError(f"the hemisphere {brief(hemisphere)} contradicts the minus sign")
     value, limit = sign * sum(part / 60**index for index, part in enumerate(parts)), LIMITS[axis]
     if not abs(value) <= limit:
-        raise AscError(f"{NOUNS[axis]} must be a number from -{limit} to {limit}, not {value:.12g}")
+        raise WrongAxisError(f"{NOUNS[axis]} must be a number from -{limit} to {limit}, not {value:.12g}")
     return value
 
 
@@ -76,5 +80,5 @@ def _sign_of(hemisphere: str, axis: str) -> int:
     if letter == "o":
         raise AscError("O is east in German and west in French and Spanish; write E or W")
     if letter not in _SIGNS[axis]:
-        raise AscError(f"{brief(hemisphere)} is no hemisphere of a {NOUNS[axis]}")
+        raise WrongAxisError(f"{brief(hemisphere)} is no hemisphere of a {NOUNS[axis]}")
     return _SIGNS[axis][letter]

@@ -33,6 +33,11 @@ def read_number(cell: str, decimal_mark: str) -> float | None:
     return None
 
 
+def read_decimal(cell: str) -> float | None:
+    """For a quantity that is too small for a thousands mark, so that a point and a comma both mean the decimal one."""
+    return read_number(cell.replace(",", "."), ".")
+
+
 def is_number(cell: str) -> bool:
     return read_number(cell, ".") is not None or read_number(cell, ",") is not None
 

@@ -8,7 +8,7 @@ from asc_gym.errors import AscError, brief
 from asc_gym.readers.angle_parts import Axes
 from asc_gym.readers.angles import LIMITS, NOUNS, angle_of, read_angle
 from asc_gym.readers.axis_names import side_in
-from asc_gym.readers.cells import read_number
+from asc_gym.readers.cells import read_decimal
 from asc_gym.readers.tables import Table
 from asc_gym.scenario.quantities import Domain
 
@@ -37,13 +37,12 @@ def _angles(table: Table, axes: Axes, axis: str) -> np.ndarray:
         try:
             values[row] = _angle(cell, others, hemisphere, axis)
         except AscError as error:
-            raise AscError(f"{table.place(row, axes[axis])}: {error}") from None
+            raise type(error)(f"{table.place(row, axes[axis])}: {error}") from None
     return values
 
 
 def _angle(cell: str, lesser: list[str], hemisphere: str, axis: str) -> float:
-    """Degrees never have a thousands mark, so a point and a comma both mean the decimal one."""
-    number = None if " " in cell or _EAST_INSIDE.match(cell) else read_number(cell.replace(",", "."), ".")
+    number = None if " " in cell or _EAST_INSIDE.match(cell) else read_decimal(cell)
     value = read_angle(cell, axis) if number is None else number
     parts = [] if value % 1 else [_lesser_part(text, axis) for text in lesser]  # decimal degrees are complete
     is_negative = any(np.signbit(part) for part in (value, *parts))
@@ -51,7 +50,7 @@ def _angle(cell: str, lesser: list[str], hemisphere: str, axis: str) -> float:
 
 
 def _lesser_part(cell: str, axis: str) -> float:
-    number = read_number(cell.rstrip("'\"′″").replace(",", "."), ".")  # noqa: RUF001
+    number = read_decimal(cell.rstrip("'\"′″"))  # noqa: RUF001
     if number is None:
         raise AscError(f"{brief(cell)} is not the minutes or seconds of a {NOUNS[axis]}")
     return number

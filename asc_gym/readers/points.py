@@ -81,7 +81,7 @@ def read_points(file: PointFile, kind: str, crs: str | None, crop: Crop | None, 
                     reader.take(table)
                     if reader.points.inside > limits.MAX_ROWS and not to_the_end:
                         break
-        return reader.finish()
+        return reader.finish(content.trail)
 
 
 class _Reader:
@@ -140,7 +140,6 @@ class _Reader:
         self._sources = self._positions.sources() | {name: table.header[at] for name, (at, _) in self._extras.items()}
         names = (*table.header[2 * table.has_geometry :], *table.unread)
         self._ignored = [name for name in names if name and name not in self._sources.values()]
-        self._origin[:0] = table.origin
 
     def _extra_values(self, table: Table, kept: np.ndarray) -> dict[str, np.ndarray]:
         """All rows tell the decimal mark, but a fault counts only in one that is kept."""
@@ -158,7 +157,7 @@ class _Reader:
         while len(points.sample) > _SAMPLE_POINTS:
             points.sample, self._stride = points.sample[::2], 2 * self._stride
 
-    def finish(self) -> Points:
+    def finish(self, trail: list[str]) -> Points:
         points, positions, removed = self.points, self._positions, self._filter.removed
         if not points.count:
             cause = ", ".join(positions.skipped()) or f"the filter keeps none; {self._filter.examples()}"
@@ -172,7 +171,7 @@ class _Reader:
         points.on_earth, points.used_crs = positions.on_earth, positions.used_crs
         self._drop_placeholders()
         sources = ", ".join(f"{name} from {header!r}" for name, header in self._sources.items())
-        details = [*self._origin, sources, positions.unit, self._ignored and f"ignored {listed(self._ignored)}"]
+        details = [*trail, *self._origin, sources, positions.unit, self._ignored and f"ignored {listed(self._ignored)}"]
         read = f"read {points.count + removed:,} {self._kind} ({'; '.join(map(str, filter(None, details)))})"
         points.description = "; ".join([read, *positions.skipped(), *[f"filtered out {removed:,}"] * bool(removed)])
         return points

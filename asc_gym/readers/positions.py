@@ -1,7 +1,6 @@
 """From a file's tables to the position of each row: in degrees of WGS 84, or in metres on no map."""
 
-import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +9,16 @@ from asc_gym.errors import AscError, brief, require_known
 from asc_gym.readers import crs as systems
 from asc_gym.readers import wkt
 from asc_gym.readers.angle_parts import PARTS, Axes
+from asc_gym.readers.angles import WrongAxisError
 from asc_gym.readers.axes import ALIASES, Aliases, find_axes, position_score, with_overrides
 from asc_gym.readers.axis_names import length_unit
 from asc_gym.readers.cells import BLANK, is_number
 from asc_gym.readers.crs import could_be_degrees
 from asc_gym.readers.degree_columns import degrees_in
 from asc_gym.readers.tables import Table
-from asc_gym.readers.units import LENGTH
+from asc_gym.readers.units import LENGTH, unit_word
 from asc_gym.scenario.quantities import DOMAINS
-from asc_gym.text import normal_name, words_of
+from asc_gym.text import normal_name
 
 _NO_DEGREES = BLANK | {f"{sign}{'9' * count}{end}" for sign in ("", "-") for count in (3, 4, 5) for end in ("", ".0")}
 _UNREAD_UNITS = ("rad", "radian", "radians", "px", "pixel", "pixels", "in", "inch", "inches")
@@ -45,7 +45,7 @@ class Positions:
         self._overrides, self._advice, self._given_crs = overrides, advice, crs
         self.axes: Axes = {}
         self.header: list[str] = []
-        self.unit, self.on_earth, self.used_crs, self.assumed_metres = "", False, False, False
+        self.unit, self.used_crs, self.assumed_metres = "", False, False
         self._crs: str | None = None
         self._metres_per_unit = (1.0, 1.0)
         self.unplaced = self.not_points = 0
@@ -67,9 +67,11 @@ class Positions:
             return Placed(table, np.empty(0), np.empty(0))
         if not self.unit:
             self._decide_unit(table, axes)
-        if self._crs and systems.is_projected(self._crs) and not table.has_geometry:  # a database's "unknown"
-            table = self._only(table, np.any(self._plane(table, axes), axis=0))
-        return Placed(table, *self._coordinates(table, axes))
+        return self._placed(table, axes)
+
+    @property
+    def on_earth(self) -> bool:
+        return self._crs is not None
 
     def sources(self) -> dict[str, str]:
         return {name: self.header[column] for name, column in self.axes.items() if name != "geometry"}
@@ -108,14 +110,14 @@ class Positions:
 
     def _decide_unit(self, table: Table, axes: Axes) -> None:
         for header in (table.header[column] for column in axes.values()):
-            if words_of(header.lower())[1:][-1:] in ([unit] for unit in _UNREAD_UNITS):
+            if unit_word(header) in _UNREAD_UNITS:
                 raise AscError(f"the unit of {brief(header)} is not read; convert it to degrees or metres")
         given, crs = self._given_crs, self._system(table, axes)
         units = [unit for name in "xy" if name in axes and (unit := length_unit(table.header[axes[name]]))]
-        self.used_crs, self.on_earth = crs == given, crs not in systems.LOCAL_UNITS
+        self.used_crs = crs == given
         if given and systems.is_projected(crs) and any(abs(LENGTH[u] / systems.unit_m(crs) - 1) > 0.01 for u in units):
             raise AscError(f"the header says that x and y are in {units[0]}, which is not the unit of --crs")
-        if self.on_earth:
+        if crs not in systems.LOCAL_UNITS:
             self._crs, self.unit = crs, f"in {systems.described(crs)}"
         elif units:
             self._metres_per_unit = LENGTH[units[0]], LENGTH[units[-1]]
@@ -149,31 +151,31 @@ class Positions:
     def _plane(self, table: Table, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
         return table.numbers(axes["x"], "x", DOMAINS["x_m"]), table.numbers(axes["y"], "y", DOMAINS["y_m"])
 
-    def _coordinates(self, table: Table, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
+    def _placed(self, table: Table, axes: Axes) -> Placed:
         if self._crs is None:
             east, north = self._plane(table, axes)
-            return east * self._metres_per_unit[0], north * self._metres_per_unit[1]
-        if systems.is_projected(self._crs):
-            east, north = self._plane(table, axes)
+            return Placed(table, east * self._metres_per_unit[0], north * self._metres_per_unit[1])
+        if not systems.is_projected(self._crs):
+            east, north = self._degrees(table, axes)
         else:
-            with self._naming_the_options(table):
-                east, north = degrees_in(table, {"lon": axes["x"], "lat": axes["y"]} if "x" in axes else axes)
+            east, north = self._plane(table, axes)
+            if not table.has_geometry:
+                known = (east != 0) | (north != 0)  # 0, 0 is a database's "unknown"
+                table, east, north = self._only(table, known), east[known], north[known]
         longitudes, latitudes = systems.in_degrees(east, north, self._crs)
         for row in np.flatnonzero(~np.isfinite(longitudes + latitudes))[:1].tolist():
             raise AscError(
                 f"{table.row_noun} {table.lines[row]}: no place on earth is {east[row]:g}, {north[row]:g} {self.unit}"
             )
-        return longitudes, latitudes
+        return Placed(table, longitudes, latitudes)
 
-    @contextlib.contextmanager
-    def _naming_the_options(self, table: Table) -> Iterator[None]:
+    def _degrees(self, table: Table, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
         try:
-            yield
-        except AscError as error:
-            is_misnamed = not table.has_geometry and ("a number from" in str(error) or "no hemisphere" in str(error))
-            raise AscError(
-                f"{error}; if the columns are swapped or projected, {self._advice}" if is_misnamed else error
-            ) from None
+            return degrees_in(table, {"lon": axes["x"], "lat": axes["y"]} if "x" in axes else axes)
+        except WrongAxisError as error:
+            if table.has_geometry:
+                raise
+            raise AscError(f"{error}; if the columns are swapped or projected, {self._advice}") from None
 
     def refuse_possible_degrees(self, x: np.ndarray, y: np.ndarray) -> None:
         if self.assumed_metres and "x" not in self._overrides and could_be_degrees(x, y, self.header[self.axes["x"]]):

@@ -1,7 +1,6 @@
 """The one path from a file of any format to tables."""
 
 import contextlib
-import dataclasses
 from collections.abc import Generator, Iterator
 
 from asc_gym.documents import parse_json
@@ -24,13 +23,13 @@ MAP_KINDS = (*PLAIN_KINDS, "xml", *gis.KINDS)
 def tables_in(content: Content, choice: Choice, headers: Headers) -> Iterator[Iterator[Table]]:
     """At least one table. A long file comes as several, one after the other."""
 
-    def labelled() -> Iterator[Table]:
+    def checked() -> Iterator[Table]:
         for table in tables:
             choice.require_used()
-            yield dataclasses.replace(table, origin=tuple(content.trail))
+            yield table
 
     with contextlib.closing(_tables(content, choice, headers)) as tables:
-        yield labelled()
+        yield checked()
 
 
 def _tables(content: Content, choice: Choice, headers: Headers) -> Generator[Table, None, None]:

@@ -37,7 +37,6 @@ class Table:
     recognised: tuple[int, ...] = ()
     earlier_marks: frozenset[str] = frozenset()  # what the file's other parts say
     is_tidy: bool = True
-    origin: tuple[str, ...] = ()  # such as the sheet that it comes from
     has_geometry: bool = False  # the first two columns are a point's east and north
     crs: str | None = None  # of that geometry, if the file says
     not_points: int = 0  # features that were left out

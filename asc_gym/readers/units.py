@@ -45,6 +45,12 @@ BITS |= {f"{prefix}ibyte": 8.0 * 1024**power for power, prefix in enumerate("kmg
 BITS |= {f"{prefix}ibit": 1024.0**power for power, prefix in enumerate("kmg", start=1)}
 
 
+def unit_word(header: str) -> str | None:
+    """The last of several words, which may be a unit."""
+    words = words_of(header.lower())
+    return words[-1] if len(words) > 1 else None
+
+
 @dataclass(frozen=True)
 class Column:
     """`plain` headers are in the quantity's own unit. Any other has one of `units` before or after one of `stems`."""
@@ -64,8 +70,8 @@ class Column:
 
     def factor_if_named(self, header: str) -> float:
         """For a column that the user named, whose last word may be a unit."""
-        last = words_of(header.lower())[1:][-1:]
-        known = [units[word] for units in self.stems.values() for word in last if word in units]
+        word = unit_word(header)
+        known = [units[word] for units in self.stems.values() if word in units]
         return self.factor(header) or next(iter(known), 1.0)
 
     def find(self, table: Table, quantity: str, advice: str) -> int | None:
