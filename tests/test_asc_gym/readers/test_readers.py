@@ -1,5 +1,4 @@
 import contextlib
-import io
 import json
 
 import numpy as np
@@ -10,6 +9,7 @@ from hypothesis import strategies as st
 import asc_gym
 from asc_gym import AscError
 from helpers import REFERENCE, python
+from sample_files import saved
 
 SITES = "name,lat,lon,rbs\nCafé,48.8701,2.2902,10\nGare,48.8712,2.2953,20\nPont,48.8755,2.2911,30\n"
 SCHEMES = "cycles,bits,accuracy\n1000000,2500.5,0.55\n4000000,90000,0.8\n"
@@ -38,12 +38,6 @@ SAVED_AS = {
     "padded": lambda text: ("sep=,\n" + text.replace(",", " , ").upper()).encode(),
     "trailing separators": lambda text: text.replace("\n", ",\n").encode(),
 }
-
-
-def npy(array):
-    buffer = io.BytesIO()
-    np.save(buffer, array)
-    return buffer.getvalue()
 
 
 @pytest.mark.parametrize("form", SAVED_AS)
@@ -108,7 +102,7 @@ def test_a_layout_is_a_distribution(file):
         ("-100.000\t-110.000\n-120.000\t-inf\n", "a.tsv", None),
         (",0,1\n0,1e-10,1e-11\n1,1e-12,0\n", "a.csv", None),
         ("# by savetxt\n1e-10 1e-11\n1e-12 0\n", "a.txt", None),
-        (npy(np.asfortranarray([[1e-10, 1e-11], [1e-12, 0]])), "a.npy", None),
+        (saved(np.save, np.asfortranarray([[1e-10, 1e-11], [1e-12, 0]])), "a.npy", None),
     ],
 )
 def test_forms_of_gains(file, content, name, unit):
@@ -174,10 +168,10 @@ def test_refusals_name_the_file_and_the_cause(file, reader, content, complaint):
 
 
 def test_npy_files_are_checked_before_they_are_read(file):
-    good = npy(np.zeros((2, 2)))
+    good = saved(np.save, np.zeros((2, 2)))
     for content, complaint in (
         (good[:-1], "truncated"),
-        (npy(np.array([[{}]])), "real numbers"),
+        (saved(np.save, np.array([[{}]])), "real numbers"),
         (good.replace(b"(2, 2), }       ", b"(99999999, 2), }"), "limit is 10,000"),
     ):
         with pytest.raises(AscError, match=complaint):
@@ -207,7 +201,7 @@ VALID = {
     "geojson": (asc_gym.load_layout, "layout", GEOJSON.encode()),
     "schemes": (asc_gym.load_applications, "applications", SCHEMES.encode()),
     "gains": (asc_gym.load_gains, "channel_gain", GAINS.encode()),
-    "gains.npy": (asc_gym.load_gains, "channel_gain", npy(np.full((2, 2), 1e-10))),
+    "gains.npy": (asc_gym.load_gains, "channel_gain", saved(np.save, np.full((2, 2), 1e-10))),
     "scenario": (asc_gym.load_scenario, None, (REFERENCE / "saturated.json").read_bytes()),
 }
 

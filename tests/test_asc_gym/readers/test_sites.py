@@ -2,18 +2,13 @@ import gzip
 import json
 import sqlite3
 import sys
-import tracemalloc
 
 import numpy as np
 import pyproj
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import asc_gym
 from asc_gym import AscError
-from asc_gym.readers import streams
-from asc_gym.readers.angles import read_angle
 from sample_files import (
     CENTER,
     CLEAN,
@@ -46,21 +41,6 @@ def projected(header, crs, form="{},{},{}"):
 
 def geopackage(**layers):
     return gis_files("gpkg", **layers)["sites.gpkg"]
-
-
-@pytest.fixture
-def load(file):
-    return lambda content, name="input", **options: asc_gym.load_layout(file(content, name), center=CENTER, **options)
-
-
-@pytest.fixture
-def same_sites(load):
-    def check(layout):
-        for name, values in load(CLEAN).stations.items():
-            assert layout.stations[name] == pytest.approx(values, abs=0.1), name
-        return layout.notes[0]
-
-    return check
 
 
 ROADS = ("LineString", [WKB_LINE], [1])
@@ -166,38 +146,6 @@ def test_zero_zero_is_no_place_unless_others_are_near(file):
     assert len(asc_gym.load_layout(file("lat,lon\n0,0\n0.001,0\n")).stations["x_m"]) == 2
 
 
-@given(
-    st.integers(0, 89),
-    st.integers(0, 59),
-    st.integers(0, 5999),
-    st.sampled_from("NS"),
-    st.sampled_from(
-        [
-            "{0}°{1}'{2}\"{3}",
-            "{3} {0} {1} {2}",
-            "{0}:{1}:{2}{3}",
-            "{0}d{1}m{2}s {3}",
-            "{0}{3}{1}'{2}''",
-            "{0:02}{1:02}{2:05.2f}{3}",
-            "{0}-{1}-{2} {3}",
-        ]
-    ),
-)
-def test_angles(degrees, minutes, hundredths, side, form):
-    expected = (degrees + minutes / 60 + hundredths / 360_000) * (1 if side == "N" else -1)
-    assert read_angle(form.format(degrees, minutes, hundredths / 100, side), "lat") == pytest.approx(expected)
-
-
-def test_signs_of_angles():
-    cells = ("-0°30'", "0 30 0 S", "0d30m0s", "0°30'0 S", "0030.000S")
-    assert [read_angle(cell, "lat") for cell in cells] == [-0.5, -0.5, 0.5, -0.5, -0.5]
-
-
-def test_a_letter_between_degrees_and_minutes(file):
-    lettered = asc_gym.load_layout(file("lat,lon\n52N1330,02E01\n"))
-    assert lettered.frame.centre_deg == pytest.approx((52.225, 2 + 1 / 60))
-
-
 @pytest.mark.parametrize("crs", ["EPSG:3857", "+proj=utm +zone=21 +south +units=us-ft +datum=WGS84", "EPSG:4326"])
 def test_a_crs_places_x_and_y(load, same_sites, file, crs):
     same_sites(layout := load(projected("POINT_X,POINT_Y,rbs", crs) + "0,0,1\n", crs=crs))
@@ -232,48 +180,6 @@ def test_a_part_is_chosen_by_its_name(load, same_sites):
         assert "new" in same_sites(load(content, station_layer="new"))
     with pytest.raises(AscError, match="--station-layer would have no effect"):
         load(CLEAN, station_layer="new")
-
-
-def cells(count, seed=0):
-    """OpenCelliD's rows across a country, with ours among them."""
-    rng = np.random.default_rng(seed)
-    rows = [("GSM", 7, lon, lat) for lon, lat in rng.uniform((-70, -33), (-55, -22), (count, 2)).round(6).tolist()]
-    for index, (lat, lon, _) in enumerate(SITES):
-        rows[count * index // 3 + 1 : count * index // 3 + 1] = [("LTE", 7, lon, lat), ("LTE", 34, lon + 0.001, lat)]
-    return "".join("{},722,{},1,2,0,{},{},1000,4,1,1500000000,1600000000,0\n".format(*row) for row in rows)
-
-
-def test_an_export_is_cropped_and_filtered_as_a_stream(load, file, monkeypatch):
-    monkeypatch.setattr(streams, "BLOCK_BYTES", 2**14)
-    monkeypatch.setattr("asc_gym.scenario.limits.MAX_ROWS", 1000)
-    monkeypatch.setattr("asc_gym.readers.points._SAMPLE_POINTS", 500)
-    peaks, expected = [], load(CLEAN).stations["x_m"]
-    for count in (3000, 30_000):
-        path = file(gzip.compress(cells(count).encode(), 1), "722.csv.gz")
-        tracemalloc.start()
-        layout = asc_gym.load_layout(path, center=CENTER, station_filter={"Radio": ["lte", "nr"], "mnc": "07"})
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-        assert (layout.stations["x_m"] == expected).all()
-    assert peaks[1] < 1.2 * peaks[0]
-    assert all(part in layout.notes[0] for part in ("read 30,006", "OpenCelliD", "filtered out 30,003", "kept 3"))
-    assert "cropped 30,000" in asc_gym.load_layout(path, center=CENTER).notes[0]
-    with pytest.raises(AscError, match=r"more rows than the limit of 1,000.*--center.*--station-filter"):
-        asc_gym.load_layout(path)
-    with pytest.raises(AscError, match="the filter keeps none; 'radio' has 'GSM', 'LTE'"):
-        asc_gym.load_layout(path, center=CENTER, station_filter={"radio": "4G"})
-
-
-def test_later_parts_of_a_long_file_are_read_as_the_first(load, same_sites, monkeypatch):
-    monkeypatch.setattr(streams, "BLOCK_BYTES", 256)
-    far, header = "far;1,5;2,5;x;y\n" * 40, "name;lat;lon;rbs;op\n"
-    rows = [f"a;{lat} ;'{lon};{rbs};Télé\n".replace(".", ",") for lat, lon, rbs in SITES]
-    text = far.join(
-        [header, rows[0], header, rows[1], "# a note;;;;\n", ";;;;\n", '"two\nlines";;;;télé\n', rows[2], ""]
-    )
-    assert "skipped 1 without" in same_sites(load(text.encode("cp1252"), station_filter={"op": "télé"}))
-    with pytest.raises(AscError, match=f"row {text.count(chr(10)) + 1}, column 'lat'"):
-        load(text + "b;here;2;1;y\n" + far)
 
 
 def test_columns_can_be_named_by_number(load, same_sites):
