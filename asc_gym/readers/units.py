@@ -45,10 +45,10 @@ BITS |= {f"{prefix}ibyte": 8.0 * 1024**power for power, prefix in enumerate("kmg
 BITS |= {f"{prefix}ibit": 1024.0**power for power, prefix in enumerate("kmg", start=1)}
 
 
-def unit_word(header: str) -> str | None:
-    """The last of several words, which may be a unit."""
+def unit_word(header: str) -> str:
+    """The last of several words, which may be a unit; or nothing."""
     words = words_of(header.lower())
-    return words[-1] if len(words) > 1 else None
+    return words[-1] if len(words) > 1 else ""
 
 
 @dataclass(frozen=True)
