@@ -1,4 +1,7 @@
-"""Describes what users' programs can depend on. `tests/stored/release-1` holds these descriptions of commit fd455e8."""
+"""Describes what users' programs can depend on.
+
+In `tests/stored`, `release-1` holds these descriptions of commit fd455e8, and `release-2` those of ac15769.
+"""
 
 import contextlib
 import csv
@@ -22,13 +25,22 @@ COMMANDS = ("train", "evaluate", "sweep", "reproduce")
 def trajectory(env, actions):
     """Two episodes, of which the second follows from the first's seed."""
     steps = []
-    for seed, episode in zip((11, None), np.reshape(actions, (2, -1)), strict=True):
+    for seed, episode in zip((11, None), np.split(actions, 2), strict=True):
         observation, info = env.reset(seed=seed)
-        steps.append(observation | info | {"reward": 0.0, "terminated": False, "truncated": False})
+        steps.append(_parts(observation) | info | {"reward": 0.0, "terminated": False, "truncated": False})
         for action in episode:
             observation, reward, terminated, truncated, info = env.step(action)
-            steps.append(observation | info | {"reward": reward, "terminated": terminated, "truncated": truncated})
+            flags = {"terminated": terminated, "truncated": truncated}
+            steps.append(_parts(observation) | info | {"reward": reward} | flags)
     return {key: np.array([step[key] for step in steps]) for key in steps[0]}
+
+
+def _parts(observation):
+    return observation if isinstance(observation, dict) else {"flat": observation}
+
+
+def size(env_id):
+    return SIZE | ({"n_slots": 4} if "Mobile" in env_id else {})
 
 
 def parameters(function):
@@ -62,6 +74,20 @@ def attributes():
         "episode": results.episodes[0],
         "summary": results.summaries[0],
     }
+    online, mobile = gym.make("ASC-Online-v0", **SIZE), gym.make("ASC-Mobile-v0", **size("Mobile"))
+    online.reset(seed=0)
+    objects |= {
+        "online arrived": online.unwrapped.arrived,
+        "mobile plan": asc_agents.run_episode(mobile, asc_agents.make_policy("stay"), 0),
+        "mobile env": mobile.unwrapped,
+        "mobile arrived": mobile.unwrapped.arrived,
+        "mobile scenario": mobile.unwrapped.scenario,
+        "dynamics": mobile.unwrapped.scenario.dynamics,
+        "mobile optimum": asc_gym.solve_optimal(mobile.unwrapped.scenario),
+        "mobile generator": asc_gym.MobileScenarioGenerator(),
+        "parallel env": asc_gym.parallel_env(**SIZE),
+        "layout": asc_gym.Layout(10, {"x_m": [1], "y_m": [1]}),
+    }
     return {kind: [name for name in dir(item) if not name.startswith("_")] for kind, item in objects.items()}
 
 
@@ -85,11 +111,11 @@ def flag_defaults(command):
     return dict(flat(importlib.import_module(f"asc_agents.cli.{command}").Options))
 
 
-def report_fields(folder):
+def report_fields(folder, *flags):
     outputs = [f"--{kind}={folder / kind}" for kind in ("json", "csv", "plans")]
     with contextlib.redirect_stdout(io.StringIO()):
         main = importlib.import_module("asc_agents.cli.evaluate").main
-        main(["--n-devices=4", "--episodes=2", "--policies", "greedy", *outputs])
+        main(["--n-devices=4", "--episodes=2", "--policies", "greedy", *outputs, *flags])
     report = json.loads((folder / "json").read_text())
     columns = {kind: next(csv.reader((folder / kind).read_text().splitlines())) for kind in ("csv", "plans")}
     return columns | {"json": list(report)} | {part: list(report[part][0]) for part in ("summaries", "episodes")}
@@ -97,12 +123,21 @@ def report_fields(folder):
 
 def plan(env_id, name):
     policy = asc_agents.make_policy(name)
-    env = gym.make(env_id, n_devices=30, n_stations=4, side_m=630, scheme=policy.scheme or "asc")
+    sizes = size(env_id) | {"n_devices": 30, "n_stations": 4, "side_m": 630}
+    env = gym.make(env_id, scheme=policy.scheme or "asc", **sizes)
     return asc_agents.run_episode(env, policy, seed=3).total_utility
 
 
+def played(policy, env_id):
+    """The total of a stored agent or model."""
+    return asc_agents.run_episode(gym.make(env_id, **size(env_id)), policy, seed=11).total_utility
+
+
 def sb3_scores(model, env_id):
-    observation, _ = gym.make(env_id, **SIZE).reset(seed=11)
+    if "Mobile" in env_id:
+        observation = asc_gym.parallel_env(**size(env_id)).reset(seed=11)[0]["device_0"]
+    else:
+        observation, _ = gym.make(env_id, **SIZE).reset(seed=11)
     tensors, _ = model.policy.obs_to_tensor(observation)
     _, value, log_probability = model.policy(tensors, deterministic=True)
     return [int(model.predict(observation, deterministic=True)[0]), value.item(), log_probability.item()]

@@ -7,90 +7,134 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
+from gymnasium.vector.utils import iterate
 
 import asc_agents
 import asc_gym
 import surface
+from asc_agents.cli.evaluate import main as evaluate_main
 from asc_agents.cli.train import main as train_main
-from helpers import ENV_IDS, ROOT, assert_same
+from helpers import ENV_IDS, ROOT, assert_same, rows
 
 STORED = ROOT / "tests" / "stored"
-RELEASE = STORED / "release-1"
-SURFACE, EXPECTED = (json.loads((RELEASE / f"{name}.json").read_text()) for name in ("surface", "expected"))
-TRAJECTORIES = dict(np.load(RELEASE / "trajectories.npz"))
+FIRST, SECOND = RELEASES = STORED / "release-1", STORED / "release-2"
+SURFACES, EXPECTED = (
+    {release: json.loads((release / f"{name}.json").read_text()) for release in RELEASES}
+    for name in ("surface", "expected")
+)
+TRAJECTORIES = {key: array for release in RELEASES for key, array in np.load(release / "trajectories.npz").items()}
+PLANS = {
+    (env_id, name): total
+    for expected in EXPECTED.values()
+    for env_id, totals in expected["plans"].items()
+    for name, total in totals.items()
+}
+each_release = pytest.mark.parametrize("released", SURFACES.values(), ids=[release.name for release in RELEASES])
 
 
 @pytest.mark.parametrize("name", [key.removesuffix(" actions") for key in TRAJECTORIES if key.endswith("actions")])
 def test_trajectories_are_unchanged(name):
     env_id, reward, utility = name.split()
     expected = {key.split()[-1]: array for key, array in TRAJECTORIES.items() if key.startswith(name)}
-    played = surface.trajectory(
-        gym.make(env_id, reward=reward, utility=utility, **surface.SIZE), expected.pop("actions")
-    )
+    options = surface.size(env_id) | ({} if reward == "team" else {"reward": reward})
+    played = surface.trajectory(gym.make(env_id, utility=utility, **options), expected.pop("actions"))
     assert list(played) == list(expected)
     for key, array in expected.items():
         np.testing.assert_allclose(played[key], array, rtol=1e-6, atol=1e-6, strict=True, err_msg=key)
 
 
-def test_released_calls_still_bind():
+@each_release
+def test_released_calls_still_bind(released):
     signatures = surface.signatures()
-    for name, released in SURFACE["signatures"].items():
-        positional = [item for item in released if item["kind"] == "POSITIONAL_OR_KEYWORD"]
+    for name, before in released["signatures"].items():
+        positional = [item for item in before if item["kind"] == "POSITIONAL_OR_KEYWORD"]
         assert signatures[name][: len(positional)] == positional, name
-        assert all(item in signatures[name] for item in released), name
-        assert all(item in released or item["default"] or "VAR" in item["kind"] for item in signatures[name]), name
+        assert all(item in signatures[name] for item in before), name
+        assert all(item in before or item["default"] or "VAR" in item["kind"] for item in signatures[name]), name
 
 
-def test_released_attributes_remain():
-    for kind, names in surface.attributes().items():
-        assert not set(SURFACE["attributes"][kind]) - set(names), kind
+@each_release
+def test_released_attributes_remain(released):
+    attributes = surface.attributes()
+    for kind, names in released["attributes"].items():
+        assert not set(names) - set(attributes[kind]), kind
 
 
+@each_release
 @pytest.mark.parametrize("command", surface.COMMANDS)
-def test_released_flags_keep_their_choices_and_defaults(command):
+def test_released_flags_keep_their_choices_and_defaults(command, released):
     flags = surface.flags(command)
-    for flag, choices in SURFACE["flags"][command].items():
+    for flag, choices in released["flags"][command].items():
         assert set(choices) <= set(flags[flag]), flag
-    assert SURFACE["flag_defaults"][command].items() <= surface.flag_defaults(command).items()
+    assert released["flag_defaults"][command].items() <= surface.flag_defaults(command).items()
 
 
-def test_reports_keep_their_fields_in_place(tmp_path):
-    for kind, fields in surface.report_fields(tmp_path).items():
-        released = SURFACE["reports"][kind]
+@pytest.mark.parametrize(
+    ("release", "part"), [(FIRST, "reports"), (SECOND, "reports"), (SECOND, "mobile_reports")], ids=["1", "2", "mobile"]
+)
+def test_reports_keep_their_fields_in_place(release, part, tmp_path):
+    flags = ["--env=ASC-Mobile-v0", "--n-slots=2"] if part == "mobile_reports" else []
+    for kind, fields in surface.report_fields(tmp_path, *flags).items():
+        released = SURFACES[release][part][kind]
         assert set(released) <= set(fields), kind
         assert kind not in ("csv", "plans") or fields[: len(released)] == released
 
 
-@pytest.mark.parametrize(
-    ("env_id", "name"), [(env_id, name) for env_id in ENV_IDS for name in EXPECTED["plans"][env_id]]
-)
+@pytest.mark.parametrize(("env_id", "name"), PLANS)
 def test_named_policies_play_as_released(env_id, name):
     # A shipped agent may be replaced by a better one, which on one scenario can be a little worse.
-    tolerance = 0.01 if name == "ppo" else 1e-8
-    assert surface.plan(env_id, name) == pytest.approx(EXPECTED["plans"][env_id][name], rel=tolerance)
+    tolerance = 0.01 if name.startswith("ppo") else 1e-8
+    assert surface.plan(env_id, name) == pytest.approx(PLANS[env_id, name], rel=tolerance)
 
 
-@pytest.mark.parametrize("env_id", ENV_IDS)
-def test_a_stored_spec_makes_the_same_environment(env_id):
-    spec = EnvSpec.from_json((RELEASE / f"{env_id}.spec.json").read_text())
-    actions, expected = (TRAJECTORIES[f"{env_id} priced concave {key}"] for key in ("actions", "reward"))
-    assert surface.trajectory(gym.make(spec), actions)["reward"] == pytest.approx(expected, abs=1e-6)
+@pytest.mark.parametrize("path", sorted(STORED.glob("*/*.spec.json")), ids=lambda path: path.name)
+def test_a_stored_spec_makes_the_same_environment(path):
+    spec = EnvSpec.from_json(path.read_text())
+    name = f"{spec.id} {spec.kwargs.get('reward', 'team')} concave"
+    played = surface.trajectory(gym.make(spec), TRAJECTORIES[f"{name} actions"])
+    assert played["reward"] == pytest.approx(TRAJECTORIES[f"{name} reward"], abs=1e-6)
     envs = gym.make_vec(spec, 1)
-    assert_same(envs.reset(seed=11)[0]["links"][0], gym.make(spec).reset(seed=11)[0]["links"])
+    assert_same(next(iterate(envs.observation_space, envs.reset(seed=11)[0])), gym.make(spec).reset(seed=11)[0])
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_a_stored_sb3_model_loads_scores_and_trains(env_id):
     from sb3_contrib import MaskablePPO
 
-    model = MaskablePPO.load(RELEASE / f"{env_id}.zip", asc_agents.make_sb3_env(env_id, 2, **surface.SIZE))
-    assert surface.sb3_scores(model, env_id) == pytest.approx(EXPECTED["sb3"][env_id], rel=1e-3, abs=1e-5)
+    model = MaskablePPO.load(FIRST / f"{env_id}.zip", asc_agents.make_sb3_env(env_id, 2, **surface.SIZE))
+    assert surface.sb3_scores(model, env_id) == pytest.approx(EXPECTED[FIRST]["sb3"][env_id], rel=1e-3, abs=1e-5)
     assert model.learn(64, reset_num_timesteps=False).num_timesteps == 192
+
+
+@pytest.mark.parametrize(("env_id", "per_device"), [("ASC-Compact-v0", False), ("ASC-Mobile-v0", True)])
+def test_a_stored_mlp_of_sb3_loads_scores_and_trains(env_id, per_device, capsys):
+    from stable_baselines3 import PPO
+
+    envs = asc_agents.make_sb3_env(env_id, 1, per_device=per_device, **surface.size(env_id))
+    model = PPO.load(SECOND / f"{env_id}.zip", envs)
+    scores = [*surface.sb3_scores(model, env_id), surface.played(model, env_id)]
+    assert scores == pytest.approx(EXPECTED[SECOND]["sb3"][env_id], rel=1e-4)
+    flags = [f"--{name}={value}" for name, value in surface.size(env_id).items()]
+    evaluate_main(["--env", env_id, "--sb3", str(SECOND / f"{env_id}.zip"), "--seed=11", "--episodes=1", *flags])
+    assert f"{scores[-1]:.3f}" in capsys.readouterr().out.splitlines()[-1]
+    assert model.learn(16, reset_num_timesteps=False).num_timesteps > 96
+
+
+@pytest.mark.parametrize("name", EXPECTED[SECOND]["runs"])
+def test_a_stored_run_of_each_algorithm_plays_and_resumes(name, tmp_path):
+    folder = shutil.copytree(SECOND / "runs" / name, tmp_path / "run")
+    env_id, before = json.loads((folder / "agent.json").read_text())["env"], rows(folder / "progress.csv")
+    total = surface.played(asc_agents.make_policy(folder / "latest"), env_id)
+    assert total == pytest.approx(EXPECTED[SECOND]["runs"][name])
+    train_main(["--out", str(folder), "--resume", "--steps", str(int(before[-1]["step"]) + 1)])
+    *kept, last = rows(folder / "progress.csv")
+    assert [row["validation_utility"] for row in kept] == [row["validation_utility"] for row in before]
+    assert int(last["step"]) > int(before[-1]["step"])
 
 
 def test_seeds_trained_from_python_still_resume(tmp_path):
     folder, generator = (
-        shutil.copytree(RELEASE / "seeds", tmp_path / "seeds"),
+        shutil.copytree(FIRST / "seeds", tmp_path / "seeds"),
         asc_gym.ScenarioGenerator(**surface.SIZE),
     )
     assert asc_agents.evaluate([folder], generator, seeds=[0]).summaries[-1].runs == 2
