@@ -5,7 +5,7 @@
 
 from asc_gym.oracles.allocation import method_number
 from asc_gym.oracles.cells import appraise, cells_for, improve
-from asc_gym.oracles.compiled import inlined, kernel, lean
+from asc_gym.oracles.compiled import kernel, lean
 from asc_gym.oracles.hindsight import require_boundable
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.optimum import DEFAULT_TIME_LIMIT_S, TIME_LIMITS, Optimum, optimum_for
@@ -14,7 +14,6 @@ from asc_gym.oracles.relaxation import Relaxation, removal_losses
 from asc_gym.oracles.scheduling import Scheduler
 from asc_gym.oracles.solution import solution_for
 from asc_gym.oracles.threads import thread_count
-from asc_gym.oracles.vector_math import exp_single, log1p
 
 __all__ = [
     "DEFAULT_TIME_LIMIT_S",
@@ -25,12 +24,9 @@ __all__ = [
     "Scheduler",
     "appraise",
     "cells_for",
-    "exp_single",
     "improve",
-    "inlined",
     "kernel",
     "lean",
-    "log1p",
     "method_number",
     "optimum_for",
     "removal_losses",

@@ -13,7 +13,6 @@ LN2 = math.log(2)
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _ATANH_SERIES = tuple(2 / power for power in range(19, 0, -2))
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
-_SINGLE_EXP_SERIES = tuple(map(np.float32, _EXP_SERIES[-7:]))
 
 
 @inlined
@@ -47,14 +46,3 @@ def exp(x: float) -> float:
     for coefficient in _EXP_SERIES:
         total = total * remainder + coefficient
     return total * float(np.int64((np.int64(np.int32(exponent)) + 1023) << 52).view(np.float64))
-
-
-@inlined
-def exp_single(x: np.float32) -> np.float32:
-    """`exp` in single precision, which fills a vector with twice as many; about 1e-26 below x = -60."""
-    twos = max(x, np.float32(-60)) * np.float32(1 / LN2)
-    exponent = np.floor(twos + np.float32(0.5))
-    remainder, total = (twos - exponent) * np.float32(LN2), np.float32(0)
-    for coefficient in _SINGLE_EXP_SERIES:
-        total = total * remainder + coefficient
-    return total * np.int32((np.int32(exponent) + 127) << 23).view(np.float32)

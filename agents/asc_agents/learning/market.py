@@ -3,22 +3,21 @@
 import torch
 from torch import Tensor, nn
 
-from asc_agents.learning.compiled.auction import (
-    CORRECTION_FACTOR,
-    COST_COLUMNS,
-    DAMPING,
-    MAX_LOG_PRICE,
-    MAX_MOVE,
-    OPENING_FACTOR,
-    OPENING_LOG_PRICE,
-    OUTCOMES,
-    TYPICAL_LOG_PRICE,
-)
 from asc_agents.learning.layers import LINK_COLUMNS, station_inputs, unsquash, zeroed
 from asc_gym.scenario import MAX_BLOCKS
 from asc_gym.tasks import features
 
 BASE_SHARPNESS = (50.0, 30.0)  # inverse temperatures of bids and of offers
+DAMPING = 0.15  # added to the slope per RB on the market, so that a flat demand gives no huge step
+MAX_MOVE = 0.7  # a round's typical largest change of a log price
+MAX_LOG_PRICE = 0.0  # no RB is worth more than the best utility
+OPENING_LOG_PRICE = -2.9  # about 5% of the best utility per RB
+TYPICAL_LOG_PRICE = -3
+# Small factors on the layers that start at zero keep early updates from upsetting the prices.
+OPENING_FACTOR, CORRECTION_FACTOR = 0.3, 0.05
+_OUTCOMES = 5  # what a station hears of the auction
+_LASTS = range(features.FIRST_LAST, features.FIRST_LAST + len(features.SAMPLED_BLOCKS))
+_COST_COLUMNS = [_LASTS[0], *_LASTS, features.VALUE]  # what an RB costs a station that offers none, some or all
 
 
 class Market(nn.Module):
@@ -39,7 +38,7 @@ class Market(nn.Module):
         self.station_in = nn.Linear(inputs, width)
         self.opening = zeroed(nn.Linear(width, 1 + rounds))
         self.log_sharpness = nn.Parameter(torch.linspace(0.3, 1, rounds)[:, None].repeat(1, 2))
-        self.station_out = nn.Linear(width + len(OUTCOMES), width)
+        self.station_out = nn.Linear(width + _OUTCOMES, width)
         self.correction = zeroed(nn.Linear(width, 1))
 
     def forward(self, stations: Tensor, links: Tensor, owners: Tensor, absent: Tensor) -> tuple[Tensor, Tensor]:
@@ -52,7 +51,7 @@ class Market(nn.Module):
         utilities = nn.functional.pad(links[:, features.FIRST_UTILITY : LINK_COLUMNS].T, (0, 0, 1, 0))
         utilities = (utilities + absent.view(-1)).contiguous()
         offers = torch.cat([torch.minimum(self.counts, capacity), capacity[None]])
-        costs = offers * stations[:, list(COST_COLUMNS)].T
+        costs = offers * stations[:, _COST_COLUMNS].T
 
         state = self.station_in(station_inputs(stations)).relu_()
         opening = OPENING_FACTOR * self.opening(state).T

@@ -11,9 +11,9 @@ import asc_gym
 from asc_agents import make_policy, run_episode
 from asc_agents.learning import agent
 from asc_agents.learning.independent_moves import independent_moves
-from asc_agents.learning.networks import NETWORKS, Scoring, as_tensors
+from asc_agents.learning.networks import NETWORKS, Scoring
 from asc_agents.playing import begin_episode
-from helpers import SMALL, play_randomly, scenarios, seeds
+from helpers import SMALL, seeds
 
 each_agent = pytest.mark.parametrize(
     ("env_id", "name"), [("ASC-v0", "ppo"), ("ASC-v0", "ppo-plain"), ("ASC-Online-v0", "ppo")]
@@ -51,23 +51,6 @@ def test_relabelling_permutes_the_scores(env_id, name, seed):
     np.testing.assert_allclose(
         scores(relabelled, devices.argsort(), stations.argsort()), expected, rtol=1e-3, atol=5e-3
     )
-
-
-@pytest.mark.parametrize(("name", "kind"), [("ppo", "links"), ("ppo-plain", "plain")])
-@given(scenarios(max_devices=40, max_stations=14), seeds, st.booleans())
-def test_a_compiled_network_equals_the_trained_one(name, kind, scenario, seed, shipped):
-    torch.manual_seed(seed)
-    other = NETWORKS[kind](width=7, rounds=3, candidates=3)
-    for weights in other.parameters():
-        weights.data += 0.1 * torch.randn_like(weights)
-    network = make_policy(name).choose("ASC-v0", scenario.utility).network if shipped else other
-    scoring = Scoring(network, 1, scenario.n_stations)
-    assert scoring._twin
-    for observation, *_ in play_randomly(gym.make("ASC-v0", scenario=scenario), seed):
-        links = asc_gym.split_observation(observation)["links"]
-        links["gain"] += 0.05 * torch.rand(scenario.shape).numpy()  # torch breaks ties in no stated order
-        expected = network(as_tensors(batch_of(observation), "cpu"))[0].detach().numpy()
-        np.testing.assert_allclose(scoring(batch_of(observation), True), expected, rtol=2e-3, atol=5e-3)
 
 
 @each_agent
