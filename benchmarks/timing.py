@@ -78,10 +78,7 @@ def compact_steps(env_id, episodes=64):
 
 
 def vector_steps(num_envs=64, episodes=3):
-    """The autoreset step is timed but not counted.
-
-    An untimed episode comes first, and `close` last. So nothing is prepared during another workload's turn.
-    """
+    """The autoreset step is timed but not counted."""
     actions = valid_actions(num_envs).T.copy()
 
     def play(env):

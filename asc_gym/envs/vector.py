@@ -1,7 +1,6 @@
 """The environments behind `gym.make_vec`."""
 
 from collections.abc import Sequence
-from itertools import chain
 from typing import Any
 
 import gymnasium as gym
@@ -11,7 +10,6 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space, iterate
 
 from asc_gym.drawing.viewer import Viewer
-from asc_gym.envs.ahead import Ahead
 from asc_gym.envs.reset_options import known_options
 from asc_gym.envs.signpost import Signpost
 from asc_gym.envs.single import AscEnv, AscOnlineEnv, Observation
@@ -59,7 +57,6 @@ class AscVectorEnv(gym.vector.VectorEnv):
         self.online = self._episodes.rules.hides_future
         self.n_devices, self.n_stations = self._episodes.shape
         self._crew = Crew(thread_count(threads))
-        self._ahead = Ahead(self._episodes, self._crew)
         self._step_threads = 1 + self.num_envs * self.n_devices * self.n_stations // _LINKS_PER_THREAD
         self._rngs = [seeding.np_random()[0] for _ in range(self.num_envs)]
         self.single_observation_space = self._episodes.rules.observation_space
@@ -81,10 +78,9 @@ class AscVectorEnv(gym.vector.VectorEnv):
         )
         if len(seeds) != self.num_envs or mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
             raise AscError(f"seeds and the boolean reset_mask need one entry for each of {self.num_envs} environments")
-        seeded = [slot for slot in np.flatnonzero(mask).tolist() if seeds[slot] is not None]
-        self._ahead.take(seeded)
-        for slot in seeded:
-            self._rngs[slot] = seeding.np_random(seeds[slot])[0]
+        for slot in np.flatnonzero(mask).tolist():
+            if seeds[slot] is not None:
+                self._rngs[slot] = seeding.np_random(seeds[slot])[0]
         super().reset(seed=seeds[0])
         self._restart(mask, source)
         return self._observe(), self._info(mask)
@@ -132,22 +128,12 @@ class AscVectorEnv(gym.vector.VectorEnv):
         self._episodes.make_room(source)
         self.closed = False  # or Gymnasium would skip the next `close`, and leave the new threads running
         slots = np.flatnonzero(mask).tolist()
-        taken = self._ahead.take(slots)
-        prepared = {} if source else taken
-        # The threads share both queues. Starting a prepared slot mostly holds the GIL, so only one begins with those.
-        quick, slow = iter(prepared), iter([slot for slot in slots if slot not in prepared])
 
         def restart(start: int, stop: int) -> None:
-            for slot in chain(slow, quick) if start else chain(quick, slow):
-                if slot in prepared:
-                    scenario, table, self._rngs[slot].bit_generator.state = prepared[slot]
-                else:
-                    scenario, table = (source or self._episodes).draw(self._rngs[slot]), None
-                self._episodes.start(slot, scenario, table=table)
+            for slot in slots[start:stop]:
+                self._episodes.start(slot, (source or self._episodes).draw(self._rngs[slot]))
 
         self._crew.run_in_slices(restart, len(slots), self._crew.size)
-        for slot in slots:
-            self._ahead.begin(slot, self._rngs[slot])
         self.n_devices, self.n_stations = self._episodes.shape
 
     def _observe(self, actions: np.ndarray | None = None) -> Observation:
@@ -164,7 +150,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
                 episodes.rules.step(episodes.state, actions, start, stop)
             _copy_rows(sources, targets, start, stop)
 
-        self._crew.run_in_slices(work, self.num_envs, 1 if self._ahead.busy else self._step_threads)
+        self._crew.run_in_slices(work, self.num_envs, self._step_threads)
         if self.render_mode == "human":
             self.render()
         return episodes.rules.packed(observation)

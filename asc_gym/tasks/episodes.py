@@ -40,9 +40,6 @@ class Episodes:
         self.scheme, self._strict, self._reward_name = scheme, invalid_action == "raise", reward
         self._own_size = self._sources[0].shape, max(source.max_blocks for source in self._sources)
         self._allocate(rules, slots, *self._own_size)
-        self.own_table_shape = self.state.table.shape[1:]
-        # A user's utility function may change between episodes, and a fixed scenario keeps its table.
-        self.can_draw_early = not any(callable(each.utility) or isinstance(each, Scenario) for each in self._sources)
         if claim_first_use():
             with scheduler_compiled_aside():
                 _compile_steps(rules)

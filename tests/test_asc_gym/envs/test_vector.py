@@ -1,10 +1,8 @@
 import copy
 import gc
 import multiprocessing
-import os
 import pickle
 import threading
-import time
 
 import gymnasium as gym
 import numpy as np
@@ -12,7 +10,6 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 import asc_gym
-from asc_gym.tasks import Episodes
 from helpers import SMALL, assert_same, wait_until
 
 
@@ -105,95 +102,41 @@ def test_attributes_and_a_chosen_scenario_match_gymnasiums_own():
     assert (native.autoreset_mode, native.np_random_seed) == (singles.autoreset_mode, 7)
 
 
-def two_episodes(env, pause_s=0):
-    return [time.sleep(pause_s) or env.step(np.arange(env.num_envs) + turn) for turn in range(18)]
+def two_episodes(env):
+    return [env.step(np.arange(env.num_envs) + turn) for turn in range(18)]
 
 
-def prepared_env(threads=2, **options):
-    env = gym.make_vec("ASC-v0", 4, threads=threads, **SMALL | options)
+def started_env(threads=2):
+    env = gym.make_vec("ASC-v0", 4, threads=threads, **SMALL)
     env.reset(seed=0)
-    wait_until(lambda: not env._ahead.busy)
-    assert len(env._ahead._jobs) == (4 if threads > 1 and not options else 0)
     return env
-
-
-@pytest.mark.parametrize(
-    "reset",
-    [
-        {},
-        {"seed": [None, 7, None, 9]},
-        {"options": {"reset_mask": np.array([True, False, False, True])}},
-        {"options": {"scenario": asc_gym.ScenarioGenerator(hotspots=2, **SMALL)}},
-    ],
-)
-def test_drawing_ahead_changes_no_episode(reset):
-    ahead, plain = prepared_env(), prepared_env(threads=1)
-    assert_same([ahead.reset(**reset), two_episodes(ahead)], [plain.reset(**reset), two_episodes(plain)])
 
 
 _inherited = {}
 
 
 def play_inherited():
-    return two_episodes(_inherited["env"], pause_s=0.01)
+    return two_episodes(_inherited["env"])
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")
-def test_a_copy_or_a_fork_goes_on_identically_while_tables_are_being_prepared():
-    env = _inherited["env"] = gym.make_vec("ASC-v0", 4, threads=2, **SMALL)
-    gate = threading.Event()
-    env.reset(seed=0)
-    env._crew.submit(gate.wait, 60)
-    env._ahead.take([0])
-    env._ahead.begin(0, env._rngs[0])  # stays queued behind the gate
+def test_a_copy_or_a_fork_goes_on_identically():
+    env = _inherited["env"] = started_env()
     copies = [copy.deepcopy(env), pickle.loads(pickle.dumps(env))]
     with multiprocessing.get_context("fork").Pool(1) as pool:
         forked = pool.apply_async(play_inherited).get(timeout=60)
-    gate.set()
-    expected = two_episodes(prepared_env(threads=1))
-    assert_same([forked, *map(two_episodes, [env, *copies])], [expected] * 4)
-
-
-@pytest.mark.filterwarnings("ignore:.*fork")
-def test_a_fork_in_the_middle_of_a_draw_does_not_hang(monkeypatch):
-    parent, drawing, forked, draw = os.getpid(), threading.Event(), threading.Event(), Episodes.draw
-
-    def slow_draw(episodes, rng):
-        """NumPy's own lock would hang the child only if its thread got another id than the parent's."""
-        if os.getpid() == parent and threading.current_thread() is not threading.main_thread():
-            locked.append(rng)
-            drawing.set()
-            forked.wait(60)
-        elif os.getpid() != parent and rng in locked:
-            time.sleep(60)
-        return draw(episodes, rng)
-
-    locked = []
-    monkeypatch.setattr(Episodes, "draw", slow_draw)
-    env = _inherited["env"] = gym.make_vec("ASC-v0", 1, threads=2, **SMALL)
-    env.reset(seed=0)
-    assert drawing.wait(60)
-    with multiprocessing.get_context("fork").Pool(1) as pool:
-        forked.set()
-        assert_same(pool.apply_async(play_inherited).get(timeout=20), two_episodes(env))
-
-
-def test_a_users_utility_is_called_only_when_its_episode_begins():
-    factor = [1.0]
-    env = prepared_env(utility=lambda accuracy: factor[0] * accuracy)
-    factor[0] = 0.0
-    assert not two_episodes(env)[-2][4]["total_utility"].any()
+    assert_same([forked, *map(two_episodes, [env, *copies])], [two_episodes(started_env(threads=1))] * 4)
 
 
 def test_no_thread_outlives_close_or_the_environment():
     before = set(threading.enumerate())
-    closed = prepared_env()
+    closed = started_env()
     assert set(threading.enumerate()) - before
     for _ in range(2):
         closed.reset()
         closed.close()
     asc_gym.utility_table(asc_gym.generate_scenario(0, **SMALL), threads=3)
     assert not set(threading.enumerate()) - before
-    prepared_env()
+    started_env()
     gc.collect()
     wait_until(lambda: not set(threading.enumerate()) - before, 10)
