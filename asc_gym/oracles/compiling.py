@@ -1,22 +1,12 @@
-"""What the user notices of compilation: one line of notice, a shorter first wait, and no lost time limit."""
+"""What the user notices of compilation: one line of notice, and no lost time limit."""
 
-import contextlib
 import logging
-import os
-import subprocess
-import sys
 import threading
 import time
-from collections.abc import Iterator
-from pathlib import Path
 
 from numba.core import event
 
 from asc_gym.oracles.compiled import CACHE_FOLDER
-from asc_gym.oracles.threads import thread_count
-
-_FIRST_TABLE = "import asc_gym, os; asc_gym.utility_table(asc_gym.generate_scenario(n_devices=1)); os._exit(0)"
-_LONGEST_WAIT_S = 60
 
 
 class _Notice(event.Listener):
@@ -57,38 +47,3 @@ event.register("numba:compile", _Notice())
 def clock() -> float:
     """Seconds on a clock that stands still during compilation, so that a first call keeps its whole time limit."""
     return time.monotonic() - getattr(_COMPILER_TIME.of_thread, "seconds", 0.0)
-
-
-def claim_first_use() -> bool:
-    """True once per cache, for one process, and only where a second core could help."""
-    if CACHE_FOLDER is None or thread_count(None) < 2 or getattr(sys, "frozen", False):
-        return False
-    try:
-        (Path(CACHE_FOLDER) / "first-use").touch(exist_ok=False)
-    except OSError:
-        return False
-    return True
-
-
-@contextlib.contextmanager
-def scheduler_compiled_aside() -> Iterator[None]:
-    """Numba compiles one kernel at a time, so a second process puts the scheduler in the cache meanwhile.
-
-    If that process fails, this one compiles the scheduler when it needs it.
-    """
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
-    quiet = subprocess.DEVNULL
-    try:
-        helper = subprocess.Popen(
-            [sys.executable, "-P", "-c", _FIRST_TABLE], env=environment, stdin=quiet, stdout=quiet, stderr=quiet
-        )
-    except OSError:
-        yield
-        return
-    try:
-        yield
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            helper.wait(_LONGEST_WAIT_S)
-    finally:
-        helper.kill()
-        helper.wait()

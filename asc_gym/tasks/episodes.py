@@ -7,10 +7,9 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from asc_gym.errors import AscError, require_known
-from asc_gym.oracles.compiling import claim_first_use, scheduler_compiled_aside
 from asc_gym.oracles.scheduling import SCHEMES, Scheduler
 from asc_gym.oracles.solution import Solution, solution_for
-from asc_gym.scenario.generator import ScenarioGenerator, Source, checked_source, generate_scenario
+from asc_gym.scenario.generator import ScenarioGenerator, Source, checked_source
 from asc_gym.scenario.limits import MAX_TABLE_ENTRIES
 from asc_gym.scenario.model import Scenario
 from asc_gym.tasks import state
@@ -40,9 +39,6 @@ class Episodes:
         self.scheme, self._strict, self._reward_name = scheme, invalid_action == "raise", reward
         self._own_size = self._sources[0].shape, max(source.max_blocks for source in self._sources)
         self._allocate(rules, slots, *self._own_size)
-        if claim_first_use():
-            with scheduler_compiled_aside():
-                _compile_steps(rules)
 
     def _allocate(self, rules: type[Rules], slots: int, shape: tuple[int, int], max_blocks: int) -> None:
         entries = slots * shape[0] * shape[1] * (max_blocks + 1)
@@ -86,18 +82,11 @@ class Episodes:
             )
         self._allocate(type(rules), 1, shape, blocks)
 
-    def fill(self, table: np.ndarray, scenario: Scenario, threads: int = 1) -> None:
-        table.fill(0)
-        Scheduler(scenario, self.scheme).fill(table, threads)
-
-    def start(self, slot: int, scenario: Scenario, threads: int = 1, table: np.ndarray | None = None) -> None:
-        """`table` is the scenario's, if it is known already."""
+    def start(self, slot: int, scenario: Scenario, threads: int = 1) -> None:
         if scenario is not self.scenarios[slot]:
             self.scenarios[slot], self.state.remaining[slot] = None, 0  # in case the table is left half-filled
-            if table is None:
-                self.fill(self.state.table[slot], scenario, threads)
-            else:
-                self.state.table[slot] = table
+            self.state.table[slot] = 0
+            Scheduler(scenario, self.scheme).fill(self.state.table[slot], threads)
             self.state.capacities[slot] = scenario.stations.resource_blocks
             self.scenarios[slot] = scenario
         state.start(self.state, slot)
@@ -129,10 +118,3 @@ class Episodes:
     def array(self, key: str) -> np.ndarray:
         """A live view of one part of the observation, with a flat row per slot."""
         return getattr(self.rules.arrays, key).reshape(len(self.scenarios), -1)
-
-
-def _compile_steps(rules: type[Rules]) -> None:
-    """Play one step on a table of zeros."""
-    episodes, scenario = Episodes(rules, 1), generate_scenario()
-    episodes.start(0, scenario, table=episodes.state.table[0])
-    episodes.rules.step(episodes.state, np.zeros(1, np.int64), 0, 1)

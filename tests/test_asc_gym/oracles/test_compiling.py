@@ -2,8 +2,6 @@ import os
 import subprocess
 import sys
 
-from asc_gym.oracles import compiling
-
 
 def test_only_the_first_process_compiles_and_it_says_so_in_one_line(tmp_path):
     code = """
@@ -19,14 +17,5 @@ print(*{happening.data["dispatcher"].py_func.__name__ for _, happening in record
     first, later = (subprocess.run([sys.executable, "-c", code], check=True, **options) for _ in range(2))
     assert first.stderr.count("\n") == 1
     assert "is compiling" in first.stderr
-    assert "associate" in first.stdout.split()
-    assert ("_search" in first.stdout.split()) == (compiling.thread_count(None) == 1)
+    assert {"associate", "_search"} <= set(first.stdout.split())
     assert (later.stdout, later.stderr) == ("\n", "")
-
-
-def test_a_second_process_that_cannot_start_is_no_error(monkeypatch, tmp_path):
-    monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
-    done = []
-    with compiling.scheduler_compiled_aside():
-        done.append(True)
-    assert done
