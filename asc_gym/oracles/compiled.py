@@ -25,7 +25,7 @@ def _cache_folder() -> str | None:
     Numba checks only a kernel's own file, so on its own it would keep stale code from the files that a kernel calls.
     """
     package = Path(__file__).parent.parent
-    sources = (path.read_bytes() for path in sorted(package.glob("*/*.py")))
+    sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
     digest = hashlib.sha256(b"".join(text for text in sources if re.search(rb"@(kernel|lean|direct|inlined)", text)))
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "asc-gym"
     for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), str(package / "__pycache__"), str(user_cache))):

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
-from asc_gym.scenario.quantities import Domain, checked_number
+from asc_gym.support.domain import Domain
 
 Work = Callable[[int, int], object]
 
@@ -18,7 +18,7 @@ Work = Callable[[int, int], object]
 def thread_count(threads: int | None) -> int:
     """`threads`, or for None the number of cores that this process may use."""
     if threads is not None:
-        return checked_number("threads", threads, Domain(1, 1024, whole=True))
+        return Domain(1, 1024, whole=True).checked("threads", threads)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -1,19 +1,12 @@
 """The values that each quantity may take, whether it comes from Python, a flag or a file."""
 
-import numbers
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from asc_gym.errors import AscError, brief
+from asc_gym.errors import AscError
 from asc_gym.scenario import limits
-
-
-class Domain(NamedTuple):
-    low: float
-    high: float
-    whole: bool = False
-
+from asc_gym.support.domain import Domain
 
 # Far wider than any real system, yet narrow enough that no product in the scheduler overflows.
 _POSITIVE = Domain(1e-40, 1e20)
@@ -68,14 +61,7 @@ DOMAINS = {
 
 
 def checked_number(name: str, value: Any, domain: Domain | None = None) -> Any:
-    """`value` as a Python int or float, if it lies in the quantity's domain."""
-    low, high, whole = domain or DOMAINS[name]
-    is_number = type(value) is float or (isinstance(value, numbers.Real) and not isinstance(value, bool))
-    if not (is_number and low <= value <= high) or (whole and value != int(value)):
-        kind = "a whole number" if whole else "a number"
-        span = f"{low:,} to {high:,}" if whole else f"{low:g} to {high:g}"
-        raise AscError(f"{name} must be {kind} from {span}, not {brief(value)}")
-    return int(value) if whole else float(value)
+    return (domain or DOMAINS[name]).checked(name, value)
 
 
 def checked_array(name: str, values: Any, ndim: int = 1) -> np.ndarray:

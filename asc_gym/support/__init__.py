@@ -1,0 +1,1 @@
+"""What knows nothing of the problem: compiling, threads, text and storage."""
