@@ -6,10 +6,10 @@ Importing this package registers the environments. The names in `__all__` are th
 from asc_gym.envs.devices import parallel_env
 from asc_gym.envs.registration import register_all
 from asc_gym.errors import AscError
-from asc_gym.oracles.allocation import allocate_blocks
+from asc_gym.oracles.allocation.sharing import allocate_blocks
 from asc_gym.oracles.feasibility import check_feasible
-from asc_gym.oracles.optimum import solve_optimal
-from asc_gym.oracles.scheduling import schedule, utility_table
+from asc_gym.oracles.optimum.solver import solve_optimal
+from asc_gym.oracles.scheduling.scheduler import schedule, utility_table
 from asc_gym.oracles.solution import Solution
 from asc_gym.readers.codecs import load_applications
 from asc_gym.readers.gains import load_gains

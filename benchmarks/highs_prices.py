@@ -7,9 +7,9 @@ options are added.
 import highspy
 import numpy as np
 
-from asc_gym.oracles import prices as ours
-from asc_gym.oracles.compiled import read_only
-from asc_gym.oracles.interior_point import Options
+from asc_gym.oracles.optimum import prices as ours
+from asc_gym.oracles.optimum.interior_point import Options
+from asc_gym.support.compiled import read_only
 
 _STATUS = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic])
 

@@ -27,7 +27,7 @@ from asc_agents.evaluation.comparison import compare
 from asc_agents.evaluation.suite import suite_cases
 from asc_agents.parallel import Workers
 from asc_agents.seeds import training_seed, validation_seeds
-from asc_gym.storage import write_atomically
+from asc_gym.support.storage import write_atomically
 
 SEEDS, VALIDATION_SCENARIOS = (0, 1, 2), 32
 UTILITIES = ("concave", "general")

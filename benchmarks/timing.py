@@ -10,7 +10,7 @@ import numpy as np
 
 import asc_gym
 from asc_agents import make_policy, make_sb3_env, run_episode
-from asc_gym.oracles.threads import run_in_slices, thread_count
+from asc_gym.support.threads import run_in_slices, thread_count
 
 FIRST_SEED = 2**80  # outside the test, validation and training seeds
 

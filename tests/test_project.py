@@ -116,7 +116,7 @@ def test_an_installation_that_cannot_be_written_to_works(tmp_path, writable_home
     home.mkdir() if writable_home else home.touch()
     code = """
 from numpy import ones
-from asc_gym.oracles import fixed
+from asc_gym.oracles.scheduling import fixed
 print(fixed.__file__, fixed.best_schemes(ones((1, 1)), ones(1), ones(1), 1))
 """
     environment = os.environ | {"XDG_CACHE_HOME": str(home), "NUMBA_CACHE_DIR": ""}

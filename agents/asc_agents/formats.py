@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from asc_gym.errors import require_known
-from asc_gym.storage import PathLike, write_atomically
+from asc_gym.support.storage import PathLike, write_atomically
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

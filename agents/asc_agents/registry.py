@@ -23,7 +23,7 @@ from asc_agents.tasks import task_of
 from asc_gym.envs import Observation
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Utility
-from asc_gym.storage import PathLike
+from asc_gym.support.storage import PathLike
 
 
 class ByEnvironment(Policy):

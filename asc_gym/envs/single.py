@@ -10,11 +10,11 @@ from asc_gym.drawing.viewer import RENDER_MODES, Viewer
 from asc_gym.envs.reset_options import known_options
 from asc_gym.envs.signpost import Signpost
 from asc_gym.errors import AscError, brief
-from asc_gym.oracles.compiled import read_only
 from asc_gym.oracles.solution import Solution
-from asc_gym.oracles.threads import thread_count
 from asc_gym.scenario.generator import checked_source
 from asc_gym.scenario.model import Scenario
+from asc_gym.support.compiled import read_only
+from asc_gym.support.threads import thread_count
 from asc_gym.tasks.arrived import Arrived
 from asc_gym.tasks.episodes import Episodes
 from asc_gym.tasks.table import rules_of

@@ -14,10 +14,10 @@ from asc_gym.envs.reset_options import known_options
 from asc_gym.envs.signpost import Signpost
 from asc_gym.envs.single import AscEnv, AscOnlineEnv, Observation
 from asc_gym.errors import AscError, brief, require_known
-from asc_gym.oracles.compiled import copy_into, lean
-from asc_gym.oracles.threads import Crew, thread_count
 from asc_gym.scenario.generator import Source, checked_source
 from asc_gym.scenario.quantities import Domain, checked_number
+from asc_gym.support.compiled import copy_into, lean
+from asc_gym.support.threads import Crew, thread_count
 from asc_gym.tasks.episodes import Episodes
 from asc_gym.tasks.table import rules_of
 

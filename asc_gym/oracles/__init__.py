@@ -3,17 +3,17 @@
 `__all__` is what asc_agents may use beyond the public interface.
 """
 
-from asc_gym.oracles.allocation import method_number
-from asc_gym.oracles.cells import appraise, cells_for, improve
-from asc_gym.oracles.compiled import kernel, lean
-from asc_gym.oracles.hindsight import require_boundable
+from asc_gym.oracles.allocation.contributions import appraise, cells_for, improve
+from asc_gym.oracles.allocation.relaxation import Relaxation, removal_losses
+from asc_gym.oracles.allocation.sharing import method_number
+from asc_gym.oracles.hindsight.planner import require_boundable
 from asc_gym.oracles.mobile_solution import MobileSolution
-from asc_gym.oracles.optimum import DEFAULT_TIME_LIMIT_S, TIME_LIMITS, Optimum, optimum_for
-from asc_gym.oracles.prices import solve_prices
-from asc_gym.oracles.relaxation import Relaxation, removal_losses
-from asc_gym.oracles.scheduling import Scheduler
+from asc_gym.oracles.optimum.prices import solve_prices
+from asc_gym.oracles.optimum.solver import DEFAULT_TIME_LIMIT_S, TIME_LIMITS, Optimum, optimum_for
+from asc_gym.oracles.scheduling.scheduler import Scheduler
 from asc_gym.oracles.solution import solution_for
-from asc_gym.oracles.threads import thread_count
+from asc_gym.support.compiled import kernel, lean
+from asc_gym.support.threads import thread_count
 
 __all__ = [
     "DEFAULT_TIME_LIMIT_S",

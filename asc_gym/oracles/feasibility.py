@@ -7,7 +7,7 @@ from asc_gym.errors import AscError
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.applications import MeasuredApplication
-from asc_gym.storage import located
+from asc_gym.support.storage import located
 
 _SLACK = 1 + 1e-9
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from asc_gym.oracles.allocation import blocks_for, method_number
-from asc_gym.oracles.scheduling import Schedule, Scheduler
+from asc_gym.oracles.allocation.sharing import blocks_for, method_number
+from asc_gym.oracles.scheduling.scheduler import Schedule, Scheduler
 from asc_gym.scenario.model import Scenario
 
 

@@ -7,7 +7,7 @@ from asc_gym.readers.angles import side_of
 from asc_gym.readers.axis_names import rest_of
 from asc_gym.readers.cells import BLANK, read_decimal
 from asc_gym.readers.tables import Table
-from asc_gym.text import normal_name
+from asc_gym.support.text import normal_name
 
 Axes = dict[str, int]  # from a quantity, such as lat or lat_min, to its column
 PARTS = tuple(f"{axis}_{part}" for axis in ("lat", "lon") for part in ("min", "sec", "hemisphere"))

@@ -16,7 +16,7 @@ from asc_gym.errors import AscError, brief
 from asc_gym.readers.choice import Choice
 from asc_gym.readers.signatures import NOUNS, kind_of
 from asc_gym.readers.streams import BLOCK_BYTES
-from asc_gym.storage import PathLike
+from asc_gym.support.storage import PathLike
 
 MAX_UNPACKED_BYTES, MAX_COPY_BYTES = 64 * 2**30, 4 * 2**30
 # Tables and XML shrink about 5 to 30 times. A bomb must shrink hundreds of times, so it shows within its first blocks.

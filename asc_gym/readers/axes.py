@@ -8,7 +8,7 @@ from asc_gym.errors import AscError
 from asc_gym.readers.angle_parts import PARTS, Axes, angle_parts, lesser_parts
 from asc_gym.readers.axis_names import pairs_in
 from asc_gym.readers.tables import Table
-from asc_gym.text import normal_name
+from asc_gym.support.text import normal_name
 
 Aliases = dict[str, tuple[str, ...]]
 

@@ -3,7 +3,7 @@
 import re
 
 from asc_gym.readers.units import LENGTH
-from asc_gym.text import normal_name, words_of
+from asc_gym.support.text import normal_name, words_of
 
 _AXIS_WORDS = {
     "lat": re.compile("latitud(?:ine|e)?|lat|breite(?:ngrad)?|широта|szer(?:okosc)?|纬度|緯度"),

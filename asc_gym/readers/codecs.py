@@ -15,8 +15,8 @@ from asc_gym.readers.tables import Table, joined
 from asc_gym.readers.units import Column
 from asc_gym.scenario import limits
 from asc_gym.scenario.applications import MeasuredApplication
-from asc_gym.storage import PathLike, located
-from asc_gym.text import same_text
+from asc_gym.support.storage import PathLike, located
+from asc_gym.support.text import same_text
 
 _SIZES = ("", "size", "data", "datasize", "payload", "output", "outputsize")
 _ACCURACIES = ("accuracy", "acc", "top1accuracy", "top1acc")

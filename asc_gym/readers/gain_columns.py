@@ -10,7 +10,7 @@ from asc_gym.errors import AscError, brief
 from asc_gym.readers.axis_names import pairs_in
 from asc_gym.readers.choice import listed
 from asc_gym.readers.gain_grid import DEVICE_HEADER, LEAST_LOSS, MOST_LOSS, STATION_HEADER, counts_up, is_data
-from asc_gym.text import normal_name, words_of
+from asc_gym.support.text import normal_name, words_of
 
 COLUMN_ADVICE = "name the columns of gains with --gain-columns, by header or as in 3-12"
 _OWNER = "(device|wd|ue|user|rx|tx|receiver|point|sample|station|sbs|bs|cell|site|pos|position|coord|loc|location)?"

@@ -14,7 +14,7 @@ from asc_gym.readers.choice import Choice
 from asc_gym.readers.delimited import DELIMITERS, head, rows_in
 from asc_gym.readers.tables import Row, refuse_summary
 from asc_gym.scenario import limits
-from asc_gym.text import decode, normal_name
+from asc_gym.support.text import decode, normal_name
 
 # No gain needs a thousands mark, so a point and a comma both mean the decimal mark.
 _UNSIGNED = r"(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?|inf(?:inity)?)"

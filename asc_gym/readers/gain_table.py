@@ -11,7 +11,7 @@ from asc_gym.readers import gain_columns as picking
 from asc_gym.readers.cells import MISSING
 from asc_gym.readers.gain_columns import COLUMN_ADVICE
 from asc_gym.readers.gain_grid import COMPLEX, REAL, Grid
-from asc_gym.text import words_of
+from asc_gym.support.text import words_of
 
 _COMPLEX_PARTS = (("re", "im"), ("real", "imag"), ("real", "imaginary"), ("r", "i"), ("i", "q"))
 

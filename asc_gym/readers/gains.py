@@ -16,7 +16,7 @@ from asc_gym.readers.gain_table import Matrix, table_matrix
 from asc_gym.readers.gain_units import GAIN_UNITS, NO_LINK, linear_gains, settled_unit, without_links
 from asc_gym.scenario import limits
 from asc_gym.scenario.quantities import checked_array
-from asc_gym.storage import PathLike, located
+from asc_gym.support.storage import PathLike, located
 
 _MEANINGS = {
     "linear": "linear gains",

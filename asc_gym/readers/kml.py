@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from xml.etree import ElementTree
 from xml.parsers import expat
 
-from asc_gym.documents import refuse_doctype
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.crs import DEGREES
 from asc_gym.readers.features import Feature, feature_table
 from asc_gym.readers.tables import Table
+from asc_gym.support.documents import refuse_doctype
 
 MAX_ELEMENTS, MAX_DEPTH = 2_000_000, 32
 _SHAPES = {"LineString", "LinearRing", "Polygon", "Model", "Track", "MultiTrack"}

@@ -21,8 +21,8 @@ from asc_gym.readers.sources import MAP_KINDS, tables_in
 from asc_gym.readers.tables import Table
 from asc_gym.readers.units import Column
 from asc_gym.scenario import limits
-from asc_gym.storage import PathLike, located
-from asc_gym.text import normal_name
+from asc_gym.support.storage import PathLike, located
+from asc_gym.support.text import normal_name
 
 _OPTIONAL = {
     "stations": {

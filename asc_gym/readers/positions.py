@@ -18,7 +18,7 @@ from asc_gym.readers.degree_columns import degrees_in
 from asc_gym.readers.tables import Table
 from asc_gym.readers.units import LENGTH, unit_word
 from asc_gym.scenario.quantities import DOMAINS
-from asc_gym.text import normal_name
+from asc_gym.support.text import normal_name
 
 _NO_DEGREES = BLANK | {f"{sign}{'9' * count}{end}" for sign in ("", "-") for count in (3, 4, 5) for end in ("", ".0")}
 _UNREAD_UNITS = ("rad", "radian", "radians", "px", "pixel", "pixels", "in", "inch", "inches")

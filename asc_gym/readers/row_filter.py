@@ -9,7 +9,7 @@ from asc_gym.errors import AscError, brief
 from asc_gym.readers.cells import as_cell, read_number
 from asc_gym.readers.choice import listed
 from asc_gym.readers.tables import Table
-from asc_gym.text import normal_name, same_text
+from asc_gym.support.text import normal_name, same_text
 
 _SYNONYMS = {"mnc": "net", "operator": "net"}  # OpenCelliD's name for the operator's code
 

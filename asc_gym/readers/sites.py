@@ -13,7 +13,7 @@ from asc_gym.readers.points import PointFile, Points, read_points
 from asc_gym.scenario import limits
 from asc_gym.scenario.layout import Frame, Layout
 from asc_gym.scenario.quantities import Domain, checked_number
-from asc_gym.storage import PathLike, located
+from asc_gym.support.storage import PathLike, located
 
 _MAX_SIDE_M = 1e6  # beyond this, a flat map bends distances by more than 0.2%
 _CROP_ADVICE = "choose a smaller area with --center and --side-m"

@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import Generator, Iterator
 
-from asc_gym.documents import parse_json
 from asc_gym.readers import gis, sheets
 from asc_gym.readers.archives import Content
 from asc_gym.readers.choice import Choice
@@ -13,7 +12,8 @@ from asc_gym.readers.kml import kml_table
 from asc_gym.readers.streams import text_blocks, whole_rows
 from asc_gym.readers.tables import Table
 from asc_gym.scenario import limits
-from asc_gym.text import decode
+from asc_gym.support.documents import parse_json
+from asc_gym.support.text import decode
 
 PLAIN_KINDS = ("text", "json", *sheets.KINDS)
 MAP_KINDS = (*PLAIN_KINDS, "xml", *gis.KINDS)

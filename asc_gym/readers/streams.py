@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import IO
 
 from asc_gym.errors import AscError
-from asc_gym.text import encoding_of, errors_for
+from asc_gym.support.text import encoding_of, errors_for
 
 BLOCK_BYTES = 2**20
 

@@ -7,10 +7,10 @@ from xml.parsers import expat
 
 import numpy as np
 
-from asc_gym.documents import refuse_doctype
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.streams import BLOCK_BYTES
 from asc_gym.readers.trace_table import Samples, clock_seconds
+from asc_gym.support.documents import refuse_doctype
 
 _MOVERS = ("vehicle", "person")
 _MAX_DEPTH = 16

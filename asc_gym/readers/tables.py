@@ -16,7 +16,7 @@ from asc_gym.readers.choice import listed
 from asc_gym.readers.spans import Spans
 from asc_gym.scenario import limits
 from asc_gym.scenario.quantities import DOMAINS, Domain, checked_number
-from asc_gym.text import normal_name
+from asc_gym.support.text import normal_name
 
 _NUMBER_BYTES = b"-+.,0123456789eE\n"
 _DECIMAL = {mark: re.compile(rf"\{mark}(?!\d{{3}}$)", re.MULTILINE) for mark in ".,"}  # it cannot be a thousands mark

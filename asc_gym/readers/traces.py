@@ -21,7 +21,7 @@ from asc_gym.readers.trace_table import Samples, TableSamples
 from asc_gym.scenario.layout import Frame, Layout
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.scenario.trace import SAMPLE, Trace
-from asc_gym.storage import PathLike, located
+from asc_gym.support.storage import PathLike, located
 
 _ANY_TIME = Domain(-math.inf, math.inf)
 

@@ -10,7 +10,7 @@ import numpy as np
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.tables import Table
 from asc_gym.scenario.quantities import DOMAINS, Domain, checked_number
-from asc_gym.text import normal_name, words_of
+from asc_gym.support.text import normal_name, words_of
 
 _PREFIXES = {1e3: ("k", "kilo"), 1e6: ("m", "mega"), 1e9: ("g", "giga")}
 _BYTE = re.compile(r"(?<![A-Za-z])([kKMG]i?)?B(?![A-Za-z])")  # only its capital tells it from a bit

@@ -6,10 +6,10 @@ import numpy as np
 from gymnasium import spaces
 
 from asc_gym.errors import AscError
-from asc_gym.oracles.compiled import direct
 from asc_gym.scenario.limits import MAX_STATIONS
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.quantities import Domain, checked_number
+from asc_gym.support.compiled import direct
 from asc_gym.tasks import features
 from asc_gym.tasks.compact_features import COLUMNS, OFFLINE_BOUND, OFFLINE_FEATURES, ONLINE_FEATURES, Arrays, describe
 from asc_gym.tasks.rules import Part, Rules, by_name

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asc_gym.oracles.compiled import direct, inlined
-from asc_gym.oracles.vector_math import LN2, log1p
+from asc_gym.support.compiled import direct, inlined
+from asc_gym.support.vector_math import LN2, log1p
 from asc_gym.tasks.features import BLOCKS_HALF, GAIN_BLOCKS_HALF, SIGNAL_HALF, centred, scaled, squash, two_best
 from asc_gym.tasks.state import WAITING, State, total_blocks
 

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from asc_gym.errors import AscError, require_known
-from asc_gym.oracles.scheduling import SCHEMES, Scheduler
+from asc_gym.oracles.scheduling.scheduler import SCHEMES, Scheduler
 from asc_gym.oracles.solution import Solution, solution_for
 from asc_gym.scenario.generator import ScenarioGenerator, Source, checked_source
 from asc_gym.scenario.limits import MAX_TABLE_ENTRIES

@@ -6,9 +6,9 @@ bounded, and none depends on N or M for its scale.
 
 import numpy as np
 
-from asc_gym.oracles.compiled import inlined
-from asc_gym.oracles.vector_math import LN2, log1p
 from asc_gym.scenario.model import Devices, Scenario, Stations, service_area
+from asc_gym.support.compiled import inlined
+from asc_gym.support.vector_math import LN2, log1p
 
 SAMPLED_BLOCKS = (1, 2, 3, 4, 5, 6, 8, 10, 14, 20)
 

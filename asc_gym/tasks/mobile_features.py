@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asc_gym.oracles.cells import ABSENT, Cells
-from asc_gym.oracles.compiled import lean
+from asc_gym.oracles.allocation.contributions import ABSENT, Cells
 from asc_gym.scenario.model import service_area
+from asc_gym.support.compiled import lean
 from asc_gym.tasks import features
 from asc_gym.tasks.features import centred, describe_gain, describe_link, describe_station, scaled, squash, two_best
 from asc_gym.tasks.mobile_episode import MobileEpisode

@@ -4,8 +4,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from asc_gym.oracles.compiled import direct, prefetch
 from asc_gym.scenario.model import Scenario
+from asc_gym.support.compiled import direct, prefetch
 from asc_gym.tasks import features
 from asc_gym.tasks.features import describe_gain, describe_link, describe_station, scaled, squash, two_best
 from asc_gym.tasks.rules import Part, Rules

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from asc_gym.oracles.compiled import direct
-from asc_gym.oracles.prices import solve_prices
-from asc_gym.oracles.relaxation import Relaxation
+from asc_gym.oracles.allocation.relaxation import Relaxation
+from asc_gym.oracles.optimum.prices import solve_prices
+from asc_gym.support.compiled import direct
 from asc_gym.tasks.state import WAITING, State
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asc_gym.oracles.allocation import add_device, best_share
-from asc_gym.oracles.compiled import direct, inlined, prefetch
+from asc_gym.oracles.allocation.sharing import add_device, best_share
+from asc_gym.support.compiled import direct, inlined, prefetch
 
 WAITING = -1
 _LINE_STARTS = (0, 8, 16, 24, 32)  # the cache lines of a row that a scan is likely to read

@@ -21,7 +21,7 @@ from asc_agents.parallel import Workers
 from asc_agents.registry import make_policy
 from asc_agents.tasks import task_of
 from asc_gym import AscError, save_scenario
-from asc_gym.storage import located, require_writable, write_atomically
+from asc_gym.support.storage import located, require_writable, write_atomically
 from asc_gym.tasks import rules_of
 
 _NONE = Path("none")

@@ -8,7 +8,7 @@ import numpy as np
 from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_agents.formats import figure_format, save_figure
 from asc_gym import AscError, Devices, MobileScenario, Scenario
-from asc_gym.storage import require_writable
+from asc_gym.support.storage import require_writable
 
 
 def preview(flags: ScenarioFlags, env_id: str, seed: int, path: Path) -> None:

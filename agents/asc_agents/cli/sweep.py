@@ -15,7 +15,7 @@ from asc_agents.evaluation.sweep import STORE, save_for_print, sweep_files, swee
 from asc_agents.parallel import Workers
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import MobileParameters
-from asc_gym.storage import require_writable
+from asc_gym.support.storage import require_writable
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from asc_agents.training.runs import Request, start_runs
 from asc_agents.training.settings import Settings
 from asc_gym import AscError, save_scenario
 from asc_gym.scenario import Source
-from asc_gym.storage import require_writable
+from asc_gym.support.storage import require_writable
 from asc_gym.tasks import rules_of
 
 

@@ -19,7 +19,7 @@ from asc_agents.tasks import underlying
 from asc_agents.training.run_folder import steps_done_and_planned
 from asc_gym import AscError, Scenario
 from asc_gym.oracles import Scheduler
-from asc_gym.storage import located
+from asc_gym.support.storage import located
 from asc_gym.tasks import rules_of
 
 Policies = Iterable[Any] | Mapping[str, Any]

@@ -34,7 +34,7 @@ from asc_gym import (
     solve_optimal,
 )
 from asc_gym.oracles import MobileSolution
-from asc_gym.storage import located
+from asc_gym.support.storage import located
 
 _SOLVERS = (Optimal, Hindsight)
 _WARM_POLICIES: set[tuple[object, ...]] = set()

@@ -7,7 +7,7 @@ from typing import Any
 
 from asc_agents.evaluation.results import Results
 from asc_agents.formats import one_line, save_figure, write_csv
-from asc_gym.storage import write_atomically
+from asc_gym.support.storage import write_atomically
 
 STORE = "finished"
 

@@ -16,11 +16,11 @@ from asc_agents.learning.independent_moves import FROM_LINKS, independent_moves
 from asc_agents.learning.networks import NETWORKS, Scoring
 from asc_agents.policy import Policy
 from asc_agents.tasks import task_of
-from asc_gym.documents import parse_json, read_document
 from asc_gym.envs import Observation
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Domain, checked_number
-from asc_gym.storage import located, write_atomically
+from asc_gym.support.documents import parse_json, read_document
+from asc_gym.support.storage import located, write_atomically
 from asc_gym.tasks import rules_of
 
 FORMAT = 1

@@ -9,7 +9,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
 from asc_gym import AscError
-from asc_gym.storage import located
+from asc_gym.support.storage import located
 
 
 def load_sb3_policy(path: Path) -> Any:

@@ -5,9 +5,9 @@ from typing import Any
 
 from asc_agents.learning.agent import read_tensors, write_tensors
 from asc_agents.training.run_folder import FORMAT
-from asc_gym.documents import check_format
 from asc_gym.errors import AscError
-from asc_gym.storage import located
+from asc_gym.support.documents import check_format
+from asc_gym.support.storage import located
 
 
 def save_checkpoint(path: Path, model: Any, history: list[dict[str, Any]], bounds: list[float]) -> None:

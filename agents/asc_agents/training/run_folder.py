@@ -14,9 +14,9 @@ import safetensors
 from asc_agents.learning.files import BEST, DESCRIPTION_FILE, INITIAL, LATEST, RUN_FILE
 from asc_agents.software import library_versions
 from asc_agents.training.settings import Settings
-from asc_gym.documents import read_document
 from asc_gym.errors import AscError
-from asc_gym.storage import located, write_atomically
+from asc_gym.support.documents import read_document
+from asc_gym.support.storage import located, write_atomically
 
 FORMAT = 1
 CHECKPOINT = "checkpoint.safetensors"

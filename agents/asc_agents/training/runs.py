@@ -16,7 +16,7 @@ from asc_agents.training.settings import Settings
 from asc_gym.envs import point_to_compact_view
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Source
-from asc_gym.storage import PathLike, require_writable
+from asc_gym.support.storage import PathLike, require_writable
 from asc_gym.tasks import rules_of
 
 FREE_ON_RESUME = ("steps", "device", "threads")

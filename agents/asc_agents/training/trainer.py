@@ -30,7 +30,7 @@ from asc_agents.training.settings import Settings
 from asc_agents.training.validation import validation_for
 from asc_gym import AscError
 from asc_gym.scenario import Source
-from asc_gym.storage import write_atomically
+from asc_gym.support.storage import write_atomically
 
 _SEGMENTS = 20
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import asc_gym
-from asc_gym.oracles.prices import solve_prices
+from asc_gym.oracles.optimum.prices import solve_prices
 from helpers import SMALL, scenarios, seeds
 
 

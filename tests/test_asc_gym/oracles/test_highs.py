@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import given
 
-from asc_gym.oracles import search
+from asc_gym.oracles.optimum import search
 from helpers import python
 from small_problems import enumerated, problems
 

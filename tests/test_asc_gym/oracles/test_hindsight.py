@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 
 import asc_gym
-from asc_gym.oracles import hindsight
-from asc_gym.oracles.cells import appraise, cells_for, improve
+from asc_gym.oracles.allocation.contributions import appraise, cells_for, improve
+from asc_gym.oracles.hindsight import planner as hindsight
 from helpers import MOBILE, mobile_scenarios, seeds
 from small_problems import problems, set_values
 

@@ -8,11 +8,12 @@ from scipy.optimize import LinearConstraint, milp
 import asc_gym
 from asc_agents import make_policy, run_episode
 from asc_gym.envs import AscEnv
-from asc_gym.oracles import optimum, search
-from asc_gym.oracles.descent import descend
-from asc_gym.oracles.device_prices import bound_at, knapsacks_for, opening_prices
-from asc_gym.oracles.prices import solve_prices
-from asc_gym.oracles.regret import UNPLACED, complete_by_regret
+from asc_gym.oracles.optimum import search
+from asc_gym.oracles.optimum import solver as optimum
+from asc_gym.oracles.optimum.descent import descend
+from asc_gym.oracles.optimum.device_prices import bound_at, knapsacks_for, opening_prices
+from asc_gym.oracles.optimum.prices import solve_prices
+from asc_gym.oracles.optimum.regret import UNPLACED, complete_by_regret
 from helpers import python, scenarios, seeds
 from small_problems import enumerated, problems, random_problem, set_values
 
@@ -136,7 +137,7 @@ def test_the_limit_covers_the_table_and_stopping_early_says_unproved(monkeypatch
 def test_the_clock_stands_still_during_compilation():
     code = """
 import time, numba
-from asc_gym.oracles.compiling import clock
+from asc_gym.support.compiling import clock
 wall, own = time.monotonic(), clock()
 numba.njit(lambda: sorted([2, 1]))()
 print(0 <= clock() - own < 0.5 * (time.monotonic() - wall))

@@ -8,7 +8,7 @@ import pytest
 
 import asc_gym
 from asc_agents import make_policy, run_episode
-from asc_gym.oracles.prices import solve_prices
+from asc_gym.oracles.optimum.prices import solve_prices
 from helpers import REFERENCE
 
 

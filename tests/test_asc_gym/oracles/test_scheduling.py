@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import asc_gym
-from asc_gym.oracles import vector_math
 from asc_gym.oracles.solution import solution_for
+from asc_gym.support import vector_math
 from helpers import SMALL, decades, scenarios, seeds
 from scipy_method import best_accuracy
 

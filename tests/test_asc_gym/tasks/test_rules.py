@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import asc_gym
-from asc_gym.oracles.prices import solve_prices
+from asc_gym.oracles.optimum.prices import solve_prices
 from helpers import ENV_IDS, SMALL, assert_same, play_randomly, scenarios, seeds
 
 both = pytest.mark.parametrize("env_id", ENV_IDS)

@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from asc_gym.oracles.compiled import direct, inlined, kernel
-from asc_gym.oracles.frontier import (
+from asc_gym.oracles.scheduling.frontier import (
     Link,
     Point,
     bits_without_computing,
@@ -21,7 +20,8 @@ from asc_gym.oracles.frontier import (
     point_at,
     uncapped_powers,
 )
-from asc_gym.oracles.vector_math import exp, log
+from asc_gym.support.compiled import direct, inlined, kernel
+from asc_gym.support.vector_math import exp, log
 
 LANES = 64
 # Log-concavity bounds the accuracy lost at an imbalance r by eta1 r^2 / 2, which is 1e-10 by default.

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asc_gym.oracles.cells import ABSENT
-from asc_gym.oracles.compiled import lean
-from asc_gym.oracles.prices import best_on_link
+from asc_gym.oracles.allocation.contributions import ABSENT
+from asc_gym.oracles.optimum.prices import best_on_link
+from asc_gym.support.compiled import lean
 
 
 class Journeys(NamedTuple):

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from asc_gym.oracles.compiled import inlined
+from asc_gym.support.compiled import inlined
 
 LN2 = math.log(2)
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))

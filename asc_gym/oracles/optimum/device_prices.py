@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asc_gym.oracles.compiled import inlined, kernel
-from asc_gym.oracles.prices import Prices
+from asc_gym.oracles.optimum.prices import Prices
+from asc_gym.support.compiled import inlined, kernel
 
 _ROUNDING = 1e-12  # relative
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from asc_gym.errors import AscError, brief
-from asc_gym.storage import PathLike, read_bytes
-from asc_gym.text import decode
+from asc_gym.support.storage import PathLike, read_bytes
+from asc_gym.support.text import decode
 
 MAX_JSON_DEPTH = 16
 MAX_JSON_CONTAINERS = 500_000

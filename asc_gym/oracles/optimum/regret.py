@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from asc_gym.oracles.allocation import add_device, best_share
-from asc_gym.oracles.compiled import inlined, kernel
+from asc_gym.oracles.allocation.sharing import add_device, best_share
+from asc_gym.support.compiled import inlined, kernel
 
 UNPLACED = -1
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asc_gym.oracles.compiled import inlined, kernel, read_only
-from asc_gym.oracles.interior_point import Options, solve_relaxation
+from asc_gym.oracles.optimum.interior_point import Options, solve_relaxation
+from asc_gym.support.compiled import inlined, kernel, read_only
 
 _AUCTION_ROUNDS = 16
 _OPENING_PRICE, _OPENING_STEP = 0.04, 0.5  # as a share of the best utility; in log price

@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asc_gym.oracles.allocation import blocks_for
-from asc_gym.oracles.compiled import read_only
-from asc_gym.oracles.descent import descend
-from asc_gym.oracles.device_prices import bound_at, knapsacks_for, opening_prices
-from asc_gym.oracles.highs import solve_with_highs
-from asc_gym.oracles.prices import solve_prices
-from asc_gym.oracles.regret import UNPLACED, complete_by_regret
+from asc_gym.oracles.allocation.sharing import blocks_for
+from asc_gym.oracles.optimum.descent import descend
+from asc_gym.oracles.optimum.device_prices import bound_at, knapsacks_for, opening_prices
+from asc_gym.oracles.optimum.highs import solve_with_highs
+from asc_gym.oracles.optimum.prices import solve_prices
+from asc_gym.oracles.optimum.regret import UNPLACED, complete_by_regret
+from asc_gym.support.compiled import read_only
 
 PROOF_TOLERANCE = 1e-8  # relative
 _SETTLED = 0.1 * PROOF_TOLERANCE

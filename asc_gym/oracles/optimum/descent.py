@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from asc_gym.oracles.compiled import kernel
+from asc_gym.support.compiled import kernel
 
 _DILATION = 2.5
 _SHORTER, _LONGER = 0.9, 1.3  # factors on the step, when one stride passes the minimum and when two do not

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from asc_gym.oracles.prices import Prices
-from asc_gym.oracles.regret import UNPLACED
+from asc_gym.oracles.optimum.prices import Prices
+from asc_gym.oracles.optimum.regret import UNPLACED
 
 _MAX_TABLE_ENTRIES = 2_000_000
 _MAX_OPTIONS = 3_000  # with many more, HiGHS overruns its time limit

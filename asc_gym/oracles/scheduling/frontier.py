@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asc_gym.oracles.compiled import inlined, kernel
-from asc_gym.oracles.vector_math import LN2, log, log1p
+from asc_gym.support.compiled import inlined, kernel
+from asc_gym.support.vector_math import LN2, log, log1p
 
 # Below this SINR a link counts as dead; it keeps every product in the search within floating-point range.
 MIN_SINR = 1e-60

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from asc_gym.errors import AscError
-from asc_gym.oracles.cells import ABSENT, appraise, cells_for, move
+from asc_gym.oracles.allocation.contributions import ABSENT, appraise, cells_for, move
+from asc_gym.oracles.hindsight.paths import Journeys, best_path, episode_bound
 from asc_gym.oracles.mobile_solution import MobileSolution
-from asc_gym.oracles.paths import Journeys, best_path, episode_bound
-from asc_gym.oracles.prices import solve_prices
-from asc_gym.oracles.scheduling import Scheduler
-from asc_gym.oracles.search import PROOF_TOLERANCE
+from asc_gym.oracles.optimum.prices import solve_prices
+from asc_gym.oracles.optimum.search import PROOF_TOLERANCE
+from asc_gym.oracles.scheduling.scheduler import Scheduler
 from asc_gym.oracles.solution import Bounded
 from asc_gym.scenario.mobile import MobileScenario
 

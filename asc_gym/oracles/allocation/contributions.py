@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asc_gym.oracles.allocation import add_device, best_share
-from asc_gym.oracles.compiled import lean, read_only
+from asc_gym.oracles.allocation.sharing import add_device, best_share
+from asc_gym.support.compiled import lean, read_only
 
 ABSENT = -1
 

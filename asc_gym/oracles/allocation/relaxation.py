@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from asc_gym.oracles.allocation import EVEN, EXACT, allocate
-from asc_gym.oracles.compiled import kernel, read_only
+from asc_gym.oracles.allocation.sharing import EVEN, EXACT, allocate
+from asc_gym.support.compiled import kernel, read_only
 
 
 class Relaxation:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asc_gym.oracles.compiled import inlined, kernel
+from asc_gym.support.compiled import inlined, kernel
 
 
 class Options(NamedTuple):

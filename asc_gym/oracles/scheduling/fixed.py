@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from asc_gym.oracles.compiled import kernel
-from asc_gym.oracles.frontier import make_link, point_for_cycles
+from asc_gym.oracles.scheduling.frontier import make_link, point_for_cycles
+from asc_gym.support.compiled import kernel
 
 
 @kernel

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from asc_gym.errors import AscError, brief, require_known
-from asc_gym.oracles.adaptive import adaptive_point, fill_adaptive
-from asc_gym.oracles.fixed import best_schemes, bits_per_block
-from asc_gym.oracles.frontier import make_link, point_for_cycles
-from asc_gym.oracles.threads import run_in_slices, thread_count
+from asc_gym.oracles.scheduling.adaptive import adaptive_point, fill_adaptive
+from asc_gym.oracles.scheduling.fixed import best_schemes, bits_per_block
+from asc_gym.oracles.scheduling.frontier import make_link, point_for_cycles
 from asc_gym.scenario.applications import Application, FittedApplication, MeasuredApplication
 from asc_gym.scenario.generator import HARDWARE
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.scenario.utility import to_utility
+from asc_gym.support.threads import run_in_slices, thread_count
 
 SCHEMES = ("asc", "sc", "fsc", "tc")
 _NO_SHARES = np.empty((0, 0, 0))

@@ -7,8 +7,8 @@ with at most k RBs.
 import numpy as np
 
 from asc_gym.errors import AscError, require_known
-from asc_gym.oracles.compiled import inlined, kernel, read_only
 from asc_gym.scenario.quantities import checked_number
+from asc_gym.support.compiled import inlined, kernel, read_only
 
 ALLOCATIONS = ("exact", "greedy", "even")
 EXACT, GREEDY, EVEN = range(3)

@@ -1,0 +1,1 @@
+"""One network: prices, bounds, and the search for the best plan."""
