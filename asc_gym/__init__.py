@@ -12,9 +12,9 @@ from asc_gym.oracles.optimum.solver import solve_optimal
 from asc_gym.oracles.scheduling.scheduler import schedule, utility_table
 from asc_gym.oracles.solution import Solution
 from asc_gym.readers.codecs import load_applications
-from asc_gym.readers.gains import load_gains
+from asc_gym.readers.gains.reader import load_gains
 from asc_gym.readers.sites import load_layout
-from asc_gym.readers.traces import load_trace
+from asc_gym.readers.traces.reader import load_trace
 from asc_gym.scenario.applications import FittedApplication, MeasuredApplication
 from asc_gym.scenario.files import load_scenario, save_scenario
 from asc_gym.scenario.generator import ScenarioGenerator, generate_scenario

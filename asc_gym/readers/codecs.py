@@ -6,13 +6,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from asc_gym.errors import AscError
-from asc_gym.readers import units
-from asc_gym.readers.archives import opened
-from asc_gym.readers.choice import Choice
-from asc_gym.readers.delimited import Headers
-from asc_gym.readers.sources import PLAIN_KINDS, tables_in
-from asc_gym.readers.tables import Table, joined
-from asc_gym.readers.units import Column
+from asc_gym.readers.formats.archives import opened
+from asc_gym.readers.formats.delimited import Headers
+from asc_gym.readers.formats.sources import PLAIN_KINDS, tables_in
+from asc_gym.readers.tables import units
+from asc_gym.readers.tables.choice import Choice
+from asc_gym.readers.tables.table import Table, joined
+from asc_gym.readers.tables.units import Column
 from asc_gym.scenario import limits
 from asc_gym.scenario.applications import MeasuredApplication
 from asc_gym.support.storage import PathLike, located

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from asc_gym.errors import AscError
-from asc_gym.readers.crop import Crop
-from asc_gym.readers.crs import checked_crs, projected, unprojected
-from asc_gym.readers.points import PointFile, Points, read_points
+from asc_gym.readers.formats.crs import checked_crs, projected, unprojected
+from asc_gym.readers.positions.crop import Crop
+from asc_gym.readers.positions.points import PointFile, Points, read_points
 from asc_gym.scenario import limits
 from asc_gym.scenario.layout import Frame, Layout
 from asc_gym.scenario.quantities import Domain, checked_number

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import asc_gym
-from asc_gym.readers.angles import read_angle
+from asc_gym.readers.positions.angles import read_angle
 
 
 @given(

@@ -134,6 +134,6 @@ for name, reader in {[(name, bomb[0]) for name, bomb in bombs.items()]}:
 
 
 def test_a_library_has_a_cap_of_its_own(file, monkeypatch):
-    monkeypatch.setattr("asc_gym.readers.native.MAX_MEMORY_BYTES", 2**28)
+    monkeypatch.setattr("asc_gym.readers.formats.native.MAX_MEMORY_BYTES", 2**28)
     with pytest.raises(AscError, match=r"0\.25 GiB of memory"):
         asc_gym.load_gains(file(far_corner(b"J")))

@@ -6,7 +6,7 @@ import pytest
 
 import asc_gym
 from asc_gym import AscError
-from asc_gym.readers import streams
+from asc_gym.readers.formats import streams
 from sample_files import (
     CENTER,
     CLEAN,
@@ -26,7 +26,7 @@ def cells(count, seed=0):
 def test_an_export_is_cropped_and_filtered_as_a_stream(load, file, monkeypatch):
     monkeypatch.setattr(streams, "BLOCK_BYTES", 2**14)
     monkeypatch.setattr("asc_gym.scenario.limits.MAX_ROWS", 1000)
-    monkeypatch.setattr("asc_gym.readers.points._SAMPLE_POINTS", 500)
+    monkeypatch.setattr("asc_gym.readers.positions.points._SAMPLE_POINTS", 500)
     peaks, expected = [], load(CLEAN).stations["x_m"]
     for count in (3000, 30_000):
         path = file(gzip.compress(cells(count).encode(), 1), "722.csv.gz")

@@ -4,7 +4,7 @@ import io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from asc_gym.readers.spans import regular_rows
+from asc_gym.readers.tables.spans import regular_rows
 
 CELLS = st.text(alphabet='a1é,;" ', max_size=4)
 

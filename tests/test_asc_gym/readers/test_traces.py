@@ -12,7 +12,8 @@ import pytest
 
 import asc_gym
 from asc_gym import AscError
-from asc_gym.readers import streams, traces
+from asc_gym.readers.formats import streams
+from asc_gym.readers.traces import reader as traces
 from asc_gym.scenario import trace as trace_model
 from helpers import ROOT
 

@@ -1,0 +1,1 @@
+"""From bytes to tables: archives, text, sheets, JSON, KML and GIS files."""

@@ -1,0 +1,1 @@
+"""Matrices of measured or ray-traced channel gains."""

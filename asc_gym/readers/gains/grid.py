@@ -1,0 +1,171 @@
+"""The cells of a gain file in text or in a sheet, parted into titles, a header and a body."""
+
+import math
+import re
+import statistics
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from asc_gym.errors import AscError
+from asc_gym.readers.formats import sheets
+from asc_gym.readers.formats.archives import Content
+from asc_gym.readers.formats.delimited import DELIMITERS, head, rows_in
+from asc_gym.readers.tables.cells import MISSING
+from asc_gym.readers.tables.choice import Choice
+from asc_gym.readers.tables.table import Row, refuse_summary
+from asc_gym.scenario import limits
+from asc_gym.support.text import decode, normal_name
+
+# No gain needs a thousands mark, so a point and a comma both mean the decimal mark.
+_UNSIGNED = r"(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?|inf(?:inity)?)"
+REAL = re.compile(rf"[+-]?{_UNSIGNED}", re.ASCII | re.IGNORECASE)
+COMPLEX = re.compile(
+    rf"\(?(?:[+-]?{_UNSIGNED} ?(?=[+-]))?(?:\+ ?-|[+-])? ?{_UNSIGNED}(?:im|[ij])\)?", re.ASCII | re.IGNORECASE
+)
+_UNIT = re.compile(r"[(\[]?(dbm?|m?w|k?m|ft|deg|s|-)?[)\]]?", re.IGNORECASE)
+_UNIT_IN_CELL = re.compile(r'(?<=\d) ?dBm?(?=[,;\t"]|\r?$)', re.MULTILINE)
+DEVICE_HEADER = re.compile(r"(device|wd|ue|user|rx|tx)?(id|index|no)?")
+STATION_HEADER = re.compile(r"(station|sbs|bs|cell|site|gnb|enb|ap|pci|basestation)(id|index|no|name)?")
+LEAST_LOSS, MOST_LOSS = 20, 400  # in dB: free space loses 40 within a metre, and no link is measured near 400
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`names` has an entry for each column, or none. `notes` are the titles and comments above the body."""
+
+    notes: str
+    names: list[str]
+    rows: list[Row]
+
+
+def read_grid(content: Content, choice: Choice, header: bool | None) -> Grid:
+    rows, comments = _sheet_rows(content, choice) if content.kind in sheets.KINDS else _text_rows(content)
+    above = _rows_above_body(rows, header)
+    if above == len(rows):
+        raise AscError("the file holds no numbers")
+    refuse_summary(rows[-1][0], rows[-1][1][0], also=("max", "min", "median", "std"))
+    titles, body = [cells for _, cells in rows[:above]], rows[above:]
+    has_header = bool(titles) and sum(map(bool, titles[-1])) >= sum(map(is_data, body[0][1]))
+    if len(body) > 1 and not has_header and (_holds_ids(body) if header is None else header):
+        titles, body = [*titles, body[0][1]], body[1:]
+    if len(titles) > 1 and len(titles[-2]) == len(titles[-1]) and all(map(_UNIT.fullmatch, titles[-1])):
+        *titles, words, units = titles
+        titles.append([f"{word} {unit}".strip() for word, unit in zip(words, units, strict=True)])
+    names = _names(titles, comments, len(body[0][1]))
+    notes = [*comments, *map(" ".join, titles[:-1] if names else titles)]
+    return _without_empty_edges(Grid("\n".join(notes), names, body))
+
+
+def _names(titles: list[list[str]], comments: list[str], width: int) -> list[str]:
+    """The last title, if it fits the columns. NumPy writes a header as a comment."""
+    last = titles[-1] if titles else comments[-1].split() if comments and "#" in comments[-1] else []
+    last = last[1:] if last[:1] == ["#"] and len(last) > width else last
+    return last[:width] if len(last) >= width and not any(last[width:]) else []
+
+
+def is_data(cell: str) -> bool:
+    return bool(cell) and (
+        cell.lower() in MISSING or (len(cell) < 200 and any(kind.fullmatch(cell) for kind in (REAL, COMPLEX)))
+    )
+
+
+def counts_up(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
+    return len(cells) > 1 and any(all(cell == str(i) for i, cell in enumerate(cells, first)) for first in starts)
+
+
+def _text_rows(content: Content) -> tuple[list[Row], list[str]]:
+    text = decode(content.whole(limits.MAX_TABLE_FILE_BYTES))
+    comments = re.findall("^#.*", text[:10_000], re.MULTILINE)
+    if units := set(_UNIT_IN_CELL.findall(text.rstrip().rpartition("\n")[2])):
+        text, comments = _UNIT_IN_CELL.sub("", text), [*units, *comments]
+    return _within_limits(rows_in(text, _delimiter(text))), comments
+
+
+def _sheet_rows(content: Content, choice: Choice) -> tuple[list[Row], list[str]]:
+    def fits(rows: list[Row]) -> bool:
+        return any(is_data(cell) for _, cells in rows for cell in cells)
+
+    with sheets.sheet_rows(content, choice, fits) as batches:
+        return _within_limits(row for batch in batches for row in batch), []
+
+
+def _within_limits(rows: Iterable[Row]) -> list[Row]:
+    kept, cells = [], 0
+    for row in rows:
+        kept.append(row)
+        if (cells := cells + len(row[1])) > limits.MAX_CELLS + limits.MAX_ROWS or len(kept) > limits.MAX_ROWS:
+            raise AscError(f"the limit is {limits.MAX_ROWS:,} rows and {limits.MAX_CELLS:,} cells; use .npy for more")
+    return kept
+
+
+def _delimiter(text: str) -> str:
+    """The separator that gives the most numbers. A comma counts last, because it may be the decimal mark."""
+
+    def score(delimiter: str) -> tuple[bool, int]:
+        rows = [cells for _, cells in head(text, delimiter)[-5:]]
+        splits = delimiter not in ", " and any(len(cells) > 1 and any(map(is_data, cells)) for cells in rows)
+        whole = delimiter == "," and any(COMPLEX.fullmatch(cell[:200]) for cells in rows for cell in cells[:50])
+        return splits or whole, sum(is_data(cell) for cells in rows for cell in cells[:50])
+
+    return max(DELIMITERS, key=score)
+
+
+def _rows_above_body(rows: list[Row], header: bool | None) -> int:
+    """Titles and a header in words, but no row that might be a device."""
+    above: list[str] = []
+    for index, (_, cells) in enumerate(rows):
+        corner = normal_name(cells[0])
+        names_rows = corner and (DEVICE_HEADER.fullmatch(corner) or STATION_HEADER.fullmatch(corner))
+        numbers_columns = counts_up(cells) or (not is_data(cells[0]) and counts_up(cells[1:]))  # as pandas writes
+        numbers_columns |= cells == ["", "0"] and any(own[0] for _, own in rows[index + 1 : index + 2])
+        lone_label = len(cells) == len(above) > 1 and all(above[1:]) and not any(cells[1:])
+        is_header = header is not False and (names_rows or numbers_columns)
+        if lone_label or (any(map(is_data, cells)) and not is_header):
+            return index
+        above = cells
+    return len(rows)
+
+
+def _holds_ids(rows: list[Row]) -> bool:
+    """Whether the first row names the columns by whole numbers, which are unlike the gains below them."""
+    (line, first), (_, second) = rows[:2]
+    columns = [at for at, cell in enumerate(first) if _real(cell) is not None]
+    written = [_real(first[at]) or 0.0 for at in columns]
+    if not written or not all(0 <= value < 1e18 and value % 1 == 0 for value in written):
+        return False
+    below = (_real(cells[at]) for _, cells in rows[1:200] for at in columns[:200] if at < len(cells))
+    numbers, gains = (
+        sorted(map(int, written)),
+        [value for value in below if value is not None and abs(value) < math.inf],
+    )
+    ids = [str(int(value)) for value in written]
+    if not gains or statistics.median_low(gains) <= 1:  # in dB or linear, where at most an index is above 1
+        return sum(number > 1 for number in numbers) >= min(len(ids), 2) or (numbers[0] >= 1 and len(set(ids)) > 1)
+    has_index = counts_up([cells[0] for _, cells in rows[1:]]) and first[0] in ("", "0")
+    if has_index or any(
+        upper and not is_data(upper) and is_data(lower) for upper, lower in zip(first, second, strict=False)
+    ):
+        return len(ids) > 1 and (not has_index or first[0] == "" or second[0] == "0")
+    if len(set(ids)) == 1 < len(ids):
+        return False
+    # What is left are losses in dB.
+    no_losses = [number for number in numbers if number and not LEAST_LOSS <= number <= MOST_LOSS]
+    if min(gains) < LEAST_LOSS and 0 not in gains:
+        return False
+    if len(no_losses) == len(numbers) > 1 and max(gains) <= MOST_LOSS:
+        return True
+    stands_out = any(number not in gains and not re.fullmatch("9{3,}|10{3,}", str(number)) for number in no_losses)
+    chance = ((sum(gain % 1 == 0 for gain in gains) + 1) / (len(gains) + 2)) ** len(ids)  # of a row of whole losses
+    if stands_out or (len(ids) > 1 and chance < 0.03) or (len(ids) > 2 and counts_up(ids, (numbers[0],))):
+        raise AscError(f"row {line} could be cell ids or a device's gains; say which with --gain-header yes or no")
+    return False
+
+
+def _real(cell: str) -> float | None:
+    return float(cell.replace(",", ".")) if len(cell) < 200 and REAL.fullmatch(cell) else None
+
+
+def _without_empty_edges(grid: Grid) -> Grid:
+    filled = {at for cells in (grid.names, *(cells for _, cells in grid.rows)) for at, cell in enumerate(cells) if cell}
+    used = slice(min(filled), max(filled) + 1)
+    return Grid(grid.notes, grid.names[used], [(line, cells[used]) for line, cells in grid.rows])

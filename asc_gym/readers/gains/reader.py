@@ -1,0 +1,110 @@
+"""The reader for measured or ray-traced channel gains."""
+
+import functools
+import sys
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from asc_gym.errors import require_known
+from asc_gym.readers.formats import sheets
+from asc_gym.readers.formats.archives import Content, opened
+from asc_gym.readers.gains import arrays as gain_arrays
+from asc_gym.readers.gains.columns import chosen_columns, refuse_stray_columns
+from asc_gym.readers.gains.grid import read_grid
+from asc_gym.readers.gains.matrix import Matrix, table_matrix
+from asc_gym.readers.gains.units import GAIN_UNITS, NO_LINK, linear_gains, settled_unit, without_links
+from asc_gym.readers.tables.choice import Choice
+from asc_gym.scenario import limits
+from asc_gym.scenario.quantities import checked_array
+from asc_gym.support.storage import PathLike, located
+
+_MEANINGS = {
+    "linear": "linear gains",
+    "complex": "complex channels, taken as their squared magnitude",
+    "amplitude": "amplitudes, taken squared",
+    "db": "gains in dB",
+    "loss-db": "losses in dB",
+    "dbm": "received power in dBm, less the transmit power",
+}
+
+
+def load_gains(
+    path: PathLike,
+    unit: str | None = None,
+    *,
+    tx_power_dbm: float | Sequence[float] | None = None,
+    no_link: str | None = None,
+    stations: str | None = None,
+    header: str | None = None,
+    columns: Sequence[str | int] | None = None,
+    variable: str | None = None,
+    report: Callable[[str], object] | None = None,
+) -> np.ndarray:
+    """Read a matrix from CSV, a spreadsheet, .npy, .npz or .mat, and return linear gains with a row per device.
+
+    An option is needed only where the file leaves a doubt, and the error then names it.
+
+    unit: "linear", "db" (such as -100), "loss-db" (such as 100), "dbm" for received power, or "amplitude".
+    tx_power_dbm: what that power was sent with; one number, or one for each station.
+    no_link: what marks a missing link: "zero" in dB, a "blank" cell or NaN, "both" or "none".
+    stations: whether they are the file's "columns" or its "rows".
+    header: whether the first row of numbers names the columns: "yes" or "no".
+    columns: those that hold gains, as headers, numbers from 1, or ranges such as "3-12".
+    variable: the variable, sheet, or file of an archive.
+    report: takes the line that says what was read, in place of standard error.
+    """
+    unit = unit.lower() if isinstance(unit, str) else unit
+    for name, value, known in (
+        ("gain unit", unit, GAIN_UNITS),
+        ("no_link", no_link, NO_LINK),
+        ("header", header, ("yes", "no")),
+        ("stations", stations, ("columns", "rows")),
+    ):
+        if value is not None:
+            require_known(name, value, known)
+    choice = Choice(variable, "--gain-variable")
+    with located(path), opened(path, choice) as content:
+        content.require_kind(("text", *sheets.KINDS, *gain_arrays.KINDS), "gains come from a table or an array")
+        if content.kind in gain_arrays.KINDS:
+            matrix = _array_matrix(content, choice, columns, stations)
+        else:
+            grid = read_grid(content, choice, None if header is None else header == "yes")
+            matrix = table_matrix(grid, columns, stations, no_link in ("blank", "both"))
+        choice.require_used()
+        values = matrix.values.T if matrix.stations == "rows" else matrix.values
+        limits.check_size(len(values), values.shape[1], 1)
+        notes = "\n".join([matrix.notes, *content.trail, "" if unit else content.name])
+        unit = settled_unit(unit, tx_power_dbm is not None, values, matrix.names, notes)
+        gains = linear_gains(values, unit, without_links(values, unit, no_link), tx_power_dbm)
+        gains = checked_array("channel_gain", gains, ndim=2)
+    note = f"{path}: {_description(gains, unit, matrix, content.trail)}"
+    (report or functools.partial(print, file=sys.stderr))(note)
+    return gains
+
+
+def _array_matrix(
+    content: Content, choice: Choice, columns: Sequence[str | int] | None, stations: str | None
+) -> Matrix:
+    values = gain_arrays.read_array(content, choice)
+    every = range(values.shape[1])
+    if columns is None:
+        refuse_stray_columns(values, every, [])
+    kept = every if columns is None else chosen_columns(columns, [], len(every))
+    left_out = [f"column {at + 1}" for at in sorted({*every} - {*kept})]
+    return Matrix(values[:, kept], left_out=left_out, stations=stations)
+
+
+def _description(gains: np.ndarray, unit: str, matrix: Matrix, trail: list[str]) -> str:
+    links, (n_devices, n_stations) = gains[gains > 0], gains.shape
+    details = [*trail, f"a {'row' if matrix.stations == 'rows' else 'column'} per station", _MEANINGS[unit]]
+    parts = [f"read gains for {n_devices:,} devices and {n_stations:,} stations ({'; '.join(details)})"]
+    if links.size:
+        parts.append(f"they run from {10 * np.log10(links.min()):.1f} to {10 * np.log10(links.max()):.1f} dB")
+    if links.size < gains.size:
+        parts.append(f"{gains.size - links.size:,} have no link")
+    if matrix.left_out:
+        parts.append(f"left out {', '.join(matrix.left_out)}")
+    if matrix.stations is None and n_stations > n_devices:
+        parts.append("if the rows are the stations, give --gain-stations rows")
+    return "; ".join(parts)
