@@ -6,7 +6,7 @@ import numpy as np
 
 from asc_gym.envs.mobile import MobileEnv
 from asc_gym.errors import require_known
-from asc_gym.tasks.mobile import DeviceInterface
+from asc_gym.tasks.mobile.rules import DeviceInterface
 
 Infos = list[dict[str, Any]]
 _REWARDS = {

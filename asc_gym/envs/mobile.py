@@ -9,14 +9,14 @@ from asc_gym.drawing.viewer import RENDER_MODES, Viewer
 from asc_gym.envs.reset_options import known_options
 from asc_gym.errors import AscError, brief
 from asc_gym.oracles.mobile_solution import MobileSolution
-from asc_gym.scenario.mobile import MobileScenario
-from asc_gym.tasks.mobile_episode import MobileEpisode, Outcome, Present
-from asc_gym.tasks.mobile_features import OPTIONS, device_observations, network_observation, option_stations
+from asc_gym.scenario.moving.scenario import MobileScenario
+from asc_gym.tasks.mobile.episode import MobileEpisode, Outcome, Present
+from asc_gym.tasks.mobile.observation import OPTIONS, device_observations, network_observation, option_stations
 from asc_gym.tasks.table import rules_of
 
 
 class MobileEnv(gym.Env):
-    """`asc_gym.tasks.mobile` says what is seen, done and rewarded.
+    """`asc_gym.tasks.mobile.rules` says what is seen, done and rewarded.
 
     Options:
         scenario: a MobileScenario or its file, to play at each reset; a generator; or a list to pick from.

@@ -10,7 +10,7 @@ from pettingzoo import ParallelEnv
 from asc_gym.envs.devices import DeviceAgents
 from asc_gym.envs.mobile import MobileEnv
 from asc_gym.errors import AscError, brief
-from asc_gym.tasks.mobile import DeviceInterface
+from asc_gym.tasks.mobile.rules import DeviceInterface
 
 
 class MobileParallelEnv(ParallelEnv):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from asc_gym.oracles.solution import Solution
-from asc_gym.scenario.mobile import MobileScenario
+from asc_gym.scenario.moving.scenario import MobileScenario
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,8 +9,8 @@ import numpy as np
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.scenario import limits
 from asc_gym.scenario.applications import Application, FittedApplication, MeasuredApplication
-from asc_gym.scenario.mobile import Dynamics, MobileScenario
 from asc_gym.scenario.model import Devices, Scenario, Stations
+from asc_gym.scenario.moving.scenario import Dynamics, MobileScenario
 from asc_gym.scenario.records import Columns
 from asc_gym.support.documents import MAX_JSON_CONTAINERS, MAX_JSON_VALUES, read_document
 from asc_gym.support.storage import PathLike, located, write_atomically

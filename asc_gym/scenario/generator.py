@@ -17,8 +17,8 @@ from asc_gym.scenario.applications import Application, FittedApplication, checke
 from asc_gym.scenario.files import load_scenario
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.limits import check_size
-from asc_gym.scenario.mobile import Dynamics
 from asc_gym.scenario.model import Devices, Scenario, Stations, checked_gains, distances_m
+from asc_gym.scenario.moving.scenario import Dynamics
 from asc_gym.scenario.parameters import MobileParameters, Parameters, Range
 from asc_gym.scenario.quantities import checked_number
 from asc_gym.scenario.records import unchecked

@@ -3,8 +3,11 @@
 `__all__` is what asc_agents may use beyond the public interface.
 """
 
-from asc_gym.tasks import features, mobile_features, offline, online
+from asc_gym.tasks import features
 from asc_gym.tasks.episodes import Episodes
+from asc_gym.tasks.mobile import observation as mobile_features
+from asc_gym.tasks.offline import rules as offline
+from asc_gym.tasks.online import rules as online
 from asc_gym.tasks.rules import axis_lengths
 from asc_gym.tasks.table import RULES, making_of, rules_of
 

@@ -3,10 +3,10 @@
 from typing import Any
 
 from asc_gym.errors import AscError, brief, require_known
-from asc_gym.tasks.compact import CompactRules, OnlineCompactRules
-from asc_gym.tasks.mobile import MobileInterface
-from asc_gym.tasks.offline import OfflineRules
-from asc_gym.tasks.online import OnlineRules
+from asc_gym.tasks.compact.rules import CompactRules, OnlineCompactRules
+from asc_gym.tasks.mobile.rules import MobileInterface
+from asc_gym.tasks.offline.rules import OfflineRules
+from asc_gym.tasks.online.rules import OnlineRules
 
 RULES: dict[str, Any] = {
     "ASC-v0": OfflineRules,

@@ -17,7 +17,8 @@ from asc_agents.learning.layers import (
     station_inputs,
     unsquash,
 )
-from asc_gym.tasks import features, online
+from asc_gym.tasks import features
+from asc_gym.tasks.online import rules as online
 
 _COUNTS = len(features.SAMPLED_BLOCKS)
 _PRIOR_ARRIVALS = 9.0  # one link's shadowing has about nine times the variance of the stations' interference

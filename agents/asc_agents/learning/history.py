@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from asc_gym.envs import Observation
-from asc_gym.tasks import features, online
+from asc_gym.tasks import features
+from asc_gym.tasks.online import rules as online
 
 # A network reads these beside the observation's own parts.
 AREA, STATIONS = "seen_area", "seen_stations"

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor, nn
 
-from asc_gym.tasks import features, offline
+from asc_gym.tasks import features
+from asc_gym.tasks.offline import rules as offline
 
 EXCLUDED = -1e4
 LINK_COLUMNS = len(features.LINK_FEATURES)

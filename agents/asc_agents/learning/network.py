@@ -7,7 +7,8 @@ from torch import Tensor, nn
 
 from asc_agents.learning.layers import LINK_INPUTS, WaitingLinks, link_inputs, zeroed
 from asc_agents.learning.market import Market
-from asc_gym.tasks import features, offline
+from asc_gym.tasks import features
+from asc_gym.tasks.offline import rules as offline
 
 LEAD_WEIGHT = 50
 

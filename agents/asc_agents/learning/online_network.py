@@ -6,7 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from asc_agents.learning.layers import EXCLUDED, LINK_INPUTS, in_range, link_inputs, unsquash
-from asc_gym.tasks import features, online
+from asc_gym.tasks import features
+from asc_gym.tasks.online import rules as online
 
 _GRID = 6
 

@@ -6,7 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from asc_agents.learning.layers import LINK_INPUTS, WaitingLinks, link_inputs, station_inputs, unsquash
-from asc_gym.tasks import features, offline
+from asc_gym.tasks import features
+from asc_gym.tasks.offline import rules as offline
 
 TYPICAL_BLOCKS_PER_DEVICE = 4
 

@@ -14,7 +14,7 @@ from asc_gym.oracles.optimum.prices import solve_prices
 from asc_gym.oracles.optimum.search import PROOF_TOLERANCE
 from asc_gym.oracles.scheduling.scheduler import Scheduler
 from asc_gym.oracles.solution import Bounded
-from asc_gym.scenario.mobile import MobileScenario
+from asc_gym.scenario.moving.scenario import MobileScenario
 
 MAX_BOUND_ENTRIES = 100_000_000
 _TRIALS, _FIRST_PLAN, _TRIALS_PER_PLAN = 200, 40, 5

@@ -9,8 +9,8 @@ from asc_gym.oracles.hindsight.planner import hindsight_optimum
 from asc_gym.oracles.optimum.search import PROOF_TOLERANCE, Search
 from asc_gym.oracles.scheduling.scheduler import utility_table
 from asc_gym.oracles.solution import Bounded, Solution, solution_for
-from asc_gym.scenario.mobile import MobileScenario
 from asc_gym.scenario.model import Scenario
+from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.support.compiling import clock
 

@@ -19,8 +19,8 @@ from asc_gym.readers.tables.choice import Choice
 from asc_gym.readers.traces.samples import Samples, TableSamples
 from asc_gym.readers.traces.sumo import SumoSamples
 from asc_gym.scenario.layout import Frame, Layout
+from asc_gym.scenario.moving.trace import SAMPLE, Trace
 from asc_gym.scenario.quantities import Domain, checked_number
-from asc_gym.scenario.trace import SAMPLE, Trace
 from asc_gym.support.storage import PathLike, located
 
 _ANY_TIME = Domain(-math.inf, math.inf)

@@ -14,7 +14,7 @@ import asc_gym
 from asc_gym import AscError
 from asc_gym.readers.formats import streams
 from asc_gym.readers.traces import reader as traces
-from asc_gym.scenario import trace as trace_model
+from asc_gym.scenario.moving import trace as trace_model
 from helpers import ROOT
 
 SUMO = ROOT / "tests" / "traces"

@@ -10,10 +10,10 @@ from asc_gym.errors import AscError, brief
 from asc_gym.scenario.files import load_scenario
 from asc_gym.scenario.generator import ScenarioGenerator, make_generator, modelled_gains, seeded
 from asc_gym.scenario.limits import check_episode_size
-from asc_gym.scenario.mobile import Dynamics, MobileScenario
 from asc_gym.scenario.model import Scenario, distances_m
+from asc_gym.scenario.moving.scenario import Dynamics, MobileScenario
+from asc_gym.scenario.moving.trace import Trace, Window
 from asc_gym.scenario.parameters import MobileParameters
-from asc_gym.scenario.trace import Trace, Window
 
 HANDOVER_COSTS = {"concave": 0.5, "general": 3.0}
 _FIXED_GAINS = "a fixed gain matrix cannot follow devices that move"

@@ -11,7 +11,14 @@ from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.support.compiled import direct
 from asc_gym.tasks import features
-from asc_gym.tasks.compact_features import COLUMNS, OFFLINE_BOUND, OFFLINE_FEATURES, ONLINE_FEATURES, Arrays, describe
+from asc_gym.tasks.compact.observation import (
+    COLUMNS,
+    OFFLINE_BOUND,
+    OFFLINE_FEATURES,
+    ONLINE_FEATURES,
+    Arrays,
+    describe,
+)
 from asc_gym.tasks.rules import Part, Rules, by_name
 from asc_gym.tasks.state import State, associate
 

@@ -11,9 +11,9 @@ from asc_gym.errors import AscError, require_known
 from asc_gym.oracles.allocation.contributions import ABSENT, Cells, appraise, cells_for
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.scheduling.scheduler import SCHEMES, Scheduler
-from asc_gym.scenario.mobile import MobileScenario
 from asc_gym.scenario.model import Scenario, distances_m
-from asc_gym.scenario.movement import MobileScenarioGenerator, checked_mobile_source
+from asc_gym.scenario.moving.generator import MobileScenarioGenerator, checked_mobile_source
+from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.support.compiled import read_only
 from asc_gym.support.threads import thread_count
 from asc_gym.tasks.sources import pick, sources_of

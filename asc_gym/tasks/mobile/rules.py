@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium import spaces
 
-from asc_gym.scenario.movement import checked_mobile_source
-from asc_gym.tasks import mobile_features as seen
+from asc_gym.scenario.moving.generator import checked_mobile_source
 from asc_gym.tasks.features import STATION_FEATURES
+from asc_gym.tasks.mobile import observation as seen
 from asc_gym.tasks.rules import Interface, Part, by_name
 
 

@@ -10,7 +10,7 @@ from asc_gym.scenario.model import service_area
 from asc_gym.support.compiled import lean
 from asc_gym.tasks import features
 from asc_gym.tasks.features import centred, describe_gain, describe_link, describe_station, scaled, squash, two_best
-from asc_gym.tasks.mobile_episode import MobileEpisode
+from asc_gym.tasks.mobile.episode import MobileEpisode
 
 DEVICE_FEATURES = ("x", "y", "present", "new", "velocity_x", "velocity_y")
 LINK_FEATURES = (*features.LINK_FEATURES, "serving")

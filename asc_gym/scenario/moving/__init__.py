@@ -1,0 +1,1 @@
+"""Episodes of moving devices: their data, their generator, and traces."""

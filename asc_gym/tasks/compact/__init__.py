@@ -1,0 +1,1 @@
+"""The compact views of ASC-v0 and ASC-Online-v0."""
