@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 
 from asc_agents import make_policy, run_episode
 from asc_agents.evaluation.intervals import mean_with_interval
-from asc_agents.formats import save_figure
-from asc_agents.seeds import validation_seeds
-from asc_agents.tasks import underlying
+from asc_agents.lineups import underlying
+from asc_agents.support.outputs import save_figure
+from asc_agents.support.seeds import validation_seeds
 from learning import BASELINES, SEEDS, VALIDATION_SCENARIOS, result_path, validation_optima
 
 HEURISTICS = {

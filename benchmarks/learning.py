@@ -25,8 +25,8 @@ from asc_agents import train
 from asc_agents.evaluation.cases import Comparison
 from asc_agents.evaluation.comparison import compare
 from asc_agents.evaluation.suite import suite_cases
-from asc_agents.parallel import Workers
-from asc_agents.seeds import training_seed, validation_seeds
+from asc_agents.support.seeds import training_seed, validation_seeds
+from asc_agents.workers.pool import Workers
 from asc_gym.support.storage import write_atomically
 
 SEEDS, VALIDATION_SCENARIOS = (0, 1, 2), 32

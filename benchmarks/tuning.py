@@ -10,9 +10,9 @@ import gymnasium as gym
 import numpy as np
 
 from asc_agents import run_episode
-from asc_agents.heuristics.handover import A3, Hysteresis
-from asc_agents.heuristics.lookahead import Lookahead
-from asc_agents.seeds import validation_seeds
+from asc_agents.policies.heuristics.handover import A3, Hysteresis
+from asc_agents.policies.heuristics.lookahead import Lookahead
+from asc_agents.support.seeds import validation_seeds
 
 # Each number's values in order, and the index to start from.
 SEARCHES = {

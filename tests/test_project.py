@@ -14,7 +14,7 @@ import pytest
 
 import asc_agents
 import asc_gym
-from asc_agents.tasks import TASKS
+from asc_agents.lineups import TASKS
 from asc_gym.envs.registration import register_all
 from asc_gym.tasks import RULES
 from helpers import ROOT, SMALL, assert_same, python

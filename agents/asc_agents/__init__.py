@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from asc_agents.evaluation.comparison import evaluate
 from asc_agents.playing import run_episode
-from asc_agents.policy import Policy
+from asc_agents.policies.interface import Policy
 from asc_agents.registry import make_policy
 from asc_agents.training.runs import train
 

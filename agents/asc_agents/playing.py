@@ -5,10 +5,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from asc_agents.heuristics.handover import MobilePolicy
-from asc_agents.models import Model, is_model
-from asc_agents.policy import Policy, require_playable
-from asc_agents.tasks import task_of, underlying
+from asc_agents.lineups import task_of, underlying
+from asc_agents.policies.heuristics.handover import MobilePolicy
+from asc_agents.policies.interface import Policy, require_playable
+from asc_agents.policies.models.model import Model, is_model
 from asc_gym import AscError
 from asc_gym.envs import AscEnv, MobileEnv, Observation
 

@@ -11,15 +11,15 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from asc_agents.heuristics.handover import A3, Hysteresis, Stay
-from asc_agents.heuristics.kurtosis import Kurtosis
-from asc_agents.heuristics.lookahead import Lookahead
-from asc_agents.heuristics.marginal import Greedy, MaxRegret
-from asc_agents.heuristics.planned import Nearest, Optimal, Price, Random, Strongest
 from asc_agents.learning.files import locate_agent, weights_in
-from asc_agents.models import Model, is_model
-from asc_agents.policy import Policy, require_playable
-from asc_agents.tasks import task_of
+from asc_agents.lineups import task_of
+from asc_agents.policies.heuristics.handover import A3, Hysteresis, Stay
+from asc_agents.policies.heuristics.kurtosis import Kurtosis
+from asc_agents.policies.heuristics.lookahead import Lookahead
+from asc_agents.policies.heuristics.marginal import Greedy, MaxRegret
+from asc_agents.policies.heuristics.planned import Nearest, Optimal, Price, Random, Strongest
+from asc_agents.policies.interface import Policy, require_playable
+from asc_agents.policies.models.model import Model, is_model
 from asc_gym.envs import Observation
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Utility

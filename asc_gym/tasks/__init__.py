@@ -6,8 +6,8 @@
 from asc_gym.tasks import features
 from asc_gym.tasks.episodes import Episodes
 from asc_gym.tasks.mobile import observation as mobile_features
-from asc_gym.tasks.offline import rules as offline
-from asc_gym.tasks.online import rules as online
+from asc_gym.tasks.offline import observation as offline_features
+from asc_gym.tasks.online import observation as online_features
 from asc_gym.tasks.rules import axis_lengths
 from asc_gym.tasks.table import RULES, making_of, rules_of
 
@@ -18,7 +18,7 @@ __all__ = [
     "features",
     "making_of",
     "mobile_features",
-    "offline",
-    "online",
+    "offline_features",
+    "online_features",
     "rules_of",
 ]

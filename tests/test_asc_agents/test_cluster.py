@@ -8,11 +8,11 @@ import pytest
 from distributed import LocalCluster, Status
 
 import asc_gym
-from asc_agents import cluster as cluster_module
 from asc_agents import train
 from asc_agents.cli.sweep import main
-from asc_agents.cluster import Job
-from asc_agents.parallel import Workers
+from asc_agents.workers import cluster as cluster_module
+from asc_agents.workers.cluster import Job
+from asc_agents.workers.pool import Workers
 from helpers import SMALL, SMALL_FLAGS
 
 LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}

@@ -16,9 +16,9 @@ from asc_agents.cli import train as train_command
 from asc_agents.evaluation import play, suite
 from asc_agents.evaluation.cases import Comparison
 from asc_agents.evaluation.comparison import compare
-from asc_agents.heuristics.handover import A3
-from asc_agents.parallel import Workers
-from asc_agents.tasks import TASKS
+from asc_agents.lineups import TASKS
+from asc_agents.policies.heuristics.handover import A3
+from asc_agents.workers.pool import Workers
 from helpers import MOBILE, ROOT, SMALL_FLAGS, mobile_scenarios, rows
 
 ID = "ASC-Mobile-v0"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from asc_agents.evaluation.cases import Comparison
 from asc_agents.evaluation.comparison import DEFAULT_EPISODES
-from asc_agents.tasks import EnvId
+from asc_agents.lineups import EnvId
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
 from asc_gym.scenario import Domain, checked_number
 

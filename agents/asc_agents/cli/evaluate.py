@@ -16,10 +16,10 @@ from asc_agents.evaluation.cases import Case, seeded_cases
 from asc_agents.evaluation.comparison import collect, make_plan, run
 from asc_agents.evaluation.results import Results
 from asc_agents.evaluation.suite import read_suite, suite_cases
-from asc_agents.formats import figure_format, save_figure, write_csv
-from asc_agents.parallel import Workers
+from asc_agents.lineups import task_of
 from asc_agents.registry import make_policy
-from asc_agents.tasks import task_of
+from asc_agents.support.outputs import figure_format, save_figure, write_csv
+from asc_agents.workers.pool import Workers
 from asc_gym import AscError, save_scenario
 from asc_gym.support.storage import located, require_writable, write_atomically
 from asc_gym.tasks import rules_of
@@ -94,7 +94,7 @@ def _policies(options: Options) -> Any:
         raise AscError("--vec-normalize needs one file for each --sb3 model, or one for all of them")
     if not options.sb3:
         return named
-    from asc_agents.learning.sb3_files import load_sb3_policy, load_vec_normalize
+    from asc_agents.policies.models.sb3_files import load_sb3_policy, load_vec_normalize
 
     named = task_of(options.comparison.env).default_policies if named is None else named
     policies: dict[str, Any] = {name: name for name in named}

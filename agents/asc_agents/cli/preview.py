@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from asc_agents.cli.scenario_flags import ScenarioFlags
-from asc_agents.formats import figure_format, save_figure
+from asc_agents.support.outputs import figure_format, save_figure
 from asc_gym import AscError, Devices, MobileScenario, Scenario
 from asc_gym.support.storage import require_writable
 

@@ -8,7 +8,7 @@ from asc_agents.cli.shell import WorkerFlags, command, parse
 from asc_agents.evaluation.sweep import STORE, print_files, sweep_files, write_sweep
 from asc_agents.paper.claims import claims_table
 from asc_agents.paper.experiments import AXES, run_experiments
-from asc_agents.parallel import Workers
+from asc_agents.workers.pool import Workers
 from asc_gym.support.storage import require_writable, write_atomically
 
 

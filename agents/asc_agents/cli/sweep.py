@@ -12,7 +12,7 @@ from asc_agents.cli.shell import WorkerFlags, command, parse
 from asc_agents.evaluation.cases import seeded_cases
 from asc_agents.evaluation.comparison import compare
 from asc_agents.evaluation.sweep import STORE, save_for_print, sweep_files, sweep_text, write_sweep
-from asc_agents.parallel import Workers
+from asc_agents.workers.pool import Workers
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import MobileParameters
 from asc_gym.support.storage import require_writable

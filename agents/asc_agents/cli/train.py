@@ -12,11 +12,11 @@ from asc_agents.cli.preview import preview
 from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_agents.cli.shell import WorkerFlags, command, parse, refuse_flags
 from asc_agents.learning.files import RUN_FILE, seed_runs
-from asc_agents.parallel import Workers
-from asc_agents.seeds import validation_seeds
+from asc_agents.support.seeds import validation_seeds
 from asc_agents.training import run_folder
 from asc_agents.training.runs import Request, start_runs
 from asc_agents.training.settings import Settings
+from asc_agents.workers.pool import Workers
 from asc_gym import AscError, save_scenario
 from asc_gym.scenario import Source
 from asc_gym.support.storage import require_writable

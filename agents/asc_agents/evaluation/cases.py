@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from asc_agents.fingerprint import fingerprint
-from asc_agents.seeds import TEST_SEEDS
+from asc_agents.support.fingerprint import fingerprint
+from asc_agents.support.seeds import TEST_SEEDS
 from asc_gym import AscError
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, TIME_LIMITS
 from asc_gym.scenario import Domain, Source, checked_number

@@ -4,16 +4,16 @@ import functools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from asc_agents.cluster import Job
 from asc_agents.evaluation.cases import Case, Comparison, Episode, Outcome, seeded_cases
 from asc_agents.evaluation.entrants import Entrant, Policies, make_entrants, require_fit
 from asc_agents.evaluation.play import play_case
 from asc_agents.evaluation.results import Results
 from asc_agents.evaluation.store import Store
-from asc_agents.parallel import Workers
+from asc_agents.lineups import task_of
 from asc_agents.playing import id_played
-from asc_agents.software import software_digests
-from asc_agents.tasks import task_of
+from asc_agents.support.software import software_digests
+from asc_agents.workers.cluster import Job
+from asc_agents.workers.pool import Workers
 from asc_gym import MobileScenario, Scenario
 from asc_gym.errors import require_known
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, require_boundable

@@ -11,11 +11,11 @@ import gymnasium as gym
 
 from asc_agents.evaluation.cases import Comparison
 from asc_agents.learning.files import BEST, INITIAL, seed_runs
-from asc_agents.models import Model, is_model
+from asc_agents.lineups import underlying
 from asc_agents.playing import for_task, id_played, is_built_in, package_of
-from asc_agents.policy import Policy, require_playable
+from asc_agents.policies.interface import Policy, require_playable
+from asc_agents.policies.models.model import Model, is_model
 from asc_agents.registry import NAMED, ByEnvironment, make_policy
-from asc_agents.tasks import underlying
 from asc_agents.training.run_folder import steps_done_and_planned
 from asc_gym import AscError, Scenario
 from asc_gym.oracles import Scheduler

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from asc_agents.evaluation.results import Results
-from asc_agents.formats import plot_text
+from asc_agents.support.outputs import plot_text
 
 COLOURS = ("#000000", "#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#808080")
 _MARKERS = ("_", "o", "s", "^", "v", "D", "P", "X", "*")

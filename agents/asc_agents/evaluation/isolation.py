@@ -9,8 +9,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from asc_agents.models import Model
-from asc_agents.policy import Policy
+from asc_agents.policies.interface import Policy
+from asc_agents.policies.models.model import Model
 from asc_gym.envs import AscEnv
 
 # Nothing that these hold depends on a device that has not arrived.

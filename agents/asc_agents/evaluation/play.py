@@ -17,13 +17,13 @@ import numpy as np
 from asc_agents.evaluation.cases import Case, Comparison, Outcome, Play, Reference
 from asc_agents.evaluation.entrants import Entrant, env_options, resolved
 from asc_agents.evaluation.isolation import Watched, fresh_copy
-from asc_agents.heuristics.handover import Hindsight
-from asc_agents.heuristics.planned import Optimal
-from asc_agents.parallel import torch_threads
 from asc_agents.playing import begin_episode, id_played, play_episode, run_episode
-from asc_agents.policy import Policy
-from asc_agents.seeds import global_generators_kept, seed_global_generators, validation_seeds
-from asc_agents.software import users_modules
+from asc_agents.policies.heuristics.handover import Hindsight
+from asc_agents.policies.heuristics.planned import Optimal
+from asc_agents.policies.interface import Policy
+from asc_agents.support.seeds import global_generators_kept, seed_global_generators, validation_seeds
+from asc_agents.support.software import users_modules
+from asc_agents.workers.pool import torch_threads
 from asc_gym import (
     MeasuredApplication,
     Scenario,

@@ -9,9 +9,9 @@ from typing import Any
 
 from asc_agents.evaluation.cases import Episode
 from asc_agents.evaluation.statistics import MOBILE_FIELDS, Summary, summarise
-from asc_agents.formats import latex_text, one_line
-from asc_agents.software import library_versions
-from asc_agents.tasks import task_of
+from asc_agents.lineups import task_of
+from asc_agents.support.outputs import latex_text, one_line
+from asc_agents.support.software import library_versions
 
 FORMAT = 1
 _LAST_COLUMNS = ("share", "information", "fingerprint", "env")  # so that released columns keep their places

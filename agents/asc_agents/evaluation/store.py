@@ -13,7 +13,7 @@ from pathlib import Path
 
 from asc_agents.evaluation.cases import Case, Comparison, Outcome, Play, Reference
 from asc_agents.evaluation.entrants import Entrant
-from asc_agents.software import unchanged, users_modules
+from asc_agents.support.software import unchanged, users_modules
 from asc_gym.support.storage import write_atomically
 
 

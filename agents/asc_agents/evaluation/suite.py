@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from asc_agents.evaluation.cases import Case, Reference
-from asc_agents.fingerprint import fingerprint
+from asc_agents.support.fingerprint import fingerprint
 from asc_gym import MobileScenarioGenerator, ScenarioGenerator, solve_optimal
 from asc_gym.errors import AscError, require_known
 from asc_gym.tasks import rules_of

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from asc_agents.evaluation.results import Results
-from asc_agents.formats import one_line, save_figure, write_csv
+from asc_agents.support.outputs import one_line, save_figure, write_csv
 from asc_gym.support.storage import write_atomically
 
 STORE = "finished"

@@ -11,7 +11,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
 
 from asc_agents.learning.device_adapter import DeviceAdapter
-from asc_agents.learning.history import AREA, STATIONS, History
+from asc_agents.learning.networks.history import AREA, STATIONS, History
 from asc_gym.envs import Observation
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Domain, checked_number

@@ -10,12 +10,12 @@ import safetensors.torch
 import torch
 from torch import nn
 
-from asc_agents.fingerprint import digest
 from asc_agents.learning.files import DESCRIPTION_FILE
 from asc_agents.learning.independent_moves import FROM_LINKS, independent_moves
-from asc_agents.learning.networks import NETWORKS, Scoring
-from asc_agents.policy import Policy
-from asc_agents.tasks import task_of
+from asc_agents.learning.networks.scoring import NETWORKS, Scoring
+from asc_agents.lineups import task_of
+from asc_agents.policies.interface import Policy
+from asc_agents.support.fingerprint import digest
 from asc_gym.envs import Observation
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Domain, checked_number

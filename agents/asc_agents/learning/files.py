@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from asc_agents.tasks import TASKS, task_of
+from asc_agents.lineups import TASKS, task_of
 from asc_gym import AscError
 from asc_gym.scenario import Utility
 

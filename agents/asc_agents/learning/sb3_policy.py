@@ -16,9 +16,9 @@ from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPo
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
-from asc_agents.learning import history
-from asc_agents.learning.networks import NETWORKS, NOT_FINITE, remembers
-from asc_agents.tasks import task_of
+from asc_agents.learning.networks import history
+from asc_agents.learning.networks.scoring import NETWORKS, NOT_FINITE, remembers
+from asc_agents.lineups import task_of
 from asc_gym.errors import AscError, require_known
 from asc_gym.tasks import making_of, rules_of
 

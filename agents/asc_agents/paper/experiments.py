@@ -10,7 +10,7 @@ from asc_agents.evaluation.cases import Case, Comparison, seeded_cases
 from asc_agents.evaluation.comparison import compare
 from asc_agents.evaluation.results import Results
 from asc_agents.evaluation.sweep import STORE
-from asc_agents.parallel import Workers
+from asc_agents.workers.pool import Workers
 from asc_gym import ScenarioGenerator
 
 POLICIES = {

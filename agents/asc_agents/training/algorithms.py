@@ -17,11 +17,11 @@ from torch import nn
 from asc_agents.learning.adapter import Sb3Adapter, WithHistory
 from asc_agents.learning.agent import describe
 from asc_agents.learning.device_adapter import DeviceAdapter
-from asc_agents.learning.flat_network import FlatScorer
-from asc_agents.learning.networks import NETWORKS, remembers
-from asc_agents.learning.option_network import OptionPolicy
+from asc_agents.learning.networks.mlp import FlatScorer
+from asc_agents.learning.networks.options import OptionPolicy
+from asc_agents.learning.networks.scoring import NETWORKS, remembers
 from asc_agents.learning.sb3_policy import SharedPolicy
-from asc_agents.seeds import validation_seeds
+from asc_agents.support.seeds import validation_seeds
 from asc_agents.training.learner import Description, Learner
 from asc_agents.training.mix import training_groups, with_counts
 from asc_agents.training.settings import Settings

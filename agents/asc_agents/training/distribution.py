@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from asc_agents.fingerprint import digest, fingerprint
-from asc_agents.seeds import validation_seeds
+from asc_agents.support.fingerprint import digest, fingerprint
+from asc_agents.support.seeds import validation_seeds
 from asc_gym import MobileScenario, Scenario, ScenarioGenerator
 from asc_gym.scenario import MobileParameters, Parameters, Source, to_utility
 

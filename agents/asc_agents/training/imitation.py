@@ -12,8 +12,8 @@ import numpy as np
 import torch
 
 from asc_agents.learning.agent import describe
-from asc_agents.learning.forecast_network import ForecastScorer
-from asc_agents.learning.networks import Scoring, as_tensors
+from asc_agents.learning.networks.forecast import ForecastScorer
+from asc_agents.learning.networks.scoring import Scoring, as_tensors
 from asc_agents.training.hindsight import Hindsight
 from asc_agents.training.learner import Description, Learner
 from asc_agents.training.mix import training_groups, with_counts

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from torch.utils.tensorboard import SummaryWriter
 
-from asc_agents.formats import save_figure, write_csv
+from asc_agents.support.outputs import save_figure, write_csv
 
 
 class Logs:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from asc_agents.tasks import task_of
+from asc_agents.lineups import task_of
 from asc_agents.training.settings import Settings
 from asc_gym import AscError, ScenarioGenerator
 from asc_gym.scenario import Source

@@ -12,7 +12,7 @@ import filelock
 import safetensors
 
 from asc_agents.learning.files import BEST, DESCRIPTION_FILE, INITIAL, LATEST, RUN_FILE
-from asc_agents.software import library_versions
+from asc_agents.support.software import library_versions
 from asc_agents.training.settings import Settings
 from asc_gym.errors import AscError
 from asc_gym.support.documents import read_document

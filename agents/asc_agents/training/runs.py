@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from asc_agents.cluster import Job
 from asc_agents.learning.files import LATEST, RUN_FILE, locate_agent, seed_runs
-from asc_agents.parallel import Workers
-from asc_agents.tasks import task_of
+from asc_agents.lineups import task_of
 from asc_agents.training import distribution, run_folder
 from asc_agents.training.settings import Settings
+from asc_agents.workers.cluster import Job
+from asc_agents.workers.pool import Workers
 from asc_gym.envs import point_to_compact_view
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Source

@@ -4,8 +4,8 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Literal, Self, get_args, get_type_hints
 
-from asc_agents.seeds import RUN_SEEDS
-from asc_agents.tasks import EnvId, Recipe, task_of
+from asc_agents.lineups import EnvId, Recipe, task_of
+from asc_agents.support.seeds import RUN_SEEDS
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Domain, Source, checked_number
 

@@ -17,8 +17,7 @@ from tqdm import tqdm
 
 from asc_agents.learning.agent import Agent, load_agent, read_description, write_tensors
 from asc_agents.learning.files import BEST, DESCRIPTION_FILE, INITIAL, LATEST
-from asc_agents.parallel import torch_threads
-from asc_agents.seeds import global_generators_kept, training_seed
+from asc_agents.support.seeds import global_generators_kept, training_seed
 from asc_agents.training import run_folder
 from asc_agents.training.algorithms import Sb3Learner
 from asc_agents.training.checkpoint import restore_checkpoint, save_checkpoint
@@ -28,6 +27,7 @@ from asc_agents.training.logs import Logs
 from asc_agents.training.run_folder import CHECKPOINT
 from asc_agents.training.settings import Settings
 from asc_agents.training.validation import validation_for
+from asc_agents.workers.pool import torch_threads
 from asc_gym import AscError
 from asc_gym.scenario import Source
 from asc_gym.support.storage import write_atomically

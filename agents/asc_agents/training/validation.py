@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 from torch import nn
 
-from asc_agents.learning.networks import Scoring
-from asc_agents.seeds import validation_seeds
+from asc_agents.learning.networks.scoring import Scoring
+from asc_agents.support.seeds import validation_seeds
 from asc_agents.training.settings import Settings
 from asc_gym import AscError, MobileScenario, Scenario, solve_optimal
 from asc_gym.envs import DeviceAgents

@@ -71,7 +71,7 @@ def test_files_of_a_real_network_work_in_both_scripts(workdir, capsys):
     ],
 )
 def test_wrong_input_ends_with_status_2_and_a_message(workdir, capsys, monkeypatch, command, flags, complaint):
-    monkeypatch.setattr("asc_agents.parallel.Workers.as_completed", None)  # refusals come before the work
+    monkeypatch.setattr("asc_agents.workers.pool.Workers.as_completed", None)  # refusals come before the work
     with pytest.raises(SystemExit) as stop:
         command.main(flags.split())
     assert stop.value.code == 2

@@ -11,7 +11,7 @@ from asc_agents.evaluation.intervals import mean_with_interval
 from asc_agents.evaluation.play import jain_fairness
 from asc_agents.evaluation.results import Results
 from asc_agents.evaluation.statistics import summarise
-from asc_agents.formats import save_figure
+from asc_agents.support.outputs import save_figure
 from helpers import SMALL
 
 

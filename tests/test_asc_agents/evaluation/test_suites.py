@@ -6,7 +6,7 @@ from asc_agents import evaluate
 from asc_agents.evaluation import suite
 from asc_agents.evaluation.cases import Comparison
 from asc_agents.evaluation.comparison import compare
-from asc_agents.parallel import Workers
+from asc_agents.workers.pool import Workers
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import asc_gym
 from asc_agents import make_policy, run_episode
 from asc_agents.learning import agent
 from asc_agents.learning.independent_moves import independent_moves
-from asc_agents.learning.networks import NETWORKS, Scoring
+from asc_agents.learning.networks.scoring import NETWORKS, Scoring
 from asc_agents.playing import begin_episode
 from helpers import SMALL, seeds
 

@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFram
 import asc_gym
 from asc_agents import SharedPolicy, make_policy, make_sb3_env
 from asc_agents.learning.adapter import Sb3Adapter, WithHistory
-from asc_agents.learning.networks import as_tensors, remembers
+from asc_agents.learning.networks.scoring import as_tensors, remembers
 from helpers import COMPACT_IDS, ENV_IDS, SMALL, assert_same
 
 

@@ -15,9 +15,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import asc_gym
-from asc_agents import evaluate, make_policy, run_episode, seeds, train
+from asc_agents import evaluate, make_policy, run_episode, train
 from asc_agents.cli.train import main
 from asc_agents.learning.agent import read_tensors, write_tensors
+from asc_agents.support import seeds
 from asc_agents.training import distribution, run_folder
 from asc_agents.training.settings import Settings
 from asc_agents.training.trainer import make_learner

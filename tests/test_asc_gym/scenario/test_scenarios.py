@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import asc_gym
-from asc_agents.fingerprint import fingerprint
+from asc_agents.support.fingerprint import fingerprint
 from asc_gym import AscError
 from asc_gym.scenario.parameters import Parameters
 from helpers import REFERENCE, SMALL, scenarios

@@ -7,13 +7,13 @@ import numpy as np
 import torch
 from torch import nn
 
-from asc_agents.learning.flat_network import FlatScorer
-from asc_agents.learning.forecast_network import ForecastScorer
-from asc_agents.learning.history import History
-from asc_agents.learning.network import LinkScorer
-from asc_agents.learning.online_network import StationScorer
-from asc_agents.learning.option_network import OptionScorer
-from asc_agents.learning.plain_network import PlainScorer
+from asc_agents.learning.networks.forecast import ForecastScorer
+from asc_agents.learning.networks.history import History
+from asc_agents.learning.networks.links import LinkScorer
+from asc_agents.learning.networks.mlp import FlatScorer
+from asc_agents.learning.networks.options import OptionScorer
+from asc_agents.learning.networks.plain import PlainScorer
+from asc_agents.learning.networks.stations import StationScorer
 from asc_gym import AscError
 from asc_gym.envs import Observation
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
-from asc_agents.heuristics import handover
-from asc_agents.heuristics.lookahead import Lookahead
-from asc_agents.heuristics.sampled_price import SampledPrice
-from asc_agents.policy import Policy
+from asc_agents.policies.heuristics import handover
+from asc_agents.policies.heuristics.lookahead import Lookahead
+from asc_agents.policies.heuristics.sampled_price import SampledPrice
+from asc_agents.policies.interface import Policy
 from asc_gym.errors import require_known
 from asc_gym.tasks import rules_of
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 import joblib
 from tqdm import tqdm
 
-from asc_agents.cluster import Cluster, Job
+from asc_agents.workers.cluster import Cluster, Job
 from asc_gym import AscError
 from asc_gym.oracles import thread_count
 from asc_gym.scenario import Domain, checked_number

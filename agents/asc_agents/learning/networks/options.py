@@ -7,8 +7,8 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from asc_agents.learning.layers import EXCLUDED
-from asc_gym.tasks.mobile import observation as mobile_features
+from asc_agents.learning.networks.layers import EXCLUDED
+from asc_gym.tasks import mobile_features
 
 _OPTIONS, _COLUMNS = mobile_features.OPTIONS, len(mobile_features.OPTION_FEATURES)
 _SERVING = mobile_features.OPTION_FEATURES.index("serving")

@@ -87,7 +87,7 @@ def _runner() -> Callable[[bytes], tuple[bool, Any]]:
         import pickle
 
         try:
-            from asc_agents import software
+            from asc_agents.support import software
 
             software.forget_changed_modules()
             try:

@@ -16,7 +16,7 @@ from types import ModuleType
 import asc_gym
 
 _LIBRARIES = ("asc-gym", "gymnasium", "highspy", "numba", "numpy", "scipy", "torch", "stable-baselines3", "sb3-contrib")
-_PACKAGES = (Path(asc_gym.__file__).parent, Path(__file__).parent)
+_PACKAGES = (Path(asc_gym.__file__).parent, Path(__file__).parent.parent)
 _NOT_THE_USERS = (
     *map(str, _PACKAGES),
     *(sysconfig.get_path(name) for name in ("stdlib", "platstdlib")),

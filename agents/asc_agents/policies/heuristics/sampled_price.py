@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from asc_agents.policy import Policy
+from asc_agents.policies.interface import Policy
 from asc_gym import Devices, utility_table
 from asc_gym.envs import Observation
 from asc_gym.oracles import solve_prices

@@ -8,9 +8,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from asc_agents.each_device import EachDevice
-from asc_agents.normalisation import BRING_WRAPPERS, Normalisation, is_vec_normalize
-from asc_agents.policy import Policy
+from asc_agents.policies.interface import Policy
+from asc_agents.policies.models.each_device import EachDevice
+from asc_agents.policies.models.normalisation import BRING_WRAPPERS, Normalisation, is_vec_normalize
 from asc_gym.envs import Observation
 from asc_gym.errors import AscError, brief
 from asc_gym.tasks import making_of, rules_of
@@ -97,7 +97,7 @@ class Model(Policy):
         if not self._vec_wrapper:
             self._require_spaces(env)
         if self._vec_wrapper or self._normalisation.snapshot:
-            from asc_agents.vec_wrapped import VecWrapped
+            from asc_agents.policies.models.vec_wrapped import VecWrapped
 
             env = VecWrapped(env, self._vec_wrapper, self._normalisation.snapshot)
         self._normalisation.check(env, wrapped=self._wrapper is not None)

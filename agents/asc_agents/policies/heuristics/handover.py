@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from asc_agents.heuristics.kurtosis import associate_next
-from asc_agents.policy import Policy
+from asc_agents.policies.heuristics.kurtosis import associate_next
+from asc_agents.policies.interface import Policy
 from asc_gym import solve_optimal
 from asc_gym.envs import Observation
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, Relaxation, appraise, cells_for, improve

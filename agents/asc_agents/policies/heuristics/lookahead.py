@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from asc_agents.heuristics.handover import MobilePolicy, handover_costs, improved
+from asc_agents.policies.heuristics.handover import MobilePolicy, handover_costs, improved
 from asc_gym import Scenario, Stations, utility_table
 from asc_gym.envs import Observation
 from asc_gym.oracles import lean, solve_prices

@@ -18,7 +18,7 @@ class EachDevice:
         self._wrapped, self.normalises = None, False
         self._choices = np.zeros(n_devices, np.int64)
         if vec_wrapper or snapshot:
-            from asc_agents.vec_wrapped import Fed
+            from asc_agents.policies.models.vec_wrapped import Fed
 
             self._wrapped = Fed(n_devices, spaces, vec_wrapper, snapshot)
             self.observation_space, self.normalises = self._wrapped.envs.observation_space, self._wrapped.normalises

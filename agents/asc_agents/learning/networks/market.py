@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from asc_agents.learning.layers import LINK_COLUMNS, station_inputs, unsquash, zeroed
+from asc_agents.learning.networks.layers import LINK_COLUMNS, station_inputs, unsquash, zeroed
 from asc_gym.scenario import MAX_BLOCKS
 from asc_gym.tasks import features
 

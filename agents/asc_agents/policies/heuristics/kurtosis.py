@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asc_agents.policy import Policy
+from asc_agents.policies.interface import Policy
 from asc_gym.envs import Observation
 from asc_gym.errors import require_known
 from asc_gym.oracles import Relaxation, method_number, removal_losses

@@ -1,0 +1,1 @@
+"""Users' own models and functions, with their wrappers and normalisers."""

@@ -1,0 +1,1 @@
+"""What every part uses: seeds, digests, output files and the versions of the code."""
