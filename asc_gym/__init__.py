@@ -3,8 +3,7 @@
 Importing this package registers the environments. The names in `__all__` are the public interface.
 """
 
-from asc_gym.envs.devices import parallel_env
-from asc_gym.envs.registration import register_all
+from asc_gym.envs.registration import parallel_env, register_all
 from asc_gym.errors import AscError
 from asc_gym.oracles.allocation.sharing import allocate_blocks
 from asc_gym.oracles.feasibility import check_feasible

@@ -6,21 +6,16 @@ import numpy as np
 
 from asc_gym.envs.mobile import MobileEnv
 from asc_gym.errors import require_known
-from asc_gym.tasks.mobile.rules import DeviceInterface
+from asc_gym.tasks.mobile.rewards import DEVICE_REWARDS
 
 Infos = list[dict[str, Any]]
-_REWARDS = {
-    "difference": lambda outcome: outcome.differences,
-    "regret": lambda outcome: outcome.differences - outcome.best_gains,
-    "team": lambda outcome: np.full(len(outcome.differences), outcome.reward),
-}
 
 
 class DeviceAgents:
     """Arrays and lists have an entry per device. `options` are those of `gym.make`."""
 
     def __init__(self, reward: str = "difference", **options: Any) -> None:
-        require_known("reward", reward, DeviceInterface.rewards)
+        require_known("reward", reward, DEVICE_REWARDS)
         self.network, self._reward = MobileEnv(**options), reward
 
     def reset(self, seed: int | None, options: dict[str, Any] | None) -> tuple[np.ndarray, Infos]:
@@ -32,7 +27,7 @@ class DeviceAgents:
         outcome = network.advance(network.stations_for(choices))
         return (
             network.device_observations(),
-            _REWARDS[self._reward](outcome),
+            DEVICE_REWARDS[self._reward](outcome),
             network.ended,
             self._infos(outcome.handovers),
         )
@@ -40,19 +35,3 @@ class DeviceAgents:
     def _infos(self, handovers: np.ndarray) -> Infos:
         total = self.network.info(0)["total_utility"]
         return [{"total_utility": total, "handovers": count} for count in handovers.astype(np.int64).tolist()]
-
-
-def parallel_env(**options: Any) -> Any:
-    """ASC-Mobile-v0 as PettingZoo's ParallelEnv, in which each device is an agent.
-
-    `options` are those of `gym.make`, and `reward`: "difference" (each device's contribution), "regret" or "team".
-    """
-    try:
-        from asc_gym.envs.parallel import MobileParallelEnv
-    except ModuleNotFoundError as error:
-        if error.name != "pettingzoo":
-            raise
-        raise ModuleNotFoundError(
-            "parallel_env needs PettingZoo: in the checkout, run pip install '.[pettingzoo]'"
-        ) from None
-    return MobileParallelEnv(**options)

@@ -10,7 +10,8 @@ from asc_gym.envs.reset_options import known_options
 from asc_gym.errors import AscError, brief
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.scenario.moving.scenario import MobileScenario
-from asc_gym.tasks.mobile.episode import MobileEpisode, Outcome, Present
+from asc_gym.tasks.mobile.arrived import Present
+from asc_gym.tasks.mobile.episode import MobileEpisode, Outcome
 from asc_gym.tasks.mobile.observation import OPTIONS, device_observations, network_observation, option_stations
 from asc_gym.tasks.table import rules_of
 

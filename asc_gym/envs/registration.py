@@ -1,4 +1,6 @@
-"""Registers each id of the table of tasks with Gymnasium."""
+"""How users reach the environments: Gymnasium's registry, and a function for PettingZoo, which is optional."""
+
+from typing import Any
 
 import gymnasium
 
@@ -20,3 +22,19 @@ def register_all() -> None:
             vector_entry_point=vector and f"asc_gym.envs.{vector}",
             kwargs={} if env_id in _OWN_CLASSES else {"env_id": env_id},
         )
+
+
+def parallel_env(**options: Any) -> Any:
+    """ASC-Mobile-v0 as PettingZoo's ParallelEnv, in which each device is an agent.
+
+    `options` are those of `gym.make`, and `reward`: "difference" (each device's contribution), "regret" or "team".
+    """
+    try:
+        from asc_gym.envs.parallel import MobileParallelEnv
+    except ModuleNotFoundError as error:
+        if error.name != "pettingzoo":
+            raise
+        raise ModuleNotFoundError(
+            "parallel_env needs PettingZoo: in the checkout, run pip install '.[pettingzoo]'"
+        ) from None
+    return MobileParallelEnv(**options)

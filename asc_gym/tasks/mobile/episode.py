@@ -1,6 +1,5 @@
 """One episode of moving devices, and the one rule that advances it. It holds a single slot's table."""
 
-import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,7 +10,6 @@ from asc_gym.errors import AscError, require_known
 from asc_gym.oracles.allocation.contributions import ABSENT, Cells, appraise, cells_for
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.scheduling.scheduler import SCHEMES, Scheduler
-from asc_gym.scenario.model import Scenario, distances_m
 from asc_gym.scenario.moving.generator import MobileScenarioGenerator, checked_mobile_source
 from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.support.compiled import read_only
@@ -131,29 +129,3 @@ class MobileEpisode:
     def shown(self) -> MobileSolution:
         """`solution`, or before the first step slot 0 as it stands."""
         return MobileSolution(self.scenario, self.scheme, *zip(*self._played or [self._as_it_stands()], strict=True))
-
-
-class Present:
-    """What a policy may know: this slot, with every device still at its last station. Arrays are read-only.
-
-    `gains[n, m]` is station m's value with device n minus its value without. `positions_m` and `velocities_m_s` have a
-    row for x and one for y. `scenario` is this slot as a static one. Only `table` changes with the next step.
-    """
-
-    def __init__(self, episode: MobileEpisode) -> None:
-        self._whole, cells = episode.scenario, episode.cells
-        self.slot, self.remaining, self.slot_s = episode.slot, episode.remaining, self._whole.slot_s
-        self.handover_cost, self.dynamics = self._whole.handover_cost, self._whole.dynamics
-        self.table, self.gains = read_only(cells.table), read_only(cells.gains.copy())
-        self.association = read_only(cells.association.copy())
-        self.present, self.sinr_per_watt = episode.present.copy(), read_only(episode.sinr_per_watt)
-        self.positions_m, self.velocities_m_s = read_only(episode.positions_m), read_only(episode.velocities_m_s)
-        self.stations, self.utility = self._whole.stations, self._whole.utility
-
-    @functools.cached_property
-    def scenario(self) -> Scenario:
-        return self._whole.at(self.slot)
-
-    @property
-    def distances_m(self) -> np.ndarray:
-        return distances_m((self.positions_m[0], self.positions_m[1]), self.stations)

@@ -8,6 +8,7 @@ from gymnasium import spaces
 from asc_gym.scenario.moving.generator import checked_mobile_source
 from asc_gym.tasks.features import STATION_FEATURES
 from asc_gym.tasks.mobile import observation as seen
+from asc_gym.tasks.mobile.rewards import DEVICE_REWARDS
 from asc_gym.tasks.rules import Interface, Part, by_name
 
 
@@ -20,7 +21,7 @@ class DeviceInterface(Interface):
         has less noise. "team" gives every device the network's reward.
     """
 
-    rewards = ("difference", "regret", "team")
+    rewards = tuple(DEVICE_REWARDS)
     options = ()
     parts: ClassVar = {"options": Part(("option",), seen.OPTION_FEATURES), "device": Part((), seen.OWN_FEATURES)}
 
