@@ -11,6 +11,7 @@ from typing import Any
 from asc_agents.cli.comparison_flags import ComparisonFlags
 from asc_agents.cli.preview import preview
 from asc_agents.cli.scenario_flags import ScenarioFlags
+from asc_agents.cli.scenario_loading import generator_for
 from asc_agents.cli.shell import command, parse, refuse_flags
 from asc_agents.evaluation.cases import Case, seeded_cases
 from asc_agents.evaluation.comparison import collect, make_plan, run
@@ -115,7 +116,7 @@ def _cases(options: Options, arguments: Sequence[str] | None) -> list[Case]:
             raise AscError("--suite fixes the scenarios, so --scenarios and --seed cannot apply")
         return suite_cases(options.suite, scenario.utility, flags.count(), flags.env)
     if options.scenarios is None:
-        return seeded_cases(scenario.generator(flags.env), flags.seeds())
+        return seeded_cases(generator_for(scenario, flags.env), flags.seeds())
     scenario.refuse_beside("--scenarios")
     refuse_flags(arguments, ("episodes", "utility"), "--scenarios")
     if not options.scenarios or len(set(options.scenarios)) < len(options.scenarios):

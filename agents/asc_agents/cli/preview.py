@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from asc_agents.cli.scenario_flags import ScenarioFlags
+from asc_agents.cli.scenario_loading import generator_for, layout_of, read_sites
 from asc_agents.support.outputs import figure_format, save_figure
 from asc_gym import AscError, Devices, MobileScenario, Scenario
 from asc_gym.support.storage import require_writable
@@ -20,10 +21,10 @@ def preview(flags: ScenarioFlags, env_id: str, seed: int, path: Path) -> None:
     flags.check(env_id)
     from asc_gym.drawing.preview import preview_figure
 
-    read, layout, scenario, refusal = flags.survey(to_the_end=True), None, None, None
+    read, layout, scenario, refusal = read_sites(flags, to_the_end=True), None, None, None
     try:
-        layout = flags.layout_of(read)
-        scenario = flags.generator(env_id, layout=layout).draw(np.random.default_rng(seed))
+        layout = layout_of(flags, read)
+        scenario = generator_for(flags, env_id, layout=layout).draw(np.random.default_rng(seed))
     except AscError as error:
         refusal = error
     if isinstance(scenario, MobileScenario):

@@ -1,24 +1,10 @@
 """The flags that describe a scenario distribution."""
 
 import os
-import sys
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import numpy as np
-
-from asc_gym import (
-    AscError,
-    Layout,
-    MeasuredApplication,
-    MobileScenarioGenerator,
-    ScenarioGenerator,
-    load_applications,
-    load_gains,
-    load_trace,
-)
-from asc_gym.readers import PointFile, Survey, survey
+from asc_gym import AscError
 from asc_gym.scenario import MobileParameters, Parameters
 from asc_gym.tasks import rules_of
 
@@ -110,31 +96,6 @@ class ScenarioFlags(MobileParameters):
             if name not in allowed:
                 raise AscError(f"{_flag(name)} would have no effect, because {flag} fixes the scenarios")
 
-    def generator(self, env_id: str, quiet: bool = False, layout: Layout | None = None) -> ScenarioGenerator:
-        """`layout` is that of the site files, if they have been read."""
-        moves = rules_of(env_id).per_device is not None
-        self.check(env_id)
-        fields = (MobileParameters if moves else Parameters).__dataclass_fields__
-        options = {name: getattr(self, name) for name in fields}
-
-        def report(*notes: str) -> None:
-            for note in () if quiet else notes:
-                print(note, file=sys.stderr)
-
-        if self.stations is not None:
-            options["layout"] = layout or self.layout_of(self.survey())
-            report(*options["layout"].notes)
-        if self.trace is not None:
-            chosen: dict[str, Any] = {"period_s": self.trace_period_s, "max_gap_s": self.trace_max_gap_s}
-            options["trace"] = load_trace(self.trace, options["layout"], columns=_columns(self.trace_columns), **chosen)
-            report(*options["trace"].notes)
-        if self.gains is not None:
-            options["channel_gain"] = self._gains(self.gains, report)
-        if self.schemes is not None:
-            options["applications"] = load_applications(self.schemes, sheet=self.scheme_sheet)
-            report(f"{self.schemes}: {_described(options['applications'])}")
-        return (MobileScenarioGenerator if moves else ScenarioGenerator)(utility=self.utility, **options)
-
     def check(self, env_id: str) -> None:
         for name in self.changed():
             if name in _MOBILE_FLAGS and rules_of(env_id).per_device is None:
@@ -142,62 +103,6 @@ class ScenarioFlags(MobileParameters):
             if name in _NEEDS and getattr(self, _NEEDS[name]) is None:
                 raise AscError(f"{_flag(name)} needs {_flag(_NEEDS[name])}")
 
-    def survey(self, to_the_end: bool = False) -> Survey:
-        stations = _point_file(self.stations, self.station_columns, self.station_filter, self.station_layer)
-        devices = _point_file(self.devices, self.device_columns, self.device_filter, self.device_layer)
-        assert stations
-        center = None if self.center is None else _pair(self.center)
-        return survey(stations, devices, center, self.side_m, self.crs, to_the_end)
-
-    def layout_of(self, read: Survey) -> Layout:
-        return read.layout(None if self.merge_within_m == -1 else self.merge_within_m)
-
-    def _gains(self, path: str, report: Callable[[str], None]) -> np.ndarray:
-        return load_gains(
-            path,
-            self.gain_unit,
-            tx_power_dbm=self.gain_tx_power_dbm or None,
-            no_link=self.gain_no_link,
-            stations=self.gain_stations,
-            header=self.gain_header,
-            columns=self.gain_columns or None,
-            variable=self.gain_variable,
-            report=report,
-        )
-
-
-def _described(codecs: tuple[MeasuredApplication, ...]) -> str:
-    columns = {name: np.concatenate([getattr(codec, name) for codec in codecs]) for name in codecs[0].as_dict()}
-    ranges = ", ".join(f"{name} from {values.min():.4g} to {values.max():.4g}" for name, values in columns.items())
-    return f"read {len(columns['bits']):,} schemes of {len(codecs):,} application(s); {ranges}"
-
-
-def _point_file(
-    path: str | None, columns: tuple[str, ...], rows: tuple[str, ...], layer: str | None
-) -> PointFile | None:
-    wanted: dict[str, list[str]] = {}
-    for item in rows:
-        header, equals, values = item.partition("=")
-        if not equals:
-            raise AscError(f"write a filter as HEADER=VALUE, such as radio=LTE, not {item!r}")
-        wanted.setdefault(header, []).extend([values, *values.split(",")])  # a name may hold a comma
-    return None if path is None else PointFile(path, _columns(columns), wanted, layer)
-
 
 def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
-
-
-def _pair(text: str) -> tuple[float, float]:
-    try:
-        first, second = map(float, text.split(","))
-    except ValueError:
-        raise AscError(f"--center takes two numbers, as in --center=-37.815,144.961, not {text!r}") from None
-    return first, second
-
-
-def _columns(items: tuple[str, ...]) -> dict[str, str]:
-    for item in items:
-        if "=" not in item:
-            raise AscError(f"name a column as QUANTITY=HEADER, such as lat=Y, not {item!r}")
-    return dict(item.split("=", 1) for item in items)

@@ -8,6 +8,7 @@ from typing import Any
 
 from asc_agents.cli.comparison_flags import ComparisonFlags
 from asc_agents.cli.scenario_flags import ScenarioFlags
+from asc_agents.cli.scenario_loading import generator_for
 from asc_agents.cli.shell import WorkerFlags, command, parse
 from asc_agents.evaluation.cases import seeded_cases
 from asc_agents.evaluation.comparison import compare
@@ -46,7 +47,7 @@ def main(arguments: Sequence[str] | None) -> None:
     require_writable([*sweep_files(options.out), options.out / STORE / "any"], options.scenario.files())
     variants = [dataclasses.replace(options.scenario, **{parameter: value}) for value in values]
     cases = [
-        seeded_cases(variant.generator(flags.env, quiet=index > 0), flags.seeds())
+        seeded_cases(generator_for(variant, flags.env, quiet=index > 0), flags.seeds())
         for index, variant in enumerate(variants)
     ]
     workers = Workers(options.workers.jobs, options.workers.scheduler)

@@ -10,6 +10,7 @@ import numpy as np
 
 from asc_agents.cli.preview import preview
 from asc_agents.cli.scenario_flags import ScenarioFlags
+from asc_agents.cli.scenario_loading import generator_for
 from asc_agents.cli.shell import WorkerFlags, command, parse, refuse_flags
 from asc_agents.learning.files import RUN_FILE, seed_runs
 from asc_agents.support.seeds import validation_seeds
@@ -78,7 +79,7 @@ def main(arguments: Sequence[str] | None) -> None:
 def _source(options: Options) -> tuple[Source, dict[str, Any]]:
     """The scenarios, and the flags that would give them again."""
     if options.scenario_file is None:
-        return options.scenario.generator(options.training.env), options.scenario.portable()
+        return generator_for(options.scenario, options.training.env), options.scenario.portable()
     options.scenario.refuse_beside("--scenario-file")
     scenario = rules_of(options.training.env).checked_source(options.scenario_file)
     return scenario, {"scenario_file": str(Path(options.scenario_file).absolute())}

@@ -17,7 +17,8 @@ from asc_agents.learning.networks.layers import (
     station_inputs,
     unsquash,
 )
-from asc_gym.tasks import features, online_features
+from asc_gym.tasks import features
+from asc_gym.tasks import online_features as online
 
 _COUNTS = len(features.SAMPLED_BLOCKS)
 _PRIOR_ARRIVALS = 9.0  # one link's shadowing has about nine times the variance of the stations' interference
@@ -46,7 +47,7 @@ class ForecastScorer(nn.Module):
         super().__init__()
         self.sizes = {"width": width, "rounds": rounds}
         self.cell_in, self.cell_out = nn.Linear(4, _CELL_WIDTH), _mlp(2 * _CELL_WIDTH, _CELL_WIDTH, 1)
-        self.station_in = _mlp(len(online_features.STATION_FEATURES) - features.BLOCKS + 15, width, width)
+        self.station_in = _mlp(len(online.STATION_FEATURES) - features.BLOCKS + 15, width, width)
         self.appeal = nn.ModuleList(nn.Linear(width, 1) for _ in range(rounds))
         self.reach = nn.Parameter(torch.full((rounds,), 2.0))
         self.update = nn.ModuleList(_mlp(2 * width + 5, width, width) for _ in range(rounds))
@@ -61,15 +62,13 @@ class ForecastScorer(nn.Module):
 
     def forecast(self, observation: Mapping[str, Tensor]) -> Forecast:
         arrival = in_range(observation["arrival"])[:, None]
-        stations = in_range(observation["stations"]).reshape(len(arrival), -1, len(online_features.STATION_FEATURES))
-        links = observation["links"].clamp(-1, 1).reshape(len(arrival), -1, len(online_features.LINK_FEATURES))
+        stations = in_range(observation["stations"]).reshape(len(arrival), -1, len(online.STATION_FEATURES))
+        links = observation["links"].clamp(-1, 1).reshape(len(arrival), -1, len(online.LINK_FEATURES))
         sums = observation[history.STATIONS].reshape(len(arrival), -1, len(history.STATION_SUMS))
         present = stations[..., features.BLOCKS, None] > 0
         absent = torch.where(present, 0.0, EXCLUDED)
         capacity = unsquash(stations[..., features.BLOCKS, None], features.BLOCKS_HALF).clamp(min=1)
-        later = (unsquash(arrival[..., online_features.REMAINING, None], online_features.REMAINING_HALF) - 1).clamp(
-            min=0
-        )
+        later = (unsquash(arrival[..., online.REMAINING, None], online.REMAINING_HALF) - 1).clamp(min=0)
 
         state = self.station_in(_station_inputs(stations, sums, later, capacity, present))
         signal_db = _signal_db(arrival, stations, sums, present, observation[history.AREA].shape[1])
@@ -142,6 +141,6 @@ def _signal_db(arrival: Tensor, stations: Tensor, sums: Tensor, present: Tensor,
     side = math.isqrt(n_cells)
     ticks = (torch.arange(side, device=stations.device) + 0.5) / side
     east, north = (stations[..., :1] - ticks) ** 2, (stations[..., 1:2] - ticks) ** 2
-    side_km = unsquash(arrival[..., online_features.SIDE, None], online_features.SIDE_HALF_M / 1000)
+    side_km = unsquash(arrival[..., online.SIDE, None], online.SIDE_HALF_M / 1000)
     squared_km = (east[..., None] + north[..., None, :] + 0.1 / n_cells).flatten(2) * side_km**2
     return quiet - history.DECIBELS_PER_DECADE / 2 * torch.log10(squared_km + history.MIN_DISTANCE_KM**2)

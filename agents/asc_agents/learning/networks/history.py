@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from asc_gym.envs import Observation
-from asc_gym.tasks import features, online_features
+from asc_gym.tasks import features
+from asc_gym.tasks import online_features as online
 
 # A network reads these beside the observation's own parts.
 AREA, STATIONS = "seen_area", "seen_stations"
@@ -40,19 +41,14 @@ class History:
         """Take in the next observation of each episode, and return it with the sums."""
         batch, cells = self.area.shape[:2]
         arrival = np.clip(observation["arrival"], 0, 1 - 1e-6)
-        stations = np.clip(observation["stations"], 0, 1).reshape(batch, -1, len(online_features.STATION_FEATURES))
-        links = np.clip(observation["links"], 0, 1).reshape(batch, -1, len(online_features.LINK_FEATURES))
+        stations = np.clip(observation["stations"], 0, 1).reshape(batch, -1, len(online.STATION_FEATURES))
+        links = np.clip(observation["links"], 0, 1).reshape(batch, -1, len(online.LINK_FEATURES))
 
         centres = np.clip(arrival[:, :2, None] * cells - 0.5, 0, cells - 1)
         east, north = np.maximum(1 - np.abs(centres - np.arange(cells)), 0).transpose(1, 0, 2)
         self.area += east[:, :, None] * north[:, None]
 
-        side_km = (
-            arrival[:, online_features.SIDE, None]
-            / (1 - arrival[:, online_features.SIDE, None])
-            * online_features.SIDE_HALF_M
-            / 1000
-        )
+        side_km = arrival[:, online.SIDE, None] / (1 - arrival[:, online.SIDE, None]) * online.SIDE_HALF_M / 1000
         distance_km = np.linalg.norm(stations[..., :2] - arrival[:, None, :2], axis=2) * side_km
         signal = np.minimum(links[..., features.SIGNAL], _MAX_SIGNAL)
         sinr = np.expm1(math.log(2) * features.SIGNAL_HALF * signal / (1 - signal))

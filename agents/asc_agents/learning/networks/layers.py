@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor, nn
 
-from asc_gym.tasks import features, offline_features
+from asc_gym.tasks import features
+from asc_gym.tasks import offline_features as offline
 
 EXCLUDED = -1e4
 LINK_COLUMNS = len(features.LINK_FEATURES)
@@ -60,12 +61,10 @@ class WaitingLinks(NamedTuple):
     @classmethod
     def of(cls, observation: Mapping[str, Tensor], candidates: int) -> "WaitingLinks":
         batch = len(observation["devices"])
-        waiting = observation["devices"].reshape(batch, -1, len(offline_features.DEVICE_FEATURES))[
-            ..., offline_features.IS_WAITING
-        ]
-        stations = in_range(observation["stations"].reshape(-1, len(offline_features.STATION_FEATURES)))
+        waiting = observation["devices"].reshape(batch, -1, len(offline.DEVICE_FEATURES))[..., offline.IS_WAITING]
+        stations = in_range(observation["stations"].reshape(-1, len(offline.STATION_FEATURES)))
         n_devices, n_stations = waiting.shape[1], len(stations) // batch
-        all_links = observation["links"].reshape(-1, n_stations, len(offline_features.LINK_FEATURES))
+        all_links = observation["links"].reshape(-1, n_stations, len(offline.LINK_FEATURES))
 
         rows = (waiting.reshape(-1) > 0.5).nonzero()[:, 0]
         if candidates < n_stations:

@@ -7,7 +7,8 @@ from torch import Tensor, nn
 
 from asc_agents.learning.networks.layers import LINK_INPUTS, WaitingLinks, link_inputs, zeroed
 from asc_agents.learning.networks.market import Market
-from asc_gym.tasks import features, offline_features
+from asc_gym.tasks import features
+from asc_gym.tasks import offline_features as offline
 
 LEAD_WEIGHT = 50
 
@@ -22,7 +23,7 @@ class LinkScorer(nn.Module):
     def __init__(self, width: int = 16, rounds: int = 5, candidates: int = 8) -> None:
         super().__init__()
         self.sizes = {"width": width, "rounds": rounds, "candidates": candidates}
-        self.market = Market(len(offline_features.STATION_FEATURES) - features.BLOCKS, 2 * width, rounds)
+        self.market = Market(len(offline.STATION_FEATURES) - features.BLOCKS, 2 * width, rounds)
         self.link = nn.Linear(LINK_INPUTS + 3, width)
         self.from_station = nn.Linear(2 * width, width, bias=False)
         self.heads = zeroed(nn.Linear(width, 2))

@@ -6,7 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from asc_agents.learning.networks.layers import LINK_INPUTS, WaitingLinks, link_inputs, station_inputs, unsquash
-from asc_gym.tasks import features, offline_features
+from asc_gym.tasks import features
+from asc_gym.tasks import offline_features as offline
 
 TYPICAL_BLOCKS_PER_DEVICE = 4
 
@@ -23,7 +24,7 @@ class PlainScorer(nn.Module):
         super().__init__()
         self.sizes = {"width": width, "rounds": rounds, "candidates": candidates}
         self.link = nn.Linear(LINK_INPUTS, width)
-        self.station = nn.Linear(len(offline_features.STATION_FEATURES) - features.BLOCKS, width)
+        self.station = nn.Linear(len(offline.STATION_FEATURES) - features.BLOCKS, width)
         self.rounds = nn.ModuleList(_Round(width) for _ in range(rounds))
         self.heads = nn.Linear(width, 2)
         self.value = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))

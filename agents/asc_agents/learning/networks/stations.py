@@ -6,7 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from asc_agents.learning.networks.layers import EXCLUDED, LINK_INPUTS, in_range, link_inputs, unsquash
-from asc_gym.tasks import features, online_features
+from asc_gym.tasks import features
+from asc_gym.tasks import online_features as online
 
 _GRID = 6
 
@@ -25,7 +26,7 @@ class StationScorer(nn.Module):
         ticks = (torch.arange(_GRID) + 0.5) / _GRID
         self.cells: Tensor
         self.register_buffer("cells", torch.cartesian_prod(ticks, ticks), persistent=False)
-        self.station_in = nn.Linear(len(online_features.STATION_FEATURES) - features.BLOCKS + 5, width)
+        self.station_in = nn.Linear(len(online.STATION_FEATURES) - features.BLOCKS + 5, width)
         self.appeal = nn.ModuleList(nn.Linear(width, 1) for _ in range(rounds))
         self.reach = nn.Parameter(torch.full((rounds,), 1.5))
         self.update = nn.ModuleList(nn.Linear(width + 3, width) for _ in range(rounds))
@@ -36,20 +37,18 @@ class StationScorer(nn.Module):
     def forward(self, observation: Mapping[str, Tensor], with_value: bool = True) -> tuple[Tensor, Tensor | None]:
         """A score for each station, and each observation's value. All-zero stations are padding."""
         arrival = in_range(observation["arrival"][:, None])
-        stations = in_range(observation["stations"]).reshape(len(arrival), -1, len(online_features.STATION_FEATURES))
-        links = observation["links"].clamp(-1, 1).reshape(len(arrival), -1, len(online_features.LINK_FEATURES))
+        stations = in_range(observation["stations"]).reshape(len(arrival), -1, len(online.STATION_FEATURES))
+        links = observation["links"].clamp(-1, 1).reshape(len(arrival), -1, len(online.LINK_FEATURES))
         blocks = stations[..., features.BLOCKS, None]
         absent = torch.where(blocks > 0, 0.0, EXCLUDED)
-        remaining = unsquash(arrival[..., online_features.REMAINING, None], online_features.REMAINING_HALF)
-        share = arrival[..., online_features.REMAINING_SHARE, None]
-        side_km = unsquash(arrival[..., online_features.SIDE, None], online_features.SIDE_HALF_M / 1000).clamp(min=1e-6)
+        remaining = unsquash(arrival[..., online.REMAINING, None], online.REMAINING_HALF)
+        share = arrival[..., online.REMAINING_SHARE, None]
+        side_km = unsquash(arrival[..., online.SIDE, None], online.SIDE_HALF_M / 1000).clamp(min=1e-6)
         waiting_per_block = remaining / unsquash(blocks, features.BLOCKS_HALF).clamp(min=1)
 
-        seen_per_block = unsquash(stations[..., online_features.SEEN_STRONGEST, None], 1)
+        seen_per_block = unsquash(stations[..., online.SEEN_STRONGEST, None], 1)
         trend = seen_per_block * share / (1.05 - share)  # the demand to come, if it follows the arrivals so far
-        context = torch.cat(
-            [share, arrival[..., online_features.REMAINING_PER_BLOCK, None].sqrt(), 2 / (1 + remaining)], dim=-1
-        )
+        context = torch.cat([share, arrival[..., online.REMAINING_PER_BLOCK, None].sqrt(), 2 / (1 + remaining)], dim=-1)
         inputs = [stations[..., features.BLOCKS :].sqrt(), context.expand(-1, stations.shape[1], -1)]
         inputs += [trend / (trend + 0.3), seen_per_block / (seen_per_block + 0.3)]
         state = self.station_in(torch.cat(inputs, dim=-1) * 4 - 1.5).relu_()
