@@ -14,7 +14,7 @@ import pytest
 
 import asc_agents
 import asc_gym
-from asc_agents.lineups import TASKS
+from asc_agents.lineups import LINEUPS
 from asc_gym.envs.registration import register_all
 from asc_gym.tasks import RULES
 from helpers import ROOT, SMALL, assert_same, python
@@ -83,7 +83,7 @@ def test_a_new_task_needs_only_its_rules_and_two_entries(monkeypatch, tmp_path):
         rewards = ("priced", "marginal")
 
     monkeypatch.setitem(RULES, "ASC-Queued-v0", Queued)
-    monkeypatch.setitem(TASKS, "ASC-Queued-v0", dataclasses.replace(TASKS["ASC-Online-v0"], yardstick="best queue"))
+    monkeypatch.setitem(LINEUPS, "ASC-Queued-v0", dataclasses.replace(LINEUPS["ASC-Online-v0"], yardstick="best queue"))
     monkeypatch.setattr("gymnasium.envs.registration.registry", {})
     register_all()
     generator = asc_gym.ScenarioGenerator(**SMALL)

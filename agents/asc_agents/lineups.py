@@ -1,4 +1,4 @@
-"""The table of tasks. Nothing else in this package tells tasks apart."""
+"""Who plays each environment id, and how they train. Nothing else in this package tells ids apart."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -38,7 +38,7 @@ class Recipe:
 
 
 @dataclass(frozen=True)
-class Task:
+class Lineup:
     yardstick: str
     """What shares are of, as captions name it."""
     default_policies: tuple[str, ...]
@@ -69,17 +69,17 @@ def _with_stock_mlps(shared: Recipe) -> dict[str, Recipe]:
     return {"maskable-ppo": shared, "maskable-ppo-mlp": ppo, "ppo": ppo, **stock}
 
 
-def _compact(task: Task, ppo_discount: float) -> Task:
+def _compact(lineup: Lineup, ppo_discount: float) -> Lineup:
     """No action is ever masked, so the three forms of PPO are one."""
     ppo = Recipe("mlp", 400_000, 32, 2e-3, ppo_discount, 0.003, epochs=4)
     recipes = dict.fromkeys(("maskable-ppo", "maskable-ppo-mlp", "ppo"), ppo)
     recipes["a2c"] = Recipe("mlp", 400_000, 32, 2e-3, 0.9, 0.05, arguments={"normalize_advantage": True})
     dqn = {"train_freq": 1, "batch_size": 256, "target_update_interval": 2000}
     recipes["dqn"] = Recipe("mlp", 400_000, 32, 2e-3, 0.5, None, arguments=dqn)
-    return replace(task, recipes=recipes, mlp_plays_any_size=True)
+    return replace(lineup, recipes=recipes, mlp_plays_any_size=True)
 
 
-_OFFLINE = Task(
+_OFFLINE = Lineup(
     yardstick="optimum",
     default_policies=(
         *("random", "nearest", "strongest", "greedy", "kurtosis", "max-regret", "price"),
@@ -92,7 +92,7 @@ _OFFLINE = Task(
     shipped={"ppo": "", "ppo-plain": "plain-"},
     wide_sizes=((70, 7), (70, 7), (70, 7), (60, 6), (50, 5), (60, 3), (35, 7), (14, 7)),
 )
-_ONLINE = Task(
+_ONLINE = Lineup(
     yardstick="hindsight optimum",
     default_policies=("random", "nearest", "strongest", "greedy", "price", "ppo", "optimal"),
     recipes={
@@ -118,7 +118,7 @@ _PER_DEVICE = Recipe(
     reward_scale=1,
 )
 _PER_DEVICE_MLP = replace(_PER_DEVICE, network="mlp", discount=0.93)
-_MOBILE = Task(
+_MOBILE = Lineup(
     yardstick="hindsight optimum",
     default_policies=("stay", "strongest", "kurtosis", "greedy", "a3", "hysteresis", "lookahead", "ppo", "optimal"),
     recipes={
@@ -153,7 +153,7 @@ _MOBILE = Task(
     baselines=("a3", "hysteresis"),
     training_reward="regret",
 )
-TASKS = {
+LINEUPS = {
     "ASC-v0": _OFFLINE,
     "ASC-Online-v0": _ONLINE,
     "ASC-Compact-v0": _compact(_OFFLINE, ppo_discount=0.95),
@@ -164,12 +164,12 @@ TASKS = {
 if TYPE_CHECKING:
     EnvId = str
 else:
-    EnvId = Literal[tuple(TASKS)]  # the commands list these as choices
+    EnvId = Literal[tuple(LINEUPS)]  # the commands list these as choices
 
 
-def task_of(env_id: str) -> Task:
-    require_known("environment", env_id, TASKS)
-    return TASKS[env_id]
+def lineup_of(env_id: str) -> Lineup:
+    require_known("environment", env_id, LINEUPS)
+    return LINEUPS[env_id]
 
 
 def underlying(env_id: str) -> str:

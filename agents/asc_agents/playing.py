@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from asc_agents.lineups import task_of, underlying
+from asc_agents.lineups import lineup_of, underlying
 from asc_agents.policies.heuristics.handover import MobilePolicy
 from asc_agents.policies.interface import Policy, require_playable
 from asc_agents.policies.models.model import Model, is_model
@@ -33,16 +33,18 @@ def id_played(policy: Policy, env_id: str) -> str:
 
 def for_task(policy: Policy, env_id: str) -> Policy:
     """The rule that a built-in name stands for in this task."""
-    task, name = task_of(env_id), policy.built_in_name
+    lineup, name = lineup_of(env_id), policy.built_in_name
     if isinstance(policy, MobilePolicy):
-        if not task.only_own_policies:
+        if not lineup.only_own_policies:
             raise AscError(f"the policy {name or type(policy).__name__} hands over moving devices; use ASC-Mobile-v0")
         return policy
-    if name is None or name in task.shipped or not task.only_own_policies:
+    if name is None or name in lineup.shipped or not lineup.only_own_policies:
         return policy
-    if name not in task.own_policies:
-        raise AscError(f"{name} does not play {env_id}; choose from {', '.join([*task.own_policies, *task.shipped])}")
-    return task.own_policies[name]()
+    if name not in lineup.own_policies:
+        raise AscError(
+            f"{name} does not play {env_id}; choose from {', '.join([*lineup.own_policies, *lineup.shipped])}"
+        )
+    return lineup.own_policies[name]()
 
 
 def run_episode(env: gym.Env, policy: Policy | Any, seed: int | None = None) -> Any:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from asc_agents.learning.files import locate_agent, weights_in
-from asc_agents.lineups import task_of
+from asc_agents.lineups import lineup_of
 from asc_agents.policies.heuristics.handover import A3, Hysteresis, Stay
 from asc_agents.policies.heuristics.kurtosis import Kurtosis
 from asc_agents.policies.heuristics.lookahead import Lookahead
@@ -47,7 +47,7 @@ class ByEnvironment(Policy):
 
 
 def _price(env_id: str, utility: Utility) -> Policy:
-    return task_of(env_id).own_policies.get("price", Price)()
+    return lineup_of(env_id).own_policies.get("price", Price)()
 
 
 def _shipped(name: str, env_id: str, utility: Utility) -> Policy:

@@ -10,7 +10,7 @@ from asc_gym.envs.reset_options import known_options
 from asc_gym.errors import AscError, brief
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.scenario.moving.scenario import MobileScenario
-from asc_gym.tasks.mobile.arrived import Present
+from asc_gym.tasks.mobile.arrived import MobileArrived
 from asc_gym.tasks.mobile.episode import MobileEpisode, Outcome
 from asc_gym.tasks.mobile.observation import OPTIONS, device_observations, network_observation, option_stations
 from asc_gym.tasks.table import rules_of
@@ -114,9 +114,9 @@ class MobileEnv(gym.Env):
         return self._episode.scenario
 
     @property
-    def arrived(self) -> Present:
+    def arrived(self) -> MobileArrived:
         """This slot, without anything of later ones."""
-        return Present(self._episode)
+        return MobileArrived(self._episode)
 
     @property
     def association(self) -> np.ndarray:

@@ -78,9 +78,9 @@ class AscVectorEnv(gym.vector.VectorEnv):
         )
         if len(seeds) != self.num_envs or mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
             raise AscError(f"seeds and the boolean reset_mask need one entry for each of {self.num_envs} environments")
-        for slot in np.flatnonzero(mask).tolist():
-            if seeds[slot] is not None:
-                self._rngs[slot] = seeding.np_random(seeds[slot])[0]
+        for copy in np.flatnonzero(mask).tolist():
+            if seeds[copy] is not None:
+                self._rngs[copy] = seeding.np_random(seeds[copy])[0]
         super().reset(seed=seeds[0])
         self._restart(mask, source)
         return self._observe(), self._info(mask)
@@ -112,7 +112,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
         if self.render_mode is None:
             return None
         shown = 1 if self.render_mode == "human" else self.num_envs
-        return tuple(self._viewer.render(self._episodes.solution(slot), self.online) for slot in range(shown))
+        return tuple(self._viewer.render(self._episodes.solution(copy), self.online) for copy in range(shown))
 
     def close_extras(self, **kwargs: Any) -> None:
         self._crew.close()
@@ -127,17 +127,17 @@ class AscVectorEnv(gym.vector.VectorEnv):
     def _restart(self, mask: np.ndarray, source: Source | None = None) -> None:
         self._episodes.make_room(source)
         self.closed = False  # or Gymnasium would skip the next `close`, and leave the new threads running
-        slots = np.flatnonzero(mask).tolist()
+        copies = np.flatnonzero(mask).tolist()
 
         def restart(start: int, stop: int) -> None:
-            for slot in slots[start:stop]:
-                self._episodes.start(slot, (source or self._episodes).draw(self._rngs[slot]))
+            for copy in copies[start:stop]:
+                self._episodes.start(copy, (source or self._episodes).draw(self._rngs[copy]))
 
-        self._crew.run_in_slices(restart, len(slots), self._crew.size)
+        self._crew.run_in_slices(restart, len(copies), self._crew.size)
         self.n_devices, self.n_stations = self._episodes.shape
 
     def _observe(self, actions: np.ndarray | None = None) -> Observation:
-        """A copy of the observation, after taking `actions` if given. Each thread copies the slots that it stepped."""
+        """The observation in new arrays, after taking `actions` if given. Each thread fills its own rows."""
         episodes = self._episodes
         live = episodes.observed
         observation = {key: np.empty_like(array) for key, array in live.items()}
@@ -164,9 +164,9 @@ class AscVectorEnv(gym.vector.VectorEnv):
 
     def _final_info(self, observation: Observation, ended: np.ndarray) -> dict[str, Any]:
         final = np.full(self.num_envs, None, dtype=object)
-        for slot, single in enumerate(iterate(self.observation_space, observation)):
-            if ended[slot]:
-                final[slot] = single
+        for copy, single in enumerate(iterate(self.observation_space, observation)):
+            if ended[copy]:
+                final[copy] = single
         return {
             "final_obs": final,
             "_final_obs": ended.copy(),
@@ -179,8 +179,8 @@ class AscVectorEnv(gym.vector.VectorEnv):
 def _copy_rows(sources: tuple[np.ndarray, ...], targets: tuple[np.ndarray, ...], start: int, stop: int) -> None:
     """In one call, because each return from one may have to wait for the GIL."""
     for part in range(len(sources)):
-        for slot in range(start, stop):
-            copy_into(sources[part][slot], targets[part][slot])
+        for copy in range(start, stop):
+            copy_into(sources[part][copy], targets[part][copy])
 
 
 class AscOnlineVectorEnv(AscVectorEnv):

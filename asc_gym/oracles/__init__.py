@@ -3,7 +3,7 @@
 `__all__` is what asc_agents may use beyond the public interface.
 """
 
-from asc_gym.oracles.allocation.contributions import appraise, cells_for, improve
+from asc_gym.oracles.allocation.contributions import appraise, improve, slot_state
 from asc_gym.oracles.allocation.relaxation import Relaxation, removal_losses
 from asc_gym.oracles.allocation.sharing import method_number
 from asc_gym.oracles.hindsight.planner import require_boundable
@@ -23,7 +23,6 @@ __all__ = [
     "Relaxation",
     "Scheduler",
     "appraise",
-    "cells_for",
     "improve",
     "kernel",
     "lean",
@@ -31,6 +30,7 @@ __all__ = [
     "optimum_for",
     "removal_losses",
     "require_boundable",
+    "slot_state",
     "solution_for",
     "solve_prices",
     "thread_count",

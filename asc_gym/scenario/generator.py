@@ -17,7 +17,7 @@ from asc_gym.scenario.applications import Application, FittedApplication, checke
 from asc_gym.scenario.files import load_scenario
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.limits import check_size
-from asc_gym.scenario.model import Devices, Scenario, Stations, checked_gains, distances_m
+from asc_gym.scenario.model import Devices, Scenario, Stations, checked_channel_gains, distances_m
 from asc_gym.scenario.moving.scenario import Dynamics
 from asc_gym.scenario.parameters import MobileParameters, Parameters, Range
 from asc_gym.scenario.quantities import checked_number
@@ -68,7 +68,7 @@ class ScenarioGenerator(Parameters):
             if shape is None:
                 raise AscError("channel_gain must be a two-dimensional array, as load_gains returns")
             n_devices, n_stations = n_devices or shape[0], n_stations or shape[1]
-            self._set("channel_gain", checked_gains(gains, n_devices, n_stations))
+            self._set("channel_gain", checked_channel_gains(gains, n_devices, n_stations))
         side_m = self.layout.side_m if self.layout else None
         for name, fixed, default in (("n_stations", n_stations, 10), ("side_m", side_m, 1000.0)):
             if fixed is not None and getattr(self, name) not in (None, fixed):

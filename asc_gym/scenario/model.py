@@ -62,7 +62,7 @@ class Scenario(Record):
         if self.side_m is not None:
             self._set("side_m", checked_number("side_m", self.side_m))
         self._set("applications", checked_applications(self.applications))
-        self._set("channel_gain", checked_gains(self.channel_gain, self.n_devices, self.n_stations))
+        self._set("channel_gain", checked_channel_gains(self.channel_gain, self.n_devices, self.n_stations))
         if self.devices.application.max() >= len(self.applications):
             device = self.devices.application.argmax()
             raise AscError(
@@ -104,11 +104,11 @@ class Scenario(Record):
 
     @property
     def sinr_per_watt(self) -> np.ndarray:
-        """Each link's gain / (noise + interference), shape (N, M)."""
+        """Each link's channel gain / (noise + interference), shape (N, M)."""
         return self.channel_gain / (self.noise_power_w + self.stations.interference_w)
 
 
-def checked_gains(gains: object, n_devices: int, n_stations: int) -> np.ndarray:
+def checked_channel_gains(gains: object, n_devices: int, n_stations: int) -> np.ndarray:
     matrix = checked_array("channel_gain", gains, ndim=2)
     if matrix.shape != (n_devices, n_stations):
         raise AscError(

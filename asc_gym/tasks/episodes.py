@@ -24,7 +24,7 @@ class Episodes:
     def __init__(
         self,
         rules: type[Rules],
-        slots: int,
+        copies: int,
         scenario: Source | Sequence[Source] | None = None,
         reward: str = "marginal",
         scheme: str = "asc",
@@ -38,26 +38,26 @@ class Episodes:
         self._sources = sources_of(scenario, options, _ENV_OPTIONS + rules.options, ScenarioGenerator, checked_source)
         self.scheme, self._strict, self._reward_name = scheme, invalid_action == "raise", reward
         self._own_size = self._sources[0].shape, max(source.max_blocks for source in self._sources)
-        self._allocate(rules, slots, *self._own_size)
+        self._allocate(rules, copies, *self._own_size)
 
-    def _allocate(self, rules: type[Rules], slots: int, shape: tuple[int, int], max_blocks: int) -> None:
-        entries = slots * shape[0] * shape[1] * (max_blocks + 1)
+    def _allocate(self, rules: type[Rules], copies: int, shape: tuple[int, int], max_blocks: int) -> None:
+        entries = copies * shape[0] * shape[1] * (max_blocks + 1)
         if entries > 4 * MAX_TABLE_ENTRIES:
             raise AscError(
-                f"{slots:,} environments of this size need {entries:,} table entries; "
+                f"{copies:,} environments of this size need {entries:,} table entries; "
                 f"the limit is {4 * MAX_TABLE_ENTRIES:,}, so use fewer environments"
             )
         self.shape = shape
-        self.state = state.empty_state(slots, *shape, max_blocks)
-        self.rules = rules(slots, *shape, **self._rule_options)
+        self.state = state.empty_state(copies, *shape, max_blocks)
+        self.rules = rules(copies, *shape, **self._rule_options)
         self.n_actions = int(self.rules.action_space.n)
-        self.scenarios: list[Scenario | None] = [None] * slots
+        self.scenarios: list[Scenario | None] = [None] * copies
         self._reward = REWARDS[self._reward_name](self.state)
-        self._potentials = np.zeros(slots)
+        self._potentials = np.zeros(copies)
         self.observed = self._flat_views()
 
     def _flat_views(self) -> dict[str, np.ndarray]:
-        """The observed arrays, live, with a flat row per slot."""
+        """The observed arrays, live, with a flat row per copy."""
         return {key: self.array(key) for key in self.rules.observed}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -68,7 +68,7 @@ class Episodes:
         return pick(self._sources, rng).draw(rng)
 
     def make_room(self, chosen: Source | None) -> None:
-        """Prepare for a chosen source, or our own. A lone slot takes any size that leaves the spaces unchanged."""
+        """Prepare for a chosen source, or our own. A lone copy takes any size that leaves the spaces unchanged."""
         shape, blocks = (chosen.shape, chosen.max_blocks) if chosen else self._own_size
         rules, room = self.rules, self.state.table.shape[3] - 1
         if shape == self.shape and (blocks == room or (blocks < room and len(self.scenarios) > 1)):
@@ -82,16 +82,16 @@ class Episodes:
             )
         self._allocate(type(rules), 1, shape, blocks)
 
-    def start(self, slot: int, scenario: Scenario, threads: int = 1) -> None:
-        if scenario is not self.scenarios[slot]:
-            self.scenarios[slot], self.state.remaining[slot] = None, 0  # in case the table is left half-filled
-            self.state.table[slot] = 0
-            Scheduler(scenario, self.scheme).fill(self.state.table[slot], threads)
-            self.state.capacities[slot] = scenario.stations.resource_blocks
-            self.scenarios[slot] = scenario
-        state.start(self.state, slot)
-        self.rules.start(self.state, slot, scenario)
-        self._potentials[slot] = self._reward.start(self.state, slot)
+    def start(self, copy: int, scenario: Scenario, threads: int = 1) -> None:
+        if scenario is not self.scenarios[copy]:
+            self.scenarios[copy], self.state.remaining[copy] = None, 0  # in case the table is left half-filled
+            self.state.table[copy] = 0
+            Scheduler(scenario, self.scheme).fill(self.state.table[copy], threads)
+            self.state.capacities[copy] = scenario.stations.resource_blocks
+            self.scenarios[copy] = scenario
+        state.start(self.state, copy)
+        self.rules.start(self.state, copy, scenario)
+        self._potentials[copy] = self._reward.start(self.state, copy)
 
     def check_actions(self, actions: np.ndarray) -> None:
         """With `invalid_action="raise"`, refuse masked actions before any episode moves."""
@@ -101,20 +101,20 @@ class Episodes:
                 raise AscError(f"action {action} names device {action // self.shape[1]}, which is already associated")
 
     def collect_rewards(self) -> np.ndarray:
-        """The change in each slot's potential since the last call."""
+        """The change in each copy's potential since the last call."""
         previous, self._potentials = self._potentials, self._reward.potentials(self.state)
         return self._potentials - previous
 
-    def scenario(self, slot: int) -> Scenario:
-        scenario = self.scenarios[slot]
+    def scenario(self, copy: int) -> Scenario:
+        scenario = self.scenarios[copy]
         if scenario is None:
             raise ResetNeeded("there is no scenario before the first reset")
         return scenario
 
-    def solution(self, slot: int, allocation: str = "exact") -> Solution:
-        table, association = self.state.table[slot], self.state.association[slot]
-        return solution_for(self.scenario(slot), table, association, self.scheme, allocation)
+    def solution(self, copy: int, allocation: str = "exact") -> Solution:
+        table, association = self.state.table[copy], self.state.association[copy]
+        return solution_for(self.scenario(copy), table, association, self.scheme, allocation)
 
     def array(self, key: str) -> np.ndarray:
-        """A live view of one part of the observation, with a flat row per slot."""
+        """A live view of one part of the observation, with a flat row per copy."""
         return getattr(self.rules.arrays, key).reshape(len(self.scenarios), -1)

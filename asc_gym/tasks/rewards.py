@@ -5,63 +5,63 @@ import numpy as np
 from asc_gym.oracles.allocation.relaxation import Relaxation
 from asc_gym.oracles.optimum.prices import solve_prices
 from asc_gym.support.compiled import direct
-from asc_gym.tasks.state import WAITING, State
+from asc_gym.tasks.state import WAITING, BatchState
 
 
 class Marginal:
     """The total utility of the associated devices. The return is the total utility."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: BatchState) -> None:
         pass
 
-    def start(self, state: State, slot: int) -> float:
+    def start(self, state: BatchState, copy: int) -> float:
         """Prepare for a new episode, and give its first potential."""
         return 0.0
 
-    def potentials(self, state: State) -> np.ndarray:
-        """Every slot's potential, as a new array."""
+    def potentials(self, state: BatchState) -> np.ndarray:
+        """Every copy's potential, as a new array."""
         return state.total_utility.copy()
 
 
 class Sparse(Marginal):
     """0 until the end. The return is the total utility."""
 
-    def potentials(self, state: State) -> np.ndarray:
+    def potentials(self, state: BatchState) -> np.ndarray:
         return state.total_utility * (state.remaining == 0)
 
 
 class Relaxed(Marginal):
     """The total with waiting devices attached everywhere. The return is the total utility - the paper's bound."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: BatchState) -> None:
         self._relaxations: dict[int, Relaxation] = {}
 
-    def start(self, state: State, slot: int) -> float:
-        self._relaxations[slot] = Relaxation(state.table[slot], state.capacities[slot])
-        return float(self._relaxations[slot].values.sum())
+    def start(self, state: BatchState, copy: int) -> float:
+        self._relaxations[copy] = Relaxation(state.table[copy], state.capacities[copy])
+        return float(self._relaxations[copy].values.sum())
 
-    def potentials(self, state: State) -> np.ndarray:
+    def potentials(self, state: BatchState) -> np.ndarray:
         potentials = np.empty(len(state.remaining))
-        for slot, relaxation in self._relaxations.items():
-            if state.remaining[slot] < state.association.shape[1]:
-                relaxation.associate(*state.last_move[slot])
-            potentials[slot] = relaxation.values.sum()
+        for copy, relaxation in self._relaxations.items():
+            if state.remaining[copy] < state.association.shape[1]:
+                relaxation.associate(*state.last_move[copy])
+            potentials[copy] = relaxation.values.sum()
         return potentials
 
 
 class Priced(Marginal):
     """The price bound, given the moves so far. The return is the total utility - the price bound."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: BatchState) -> None:
         self._prices = np.zeros(state.capacities.shape)
         self._surplus = np.zeros(state.association.shape)
 
-    def start(self, state: State, slot: int) -> float:
-        prices = solve_prices(state.table[slot], state.capacities[slot])
-        self._prices[slot], self._surplus[slot] = prices.per_block, np.maximum(prices.surplus.max(axis=1), 0)
+    def start(self, state: BatchState, copy: int) -> float:
+        prices = solve_prices(state.table[copy], state.capacities[copy])
+        self._prices[copy], self._surplus[copy] = prices.per_block, np.maximum(prices.surplus.max(axis=1), 0)
         return prices.bound
 
-    def potentials(self, state: State) -> np.ndarray:
+    def potentials(self, state: BatchState) -> np.ndarray:
         potentials = state.total_utility.copy()
         _price(state.values, state.capacities, state.association, self._prices, self._surplus, potentials)
         return potentials
@@ -77,18 +77,18 @@ def _price(
     potentials: np.ndarray,
 ) -> None:
     """sum_m max_k (V_m(k) + price_m (K_m - k)) + the waiting devices' surplus. A finished episode keeps its total."""
-    for slot in range(len(potentials)):
+    for copy in range(len(potentials)):
         total, waiting = 0.0, False
         for device in range(association.shape[1]):
-            if association[slot, device] == WAITING:
-                total, waiting = total + surplus[slot, device], True
+            if association[copy, device] == WAITING:
+                total, waiting = total + surplus[copy, device], True
         for station in range(capacities.shape[1]):
-            capacity, best = capacities[slot, station], 0.0
+            capacity, best = capacities[copy, station], 0.0
             for used in range(capacity + 1):
-                best = max(best, values[slot, station, used] + prices[slot, station] * (capacity - used))
+                best = max(best, values[copy, station, used] + prices[copy, station] * (capacity - used))
             total += best
         if waiting:
-            potentials[slot] = total
+            potentials[copy] = total
 
 
 REWARDS = {"marginal": Marginal, "relaxed": Relaxed, "priced": Priced, "sparse": Sparse}

@@ -10,7 +10,7 @@ from gymnasium import spaces
 from asc_gym.errors import AscError, brief
 from asc_gym.scenario.generator import checked_source
 from asc_gym.scenario.model import Scenario
-from asc_gym.tasks.state import State
+from asc_gym.tasks.state import BatchState
 
 _SIGNED_FEATURES = ("advantage", "velocity_x", "velocity_y")
 MASK = "action_mask"
@@ -85,12 +85,12 @@ class Interface:
 
 
 class Rules(Interface):
-    """What an action means and what the agent sees, for a batch of episodes over the shared `State`."""
+    """What an action means and what the agent sees, for a batch of episodes over the shared `BatchState`."""
 
     arrays: Any
-    """An attribute for each part and for `action_mask`, with the slot as its first axis."""
+    """An attribute for each part and for `action_mask`, with the copy as its first axis."""
 
-    def __init__(self, slots: int, n_devices: int, n_stations: int, **options: Any) -> None:
+    def __init__(self, copies: int, n_devices: int, n_stations: int, **options: Any) -> None:
         self.observation_space, self.action_space = self.spaces(n_devices, n_stations, **options)
         self.observed = tuple(getattr(self.observation_space, "spaces", self.parts))
 
@@ -99,7 +99,7 @@ class Rules(Interface):
         """The observation that consists of the `observed` arrays."""
         return arrays
 
-    def action_for(self, state: State, slot: int, device: int, station: int) -> int:
+    def action_for(self, state: BatchState, copy: int, device: int, station: int) -> int:
         return self.action(device, station, state.capacities.shape[1])
 
     @classmethod
@@ -107,12 +107,12 @@ class Rules(Interface):
         """The action that joins a device, whose turn it may be, to a station."""
         return device * n_stations + station if "device" in cls.action_axes else station
 
-    def start(self, state: State, slot: int, scenario: Scenario) -> None:
-        """Describe the episode that has just begun in a slot."""
+    def start(self, state: BatchState, copy: int, scenario: Scenario) -> None:
+        """Describe the episode that has just begun in a copy."""
         raise NotImplementedError
 
-    def step(self, state: State, actions: np.ndarray, start: int, stop: int) -> None:
-        """Take an action in each unfinished slot from `start` to `stop`, and describe the outcome."""
+    def step(self, state: BatchState, actions: np.ndarray, start: int, stop: int) -> None:
+        """Take an action in each unfinished copy from `start` to `stop`, and describe the outcome."""
         raise NotImplementedError
 
 

@@ -18,7 +18,7 @@ RULES: dict[str, Any] = {
 
 
 def rules_of(env_id: str) -> Any:
-    """An `Interface`; for a task over the shared `State`, its `Rules`."""
+    """An `Interface`; for a task over the shared `BatchState`, its `Rules`."""
     require_known("environment", env_id, RULES)
     return RULES[env_id]
 

@@ -16,7 +16,7 @@ from asc_agents.cli import train as train_command
 from asc_agents.evaluation import play, suite
 from asc_agents.evaluation.cases import Comparison
 from asc_agents.evaluation.comparison import compare
-from asc_agents.lineups import TASKS
+from asc_agents.lineups import LINEUPS
 from asc_agents.policies.heuristics.handover import A3
 from asc_agents.workers.pool import Workers
 from helpers import MOBILE, ROOT, SMALL_FLAGS, mobile_scenarios, rows
@@ -44,7 +44,7 @@ def replayed(model, envs, seed):
 def test_every_policy_gives_a_feasible_plan_within_the_bound(scenario):
     env = gym.wrappers.RecordEpisodeStatistics(gym.make(ID, scenario=scenario))
     bound = asc_gym.solve_optimal(scenario).upper_bound
-    for name in (*TASKS[ID].own_policies, "ppo"):
+    for name in (*LINEUPS[ID].own_policies, "ppo"):
         plan = run_episode(env, make_policy(name), 0)
         assert asc_gym.check_feasible(plan) == pytest.approx(env.return_queue[-1], rel=1e-6, abs=1e-8)
         assert plan.total_utility <= bound * (1 + 1e-8) + 1e-12
@@ -208,8 +208,8 @@ def test_a_stopped_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
         if len(history) == 2:
             raise KeyboardInterrupt
 
-    recipe = dataclasses.replace(TASKS[ID].recipes["maskable-ppo"], rollout_steps=800)
-    monkeypatch.setitem(TASKS[ID].recipes, "maskable-ppo", recipe)
+    recipe = dataclasses.replace(LINEUPS[ID].recipes["maskable-ppo"], rollout_steps=800)
+    monkeypatch.setitem(LINEUPS[ID].recipes, "maskable-ppo", recipe)
     options = {"env": ID, "steps": 3200, "n_envs": 2, "validation_scenarios": 1, "progress": False}
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr("asc_agents.training.logs.Logs.write_files", stop_at_the_second)

@@ -17,7 +17,7 @@ from asc_agents.evaluation.cases import Case, seeded_cases
 from asc_agents.evaluation.comparison import collect, make_plan, run
 from asc_agents.evaluation.results import Results
 from asc_agents.evaluation.suite import read_suite, suite_cases
-from asc_agents.lineups import task_of
+from asc_agents.lineups import lineup_of
 from asc_agents.registry import make_policy
 from asc_agents.support.outputs import figure_format, save_figure, write_csv
 from asc_agents.workers.pool import Workers
@@ -97,7 +97,7 @@ def _policies(options: Options) -> Any:
         return named
     from asc_agents.policies.models.sb3_files import load_sb3_policy, load_vec_normalize
 
-    named = task_of(options.comparison.env).default_policies if named is None else named
+    named = lineup_of(options.comparison.env).default_policies if named is None else named
     policies: dict[str, Any] = {name: name for name in named}
     for path, normalizer in zip(options.sb3, itertools.cycle(normalizers or [_NONE])):
         model, statistics = load_sb3_policy(path), None if normalizer == _NONE else load_vec_normalize(normalizer)

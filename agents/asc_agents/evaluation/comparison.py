@@ -9,7 +9,7 @@ from asc_agents.evaluation.entrants import Entrant, Policies, make_entrants, req
 from asc_agents.evaluation.play import play_case
 from asc_agents.evaluation.results import Results
 from asc_agents.evaluation.store import Store
-from asc_agents.lineups import task_of
+from asc_agents.lineups import lineup_of
 from asc_agents.playing import id_played
 from asc_agents.support.software import software_digests
 from asc_agents.workers.cluster import Job
@@ -72,7 +72,7 @@ class Plan:
 def make_plan(points: Points, policies: Policies | None, comparison: Comparison) -> Plan:
     """Load every policy and check that it can play, before any time is spent."""
     env_id = comparison.env_id
-    policies = task_of(env_id).default_policies if policies is None else policies
+    policies = lineup_of(env_id).default_policies if policies is None else policies
     entrants, notes = make_entrants(policies, comparison, points[0][0].scenario())
     for case in {id(case.source): case for point in points for case in point}.values():
         scenario = case.scenario()
@@ -83,7 +83,7 @@ def make_plan(points: Points, policies: Policies | None, comparison: Comparison)
     names = [name for entrant in entrants for name in (entrant.name, entrant.group) if name]
     if comparison.baseline is not None:
         require_known("baseline", comparison.baseline, names)
-    baseline = comparison.baseline or next((name for name in task_of(env_id).baselines if name in names), names[0])
+    baseline = comparison.baseline or next((name for name in lineup_of(env_id).baselines if name in names), names[0])
     return Plan(comparison, points, entrants, baseline, tuple(notes))
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from asc_agents.evaluation.cases import Episode
 from asc_agents.evaluation.statistics import MOBILE_FIELDS, Summary, summarise
-from asc_agents.lineups import task_of
+from asc_agents.lineups import lineup_of
 from asc_agents.support.outputs import latex_text, one_line
 from asc_agents.support.software import library_versions
 
@@ -50,7 +50,7 @@ class Results:
 
     @property
     def yardstick(self) -> str:
-        optimum, first = task_of(self.env).yardstick, self.summaries[0]
+        optimum, first = lineup_of(self.env).yardstick, self.summaries[0]
         if not first.unproved:
             return optimum
         return "upper bound" if first.unproved == first.scenarios else f"{optimum} or bound"

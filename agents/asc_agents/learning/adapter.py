@@ -112,16 +112,16 @@ class Sb3Adapter(VecEnv):
 
     def _infos(self, group: Any, info: dict[str, Any], returns: np.ndarray) -> list[dict[str, Any]]:
         infos = []
-        for slot in range(group.num_envs):
-            ended = "final_obs" in info and info["_final_obs"][slot]
+        for copy in range(group.num_envs):
+            ended = "final_obs" in info and info["_final_obs"][copy]
             source = info["final_info"] if ended else info
-            infos.append({key: source[key][slot].item() for key in _FIRST_INFO} | {"TimeLimit.truncated": False})
+            infos.append({key: source[key][copy].item() for key in _FIRST_INFO} | {"TimeLimit.truncated": False})
             if ended:
-                final = info["final_obs"][slot]
+                final = info["final_obs"][copy]
                 if self._padded:
                     final = {key: self._pad(group, key, array[None])[0] for key, array in final.items()}
                 infos[-1]["terminal_observation"] = final
-                infos[-1]["episode"] = {"r": float(returns[slot]), "l": group.n_devices, "t": time.time() - self._began}
+                infos[-1]["episode"] = {"r": float(returns[copy]), "l": group.n_devices, "t": time.time() - self._began}
         return infos
 
     def _joined(self, parts: list[Observation]) -> Observation:

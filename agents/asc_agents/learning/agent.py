@@ -13,7 +13,7 @@ from torch import nn
 from asc_agents.learning.files import DESCRIPTION_FILE
 from asc_agents.learning.independent_moves import FROM_LINKS, independent_moves
 from asc_agents.learning.networks.scoring import NETWORKS, Scoring
-from asc_agents.lineups import task_of
+from asc_agents.lineups import lineup_of
 from asc_agents.policies.interface import Policy
 from asc_agents.support.fingerprint import digest
 from asc_gym.envs import Observation
@@ -138,14 +138,14 @@ def load_agent(weights_path: Path) -> Agent:
 
 
 def _check_description(description: Any) -> None:
-    task = task_of(description.get("env"))
-    require_known("network", description.get("network"), task.networks)
+    lineup = lineup_of(description.get("env"))
+    require_known("network", description.get("network"), lineup.networks)
     if description.get("observation") != describe(description["env"], "", {})["observation"]:
         raise AscError(f"the agent was trained on another observation than that of {description['env']}")
     if not isinstance(description.get("sizes"), dict):
         raise AscError("sizes must be an object")
     shape = description.get("shape")
-    one_size = description["network"] == "mlp" and not task.mlp_plays_any_size
+    one_size = description["network"] == "mlp" and not lineup.mlp_plays_any_size
     if (shape is not None or one_size) and not (isinstance(shape, list) and len(shape) == 2):
         raise AscError("shape must list the numbers of devices and stations")
 

@@ -3,13 +3,13 @@
 import os
 from pathlib import Path
 
-from asc_agents.lineups import TASKS, task_of
+from asc_agents.lineups import LINEUPS, lineup_of
 from asc_gym import AscError
 from asc_gym.scenario import Utility
 
 DESCRIPTION_FILE, RUN_FILE = "agent.json", "run.json"
 BEST, LATEST, INITIAL = "best.safetensors", "latest.safetensors", "initial.safetensors"
-SHIPPED = tuple(dict.fromkeys(name for task in TASKS.values() for name in task.shipped))
+SHIPPED = tuple(dict.fromkeys(name for lineup in LINEUPS.values() for name in lineup.shipped))
 PRETRAINED = Path(__file__).parent.parent / "pretrained"
 
 
@@ -17,7 +17,7 @@ def locate_agent(name: str, env_id: str, utility: Utility) -> Path:
     """The weights of a run, or of a shipped agent. A user's utility function gets the concave one."""
     if name not in SHIPPED:
         return weights_in(Path(name))
-    if name not in (shipped := task_of(env_id).shipped):
+    if name not in (shipped := lineup_of(env_id).shipped):
         raise AscError(f"no agent named {name} ships for {env_id}; choose from {', '.join(shipped)}")
     kind = "general" if utility == "general" else "concave"
     return PRETRAINED / (shipped[name] + kind) / BEST

@@ -18,7 +18,7 @@ from torch import Tensor
 
 from asc_agents.learning.networks import history
 from asc_agents.learning.networks.scoring import NETWORKS, NOT_FINITE, remembers
-from asc_agents.lineups import task_of
+from asc_agents.lineups import lineup_of
 from asc_gym.errors import AscError, require_known
 from asc_gym.tasks import making_of, rules_of
 
@@ -140,6 +140,8 @@ def _checked_kind(observation_space: spaces.Space, action_space: spaces.Space, k
     if rules_of(making[0]).spaces(**{"n_devices": 1} | making[1])[1] != action_space:
         raise AscError("SharedPolicy needs the observation in its own shape, without a wrapper such as VecFrameStack")
     has_history = len(own) < len(entries)
-    kinds = [name for name in task_of(making[0]).networks if name != "mlp" and remembers(NETWORKS[name]) == has_history]
+    kinds = [
+        name for name in lineup_of(making[0]).networks if name != "mlp" and remembers(NETWORKS[name]) == has_history
+    ]
     require_known("network", kind or kinds[0], kinds)
     return kind or kinds[0]

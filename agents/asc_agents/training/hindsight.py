@@ -13,7 +13,7 @@ class Hindsight:
 
     def __init__(self, episodes: Episodes) -> None:
         self._state = state = episodes.state
-        self._scales = np.array([episodes.scenario(slot).utility_scale for slot in range(len(state.table))])[:, None]
+        self._scales = np.array([episodes.scenario(copy).utility_scale for copy in range(len(state.table))])[:, None]
         self._prices, self._plan = np.zeros(state.capacities.shape), np.zeros(state.association.shape, np.int64)
         self._due = np.zeros(len(state.table), np.int64)
 
@@ -21,13 +21,13 @@ class Hindsight:
         """For each episode and station, the device's worth and the RB price, as shares of the utility's scale."""
         state = self._state
         n_devices, n_stations = state.gains.shape[1:]
-        for slot in np.flatnonzero(self._due <= device):
-            table = state.table[slot].copy()
-            table[:device] *= (state.association[slot, :device, None] == np.arange(n_stations))[..., None]
-            prices = solve_prices(table, state.capacities[slot])
-            self._prices[slot] = prices.per_block
-            self._plan[slot] = np.where(prices.surplus.max(axis=1) > 0, prices.surplus.argmax(axis=1), -1)
-            self._due[slot] = device + max(1, (n_devices - device) // _FRESHNESS)
+        for copy in np.flatnonzero(self._due <= device):
+            table = state.table[copy].copy()
+            table[:device] *= (state.association[copy, :device, None] == np.arange(n_stations))[..., None]
+            prices = solve_prices(table, state.capacities[copy])
+            self._prices[copy] = prices.per_block
+            self._plan[copy] = np.where(prices.surplus.max(axis=1) > 0, prices.surplus.argmax(axis=1), -1)
+            self._due[copy] = device + max(1, (n_devices - device) // _FRESHNESS)
         worth = _worth(state.table, state.values, state.capacities, self._prices, self._plan, device)
         return (worth / self._scales).astype(np.float32), (self._prices / self._scales).astype(np.float32)
 
@@ -42,17 +42,17 @@ def _worth(
     them to their planned stations is too gloomy.
     """
     worth = np.zeros(capacities.shape)
-    for slot in range(len(table)):
-        for station, capacity in enumerate(capacities[slot]):
-            priced, planned = values[slot, station, : capacity + 1].copy(), values[slot, station, : capacity + 1].copy()
+    for copy in range(len(table)):
+        for station, capacity in enumerate(capacities[copy]):
+            priced, planned = values[copy, station, : capacity + 1].copy(), values[copy, station, : capacity + 1].copy()
             for blocks in range(1, capacity + 1):
-                priced[blocks] = max(priced[blocks], priced[blocks - 1] + prices[slot, station])
+                priced[blocks] = max(priced[blocks], priced[blocks - 1] + prices[copy, station])
             for later in range(device + 1, table.shape[1]):
-                if plan[slot, later] == station:
+                if plan[copy, later] == station:
                     for blocks in range(capacity, 0, -1):
-                        planned[blocks] = _joined(planned, table[slot, later, station], blocks)
+                        planned[blocks] = _joined(planned, table[copy, later, station], blocks)
             for curve in (priced, planned):
-                worth[slot, station] += (_joined(curve, table[slot, device, station], capacity) - curve[capacity]) / 2
+                worth[copy, station] += (_joined(curve, table[copy, device, station], capacity) - curve[capacity]) / 2
     return worth
 
 

@@ -62,17 +62,17 @@ class Imitator(Learner):
         return {"env_seconds": playing_s, "hindsight_regret": regret, "price_error": price_error**0.5}
 
     def _play(self, episodes: Episodes, rng: np.random.Generator) -> Samples:
-        slots, (n_devices, n_stations) = len(episodes.scenarios), episodes.shape
-        for slot in range(slots):
-            episodes.start(slot, episodes.draw(rng))
-        scoring, teacher = Scoring(self.network, slots, n_stations, self.settings.device), Hindsight(episodes)
+        copies, (n_devices, n_stations) = len(episodes.scenarios), episodes.shape
+        for copy in range(copies):
+            episodes.start(copy, episodes.draw(rng))
+        scoring, teacher = Scoring(self.network, copies, n_stations, self.settings.device), Hindsight(episodes)
         steps = []
         for device in range(n_devices):
             observations = {key: episodes.array(key).copy() for key in episodes.rules.observed}
             scores = scoring(observations, observations["action_mask"])
             worth, prices = teacher.labels(device)
             steps.append(scoring.inputs | {"regrets": worth.max(axis=1, keepdims=True) - worth, "prices": prices})
-            episodes.rules.step(episodes.state, (scores + rng.gumbel(size=scores.shape)).argmax(axis=1), 0, slots)
+            episodes.rules.step(episodes.state, (scores + rng.gumbel(size=scores.shape)).argmax(axis=1), 0, copies)
         return as_tensors(
             {key: np.concatenate([step[key] for step in steps]) for key in steps[0]}, self.settings.device
         )

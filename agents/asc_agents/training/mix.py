@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from asc_agents.lineups import task_of
+from asc_agents.lineups import lineup_of
 from asc_agents.training.settings import Settings
 from asc_gym import AscError, ScenarioGenerator
 from asc_gym.scenario import Source
@@ -16,7 +16,7 @@ _VARIANTS = 256
 
 def training_groups(settings: Settings, source: Source) -> list[list[Source]]:
     drawn = isinstance(source, ScenarioGenerator) and source.layout is None and source.channel_gain is None
-    mix, task = settings.mix, task_of(settings.env)
+    mix, lineup = settings.mix, lineup_of(settings.env)
     if mix == "auto":
         shrink = drawn and source.shape == (100, 10) and settings.recipe.trains_small
         mix = "small" if shrink else "none"
@@ -27,7 +27,7 @@ def training_groups(settings: Settings, source: Source) -> list[list[Source]]:
     if mix == "small":
         return [[_resized(source, math.ceil(0.4 * source.shape[0]), math.ceil(0.4 * source.shape[1]))]]
     rng = np.random.default_rng(0)  # part of the distribution's definition, so the same for every run
-    return [[_varied(_resized(source, *size), rng) for _ in range(_VARIANTS)] for size in task.wide_sizes]
+    return [[_varied(_resized(source, *size), rng) for _ in range(_VARIANTS)] for size in lineup.wide_sizes]
 
 
 def _resized(generator: ScenarioGenerator, n_devices: int, n_stations: int) -> ScenarioGenerator:

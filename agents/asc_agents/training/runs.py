@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from asc_agents.learning.files import LATEST, RUN_FILE, locate_agent, seed_runs
-from asc_agents.lineups import task_of
+from asc_agents.lineups import lineup_of
 from asc_agents.training import distribution, run_folder
 from asc_agents.training.settings import Settings
 from asc_agents.workers.cluster import Job
@@ -121,7 +121,7 @@ def _folders(request: Request) -> dict[Path, dict[str, Any]]:
 def _resumed(folder: Path, changes: dict[str, Any], source: Source) -> Settings:
     stored, notes = run_folder.read_run(folder)
     for name, value in changes.items():
-        value = task_of(stored.env).training_reward if (name, value) == ("reward", Settings.reward) else value
+        value = lineup_of(stored.env).training_reward if (name, value) == ("reward", Settings.reward) else value
         if name not in FREE_ON_RESUME and value != getattr(stored, name):
             raise AscError(
                 f"{folder} was trained with {name} {getattr(stored, name)}, so it cannot resume with {value}"

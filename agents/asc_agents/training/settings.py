@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Literal, Self, get_args, get_type_hints
 
-from asc_agents.lineups import EnvId, Recipe, task_of
+from asc_agents.lineups import EnvId, Recipe, lineup_of
 from asc_agents.support.seeds import RUN_SEEDS
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Domain, Source, checked_number
@@ -60,36 +60,36 @@ class Settings:
 
     def __post_init__(self) -> None:
         hints = get_type_hints(Settings)
-        task = task_of(self.env)
+        lineup = lineup_of(self.env)
         for name in ("algo", "reward", "mix"):
             require_known(name, getattr(self, name), get_args(hints[name]))
         if self.reward == Settings.reward:
-            vars(self)["reward"] = task.training_reward
+            vars(self)["reward"] = lineup.training_reward
         for name, domain in _DOMAINS.items():
             if getattr(self, name) is not None or getattr(Settings, name) is not None:
                 vars(self)[name] = checked_number(name, getattr(self, name), domain)
         if self.init is not None:
             vars(self)["init"] = str(self.init)
-        if self.algo not in task.recipes:
-            raise AscError(f"{self.algo} does not train on {self.env}; choose from {', '.join(task.recipes)}")
+        if self.algo not in lineup.recipes:
+            raise AscError(f"{self.algo} does not train on {self.env}; choose from {', '.join(lineup.recipes)}")
         for name in ("discount", "entropy_weight"):
             if getattr(self, name) is not None and getattr(self.recipe, name) is None:
                 raise AscError(f"{name} would have no effect: {self.algo} has none")
         if self.algo == "imitation" and self.reward != Settings.reward:
             raise AscError("reward would have no effect: imitation learns from hindsight")
-        if self.mix in ("small", "wide") and not task.wide_sizes:
+        if self.mix in ("small", "wide") and not lineup.wide_sizes:
             raise AscError(f"mix {self.mix!r} does not apply to {self.env}")
         if self.mix in ("small", "wide") and self.one_size:
             raise AscError(f"mix {self.mix!r} changes the size, but {self.algo} plays one size only")
 
     @property
     def recipe(self) -> Recipe:
-        return task_of(self.env).recipes[self.algo]
+        return lineup_of(self.env).recipes[self.algo]
 
     @property
     def one_size(self) -> bool:
         """Whether the agent will play only the size that it trains on."""
-        return self.recipe.network == "mlp" and not task_of(self.env).mlp_plays_any_size
+        return self.recipe.network == "mlp" and not lineup_of(self.env).mlp_plays_any_size
 
     def with_defaults(self, source: Source) -> Self:
         """Settings with every open choice made, so that a stored run does not depend on later defaults."""

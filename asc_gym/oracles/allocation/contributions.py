@@ -10,7 +10,7 @@ from asc_gym.support.compiled import lean, read_only
 ABSENT = -1
 
 
-class Cells(NamedTuple):
+class SlotState(NamedTuple):
     """One slot. A device that moves alone changes the total by its `gains` there minus its `gains` at home."""
 
     table: np.ndarray
@@ -23,69 +23,71 @@ class Cells(NamedTuple):
     curves: np.ndarray  # (N + 3, K + 1) scratch
 
 
-def cells_for(table: np.ndarray, capacities: np.ndarray, association: np.ndarray, like: Cells | None = None) -> Cells:
+def slot_state(
+    table: np.ndarray, capacities: np.ndarray, association: np.ndarray, like: SlotState | None = None
+) -> SlotState:
     """Not yet appraised. It keeps `table` and `association` themselves, and shares the scratch of `like`."""
     n_devices, n_stations, width = table.shape
     scratch = like[-2:] if like else (np.zeros(n_devices, np.int64), np.zeros((n_devices + 3, width)))
     outputs = np.zeros((n_stations, width)), np.zeros(table.shape[:2]), np.zeros(table.shape[:2], np.int16)
-    return Cells(read_only(table), np.array(capacities), association, *outputs, *scratch)
+    return SlotState(read_only(table), np.array(capacities), association, *outputs, *scratch)
 
 
 @lean
-def appraise(cells: Cells, start: int, stop: int) -> None:
+def appraise(state: SlotState, start: int, stop: int) -> None:
     """Bring the stations from `start` to `stop` up to date."""
     for station in range(start, stop):
-        _appraise_members(cells, station)
-        values, capacity = cells.values[station], cells.capacities[station]
-        for device in range(len(cells.association)):
-            if cells.association[device] != station:
-                row = cells.table[device, station]
-                value, cells.blocks[device, station] = best_share(values, row, capacity, row[capacity])
-                cells.gains[device, station] = value - values[capacity]
+        _appraise_members(state, station)
+        values, capacity = state.values[station], state.capacities[station]
+        for device in range(len(state.association)):
+            if state.association[device] != station:
+                row = state.table[device, station]
+                value, state.blocks[device, station] = best_share(values, row, capacity, row[capacity])
+                state.gains[device, station] = value - values[capacity]
 
 
 @lean
-def _appraise_members(cells: Cells, station: int) -> None:
+def _appraise_members(state: SlotState, station: int) -> None:
     """The value without a device joins the curve of those before it to the curve of those after it."""
-    capacity, curves, count = cells.capacities[station], cells.curves, 0
-    for device in range(len(cells.association)):
-        if cells.association[device] == station:
-            add_device(curves[count], cells.table[device, station], capacity, curves[count + 1])
-            cells.members[count], count = device, count + 1
+    capacity, curves, count = state.capacities[station], state.curves, 0
+    for device in range(len(state.association)):
+        if state.association[device] == station:
+            add_device(curves[count], state.table[device, station], capacity, curves[count + 1])
+            state.members[count], count = device, count + 1
     later, spare, left = curves[-1], curves[-2], capacity
     for used in range(capacity + 1):
-        cells.values[station, used], later[used] = curves[count, used], 0.0
+        state.values[station, used], later[used] = curves[count, used], 0.0
     for index in range(count - 1, -1, -1):
-        device = cells.members[index]
-        row, without = cells.table[device, station], 0.0
+        device = state.members[index]
+        row, without = state.table[device, station], 0.0
         for used in range(capacity + 1):
             without = max(without, curves[index, used] + later[capacity - used])
-        cells.gains[device, station] = max(curves[count, capacity] - without, 0.0)
-        cells.blocks[device, station] = best_share(curves[index], row, left, np.inf)[1]
-        left -= cells.blocks[device, station]
+        state.gains[device, station] = max(curves[count, capacity] - without, 0.0)
+        state.blocks[device, station] = best_share(curves[index], row, left, np.inf)[1]
+        left -= state.blocks[device, station]
         add_device(later, row, capacity, spare)
         later, spare = spare, later
 
 
 @lean
-def move(cells: Cells, device: int, station: int) -> None:
-    home, cells.association[device] = cells.association[device], station
-    appraise(cells, home, home + 1)
-    appraise(cells, station, station + 1)
+def move(state: SlotState, device: int, station: int) -> None:
+    home, state.association[device] = state.association[device], station
+    appraise(state, home, home + 1)
+    appraise(state, station, station + 1)
 
 
 @lean
-def improve(cells: Cells, bonus: np.ndarray, least_gain: float) -> None:
+def improve(state: SlotState, bonus: np.ndarray, least_gain: float) -> None:
     """Take the best single move while one adds more than `least_gain` to the total plus each device's `bonus[n, m]`."""
     while True:
         best, mover, target = least_gain, ABSENT, 0
-        for device, home in enumerate(cells.association):
-            for station in range(0 if home == ABSENT else len(cells.capacities)):
-                gain = (cells.gains[device, station] - cells.gains[device, home]) + (
+        for device, home in enumerate(state.association):
+            for station in range(0 if home == ABSENT else len(state.capacities)):
+                gain = (state.gains[device, station] - state.gains[device, home]) + (
                     bonus[device, station] - bonus[device, home]
                 )
                 if gain > best:
                     best, mover, target = gain, device, station
         if mover == ABSENT:
             return
-        move(cells, mover, target)
+        move(state, mover, target)

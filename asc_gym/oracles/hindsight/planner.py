@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from asc_gym.errors import AscError
-from asc_gym.oracles.allocation.contributions import ABSENT, appraise, cells_for, move
+from asc_gym.oracles.allocation.contributions import ABSENT, appraise, move, slot_state
 from asc_gym.oracles.hindsight.paths import Journeys, best_path, episode_bound
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.optimum.prices import solve_prices
@@ -97,13 +97,13 @@ class _Episode:
     def plan(self, has_time: Callable[[], bool]) -> MobileSolution:
         """From the last bound's paths, each device in turn takes its best path at the exact gains."""
         association, gains = self._paths.T.copy(), np.zeros(self._tables.shape[:3])
-        slots = [cells_for(self._tables[0], self._capacities, association[0])]
+        slots = [slot_state(self._tables[0], self._capacities, association[0])]
         slots = [
-            cells_for(table, self._capacities, stations, like=slots[0])._replace(gains=own)
+            slot_state(table, self._capacities, stations, like=slots[0])._replace(gains=own)
             for table, stations, own in zip(self._tables, association, gains, strict=True)
         ]
-        for cells in slots:
-            appraise(cells, 0, len(self._capacities))
+        for state in slots:
+            appraise(state, 0, len(self._capacities))
         path = np.zeros(len(slots), np.int64)
         for _ in range(_MAX_PASSES):
             before = association.copy()
@@ -114,6 +114,6 @@ class _Episode:
             if (association == before).all():
                 break
         times, devices = np.indices(association.shape)
-        blocks = np.array([cells.blocks for cells in slots])[times, devices, association] * (association != ABSENT)
+        blocks = np.array([state.blocks for state in slots])[times, devices, association] * (association != ABSENT)
         utilities = self._tables[times, devices, association, blocks]
         return MobileSolution(self._scenario, self._scheme, association, blocks.astype(np.int64), utilities)

@@ -162,14 +162,14 @@ def _with_close_options(
                     known |= stations[j] == station and blocks[j] == count
                 if known:
                     continue
-                surplus, slot = utility - prices[station] * count, end
+                surplus, place = utility - prices[station] * count, end
                 if end < old_end + _NEW_OPTIONS:
                     end += 1
                 else:
-                    slot = old_end + int(np.argmin(surpluses[old_end:end]))
-                    if surplus <= surpluses[slot]:
+                    place = old_end + int(np.argmin(surpluses[old_end:end]))
+                    if surplus <= surpluses[place]:
                         continue
-                stations[slot], blocks[slot], utilities[slot], surpluses[slot] = (
+                stations[place], blocks[place], utilities[place], surpluses[place] = (
                     station,
                     count,
                     utility / scale,

@@ -1,8 +1,8 @@
 """The trade-off between cycles and bits on one link.
 
 A device computes for a `share` of the delay budget at CPU power gamma f^3, then transmits for the rest. Every power
-here is multiplied by the link's gain / (noise + interference), so a transmit power is an SINR. With q the CPU power
-and x the SINR, the energy budget reads
+here is multiplied by the link's channel gain / (noise + interference), so a transmit power is an SINR. With q the
+CPU power and x the SINR, the energy budget reads
 
     share q + (1 - share) x <= budget,
 
@@ -55,8 +55,8 @@ def _balanced_cpu_power(sinr: float, nats: float) -> float:
 def make_link(device: np.ndarray, sinr_per_watt: float, delay_s: float, bandwidth_hz: float) -> Link:
     """`device` holds max_frequency_hz, max_power_w, energy_budget_j and gamma."""
     frequency, power, energy, gamma = device[0], device[1], device[2], device[3]
-    gain = max(sinr_per_watt, MIN_SINR / min(power, energy / delay_s))
-    budget = gain * energy / delay_s
+    per_watt = max(sinr_per_watt, MIN_SINR / min(power, energy / delay_s))
+    budget = per_watt * energy / delay_s
     # Without caps, x runs from `budget` at share 0 to `far` at share 1. The fit goes through both ends.
     far = budget + 2 * math.sqrt(budget)
     for _ in range(3):
@@ -67,11 +67,11 @@ def make_link(device: np.ndarray, sinr_per_watt: float, delay_s: float, bandwidt
     slope = (_balanced_cpu_power(far, log1p(far)) / far - near_ratio) / (far - budget)
     return Link(
         budget,
-        gain * gamma * frequency**3,
-        gain * power,
+        per_watt * gamma * frequency**3,
+        per_watt * power,
         max(near_ratio - slope * budget, 0.0),
         slope,
-        log(delay_s**3 / (gain * gamma)) / 3,
+        log(delay_s**3 / (per_watt * gamma)) / 3,
         bandwidth_hz * delay_s / LN2,
     )
 

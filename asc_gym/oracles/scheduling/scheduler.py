@@ -96,17 +96,19 @@ class Scheduler:
     def schedule(self, device: int, station: int, blocks: int) -> Schedule:
         if blocks == 0:
             return Schedule()
-        hardware, gain = self._hardware[device], self._sinr_per_watt[device, station]
-        link = make_link(hardware, gain, *self._budgets)
+        hardware, sinr_per_watt = self._hardware[device], self._sinr_per_watt[device, station]
+        link = make_link(hardware, sinr_per_watt, *self._budgets)
         if self._adaptive[device]:
             accuracies, shares = np.zeros((2, 1, 1, blocks + 1))
-            arrays = (hardware[None], self._curves[device][None], np.array([[gain]]))
+            arrays = (hardware[None], self._curves[device][None], np.array([[sinr_per_watt]]))
             fill_adaptive(*arrays, self._budgets, np.array([0]), np.array([blocks]), accuracies, shares)
             accuracy = accuracies[0, 0, blocks]
             cycles, bits, cpu_power, sinr = adaptive_point(link, shares[0, 0, blocks])
             cycles, bits = min(cycles, self._curves[device, 2]), min(blocks * bits, self._curves[device, 6])
         else:
-            accuracy, cycles, bits = (part[0, blocks] for part in self._fixed_choices(device, np.array([gain]), blocks))
+            accuracy, cycles, bits = (
+                part[0, blocks] for part in self._fixed_choices(device, np.array([sinr_per_watt]), blocks)
+            )
             _, cpu_power, sinr = point_for_cycles(link, cycles)
         utility = np.array([accuracy])
         to_utility(self._scenario.utility, utility)
@@ -120,14 +122,16 @@ class Scheduler:
         energy = gamma * cycles * frequency**2 + power * sending_s
         return Schedule(*map(float, (cycles, bits, frequency, power, accuracy, utility[0], delay, energy)))
 
-    def _fixed_choices(self, device: int, gains: np.ndarray, max_blocks: int) -> tuple[np.ndarray, ...]:
-        """(accuracy, cycles, bits), each of shape (len(gains), max_blocks + 1), when the cycles are not free."""
+    def _fixed_choices(self, device: int, sinr_per_watt: np.ndarray, max_blocks: int) -> tuple[np.ndarray, ...]:
+        """(accuracy, cycles, bits), each with a row per link and a column per RB count, when the cycles are not free."""
         app = self._apps[self._scenario.devices.application[device]]
         if isinstance(app, FittedApplication):
-            per_block = bits_per_block(self._hardware[device], gains, *self._budgets, np.array([app.max_cycles]))
+            per_block = bits_per_block(
+                self._hardware[device], sinr_per_watt, *self._budgets, np.array([app.max_cycles])
+            )
             bits = np.minimum(per_block * np.arange(max_blocks + 1), app.max_bits)
             return _fitted_accuracy(app, app.max_cycles, bits) * (bits >= 1), np.full(bits.shape, app.max_cycles), bits
-        per_block = bits_per_block(self._hardware[device], gains, *self._budgets, app.cycles.copy())
+        per_block = bits_per_block(self._hardware[device], sinr_per_watt, *self._budgets, app.cycles.copy())
         chosen = best_schemes(per_block, app.bits, app.accuracy, max_blocks)
         return tuple(np.where(chosen >= 0, values[chosen], 0.0) for values in (app.accuracy, app.cycles, app.bits))
 

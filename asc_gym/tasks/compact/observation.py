@@ -8,7 +8,7 @@ import numpy as np
 from asc_gym.support.compiled import direct, inlined
 from asc_gym.support.vector_math import LN2, log1p
 from asc_gym.tasks.features import BLOCKS_HALF, GAIN_BLOCKS_HALF, SIGNAL_HALF, centred, scaled, squash, two_best
-from asc_gym.tasks.state import WAITING, State, total_blocks
+from asc_gym.tasks.state import WAITING, BatchState, total_blocks
 
 _SHARED = ("gain", "signal", "utility_1", "utility_2", "utility_4", "blocks", "load", "last_1", "last_4")
 GAIN, SIGNAL, UTILITY_1, UTILITY_2, UTILITY_4, BLOCKS, LOAD, LAST_1, LAST_4 = range(9)
@@ -36,67 +36,67 @@ class Arrays(NamedTuple):
 
 
 @direct
-def describe(state: State, arrays: Arrays, start: int, stop: int, online: bool) -> None:
-    for slot in range(start, stop):
-        _describe_slot(state, arrays, slot, online)
+def describe(state: BatchState, arrays: Arrays, start: int, stop: int, online: bool) -> None:
+    for copy in range(start, stop):
+        _describe_copy(state, arrays, copy, online)
 
 
 @inlined
-def _describe_slot(state: State, arrays: Arrays, slot: int, online: bool) -> None:
-    out, remaining, count = arrays.flat[slot], state.remaining[slot], arrays.choices.shape[2]
+def _describe_copy(state: BatchState, arrays: Arrays, copy: int, online: bool) -> None:
+    out, remaining, count = arrays.flat[copy], state.remaining[copy], arrays.choices.shape[2]
     if not remaining:
         out.fill(0.0)
         return
-    device = state.association.shape[1] - remaining if online else _most_urgent(state, arrays, slot)
-    arrays.device[slot] = device
+    device = state.association.shape[1] - remaining if online else _most_urgent(state, arrays, copy)
+    arrays.device[copy] = device
     rows, progress = out[: count * COLUMNS].reshape(count, COLUMNS), out[count * COLUMNS :]
-    for index, station in enumerate(arrays.choices[slot, device]):
-        _describe_candidate(state, arrays, slot, station, rows[index])
+    for index, station in enumerate(arrays.choices[copy, device]):
+        _describe_candidate(state, arrays, copy, station, rows[index])
     progress[0] = centred(remaining / state.association.shape[1])
-    progress[1] = centred(squash(remaining / total_blocks(state, slot), _PER_BLOCK_HALF))
+    progress[1] = centred(squash(remaining / total_blocks(state, copy), _PER_BLOCK_HALF))
     if online:
-        _describe_outlook(state, arrays, slot, rows)
+        _describe_outlook(state, arrays, copy, rows)
         progress[2] = centred(squash(remaining - 1, state.capacities.shape[1]))
     else:
-        _describe_contest(state, arrays, slot, rows)
+        _describe_contest(state, arrays, copy, rows)
         for index in range(len(out)):
             out[index] *= OFFLINE_BOUND
 
 
 @inlined
-def _most_urgent(state: State, arrays: Arrays, slot: int) -> int:
+def _most_urgent(state: BatchState, arrays: Arrays, copy: int) -> int:
     """Also counts, for each station, the other waiting devices that gain most there, and the RBs they would get."""
-    demand, chosen, largest = arrays.demand[slot], 0, -1.0
+    demand, chosen, largest = arrays.demand[copy], 0, -1.0
     demand.fill(0.0)
     for device in range(state.association.shape[1]):
-        if state.association[slot, device] == WAITING:
-            best, second = two_best(state.gains[slot, device])
+        if state.association[copy, device] == WAITING:
+            best, second = two_best(state.gains[copy, device])
             if best - second > largest:
                 chosen, largest = device, best - second
-            _count_demand(state, slot, device, best, 1, demand)
-    _count_demand(state, slot, chosen, two_best(state.gains[slot, chosen])[0], -1, demand)
+            _count_demand(state, copy, device, best, 1, demand)
+    _count_demand(state, copy, chosen, two_best(state.gains[copy, chosen])[0], -1, demand)
     return chosen
 
 
 @inlined
-def _count_demand(state: State, slot: int, device: int, best: float, sign: int, demand: np.ndarray) -> None:
+def _count_demand(state: BatchState, copy: int, device: int, best: float, sign: int, demand: np.ndarray) -> None:
     for station in range(len(demand)):
-        if best > 0 and state.gains[slot, device, station] == best:
+        if best > 0 and state.gains[copy, device, station] == best:
             demand[station, 0] += sign
-            demand[station, 1] += sign * state.gain_blocks[slot, device, station]
+            demand[station, 1] += sign * state.gain_blocks[copy, device, station]
 
 
 @inlined
-def _describe_candidate(state: State, arrays: Arrays, slot: int, station: int, out: np.ndarray) -> None:
-    device, scale = arrays.device[slot], arrays.scale[slot]
-    values, capacity = state.values[slot, station], state.capacities[slot, station]
+def _describe_candidate(state: BatchState, arrays: Arrays, copy: int, station: int, out: np.ndarray) -> None:
+    device, scale = arrays.device[copy], arrays.scale[copy]
+    values, capacity = state.values[copy, station], state.capacities[copy, station]
     members = 0
     for other in range(state.association.shape[1]):
-        members += state.association[slot, other] == station
-    out[GAIN] = centred(scaled(state.gains[slot, device, station], scale))
-    out[SIGNAL] = centred(squash(log1p(arrays.sinr[slot, device, station]) / LN2, SIGNAL_HALF))
+        members += state.association[copy, other] == station
+    out[GAIN] = centred(scaled(state.gains[copy, device, station], scale))
+    out[SIGNAL] = centred(squash(log1p(arrays.sinr[copy, device, station]) / LN2, SIGNAL_HALF))
     for column, blocks in ((UTILITY_1, 1), (UTILITY_2, 2), (UTILITY_4, 4)):
-        out[column] = centred(scaled(state.table[slot, device, station, min(blocks, capacity)], scale))
+        out[column] = centred(scaled(state.table[copy, device, station, min(blocks, capacity)], scale))
     out[BLOCKS] = centred(squash(capacity, BLOCKS_HALF))
     out[LOAD] = centred(squash(members / capacity, _PER_BLOCK_HALF))
     for column, blocks in ((LAST_1, 1), (LAST_4, 4)):
@@ -105,31 +105,31 @@ def _describe_candidate(state: State, arrays: Arrays, slot: int, station: int, o
 
 
 @inlined
-def _describe_contest(state: State, arrays: Arrays, slot: int, rows: np.ndarray) -> None:
-    device = arrays.device[slot]
-    gains, choices, best = state.gains[slot, device], arrays.choices[slot, device], 0.0
+def _describe_contest(state: BatchState, arrays: Arrays, copy: int, rows: np.ndarray) -> None:
+    device = arrays.device[copy]
+    gains, choices, best = state.gains[copy, device], arrays.choices[copy, device], 0.0
     for station in choices:
         best = max(best, gains[station])
     _describe_lead(rows, len(gains), GAIN, _GAIN_ZOOM, ADVANTAGE)
     for index, station in enumerate(choices):
-        out, demand, capacity = rows[index], arrays.demand[slot, station], state.capacities[slot, station]
-        out[GAIN_BLOCKS] = centred(squash(state.gain_blocks[slot, device, station], GAIN_BLOCKS_HALF))
+        out, demand, capacity = rows[index], arrays.demand[copy, station], state.capacities[copy, station]
+        out[GAIN_BLOCKS] = centred(squash(state.gain_blocks[copy, device, station], GAIN_BLOCKS_HALF))
         out[IS_BEST] = 1.0 if gains[station] == best and best > 0 else -1.0
         out[DEMAND] = centred(squash(demand[0] / capacity, _PER_BLOCK_HALF))
         out[DEMAND_BLOCKS] = centred(squash(demand[1], capacity))
 
 
 @inlined
-def _describe_outlook(state: State, arrays: Arrays, slot: int, rows: np.ndarray) -> None:
-    device, n_stations, seen = arrays.device[slot], state.capacities.shape[1], arrays.demand[slot]
-    seen[arrays.choices[slot, device, 0], 0] += 1
+def _describe_outlook(state: BatchState, arrays: Arrays, copy: int, rows: np.ndarray) -> None:
+    device, n_stations, seen = arrays.device[copy], state.capacities.shape[1], arrays.demand[copy]
+    seen[arrays.choices[copy, device, 0], 0] += 1
     for column, lead in ((SIGNAL, SIGNAL_LEAD), (UTILITY_1, UTILITY_1_LEAD), (UTILITY_4, UTILITY_4_LEAD)):
         _describe_lead(rows, n_stations, column, _LEAD_ZOOM, lead)
-    for index, station in enumerate(arrays.choices[slot, device]):
-        out, capacity = rows[index], state.capacities[slot, station]
-        out[UTILITY_8] = centred(scaled(state.table[slot, device, station, min(8, capacity)], arrays.scale[slot]))
+    for index, station in enumerate(arrays.choices[copy, device]):
+        out, capacity = rows[index], state.capacities[copy, station]
+        out[UTILITY_8] = centred(scaled(state.table[copy, device, station, min(8, capacity)], arrays.scale[copy]))
         share = (seen[station, 0] + _PRIOR_ARRIVALS) / (device + 1 + _PRIOR_ARRIVALS * n_stations)
-        out[EXPECTED] = centred(squash(share * (state.remaining[slot] - 1) / capacity, _PER_BLOCK_HALF))
+        out[EXPECTED] = centred(squash(share * (state.remaining[copy] - 1) / capacity, _PER_BLOCK_HALF))
 
 
 @inlined

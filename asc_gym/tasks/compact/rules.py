@@ -20,7 +20,7 @@ from asc_gym.tasks.compact.observation import (
     describe,
 )
 from asc_gym.tasks.rules import Part, Rules, by_name
-from asc_gym.tasks.state import State, associate
+from asc_gym.tasks.state import BatchState, associate
 
 DEFAULT_CANDIDATES = 4
 
@@ -49,18 +49,18 @@ class CompactRules(Rules):
         "progress": Part((), ("remaining_share", "remaining_per_block")),
     }
 
-    def __init__(self, slots: int, n_devices: int, n_stations: int, **options: Any) -> None:
-        super().__init__(slots, n_devices, n_stations, **options)
+    def __init__(self, copies: int, n_devices: int, n_stations: int, **options: Any) -> None:
+        super().__init__(copies, n_devices, n_stations, **options)
         self.observed, count = ("flat",), int(self.action_space.n)
         self.arrays = Arrays(
-            np.zeros((slots, *self.observation_space.shape), np.float32),
-            np.ones((slots, count), np.int8),
-            np.zeros(slots),
-            np.zeros((slots, n_devices, n_stations)),
-            np.zeros((slots, n_devices, count), np.int64),
-            np.zeros(slots, np.int64),
-            np.zeros(slots, np.int64),
-            np.zeros((slots, n_stations, 2)),
+            np.zeros((copies, *self.observation_space.shape), np.float32),
+            np.ones((copies, count), np.int8),
+            np.zeros(copies),
+            np.zeros((copies, n_devices, n_stations)),
+            np.zeros((copies, n_devices, count), np.int64),
+            np.zeros(copies, np.int64),
+            np.zeros(copies, np.int64),
+            np.zeros((copies, n_stations, 2)),
         )
 
     @classmethod
@@ -95,21 +95,21 @@ class CompactRules(Rules):
     def packed(arrays: dict[str, np.ndarray]) -> Any:
         return arrays["flat"]
 
-    def action_for(self, state: State, slot: int, device: int, station: int) -> int:
-        named = int(self.arrays.device[slot])
-        choices = self.arrays.choices[slot, named].tolist()
+    def action_for(self, state: BatchState, copy: int, device: int, station: int) -> int:
+        named = int(self.arrays.device[copy])
+        choices = self.arrays.choices[copy, named].tolist()
         if device != named or station not in choices:
             raise AscError(f"this view offers only device {named} and stations {choices}; use {self.view_of}")
         return choices.index(station)
 
-    def start(self, state: State, slot: int, scenario: Scenario) -> None:
+    def start(self, state: BatchState, copy: int, scenario: Scenario) -> None:
         arrays, sinr = self.arrays, features.full_power_sinr(scenario)
         ranks = np.minimum(np.arange(arrays.choices.shape[2]), scenario.n_stations - 1)
-        arrays.choices[slot] = np.argsort(-sinr, axis=1, kind="stable")[:, ranks]
-        arrays.scale[slot], arrays.sinr[slot], arrays.demand[slot] = scenario.utility_scale, sinr, 0
-        describe(state, arrays, slot, slot + 1, self.hides_future)
+        arrays.choices[copy] = np.argsort(-sinr, axis=1, kind="stable")[:, ranks]
+        arrays.scale[copy], arrays.sinr[copy], arrays.demand[copy] = scenario.utility_scale, sinr, 0
+        describe(state, arrays, copy, copy + 1, self.hides_future)
 
-    def step(self, state: State, actions: np.ndarray, start: int, stop: int) -> None:
+    def step(self, state: BatchState, actions: np.ndarray, start: int, stop: int) -> None:
         _choose_links(self.arrays, actions, start, stop)
         associate(state, self.arrays.link, start, stop)
         describe(state, self.arrays, start, stop, self.hides_future)
@@ -134,6 +134,6 @@ class OnlineCompactRules(CompactRules):
 
 @direct
 def _choose_links(arrays: Arrays, actions: np.ndarray, start: int, stop: int) -> None:
-    for slot in range(start, stop):
-        device = arrays.device[slot]
-        arrays.link[slot] = device * arrays.sinr.shape[2] + arrays.choices[slot, device, actions[slot]]
+    for copy in range(start, stop):
+        device = arrays.device[copy]
+        arrays.link[copy] = device * arrays.sinr.shape[2] + arrays.choices[copy, device, actions[copy]]

@@ -9,7 +9,7 @@ from asc_gym.support.compiled import read_only
 from asc_gym.tasks.mobile.episode import MobileEpisode
 
 
-class Present:
+class MobileArrived:
     """What a policy may know: this slot, with every device still at its last station. Arrays are read-only.
 
     `gains[n, m]` is station m's value with device n minus its value without. `positions_m` and `velocities_m_s` have a
@@ -17,11 +17,11 @@ class Present:
     """
 
     def __init__(self, episode: MobileEpisode) -> None:
-        self._whole, cells = episode.scenario, episode.cells
+        self._whole, state = episode.scenario, episode.state
         self.slot, self.remaining, self.slot_s = episode.slot, episode.remaining, self._whole.slot_s
         self.handover_cost, self.dynamics = self._whole.handover_cost, self._whole.dynamics
-        self.table, self.gains = read_only(cells.table), read_only(cells.gains.copy())
-        self.association = read_only(cells.association.copy())
+        self.table, self.gains = read_only(state.table), read_only(state.gains.copy())
+        self.association = read_only(state.association.copy())
         self.present, self.sinr_per_watt = episode.present.copy(), read_only(episode.sinr_per_watt)
         self.positions_m, self.velocities_m_s = read_only(episode.positions_m), read_only(episode.velocities_m_s)
         self.stations, self.utility = self._whole.stations, self._whole.utility

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from asc_gym.errors import AscError, require_known
-from asc_gym.oracles.allocation.contributions import ABSENT, Cells, appraise, cells_for
+from asc_gym.oracles.allocation.contributions import ABSENT, SlotState, appraise, slot_state
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.scheduling.scheduler import SCHEMES, Scheduler
 from asc_gym.scenario.moving.generator import MobileScenarioGenerator, checked_mobile_source
@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
 class MobileEpisode:
     """`slot` is the one to decide next, or the last one when `remaining` is 0."""
 
-    cells: Cells
+    state: SlotState
 
     def __init__(
         self,
@@ -51,7 +51,7 @@ class MobileEpisode:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if self._scenario is not None:  # the copy of a view is no view of the copy
-            self.cells = self.cells._replace(table=read_only(self._table))
+            self.state = self.state._replace(table=read_only(self._table))
 
     def require_started(self) -> MobileScenario:
         if self._scenario is None:
@@ -78,21 +78,21 @@ class MobileEpisode:
         self.scale = scenario.utility_scale
         self._played: list[tuple[np.ndarray, ...]] = []
         self._table = np.zeros((*self.shape, scenario.max_blocks + 1))
-        self.cells = cells_for(self._table, scenario.stations.resource_blocks, np.full(scenario.n_devices, ABSENT))
+        self.state = slot_state(self._table, scenario.stations.resource_blocks, np.full(scenario.n_devices, ABSENT))
         self._enter(0)
 
     def step(self, stations: np.ndarray) -> Outcome:
         if not self.remaining:
             raise ResetNeeded("no slot is left: call reset first")
-        cells, cost, devices = self.cells, self.scenario.handover_cost, np.arange(len(stations))
+        state, cost, devices = self.state, self.scenario.handover_cost, np.arange(len(stations))
         stations = np.where(self.present, stations, ABSENT)
-        handovers = stations != cells.association
-        cells.association[:] = stations
+        handovers = stations != state.association
+        state.association[:] = stations
         self.remaining -= 1
-        appraise(cells, 0, self.shape[1])
+        appraise(state, 0, self.shape[1])
         self._played.append(self._as_it_stands())
         reward = float(self._played[-1][2].sum() - cost * np.count_nonzero(handovers))
-        outcome = Outcome(reward, cells.gains[devices, stations] - cost * handovers, cells.gains.max(axis=1), handovers)
+        outcome = Outcome(reward, state.gains[devices, stations] - cost * handovers, state.gains.max(axis=1), handovers)
         self.total_utility += reward
         if self.remaining:
             self._enter(self.slot + 1)
@@ -100,25 +100,25 @@ class MobileEpisode:
 
     def _as_it_stands(self) -> tuple[np.ndarray, ...]:
         """Each device's station, RBs and utility."""
-        stations, devices = self.cells.association.copy(), np.arange(self.shape[0])
-        blocks = self.cells.blocks[devices, stations].astype(np.int64) * self.present
-        return stations, blocks, self.cells.table[devices, stations, blocks]
+        stations, devices = self.state.association.copy(), np.arange(self.shape[0])
+        blocks = self.state.blocks[devices, stations].astype(np.int64) * self.present
+        return stations, blocks, self.state.table[devices, stations, blocks]
 
     def _enter(self, slot: int) -> None:
-        scenario, cells, earlier = self.scenario, self.cells, max(slot - 1, 0)
+        scenario, state, earlier = self.scenario, self.state, max(slot - 1, 0)
         self.slot, self.present, self.sinr_per_watt = slot, scenario.present[slot], scenario.sinr_per_watt(slot)
-        self.new = self.present & (cells.association == ABSENT)
+        self.new = self.present & (state.association == ABSENT)
         self.positions_m = np.stack([scenario.x_m[slot], scenario.y_m[slot]])
         moved_m = self.positions_m - (scenario.x_m[earlier], scenario.y_m[earlier])
         self.velocities_m_s = moved_m * (self.present & ~self.new) / scenario.slot_s
-        cells.association[self.new] = self.sinr_per_watt[self.new].argmax(axis=1)
-        cells.association[~self.present] = ABSENT
+        state.association[self.new] = self.sinr_per_watt[self.new].argmax(axis=1)
+        state.association[~self.present] = ABSENT
         self._table.fill(0)
         self._scheduler.retune(self.sinr_per_watt)
         self._scheduler.fill(self._table, self._threads)
-        appraise(cells, 0, self.shape[1])
-        stations, taken = np.arange(self.shape[1]), np.minimum(cells.capacities, 2)
-        worth = (cells.values[stations, cells.capacities] - cells.values[stations, cells.capacities - taken]) / taken
+        appraise(state, 0, self.shape[1])
+        stations, taken = np.arange(self.shape[1]), np.minimum(state.capacities, 2)
+        worth = (state.values[stations, state.capacities] - state.values[stations, state.capacities - taken]) / taken
         kept = np.exp(-scenario.slot_s / _PRICE_MEMORY_S)
         self.usual_worth: np.ndarray = kept * self.usual_worth + (1 - kept) * worth if slot else worth
 

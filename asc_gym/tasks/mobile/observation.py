@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asc_gym.oracles.allocation.contributions import ABSENT, Cells
+from asc_gym.oracles.allocation.contributions import ABSENT, SlotState
 from asc_gym.scenario.model import service_area
 from asc_gym.support.compiled import lean
 from asc_gym.tasks import features
@@ -39,7 +39,7 @@ def network_observation(episode: MobileEpisode) -> dict[str, np.ndarray]:
     stations = np.empty((n_stations, len(features.STATION_FEATURES)), np.float32)
     stations[:, :2] = features.positions(first, first.stations)
     links = np.empty((n_devices, n_stations, len(LINK_FEATURES)), np.float32)
-    _describe_network(episode.cells, _full_power_sinr(episode), episode.scale, stations, links)
+    _describe_network(episode.state, _full_power_sinr(episode), episode.scale, stations, links)
     progress = np.array([episode.remaining / episode.scenario.n_slots, *_progress(episode)], np.float32)
     return {"devices": devices.ravel(), "links": links.ravel(), "progress": progress, "stations": stations.ravel()}
 
@@ -48,7 +48,7 @@ def option_stations(episode: MobileEpisode) -> np.ndarray:
     """The station that each of a device's actions names, shape (N, OPTIONS)."""
     ranks = np.minimum(np.arange(OPTIONS - 1), episode.shape[1] - 1)
     strongest = np.argsort(-episode.sinr_per_watt, axis=1, kind="stable")[:, ranks]
-    return np.column_stack([episode.cells.association, strongest])
+    return np.column_stack([episode.state.association, strongest])
 
 
 def device_observations(episode: MobileEpisode, options: np.ndarray) -> np.ndarray:
@@ -67,7 +67,7 @@ def device_observations(episode: MobileEpisode, options: np.ndarray) -> np.ndarr
     rows = np.zeros((len(options), DEVICE_LENGTH), np.float32)
     units = _Units(episode.scale, scenario.handover_cost)
     _describe_options(
-        episode.cells, options, signals_db, episode.usual_worth, units, np.zeros((2, len(stations))), rows
+        episode.state, options, signals_db, episode.usual_worth, units, np.zeros((2, len(stations))), rows
     )
     own = rows[:, -len(OWN_FEATURES) :]
     own[:, 0], own[:, 1], own[:, 4:] = 1, episode.new, _progress(episode)
@@ -92,16 +92,18 @@ class _Units(NamedTuple):
 
 
 @lean
-def _describe_network(cells: Cells, sinr: np.ndarray, scale: float, stations: np.ndarray, links: np.ndarray) -> None:
-    for device, home in enumerate(cells.association):
-        best, second = two_best(cells.gains[device])
-        for station, capacity in enumerate(cells.capacities):
+def _describe_network(
+    state: SlotState, sinr: np.ndarray, scale: float, stations: np.ndarray, links: np.ndarray
+) -> None:
+    for device, home in enumerate(state.association):
+        best, second = two_best(state.gains[device])
+        for station, capacity in enumerate(state.capacities):
             link = links[device, station]
-            describe_link(cells.table[device, station], capacity, sinr[device, station], scale, link)
-            describe_gain(cells.gains[device, station], cells.blocks[device, station], best, second, scale, link)
+            describe_link(state.table[device, station], capacity, sinr[device, station], scale, link)
+            describe_gain(state.gains[device, station], state.blocks[device, station], best, second, scale, link)
             link[_SERVING] = station == home
-    for station, capacity in enumerate(cells.capacities):
-        describe_station(cells.values[station], capacity, cells.association, station, scale, stations[station])
+    for station, capacity in enumerate(state.capacities):
+        describe_station(state.values[station], capacity, state.association, station, scale, stations[station])
 
 
 @lean
@@ -124,7 +126,7 @@ def _measure_options(
 
 @lean
 def _describe_options(
-    cells: Cells,
+    state: SlotState,
     options: np.ndarray,
     signals_db: np.ndarray,
     usual_worth: np.ndarray,
@@ -134,17 +136,17 @@ def _describe_options(
 ) -> None:
     """`counts` is zeroed scratch."""
     members, pull, scale = counts[0], counts[1], units.utility
-    for device, home in enumerate(cells.association):
+    for device, home in enumerate(state.association):
         if home != ABSENT:
             members[home] += 1
             for station in range(len(members)):
-                pull[station] += max(cells.gains[device, station] - cells.gains[device, home], 0.0)
-    for device, home in enumerate(cells.association):
+                pull[station] += max(state.gains[device, station] - state.gains[device, home], 0.0)
+    for device, home in enumerate(state.association):
         for index in range(0 if home == ABSENT else OPTIONS):
             station, out = options[device, index], rows[device, index * len(OPTION_FEATURES) :]
-            capacity, values, row = cells.capacities[station], cells.values[station], cells.table[device, station]
-            lead, taken = cells.gains[device, station] - cells.gains[device, home], min(2, capacity)
-            out[0] = centred(scaled(cells.gains[device, station], scale))
+            capacity, values, row = state.capacities[station], state.values[station], state.table[device, station]
+            lead, taken = state.gains[device, station] - state.gains[device, home], min(2, capacity)
+            out[0] = centred(scaled(state.gains[device, station], scale))
             out[1] = math.tanh(_LEAD_ZOOM * lead / scale)
             out[2] = math.tanh(lead / (units.handover_cost + 1e-3 * scale))
             out[3] = 1.0 if station == home else -1.0

@@ -7,7 +7,7 @@ import numpy as np
 from asc_gym.support.compiled import direct, prefetch
 from asc_gym.tasks import features
 from asc_gym.tasks.features import describe_gain, describe_link, describe_station, scaled, squash, two_best
-from asc_gym.tasks.state import WAITING, State
+from asc_gym.tasks.state import WAITING, BatchState
 
 DEVICE_FEATURES = ("x", "y", "waiting", "best_gain", "second_gain")
 STATION_FEATURES = (*features.STATION_FEATURES, "demand")
@@ -37,39 +37,39 @@ def describe_links(table: np.ndarray, capacities: np.ndarray, sinr: np.ndarray, 
 
 
 @direct
-def describe_changes(state: State, arrays: Arrays, start: int, stop: int) -> None:
+def describe_changes(state: BatchState, arrays: Arrays, start: int, stop: int) -> None:
     """What the last move changed, or before the first move everything. Helpers would take as long again to compile."""
     n_devices, n_stations = state.gains.shape[1], state.gains.shape[2]
-    for slot in range(start, stop):
-        links, top_gains, scale = arrays.links[slot], arrays.top_gains[slot], arrays.scale[slot]
+    for copy in range(start, stop):
+        links, top_gains, scale = arrays.links[copy], arrays.top_gains[copy], arrays.scale[copy]
         moved, changed = WAITING, range(n_stations)
-        if state.remaining[slot] < n_devices:
-            moved, station = state.last_move[slot, 0], state.last_move[slot, 1]
+        if state.remaining[copy] < n_devices:
+            moved, station = state.last_move[copy, 0], state.last_move[copy, 1]
             changed = range(station, station + 1)
             links[moved, station, ASSOCIATED], top_gains[moved, 0] = 1.0, STALE
             for other in range(n_stations):
-                arrays.action_mask[slot, moved, other] = 0
+                arrays.action_mask[copy, moved, other] = 0
 
         for device in range(n_devices):
-            if slot + 1 < stop:
-                prefetch(arrays.links[slot + 1, device, state.last_move[slot + 1, 1]])
-            if state.association[slot, device] != WAITING and device != moved:
+            if copy + 1 < stop:
+                prefetch(arrays.links[copy + 1, device, state.last_move[copy + 1, 1]])
+            if state.association[copy, device] != WAITING and device != moved:
                 continue
-            gains, blocks, stale = state.gains[slot, device], state.gain_blocks[slot, device], changed
+            gains, blocks, stale = state.gains[copy, device], state.gain_blocks[copy, device], changed
             best, second = two_best(gains)
             if best != top_gains[device, 0] or second != top_gains[device, 1]:
                 top_gains[device, 0], top_gains[device, 1], stale = best, second, range(n_stations)
-                out = arrays.devices[slot, device]
+                out = arrays.devices[copy, device]
                 out[IS_WAITING] = device != moved
                 out[BEST_GAIN], out[SECOND_GAIN] = scaled(best, scale), scaled(second, scale)
             for station in stale:
                 was_best = links[device, station, features.IS_BEST]
                 describe_gain(gains[station], blocks[station], best, second, scale, links[device, station])
-                arrays.demand[slot, station] += links[device, station, features.IS_BEST] - was_best
+                arrays.demand[copy, station] += links[device, station, features.IS_BEST] - was_best
 
         for station in changed:
-            values, capacity = state.values[slot, station], state.capacities[slot, station]
-            describe_station(values, capacity, state.association[slot], station, scale, arrays.stations[slot, station])
+            values, capacity = state.values[copy, station], state.capacities[copy, station]
+            describe_station(values, capacity, state.association[copy], station, scale, arrays.stations[copy, station])
         for station in range(n_stations):
-            room = float(state.capacities[slot, station])
-            arrays.stations[slot, station, DEMAND] = squash(arrays.demand[slot, station], room)
+            room = float(state.capacities[copy, station])
+            arrays.stations[copy, station, DEMAND] = squash(arrays.demand[copy, station], room)

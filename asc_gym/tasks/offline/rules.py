@@ -16,7 +16,7 @@ from asc_gym.tasks.offline.observation import (
     describe_links,
 )
 from asc_gym.tasks.rules import Part, Rules
-from asc_gym.tasks.state import State, associate
+from asc_gym.tasks.state import BatchState, associate
 
 
 class OfflineRules(Rules):
@@ -43,26 +43,26 @@ class OfflineRules(Rules):
         "links": Part(("device", "station"), LINK_FEATURES),
     }
 
-    def __init__(self, slots: int, n_devices: int, n_stations: int, **options: Any) -> None:
-        super().__init__(slots, n_devices, n_stations, **options)
+    def __init__(self, copies: int, n_devices: int, n_stations: int, **options: Any) -> None:
+        super().__init__(copies, n_devices, n_stations, **options)
         self.arrays = Arrays(
-            np.zeros((slots, n_devices, len(DEVICE_FEATURES)), np.float32),
-            np.zeros((slots, n_stations, len(STATION_FEATURES)), np.float32),
-            np.zeros((slots, n_devices, n_stations, len(LINK_FEATURES)), np.float32),
-            np.zeros((slots, n_devices, n_stations), np.int8),
-            np.zeros(slots),
-            np.zeros((slots, n_devices, 2)),
-            np.zeros((slots, n_stations)),
+            np.zeros((copies, n_devices, len(DEVICE_FEATURES)), np.float32),
+            np.zeros((copies, n_stations, len(STATION_FEATURES)), np.float32),
+            np.zeros((copies, n_devices, n_stations, len(LINK_FEATURES)), np.float32),
+            np.zeros((copies, n_devices, n_stations), np.int8),
+            np.zeros(copies),
+            np.zeros((copies, n_devices, 2)),
+            np.zeros((copies, n_stations)),
         )
 
-    def start(self, state: State, slot: int, scenario: Scenario) -> None:
+    def start(self, state: BatchState, copy: int, scenario: Scenario) -> None:
         arrays, scale, sinr = self.arrays, scenario.utility_scale, features.full_power_sinr(scenario)
-        arrays.devices[slot, :, :2] = features.positions(scenario, scenario.devices)
-        arrays.stations[slot, :, :2] = features.positions(scenario, scenario.stations)
-        arrays.scale[slot], arrays.action_mask[slot], arrays.demand[slot], arrays.top_gains[slot] = scale, 1, 0, STALE
-        describe_links(state.table[slot], state.capacities[slot], sinr, scale, arrays.links[slot])
-        describe_changes(state, arrays, slot, slot + 1)
+        arrays.devices[copy, :, :2] = features.positions(scenario, scenario.devices)
+        arrays.stations[copy, :, :2] = features.positions(scenario, scenario.stations)
+        arrays.scale[copy], arrays.action_mask[copy], arrays.demand[copy], arrays.top_gains[copy] = scale, 1, 0, STALE
+        describe_links(state.table[copy], state.capacities[copy], sinr, scale, arrays.links[copy])
+        describe_changes(state, arrays, copy, copy + 1)
 
-    def step(self, state: State, actions: np.ndarray, start: int, stop: int) -> None:
+    def step(self, state: BatchState, actions: np.ndarray, start: int, stop: int) -> None:
         associate(state, actions, start, stop)
         describe_changes(state, self.arrays, start, stop)

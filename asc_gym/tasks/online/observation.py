@@ -7,7 +7,7 @@ import numpy as np
 from asc_gym.support.compiled import direct, inlined
 from asc_gym.tasks import features
 from asc_gym.tasks.features import LINK_FEATURES, describe_gain, describe_link, describe_station, squash, two_best
-from asc_gym.tasks.state import State, total_blocks
+from asc_gym.tasks.state import BatchState, total_blocks
 
 STATION_FEATURES = (*features.STATION_FEATURES, "seen_strongest", "seen_utility")
 ARRIVAL_FEATURES = ("x", "y", "remaining", "remaining_share", "remaining_per_block", "side")
@@ -29,36 +29,36 @@ class Arrays(NamedTuple):
 
 
 @direct
-def describe(state: State, arrays: Arrays, start: int, stop: int) -> None:
-    for slot in range(start, stop):
-        _describe_slot(state, arrays, slot)
+def describe(state: BatchState, arrays: Arrays, start: int, stop: int) -> None:
+    for copy in range(start, stop):
+        _describe_copy(state, arrays, copy)
 
 
 @inlined
-def _describe_slot(state: State, arrays: Arrays, slot: int) -> None:
-    n_devices, remaining, capacities = state.association.shape[1], state.remaining[slot], state.capacities[slot]
-    arrival, links, scale, seen = arrays.arrival[slot], arrays.links[slot], arrays.scale[slot], arrays.seen[slot]
+def _describe_copy(state: BatchState, arrays: Arrays, copy: int) -> None:
+    n_devices, remaining, capacities = state.association.shape[1], state.remaining[copy], state.capacities[copy]
+    arrival, links, scale, seen = arrays.arrival[copy], arrays.links[copy], arrays.scale[copy], arrays.seen[copy]
     device = n_devices - remaining
     if remaining:
-        gains, sinr = state.gains[slot, device], arrays.sinr[slot, device]
+        gains, sinr = state.gains[copy, device], arrays.sinr[copy, device]
         best, second = two_best(gains)
         for station, capacity in enumerate(capacities):
-            describe_link(state.table[slot, device, station], capacity, sinr[station], scale, links[station])
-            describe_gain(gains[station], state.gain_blocks[slot, device, station], best, second, scale, links[station])
+            describe_link(state.table[copy, device, station], capacity, sinr[station], scale, links[station])
+            describe_gain(gains[station], state.gain_blocks[copy, device, station], best, second, scale, links[station])
         strongest = two_best(sinr)[0]
         for station in range(len(capacities)):
             if sinr[station] == strongest:
                 seen[station, 0] += 1
                 seen[station, 1] += links[station, _UTILITY_4]
-        arrival[0], arrival[1] = arrays.positions[slot, device, 0], arrays.positions[slot, device, 1]
+        arrival[0], arrival[1] = arrays.positions[copy, device, 0], arrays.positions[copy, device, 1]
     else:
         links.fill(0.0)
         arrival[0] = arrival[1] = 0.0
     arrival[REMAINING] = squash(remaining, REMAINING_HALF)
     arrival[REMAINING_SHARE] = remaining / n_devices
-    arrival[REMAINING_PER_BLOCK] = squash(remaining, total_blocks(state, slot))
+    arrival[REMAINING_PER_BLOCK] = squash(remaining, total_blocks(state, copy))
     for station, capacity in enumerate(capacities):
-        out = arrays.stations[slot, station]
-        describe_station(state.values[slot, station], capacity, state.association[slot], station, scale, out)
+        out = arrays.stations[copy, station]
+        describe_station(state.values[copy, station], capacity, state.association[copy], station, scale, out)
         out[SEEN_STRONGEST] = squash(seen[station, 0], capacity)
         out[SEEN_UTILITY] = seen[station, 1] / max(seen[station, 0], 1.0)

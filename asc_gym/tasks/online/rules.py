@@ -9,7 +9,7 @@ from asc_gym.tasks import features
 from asc_gym.tasks.features import LINK_FEATURES
 from asc_gym.tasks.online.observation import ARRIVAL_FEATURES, SIDE, SIDE_HALF_M, STATION_FEATURES, Arrays, describe
 from asc_gym.tasks.rules import Part, Rules
-from asc_gym.tasks.state import State, associate
+from asc_gym.tasks.state import BatchState, associate
 
 
 class OnlineRules(Rules):
@@ -37,30 +37,30 @@ class OnlineRules(Rules):
     }
     hides_future = True
 
-    def __init__(self, slots: int, n_devices: int, n_stations: int, **options: Any) -> None:
-        super().__init__(slots, n_devices, n_stations, **options)
+    def __init__(self, copies: int, n_devices: int, n_stations: int, **options: Any) -> None:
+        super().__init__(copies, n_devices, n_stations, **options)
         self.arrays = Arrays(
-            np.zeros((slots, len(ARRIVAL_FEATURES)), np.float32),
-            np.zeros((slots, n_stations, len(STATION_FEATURES)), np.float32),
-            np.zeros((slots, n_stations, len(LINK_FEATURES)), np.float32),
-            np.ones((slots, n_stations), np.int8),
-            np.zeros(slots),
-            np.zeros((slots, n_devices, 2)),
-            np.zeros((slots, n_devices, n_stations)),
-            np.zeros((slots, n_stations, 2)),
+            np.zeros((copies, len(ARRIVAL_FEATURES)), np.float32),
+            np.zeros((copies, n_stations, len(STATION_FEATURES)), np.float32),
+            np.zeros((copies, n_stations, len(LINK_FEATURES)), np.float32),
+            np.ones((copies, n_stations), np.int8),
+            np.zeros(copies),
+            np.zeros((copies, n_devices, 2)),
+            np.zeros((copies, n_devices, n_stations)),
+            np.zeros((copies, n_stations, 2)),
         )
 
-    def start(self, state: State, slot: int, scenario: Scenario) -> None:
+    def start(self, state: BatchState, copy: int, scenario: Scenario) -> None:
         arrays = self.arrays
-        arrays.scale[slot], arrays.seen[slot] = scenario.utility_scale, 0
-        arrays.positions[slot] = features.positions(scenario, scenario.devices)
-        arrays.sinr[slot] = features.full_power_sinr(scenario)
-        arrays.stations[slot, :, :2] = features.positions(scenario, scenario.stations)
+        arrays.scale[copy], arrays.seen[copy] = scenario.utility_scale, 0
+        arrays.positions[copy] = features.positions(scenario, scenario.devices)
+        arrays.sinr[copy] = features.full_power_sinr(scenario)
+        arrays.stations[copy, :, :2] = features.positions(scenario, scenario.stations)
         side_m = service_area(scenario)[2]
-        arrays.arrival[slot, SIDE] = side_m / (side_m + SIDE_HALF_M)
-        describe(state, arrays, slot, slot + 1)
+        arrays.arrival[copy, SIDE] = side_m / (side_m + SIDE_HALF_M)
+        describe(state, arrays, copy, copy + 1)
 
-    def step(self, state: State, actions: np.ndarray, start: int, stop: int) -> None:
+    def step(self, state: BatchState, actions: np.ndarray, start: int, stop: int) -> None:
         n_devices, n_stations = state.gains.shape[1:]
         associate(state, (n_devices - state.remaining) * n_stations + actions, start, stop)
         describe(state, self.arrays, start, stop)

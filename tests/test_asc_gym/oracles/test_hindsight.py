@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 
 import asc_gym
-from asc_gym.oracles.allocation.contributions import appraise, cells_for, improve
+from asc_gym.oracles.allocation.contributions import appraise, improve, slot_state
 from asc_gym.oracles.hindsight import planner as hindsight
 from helpers import MOBILE, mobile_scenarios, seeds
 from small_problems import problems, set_values
@@ -61,16 +61,16 @@ def test_the_bound_states_its_limit(monkeypatch):
 @given(problems, seeds)
 def test_gains_equal_a_recomputation_and_improving_ends_where_no_move_helps(problem, seed):
     rng, value = np.random.default_rng(seed), set_values(*problem)
-    cells, scale = cells_for(*problem, rng.integers(-1, 3, 6)), problem[0].max()
-    appraise(cells, 0, 3)
+    state, scale = slot_state(*problem, rng.integers(-1, 3, 6)), problem[0].max()
+    appraise(state, 0, 3)
     bonus = 0.2 * scale * rng.random((6, 3))
-    improve(cells, bonus, 1e-12 * scale)
+    improve(state, bonus, 1e-12 * scale)
     for device, station in itertools.product(range(6), range(3)):
-        others = tuple(n for n in range(6) if n != device and cells.association[n] == station)
+        others = tuple(n for n in range(6) if n != device and state.association[n] == station)
         expected = value(station, tuple(sorted((*others, device)))) - value(station, others)
-        assert cells.gains[device, station] == pytest.approx(expected, abs=1e-12 * scale)
-    worth, present = cells.gains + bonus, np.flatnonzero(cells.association >= 0)
-    assert (worth[present, cells.association[present]] >= worth[present].max(axis=1) - 1e-11 * scale).all()
+        assert state.gains[device, station] == pytest.approx(expected, abs=1e-12 * scale)
+    worth, present = state.gains + bonus, np.flatnonzero(state.association >= 0)
+    assert (worth[present, state.association[present]] >= worth[present].max(axis=1) - 1e-11 * scale).all()
 
 
 def test_the_feasibility_check_covers_every_slot():

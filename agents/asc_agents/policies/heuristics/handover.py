@@ -8,7 +8,7 @@ from asc_agents.policies.heuristics.kurtosis import associate_next
 from asc_agents.policies.interface import Policy
 from asc_gym import solve_optimal
 from asc_gym.envs import Observation
-from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, Relaxation, appraise, cells_for, improve
+from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, Relaxation, appraise, improve, slot_state
 from asc_gym.scenario import Domain, checked_number
 
 _LEAST_GAIN = 1e-10  # as a share of the best utility
@@ -101,7 +101,7 @@ def handover_costs(now: Any) -> np.ndarray:
 
 def improved(now: Any, bonus: np.ndarray) -> np.ndarray:
     """Stations at which no single move raises this slot's total plus each device's `bonus[n, m]`."""
-    cells = cells_for(now.table, now.stations.resource_blocks, now.association.copy())
-    appraise(cells, 0, len(now.stations))
-    improve(cells, bonus, _LEAST_GAIN * (now.gains.max() + np.abs(bonus).max()))
-    return cells.association
+    state = slot_state(now.table, now.stations.resource_blocks, now.association.copy())
+    appraise(state, 0, len(now.stations))
+    improve(state, bonus, _LEAST_GAIN * (now.gains.max() + np.abs(bonus).max()))
+    return state.association
