@@ -9,8 +9,11 @@ import numpy as np
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.scenario import limits
 from asc_gym.scenario.applications import Application, FittedApplication, MeasuredApplication
+from asc_gym.scenario.channels.channel import Channel
+from asc_gym.scenario.channels.dynamics import NUMBERS, Dynamics
+from asc_gym.scenario.channels.path_loss import LogDistance
 from asc_gym.scenario.model import Devices, Scenario, Stations
-from asc_gym.scenario.moving.scenario import Dynamics, MobileScenario
+from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.scenario.records import Columns
 from asc_gym.support.documents import MAX_JSON_CONTAINERS, MAX_JSON_VALUES, read_document
 from asc_gym.support.storage import PathLike, located, write_atomically
@@ -43,7 +46,9 @@ def _mobile(first: Scenario, movement: Any) -> MobileScenario:
     with located("movement"):
         fields = _fields(movement, ("slot_s", "handover_cost", "dynamics", "slots"))
         with located("dynamics"):
-            fields["dynamics"] = Dynamics(**_fields(fields["dynamics"], Dynamics.__dataclass_fields__))
+            laws = _fields(fields["dynamics"], NUMBERS)
+            path_loss = LogDistance(**{name: laws.pop(name) for name in LogDistance.__dataclass_fields__})
+            fields["dynamics"] = Dynamics(Channel(path_loss, laws.pop("shadowing_db")), **laws)
         slots = _list("slots", fields.pop("slots"), limits.MAX_SLOTS)
         for index, slot in enumerate(slots):
             with located(f"slots[{index}]"):
@@ -93,7 +98,7 @@ def save_scenario(scenario: Scenario | MobileScenario, path: PathLike) -> None:
 def _movement(scenario: MobileScenario, path: PathLike) -> str:
     if scenario.channel_gain.size > MAX_JSON_VALUES:
         raise AscError(f"{path}: the scenario is beyond the limits of a file; keep its seed instead")
-    head = {"slot_s": scenario.slot_s, "handover_cost": scenario.handover_cost, "dynamics": vars(scenario.dynamics)}
+    head = {"slot_s": scenario.slot_s, "handover_cost": scenario.handover_cost, "dynamics": scenario.dynamics.numbers()}
     columns = [(getattr(scenario, name) + 0).tolist() for name in _SLOT_FIELDS]  # the sum turns flags to 0 and 1
     slots = [json.dumps(dict(zip(_SLOT_FIELDS, slot, strict=True))) for slot in zip(*columns, strict=True)]
     return f' "movement": {json.dumps(head)[:-1]}, "slots": [\n  ' + ",\n  ".join(slots) + "\n ]}"

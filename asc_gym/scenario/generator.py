@@ -5,6 +5,7 @@ its draws, so a sweep over a budget sees the same networks at every point.
 """
 
 import dataclasses
+import functools
 import numbers
 import os
 from dataclasses import dataclass
@@ -14,11 +15,13 @@ import numpy as np
 
 from asc_gym.errors import AscError, UnknownOptionError, brief
 from asc_gym.scenario.applications import Application, FittedApplication, checked_applications
+from asc_gym.scenario.channels.channel import Channel
+from asc_gym.scenario.channels.links import Links
+from asc_gym.scenario.channels.path_loss import LogDistance
 from asc_gym.scenario.files import load_scenario
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.limits import check_size
-from asc_gym.scenario.model import Devices, Scenario, Stations, checked_channel_gains, distances_m
-from asc_gym.scenario.moving.scenario import Dynamics
+from asc_gym.scenario.model import Devices, Scenario, Stations, checked_channel_gains
 from asc_gym.scenario.parameters import MobileParameters, Parameters, Range
 from asc_gym.scenario.quantities import checked_number
 from asc_gym.scenario.records import unchecked
@@ -106,6 +109,10 @@ class ScenarioGenerator(Parameters):
     def max_blocks(self) -> int:
         return int(np.max(self._given()[0].get("resource_blocks", self.resource_blocks)))
 
+    @functools.cached_property
+    def channel_model(self) -> Channel:
+        return Channel(LogDistance(self.path_loss_db, self.path_loss_slope_db, self.min_distance_m), self.shadowing_db)
+
     def draw(self, rng: np.random.Generator) -> Scenario:
         return self.draw_with_shadowing(rng)[0]
 
@@ -135,7 +142,7 @@ class ScenarioGenerator(Parameters):
         devices = Devices(**drawn) if given_devices else unchecked(Devices, drawn)
 
         if self.channel_gain is None:
-            gains = modelled_gains(self, distances_m((devices.x_m, devices.y_m), stations), shadowing)
+            gains = self.channel_model.gains(Links(devices.x_m, devices.y_m, stations), shadowing)
         else:
             gains = self.channel_gain[rows]
         radio = (self.rb_bandwidth_hz, self.max_delay_s, self.noise_power_w)
@@ -176,13 +183,6 @@ def checked_source(source: object) -> Source:
             f"scenario must be a Scenario, the path of its file, or a ScenarioGenerator, not {brief(source)}"
         )
     return source or ScenarioGenerator()
-
-
-def modelled_gains(channel: Parameters | Dynamics, distance_m: np.ndarray, shadowing: np.ndarray) -> np.ndarray:
-    """Linear gains from path loss and standard normal `shadowing`. A channel never amplifies."""
-    decades = np.log10(np.maximum(distance_m, channel.min_distance_m) / 1000)
-    loss_db = channel.path_loss_db + channel.path_loss_slope_db * decades + channel.shadowing_db * shadowing
-    return np.exp(np.maximum(loss_db, 0) * (-np.log(10) / 10))
 
 
 def make_generator(options: dict[str, Any], other_options: tuple[str, ...] = (), kind: Any = ScenarioGenerator) -> Any:

@@ -118,12 +118,6 @@ def checked_channel_gains(gains: object, n_devices: int, n_stations: int) -> np.
     return matrix
 
 
-def distances_m(devices_xy: tuple[np.ndarray, np.ndarray], stations: Stations) -> np.ndarray:
-    """The length of each link, shape (N, M)."""
-    x, y = devices_xy
-    return np.sqrt((x[:, None] - stations.x_m) ** 2 + (y[:, None] - stations.y_m) ** 2)
-
-
 def service_area(scenario: Scenario) -> tuple[float, float, float]:
     """(west, south, side) of the square where devices appear. It never depends on the devices themselves."""
     if scenario.side_m is not None:

@@ -5,7 +5,8 @@ import functools
 
 import numpy as np
 
-from asc_gym.scenario.model import Devices, Scenario, distances_m
+from asc_gym.scenario.channels.links import Links
+from asc_gym.scenario.model import Devices, Scenario
 
 
 class Arrived:
@@ -33,4 +34,4 @@ class Arrived:
     @property
     def distances_m(self) -> np.ndarray:
         devices = self._whole.devices
-        return distances_m((devices.x_m[: self.count], devices.y_m[: self.count]), self._whole.stations)
+        return Links(devices.x_m[: self.count], devices.y_m[: self.count], self._whole.stations).distance_m

@@ -14,7 +14,7 @@ def fingerprint(scenario: Scenario | MobileScenario, exact: bool = False) -> str
     """Unless `exact`, numbers are rounded to float32, so that the last digits of a maths library do not matter."""
     if isinstance(scenario, MobileScenario):
         slots = [scenario.x_m, scenario.y_m, scenario.present, scenario.channel_gain]
-        numbers = [scenario.slot_s, scenario.handover_cost, *vars(scenario.dynamics).values()]
+        numbers = [scenario.slot_s, scenario.handover_cost, *scenario.dynamics.numbers().values()]
         return digest([list(fingerprint(scenario.first, exact).encode()), numbers, *slots], exact)
     utilities = np.linspace(0, max(app.top_accuracy for app in scenario.applications), 1025)
     to_utility(scenario.utility, utilities)

@@ -123,7 +123,7 @@ class Scheduler:
         return Schedule(*map(float, (cycles, bits, frequency, power, accuracy, utility[0], delay, energy)))
 
     def _fixed_choices(self, device: int, sinr_per_watt: np.ndarray, max_blocks: int) -> tuple[np.ndarray, ...]:
-        """(accuracy, cycles, bits), each with a row per link and a column per RB count, when the cycles are not free."""
+        """(accuracy, cycles, bits), each by link and RB count, when the cycles are not free."""
         app = self._apps[self._scenario.devices.application[device]]
         if isinstance(app, FittedApplication):
             per_block = bits_per_block(

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from asc_gym.errors import AscError, brief
+from asc_gym.scenario.channels.dynamics import Dynamics
+from asc_gym.scenario.channels.links import Links
 from asc_gym.scenario.files import load_scenario
-from asc_gym.scenario.generator import ScenarioGenerator, make_generator, modelled_gains, seeded
+from asc_gym.scenario.generator import ScenarioGenerator, make_generator, seeded
 from asc_gym.scenario.limits import check_episode_size
-from asc_gym.scenario.model import Scenario, distances_m
-from asc_gym.scenario.moving.scenario import Dynamics, MobileScenario
+from asc_gym.scenario.model import Scenario
+from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.scenario.moving.trace import Trace, Window
 from asc_gym.scenario.parameters import MobileParameters
 
@@ -58,15 +60,15 @@ class MobileScenarioGenerator(MobileParameters, ScenarioGenerator):
             window = self._walks(first, moving)
         else:
             window = self.trace.window(moving, self.n_slots, self.slot_s, first.n_devices)
+        dynamics = Dynamics(self.channel_model, self.decorrelation_m, self.turning_rad)
         gains = np.empty((self.n_slots, *first.shape))
         for slot, (x_m, y_m) in enumerate(zip(window.x_m, window.y_m, strict=True)):
             if slot:
                 moved_m = np.hypot(x_m - window.x_m[slot - 1], y_m - window.y_m[slot - 1])
-                kept = (np.exp(-moved_m / self.decorrelation_m) * window.present[slot - 1])[:, None]
+                kept = (dynamics.memory(moved_m) * window.present[slot - 1])[:, None]
                 shadowing = kept * shadowing + np.sqrt(1 - kept**2) * fading.standard_normal(first.shape)
-            gains[slot] = modelled_gains(self, distances_m((x_m, y_m), first.stations), shadowing)
+            gains[slot] = dynamics.channel.gains(Links(x_m, y_m, first.stations), shadowing)
         cost = HANDOVER_COSTS[str(self.utility)] if self.handover_cost is None else self.handover_cost
-        dynamics = Dynamics(*(getattr(self, name) for name in Dynamics.__dataclass_fields__))
         return MobileScenario(first, *window, gains, self.slot_s, cost, dynamics)
 
     def _walks(self, first: Scenario, rng: np.random.Generator) -> Window:

@@ -7,26 +7,12 @@ import numpy as np
 
 from asc_gym.errors import AscError, brief
 from asc_gym.scenario.applications import Application
+from asc_gym.scenario.channels.dynamics import Dynamics
 from asc_gym.scenario.limits import check_episode_size
 from asc_gym.scenario.model import Scenario, Stations
 from asc_gym.scenario.quantities import Domain, checked_array, checked_number
 from asc_gym.scenario.records import Record
 from asc_gym.scenario.utility import Utility
-
-
-@dataclass(frozen=True)
-class Dynamics:
-    """The laws that the channels and headings follow. A policy may forecast with them."""
-
-    path_loss_db: float
-    path_loss_slope_db: float
-    shadowing_db: float
-    min_distance_m: float
-    decorrelation_m: float
-    turning_rad: float
-
-    def __post_init__(self) -> None:
-        vars(self).update({name: checked_number(name, value) for name, value in vars(self).items()})
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,7 +4,8 @@ import functools
 
 import numpy as np
 
-from asc_gym.scenario.model import Scenario, distances_m
+from asc_gym.scenario.channels.links import Links
+from asc_gym.scenario.model import Scenario
 from asc_gym.support.compiled import read_only
 from asc_gym.tasks.mobile.episode import MobileEpisode
 
@@ -32,4 +33,4 @@ class MobileArrived:
 
     @property
     def distances_m(self) -> np.ndarray:
-        return distances_m((self.positions_m[0], self.positions_m[1]), self.stations)
+        return Links(self.positions_m[0], self.positions_m[1], self.stations).distance_m

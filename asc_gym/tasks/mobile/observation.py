@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asc_gym.oracles.allocation.contributions import ABSENT, SlotState
+from asc_gym.scenario.channels.links import Links
 from asc_gym.scenario.model import service_area
 from asc_gym.support.compiled import lean
 from asc_gym.tasks import features
@@ -23,7 +24,7 @@ OPTION_FEATURES = (
 )
 OWN_FEATURES = ("present", "new", "speed", "memory", "remaining", "handover_cost")
 DEVICE_LENGTH = OPTIONS * len(OPTION_FEATURES) + len(OWN_FEATURES)
-_SLOTS_AHEAD = (0, 3, 10)
+_SLOTS_AHEAD = np.array([[0], [3], [10]])
 _SPEED_HALF_M_S, _REMAINING_HALF, _WORTH_HALF, _PER_BLOCK_HALF = 10.0, 5.0, 0.05, 0.25
 _FULL_SCALE_DB, _LEAD_ZOOM = 40.0, 3.0
 _SERVING = len(LINK_FEATURES) - 1
@@ -54,27 +55,29 @@ def option_stations(episode: MobileEpisode) -> np.ndarray:
 def device_observations(episode: MobileEpisode, options: np.ndarray) -> np.ndarray:
     """A row per device, given its `option_stations`."""
     scenario, speeds = episode.scenario, np.hypot(*episode.velocities_m_s)
-    model, stations, first = scenario.dynamics, scenario.stations, scenario.first
-    signals_db = np.empty((1 + len(_SLOTS_AHEAD), *options.shape))
-    _measure_options(
-        options,
-        (episode.positions_m, episode.velocities_m_s * scenario.slot_s, first.devices.max_power_w),
-        (stations.x_m, stations.y_m, first.noise_power_w + stations.interference_w),
-        (model.path_loss_db, model.path_loss_slope_db, model.min_distance_m),
-        episode.sinr_per_watt,
-        signals_db,
-    )
+    signals_db = _signals_db(episode, options)
     rows = np.zeros((len(options), DEVICE_LENGTH), np.float32)
     units = _Units(episode.scale, scenario.handover_cost)
     _describe_options(
-        episode.state, options, signals_db, episode.usual_worth, units, np.zeros((2, len(stations))), rows
+        episode.state, options, signals_db, episode.usual_worth, units, np.zeros((2, episode.shape[1])), rows
     )
     own = rows[:, -len(OWN_FEATURES) :]
     own[:, 0], own[:, 1], own[:, 4:] = 1, episode.new, _progress(episode)
     own[:, 2] = speeds / (speeds + _SPEED_HALF_M_S)
-    own[:, 3] = np.exp(-speeds * scenario.slot_s / model.decorrelation_m)
+    own[:, 3] = scenario.dynamics.memory(speeds * scenario.slot_s)
     own[~episode.present] = 0
     return rows
+
+
+def _signals_db(episode: MobileEpisode, options: np.ndarray) -> np.ndarray:
+    """Each option's SINR now, and then from path loss alone at each point of the device's course."""
+    scenario, first, devices = episode.scenario, episode.scenario.first, np.arange(len(options))[:, None]
+    course = episode.positions_m[:, None] + _SLOTS_AHEAD * (episode.velocities_m_s * scenario.slot_s)[:, None]
+    loss_db = scenario.dynamics.channel.path_loss.mean_db(Links(course[0].ravel(), course[1].ravel(), first.stations))
+    noise_w = first.noise_power_w + first.stations.interference_w[options]
+    means = 10 * np.log10(first.devices.max_power_w[:, None] / noise_w)
+    means = means - loss_db.reshape(-1, *episode.shape)[:, devices, options]
+    return np.concatenate([10 * np.log10(np.maximum(_full_power_sinr(episode)[None, devices, options], 1e-10)), means])
 
 
 def _full_power_sinr(episode: MobileEpisode) -> np.ndarray:
@@ -104,24 +107,6 @@ def _describe_network(
             link[_SERVING] = station == home
     for station, capacity in enumerate(state.capacities):
         describe_station(state.values[station], capacity, state.association, station, scale, stations[station])
-
-
-@lean
-def _measure_options(
-    options: np.ndarray, devices: tuple, stations: tuple, law: tuple, sinr_per_watt: np.ndarray, signals_db: np.ndarray
-) -> None:
-    """The SINR now, and then from path loss alone at each point of the device's course."""
-    (positions_m, strides_m, power_w), (x_m, y_m, noise_w), (loss_db, slope_db, nearest_m) = devices, stations, law
-    for device in range(len(options)):
-        for index in range(OPTIONS):
-            station = options[device, index]
-            signals_db[0, device, index] = 10 * math.log10(max(sinr_per_watt[device, station] * power_w[device], 1e-10))
-            at_1_km_db = 10 * math.log10(power_w[device] / noise_w[station]) - loss_db
-            for column, slots in enumerate(_SLOTS_AHEAD):
-                east = positions_m[0, device] + slots * strides_m[0, device] - x_m[station]
-                north = positions_m[1, device] + slots * strides_m[1, device] - y_m[station]
-                decades = 0.5 * math.log10(max(east * east + north * north, nearest_m * nearest_m)) - 3
-                signals_db[1 + column, device, index] = at_1_km_db - slope_db * decades
 
 
 @lean

@@ -5,14 +5,15 @@ import math
 import numpy as np
 
 from asc_gym.envs import Observation
+from asc_gym.scenario import Parameters
 from asc_gym.tasks import features
 from asc_gym.tasks import online_features as online
 
 # A network reads these beside the observation's own parts.
 AREA, STATIONS = "seen_area", "seen_stations"
 STATION_SUMS = ("count", "quiet", "drawn", "drawn_1", "drawn_2", "drawn_4", "runner_up")
-DECIBELS_PER_DECADE = 37.6  # the default path loss; under another, `quiet` is only less precise
-MIN_DISTANCE_KM = 0.01
+DECIBELS_PER_DECADE = Parameters.path_loss_slope_db  # under another path loss, `quiet` is only less precise
+MIN_DISTANCE_KM = Parameters.min_distance_m / 1000
 _UTILITIES = [features.LINK_FEATURES.index(f"utility_{blocks}") for blocks in (1, 2, 4)]
 _SOFTNESS_DB, _MAX_SIGNAL = 3.0, 0.9
 

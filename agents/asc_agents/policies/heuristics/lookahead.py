@@ -10,7 +10,7 @@ from asc_agents.policies.heuristics.handover import MobilePolicy, handover_costs
 from asc_gym import Scenario, Stations, utility_table
 from asc_gym.envs import Observation
 from asc_gym.oracles import lean, solve_prices
-from asc_gym.scenario import Domain, checked_number, service_area
+from asc_gym.scenario import Domain, Links, checked_number, service_area
 
 _LOWEST_DB, _STEP_DB, _LEVELS = -24.0, 2.0, 36
 _HORIZON = 24
@@ -62,14 +62,14 @@ class Lookahead(MobilePolicy):
         places = now.positions_m[:, None] + now.velocities_m_s[:, None] * now.slot_s * straightness.cumsum()[:, None]
         west, south, side = service_area(network)
         corner = np.reshape([west, south], (2, 1, 1))
-        east, north = (corner + side - np.abs((places - corner) % (2 * side) - side))[..., None]
-        squares = np.maximum((east - now.stations.x_m) ** 2 + (north - now.stations.y_m) ** 2, model.min_distance_m**2)
+        east, north = (corner + side - np.abs((places - corner) % (2 * side) - side)).reshape(2, -1)
+        loss_db = model.channel.path_loss.mean_db(Links(east, north, now.stations)).reshape(-1, *network.shape)
         power_w = network.devices.max_power_w[:, None]
         budget_db = 10 * np.log10(power_w / (network.noise_power_w + now.stations.interference_w))
-        means = budget_db - model.path_loss_db - model.path_loss_slope_db * (0.5 * np.log10(squares) - 3)
+        means = budget_db - loss_db
         shadowing = 10 * np.log10(np.maximum(now.sinr_per_watt * power_w, 1e-30)) - means[0]
-        kept = np.exp(-slots[1:, None] * now.slot_s * np.hypot(*now.velocities_m_s) / model.decorrelation_m)
-        return means[1:] + kept[..., None] * shadowing, model.shadowing_db * np.sqrt(1 - kept**2)
+        kept = model.memory(slots[1:, None] * now.slot_s * np.hypot(*now.velocities_m_s))
+        return means[1:] + kept[..., None] * shadowing, model.channel.shadowing_db * np.sqrt(1 - kept**2)
 
 
 def _table_by_signal_level(network: Scenario, scheme: str) -> np.ndarray:

@@ -8,7 +8,7 @@ from asc_agents.policies.interface import Policy
 from asc_gym import Devices, utility_table
 from asc_gym.envs import Observation
 from asc_gym.oracles import solve_prices
-from asc_gym.scenario import MAX_DEVICES, MAX_TABLE_ENTRIES, Parameters, distances_m, modelled_gains, service_area
+from asc_gym.scenario import MAX_DEVICES, MAX_TABLE_ENTRIES, Channel, Links, service_area
 
 _UPDATES = 20  # per episode
 _SAMPLES_PER_STATION = 30
@@ -56,7 +56,7 @@ class SampledPrice(Policy):
         models = self.rng.integers(scenario.n_devices, size=count)
         fields = {name: values[models] for name, values in scenario.devices.as_dict().items()}
         shadowing = self.rng.standard_normal((count, scenario.n_stations))
-        gains = modelled_gains(Parameters(), distances_m((x_m, y_m), scenario.stations), shadowing)
+        gains = Channel().gains(Links(x_m, y_m, scenario.stations), shadowing)
         sample = dataclasses.replace(scenario, devices=Devices(**fields | {"x_m": x_m, "y_m": y_m}), channel_gain=gains)
         table = utility_table(sample, self.env.scheme)
         return np.pad(table, ((0, 0), (0, 0), (0, shape[2] - table.shape[2])))
