@@ -1,0 +1,60 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given
+
+import asc_gym
+from asc_agents import make_policy, run_episode
+from asc_agents.evaluation import suite
+from asc_agents.evaluation.cases import Comparison
+from asc_agents.evaluation.comparison import compare
+from asc_agents.lineups import LINEUPS
+from asc_agents.policies.heuristics.handover import A3
+from asc_agents.workers.pool import Workers
+from helpers import mobile_scenarios
+
+ID = "ASC-Mobile-v0"
+
+
+@given(mobile_scenarios())
+def test_every_policy_gives_a_feasible_plan_within_the_bound(scenario):
+    env = gym.wrappers.RecordEpisodeStatistics(gym.make(ID, scenario=scenario))
+    bound = asc_gym.solve_optimal(scenario).upper_bound
+    for name in (*LINEUPS[ID].own_policies, "ppo"):
+        plan = run_episode(env, make_policy(name), 0)
+        assert asc_gym.check_feasible(plan) == pytest.approx(env.return_queue[-1], rel=1e-6, abs=1e-8)
+        assert plan.total_utility <= bound * (1 + 1e-8) + 1e-12
+
+
+def test_the_rules_do_what_their_names_say():
+    env = gym.make(ID, n_devices=20, n_stations=4, side_m=600, n_slots=12, handover_cost=0.2)
+    plans = {
+        name: run_episode(env, make_policy(name), 1) for name in ("stay", "strongest", "a3@6", "kurtosis", "greedy")
+    }
+    scenario = env.unwrapped.scenario
+    signals = 10 * np.log10([scenario.sinr_per_watt(slot) for slot in range(12)])
+    assert (plans["stay"].association == signals[0].argmax(axis=1)).all()
+    assert (plans["strongest"].association == signals.argmax(axis=2)).all()
+    lead = signals.max(axis=2) - np.take_along_axis(signals, plans["a3@6"].origins[..., None], axis=2)[..., 0]
+    assert (plans["a3@6"].handovers == (lead > 6)).all()
+    patient = run_episode(env, A3(6, trigger_slots=3), 1).handovers
+    assert 0 < patient.sum() < plans["a3@6"].handovers.sum()
+    assert not patient[:2].any()
+    static = gym.make("ASC-v0", scenario=scenario.at(7))
+    assert (plans["kurtosis"].association[7] == run_episode(static, make_policy("kurtosis")).association).all()
+
+    env.reset(seed=1)
+    for stations in plans["greedy"].association:
+        gains, home = env.unwrapped.gains, env.unwrapped.association
+        assert (gains.max(axis=1) - gains[np.arange(20), home] > 0.2).any() == (stations != home).any()
+        env.step(stations)
+    assert plans["greedy"].handovers.any()
+
+
+@pytest.mark.parametrize("utility", ["concave", "general"])
+def test_the_ranking_on_the_suite(utility):
+    cases, names = suite.suite_cases("mobile-v1", utility, 3, ID), ["stay", "a3", "hysteresis", "ppo", "lookahead"]
+    (results,) = compare([cases], names, Comparison(ID, untrained=True), Workers(1))
+    stay, a3, hysteresis, untrained, ppo, lookahead = (row.share for row in results.summaries)
+    assert max(stay, untrained) < a3 < 0.95 < hysteresis < min(ppo, lookahead) < 1
+    assert {row.information for row in results.summaries} == {"causal"}
