@@ -58,17 +58,26 @@ def has_labels(names: list[str]) -> bool:
 def names_no_gains(names: list[str]) -> set[int]:
     """The headers, or labels of rows, that stand for a position, an id or the like."""
     headers = list(map(normal_name, names))
-    letters = "".join(header for header in headers if len(header) == 1)
-    is_lettered = (
-        len(letters) > 2 and letters in string.ascii_lowercase and not (letters == "xyz" and has_labels(names))
-    )
+    kinds = (_NO_GAIN, _SUMMARY, _BESIDE_LABELS) if has_labels(names) else (_NO_GAIN, _SUMMARY)
+    by_word = {at for at, header in enumerate(headers) if any(kind.fullmatch(header) for kind in kinds)}
+    phases = {at for at, name in enumerate(names) if "phase" in words_of(name)}
+    return (by_word | phases | _paired_axes(names, headers)) - _lettered_stations(names, headers)
+
+
+def _paired_axes(names: list[str], headers: list[str]) -> set[int]:
+    """Such as "UE lat" with "UE lon". Short ones, such as px with py, count only beside labelled stations."""
     paired = {at for pair in pairs_in(names[:200]) for at in pair.values() if not has_labels([names[at]])}
-    for east, north in _SHORT_PAIRS if has_labels(names) and not {"south", "west"} & {*headers} else ():
-        paired |= {headers.index(east), headers.index(north)} if {east, north} <= {*headers} else set()
-    kinds = (_NO_GAIN, _SUMMARY, *[_BESIDE_LABELS] * has_labels(names))
-    paired |= {at for at, name in enumerate(names) if "phase" in words_of(name)}
-    found = paired | {at for at, header in enumerate(headers) if any(kind.fullmatch(header) for kind in kinds)}
-    return {at for at in found if not (is_lettered and len(headers[at]) == 1)}  # the stations W, X, Y and Z
+    if has_labels(names) and not {"south", "west"} & {*headers}:
+        paired |= {headers.index(axis) for pair in _SHORT_PAIRS if {*pair} <= {*headers} for axis in pair}
+    return paired
+
+
+def _lettered_stations(names: list[str], headers: list[str]) -> set[int]:
+    """In a run of letters such as W, X, Y and Z, none is an axis."""
+    lettered = [at for at, header in enumerate(headers) if len(header) == 1]
+    letters = "".join(headers[at] for at in lettered)
+    is_run = len(letters) > 2 and letters in string.ascii_lowercase
+    return set(lettered) if is_run and not (letters == "xyz" and has_labels(names)) else set()
 
 
 def gain_columns(names: list[str], columns: list[list[str]]) -> list[int]:

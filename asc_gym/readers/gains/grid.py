@@ -24,6 +24,7 @@ COMPLEX = re.compile(
 )
 _UNIT = re.compile(r"[(\[]?(dbm?|m?w|k?m|ft|deg|s|-)?[)\]]?", re.IGNORECASE)
 _UNIT_IN_CELL = re.compile(r'(?<=\d) ?dBm?(?=[,;\t"]|\r?$)', re.MULTILINE)
+_NO_LINK = re.compile("9{3,}|10{3,}")
 DEVICE_HEADER = re.compile(r"(device|wd|ue|user|rx|tx)?(id|index|no)?")
 STATION_HEADER = re.compile(r"(station|sbs|bs|cell|site|gnb|enb|ap|pci|basestation)(id|index|no|name)?")
 LEAST_LOSS, MOST_LOSS = 20, 400  # in dB: free space loses 40 within a metre, and no link is measured near 400
@@ -129,34 +130,40 @@ def _rows_above_body(rows: list[Row], header: bool | None) -> int:
 def _holds_ids(rows: list[Row]) -> bool:
     """Whether the first row names the columns by whole numbers, which are unlike the gains below them."""
     (line, first), (_, second) = rows[:2]
-    columns = [at for at, cell in enumerate(first) if _real(cell) is not None]
-    written = [_real(first[at]) or 0.0 for at in columns]
-    if not written or not all(0 <= value < 1e18 and value % 1 == 0 for value in written):
+    written = {at: value for at, cell in enumerate(first) if (value := _real(cell)) is not None}
+    if not written or not all(0 <= value < 1e18 and value % 1 == 0 for value in written.values()):
         return False
-    below = (_real(cells[at]) for _, cells in rows[1:200] for at in columns[:200] if at < len(cells))
-    numbers, gains = (
-        sorted(map(int, written)),
-        [value for value in below if value is not None and abs(value) < math.inf],
-    )
-    ids = [str(int(value)) for value in written]
-    if not gains or statistics.median_low(gains) <= 1:  # in dB or linear, where at most an index is above 1
-        return sum(number > 1 for number in numbers) >= min(len(ids), 2) or (numbers[0] >= 1 and len(set(ids)) > 1)
-    has_index = counts_up([cells[0] for _, cells in rows[1:]]) and first[0] in ("", "0")
-    if has_index or any(
-        upper and not is_data(upper) and is_data(lower) for upper, lower in zip(first, second, strict=False)
-    ):
-        return len(ids) > 1 and (not has_index or first[0] == "" or second[0] == "0")
-    if len(set(ids)) == 1 < len(ids):
+    ids, gains = list(map(int, written.values())), _finite_numbers(rows[1:200], list(written)[:200])
+    if not gains or statistics.median_low(gains) <= 1:
+        return _too_large_for_gains(ids)
+    if counts_up([cells[0] for _, cells in rows[1:]]) and first[0] in ("", "0"):  # an index runs down the left
+        return len(ids) > 1 and (first[0] == "" or second[0] == "0")
+    if any(upper and not is_data(upper) and is_data(lower) for upper, lower in zip(first, second, strict=False)):
+        return len(ids) > 1  # a word heads a column of numbers
+    return _unlike_losses(line, ids, gains)
+
+
+def _finite_numbers(rows: list[Row], columns: list[int]) -> list[float]:
+    values = (_real(cells[at]) for _, cells in rows for at in columns if at < len(cells))
+    return [value for value in values if value is not None and math.isfinite(value)]
+
+
+def _too_large_for_gains(ids: list[int]) -> bool:
+    """Among gains, linear or in dB, at most an index is above 1."""
+    return sum(number > 1 for number in ids) >= min(len(ids), 2) or (min(ids) >= 1 and len(set(ids)) > 1)
+
+
+def _unlike_losses(line: int, ids: list[int], losses: list[float]) -> bool:
+    """Ids and losses in dB can look alike, so a row that is merely odd is refused."""
+    if len(set(ids)) == 1 < len(ids) or (min(losses) < LEAST_LOSS and 0 not in losses):
         return False
-    # What is left are losses in dB.
-    no_losses = [number for number in numbers if number and not LEAST_LOSS <= number <= MOST_LOSS]
-    if min(gains) < LEAST_LOSS and 0 not in gains:
-        return False
-    if len(no_losses) == len(numbers) > 1 and max(gains) <= MOST_LOSS:
+    impossible = [number for number in ids if number and not LEAST_LOSS <= number <= MOST_LOSS]
+    if len(impossible) == len(ids) > 1 and max(losses) <= MOST_LOSS:
         return True
-    stands_out = any(number not in gains and not re.fullmatch("9{3,}|10{3,}", str(number)) for number in no_losses)
-    chance = ((sum(gain % 1 == 0 for gain in gains) + 1) / (len(gains) + 2)) ** len(ids)  # of a row of whole losses
-    if stands_out or (len(ids) > 1 and chance < 0.03) or (len(ids) > 2 and counts_up(ids, (numbers[0],))):
+    stands_out = any(number not in losses and not _NO_LINK.fullmatch(str(number)) for number in impossible)
+    chance_of_whole = (sum(loss % 1 == 0 for loss in losses) + 1) / (len(losses) + 2)
+    oddly_whole = len(ids) > 1 and chance_of_whole ** len(ids) < 0.03
+    if stands_out or oddly_whole or (len(ids) > 2 and counts_up(list(map(str, ids)), (min(ids),))):
         raise AscError(f"row {line} could be cell ids or a device's gains; say which with --gain-header yes or no")
     return False
 
