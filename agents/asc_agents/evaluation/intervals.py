@@ -2,6 +2,9 @@
 
 import numpy as np
 
+_ENOUGH_FOR_SKEWNESS = 10
+_ENOUGH_FOR_95 = 30  # a smaller sample often misses the tail, so it gets the 98% level
+
 
 def mean_with_interval(values: np.ndarray, minus: np.ndarray | None = None) -> tuple[float, float | None, float | None]:
     """The mean of `values`, or of their paired difference from `minus`, and its interval; None if nothing varies.
@@ -22,21 +25,21 @@ def mean_with_interval(values: np.ndarray, minus: np.ndarray | None = None) -> t
 
 
 def _margins(sample: np.ndarray) -> tuple[float, float]:
-    """How far below and above the sample's mean the true one may lie: Student's t, widened towards a longer tail.
+    """How far below and above the sample's mean the true one may lie.
 
-    A good policy's gaps are strongly skewed, and a plain t interval covers only about 89% of their means.
+    Student's t, with the second-order Cornish-Fisher correction for skewness (Johnson, 1978; Hall, 1992) wherever that
+    widens it. A good policy's gaps are so skewed that t alone covers as few as 85% of their means.
     """
     from scipy import special
 
     count, spread = len(sample), sample.std(ddof=1)
     if spread == 0:
         return 0.0, 0.0
-    # Two values say nothing about skew, so they get a wider level instead.
-    quantile = special.stdtrit(count - 1, 0.975 if count > 2 else 0.9875)
-    skewness = count / ((count - 1) * max(count - 2, 1)) * (((sample - sample.mean()) / spread) ** 3).sum()
-    bend = skewness / (6 * count**0.5)
-    ends = np.array([quantile, -quantile])
-    if abs(bend) > 1e-6:  # inverts the cubic that removes the first-order skew of the t statistic
-        ends = (np.cbrt(1 + 6 * bend * (ends - bend)) - 1) / (2 * bend)
+    t = special.stdtrit(count - 1, 0.975 if count >= _ENOUGH_FOR_95 else 0.99)
+    skewness = 0.0
+    if count >= _ENOUGH_FOR_SKEWNESS:
+        skewness = count / ((count - 1) * (count - 2)) * (((sample - sample.mean()) / spread) ** 3).sum()
+    shift = skewness * (2 * t**2 + 1) / (6 * count**0.5)
+    stretch = 5 * skewness**2 * t * (4 * t**2 - 1) / (72 * count)
     error = spread / count**0.5
-    return max(ends[0], quantile) * error, max(-ends[1], quantile) * error
+    return (t + max(stretch - shift, 0)) * error, (t + max(stretch + shift, 0)) * error

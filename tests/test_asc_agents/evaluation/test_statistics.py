@@ -41,9 +41,9 @@ def coverage(draw):
 
 
 @pytest.mark.parametrize("kind", DRAWS)
-@pytest.mark.parametrize("count", [2, 3, 5, 30])
+@pytest.mark.parametrize("count", [2, 3, 5, 10, 30])
 def test_intervals_over_scenarios_cover(kind, count):
-    assert 0.92 <= coverage(lambda rng: [DRAWS[kind](rng, count)]) <= 0.99
+    assert (0.93 if count >= 10 else 0.92) <= coverage(lambda rng: [DRAWS[kind](rng, count)]) <= 0.99
 
 
 @pytest.mark.parametrize("kind", DRAWS)
@@ -52,8 +52,15 @@ def test_intervals_over_training_seeds_cover(kind, runs, count, seed_spread):
     def scores(rng):
         return seed_spread * DRAWS[kind](rng, (runs, 1)) + 0.3 * rng.normal(size=(runs, count))
 
-    assert coverage(lambda rng: [scores(rng) + (count > 1) * DRAWS[kind](rng, count)]) >= 0.92
-    assert coverage(lambda rng: [scores(rng), scores(rng)]) >= 0.92
+    assert coverage(lambda rng: [scores(rng) + (count > 1) * DRAWS[kind](rng, count)]) >= 0.93
+    assert coverage(lambda rng: [scores(rng), scores(rng)]) >= 0.93
+
+
+@pytest.mark.parametrize("others", [[0, 1], [0, 0.1, 0.1, 1], [0] * 5 + [0.1, 0.1, 0.2, 0.7]])
+def test_an_interval_changes_smoothly_with_a_value(others):
+    widths = np.array([np.ptp(mean_with_interval(np.array([*others, value]))) for value in np.linspace(0, 1, 201)])
+    assert np.abs(np.diff(np.log(widths))).max() < 0.02
+    assert len(others) > 2 or widths.max() < 1.2 * widths.min()
 
 
 def test_a_scenario_whose_optimum_is_0_is_left_out_and_counted():
