@@ -5,7 +5,6 @@ its draws, so a sweep over a budget sees the same networks at every point.
 """
 
 import dataclasses
-import functools
 import numbers
 import os
 from dataclasses import dataclass
@@ -109,7 +108,7 @@ class ScenarioGenerator(Parameters):
     def max_blocks(self) -> int:
         return int(np.max(self._given()[0].get("resource_blocks", self.resource_blocks)))
 
-    @functools.cached_property
+    @property
     def channel_model(self) -> Channel:
         return Channel(LogDistance(self.path_loss_db, self.path_loss_slope_db, self.min_distance_m), self.shadowing_db)
 

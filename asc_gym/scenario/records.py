@@ -1,7 +1,7 @@
 """Bases for frozen, validated dataclasses."""
 
 import dataclasses
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -40,8 +40,18 @@ class Record:
             for name, value in self.as_dict().items()
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(self.as_dict().values())
+    def __post_init__(self) -> None:
+        pass
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+    def _replace(self, **changes: Any) -> Self:
+        """Unlike `dataclasses.replace`, this keeps whatever a user's subclass holds beside the fields."""
+        variant = object.__new__(type(self))
+        variant.__setstate__(vars(self) | changes)
+        return variant
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """Utility as a function of accuracy."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +10,10 @@ from asc_gym.errors import AscError, require_known
 
 UTILITIES = ("concave", "general")
 Utility = str | Callable[[Any], Any]
+_NEVER_POSITIVE = (
+    "the utility function is never positive, so no device is served and every score is 0: an unserved device is worth "
+    "0, which beats a negative utility. Shift or rescale it, as log(1 + accuracy) does"
+)
 
 
 def to_utility(utility: Utility, accuracy: np.ndarray) -> None:
@@ -27,6 +32,8 @@ def check_utility(utility: Utility, top_accuracy: float) -> None:
             values = _call(utility, np.linspace(0, top_accuracy, 257)[1:])
             if (np.diff(values) < -1e-12 * np.abs(values).max()).any():
                 raise AscError("the utility function must not decrease as accuracy grows")
+            if values.max() <= 0:
+                warnings.warn(_NEVER_POSITIVE, stacklevel=1)
         return
     require_known("utility", utility, UTILITIES)
     if utility == "general" and top_accuracy >= 1:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from asc_gym.errors import AscError
+from asc_gym.errors import AscError, brief
 from asc_gym.scenario.generator import make_generator
+from asc_gym.scenario.limits import MAX_BLOCKS
 
 
 def sources_of(
@@ -26,3 +27,12 @@ def sources_of(
 
 def pick(sources: tuple[Any, ...], rng: np.random.Generator) -> Any:
     return sources[rng.integers(len(sources)) if len(sources) > 1 else 0]
+
+
+def require_drawn_size(scenario: Any, kind: type, shape: tuple[int, int], max_blocks: int = MAX_BLOCKS) -> None:
+    """A user's generator may draw anything, and the kernels check no index."""
+    if not issubclass(type(scenario), kind) or scenario.shape != shape or scenario.max_blocks > max_blocks:
+        raise AscError(
+            f"the generator drew {brief(scenario)}, but its options promise a {kind.__name__} of {shape[0]} devices "
+            f"and {shape[1]} stations, with up to {max_blocks} RBs"
+        )

@@ -1,6 +1,5 @@
 """Training distributions. Each group is a list of generators of one size, from which every episode picks one."""
 
-import dataclasses
 import math
 from typing import Any
 
@@ -33,7 +32,7 @@ def training_groups(settings: Settings, source: Source) -> list[list[Source]]:
 def _resized(generator: ScenarioGenerator, n_devices: int, n_stations: int) -> ScenarioGenerator:
     """At the same density of stations."""
     side_m = (generator.side_m or 0) * math.sqrt(n_stations / generator.shape[1])
-    return dataclasses.replace(generator, n_devices=n_devices, n_stations=n_stations, side_m=side_m)
+    return generator._replace(n_devices=n_devices, n_stations=n_stations, side_m=side_m)
 
 
 def _varied(generator: ScenarioGenerator, rng: np.random.Generator) -> ScenarioGenerator:
@@ -45,7 +44,7 @@ def _varied(generator: ScenarioGenerator, rng: np.random.Generator) -> ScenarioG
             changes[name] = (np.array(value) * factor).tolist()
     if rng.random() < 1 / 4:
         changes["hotspots"] = int(rng.integers(1, 5))
-    return dataclasses.replace(generator, **changes)
+    return generator._replace(**changes)
 
 
 def with_counts(groups: list[list[Source]], settings: Settings) -> list[tuple[list[Source], int]]:

@@ -1,5 +1,6 @@
 """Seeded random episodes of moving devices. The order of the draws is part of the benchmark."""
 
+import inspect
 import os
 from dataclasses import dataclass
 from typing import Any
@@ -94,12 +95,25 @@ def checked_mobile_source(source: object) -> MobileSource:
     if isinstance(source, MobileSource):
         return source
     if isinstance(source, ScenarioGenerator):
-        return MobileScenarioGenerator(**source.as_dict())
+        if own := _own_methods(type(source)):
+            raise AscError(
+                f"moving devices would not use {type(source).__name__}'s own {', '.join(own)}; "
+                "subclass MobileScenarioGenerator instead"
+            )
+        return MobileScenarioGenerator(
+            **{name: getattr(source, name) for name in ScenarioGenerator.__dataclass_fields__}
+        )
     if isinstance(source, Scenario):
         raise AscError(f"this scenario is static, and {_FIXED_GAINS}; draw one with generate_mobile_scenario")
     if source is not None:
         raise AscError(f"scenario must be a MobileScenario, the path of its file, or a generator, not {brief(source)}")
     return MobileScenarioGenerator()
+
+
+def _own_methods(kind: type) -> list[str]:
+    """Those of the generator that a subclass has replaced, apart from how it is built."""
+    ours = inspect.getmembers(ScenarioGenerator, lambda member: inspect.isfunction(member) or type(member) is property)
+    return [name for name, member in ours if not name.startswith("__") and getattr(kind, name) is not member]
 
 
 def generate_mobile_scenario(seed: int = 0, **options: Any) -> MobileScenario:

@@ -14,7 +14,7 @@ from asc_gym.scenario.moving.generator import MobileScenarioGenerator, checked_m
 from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.support.compiled import read_only
 from asc_gym.support.threads import thread_count
-from asc_gym.tasks.sources import pick, sources_of
+from asc_gym.tasks.sources import pick, require_drawn_size, sources_of
 
 _PRICE_MEMORY_S = 8.0
 
@@ -73,6 +73,7 @@ class MobileEpisode:
 
     def start(self, rng: np.random.Generator, source: Any = None) -> None:
         scenario = (source or pick(self._sources, rng)).draw(rng)
+        require_drawn_size(scenario, MobileScenario, self.shape)
         self._scheduler = Scheduler(scenario.first, self.scheme)
         self._scenario, self.remaining, self.total_utility = scenario, scenario.n_slots, 0.0
         self.scale = scenario.utility_scale
