@@ -38,7 +38,12 @@ class Crew:
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future:
         if os.getpid() not in self._pools:
             self._pools[os.getpid()] = ThreadPoolExecutor(self.size - 1, thread_name_prefix="asc-gym")
-        return self._pools[os.getpid()].submit(function, *arguments)
+        try:
+            return self._pools[os.getpid()].submit(function, *arguments)
+        except RuntimeError:  # once the main thread has ended, pools take no work
+            done: Future = Future()
+            done.set_result(function(*arguments))
+            return done
 
     def run_in_slices(self, work: Work, count: int, threads: int) -> None:
         """Call `work(start, stop)` on slices that cover range(count), one slice per thread."""
@@ -56,9 +61,9 @@ class Crew:
         for future in futures:
             future.result()
 
-    def close(self) -> None:
+    def close(self, wait: bool = True) -> None:
         if pool := self._pools.pop(os.getpid(), None):
-            pool.shutdown(cancel_futures=True)
+            pool.shutdown(wait, cancel_futures=True)
 
 
 def run_in_slices(work: Work, count: int, threads: int) -> None:

@@ -3,13 +3,13 @@
 There, forbidding a device a station only lets its twin take its place, so our search stalls. HiGHS copes better.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from asc_gym.oracles.optimum.prices import Prices
 from asc_gym.oracles.optimum.regret import UNPLACED
+from asc_gym.support.threads import Crew
 
 _MAX_TABLE_ENTRIES = 2_000_000
 _MAX_OPTIONS = 3_000  # with many more, HiGHS overruns its time limit
@@ -33,8 +33,12 @@ def solve_with_highs(
     solver.passModel(_model(highspy, options, 1e4 * (table[tuple(options.T)] / prices.bound), len(table), capacities))
     # HiGHS keeps a pool of threads for each thread that calls it. The caller's may be of another size, or may have
     # lost its threads in a fork; a new thread has none.
-    with ThreadPoolExecutor(1) as thread:
-        thread.submit(solver.run).result()
+    crew, solver.HandleUserInterrupt = Crew(2), True
+    try:
+        crew.submit(solver.run).result()
+    finally:  # Ctrl-C does not wait, because HiGHS may take a while to look at the request
+        solver.cancelSolve()
+        crew.close(wait=False)
     solution = solver.getSolution()
     if not solution.value_valid:
         return None

@@ -44,3 +44,21 @@ child.join(30)
 child.kill()
 """
     assert python("-c", code) == "optimal\noptimal\n"
+
+
+def test_ctrl_c_ends_highs_instead_of_waiting_for_it():
+    code = f"""
+import os, signal, threading, highspy, asc_gym{TIES}
+def run(solver):
+    solver.cbMipInterrupt += lambda event: raised.is_set() or (os.kill(os.getpid(), signal.SIGINT), raised.wait(20))
+    solve(solver)
+    print(solver.getModelStatus().name)
+
+raised, solve, highspy.Highs.run = threading.Event(), highspy.Highs.run, run
+try:
+    asc_gym.solve_optimal(ties, time_limit_s=100)
+except KeyboardInterrupt:
+    print("interrupted", flush=True)
+    raised.set()
+"""
+    assert python("-c", code) == "interrupted\nkInterrupt\n"
