@@ -10,13 +10,24 @@ import gymnasium as gym
 import numpy as np
 
 from asc_agents import run_episode
-from asc_agents.policies.heuristics.handover import A3, Hysteresis
+from asc_agents.policies.heuristics.handover import A3, A3WithLoad, Hysteresis
 from asc_agents.policies.heuristics.lookahead import Lookahead
 from asc_agents.support.seeds import validation_seeds
 
 # Each number's values in order, and the index to start from.
 SEARCHES = {
     "a3": (A3, {"margin_db": (range(31), 9), "trigger_slots": (range(1, 9), 0)}),
+    "a3-load": (
+        A3WithLoad,
+        {
+            "margin_db": (np.arange(0, 30, 0.5), 21),
+            "load_db": (range(0, 100, 2), 15),
+            "memory": (np.arange(0, 1, 0.1).round(1), 4),
+            "smoothing": (np.arange(0, 1, 0.05).round(2), 5),
+            "reserve": ((0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12), 2),
+            "trigger_slots": (range(1, 9), 0),
+        },
+    ),
     "hysteresis": (Hysteresis, {"share": (np.arange(0, 2, 0.05).round(2), 7)}),
     "lookahead": (
         Lookahead,

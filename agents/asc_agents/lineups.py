@@ -120,7 +120,10 @@ _PER_DEVICE = Recipe(
 _PER_DEVICE_MLP = replace(_PER_DEVICE, network="mlp", discount=0.93)
 _MOBILE = Lineup(
     yardstick="hindsight optimum",
-    default_policies=("stay", "strongest", "kurtosis", "greedy", "a3", "hysteresis", "lookahead", "ppo", "optimal"),
+    default_policies=(
+        *("stay", "strongest", "kurtosis", "greedy", "a3", "a3-load"),
+        *("hysteresis", "lookahead", "ppo", "optimal"),
+    ),
     recipes={
         "maskable-ppo": _PER_DEVICE,
         "ppo": replace(_PER_DEVICE_MLP, arguments={"policy_kwargs": {"net_arch": [128, 128]}}),
@@ -144,13 +147,14 @@ _MOBILE = Lineup(
         "kurtosis": handover.Kurtosis,
         "greedy": lambda: handover.Hysteresis(share=1),
         "a3": handover.A3,
+        "a3-load": handover.A3WithLoad,
         "hysteresis": handover.Hysteresis,
         "lookahead": Lookahead,
         "optimal": handover.Hindsight,
     },
     mlp_plays_any_size=True,
     only_own_policies=True,
-    baselines=("a3", "hysteresis"),
+    baselines=("a3-load", "a3", "hysteresis"),
     training_reward="regret",
 )
 LINEUPS = {

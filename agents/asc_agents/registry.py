@@ -13,7 +13,7 @@ from typing import Any
 
 from asc_agents.learning.files import locate_agent, weights_in
 from asc_agents.lineups import lineup_of
-from asc_agents.policies.heuristics.handover import A3, Hysteresis, Stay
+from asc_agents.policies.heuristics.handover import A3, A3WithLoad, Hysteresis, Stay
 from asc_agents.policies.heuristics.kurtosis import Kurtosis
 from asc_agents.policies.heuristics.lookahead import Lookahead
 from asc_agents.policies.heuristics.marginal import Greedy, MaxRegret
@@ -61,7 +61,7 @@ def _load_shipped(weights: Path) -> Policy:
     return load_agent(weights)
 
 
-NAMED: dict[str, Callable[[], Policy]] = {
+NAMED: dict[str, Callable[..., Policy]] = {
     "random": Random,
     "nearest": Nearest,
     "strongest": Strongest,
@@ -80,10 +80,11 @@ NAMED: dict[str, Callable[[], Policy]] = {
     "tc": lambda: Kurtosis(scheme="tc"),
     "stay": Stay,
     "a3": A3,
+    "a3-load": A3WithLoad,
     "hysteresis": Hysteresis,
     "lookahead": Lookahead,
 }
-_WITH_NUMBER: dict[str, Callable[[float], Policy]] = {"a3": A3, "hysteresis": Hysteresis, "lookahead": Lookahead}
+_WITH_NUMBER = ("a3", "a3-load", "hysteresis", "lookahead")
 
 
 def make_policy(
@@ -117,7 +118,7 @@ def make_policy(
         return policy
     name = os.fspath(name)
     if numbered := re.fullmatch(rf"({'|'.join(_WITH_NUMBER)})@(-?\d*\.?\d+)", name):
-        return _WITH_NUMBER[numbered[1]](float(numbered[2]))
+        return NAMED[numbered[1]](float(numbered[2]))
     if name.lower().endswith(".zip") and not os.path.isdir(name):
         raise AscError(
             f"{name}: an SB3 zip can run code. If you trust it, use evaluate.py --sb3, or load it and pass the model"

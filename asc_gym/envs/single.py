@@ -9,13 +9,10 @@ import numpy as np
 from asc_gym.drawing.viewer import RENDER_MODES, Viewer
 from asc_gym.envs.reset_options import known_options
 from asc_gym.envs.signpost import Signpost
+from asc_gym.envs.view import EpisodeView
 from asc_gym.errors import AscError, brief
-from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.generator import checked_source
-from asc_gym.scenario.model import Scenario
-from asc_gym.support.compiled import read_only
 from asc_gym.support.threads import thread_count
-from asc_gym.tasks.arrived import Arrived
 from asc_gym.tasks.episodes import Episodes
 from asc_gym.tasks.table import rules_of
 
@@ -23,7 +20,7 @@ Observation = Any
 """A dict of flat arrays, or in a compact view one flat array."""
 
 
-class AscEnv(gym.Env):
+class AscEnv(EpisodeView, gym.Env):
     """One episode at a time of any task. The task's rules, in `asc_gym.tasks`, say what is seen, done and rewarded.
 
     Options:
@@ -46,14 +43,10 @@ class AscEnv(gym.Env):
         self.env_id = env_id or self.env_id
         self._viewer = Viewer(render_mode, self.metadata["render_fps"])
         self._threads = thread_count(threads)
-        self._episodes = Episodes(rules_of(self.env_id), 1, **options)
+        super().__init__(Episodes(rules_of(self.env_id), 1, **options), 0)
         self._actions, self._signpost = np.zeros(1, np.int64), Signpost(self.env_id)
         self.render_mode = render_mode
         self.n_devices, self.n_stations = self._episodes.shape
-        self.scheme = self._episodes.scheme
-        self.online = self._episodes.rules.hides_future
-        self.observation_space = self._episodes.rules.observation_space
-        self.action_space = self._episodes.rules.action_space
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -76,7 +69,8 @@ class AscEnv(gym.Env):
         except TypeError:
             index = -1
         if not 0 <= index < episodes.n_actions:
-            raise AscError(f"an action must be an integer from 0 to {episodes.n_actions - 1}, not {brief(action)}")
+            wanted = f"an integer from 0 to {episodes.n_actions - 1}, such as action_for(device, station) gives"
+            raise AscError(f"an action must be {wanted}, not {brief(action)}")
         self._actions[0] = index
         episodes.check_actions(self._actions)
         episodes.rules.step(episodes.state, self._actions, 0, 1)
@@ -92,43 +86,6 @@ class AscEnv(gym.Env):
         state, rules = self._episodes.state, self._episodes.rules
         observation = rules.packed({key: rows[0].copy() for key, rows in self._episodes.observed.items()})
         return observation, {"total_utility": state.total_utility.item(), "invalid_action": state.invalid_action.item()}
-
-    def action_masks(self) -> np.ndarray:
-        """True for each valid action. sb3-contrib looks for this method."""
-        return self._episodes.array("action_mask")[0] != 0
-
-    def action_for(self, device: int, station: int) -> int:
-        """The action that joins a waiting device to a station. Online, that must be the arriving device."""
-        return int(self._episodes.rules.action_for(self._episodes.state, 0, device, station))
-
-    @property
-    def scenario(self) -> Scenario:
-        return self._episodes.scenario(0)
-
-    @property
-    def table(self) -> np.ndarray:
-        """The utility table, shape (N, M, K + 1). Like the next two, a read-only view that later calls update."""
-        return read_only(self._episodes.state.table[0])
-
-    @property
-    def association(self) -> np.ndarray:
-        """Each device's station, or -1 while it waits."""
-        return read_only(self._episodes.state.association[0])
-
-    @property
-    def gains(self) -> np.ndarray:
-        """The exact change in total utility if waiting device n joined station m now, shape (N, M)."""
-        return read_only(self._episodes.state.gains[0])
-
-    @property
-    def arrived(self) -> Arrived:
-        """The scenario, table and gains without the devices that are still unknown."""
-        unknown = max(int(self._episodes.state.remaining[0]) - 1, 0) if self.online else 0
-        return Arrived(self.scenario, self.table, self.gains, self.n_devices - unknown)
-
-    def solution(self, allocation: str = "exact") -> Solution:
-        """The plan for the devices associated so far."""
-        return self._episodes.solution(0, allocation)
 
     def render(self) -> Any:
         return self._viewer.render(self.solution(), self.online) if self.render_mode else None

@@ -9,6 +9,7 @@ from asc_gym.oracles.allocation.sharing import method_number
 from asc_gym.oracles.hindsight.planner import require_boundable
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.optimum.prices import solve_prices
+from asc_gym.oracles.optimum.regret import plan_at_prices
 from asc_gym.oracles.optimum.solver import DEFAULT_TIME_LIMIT_S, TIME_LIMITS, Optimum, optimum_for
 from asc_gym.oracles.scheduling.scheduler import Scheduler
 from asc_gym.oracles.solution import solution_for
@@ -28,6 +29,7 @@ __all__ = [
     "lean",
     "method_number",
     "optimum_for",
+    "plan_at_prices",
     "removal_losses",
     "require_boundable",
     "slot_state",

@@ -13,10 +13,13 @@ class Arrived:
     """The first `count` devices: online those that have arrived, the present one included, and otherwise all.
 
     `table`, `gains`, `sinr_per_watt` and `distances_m` have a row for each, and `scenario` holds only them.
+    So has `tie_breaks`, a tiny bonus that a rule can add to `gains`.
     """
 
-    def __init__(self, scenario: Scenario, table: np.ndarray, gains: np.ndarray, count: int) -> None:
-        self._whole = scenario
+    def __init__(
+        self, scenario: Scenario, table: np.ndarray, gains: np.ndarray, tie_breaks: np.ndarray, count: int
+    ) -> None:
+        self._whole, self.tie_breaks = scenario, tie_breaks[:count]
         self.count, self.table, self.gains = count, table[:count], gains[:count]
 
     @functools.cached_property

@@ -7,15 +7,17 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from asc_gym.errors import AscError, require_known
+from asc_gym.oracles.allocation.ties import tie_breaks
 from asc_gym.oracles.scheduling.scheduler import SCHEMES, Scheduler
 from asc_gym.oracles.solution import Solution, solution_for
 from asc_gym.scenario.generator import ScenarioGenerator, Source, checked_source
 from asc_gym.scenario.limits import MAX_TABLE_ENTRIES
 from asc_gym.scenario.model import Scenario
+from asc_gym.support.compiled import read_only
 from asc_gym.tasks import state
 from asc_gym.tasks.rewards import REWARDS
 from asc_gym.tasks.rules import Rules
-from asc_gym.tasks.sources import pick, sources_of
+from asc_gym.tasks.sources import pick, require_drawn_size, sources_of
 
 _ENV_OPTIONS = ("scenario", "reward", "scheme", "invalid_action", "threads", "render_mode")
 
@@ -54,6 +56,7 @@ class Episodes:
         self.scenarios: list[Scenario | None] = [None] * copies
         self._reward = REWARDS[self._reward_name](self.state)
         self._potentials = np.zeros(copies)
+        self._tie_breaks: dict[int, np.ndarray] = {}
         self.observed = self._flat_views()
 
     def _flat_views(self) -> dict[str, np.ndarray]:
@@ -84,11 +87,13 @@ class Episodes:
 
     def start(self, copy: int, scenario: Scenario, threads: int = 1) -> None:
         if scenario is not self.scenarios[copy]:
+            require_drawn_size(scenario, Scenario, self.shape, self.state.table.shape[3] - 1)
             self.scenarios[copy], self.state.remaining[copy] = None, 0  # in case the table is left half-filled
             self.state.table[copy] = 0
             Scheduler(scenario, self.scheme).fill(self.state.table[copy], threads)
             self.state.capacities[copy] = scenario.stations.resource_blocks
             self.scenarios[copy] = scenario
+            self._tie_breaks.pop(copy, None)
         state.start(self.state, copy)
         self.rules.start(self.state, copy, scenario)
         self._potentials[copy] = self._reward.start(self.state, copy)
@@ -110,6 +115,12 @@ class Episodes:
         if scenario is None:
             raise ResetNeeded("there is no scenario before the first reset")
         return scenario
+
+    def tie_breaks(self, copy: int) -> np.ndarray:
+        if copy not in self._tie_breaks:
+            table, capacities = self.state.table[copy], self.state.capacities[copy]
+            self._tie_breaks[copy] = read_only(tie_breaks(table, capacities, self.scenario(copy).sinr_per_watt))
+        return self._tie_breaks[copy]
 
     def solution(self, copy: int, allocation: str = "exact") -> Solution:
         table, association = self.state.table[copy], self.state.association[copy]

@@ -15,7 +15,7 @@ class ComparisonFlags:
     policies: tuple[str, ...] | None = None
     """Any of random, nearest, strongest, greedy, kurtosis, max-regret, price, ppo-plain, ppo and optimal (by default
     all that the environment allows); the paper's arb, sc, fsc and tc; kurtosis-greedy and kurtosis-index; in
-    ASC-Mobile-v0 also stay, a3, hysteresis and lookahead; a run's folder;
+    ASC-Mobile-v0 also stay, a3, a3-load, hysteresis and lookahead; a run's folder;
     or module:name for your own policy, model or function."""
     env: EnvId = "ASC-v0"
     """The environment."""
@@ -24,8 +24,8 @@ class ComparisonFlags:
     seed: int = 0
     """The first test seed."""
     baseline: str | None = None
-    """The policy for paired differences and win rates: kurtosis, greedy or in ASC-Mobile-v0 a3 if present, else the
-    first."""
+    """The policy for paired differences and win rates: kurtosis, greedy or in ASC-Mobile-v0 a3-load or a3 if
+    present, else the first."""
     samples: int = 0
     """Add a row for each trained agent with the best of this many sampled episodes."""
     untrained: bool = False

@@ -18,7 +18,7 @@ from asc_gym.oracles.optimum.descent import descend
 from asc_gym.oracles.optimum.device_prices import bound_at, knapsacks_for, opening_prices
 from asc_gym.oracles.optimum.highs import solve_with_highs
 from asc_gym.oracles.optimum.prices import solve_prices
-from asc_gym.oracles.optimum.regret import UNPLACED, complete_by_regret
+from asc_gym.oracles.optimum.regret import UNPLACED, complete_by_regret, plan_at_prices
 from asc_gym.support.compiled import read_only
 
 PROOF_TOLERANCE = 1e-8  # relative
@@ -49,14 +49,15 @@ class Branch:
 class Search:
     """`association` is the best plan so far, at first that of `price` or `max-regret`, and `value` its total."""
 
-    def __init__(self, table: np.ndarray, capacities: np.ndarray) -> None:
+    def __init__(self, table: np.ndarray, capacities: np.ndarray, tie_breaks: np.ndarray | None = None) -> None:
+        self._bonus = np.zeros(table.shape[:2]) if tie_breaks is None else tie_breaks
         self._table, self._capacities = read_only(table), np.array(capacities)
         self._prices = prices = solve_prices(table, capacities)
         self._knapsacks = knapsacks_for(self._table, self._capacities, prices)
         self._tops = self._knapsacks.tops.copy()
         self._branches = [Branch(prices.bound, opening_prices(prices))]
         self.value, self._unit = -np.inf, _only_utility(table)
-        self._try(prices.surplus.argmax(axis=1))
+        self._try(plan_at_prices(table, capacities, prices, self._bonus))
         self._try(np.full(len(table), UNPLACED))
         self._knapsacks.blocks[self.association, np.arange(len(table))] = self._blocks
 
@@ -96,7 +97,7 @@ class Search:
         return self._unit * math.floor(bound / self._unit * (1 + PROOF_TOLERANCE)) if self._unit else bound
 
     def _try(self, association: np.ndarray) -> None:
-        complete_by_regret(self._table, self._capacities, association)
+        complete_by_regret(self._table, self._capacities, association, self._bonus)
         blocks = blocks_for(self._table, self._capacities, association)
         value = float(self._table[np.arange(len(blocks)), association, blocks].sum())
         if value > self.value:

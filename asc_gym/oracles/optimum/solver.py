@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from asc_gym.oracles.allocation.ties import tie_breaks
 from asc_gym.oracles.hindsight.planner import hindsight_optimum
 from asc_gym.oracles.optimum.search import PROOF_TOLERANCE, Search
 from asc_gym.oracles.scheduling.scheduler import utility_table
@@ -41,7 +42,8 @@ def solve_optimal(
 
 def optimum_for(scenario: Scenario, table: np.ndarray, time_limit_s: float, scheme: str = "asc") -> Optimum:
     deadline = clock() + checked_number("time_limit_s", time_limit_s, TIME_LIMITS)
-    search = Search(table, scenario.stations.resource_blocks)
+    capacities = scenario.stations.resource_blocks
+    search = Search(table, capacities, tie_breaks(table, capacities, scenario.sinr_per_watt))
     search.run(lambda: clock() < deadline, _BRANCHES_BEFORE_HIGHS)
     if search.is_open:
         search.ask_highs(seconds=(deadline - clock()) / 3)

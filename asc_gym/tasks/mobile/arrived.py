@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from asc_gym.oracles.allocation.ties import tie_breaks
 from asc_gym.scenario.channels.links import Links
 from asc_gym.scenario.model import Scenario
 from asc_gym.support.compiled import read_only
@@ -30,6 +31,10 @@ class MobileArrived:
     @functools.cached_property
     def scenario(self) -> Scenario:
         return self._whole.at(self.slot)
+
+    @functools.cached_property
+    def tie_breaks(self) -> np.ndarray:
+        return tie_breaks(self.table, self.stations.resource_blocks, self.sinr_per_watt)
 
     @property
     def distances_m(self) -> np.ndarray:

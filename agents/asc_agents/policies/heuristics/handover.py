@@ -44,7 +44,7 @@ class Kurtosis(MobilePolicy):
         now = self.env.arrived
         relaxation, stations = Relaxation(now.table, now.stations.resource_blocks), np.where(now.present, -1, 0)
         for _ in range(np.count_nonzero(now.present)):
-            device, station = associate_next(relaxation, stations < 0)
+            device, station = associate_next(relaxation, stations < 0, now.tie_breaks)
             stations[device] = station
         return stations
 
@@ -63,12 +63,56 @@ class A3(MobilePolicy):
 
     def act(self, observation: Observation) -> np.ndarray:
         now = self.env.arrived
-        serving = now.sinr_per_watt[np.arange(len(now.association)), now.association]
-        self._ahead_for = (self._ahead_for + 1) * (now.sinr_per_watt > self._margin * serving[:, None])
+        signals = self.signals(now)
+        serving = signals[np.arange(len(now.association)), now.association]
+        self._ahead_for = (self._ahead_for + 1) * (signals > self._margin * serving[:, None])
         triggered = self._ahead_for >= self._trigger
         moves = triggered.any(axis=1)
         self._ahead_for[moves] = 0
-        return np.where(moves, (now.sinr_per_watt * triggered).argmax(axis=1), now.association)
+        return np.where(moves, (signals * triggered).argmax(axis=1), now.association)
+
+    def signals(self, now: Any) -> np.ndarray:
+        return now.sinr_per_watt
+
+
+class A3WithLoad(A3):
+    """Event A3 with a cell individual offset (3GPP TS 38.331, 5.5.4.4) that follows each station's devices per RB.
+
+    The offset falls by `load_db` for each tenfold load, and `memory` of it is kept from slot to slot. The load counts
+    `reserve` devices more than the station has. Signals pass the standard's layer 3 filter (5.5.3.2), which keeps
+    `smoothing` of its last value.
+    """
+
+    def __init__(
+        self,
+        margin_db: float | None = None,
+        trigger_slots: int | None = None,
+        load_db: float | None = None,
+        memory: float | None = None,
+        reserve: float | None = None,
+        smoothing: float | None = None,
+    ) -> None:
+        super().__init__(margin_db, trigger_slots)
+        self.load_db, self.memory, self.reserve, self.smoothing = load_db, memory, reserve, smoothing
+
+    def reset(self) -> None:
+        super().reset()
+        self._margin = 10 ** (self.tuned(self.margin_db, concave=10.5, general=10.5) / 10)
+        self._load_db = self.tuned(self.load_db, concave=30, general=36)
+        self._memory = self.tuned(self.memory, concave=0.4, general=0.4)
+        self._reserve = self.tuned(self.reserve, concave=1, general=1.5)
+        self._smoothing = self.tuned(self.smoothing, concave=0.25, general=0.35)
+        self._offsets_db = np.zeros(self.env.n_stations)
+        self._filtered_db = np.full((self.env.n_devices, self.env.n_stations), np.nan)
+
+    def signals(self, now: Any) -> np.ndarray:
+        devices = np.bincount(now.association[now.present], minlength=len(now.stations))
+        wanted_db = -self._load_db * np.log10((devices + self._reserve) / now.stations.resource_blocks)
+        self._offsets_db = self._memory * self._offsets_db + (1 - self._memory) * wanted_db
+        measured_db = 10 * np.log10(np.where(now.sinr_per_watt > 0, now.sinr_per_watt, np.nan))
+        # A link that has just appeared starts from its first measurement.
+        self._filtered_db = measured_db + self._smoothing * np.nan_to_num(self._filtered_db - measured_db)
+        return np.nan_to_num(10 ** ((self._filtered_db + self._offsets_db) / 10))
 
 
 class Hysteresis(MobilePolicy):
@@ -103,5 +147,5 @@ def improved(now: Any, bonus: np.ndarray) -> np.ndarray:
     """Stations at which no single move raises this slot's total plus each device's `bonus[n, m]`."""
     state = slot_state(now.table, now.stations.resource_blocks, now.association.copy())
     appraise(state, 0, len(now.stations))
-    improve(state, bonus, _LEAST_GAIN * (now.gains.max() + np.abs(bonus).max()))
+    improve(state, bonus + now.tie_breaks, _LEAST_GAIN * (now.gains.max() + np.abs(bonus).max()))
     return state.association

@@ -25,17 +25,24 @@ class Kurtosis(Policy):
 
     def reset(self) -> None:
         self._relaxation = Relaxation(self.env.table, self.env.scenario.stations.resource_blocks, self._method)
+        # The published scores of the paper's fixed schemes rest on ties that go to the lowest index.
+        self._bonus = self.env.arrived.tie_breaks * (self.scheme is None)
 
     def act(self, observation: Observation) -> int:
-        return self.env.action_for(*associate_next(self._relaxation, self.env.association < 0, self._order))
+        return self.env.action_for(
+            *associate_next(self._relaxation, self.env.association < 0, self._bonus, self._order)
+        )
 
 
-def associate_next(relaxation: Relaxation, waiting: np.ndarray, order: str = "kurtosis") -> tuple[int, int]:
+def associate_next(
+    relaxation: Relaxation, waiting: np.ndarray, bonus: np.ndarray, order: str = "kurtosis"
+) -> tuple[int, int]:
     """One round. Returns the device and its station."""
     losses = removal_losses(relaxation.table, relaxation.capacities, relaxation.attached, relaxation.blocks)
     totals = losses.sum(axis=1)
     kurtosis = losses.max(axis=1) / np.where(totals > 0, totals, 1) if order == "kurtosis" else 0
     device = int(np.where(waiting, kurtosis, -1).argmax())
-    station = int((losses[device] if totals[device] > 0 else relaxation.table[device].max(axis=1)).argmax())
+    worth = losses[device] if totals[device] > 0 else relaxation.table[device].max(axis=1)
+    station = int((worth + bonus[device]).argmax())
     relaxation.associate(device, station)
     return device, station

@@ -3,18 +3,23 @@
 import numpy as np
 
 from asc_agents.policies.interface import Policy
-from asc_gym.envs import Observation
+from asc_gym.envs import AscEnv, Observation
+
+
+def waiting_gains(env: AscEnv) -> tuple[np.ndarray, np.ndarray]:
+    """The known devices that wait, and their gains with no ties left."""
+    known = env.arrived
+    waiting = np.flatnonzero(env.association[: known.count] < 0)
+    return waiting, known.gains[waiting] + known.tie_breaks[waiting]
 
 
 class Greedy(Policy):
     """The pair of largest gain; online, the arriving device's station of largest gain."""
 
     def act(self, observation: Observation) -> int:
-        association = self.env.association
-        first, gains = int(association.argmin()), self.env.arrived.gains
-        waiting = association[first : len(gains), None] < 0
-        offset, station = divmod(int(np.where(waiting, gains[first:], -np.inf).argmax()), self.env.n_stations)
-        return self.env.action_for(first + offset, station)
+        waiting, gains = waiting_gains(self.env)
+        row, station = divmod(int(gains.argmax()), self.env.n_stations)
+        return self.env.action_for(int(waiting[row]), station)
 
 
 class MaxRegret(Policy):
@@ -23,8 +28,7 @@ class MaxRegret(Policy):
     needs_whole_scenario = True
 
     def act(self, observation: Observation) -> int:
-        waiting = np.flatnonzero(self.env.association < 0)
-        ranked = np.sort(self.env.gains[waiting], axis=1)
-        regret = ranked[:, -1] - (ranked[:, -2] if self.env.n_stations > 1 else 0)
-        device = waiting[regret.argmax()]
-        return self.env.action_for(int(device), int(self.env.gains[device].argmax()))
+        waiting, gains = waiting_gains(self.env)
+        ranked = np.sort(gains, axis=1)
+        row = (ranked[:, -1] - (ranked[:, -2] if self.env.n_stations > 1 else 0)).argmax()
+        return self.env.action_for(int(waiting[row]), int(gains[row].argmax()))

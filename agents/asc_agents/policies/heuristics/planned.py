@@ -4,7 +4,7 @@ import numpy as np
 
 from asc_agents.policies.interface import Policy
 from asc_gym.envs import Observation
-from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, Optimum, optimum_for, solve_prices
+from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, Optimum, optimum_for, plan_at_prices, solve_prices
 
 
 class Planned(Policy):
@@ -45,7 +45,8 @@ class Price(Planned):
     needs_whole_scenario = True
 
     def plan(self) -> np.ndarray:
-        return solve_prices(self.env.table, self.env.scenario.stations.resource_blocks).surplus.argmax(axis=1)
+        table, capacities = self.env.table, self.env.scenario.stations.resource_blocks
+        return plan_at_prices(table, capacities, solve_prices(table, capacities), self.env.arrived.tie_breaks)
 
 
 class Optimal(Planned):

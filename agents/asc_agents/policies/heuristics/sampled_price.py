@@ -27,15 +27,15 @@ class SampledPrice(Policy):
         self._capacities = self.env.arrived.scenario.stations.resource_blocks
 
     def act(self, observation: Observation) -> int:
-        device = int(self.env.association.argmin())
+        device, known = int(self.env.association.argmin()), self.env.arrived
         if device == self.env.n_devices - 1:
-            return int(self.env.arrived.gains[device].argmax())
+            return int((known.gains[device] + known.tie_breaks[device]).argmax())
         if device % self._period == 0:
             self._prices = self._solve(device)
-        rows = self.env.arrived.table[device]
+        rows = known.table[device]
         # RBs cost at least what the station's present devices would lose, and the exact gain accounts for that.
         surplus = (rows - self._prices[:, None] * np.arange(rows.shape[1]))[:, 1:].max(axis=1)
-        return int(np.minimum(surplus, self.env.arrived.gains[device]).argmax())
+        return int((np.minimum(surplus, known.gains[device]) + known.tie_breaks[device]).argmax())
 
     def _solve(self, device: int) -> np.ndarray:
         env, seen = self.env, self.env.arrived.table

@@ -1,3 +1,5 @@
+import dataclasses
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -53,8 +55,24 @@ def test_the_rules_do_what_their_names_say():
 
 @pytest.mark.parametrize("utility", ["concave", "general"])
 def test_the_ranking_on_the_suite(utility):
-    cases, names = suite.suite_cases("mobile-v1", utility, 3, ID), ["stay", "a3", "hysteresis", "ppo", "lookahead"]
+    cases, names = (
+        suite.suite_cases("mobile-v1", utility, 3, ID),
+        ["stay", "a3", "a3-load", "hysteresis", "ppo", "lookahead"],
+    )
     (results,) = compare([cases], names, Comparison(ID, untrained=True), Workers(1))
-    stay, a3, hysteresis, untrained, ppo, lookahead = (row.share for row in results.summaries)
+    stay, a3, a3_load, hysteresis, untrained, ppo, lookahead = (row.share for row in results.summaries)
     assert max(stay, untrained) < a3 < 0.95 < hysteresis < min(ppo, lookahead) < 1
+    assert a3 + 0.04 < a3_load < lookahead
     assert {row.information for row in results.summaries} == {"causal"}
+
+
+def test_a3_load_reads_only_what_a_network_measures():
+    env = gym.make(ID, n_devices=30, n_stations=4, side_m=600, n_slots=12)
+    plan = run_episode(env, make_policy("a3-load"), 1)
+    scenario = env.unwrapped.scenario
+    other = dataclasses.replace(
+        scenario, first=dataclasses.replace(scenario.first, max_delay_s=1), x_m=0 * scenario.x_m
+    )
+    assert plan.handovers.any()
+    assert (run_episode(gym.make(ID, scenario=other), make_policy("a3-load")).association == plan.association).all()
+    assert not run_episode(env, make_policy("a3-load@200"), 1).handovers.any()

@@ -11,7 +11,7 @@ from asc_agents.registry import NAMED
 from helpers import SMALL, scenarios
 
 ONLINE = ["random", "nearest", "strongest", "greedy", "price", "ppo", "optimal"]
-STATIC = [name for name in NAMED if name not in ("stay", "a3", "hysteresis", "lookahead")]
+STATIC = [name for name in NAMED if name not in ("stay", "a3", "a3-load", "hysteresis", "lookahead")]
 
 
 @pytest.mark.parametrize(
@@ -77,3 +77,33 @@ def test_a_users_policy():
     assert set(run_episode(gym.make("ASC-v0", **SMALL), LastStation()).association) == {2}
     with pytest.raises(asc_gym.AscError, match="did you mean 'kurtosis'"):
         make_policy("kurtosys")
+
+
+ALL_OR_NOTHING = {
+    "threshold": {"utility": lambda accuracy: 1.0 * (accuracy >= 0.8)},
+    "codec": {"applications": [asc_gym.MeasuredApplication([3e6], [3e4], [0.8])]},
+}
+
+
+@pytest.mark.parametrize("kind", ALL_OR_NOTHING)
+@pytest.mark.parametrize("n_devices", [30, 100])
+@pytest.mark.parametrize(
+    ("env_id", "names"),
+    [("ASC-v0", ["greedy", "max-regret", "price", "kurtosis"]), ("ASC-Online-v0", ["greedy", "price"])],
+)
+def test_ties_sink_no_rule_below_the_strongest_signal(kind, n_devices, env_id, names):
+    env = gym.make(env_id, n_devices=n_devices, **ALL_OR_NOTHING[kind])
+    totals = {
+        name: sum(run_episode(env, make_policy(name), seed).total_utility for seed in range(4))
+        for name in ("strongest", *names)
+    }
+    assert min(totals, key=totals.get) == "strongest"
+
+
+@pytest.mark.parametrize("name", ["greedy", "max-regret", "price", "kurtosis"])
+def test_no_rule_favours_the_first_station(name):
+    scenario = asc_gym.generate_scenario(1, n_devices=20, n_stations=4, side_m=300, **ALL_OR_NOTHING["threshold"])
+    stations = asc_gym.Stations(*(values[::-1] for values in vars(scenario.stations).values()))
+    mirrored = dataclasses.replace(scenario, stations=stations, channel_gain=scenario.channel_gain[:, ::-1])
+    ours, theirs = (run_episode(gym.make("ASC-v0", scenario=each), make_policy(name)) for each in (scenario, mirrored))
+    assert ours.association.tolist() == (3 - theirs.association).tolist()

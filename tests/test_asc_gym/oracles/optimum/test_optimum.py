@@ -8,6 +8,7 @@ from scipy.optimize import LinearConstraint, milp
 import asc_gym
 from asc_agents import make_policy, run_episode
 from asc_gym.envs import AscEnv
+from asc_gym.oracles.allocation.ties import tie_breaks
 from asc_gym.oracles.optimum import search
 from asc_gym.oracles.optimum import solver as optimum
 from asc_gym.oracles.optimum.descent import descend
@@ -102,7 +103,8 @@ def test_with_no_time_the_plan_still_matches_the_heuristics(scenario):
     hurried = asc_gym.solve_optimal(scenario, time_limit_s=0)
     assert hurried.total_utility >= max(plan.total_utility for plan in plans.values())
     association = np.full(scenario.n_devices, UNPLACED)
-    complete_by_regret(asc_gym.utility_table(scenario), np.array(scenario.stations.resource_blocks), association)
+    table, capacities = asc_gym.utility_table(scenario), np.array(scenario.stations.resource_blocks)
+    complete_by_regret(table, capacities, association, tie_breaks(table, capacities, scenario.sinr_per_watt))
     assert association.tolist() == plans["max-regret"].association.tolist()
 
 

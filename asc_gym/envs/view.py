@@ -1,0 +1,54 @@
+"""What can be asked of one episode: of a single environment, or of one copy in a vector environment."""
+
+import numpy as np
+
+from asc_gym.oracles.solution import Solution
+from asc_gym.scenario.model import Scenario
+from asc_gym.support.compiled import read_only
+from asc_gym.tasks.arrived import Arrived
+from asc_gym.tasks.episodes import Episodes
+
+
+class EpisodeView:
+    def __init__(self, episodes: Episodes, copy: int) -> None:
+        self._episodes, self._copy = episodes, copy
+        self.scheme, self.online = episodes.scheme, episodes.rules.hides_future
+        self.observation_space, self.action_space = episodes.rules.observation_space, episodes.rules.action_space
+
+    def action_masks(self) -> np.ndarray:
+        """True for each valid action. sb3-contrib looks for this method."""
+        return self._episodes.array("action_mask")[self._copy] != 0
+
+    def action_for(self, device: int, station: int) -> int:
+        """The action that joins a waiting device to a station. Online, that must be the arriving device."""
+        return int(self._episodes.rules.action_for(self._episodes.state, self._copy, device, station))
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._episodes.scenario(self._copy)
+
+    @property
+    def table(self) -> np.ndarray:
+        """The utility table, shape (N, M, K + 1). Like the next two, a read-only view that later calls update."""
+        return read_only(self._episodes.state.table[self._copy])
+
+    @property
+    def association(self) -> np.ndarray:
+        """Each device's station, or -1 while it waits."""
+        return read_only(self._episodes.state.association[self._copy])
+
+    @property
+    def gains(self) -> np.ndarray:
+        """The exact change in total utility if waiting device n joined station m now, shape (N, M)."""
+        return read_only(self._episodes.state.gains[self._copy])
+
+    @property
+    def arrived(self) -> Arrived:
+        """The scenario, table and gains without the devices that are still unknown."""
+        unknown = max(int(self._episodes.state.remaining[self._copy]) - 1, 0) if self.online else 0
+        count = len(self.association) - unknown
+        return Arrived(self.scenario, self.table, self.gains, self._episodes.tie_breaks(self._copy), count)
+
+    def solution(self, allocation: str = "exact") -> Solution:
+        """The plan for the devices associated so far."""
+        return self._episodes.solution(self._copy, allocation)
