@@ -13,6 +13,27 @@ _OWN_CLASSES = {
 }
 
 
+class _SyncOptions(dict):
+    """Lets `make_vec` take `autoreset_mode` for an id that uses Gymnasium's own vector environments.
+
+    A vector entry point would do that too, but Gymnasium would then refuse the `wrappers` and `vector_kwargs` that
+    users' programs pass. `make_vec` pops the latter from a copy of this, and then adds the caller's options.
+    """
+
+    vector_kwargs: dict[str, Any] | None = None
+
+    def pop(self, key: str, *default: Any) -> Any:
+        value = super().pop(key, *default)
+        if key == "vector_kwargs":
+            value = self.vector_kwargs = dict(value)
+        return value
+
+    def update(self, *options: Any, **more: Any) -> None:
+        super().update(*options, **more)
+        if self.vector_kwargs is not None and "autoreset_mode" in self:
+            self.vector_kwargs["autoreset_mode"] = self.pop("autoreset_mode")
+
+
 def register_all() -> None:
     for env_id, rules in RULES.items():
         single, vector = _OWN_CLASSES.get(env_id, rules.entry_points)
@@ -20,7 +41,7 @@ def register_all() -> None:
             env_id,
             entry_point=f"asc_gym.envs.{single}",
             vector_entry_point=vector and f"asc_gym.envs.{vector}",
-            kwargs={} if env_id in _OWN_CLASSES else {"env_id": env_id},
+            kwargs={} if env_id in _OWN_CLASSES else (dict if vector else _SyncOptions)(env_id=env_id),
         )
 
 

@@ -13,6 +13,7 @@ from asc_gym.drawing.viewer import Viewer
 from asc_gym.envs.reset_options import known_options
 from asc_gym.envs.signpost import Signpost
 from asc_gym.envs.single import AscEnv, AscOnlineEnv, Observation
+from asc_gym.envs.view import EpisodeView
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.scenario.generator import Source, checked_source
 from asc_gym.scenario.quantities import Domain, checked_number
@@ -33,6 +34,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
 
     metadata: dict[str, Any] = AscEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
     env_id = AscEnv.env_id
+    closed = True  # until it is built, because Gymnasium may close one whose options were refused
 
     def __init__(
         self,
@@ -58,11 +60,12 @@ class AscVectorEnv(gym.vector.VectorEnv):
         self.n_devices, self.n_stations = self._episodes.shape
         self._crew = Crew(thread_count(threads))
         self._step_threads = 1 + self.num_envs * self.n_devices * self.n_stations // _LINKS_PER_THREAD
-        self._rngs = [seeding.np_random()[0] for _ in range(self.num_envs)]
+        self._rngs, self._seeds = map(list, zip(*(seeding.np_random() for _ in range(self.num_envs)), strict=True))
         self.single_observation_space = self._episodes.rules.observation_space
         self.single_action_space = self._episodes.rules.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.closed = False
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -80,7 +83,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
             raise AscError(f"seeds and the boolean reset_mask need one entry for each of {self.num_envs} environments")
         for copy in np.flatnonzero(mask).tolist():
             if seeds[copy] is not None:
-                self._rngs[copy] = seeding.np_random(seeds[copy])[0]
+                self._rngs[copy], self._seeds[copy] = seeding.np_random(seeds[copy])
         super().reset(seed=seeds[0])
         self._restart(mask, source)
         return self._observe(), self._info(mask)
@@ -107,6 +110,25 @@ class AscVectorEnv(gym.vector.VectorEnv):
     def action_masks(self) -> np.ndarray:
         """True for each valid action, with a row per copy."""
         return self._episodes.array("action_mask") != 0
+
+    def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+        """Each copy's attribute, or what its method returns, as in Gymnasium's own vector environments."""
+        if name in ("step", "reset", "close"):
+            raise AscError(f"the copies {name} together; call the vector environment's own {name}")
+        if name == "render":
+            return self.render() or (None,) * self.num_envs
+        found = (self._attribute(copy, name) for copy in range(self.num_envs))
+        return tuple(value(*arguments, **keywords) if callable(value) else value for value in found)
+
+    get_attr = call
+
+    def _attribute(self, copy: int, name: str) -> Any:
+        view = EpisodeView(self._episodes, copy)
+        own = {"np_random": self._rngs, "np_random_seed": self._seeds}
+        return own[name][copy] if name in own else getattr(view if name in dir(view) else self, name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        raise AscError('these copies have no attributes of their own to set; use vectorization_mode="sync"')
 
     def render(self) -> Any:
         if self.render_mode is None:

@@ -154,8 +154,7 @@ class Sb3Adapter(VecEnv):
         return hasattr(self._groups[0], attr_name)
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        attr_name = f"single_{attr_name}" if attr_name in ("observation_space", "action_space") else attr_name
-        values = [getattr(group, attr_name) for group in self._groups for _ in range(group.num_envs)]
+        values = [value for group in self._groups for value in group.get_attr(attr_name)]
         return [values[index] for index in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:

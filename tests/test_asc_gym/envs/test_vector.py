@@ -10,7 +10,8 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 import asc_gym
-from helpers import SMALL, assert_same, wait_until
+from asc_gym.envs.vector import AscVectorEnv
+from helpers import MOBILE, SMALL, assert_same, python, wait_until
 
 
 def trajectory(env, steps=20):
@@ -140,3 +141,44 @@ def test_no_thread_outlives_close_or_the_environment():
     started_env()
     gc.collect()
     wait_until(lambda: not set(threading.enumerate()) - before, 10)
+
+
+@pytest.mark.parametrize(
+    "name", ["n_devices", "scenario", "association", "action_masks", "action_space", "np_random_seed"]
+)
+def test_each_copy_answers_as_in_gymnasiums_own(name):
+    native, singles = (gym.make_vec("ASC-v0", 2, mode, **SMALL) for mode in (None, "sync"))
+    for env in (native, singles):
+        env.reset(seed=3)
+        env.step(np.array([1, 5]))
+    assert_same(native.get_attr(name), singles.get_attr(name))
+    assert native.call("action_for", 2, station=1) == singles.call("action_for", 2, station=1)
+    with pytest.raises(asc_gym.AscError, match="sync"):
+        native.set_attr(name, 1)
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_the_mobile_task_takes_the_same_vector_options_and_gymnasiums_own(mode):
+    ours = gym.make_vec("ASC-Mobile-v0", 2, autoreset_mode=mode.value, threads=None, **MOBILE)
+    theirs = gym.make_vec("ASC-Mobile-v0", 2, vector_kwargs={"autoreset_mode": mode}, wrappers=[gym.Wrapper], **MOBILE)
+    assert ours.autoreset_mode == gym.make_vec(ours.spec).autoreset_mode == mode
+    assert_same(trajectory(ours, 7), trajectory(theirs, 7))
+
+
+def test_one_whose_options_were_refused_can_be_closed():
+    env = AscVectorEnv.__new__(AscVectorEnv)
+    with pytest.raises(asc_gym.AscError, match="autoreset_mode"):
+        env.__init__(autoreset_mode="never")
+    env.close()
+
+
+def test_a_thread_goes_on_after_the_main_one_has_ended():
+    code = f"""
+import threading, gymnasium as gym, asc_gym
+def work():
+    envs = gym.make_vec("ASC-v0", 4, threads=2, **{SMALL})
+    threading.main_thread().join()
+    print(len(envs.reset()[0]["links"]))
+threading.Thread(target=work).start()
+"""
+    assert python("-c", code) == "4\n"
