@@ -9,6 +9,7 @@ from asc_agents.lineups import lineup_of, underlying
 from asc_agents.policies.heuristics.handover import MobilePolicy
 from asc_agents.policies.interface import Policy, require_playable
 from asc_agents.policies.models.model import Model, is_model
+from asc_agents.policies.models.normalisation import warn_of_held_models
 from asc_gym import AscError
 from asc_gym.envs import AscEnv, MobileEnv, Observation
 
@@ -68,7 +69,10 @@ def run_episode(env: gym.Env, policy: Policy | Any, seed: int | None = None) -> 
 
 
 def play_episode(env: gym.Env, policy: Policy, seed: int | None) -> None:
-    env = policy.wrapped(env) if isinstance(policy, Model) else env
+    if isinstance(policy, Model):
+        env = policy.wrapped(env)
+    else:
+        warn_of_held_models(policy)
     observation, done = begin_episode(env, policy, seed), False
     while not done:
         observation, _, terminated, truncated, _ = env.step(policy.act(observation))

@@ -14,7 +14,7 @@ from asc_agents.learning.files import DESCRIPTION_FILE
 from asc_agents.learning.independent_moves import FROM_LINKS, independent_moves
 from asc_agents.learning.networks.scoring import NETWORKS, Scoring
 from asc_agents.lineups import lineup_of
-from asc_agents.policies.interface import Policy
+from asc_agents.policies.interface import Policy, naming_env
 from asc_agents.support.fingerprint import digest
 from asc_gym.envs import Observation
 from asc_gym.errors import AscError, require_known
@@ -44,8 +44,8 @@ class Agent(Policy):
         )
 
     def require_fit(self, env_id: str, shape: tuple[int, int] | None = None) -> None:
-        if env_id != self.description["env"]:
-            raise AscError(f"the agent was trained on the observation of {self.description['env']}, not {env_id}")
+        if env_id != (own_id := self.description["env"]):
+            raise AscError(f"the agent was trained on the observation of {own_id}, not {env_id}; {naming_env(own_id)}")
         own_shape = self.description.get("shape")
         if shape and own_shape and list(shape) != own_shape:
             raise AscError(

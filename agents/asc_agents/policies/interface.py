@@ -50,3 +50,7 @@ def require_playable(policy: Policy, online: bool, name: str | None = None) -> N
             f"the policy {name or type(policy).__name__} needs the whole scenario, "
             "but in this environment devices arrive one by one"
         )
+
+
+def naming_env(env_id: str) -> str:
+    return f'use --env {env_id}, or in Python env="{env_id}"'

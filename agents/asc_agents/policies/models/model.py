@@ -8,12 +8,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from asc_agents.policies.interface import Policy
+from asc_agents.policies.interface import Policy, naming_env
 from asc_agents.policies.models.each_device import EachDevice
 from asc_agents.policies.models.normalisation import BRING_WRAPPERS, Normalisation, is_vec_normalize
 from asc_gym.envs import Observation
 from asc_gym.errors import AscError, brief
-from asc_gym.tasks import making_of, rules_of
+from asc_gym.tasks import RULES, making_of, rules_of
 
 _SB3_PACKAGES = ("stable_baselines3", "sb3_contrib")
 
@@ -124,6 +124,8 @@ class Model(Policy):
         if all(ours is None or _outline(ours) == _outline(theirs) for ours, theirs in pairs):
             return
         core, making = core or env.unwrapped, self._making()
+        if making is None and (env_id := _id_for_each_device(self._spaces)) not in (None, core.env_id):
+            raise AscError(f"the model's spaces fit one device of {env_id}, not {core.env_id}; {naming_env(env_id)}")
         if making is None or (self._wrapper and making[0] == core.env_id):
             raise AscError(
                 f"the model takes observations of shape {_outline(self._spaces[0])}, but {core.env_id} gives "
@@ -135,6 +137,7 @@ class Model(Policy):
             f"the model's spaces fit {making[0]}{f' with {options}' if options else ''}, "
             f"not this {core.env_id} with {core.n_devices} devices, {core.n_stations} stations and "
             f"{_outline(core.action_space)} actions"
+            + (f"; {naming_env(making[0])}" if making[0] != core.env_id else "")
         )
 
     def reset(self) -> None:
@@ -144,8 +147,11 @@ class Model(Policy):
         if self._devices:
             return self._devices.act(self.env, self._answer, in_batches=isinstance(self.model, _Unchanging))
         action = self._answer(observation)
-        is_single = hasattr(action, "shape") and math.prod(action.shape) == 1 and "int" in str(action.dtype)
-        return action.item() if is_single and not self.env.action_space.shape else action
+        return (
+            action.item()
+            if hasattr(action, "item") and _is_integer(action) and not self.env.action_space.shape
+            else action
+        )
 
     def _answer(self, observation: Observation, device: int | None = None, rows: int = 1) -> Any:
         """Each device keeps a recurrent state of its own."""
@@ -157,7 +163,10 @@ class Model(Policy):
             if "action_masks" in self._arguments:
                 offered["action_masks"] = None if self._devices else self._masks()
             action = self.model.predict(observation, **{name: offered[name] for name in self._arguments})
-        action, self._states[device] = action if isinstance(action, tuple) and len(action) == 2 else (action, None)
+        has_state = isinstance(action, tuple) and len(action) == 2
+        if has_state and "state" not in (self._arguments or ()) and _is_integer(action[1]):
+            has_state = False  # nothing could take such a state back, so these are a device and a station
+        action, self._states[device] = action if has_state else (action, None)
         return action
 
     def __getstate__(self) -> dict[str, Any]:
@@ -165,6 +174,17 @@ class Model(Policy):
         return {
             name: value for name, value in vars(self).items() if name not in ("env", "_masks", "_states", "_devices")
         }
+
+
+def _id_for_each_device(spaces: tuple[Any, Any]) -> str | None:
+    return next(
+        (env_id for env_id, rules in RULES.items() if rules.per_device and rules.per_device.spaces() == spaces), None
+    )
+
+
+def _is_integer(value: Any) -> bool:
+    """Also as an array or tensor of one entry."""
+    return math.prod(value.shape) == 1 and "int" in str(value.dtype) if hasattr(value, "shape") else type(value) is int
 
 
 def _arguments_of(predict: Callable) -> tuple[str, ...]:

@@ -1,3 +1,6 @@
+import functools
+import warnings
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -5,14 +8,14 @@ import torch
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.evaluation import evaluate_policy
-from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import VecFrameStack, VecMonitor, VecNormalize
 
 import asc_gym
 from asc_agents import Policy, SharedPolicy, evaluate, make_policy, make_sb3_env, run_episode
 from asc_agents.cli.evaluate import main
 from asc_agents.evaluation.isolation import fresh_copy
 from asc_gym import AscError
-from helpers import COMPACT_IDS, SMALL, SMALL_FLAGS, rows
+from helpers import COMPACT_IDS, ROOT, SMALL, SMALL_FLAGS, rows
 
 COMPACT = "ASC-Compact-v0"
 SCENARIO = asc_gym.generate_scenario(3, n_devices=20, n_stations=5, side_m=600)
@@ -233,3 +236,46 @@ def test_a_test_scenario_does_not_move_the_statistics():
 
     total(make_policy(lambda _: 0, vec_wrapper=normalise))
     assert {normalizer.obs_rms.count for normalizer in used} == {trained.obs_rms.count}
+
+
+@pytest.mark.parametrize("pair", [(1, 2), (np.int64(1), np.int64(2)), [1, 2], np.array([1, 2])])
+def test_a_device_and_a_station_are_not_an_action_and_a_state(pair):
+    with pytest.raises(AscError, match="action_for"):
+        total(lambda observation: pair, "ASC-v0")
+    assert total(lambda observation: (np.array(0), None)) == total("strongest")
+
+
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+def test_lost_statistics_are_noticed_however_the_model_comes(algorithm, workdir):
+    def trained(wrap):
+        options = {"n_steps": 64} if algorithm is PPO else {"buffer_size": 100}
+        algorithm("MlpPolicy", wrap(make_sb3_env(COMPACT, 1, **SMALL)), seed=0, **options).learn(64).save("model")
+        model, holder = algorithm.load("model"), Policy()
+        holder.model, holder.act = model, lambda observation: 0
+        forms = [
+            lambda: make_policy(model, wrapper=gym.Wrapper),
+            lambda: lambda observation: model.predict(observation),
+            lambda: functools.partial(model.predict, deterministic=True),
+            lambda: holder,
+        ]
+        return forms + [lambda: algorithm.load("model", gym.make(COMPACT))] * (algorithm is PPO or wrap is VecMonitor)
+
+    for form in trained(lambda envs: VecNormalize(envs, clip_obs=1)):
+        with pytest.warns(UserWarning, match="normalised observations"):
+            total(form())
+    with warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("always")
+        for form in trained(VecMonitor):
+            total(form())
+        for form in trained(lambda envs: VecNormalize(envs, norm_obs=False))[:4]:
+            total(form())
+    assert not [warning for warning in warned if "normalised" in str(warning.message)]
+
+
+@pytest.mark.parametrize("env_id", ["ASC-Compact-v0", "ASC-Mobile-v0"])
+@pytest.mark.parametrize("flags", ["--policies runs/{}-ppo", "--sb3 {}.zip"])
+def test_a_policy_of_another_environment_is_told_its_flag(env_id, flags, capsys, monkeypatch):
+    monkeypatch.chdir(ROOT / "tests" / "stored" / "release-2")
+    with pytest.raises(SystemExit):
+        main(flags.format(env_id).split())
+    assert f"use --env {env_id}" in capsys.readouterr().err
