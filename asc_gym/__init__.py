@@ -23,6 +23,7 @@ from asc_gym.scenario.moving.generator import MobileScenarioGenerator, generate_
 from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.tasks.table import split_observation
 
+__version__ = "1.1.0"
 __all__ = [
     "AscError",
     "Devices",

@@ -2,7 +2,7 @@
 
 import ast
 import dataclasses
-import importlib
+import importlib.metadata
 import json
 import os
 import re
@@ -22,17 +22,14 @@ from helpers import ROOT, SMALL, assert_same, python
 # Each module or folder may import only those on earlier lines, and itself.
 LAYERS = {
     "asc_gym": """errors
-        storage text
-        documents
+        support
         scenario
         readers oracles
         tasks drawing
         envs""",
-    "asc_agents": """fingerprint formats seeds software policy normalisation vec_wrapped
-        cluster each_device
-        models
-        parallel heuristics
-        tasks
+    "asc_agents": """support
+        policies workers
+        lineups
         playing learning
         registry
         training
@@ -68,6 +65,12 @@ def test_imports_run_one_way(package):
         if package is asc_gym:
             assert top not in ("torch", "asc_agents"), (part, module)
             assert top != "gymnasium" or part in ("tasks", "envs"), (part, module)
+
+
+@pytest.mark.parametrize("package", [asc_gym, asc_agents])
+def test_no_folder_is_crowded(package):
+    for folder in Path(package.__file__).parent.glob("**"):
+        assert len(list(folder.glob("[!_]*.py"))) <= 14, folder
 
 
 def test_the_agents_use_only_the_listed_parts_of_asc_gym():
@@ -120,7 +123,7 @@ from asc_gym.oracles.scheduling import fixed
 print(fixed.__file__, fixed.best_schemes(ones((1, 1)), ones(1), ones(1), 1))
 """
     environment = os.environ | {"XDG_CACHE_HOME": str(home), "NUMBA_CACHE_DIR": ""}
-    assert python("-c", code, cwd=tmp_path, env=environment) == f"{package}/oracles/fixed.py [[-1  0]]\n"
+    assert python("-c", code, cwd=tmp_path, env=environment) == f"{package}/oracles/scheduling/fixed.py [[-1  0]]\n"
     assert bool(list(tmp_path.rglob("*.nbi"))) == writable_home
 
 
@@ -152,3 +155,7 @@ def test_links_between_pages_lead_somewhere():
             assert path.exists(), (page.name, target)
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if anchor else []
             assert not anchor or anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_both_packages_tell_the_installed_version():
+    assert asc_gym.__version__ == asc_agents.__version__ == importlib.metadata.version("asc-gym")

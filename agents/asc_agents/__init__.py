@@ -11,6 +11,7 @@ from asc_agents.playing import run_episode
 from asc_agents.policies.interface import Policy
 from asc_agents.registry import make_policy
 from asc_agents.training.runs import train
+from asc_gym import __version__ as __version__
 
 if TYPE_CHECKING:
     from asc_agents.learning.adapter import make_sb3_env

@@ -15,7 +15,7 @@ from types import ModuleType
 
 import asc_gym
 
-_LIBRARIES = ("asc-gym", "gymnasium", "highspy", "numba", "numpy", "scipy", "torch", "stable-baselines3", "sb3-contrib")
+_LIBRARIES = ("gymnasium", "highspy", "numba", "numpy", "scipy", "torch", "stable-baselines3", "sb3-contrib")
 _PACKAGES = (Path(asc_gym.__file__).parent, Path(__file__).parent.parent)
 _NOT_THE_USERS = (
     *map(str, _PACKAGES),
@@ -27,7 +27,8 @@ _FIRST_SEEN: weakref.WeakKeyDictionary[ModuleType, str | None] = weakref.WeakKey
 
 
 def library_versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: importlib.metadata.version(name) for name in _LIBRARIES}
+    own = {"python": platform.python_version(), "asc-gym": asc_gym.__version__}
+    return own | {name: importlib.metadata.version(name) for name in _LIBRARIES}
 
 
 def software_digests() -> set[str]:
