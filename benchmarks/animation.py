@@ -1,4 +1,4 @@
-"""Draws the README's animation: `a3` beside `ppo` on one episode. Usage: python benchmarks/animation.py OUT.gif"""
+"""Draws the README's animation: `a3-load` beside `ppo` on one episode. Usage: python benchmarks/animation.py OUT.gif"""
 
 import sys
 
@@ -19,7 +19,7 @@ def frames(name):
 
 
 if __name__ == "__main__":
-    pairs = [Image.fromarray(np.hstack(pair)) for pair in zip(frames("a3"), frames("ppo"), strict=True)]
+    pairs = [Image.fromarray(np.hstack(pair)) for pair in zip(frames("a3-load"), frames("ppo"), strict=True)]
     palette = pairs[-1].quantize(96, Image.Quantize.FASTOCTREE)
     first, *others = (pair.quantize(palette=palette, dither=Image.Dither.NONE) for pair in pairs)
     first.save(sys.argv[1], save_all=True, append_images=others, duration=400, loop=0)

@@ -207,7 +207,7 @@ def mobile():
         ratio = np.median(rounds["theirs"] / rounds["step"])
         report("  step rate", "", f"mobile-env large {shown['theirs']}", ratio, 10)
     sizes = {"default": (5, {}), "10 x the WDs": (1, {"n_devices": 1000}), "10 x the slots": (1, {"n_slots": 600})}
-    for policy in ("a3", "hysteresis", "ppo"):
+    for policy in ("a3", "a3-load", "hysteresis", "ppo"):
         rounds = timing.turns(
             {name: timing.mobile_episodes(policy, n, **options) for name, (n, options) in sizes.items()}, 5
         )

@@ -12,4 +12,4 @@ model = PPO("MlpPolicy", envs, n_steps=64, seed=0)  # the default, 2048, is for 
 envs.seed(2**64)  # away from the test seeds
 test = {"env": "ASC-Mobile-v0", "seeds": range(30 if steps > 10_000 else 1)}
 print(evaluate({"before": model}, **test))
-print(evaluate({"a3": "a3", "after": model.learn(steps)}, **test))
+print(evaluate({"a3": "a3", "a3-load": "a3-load", "after": model.learn(steps)}, **test))
