@@ -48,7 +48,7 @@ class Market(nn.Module):
         are flat in the same order.
         """
         capacity = unsquash(stations[:, features.BLOCKS], features.BLOCKS_HALF).clamp(1, MAX_BLOCKS)
-        utilities = nn.functional.pad(links[:, features.FIRST_UTILITY : LINK_COLUMNS].T, (0, 0, 1, 0))
+        utilities = torch.cat([links.new_zeros(1, len(links)), links[:, features.FIRST_UTILITY : LINK_COLUMNS].T])
         utilities = (utilities + absent.view(-1)).contiguous()
         offers = torch.cat([torch.minimum(self.counts, capacity), capacity[None]])
         costs = offers * stations[:, _COST_COLUMNS].T

@@ -54,6 +54,7 @@ def run(solver):
     solve(solver)
     print(solver.getModelStatus().name)
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 raised, solve, highspy.Highs.run = threading.Event(), highspy.Highs.run, run
 try:
     asc_gym.solve_optimal(ties, time_limit_s=100)
