@@ -1,5 +1,6 @@
 """How a policy plays an episode."""
 
+import contextlib
 from typing import Any
 
 import gymnasium as gym
@@ -9,7 +10,7 @@ from asc_agents.lineups import lineup_of, underlying
 from asc_agents.policies.heuristics.handover import MobilePolicy
 from asc_agents.policies.interface import Policy, require_playable
 from asc_agents.policies.models.model import Model, is_model
-from asc_agents.policies.models.normalisation import warn_of_held_models
+from asc_agents.policies.models.normalisation import watching_models
 from asc_gym import AscError
 from asc_gym.envs import AscEnv, MobileEnv, Observation
 
@@ -69,14 +70,12 @@ def run_episode(env: gym.Env, policy: Policy | Any, seed: int | None = None) -> 
 
 
 def play_episode(env: gym.Env, policy: Policy, seed: int | None) -> None:
-    if isinstance(policy, Model):
-        env = policy.wrapped(env)
-    else:
-        warn_of_held_models(policy)
-    observation, done = begin_episode(env, policy, seed), False
-    while not done:
-        observation, _, terminated, truncated, _ = env.step(policy.act(observation))
-        done = terminated or truncated
+    env = policy.wrapped(env) if isinstance(policy, Model) else env
+    observation = begin_episode(env, policy, seed)
+    with contextlib.nullcontext() if is_built_in(policy) else watching_models():
+        action = policy.act(observation)
+    while not any((outcome := env.step(action))[2:4]):
+        action = policy.act(outcome[0])
 
 
 def begin_episode(env: gym.Env, policy: Policy, seed: int | None) -> Observation:

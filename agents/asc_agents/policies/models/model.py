@@ -155,6 +155,8 @@ class Model(Policy):
 
     def _answer(self, observation: Observation, device: int | None = None, rows: int = 1) -> Any:
         """Each device keeps a recurrent state of its own."""
+        if not self._states:
+            self._normalisation.check_first(observation)
         if self._arguments is None:
             action = self.model(observation)
         else:

@@ -251,7 +251,7 @@ def test_lost_statistics_are_noticed_however_the_model_comes(algorithm, workdir)
         options = {"n_steps": 64} if algorithm is PPO else {"buffer_size": 100}
         algorithm("MlpPolicy", wrap(make_sb3_env(COMPACT, 1, **SMALL)), seed=0, **options).learn(64).save("model")
         model, holder = algorithm.load("model"), Policy()
-        holder.model, holder.act = model, lambda observation: 0
+        holder.act = lambda observation: {0: model}[0].predict(observation)[0]
         forms = [
             lambda: make_policy(model, wrapper=gym.Wrapper),
             lambda: lambda observation: model.predict(observation),
@@ -265,6 +265,10 @@ def test_lost_statistics_are_noticed_however_the_model_comes(algorithm, workdir)
             total(form())
     with warnings.catch_warnings(record=True) as warned:
         warnings.simplefilter("always")
+        normalizer = VecNormalize(make_sb3_env(COMPACT, 1, **SMALL))
+        function = trained(lambda envs: normalizer)[1]()
+        total(lambda observation: function(normalizer.normalize_obs(observation)))
+        total(make_policy(function, vec_wrapper=normalizer))
         for form in trained(VecMonitor):
             total(form())
         for form in trained(lambda envs: VecNormalize(envs, norm_obs=False))[:4]:
