@@ -12,9 +12,11 @@ from asc_gym.oracles.scheduling.scheduler import schedule, utility_table
 from asc_gym.oracles.solution import Solution
 from asc_gym.readers.codecs import load_applications
 from asc_gym.readers.gains.reader import load_gains
+from asc_gym.readers.radio_maps.reader import load_radio_map
 from asc_gym.readers.sites import load_layout
 from asc_gym.readers.traces.reader import load_trace
-from asc_gym.scenario.applications import FittedApplication, MeasuredApplication
+from asc_gym.scenario.applications import CustomApplication, FittedApplication, MeasuredApplication
+from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.files import load_scenario, save_scenario
 from asc_gym.scenario.generator import ScenarioGenerator, generate_scenario
 from asc_gym.scenario.layout import Layout
@@ -26,12 +28,14 @@ from asc_gym.tasks.table import split_observation
 __version__ = "1.1.0"
 __all__ = [
     "AscError",
+    "CustomApplication",
     "Devices",
     "FittedApplication",
     "Layout",
     "MeasuredApplication",
     "MobileScenario",
     "MobileScenarioGenerator",
+    "RadioMap",
     "Scenario",
     "ScenarioGenerator",
     "Solution",
@@ -43,6 +47,7 @@ __all__ = [
     "load_applications",
     "load_gains",
     "load_layout",
+    "load_radio_map",
     "load_scenario",
     "load_trace",
     "parallel_env",

@@ -3,10 +3,13 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from asc_gym.errors import AscError
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.solution import Solution
-from asc_gym.scenario.applications import MeasuredApplication
+from asc_gym.scenario.applications import Budget, CustomApplication, MeasuredApplication
+from asc_gym.scenario.generator import HARDWARE
 from asc_gym.support.storage import located
 
 _SLACK = 1 + 1e-9
@@ -28,7 +31,7 @@ def check_feasible(solution: Solution | MobileSolution) -> float:
     for device in range(scenario.n_devices):
         for violation in _violations(solution, device):
             raise AscError(f"infeasible: device {device} {violation}")
-        utility = _utility(solution, device)
+        utility = float(scenario.devices.weight[device]) * _utility(solution, device)
         if not math.isclose(utility, solution.utilities[device], rel_tol=1e-6, abs_tol=1e-8):
             raise AscError(f"infeasible: device {device} claims utility {solution.utilities[device]}, not {utility}")
         total += utility
@@ -92,6 +95,8 @@ def _utility(solution: Solution, device: int) -> float:
 
 def _accuracy(solution: Solution, device: int) -> float:
     app = solution.scenario.applications[solution.scenario.devices.application[device]]
+    if isinstance(app, CustomApplication):
+        return _own_accuracy(app, solution, device)
     cycles, bits = solution.schedules[device].cycles, solution.schedules[device].bits
     if bits * _SLACK < 1:
         return 0.0
@@ -104,3 +109,20 @@ def _accuracy(solution: Solution, device: int) -> float:
     from_cycles = max(0.0, app.eta1 * math.log(cycles / app.max_cycles) + app.eta2)
     from_bits = app.beta1 * (1 - min(bits, app.max_bits) / app.max_bits) ** app.beta2 + app.beta3
     return from_cycles * from_bits / app.beta3
+
+
+def _own_accuracy(app: CustomApplication, solution: Solution, device: int) -> float:
+    """The user's function on this link alone, so an answer that depends on other links does not pass."""
+    scenario, station, blocks = solution.scenario, solution.association[device], solution.blocks[device]
+    if not blocks:
+        return 0.0
+    noise_w = scenario.noise_power_w + scenario.stations.interference_w[station]
+    own = {name: getattr(scenario.devices, name)[device] for name in HARDWARE}
+    own["sinr_per_watt"] = scenario.channel_gain[device, station] / noise_w
+    budget = Budget(
+        blocks=np.arange(1, blocks + 1).reshape(1, 1, -1),
+        rb_bandwidth_hz=scenario.rb_bandwidth_hz,
+        max_delay_s=scenario.max_delay_s,
+        **{name: np.full((1, 1, 1), value) for name, value in own.items()},
+    )
+    return float(app.accuracy(budget).max())

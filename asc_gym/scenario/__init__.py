@@ -3,12 +3,12 @@
 `__all__` is what asc_agents may use beyond the public interface.
 """
 
-from asc_gym.scenario.channels.channel import Channel
-from asc_gym.scenario.channels.links import Links
-from asc_gym.scenario.generator import Source, checked_source
+from asc_gym.scenario.channels.channel import Channel, Luck
+from asc_gym.scenario.channels.path_loss import NO_LINK_DB, OwnPathLoss
+from asc_gym.scenario.generator import Source, can_vary, checked_source
 from asc_gym.scenario.limits import MAX_BLOCKS, MAX_DEVICES, MAX_TABLE_ENTRIES
 from asc_gym.scenario.model import service_area
-from asc_gym.scenario.parameters import MobileParameters, Parameters
+from asc_gym.scenario.parameters import MobileParameters, Parameters, Usual
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.scenario.utility import Utility, to_utility
 
@@ -16,13 +16,17 @@ __all__ = [
     "MAX_BLOCKS",
     "MAX_DEVICES",
     "MAX_TABLE_ENTRIES",
+    "NO_LINK_DB",
     "Channel",
     "Domain",
-    "Links",
+    "Luck",
     "MobileParameters",
+    "OwnPathLoss",
     "Parameters",
     "Source",
+    "Usual",
     "Utility",
+    "can_vary",
     "checked_number",
     "checked_source",
     "service_area",

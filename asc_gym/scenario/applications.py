@@ -1,13 +1,17 @@
 """How an application's accuracy depends on the cycles spent and the bits delivered."""
 
+import dataclasses
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from asc_gym.errors import AscError
+from asc_gym.errors import AscError, brief
 from asc_gym.scenario.limits import MAX_SCHEMES
-from asc_gym.scenario.quantities import checked_number
+from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.scenario.records import Columns
+from asc_gym.support.users_code import answer_of
 
 
 @dataclass(frozen=True)
@@ -52,11 +56,60 @@ class MeasuredApplication(Columns):
         return float(self.accuracy.max())
 
 
-Application = FittedApplication | MeasuredApplication
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """What a device may spend on a link. The arrays broadcast to (devices, stations, RB counts from 1)."""
+
+    blocks: np.ndarray
+    sinr_per_watt: np.ndarray
+    max_frequency_hz: np.ndarray
+    max_power_w: np.ndarray
+    energy_budget_j: np.ndarray
+    gamma: np.ndarray
+    rb_bandwidth_hz: float
+    max_delay_s: float
+
+
+@dataclass(frozen=True)
+class CustomApplication:
+    """Your own accuracy model: `function(budget)` gives the best accuracy, from 0 to 1, that each `Budget` allows.
+
+    An entry may depend only on its own budget. `top_accuracy` is the most that it ever gives, and scales observations.
+    """
+
+    function: Callable[[Budget], Any]
+    top_accuracy: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise AscError(f"CustomApplication needs a function from a budget to accuracy, not {brief(self.function)}")
+        vars(self)["top_accuracy"] = checked_number("top_accuracy", self.top_accuracy, Domain(0, 1))
+
+    def accuracy(self, budget: Budget) -> np.ndarray:
+        """For 1 RB and up. More RBs never count for less, and a device without a link is not served."""
+        shape, has_link = (*budget.sinr_per_watt.shape[:2], budget.blocks.size), budget.sinr_per_watt > 0
+        # The function need not cope with the logarithm of 0.
+        budget = dataclasses.replace(budget, sinr_per_watt=np.maximum(budget.sinr_per_watt, 1e-30))
+        wanted = f"an accuracy from 0 to {self.top_accuracy:g}"
+        values = answer_of("application", self.function, budget, shape, (0, self.top_accuracy), wanted, has_link)
+        return np.maximum.accumulate(np.where(has_link, values, 0), axis=2)
+
+
+Application = FittedApplication | MeasuredApplication | CustomApplication
+_USUAL_TOP = 0.95  # the most that the paper's applications reach
+
+
+def top_accuracy(applications: Iterable[Application], utility: Any) -> float:
+    """The general utility has no value at 1, which a user's function need only approach."""
+    unbounded = utility == "general"
+    return max(
+        _USUAL_TOP if unbounded and isinstance(app, CustomApplication) and app.top_accuracy == 1 else app.top_accuracy
+        for app in applications
+    )
 
 
 def checked_applications(applications: object) -> tuple[Application, ...]:
     if not isinstance(applications, list | tuple) or not all(isinstance(app, Application) for app in applications):
-        raise AscError("applications must be a list of FittedApplication or MeasuredApplication")
+        raise AscError("applications must be a list of FittedApplication, MeasuredApplication or CustomApplication")
     checked_number("n_applications", len(applications))
     return tuple(applications)

@@ -7,27 +7,29 @@ its draws, so a sweep over a budget sees the same networks at every point.
 import dataclasses
 import numbers
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from asc_gym.errors import AscError, UnknownOptionError, brief
-from asc_gym.scenario.applications import Application, FittedApplication, checked_applications
-from asc_gym.scenario.channels.channel import Channel
-from asc_gym.scenario.channels.links import Links
-from asc_gym.scenario.channels.path_loss import LogDistance
+from asc_gym.scenario.applications import Application, FittedApplication, checked_applications, top_accuracy
+from asc_gym.scenario.channels.channel import Channel, Luck
+from asc_gym.scenario.channels.choice import PATH_LOSS_OPTIONS, channel_of
+from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.files import load_scenario
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.limits import check_size
 from asc_gym.scenario.model import Devices, Scenario, Stations, checked_channel_gains
-from asc_gym.scenario.parameters import MobileParameters, Parameters, Range
+from asc_gym.scenario.parameters import MobileParameters, Parameters, Range, Usual
+from asc_gym.scenario.placing import device_positions
 from asc_gym.scenario.quantities import checked_number
 from asc_gym.scenario.records import unchecked
+from asc_gym.scenario.streams import WEIGHT, side_stream
 from asc_gym.scenario.utility import Utility, check_utility
 
 HARDWARE = ("max_frequency_hz", "max_power_w", "energy_budget_j", "gamma")
-_CHANNEL = ("path_loss_db", "path_loss_slope_db", "shadowing_db", "min_distance_m")
 _CHOICES = {"resource_blocks": "count", "speeds_kmh": "speed"}
 _NUMBERS = tuple(MobileParameters.__dataclass_fields__)
 _CURVES = tuple(FittedApplication.__dataclass_fields__)
@@ -38,12 +40,16 @@ class ScenarioGenerator(Parameters):
     """A distribution over scenarios, by default the paper's.
 
     `layout`, `applications` and `channel_gain` (linear, a row per device) each replace the draws that they cover.
+    `channel` is "paper", "umi", "uma", a `RadioMap`, or a function from links to their loss in dB. `fading` may be
+    "rayleigh".
     """
 
     utility: Utility = "concave"
     layout: Layout | None = None
     applications: tuple[Application, ...] | None = None
     channel_gain: np.ndarray | None = None
+    channel: str | RadioMap | Callable[[Any], Any] = dataclasses.field(default="paper", kw_only=True)
+    fading: str | None = dataclasses.field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.layout, Layout | None):
@@ -53,11 +59,17 @@ class ScenarioGenerator(Parameters):
                 self._set(field.name, _checked_parameter(field, getattr(self, field.name)))
         if self.applications is not None:
             self._set("applications", checked_applications(self.applications))
+        self._require_layout_of_map()
         self._resolve_sizes()
         self._refuse_idle_options()
         check_size(*self.shape, self.max_blocks)
-        accuracies = [app.top_accuracy for app in self.applications or ()] or [float(np.max(self.eta2))]
-        check_utility(self.utility, max(accuracies))
+        check_utility(self.utility, self.top_accuracy)
+
+    def _require_layout_of_map(self) -> None:
+        if isinstance(own := self.channel, RadioMap):
+            sites: Any = self.layout and np.column_stack([self.layout.stations[axis] for axis in ("x_m", "y_m")])
+            if not self.layout or self.layout.side_m != own.side_m or not np.array_equal(sites, own.stations_m):
+                raise AscError("a radio map needs the layout that it was made with, as `layout`")
 
     def _resolve_sizes(self) -> None:
         """Fill in the sizes that were left open, and refuse those that contradict the layout or the gains."""
@@ -87,12 +99,14 @@ class ScenarioGenerator(Parameters):
         idle = dict.fromkeys((*stations, *devices), "the layout has that column")
         if self.applications is not None:
             idle |= dict.fromkeys((*_CURVES, "n_applications"), "the applications are given")
+        unused = [name for name in PATH_LOSS_OPTIONS if not hasattr(self.channel_model.path_loss, name)]
+        idle |= dict.fromkeys(unused, "this channel does not use it")
         if self.channel_gain is not None:
-            idle |= dict.fromkeys(_CHANNEL, "the gains are given")
+            idle |= dict.fromkeys((*PATH_LOSS_OPTIONS, "shadowing_db", "channel", "fading"), "the gains are given")
         if not self.hotspots:
             idle |= dict.fromkeys(("hotspot_share", "hotspot_radius_m"), "hotspots is 0")
         for name, reason in idle.items():
-            if getattr(self, name, None) != getattr(Parameters, name, None):
+            if getattr(self, name, None) != getattr(ScenarioGenerator, name, None):
                 raise AscError(f"{name} would have no effect, because {reason}")
 
     def _given(self) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
@@ -110,7 +124,11 @@ class ScenarioGenerator(Parameters):
 
     @property
     def channel_model(self) -> Channel:
-        return Channel(LogDistance(self.path_loss_db, self.path_loss_slope_db, self.min_distance_m), self.shadowing_db)
+        return channel_of(self)
+
+    @property
+    def top_accuracy(self) -> float:
+        return top_accuracy(self.applications, self.utility) if self.applications else float(np.max(self.eta2))
 
     def draw(self, rng: np.random.Generator) -> Scenario:
         return self.draw_with_shadowing(rng)[0]
@@ -134,35 +152,35 @@ class ScenarioGenerator(Parameters):
         drawn = dict(zip(HARDWARE, self._uniform(rng, HARDWARE, n_devices), strict=True))
         drawn["application"] = (rng.random(n_devices) * len(applications)).astype(np.int64)
         shadowing = rng.standard_normal((n_devices, n_stations))
-        drawn["x_m"], drawn["y_m"] = self._device_positions(rng)
+        drawn["x_m"], drawn["y_m"] = device_positions(self, rng, shadowing)
+        drawn["weight"] = self._weights(shadowing)
         available = len(given_devices.get("x_m", ()) if self.channel_gain is None else self.channel_gain)
         rows = np.sort(rng.permutation(available)[:n_devices])
         drawn |= {name: values[rows] for name, values in given_devices.items()}
         devices = Devices(**drawn) if given_devices else unchecked(Devices, drawn)
 
+        channel = self.channel_model
         if self.channel_gain is None:
-            gains = self.channel_model.gains(Links(devices.x_m, devices.y_m, stations), shadowing)
+            gains = channel.gains(channel.path_loss.losses(devices.x_m, devices.y_m, stations), Luck(shadowing))
         else:
             gains = self.channel_gain[rows]
         radio = (self.rb_bandwidth_hz, self.max_delay_s, self.noise_power_w)
-        return Scenario(self.utility, *radio, applications, stations, devices, gains, self.side_m), shadowing
+        laws: dict[str, Any] = {
+            "channel": channel,
+            "top_weight": float(np.max(given_devices.get("weight", self.weight))),
+        }
+        return Scenario(self.utility, *radio, applications, stations, devices, gains, self.side_m, **laws), shadowing
+
+    def _weights(self, drawn: np.ndarray) -> np.ndarray:
+        if not isinstance(self.weight, tuple):
+            return np.full(len(drawn), self.weight)
+        return self._uniform(side_stream(WEIGHT, drawn), ("weight",), len(drawn))[0]
 
     def _uniform(self, rng: np.random.Generator, names: tuple[str, ...], count: int) -> np.ndarray:
         """A row of draws from each named range."""
         ranges = (getattr(self, name) for name in names)
         low, high = np.array([both if isinstance(both, tuple) else (both, both) for both in ranges]).T[..., None]
         return np.minimum(low + (high - low) * rng.random((len(names), count)), high)
-
-    def _device_positions(self, rng: np.random.Generator) -> np.ndarray:
-        count, side = self.shape[0], self.side_m or 0
-        positions = rng.random((2, count)) * side
-        if not self.hotspots:
-            return positions
-        centres = rng.random((2, self.hotspots)) * side
-        clustered = centres[:, (rng.random(count) * self.hotspots).astype(np.int64)]
-        clustered += self.hotspot_radius_m * rng.standard_normal((2, count))
-        reflected = side - np.abs(clustered % (2 * side) - side)
-        return np.where(rng.random(count) < self.hotspot_share, reflected, positions)
 
 
 Source = Scenario | ScenarioGenerator
@@ -182,6 +200,18 @@ def checked_source(source: object) -> Source:
             f"scenario must be a Scenario, the path of its file, or a ScenarioGenerator, not {brief(source)}"
         )
     return source or ScenarioGenerator()
+
+
+def can_vary(generator: ScenarioGenerator) -> bool:
+    """Whether `dataclasses.replace` keeps it whole. A user's subclass may hold more than its fields, or change them."""
+    try:
+        twin = dataclasses.replace(generator)
+    except (TypeError, ValueError):
+        return False
+    held = vars(generator) | generator.as_dict()
+    return all(
+        (other := getattr(twin, name, np.nan)) is value or np.array_equal(other, value) for name, value in held.items()
+    )
 
 
 def make_generator(options: dict[str, Any], other_options: tuple[str, ...] = (), kind: Any = ScenarioGenerator) -> Any:
@@ -206,7 +236,7 @@ def _checked_parameter(field: dataclasses.Field, value: Any) -> Any:
     name = field.name
     several = isinstance(value, list | tuple) and (field.type == Range or name in _CHOICES)
     if not several:
-        return checked_number(name, value)
+        return value if isinstance(value, Usual) else checked_number(name, value)
     values = tuple(checked_number(name, item) for item in value)
     if name in _CHOICES:
         if not values:

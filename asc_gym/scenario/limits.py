@@ -10,6 +10,8 @@ MAX_APPLICATIONS = 10_000
 MAX_SCHEMES = 1_000
 MAX_SLOTS = 100_000
 MAX_EPISODE_LINKS = 20_000_000
+MAX_MAP_GAINS = 20_000_000
+MAX_MAP_POINTS = 4_000_000
 
 MAX_TABLE_FILE_BYTES = 16 * 2**20
 MAX_JSON_FILE_BYTES = 64 * 2**20
@@ -40,4 +42,12 @@ def check_episode_size(n_slots: int, n_devices: int, n_stations: int) -> None:
         raise AscError(
             f"{n_slots:,} slots x {n_devices:,} devices x {n_stations:,} stations make {links:,} channel gains; "
             f"the limit of an episode is {MAX_EPISODE_LINKS:,}"
+        )
+
+
+def check_map_size(n_points: int, n_stations: int) -> None:
+    if n_points > MAX_MAP_POINTS or n_points * n_stations > MAX_MAP_GAINS:
+        raise AscError(
+            f"the map has {n_points:,} points for {n_stations:,} stations; the limit is {MAX_MAP_POINTS:,} points and "
+            f"{MAX_MAP_GAINS:,} gains, so use larger cells"
         )

@@ -1,11 +1,13 @@
 """One instance of the problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from asc_gym.errors import AscError
-from asc_gym.scenario.applications import Application, checked_applications
+from asc_gym.errors import AscError, brief
+from asc_gym.scenario.applications import Application, checked_applications, top_accuracy
+from asc_gym.scenario.channels.channel import Channel
+from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.limits import check_size
 from asc_gym.scenario.quantities import checked_array, checked_number
 from asc_gym.scenario.records import Columns, Record
@@ -24,7 +26,10 @@ class Stations(Columns):
 
 @dataclass(frozen=True, eq=False)
 class Devices(Columns):
-    """The wireless devices (WDs): each field has N entries. A cycle at frequency f costs gamma f^2 joules."""
+    """The wireless devices (WDs): each field has N entries. A cycle at frequency f costs gamma f^2 joules.
+
+    `weight` multiplies each device's utility, and is 1 unless it is given.
+    """
 
     x_m: np.ndarray
     y_m: np.ndarray
@@ -33,6 +38,12 @@ class Devices(Columns):
     max_power_w: np.ndarray
     energy_budget_j: np.ndarray
     gamma: np.ndarray
+    weight: np.ndarray = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if vars(self).get("weight") is None:
+            self._set("weight", np.ones(len(checked_array("x_m", self.x_m))))
+        super().__post_init__()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +52,8 @@ class Scenario(Record):
 
     `channel_gain` is linear, with shape (N, M). `utility` is "concave", "general" or a non-decreasing function of
     accuracy. `side_m`, if known, says that devices appear in the square from (0, 0) to (side_m, side_m).
+    `channel` is the law that the gains follow, for policies that forecast; None stands for the paper's. `top_weight` is
+    the most that a device could weigh.
     """
 
     utility: Utility
@@ -52,6 +65,8 @@ class Scenario(Record):
     devices: Devices
     channel_gain: np.ndarray
     side_m: float | None = None
+    channel: Channel = field(default_factory=Channel, kw_only=True)
+    top_weight: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.stations, Stations) or not isinstance(self.devices, Devices):
@@ -69,7 +84,15 @@ class Scenario(Record):
                 f"device {device} uses application {self.devices.application[device]}, "
                 f"but applications are numbered 0 to {len(self.applications) - 1}"
             )
-        check_utility(self.utility, max(app.top_accuracy for app in self.applications))
+        check_utility(self.utility, self.top_accuracy)
+        self._set("top_weight", max(checked_number("weight", self.top_weight), float(self.devices.weight.max())))
+        self._set("channel", vars(self).get("channel") or Channel())
+        if not isinstance(self.channel, Channel):
+            raise AscError(
+                f"channel must be None or another scenario's, not {brief(self.channel)}; a generator takes more"
+            )
+        if isinstance(own := self.channel.path_loss, RadioMap) and len(own.stations_m) != self.n_stations:
+            raise AscError(f"{own} does not fit {self.n_stations} stations; set channel=None")
 
     def __repr__(self) -> str:
         return f"Scenario({self.n_devices} devices, {self.n_stations} stations, utility={self.utility!r})"
@@ -96,11 +119,19 @@ class Scenario(Record):
         return int(self.stations.resource_blocks.max())
 
     @property
+    def has_weights(self) -> bool:
+        return self.top_weight != 1 or bool((self.devices.weight != 1).any())
+
+    @property
+    def top_accuracy(self) -> float:
+        return top_accuracy(self.applications, self.utility)
+
+    @property
     def utility_scale(self) -> float:
-        """The utility of the best accuracy that any application offers, or 1 if that is 0."""
-        top = np.array([max(app.top_accuracy for app in self.applications)])
+        """The utility of the best accuracy that any application offers, at the top weight; or 1 if that is 0."""
+        top = np.array([self.top_accuracy])
         to_utility(self.utility, top)
-        return float(top[0]) or 1.0
+        return float(top[0]) * self.top_weight or 1.0
 
     @property
     def sinr_per_watt(self) -> np.ndarray:

@@ -1,10 +1,14 @@
 """The settable numbers of the scenario distribution. The scripts turn each into a flag."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from asc_gym.scenario.records import Record
 
 Range = float | tuple[float, float]
+
+
+class Usual(float):
+    """A default that yields to the channel's own value. The same number from the user does not."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +45,8 @@ class Parameters(Record):
     """Path loss at 1 km."""
     path_loss_slope_db: float = 37.6
     """Further loss for each tenfold distance."""
-    shadowing_db: float = 6.0
-    """Standard deviation of each link's shadowing."""
+    shadowing_db: float = Usual(6)
+    """Standard deviation of each link's shadowing. Left out, 3GPP's channels use their own, and a map none."""
     min_distance_m: float = 10.0
     """Shorter links count as this long."""
     eta1: Range = (0.05, 0.08)
@@ -67,6 +71,10 @@ class Parameters(Record):
     """Chance that a WD belongs to a cluster."""
     hotspot_radius_m: float = 75.0
     """Standard deviation of a cluster along each axis."""
+    carrier_hz: float = field(default=3.5e9, kw_only=True)
+    """Carrier frequency of 3GPP's channels."""
+    weight: Range = field(default=1.0, kw_only=True)
+    """Multiplies each WD's utility."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,5 +91,6 @@ class MobileParameters(Parameters):
     """Mobile: speeds, of which each WD draws one."""
     turning_rad: float = 0.15
     """Mobile: standard deviation of a heading's change in one second."""
-    decorrelation_m: float = 25.0
-    """Mobile: the distance over which shadowing loses a factor e of its correlation."""
+    decorrelation_m: float = Usual(25)
+    """Mobile: the distance over which shadowing loses a factor e of its correlation. Left out, 3GPP's channels use
+    their own."""

@@ -29,6 +29,7 @@ DOMAINS = {
     "path_loss_db": Domain(0, 1000),
     "path_loss_slope_db": Domain(0, 200),
     "shadowing_db": Domain(0, 100),
+    "carrier_hz": Domain(0.5e9, 100e9),  # where TR 38.901 holds
     "channel_gain": Domain(0, 1),
     "n_slots": Domain(1, limits.MAX_SLOTS, whole=True),
     "slot_s": Domain(1e-3, 1e5),
@@ -45,6 +46,7 @@ DOMAINS = {
     "max_power_w": _POSITIVE,
     "energy_budget_j": _POSITIVE,
     "gamma": _POSITIVE,
+    "weight": Domain(0, 1e9),
     # These signs and beta2 >= 1 make accuracy log-concave, which the scheduler's exactness rests on.
     "eta1": Domain(1e-6, 100),
     "eta2": Domain(1e-6, 1),

@@ -1,7 +1,7 @@
 """Bases for frozen, validated dataclasses."""
 
 import dataclasses
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -24,7 +24,7 @@ def unchecked(kind: type[_Frozen], fields: dict[str, Any]) -> _Frozen:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Record:
-    """Compares by value, arrays included, and is validated again when copied or unpickled."""
+    """Compares by value, arrays included, and keeps its arrays read-only when copied or unpickled."""
 
     def as_dict(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -40,18 +40,14 @@ class Record:
             for name, value in self.as_dict().items()
         )
 
-    def __post_init__(self) -> None:
-        pass
-
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.__post_init__()
-
-    def _replace(self, **changes: Any) -> Self:
-        """Unlike `dataclasses.replace`, this keeps whatever a user's subclass holds beside the fields."""
-        variant = object.__new__(type(self))
-        variant.__setstate__(vars(self) | changes)
-        return variant
+        """Not through the constructor, which in a user's subclass may take other arguments or change them."""
+        for name, value in state.items():
+            self._set(name, value)
+            if name in self.__dataclass_fields__:
+                for array in value.values() if isinstance(value, dict) else [value]:
+                    if isinstance(array, np.ndarray):
+                        array.setflags(write=False)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -8,7 +8,9 @@ import gymnasium as gym
 import pytest
 
 import asc_gym
-from asc_agents import evaluate, train
+from asc_agents import evaluate, run_episode, train
+from asc_agents.training.mix import training_groups
+from asc_agents.training.settings import Settings
 from helpers import MOBILE, SMALL
 
 SEEN = set()
@@ -32,11 +34,30 @@ def test_its_parameters_survive_copies_and_other_processes():
     assert here.utility == there.utility < evaluate(["greedy"], Basement(**SMALL), seeds=range(2)).summaries[0].utility
 
 
-@pytest.mark.parametrize("mix", ["small", "wide"])
-def test_its_parameters_survive_a_training_mix(mix, tmp_path):
+def test_training_neither_resets_its_parameters_nor_resumes_with_others(tmp_path):
+    options = {"steps": 16, "n_envs": 2, "validation_scenarios": 1, "progress": False}
     SEEN.clear()
-    train(tmp_path, Basement(0.01, **SMALL), mix=mix, steps=16, n_envs=8, validation_scenarios=1, progress=False)
+    train(tmp_path / "run", Basement(0.01), **options)
     assert {0.01} == SEEN
+    with pytest.raises(asc_gym.AscError, match="differ in kept"):
+        train(tmp_path / "run", Basement(0.02), resume=True)
+    with pytest.raises(asc_gym.AscError, match="would reset what Basement holds"):
+        train(tmp_path / "small", Basement(0.01), mix="small", **options)
+    train(tmp_path / "small", Basement(), mix="small", **options)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Indoors(asc_gym.ScenarioGenerator):
+    wall_db: float = 20
+
+    def __post_init__(self):
+        super().__post_init__()
+        object.__setattr__(self, "path_loss_db", self.path_loss_db + self.wall_db)
+
+
+def test_what_its_constructor_changes_is_changed_once():
+    assert pickle.loads(pickle.dumps(Indoors())).path_loss_db == 148.1
+    assert [[each.path_loss_db for each in group] for group in training_groups(Settings(), Indoors())] == [[148.1]]
 
 
 def test_the_mobile_task_refuses_a_static_draw_but_takes_mere_defaults():
@@ -44,8 +65,9 @@ def test_the_mobile_task_refuses_a_static_draw_but_takes_mere_defaults():
     class Few(asc_gym.ScenarioGenerator):
         n_devices: int = 3
         label: str = "few"
+        n_slots: int = 2
 
-    assert gym.make("ASC-Mobile-v0", scenario=Few()).unwrapped.n_devices == 3
+    assert run_episode(gym.make("ASC-Mobile-v0", scenario=Few()), lambda _: 0).association.shape == (2, 3)
     with pytest.raises(asc_gym.AscError, match="Basement's own draw; subclass MobileScenarioGenerator"):
         gym.make("ASC-Mobile-v0", scenario=Basement())
 

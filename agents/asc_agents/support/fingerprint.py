@@ -1,27 +1,76 @@
 """Short digests that tell whether two scenarios, or two sets of arrays, are the same."""
 
+import dataclasses
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from asc_gym import MobileScenario, Scenario
-from asc_gym.scenario import to_utility
+from asc_gym import CustomApplication, MobileScenario, RadioMap, Scenario, utility_table
+from asc_gym.scenario import Channel, OwnPathLoss, service_area, to_utility
 
 
 def fingerprint(scenario: Scenario | MobileScenario, exact: bool = False) -> str:
-    """Unless `exact`, numbers are rounded to float32, so that the last digits of a maths library do not matter."""
+    """Unless `exact`, numbers are rounded to float32, so that the last digits of a maths library do not matter.
+
+    A user's function counts by its answers. Suites and runs store these digests, so a part that was added later counts
+    only where it is in use.
+    """
     if isinstance(scenario, MobileScenario):
-        slots = [scenario.x_m, scenario.y_m, scenario.present, scenario.channel_gain]
-        numbers = [scenario.slot_s, scenario.handover_cost, *scenario.dynamics.numbers().values()]
-        return digest([list(fingerprint(scenario.first, exact).encode()), numbers, *slots], exact)
-    utilities = np.linspace(0, max(app.top_accuracy for app in scenario.applications), 1025)
+        slots, laws = [scenario.x_m, scenario.y_m, scenario.present, scenario.channel_gain], scenario.dynamics
+        paper = laws.numbers().values() if laws.channel.is_the_papers else (laws.decorrelation_m or 0, laws.turning_rad)
+        numbers = [scenario.slot_s, scenario.handover_cost, *paper]
+        if exact and _has_own_application(scenario.first):
+            slots += [_bytes(digest([utility_table(scenario.at(slot))], exact)) for slot in range(scenario.n_slots)]
+        return digest([_bytes(fingerprint(scenario.first, exact)), numbers, *slots], exact)
+    utilities = np.linspace(0, scenario.top_accuracy, 1025)
     to_utility(scenario.utility, utilities)
     parts = [utilities, scenario.rb_bandwidth_hz, scenario.max_delay_s, scenario.noise_power_w, scenario.side_m or 0]
     for record in (*scenario.applications, scenario.stations, scenario.devices):
-        parts += vars(record).values()
-    return digest([*parts, scenario.channel_gain], exact)
+        parts += numbers_of(record)
+    parts.append(scenario.channel_gain)
+    if scenario.has_weights:
+        parts += [scenario.top_weight, scenario.devices.weight]
+    if not scenario.channel.is_the_papers or (exact and scenario.channel != Channel()):
+        parts += channel_numbers(scenario.channel)
+    return digest([*parts, *_answers(scenario)], exact)
+
+
+def numbers_of(record: Any) -> list[Any]:
+    return [value for name, value in vars(record).items() if name not in ("weight", "function")]
+
+
+def channel_numbers(channel: Channel) -> list[Any]:
+    own = channel.path_loss
+    if isinstance(own, RadioMap):
+        return [_bytes(f"{own.digest} {channel.shadowing_db} {channel.fading}")]
+    return [_bytes(repr([type(own).__name__, *numbers_of(own), channel.shadowing_db, channel.fading]))]
+
+
+def has_users_function(scenario: Scenario) -> bool:
+    own_channel = isinstance(scenario.channel.path_loss, OwnPathLoss)
+    return own_channel or callable(scenario.utility) or _has_own_application(scenario)
+
+
+def _has_own_application(scenario: Scenario) -> bool:
+    return any(isinstance(app, CustomApplication) for app in scenario.applications)
+
+
+def _answers(scenario: Scenario) -> Iterator[np.ndarray]:
+    """Of the user's functions, also at the other places and signals that a forecast may ask about."""
+    if isinstance(scenario.channel.path_loss, OwnPathLoss):
+        west, south, side = service_area(scenario)
+        x, y = np.mgrid[0:1:24j, 0:1:24j].reshape(2, -1) * side
+        yield scenario.channel.path_loss.losses(west + x, south + y, scenario.stations).loss_db
+    if _has_own_application(scenario):
+        yield utility_table(scenario)
+        gains = np.geomspace(1e-16, 1e-6, scenario.channel_gain.size).reshape(scenario.shape)
+        yield utility_table(dataclasses.replace(scenario, channel_gain=gains))
+
+
+def _bytes(text: str) -> np.ndarray:
+    return np.frombuffer(text.encode(), np.uint8)
 
 
 def digest(parts: Iterable[Any], exact: bool = False) -> str:

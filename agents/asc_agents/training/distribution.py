@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from asc_agents.support.fingerprint import digest, fingerprint
+from asc_agents.support.fingerprint import channel_numbers, digest, fingerprint, numbers_of
 from asc_agents.support.seeds import validation_seeds
-from asc_gym import MobileScenario, Scenario, ScenarioGenerator
+from asc_gym import MobileScenario, MobileScenarioGenerator, Scenario, ScenarioGenerator
 from asc_gym.scenario import MobileParameters, Parameters, Source, to_utility
 
 _RESOLVED_BY_FILES = ("n_devices", "n_stations", "side_m")
@@ -15,7 +15,7 @@ _RESOLVED_BY_FILES = ("n_devices", "n_stations", "side_m")
 
 def notes(source: Source) -> dict[str, Any]:
     example = source.draw(np.random.default_rng(validation_seeds(1)[0]))
-    return {"fingerprint": fingerprint(example), "distribution": _described(source)}
+    return {"fingerprint": fingerprint(example), "distribution": _described(source), "own": _own(source)}
 
 
 def difference(stored: dict[str, Any], source: Source) -> str | None:
@@ -24,9 +24,20 @@ def difference(stored: dict[str, Any], source: Source) -> str | None:
     ours, theirs = present["distribution"], stored.get("distribution")
     if theirs is None:
         theirs = _from_flags(stored.get("flags"), ours)
+    if "own" in stored:
+        ours, theirs = ours | present["own"], theirs | stored["own"]
     if names := sorted(name for name in {*ours, *theirs} if ours.get(name) != theirs.get(name)):
         return f"they differ in {', '.join(names)}"
     return None if stored["fingerprint"] == present["fingerprint"] else "their first draws differ"
+
+
+def _own(source: Source) -> dict[str, Any]:
+    """The plain values that a user's subclass adds. Whatever else it holds shows only in the first draw."""
+    if type(source).__module__.startswith("asc_gym."):
+        return {}
+    held = {name: value for name, value in (vars(source) | source.as_dict()).items() if not name.startswith("_")}
+    added = {name: value for name, value in held.items() if name not in MobileScenarioGenerator.__dataclass_fields__}
+    return {name: value for name, value in added.items() if isinstance(value, int | float | str)}
 
 
 def _described(source: Source) -> dict[str, Any]:
@@ -38,14 +49,15 @@ def _described(source: Source) -> dict[str, Any]:
         tables = (source.layout.stations, source.layout.devices)
         described["layout"] = [{name: digest([values]) for name, values in table.items()} for table in tables]
     if source.applications is not None:
-        described["applications"] = digest(value for app in source.applications for value in vars(app).values())
+        described["applications"] = digest(value for app in source.applications for value in numbers_of(app))
+    if not source.channel_model.is_the_papers:
+        described["channel"] = digest(channel_numbers(source.channel_model))
     if source.channel_gain is not None:
         described["channel_gain"] = digest([source.channel_gain])
     if trace := getattr(source, "trace", None):
         described["trace"] = [trace.digest, trace.max_gap_s]
     if callable(source.utility):
-        top = max([app.top_accuracy for app in source.applications or ()] or [np.max(source.eta2)])
-        utilities = np.linspace(0, top, 4097)
+        utilities = np.linspace(0, source.top_accuracy, 4097)
         to_utility(source.utility, utilities)
         described["utility"] = digest([utilities])
     elif source.utility != ScenarioGenerator.utility:

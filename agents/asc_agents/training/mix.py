@@ -1,5 +1,6 @@
 """Training distributions. Each group is a list of generators of one size, from which every episode picks one."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from asc_agents.lineups import lineup_of
 from asc_agents.training.settings import Settings
 from asc_gym import AscError, ScenarioGenerator
-from asc_gym.scenario import Source
+from asc_gym.scenario import Source, can_vary
 
 _VARIANTS = 256
 
@@ -18,11 +19,13 @@ def training_groups(settings: Settings, source: Source) -> list[list[Source]]:
     mix, lineup = settings.mix, lineup_of(settings.env)
     if mix == "auto":
         shrink = drawn and source.shape == (100, 10) and settings.recipe.trains_small
-        mix = "small" if shrink else "none"
+        mix = "small" if shrink and isinstance(source, ScenarioGenerator) and can_vary(source) else "none"
     if mix == "none":
         return [[source]]
     if not drawn or not isinstance(source, ScenarioGenerator):
         raise AscError(f"mix {mix!r} resizes the network, which a scenario file, a layout or measured gains fix")
+    if not can_vary(source):
+        raise AscError(f"mix {mix!r} would reset what {type(source).__name__} holds beside its fields; use mix 'none'")
     if mix == "small":
         return [[_resized(source, math.ceil(0.4 * source.shape[0]), math.ceil(0.4 * source.shape[1]))]]
     rng = np.random.default_rng(0)  # part of the distribution's definition, so the same for every run
@@ -32,7 +35,7 @@ def training_groups(settings: Settings, source: Source) -> list[list[Source]]:
 def _resized(generator: ScenarioGenerator, n_devices: int, n_stations: int) -> ScenarioGenerator:
     """At the same density of stations."""
     side_m = (generator.side_m or 0) * math.sqrt(n_stations / generator.shape[1])
-    return generator._replace(n_devices=n_devices, n_stations=n_stations, side_m=side_m)
+    return dataclasses.replace(generator, n_devices=n_devices, n_stations=n_stations, side_m=side_m)
 
 
 def _varied(generator: ScenarioGenerator, rng: np.random.Generator) -> ScenarioGenerator:
@@ -44,7 +47,7 @@ def _varied(generator: ScenarioGenerator, rng: np.random.Generator) -> ScenarioG
             changes[name] = (np.array(value) * factor).tolist()
     if rng.random() < 1 / 4:
         changes["hotspots"] = int(rng.integers(1, 5))
-    return generator._replace(**changes)
+    return dataclasses.replace(generator, **changes)
 
 
 def with_counts(groups: list[list[Source]], settings: Settings) -> list[tuple[list[Source], int]]:

@@ -9,12 +9,13 @@ from asc_gym.errors import AscError, brief, require_known
 from asc_gym.oracles.scheduling.adaptive import adaptive_point, fill_adaptive
 from asc_gym.oracles.scheduling.fixed import best_schemes, bits_per_block
 from asc_gym.oracles.scheduling.frontier import make_link, point_for_cycles
-from asc_gym.scenario.applications import Application, FittedApplication, MeasuredApplication
+from asc_gym.scenario.applications import Application, Budget, CustomApplication, FittedApplication, MeasuredApplication
 from asc_gym.scenario.generator import HARDWARE
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.scenario.utility import to_utility
 from asc_gym.support.threads import run_in_slices, thread_count
+from asc_gym.support.users_code import name_of
 
 SCHEMES = ("asc", "sc", "fsc", "tc")
 _NO_SHARES = np.empty((0, 0, 0))
@@ -22,7 +23,10 @@ _NO_SHARES = np.empty((0, 0, 0))
 
 @dataclass(frozen=True)
 class Schedule:
-    """What one device does: it computes `cycles`, then sends `bits`. An unserved device does nothing."""
+    """What one device does: it computes `cycles`, then sends `bits`. An unserved device does nothing.
+
+    Under a `CustomApplication`, only the accuracy and the utility are known.
+    """
 
     cycles: float = 0.0
     bits: float = 0.0
@@ -71,6 +75,9 @@ class Scheduler:
             for app, is_fitted in zip(self._apps, fitted, strict=True)
         ]
         self._curves = np.array(curves)[scenario.devices.application]
+        self._custom = np.array([isinstance(app, CustomApplication) for app in self._apps])[
+            scenario.devices.application
+        ]
         self._adaptive = np.array(fitted)[scenario.devices.application] & (scheme == "asc")
 
     def retune(self, sinr_per_watt: np.ndarray) -> None:
@@ -85,18 +92,53 @@ class Scheduler:
             rows, adaptive = np.arange(start, stop), self._adaptive[start:stop]
             arrays = (self._hardware, self._curves, self._sinr_per_watt)
             fill_adaptive(*arrays, self._budgets, rows[adaptive], capacities, table, _NO_SHARES)
-            for device in rows[~adaptive]:
+            for device in rows[~adaptive & ~self._custom[start:stop]]:
                 accuracy = self._fixed_choices(device, self._sinr_per_watt[device], table.shape[2] - 1)[0]
                 table[device] = accuracy * (np.arange(table.shape[2]) <= capacities[:, None])
 
         run_in_slices(fill_rows, len(table), threads)
+        devices, counts = self._scenario.devices, np.arange(1, self._scenario.max_blocks + 1)
         for start in range(0, len(table), 256):  # in parts, to keep temporary arrays small
-            to_utility(self._scenario.utility, table[start : start + 256])
+            part = slice(start, start + 256)
+            for index in np.unique(devices.application[part][self._custom[part]]):
+                rows = start + np.flatnonzero(devices.application[part] == index)
+                accuracy = self._own_accuracy(rows, self._sinr_per_watt[rows], counts)
+                table[rows, :, 1 : len(counts) + 1] = accuracy * (counts <= capacities[:, None])
+            to_utility(self._scenario.utility, table[part])
+            if self._scenario.has_weights:
+                table[part] *= devices.weight[part, None, None]
+
+    def _own_accuracy(self, rows: np.ndarray, sinr_per_watt: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Of devices that share a user's application."""
+        app, (delay_s, bandwidth_hz) = self._apps[self._scenario.devices.application[rows[0]]], self._budgets
+        assert isinstance(app, CustomApplication)
+        frequency, power, energy, gamma = self._hardware[rows].T[..., None, None]
+        blocks = counts[None, None].copy()
+        accuracy = app.accuracy(
+            Budget(blocks, sinr_per_watt[..., None], frequency, power, energy, gamma, bandwidth_hz, delay_s)
+        )
+        if self._scenario.utility == "general" and accuracy.max() == 1:
+            raise AscError(
+                f"the application function {name_of(app.function)} returned 1, "
+                "but the general utility 1 / (1 - accuracy) needs every accuracy below 1"
+            )
+        return accuracy
+
+    def _utility(self, device: int, accuracy: float) -> float:
+        utility = np.array([accuracy])
+        to_utility(self._scenario.utility, utility)
+        return float(utility[0] * self._scenario.devices.weight[device])
 
     def schedule(self, device: int, station: int, blocks: int) -> Schedule:
         if blocks == 0:
             return Schedule()
         hardware, sinr_per_watt = self._hardware[device], self._sinr_per_watt[device, station]
+        if self._custom[device]:
+            accuracy = self._own_accuracy(
+                np.array([device]), np.array([[sinr_per_watt]]), np.arange(1, blocks + 1)
+            ).max()
+            utility = self._utility(device, accuracy)
+            return Schedule(accuracy=float(accuracy), utility=utility) if utility else Schedule()
         link = make_link(hardware, sinr_per_watt, *self._budgets)
         if self._adaptive[device]:
             accuracies, shares = np.zeros((2, 1, 1, blocks + 1))
@@ -110,9 +152,7 @@ class Scheduler:
                 part[0, blocks] for part in self._fixed_choices(device, np.array([sinr_per_watt]), blocks)
             )
             _, cpu_power, sinr = point_for_cycles(link, cycles)
-        utility = np.array([accuracy])
-        to_utility(self._scenario.utility, utility)
-        if utility[0] == 0:
+        if not (utility := self._utility(device, accuracy)):
             return Schedule()
         max_frequency, max_power, _, gamma = hardware
         frequency = max_frequency * math.cbrt(cpu_power / link.cpu_cap)
@@ -120,7 +160,7 @@ class Scheduler:
         sending_s = bits * math.log(2) / (blocks * self._scenario.rb_bandwidth_hz * math.log1p(sinr))
         delay = sending_s + (cycles / frequency if cycles else 0.0)
         energy = gamma * cycles * frequency**2 + power * sending_s
-        return Schedule(*map(float, (cycles, bits, frequency, power, accuracy, utility[0], delay, energy)))
+        return Schedule(*map(float, (cycles, bits, frequency, power, accuracy, utility, delay, energy)))
 
     def _fixed_choices(self, device: int, sinr_per_watt: np.ndarray, max_blocks: int) -> tuple[np.ndarray, ...]:
         """(accuracy, cycles, bits), each by link and RB count, when the cycles are not free."""
@@ -131,6 +171,7 @@ class Scheduler:
             )
             bits = np.minimum(per_block * np.arange(max_blocks + 1), app.max_bits)
             return _fitted_accuracy(app, app.max_cycles, bits) * (bits >= 1), np.full(bits.shape, app.max_cycles), bits
+        assert isinstance(app, MeasuredApplication)
         per_block = bits_per_block(self._hardware[device], sinr_per_watt, *self._budgets, app.cycles.copy())
         chosen = best_schemes(per_block, app.bits, app.accuracy, max_blocks)
         return tuple(np.where(chosen >= 0, values[chosen], 0.0) for values in (app.accuracy, app.cycles, app.bits))
@@ -138,9 +179,11 @@ class Scheduler:
 
 def _under_scheme(app: Application, scheme: str) -> Application:
     """FSC and TC are codecs with a single scheme."""
-    if isinstance(app, MeasuredApplication):
+    if not isinstance(app, FittedApplication):
         if scheme != "asc":
-            raise AscError(f"the {scheme!r} scheme is defined on fitted curves; measured applications need 'asc'")
+            raise AscError(
+                f"the {scheme!r} scheme is defined on fitted curves; measured applications and custom ones need 'asc'"
+            )
     elif scheme == "tc":
         return MeasuredApplication(np.zeros(1), np.array([app.raw_bits]), np.array([app.eta2]))
     elif scheme == "fsc":

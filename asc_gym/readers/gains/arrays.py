@@ -3,7 +3,7 @@
 import io
 import math
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -26,7 +26,7 @@ _MAX_VARIABLES = 1000
 
 def read_array(content: Content, choice: Choice) -> np.ndarray:
     if content.kind == "npy":
-        return _npy(content.file)
+        return read_npy(content.file)
     return _npz(content, choice) if content.kind == "npz" else _mat(content, choice)
 
 
@@ -37,7 +37,7 @@ def _npz(content: Content, choice: Choice) -> np.ndarray:
             raise AscError(f"the limit is {_MAX_VARIABLES:,} variables in one file")
         headers = {name: _header(open_member(archive, member)) for name, member in members.items()}
         shapes = {name: shape if dtype.kind in "fiuc" else None for name, (shape, _, dtype) in headers.items()}
-        return _npy(open_member(archive, members[_chosen(shapes, content, choice)]))
+        return read_npy(open_member(archive, members[_chosen(shapes, content, choice)]))
 
 
 def _mat(content: Content, choice: Choice) -> np.ndarray:
@@ -50,7 +50,7 @@ def _mat(content: Content, choice: Choice) -> np.ndarray:
             raise AscError(f"{brief(name)} is a {parser.parts[name]['type']}, not numbers; save the matrix on its own")
         _matrix_shape(parser.parts[name]["shape"])
         with (parser.folder / next(parser.read(name))).open("rb") as file:
-            return _npy(file)
+            return read_npy(file)
 
 
 def _chosen(shapes: Mapping[str, Any], content: Content, choice: Choice) -> str:
@@ -86,16 +86,16 @@ def _matrix_shape(shape: Sequence[int]) -> Sequence[int]:
     return kept
 
 
-def _npy(file: IO[bytes]) -> np.ndarray:
+def read_npy(file: IO[bytes], checked_shape: Callable[[Sequence[int]], Sequence[int]] = _matrix_shape) -> np.ndarray:
     declared, fortran_order, dtype = _header(file)
     if dtype.kind not in "fiuc":
         raise AscError(f"expected complex or real numbers, not an array of {brief(str(dtype))}; nothing is unpickled")
-    shape = _matrix_shape(declared)
+    shape = checked_shape(declared)
     size = math.prod(shape) * dtype.itemsize
     if size > limits.MAX_ARRAY_BYTES:
         raise AscError(f"the array is larger than the limit of {limits.MAX_ARRAY_BYTES // 2**20} MiB")
     if len(content := file.read(size + 1)) != size:
-        raise AscError(f"the file is truncated or padded: its size does not fit a {shape[0]} x {shape[1]} matrix")
+        raise AscError(f"the file is truncated or padded: its size does not fit a {' x '.join(map(str, shape))} matrix")
     values = np.frombuffer(content, dtype).reshape(shape, order="F" if fortran_order else "C")
     with np.errstate(all="ignore"):
         return values.astype(np.complex128 if dtype.kind == "c" else np.float64)

@@ -13,20 +13,11 @@ from asc_gym.readers.gains import arrays as gain_arrays
 from asc_gym.readers.gains.columns import chosen_columns, refuse_stray_columns
 from asc_gym.readers.gains.grid import read_grid
 from asc_gym.readers.gains.matrix import Matrix, table_matrix
-from asc_gym.readers.gains.units import GAIN_UNITS, NO_LINK, linear_gains, settled_unit, without_links
+from asc_gym.readers.gains.units import GAIN_UNITS, MEANINGS, NO_LINK, linear_gains, settled_unit, without_links
 from asc_gym.readers.tables.choice import Choice
 from asc_gym.scenario import limits
 from asc_gym.scenario.quantities import checked_array
 from asc_gym.support.storage import PathLike, located
-
-_MEANINGS = {
-    "linear": "linear gains",
-    "complex": "complex channels, taken as their squared magnitude",
-    "amplitude": "amplitudes, taken squared",
-    "db": "gains in dB",
-    "loss-db": "losses in dB",
-    "dbm": "received power in dBm, less the transmit power",
-}
 
 
 def load_gains(
@@ -97,7 +88,7 @@ def _array_matrix(
 
 def _description(gains: np.ndarray, unit: str, matrix: Matrix, trail: list[str]) -> str:
     links, (n_devices, n_stations) = gains[gains > 0], gains.shape
-    details = [*trail, f"a {'row' if matrix.stations == 'rows' else 'column'} per station", _MEANINGS[unit]]
+    details = [*trail, f"a {'row' if matrix.stations == 'rows' else 'column'} per station", MEANINGS[unit]]
     parts = [f"read gains for {n_devices:,} devices and {n_stations:,} stations ({'; '.join(details)})"]
     if links.size:
         parts.append(f"they run from {10 * np.log10(links.min()):.1f} to {10 * np.log10(links.max()):.1f} dB")

@@ -9,6 +9,14 @@ from asc_gym.errors import AscError, brief
 from asc_gym.scenario.quantities import Domain, checked_number
 
 GAIN_UNITS = ("linear", "db", "loss-db", "dbm", "amplitude")
+MEANINGS = {
+    "linear": "linear gains",
+    "complex": "complex channels, taken as their squared magnitude",
+    "amplitude": "amplitudes, taken squared",
+    "db": "gains in dB",
+    "loss-db": "losses in dB",
+    "dbm": "received power in dBm, less the transmit power",
+}
 _NOT_DECIBELS = ("linear", "amplitude", "complex")
 NO_LINK = ("zero", "blank", "both", "none")
 _WORD = r"(?<![a-z])({})(?![a-z])"

@@ -35,6 +35,7 @@ _OPTIONAL = {
         "max_power_w": Column(("maxpowerw", "powerw"), {"maxpower": units.POWER}),
         "energy_budget_j": Column(("energybudgetj", "energyj"), {"energybudget": units.ENERGY}),
         "gamma": Column(("gamma",)),
+        "weight": Column(("weight",)),
     },
 }
 _RADIOS = ("GSM", "UMTS", "LTE", "NR", "CDMA", "NBIOT")
@@ -103,8 +104,8 @@ class _Reader:
 
     def implied_header(self, cells: list[str]) -> list[str] | None:
         """Columns named by their numbers, or OpenCelliD's, whose exports by country have no header."""
-        if self._overrides and all(name.isdecimal() for name in self._overrides.values()):
-            return [str(number) for number in range(1, len(cells) + 1)]
+        if numbered := self._positions.numbered_header(cells):
+            return numbered
         names = _OPENCELLID.split()
         is_cell = len(cells) >= len(names) and cells[0].upper() in _RADIOS and all(map(is_number, cells[1:4]))
         if is_cell and not any(cells[len(names) :]):

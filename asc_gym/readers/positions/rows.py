@@ -53,6 +53,21 @@ class Positions:
     def score(self, cells: list[str]) -> int:
         return max(len(self._known & set(map(normal_name, cells))), position_score(cells))
 
+    def numbered_header(self, cells: list[str]) -> list[str] | None:
+        """For a file without a header, if the user named every column by its number."""
+        if self._overrides and all(name.isdecimal() for name in self._overrides.values()):
+            return [str(number) for number in range(1, len(cells) + 1)]
+        return None
+
+    def in_frame(self, east: np.ndarray, north: np.ndarray, centre_deg: tuple[float, float] | None) -> np.ndarray:
+        """Rows of x and y in the metres of a layout, which has a `centre_deg` if its stations were in degrees."""
+        if self.on_earth != (centre_deg is not None):
+            own, theirs = ("degrees", "metres") if self.on_earth else ("metres", "degrees")
+            raise AscError(
+                f"its positions are in {own}, but the stations' in {theirs}; if they are not, {self._advice}"
+            )
+        return np.column_stack([east, north]) if centre_deg is None else systems.projected(east, north, centre_deg)
+
     def read(self, table: Table, select: Callable[[Table], Table] = lambda table: table) -> Placed:
         """Only the rows that `select` leaves are read."""
         if not self.axes:

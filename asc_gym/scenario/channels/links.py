@@ -1,23 +1,23 @@
 """The geometry that a path loss depends on."""
 
+import functools
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
-
-if TYPE_CHECKING:
-    from asc_gym.scenario.model import Stations
 
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """From each of N places to each of M stations."""
+    """From each of N places, at `x_m` and `y_m`, to each of the M `stations`. A user's channel function gets this."""
 
     x_m: np.ndarray
     y_m: np.ndarray
-    stations: "Stations"
+    stations: Any
+    min_distance_m: float = 0.0
 
-    @property
+    @functools.cached_property
     def distance_m(self) -> np.ndarray:
-        """Shape (N, M)."""
-        return np.sqrt((self.x_m[:, None] - self.stations.x_m) ** 2 + (self.y_m[:, None] - self.stations.y_m) ** 2)
+        """On the ground, and at least `min_distance_m`. The shape is (N, M)."""
+        east, north = self.x_m[:, None] - self.stations.x_m, self.y_m[:, None] - self.stations.y_m
+        return np.maximum(np.sqrt(east**2 + north**2), self.min_distance_m)

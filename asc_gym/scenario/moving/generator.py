@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 
 from asc_gym.errors import AscError, brief
+from asc_gym.scenario.channels.channel import Luck
 from asc_gym.scenario.channels.dynamics import Dynamics
-from asc_gym.scenario.channels.links import Links
+from asc_gym.scenario.channels.radio_map import RadioMap
+from asc_gym.scenario.channels.urban import Urban
 from asc_gym.scenario.files import load_scenario
 from asc_gym.scenario.generator import ScenarioGenerator, make_generator, seeded
 from asc_gym.scenario.limits import check_episode_size
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.moving.scenario import MobileScenario
-from asc_gym.scenario.moving.trace import Trace, Window
-from asc_gym.scenario.parameters import MobileParameters
+from asc_gym.scenario.moving.trace import Trace
+from asc_gym.scenario.moving.walks import walks
+from asc_gym.scenario.parameters import MobileParameters, Usual
 
 HANDOVER_COSTS = {"concave": 0.5, "general": 3.0}
 _FIXED_GAINS = "a fixed gain matrix cannot follow devices that move"
@@ -56,34 +59,17 @@ class MobileScenarioGenerator(MobileParameters, ScenarioGenerator):
 
     def draw(self, rng: np.random.Generator) -> MobileScenario:  # type: ignore[override]
         first, shadowing = self.draw_with_shadowing(rng)
-        moving, fading = (np.random.default_rng(seed) for seed in rng.integers(2**63, size=2))
+        moving, changing = (np.random.default_rng(seed) for seed in rng.integers(2**63, size=2))
         if self.trace is None:
-            window = self._walks(first, moving)
+            window = walks(self, first.devices, moving)
         else:
-            window = self.trace.window(moving, self.n_slots, self.slot_s, first.n_devices)
-        dynamics = Dynamics(self.channel_model, self.decorrelation_m, self.turning_rad)
-        gains = np.empty((self.n_slots, *first.shape))
-        for slot, (x_m, y_m) in enumerate(zip(window.x_m, window.y_m, strict=True)):
-            if slot:
-                moved_m = np.hypot(x_m - window.x_m[slot - 1], y_m - window.y_m[slot - 1])
-                kept = (dynamics.memory(moved_m) * window.present[slot - 1])[:, None]
-                shadowing = kept * shadowing + np.sqrt(1 - kept**2) * fading.standard_normal(first.shape)
-            gains[slot] = dynamics.channel.gains(Links(x_m, y_m, first.stations), shadowing)
+            reaches = self.channel.reaches if isinstance(self.channel, RadioMap) else None
+            window = self.trace.window(moving, self.n_slots, self.slot_s, first.n_devices, reaches)
+        own_law = isinstance(self.decorrelation_m, Usual) and isinstance(first.channel.path_loss, Urban)
+        dynamics = Dynamics(first.channel, None if own_law else self.decorrelation_m, self.turning_rad)
+        gains = dynamics.gains_along(*window, first.stations, Luck(shadowing), changing)
         cost = HANDOVER_COSTS[str(self.utility)] if self.handover_cost is None else self.handover_cost
         return MobileScenario(first, *window, gains, self.slot_s, cost, dynamics)
-
-    def _walks(self, first: Scenario, rng: np.random.Generator) -> Window:
-        """Walks on the whole plane, folded into the square: that is a reflection at each edge."""
-        count, side_m, speeds = first.n_devices, self.side_m or 0, np.atleast_1d(self.speeds_kmh) / 3.6
-        stride_m = self.slot_s * speeds[(rng.random(count) * len(speeds)).astype(np.int64)]
-        headings = 2 * np.pi * rng.random(count)
-        turns = self.turning_rad * np.sqrt(self.slot_s) * rng.standard_normal((self.n_slots - 1, count))
-        headings = headings + turns.cumsum(axis=0)
-        paths = []
-        for start, direction in ((first.devices.x_m, np.cos(headings)), (first.devices.y_m, np.sin(headings))):
-            free = np.abs(start + (stride_m * direction).cumsum(axis=0)) % (2 * side_m)
-            paths.append(np.vstack([start, np.minimum(free, 2 * side_m - free)]))
-        return Window(paths[0], paths[1], np.ones((self.n_slots, count), np.bool_))
 
 
 MobileSource = MobileScenario | MobileScenarioGenerator
@@ -100,9 +86,8 @@ def checked_mobile_source(source: object) -> MobileSource:
                 f"moving devices would not use {type(source).__name__}'s own {', '.join(own)}; "
                 "subclass MobileScenarioGenerator instead"
             )
-        return MobileScenarioGenerator(
-            **{name: getattr(source, name) for name in ScenarioGenerator.__dataclass_fields__}
-        )
+        names = [name for name in MobileScenarioGenerator.__dataclass_fields__ if hasattr(source, name)]
+        return MobileScenarioGenerator(**{name: getattr(source, name) for name in names})
     if isinstance(source, Scenario):
         raise AscError(f"this scenario is static, and {_FIXED_GAINS}; draw one with generate_mobile_scenario")
     if source is not None:

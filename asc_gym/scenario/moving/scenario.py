@@ -51,7 +51,7 @@ class MobileScenario(Record):
             self._set(name, array)
         for name in ("slot_s", "handover_cost"):
             self._set(name, checked_number(name, getattr(self, name)))
-        self._set("first", self.at(0))
+        self._set("first", dataclasses.replace(self.at(0), channel=self.dynamics.channel))
 
     def __repr__(self) -> str:
         sizes = f"{self.n_slots} slots, {self.n_devices} devices, {self.n_stations} stations"

@@ -13,6 +13,7 @@ from asc_gym.errors import AscError
 from asc_gym.scenario.layout import Frame
 
 SAMPLE = np.dtype([("time_s", np.float64), ("device", np.uint64), ("x_m", np.float64), ("y_m", np.float64)])
+Reaches = Callable[[np.ndarray, np.ndarray], np.ndarray] | None
 MAX_WINDOW_SAMPLES = 5_000_000
 _BIN_S = 10.0
 _TRIES = 100
@@ -81,19 +82,25 @@ class Trace:
                 "lower n_slots or slot_s"
             )
 
-    def window(self, rng: np.random.Generator, n_slots: int, slot_s: float, n_devices: int) -> Window:
-        """A random stretch in which somebody stays in the square. Of more devices, a random few play."""
+    def window(
+        self, rng: np.random.Generator, n_slots: int, slot_s: float, n_devices: int, reaches: Reaches = None
+    ) -> Window:
+        """A random stretch in which somebody stays in the square. Of more devices, a random few play.
+
+        `reaches(x_m, y_m)` tells the places outside which a device is absent too.
+        """
         length_s = (n_slots - 1) * slot_s
         latest = max((self.last_s - self.first_s - length_s + _SAME_TIME_S) // slot_s, 0)
         for _ in range(_TRIES):
             middle = rng.choice(self._busy_s) + _BIN_S * rng.random()
             start = np.clip(round((middle - length_s / 2 - self.first_s) / slot_s), 0, latest)
             times = self.first_s + slot_s * (start + np.arange(n_slots))
-            window = self._tracks(self._samples_near(times), times, n_devices, rng)
+            window = self._tracks(self._samples_near(times), times, n_devices, rng, reaches)
             if (window.present[1:] & window.present[:-1] if n_slots > 1 else window.present).any():
                 return window
         raise AscError(
-            "no device of the trace stays in the square from one slot to the next; "
+            f"no device of the trace stays in the square{', where a station reaches,' if reaches else ''} from one "
+            "slot to the next; "
             f"is max_gap_s (--trace-max-gap-s), {self.max_gap_s:g}, too short?"
         )
 
@@ -122,7 +129,9 @@ class Trace:
                     )
         return np.concatenate(found)
 
-    def _tracks(self, samples: np.ndarray, times: np.ndarray, n_devices: int, rng: np.random.Generator) -> Window:
+    def _tracks(
+        self, samples: np.ndarray, times: np.ndarray, n_devices: int, rng: np.random.Generator, reaches: Reaches
+    ) -> Window:
         samples = samples[np.lexsort([samples[name] for name in ("y_m", "x_m", "time_s", "device")])]
         edges = [*np.unique(samples["device"], return_index=True)[1].tolist(), len(samples)]
         shape, count = (len(times), n_devices), 0
@@ -131,6 +140,8 @@ class Trace:
             track = samples[edges[index] : edges[index + 1]]
             x_m, y_m = (np.interp(times, track["time_s"], track[name]) for name in ("x_m", "y_m"))
             present = self._covers(track["time_s"], times) & self._inside(x_m, y_m)
+            if reaches:
+                present &= reaches(x_m, y_m)
             if present.any():
                 window.x_m[:, count], window.y_m[:, count], window.present[:, count] = x_m, y_m, present
                 if (count := count + 1) == n_devices:

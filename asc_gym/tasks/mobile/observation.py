@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from asc_gym.oracles.allocation.contributions import ABSENT, SlotState
-from asc_gym.scenario.channels.links import Links
 from asc_gym.scenario.model import service_area
 from asc_gym.support.compiled import lean
 from asc_gym.tasks import features
@@ -73,7 +72,7 @@ def _signals_db(episode: MobileEpisode, options: np.ndarray) -> np.ndarray:
     """Each option's SINR now, and then from path loss alone at each point of the device's course."""
     scenario, first, devices = episode.scenario, episode.scenario.first, np.arange(len(options))[:, None]
     course = episode.positions_m[:, None] + _SLOTS_AHEAD * (episode.velocities_m_s * scenario.slot_s)[:, None]
-    loss_db = scenario.dynamics.channel.path_loss.mean_db(Links(course[0].ravel(), course[1].ravel(), first.stations))
+    loss_db = scenario.dynamics.channel.path_loss.losses(course[0].ravel(), course[1].ravel(), first.stations).mean_db
     noise_w = first.noise_power_w + first.stations.interference_w[options]
     means = 10 * np.log10(first.devices.max_power_w[:, None] / noise_w)
     means = means - loss_db.reshape(-1, *episode.shape)[:, devices, options]

@@ -10,7 +10,7 @@ from asc_agents.policies.heuristics.handover import MobilePolicy, handover_costs
 from asc_gym import Scenario, Stations, utility_table
 from asc_gym.envs import Observation
 from asc_gym.oracles import lean, solve_prices
-from asc_gym.scenario import Domain, Links, checked_number, service_area
+from asc_gym.scenario import NO_LINK_DB, Channel, Domain, checked_number, service_area
 
 _LOWEST_DB, _STEP_DB, _LEVELS = -24.0, 2.0, 36
 _HORIZON = 24
@@ -56,20 +56,21 @@ class Lookahead(MobilePolicy):
         return improved(now, later - self._caution * handover_costs(now))
 
     def _forecast(self, now: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The mean SINR in dB of each link in each of the next slots, and each device's standard deviation."""
+        """The mean SINR in dB of each link in each of the next slots, and its standard deviation."""
         model, network, slots = now.dynamics, self._network, np.arange(count + 1)
         straightness = np.exp(-0.5 * model.turning_rad**2 * now.slot_s * slots) * (slots > 0)
         places = now.positions_m[:, None] + now.velocities_m_s[:, None] * now.slot_s * straightness.cumsum()[:, None]
         west, south, side = service_area(network)
         corner = np.reshape([west, south], (2, 1, 1))
-        east, north = (corner + side - np.abs((places - corner) % (2 * side) - side)).reshape(2, -1)
-        loss_db = model.channel.path_loss.mean_db(Links(east, north, now.stations)).reshape(-1, *network.shape)
-        power_w = network.devices.max_power_w[:, None]
-        budget_db = 10 * np.log10(power_w / (network.noise_power_w + now.stations.interference_w))
-        means = budget_db - loss_db
-        shadowing = 10 * np.log10(np.maximum(now.sinr_per_watt * power_w, 1e-30)) - means[0]
-        kept = model.memory(slots[1:, None] * now.slot_s * np.hypot(*now.velocities_m_s))
-        return means[1:] + kept[..., None] * shadowing, model.channel.shadowing_db * np.sqrt(1 - kept**2)
+        course = corner + side - np.abs((places - corner) % (2 * side) - side)
+        noise_w, moved_m = (
+            network.noise_power_w + now.stations.interference_w,
+            np.hypot(*now.velocities_m_s) * now.slot_s,
+        )
+        with np.errstate(divide="ignore"):
+            measured_db = np.minimum(-10 * np.log10(now.sinr_per_watt * noise_w), NO_LINK_DB)
+        loss_db, spreads_db = model.forecast(course, slots[1:, None] * moved_m, now.stations, measured_db)
+        return 10 * np.log10(network.devices.max_power_w[:, None] / noise_w) - loss_db, spreads_db
 
 
 def _table_by_signal_level(network: Scenario, scheme: str) -> np.ndarray:
@@ -77,7 +78,7 @@ def _table_by_signal_level(network: Scenario, scheme: str) -> np.ndarray:
     levels, zeros = 10 ** ((_LOWEST_DB + _STEP_DB * np.arange(_LEVELS)) / 10), np.zeros(_LEVELS)
     stations = Stations(zeros, zeros, np.full(_LEVELS, network.max_blocks), zeros)
     gains = np.minimum(levels * network.noise_power_w / network.devices.max_power_w[:, None], 1)
-    return utility_table(dataclasses.replace(network, stations=stations, channel_gain=gains), scheme)
+    return utility_table(dataclasses.replace(network, stations=stations, channel_gain=gains, channel=Channel()), scheme)
 
 
 @lean
@@ -101,7 +102,7 @@ def _expect(surplus: np.ndarray, means_db: np.ndarray, spreads_db: np.ndarray, w
             for station in range(surplus.shape[1]):
                 curve = surplus[device, station]
                 for node in range(len(_NODES)):
-                    signal_db = means_db[slot, device, station] + _NODES[node] * spreads_db[slot, device]
+                    signal_db = means_db[slot, device, station] + _NODES[node] * spreads_db[slot, device, station]
                     level = min(max((signal_db - _LOWEST_DB) / _STEP_DB, 0.0), _LEVELS - 1.001)
                     below = math.floor(level)
                     value = curve[below] + (level - below) * (curve[below + 1] - curve[below])

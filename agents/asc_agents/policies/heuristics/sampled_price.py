@@ -5,10 +5,10 @@ import dataclasses
 import numpy as np
 
 from asc_agents.policies.interface import Policy
-from asc_gym import Devices, utility_table
+from asc_gym import Devices, RadioMap, utility_table
 from asc_gym.envs import Observation
 from asc_gym.oracles import solve_prices
-from asc_gym.scenario import MAX_DEVICES, MAX_TABLE_ENTRIES, Channel, Links, service_area
+from asc_gym.scenario import MAX_DEVICES, MAX_TABLE_ENTRIES, Luck, service_area
 
 _UPDATES = 20  # per episode
 _SAMPLES_PER_STATION = 30
@@ -18,8 +18,8 @@ _PRIOR_ARRIVALS_PER_STATION = 5  # the sample counts as much as this many real a
 class SampledPrice(Policy):
     """Each arrival goes to its best station at prices that are solved on a guess of the arrivals to come.
 
-    The guess mixes the arrivals so far with sampled ones: uniform in the service area, under the default channel
-    model, with the hardware and applications of past arrivals. No later device is ever read.
+    The guess mixes the arrivals so far with sampled ones: uniform in the service area, under the scenario's
+    channel, with the hardware and applications of past arrivals. No later device is ever read.
     """
 
     def reset(self) -> None:
@@ -53,10 +53,12 @@ class SampledPrice(Policy):
         count = min(_SAMPLES_PER_STATION * scenario.n_stations, MAX_DEVICES, MAX_TABLE_ENTRIES // (shape[1] * shape[2]))
         west, south, side = service_area(scenario)
         x_m, y_m = west + side * self.rng.random(count), south + side * self.rng.random(count)
+        if isinstance(radio_map := scenario.channel.path_loss, RadioMap):
+            x_m, y_m = self.rng.choice(radio_map.reached_points_m, count).T
         models = self.rng.integers(scenario.n_devices, size=count)
         fields = {name: values[models] for name, values in scenario.devices.as_dict().items()}
         shadowing = self.rng.standard_normal((count, scenario.n_stations))
-        gains = Channel().gains(Links(x_m, y_m, scenario.stations), shadowing)
+        gains = scenario.channel.gains(scenario.channel.path_loss.losses(x_m, y_m, scenario.stations), Luck(shadowing))
         sample = dataclasses.replace(scenario, devices=Devices(**fields | {"x_m": x_m, "y_m": y_m}), channel_gain=gains)
         table = utility_table(sample, self.env.scheme)
         return np.pad(table, ((0, 0), (0, 0), (0, shape[2] - table.shape[2])))

@@ -1,0 +1,1 @@
+"""Radio maps, from Sionna RT or from a table."""

@@ -1,0 +1,105 @@
+"""From a file to a `RadioMap` in a layout's square."""
+
+import zipfile
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from asc_gym.errors import AscError, brief, require_known
+from asc_gym.readers.formats.archives import Content, open_member, opened, zip_errors
+from asc_gym.readers.formats.sources import PLAIN_KINDS
+from asc_gym.readers.gains.arrays import read_npy
+from asc_gym.readers.gains.units import GAIN_UNITS, MEANINGS, NO_LINK, linear_gains, settled_unit, without_links
+from asc_gym.readers.radio_maps.fit import require_fit
+from asc_gym.readers.radio_maps.table import read_map_table
+from asc_gym.readers.tables.choice import Choice, listed
+from asc_gym.scenario.channels.radio_map import RadioMap, without_rare_excess
+from asc_gym.scenario.layout import Layout
+from asc_gym.scenario.limits import check_map_size
+from asc_gym.support.storage import PathLike, located
+
+_SIONNA_ARRAYS = ("path_gain", "cell_centers")
+
+
+def load_radio_map(
+    path: PathLike,
+    layout: Layout,
+    unit: str | None = None,
+    *,
+    tx_power_dbm: float | Sequence[float] | None = None,
+    no_link: str = "blank",
+    columns: Sequence[str | int] | None = None,
+    position_columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    check_sites: bool = True,
+) -> RadioMap:
+    """Read a map of channel gains, for the generators' option `channel`.
+
+    The file is an .npz with Sionna RT's `path_gain` and `cell_centers`, or a table with a position and then a column
+    for each station. Positions are in the units of the `layout`'s file, and the stations in its order.
+
+    unit, tx_power_dbm, no_link, columns: for a table, as in `load_gains`. An empty cell or NaN is no link.
+    position_columns: a table's columns of position that are not recognised, such as {"x": "east", "y": "north"}.
+    sheet: the sheet, or file of an archive.
+    check_sites: False accepts a map in which stations are strongest far from their sites, as narrow beams can be.
+    """
+    if not isinstance(layout, Layout):
+        raise AscError(f"a radio map needs the layout of its stations, as load_layout returns, not {brief(layout)}")
+    unit, choice = unit.lower() if isinstance(unit, str) else unit, Choice(sheet, "--gain-variable")
+    require_known("gain unit", unit or "linear", GAIN_UNITS)
+    require_known("no_link", no_link, NO_LINK)
+    with located(path), opened(path, choice) as content:
+        content.require_kind(("npz", *PLAIN_KINDS), "a radio map comes from Sionna RT's .npz or from a table")
+        if content.kind == "npz":
+            if (
+                unit not in (None, "linear")
+                or no_link != "blank"
+                or any(x is not None for x in (tx_power_dbm, columns, position_columns))
+            ):
+                raise AscError(
+                    "Sionna RT's gains are linear and have no columns, so those options would have no effect"
+                )
+            (gains, positions), details = _sionna_arrays(content, layout), ["Sionna RT's arrays"]
+            choice.require_used()
+        else:
+            values, positions, names, details = read_map_table(content, choice, layout, columns, position_columns or {})
+            values = without_rare_excess(values) if unit in (None, "linear") and tx_power_dbm is None else values
+            unit = settled_unit(unit, tx_power_dbm is not None, values, names, "" if unit else content.name)
+            gains = linear_gains(values, unit, without_links(values, unit, no_link), tx_power_dbm)
+            details.append(MEANINGS[unit])
+        radio_map = RadioMap(gains, positions, layout)
+        if check_sites:
+            require_fit(radio_map, layout)
+    reached = radio_map.reached
+    radio_map.notes = (
+        f"{path}: read {len(reached):,} points for {len(radio_map.stations_m):,} stations ({'; '.join(details)}); "
+        f"some station reaches {reached.mean():.0%} of them",
+    )
+    return radio_map
+
+
+def _sionna_arrays(content: Content, layout: Layout) -> list[np.ndarray]:
+    if layout.frame.centre_deg is not None:
+        raise AscError("the map is in metres, but the stations are in degrees; give them in the scene's own metres")
+    with zip_errors(), zipfile.ZipFile(content.file) as archive:
+        members, arrays = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}, []
+        for name in _SIONNA_ARRAYS:
+            if name not in members:
+                raise AscError(f"there is no array {name}, only {listed(list(members))}; RadioMap takes any arrays")
+            with located(name):
+                checked = _gains_shape if name == "path_gain" else _positions_shape
+                arrays.append(read_npy(open_member(archive, members[name]), checked))
+    return arrays
+
+
+def _gains_shape(shape: Sequence[int]) -> Sequence[int]:
+    if len(shape) != 3:
+        raise AscError(f"expected the shape (stations, y, x), not {tuple(shape)}")
+    check_map_size(shape[1] * shape[2], shape[0])
+    return shape
+
+
+def _positions_shape(shape: Sequence[int]) -> Sequence[int]:
+    if len(shape) != 3:
+        raise AscError(f"expected the shape (y, x, 3), not {tuple(shape)}")
+    return shape
