@@ -7,7 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from asc_gym.oracles.solution import Solution
-from asc_gym.scenario.model import service_area
+from asc_gym.scenario.channels.path_loss import NO_LINK_DB
+from asc_gym.scenario.channels.radio_map import RadioMap
+from asc_gym.scenario.model import Scenario, service_area
 
 _MAX_LABELS = 30
 _MAP_POINTS = 285  # the printed width of the service area
@@ -42,6 +44,7 @@ def draw_cells(figure: Figure, solution: Solution, shown: np.ndarray, label: str
     if colours.get_clim() != (0, scenario.utility_scale):
         colours.set_clim(0, scenario.utility_scale)
 
+    draw_radio_map(axes, scenario)
     devices = np.column_stack([scenario.devices.x_m, scenario.devices.y_m])
     stations = np.column_stack([scenario.stations.x_m, scenario.stations.y_m])
     west, south, side = service_area(scenario)
@@ -49,7 +52,9 @@ def draw_cells(figure: Figure, solution: Solution, shown: np.ndarray, label: str
     (x, y), unserved = devices.T, (association >= 0) & ~served
     size = float(np.clip(4000 / len(devices), 4, 40))
     segments = np.stack([devices[served], stations[association[served]]], axis=1)
-    axes.add_collection(LineCollection(list(segments), colors="0.62", linewidths=0.7, zorder=1))
+    axes.add_collection(
+        LineCollection(list(segments), colors="0.3" if axes.images else "0.62", linewidths=0.7, zorder=1)
+    )
     fills = colours.to_rgba(solution.utilities[served])
     axes.scatter(x[served], y[served], s=size, c=fills, edgecolors="0.2", linewidths=0.4, zorder=2, label="served WD")
     axes.scatter(x[unserved], y[unserved], s=size, c="#D55E00", marker="x", label="unserved")
@@ -80,6 +85,30 @@ def draw_cells(figure: Figure, solution: Solution, shown: np.ndarray, label: str
     low, high = points.min(axis=0) - 0.05 * side, points.max(axis=0) + 0.05 * side
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)", aspect="equal")
     return axes
+
+
+def draw_radio_map(axes: Axes, scenario: Scenario) -> None:
+    """The strongest station's channel gain, from light to dark blue, and white where none reaches."""
+    radio_map = scenario.channel.path_loss
+    wanted = [radio_map.digest] if isinstance(radio_map, RadioMap) else []
+    if [image.get_gid() for image in axes.images] == wanted:
+        return
+    for image in list(axes.images):
+        image.remove()
+    if isinstance(radio_map, RadioMap):
+        side, pixels = radio_map.side_m, int(np.clip(np.sqrt(2e6 / scenario.n_stations), 50, 320))
+        y_m, x_m = (np.indices((pixels, pixels)).reshape(2, -1) + 0.5) * side / pixels
+        loss_db = radio_map.losses(x_m, y_m, scenario.stations).loss_db.min(axis=1).reshape(pixels, pixels)
+        style: dict = {
+            "cmap": "Blues",
+            "vmin": -160,
+            "vmax": -50,
+            "alpha": 0.7,
+            "interpolation": "nearest",
+            "zorder": 0,
+        }
+        gain_db = np.ma.masked_array(np.maximum(-loss_db, -145), loss_db >= NO_LINK_DB)
+        axes.imshow(gain_db, origin="lower", extent=(0, side, 0, side), gid=radio_map.digest, **style)
 
 
 def _label_offsets(stations: np.ndarray, side: float) -> list[tuple[float, float]]:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
+from asc_gym.drawing.map import draw_radio_map
 from asc_gym.scenario.model import Scenario
 
 _STYLES: dict[str, dict] = {
@@ -47,6 +48,7 @@ def preview_figure(
 
 def _draw_square(axes: Axes, scenario: Scenario) -> None:
     side_m = scenario.side_m or 0
+    draw_radio_map(axes, scenario)
     for kind, table in (("stations", scenario.stations), ("devices", scenario.devices)):
         _scatter(axes, table.x_m, table.y_m, kind, f"{len(table):,} {kind}")
     axes.plot([0, side_m, side_m, 0, 0], [0, 0, side_m, side_m, 0], color=_CROP)

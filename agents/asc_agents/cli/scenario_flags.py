@@ -5,19 +5,20 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from asc_gym import AscError
-from asc_gym.scenario import MobileParameters, Parameters
+from asc_gym.scenario import MobileParameters, Parameters, Usual
 from asc_gym.tasks import rules_of
 
-_FILES = ("stations", "devices", "gains", "schemes", "trace")
+_FILES = ("stations", "devices", "gains", "schemes", "trace", "radio_map")
 _TRACE_FLAGS = ("trace_columns", "trace_period_s", "trace_max_gap_s")
 _MOBILE_FLAGS = {*MobileParameters.__dataclass_fields__, "trace", *_TRACE_FLAGS} - {*Parameters.__dataclass_fields__}
+_OF_ANY_GAINS = ("gain_unit", "gain_tx_power_dbm", "gain_no_link", "gain_columns", "gain_variable")
 _NEEDS = {
-    **dict.fromkeys(("devices", "center", "crs", "merge_within_m", "trace"), "stations"),
+    **dict.fromkeys(("devices", "center", "crs", "merge_within_m", "trace", "radio_map"), "stations"),
     **dict.fromkeys(("station_columns", "station_filter", "station_layer"), "stations"),
     **dict.fromkeys(("device_columns", "device_filter", "device_layer"), "devices"),
     **dict.fromkeys(_TRACE_FLAGS, "trace"),
-    **{f"gain_{name}": "gains" for name in ("unit", "tx_power_dbm", "no_link", "stations", "header", "columns")},
-    "gain_variable": "gains",
+    **dict.fromkeys((*_OF_ANY_GAINS, "gain_stations", "gain_header"), "gains"),
+    **dict.fromkeys(("map_columns", "trust_map"), "radio_map"),
     "scheme_sheet": "schemes",
 }
 
@@ -28,6 +29,16 @@ class ScenarioFlags(MobileParameters):
 
     utility: Literal["concave", "general"] = "concave"
     """concave is the accuracy A, and general is 1 / (1 - A)."""
+    channel: Literal["paper", "umi", "uma"] = "paper"
+    """The path loss: the paper's formula, or 3GPP's urban micro or macro cell."""
+    fading: Literal["rayleigh"] | None = None
+    """Fading on top of path loss and shadowing, drawn anew in each slot."""
+    radio_map: str | None = None
+    """Channel gains by place: Sionna RT's .npz, or a table, to which the --gain flags apply. It needs --stations."""
+    map_columns: tuple[str, ...] = ()
+    """That table's columns of position, if they are not recognised, such as x=east y=north."""
+    trust_map: bool = False
+    """Accept a map whose SBSs are strongest far from their sites."""
     stations: str | None = None
     """SBS sites: CSV, a spreadsheet, GeoJSON, Overpass JSON, KML, a GeoPackage or a shapefile; also packed."""
     devices: str | None = None
@@ -82,7 +93,13 @@ class ScenarioFlags(MobileParameters):
 
     def changed(self) -> dict[str, Any]:
         """The flags that differ from their defaults."""
-        return {name: value for name, value in self.as_dict().items() if value != getattr(ScenarioFlags, name)}
+        own_laws = self.channel != "paper" or self.radio_map is not None
+        return {
+            name: value
+            for name, value in self.as_dict().items()
+            if value != (default := getattr(ScenarioFlags, name))
+            or (own_laws and isinstance(default, Usual) and not isinstance(value, Usual))
+        }
 
     def files(self) -> list[str | None]:
         return [getattr(self, name) for name in _FILES]
@@ -100,7 +117,13 @@ class ScenarioFlags(MobileParameters):
         for name in self.changed():
             if name in _MOBILE_FLAGS and rules_of(env_id).per_device is None:
                 raise AscError(f"{_flag(name)} needs --env ASC-Mobile-v0")
-            if name in _NEEDS and getattr(self, _NEEDS[name]) is None:
+            if name == "channel" and self.radio_map:
+                raise AscError("choose one of --channel and --radio-map")
+            if (
+                name in _NEEDS
+                and getattr(self, _NEEDS[name]) is None
+                and not (name in _OF_ANY_GAINS and self.radio_map)
+            ):
                 raise AscError(f"{_flag(name)} needs {_flag(_NEEDS[name])}")
 
 

@@ -21,6 +21,7 @@ def generator_for(
     moves = rules_of(env_id).per_device is not None
     flags.check(env_id)
     options = {name: getattr(flags, name) for name in (MobileParameters if moves else Parameters).__dataclass_fields__}
+    options |= {"channel": flags.channel, "fading": flags.fading}
 
     def report(*notes: str) -> None:
         for note in () if quiet else notes:
@@ -29,6 +30,9 @@ def generator_for(
     if flags.stations is not None:
         options["layout"] = layout = layout or layout_of(flags, read_sites(flags))
         report(*layout.notes)
+        if flags.radio_map is not None:
+            options["channel"] = _radio_map(flags, flags.radio_map, layout)
+            report(*options["channel"].notes)
         if flags.trace is not None:
             chosen: dict[str, Any] = {"period_s": flags.trace_period_s, "max_gap_s": flags.trace_max_gap_s}
             options["trace"] = asc_gym.load_trace(flags.trace, layout, columns=_columns(flags.trace_columns), **chosen)
@@ -64,6 +68,20 @@ def _channel_gains(flags: ScenarioFlags, path: str, report: Callable[[str], None
         columns=flags.gain_columns or None,
         variable=flags.gain_variable,
         report=report,
+    )
+
+
+def _radio_map(flags: ScenarioFlags, path: str, layout: Layout) -> asc_gym.RadioMap:
+    return asc_gym.load_radio_map(
+        path,
+        layout,
+        flags.gain_unit,
+        tx_power_dbm=flags.gain_tx_power_dbm or None,
+        no_link=flags.gain_no_link or "blank",
+        columns=flags.gain_columns or None,
+        position_columns=_columns(flags.map_columns) or None,
+        sheet=flags.gain_variable,
+        check_sites=not flags.trust_map,
     )
 
 
