@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from asc_agents.evaluation.comparison import evaluate
+from asc_agents.evaluation.sweep import sweep
 from asc_agents.playing import run_episode
 from asc_agents.policies.interface import Policy
 from asc_agents.registry import make_policy
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from asc_agents.learning.adapter import make_sb3_env
     from asc_agents.learning.sb3_policy import SharedPolicy
 
-__all__ = ["Policy", "SharedPolicy", "evaluate", "make_policy", "make_sb3_env", "run_episode", "train"]
+__all__ = ["Policy", "SharedPolicy", "evaluate", "make_policy", "make_sb3_env", "run_episode", "sweep", "train"]
 _NEED_TORCH = {"SharedPolicy": "sb3_policy", "make_sb3_env": "adapter"}
 
 

@@ -1,10 +1,8 @@
 """The flags that evaluate.py and sweep.py share."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
-from asc_agents.evaluation.cases import Comparison
-from asc_agents.evaluation.comparison import DEFAULT_EPISODES
+from asc_agents.evaluation.cases import DEFAULT_EPISODES, Comparison
 from asc_agents.lineups import EnvId
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
 from asc_gym.scenario import Domain, checked_number
@@ -33,8 +31,8 @@ class ComparisonFlags:
     time_limit_s: float = DEFAULT_TIME_LIMIT_S
     """The solver's time for each scenario. Where it does not suffice, shares are of the upper bound."""
 
-    def comparison(self, plans: bool = False, store_folder: Path | None = None) -> Comparison:
-        return Comparison(self.env, self.baseline, self.samples, self.time_limit_s, plans, store_folder, self.untrained)
+    def comparison(self, plans: bool = False) -> Comparison:
+        return Comparison(self.env, self.baseline, self.samples, self.time_limit_s, plans, untrained=self.untrained)
 
     def count(self) -> int | None:
         return (

@@ -142,6 +142,4 @@ def _write(options: Options, results: Results) -> None:
     if output.latex:
         write_atomically(output.latex, results.latex())
     for path in output.figure:
-        from asc_agents.evaluation.figures import gap_figure
-
-        save_figure(gap_figure(results), path)
+        save_figure(results.figure(), path)

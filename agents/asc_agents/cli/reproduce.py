@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from asc_agents.cli.shell import WorkerFlags, command, parse
-from asc_agents.evaluation.sweep import STORE, print_files, sweep_files, write_sweep
+from asc_agents.evaluation.sweep_results import STORE, SweepResults, sweep_files
 from asc_agents.paper.claims import claims_table
 from asc_agents.paper.experiments import AXES, run_experiments
+from asc_agents.support.outputs import print_files
 from asc_agents.workers.pool import Workers
 from asc_gym.support.storage import require_writable, write_atomically
 
@@ -38,7 +39,7 @@ def main(arguments: Sequence[str] | None) -> None:
     from asc_agents.paper.figures import save_paper_figures
 
     for name, points in experiments.sweeps.items():
-        write_sweep(out / name, name, experiments.axes[name], points, {"time_limit_s": time_limit_s})
+        SweepResults(name, experiments.axes[name], points).write_tables(out / name, {"time_limit_s": time_limit_s})
     save_paper_figures(out, experiments)
     claims = claims_table(experiments)
     write_atomically(out / "claims.md", claims)

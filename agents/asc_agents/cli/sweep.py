@@ -11,12 +11,14 @@ from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_agents.cli.scenario_loading import generator_for
 from asc_agents.cli.shell import WorkerFlags, command, parse
 from asc_agents.evaluation.cases import seeded_cases
-from asc_agents.evaluation.comparison import compare
-from asc_agents.evaluation.sweep import STORE, save_for_print, sweep_files, sweep_text, write_sweep
+from asc_agents.evaluation.sweep import run_sweep
+from asc_agents.evaluation.sweep_results import STORE, sweep_files
 from asc_agents.workers.pool import Workers
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import MobileParameters
 from asc_gym.support.storage import require_writable
+
+_IN_WORDS = ("utility", "channel", "fading")
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Options:
     """Compare policies at several values of one scenario parameter. Run it again to continue after an interruption."""
 
     parameter: str
-    """Any scenario parameter below, such as n-devices or max-delay-s, or utility."""
+    """Any scenario parameter below, such as n-devices, max-delay-s, utility, channel or fading (none or rayleigh)."""
     values: tuple[str, ...]
     """Its values. Join the parts of a range or list with commas, as in 1e9,2e9."""
     out: Path
@@ -38,10 +40,10 @@ class Options:
 def main(arguments: Sequence[str] | None) -> None:
     options = parse(Options, arguments)
     flags, parameter = options.comparison, options.parameter.replace("-", "_")
-    require_known("parameter", parameter, (*MobileParameters.__dataclass_fields__, "utility"))
+    require_known("parameter", parameter, (*MobileParameters.__dataclass_fields__, *_IN_WORDS))
     if parameter in options.scenario.changed():
         raise AscError(f"{parameter} is swept, so it cannot also be set")
-    values: list[Any] = [text if parameter == "utility" else _numbers(text) for text in options.values]
+    values: list[Any] = [_value(parameter, text) for text in options.values]
     if not values or len(set(values)) < len(values):
         raise AscError("--values needs at least one value, and none twice")
     require_writable([*sweep_files(options.out), options.out / STORE / "any"], options.scenario.files())
@@ -51,18 +53,13 @@ def main(arguments: Sequence[str] | None) -> None:
         for index, variant in enumerate(variants)
     ]
     workers = Workers(options.workers.jobs, options.workers.scheduler)
-    points = compare(cases, flags.policies, flags.comparison(store_folder=options.out / STORE), workers)
-
-    from asc_agents.evaluation.figures import sweep_figure
-
-    write_sweep(
-        options.out, parameter, values, points, options.scenario.changed() | {"time_limit_s": flags.time_limit_s}
-    )
-    save_for_print(sweep_figure(parameter, values, points), options.out)
-    print(sweep_text(parameter, values, points))
+    settings = options.scenario.changed()
+    print(run_sweep(parameter, values, cases, flags.policies, flags.comparison(), workers, options.out, settings))
 
 
-def _numbers(text: str) -> Any:
+def _value(parameter: str, text: str) -> Any:
+    if parameter in _IN_WORDS:
+        return None if (parameter, text) == ("fading", "none") else text
     try:
         numbers = tuple(int(part) if part.isdecimal() else float(part) for part in text.split(","))
     except ValueError:

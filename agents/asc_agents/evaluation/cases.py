@@ -2,18 +2,23 @@
 
 import functools
 import math
+import os
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from asc_agents.support.fingerprint import fingerprint
+from asc_agents.support.fingerprint import fingerprint, has_users_function
 from asc_agents.support.seeds import TEST_SEEDS
-from asc_gym import AscError
+from asc_gym import AscError, MobileScenario, Scenario
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, TIME_LIMITS
 from asc_gym.scenario import Domain, Source, checked_number
+from asc_gym.support.storage import located
+from asc_gym.tasks import rules_of
+
+DEFAULT_EPISODES = 30
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,12 @@ class Case:
     def fingerprint(self) -> str:
         return fingerprint(self.scenario(), exact=True)
 
+    @functools.cached_property
+    def answers(self) -> str | None:
+        """A digest of what the user's functions gave where the case was made; None if there are none."""
+        scenario = self.scenario()
+        return fingerprint(scenario) if has_users_function(getattr(scenario, "first", scenario)) else None
+
     @property
     def key(self) -> tuple[object, ...]:
         """Cases with equal keys have equal outcomes."""
@@ -68,6 +79,24 @@ def seeded_cases(source: Source, seeds: Iterable[int]) -> list[Case]:
     if not checked or len(set(checked)) < len(checked):
         raise AscError("give at least one test seed, and none twice")
     return [Case(seed, source, seed) for seed in checked]
+
+
+def cases_of(scenario: Any, seeds: Iterable[int] | None, env_id: str) -> list[Case]:
+    """For a scenario, its file, a generator or a list of those. By default, only a generator gets more than one seed."""
+    seeds = None if seeds is None else list(seeds)
+    if not isinstance(scenario, list | tuple):
+        source = rules_of(env_id).checked_source(scenario)
+        usual = range(1 if isinstance(source, Scenario | MobileScenario) else DEFAULT_EPISODES)
+        return seeded_cases(source, usual if seeds is None else seeds)
+    if not scenario:
+        raise AscError("the list of scenarios is empty")
+    cases = []
+    for index, item in enumerate(scenario):
+        name = os.fspath(item) if isinstance(item, str | os.PathLike) else f"#{index}"
+        with located(f"scenario #{index}"):
+            own = cases_of(item, seeds, env_id)
+        cases += [replace(case, label=name if len(own) == 1 else f"{name}, seed {case.seed}") for case in own]
+    return cases
 
 
 @dataclass(frozen=True)

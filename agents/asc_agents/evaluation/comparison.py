@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from asc_agents.evaluation.cases import Case, Comparison, Episode, Outcome, seeded_cases
+from asc_agents.evaluation.cases import Case, Comparison, Episode, Outcome, cases_of
 from asc_agents.evaluation.entrants import Entrant, Policies, make_entrants, require_fit
 from asc_agents.evaluation.play import play_case
 from asc_agents.evaluation.results import Results
@@ -14,19 +14,18 @@ from asc_agents.playing import id_played
 from asc_agents.support.software import software_digests
 from asc_agents.workers.cluster import Job
 from asc_agents.workers.pool import Workers
-from asc_gym import MobileScenario, Scenario
+from asc_gym import MobileScenario
 from asc_gym.errors import require_known
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, require_boundable
 from asc_gym.scenario import Source
 from asc_gym.tasks import rules_of
 
-DEFAULT_EPISODES = 30
 Points = Sequence[Sequence[Case]]
 
 
 def evaluate(
     policies: Policies | None = None,
-    scenario: Source | None = None,
+    scenario: Source | Sequence[Source] | None = None,
     *,
     env: str = "ASC-v0",
     seeds: Iterable[int] | None = None,
@@ -40,13 +39,12 @@ def evaluate(
     """Compare policies, as evaluate.py does.
 
     `policies` lists what `make_policy` accepts, or maps row names to that. `scenario` is a Scenario, played once by
-    default, or a ScenarioGenerator, played on the test seeds 0 to 29. With a compact `env`, the built-in policies play
-    the full task on the same scenarios. `untrained` adds each saved agent's score before training.
+    default, or a ScenarioGenerator, played on the test seeds 0 to 29, or a list of those. With a compact `env`, the
+    built-in policies play the full task on the same scenarios.
+    `untrained` adds each saved agent's score before training.
     """
-    source = rules_of(env).checked_source(scenario)
-    seeds = range(1 if isinstance(source, Scenario | MobileScenario) else DEFAULT_EPISODES) if seeds is None else seeds
     comparison = Comparison(env, baseline, samples, time_limit_s, untrained=untrained)
-    return compare([seeded_cases(source, seeds)], policies, comparison, Workers(jobs, None, progress))[0]
+    return compare([cases_of(scenario, seeds, env)], policies, comparison, Workers(jobs, None, progress))[0]
 
 
 def compare(points: Points, policies: Policies | None, comparison: Comparison, workers: Workers) -> list[Results]:
@@ -114,7 +112,7 @@ def _jobs(plan: Plan, case: Case, done: Outcome) -> Iterator[Job]:
     for entrants, find_reference in groups:
         names = [entrant.name for entrant in entrants] + ["the solver"] * find_reference
         if names:
-            call = functools.partial(play_case, case, entrants, plan.comparison, find_reference)
+            call = functools.partial(play_case, case, entrants, plan.comparison, find_reference, case.answers)
             yield Job(f"{', '.join(names)} on scenario {case.label}", call)
 
 

@@ -141,4 +141,5 @@ def resolved(policy: Policy, env_id: str, scenario: Scenario) -> Any:
 
 
 def _name(item: Any) -> str:
+    item = (isinstance(item, Policy) and is_built_in(item) and getattr(item, "folder", None)) or item
     return os.fspath(item) if isinstance(item, str | os.PathLike) else getattr(item, "__name__", type(item).__name__)

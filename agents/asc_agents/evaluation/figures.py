@@ -1,6 +1,8 @@
 """Figures for print: one column wide, in Okabe and Ito's colour-blind-safe palette, with a marker per policy."""
 
+import io
 import itertools
+import numbers
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -16,8 +18,15 @@ _LINES = ("--", "-", "-", "-.", ":")
 _GAP_FLOOR = 1e-3  # percent
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it even if pyplot was never imported."""
+        self.savefig(buffer := io.BytesIO(), format="png", dpi=110)
+        return buffer.getvalue()
+
+
 def new_figure(width: float, height: float, columns: int = 1) -> tuple[Figure, list[Any]]:
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = _Figure(figsize=(width, height), layout="constrained")
     panels = list(figure.subplots(1, columns, squeeze=False)[0])
     for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
@@ -93,7 +102,7 @@ def gap_figure(results: Results) -> Figure:
 def sweep_figure(label: str, values: Sequence[Any], points: Sequence[Results]) -> Figure:
     """Total utility, and the gap that is too small to see there, against the swept value. Bands are 95% intervals."""
     figure, (totals, gaps) = new_figure(7.16, 3.1, columns=2)
-    numeric = all(isinstance(value, int | float) for value in values)
+    numeric = all(isinstance(value, numbers.Real) for value in values)
     order = np.argsort(values) if numeric else np.arange(len(values))
     x = np.array(values)[order] if numeric else order
     handles = []

@@ -21,10 +21,12 @@ from asc_agents.playing import begin_episode, id_played, play_episode, run_episo
 from asc_agents.policies.heuristics.handover import Hindsight
 from asc_agents.policies.heuristics.planned import Optimal
 from asc_agents.policies.interface import Policy
+from asc_agents.support.fingerprint import fingerprint
 from asc_agents.support.seeds import global_generators_kept, seed_global_generators, validation_seeds
 from asc_agents.support.software import users_modules
 from asc_agents.workers.pool import torch_threads
 from asc_gym import (
+    AscError,
     MeasuredApplication,
     Scenario,
     Solution,
@@ -51,8 +53,15 @@ class _CountInvalid(gym.Wrapper):
         return result
 
 
-def play_case(case: Case, entrants: Sequence[Entrant], comparison: Comparison, find_reference: bool) -> Outcome:
+def play_case(
+    case: Case, entrants: Sequence[Entrant], comparison: Comparison, find_reference: bool, answers: str | None
+) -> Outcome:
     scenario, outcome = case.scenario(), Outcome()
+    if answers is not None and fingerprint(scenario) != answers:
+        raise AscError(
+            f"scenario {case.label}: your channel, application or utility function gave other answers this time. "
+            "It must not draw random numbers or keep state, and after you edit its module, reload that"
+        )
     timed_env = functools.cache(functools.partial(_timed_env, scenario))
     for entrant in entrants:
         policy = _player(entrant, comparison, scenario)

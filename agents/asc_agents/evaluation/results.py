@@ -17,7 +17,7 @@ FORMAT = 1
 _LAST_COLUMNS = ("share", "information", "fingerprint", "env")  # so that released columns keep their places
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Results:
     """`episodes` has an entry per scenario and policy, and `summaries` one per policy. Print it for a table."""
 
@@ -30,7 +30,7 @@ class Results:
     def summaries(self) -> list[Summary]:
         return summarise(self.episodes, self.baseline)
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         table = [[one_line(cell) for cell in row] for row in self._table()]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in table]
@@ -43,6 +43,12 @@ class Results:
         lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *body, r"\bottomrule"]
         comments = [f"% {line}" for line in (self._caption(), *self._warnings())]
         return "\n".join([*comments, *lines, r"\end{tabular}", ""])
+
+    def figure(self) -> Any:
+        """Each policy's gap, as a Matplotlib figure."""
+        from asc_agents.evaluation.figures import gap_figure
+
+        return gap_figure(self)
 
     def label(self, summary: Summary) -> str:
         seeds = f" ({summary.runs} seeds)" if summary.runs > 1 else ""

@@ -1,50 +1,118 @@
-"""One scenario parameter at several values."""
+"""One parameter at several values."""
 
-import json
-from collections.abc import Sequence
+import dataclasses
+import functools
+import inspect
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from asc_agents.evaluation.results import Results
-from asc_agents.support.outputs import one_line, save_figure, write_csv
-from asc_gym.support.storage import write_atomically
+from asc_agents.evaluation.cases import Comparison, cases_of
+from asc_agents.evaluation.comparison import Points, compare
+from asc_agents.evaluation.entrants import Policies
+from asc_agents.evaluation.sweep_results import STORE, SweepResults, sweep_files
+from asc_agents.support.outputs import save_for_print
+from asc_agents.workers.pool import Workers
+from asc_gym import CustomApplication, ScenarioGenerator
+from asc_gym.errors import AscError, brief, require_known
+from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
+from asc_gym.scenario import can_vary
+from asc_gym.support.storage import PathLike, located, require_writable
+from asc_gym.tasks import rules_of
 
-STORE = "finished"
+_OTHER_WAY = "pass a function from the value to a generator as `scenario`"
 
 
-def sweep_files(folder: Path) -> list[Path]:
-    return [folder / name for name in ("results.json", "episodes.csv", "summary.csv", "tables.tex")] + print_files(
-        folder
+def sweep(
+    parameter: str,
+    values: Iterable[Any],
+    policies: Policies | None = None,
+    scenario: Any = None,
+    *,
+    out: PathLike | None = None,
+    env: str = "ASC-v0",
+    seeds: Iterable[int] | None = None,
+    baseline: str | None = None,
+    samples: int = 0,
+    untrained: bool = False,
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> SweepResults:
+    """Compare policies at each of the `values` of a `parameter`, as asc-sweep does.
+
+    `scenario` is a generator. The parameter is one of its options, or an argument with a default of your own channel,
+    application or utility function in it. `scenario` may also be any function from a value to what `evaluate` takes.
+
+    The folder `out` gets tables and figures, and keeps finished scenarios, so that the same call continues after an
+    interruption. The work runs on `jobs` local cores, by default one, or on the Dask cluster at `scheduler`. The other
+    arguments are those of `evaluate`.
+    """
+    if isinstance(values, str) or not isinstance(values, Iterable) or not (values := list(values)):
+        raise AscError(f"values must be a list of at least one value, not {brief(values)}")
+    seeds, points = None if seeds is None else list(seeds), []
+    for value in values:
+        with located(f"{parameter} = {brief(value)}"):
+            source = (
+                scenario(value)
+                if callable(scenario)
+                else _varied(rules_of(env).checked_source(scenario), parameter, value)
+            )
+            if source is None:
+                raise AscError("the function given as `scenario` returned None")
+            points.append(cases_of(source, seeds, env))
+    folder = None if out is None else Path(out)
+    comparison = Comparison(env, baseline, samples, time_limit_s, untrained=untrained)
+    workers = Workers(1 if jobs is None and scheduler is None else jobs, scheduler, progress)
+    return run_sweep(parameter, values, points, policies, comparison, workers, folder, {})
+
+
+def run_sweep(
+    parameter: str,
+    values: Sequence[Any],
+    points: Points,
+    policies: Policies | None,
+    comparison: Comparison,
+    workers: Workers,
+    folder: Path | None,
+    settings: dict[str, Any],
+) -> SweepResults:
+    if folder is None:
+        return SweepResults(parameter, values, compare(points, policies, comparison, workers))
+    require_writable([*sweep_files(folder), folder / STORE / "any"])
+    comparison = dataclasses.replace(comparison, store_folder=folder / STORE)
+    results = SweepResults(parameter, values, compare(points, policies, comparison, workers))
+    results.write_tables(folder, settings | {"time_limit_s": comparison.time_limit_s})
+    save_for_print(results.figure(), folder)
+    return results
+
+
+def _varied(generator: Any, parameter: str, value: Any) -> ScenarioGenerator:
+    if not isinstance(generator, ScenarioGenerator) or not can_vary(generator):
+        raise AscError(f"a sweep cannot vary a {type(generator).__name__}; {_OTHER_WAY}")
+    apps = generator.applications or ()
+    functions = [generator.channel, generator.utility, *(getattr(app, "function", None) for app in apps)]
+    own = [name for function in functions for name in _options_of(function)]
+    require_known("parameter", parameter, (*generator.__dataclass_fields__, *own))
+    if parameter not in own:
+        return dataclasses.replace(generator, **{parameter: value})
+    if parameter in generator.__dataclass_fields__:
+        raise AscError(f"both the generator and your function have a {parameter}; {_OTHER_WAY}")
+
+    def bound(function: Any) -> Any:
+        return functools.partial(function, **{parameter: value}) if parameter in _options_of(function) else function
+
+    apps = tuple(
+        dataclasses.replace(app, function=bound(app.function)) if isinstance(app, CustomApplication) else app
+        for app in apps
     )
+    changes = {"channel": bound(generator.channel), "utility": bound(generator.utility), "applications": apps or None}
+    return dataclasses.replace(generator, **changes)
 
 
-def print_files(folder: Path, name: str = "figure") -> list[Path]:
-    return [folder / f"{name}.{suffix}" for suffix in ("png", "pdf")]
-
-
-def sweep_text(parameter: str, values: Sequence[Any], points: Sequence[Results]) -> str:
-    return "\n\n".join(f"{parameter} = {value}\n{point}" for value, point in zip(values, points, strict=True))
-
-
-def write_sweep(
-    folder: Path, parameter: str, values: Sequence[Any], points: Sequence[Results], settings: dict[str, Any]
-) -> None:
-    """results.json, episodes.csv, summary.csv and tables.tex."""
-    pairs = list(zip(values, points, strict=True))
-
-    def rows(read: Any) -> list[dict[str, Any]]:
-        return [{"parameter": parameter, "value": value} | row for value, point in pairs for row in read(point)]
-
-    summaries = rows(Results.summary_rows)
-    episodes = rows(lambda point: point.episode_rows(with_association=True))
-    report = points[0].header() | {"settings": settings, "summaries": summaries, "episodes": episodes}
-    write_atomically(folder / "results.json", json.dumps(report) + "\n")
-    write_csv(folder / "episodes.csv", rows(Results.episode_rows))
-    write_csv(folder / "summary.csv", summaries)
-    tables = (f"% {parameter} = {one_line(value)}\n{point.latex()}" for value, point in pairs)
-    write_atomically(folder / "tables.tex", "\n".join(tables))
-
-
-def save_for_print(figure: Any, folder: Path, name: str = "figure") -> None:
-    for path in print_files(folder, name):
-        save_figure(figure, path)
+def _options_of(function: Any) -> list[str]:
+    """The arguments that follow the one which we pass."""
+    if not (inspect.isfunction(function) or inspect.ismethod(function) or isinstance(function, functools.partial)):
+        return []
+    return list(inspect.signature(function).parameters)[1:]

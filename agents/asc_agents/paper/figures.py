@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from asc_agents.evaluation.figures import COLOURS, add_legend, intervals, new_figure, sweep_figure
-from asc_agents.evaluation.sweep import save_for_print
 from asc_agents.paper.experiments import POLICIES, Experiments
 from asc_agents.playing import run_episode
 from asc_agents.registry import make_policy
+from asc_agents.support.outputs import save_for_print
 from asc_gym import Scenario, Solution
 from asc_gym.drawing.map import draw_map
 

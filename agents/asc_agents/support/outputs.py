@@ -66,3 +66,12 @@ def save_figure(figure: Any, path: PathLike, dpi: int = 200) -> None:
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers reject the default Type 3 fonts
         figure.savefig(buffer, format=kind, dpi=dpi, metadata={"CreationDate": None} if kind == "pdf" else None)
     write_atomically(path, buffer.getvalue())
+
+
+def print_files(folder: Path, name: str = "figure") -> list[Path]:
+    return [folder / f"{name}.{suffix}" for suffix in ("png", "pdf")]
+
+
+def save_for_print(figure: Any, folder: Path, name: str = "figure") -> None:
+    for path in print_files(folder, name):
+        save_figure(figure, path)

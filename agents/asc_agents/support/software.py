@@ -4,6 +4,7 @@ import functools
 import hashlib
 import importlib.metadata
 import importlib.util
+import pickle
 import platform
 import site
 import sys
@@ -12,6 +13,7 @@ import weakref
 from collections.abc import Mapping
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import asc_gym
 
@@ -72,13 +74,17 @@ def unchanged(digests: Mapping[str, str | None]) -> bool:
     return all(spec and spec.origin and _file_digest(spec.origin) == digests[name] for name, spec in specs.items())
 
 
-def forget_changed_modules() -> None:
-    """A cluster's worker outlives the user's edits, and would go on running the code that it imported first."""
+def call_with_present_code(pickled_call: bytes) -> Any:
+    """A worker outlives the user's edits, and would go on running the code that it imported first."""
     importlib.invalidate_caches()
     digests = users_modules()
     if not unchanged(digests):
         for name in digests:
             del sys.modules[name]
+    try:
+        return pickle.loads(pickled_call)()
+    finally:
+        users_modules()
 
 
 def _file_digest(path: str | Path) -> str | None:

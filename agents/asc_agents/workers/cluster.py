@@ -54,7 +54,7 @@ class Cluster:
         while running or submitted < len(jobs):
             threads = self._count_threads([jobs[index].label for index in running])
             while submitted < len(jobs) and len(running) < threads:
-                running[submitted] = self._client.submit(self._run, _pickled(jobs[submitted]), pure=False)
+                running[submitted] = self._client.submit(self._run, pickled(jobs[submitted]), pure=False)
                 submitted += 1
             ended = [index for index, future in running.items() if future.status not in ("pending", "lost")]
             for index in ended:
@@ -87,13 +87,9 @@ def _runner() -> Callable[[bytes], tuple[bool, Any]]:
         import pickle
 
         try:
-            from asc_agents.support import software
+            from asc_agents.support.software import call_with_present_code
 
-            software.forget_changed_modules()
-            try:
-                return True, pickle.dumps(pickle.loads(pickled_call)())
-            finally:
-                software.users_modules()
+            return True, pickle.dumps(call_with_present_code(pickled_call))
         except (Exception, SystemExit) as error:
             hint = "; every worker needs that module on its path" if isinstance(error, ImportError) else ""
             return False, f"{type(error).__name__}: {error}{hint}"
@@ -101,11 +97,11 @@ def _runner() -> Callable[[bytes], tuple[bool, Any]]:
     return run
 
 
-def _pickled(job: Job) -> bytes:
+def pickled(job: Job) -> bytes:
     try:
         return cloudpickle.dumps(job.call)
     except Exception as error:
-        raise AscError(f"{job.label}: cannot be sent to a Dask worker: {error}") from error
+        raise AscError(f"{job.label}: cannot be sent to a worker: {error}") from error
 
 
 def _answer(label: str, future: Any) -> tuple[bool, Any] | None:

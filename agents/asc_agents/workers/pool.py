@@ -9,7 +9,8 @@ from typing import Any, Self
 import joblib
 from tqdm import tqdm
 
-from asc_agents.workers.cluster import Cluster, Job
+from asc_agents.support.software import call_with_present_code
+from asc_agents.workers.cluster import Cluster, Job, pickled
 from asc_gym import AscError
 from asc_gym.oracles import thread_count
 from asc_gym.scenario import Domain, checked_number
@@ -44,10 +45,15 @@ class Workers:
         yield from tqdm(results, total=len(jobs), unit=unit, disable=quiet or not self.progress or not jobs)
 
     def _locally(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Any]]:
-        parallel = joblib.Parallel(max(1, min(self._count, len(jobs))), return_as="generator_unordered", batch_size=1)
+        if (count := min(self._count, len(jobs))) <= 1:
+            yield from enumerate(job.call() for job in jobs)
+            return
+        parallel = joblib.Parallel(count, return_as="generator_unordered", batch_size=1)
         unfinished = dict(enumerate(jobs))
         try:
-            for index, result in parallel(joblib.delayed(_numbered)(*item) for item in enumerate(jobs)):
+            for index, result in parallel(
+                joblib.delayed(_numbered)(index, pickled(job)) for index, job in enumerate(jobs)
+            ):
                 del unfinished[index]
                 yield index, result
         except BrokenExecutor as error:
@@ -56,8 +62,8 @@ class Workers:
             raise AscError(f"a worker process failed during one of: {suspects}. {cause}") from error
 
 
-def _numbered(index: int, job: Job) -> tuple[int, Any]:
-    return index, job.call()
+def _numbered(index: int, pickled_call: bytes) -> tuple[int, Any]:
+    return index, call_with_present_code(pickled_call)
 
 
 @contextlib.contextmanager

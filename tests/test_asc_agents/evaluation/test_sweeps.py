@@ -70,7 +70,7 @@ def newly_played(played, monkeypatch):
         sweep("a", "--jobs", "1", *flags, policies=policies, episodes=1)
         return len(played)
 
-    monkeypatch.setattr("asc_agents.cli.sweep.save_for_print", lambda *_: None)
+    monkeypatch.setattr("asc_agents.evaluation.sweep.save_for_print", lambda *_: None)
     yield count
     for name in ("mine", "rule"):
         sys.modules.pop(name, None)
