@@ -154,6 +154,7 @@ def _sizes_within(sizes: dict[str, Any], weights: dict[str, torch.Tensor]) -> di
     """A description cannot make the network much larger than its weights file."""
     longest = max((length for tensor in weights.values() for length in tensor.shape), default=0)
     limits = {"relu": Domain(0, 1, True), "rounds": Domain(1, len(weights), True), "candidates": Domain(1, 1000, True)}
+    limits["depth"] = limits["rounds"]
     limits["width"] = Domain(1, min(longest, 4096), True)
     return {
         name: checked_number(name, size, limits.get(name, Domain(1, longest, True))) for name, size in sizes.items()

@@ -1,6 +1,7 @@
 """The Stable-Baselines3 algorithms behind `--algo`, and their hyperparameters."""
 
 import copy
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +12,7 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
@@ -22,21 +24,30 @@ from asc_agents.learning.networks.options import OptionPolicy
 from asc_agents.learning.networks.scoring import NETWORKS, remembers
 from asc_agents.learning.sb3_policy import SharedPolicy
 from asc_agents.support.seeds import validation_seeds
+from asc_agents.training.callbacks import RunCallback
+from asc_agents.training.extras import Extras
 from asc_agents.training.learner import Description, Learner
 from asc_agents.training.mix import training_groups, with_counts
 from asc_agents.training.settings import Settings
-from asc_gym.scenario import Source
+from asc_gym.errors import AscError, require_known
+from asc_gym.scenario import Domain, Source, checked_number
 from asc_gym.tasks import rules_of
 
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN}  # the rest are MaskablePPO
 _BUFFER_BYTES, _SCALAR_BYTES = 2**29, 32
+_OF_SHARED_NETWORKS = ("sizes", "optimizer_class", "optimizer_kwargs")
+_NOT_STORABLE = (
+    "an agent's file holds an MLP with layers of one width, and Tanh or ReLU; "
+    "for another network, train with SB3 on make_sb3_env and pass the model to evaluate"
+)
 
 
 class Sb3Learner(Learner):
     """An SB3 model on its training environments."""
 
-    def __init__(self, settings: Settings, source: Source, like: Description | None) -> None:
+    def __init__(self, settings: Settings, source: Source, like: Description | None, extras: Extras) -> None:
         super().__init__(settings, like)
+        self._callback, self._own_arguments = RunCallback(extras.callback), dict(extras.algo_kwargs)
         assert settings.n_envs and settings.steps
         example, recipe = source.draw(np.random.default_rng(validation_seeds(1)[0])), settings.recipe
         self._per_device = rules_of(settings.env).per_device is not None
@@ -47,8 +58,14 @@ class Sb3Learner(Learner):
         rollout = {"a2c": 5, "dqn": 4}.get(settings.algo) or max(
             2, min(recipe.rollout_steps, capacity, settings.steps) // self.env.num_envs
         )
+        rollout = checked_number("n_steps", self._own_arguments.get("n_steps", rollout), Domain(1, 2**31, whole=True))
         self.rollout_steps = rollout * self.env.num_envs
-        self.model = self._model(rollout, capacity)
+        try:
+            self.model = self._model(rollout, capacity)
+        except (AssertionError, TypeError, ValueError) as error:
+            if not self._own_arguments:
+                raise
+            raise AscError(f"algo_kwargs do not suit {settings.algo}: {error}") from error
         self.model.set_logger(Logger(None, []))
         self.network, self.description = self._network(source)
 
@@ -68,7 +85,7 @@ class Sb3Learner(Learner):
         settings, recipe = self.settings, self.settings.recipe
         mlp = "MultiInputPolicy" if isinstance(self.env.observation_space, spaces.Dict) else "MlpPolicy"
         options: dict[str, Any] = {
-            "learning_rate": self.learning_rate,
+            "learning_rate": _OfTheRun(self.learning_rate),
             "gamma": settings.discount,
             "device": settings.device,
             "seed": settings.seed,
@@ -76,8 +93,9 @@ class Sb3Learner(Learner):
         }
         if settings.algo == "dqn":
             options = {"train_freq": rollout, "buffer_size": max(capacity, 2 * self.env.num_envs), **options}
-            model = DQN(mlp, self.env, **options)
-            model.exploration_schedule = lambda _: max(1 - 9.5 * self.progress(), 0.05)
+            model = DQN(mlp, self.env, **self._with_own(options))
+            exploration = model.exploration_schedule
+            model.exploration_schedule = _OfTheRun(lambda: exploration(1 - self.progress()))
             return model
         options |= {"n_steps": rollout, "ent_coef": settings.entropy_weight}
         if settings.algo != "a2c":
@@ -90,10 +108,23 @@ class Sb3Learner(Learner):
                 "gae_lambda": recipe.gae_lambda,
             }
         if self.kind == "mlp":
-            return _ALGORITHMS.get(settings.algo, PPO if self._per_device else MaskablePPO)(mlp, self.env, **options)
+            algorithm = _ALGORITHMS.get(settings.algo, PPO if self._per_device else MaskablePPO)
+            return algorithm(mlp, self.env, **self._with_own(options))
+        for name in self._own_arguments.get("policy_kwargs") or ():
+            require_known(f"entry of policy_kwargs for the {self.kind} network", name, _OF_SHARED_NETWORKS)
+        options["policy_kwargs"] = {"sizes": self.sizes} | ({} if self._per_device else {"network": self.kind})
         if self._per_device:
-            return PPO(OptionPolicy, self.env, policy_kwargs={"sizes": self.sizes}, **options)
-        return MaskablePPO(SharedPolicy, self.env, policy_kwargs={"sizes": self.sizes, "network": self.kind}, **options)
+            return PPO(OptionPolicy, self.env, **self._with_own(options))
+        return MaskablePPO(SharedPolicy, self.env, **self._with_own(options))
+
+    def _with_own(self, options: dict[str, Any]) -> dict[str, Any]:
+        own = self._own_arguments
+        merged = options | own | {"policy_kwargs": options.get("policy_kwargs", {}) | (own.get("policy_kwargs") or {})}
+        # SB3 would run a schedule anew in each segment.
+        for name in ("learning_rate", "clip_range", "clip_range_vf"):
+            if callable(own.get(name)):
+                merged[name] = _OfTheRun(functools.partial(lambda given: given(1 - self.progress()), own[name]))
+        return merged
 
     def _network(self, source: Source) -> tuple[nn.Module, Description]:
         policy, settings = self.model.policy, self.settings
@@ -101,13 +132,9 @@ class Sb3Learner(Learner):
             return policy.network, describe(settings.env, self.kind, policy.network.sizes, algo=settings.algo)
         is_dqn = settings.algo == "dqn"
         layers = policy.q_net.q_net if is_dqn else nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
-        first: Any = layers[0]
-        sizes = {
-            "inputs": first.in_features,
-            "actions": int(self.model.action_space.n),
-            "relu": int(is_dqn),
-            "width": first.out_features,
-        }
+        sizes = FlatScorer.sizes_of(layers)
+        if sizes is None or "features_extractor_class" in (self._own_arguments.get("policy_kwargs") or {}):
+            raise AscError(_NOT_STORABLE)
         shape = {"shape": list(source.shape)} if settings.one_size else {}
         return FlatScorer(layers), describe(settings.env, "mlp", sizes, **shape, algo=settings.algo)
 
@@ -117,12 +144,9 @@ class Sb3Learner(Learner):
         self.env.seed(seed)
         self._adapter.seconds, model.ep_info_buffer = 0.0, None
         model.set_env(self.env, force_reset=True)
-
-        def go_on(*_: object) -> bool:
-            show_progress()
-            return True
-
-        model.learn(steps, callback=go_on, log_interval=None, reset_num_timesteps=False)
+        self._callback.show_progress = show_progress
+        model.learn(steps, callback=self._callback, log_interval=None, reset_num_timesteps=False)
+        self.stopped = self._callback.stopped
         row = {"env_seconds": self._adapter.seconds}
         if model.ep_info_buffer:
             row["episode_return"] = float(np.mean([episode["r"] for episode in model.ep_info_buffer]))
@@ -132,6 +156,22 @@ class Sb3Learner(Learner):
             if name.startswith("train/")
         }
         return row | {name: value for name, value in recorded.items() if name != "n_updates" and math.isfinite(value)}
+
+    def finish(self) -> None:
+        self._callback.finish()
+
+
+class _OfTheRun:
+    """A schedule over the whole run. A model that a callback saves keeps its present value."""
+
+    def __init__(self, value: Callable[[], float]) -> None:
+        self._value = value
+
+    def __call__(self, _: float) -> float:
+        return self._value()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ConstantSchedule, (self._value(),)
 
 
 def _bytes_per_step(env: Any, algo: str) -> int:

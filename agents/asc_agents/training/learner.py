@@ -22,6 +22,8 @@ class Learner:
     description: Description
     rollout_steps: int
     min_segment_steps: int
+    stopped = False
+    """Whether the user's callback has asked to stop."""
 
     def __init__(self, settings: Settings, like: Description | None) -> None:
         require_device(settings.device)
@@ -34,11 +36,14 @@ class Learner:
         """Train on new episodes that follow from `seed` alone, and return what to log."""
         raise NotImplementedError
 
+    def finish(self) -> None:
+        """After the last segment."""
+
     def progress(self) -> float:
         """The share of the whole run that is done. SB3's own measure restarts at each call of `learn`."""
         return min(self.model.num_timesteps / (self.settings.steps or 1), 1) if hasattr(self, "model") else 0
 
-    def learning_rate(self, _: float = 0) -> float:
+    def learning_rate(self) -> float:
         return (self.settings.learning_rate or 0) * max(1 - self.progress(), 0.02)
 
 

@@ -1,4 +1,4 @@
-"""A run's folder and its run.json, format 1. This module does not import torch."""
+"""A run's folder and its run.json. This module does not import torch."""
 
 import contextlib
 import dataclasses
@@ -18,7 +18,7 @@ from asc_gym.errors import AscError
 from asc_gym.support.documents import read_document
 from asc_gym.support.storage import located, write_atomically
 
-FORMAT = 1
+FORMAT, FORMAT_WITH_ALGO_KWARGS = 1, 2
 CHECKPOINT = "checkpoint.safetensors"
 _LOCK = ".lock"
 # run.json goes last, so that an interrupted overwrite still leaves a folder that is known as a run.
@@ -63,15 +63,17 @@ def clear(folder: Path) -> None:
         (folder / name).unlink(missing_ok=True)
 
 
-def write_run(folder: Path, settings: Settings, scenario: dict[str, Any]) -> None:
+def write_run(folder: Path, settings: Settings, scenario: dict[str, Any], algo_kwargs: dict[str, Any] | None) -> None:
     record = {"format": FORMAT, "settings": dataclasses.asdict(settings), "scenario": scenario}
+    if algo_kwargs:
+        record |= {"format": FORMAT_WITH_ALGO_KWARGS, "algo_kwargs": algo_kwargs}
     write_atomically(folder / RUN_FILE, json.dumps(record | {"versions": library_versions()}, indent=1) + "\n")
 
 
 def read_run(folder: Path) -> tuple[Settings, dict[str, Any]]:
     """The run's settings, and what it noted of its scenario distribution."""
     with located(folder / RUN_FILE):
-        record = read_document(folder / RUN_FILE, 2**20, "a run's configuration", FORMAT)
+        record = _record(folder)
         try:
             return Settings(**record["settings"]), {
                 "fingerprint": record["scenario"]["fingerprint"],
@@ -79,6 +81,18 @@ def read_run(folder: Path) -> tuple[Settings, dict[str, Any]]:
             }
         except (KeyError, TypeError) as error:
             raise AscError(f"the configuration is damaged ({error})") from None
+
+
+def read_algo_kwargs(folder: Path) -> dict[str, Any] | None:
+    with located(folder / RUN_FILE):
+        notes = _record(folder).get("algo_kwargs")
+        if notes is not None and not (isinstance(notes, dict) and notes.keys() == {"values", "whole"}):
+            raise AscError("the configuration is damaged (algo_kwargs)")
+    return notes
+
+
+def _record(folder: Path) -> dict[str, Any]:
+    return read_document(folder / RUN_FILE, 2**20, "a run's configuration", FORMAT_WITH_ALGO_KWARGS)
 
 
 def steps_done_and_planned(folder: Path) -> tuple[int, int]:

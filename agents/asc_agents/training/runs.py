@@ -2,21 +2,25 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+
 from asc_agents.learning.files import LATEST, RUN_FILE, locate_agent, seed_runs
 from asc_agents.lineups import lineup_of
+from asc_agents.registry import make_policy
 from asc_agents.training import distribution, run_folder
+from asc_agents.training.extras import Extras
 from asc_agents.training.settings import Settings
 from asc_agents.workers.cluster import Job
 from asc_agents.workers.pool import Workers
 from asc_gym.envs import point_to_compact_view
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Source
-from asc_gym.support.storage import PathLike, require_writable
+from asc_gym.support.storage import PathLike, located, require_writable
 from asc_gym.tasks import rules_of
 
 FREE_ON_RESUME = ("steps", "device", "threads")
@@ -33,6 +37,7 @@ class Request:
     resume: bool = False
     overwrite: bool = False
     flags: dict[str, Any] | None = None
+    extras: Extras = dataclasses.field(default_factory=Extras)
 
     def __post_init__(self) -> None:
         if self.seeds and self.given.get("seed"):
@@ -46,6 +51,7 @@ class Run:
     folder: Path
     settings: Settings
     begun: bool
+    extras: Extras
 
 
 def train(
@@ -58,19 +64,25 @@ def train(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
+    callback: Any = None,
+    algo_kwargs: Mapping[str, Any] | None = None,
     **settings: Any,
-) -> None:
-    """Train an agent into the folder `out`, which `make_policy` then accepts.
+) -> Any:
+    """Train an agent into the folder `out`, and return it as a policy; with `seeds`, a list of those.
 
     `scenario` is a Scenario or a ScenarioGenerator, by default the paper's. `settings` are train.py's flags, such as
     `env`, `algo`, `steps` and `seed`. With `seeds`, each seed trains in `out/seed-N`, on `jobs` local cores or on the
     Dask cluster at `scheduler`. To resume, pass the same scenario; settings that are left out keep their stored values.
+
+    `callback` is what SB3's `learn` takes, and `algo_kwargs` go to the constructor of SB3's algorithm.
     """
     for name in settings:
         require_known("training option", name, Settings.__dataclass_fields__)
     env_id = settings.get("env") or (resume and _stored_env(Path(out))) or Settings.env
-    request = Request(Path(out), rules_of(env_id).checked_source(scenario), settings, seeds, resume, overwrite)
-    start_runs(request, Workers(jobs, scheduler, progress))
+    source, extras = rules_of(env_id).checked_source(scenario), Extras(callback, algo_kwargs or {})
+    request = Request(Path(out), source, settings, seeds, resume, overwrite, extras=extras)
+    folders = list(start_runs(request, Workers(jobs, scheduler, progress)))
+    return make_policy(folders[0]) if folders == [request.out] else list(map(make_policy, folders))
 
 
 def _stored_env(out: Path) -> str | None:
@@ -102,9 +114,14 @@ def plan(request: Request) -> list[Run]:
             settings = _resumed(folder, changes, request.source)
         else:
             settings = dataclasses.replace(run_folder.read_run(begun[0])[0] if begun else Settings(), **changes)
-        runs.append(Run(folder, settings.with_defaults(request.source), folder in begun))
+        extras = request.extras
+        extras.check(settings, changes)
+        if begun:
+            with located(folder):
+                extras = extras.resuming(run_folder.read_algo_kwargs(folder if folder in begun else begun[0]))
+        runs.append(Run(folder, settings.with_defaults(request.source), folder in begun, extras))
     for other in set(seed_runs(request.out)) - set(folders):
-        _require_same_experiment(other, runs[0].settings, request.source)
+        _require_same_experiment(other, runs[0], request.source)
     return runs
 
 
@@ -133,11 +150,13 @@ def _resumed(folder: Path, changes: dict[str, Any], source: Source) -> Settings:
     return dataclasses.replace(stored, **changes)
 
 
-def _require_same_experiment(other: Path, settings: Settings, source: Source) -> None:
+def _require_same_experiment(other: Path, run: Run, source: Source) -> None:
     """The seeds in one folder are averaged as one policy."""
-    stored, notes = run_folder.read_run(other)
+    settings, (stored, notes) = run.settings, run_folder.read_run(other)
     alike = dataclasses.replace(stored, seed=settings.seed, device=settings.device, threads=settings.threads)
-    if alike != settings or distribution.difference(notes, source):
+    if (alike, run_folder.read_algo_kwargs(other)) != (settings, run.extras.notes()) or distribution.difference(
+        notes, source
+    ):
         raise AscError(f"{other} has other settings, and would be averaged with these seeds; choose another folder")
 
 
@@ -150,20 +169,23 @@ def _prepare(run: Run, request: Request) -> None:
     if run.begun and any((folder / name).exists() for name in (run_folder.CHECKPOINT, LATEST)):
         learner.require_device(settings.device)
         with run_folder.locked(folder):
-            run_folder.write_run(folder, settings, notes | run_folder.read_run(folder)[1])
+            run_folder.write_run(folder, settings, notes | run_folder.read_run(folder)[1], run.extras.notes())
     else:
         initial = (
             load_agent(locate_agent(settings.init, settings.env, request.source.utility)) if settings.init else None
         )
-        trainer.create(folder, settings, request.source, initial, notes | {"flags": request.flags})
+        trainer.create(folder, settings, request.source, run.extras, initial, notes | {"flags": request.flags})
 
 
 def _fit(runs: list[Run], source: Source, workers: Workers) -> dict[Path, dict[str, Any]]:
     from asc_agents.training import trainer
 
+    if len(runs) > 1:  # each seed gets a callback of its own, wherever it runs
+        runs = [dataclasses.replace(run, extras=cloudpickle.loads(cloudpickle.dumps(run.extras))) for run in runs]
     show_steps = workers.progress and len(runs) == 1
     jobs = [
-        Job(str(run.folder), functools.partial(trainer.fit, run.folder.resolve(), source, show_steps)) for run in runs
+        Job(str(run.folder), functools.partial(trainer.fit, run.folder.resolve(), source, run.extras, show_steps))
+        for run in runs
     ]
     best = dict(workers.as_completed(jobs, "run", quiet=show_steps))
     return {run.folder: best[index] for index, run in enumerate(runs)}

@@ -21,6 +21,7 @@ from asc_agents.support.seeds import global_generators_kept, training_seed
 from asc_agents.training import run_folder
 from asc_agents.training.algorithms import Sb3Learner
 from asc_agents.training.checkpoint import restore_checkpoint, save_checkpoint
+from asc_agents.training.extras import Extras
 from asc_agents.training.imitation import Imitator
 from asc_agents.training.learner import Description, Learner
 from asc_agents.training.logs import Logs
@@ -35,15 +36,17 @@ from asc_gym.support.storage import write_atomically
 _SEGMENTS = 20
 
 
-def make_learner(settings: Settings, source: Source, like: Description | None = None) -> Learner:
-    return (Imitator if settings.algo == "imitation" else Sb3Learner)(settings, source, like)
+def make_learner(settings: Settings, source: Source, extras: Extras, like: Description | None = None) -> Learner:
+    return (
+        Imitator(settings, source, like) if settings.algo == "imitation" else Sb3Learner(settings, source, like, extras)
+    )
 
 
-def _starting_from(initial: Agent | None, settings: Settings, source: Source) -> Learner:
+def _starting_from(initial: Agent | None, settings: Settings, source: Source, extras: Extras) -> Learner:
     if initial is None:
-        return make_learner(settings, source)
+        return make_learner(settings, source, extras)
     initial.require_fit(settings.env, source.shape)
-    learner = make_learner(settings, source, initial.description)
+    learner = make_learner(settings, source, extras, initial.description)
     if any(initial.description[key] != learner.description[key] for key in ("network", "sizes")):
         raise AscError(f"cannot fine-tune {settings.init} with {settings.algo}: their networks differ")
     learner.network.load_state_dict(initial.network.state_dict())
@@ -51,35 +54,41 @@ def _starting_from(initial: Agent | None, settings: Settings, source: Source) ->
 
 
 def create(
-    folder: Path, settings: Settings, source: Source, initial: Agent | None, scenario_notes: dict[str, Any]
+    folder: Path,
+    settings: Settings,
+    source: Source,
+    extras: Extras,
+    initial: Agent | None,
+    scenario_notes: dict[str, Any],
 ) -> None:
     """Start a run in `folder`, replacing any that is there, but only once the settings have proved usable."""
     with global_generators_kept(), torch_threads(settings.threads):
-        learner = _starting_from(initial, settings, source)
+        learner = _starting_from(initial, settings, source, extras)
     with run_folder.locked(folder):
         run_folder.clear(folder)
-        run_folder.write_run(folder, settings, scenario_notes)  # first, so that a kill here leaves a resumable run
+        # This comes first, so that a kill here leaves a resumable run.
+        run_folder.write_run(folder, settings, scenario_notes, extras.notes())
         write_atomically(folder / DESCRIPTION_FILE, json.dumps(learner.description, indent=1) + "\n")
         for name in (INITIAL, LATEST):
             write_tensors(folder / name, learner.network.state_dict(), {"step": 0})
 
 
-def fit(folder: Path, source: Source, progress: bool) -> dict[str, Any]:
+def fit(folder: Path, source: Source, extras: Extras, progress: bool) -> dict[str, Any]:
     """Train the run in `folder` from its checkpoint to its end. Returns the log row of the best agent."""
     settings, _ = run_folder.read_run(folder)
     assert settings.steps
     with run_folder.locked(folder), global_generators_kept(), torch_threads(settings.threads):
         if started := (folder / CHECKPOINT).exists():
-            learner = make_learner(settings, source, read_description(folder))
+            learner = make_learner(settings, source, extras, read_description(folder))
         else:
-            learner = _starting_from(load_agent(folder / LATEST), settings, source)
+            learner = _starting_from(load_agent(folder / LATEST), settings, source, extras)
         model, validation = learner.model, validation_for(settings, source)
         history, bounds = restore_checkpoint(folder / CHECKPOINT, model) if started else ([], validation.upper_bounds())
         bar = tqdm(
             total=settings.steps, initial=min(model.num_timesteps, settings.steps), unit="step", disable=not progress
         )
         with contextlib.closing(Logs(folder, history)) as logs, bar:
-            while not history or model.num_timesteps < settings.steps:
+            while not history or (model.num_timesteps < settings.steps and not learner.stopped):
                 began = time.perf_counter()
                 row = _train_segment(learner, settings, bar) if history else {"step": 0, "env_seconds": 0.0}
                 totals = validation.utilities(learner.network)
@@ -97,6 +106,7 @@ def fit(folder: Path, source: Source, progress: bool) -> dict[str, Any]:
                     f"validation gap {row['validation_gap']:.3%}, best {_best(history)['validation_gap']:.3%}"
                 )
             logs.write_files(history)  # a kill may have come just after the last checkpoint
+            learner.finish()
     return _best(history)
 
 

@@ -21,6 +21,7 @@ from asc_agents.cli.train import main
 from asc_agents.learning.agent import read_tensors, write_tensors
 from asc_agents.support import seeds
 from asc_agents.training import distribution, run_folder
+from asc_agents.training.extras import Extras
 from asc_agents.training.settings import Settings
 from asc_agents.training.trainer import make_learner
 from asc_gym import AscError
@@ -161,7 +162,7 @@ def test_stock_algorithms_train_resume_and_play(tmp_path, algo):
 
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
 def test_the_saved_mlp_is_the_trained_one(algo):
-    learner = make_learner(Settings(algo=algo).with_defaults(GENERATOR), GENERATOR, None)
+    learner = make_learner(Settings(algo=algo).with_defaults(GENERATOR), GENERATOR, Extras())
     observation = learner.env.reset()
     scores = learner.network({key: torch.as_tensor(array) for key, array in observation.items()})[0]
     assert scores.argmax(dim=1).tolist() == learner.model.predict(observation, deterministic=True)[0].tolist()
@@ -262,7 +263,7 @@ def test_a_device_that_the_first_draw_misses_is_part_of_the_distribution():
 @pytest.mark.parametrize("algo", ["dqn", "maskable-ppo-mlp"])
 def test_buffers_keep_within_the_documented_size(algo):
     source = asc_gym.ScenarioGenerator(n_devices=400)
-    model = make_learner(Settings(algo=algo, n_envs=2).with_defaults(source), source, None).model
+    model = make_learner(Settings(algo=algo, n_envs=2).with_defaults(source), source, Extras()).model
     buffer = model.replay_buffer if algo == "dqn" else model.rollout_buffer
     parts = [part for value in vars(buffer).values() for part in (value.values() if type(value) is dict else [value])]
     assert 500 < sum(part.nbytes for part in parts if isinstance(part, np.ndarray)) / 2**20 <= 512
