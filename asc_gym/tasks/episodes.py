@@ -118,8 +118,7 @@ class Episodes:
 
     def tie_breaks(self, copy: int) -> np.ndarray:
         if copy not in self._tie_breaks:
-            table, capacities = self.state.table[copy], self.state.capacities[copy]
-            self._tie_breaks[copy] = read_only(tie_breaks(table, capacities, self.scenario(copy).sinr_per_watt))
+            self._tie_breaks[copy] = read_only(tie_breaks(self.scenario(copy), self.scheme, self.state.table[copy]))
         return self._tie_breaks[copy]
 
     def solution(self, copy: int, allocation: str = "exact") -> Solution:

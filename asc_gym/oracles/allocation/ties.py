@@ -2,17 +2,26 @@
 
 import numpy as np
 
+from asc_gym.scenario.applications import FittedApplication
+from asc_gym.scenario.model import Scenario
 from asc_gym.support.compiled import lean, read_only
 
 TIE = 1e-9  # of a utility: far above rounding, and far below any difference that matters
 
 
-def tie_breaks(table: np.ndarray, capacities: np.ndarray, sinr_per_watt: np.ndarray) -> np.ndarray:
+def tie_breaks(
+    scenario: Scenario, scheme: str, table: np.ndarray, sinr_per_watt: np.ndarray | None = None
+) -> np.ndarray:
     """A tiny bonus for each link: mostly for needing few RBs, then for a large station and a strong signal.
 
-    Each row depends on its own device alone, so an online rule may use it.
+    Each row depends on its own device alone, so an online rule may use it. On the paper's smooth curves there is none:
+    ties are rare there, and the published scores send them to the first station.
     """
-    per_block = np.zeros(table.shape[:2])
+    per_block, capacities = np.zeros(scenario.shape), scenario.stations.resource_blocks
+    is_fitted = all(isinstance(app, FittedApplication) for app in scenario.applications)
+    if is_fitted and scheme in ("asc", "sc") and scenario.utility in ("concave", "general"):
+        return per_block
+    sinr_per_watt = scenario.sinr_per_watt if sinr_per_watt is None else sinr_per_watt
     _best_per_block(read_only(table), np.array(capacities), per_block)
     return TIE * per_block * capacities**0.2 * (1 + 0.01 * sinr_per_watt / (sinr_per_watt + 10))
 

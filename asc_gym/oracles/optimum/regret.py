@@ -15,7 +15,8 @@ def plan_at_prices(table: np.ndarray, capacities: np.ndarray, prices: Prices, bo
     tops = table[:, np.arange(len(capacities)), capacities]
     association, devices = prices.surplus.argmax(axis=1), np.arange(len(table))
     as_good = prices.surplus >= prices.surplus.max(axis=1, keepdims=True) - _PRICE_ERROR * tops.max()
-    association[(as_good & (tops == tops[devices, association, None])).sum(axis=1) > 1] = UNPLACED
+    is_tied = (as_good & (tops == tops[devices, association, None])).sum(axis=1) > 1
+    association[is_tied & bonus.any(axis=1)] = UNPLACED
     complete_by_regret(read_only(table), np.array(capacities), association, bonus)
     return association
 

@@ -42,8 +42,7 @@ def solve_optimal(
 
 def optimum_for(scenario: Scenario, table: np.ndarray, time_limit_s: float, scheme: str = "asc") -> Optimum:
     deadline = clock() + checked_number("time_limit_s", time_limit_s, TIME_LIMITS)
-    capacities = scenario.stations.resource_blocks
-    search = Search(table, capacities, tie_breaks(table, capacities, scenario.sinr_per_watt))
+    search = Search(table, scenario.stations.resource_blocks, tie_breaks(scenario, scheme, table))
     search.run(lambda: clock() < deadline, _BRANCHES_BEFORE_HIGHS)
     if search.is_open:
         search.ask_highs(seconds=(deadline - clock()) / 3)

@@ -19,7 +19,7 @@ class MobileArrived:
     """
 
     def __init__(self, episode: MobileEpisode) -> None:
-        self._whole, state = episode.scenario, episode.state
+        self._whole, self._scheme, state = episode.scenario, episode.scheme, episode.state
         self.slot, self.remaining, self.slot_s = episode.slot, episode.remaining, self._whole.slot_s
         self.handover_cost, self.dynamics = self._whole.handover_cost, self._whole.dynamics
         self.table, self.gains = read_only(state.table), read_only(state.gains.copy())
@@ -34,7 +34,7 @@ class MobileArrived:
 
     @functools.cached_property
     def tie_breaks(self) -> np.ndarray:
-        return tie_breaks(self.table, self.stations.resource_blocks, self.sinr_per_watt)
+        return tie_breaks(self._whole.first, self._scheme, self.table, self.sinr_per_watt)
 
     @property
     def distances_m(self) -> np.ndarray:

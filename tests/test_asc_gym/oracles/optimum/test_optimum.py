@@ -104,7 +104,7 @@ def test_with_no_time_the_plan_still_matches_the_heuristics(scenario):
     assert hurried.total_utility >= max(plan.total_utility for plan in plans.values())
     association = np.full(scenario.n_devices, UNPLACED)
     table, capacities = asc_gym.utility_table(scenario), np.array(scenario.stations.resource_blocks)
-    complete_by_regret(table, capacities, association, tie_breaks(table, capacities, scenario.sinr_per_watt))
+    complete_by_regret(table, capacities, association, tie_breaks(scenario, "asc", table))
     assert association.tolist() == plans["max-regret"].association.tolist()
 
 
