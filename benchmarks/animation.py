@@ -14,7 +14,7 @@ def frames(name):
     run_episode(env, make_policy(name), seed=0)
     for frame in env.render()[1:]:
         picture = Image.fromarray(frame)
-        ImageDraw.Draw(picture).text((12, 6), name, fill="black", font=ImageFont.load_default(28))
+        ImageDraw.Draw(picture).text((8, 6), name, fill="black", font=ImageFont.load_default(24))
         yield np.array(picture)
 
 

@@ -103,7 +103,7 @@ def draw_radio_map(axes: Axes, scenario: Scenario) -> None:
             "cmap": "Blues",
             "vmin": -160,
             "vmax": -50,
-            "alpha": 0.7,
+            "alpha": 0.55,
             "interpolation": "nearest",
             "zorder": 0,
         }
