@@ -113,9 +113,9 @@ def episodes(policy_name, count=5, **options):
     return lambda: timed(lambda: run_episode(env, policy, next(seeds)), count)
 
 
-def mobile_steps(episodes=3):
+def mobile_steps(episodes=3, **options):
     """Random stations, so that nearly every device hands over in every slot."""
-    env, actions = gym.make("ASC-Mobile-v0"), np.random.default_rng(0).integers(10, size=(60, 100))
+    env, actions = gym.make("ASC-Mobile-v0", **options), np.random.default_rng(0).integers(10, size=(60, 100))
 
     def play():
         for seed in range(FIRST_SEED, FIRST_SEED + episodes):

@@ -52,7 +52,7 @@ class Workers:
         unfinished = dict(enumerate(jobs))
         try:
             for index, result in parallel(
-                joblib.delayed(_numbered)(index, pickled(job)) for index, job in enumerate(jobs)
+                joblib.delayed(_numbered)(index, pickled(job), sys.path) for index, job in enumerate(jobs)
             ):
                 del unfinished[index]
                 yield index, result
@@ -62,7 +62,8 @@ class Workers:
             raise AscError(f"a worker process failed during one of: {suspects}. {cause}") from error
 
 
-def _numbered(index: int, pickled_call: bytes) -> tuple[int, Any]:
+def _numbered(index: int, pickled_call: bytes, path: list[str]) -> tuple[int, Any]:
+    sys.path[:] = path  # it may have grown since this process began
     return index, call_with_present_code(pickled_call)
 
 

@@ -53,8 +53,9 @@ def _station_columns(table: Table, positions: Positions, wanted: Sequence[str | 
         raise AscError("give the position as two columns of numbers")
     if wanted is not None:
         return chosen_columns(wanted, table.header, len(table.header))
-    others = names_no_gains(table.header) | set(positions.axes.values())
-    kept = [at for at, name in enumerate(table.header) if name and at not in others]
+    names = ["" if at in positions.axes.values() else name for at, name in enumerate(table.header)]
+    others = names_no_gains(names)
+    kept = [at for at, name in enumerate(names) if name and at not in others]
     if len(kept) != count:
         raise AscError(
             f"the layout has {count:,} stations, but {len(kept):,} columns could be theirs: {table.names(kept)}; "

@@ -7,6 +7,7 @@ import sys
 import pytest
 from distributed import LocalCluster, Status
 
+import asc_agents
 import asc_gym
 from asc_agents import train
 from asc_agents.cli.sweep import main
@@ -14,6 +15,7 @@ from asc_agents.workers import cluster as cluster_module
 from asc_agents.workers.cluster import Job
 from asc_agents.workers.pool import Workers
 from helpers import SMALL, SMALL_FLAGS
+from own_models import MODELS, generator
 
 LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 POLICY = """
@@ -133,3 +135,11 @@ def test_an_unreachable_scheduler_is_explained(workdir, capsys):
         unused.bind(("127.0.0.1", 0))
         message = failure(capsys, "out", "greedy", "--scheduler", f"tcp://127.0.0.1:{unused.getsockname()[1]}")
     assert "cannot reach a Dask scheduler" in message
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("env_id", ["ASC-v0", "ASC-Online-Compact-v0", "ASC-Mobile-v0"])
+def test_a_sweep_of_each_system_model_equals_the_local_one(model, env_id, address):
+    arguments, options = ("max_delay_s", [0.02], ["greedy"], generator(model, env_id)), {"env": env_id, "seeds": [1]}
+    here, there = (asc_agents.sweep(*arguments, **options, scheduler=where).points[0] for where in (None, address))
+    assert here.episodes[0].share == there.episodes[0].share > 0.5

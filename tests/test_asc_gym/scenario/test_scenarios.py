@@ -24,13 +24,13 @@ def test_a_seed_fixes_every_random_field():
     assert first == asc_gym.generate_scenario(0) == env.unwrapped.scenario
     assert (first.channel_gain != second.channel_gain).all()
     for ours, theirs in zip(*((s.devices, s.stations, s.applications[0]) for s in (first, second)), strict=True):
-        for name in set(vars(ours)) - {"max_power_w", "energy_budget_j"}:
+        for name in set(vars(ours)) - {"max_power_w", "energy_budget_j", "weight"}:
             assert np.any(getattr(ours, name) != getattr(theirs, name)), name
 
 
 @pytest.mark.parametrize("name", Parameters.__dataclass_fields__)
 def test_each_parameter_changes_the_scenario(name):
-    base = asc_gym.ScenarioGenerator(hotspots=4)
+    base = asc_gym.ScenarioGenerator(hotspots=4, channel="umi" if name == "carrier_hz" else "paper")
     special = {"resource_blocks": 7, "min_distance_m": 200, "n_devices": 9, "n_stations": 9, "n_applications": 9}
     value = (special | {"hotspots": 1}).get(name, np.multiply(getattr(base, name), 0.9).tolist())
     changed = dataclasses.replace(base, **{name: value})

@@ -27,8 +27,10 @@ READERS = {
     "gains": lambda path: asc_gym.load_gains(path, report=len),
     "losses": lambda path: asc_gym.load_gains(path, "loss-db", no_link="both", report=len),
     "codec": asc_gym.load_applications,
+    "map": lambda path: asc_gym.load_radio_map(path, LAYOUT),
     "trace": lambda path: asc_gym.load_trace(path, LAYOUT),
 }
+SIONNA = {"path_gain": np.array([[[1e-7, 0]]]), "cell_centers": np.array([[[5, 5, 1], [900, 5, 1]]])}
 SAMPLES = {
     "angles": ("sites", "lat;lon\n41°23'06\"N;2 10.4 E\nN 41:30:1,5;0021024E\n"),
     "parts": ("sites", "Lat Deg,Lat Min,Lat Sec,NS,Lon Deg,Min,Sec,EW\n41,23,6.5,N,2,10,24,E\n"),
@@ -51,6 +53,14 @@ SAMPLES = {
     "complex": ("gains", "(1e-5+2e-6j),3e-6-1e-6i\n1e-6j,0\n"),
     "units": ("codec", "app,Mcycles,Size (kB),Accuracy (%)\né,1,2,50\nb,2,3,60%\n"),
     "trace": ("trace", "time,id,x,y\n2024-05-31T08:00:00,a,1,2\n2024-05-31T08:00:01,a,300,4\n"),
+    "map table": ("map", "x,y,z,PL (dB)\n5,5,1,70\n900,5,1,NaN\n5,900,1,120.5\n"),
+    "sionna": (
+        "map",
+        zipped(
+            {zipfile.ZipInfo(f"{name}.npy"): saved(np.save, array) for name, array in SIONNA.items()},
+            zipfile.ZIP_STORED,
+        ),
+    ),
     "sumo": ("trace", '<fcd-export><timestep time="0"><vehicle id="a" x="1" y="2"/></timestep></fcd-export>'),
 }
 JUNK = [*(bytes([byte]) for byte in b",;\"'\n\r\0\xff-.01 #<>()[]{}:jNSE%"), b"", b"e999", b"nan", b"inf", b"null"]
