@@ -250,13 +250,17 @@ def test_lost_statistics_are_noticed_however_the_model_comes(algorithm, workdir)
     def trained(wrap):
         options = {"n_steps": 64} if algorithm is PPO else {"buffer_size": 100}
         algorithm("MlpPolicy", wrap(make_sb3_env(COMPACT, 1, **SMALL)), seed=0, **options).learn(64).save("model")
-        model, holder = algorithm.load("model"), Policy()
-        holder.act = lambda observation: {0: model}[0].predict(observation)[0]
+        model = algorithm.load("model")
+
+        class Holder(Policy):
+            def act(self, observation):
+                return {0: model}[0].predict(observation)[0]
+
         forms = [
             lambda: make_policy(model, wrapper=gym.Wrapper),
             lambda: lambda observation: model.predict(observation),
             lambda: functools.partial(model.predict, deterministic=True),
-            lambda: holder,
+            Holder,
         ]
         return forms + [lambda: algorithm.load("model", gym.make(COMPACT))] * (algorithm is PPO or wrap is VecMonitor)
 
