@@ -9,7 +9,7 @@ import pytest
 
 import asc_gym
 from asc_agents import evaluate, run_episode, train
-from asc_agents.training.mix import training_groups
+from asc_agents.training.learners.mix import training_groups
 from asc_agents.training.settings import Settings
 from helpers import MOBILE, SMALL
 

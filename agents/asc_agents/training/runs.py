@@ -163,7 +163,8 @@ def _require_same_experiment(other: Path, run: Run, source: Source) -> None:
 def _prepare(run: Run, request: Request) -> None:
     """Bring the folder to where the trainer can take it up."""
     from asc_agents.learning.agent import load_agent
-    from asc_agents.training import learner, trainer
+    from asc_agents.training import trainer
+    from asc_agents.training.learners import learner
 
     folder, settings, notes = run.folder, run.settings, distribution.notes(request.source)
     if run.begun and any((folder / name).exists() for name in (run_folder.CHECKPOINT, LATEST)):

@@ -19,11 +19,11 @@ from asc_agents.learning.agent import Agent, load_agent, read_description, write
 from asc_agents.learning.files import BEST, DESCRIPTION_FILE, INITIAL, LATEST
 from asc_agents.support.seeds import global_generators_kept, training_seed
 from asc_agents.training import run_folder
-from asc_agents.training.algorithms import Sb3Learner
 from asc_agents.training.checkpoint import restore_checkpoint, save_checkpoint
 from asc_agents.training.extras import Extras
-from asc_agents.training.imitation import Imitator
-from asc_agents.training.learner import Description, Learner
+from asc_agents.training.learners.algorithms import Sb3Learner
+from asc_agents.training.learners.imitation import Imitator
+from asc_agents.training.learners.learner import Description, Learner
 from asc_agents.training.logs import Logs
 from asc_agents.training.run_folder import CHECKPOINT
 from asc_agents.training.settings import Settings

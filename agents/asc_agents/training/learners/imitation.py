@@ -14,9 +14,9 @@ import torch
 from asc_agents.learning.agent import describe
 from asc_agents.learning.networks.forecast import ForecastScorer
 from asc_agents.learning.networks.scoring import Scoring, as_tensors
-from asc_agents.training.hindsight import Hindsight
-from asc_agents.training.learner import Description, Learner
-from asc_agents.training.mix import training_groups, with_counts
+from asc_agents.training.learners.hindsight import Hindsight
+from asc_agents.training.learners.learner import Description, Learner
+from asc_agents.training.learners.mix import training_groups, with_counts
 from asc_agents.training.settings import Settings
 from asc_gym.scenario import Source
 from asc_gym.tasks import Episodes, rules_of

@@ -4,7 +4,7 @@ from hypothesis import given
 
 import asc_gym
 from asc_agents import train
-from asc_agents.training.hindsight import Hindsight
+from asc_agents.training.learners.hindsight import Hindsight
 from asc_gym.tasks import Episodes, rules_of
 from helpers import rows, scenarios, seeds
 

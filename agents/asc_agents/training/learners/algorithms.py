@@ -24,10 +24,10 @@ from asc_agents.learning.networks.options import OptionPolicy
 from asc_agents.learning.networks.scoring import NETWORKS, remembers
 from asc_agents.learning.sb3_policy import SharedPolicy
 from asc_agents.support.seeds import validation_seeds
-from asc_agents.training.callbacks import RunCallback
 from asc_agents.training.extras import Extras
-from asc_agents.training.learner import Description, Learner
-from asc_agents.training.mix import training_groups, with_counts
+from asc_agents.training.learners.callbacks import RunCallback
+from asc_agents.training.learners.learner import Description, Learner
+from asc_agents.training.learners.mix import training_groups, with_counts
 from asc_agents.training.settings import Settings
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Domain, Source, checked_number

@@ -1,0 +1,1 @@
+"""The ways to learn, and the scenarios that they learn on."""
