@@ -48,8 +48,9 @@ def add_device(values: np.ndarray, row: np.ndarray, capacity: int, out: np.ndarr
         out[total] = values[total] + row[0]
     for blocks in range(1, capacity + 1):
         utility, shifted = row[blocks], out[blocks:]
-        for rest in range(capacity + 1 - blocks):
-            shifted[rest] = max(shifted[rest], values[rest] + utility)
+        if utility > row[blocks - 1]:  # otherwise fewer RBs do as well, because values never fall
+            for rest in range(capacity + 1 - blocks):
+                shifted[rest] = max(shifted[rest], values[rest] + utility)
 
 
 @inlined
