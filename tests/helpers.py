@@ -35,7 +35,7 @@ def scenarios(max_devices=8, max_stations=3, blocks=(1, 2, 5, 9)):
         side_m=st.sampled_from([50.0, 400.0, 1500.0, 1e5]),
         max_delay_s=st.sampled_from([0.002, 0.01, 0.2]),
         energy_budget_j=st.sampled_from([2e-4, 2e-3, 0.05]),
-        utility=st.sampled_from(["concave", "general"]),
+        utility=st.sampled_from(["concave", "general", "threshold"]),
     )
 
 
@@ -49,7 +49,7 @@ def mobile_scenarios(draw, max_devices=6, max_stations=4, max_slots=5):
         n_slots=draw(st.integers(1, max_slots)),
         resource_blocks=draw(st.lists(st.sampled_from([1, 2, 5]), min_size=1, max_size=2)),
         side_m=draw(st.sampled_from([300.0, 50.0, 1e5])),
-        utility=draw(st.sampled_from(["concave", "general"])),
+        utility=draw(st.sampled_from(["concave", "general", "threshold"])),
         handover_cost=draw(st.sampled_from([0.1, 0, 0.02, 2])),
         slot_s=5,
     )

@@ -41,6 +41,7 @@ MODELS = {
     "uma, fading": {"channel": "uma", "fading": "rayleigh"},
     "map": {"channel": small_map(), "layout": LAYOUT},
     "weights": {"weight": (1, 5)},
+    "threshold": {"utility": "threshold", "min_accuracy": 0.7},
     "application": {"applications": [asc_gym.CustomApplication(rate)]},
 }
 

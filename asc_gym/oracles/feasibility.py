@@ -86,11 +86,11 @@ def _duration(work: float, speed: float) -> float:
 
 def _utility(solution: Solution, device: int) -> float:
     accuracy, utility = _accuracy(solution, device), solution.scenario.utility
-    if accuracy <= 0:
+    if accuracy <= 0 or accuracy * _SLACK < solution.scenario.min_accuracy:
         return 0.0
     if callable(utility):
         return max(0.0, float(utility(accuracy)))
-    return accuracy if utility == "concave" else 1 / (1 - accuracy)
+    return accuracy if utility == "concave" else 1.0 if utility == "threshold" else 1 / (1 - accuracy)
 
 
 def _accuracy(solution: Solution, device: int) -> float:

@@ -10,13 +10,14 @@ from asc_gym.scenario.limits import MAX_BLOCKS, MAX_DEVICES, MAX_TABLE_ENTRIES
 from asc_gym.scenario.model import service_area
 from asc_gym.scenario.parameters import MobileParameters, Parameters, Usual
 from asc_gym.scenario.quantities import Domain, checked_number
-from asc_gym.scenario.utility import Utility, to_utility
+from asc_gym.scenario.utility import UTILITIES, Utility, to_utility
 
 __all__ = [
     "MAX_BLOCKS",
     "MAX_DEVICES",
     "MAX_TABLE_ENTRIES",
     "NO_LINK_DB",
+    "UTILITIES",
     "Channel",
     "Domain",
     "Luck",

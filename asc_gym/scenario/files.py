@@ -1,6 +1,6 @@
 """Scenario files: JSON. Format 1 is a static scenario, and format 2 adds `movement` to it.
 
-Format 3 is either, with weights and its channel. A scenario gets the lowest format that holds it whole.
+Format 3 is either, with weights, its channel and `min_accuracy`. A scenario gets the lowest format that holds it.
 """
 
 import dataclasses
@@ -24,7 +24,7 @@ from asc_gym.support.documents import MAX_JSON_CONTAINERS, MAX_JSON_VALUES, read
 from asc_gym.support.storage import PathLike, located, write_atomically
 
 STATIC_FORMAT, MOBILE_FORMAT, FULL_FORMAT = 1, 2, 3
-_OF_FULL_FORMAT = ("channel", "top_weight", "weight")
+_OF_FULL_FORMAT = ("channel", "top_weight", "weight", "min_accuracy")
 _SLOT_FIELDS = ("x_m", "y_m", "present", "channel_gain")
 _OWN_LAWS = ("decorrelation_m", "turning_rad")
 _NUMBERS = ("rb_bandwidth_hz", "max_delay_s", "noise_power_w")
@@ -90,7 +90,8 @@ def save_scenario(scenario: Scenario | MobileScenario, path: PathLike) -> None:
     if scenario.side_m is not None:
         document["side_m"] = scenario.side_m
     if version == FULL_FORMAT:
-        document |= {"top_weight": scenario.top_weight, "channel": channel_document(scenario.channel)}
+        document |= {"min_accuracy": scenario.min_accuracy, "top_weight": scenario.top_weight}
+        document["channel"] = channel_document(scenario.channel)
     lists = {
         "applications": [
             {"schemes": _rows(app)} if isinstance(app, MeasuredApplication) else vars(app)
@@ -124,7 +125,9 @@ def _require_only_data(scenario: Scenario, moves: bool) -> None:
 
 def _lowest_format(scenario: Scenario, moves: bool) -> int:
     holds_channel = scenario.channel.is_the_papers if moves else scenario.channel == Channel()
-    return (MOBILE_FORMAT if moves else STATIC_FORMAT) if holds_channel and not scenario.has_weights else FULL_FORMAT
+    if not holds_channel or scenario.has_weights or scenario.min_accuracy or scenario.utility == "threshold":
+        return FULL_FORMAT
+    return MOBILE_FORMAT if moves else STATIC_FORMAT
 
 
 def _movement(scenario: MobileScenario, path: PathLike, version: int) -> str:

@@ -27,7 +27,7 @@ from asc_gym.scenario.placing import device_positions
 from asc_gym.scenario.quantities import checked_number
 from asc_gym.scenario.records import unchecked
 from asc_gym.scenario.streams import WEIGHT, side_stream
-from asc_gym.scenario.utility import Utility, check_utility
+from asc_gym.scenario.utility import Utility, check_utility, minimum_for
 
 HARDWARE = ("max_frequency_hz", "max_power_w", "energy_budget_j", "gamma")
 _CHOICES = {"resource_blocks": "count", "speeds_kmh": "speed"}
@@ -63,7 +63,7 @@ class ScenarioGenerator(Parameters):
         self._resolve_sizes()
         self._refuse_idle_options()
         check_size(*self.shape, self.max_blocks)
-        check_utility(self.utility, self.top_accuracy)
+        check_utility(self.utility, minimum_for(self.utility, self.min_accuracy), self.top_accuracy)
 
     def _require_layout_of_map(self) -> None:
         if isinstance(own := self.channel, RadioMap):
@@ -167,6 +167,7 @@ class ScenarioGenerator(Parameters):
         radio = (self.rb_bandwidth_hz, self.max_delay_s, self.noise_power_w)
         laws: dict[str, Any] = {
             "channel": channel,
+            "min_accuracy": self.min_accuracy,
             "top_weight": float(np.max(given_devices.get("weight", self.weight))),
         }
         return Scenario(self.utility, *radio, applications, stations, devices, gains, self.side_m, **laws), shadowing

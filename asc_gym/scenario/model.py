@@ -9,9 +9,10 @@ from asc_gym.scenario.applications import Application, checked_applications, top
 from asc_gym.scenario.channels.channel import Channel
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.limits import check_size
+from asc_gym.scenario.parameters import Usual
 from asc_gym.scenario.quantities import checked_array, checked_number
 from asc_gym.scenario.records import Columns, Record
-from asc_gym.scenario.utility import Utility, check_utility, to_utility
+from asc_gym.scenario.utility import Utility, check_utility, minimum_for, to_utility
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +51,9 @@ class Devices(Columns):
 class Scenario(Record):
     """A validated, immutable network. Derive a variant with `dataclasses.replace`.
 
-    `channel_gain` is linear, with shape (N, M). `utility` is "concave", "general" or a non-decreasing function of
-    accuracy. `side_m`, if known, says that devices appear in the square from (0, 0) to (side_m, side_m).
+    `channel_gain` is linear, with shape (N, M). `utility` is "concave", "general", "threshold" or a non-decreasing
+    function of accuracy. A device below `min_accuracy` is unserved; that is 0.8 under "threshold" and otherwise 0.
+    `side_m`, if known, says that devices appear in the square from (0, 0) to (side_m, side_m).
     `channel` is the law that the gains follow, for policies that forecast; None stands for the paper's. `top_weight` is
     the most that a device could weigh.
     """
@@ -67,6 +69,7 @@ class Scenario(Record):
     side_m: float | None = None
     channel: Channel = field(default_factory=Channel, kw_only=True)
     top_weight: float = field(default=0.0, kw_only=True)
+    min_accuracy: float = field(default=Usual(0), kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.stations, Stations) or not isinstance(self.devices, Devices):
@@ -84,7 +87,8 @@ class Scenario(Record):
                 f"device {device} uses application {self.devices.application[device]}, "
                 f"but applications are numbered 0 to {len(self.applications) - 1}"
             )
-        check_utility(self.utility, self.top_accuracy)
+        self._set("min_accuracy", minimum_for(self.utility, self.min_accuracy))
+        check_utility(self.utility, self.min_accuracy, self.top_accuracy)
         self._set("top_weight", max(checked_number("weight", self.top_weight), float(self.devices.weight.max())))
         self._set("channel", vars(self).get("channel") or Channel())
         if not isinstance(self.channel, Channel):
@@ -130,7 +134,7 @@ class Scenario(Record):
     def utility_scale(self) -> float:
         """The utility of the best accuracy that any application offers, at the top weight; or 1 if that is 0."""
         top = np.array([self.top_accuracy])
-        to_utility(self.utility, top)
+        to_utility(self.utility, self.min_accuracy, top)
         return float(top[0]) * self.top_weight or 1.0
 
     @property

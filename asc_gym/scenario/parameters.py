@@ -8,7 +8,7 @@ Range = float | tuple[float, float]
 
 
 class Usual(float):
-    """A default that yields to the channel's own value. The same number from the user does not."""
+    """A default that yields to the channel's or utility's own value. The same number from the user does not."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +75,8 @@ class Parameters(Record):
     """Carrier frequency of 3GPP's channels."""
     weight: Range = field(default=1.0, kw_only=True)
     """Multiplies each WD's utility."""
+    min_accuracy: float | None = field(default=None, kw_only=True)
+    """A WD below this accuracy is unserved: 0, or 0.8 under the threshold utility."""
 
 
 @dataclass(frozen=True, eq=False)

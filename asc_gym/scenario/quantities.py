@@ -59,6 +59,7 @@ DOMAINS = {
     "cycles": _NON_NEGATIVE,
     "bits": Domain(1, 1e20),
     "accuracy": Domain(0, 1),
+    "min_accuracy": Domain(0, 1),
 }
 
 

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from asc_gym.errors import AscError, require_known
+from asc_gym.scenario.parameters import Usual
+from asc_gym.scenario.quantities import checked_number
 
-UTILITIES = ("concave", "general")
+UTILITIES = ("concave", "general", "threshold")
 Utility = str | Callable[[Any], Any]
 _NEVER_POSITIVE = (
     "the utility function is never positive, so no device is served and every score is 0: an unserved device is worth "
@@ -16,17 +18,31 @@ _NEVER_POSITIVE = (
 )
 
 
-def to_utility(utility: Utility, accuracy: np.ndarray) -> None:
+def minimum_for(utility: Utility, given: float | None) -> float:
+    """The accuracy below which a device is unserved. A default stays one, so that it follows a change of utility."""
+    if given is None or isinstance(given, Usual):
+        return Usual(0.8 if utility == "threshold" else 0)
+    return checked_number("min_accuracy", given)
+
+
+def to_utility(utility: Utility, min_accuracy: float, accuracy: np.ndarray) -> None:
     """Replace each accuracy by its utility. An unserved device, with accuracy 0, keeps 0."""
+    if min_accuracy:
+        accuracy *= accuracy >= min_accuracy
     if utility == "general":
         np.divide(accuracy > 0, 1 - accuracy, out=accuracy)
+    elif utility == "threshold":
+        np.sign(accuracy, out=accuracy)
     elif callable(utility):
         served = accuracy > 0
         # A device is better left unserved than given a negative utility.
         accuracy[served] = np.maximum(_call(utility, accuracy[served]), 0)
 
 
-def check_utility(utility: Utility, top_accuracy: float) -> None:
+def check_utility(utility: Utility, min_accuracy: float, top_accuracy: float) -> None:
+    if min_accuracy > top_accuracy:
+        message = f"no application reaches min_accuracy {min_accuracy:g}, so no device is served and every score is 0"
+        warnings.warn(message, stacklevel=1)
     if callable(utility):
         if top_accuracy > 0:
             values = _call(utility, np.linspace(0, top_accuracy, 257)[1:])

@@ -27,8 +27,8 @@ _NEEDS = {
 class ScenarioFlags(MobileParameters):
     """Two numbers give a range to draw from, and one a constant."""
 
-    utility: Literal["concave", "general"] = "concave"
-    """concave is the accuracy A, and general is 1 / (1 - A)."""
+    utility: Literal["concave", "general", "threshold"] = "concave"
+    """concave is the accuracy A, general is 1 / (1 - A), and threshold is 1 for a WD that reaches --min-accuracy."""
     channel: Literal["paper", "umi", "uma"] = "paper"
     """The path loss: the paper's formula, or 3GPP's urban micro or macro cell."""
     fading: Literal["rayleigh"] | None = None

@@ -25,11 +25,13 @@ def fingerprint(scenario: Scenario | MobileScenario, exact: bool = False) -> str
             slots += [_bytes(digest([utility_table(scenario.at(slot))], exact)) for slot in range(scenario.n_slots)]
         return digest([_bytes(fingerprint(scenario.first, exact)), numbers, *slots], exact)
     utilities = np.linspace(0, scenario.top_accuracy, 1025)
-    to_utility(scenario.utility, utilities)
+    to_utility(scenario.utility, 0, utilities)
     parts = [utilities, scenario.rb_bandwidth_hz, scenario.max_delay_s, scenario.noise_power_w, scenario.side_m or 0]
     for record in (*scenario.applications, scenario.stations, scenario.devices):
         parts += numbers_of(record)
     parts.append(scenario.channel_gain)
+    if scenario.min_accuracy:
+        parts.append(scenario.min_accuracy)
     if scenario.has_weights:
         parts += [scenario.top_weight, scenario.devices.weight]
     if not scenario.channel.is_the_papers or (exact and scenario.channel != Channel()):

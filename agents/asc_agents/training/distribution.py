@@ -58,7 +58,7 @@ def _described(source: Source) -> dict[str, Any]:
         described["trace"] = [trace.digest, trace.max_gap_s]
     if callable(source.utility):
         utilities = np.linspace(0, source.top_accuracy, 4097)
-        to_utility(source.utility, utilities)
+        to_utility(source.utility, 0, utilities)
         described["utility"] = digest([utilities])
     elif source.utility != ScenarioGenerator.utility:
         described["utility"] = source.utility

@@ -9,6 +9,13 @@ from asc_gym.support.compiled import lean, read_only
 TIE = 1e-9  # of a utility: far above rounding, and far below any difference that matters
 
 
+def is_smooth(scenario: Scenario, scheme: str = "asc") -> bool:
+    """Whether utilities follow the paper's curves. Any others may be all or nothing."""
+    is_fitted = all(isinstance(app, FittedApplication) for app in scenario.applications)
+    is_papers = scenario.utility in ("concave", "general") and not scenario.min_accuracy
+    return is_fitted and is_papers and scheme in ("asc", "sc")
+
+
 def tie_breaks(
     scenario: Scenario, scheme: str, table: np.ndarray, sinr_per_watt: np.ndarray | None = None
 ) -> np.ndarray:
@@ -18,8 +25,7 @@ def tie_breaks(
     ties are rare there, and the published scores send them to the first station.
     """
     per_block, capacities = np.zeros(scenario.shape), scenario.stations.resource_blocks
-    is_fitted = all(isinstance(app, FittedApplication) for app in scenario.applications)
-    if is_fitted and scheme in ("asc", "sc") and scenario.utility in ("concave", "general"):
+    if is_smooth(scenario, scheme):
         return per_block
     sinr_per_watt = scenario.sinr_per_watt if sinr_per_watt is None else sinr_per_watt
     _best_per_block(read_only(table), np.array(capacities), per_block)

@@ -104,7 +104,7 @@ class Scheduler:
                 rows = start + np.flatnonzero(devices.application[part] == index)
                 accuracy = self._own_accuracy(rows, self._sinr_per_watt[rows], counts)
                 table[rows, :, 1 : len(counts) + 1] = accuracy * (counts <= capacities[:, None])
-            to_utility(self._scenario.utility, table[part])
+            to_utility(self._scenario.utility, self._scenario.min_accuracy, table[part])
             if self._scenario.has_weights:
                 table[part] *= devices.weight[part, None, None]
 
@@ -126,7 +126,7 @@ class Scheduler:
 
     def _utility(self, device: int, accuracy: float) -> float:
         utility = np.array([accuracy])
-        to_utility(self._scenario.utility, utility)
+        to_utility(self._scenario.utility, self._scenario.min_accuracy, utility)
         return float(utility[0] * self._scenario.devices.weight[device])
 
     def schedule(self, device: int, station: int, blocks: int) -> Schedule:

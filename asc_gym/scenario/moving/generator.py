@@ -21,7 +21,7 @@ from asc_gym.scenario.moving.trace import Trace
 from asc_gym.scenario.moving.walks import walks
 from asc_gym.scenario.parameters import MobileParameters, Usual
 
-HANDOVER_COSTS = {"concave": 0.5, "general": 3.0}
+HANDOVER_COSTS = {"concave": 0.5, "general": 3.0, "threshold": 0.5}
 _FIXED_GAINS = "a fixed gain matrix cannot follow devices that move"
 
 
@@ -57,6 +57,11 @@ class MobileScenarioGenerator(MobileParameters, ScenarioGenerator):
                 raise AscError(f"{name} would have no effect, because the trace gives the movement")
         trace.require_slots(self.n_slots, self.slot_s)
 
+    @property
+    def cost(self) -> float:
+        """Of a handover, whether it is given or the utility's default."""
+        return HANDOVER_COSTS[str(self.utility)] if self.handover_cost is None else self.handover_cost
+
     def draw(self, rng: np.random.Generator) -> MobileScenario:  # type: ignore[override]
         first, shadowing = self.draw_with_shadowing(rng)
         moving, changing = (np.random.default_rng(seed) for seed in rng.integers(2**63, size=2))
@@ -68,8 +73,7 @@ class MobileScenarioGenerator(MobileParameters, ScenarioGenerator):
         own_law = isinstance(self.decorrelation_m, Usual) and isinstance(first.channel.path_loss, Urban)
         dynamics = Dynamics(first.channel, None if own_law else self.decorrelation_m, self.turning_rad)
         gains = dynamics.gains_along(*window, first.stations, Luck(shadowing), changing)
-        cost = HANDOVER_COSTS[str(self.utility)] if self.handover_cost is None else self.handover_cost
-        return MobileScenario(first, *window, gains, self.slot_s, cost, dynamics)
+        return MobileScenario(first, *window, gains, self.slot_s, self.cost, dynamics)
 
 
 MobileSource = MobileScenario | MobileScenarioGenerator

@@ -107,5 +107,9 @@ class MobileScenario(Record):
         return self.first.utility
 
     @property
+    def min_accuracy(self) -> float:
+        return self.first.min_accuracy
+
+    @property
     def utility_scale(self) -> float:
         return self.first.utility_scale
