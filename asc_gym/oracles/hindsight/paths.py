@@ -45,10 +45,10 @@ def episode_bound(
     tables: np.ndarray,
     capacities: np.ndarray,
     journeys: Journeys,
+    paths: np.ndarray,
+    scratch: tuple[np.ndarray, ...],
     prices: np.ndarray,
     slope: np.ndarray,
-    paths: np.ndarray,
-    scratch: tuple[np.ndarray, np.ndarray],
 ) -> float:
     """The bound at `prices[t, m]`. Sets its `slope`, and each device's row of `paths`."""
     (surplus, blocks), bound = scratch, 0.0

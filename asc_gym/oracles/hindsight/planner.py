@@ -1,5 +1,6 @@
 """The best plan that we find for a whole episode, knowing all of it, and the bound on every plan."""
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -8,7 +9,9 @@ import numpy as np
 
 from asc_gym.errors import AscError
 from asc_gym.oracles.allocation.contributions import ABSENT, appraise, move, slot_state
+from asc_gym.oracles.hindsight.link_prices import Steps, link_bound, steps_of
 from asc_gym.oracles.hindsight.paths import Journeys, best_path, episode_bound
+from asc_gym.oracles.hindsight.subgradient import descent
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.optimum.prices import solve_prices
 from asc_gym.oracles.optimum.search import PROOF_TOLERANCE
@@ -19,8 +22,9 @@ from asc_gym.scenario.moving.scenario import MobileScenario
 MAX_BOUND_ENTRIES = 100_000_000
 _TRIALS, _FIRST_PLAN, _TRIALS_PER_PLAN = 200, 40, 5
 _OPENING_SLOTS = 10  # whose own RB prices the descent starts from
-_MOMENTUM, _PATIENCE, _SHRINKING = 0.5, 6, 0.6
 _MAX_PASSES = 8
+_WIDE_GAP = 0.005  # of the bound: beyond it, link prices and annealing are worth their time
+_HEATS = np.linspace(0.5, 0, 120, endpoint=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,20 +47,11 @@ def hindsight_optimum(scenario: MobileScenario, scheme: str, has_time: Callable[
     """The work is a fixed number of trials, so unless time runs out the result is the same on any machine."""
     require_boundable(scenario)
     episode = _Episode(scenario, scheme)
-    bound = episode.bound()
-    best = episode.plan(has_time)
-    trials = episode.descent(bound, best.total_utility)
-    for count in range(1, _TRIALS + 1):
-        if bound - best.total_utility <= PROOF_TOLERANCE * bound or not has_time():
+    for bound, best in episode.improvements(has_time):
+        if (proved := bound - best.total_utility <= PROOF_TOLERANCE * bound) or (cut_short := not has_time()):
             break
-        bound = min(bound, next(trials))
-        if count >= _FIRST_PLAN and count % _TRIALS_PER_PLAN == 0:
-            best = max(best, episode.plan(has_time), key=lambda plan: plan.total_utility)
-    proved = bound - best.total_utility <= PROOF_TOLERANCE * bound
-    arrays = best.association, best.blocks, best.utilities
-    return MobileOptimum(
-        scenario, scheme, *arrays, best.total_utility if proved else bound, proved, not proved and count < _TRIALS
-    )
+    arrays, upper_bound = (best.association, best.blocks, best.utilities), best.total_utility if proved else bound
+    return MobileOptimum(scenario, scheme, *arrays, upper_bound, proved, not proved and cut_short)
 
 
 class _Episode:
@@ -72,30 +67,41 @@ class _Episode:
         self._prices = np.repeat(opening, stride, axis=0)[: len(slots)]
         arrivals = np.array([scenario.arrivals(slot) for slot in slots])
         self._journeys = Journeys(scenario.present, arrivals, scenario.handover_cost, np.zeros_like(self._prices))
-        self._slope, self._paths = np.zeros_like(self._prices), np.zeros(arrivals.T.shape, np.int64)
-        self._scratch = np.zeros((2, *self._prices.shape))
+        self._paths, scratch = np.zeros(arrivals.T.shape, np.int64), tuple(np.zeros((2, *self._prices.shape)))
+        self._block_bound = functools.partial(
+            episode_bound, self._tables, self._capacities, self._journeys, self._paths, scratch
+        )
 
-    def bound(self) -> float:
-        problem = self._tables, self._capacities, self._journeys
-        return episode_bound(*problem, self._prices, self._slope, self._paths, tuple(self._scratch))
-
-    def descent(self, bound: float, known_value: float) -> Iterator[float]:
-        """Subgradient steps with momentum, each aimed somewhat below the lowest bound so far (Polyak's rule)."""
+    def improvements(self, has_time: Callable[[], bool]) -> Iterator[tuple[float, MobileSolution]]:
+        """The lowest bound and the best plan, at first and after each trial."""
+        bound, best = self._block_bound(self._prices, np.zeros_like(self._prices)), self.plan(has_time)
+        yield bound, best
         typical = self._prices.mean(axis=0)
         weights = (typical + 0.05 * (typical.mean() or 1)) / self._capacities
-        lowest, aim, idle, direction = bound, (bound - known_value) / 2, 0, np.zeros_like(self._prices)
-        while True:
-            slope = np.where(self._prices > 0, self._slope, np.minimum(self._slope, 0))
-            direction = _MOMENTUM * direction + (1 - _MOMENTUM) * slope
-            length = (1 - _MOMENTUM) * (bound - lowest + aim) / ((weights * direction**2).sum() or np.inf)
-            self._prices = np.maximum(self._prices - length * weights * direction, 0)
-            yield (bound := self.bound())
-            lowest, idle = min(bound, lowest), 0 if bound < lowest else idle + 1
-            if idle == _PATIENCE:
-                aim, idle = aim * _SHRINKING, 0
+        trials = descent(self._block_bound, self._prices, weights, best.total_utility)
+        for count, trial in enumerate(itertools.islice(trials, _TRIALS), start=1):
+            if count >= _FIRST_PLAN and count % _TRIALS_PER_PLAN == 0:
+                best = _better(best, self.plan(has_time))
+            yield (bound := min(bound, trial)), best
+        if bound - best.total_utility > _WIDE_GAP * bound and (steps := steps_of(self._tables)):
+            yield from self._at_link_prices(steps, bound, best, has_time)
 
-    def plan(self, has_time: Callable[[], bool]) -> MobileSolution:
-        """From the last bound's paths, each device in turn takes its best path at the exact gains."""
+    def _at_link_prices(
+        self, steps: Steps, bound: float, best: MobileSolution, has_time: Callable[[], bool]
+    ) -> Iterator[tuple[float, MobileSolution]]:
+        """They begin as each link's surplus, where both bounds are equal."""
+        costs = self._prices[..., None] * np.arange(self._tables.shape[3])
+        prices = np.stack([(table - cost).max(axis=2) for table, cost in zip(self._tables, costs, strict=True)], axis=1)
+        bound_at = functools.partial(link_bound, steps, self._capacities, self._journeys, self._paths)
+        for trial in itertools.islice(descent(bound_at, prices, np.ones(1), best.total_utility), _TRIALS):
+            yield (bound := min(bound, trial)), best
+        yield bound, _better(best, self.plan(has_time, prices))
+
+    def plan(self, has_time: Callable[[], bool], link_prices: np.ndarray | None = None) -> MobileSolution:
+        """From the last bound's paths, each device in turn takes its best path at the exact gains.
+
+        With `link_prices`, those and noise first take a share of the gains' place, which falls to 0.
+        """
         association, gains = self._paths.T.copy(), np.zeros(self._tables.shape[:3])
         slots = [slot_state(self._tables[0], self._capacities, association[0])]
         slots = [
@@ -104,16 +110,27 @@ class _Episode:
         ]
         for state in slots:
             appraise(state, 0, len(self._capacities))
-        path = np.zeros(len(slots), np.int64)
-        for _ in range(_MAX_PASSES):
+        path, rng = np.zeros(len(slots), np.int64), np.random.default_rng(0)
+
+        def one_pass(heat: float, lure: np.ndarray) -> bool:
             before = association.copy()
             for device in itertools.takewhile(lambda _: has_time(), range(self._scenario.n_devices)):
-                best_path(self._journeys, device, gains[:, device].copy(), path)
+                best_path(self._journeys, device, (1 - heat) * gains[:, device] + heat * lure[device], path)
                 for slot in np.flatnonzero(path != association[:, device]):
                     move(slots[slot], device, path[slot])
-            if (association == before).all():
+            return bool((association != before).any())
+
+        if link_prices is not None:
+            for heat in _HEATS:
+                one_pass(heat, link_prices + self._scenario.utility_scale * rng.random(link_prices.shape))
+        for _ in range(_MAX_PASSES):
+            if not one_pass(0, np.zeros(self._scenario.n_devices)):
                 break
         times, devices = np.indices(association.shape)
         blocks = np.array([state.blocks for state in slots])[times, devices, association] * (association != ABSENT)
         utilities = self._tables[times, devices, association, blocks]
         return MobileSolution(self._scenario, self._scheme, association, blocks.astype(np.int64), utilities)
+
+
+def _better(known: MobileSolution, new: MobileSolution) -> MobileSolution:
+    return new if new.total_utility > known.total_utility else known

@@ -8,6 +8,8 @@ from hypothesis import given, settings
 import asc_gym
 from asc_gym.oracles.allocation.contributions import appraise, improve, slot_state
 from asc_gym.oracles.hindsight import planner as hindsight
+from asc_gym.oracles.hindsight.link_prices import link_bound, steps_of
+from asc_gym.oracles.hindsight.paths import Journeys, best_path
 from helpers import MOBILE, mobile_scenarios, seeds
 from small_problems import problems, set_values
 
@@ -50,6 +52,28 @@ def test_the_plan_comes_close_to_the_bound():
     best = asc_gym.solve_optimal(asc_gym.generate_mobile_scenario(2**70, n_slots=12))
     assert 0.999 * best.upper_bound < best.total_utility < best.upper_bound
     assert best.status == "unproved"
+
+
+@given(mobile_scenarios(max_devices=3, max_stations=2, max_slots=3), seeds)
+def test_any_link_prices_give_the_stated_bound(scenario, seed):
+    slots, (n_devices, n_stations) = range(scenario.n_slots), scenario.shape
+    tables = np.array([asc_gym.utility_table(scenario.at(slot)) for slot in slots])
+    prices = np.random.default_rng(seed).random((n_devices, len(slots), n_stations)) * tables.max()
+    arrivals, capacities = np.array([scenario.arrivals(slot) for slot in slots]), scenario.stations.resource_blocks
+    journeys = Journeys(scenario.present, arrivals, scenario.handover_cost, np.zeros(prices.shape[1:]))
+    paths, slope = np.zeros(prices.shape[:2], np.int64), np.zeros(prices.shape)
+    bound = link_bound(steps_of(tables), np.array(capacities), journeys, paths, prices, slope)
+    subsets = [own for size in range(4) for own in itertools.combinations(range(n_devices), size)]
+    expected = sum(best_path(journeys, device, prices[device], paths[device].copy()) for device in range(n_devices))
+    for slot, station in np.ndindex(prices.shape[1:]):
+        value = set_values(tables[slot], capacities)
+        expected += max(value(station, own) - prices[list(own), slot, station].sum() for own in subsets)
+    assert enumerated(scenario) - 1e-9 <= bound == pytest.approx(expected)
+
+
+def test_under_the_threshold_utility_the_plan_comes_within_two_percent():
+    best = asc_gym.solve_optimal(asc_gym.generate_mobile_scenario(2**70, n_slots=10, utility="threshold"))
+    assert 0.98 * best.upper_bound < asc_gym.check_feasible(best) <= best.upper_bound
 
 
 def test_the_bound_states_its_limit(monkeypatch):
