@@ -17,12 +17,13 @@ def random_problem(seed, kind, n_devices=6, n_stations=3):
     rows = {
         "smooth": np.cumsum(rng.random((n_devices, n_stations, 8)) ** 4 * (counts > 0), axis=2),
         "all or nothing": (counts >= needs) * (needs + rng.random(needs.shape)),
+        "a codec": (counts >= needs) * (1 + 0.02 * np.minimum(counts - needs, 2)),
         "all alike": (counts >= needs) * 0.7,
     }[kind]
     return rows * (counts <= capacities[:, None]) * 10.0 ** rng.integers(-9, 9), capacities
 
 
-problems = st.builds(random_problem, seeds, st.sampled_from(["smooth", "all or nothing", "all alike"]))
+problems = st.builds(random_problem, seeds, st.sampled_from(["smooth", "all or nothing", "a codec", "all alike"]))
 
 
 def set_values(table, capacities):

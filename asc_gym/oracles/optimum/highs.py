@@ -17,7 +17,13 @@ _MAX_NODES = 2_000
 
 
 def solve_with_highs(
-    table: np.ndarray, capacities: np.ndarray, prices: Prices, known_value: float, seconds: float, relative_gap: float
+    table: np.ndarray,
+    capacities: np.ndarray,
+    prices: Prices,
+    known_value: float,
+    most_served: int,
+    seconds: float,
+    relative_gap: float,
 ) -> tuple[np.ndarray, bool] | None:
     """An association, and whether the better of it and the known plan is optimal. None if there is no answer."""
     options = _options(table, capacities, prices, known_value) if table.size <= _MAX_TABLE_ENTRIES else np.empty(0)
@@ -31,6 +37,7 @@ def solve_with_highs(
         solver.setOptionValue(name, value)
     # The factor puts HiGHS's absolute tolerances far below ours.
     solver.passModel(_model(highspy, options, 1e4 * (table[tuple(options.T)] / prices.bound), len(table), capacities))
+    solver.addRow(-np.inf, most_served, len(options), np.arange(len(options)), np.ones(len(options)))
     # HiGHS keeps a pool of threads for each thread that calls it. The caller's may be of another size, or may have
     # lost its threads in a fork; a new thread has none.
     crew, solver.HandleUserInterrupt = Crew(2), True

@@ -4,6 +4,7 @@ Most problems close at the root. Where a device stays torn between stations, one
 the other forbids that link. Each bound is the value of `bound_at` at some prices, so a poor descent costs only time.
 """
 
+import functools
 import heapq
 import math
 import sys
@@ -26,6 +27,7 @@ _SETTLED = 0.1 * PROOF_TOLERANCE
 _ROUND = 30  # trials between two looks at the descent
 _STALLED = 0.1  # a round whose bounds differ by less than this share of the gap ends the descent
 _FADING = 0.3  # what a round's takings count in the next
+_FEES = np.array([0, 0.5, 0.8, 0.9, 0.95, 0.99])  # first guesses at the price of serving, in least utilities
 
 
 class Choice(NamedTuple):
@@ -36,7 +38,10 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True)
 class Branch:
-    """The plans that obey `choices`. None beats `bound`, and the descent goes on from `prices`."""
+    """The plans that obey `choices`. None beats `bound`, and the descent goes on from `prices`.
+
+    There is a price for each device, and a last one for serving any.
+    """
 
     bound: float
     prices: np.ndarray
@@ -55,8 +60,8 @@ class Search:
         self._prices = prices = solve_prices(table, capacities)
         self._knapsacks = knapsacks_for(self._table, self._capacities, prices)
         self._tops = self._knapsacks.tops.copy()
-        self._branches = [Branch(prices.bound, opening_prices(prices))]
-        self.value, self._unit = -np.inf, _only_utility(table)
+        self._branches = [Branch(prices.bound, np.append(opening_prices(prices), 0))]
+        self.value, self._unit, self._most_served = -np.inf, _only_utility(table), len(table)
         self._try(plan_at_prices(table, capacities, prices, self._bonus))
         self._try(np.full(len(table), UNPLACED))
         self._knapsacks.blocks[self.association, np.arange(len(table))] = self._blocks
@@ -70,9 +75,26 @@ class Search:
     def is_open(self) -> bool:
         return not self._settles(self.bound)
 
+    def limit_the_served(self, has_time: Callable[[], bool], most_branches: int) -> None:
+        """Find how many devices can be served at most, which a bound of prices would exceed by a fraction.
+
+        Where served devices are worth about the same, as with a measured codec, that fraction is most of the gap.
+        """
+        if self._unit or not has_time():
+            return
+        counting = Search(np.sign(self._table), self._capacities, self._bonus)
+        counting.run(has_time, most_branches)
+        self._try(counting.association)
+        fees = _FEES * self._table.min(where=self._table > 0, initial=np.inf)
+        markets = [solve_prices(np.maximum(self._table - fee, 0), self._capacities) for fee in fees]
+        best = np.argmin([market.bound + fee * counting.bound for market, fee in zip(markets, fees, strict=True)])
+        if best and self.is_open:  # the limit binds, so begin again with it
+            self._most_served = round(counting.bound)
+            self._branches = [Branch(self.bound, np.append(opening_prices(markets[best]), fees[best]))]
+
     def ask_highs(self, seconds: float) -> None:
         """Only its plan and a finished proof count, so a bound that stays open always comes from our own prices."""
-        problem = self._table, self._capacities, self._prices, self.value
+        problem = self._table, self._capacities, self._prices, self.value, self._most_served
         if answer := solve_with_highs(*problem, seconds, _SETTLED):
             self._try(answer[0])
             self._branches = [] if answer[1] else self._branches
@@ -113,11 +135,9 @@ class Search:
     def _tightened(self, branch: Branch, has_time: Callable[[], bool]) -> tuple[Branch, np.ndarray]:
         """The branch at better prices, and how often each station took each device of late."""
         takings = np.zeros(self._tops.shape, np.float32)
-        trials = descend(
-            lambda prices, slope: bound_at(self._knapsacks, prices, slope, takings),
-            branch.prices * self._has_choice,  # two stations cannot both take the others
-            branch.bound - self.value,
-        )
+        # Two stations cannot both take the other devices, and with no choice left the bound needs no price at all.
+        start = branch.prices * np.append(self._has_choice, self._has_choice.any())
+        trials = descend(functools.partial(self._bound_at, takings), start, branch.bound - self.value)
         lowest, highest, best_prices = np.inf, -np.inf, branch.prices
         for count, (bound, prices) in enumerate(trials, start=1):
             if bound < lowest:
@@ -132,6 +152,16 @@ class Search:
                 takings *= _FADING
         return replace(branch, bound=min(lowest, branch.bound), prices=best_prices), takings
 
+    def _bound_at(self, takings: np.ndarray, prices: np.ndarray, slope: np.ndarray) -> float:
+        """The last price adds to every device's, but only so many devices earn it."""
+        unserved = len(self._table) - self._most_served
+        if not unserved:
+            return bound_at(self._knapsacks, prices[:-1], slope[:-1], takings)
+        bound = bound_at(self._knapsacks, prices[:-1] + prices[-1], slope[:-1], takings)
+        slope[-1] = self._most_served - np.count_nonzero(self._knapsacks.blocks)
+        np.minimum(slope, 0, out=slope, where=prices == 0)
+        return bound - prices[-1] * unserved
+
     def _undisputed(self) -> np.ndarray:
         """The station of each device that exactly one took last."""
         taken = self._knapsacks.blocks > 0
@@ -139,7 +169,7 @@ class Search:
 
     def _split(self, branch: Branch, takings: np.ndarray) -> list[Branch]:
         """On a dear device that a second station takes often. A branch with no choice left is exact, so it settles."""
-        dispute = np.partition(takings, -2, axis=0)[-2] * branch.prices
+        dispute = np.partition(takings, -2, axis=0)[-2] * (branch.prices[:-1] + branch.prices[-1])
         device = int(np.where(self._has_choice, dispute, -1).argmax())
         station = int(np.where(self._knapsacks.tops[:, device] > 0, takings[:, device], -1).argmax())
         return [replace(branch, choices=(*branch.choices, Choice(device, station, joins))) for joins in (True, False)]

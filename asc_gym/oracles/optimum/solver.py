@@ -17,7 +17,7 @@ from asc_gym.support.compiling import clock
 
 DEFAULT_TIME_LIMIT_S = 30.0
 TIME_LIMITS = Domain(0, float("inf"))
-_BRANCHES_BEFORE_HIGHS = 100
+_BRANCHES_BEFORE_COUNTING, _BRANCHES_BEFORE_HIGHS = 20, 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +43,9 @@ def solve_optimal(
 def optimum_for(scenario: Scenario, table: np.ndarray, time_limit_s: float, scheme: str = "asc") -> Optimum:
     deadline = clock() + checked_number("time_limit_s", time_limit_s, TIME_LIMITS)
     search = Search(table, scenario.stations.resource_blocks, tie_breaks(scenario, scheme, table))
+    search.run(lambda: clock() < deadline, _BRANCHES_BEFORE_COUNTING)
+    if search.is_open:
+        search.limit_the_served(lambda: clock() < deadline, _BRANCHES_BEFORE_HIGHS)
     search.run(lambda: clock() < deadline, _BRANCHES_BEFORE_HIGHS)
     if search.is_open:
         search.ask_highs(seconds=(deadline - clock()) / 3)

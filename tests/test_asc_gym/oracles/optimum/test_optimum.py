@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, milp
 
 import asc_gym
@@ -54,6 +55,28 @@ def test_the_search_brackets_the_optimum_at_all_times_and_ends_on_it(problem):
         found.run(for_turns(turns))
         assert found.value * (1 - 1e-12) <= expected <= found.bound * (1 + 1e-9)
     assert found.bound == pytest.approx(found.value, rel=1e-8, abs=0)
+
+
+@settings(max_examples=60)
+@given(seeds, st.sampled_from(["a codec", "all or nothing"]))
+def test_a_limit_on_the_served_keeps_the_bound_valid(seed, kind):
+    problem = random_problem(seed, kind, n_devices=7, n_stations=2)
+    expected, found = enumerated(*problem), search.Search(*problem)
+    found.limit_the_served(lambda: True, 100)
+    for turns in (2, 7, 40, 10**6):
+        found.run(for_turns(turns))
+        assert found.value * (1 - 1e-12) <= expected <= found.bound * (1 + 1e-9)
+    assert not found.is_open
+
+
+def test_a_codec_of_almost_equal_schemes_is_proved_in_few_trials():
+    codec = asc_gym.MeasuredApplication([2e6] * 3, [2e4, 2.7e4, 3.4e4], [0.562, 0.566, 0.571])
+    for seed in range(4):
+        scenario = asc_gym.generate_scenario(seed, applications=[codec])
+        found = search.Search(asc_gym.utility_table(scenario), scenario.stations.resource_blocks)
+        found.limit_the_served(lambda: True, 100)
+        found.run(for_turns(5000))
+        assert not found.is_open
 
 
 @given(problems, seeds)
