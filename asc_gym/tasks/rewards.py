@@ -3,9 +3,12 @@
 import numpy as np
 
 from asc_gym.oracles.allocation.relaxation import Relaxation
+from asc_gym.oracles.optimum.device_prices import Knapsacks, knapsacks_for, opening_prices, tightened
 from asc_gym.oracles.optimum.prices import solve_prices
-from asc_gym.support.compiled import direct
+from asc_gym.support.compiled import direct, read_only
 from asc_gym.tasks.state import WAITING, BatchState
+
+_FIRST_TRIALS, _TRIALS = 200, 40
 
 
 class Marginal:
@@ -91,4 +94,35 @@ def _price(
             potentials[copy] = total
 
 
-REWARDS = {"marginal": Marginal, "relaxed": Relaxed, "priced": Priced, "sparse": Sparse}
+class Packed(Marginal):
+    """The solver's tighter bound, in which each station packs whole devices, at prices that follow the moves.
+
+    So RBs that nobody can use count as lost at once. The return is the total utility - the first such bound.
+    """
+
+    def __init__(self, state: BatchState) -> None:
+        self._knapsacks: dict[int, Knapsacks] = {}
+        self._prices, self._bounds = np.zeros(state.association.shape), np.zeros(len(state.table))
+
+    def start(self, state: BatchState, copy: int) -> float:
+        table, capacities = read_only(state.table[copy]), state.capacities[copy]
+        prices = solve_prices(table, capacities)
+        self._knapsacks[copy], self._prices[copy] = knapsacks_for(table, capacities, prices), opening_prices(prices)
+        return self._lowered(copy, _FIRST_TRIALS)
+
+    def potentials(self, state: BatchState) -> np.ndarray:
+        for copy, knapsacks in self._knapsacks.items():
+            if 0 < state.remaining[copy] < state.association.shape[1]:
+                device, station = state.last_move[copy]
+                knapsacks.tops[:station, device] = knapsacks.tops[station + 1 :, device] = self._prices[
+                    copy, device
+                ] = 0
+                self._lowered(copy, _TRIALS)
+        return np.where(state.remaining > 0, self._bounds, state.total_utility)
+
+    def _lowered(self, copy: int, trials: int) -> float:
+        self._bounds[copy] = bound = tightened(self._knapsacks[copy], self._prices[copy], trials)
+        return bound
+
+
+REWARDS = {"marginal": Marginal, "relaxed": Relaxed, "priced": Priced, "packed": Packed, "sparse": Sparse}

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from asc_gym.oracles.optimum.prices import Prices
-from asc_gym.support.compiled import inlined, kernel
+from asc_gym.support.compiled import copy_into, inlined, kernel
 
 _ROUNDING = 1e-12  # relative
+_FIRST_STEP, _LAST_STEP = 0.1, 0.003  # as shares of the best utility
 
 
 class Knapsacks(NamedTuple):
@@ -65,6 +66,23 @@ def bound_at(knapsacks: Knapsacks, prices: np.ndarray, slope: np.ndarray, taking
         if prices[device] == 0:  # it can fall no further
             slope[device] = min(slope[device], 0.0)
     return bound
+
+
+@kernel
+def tightened(knapsacks: Knapsacks, prices: np.ndarray, trials: int) -> float:
+    """Lower the bound by a few subgradient steps that shrink. Returns the lowest, and sets `prices` to its prices."""
+    trial, slope, direction = prices.copy(), np.zeros(len(prices)), np.zeros(len(prices))
+    takings, lowest, scale = np.zeros(knapsacks.tops.shape, np.float32), np.inf, knapsacks.tops.max()
+    for count in range(trials):
+        bound = bound_at(knapsacks, trial, slope, takings)
+        if bound < lowest:
+            lowest = bound
+            copy_into(trial, prices)
+        step = scale * _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** (count / trials)
+        for device in range(len(prices)):
+            direction[device] += (slope[device] - direction[device]) / 2
+            trial[device] = max(trial[device] - step * direction[device], 0.0)
+    return lowest
 
 
 @inlined

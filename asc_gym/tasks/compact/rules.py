@@ -41,7 +41,7 @@ class CompactRules(Rules):
 
     view_of = "ASC-v0"
     options = ("candidates",)
-    rewards: ClassVar[tuple[str, ...]] = ("marginal", "relaxed", "priced", "sparse")
+    rewards: ClassVar[tuple[str, ...]] = ("marginal", "relaxed", "priced", "sparse", "packed")
     action_axes = ()
     bound = OFFLINE_BOUND
     parts: ClassVar = {

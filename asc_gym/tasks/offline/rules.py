@@ -35,7 +35,7 @@ class OfflineRules(Rules):
         observation, reward, terminated, truncated, info = env.step(action)
     """
 
-    rewards = ("marginal", "relaxed", "priced", "sparse")
+    rewards = ("marginal", "relaxed", "priced", "sparse", "packed")
     action_axes = ("device", "station")
     parts: ClassVar = {
         "devices": Part(("device",), DEVICE_FEATURES),

@@ -87,7 +87,7 @@ def test_bad_options(env_id, options, complaint):
         gym.make(env_id, **options)
 
 
-@pytest.mark.parametrize("reward", ["marginal", "relaxed", "priced"])
+@pytest.mark.parametrize("reward", ["marginal", "relaxed", "priced", "packed"])
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 @pytest.mark.parametrize("env_id", ["ASC-v0", "ASC-Compact-v0"])
 def test_a_copy_continues_identically(env_id, reward, clone):

@@ -34,6 +34,7 @@ def trajectory(env, steps=20):
     [
         ("ASC-v0", "relaxed"),
         ("ASC-v0", "priced"),
+        ("ASC-v0", "packed"),
         ("ASC-v0", "sparse"),
         ("ASC-Online-v0", "marginal"),
         ("ASC-Compact-v0", "priced"),

@@ -36,6 +36,16 @@ def test_each_return_identity(env_id, scenario, seed, masked):
 
 
 @given(scenarios(), seeds)
+def test_the_packed_reward_falls_from_a_bound_that_is_tighter_than_the_priced_one(scenario, seed):
+    def first_bound(reward):
+        _, rewards, infos = zip(*play_randomly(gym.make("ASC-v0", scenario=scenario, reward=reward), seed), strict=True)
+        assert max(rewards) < 1e-7
+        return infos[-1]["total_utility"] - sum(rewards)
+
+    assert asc_gym.solve_optimal(scenario).total_utility - 1e-7 <= first_bound("packed") <= first_bound("priced") + 1e-7
+
+
+@given(scenarios(), seeds)
 def test_the_observation_means_what_the_docs_say(scenario, seed):
     env = gym.make("ASC-v0", scenario=scenario)
     table, capacities, scale = (
@@ -74,7 +84,7 @@ def test_the_observation_means_what_the_docs_say(scenario, seed):
 
 
 def test_each_option_changes_the_rewards():
-    variants = [{}, {"utility": "general"}, *({"reward": name} for name in ("relaxed", "priced", "sparse"))]
+    variants = [{}, {"utility": "general"}, *({"reward": name} for name in ("relaxed", "priced", "sparse", "packed"))]
     variants += [{"scheme": name} for name in ("sc", "fsc", "tc")]
     rewards = {tuple(step[1] for step in play_randomly(gym.make("ASC-v0", **SMALL, **v), 0)) for v in variants}
     assert len(rewards) == len(variants)
