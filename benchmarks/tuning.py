@@ -1,6 +1,6 @@
 """Chooses the numbers of the mobile heuristics, on the scenarios that validate the agents.
 
-Usage: python benchmarks/tuning.py [concave|general]. It takes about 5 minutes for each utility.
+Usage: python benchmarks/tuning.py [concave|general|threshold]. It takes about 5 minutes for each utility.
 """
 
 import functools
@@ -66,6 +66,6 @@ def tune(name, scenarios=32, **options):
 
 
 if __name__ == "__main__":
-    for utility in sys.argv[1:] or ("concave", "general"):
+    for utility in sys.argv[1:] or ("concave", "general", "threshold"):
         for name in SEARCHES:
             print(utility, name, *tune(name, utility=utility), flush=True)

@@ -17,7 +17,7 @@ from asc_agents.policies.heuristics.handover import A3, A3WithLoad, Hysteresis, 
 from asc_agents.policies.heuristics.kurtosis import Kurtosis
 from asc_agents.policies.heuristics.lookahead import Lookahead
 from asc_agents.policies.heuristics.marginal import Greedy, MaxRegret
-from asc_agents.policies.heuristics.planned import Nearest, Optimal, Price, Random, Strongest
+from asc_agents.policies.heuristics.planned import LocalSearch, Nearest, Optimal, Price, Random, Strongest
 from asc_agents.policies.interface import Policy, require_playable
 from asc_agents.policies.models.model import Model, is_model
 from asc_gym.envs import Observation
@@ -69,6 +69,7 @@ NAMED: dict[str, Callable[..., Policy]] = {
     "greedy": Greedy,
     "max-regret": MaxRegret,
     "price": lambda: ByEnvironment(_price),
+    "local-search": LocalSearch,
     "ppo": lambda: ByEnvironment(functools.partial(_shipped, "ppo")),
     "ppo-plain": lambda: ByEnvironment(functools.partial(_shipped, "ppo-plain"), needs_whole_scenario=True),
     "optimal": Optimal,

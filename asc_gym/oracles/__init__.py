@@ -3,9 +3,11 @@
 `__all__` is what asc_agents may use beyond the public interface.
 """
 
-from asc_gym.oracles.allocation.contributions import appraise, improve, slot_state
+from asc_gym.oracles.allocation.annealing import anneal
+from asc_gym.oracles.allocation.contributions import appraise, slot_state
 from asc_gym.oracles.allocation.relaxation import Relaxation, removal_losses
 from asc_gym.oracles.allocation.sharing import method_number
+from asc_gym.oracles.allocation.ties import is_smooth
 from asc_gym.oracles.hindsight.planner import require_boundable
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.optimum.prices import solve_prices
@@ -23,8 +25,9 @@ __all__ = [
     "Optimum",
     "Relaxation",
     "Scheduler",
+    "anneal",
     "appraise",
-    "improve",
+    "is_smooth",
     "kernel",
     "lean",
     "method_number",

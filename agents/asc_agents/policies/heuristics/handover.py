@@ -8,18 +8,18 @@ from asc_agents.policies.heuristics.kurtosis import associate_next
 from asc_agents.policies.interface import Policy
 from asc_gym import solve_optimal
 from asc_gym.envs import Observation
-from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, Relaxation, appraise, improve, slot_state
+from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, Relaxation, anneal, slot_state
 from asc_gym.scenario import Domain, checked_number
 
-_LEAST_GAIN = 1e-10  # as a share of the best utility
+_HEATS = np.geomspace(1.2, 0.4, 16)
 
 
 class MobilePolicy(Policy):
     env: Any
 
-    def tuned(self, given: float | None, concave: float, general: float) -> Any:
+    def tuned(self, given: float | None, **by_utility: float) -> Any:
         """A user's utility function gets the concave one's."""
-        return given if given is not None else general if self.env.arrived.utility == "general" else concave
+        return by_utility.get(str(self.env.arrived.utility), by_utility["concave"]) if given is None else given
 
 
 class Stay(MobilePolicy):
@@ -123,7 +123,8 @@ class Hysteresis(MobilePolicy):
 
     def act(self, observation: Observation) -> np.ndarray:
         now = self.env.arrived
-        return improved(now, -self.tuned(self.share, concave=0.3, general=0.25) * handover_costs(now))
+        share = self.tuned(self.share, concave=0.3, general=0.25)
+        return improved(now, -share * handover_costs(now), self.rng, chains=False).association
 
 
 class Hindsight(MobilePolicy):
@@ -143,9 +144,11 @@ def handover_costs(now: Any) -> np.ndarray:
     return now.handover_cost * (np.arange(len(now.stations)) != now.association[:, None])
 
 
-def improved(now: Any, bonus: np.ndarray) -> np.ndarray:
-    """Stations at which no single move raises this slot's total plus each device's `bonus[n, m]`."""
+def improved(now: Any, bonus: np.ndarray, rng: np.random.Generator, chains: bool = True) -> Any:
+    """The slot's state at which no single move raises its total plus each device's `bonus[n, m]`.
+
+    Where gains tie, one device must often make room before another can gain. With `chains`, noise finds such moves.
+    """
     state = slot_state(now.table, now.stations.resource_blocks, now.association.copy())
-    appraise(state, 0, len(now.stations))
-    improve(state, bonus + now.tie_breaks, _LEAST_GAIN * (now.gains.max() + np.abs(bonus).max()))
-    return state.association
+    anneal(state, bonus + now.tie_breaks, _HEATS if chains and now.tie_breaks.any() else (), rng)
+    return state

@@ -53,7 +53,7 @@ class Lookahead(MobilePolicy):
             later = self._discount * np.maximum(
                 later, later.max(axis=1, keepdims=True) - self._caution * now.handover_cost
             )
-        return improved(now, later - self._caution * handover_costs(now))
+        return improved(now, later - self._caution * handover_costs(now), self.rng).association
 
     def _forecast(self, now: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The mean SINR in dB of each link in each of the next slots, and its standard deviation."""

@@ -4,7 +4,17 @@ import numpy as np
 
 from asc_agents.policies.interface import Policy
 from asc_gym.envs import Observation
-from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, Optimum, optimum_for, plan_at_prices, solve_prices
+from asc_gym.oracles import (
+    DEFAULT_TIME_LIMIT_S,
+    Optimum,
+    anneal,
+    optimum_for,
+    plan_at_prices,
+    slot_state,
+    solve_prices,
+)
+
+_HEATS, _SURPLUS_WEIGHT = np.geomspace(0.3, 0.003, 60), 3.0
 
 
 class Planned(Policy):
@@ -47,6 +57,22 @@ class Price(Planned):
     def plan(self) -> np.ndarray:
         table, capacities = self.env.table, self.env.scenario.stations.resource_blocks
         return plan_at_prices(table, capacities, solve_prices(table, capacities), self.env.arrived.tie_breaks)
+
+
+class LocalSearch(Planned):
+    """From the plan of `price`, single devices move while that helps.
+
+    In further rounds a link also counts noise and its surplus at the RB prices, which lead across plateaus.
+    """
+
+    needs_whole_scenario = True
+
+    def plan(self) -> np.ndarray:
+        table, capacities = self.env.table, self.env.scenario.stations.resource_blocks
+        prices = solve_prices(table, capacities)
+        state = slot_state(table, capacities, plan_at_prices(table, capacities, prices, self.env.arrived.tie_breaks))
+        anneal(state, np.zeros(table.shape[:2]), _HEATS, self.rng, _SURPLUS_WEIGHT * prices.surplus)
+        return state.association
 
 
 class Optimal(Planned):

@@ -7,12 +7,13 @@ import numpy as np
 from asc_agents.policies.interface import Policy
 from asc_gym import Devices, RadioMap, utility_table
 from asc_gym.envs import Observation
-from asc_gym.oracles import solve_prices
+from asc_gym.oracles import appraise, slot_state, solve_prices
 from asc_gym.scenario import MAX_DEVICES, MAX_TABLE_ENTRIES, Luck, service_area
 
 _UPDATES = 20  # per episode
 _SAMPLES_PER_STATION = 30
 _PRIOR_ARRIVALS_PER_STATION = 5  # the sample counts as much as this many real arrivals
+_MARKUPS = np.linspace(0.4, 1.4, 6)  # on the sampled prices, where the utility is all or nothing
 
 
 class SampledPrice(Policy):
@@ -33,9 +34,26 @@ class SampledPrice(Policy):
         if device % self._period == 0:
             self._prices = self._solve(device)
         rows = known.table[device]
+        if known.tie_breaks[device].any():
+            return int((self._rises(device) + known.tie_breaks[device]).argmax())
         # RBs cost at least what the station's present devices would lose, and the exact gain accounts for that.
         surplus = (rows - self._prices[:, None] * np.arange(rows.shape[1]))[:, 1:].max(axis=1)
         return int((np.minimum(surplus, known.gains[device]) + known.tie_breaks[device]).argmax())
+
+    def _rises(self, device: int) -> np.ndarray:
+        """What the device adds to each station's utility plus the price of the RBs that it leaves.
+
+        So taking the place of a dearer device counts, although its exact gain is 0. The later devices' true prices
+        are unknown, hence a mean over several.
+        """
+        table, stations = self.env.arrived.table, np.arange(self.env.n_stations)
+        state = slot_state(table, self._capacities, self.env.association[: len(table)].copy())
+        appraise(state, 0, len(stations))
+        counts = np.arange(table.shape[2])
+        costs = _MARKUPS[:, None, None] * self._prices[:, None] * counts
+        curves = np.maximum.accumulate(state.values - costs, axis=2) + costs
+        left = curves[:, stations[:, None], np.maximum(self._capacities[:, None] - counts, 0)]
+        return ((left + table[device]).max(axis=2) - left[..., 0]).mean(axis=0)
 
     def _solve(self, device: int) -> np.ndarray:
         env, seen = self.env, self.env.arrived.table

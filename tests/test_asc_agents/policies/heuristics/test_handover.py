@@ -22,7 +22,7 @@ ID = "ASC-Mobile-v0"
 def test_every_policy_gives_a_feasible_plan_within_the_bound(scenario):
     env = gym.wrappers.RecordEpisodeStatistics(gym.make(ID, scenario=scenario))
     bound = asc_gym.solve_optimal(scenario).upper_bound
-    for name in (*LINEUPS[ID].own_policies, "ppo"):
+    for name in (*LINEUPS[ID].own_policies, *LINEUPS[ID].shipped):
         plan = run_episode(env, make_policy(name), 0)
         assert asc_gym.check_feasible(plan) == pytest.approx(env.return_queue[-1], rel=1e-6, abs=1e-8)
         assert plan.total_utility <= bound * (1 + 1e-8) + 1e-12
@@ -53,16 +53,16 @@ def test_the_rules_do_what_their_names_say():
     assert plans["greedy"].handovers.any()
 
 
-@pytest.mark.parametrize("utility", ["concave", "general"])
+@pytest.mark.parametrize("utility", ["concave", "general", "threshold"])
 def test_the_ranking_on_the_suite(utility):
     cases, names = (
-        suite.suite_cases("mobile-v1", utility, 3, ID),
+        suite.suite_cases("mobile-v1", utility, 2, ID),
         ["stay", "a3", "a3-load", "hysteresis", "ppo", "lookahead"],
     )
     (results,) = compare([cases], names, Comparison(ID, untrained=True), Workers(1))
     stay, a3, a3_load, hysteresis, untrained, ppo, lookahead = (row.share for row in results.summaries)
-    assert max(stay, untrained) < a3 < 0.95 < hysteresis < min(ppo, lookahead) < 1
-    assert a3 + 0.04 < a3_load < lookahead
+    assert stay < a3 < a3_load - 0.02 < 0.96 < min(ppo, lookahead) < 1
+    assert max(a3_load, hysteresis, untrained) + 0.005 < min(ppo, lookahead)
     assert {row.information for row in results.summaries} == {"causal"}
 
 

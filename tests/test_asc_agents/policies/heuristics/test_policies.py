@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 
 import asc_gym
-from asc_agents import Policy, make_policy, run_episode
+from asc_agents import Policy, evaluate, make_policy, run_episode
 from asc_agents.registry import NAMED
 from helpers import SMALL, scenarios
 
@@ -107,3 +107,30 @@ def test_no_rule_favours_the_first_station(name):
     mirrored = dataclasses.replace(scenario, stations=stations, channel_gain=scenario.channel_gain[:, ::-1])
     ours, theirs = (run_episode(gym.make("ASC-v0", scenario=each), make_policy(name)) for each in (scenario, mirrored))
     assert ours.association.tolist() == (3 - theirs.association).tolist()
+
+
+def test_the_local_search_mends_most_of_what_price_loses():
+    network = asc_gym.ScenarioGenerator(utility="threshold")
+    episodes = evaluate(["price", "local-search"], network, seeds=range(6)).episodes
+    price, search = (np.array([1 - episode.share for episode in episodes[start::2]]) for start in (0, 1))
+    assert (search <= price).all()
+    assert search.sum() < 0.25 * price.sum()
+
+
+def test_the_online_price_lets_a_device_take_the_place_of_a_dearer_one():
+    def needs_blocks(budget):
+        return 1.0 * (budget.blocks * budget.sinr_per_watt > 999)
+
+    # The third device gains nothing anywhere, but frees 4 RBs at the first station and only 1 at the other.
+    needs = np.array([[6, 99], [99, 2], [2, 1], *[[4, 99]] * 3])
+    scenario = asc_gym.generate_scenario(
+        utility="threshold",
+        applications=[asc_gym.CustomApplication(needs_blocks)],
+        channel_gain=1000 * 2e-13 / needs,
+        interference_w=1e-13,
+    )
+    scenario = dataclasses.replace(scenario, stations=dataclasses.replace(scenario.stations, resource_blocks=[6, 2]))
+    greedy, price = (
+        run_episode(gym.make("ASC-Online-v0", scenario=scenario), make_policy(name), 0) for name in ("greedy", "price")
+    )
+    assert (greedy.total_utility, price.total_utility) == (2, 3)
