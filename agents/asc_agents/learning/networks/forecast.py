@@ -24,6 +24,7 @@ _COUNTS = len(features.SAMPLED_BLOCKS)
 _PRIOR_ARRIVALS = 9.0  # one link's shadowing has about nine times the variance of the stations' interference
 _SIGNAL_LEVELS_DB = (0.0, 12.0)
 _TYPICAL_PRICE = 0.05  # of an RB, as a share of the best utility
+_ALL_OR_NOTHING_PRICE = 0.15
 _CELL_WIDTH, _SHARPNESS = 8, 50.0
 
 
@@ -43,9 +44,9 @@ class ForecastScorer(nn.Module):
 
     remembers = True
 
-    def __init__(self, width: int = 48, rounds: int = 3) -> None:
+    def __init__(self, width: int = 48, rounds: int = 3, reserves: int = 0) -> None:
         super().__init__()
-        self.sizes = {"width": width, "rounds": rounds}
+        self.sizes = {"width": width, "rounds": rounds} | ({"reserves": reserves} if reserves else {})
         self.cell_in, self.cell_out = nn.Linear(4, _CELL_WIDTH), _mlp(2 * _CELL_WIDTH, _CELL_WIDTH, 1)
         self.station_in = _mlp(len(online.STATION_FEATURES) - features.BLOCKS + 15, width, width)
         self.appeal = nn.ModuleList(nn.Linear(width, 1) for _ in range(rounds))
@@ -54,6 +55,7 @@ class ForecastScorer(nn.Module):
         self.worth = nn.Linear(width, 1 + _COUNTS)
         self.link = _mlp(LINK_INPUTS + 3 + width, width, 1)
         self.value = _mlp(width, width, 1)
+        self.reserve = Reserve(width, reserves) if reserves else None
 
     def forward(self, observation: Mapping[str, Tensor], with_value: bool = True) -> tuple[Tensor, Tensor | None]:
         """A score for each station, and each observation's value. All-zero stations are padding."""
@@ -85,7 +87,11 @@ class ForecastScorer(nn.Module):
 
         worth = self.worth(state)
         extra_prices = _TYPICAL_PRICE * nn.functional.softplus(worth[..., :1] + worth[..., 1:] - 1)
-        scores = self._link_scores(links, stations, state, extra_prices, capacity, absent)
+        counts = torch.minimum(links.new_tensor(features.SAMPLED_BLOCKS), capacity)
+        last = stations[..., features.FIRST_LAST : features.FIRST_LAST + _COUNTS]
+        # RBs cost what the station's present devices would lose, and more for the sake of later ones.
+        costs = self.reserve(state, counts, counts * last, later) if self.reserve else counts * (last + extra_prices)
+        scores = self._link_scores(links, state, costs, absent)
         prices = _TYPICAL_PRICE * nn.functional.softplus(worth[..., 0])
         return Forecast(scores, prices, (self.value(state.detach()) * present).sum(dim=1))
 
@@ -99,18 +105,41 @@ class ForecastScorer(nn.Module):
         crowding = (cells * (counts / (seen + 1))[..., None]).sum(dim=1, keepdim=True)
         return self.cell_out(torch.cat([cells, crowding.expand_as(cells)], dim=2))[..., 0].softmax(dim=1)
 
-    def _link_scores(
-        self, links: Tensor, stations: Tensor, state: Tensor, extra_prices: Tensor, capacity: Tensor, absent: Tensor
-    ) -> Tensor:
-        """RBs cost what the station's present devices would lose, plus the extra for later ones."""
-        counts = torch.minimum(links.new_tensor(features.SAMPLED_BLOCKS), capacity)
-        costs = counts * (stations[..., features.FIRST_LAST : features.FIRST_LAST + _COUNTS] + extra_prices)
+    def _link_scores(self, links: Tensor, state: Tensor, costs: Tensor, absent: Tensor) -> Tensor:
         options = nn.functional.pad(links[..., features.FIRST_UTILITY : LINK_COLUMNS] - costs, (1, 0))
         surplus = (options * (_SHARPNESS * options).softmax(dim=2)).sum(dim=2, keepdim=True)
         lead = surplus - (surplus + absent).amax(dim=1, keepdim=True)
         view = [torch.tanh(10 * lead), torch.tanh(10 * surplus), 5 * (links[..., features.GAIN, None] - surplus)]
         correction = self.link(torch.cat([link_inputs(links), *view, state], dim=2))
         return (_SHARPNESS * lead + correction + absent)[..., 0]
+
+
+class Reserve(nn.Module):
+    """What RBs cost a station that keeps some for later devices, if need be by dropping a present one.
+
+    The worth of the kept RBs is concave, with `pieces` slopes that each end at a learned count.
+    """
+
+    def __init__(self, width: int, pieces: int) -> None:
+        super().__init__()
+        self.shape = nn.Linear(width, 2 * pieces)
+        self.log_ends = nn.Parameter(torch.linspace(-1, 1, pieces))
+
+    def forward(self, state: Tensor, counts: Tensor, losses: Tensor, later: Tensor) -> Tensor:
+        """The cost of each of `counts` RBs, given what the present devices would lose by giving up that many."""
+        slopes, ends = self.shape(state)[..., None].chunk(2, dim=2)
+        slopes = _ALL_OR_NOTHING_PRICE / len(self.log_ends) * nn.functional.softplus(slopes + 0.5)
+        ends = (ends + self.log_ends[:, None]).clamp(-5, 5).exp() * (later[..., None] / 3 + 1e-3)
+        every_count = torch.arange(features.SAMPLED_BLOCKS[-1] + 1, device=state.device)
+        worth = (slopes * ends * torch.tanh(every_count / ends)).sum(dim=2)
+        counts = nn.functional.pad(counts, (1, 0)).round().long()
+        kept = counts[..., None, :] - counts[..., None]  # by the RBs taken, and those given up
+        totals = (
+            worth.gather(2, kept.clamp(min=0).flatten(2)).view_as(kept)
+            - nn.functional.pad(losses, (1, 0))[..., None, :]
+        )
+        best = totals.masked_fill(kept < 0, EXCLUDED).amax(dim=3)
+        return best[..., :1] - best[..., 1:]
 
 
 def _mlp(inputs: int, width: int, outputs: int) -> nn.Sequential:

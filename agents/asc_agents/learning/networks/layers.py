@@ -13,6 +13,7 @@ EXCLUDED = -1e4
 LINK_COLUMNS = len(features.LINK_FEATURES)
 LINK_INPUTS = LINK_COLUMNS + 1
 BELOW_ONE = 1 - 1e-6
+TYPICAL_BLOCKS_PER_DEVICE = 4
 
 
 def link_inputs(links: Tensor) -> Tensor:
@@ -90,3 +91,29 @@ class WaitingLinks(NamedTuple):
     def total(self, per_station: Tensor) -> Tensor:
         """Each observation's sum over its stations."""
         return (per_station * self.present).view(self.shape[0], -1).sum(dim=1, keepdim=True)
+
+
+class Round(nn.Module):
+    """Each device spreads its attention over its links, each station sums what it is sent, and each link updates."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.attention = nn.Linear(width, 1)
+        self.station = nn.Linear(2 * width + 1, width)
+        self.from_link = nn.Linear(width, width)
+        self.from_device = nn.Linear(width, width, bias=False)
+        self.from_station = nn.Linear(width, width, bias=False)
+
+    def forward(
+        self, hidden: Tensor, state: Tensor, owners: Tensor, absent: Tensor, room: Tensor, weights: Tensor | float = 1
+    ) -> tuple[Tensor, Tensor]:
+        """`hidden` has shape (candidates, devices, width), and `room` is about how many devices a station can serve."""
+        absent = absent[..., None]
+        shares = (4 * self.attention(hidden) + absent).softmax(dim=0) * weights
+        sent = torch.zeros_like(state).index_add_(0, owners, (shares * hidden).flatten(0, 1))
+        count = torch.zeros_like(room).index_add_(0, owners, shares.flatten(0, 1))
+        heard = torch.log1p(torch.cat([sent, count], dim=1) * (2 / room))
+        state = self.station(torch.cat([state, heard], dim=1)).relu_()
+        update = self.from_link(hidden) + self.from_device((hidden + absent).max(dim=0).values.relu())
+        update = update + self.from_station(state).index_select(0, owners).view_as(hidden)
+        return update.relu_(), state
