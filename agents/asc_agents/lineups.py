@@ -35,6 +35,9 @@ class Recipe:
     """Whether the automatic mix shrinks the default scenario."""
     arguments: Mapping[str, Any] = field(default_factory=dict)
     """Further arguments of SB3's algorithm."""
+    from_sb3: bool = True
+    tunable: Mapping[str, str] = field(default_factory=dict)
+    """For a shipped agent that it cannot train, the one that `--init` takes instead."""
 
 
 @dataclass(frozen=True)
@@ -82,12 +85,13 @@ def _compact(lineup: Lineup, ppo_discount: float) -> Lineup:
 _OFFLINE = Lineup(
     yardstick="optimum",
     default_policies=(
-        *("random", "nearest", "strongest", "greedy", "kurtosis", "max-regret", "price"),
+        *("random", "nearest", "strongest", "greedy", "kurtosis", "max-regret", "price", "local-search"),
         *("ppo-plain", "ppo", "optimal"),
     ),
     recipes={
         **_with_stock_mlps(Recipe("links", 330_000, 64, 3e-3, 0.9, 0.01, trains_small=True)),
         "ppo-plain": Recipe("plain", 500_000, 64, 3e-3, 0.5, 0.003, trains_small=True),
+        "imitation": Recipe("plain", 500_000, 32, 3e-3, None, None, batch_size=16, epochs=1, from_sb3=False),
     },
     shipped={"ppo": "", "ppo-plain": "plain-"},
     wide_sizes=((70, 7), (70, 7), (70, 7), (60, 6), (50, 5), (60, 3), (35, 7), (14, 7)),
@@ -97,7 +101,7 @@ _ONLINE = Lineup(
     default_policies=("random", "nearest", "strongest", "greedy", "price", "ppo", "optimal"),
     recipes={
         **_with_stock_mlps(Recipe("stations", 800_000, 128, 3e-3, 0.5, 0.003, batch_size=640)),
-        "imitation": Recipe("forecast", 800_000, 256, 3e-3, None, None),
+        "imitation": Recipe("forecast", 800_000, 256, 3e-3, None, None, epochs=1, from_sb3=False),
     },
     shipped={"ppo": "online-"},
     wide_sizes=((100, 10), (100, 10), (100, 10), (100, 10), (40, 10), (160, 8), (60, 4), (70, 14)),
@@ -116,16 +120,18 @@ _PER_DEVICE = Recipe(
     rollout_steps=24_000,
     segment_steps=2_000_000,
     reward_scale=1,
+    tunable={"ppo": "ppo-plain"},
 )
 _PER_DEVICE_MLP = replace(_PER_DEVICE, network="mlp", discount=0.93)
 _MOBILE = Lineup(
     yardstick="hindsight optimum",
     default_policies=(
         *("stay", "strongest", "kurtosis", "greedy", "a3", "a3-load"),
-        *("hysteresis", "lookahead", "ppo", "optimal"),
+        *("hysteresis", "lookahead", "ppo-plain", "ppo", "optimal"),
     ),
     recipes={
         "maskable-ppo": _PER_DEVICE,
+        "td": Recipe("worth", 1_500_000, 8, 3e-3, 1.0, None, batch_size=6, segment_steps=2_000_000, from_sb3=False),
         "ppo": replace(_PER_DEVICE_MLP, arguments={"policy_kwargs": {"net_arch": [128, 128]}}),
         "a2c": replace(_PER_DEVICE_MLP, arguments={"normalize_advantage": True}),
         "dqn": replace(
@@ -137,8 +143,8 @@ _MOBILE = Lineup(
             arguments={"train_freq": 1, "batch_size": 256, "target_update_interval": 20_000},
         ),
     },
-    shipped={"ppo": "mobile-"},
-    wide_sizes=(),
+    shipped={"ppo": "mobile-", "ppo-plain": "mobile-plain-"},
+    wide_sizes=((100, 10),),
     own_policies={
         "stay": handover.Stay,
         "random": handover.Random,

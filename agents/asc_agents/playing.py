@@ -1,6 +1,7 @@
 """How a policy plays an episode."""
 
 import contextlib
+import copy
 from typing import Any
 
 import gymnasium as gym
@@ -40,7 +41,11 @@ def for_task(policy: Policy, env_id: str) -> Policy:
         if not lineup.only_own_policies:
             raise AscError(f"the policy {name or type(policy).__name__} hands over moving devices; use ASC-Mobile-v0")
         return policy
-    if name is None or name in lineup.shipped or not lineup.only_own_policies:
+    if name is None or not lineup.only_own_policies:
+        return policy
+    if name in lineup.shipped:
+        policy = copy.copy(policy)
+        policy.needs_whole_scenario = False  # this task has an agent of its own by that name
         return policy
     if name not in lineup.own_policies:
         raise AscError(

@@ -13,7 +13,9 @@ from torch import nn
 from asc_agents.learning.files import DESCRIPTION_FILE
 from asc_agents.learning.independent_moves import FROM_LINKS, independent_moves
 from asc_agents.learning.networks.scoring import NETWORKS, Scoring
+from asc_agents.learning.networks.worth import Outlook, worth_of_links
 from asc_agents.lineups import lineup_of
+from asc_agents.policies.heuristics.handover import handover_costs, improved
 from asc_agents.policies.interface import Policy, naming_env
 from asc_agents.support.fingerprint import digest
 from asc_gym.envs import Observation
@@ -24,6 +26,9 @@ from asc_gym.support.storage import located, write_atomically
 from asc_gym.tasks import rules_of
 
 FORMAT = 1
+CAUTION = 0.85
+"""The share of a handover's cost that a device counts: its move also frees others to make better ones."""
+_SAMPLING_NOISE = 0.03  # of a handover's cost
 _MAX_DESCRIPTION_BYTES, _MAX_WEIGHT_BYTES = 2**20, 2**32
 
 
@@ -101,6 +106,30 @@ class DeviceAgent(Agent):
         return self.env.stations_for((scores + noise).argmax(axis=1))
 
 
+class WorthAgent(DeviceAgent):
+    """Its network says what each link is worth after this slot. Devices then move in turn, at their exact gains."""
+
+    def reset(self) -> None:
+        super().reset()
+        self._outlook = Outlook(self.env)
+
+    def act(self, observation: Observation) -> np.ndarray:
+        return self.decide()[0].association
+
+    def decide(self) -> tuple[Any, np.ndarray, dict[str, np.ndarray]]:
+        """The slot after the moves, each link's later worth, and what the network saw. Call it once in each slot."""
+        now, seen = self.env.arrived, self._outlook()
+        scores = self._scoring({name: part[None] for name, part in seen.items()}, np.True_)[0]
+        noise = _SAMPLING_NOISE * self.rng.gumbel(size=scores.shape) if self.sample else 0
+        later = CAUTION * now.handover_cost * worth_of_links(scores + noise, seen["options"], self.env.n_stations)
+        return improved(now, later - CAUTION * handover_costs(now), self.rng), later, seen
+
+
+def agent_for(description: dict[str, Any], network: nn.Module, folder: Path | None = None) -> Agent:
+    kind = DeviceAgent if rules_of(description["env"]).per_device else Agent
+    return (WorthAgent if description["network"] == "worth" else kind)(description, network, folder=folder)
+
+
 def describe(env_id: str, network: str, sizes: Mapping[str, int], **more: Any) -> dict[str, Any]:
     """The content of agent.json. It never changes during a run, so replacing the weights alone is atomic."""
     rules = rules_of(env_id)
@@ -133,8 +162,7 @@ def load_agent(weights_path: Path) -> Agent:
             network.load_state_dict(weights)
         except (RuntimeError, TypeError):
             raise AscError(f"the weights do not fit the network that {DESCRIPTION_FILE} describes") from None
-    kind = DeviceAgent if rules_of(description["env"]).per_device else Agent
-    return kind(description, network.eval(), folder=weights_path.parent)
+    return agent_for(description, network.eval(), weights_path.parent)
 
 
 def _check_description(description: Any) -> None:

@@ -19,7 +19,7 @@ def locate_agent(name: str, env_id: str, utility: Utility) -> Path:
         return weights_in(Path(name))
     if name not in (shipped := lineup_of(env_id).shipped):
         raise AscError(f"no agent named {name} ships for {env_id}; choose from {', '.join(shipped)}")
-    kind = "general" if utility == "general" else "concave"
+    kind = "concave" if callable(utility) else utility
     return PRETRAINED / (shipped[name] + kind) / BEST
 
 

@@ -27,8 +27,10 @@ class Extras:
     def check(self, settings: Settings, given: Mapping[str, Any]) -> None:
         if not isinstance(self.algo_kwargs, Mapping):
             raise AscError(f"algo_kwargs must be a dict, not {brief(self.algo_kwargs)}")
-        if settings.algo == "imitation" and (self.callback is not None or self.algo_kwargs):
-            raise AscError("callback and algo_kwargs are for Stable-Baselines3's algorithms, and imitation is none")
+        if not settings.recipe.from_sb3 and (self.callback is not None or self.algo_kwargs):
+            raise AscError(
+                f"callback and algo_kwargs are for Stable-Baselines3's algorithms, and {settings.algo} is none"
+            )
         for name in self.algo_kwargs:
             if name in _THE_RUNS_OWN:
                 raise AscError(f"algo_kwargs cannot set {name}; {_THE_RUNS_OWN[name]}")

@@ -172,9 +172,8 @@ def _prepare(run: Run, request: Request) -> None:
         with run_folder.locked(folder):
             run_folder.write_run(folder, settings, notes | run_folder.read_run(folder)[1], run.extras.notes())
     else:
-        initial = (
-            load_agent(locate_agent(settings.init, settings.env, request.source.utility)) if settings.init else None
-        )
+        name = settings.init and settings.recipe.tunable.get(settings.init, settings.init)
+        initial = load_agent(locate_agent(name, settings.env, request.source.utility)) if name else None
         trainer.create(folder, settings, request.source, run.extras, initial, notes | {"flags": request.flags})
 
 

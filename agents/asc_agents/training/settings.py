@@ -27,20 +27,22 @@ class Settings:
 
     env: EnvId = "ASC-v0"
     """The environment."""
-    algo: Literal["maskable-ppo", "maskable-ppo-mlp", "ppo", "a2c", "dqn", "ppo-plain", "imitation"] = "maskable-ppo"
-    """maskable-ppo, ppo-plain (ASC-v0) and imitation (online) train weight-sharing networks that play any size. The
-    others train a plain MLP, which needs a compact environment to learn."""
+    algo: Literal["maskable-ppo", "maskable-ppo-mlp", "ppo", "a2c", "dqn", "ppo-plain", "imitation", "td"] = (
+        "maskable-ppo"
+    )
+    """maskable-ppo, ppo-plain (ASC-v0), imitation (ASC-v0 and online) and td (mobile) train weight-sharing networks
+    that play any size. The others train a plain MLP, which needs a compact environment to learn."""
     steps: int | None = None
     """Environment steps in all, rounded up to whole rollouts; in ASC-Mobile-v0, single WDs' decisions. The default
     takes a few minutes."""
     seed: int = 0
     """Fixes the initial weights, the exploration and the training scenarios."""
-    reward: Literal["priced", "marginal", "relaxed", "sparse", "difference", "regret", "team"] = "priced"
+    reward: Literal["priced", "marginal", "relaxed", "sparse", "packed", "difference", "regret", "team"] = "priced"
     """The training reward. ASC-Mobile-v0 has only the last three, and regret takes the place of priced."""
     mix: Literal["auto", "none", "small", "wide"] = "auto"
-    """What to train on. none: the scenario as given. small: 40% of it, at the same density. wide: many sizes, loads and
-    budgets around it. auto: small for the default size in ASC-v0 with a weight-sharing network,
-    otherwise none."""
+    """What to train on. none: the scenario as given. small: 40% of it, at the same density. wide: many sizes, loads,
+    budgets, handover costs and speeds around it. auto: small for the default size in ASC-v0 with a weight-sharing
+    network, otherwise none."""
     init: str | None = None
     """Fine-tune this agent: the name of a shipped one, such as ppo, or a run's folder."""
     n_envs: int | None = None
@@ -50,7 +52,7 @@ class Settings:
     discount: float | None = None
     """Discount factor."""
     entropy_weight: float | None = None
-    """Weight of the entropy bonus (not for dqn or imitation)."""
+    """Weight of the entropy bonus (not for dqn, imitation or td)."""
     validation_scenarios: int = 32
     """How many held-out scenarios choose the best agent."""
     device: str = "cpu"
@@ -75,10 +77,8 @@ class Settings:
         for name in ("discount", "entropy_weight"):
             if getattr(self, name) is not None and getattr(self.recipe, name) is None:
                 raise AscError(f"{name} would have no effect: {self.algo} has none")
-        if self.algo == "imitation" and self.reward != Settings.reward:
-            raise AscError("reward would have no effect: imitation learns from hindsight")
-        if self.mix in ("small", "wide") and not lineup.wide_sizes:
-            raise AscError(f"mix {self.mix!r} does not apply to {self.env}")
+        if not self.recipe.from_sb3 and self.reward != lineup.training_reward:
+            raise AscError(f"reward would have no effect: {self.algo} learns from labels")
         if self.mix in ("small", "wide") and self.one_size:
             raise AscError(f"mix {self.mix!r} changes the size, but {self.algo} plays one size only")
 

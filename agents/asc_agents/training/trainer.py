@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from asc_agents.learning.agent import Agent, load_agent, read_description, write_tensors
+from asc_agents.learning.agent import Agent, agent_for, load_agent, read_description, write_tensors
 from asc_agents.learning.files import BEST, DESCRIPTION_FILE, INITIAL, LATEST
 from asc_agents.support.seeds import global_generators_kept, training_seed
 from asc_agents.training import run_folder
@@ -24,6 +24,8 @@ from asc_agents.training.extras import Extras
 from asc_agents.training.learners.algorithms import Sb3Learner
 from asc_agents.training.learners.imitation import Imitator
 from asc_agents.training.learners.learner import Description, Learner
+from asc_agents.training.learners.optimal_plans import PlanImitator
+from asc_agents.training.learners.temporal_differences import TdLearner
 from asc_agents.training.logs import Logs
 from asc_agents.training.run_folder import CHECKPOINT
 from asc_agents.training.settings import Settings
@@ -34,12 +36,13 @@ from asc_gym.scenario import Source
 from asc_gym.support.storage import write_atomically
 
 _SEGMENTS = 20
+_OWN_LEARNERS = {"forecast": Imitator, "worth": TdLearner, "plain": PlanImitator}
 
 
 def make_learner(settings: Settings, source: Source, extras: Extras, like: Description | None = None) -> Learner:
-    return (
-        Imitator(settings, source, like) if settings.algo == "imitation" else Sb3Learner(settings, source, like, extras)
-    )
+    if settings.recipe.from_sb3:
+        return Sb3Learner(settings, source, like, extras)
+    return _OWN_LEARNERS[settings.recipe.network](settings, source, like)
 
 
 def _starting_from(initial: Agent | None, settings: Settings, source: Source, extras: Extras) -> Learner:
@@ -91,7 +94,7 @@ def fit(folder: Path, source: Source, extras: Extras, progress: bool) -> dict[st
             while not history or (model.num_timesteps < settings.steps and not learner.stopped):
                 began = time.perf_counter()
                 row = _train_segment(learner, settings, bar) if history else {"step": 0, "env_seconds": 0.0}
-                totals = validation.utilities(learner.network)
+                totals = validation.utilities(agent_for(learner.description, learner.network))
                 row |= {"validation_utility": float(totals.mean()), "validation_gap": _gap(totals, np.array(bounds))}
                 row["seconds"] = time.perf_counter() - began
                 for clock in ("seconds", "env_seconds"):

@@ -4,13 +4,13 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from torch import nn
 
+from asc_agents.learning.agent import Agent
 from asc_agents.learning.networks.scoring import Scoring
+from asc_agents.playing import run_episode
 from asc_agents.support.seeds import validation_seeds
 from asc_agents.training.settings import Settings
 from asc_gym import AscError, MobileScenario, Scenario, solve_optimal
-from asc_gym.envs import DeviceAgents
 from asc_gym.oracles import require_boundable
 from asc_gym.scenario import Source
 from asc_gym.tasks import rules_of
@@ -34,14 +34,14 @@ class Validation:
         scenarios = (self._source.draw(np.random.default_rng(seed)) for seed in self._seeds)
         return [solve_optimal(scenario, time_limit_s=seconds).upper_bound for scenario in scenarios]
 
-    def utilities(self, network: nn.Module) -> np.ndarray:
+    def utilities(self, agent: Agent) -> np.ndarray:
         """The total utility of one deterministic, masked episode per scenario."""
         totals, count = [], max(1, _LINKS_AT_ONCE // self._links)
         for start in range(0, len(self._seeds), count):
             seeds, settings = self._seeds[start : start + count], self._settings
             env: Any = gym.make_vec(settings.env, len(seeds), scenario=self._source, threads=settings.threads)
             observations, info = env.reset(seed=seeds)
-            scoring = Scoring(network, len(seeds), env.n_stations, settings.device)
+            scoring = Scoring(agent.network, len(seeds), env.n_stations)
             for _ in range(env.n_devices):
                 observations, _, _, _, info = env.step(scoring(observations, env.action_masks()).argmax(axis=1))
             env.close()
@@ -56,15 +56,9 @@ class DeviceValidation(Validation):
         scenarios = (self._source.draw(np.random.default_rng(seed)) for seed in self._seeds)
         return [_episode_bound(scenario) for scenario in scenarios]
 
-    def utilities(self, network: nn.Module) -> np.ndarray:
-        totals, agents = [], DeviceAgents(scenario=self._source, threads=self._settings.threads)
-        scoring = Scoring(network, *self._source.shape, self._settings.device)
-        for seed in self._seeds:
-            (rows, infos), ended = agents.reset(seed, None), False
-            while not ended:
-                rows, _, ended, infos = agents.step(scoring(rows, True).argmax(axis=1))
-            totals.append(infos[0]["total_utility"])
-        return np.array(totals)
+    def utilities(self, agent: Agent) -> np.ndarray:
+        env = gym.make(self._settings.env, scenario=self._source, threads=self._settings.threads)
+        return np.array([run_episode(env, agent, seed).total_utility for seed in self._seeds])
 
 
 def _episode_bound(scenario: Any) -> float:

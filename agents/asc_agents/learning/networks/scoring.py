@@ -14,6 +14,7 @@ from asc_agents.learning.networks.mlp import FlatScorer
 from asc_agents.learning.networks.options import OptionScorer
 from asc_agents.learning.networks.plain import PlainScorer
 from asc_agents.learning.networks.stations import StationScorer
+from asc_agents.learning.networks.worth import WorthScorer
 from asc_gym import AscError
 from asc_gym.envs import Observation
 
@@ -25,6 +26,7 @@ NETWORKS: dict[str, Any] = {
     "stations": StationScorer,
     "forecast": ForecastScorer,
     "options": OptionScorer,
+    "worth": WorthScorer,
     "mlp": FlatScorer.blank,
 }
 
@@ -37,8 +39,8 @@ def remembers(network: Any) -> bool:
 class Scoring:
     """A network at play. Make a new one for each batch of episodes, and call it once per step."""
 
-    def __init__(self, network: nn.Module, batch: int, n_stations: int, device: str = "cpu") -> None:
-        self._network, self._device = network, device
+    def __init__(self, network: nn.Module, batch: int, n_stations: int) -> None:
+        self._network, self._device = network, str(next(network.parameters()).device)
         self._history = History(batch, n_stations) if remembers(network) else None
 
     def __call__(self, observations: Observation, masks: Any) -> np.ndarray:

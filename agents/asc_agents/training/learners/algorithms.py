@@ -74,10 +74,10 @@ class Sb3Learner(Learner):
         settings, count = self.settings, self.settings.n_envs or 0
         common = {"reward": settings.reward, "threads": settings.threads}
         scale = settings.recipe.reward_scale / example.utility_scale
-        if self._per_device:
-            envs = DeviceAdapter(settings.env, count, scale, common | {"scenario": source})
-            return envs, example.n_slots * envs.num_envs
         groups = training_groups(settings, source)
+        if self._per_device:
+            envs = DeviceAdapter(settings.env, count, scale, common | {"scenario": groups[0]})
+            return envs, example.n_slots * envs.num_envs
         options = [common | {"scenario": group, "num_envs": count} for group, count in with_counts(groups, settings)]
         return Sb3Adapter(settings.env, options, scale), max(group[0].shape[0] for group in groups) * count
 

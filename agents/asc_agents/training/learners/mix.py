@@ -8,8 +8,9 @@ import numpy as np
 
 from asc_agents.lineups import lineup_of
 from asc_agents.training.settings import Settings
-from asc_gym import AscError, ScenarioGenerator
+from asc_gym import AscError, MobileScenarioGenerator, ScenarioGenerator
 from asc_gym.scenario import Source, can_vary
+from asc_gym.tasks import Episodes, rules_of
 
 _VARIANTS = 256
 
@@ -47,7 +48,16 @@ def _varied(generator: ScenarioGenerator, rng: np.random.Generator) -> ScenarioG
             changes[name] = (np.array(value) * factor).tolist()
     if rng.random() < 1 / 4:
         changes["hotspots"] = int(rng.integers(1, 5))
+    if isinstance(generator, MobileScenarioGenerator):
+        changes |= _varied_movement(generator, rng)
     return dataclasses.replace(generator, **changes)
+
+
+def _varied_movement(generator: MobileScenarioGenerator, rng: np.random.Generator) -> dict[str, Any]:
+    """In half the variants each, the cost changes, and all devices share one speed."""
+    cost, speed = math.exp(rng.uniform(math.log(0.04), math.log(5))), rng.uniform(0, 140)
+    changes = {"handover_cost": cost * generator.cost} if rng.random() < 1 / 2 else {}
+    return changes | ({"speeds_kmh": speed} if rng.random() < 1 / 2 else {})
 
 
 def with_counts(groups: list[list[Source]], settings: Settings) -> list[tuple[list[Source], int]]:
@@ -55,3 +65,12 @@ def with_counts(groups: list[list[Source]], settings: Settings) -> list[tuple[li
     if (settings.n_envs or 0) < len(groups):
         raise AscError(f"mix {settings.mix!r} has {len(groups)} sizes, so n_envs must be at least that")
     return list(zip(groups, map(len, np.array_split(np.arange(settings.n_envs or 0), len(groups))), strict=True))
+
+
+def episodes_by_size(settings: Settings, source: Source) -> list[Episodes]:
+    """A batch for each size of scenario in the mix."""
+    by_size: dict[tuple[int, int], tuple[list[Source], int]] = {}
+    for group, count in with_counts(training_groups(settings, source), settings):
+        sources, total = by_size.get(group[0].shape, ([], 0))
+        by_size[group[0].shape] = sources + group, total + count
+    return [Episodes(rules_of(settings.env), count, sources) for sources, count in by_size.values()]
