@@ -57,8 +57,8 @@ class A3(MobilePolicy):
         self.trigger_slots = trigger_slots if margin_db is None else trigger_slots or 1
 
     def reset(self) -> None:
-        self._margin = 10 ** (self.tuned(self.margin_db, concave=12, general=12) / 10)
-        self._trigger = self.tuned(self.trigger_slots, concave=1, general=1)
+        self._margin = 10 ** (self.tuned(self.margin_db, concave=12, general=12, threshold=10) / 10)
+        self._trigger = self.tuned(self.trigger_slots, concave=1, general=1, threshold=1)
         self._ahead_for = np.zeros((self.env.n_devices, self.env.n_stations), np.int64)
 
     def act(self, observation: Observation) -> np.ndarray:
@@ -97,11 +97,11 @@ class A3WithLoad(A3):
 
     def reset(self) -> None:
         super().reset()
-        self._margin = 10 ** (self.tuned(self.margin_db, concave=10.5, general=10.5) / 10)
-        self._load_db = self.tuned(self.load_db, concave=30, general=36)
-        self._memory = self.tuned(self.memory, concave=0.4, general=0.4)
-        self._reserve = self.tuned(self.reserve, concave=1, general=1.5)
-        self._smoothing = self.tuned(self.smoothing, concave=0.25, general=0.35)
+        self._margin = 10 ** (self.tuned(self.margin_db, concave=10.5, general=10.5, threshold=10.5) / 10)
+        self._load_db = self.tuned(self.load_db, concave=30, general=36, threshold=34)
+        self._memory = self.tuned(self.memory, concave=0.4, general=0.4, threshold=0.4)
+        self._reserve = self.tuned(self.reserve, concave=1, general=1.5, threshold=2)
+        self._smoothing = self.tuned(self.smoothing, concave=0.25, general=0.35, threshold=0.3)
         self._offsets_db = np.zeros(self.env.n_stations)
         self._filtered_db = np.full((self.env.n_devices, self.env.n_stations), np.nan)
 
@@ -123,7 +123,7 @@ class Hysteresis(MobilePolicy):
 
     def act(self, observation: Observation) -> np.ndarray:
         now = self.env.arrived
-        share = self.tuned(self.share, concave=0.3, general=0.25)
+        share = self.tuned(self.share, concave=0.3, general=0.25, threshold=0.35)
         return improved(now, -share * handover_costs(now), self.rng, chains=False).association
 
 

@@ -32,9 +32,9 @@ class Lookahead(MobilePolicy):
         self.caution, self.memory = caution, memory
 
     def reset(self) -> None:
-        self._discount = self.tuned(self.discount, concave=0.85, general=0.93)
-        self._caution = self.tuned(self.caution, concave=0.8, general=0.9)
-        self._memory = self.tuned(self.memory, concave=0.7, general=0.5)
+        self._discount = self.tuned(self.discount, concave=0.85, general=0.93, threshold=0.8)
+        self._caution = self.tuned(self.caution, concave=0.8, general=0.9, threshold=1)
+        self._memory = self.tuned(self.memory, concave=0.7, general=0.5, threshold=0.7)
         self._network = self.env.arrived.scenario
         self._by_level = _table_by_signal_level(self._network, self.env.scheme)
 
