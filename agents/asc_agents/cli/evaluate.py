@@ -16,7 +16,8 @@ from asc_agents.cli.shell import command, parse, refuse_flags
 from asc_agents.evaluation.cases import Case, seeded_cases
 from asc_agents.evaluation.comparison import collect, make_plan, run
 from asc_agents.evaluation.results import Results
-from asc_agents.evaluation.suite import read_suite, suite_cases
+from asc_agents.evaluation.suite import read_suite, suite_points
+from asc_agents.evaluation.transfer import TransferResults, as_one
 from asc_agents.lineups import lineup_of
 from asc_agents.registry import make_policy
 from asc_agents.support.outputs import figure_format, save_figure, write_csv
@@ -52,7 +53,8 @@ class Options:
     scenarios: tuple[str, ...] | None = None
     """Scenario files to play instead of test seeds."""
     suite: str | None = None
-    """A benchmark suite with shipped optima: small-v1, default-v1, sparse-v1, large-v1, large-v2 or mobile-v1."""
+    """A benchmark suite with shipped optima: small-v1, default-v1, sparse-v1, large-v1, large-v2 or mobile-v1; or
+    transfer-v1, which has twelve settings."""
     sb3: tuple[Path, ...] = ()
     """Stable-Baselines3 zip files to add. Loading such a file can run any code, so name only those that you trust."""
     vec_normalize: tuple[Path, ...] = ()
@@ -77,12 +79,12 @@ def main(arguments: Sequence[str] | None) -> None:
     )
     for path in output.figure:
         figure_format(path)
-    cases = _cases(options, arguments)
+    points = _points(options, arguments)
     workers = Workers(options.jobs, progress=sys.stderr.isatty())
-    plan = make_plan([cases], _policies(options), flags.comparison(plans=output.plans is not None))
+    plan = make_plan(list(points.values()), _policies(options), flags.comparison(plans=output.plans is not None))
     if output.save_scenario:  # first, because a large scenario does not fit a file
-        save_scenario(cases[0].scenario(), output.save_scenario)
-    (results,) = collect(plan, run(plan, workers))
+        save_scenario(plan.points[0][0].scenario(), output.save_scenario)
+    results = as_one(list(points), collect(plan, run(plan, workers)))
     try:
         _write(options, results)
     finally:
@@ -108,13 +110,18 @@ def _policies(options: Options) -> Any:
     return policies
 
 
+def _points(options: Options, arguments: Sequence[str] | None) -> dict[str, list[Case]]:
+    flags, scenario = options.comparison, options.scenario
+    if options.suite is None:
+        return {"": _cases(options, arguments)}
+    scenario.refuse_beside("--suite", allowed=("utility",))
+    if options.scenarios is not None or flags.seed:
+        raise AscError("--suite fixes the scenarios, so --scenarios and --seed cannot apply")
+    return suite_points(options.suite, scenario.utility, flags.count(), flags.env)
+
+
 def _cases(options: Options, arguments: Sequence[str] | None) -> list[Case]:
     flags, scenario = options.comparison, options.scenario
-    if options.suite is not None:
-        scenario.refuse_beside("--suite", allowed=("utility",))
-        if options.scenarios is not None or flags.seed:
-            raise AscError("--suite fixes the scenarios, so --scenarios and --seed cannot apply")
-        return suite_cases(options.suite, scenario.utility, flags.count(), flags.env)
     if options.scenarios is None:
         return seeded_cases(generator_for(scenario, flags.env), flags.seeds())
     scenario.refuse_beside("--scenarios")
@@ -126,7 +133,7 @@ def _cases(options: Options, arguments: Sequence[str] | None) -> list[Case]:
     return [replace(seeded_cases(load(path), [flags.seed])[0], label=path) for path in options.scenarios]
 
 
-def _write(options: Options, results: Results) -> None:
+def _write(options: Options, results: Results | TransferResults) -> None:
     output = options.output
     if output.json:
         settings: dict[str, Any] = options.scenario.changed() | {"time_limit_s": options.comparison.time_limit_s}

@@ -3,19 +3,22 @@
 import functools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from asc_agents.evaluation.cases import Case, Comparison, Episode, Outcome, cases_of
 from asc_agents.evaluation.entrants import Entrant, Policies, make_entrants, require_fit
 from asc_agents.evaluation.play import play_case
 from asc_agents.evaluation.results import Results
 from asc_agents.evaluation.store import Store
+from asc_agents.evaluation.suite import suite_points
+from asc_agents.evaluation.transfer import as_one
 from asc_agents.lineups import lineup_of
 from asc_agents.playing import id_played
 from asc_agents.support.software import software_digests
 from asc_agents.workers.cluster import Job
 from asc_agents.workers.pool import Workers
 from asc_gym import MobileScenario
-from asc_gym.errors import require_known
+from asc_gym.errors import AscError, require_known
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, require_boundable
 from asc_gym.scenario import Source
 from asc_gym.tasks import rules_of
@@ -35,16 +38,26 @@ def evaluate(
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     jobs: int | None = 1,
     progress: bool = False,
-) -> Results:
+    suite: str | None = None,
+    utility: str | None = None,
+) -> Any:
     """Compare policies, as evaluate.py does.
 
     `policies` lists what `make_policy` accepts, or maps row names to that. `scenario` is a Scenario, played once by
     default, or a ScenarioGenerator, played on the test seeds 0 to 29, or a list of those. With a compact `env`, the
     built-in policies play the full task on the same scenarios.
-    `untrained` adds each saved agent's score before training.
+    `untrained` adds each saved agent's score before training. `suite` names a benchmark suite to play in place of
+    `scenario` and `seeds`, under `utility`, by default the concave one.
     """
     comparison = Comparison(env, baseline, samples, time_limit_s, untrained=untrained)
-    return compare([cases_of(scenario, seeds, env)], policies, comparison, Workers(jobs, None, progress))[0]
+    if suite is None and utility is not None:
+        raise AscError("utility chooses among a suite's yardsticks; without a suite, give it to the scenario")
+    if suite is not None and (scenario is not None or seeds is not None):
+        raise AscError("suite fixes the scenarios, so scenario and seeds cannot apply")
+    points = (
+        {"": cases_of(scenario, seeds, env)} if suite is None else suite_points(suite, utility or "concave", None, env)
+    )
+    return as_one(list(points), compare(list(points.values()), policies, comparison, Workers(jobs, None, progress)))
 
 
 def compare(points: Points, policies: Policies | None, comparison: Comparison, workers: Workers) -> list[Results]:

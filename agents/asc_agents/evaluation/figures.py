@@ -99,6 +99,30 @@ def gap_figure(results: Results) -> Figure:
     return figure
 
 
+def transfer_figure(settings: dict[str, Results], shares: dict[str, dict[str, float]]) -> Figure:
+    """Each policy's gap under each setting, with its interval, and then the mean and the worst of those gaps."""
+    first = next(iter(settings.values()))
+    shown = [index for index, row in enumerate(first.summaries) if row.policy != "optimal"] or [0]
+    figure, (axes,) = new_figure(5.2, 1.1 + (len(settings) + 2) * max(0.22, 0.06 * len(shown)))
+    places, handles = np.arange(len(settings) + 2), []
+    for index, shift, style in zip(shown, np.linspace(-0.45, 0.45, len(shown) + 2)[1:-1], styles(), strict=False):
+        rows = [results.summaries[index] for results in settings.values()]
+        overall = np.tile([shares[rows[0].policy][name] for name in ("mean", "worst")], (3, 1))
+        gap, high, low = np.maximum(100 * (1 - np.hstack([intervals(rows, "share"), overall])), _GAP_FLOOR)
+        style |= {"linestyle": "none", "marker": style["marker"].replace("_", "x"), "elinewidth": 0.7}
+        handles.append(axes.errorbar(gap, places + shift, xerr=np.abs([gap - low, high - gap]), **style))
+    for place in places[::2]:
+        axes.axhspan(place - 0.5, place + 0.5, color="0.95", zorder=0)
+    axes.axhline(len(settings) - 0.5, color="0.3", linewidth=0.8)
+    axes.set_yticks(places, [*map(plot_text, settings), "mean", "worst"])
+    axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(axes.get_xlim()[1]) - 1))
+    axes.set(xlabel=f"Gap to the {first.yardstick} (%), with 95% intervals", xlim=0, ylim=(places[-1] + 0.5, -0.5))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.grid(axis="x", alpha=0.3)
+    add_legend(figure, handles, [first.label(first.summaries[index]) for index in shown])
+    return figure
+
+
 def sweep_figure(label: str, values: Sequence[Any], points: Sequence[Results]) -> Figure:
     """Total utility, and the gap that is too small to see there, against the swept value. Bands are 95% intervals."""
     figure, (totals, gaps) = new_figure(7.16, 3.1, columns=2)

@@ -10,7 +10,7 @@ from typing import Any
 from asc_agents.evaluation.cases import Episode
 from asc_agents.evaluation.statistics import MOBILE_FIELDS, Summary, summarise
 from asc_agents.lineups import lineup_of
-from asc_agents.support.outputs import latex_text, one_line
+from asc_agents.support.outputs import latex_table, one_line, text_table
 from asc_agents.support.software import library_versions
 
 FORMAT = 1
@@ -31,18 +31,11 @@ class Results:
         return summarise(self.episodes, self.baseline)
 
     def __repr__(self) -> str:
-        table = [[one_line(cell) for cell in row] for row in self._table()]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in table]
-        return "\n".join([self._caption(), *lines, *self._warnings()])
+        return text_table(self._caption(), self._table(), self._warnings())
 
     def latex(self) -> str:
         """A tabular that needs only the booktabs package."""
-        header, *body = [" & ".join(map(latex_text, row)) + r" \\" for row in self._table()]
-        columns = "l" + "r" * header.count(" & ")
-        lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *body, r"\bottomrule"]
-        comments = [f"% {line}" for line in (self._caption(), *self._warnings())]
-        return "\n".join([*comments, *lines, r"\end{tabular}", ""])
+        return latex_table(self._caption(), self._table(), self._warnings())
 
     def figure(self) -> Any:
         """Each policy's gap, as a Matplotlib figure."""
@@ -79,9 +72,11 @@ class Results:
             caption += (
                 f" They leave out {first.without_share} scenario{'s' * (first.without_share > 1)} whose optimum is 0."
             )
-        if others := {item.policy: item.env for item in self.episodes if item.env not in (None, self.env)}:
-            caption += f" Played on the full {next(iter(others.values()))}: {one_line(', '.join(others))}."
-        return caption
+        return caption + self._on_the_full_task()
+
+    def _on_the_full_task(self) -> str:
+        others = {item.policy: item.env for item in self.episodes if item.env not in (None, self.env)}
+        return f" Played on the full {next(iter(others.values()))}: {one_line(', '.join(others))}." if others else ""
 
     def _warnings(self) -> list[str]:
         invalid = dict.fromkeys(episode.policy for episode in self.episodes if episode.invalid_actions)

@@ -1,12 +1,11 @@
 """The benchmark suites: fixed scenarios whose optima or bounds ship with the package.
 
-A released suite never changes. `python -m asc_agents.evaluation.suite NAME` proves a suite's values again and prints
-them in the form of its file.
+A released yardstick never changes. A suite's file has `options` and a list for each utility, or `settings` that each
+have those. benchmarks/suites.py proves the values again.
 """
 
 import dataclasses
 import json
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +15,10 @@ from asc_agents.evaluation.cases import Case, Reference
 from asc_agents.support.fingerprint import fingerprint
 from asc_gym import MobileScenarioGenerator, ScenarioGenerator, solve_optimal
 from asc_gym.errors import AscError, require_known
+from asc_gym.scenario import UTILITIES
 from asc_gym.tasks import rules_of
 
-SUITES = ("small-v1", "default-v1", "sparse-v1", "large-v1", "large-v2", "mobile-v1")
+SUITES = ("small-v1", "default-v1", "sparse-v1", "large-v1", "large-v2", "mobile-v1", "transfer-v1")
 _FOLDER = Path(__file__).parent / "suites"
 
 
@@ -29,9 +29,30 @@ def read_suite(name: str) -> dict[str, Any]:
     return json.loads((_FOLDER / f"{name}.json").read_text())
 
 
-def suite_cases(name: str, utility: str, count: int | None = None, env_id: str | None = None) -> list[Case]:
+def settings_of(suite: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    return suite.get("settings", {suite["name"]: suite})
+
+
+def suite_points(name: str, utility: str, count: int | None = None, env_id: str | None = None) -> dict[str, list[Case]]:
+    """The cases of each setting."""
+    require_known("utility", utility, UTILITIES)
     suite = read_suite(name)
-    generator, entries = _generator(suite["options"], utility), suite[utility]
+    return {label: _cases(suite, setting, utility, count, env_id) for label, setting in settings_of(suite).items()}
+
+
+def suite_cases(name: str, utility: str, count: int | None = None, env_id: str | None = None) -> list[Case]:
+    """Of a suite with one setting."""
+    (cases,) = suite_points(name, utility, count, env_id).values()
+    return cases
+
+
+def _cases(
+    suite: dict[str, Any], setting: dict[str, Any], utility: str, count: int | None, env_id: str | None
+) -> list[Case]:
+    name = suite["name"]
+    if utility not in setting:
+        raise AscError(f"the suite {name} has no yardsticks for the {utility} utility")
+    generator, entries = _generator(setting["options"], utility), setting[utility]
     if env_id and isinstance(generator, MobileScenarioGenerator) != bool(rules_of(env_id).per_device):
         raise AscError(
             f"the suite {name} is not for {env_id}: mobile-v1 goes with --env ASC-Mobile-v0, and only with that"
@@ -61,10 +82,3 @@ def prove(options: dict[str, Any], utility: str, seed: int, time_limit_s: float)
     best = solve_optimal(scenario, time_limit_s=time_limit_s)
     facts = {"proved": best.proved, "best": best.total_utility, "upper_bound": best.upper_bound}
     return {"seed": seed, "fingerprint": fingerprint(scenario), **facts}
-
-
-if __name__ == "__main__":
-    stored = read_suite(sys.argv[1])
-    for kind in ("concave", "general"):
-        stored[kind] = [prove(stored["options"], kind, item["seed"], stored["time_limit_s"]) for item in stored[kind]]
-    print(json.dumps(stored).replace('{"seed"', '\n {"seed"').replace(", \n", ",\n"))

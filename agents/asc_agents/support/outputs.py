@@ -48,6 +48,22 @@ def latex_text(text: str) -> str:
     return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(character, character) for character in one_line(text)))
 
 
+def text_table(caption: str, rows: list[list[str]], remarks: Iterable[str]) -> str:
+    """The first row is the header, and the first column holds names."""
+    table = [[one_line(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in table]
+    return "\n".join([caption, *lines, *remarks])
+
+
+def latex_table(caption: str, rows: list[list[str]], remarks: Iterable[str]) -> str:
+    """The same as a tabular that needs only the booktabs package."""
+    header, *body = [" & ".join(map(latex_text, row)) + r" \\" for row in rows]
+    columns = "l" + "r" * (len(rows[0]) - 1)
+    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *body, r"\bottomrule"]
+    return "\n".join([*(f"% {line}" for line in (caption, *remarks)), *lines, r"\end{tabular}", ""])
+
+
 def plot_text(text: object) -> str:
     """Matplotlib would read text between dollar signs as mathematics."""
     return one_line(text).replace("$", r"\$")

@@ -1,12 +1,18 @@
+import itertools
+import json
+
 import numpy as np
 import pytest
 
 import asc_gym
 from asc_agents import evaluate
+from asc_agents.cli.evaluate import main
 from asc_agents.evaluation import suite
 from asc_agents.evaluation.cases import Comparison
 from asc_agents.evaluation.comparison import compare
 from asc_agents.workers.pool import Workers
+from asc_gym.scenario import UTILITIES
+from helpers import rows
 
 
 @pytest.mark.parametrize(
@@ -18,6 +24,9 @@ from asc_agents.workers.pool import Workers
         ("ASC-v0", "ppo-plain", "general", 0.998),
         ("ASC-Online-v0", "ppo", "concave", 0.993),
         ("ASC-Online-v0", "ppo", "general", 0.989),
+        ("ASC-v0", "ppo", "threshold", 0.98),
+        ("ASC-v0", "ppo-plain", "threshold", 0.975),
+        ("ASC-Online-v0", "ppo", "threshold", 0.955),
     ],
 )
 def test_shipped_agents_are_good(env_id, name, utility, floor):
@@ -30,8 +39,13 @@ def test_shipped_agents_are_good(env_id, name, utility, floor):
     assert after.utility > 1.0008 * before.utility
 
 
-@pytest.mark.parametrize("utility", ["concave", "general"])
-@pytest.mark.parametrize("name", [name for name in suite.SUITES if name != "mobile-v1"])
+@pytest.mark.parametrize(
+    ("name", "utility"),
+    [
+        *itertools.product(["small-v1", "default-v1", "sparse-v1"], UTILITIES),
+        *itertools.product(["large-v1", "large-v2"], ["concave", "general"]),
+    ],
+)
 def test_suites_keep_their_scenarios_and_optima(name, utility):
     cases, stored = suite.suite_cases(name, utility), suite.read_suite(name)
     assert len(cases) == (10 if name.startswith("large") else 100)
@@ -42,16 +56,50 @@ def test_suites_keep_their_scenarios_and_optima(name, utility):
     assert name == "large-v1" or all(entry["proved"] for entry in stored[utility])
 
 
-@pytest.mark.parametrize("utility", ["concave", "general"])
+@pytest.mark.parametrize("utility", UTILITIES)
 def test_the_mobile_suite_keeps_its_episodes_and_bounds(utility):
     stored = suite.read_suite("mobile-v1")
     assert len(suite.suite_cases("mobile-v1", utility)) == 30
     again = suite.prove(stored["options"], utility, 7, 60)
     assert again["upper_bound"] == pytest.approx(stored[utility][7]["upper_bound"], rel=1e-4)
-    assert 0.997 < again["best"] / stored[utility][7]["upper_bound"] < 1
+    assert (0.98 if utility == "threshold" else 0.997) < again["best"] / stored[utility][7]["upper_bound"] < 1
 
 
 def test_a_changed_random_stream_is_detected(monkeypatch):
     monkeypatch.setattr(np.random, "default_rng", lambda seed: np.random.Generator(np.random.MT19937(seed)))
     with pytest.raises(asc_gym.AscError, match="no longer gives"):
         suite.suite_cases("small", "concave")
+
+
+@pytest.mark.parametrize("utility", UTILITIES)
+def test_the_transfer_suite_keeps_its_scenarios_and_optima(utility):
+    settings, points = suite.read_suite("transfer-v1")["settings"], suite.suite_points("transfer-v1", utility)
+    assert [len(cases) for cases in points.values()] == [20] * 12
+    for own in settings.values():
+        assert all(entry["proved"] for entry in own[utility])
+        assert suite.prove(own["options"], utility, 1, 60)["best"] == pytest.approx(own[utility][1]["upper_bound"])
+
+
+def test_a_users_function_gets_each_share_their_mean_and_the_worst(workdir, capsys):
+    (workdir / "first.py").write_text("def act(observation):\n    return 0\n")
+    flags = "--suite transfer-v1 --utility threshold --env ASC-Compact-v0 --policies first:act strongest --episodes 1"
+    main([*flags.split(), "--json", "r.json", "--csv", "r.csv", "--latex", "r.tex", "--figure", "r.png"])
+    shares = {row["setting"]: float(row["share"]) for row in rows("r.csv") if row["policy"] == "strongest"}
+    expected = shares | {"mean": np.mean(list(shares.values())), "worst": min(shares.values())}
+    assert json.loads((workdir / "r.json").read_text())["shares"] == dict.fromkeys(("first:act", "strongest"), expected)
+    assert capsys.readouterr().out.splitlines()[-1].split() == ["worst", *[f"{100 * expected['worst']:.2f}"] * 2]
+    assert "3 hotspots &" in (workdir / "r.tex").read_text()
+
+
+def test_python_plays_a_suite_and_refuses_what_would_be_dropped():
+    results = evaluate(["strongest"], suite="small-v1", utility="threshold")
+    assert [item.upper_bound for item in results.episodes] == [
+        own["best"] for own in suite.read_suite("small")["threshold"]
+    ]
+    for options, complaint in [
+        ({"utility": "general"}, "without a suite"),
+        ({"suite": "small", "seeds": [1]}, "cannot apply"),
+        ({"suite": "large-v1", "utility": "threshold"}, "no yardsticks for the threshold utility"),
+    ]:
+        with pytest.raises(asc_gym.AscError, match=complaint):
+            evaluate(["strongest"], **options)

@@ -1,0 +1,20 @@
+"""Proves a suite's yardsticks again, and prints them in the form of its file.
+
+Usage: python benchmarks/suites.py NAME [UTILITY ...]. By default, it takes each utility that the suite has.
+"""
+
+import json
+import sys
+
+from asc_agents.evaluation.suite import prove, read_suite, settings_of
+from asc_gym.scenario import UTILITIES
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    stored = read_suite(sys.argv[1])
+    for own in settings_of(stored).values():
+        seeds = [entry["seed"] for entry in own["concave"]]
+        for kind in sys.argv[2:] or [kind for kind in UTILITIES if kind in own]:
+            own[kind] = [prove(own["options"], kind, seed, stored["time_limit_s"]) for seed in seeds]
+    print(json.dumps(stored).replace('{"seed"', '\n {"seed"').replace(", \n", ",\n"))
