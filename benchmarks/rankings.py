@@ -1,7 +1,7 @@
 """How the mobile policies rank as the handover cost and the speed change, under the concave utility.
 
 Usage: python benchmarks/rankings.py. The heuristics are tuned anew for each row, on 8 validation scenarios, while the
-shipped agent is not trained again. Shares are on test seeds 0 to 9.
+shipped agents are not trained again. Shares are on test seeds 0 to 9.
 """
 
 import sys
@@ -18,7 +18,7 @@ SETTINGS = {
 if __name__ == "__main__":
     for name in sys.argv[1:] or SETTINGS:
         tuned = {rule: kind(**tune(rule, 8, **SETTINGS[name])[0]) for rule, (kind, _) in SEARCHES.items()}
-        policies = {"stay": "stay", "greedy": "greedy", **tuned, "ppo": "ppo"}
+        policies = {"stay": "stay", "greedy": "greedy", **tuned, "ppo-plain": "ppo-plain", "ppo": "ppo"}
         network = asc_gym.MobileScenarioGenerator(**SETTINGS[name])
         rows = evaluate(policies, network, env="ASC-Mobile-v0", seeds=range(10), untrained=True).summaries
         print(f"| {name} |", " | ".join(f"{100 * row.share:.2f}" for row in rows), "|", flush=True)

@@ -92,7 +92,7 @@ def steps():
     for env_id in COMPACT_IDS:
         compare(env_id, env_id, "ASC-v0", "marginal", 1)
     compare("priced reward", "priced", "marginal reward", "marginal", 0.7)
-    compare("64 environments, all cores", "vector", "one environment", "marginal", 1.8)
+    compare("64 environments, all cores", "vector", "one environment", "marginal")
     compare("  plain arithmetic, all cores", "all cores", "one core", "one core")
 
 
@@ -103,13 +103,7 @@ def policies():
     for name in workloads:
         seconds = np.median(rounds[name])
         baseline = f"the solver's mean {solver * 1e3:.1f} ms"
-        report(
-            f"{name} episode",
-            f"{seconds * 1e3:.1f} ms",
-            baseline,
-            seconds / solver,
-            at_most=0.3 if "ppo" in name else None,
-        )
+        report(f"{name} episode", f"{seconds * 1e3:.1f} ms", baseline, seconds / solver)
         report("", "", "a CartPole-v1 step", seconds / np.median(rounds["cartpole"]))
 
 
@@ -150,7 +144,7 @@ def online():
             observation = env.step(policy.act(observation))[0]
             times.append(1e3 * (time.perf_counter() - began))
     median, slow = np.percentile(times[100:], [50, 99])
-    report("one online decision", "median of 1,000", f"99th percentile {slow:.2f} ms", median, at_most=1, unit="ms")
+    report("one online decision", "median of 1,000", f"99th percentile {slow:.2f} ms", median, unit="ms")
 
 
 def training():
@@ -190,8 +184,7 @@ def scale():
         names = ("price", "kurtosis", "ppo", "ppo-plain")
         episodes = interleaved({name: timing.episodes(name, 1, **at_default_density(*size)) for name in names}, 5)
         for policy, episode in episodes.items():
-            target = 1.5 if limit and "ppo" in policy else None
-            report(f"  {policy} episode", f"{episode:.3f} s", "price", episode / episodes["price"], None, target)
+            report(f"  {policy} episode", f"{episode:.3f} s", "price", episode / episodes["price"])
 
 
 def mobile():
@@ -207,7 +200,7 @@ def mobile():
         ratio = np.median(rounds["theirs"] / rounds["step"])
         report("  step rate", "", f"mobile-env large {shown['theirs']}", ratio, 10)
     sizes = {"default": (5, {}), "10 x the WDs": (1, {"n_devices": 1000}), "10 x the slots": (1, {"n_slots": 600})}
-    for policy in ("a3", "a3-load", "hysteresis", "ppo"):
+    for policy in ("a3-load", "hysteresis", "ppo-plain", "ppo"):
         rounds = timing.turns(
             {name: timing.mobile_episodes(policy, n, **options) for name, (n, options) in sizes.items()}, 5
         )

@@ -95,7 +95,7 @@ def scores(folder):
     for env, policies, count in (
         ("ASC-v0", ["strongest", "kurtosis", "max-regret", "price", "ppo-plain", "ppo"], 30),
         ("ASC-Online-v0", ["strongest", "greedy", "price", "ppo"], 30),
-        ("ASC-Mobile-v0", ["a3", "a3-load", "hysteresis", "lookahead", "ppo"], 10),
+        ("ASC-Mobile-v0", ["a3", "a3-load", "hysteresis", "lookahead", "ppo-plain", "ppo"], 10),
     ):
         print(env, *policies)
         for name, options in list(models(folder))[1:]:
