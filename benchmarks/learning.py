@@ -31,7 +31,6 @@ from asc_gym.support.storage import write_atomically
 
 SEEDS, VALIDATION_SCENARIOS = (0, 1, 2), 32
 UTILITIES = ("concave", "general")
-EVERY_UTILITY = (*UTILITIES, "threshold")
 
 
 class Baseline(NamedTuple):
@@ -46,7 +45,7 @@ class Baseline(NamedTuple):
 
 
 BASELINES = {
-    "stock-ppo": Baseline("stock PPO", "ASC-Compact-v0", 200_000, PPO, utilities=EVERY_UTILITY),
+    "stock-ppo": Baseline("stock PPO", "ASC-Compact-v0", 200_000, PPO, utilities=UTILITIES),
     "stock-dqn": Baseline("stock DQN", "ASC-Compact-v0", 200_000, DQN, utilities=UTILITIES),
     "stock-a2c": Baseline("stock A2C", "ASC-Compact-v0", 200_000, A2C, utilities=UTILITIES),
     "tuned-ppo": Baseline("tuned PPO", "ASC-Compact-v0", algo="ppo"),
@@ -55,7 +54,7 @@ BASELINES = {
     "full-mlp": Baseline("PPO, MLP on ASC-v0", "ASC-v0", 100_000, algo="ppo"),
     "plain": Baseline("ppo-plain", "ASC-v0", algo="ppo-plain"),
     "auction": Baseline("ppo (auction)", "ASC-v0", algo="maskable-ppo"),
-    "online-stock-ppo": Baseline("stock PPO", "ASC-Online-Compact-v0", 400_000, PPO, utilities=EVERY_UTILITY),
+    "online-stock-ppo": Baseline("stock PPO", "ASC-Online-Compact-v0", 400_000, PPO, utilities=UTILITIES),
     "online-stock-dqn": Baseline("stock DQN", "ASC-Online-Compact-v0", 400_000, DQN),
     "online-stock-a2c": Baseline("stock A2C", "ASC-Online-Compact-v0", 400_000, A2C),
     "online-tuned-ppo": Baseline("tuned PPO", "ASC-Online-Compact-v0", algo="ppo"),

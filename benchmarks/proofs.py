@@ -45,8 +45,7 @@ if __name__ == "__main__":
         "| setting | limit | utility | proved | mean gap | largest gap | median time | longest |\n" + "|---" * 8 + "|"
     )
     for name, options, limit in settings(Path(sys.argv[1] if len(sys.argv) > 1 else ".")):
-        # Under a threshold that the codec reaches, its schemes would all count the same.
-        for utility in ("concave", "general", "threshold")[: 2 if "applications" in options else 3]:
+        for utility in ("concave", "general", "threshold")[: 2 if options else 3]:
             scenarios = [asc_gym.generate_scenario(seed, utility=utility, **options) for seed in range(20)]
             solved(scenarios[0], 0.1)  # compiles
             proved, gaps, seconds = np.array([solved(scenario, limit) for scenario in scenarios]).T

@@ -31,6 +31,7 @@ DOMAINS = {
     "shadowing_db": Domain(0, 100),
     "carrier_hz": Domain(0.5e9, 100e9),  # where TR 38.901 holds
     "channel_gain": Domain(0, 1),
+    "path_gain": Domain(0, 1),
     "n_slots": Domain(1, limits.MAX_SLOTS, whole=True),
     "slot_s": Domain(1e-3, 1e5),
     "handover_cost": _NON_NEGATIVE,

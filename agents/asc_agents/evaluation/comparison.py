@@ -91,6 +91,8 @@ def make_plan(points: Points, policies: Policies | None, comparison: Comparison)
             require_boundable(scenario)
         for entrant in entrants:
             require_fit(entrant, env_id, scenario)
+    if any(len({repr(case.source.utility) for case in point}) > 1 for point in points):
+        notes.append("the scenarios have different utilities, so compare the shares and not the mean utility")
     names = [name for entrant in entrants for name in (entrant.name, entrant.group) if name]
     if comparison.baseline is not None:
         require_known("baseline", comparison.baseline, names)

@@ -109,15 +109,14 @@ def transfer_figure(settings: dict[str, Results], shares: dict[str, dict[str, fl
         rows = [results.summaries[index] for results in settings.values()]
         overall = np.tile([shares[rows[0].policy][name] for name in ("mean", "worst")], (3, 1))
         gap, high, low = np.maximum(100 * (1 - np.hstack([intervals(rows, "share"), overall])), _GAP_FLOOR)
-        style |= {"linestyle": "none", "marker": style["marker"].replace("_", "x"), "elinewidth": 0.7}
+        style |= {"linestyle": "none", "marker": style["marker"].replace("_", "x"), "elinewidth": 0.7, "clip_on": False}
         handles.append(axes.errorbar(gap, places + shift, xerr=np.abs([gap - low, high - gap]), **style))
     for place in places[::2]:
         axes.axhspan(place - 0.5, place + 0.5, color="0.95", zorder=0)
     axes.axhline(len(settings) - 0.5, color="0.3", linewidth=0.8)
     axes.set_yticks(places, [*map(plot_text, settings), "mean", "worst"])
-    axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(axes.get_xlim()[1]) - 1))
-    axes.set(xlabel=f"Gap to the {first.yardstick} (%), with 95% intervals", xlim=0, ylim=(places[-1] + 0.5, -0.5))
-    axes.xaxis.set_major_formatter("{x:g}")
+    label = f"Gap to the {first.yardstick} (%)" + ", with 95% intervals" * (first.summaries[0].share_low is not None)
+    axes.set(xlabel=label, xlim=0, ylim=(places[-1] + 0.5, -0.5))
     axes.grid(axis="x", alpha=0.3)
     add_legend(figure, handles, [first.label(first.summaries[index]) for index in shown])
     return figure

@@ -42,7 +42,8 @@ class TransferResults:
     def _table(self) -> tuple[str, list[list[str]], list[str]]:
         every, shares = list(self.settings.values()), list(self.shares.values())
         first, unproved = every[0], sum(results.summaries[0].unproved for results in every)
-        caption = f"{first.env}, {first.summaries[0].scenarios} scenarios in each setting. Shares in percent of the "
+        count = first.summaries[0].scenarios
+        caption = f"{first.env}, {count} scenario{'s' * (count > 1)} in each setting. Shares in percent of the "
         caption += f"{first.yardstick}, or in {unproved} of the bound." if unproved else f"proved {first.yardstick}."
         rows = [[label, *(f"{100 * own[label]:.2f}" for own in shares)] for label in shares[0]]
         warnings = dict.fromkeys(warning for results in every for warning in results._warnings())

@@ -144,8 +144,10 @@ def _resumed(folder: Path, changes: dict[str, Any], source: Source) -> Settings:
                 f"{folder} was trained with {name} {getattr(stored, name)}, so it cannot resume with {value}"
             )
     if difference := distribution.difference(notes, source):
+        from_python = "to resume it, give asc_agents.train the same scenario; " * (notes.get("flags") is None)
         raise AscError(
-            f"{folder} was trained on other scenarios ({difference}); to train on these, start a new run with --init"
+            f"{folder} was trained on other scenarios ({difference}); {from_python}"
+            "to train on these, start a new run with --init"
         )
     return dataclasses.replace(stored, **changes)
 

@@ -29,7 +29,7 @@ def _path_loss(options: Any) -> PathLoss:
         return OwnPathLoss(chosen, options.min_distance_m)
     if not isinstance(chosen, str):
         raise AscError(f"channel must be {', '.join(CHANNELS)}, a function or a RadioMap, not {brief(chosen)}")
-    require_known("channel", chosen, CHANNELS)
+    require_known("channel", chosen, (*CHANNELS, "a function", "what load_radio_map returns"))
     if chosen in URBAN_MODELS:
         return Urban(chosen, options.carrier_hz, options.min_distance_m)
     return LogDistance(options.path_loss_db, options.path_loss_slope_db, options.min_distance_m)

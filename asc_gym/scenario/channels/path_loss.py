@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from asc_gym.errors import AscError
 from asc_gym.scenario.channels.links import Links
 from asc_gym.scenario.parameters import Parameters
 from asc_gym.scenario.quantities import checked_number
-from asc_gym.support.users_code import answer_of
+from asc_gym.support.users_code import answer_of, name_of
 
 NO_LINK_DB = 1000.0  # a loss from here on gives a channel gain of 0
 
@@ -59,4 +60,10 @@ class OwnPathLoss(PathLoss):
         links = Links(x_m.copy(), y_m.copy(), stations, self.min_distance_m)
         wanted = "a loss in dB, such as 100 and not -100, or infinity for no link"
         loss_db = answer_of("channel", self.function, links, (len(x_m), len(stations)), (0, np.inf), wanted)
+        linked = loss_db[loss_db < np.inf]
+        if linked.size and (0 < linked.max() < 1 or NO_LINK_DB < linked.min() < linked.max()):
+            raise AscError(
+                f"the channel function {name_of(self.function)} returned {linked.min():.3g} to {linked.max():.3g}, "
+                f"which look like linear factors, but must give {wanted}"
+            )
         return Losses(np.minimum(loss_db, NO_LINK_DB))

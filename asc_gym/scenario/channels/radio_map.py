@@ -37,7 +37,7 @@ class RadioMap(PathLoss):
                 f"the map has {gains.shape[1]:,} stations, but the layout has {len(self.stations_m):,}; "
                 "its square must hold them all, and merge_within_m=None keeps antennas that share a site"
             )
-        self.path_gain = checked_array("channel_gain", without_rare_excess(np.where(np.isnan(gains), 0, gains)), ndim=2)
+        self.path_gain = checked_array("path_gain", without_rare_excess(np.where(np.isnan(gains), 0, gains)), ndim=2)
         self.points_m = checked_array("x_m", positions[:, :2] - np.array(layout.frame.corner_m), ndim=2)
         self.reached: Any = self.path_gain.any(axis=1)
         self.extent_m = _extent_m(self.points_m)

@@ -122,3 +122,9 @@ def test_a_function_with_random_numbers_of_its_own_is_refused():
     noisy = asc_gym.ScenarioGenerator(channel=lambda links: np.random.uniform(80, 90, links.distance_m.shape), **SMALL)
     with pytest.raises(AscError, match="must not draw random numbers"):
         evaluate(["greedy"], noisy, seeds=[0])
+
+
+def test_a_list_with_different_utilities_gets_a_warning():
+    scenarios = [asc_gym.generate_scenario(utility=name, **SMALL) for name in ("concave", "general")]
+    assert "different utilities" in str(evaluate(["greedy"], scenarios))
+    assert "different utilities" not in str(evaluate(["greedy"], scenarios[:1]))

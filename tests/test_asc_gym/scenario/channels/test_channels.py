@@ -168,3 +168,9 @@ def test_an_option_that_cannot_apply_is_refused(options, complaint):
 
 def test_a_default_stays_one_in_a_variant():
     assert dataclasses.replace(asc_gym.ScenarioGenerator(), channel="umi").channel_model.shadowing_db is None
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_linear_factors_in_place_of_decibels_are_refused(sign):
+    with pytest.raises(asc_gym.AscError, match="look like linear factors"):
+        asc_gym.generate_scenario(channel=lambda links: (1e3 * links.distance_m**3) ** sign)
