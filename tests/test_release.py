@@ -180,3 +180,23 @@ def test_a_stored_mobile_run_plays_and_resumes(tmp_path):
     assert_same(plan.association, np.load(STORED / "mobile-1" / "trajectory.npz")["plan"])
     train_main(["--out", str(folder), "--resume", "--steps", "96"])
     assert [line.split(",")[0] for line in (folder / "progress.csv").read_text().splitlines()[1:]] == ["0", "48", "144"]
+
+
+@pytest.mark.parametrize("name", ["static", "mobile"])
+def test_scenario_format_3_opens_whole(name):
+    scenario = asc_gym.load_scenario(STORED / "formats-3" / f"{name}.json")
+    first = getattr(scenario, "first", scenario)
+    assert (first.utility, first.min_accuracy, first.top_weight, first.channel.fading) == (
+        "threshold",
+        0.7,
+        5,
+        "rayleigh",
+    )
+    expected = json.loads((STORED / "formats-3" / "expected.json").read_text())[name]
+    assert asc_gym.solve_optimal(scenario).total_utility == pytest.approx(expected)
+
+
+def test_run_format_2_resumes_with_its_own_arguments(tmp_path):
+    folder = shutil.copytree(STORED / "formats-3" / "run", tmp_path / "run")
+    asc_agents.train(folder, asc_gym.ScenarioGenerator(**surface.SIZE), resume=True, steps=17, progress=False)
+    assert [row["step"] for row in rows(folder / "progress.csv")] == ["0", "16", "32"]
