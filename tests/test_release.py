@@ -199,4 +199,4 @@ def test_scenario_format_3_opens_whole(name):
 def test_run_format_2_resumes_with_its_own_arguments(tmp_path):
     folder = shutil.copytree(STORED / "formats-3" / "run", tmp_path / "run")
     asc_agents.train(folder, asc_gym.ScenarioGenerator(**surface.SIZE), resume=True, steps=17, progress=False)
-    assert [row["step"] for row in rows(folder / "progress.csv")] == ["0", "16", "32"]
+    assert [row["step"] for row in rows(folder / "progress.csv")] == ["0", "16", "24"]

@@ -35,7 +35,7 @@ def test_shipped_agents_are_good(env_id, name, utility, floor):
 
     # The auction network passes that floor untrained. With few devices per station, its weights make the difference.
     sparse = asc_gym.ScenarioGenerator(n_devices=20, n_stations=6, side_m=770, utility=utility)
-    before, after = evaluate([name], sparse, env=env_id, untrained=True, time_limit_s=0).summaries
+    before, after = evaluate([name], sparse, env=env_id, seeds=range(12), untrained=True, time_limit_s=0).summaries
     assert after.utility > 1.0008 * before.utility
 
 

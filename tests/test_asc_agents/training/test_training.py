@@ -78,7 +78,7 @@ def test_a_seed_repeats_a_run(run, tmp_path):
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_run_resumes_to_the_same_end(tmp_path, stop):
-    flags = [*SMALL_FLAGS, "--steps", "10000", "--validation-scenarios", "2"]
+    flags = [*SMALL_FLAGS, "--steps", "7000", "--validation-scenarios", "2"]
     stopped, whole = tmp_path / "stopped", tmp_path / "whole"
     process = subprocess.Popen(
         [sys.executable, ROOT / "train.py", "--out", stopped, *flags],
@@ -89,7 +89,7 @@ def test_a_stopped_run_resumes_to_the_same_end(tmp_path, stop):
     process.send_signal(stop)
     assert b"Traceback" not in process.communicate()[1]
     assert process.returncode != 0
-    assert int(log(stopped)[-1]["step"]) < 10_000
+    assert int(log(stopped)[-1]["step"]) < 7000
     main(["--out", str(stopped), "--resume"])
     main(["--out", str(whole), *flags])
     assert log(stopped) == log(whole)

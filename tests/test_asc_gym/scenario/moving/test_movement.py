@@ -91,7 +91,7 @@ def test_what_cannot_work_is_refused(options, complaint):
 @given(mobile_scenarios())
 def test_a_saved_episode_loads_whole(tmp_path_factory, scenario):
     asc_gym.save_scenario(scenario, path := tmp_path_factory.mktemp("files") / "episode.json")
-    assert json.loads(path.read_text())["format"] == 2
+    assert json.loads(path.read_text())["format"] == (3 if scenario.min_accuracy else 2)
     assert asc_gym.load_scenario(path) == scenario
 
 
