@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from asc_gym.errors import AscError, brief, require_known
+from asc_gym.errors import AscError, brief, choices
 from asc_gym.scenario.channels.channel import Channel
 from asc_gym.scenario.channels.path_loss import LogDistance, OwnPathLoss, PathLoss
 from asc_gym.scenario.channels.radio_map import RadioMap
@@ -27,9 +27,8 @@ def _path_loss(options: Any) -> PathLoss:
         return chosen
     if callable(chosen):
         return OwnPathLoss(chosen, options.min_distance_m)
-    if not isinstance(chosen, str):
-        raise AscError(f"channel must be {', '.join(CHANNELS)}, a function or a RadioMap, not {brief(chosen)}")
-    require_known("channel", chosen, (*CHANNELS, "a function", "what load_radio_map returns"))
+    if not isinstance(chosen, str) or chosen not in CHANNELS:
+        raise AscError(f"unknown channel {brief(chosen)}; {choices(chosen, list(CHANNELS))}, a function or a RadioMap")
     if chosen in URBAN_MODELS:
         return Urban(chosen, options.carrier_hz, options.min_distance_m)
     return LogDistance(options.path_loss_db, options.path_loss_slope_db, options.min_distance_m)

@@ -155,6 +155,7 @@ def test_a_faulty_function_is_named(answer, complaint):
         ({"carrier_hz": 2e9}, "carrier_hz would have no effect"),
         ({"channel": "umi", "carrier_hz": 3.5}, "carrier_hz must be"),
         ({"channel": "UMi"}, "choose from paper, umi, uma"),
+        ({"channel": "a function"}, "unknown channel"),
         ({"fading": "rice"}, "unknown fading"),
         ({"channel": "uma", "channel_gain": np.ones((2, 2))}, "the gains are given"),
         ({"channel": MODELS["map"]["channel"]}, "needs the layout"),
