@@ -114,9 +114,8 @@ class Packed(Marginal):
         for copy, knapsacks in self._knapsacks.items():
             if 0 < state.remaining[copy] < state.association.shape[1]:
                 device, station = state.last_move[copy]
-                knapsacks.tops[:station, device] = knapsacks.tops[station + 1 :, device] = self._prices[
-                    copy, device
-                ] = 0
+                knapsacks.tops[:station, device] = knapsacks.tops[station + 1 :, device] = 0
+                self._prices[copy, device] = 0
                 self._lowered(copy, _TRIALS)
         return np.where(state.remaining > 0, self._bounds, state.total_utility)
 

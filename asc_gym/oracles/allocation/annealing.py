@@ -24,9 +24,8 @@ def anneal(
 
     def settled() -> tuple[float, np.ndarray]:
         improve(state, bonus, least_gain)
-        return state.values.max(axis=1).sum() + bonus[
-            present, state.association[present]
-        ].sum(), state.association.copy()
+        total = state.values.max(axis=1).sum() + bonus[present, state.association[present]].sum()
+        return total, state.association.copy()
 
     best = settled()
     for heat in heats:

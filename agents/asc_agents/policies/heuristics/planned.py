@@ -56,22 +56,19 @@ class Price(Planned):
 
     def plan(self) -> np.ndarray:
         table, capacities = self.env.table, self.env.scenario.stations.resource_blocks
-        return plan_at_prices(table, capacities, solve_prices(table, capacities), self.env.arrived.tie_breaks)
+        self._prices = solve_prices(table, capacities)
+        return plan_at_prices(table, capacities, self._prices, self.env.arrived.tie_breaks)
 
 
-class LocalSearch(Planned):
+class LocalSearch(Price):
     """From the plan of `price`, single devices move while that helps.
 
     In further rounds a link also counts noise and its surplus at the RB prices, which lead across plateaus.
     """
 
-    needs_whole_scenario = True
-
     def plan(self) -> np.ndarray:
-        table, capacities = self.env.table, self.env.scenario.stations.resource_blocks
-        prices = solve_prices(table, capacities)
-        state = slot_state(table, capacities, plan_at_prices(table, capacities, prices, self.env.arrived.tie_breaks))
-        anneal(state, np.zeros(table.shape[:2]), _HEATS, self.rng, _SURPLUS_WEIGHT * prices.surplus)
+        state = slot_state(self.env.table, self.env.scenario.stations.resource_blocks, super().plan())
+        anneal(state, np.zeros(state.gains.shape), _HEATS, self.rng, _SURPLUS_WEIGHT * self._prices.surplus)
         return state.association
 
 
