@@ -169,6 +169,8 @@ LINEUPS = {
     "ASC-Compact-v0": _compact(_OFFLINE, ppo_discount=0.95),
     "ASC-Online-Compact-v0": _compact(_ONLINE, ppo_discount=0.5),
     "ASC-Mobile-v0": _MOBILE,
+    "ASC-Packing-v0": _compact(_OFFLINE, ppo_discount=0.5),
+    "ASC-Online-Packing-v0": _compact(_ONLINE, ppo_discount=0.5),
 }
 
 if TYPE_CHECKING:

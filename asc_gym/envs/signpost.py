@@ -12,11 +12,10 @@ _REDIRECTS = 1000
 @functools.cache
 def point_to_compact_view(env_id: str) -> None:
     """Once in a process."""
-    for view, rules in RULES.items():
-        if rules.view_of == env_id:
-            logging.getLogger("asc_gym").warning(
-                "note: a plain MLP learns far better on %s, a compact view of %s", view, env_id
-            )
+    if view := next((view for view, rules in RULES.items() if rules.view_of == env_id), None):
+        logging.getLogger("asc_gym").warning(
+            "note: a plain MLP learns far better on %s, a compact view of %s", view, env_id
+        )
 
 
 class Signpost:

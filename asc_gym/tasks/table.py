@@ -3,7 +3,7 @@
 from typing import Any
 
 from asc_gym.errors import AscError, brief, require_known
-from asc_gym.tasks.compact.rules import CompactRules, OnlineCompactRules
+from asc_gym.tasks.compact.rules import CompactRules, OnlineCompactRules, OnlinePackingRules, PackingRules
 from asc_gym.tasks.mobile.rules import MobileInterface
 from asc_gym.tasks.offline.rules import OfflineRules
 from asc_gym.tasks.online.rules import OnlineRules
@@ -14,6 +14,8 @@ RULES: dict[str, Any] = {
     "ASC-Compact-v0": CompactRules,
     "ASC-Online-Compact-v0": OnlineCompactRules,
     "ASC-Mobile-v0": MobileInterface,
+    "ASC-Packing-v0": PackingRules,
+    "ASC-Online-Packing-v0": OnlinePackingRules,
 }
 
 

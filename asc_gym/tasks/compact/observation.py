@@ -25,14 +25,14 @@ _GAIN_ZOOM, _LEAD_ZOOM = 5.0, 3.0  # on features that span [-1, 1]
 
 
 class Arrays(NamedTuple):
-    flat: np.ndarray  # (B, C * COLUMNS + the progress features)
+    flat: np.ndarray  # (B, C * the view's columns + the progress features)
     action_mask: np.ndarray  # (B, C), all ones
     scale: np.ndarray
     sinr: np.ndarray  # (B, N, M); online, read only as each device arrives
     choices: np.ndarray  # (B, N, C) each device's candidate stations
     device: np.ndarray  # (B,) whose turn it is
     link: np.ndarray  # (B,) the link that the latest action named
-    demand: np.ndarray  # (B, M, 2) the devices that want each station, and their RBs; online, the arrivals so far
+    demand: np.ndarray  # (B, M, 3) each view's sums over the devices that want a station; online, the arrivals so far
 
 
 @direct
@@ -49,18 +49,25 @@ def _describe_copy(state: BatchState, arrays: Arrays, copy: int, online: bool) -
         return
     device = state.association.shape[1] - remaining if online else _most_urgent(state, arrays, copy)
     arrays.device[copy] = device
-    rows, progress = out[: count * COLUMNS].reshape(count, COLUMNS), out[count * COLUMNS :]
+    rows = out[: count * COLUMNS].reshape(count, COLUMNS)
     for index, station in enumerate(arrays.choices[copy, device]):
         _describe_candidate(state, arrays, copy, station, rows[index])
-    progress[0] = centred(remaining / state.association.shape[1])
-    progress[1] = centred(squash(remaining / total_blocks(state, copy), _PER_BLOCK_HALF))
+    describe_progress(state, copy, online, out[count * COLUMNS :])
     if online:
         _describe_outlook(state, arrays, copy, rows)
-        progress[2] = centred(squash(remaining - 1, state.capacities.shape[1]))
     else:
         _describe_contest(state, arrays, copy, rows)
         for index in range(len(out)):
             out[index] *= OFFLINE_BOUND
+
+
+@inlined
+def describe_progress(state: BatchState, copy: int, online: bool, out: np.ndarray) -> None:
+    remaining = state.remaining[copy]
+    out[0] = centred(remaining / state.association.shape[1])
+    out[1] = centred(squash(remaining / total_blocks(state, copy), _PER_BLOCK_HALF))
+    if online:
+        out[2] = centred(squash(remaining - 1, state.capacities.shape[1]))
 
 
 @inlined
@@ -110,7 +117,7 @@ def _describe_contest(state: BatchState, arrays: Arrays, copy: int, rows: np.nda
     gains, choices, best = state.gains[copy, device], arrays.choices[copy, device], 0.0
     for station in choices:
         best = max(best, gains[station])
-    _describe_lead(rows, len(gains), GAIN, _GAIN_ZOOM, ADVANTAGE)
+    describe_lead(rows, len(gains), GAIN, _GAIN_ZOOM, ADVANTAGE)
     for index, station in enumerate(choices):
         out, demand, capacity = rows[index], arrays.demand[copy, station], state.capacities[copy, station]
         out[GAIN_BLOCKS] = centred(squash(state.gain_blocks[copy, device, station], GAIN_BLOCKS_HALF))
@@ -124,7 +131,7 @@ def _describe_outlook(state: BatchState, arrays: Arrays, copy: int, rows: np.nda
     device, n_stations, seen = arrays.device[copy], state.capacities.shape[1], arrays.demand[copy]
     seen[arrays.choices[copy, device, 0], 0] += 1
     for column, lead in ((SIGNAL, SIGNAL_LEAD), (UTILITY_1, UTILITY_1_LEAD), (UTILITY_4, UTILITY_4_LEAD)):
-        _describe_lead(rows, n_stations, column, _LEAD_ZOOM, lead)
+        describe_lead(rows, n_stations, column, _LEAD_ZOOM, lead)
     for index, station in enumerate(arrays.choices[copy, device]):
         out, capacity = rows[index], state.capacities[copy, station]
         out[UTILITY_8] = centred(scaled(state.table[copy, device, station, min(8, capacity)], arrays.scale[copy]))
@@ -133,7 +140,7 @@ def _describe_outlook(state: BatchState, arrays: Arrays, copy: int, rows: np.nda
 
 
 @inlined
-def _describe_lead(rows: np.ndarray, n_stations: int, column: int, zoom: float, lead: int) -> None:
+def describe_lead(rows: np.ndarray, n_stations: int, column: int, zoom: float, lead: int) -> None:
     """How far each candidate is ahead of the best other one. Candidates beyond `n_stations` are repeats."""
     best = second = -1.0
     for index in range(min(len(rows), n_stations)):

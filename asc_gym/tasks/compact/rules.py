@@ -11,6 +11,7 @@ from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.support.compiled import direct
 from asc_gym.tasks import features
+from asc_gym.tasks.compact import packing
 from asc_gym.tasks.compact.observation import (
     COLUMNS,
     OFFLINE_BOUND,
@@ -44,6 +45,7 @@ class CompactRules(Rules):
     rewards: ClassVar[tuple[str, ...]] = ("marginal", "relaxed", "priced", "sparse", "packed")
     action_axes = ()
     bound = OFFLINE_BOUND
+    describe = staticmethod(describe)
     parts: ClassVar = {
         "candidates": Part(("candidate",), OFFLINE_FEATURES),
         "progress": Part((), ("remaining_share", "remaining_per_block")),
@@ -60,7 +62,7 @@ class CompactRules(Rules):
             np.zeros((copies, n_devices, count), np.int64),
             np.zeros(copies, np.int64),
             np.zeros(copies, np.int64),
-            np.zeros((copies, n_stations, 2)),
+            np.zeros((copies, n_stations, len(packing.PRICES))),
         )
 
     @classmethod
@@ -68,13 +70,19 @@ class CompactRules(Rules):
         count = checked_number(
             "candidates", options.get("candidates", DEFAULT_CANDIDATES), Domain(1, MAX_STATIONS, True)
         )
-        length = count * COLUMNS + len(cls.parts["progress"].features)
+        if cls._columns() != COLUMNS and count * cls._columns() % COLUMNS == 0:
+            raise AscError(f"with {count} candidates, this view's observation could not be told from a compact view's")
+        length = count * cls._columns() + len(cls.parts["progress"].features)
         return spaces.Box(-cls.bound, cls.bound, (length,), np.float32), spaces.Discrete(count)
+
+    @classmethod
+    def _columns(cls) -> int:
+        return len(cls.parts["candidates"].features)
 
     @classmethod
     def _candidates(cls, shape: tuple[int, ...] | None) -> int:
         """How many an observation of this shape describes; 0 if it is not of this view."""
-        count, rest = divmod(shape[-1] if shape else 0, COLUMNS)
+        count, rest = divmod(shape[-1] if shape else 0, cls._columns())
         return count if rest == len(cls.parts["progress"].features) else 0
 
     @classmethod
@@ -87,8 +95,10 @@ class CompactRules(Rules):
         if not (count := cls._candidates(getattr(observation, "shape", None))):
             return None
         return {
-            "candidates": by_name(observation[..., : count * COLUMNS], (count,), cls.parts["candidates"].features),
-            "progress": by_name(observation[..., count * COLUMNS :], (), cls.parts["progress"].features),
+            "candidates": by_name(
+                observation[..., : count * cls._columns()], (count,), cls.parts["candidates"].features
+            ),
+            "progress": by_name(observation[..., count * cls._columns() :], (), cls.parts["progress"].features),
         }
 
     @staticmethod
@@ -107,12 +117,12 @@ class CompactRules(Rules):
         ranks = np.minimum(np.arange(arrays.choices.shape[2]), scenario.n_stations - 1)
         arrays.choices[copy] = np.argsort(-sinr, axis=1, kind="stable")[:, ranks]
         arrays.scale[copy], arrays.sinr[copy], arrays.demand[copy] = scenario.utility_scale, sinr, 0
-        describe(state, arrays, copy, copy + 1, self.hides_future)
+        self.describe(state, arrays, copy, copy + 1, self.hides_future)
 
     def step(self, state: BatchState, actions: np.ndarray, start: int, stop: int) -> None:
         _choose_links(self.arrays, actions, start, stop)
         associate(state, self.arrays.link, start, stop)
-        describe(state, self.arrays, start, stop, self.hides_future)
+        self.describe(state, self.arrays, start, stop, self.hides_future)
 
 
 class OnlineCompactRules(CompactRules):
@@ -130,6 +140,34 @@ class OnlineCompactRules(CompactRules):
     }
     hides_future = True
     bound = 1.0
+
+
+class PackingRules(CompactRules):
+    """ASC-Packing-v0: a compact view of ASC-v0 for utilities that are all or nothing.
+
+    The environment names the waiting device, first those that gain much for each RB at one station.
+
+    Observation: a Box in [-1, 1], with 18 features for each candidate station and then 2 of progress. They count the
+        RBs that the device needs, those that it would leave, and those that later devices will want.
+    Action, reward and termination: as in ASC-Compact-v0.
+
+    Example:
+        model = PPO("MlpPolicy", gym.make("asc_gym:ASC-Packing-v0", utility="threshold")).learn(200_000)
+    """
+
+    bound = 1.0
+    describe = staticmethod(packing.describe)
+    parts: ClassVar = CompactRules.parts | {"candidates": Part(("candidate",), packing.FEATURES)}
+
+
+class OnlinePackingRules(OnlineCompactRules):
+    """ASC-Online-Packing-v0: as ASC-Packing-v0, for the arriving device of ASC-Online-v0.
+
+    The later devices' demand is a guess from the arrivals so far.
+    """
+
+    describe = staticmethod(packing.describe)
+    parts: ClassVar = OnlineCompactRules.parts | {"candidates": Part(("candidate",), packing.FEATURES)}
 
 
 @direct

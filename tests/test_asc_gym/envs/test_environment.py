@@ -13,9 +13,9 @@ from hypothesis import given
 import asc_gym
 from asc_gym import AscError
 from asc_gym.envs import point_to_compact_view
-from helpers import COMPACT_IDS, ENV_IDS, SMALL, assert_same, play_randomly, scenarios, seeds
+from helpers import COMPACT_IDS, ENV_IDS, PACKING_IDS, SMALL, assert_same, play_randomly, scenarios, seeds
 
-each_id = pytest.mark.parametrize("env_id", ENV_IDS + COMPACT_IDS)
+each_id = pytest.mark.parametrize("env_id", ENV_IDS + COMPACT_IDS + PACKING_IDS[:1])
 
 
 @each_id
@@ -76,6 +76,7 @@ def test_invalid_actions():
         ("ASC-v0", {"candidates": 3}, "unknown option"),
         ("ASC-Compact-v0", {"candidate": 3}, "did you mean 'candidates'"),
         ("ASC-Compact-v0", {"candidates": 0}, "candidates"),
+        ("ASC-Packing-v0", {"candidates": 7}, "could not be told"),
         ("ASC-v0", {"scenario": 3}, "must be a Scenario"),
         ("ASC-v0", {"observe_mask": "no"}, "True or False"),
         ("ASC-v0", {"scenario": asc_gym.ScenarioGenerator(), "n_devices": 5}, "no effect"),

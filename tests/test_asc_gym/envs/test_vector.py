@@ -39,6 +39,7 @@ def trajectory(env, steps=20):
         ("ASC-Online-v0", "marginal"),
         ("ASC-Compact-v0", "priced"),
         ("ASC-Online-Compact-v0", "marginal"),
+        ("ASC-Online-Packing-v0", "priced"),
     ],
 )
 def test_native_equals_single_environments(env_id, reward, mode):

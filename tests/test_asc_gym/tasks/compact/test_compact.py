@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import asc_gym
-from helpers import COMPACT_IDS, SMALL, assert_same, play_randomly, scenarios, seeds
+from helpers import COMPACT_IDS, PACKING_IDS, SMALL, assert_same, play_randomly, scenarios, seeds
 
 
 def uncentred(feature):
@@ -63,19 +63,20 @@ def test_demand_counts_the_other_waiting_devices(scenario, seed):
     assert (features["is_best"][: len(stations)] > 0).tolist() == ((own == own.max()) & (own > 0)).tolist()
 
 
+@pytest.mark.parametrize("env_id", ["ASC-Online-Compact-v0", "ASC-Online-Packing-v0"])
 @given(seeds, st.integers(1, 7))
-def test_later_arrivals_change_no_earlier_observation(seed, seen):
+def test_later_arrivals_change_no_earlier_observation(env_id, seed, seen):
     first = asc_gym.generate_scenario(seed, **SMALL)
     gains = np.concatenate([first.channel_gain[:seen], first.channel_gain[seen:, ::-1] / 7])
     ours, theirs = (
-        play_randomly(gym.make("ASC-Online-Compact-v0", scenario=scenario), seed)
+        play_randomly(gym.make(env_id, scenario=scenario), seed)
         for scenario in (first, dataclasses.replace(first, channel_gain=gains))
     )
     assert_same([step[::2] for step in ours[:seen]], [step[::2] for step in theirs[:seen]])
     assert (ours[seen][0] != theirs[seen][0]).any()
 
 
-@pytest.mark.parametrize("env_id", COMPACT_IDS)
+@pytest.mark.parametrize("env_id", COMPACT_IDS + PACKING_IDS)
 def test_one_environment_plays_any_size(env_id):
     env, large = gym.make(env_id, **SMALL), asc_gym.generate_scenario(1, n_devices=30, n_stations=7)
     assert_same(env.reset(options={"scenario": large}), gym.make(env_id, scenario=large).reset())
