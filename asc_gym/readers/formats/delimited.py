@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from asc_gym.errors import AscError, brief
-from asc_gym.readers.tables.cells import is_number, tidy
+from asc_gym.readers.tables.cells import SHEET_ERROR, is_number, tidy
 from asc_gym.readers.tables.spans import regular_rows
 from asc_gym.readers.tables.table import HeaderScore, Row, Table, recognised_in, refuse_summary
 from asc_gym.scenario import limits
@@ -24,20 +24,20 @@ class Headers(NamedTuple):
     """How a reader knows its header."""
 
     score: HeaderScore
-    implied: Callable[[list[str]], list[str] | None] = lambda _: None
-    """The header that a file without one has, judged by its first row."""
+    implied: Callable[[list[Row]], Row | None] = lambda _: None
+    """For a file without a header, judged by its first rows: the line after which its data start, and its columns."""
 
 
 def stream_table(texts: Iterator[str], headers: Headers) -> Iterator[Table]:
     """The rows under the line, and with the separator, that name the most columns. `texts` are whole rows."""
     first = next(texts, "")
-    line, header, delimiter = _find_header(first, headers)
+    line, header, delimiter, is_written = _find_header(first, headers)
     blank = Table(header, [], (), delimiter, recognised=recognised_in(header, headers.score))
     lines_before, last = 0, None
     for text in itertools.chain([first], texts):
         table = _regular(blank, text, lines_before) if lines_before else None
         if table is None:
-            table = _irregular(blank, (row for row in _rows(text, delimiter, lines_before) if row[0] > line))
+            table = _irregular(blank, body_rows(_rows(text, delimiter, lines_before), line, header, is_written))
         lines_before += text.count("\n") or text.count("\r")
         if table.rows:
             last = table.lines[-1], table.rows[-1][0].strip()
@@ -48,12 +48,20 @@ def stream_table(texts: Iterator[str], headers: Headers) -> Iterator[Table]:
     refuse_summary(*last)
 
 
-def _find_header(text: str, headers: Headers) -> tuple[int, list[str], str]:
-    """Its line, its cells and the separator."""
+def body_rows(rows: Iterable[Row], line: int, header: list[str], is_written: bool) -> list[Row]:
+    """Joined files repeat their header."""
+    return [row for row in rows if row[0] > line and not (is_written and row[1] == header)]
+
+
+def _find_header(text: str, headers: Headers) -> tuple[int, list[str], str, bool]:
+    """Its line, its cells, the separator, and whether the file holds it."""
     heads = {delimiter: rows for delimiter in DELIMITERS if (rows := head(text, delimiter))}
     if not heads:
         next(rows_in(text, ","), None)  # raises the cause, if there is one
         raise AscError("the file has no rows" if text.strip() else "the file is empty")
+    likeliest = max(heads, key=lambda delimiter: _splitting(delimiter, heads[delimiter]))
+    if implied := headers.implied(heads[likeliest]):
+        return *implied, likeliest, False
     candidates = []
     for delimiter, rows in heads.items():
         for (line, cells), (_, below) in itertools.pairwise([*rows, rows[-1]]):
@@ -61,13 +69,15 @@ def _find_header(text: str, headers: Headers) -> tuple[int, list[str], str]:
             if delimiter == " " and (not even or (score < 2 and re.search("[,;\t|]", "".join(cells)))):
                 score = 0  # the words of a title, or of a header with another separator
             candidates.append((score, splits, even or score > 0, -line, len(cells), delimiter, cells))
-    score, _, _, negated_line, _, delimiter, header = max(candidates)
-    if score < 2:
-        widths = {delimiter: len(rows[0][1]) for delimiter, rows in heads.items()}
-        widest = max(widths, key=lambda delimiter: (widths[delimiter] > 1 and delimiter != " ", widths[delimiter]))
-        if implied := headers.implied(heads[widest][0][1]):
-            return 0, implied, widest
-    return -negated_line, header, delimiter
+    *_, negated_line, _, delimiter, header = max(candidates)
+    return -negated_line, header, delimiter, True
+
+
+def _splitting(delimiter: str, rows: list[Row]) -> tuple[bool, bool, int]:
+    """A comma may be a decimal mark, and a space may part a date from its time."""
+    width = max(len(rows[0][1]), len(rows[-1][1]))
+    is_even = len(rows[0][1]) == len(rows[-1][1]) > 1
+    return is_even and delimiter not in ", ", width > 1 and delimiter != " ", width
 
 
 def _regular(blank: Table, text: str, lines_before: int) -> Table | None:
@@ -80,9 +90,8 @@ def _regular(blank: Table, text: str, lines_before: int) -> Table | None:
     return None if starts & {"", blank.header[0]} or _REMARK.search("\n" + "\n".join(starts)) else table
 
 
-def _irregular(blank: Table, rows: Iterable[Row]) -> Table:
+def _irregular(blank: Table, body: list[Row]) -> Table:
     header, delimiter = blank.header, blank.delimiter
-    body = [row for row in rows if row[1] != header]  # joined files repeat their header
     width = max(column for column, name in enumerate(header) if name) + 1
     odd = [row for row in body if not len(row[1]) == width == len(header)]
     # Where the last cell may be empty, one separator too many can shift a row without overflowing it.
@@ -147,4 +156,5 @@ def _rows(text: str, delimiter: str, lines_before: int = 0) -> Iterator[Row]:
 
 def is_data_row(cells: list[str]) -> bool:
     """A row that starts with "#" and holds several cells may be a header, or the data of site "#1"."""
-    return any(cells) and not (cells[0].startswith(("#", "sep=")) and not any(cells[1:]))
+    is_remark = bool(cells) and cells[0].startswith(("#", "sep=")) and not SHEET_ERROR.fullmatch(cells[0])
+    return any(cells) and not (is_remark and not any(cells[1:]))

@@ -7,7 +7,7 @@ from typing import Any
 
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.formats.archives import Content
-from asc_gym.readers.formats.delimited import Headers, is_data_row
+from asc_gym.readers.formats.delimited import Headers, body_rows, is_data_row
 from asc_gym.readers.formats.native import parser_for
 from asc_gym.readers.tables.cells import as_cell
 from asc_gym.readers.tables.choice import Choice
@@ -37,12 +37,13 @@ def sheet_tables(content: Content, choice: Choice, headers: Headers) -> Iterator
     with sheet_rows(content, choice, fits) as batches:
         if not (first := next(batches, None)):
             raise AscError("the sheet has no rows")
-        line, header = max(first[:60], key=lambda row: (headers.score(row[1]), sum(map(bool, row[1])) > 1, -row[0]))
-        if headers.score(header) < 2 and (implied := headers.implied(first[0][1])):
-            line, header = 0, implied
+        implied, rows = headers.implied(first[:60]), first[:60]
+        line, header = implied or max(
+            rows, key=lambda row: (headers.score(row[1]), sum(map(bool, row[1])) > 1, -row[0])
+        )
         body: list[Row] = []
         for batch in itertools.chain([first], batches):
-            if rows := [row for row in batch if row[0] > line and row[1] != header]:
+            if rows := body_rows(batch, line, header, is_written=not implied):
                 body, (lines, cells) = rows, zip(*rows, strict=True)
                 yield Table(header, list(cells), lines, recognised=recognised_in(header, headers.score))
         if not body:

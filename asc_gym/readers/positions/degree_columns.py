@@ -57,10 +57,10 @@ def _lesser_part(cell: str, axis: str) -> float:
 
 
 def _split_pairs(table: Table, column: int) -> Table:
-    """Cells such as "48.86, 2.33" as two columns."""
+    """Cells such as "48.86, 2.33" or "POINT(48.86 2.33)" as two columns."""
     rows = []
     for row, whole in enumerate(table.column(column)):
-        cell = whole.strip("()[] ")
+        cell = (whole[5:] if whole[:5].upper() == "POINT" else whole).strip("()[] ")
         splits = (re.split(between, cell[:200]) for between in _BETWEEN if between != "," or re.search("[.°]", cell))
         if (parts := next((parts for parts in splits if len(parts) == 2), None)) is None:
             raise AscError(f"{table.place(row, column)}: {brief(cell)} is not a pair of coordinates")

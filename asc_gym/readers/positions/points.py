@@ -18,7 +18,7 @@ from asc_gym.readers.tables import units
 from asc_gym.readers.tables.cells import BLANK, is_number
 from asc_gym.readers.tables.choice import Choice, listed
 from asc_gym.readers.tables.row_filter import RowFilter
-from asc_gym.readers.tables.table import Table
+from asc_gym.readers.tables.table import Row, Table
 from asc_gym.readers.tables.units import Column
 from asc_gym.scenario import limits
 from asc_gym.support.storage import PathLike, located
@@ -102,15 +102,15 @@ class _Reader:
             return self._positions.score(cells)
         return self._filter.names(cells[0]) or any(column.factor(cells[0]) for column in _OPTIONAL[self._kind].values())
 
-    def implied_header(self, cells: list[str]) -> list[str] | None:
+    def implied_header(self, rows: list[Row]) -> Row | None:
         """Columns named by their numbers, or OpenCelliD's, whose exports by country have no header."""
-        if numbered := self._positions.numbered_header(cells):
+        if numbered := self._positions.numbered_header(rows):
             return numbered
-        names = _OPENCELLID.split()
+        names, cells = _OPENCELLID.split(), rows[0][1]
         is_cell = len(cells) >= len(names) and cells[0].upper() in _RADIOS and all(map(is_number, cells[1:4]))
         if is_cell and not any(cells[len(names) :]):
             self._origin.append("OpenCelliD's columns")
-            return names + cells[len(names) :]
+            return 0, names + cells[len(names) :]
         return None
 
     def take(self, table: Table) -> None:

@@ -15,7 +15,7 @@ from asc_gym.readers.positions.axes import ALIASES, Aliases, find_axes, position
 from asc_gym.readers.positions.axis_names import length_unit
 from asc_gym.readers.positions.degree_columns import degrees_in
 from asc_gym.readers.tables.cells import BLANK, is_number
-from asc_gym.readers.tables.table import Table
+from asc_gym.readers.tables.table import Row, Table
 from asc_gym.readers.tables.units import LENGTH, unit_word
 from asc_gym.scenario.quantities import DOMAINS
 from asc_gym.support.text import normal_name
@@ -53,11 +53,24 @@ class Positions:
     def score(self, cells: list[str]) -> int:
         return max(len(self._known & set(map(normal_name, cells))), position_score(cells))
 
-    def numbered_header(self, cells: list[str]) -> list[str] | None:
+    def numbered_header(self, rows: list[Row]) -> Row | None:
         """For a file without a header, if the user named every column by its number."""
-        if self._overrides and all(name.isdecimal() for name in self._overrides.values()):
-            return [str(number) for number in range(1, len(cells) + 1)]
-        return None
+        (line, first), numbers = rows[0], set(self._overrides.values())
+        has_words = any(self.score([cell for cell in cells if not is_number(cell)]) > 1 for _, cells in rows)
+        if not numbers or not all(map(str.isdecimal, numbers)) or has_words:
+            return None
+        header = [str(number) for number in range(1, len(first) + 1)]
+        if first == header:
+            raise AscError(f"row {line} could be a header or data; delete it if it is a header, or else write 1 as 1.0")
+        counted = first[not first[0] :]
+        is_pandas = counted == [str(number) for number in range(len(counted))]
+        return None if numbers <= set(first) and (is_pandas or not numbers <= set(header)) else (0, header)
+
+    def names_axes(self, table: Table) -> bool:
+        """Whether its headers alone tell a position."""
+        return table.has_geometry or (
+            "wkt" not in self._overrides and bool(find_axes(table, self.aliases, self._overrides, False, self._advice))
+        )
 
     def in_frame(self, east: np.ndarray, north: np.ndarray, centre_deg: tuple[float, float] | None) -> np.ndarray:
         """Rows of x and y in the metres of a layout, which has a `centre_deg` if its stations were in degrees."""

@@ -263,3 +263,16 @@ def test_no_link_inside_a_file_is_opened(file, load, same_sites):
     before = path.read_bytes()
     assert "layer 'masts'" in same_sites(asc_gym.load_layout(path, center=CENTER))
     assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("rows", ["0,2,3 1,410,80 2,120,650", "7,410,80 9,2,3 4,120,650", "7,410,80 1,2,3 4,120,650"])
+def test_a_row_that_holds_the_columns_numbers_is_no_header(file, rows):
+    path = file(rows.replace(" ", "\n"))
+    assert len(asc_gym.load_layout(path, station_columns={"x": "2", "y": "3"}, crs="metres").stations["x_m"]) == 3
+
+
+def test_a_first_row_that_counts_is_pandas_header_or_is_refused(file):
+    options = {"station_columns": {"x": "1", "y": "2"}, "crs": "metres"}
+    assert np.ptp(asc_gym.load_layout(file("0,1,2\n7,410,80\n4,120,650"), **options).stations["x_m"]) == 290
+    with pytest.raises(asc_gym.AscError, match="row 1 could be a header or data"):
+        asc_gym.load_layout(file("1,2,3\n7,410,80\n4,120,650"), **options)
