@@ -9,6 +9,7 @@ import json
 import os
 import sqlite3
 import sys
+import zipfile
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,6 +23,7 @@ class Workbook:
         import python_calamine as calamine
 
         self._book = calamine.CalamineWorkbook.from_path(path)
+        self._has_errors = path.endswith(".xlsx") and _has_error_cells(path)
         self.parts: dict[str, Any] = {
             sheet.name: {"visible": sheet.visible == calamine.SheetVisibleEnum.Visible, "head": head}
             for sheet in self._book.sheets_metadata
@@ -34,10 +36,26 @@ class Workbook:
         return iter(lambda: list(itertools.islice(rows, count)), [])
 
     def _rows(self, name: str) -> Iterator[tuple[int, list[Any]]]:
-        """Those that are not blank, with their numbers."""
+        """Those that are not blank, with their numbers.
+
+        Calamine shows an error as an empty cell. A sheet cannot start with a row that is really blank, and in a
+        workbook that has errors, any blank row may hold them.
+        """
         sheet = self._book.get_sheet_by_name(name)
-        rows = enumerate(sheet.iter_rows() if sheet.start else (), start=1)
-        return ((line, cells) for line, cells in rows if cells.count("") < len(cells))
+        for index, cells in enumerate(sheet.iter_rows() if sheet.start else ()):
+            if cells.count("") < len(cells):
+                yield index + 1, cells
+            elif sheet.start and (index == sheet.start[0] or (self._has_errors and index > sheet.start[0])):
+                yield index + 1, ["#N/A"] * len(cells)
+
+
+def _has_error_cells(path: str) -> bool:
+    with zipfile.ZipFile(path) as book:
+        for name in book.namelist():
+            with book.open(name) as part:
+                if "worksheets/" in name and any(b' t="e"' in block for block in iter(lambda: part.read(2**22), b"")):
+                    return True
+    return False
 
 
 class Layers:

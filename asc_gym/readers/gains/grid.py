@@ -1,5 +1,6 @@
 """The cells of a gain file in text or in a sheet, parted into titles, a header and a body."""
 
+import itertools
 import math
 import re
 import statistics
@@ -10,7 +11,7 @@ from asc_gym.errors import AscError
 from asc_gym.readers.formats import sheets
 from asc_gym.readers.formats.archives import Content
 from asc_gym.readers.formats.delimited import DELIMITERS, head, rows_in
-from asc_gym.readers.tables.cells import MISSING
+from asc_gym.readers.tables.cells import MISSING, SHEET_ERROR
 from asc_gym.readers.tables.choice import Choice
 from asc_gym.readers.tables.table import Row, refuse_summary
 from asc_gym.scenario import limits
@@ -37,10 +38,12 @@ class Grid:
     notes: str
     names: list[str]
     rows: list[Row]
+    empty_line: int | None = None
+    """The first row of nothing but separators that could be a device."""
 
 
 def read_grid(content: Content, choice: Choice, header: bool | None) -> Grid:
-    rows, comments = _sheet_rows(content, choice) if content.kind in sheets.KINDS else _text_rows(content)
+    rows, comments, empty = _sheet_rows(content, choice) if content.kind in sheets.KINDS else _text_rows(content)
     above = _rows_above_body(rows, header)
     if above == len(rows):
         raise AscError("the file holds no numbers")
@@ -54,7 +57,9 @@ def read_grid(content: Content, choice: Choice, header: bool | None) -> Grid:
         titles.append([f"{word} {unit}".strip() for word, unit in zip(words, units, strict=True)])
     names = _names(titles, comments, len(body[0][1]))
     notes = [*comments, *map(" ".join, titles[:-1] if names else titles)]
-    return _without_empty_edges(Grid("\n".join(notes), names, body))
+    start = rows[len(rows) - len(body) - 1][0] if titles else 0
+    empty_line = next((line for line in empty if start < line < body[-1][0]), None)
+    return _without_empty_edges(Grid("\n".join(notes), names, body, empty_line))
 
 
 def _names(titles: list[list[str]], comments: list[str], width: int) -> list[str]:
@@ -65,29 +70,30 @@ def _names(titles: list[list[str]], comments: list[str], width: int) -> list[str
 
 
 def is_data(cell: str) -> bool:
-    return bool(cell) and (
-        cell.lower() in MISSING or (len(cell) < 200 and any(kind.fullmatch(cell) for kind in (REAL, COMPLEX)))
-    )
+    kinds = (REAL, COMPLEX, SHEET_ERROR)
+    return bool(cell) and (cell.lower() in MISSING or (len(cell) < 200 and any(kind.fullmatch(cell) for kind in kinds)))
 
 
 def counts_up(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
     return len(cells) > 1 and any(all(cell == str(i) for i, cell in enumerate(cells, first)) for first in starts)
 
 
-def _text_rows(content: Content) -> tuple[list[Row], list[str]]:
+def _text_rows(content: Content) -> tuple[list[Row], list[str], list[int]]:
+    """The rows, the comments, and the lines that hold only separators."""
     text = decode(content.whole(limits.MAX_TABLE_FILE_BYTES))
     comments = re.findall("^#.*", text[:10_000], re.MULTILINE)
     if units := set(_UNIT_IN_CELL.findall(text.rstrip().rpartition("\n")[2])):
         text, comments = _UNIT_IN_CELL.sub("", text), [*units, *comments]
-    return _within_limits(rows_in(text, _delimiter(text))), comments
+    rows = _within_limits(rows_in(text, _delimiter(text)))
+    return rows, comments, [line for line, own in enumerate(text.splitlines(), 1) if own and not own.strip(",;")]
 
 
-def _sheet_rows(content: Content, choice: Choice) -> tuple[list[Row], list[str]]:
+def _sheet_rows(content: Content, choice: Choice) -> tuple[list[Row], list[str], list[int]]:
     def fits(rows: list[Row]) -> bool:
         return any(is_data(cell) for _, cells in rows for cell in cells)
 
     with sheets.sheet_rows(content, choice, fits) as batches:
-        return _within_limits(row for batch in batches for row in batch), []
+        return _within_limits(row for batch in batches for row in batch), [], []
 
 
 def _within_limits(rows: Iterable[Row]) -> list[Row]:
@@ -117,7 +123,9 @@ def _rows_above_body(rows: list[Row], header: bool | None) -> int:
     for index, (_, cells) in enumerate(rows):
         corner = normal_name(cells[0])
         names_rows = corner and (DEVICE_HEADER.fullmatch(corner) or STATION_HEADER.fullmatch(corner))
-        numbers_columns = counts_up(cells) or (not is_data(cells[0]) and counts_up(cells[1:]))  # as pandas writes
+        numbers_columns = counts_up(
+            list(itertools.dropwhile(lambda cell: not is_data(cell), cells))
+        )  # as pandas writes
         numbers_columns |= cells == ["", "0"] and any(own[0] for _, own in rows[index + 1 : index + 2])
         lone_label = len(cells) == len(above) > 1 and all(above[1:]) and not any(cells[1:])
         is_header = header is not False and (names_rows or numbers_columns)
@@ -175,4 +183,4 @@ def _real(cell: str) -> float | None:
 def _without_empty_edges(grid: Grid) -> Grid:
     filled = {at for cells in (grid.names, *(cells for _, cells in grid.rows)) for at, cell in enumerate(cells) if cell}
     used = slice(min(filled), max(filled) + 1)
-    return Grid(grid.notes, grid.names[used], [(line, cells[used]) for line, cells in grid.rows])
+    return Grid(grid.notes, grid.names[used], [(line, cells[used]) for line, cells in grid.rows], grid.empty_line)

@@ -10,7 +10,7 @@ from asc_gym.errors import AscError, brief
 from asc_gym.readers.gains import columns as picking
 from asc_gym.readers.gains.columns import COLUMN_ADVICE
 from asc_gym.readers.gains.grid import COMPLEX, REAL, Grid
-from asc_gym.readers.tables.cells import MISSING
+from asc_gym.readers.tables.cells import MISSING, SHEET_ERROR
 from asc_gym.support.text import words_of
 
 _COMPLEX_PARTS = (("re", "im"), ("real", "imag"), ("real", "imaginary"), ("r", "i"), ("i", "q"))
@@ -31,6 +31,8 @@ class Matrix:
 def table_matrix(grid: Grid, wanted: Sequence[str | int] | None, stations: str | None, blanks: bool) -> Matrix:
     """With `blanks`, a cell that is empty or says "NA" becomes NaN."""
     (first_line, first), names = grid.rows[0], grid.names
+    if blanks and grid.empty_line:
+        raise AscError(f"row {grid.empty_line} is empty; delete it, or write NA in each cell if it is a device")
     for line, cells in grid.rows:
         if len(cells) != len(first):
             raise AscError(f"row {line} has {len(cells)} gains, but row {first_line} has {len(first)}")
@@ -81,12 +83,14 @@ def _numbers(columns: list[list[str]], lines: list[int], blanks: bool) -> np.nda
                 row.append(float(cell.replace(",", ".")))
             elif len(cell) < 400 and COMPLEX.fullmatch(cell):
                 row.append(complex(re.sub(r"[() ]|\+(?= ?-)", "", cell.replace(",", ".")).rstrip("ijmIJM") + "j"))
-            elif blanks and cell.lower() in MISSING:
+            elif blanks and _is_blank(cell):
                 row.append(np.nan)
             else:
                 cause = f"{brief(cell)} is not a number" if cell else "the cell is empty"
-                advice = (
-                    "if that means no link, give --gain-no-link blank" if cell.lower() in MISSING else COLUMN_ADVICE
-                )
+                advice = "if that means no link, give --gain-no-link blank" if _is_blank(cell) else COLUMN_ADVICE
                 raise AscError(f"row {line}, gain {column}: {cause}; {advice}")
     return np.array(values)
+
+
+def _is_blank(cell: str) -> bool:
+    return cell.lower() in MISSING or bool(SHEET_ERROR.fullmatch(cell))

@@ -186,3 +186,27 @@ def test_labels_that_look_the_same_are_one_codec(file):
     assert list(map(len, asc_gym.load_applications(file(text)))) == [2, 1, 3, 1]
     pasted = text.encode() + "détection,1,2,0.5\n".encode("cp1252")
     assert list(map(len, asc_gym.load_applications(file(pasted)))) == [3, 1, 3, 1]
+
+
+@pytest.mark.parametrize("row", ["#NUM!,#NUM!", "#DIV/0!,#NAME?", "#ZAHL!,#NV", "Err:502,Err:502", "#NUM!,"])
+@pytest.mark.parametrize("place", [0, 1])
+def test_a_row_of_errors_shifts_no_device(file, row, place):
+    rows = table().splitlines()
+    rows.insert(place, row)
+    with pytest.raises(AscError, match=f"row {place + 1}, gain 1: .* --gain-no-link blank"):
+        asc_gym.load_gains(path := file("\n".join(rows)))
+    np.testing.assert_allclose(asc_gym.load_gains(path, no_link="blank"), np.insert(GAINS, place, 0, axis=0))
+
+
+def test_an_empty_row_shifts_no_device(file):
+    with pytest.raises(AscError, match="row 3 is empty"):
+        asc_gym.load_gains(file("a,b\n-90,\n,\n-80,-70\n"), no_link="blank")
+    with pytest.raises(AscError, match="row 3, gain 1: '#N/A'"):
+        asc_gym.load_gains(file(workbook(A=[["a", "b"], [-90, -80], ["#NUM!", "#NUM!"], [-80, -70]])))
+
+
+@pytest.mark.parametrize(
+    "header", [",Unnamed: 0,0,1", "Unnamed: 0.1,Unnamed: 0,0,1", ",Unnamed: 0,bs1,bs2", ",index,0,1"]
+)
+def test_pandas_saved_it_twice(file, header):
+    np.testing.assert_allclose(asc_gym.load_gains(file(table(header, ["0,0,", "1,1,", "2,2,"]))), GAINS)
