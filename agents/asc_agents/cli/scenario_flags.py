@@ -9,7 +9,7 @@ from asc_gym.scenario import MobileParameters, Parameters, Usual
 from asc_gym.tasks import rules_of
 
 _FILES = ("stations", "devices", "gains", "schemes", "trace", "radio_map")
-_TRACE_FLAGS = ("trace_columns", "trace_period_s", "trace_max_gap_s")
+_TRACE_FLAGS = ("trace_columns", "trace_period_s", "trace_max_gap_s", "trace_time_format")
 _MOBILE_FLAGS = {*MobileParameters.__dataclass_fields__, "trace", *_TRACE_FLAGS} - {*Parameters.__dataclass_fields__}
 _OF_ANY_GAINS = ("gain_unit", "gain_tx_power_dbm", "gain_no_link", "gain_columns", "gain_variable")
 _NEEDS = {
@@ -82,9 +82,11 @@ class ScenarioFlags(MobileParameters):
     scheme_sheet: str | None = None
     """The sheet or file of an archive that holds it."""
     trace: str | None = None
-    """Mobile: SUMO's floating-car XML, or a table of time, id and position; also packed. It needs --stations."""
+    """Mobile: SUMO's XML, GPX, a table of time, id and position, or a folder of those. It needs --stations."""
     trace_columns: tuple[str, ...] = ()
-    """Mobile: columns of that table that are not recognised, such as time=stamp id=taxi."""
+    """Mobile: columns of that table that are not recognised, such as time=stamp id=taxi, or id=1 time=2."""
+    trace_time_format: str | None = None
+    """Mobile: day-first or month-first; a unit such as ms or days; or a pattern for Python's strptime."""
     trace_period_s: tuple[float, float] | None = None
     """Mobile: use only the times from the first number to the second, to keep training and test windows apart.
     Dates count in Unix seconds."""

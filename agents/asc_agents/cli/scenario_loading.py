@@ -35,6 +35,7 @@ def generator_for(
             report(*options["channel"].notes)
         if flags.trace is not None:
             chosen: dict[str, Any] = {"period_s": flags.trace_period_s, "max_gap_s": flags.trace_max_gap_s}
+            chosen["time_format"] = flags.trace_time_format
             options["trace"] = asc_gym.load_trace(flags.trace, layout, columns=_columns(flags.trace_columns), **chosen)
             report(*options["trace"].notes)
     if flags.gains is not None:

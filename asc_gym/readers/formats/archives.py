@@ -25,7 +25,7 @@ _MAX_NESTING, _HEAD_BYTES = 3, 2**14
 _DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError)
 _WORKBOOKS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
 _LIKELY_DATA = re.compile(r"\.(csv|tsv|geojson|json|km[lz]|gpkg|shp|xls[xmb]?|ods|np[yz]|mat|gz|zip)$", re.IGNORECASE)
-_BESIDE_DATA = re.compile(
+BESIDE_DATA = re.compile(
     r"(^|/)(__MACOSX/|\.|read.?me|lisez|licen[cs]e|copyright|metadata|datapackage)|\.(pdf|docx?|html?|md|png|jpe?g)$",
     re.IGNORECASE,
 )
@@ -142,7 +142,7 @@ def _from_zip(outer: Content, origin: "_Counted", choice: Choice, stack: context
 
 
 def _chosen_member(names: list[str], choice: Choice) -> str:
-    candidates = [name for name in names if not _BESIDE_DATA.search(name)]
+    candidates = [name for name in names if not BESIDE_DATA.search(name)]
     likely = list(filter(_LIKELY_DATA.search, candidates)) or candidates
     if not likely:
         raise AscError(f"the zip file holds no data file, only {brief(names)}")

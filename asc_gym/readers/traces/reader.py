@@ -1,28 +1,25 @@
-"""From a file of recorded movement to a `Trace` in a layout's square."""
+"""From recorded movement to a `Trace` in a layout's square."""
 
 import functools
-import hashlib
 import math
 import os
-import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from asc_gym.errors import AscError, brief
-from asc_gym.readers.formats.archives import Content, opened
-from asc_gym.readers.formats.crs import projected
-from asc_gym.readers.formats.sources import PLAIN_KINDS
-from asc_gym.readers.formats.streams import text_blocks
-from asc_gym.readers.tables.choice import Choice
-from asc_gym.readers.traces.samples import Samples, TableSamples
-from asc_gym.readers.traces.sumo import SumoSamples
-from asc_gym.scenario.layout import Frame, Layout
-from asc_gym.scenario.moving.trace import SAMPLE, Trace
+from asc_gym.readers.traces.files import TraceFiles
+from asc_gym.readers.traces.ids import NO_ID
+from asc_gym.readers.traces.times import FORMAT_FLAG, Times
+from asc_gym.scenario.layout import Layout
+from asc_gym.scenario.moving.trace import Trace
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.support.storage import PathLike, located
 
+_SMALLEST_BATCH = 2000  # so that a folder's short files are checked against each other
+_FASTEST_M_S, _FASTEST_GUESS_M_S = 3000, 100  # a walk that is timed in hours exceeds the first
 _ANY_TIME = Domain(-math.inf, math.inf)
 
 
@@ -33,12 +30,19 @@ def load_trace(
     columns: Mapping[str, str] | None = None,
     period_s: tuple[float, float] | None = None,
     max_gap_s: float | None = None,
+    time_format: str | None = None,
 ) -> Trace:
-    """Read SUMO's floating-car XML, or a table of time, id and position, packed or not, for `MobileScenarioGenerator`.
+    """Read recorded movement for `MobileScenarioGenerator`.
 
-    Positions are in the units of the `layout`'s stations, metres or degrees. `columns` names those of a CSV that are
-    not recognised. `period_s` keeps only the times from its first number to its second. A device is absent between two
-    samples that lie more than `max_gap_s` apart: by default 300 in a CSV, and in XML whenever a timestep omits it.
+    Args:
+        path: SUMO's floating-car XML, GPX, or a table of time, id and position, packed or not; or a folder of those.
+        layout: The stations. Positions are in their unit, metres or degrees.
+        columns: The headers that are not recognised, as in `{"time": "stamp"}`. Without a header, numbers from 1.
+        period_s: Keeps only the times from its first number to its second.
+        max_gap_s: A device is absent between two samples that lie further apart. By default 300, and in SUMO's XML
+            whenever a timestep omits it.
+        time_format: "day-first" or "month-first"; a unit such as "ms", or "days" as spreadsheets count them; or a
+            pattern for `strptime`.
     """
     if not isinstance(layout, Layout):
         raise AscError(f"a trace needs the layout of its stations, as load_layout returns, not {brief(layout)}")
@@ -46,10 +50,11 @@ def load_trace(
         raise AscError(f"period_s must be two numbers, not {brief(period_s)}")
     period = [checked_number("period_s", end, _ANY_TIME) for end in period_s or _ANY_TIME[:2]]
     gap_s = None if max_gap_s is None else checked_number("max_gap_s", max_gap_s, Domain(0, 1e9))
-    with located(path), opened(path, Choice()) as content:
-        source = _source(content, columns or {}, layout.frame)
+    named = {quantity: str(header) for quantity, header in (columns or {}).items()}
+    with located(path):
+        source = TraceFiles(Path(path), layout, named, Times(time_format))
         ends: list[float] = []
-        trace = Trace(_batches(source, layout, period, ends), layout.side_m, layout.frame)
+        trace = Trace(_batches(source, period, ends), layout.side_m, layout.frame)
         if not trace.samples:
             asked = f" from {period[0]:.12g} to {period[1]:.12g} s"
             span = f"{asked}; its times run from {min(ends):.12g} to {max(ends):.12g} s" if ends else ""
@@ -61,20 +66,27 @@ def load_trace(
         f"{path}: read {trace.samples:,} samples ({source.description}) {times}; "
         f"{trace.samples_inside:,} lie in the square; gaps of up to {trace.max_gap_s:g} s are bridged",
     )
-    options = {"columns": columns, "period_s": period_s, "max_gap_s": max_gap_s}
+    options = {"columns": columns, "period_s": period_s, "max_gap_s": max_gap_s, "time_format": time_format}
     trace.reload = functools.partial(_reloaded, (trace.digest, trace.max_gap_s), os.path.abspath(path), layout, options)
     _RECENT[:] = [trace]
     return trace
 
 
-def _batches(source: Iterable[Samples], layout: Layout, period: list[float], ends: list[float]) -> Iterator[np.ndarray]:
+def _batches(source: Iterable[np.ndarray], period: list[float], ends: list[float]) -> Iterator[np.ndarray]:
     """`ends` gets each part's first and last time, whatever the period."""
-    for samples in source:
-        ends += samples.times_s.min(), samples.times_s.max()
-        yield _placed(samples, layout, *period)
+    waiting: list[np.ndarray] = []
+    for batch in source:
+        times = batch["time_s"]
+        ends += times.min(), times.max()
+        waiting.append(batch[(times >= period[0]) & (times <= period[1])])
+        if sum(map(len, waiting)) >= _SMALLEST_BATCH or len(waiting) > _SMALLEST_BATCH // 10:
+            yield np.concatenate(waiting)
+            waiting = []
+    if waiting:
+        yield np.concatenate(waiting)
 
 
-def _require_plausible(trace: Trace, source: SumoSamples | TableSamples) -> None:
+def _require_plausible(trace: Trace, source: TraceFiles) -> None:
     if not trace.samples_inside:
         raise AscError(
             f"none of the {trace.samples:,} samples lies in the stations' {trace.side_m:g} m square; "
@@ -83,10 +95,16 @@ def _require_plausible(trace: Trace, source: SumoSamples | TableSamples) -> None
     if trace.clashes > trace.samples / 10:
         raise AscError(
             f"{trace.clashes:,} of the {trace.samples:,} samples put one id in two places at once; "
-            "name the right columns with --trace-columns id=NAME time=NAME"
+            f"name the right columns with --trace-columns id=NAME time=NAME, or id={NO_ID} for a device in each file"
         )
-    has_only_clock = isinstance(source, TableSamples) and source.has_times_of_day
-    if has_only_clock and trace.last_s < 24 * 3600 and trace.longest_pause_s > 12 * 3600:
+    moves = f"the devices would move at about {trace.usual_speed_m_s:,.0f} m/s"
+    if source.times.kinds == {"seconds"} and not source.times.format and trace.usual_speed_m_s > _FASTEST_M_S:
+        raise AscError(
+            f"if the times are seconds, {moves}; give {FORMAT_FLAG} days for a spreadsheet's, hours or seconds"
+        )
+    if source.guessed_one_device and trace.usual_speed_m_s > _FASTEST_GUESS_M_S:
+        raise AscError(f"found no id, and with one in a file {moves}; give --trace-columns id=NAME or id={NO_ID}")
+    if "times of day" in source.times.kinds and trace.last_s < 24 * 3600 and trace.longest_pause_s > 12 * 3600:
         raise AscError("the times of day seem to pass midnight; add the dates, or keep one side with --trace-period-s")
 
 
@@ -101,31 +119,3 @@ def _reloaded(identity: tuple[str, float], path: str, layout: Layout, options: d
     if (trace.digest, trace.max_gap_s) != identity:
         raise AscError(f"{path} has changed since the trace was loaded")
     return trace
-
-
-def _source(content: Content, columns: Mapping[str, str], frame: Frame) -> SumoSamples | TableSamples:
-    content.require_kind(("xml", *PLAIN_KINDS), "a trace comes from SUMO's XML or from a table")
-    if content.kind != "xml":
-        return TableSamples(content, columns, frame)
-    if columns:
-        raise AscError("SUMO's XML has no columns to choose")
-    return SumoSamples(text_blocks(content.file), frame.centre_deg is not None)
-
-
-def _placed(samples: Samples, layout: Layout, first_s: float, last_s: float) -> np.ndarray:
-    kept = np.flatnonzero((samples.times_s >= first_s) & (samples.times_s <= last_s))
-    east, north, frame = samples.east[kept], samples.north[kept], layout.frame
-    metres = (
-        projected(east, north, frame.centre_deg) if frame.centre_deg and len(kept) else np.column_stack([east, north])
-    )
-    batch = np.empty(len(kept), SAMPLE)
-    batch["time_s"], (batch["x_m"], batch["y_m"]) = samples.times_s[kept], (metres - frame.corner_m).T
-    # A digest needs no table of every id, which would grow with the file.
-    numbers = {name: _number_of(name) for name in set(samples.names)}
-    batch["device"] = np.array([numbers[name] for name in samples.names], np.uint64)[kept]
-    return batch
-
-
-def _number_of(name: str) -> int:
-    text = unicodedata.normalize("NFC", name).encode(errors="surrogatepass")
-    return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest())

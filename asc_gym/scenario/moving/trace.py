@@ -52,16 +52,20 @@ class Trace:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._parts: list[_Part] = []
-        hashed, bins = hashlib.sha256(repr(side_m).encode()), set()
+        hashed, bins, speeds = hashlib.sha256(repr(side_m).encode()), set(), list[float]()
         for batch in filter(len, batches):
             times, inside = batch["time_s"], self._inside(batch["x_m"], batch["y_m"])
             self._parts.append(_Part(self._file.tell(), len(batch), times.min(), times.max()))
             self._file.write(batch.tobytes() + bytes(-batch.nbytes % mmap.ALLOCATIONGRANULARITY))
             hashed.update(batch.tobytes())
-            self.clashes += _clashes(batch)
+            apart_s, apart_m = _steps(batch)
+            self.clashes += int(np.count_nonzero((apart_s == 0) & (apart_m > _SAME_PLACE_M)))
+            if (moved := (apart_s > 0) & (apart_m > 0)).any():
+                speeds.append(np.median(apart_m[moved] / np.maximum(apart_s[moved], 1e-9)))
             bins.update(np.unique(times[inside] // _BIN_S).tolist())
             self.samples, self.samples_inside = self.samples + len(batch), self.samples_inside + int(inside.sum())
         self._file.flush()
+        self.usual_speed_m_s = float(np.median(speeds or [0]))
         self.digest, self._busy_s = hashed.hexdigest()[:16], _BIN_S * np.array(sorted(bins))
         self.first_s = min((part.first_s for part in self._parts), default=0.0)
         self.last_s = max((part.last_s for part in self._parts), default=0.0)
@@ -155,9 +159,8 @@ class Trace:
         return after - before <= self.max_gap_s + _SAME_TIME_S
 
 
-def _clashes(batch: np.ndarray) -> int:
+def _steps(batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The time and the distance from each sample to its device's next."""
     ordered = batch[np.lexsort((batch["time_s"], batch["device"]))]
-    earlier, later = ordered[:-1], ordered[1:]
-    at_once = (earlier["device"] == later["device"]) & (earlier["time_s"] == later["time_s"])
-    apart_m = np.hypot(earlier["x_m"] - later["x_m"], earlier["y_m"] - later["y_m"])
-    return int(np.count_nonzero(at_once & (apart_m > _SAME_PLACE_M)))
+    steps = {name: np.diff(ordered[name])[np.diff(ordered["device"]) == 0] for name in ("time_s", "x_m", "y_m")}
+    return steps["time_s"], np.hypot(steps["x_m"], steps["y_m"])

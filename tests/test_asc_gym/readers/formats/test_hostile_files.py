@@ -19,6 +19,7 @@ from helpers import python
 from sample_files import CLEAN, geojson, kml, lines, overpass, saved, workbook, zipped
 
 LAYOUT = asc_gym.Layout(1000, {"x_m": [0], "y_m": [0]})
+ON_EARTH = asc_gym.Layout(1000, LAYOUT.stations, frame=LAYOUT.frame._replace(centre_deg=(48, 16)))
 READERS = {
     "sites": asc_gym.load_layout,
     "cropped": lambda path: asc_gym.load_layout(
@@ -29,6 +30,8 @@ READERS = {
     "codec": asc_gym.load_applications,
     "map": lambda path: asc_gym.load_radio_map(path, LAYOUT),
     "trace": lambda path: asc_gym.load_trace(path, LAYOUT),
+    "walk": lambda path: asc_gym.load_trace(path, ON_EARTH),
+    "taxi": lambda path: asc_gym.load_trace(path, ON_EARTH, columns={"id": "1", "time": "2"}),
 }
 SIONNA = {"path_gain": np.array([[[1e-7, 0]]]), "cell_centers": np.array([[[5, 5, 1], [900, 5, 1]]])}
 SAMPLES = {
@@ -53,6 +56,20 @@ SAMPLES = {
     "complex": ("gains", "(1e-5+2e-6j),3e-6-1e-6i\n1e-6j,0\n"),
     "units": ("codec", "app,Mcycles,Size (kB),Accuracy (%)\né,1,2,50\nb,2,3,60%\n"),
     "trace": ("trace", "time,id,x,y\n2024-05-31T08:00:00,a,1,2\n2024-05-31T08:00:01,a,300,4\n"),
+    "gpx": (
+        "walk",
+        '<gpx><trk><trkseg><trkpt lat="48.001" lon="16.001"><time>2020-03-01T09:00:00Z</time></trkpt>'
+        "</trkseg></trk></gpx>",
+    ),
+    "plt": ("walk", "Geolife trajectory\na\nb\nc\n0,2\n0\n48.001,16.001,0,4,39744.1,2008-10-23,02:53:04\n"),
+    "dates": (
+        "walk",
+        "id,day,time,lat,lon\n0,15/03/2020,9:00:01 PM,48.001,16.001\n1,16/03/2020,1:00 AM,48.002,16.001\n",
+    ),
+    "points": (
+        "taxi",
+        "1;2014-02-01 00:00:00.7+01;POINT(48.001 16.001)\n1;2014-02-01 00:00:09+01;POINT(48.002 16.001)\n",
+    ),
     "map table": ("map", "x,y,z,PL (dB)\n5,5,1,70\n900,5,1,NaN\n5,900,1,120.5\n"),
     "sionna": (
         "map",

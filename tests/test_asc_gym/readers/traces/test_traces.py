@@ -99,6 +99,12 @@ def test_a_long_gap_is_an_absence(load):
     assert tracks(trace, n_slots=7, slot_s=0.5)[0] == [(10, 20)] * 3 + [None] * 3 + [(10, 20)]
 
 
+def test_sumo_without_its_empty_timesteps_invents_nobody(load):
+    steps = "".join(f'<timestep time="{t}"><vehicle id="a" x="{t}.00" y="20.00"/></timestep>' for t in (0, 1, 57, 58))
+    (track,) = tracks(load(f"<fcd-export>{steps}</fcd-export>"), n_slots=59)
+    assert list(filter(None, track)) == [(0, 20), (1, 20), (57, 20), (58, 20)]
+
+
 def test_sumos_own_files_give_every_vehicle_and_person_in_both_units(tmp_path):
     (tmp_path / "metres.csv").write_text("x,y\n0,0\n340,340")
     (tmp_path / "degrees.csv").write_text("lat,lon\n52.5,13.4\n52.503,13.405")
@@ -188,7 +194,11 @@ DEGREES = asc_gym.Layout(100, SQUARE.stations, frame=SQUARE.frame._replace(centr
         (as_csv([(0, "a", 500, 500)]), {}, "none of the 1 samples lies"),
         (as_csv(header="when,id,x,y"), {}, "found no time .* --trace-columns"),
         (as_csv(), {"columns": {"id": "car"}}, "no column 'car'"),
-        (as_csv(time=lambda t: f"0{t + 1}/03/2024"), {}, "row 2, column 'time': '01/03/2024' is no time"),
+        (
+            as_csv(time=lambda t: f"0{t + 1}/03/2024"),
+            {},
+            "row 2, column 'time': the order .*--trace-time-format day-first",
+        ),
         (as_csv(time=lambda t: "2024-05-31T08:00" + "Z" * (t > 2)), {}, "mixes dates with"),
         (as_csv(time=lambda t: str(1717142400123 + t)), {}, "time_ms=NAME"),
         (as_csv([(0, "", 5, 5)]), {}, "the id is empty"),

@@ -1,0 +1,90 @@
+"""The samples of one file, or of a folder's files, in a layout's square."""
+
+import contextlib
+import hashlib
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from asc_gym.errors import AscError
+from asc_gym.readers.formats.archives import BESIDE_DATA, Content, opened
+from asc_gym.readers.formats.crs import projected
+from asc_gym.readers.formats.sources import PLAIN_KINDS
+from asc_gym.readers.formats.streams import text_blocks
+from asc_gym.readers.tables.choice import Choice, listed
+from asc_gym.readers.traces.samples import Samples, Source
+from asc_gym.readers.traces.tables import TableSamples
+from asc_gym.readers.traces.times import Times
+from asc_gym.readers.traces.xml import XmlSamples
+from asc_gym.scenario.layout import Layout
+from asc_gym.scenario.moving.trace import SAMPLE
+from asc_gym.support.storage import located
+
+_NO_TRACE = re.compile(r"(^|/)(_[^/]*|labels\.txt|Thumbs\.db|desktop\.ini)$")  # such as San Francisco's _cabs.txt
+
+
+class TraceFiles:
+    """Once they are read, the attributes tell what they held."""
+
+    def __init__(self, path: Path, layout: Layout, columns: Mapping[str, str], times: Times) -> None:
+        self._layout, self._columns, self.times = layout, columns, times
+        self._files, self._left_out = _files_in(path) if path.is_dir() else ({"": path}, [])
+        self._descriptions: dict[str, None] = {}
+        self.usual_gap_s, self.guessed_one_device = 0.0, False
+
+    @property
+    def description(self) -> str:
+        files = [f"{len(self._files):,} files"] * ("" not in self._files)
+        left_out = [f"left out {listed(self._left_out)}"] * bool(self._left_out)
+        return "; ".join([*files, *list(self._descriptions)[:3], *left_out])
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        for name, path in self._files.items():
+            with located(name) if name else contextlib.nullcontext(), opened(path, Choice()) as content:
+                source = self._source(content)
+                for samples in source:
+                    yield _placed(samples, self._layout, "" if source.names_devices else name)
+            self._descriptions[source.description] = None
+            self.usual_gap_s = max(self.usual_gap_s, source.usual_gap_s)
+            is_guess = isinstance(source, TableSamples) and not source.names_devices and "id" not in self._columns
+            self.guessed_one_device |= is_guess
+
+    def _source(self, content: Content) -> Source:
+        content.require_kind(("xml", *PLAIN_KINDS), "a trace comes from SUMO's XML, GPX or a table")
+        if content.kind != "xml":
+            return TableSamples(content, self._columns, self._layout, self.times)
+        if self._columns or self.times.format:
+            raise AscError("SUMO's XML and GPX have no columns or time format to choose")
+        return XmlSamples(text_blocks(content.file), self._layout.frame.centre_deg is not None)
+
+
+def _files_in(folder: Path) -> tuple[dict[str, Path], list[str]]:
+    """By their names within it, and the names of those that hold no trace."""
+    every = {path.relative_to(folder).as_posix(): path for path in sorted(folder.rglob("*")) if path.is_file()}
+    files = {
+        name: path
+        for name, path in every.items()
+        if path.stat().st_size and not BESIDE_DATA.search(name) and not _NO_TRACE.search(name)
+    }
+    if not files:
+        raise AscError("the folder holds no trace" + f", only {listed(list(every))}" * bool(every))
+    return files, [name for name in every if name not in files]
+
+
+def _placed(samples: Samples, layout: Layout, prefix: str) -> np.ndarray:
+    east, north, frame = samples.east, samples.north, layout.frame
+    metres = projected(east, north, frame.centre_deg) if frame.centre_deg else np.column_stack([east, north])
+    batch = np.empty(len(east), SAMPLE)
+    batch["time_s"], (batch["x_m"], batch["y_m"]) = samples.times_s, (metres - frame.corner_m).T
+    # A digest needs no table of every id, which would grow with the file.
+    numbers = {name: _number_of(prefix + name) for name in set(samples.names)}
+    batch["device"] = np.array([numbers[name] for name in samples.names], np.uint64)
+    return batch
+
+
+def _number_of(name: str) -> int:
+    text = unicodedata.normalize("NFC", name).encode(errors="surrogatepass")
+    return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest())

@@ -1,0 +1,46 @@
+"""GPX 1.0 and 1.1. Each track is a device; waypoints and routes are plans, not movement."""
+
+from asc_gym.errors import AscError
+from asc_gym.readers.traces.dialect import Dialect, number
+from asc_gym.readers.traces.samples import USUAL_GAP_S
+from asc_gym.readers.traces.times import Times
+
+_TRACK = ["gpx", "trk"]
+_POINT = [*_TRACK, "trkseg", "trkpt"]
+_TIME = [*_POINT, "time"]
+_LONGEST_TIME = 200  # characters
+
+
+class Gpx(Dialect):
+    names_devices = False
+
+    def __init__(self, in_degrees: bool, comment: str) -> None:
+        super().__init__(in_degrees, comment)
+        if not in_degrees:
+            raise AscError("its positions are in degrees, but the stations' in metres; give both in the same unit")
+        self._times, self._text, self._tracks, self._points, self._untimed = Times(None), "", 0, 0, 0
+        self.text = self._add_text
+
+    def _add_text(self, text: str) -> None:
+        self._text = (self._text + text).lstrip()[:_LONGEST_TIME]
+
+    def start(self, path: list[str], attributes: dict[str, str]) -> None:
+        self._text = ""
+        self._tracks += path == _TRACK
+        if path == _POINT:
+            self._place = number("trkpt", attributes, "lon", 180), number("trkpt", attributes, "lat", 90)
+            self._time_s: float | None = None
+
+    def end(self, path: list[str]) -> None:
+        if path == _TIME and self._text:
+            self._time_s = self._times.seconds(self._text.strip())
+        elif path == _POINT:
+            self._points, self._untimed = self._points + 1, self._untimed + (self._time_s is None)
+            if self._time_s is not None:
+                self.rows.append((self._time_s, f"track {self._tracks}", *self._place))
+
+    def finish(self) -> tuple[str, float]:
+        if self._untimed == self._points:
+            raise AscError("the GPX file has no track point with a <time>; waypoints and routes are not read")
+        skipped = f"; skipped {self._untimed:,} without a time" * bool(self._untimed)
+        return f"GPX, a device for each track{skipped}", USUAL_GAP_S
