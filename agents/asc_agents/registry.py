@@ -20,6 +20,7 @@ from asc_agents.policies.heuristics.marginal import Greedy, MaxRegret
 from asc_agents.policies.heuristics.planned import LocalSearch, Nearest, Optimal, Price, Random, Strongest
 from asc_agents.policies.interface import Policy, require_playable
 from asc_agents.policies.models.model import Model, is_model
+from asc_agents.policies.models.team import Team
 from asc_gym.envs import Observation
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Utility
@@ -95,6 +96,7 @@ def make_policy(
     vec_wrapper: Any = None,
     env_options: Mapping[str, Any] | None = None,
     per_device: bool | None = None,
+    parallel_wrapper: Callable | None = None,
 ) -> Policy:
     """A policy from a built-in name, a run's folder or weights file, `module:name`, a model or a function.
 
@@ -104,12 +106,17 @@ def make_policy(
     holds comes along by itself.
 
     In ASC-Mobile-v0, a function plays each device, and a model does what its spaces say. `per_device=False` gives
-    either the whole network's observation.
+    either the whole network's observation. `parallel_wrapper` wraps `asc_gym.parallel_env`, as SuperSuit's functions
+    do. A dict such as `{"device_0": model, ...}` gives each agent its own model or function.
     """
+    if isinstance(name, Mapping) and not is_model(name):
+        if wrapper or env_options or per_device is False:
+            raise AscError("wrapper, env_options and per_device=False do not apply to a policy for each agent")
+        return Team(name, vec_wrapper, parallel_wrapper)
     if is_model(name):
-        return Model(name, wrapper, vec_wrapper, env_options, per_device)
-    if (wrapper, vec_wrapper, env_options, per_device) != (None,) * 4:
-        raise AscError("wrapper, vec_wrapper, env_options and per_device apply only to a model or a function")
+        return Model(name, wrapper, vec_wrapper, env_options, per_device, parallel_wrapper)
+    if (wrapper, vec_wrapper, env_options, per_device, parallel_wrapper) != (None,) * 5:
+        raise AscError("the wrappers, env_options and per_device apply only to a model or a function")
     if not isinstance(name, str | os.PathLike):
         require_playable(name, online=False)
         return name

@@ -3,9 +3,19 @@
 `__all__` is what asc_agents may use beyond the public interface.
 """
 
-from asc_gym.envs.devices import DeviceAgents
+from asc_gym.envs.devices import BorrowedDevices, DeviceAgents, agent_names
 from asc_gym.envs.mobile import MobileEnv
+from asc_gym.envs.registration import parallel_class
 from asc_gym.envs.signpost import point_to_compact_view
 from asc_gym.envs.single import AscEnv, Observation
 
-__all__ = ["AscEnv", "DeviceAgents", "MobileEnv", "Observation", "point_to_compact_view"]
+__all__ = [
+    "AscEnv",
+    "BorrowedDevices",
+    "DeviceAgents",
+    "MobileEnv",
+    "Observation",
+    "agent_names",
+    "parallel_class",
+    "point_to_compact_view",
+]

@@ -27,7 +27,16 @@ class MobileEnv(gym.Env):
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 5}  # noqa: RUF012
     online = True
-    causal = ("table", "gains", "device_observations", "network_observation", "stations_for", "ended", "info")
+    causal = (
+        "table",
+        "gains",
+        "device_observations",
+        "network_observation",
+        "stations_for",
+        "ended",
+        "info",
+        "outcome",
+    )
     """Beyond the usual ones, the attributes that hold nothing of later slots."""
 
     def __init__(self, *, env_id: str = "ASC-Mobile-v0", render_mode: str | None = None, **options: Any) -> None:
@@ -62,9 +71,9 @@ class MobileEnv(gym.Env):
     def advance(self, action: Any) -> Outcome:
         """`step`, without the network's observation."""
         self._episode.require_started()
-        outcome = self._episode.step(self._checked(action, self.n_stations, "an action", "station"))
+        self.outcome = self._episode.step(self._checked(action, self.n_stations, "an action", "station"))
         self._after_change()
-        return outcome
+        return self.outcome
 
     def _after_change(self) -> None:
         self._options: np.ndarray | None = None

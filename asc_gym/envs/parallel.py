@@ -7,10 +7,12 @@ import gymnasium as gym
 import numpy as np
 from pettingzoo import ParallelEnv
 
-from asc_gym.envs.devices import DeviceAgents
+from asc_gym.envs.devices import DeviceAgents, agent_names
 from asc_gym.envs.mobile import MobileEnv
 from asc_gym.errors import AscError, brief
 from asc_gym.tasks.mobile.rules import DeviceInterface
+
+_WRAPPER_STREAM = 3
 
 
 class MobileParallelEnv(ParallelEnv):
@@ -18,10 +20,12 @@ class MobileParallelEnv(ParallelEnv):
 
     metadata = MobileEnv.metadata | {"name": "asc_mobile_v0"}
 
-    def __init__(self, **options: Any) -> None:
-        self._devices = DeviceAgents(**options)
+    def __init__(self, devices: DeviceAgents | None = None, /, **options: Any) -> None:
+        self._devices = devices or DeviceAgents(**options)
+        self.np_random = np.random.default_rng()
+        """For wrappers. It is apart from the scenarios' generator, so that they change no episode."""
         self.network, self.render_mode = self._devices.network, self._devices.network.render_mode
-        self.possible_agents = [f"device_{index}" for index in range(self.network.n_devices)]
+        self.possible_agents = agent_names(self.network.n_devices)
         self.agents: list[str] = []
         self.observation_spaces, self.action_spaces = (
             {agent: DeviceInterface.spaces()[part] for agent in self.possible_agents} for part in range(2)
@@ -38,10 +42,14 @@ class MobileParallelEnv(ParallelEnv):
         # PettingZoo's own test passes an option named "options".
         observations, infos = self._devices.reset(seed, {k: v for k, v in (options or {}).items() if k != "options"})
         self.agents = list(self.possible_agents)
+        if seed is not None:
+            self.np_random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, _WRAPPER_STREAM)))
         return self._named(observations), self._named(infos)
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict, dict, dict, dict, dict]:
         if not self.agents:
+            if isinstance(actions, Mapping) and not actions:  # as SuperSuit's black death asks, to learn of the end
+                return {}, {}, {}, {}, {}
             raise gym.error.ResetNeeded("no slot is left: call reset first")
         if not isinstance(actions, Mapping) or actions.keys() != set(self.agents):
             odd = sorted(map(str, set(actions) ^ set(self.agents))) if isinstance(actions, Mapping) else actions

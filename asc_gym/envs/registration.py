@@ -50,6 +50,10 @@ def parallel_env(**options: Any) -> Any:
 
     `options` are those of `gym.make`, and `reward`: "difference" (each device's contribution), "regret" or "team".
     """
+    return parallel_class()(**options)
+
+
+def parallel_class() -> Any:
     try:
         from asc_gym.envs.parallel import MobileParallelEnv
     except ModuleNotFoundError as error:
@@ -58,4 +62,4 @@ def parallel_env(**options: Any) -> Any:
         raise ModuleNotFoundError(
             "parallel_env needs PettingZoo: in the checkout, run pip install '.[pettingzoo]'"
         ) from None
-    return MobileParallelEnv(**options)
+    return MobileParallelEnv

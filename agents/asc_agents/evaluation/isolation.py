@@ -26,8 +26,9 @@ def fresh_copy(policy: Policy) -> Policy:
     """A deep copy, which also gets its own copy of each container that was written in the class body."""
     env = getattr(policy, "env", None)
     kept = {id(env): env}  # left by an earlier run_episode, and about to be replaced
-    if isinstance(policy, Model) and hasattr(policy.model, "__dict__"):
-        kept[id(policy.model)] = _deep_copy(policy.model, {})
+    for member in policy.members if isinstance(policy, Model) else ():
+        if hasattr(member.model, "__dict__"):
+            kept[id(member.model)] = _deep_copy(member.model, {})
     return _deep_copy(policy, kept)
 
 

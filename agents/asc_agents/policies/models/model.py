@@ -9,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from asc_agents.policies.interface import Policy, naming_env
+from asc_agents.policies.models.device_views import DeviceView, device_view
 from asc_agents.policies.models.each_device import EachDevice
 from asc_agents.policies.models.normalisation import BRING_WRAPPERS, Normalisation, is_vec_normalize
 from asc_gym.envs import Observation
@@ -49,8 +50,13 @@ class Model(Policy):
         vec_wrapper: Any = None,
         env_options: Mapping[str, Any] | None = None,
         per_device: bool | None = None,
+        parallel_wrapper: Callable | None = None,
     ) -> None:
-        self._per_device = per_device
+        if parallel_wrapper is not None and (wrapper or per_device is False):
+            raise AscError(
+                "parallel_wrapper gives each device its own view, so it excludes wrapper and per_device=False"
+            )
+        self._per_device, self._parallel_wrapper = per_device, parallel_wrapper
         if inspect.ismethod(model) and model.__name__ == "predict":
             model = model.__self__
         self.package = str(getattr(model, "__module__", type(model).__module__)).partition(".")[0]
@@ -58,7 +64,11 @@ class Model(Policy):
         self._spaces: Any = getattr(model, "observation_space", None), getattr(model, "action_space", None)
         self._normalisation = Normalisation(model, vec_wrapper if is_vec_normalize(vec_wrapper) else None)
         vec_wrapper = None if is_vec_normalize(vec_wrapper) else vec_wrapper
-        for name, function in (("wrapper", wrapper), ("vec_wrapper", vec_wrapper)):
+        for name, function in {
+            "wrapper": wrapper,
+            "vec_wrapper": vec_wrapper,
+            "parallel_wrapper": parallel_wrapper,
+        }.items():
             if function is not None and not callable(function):
                 raise AscError(f"{name} must be a function that wraps an environment, not {brief(function)}")
         self._wrapper, self._vec_wrapper, self._env_options = wrapper, vec_wrapper, dict(env_options or {})
@@ -67,6 +77,11 @@ class Model(Policy):
         if self._arguments is not None and getattr(model.predict, "__module__", "").startswith(_SB3_PACKAGES):
             model = _Unchanging(getattr(model, "policy", model))  # leaves the buffers and environments behind
         self.model = model
+
+    @property
+    def members(self) -> list["Model"]:
+        """Those that each hold one of the user's objects."""
+        return [self]
 
     def env_options(self, env_id: str) -> dict[str, Any]:
         """What `gym.make` needs for this model, such as its number of candidates."""
@@ -86,9 +101,11 @@ class Model(Policy):
 
     def wrapped(self, env: Any) -> gym.Env:
         """`env` as the model saw it in training."""
-        self._devices = self._for_each_device(env.unwrapped)
-        if self._devices:
-            return env
+        self._devices = None
+        if self._plays_each_device(env.unwrapped):
+            view = device_view(env, self._parallel_wrapper)
+            self.take_seats(view, list(range(view.core.n_devices)))
+            return view
         keys, offered = (getattr(space, "spaces", None) for space in (self._spaces[0], env.observation_space))
         if isinstance(keys, Mapping) and isinstance(offered, Mapping) and "action_mask" in set(offered) - set(keys):
             env = gym.wrappers.FilterObservation(env, [key for key in offered if key != "action_mask"])
@@ -105,19 +122,22 @@ class Model(Policy):
         self._masks = env.get_wrapper_attr("action_masks") if hasattr(env.unwrapped, "action_masks") else lambda: None
         return env
 
-    def _for_each_device(self, core: Any) -> EachDevice | None:
-        view, (observations, actions) = rules_of(core.env_id).per_device, self._spaces
-        if view is None and self._per_device:
-            raise AscError(f"per_device applies to ASC-Mobile-v0, not to {core.env_id}")
+    def _plays_each_device(self, core: Any, option: str = "per_device") -> bool:
+        observations, actions = self._spaces
+        asked = "parallel_wrapper" if self._parallel_wrapper else option if self._per_device else None
+        if rules_of(core.env_id).per_device is None:
+            if asked:
+                raise AscError(f"{asked} applies to ASC-Mobile-v0, not to {core.env_id}")
+            return False
         for_network = isinstance(observations, gym.spaces.Dict) or isinstance(actions, gym.spaces.MultiDiscrete)
-        if view is None or (for_network or self._wrapper if self._per_device is None else not self._per_device):
-            return None
+        return bool(asked) or not (self._per_device is False or for_network or self._wrapper)
+
+    def take_seats(self, view: DeviceView, devices: list[int]) -> None:
         if self._wrapper:
-            raise AscError("wrapper cannot apply to each device; use vec_wrapper, which gets a copy for each")
-        devices = EachDevice(core.n_devices, view.spaces(), self._vec_wrapper, self._normalisation.snapshot)
-        self._require_spaces(devices, core)
-        self._normalisation.check(devices, wrapped=False)
-        return devices
+            raise AscError("wrapper cannot apply to each device; use parallel_wrapper or vec_wrapper")
+        self._devices = EachDevice(view, devices, self._vec_wrapper, self._normalisation.snapshot)
+        self._require_spaces(self._devices, view.core)
+        self._normalisation.check(self._devices, wrapped=type(view) is not DeviceView)
 
     def _require_spaces(self, env: Any, core: Any = None) -> None:
         pairs = zip(self._spaces, (env.observation_space, env.action_space), strict=True)
@@ -143,9 +163,9 @@ class Model(Policy):
     def reset(self) -> None:
         self._states: dict[int | None, Any] = {}
 
-    def act(self, observation: Observation) -> Any:
+    def act(self, observation: Any) -> Any:
         if self._devices:
-            return self._devices.act(self.env, self._answer, in_batches=isinstance(self.model, _Unchanging))
+            return self._devices.act(observation, self._answer, in_batches=isinstance(self.model, _Unchanging))
         action = self._answer(observation)
         return (
             action.item()

@@ -11,7 +11,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-BRING_WRAPPERS = "bring its wrappers with make_policy(model, wrapper=..., vec_wrapper=...)"
+BRING_WRAPPERS = "bring its wrappers with make_policy(model, wrapper=..., vec_wrapper=... or parallel_wrapper=...)"
 _RAW = f"the model seems to have trained on normalised observations, but is given raw ones; {BRING_WRAPPERS}"
 
 
