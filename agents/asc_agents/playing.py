@@ -38,8 +38,12 @@ def for_task(policy: Policy, env_id: str) -> Policy:
     """The rule that a built-in name stands for in this task."""
     lineup, name = lineup_of(env_id), policy.built_in_name
     if isinstance(policy, MobilePolicy):
-        if not lineup.only_own_policies:
+        if lineup.only_own_policies:
+            return policy
+        if name not in lineup.own_policies:
             raise AscError(f"the policy {name or type(policy).__name__} hands over moving devices; use ASC-Mobile-v0")
+        policy = lineup.own_policies[name]()
+        policy.built_in_name = name
         return policy
     if name is None or not lineup.only_own_policies:
         return policy
