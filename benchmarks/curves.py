@@ -1,6 +1,6 @@
-"""Prints the table of baselines, and draws their learning curves.
+"""Writes the table of baselines to docs/data/learning.csv, and their learning curves to docs/images/learning.png.
 
-Usage: python benchmarks/curves.py FOLDER FIGURE, after benchmarks/learning.py has filled FOLDER.
+Usage: python benchmarks/curves.py FOLDER, after benchmarks/learning.py has filled FOLDER.
 """
 
 import json
@@ -12,11 +12,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from asc_agents import make_policy, run_episode
-from asc_agents.evaluation.intervals import mean_with_interval
 from asc_agents.lineups import underlying
-from asc_agents.support.outputs import save_figure
+from asc_agents.support.outputs import save_figure, write_csv
 from asc_agents.support.seeds import validation_seeds
 from learning import BASELINES, SEEDS, VALIDATION_SCENARIOS, result_path, validation_optima
+from proofs import DATA
 
 HEURISTICS = {
     "ASC-v0": ("random", "strongest", "kurtosis", "greedy", "max-regret", "price"),
@@ -31,24 +31,19 @@ def results(folder, name, utility):
     return [json.loads(result_path(folder, name, utility, seed).read_text()) for seed in SEEDS]
 
 
-def print_table(folder):
-    print("| baseline | environment | utility | steps | before training | after | each seed |")
-    print("|---" * 7 + "|")
+def table(folder):
     for name, baseline in BASELINES.items():
         for utility in baseline.utilities:
             runs = results(folder, name, utility)
             before, after = (100 * np.array([run[when] for run in runs]) for when in ("before", "after"))
-            mean, low, high = mean_with_interval(after)
-            cells = [
-                baseline.label,
-                f"`{baseline.env}`",
-                utility,
-                f"{runs[0]['curve'][-1][0]:,}",
-                f"{before.mean():.2f}",
-            ]
-            cells.append(f"{mean:.2f} [{low:.2f}, {min(high, 100):.2f}]")
-            cells.append(", ".join(f"{share:.2f}" for share in after.mean(axis=1)))
-            print("|", " | ".join(cells), "|")
+            row = {
+                "baseline": baseline.label,
+                "env": baseline.env,
+                "utility": utility,
+                "steps": runs[0]["curve"][-1][0],
+            }
+            row |= {"before": before.mean().round(2), "after": after.mean().round(2)}
+            yield row | {f"seed_{seed}": own.mean().round(2) for seed, own in zip(SEEDS, after, strict=True)}
 
 
 def heuristic_gap(env_id, name):
@@ -87,7 +82,7 @@ def draw(folder, path):
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 3:
+    if len(sys.argv) != 2:
         sys.exit(__doc__)
-    print_table(Path(sys.argv[1]))
-    draw(Path(sys.argv[1]), Path(sys.argv[2]))
+    write_csv(DATA / "learning.csv", table(Path(sys.argv[1])))
+    draw(Path(sys.argv[1]), DATA.parent / "images" / "learning.png")

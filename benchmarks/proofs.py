@@ -1,9 +1,12 @@
-"""How often and how quickly `solve_optimal` proves its plan, on one core, on test seeds 0 to 19.
+"""Writes docs/data/proofs.csv: how often and how quickly `solve_optimal` proves its plan, on test seeds 0 to 19.
 
-Usage: python benchmarks/proofs.py [FOLDER]. The folder holds the public files that docs/own-networks.md names, and
-`detector.csv` as converted there; a missing file's row is left out.
+Usage: python benchmarks/proofs.py [FOLDER]. The folder holds the public files that the docs name; a missing file's
+rows are left out.
 """
 
+import csv
+import json
+import math
 import sys
 import time
 from pathlib import Path
@@ -11,12 +14,27 @@ from pathlib import Path
 import numpy as np
 
 import asc_gym
+from asc_agents.support.outputs import write_csv
 
+DATA = Path(__file__).parent.parent / "docs" / "data"
 CITIES = {
     "Melbourne": ("site-optus-melbCBD.csv", (-37.815, 144.9609)),
     "Paris": ("paris_antennes-relais.csv", (48.8729, 2.2913)),
 }
 ACCELERATOR = {"max_delay_s": 0.5, "energy_budget_j": 1, "max_frequency_hz": (2e10, 6e10), "gamma": (1e-31, 3e-31)}
+
+
+def detector(folder):
+    """The options for Assine et al.'s split detector, at one cycle per multiply-accumulate and 8 bits per output."""
+    if not (path := folder / "faster_rcnn-backbone_resnet50-slimmable.csv").exists():
+        return None
+    rows = list(csv.DictReader(path.read_text().splitlines()))
+    cycles = [float(row["macs_base_encoder"]) + float(row["macs_compressor"]) for row in rows]
+    bits = [8 * math.prod(json.loads(row["output_shape"])) for row in rows]
+    return {
+        "applications": [asc_gym.MeasuredApplication(cycles, bits, [float(row["Iou50"]) for row in rows])],
+        **ACCELERATOR,
+    }
 
 
 def settings(folder):
@@ -28,8 +46,8 @@ def settings(folder):
     for city, (file, center) in CITIES.items():
         if (folder / file).exists():
             yield city, {"layout": asc_gym.load_layout(folder / file, center=center, side_m=1000)}, 5
-    if (folder / "detector.csv").exists():
-        yield "detector codec", {"applications": asc_gym.load_applications(folder / "detector.csv"), **ACCELERATOR}, 5
+    if options := detector(folder):
+        yield "detector codec", options, 5
     yield "275 RBs per SBS", {"resource_blocks": 275}, 1
     yield "N = 1,000, M = 100", {"n_devices": 1000, "n_stations": 100, "side_m": 3162.0}, 30
 
@@ -41,13 +59,15 @@ def solved(scenario, time_limit_s):
 
 
 if __name__ == "__main__":
-    print(
-        "| setting | limit | utility | proved | mean gap | largest gap | median time | longest |\n" + "|---" * 8 + "|"
-    )
+    rows = []
     for name, options, limit in settings(Path(sys.argv[1] if len(sys.argv) > 1 else ".")):
         for utility in ("concave", "general", "threshold")[: 2 if options else 3]:
             scenarios = [asc_gym.generate_scenario(seed, utility=utility, **options) for seed in range(20)]
             solved(scenarios[0], 0.1)  # compiles
             proved, gaps, seconds = np.array([solved(scenario, limit) for scenario in scenarios]).T
-            figures = f"{gaps.mean():.2g}% | {gaps.max():.2g}% | {np.median(seconds):.3f} s | {seconds.max():.2f} s"
-            print(f"| {name} | {limit} s | {utility} | {proved.sum():.0f} of 20 | {figures} |", flush=True)
+            row = {"setting": name, "limit_s": limit, "utility": utility, "proved_of_20": int(proved.sum())}
+            figures = {"mean_gap_percent": gaps.mean(), "largest_gap_percent": gaps.max()}
+            figures |= {"median_s": np.median(seconds), "longest_s": seconds.max()}
+            rows.append(row | {key: float(f"{value:.3g}") for key, value in figures.items()})
+            print(*rows[-1].values(), flush=True)
+    write_csv(DATA / "proofs.csv", rows)

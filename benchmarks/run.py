@@ -92,7 +92,7 @@ def steps():
     for env_id in COMPACT_IDS:
         compare(env_id, env_id, "ASC-v0", "marginal", 1)
     compare("priced reward", "priced", "marginal reward", "marginal", 0.7)
-    compare("64 environments, all cores", "vector", "one environment", "marginal")
+    compare("64 environments, all cores", "vector", "one environment", "marginal", 1.8)
     compare("  plain arithmetic, all cores", "all cores", "one core", "one core")
 
 

@@ -1,6 +1,6 @@
-"""Speed, proofs and scores under other channels, weights and accuracy models.
+"""Speed and proofs under other channels, weights and accuracy models.
 
-Usage: python benchmarks/system_models.py FOLDER [speed|proofs|loading|scores ...]. The folder holds a map of Munich
+Usage: python benchmarks/system_models.py FOLDER [speed|proofs|loading ...]. The folder holds a map of Munich
 from Sionna RT, `munich_radio_map.npz`, and its `munich_sites.csv`; without them that row is left out.
 """
 
@@ -13,7 +13,6 @@ import numpy as np
 
 import asc_gym
 import timing
-from asc_agents import evaluate
 from proofs import solved
 
 
@@ -90,23 +89,8 @@ def write_map(path, layout, rows):
     return path
 
 
-def scores(folder):
-    """Shares on test seeds, with no heuristic tuned and no agent trained again."""
-    for env, policies, count in (
-        ("ASC-v0", ["strongest", "kurtosis", "max-regret", "price", "ppo-plain", "ppo"], 30),
-        ("ASC-Online-v0", ["strongest", "greedy", "price", "ppo"], 30),
-        ("ASC-Mobile-v0", ["a3", "a3-load", "hysteresis", "lookahead", "ppo-plain", "ppo"], 10),
-    ):
-        print(env, *policies)
-        for name, options in list(models(folder))[1:]:
-            network = (asc_gym.MobileScenarioGenerator if "Mobile" in env else asc_gym.ScenarioGenerator)(**options)
-            rows = evaluate(policies, network, env=env, seeds=range(count), untrained=True).summaries
-            cells = (f"{100 * row.share:.2f} {'→' if 'before' in row.policy else '|'}" for row in rows)
-            print(f"| {name} |", *cells, flush=True)
-
-
 if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit(__doc__)
-    for section in sys.argv[2:] or ("speed", "proofs", "loading", "scores"):
-        {"speed": speed, "proofs": proofs, "loading": loading, "scores": scores}[section](Path(sys.argv[1]))
+    for section in sys.argv[2:] or ("speed", "proofs", "loading"):
+        {"speed": speed, "proofs": proofs, "loading": loading}[section](Path(sys.argv[1]))
