@@ -54,4 +54,4 @@ def test_memory_is_flat_over_fifty_frames(env_id):
         if seed in (10, 49):
             gc.collect()
             counts.append(len(gc.get_objects()))
-    assert counts[1] - counts[0] < 1500
+    assert counts[1] - counts[0] < 330

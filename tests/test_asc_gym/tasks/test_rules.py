@@ -37,6 +37,11 @@ def test_each_return_identity(env_id, scenario, seed, masked):
 
 @given(scenarios(), seeds)
 def test_the_packed_reward_falls_from_a_bound_that_is_tighter_than_the_priced_one(scenario, seed):
+    weights = 1 + seed % 2 * np.arange(scenario.n_devices) / 2
+    scenario = dataclasses.replace(
+        scenario, devices=dataclasses.replace(scenario.devices, weight=weights), top_weight=5
+    )
+
     def first_bound(reward):
         _, rewards, infos = zip(*play_randomly(gym.make("ASC-v0", scenario=scenario, reward=reward), seed), strict=True)
         assert max(rewards) < 1e-7

@@ -63,6 +63,7 @@ def test_the_ranking_on_the_suite(utility):
     stay, a3, a3_load, hysteresis, untrained, ppo, lookahead = (row.share for row in results.summaries)
     assert stay < a3 < a3_load - 0.02 < 0.96 < min(ppo, lookahead) < 1
     assert max(a3_load, hysteresis, untrained) + 0.005 < min(ppo, lookahead)
+    assert hysteresis > (0.93 if utility == "threshold" else 0.95)
     assert {row.information for row in results.summaries} == {"causal"}
 
 

@@ -64,3 +64,13 @@ def test_a_minimum_that_nobody_reaches_is_named():
         asc_gym.ScenarioGenerator(utility="threshold", applications=[asc_gym.MeasuredApplication([1], [1], [0.6])])
     with pytest.raises(AscError, match="min_accuracy"):
         asc_gym.ScenarioGenerator(min_accuracy=80)
+
+
+@pytest.mark.parametrize("scheme", ["sc", "fsc", "tc"])
+def test_the_papers_schemes_keep_the_minimum(scheme):
+    options = SMALL | {"side_m": 200, "max_delay_s": 0.02}
+    accuracy = asc_gym.utility_table(asc_gym.generate_scenario(1, **options), scheme)
+    minimum = np.median(np.unique(accuracy[accuracy > 0]))
+    scenario = asc_gym.generate_scenario(1, utility="threshold", min_accuracy=minimum, **options)
+    assert ((accuracy > 0) & (accuracy < minimum)).any()
+    assert (asc_gym.utility_table(scenario, scheme) == (accuracy >= minimum)).all()
