@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,6 +12,7 @@ from asc_agents.cli.preview import preview
 from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_agents.cli.scenario_loading import generator_for
 from asc_agents.cli.shell import command, parse, refuse_flags
+from asc_agents.cli.short_help import EVALUATE
 from asc_agents.evaluation.cases import Case, seeded_cases
 from asc_agents.evaluation.comparison import collect, make_plan, run
 from asc_agents.evaluation.results import Results
@@ -49,6 +49,8 @@ class Outputs:
 class Options:
     """Run policies on the same scenarios, and print each one's share of the proved optimum."""
 
+    short_help = EVALUATE
+
     comparison: ComparisonFlags = field(default_factory=ComparisonFlags)
     scenarios: tuple[str, ...] | None = None
     """Scenario files to play instead of test seeds."""
@@ -80,7 +82,7 @@ def main(arguments: Sequence[str] | None) -> None:
     for path in output.figure:
         figure_format(path)
     points = _points(options, arguments)
-    workers = Workers(options.jobs, progress=sys.stderr.isatty())
+    workers = Workers(options.jobs, progress=None)
     plan = make_plan(list(points.values()), _policies(options), flags.comparison(plans=output.plans is not None))
     if output.save_scenario:  # first, because a large scenario does not fit a file
         save_scenario(plan.points[0][0].scenario(), output.save_scenario)

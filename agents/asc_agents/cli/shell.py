@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import tyro
 
+from asc_gym import __version__
 from asc_gym.errors import AscError
 
 _Options = TypeVar("_Options")
@@ -24,7 +25,13 @@ class WorkerFlags:
 
 
 def parse(options: type[_Options], arguments: Sequence[str] | None, default: Any = tyro.MISSING_NONPROP) -> _Options:
-    return tyro.cli(options, args=arguments, default=default, config=_STYLE)
+    """`--help` prints the options' `short_help`, if they have one, and `--help-all` every flag."""
+    given = list(sys.argv[1:] if arguments is None else arguments)
+    short_help = getattr(options, "short_help", None) if {"-h", "--help"} & set(given) else None
+    if answer := f"asc-gym {__version__}" if "--version" in given else short_help:
+        print(answer.strip(), flush=True)
+        raise SystemExit(0)
+    return tyro.cli(options, args=["--help"] if "--help-all" in given else given, default=default, config=_STYLE)
 
 
 def command(run: Callable[[Sequence[str] | None], None]) -> Callable[..., None]:

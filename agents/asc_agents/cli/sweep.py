@@ -10,6 +10,7 @@ from asc_agents.cli.comparison_flags import ComparisonFlags
 from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_agents.cli.scenario_loading import generator_for
 from asc_agents.cli.shell import WorkerFlags, command, parse
+from asc_agents.cli.short_help import SWEEP
 from asc_agents.evaluation.cases import seeded_cases
 from asc_agents.evaluation.sweep import run_sweep
 from asc_agents.evaluation.sweep_results import STORE, sweep_files
@@ -24,6 +25,8 @@ _IN_WORDS = ("utility", "channel", "fading")
 @dataclass(frozen=True)
 class Options:
     """Compare policies at several values of one scenario parameter. Run it again to continue after an interruption."""
+
+    short_help = SWEEP
 
     parameter: str
     """Any scenario parameter below, such as n-devices, max-delay-s, utility, channel or fading (none or rayleigh)."""

@@ -12,6 +12,7 @@ from asc_agents.cli.preview import preview
 from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_agents.cli.scenario_loading import generator_for
 from asc_agents.cli.shell import WorkerFlags, command, parse, refuse_flags
+from asc_agents.cli.short_help import TRAIN
 from asc_agents.learning.files import RUN_FILE, seed_runs
 from asc_agents.support.seeds import validation_seeds
 from asc_agents.training import run_folder
@@ -27,6 +28,8 @@ from asc_gym.tasks import rules_of
 @dataclass(frozen=True)
 class Options:
     """Train an agent. The folder gets its weights, configuration, logs and learning curve."""
+
+    short_help = TRAIN
 
     out: Path = Path("runs/ppo")
     """The run's folder."""

@@ -37,17 +37,22 @@ def evaluate(
     untrained: bool = False,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     jobs: int | None = 1,
-    progress: bool = False,
+    progress: bool | None = None,
     suite: str | None = None,
     utility: str | None = None,
 ) -> Any:
-    """Compare policies, as evaluate.py does.
+    """Compare policies, as asc-evaluate does. Print the result for a table.
 
-    `policies` lists what `make_policy` accepts, or maps row names to that. `scenario` is a Scenario, played once by
-    default, or a ScenarioGenerator, played on the test seeds 0 to 29, or a list of those. With a compact `env`, the
-    built-in policies play the full task on the same scenarios.
-    `untrained` adds each saved agent's score before training. `suite` names a benchmark suite to play in place of
-    `scenario` and `seeds`, under `utility`, by default the concave one.
+    - `policies` lists what `make_policy` accepts, or maps row names to that.
+    - `scenario` is a Scenario, played once by default, or a ScenarioGenerator, played on the test `seeds` 0 to 29, or a
+      list of those.
+    - `env` is the id to play. With a compact view, the built-in policies play the full task on the same scenarios.
+    - `baseline` names the row that paired differences are taken from.
+    - `untrained` adds each saved agent's score before training, and `samples` its best of that many sampled episodes.
+    - `time_limit_s` is the solver's time for each scenario, and `jobs` the number of processes.
+    - `progress` shows a bar; by default only in a terminal or notebook, once the work has taken a while.
+    - `suite` names a benchmark suite to play in place of `scenario` and `seeds`, under `utility`, by default the
+      concave one. For `transfer-v1`, the result has `.shares`, and in `.settings` the usual results of each.
     """
     comparison = Comparison(env, baseline, samples, time_limit_s, untrained=untrained)
     if suite is None and utility is not None:

@@ -1,4 +1,30 @@
-"""The outcome of a comparison, as text, LaTeX and data."""
+"""The outcome of a comparison, as text, LaTeX and data.
+
+`asc-evaluate --json` and a sweep's `results.json` have `env`, `baseline`, `settings`, `versions`, `notes` (the printed
+warnings), `summaries` and `episodes`. The CSV files have the same fields, without `association`. A sweep adds
+`parameter` and `value` to each row. `transfer-v1` adds `setting`, and its JSON has each policy's `shares` with their
+mean and the worst.
+
+An episode has:
+
+- `scenario`, `policy`: the path as given or the seed; the policy as given.
+- `total_utility`, `share`: `share` is of `upper_bound`, and null if that is 0.
+- `optimum`, `upper_bound`: `optimum` is null if unproved; otherwise the two are equal.
+- `seconds`, `served`, `fairness`: as in the printed table.
+- `association`: each device's station; in the mobile task, a row per slot.
+- `invalid_actions`: how many actions were redirected; the printed table warns of any.
+- `group`: the folder of training seeds that the policy came from, or null.
+- `information`: `full` where the task hides nothing; otherwise `causal` or `hindsight`.
+- `env`: the id that the policy played, which for a compact view can be the full task.
+- `fingerprint`: equal for equal scenarios.
+- `version`: that of asc-gym.
+- `handovers_per_minute`, `ping_pong`: mobile task only.
+
+`--plans` writes a row per device: `scenario`, `policy`, `device`, `station`, `resource_blocks`, `cycles`, `bits`,
+`frequency_hz`, `power_w`, `accuracy`, `utility`, `delay_s`, `energy_j`, `information`. The mobile task has one for each
+slot in which the device is present, with `slot` and `handover`. In every CSV, text that starts with `=`, `+`, `-` or
+`@` gets a leading apostrophe, so that a spreadsheet does not run it.
+"""
 
 import dataclasses
 import functools
@@ -12,6 +38,7 @@ from asc_agents.evaluation.statistics import MOBILE_FIELDS, Summary, summarise
 from asc_agents.lineups import lineup_of
 from asc_agents.support.outputs import latex_table, one_line, text_table
 from asc_agents.support.software import library_versions
+from asc_gym import __version__
 
 FORMAT = 1
 _LAST_COLUMNS = ("share", "information", "fingerprint", "env")  # so that released columns keep their places
@@ -72,11 +99,12 @@ class Results:
             caption += (
                 f" They leave out {first.without_share} scenario{'s' * (first.without_share > 1)} whose optimum is 0."
             )
-        return caption + self._on_the_full_task()
+        return caption + self._provenance()
 
-    def _on_the_full_task(self) -> str:
+    def _provenance(self) -> str:
         others = {item.policy: item.env for item in self.episodes if item.env not in (None, self.env)}
-        return f" Played on the full {next(iter(others.values()))}: {one_line(', '.join(others))}." if others else ""
+        played = f" Played on the full {next(iter(others.values()))}: {one_line(', '.join(others))}." if others else ""
+        return f"{played} (asc-gym {__version__})"
 
     def _warnings(self) -> list[str]:
         invalid = dict.fromkeys(episode.policy for episode in self.episodes if episode.invalid_actions)
@@ -110,7 +138,8 @@ class Results:
         hidden = ("plan", "finished", *_LAST_COLUMNS, *MOBILE_FIELDS, *(() if with_association else ("association",)))
         names = [field.name for field in dataclasses.fields(Episode) if field.name not in hidden]
         names += [*_LAST_COLUMNS, *(MOBILE_FIELDS if self._moves else ())]
-        return [_without_nan({name: getattr(episode, name) for name in names}) for episode in self.episodes]
+        rows = ({name: getattr(episode, name) for name in names} for episode in self.episodes)
+        return [_without_nan(row) | {"version": __version__} for row in rows]
 
     def summary_rows(self) -> list[dict[str, Any]]:
         rows = (_without_nan(dataclasses.asdict(summary)) for summary in self.summaries)

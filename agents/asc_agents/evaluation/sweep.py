@@ -38,7 +38,7 @@ def sweep(
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     jobs: int | None = None,
     scheduler: str | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> SweepResults:
     """Compare policies at each of the `values` of a `parameter`, as asc-sweep does.
 
@@ -48,6 +48,16 @@ def sweep(
     The folder `out` gets tables and figures, and keeps finished scenarios, so that the same call continues after an
     interruption. The work runs on `jobs` local cores, by default one, or on the Dask cluster at `scheduler`. The other
     arguments are those of `evaluate`.
+
+    A result is reused only if the scenario, the settings, asc-gym's source and every installed library are the same,
+    and then only for some policies:
+
+    - A built-in policy's always, and a saved agent's if its weights are the same.
+    - Your own only if its class sets `sweep_version`, and neither that nor the source of your imported modules has
+      changed.
+
+    Change `sweep_version` whenever the policy's weights or data change. A radio map counts as part of the scenario, and
+    so do the answers of your channel, application and utility functions.
     """
     if isinstance(values, str) or not isinstance(values, Iterable) or not (values := list(values)):
         raise AscError(f"values must be a list of at least one value, not {brief(values)}")

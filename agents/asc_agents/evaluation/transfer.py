@@ -48,7 +48,7 @@ class TransferResults:
         rows = [[label, *(f"{100 * own[label]:.2f}" for own in shares)] for label in shares[0]]
         warnings = dict.fromkeys(warning for results in every for warning in results._warnings())
         return (
-            caption + first._on_the_full_task(),
+            caption + first._provenance(),
             [["setting", *map(first.label, first.summaries)], *rows],
             [*warnings],
         )

@@ -1,0 +1,81 @@
+"""What `--help` prints: examples, and the flags that most users need."""
+
+_ENV = """\
+  --env ID             ASC-v0 (default), ASC-Online-v0 or ASC-Mobile-v0; or a compact view for plain networks:
+                       ASC-Compact-v0, ASC-Online-Compact-v0, ASC-Packing-v0 or ASC-Online-Packing-v0"""
+_SCENARIO = """
+The scenarios:
+  --utility NAME       concave (default), general, or threshold, the hardest
+  --n-devices N        wireless devices (100)
+  --n-stations M       base stations (10)
+  --side-m METRES      the side of the square area (1000)
+  --channel NAME       paper (default), or 3GPP's umi or uma
+  --stations FILE      your own sites, cropped around --center=LAT,LON
+  --trace FILE         recorded movement, for ASC-Mobile-v0
+
+  --help-all           list every flag
+  --version            print the version of asc-gym
+"""
+
+EVALUATE = f"""
+Examples:
+  asc-evaluate --policies kurtosis price ppo
+  asc-evaluate --suite default-v1 --utility threshold --env ASC-Online-v0 --policies price ppo --untrained
+  asc-evaluate --env ASC-Mobile-v0 --policies a3-load ppo --episodes 3 --figure gaps.png
+
+asc-evaluate runs policies on the same scenarios, and prints each one's share of the proved optimum.
+
+What to compare:
+  --policies NAME ...  built-in names, a run's folder, or module:name for your own; by default the usual ones
+{_ENV}
+  --suite NAME         fixed scenarios with stored optima: default-v1, mobile-v1, transfer-v1 and others
+  --episodes COUNT     how many test scenarios (30, or the whole suite)
+  --baseline NAME      the policy that the others are compared with
+  --untrained          also score each agent as it was before training
+  --jobs COUNT         processes (1)
+
+Files to write:
+  --json FILE          every episode and summary, with the versions
+  --csv FILE           a row for each scenario and policy
+  --latex FILE         the printed table
+  --figure FILE ...    the gaps, as .png or .pdf
+{_SCENARIO}"""
+
+TRAIN = f"""
+Examples:
+  asc-train --out runs/mlp --env ASC-Compact-v0 --algo dqn
+  asc-train --out runs/plain --algo ppo-plain --seeds 0 1 2
+  asc-train --out runs/tuned --init ppo --channel umi
+
+asc-train trains an agent into a folder. Score it with asc-evaluate --policies FOLDER.
+
+The run:
+  --out FOLDER         gets the weights, settings, logs and learning curve (runs/ppo)
+  --resume             continue the run in that folder
+  --overwrite          replace it
+  --seeds SEED ...     train one run for each seed
+
+How to learn:
+{_ENV}
+  --algo NAME          on a compact view ppo, a2c or dqn; on a full task maskable-ppo (default), ppo-plain,
+                       imitation or td, as the task allows
+  --steps COUNT        the default takes a few minutes
+  --init AGENT         fine-tune a shipped agent, such as ppo, or a run's folder
+{_SCENARIO}"""
+
+SWEEP = f"""
+Examples:
+  asc-sweep --parameter max-delay-s --values 0.005 0.01 0.02 --policies kurtosis ppo --out results/delay
+
+asc-sweep compares policies at several values of one parameter. Run it again to continue after an interruption.
+
+The sweep:
+  --parameter NAME     any scenario parameter, such as n-devices, utility or channel
+  --values VALUE ...   its values; join the parts of a range with a comma, as in 1e9,2e9
+  --out FOLDER         gets the tables and figures
+  --policies NAME ...  as in asc-evaluate
+{_ENV}
+  --episodes COUNT     test scenarios at each value (30)
+  --jobs COUNT         processes (one per core)
+  --scheduler ADDRESS  use this Dask cluster instead
+{_SCENARIO}"""
