@@ -62,6 +62,8 @@ def run_episode(env: gym.Env, policy: Policy | Any, seed: int | None = None) -> 
     """Reset `env`, which may be wrapped, let the policy play it to the end, and return the plan.
 
     The policy may also be an object with SB3's `predict`, or a function from observation to action.
+
+    Given a compact view, a built-in policy plays its scenario in the full task.
     """
     core: Any = env.unwrapped
     if not isinstance(core, AscEnv | MobileEnv):

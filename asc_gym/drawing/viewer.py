@@ -1,4 +1,9 @@
-"""Shows a solution in one of Gymnasium's render modes. Matplotlib is imported only to draw."""
+"""Shows a plan in one of Gymnasium's render modes. Matplotlib is imported only to draw.
+
+The map shows each served device's link and utility, and each station's load. Online, it hides the devices that have not
+arrived. In the mobile task, it adds each device's trail, and rings those that were just handed over.
+`gymnasium.wrappers.RecordVideo` works with `render_mode="rgb_array"`, given the extra `video`.
+"""
 
 from typing import Any
 

@@ -17,12 +17,11 @@ from asc_gym.tasks.table import rules_of
 
 
 class MobileEnv(gym.Env):
-    """`asc_gym.tasks.mobile.rules` says what is seen, done and rewarded.
+    """One episode at a time of ASC-Mobile-v0.
 
-    Options:
-        scenario: a MobileScenario or its file, to play at each reset; a generator; or a list to pick from.
-        scheme, threads, render_mode: as in the other environments.
-        Any field of MobileScenarioGenerator, such as n_devices, n_slots or handover_cost.
+    `gym.make` takes `scenario`, `scheme`, `threads` and `render_mode` as in the static tasks, and every field of
+    `MobileScenarioGenerator`, such as `n_slots` or `handover_cost`. `info` has the `total_utility` so far, and the
+    `handovers` of this step.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 5}  # noqa: RUF012

@@ -46,9 +46,15 @@ def register_all() -> None:
 
 
 def parallel_env(**options: Any) -> Any:
-    """ASC-Mobile-v0 as PettingZoo's ParallelEnv, in which each device is an agent.
+    """ASC-Mobile-v0 as PettingZoo's ParallelEnv, in which each device is an agent: `device_0`, `device_1` and so on.
 
-    `options` are those of `gym.make`, and `reward`: "difference" (each device's contribution), "regret" or "team".
+    An agent sees 66 numbers. Its action is 0 to stay, or 1 to 3 for one of its three strongest stations. `state()` is
+    the whole network's observation, flattened. `options` are those of `gym.make`, and `reward`:
+
+    - `difference` (default): its cell's value with it, minus the value without it, minus its own handover.
+    - `regret`: `difference` minus the device's largest `gain` at any station. It has less noise, and `asc-train` uses
+      it.
+    - `team`: the network's reward.
     """
     return parallel_class()(**options)
 

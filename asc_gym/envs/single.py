@@ -21,17 +21,30 @@ Observation = Any
 
 
 class AscEnv(EpisodeView, gym.Env):
-    """One episode at a time of any task. The task's rules, in `asc_gym.tasks`, say what is seen, done and rewarded.
+    """One episode at a time of any static task.
 
-    Options:
-        scenario: a Scenario or its file, to play at each reset; a ScenarioGenerator; or a list to pick from.
-        reward: "marginal", "relaxed", "priced" or "sparse".
-        scheme: "asc", or one of the paper's baselines "sc", "fsc" and "tc".
-        invalid_action: "redirect" or "raise".
-        observe_mask: False leaves `action_mask` out of the observation; `action_masks()` still gives it.
-        threads: how many compute the utility table; None for every core.
-        render_mode: "human", "rgb_array" or "ansi".
-        Any field of ScenarioGenerator, such as n_devices, n_stations or utility.
+    `gym.make` takes these options, and every field of `ScenarioGenerator`, such as `n_devices` or `utility`:
+
+    - `reward` (`"marginal"`): or `"priced"`, `"packed"`, `"relaxed"` or `"sparse"`.
+    - `scenario`: a `Scenario` or the path of its file, to play at each reset; a `ScenarioGenerator`; or a list of one
+      size from which each reset picks.
+    - `scheme` (`"asc"`): or the paper's `"sc"`, `"fsc"`, `"tc"`.
+    - `invalid_action` (`"redirect"`): or `"raise"`.
+    - `candidates` (4): compact views only: how many stations the agent chooses among.
+    - `observe_mask` (`True`): full tasks only: `False` leaves the int8 mask out of the observation, as `VecNormalize`,
+      `VecFrameStack` and RL Zoo need. `action_masks()` still gives it.
+    - `threads` (1; all cores in `make_vec`): `None` uses all cores. Results do not depend on it.
+    - `render_mode`: `"rgb_array"`, `"human"` or `"ansi"`.
+
+    An action that names an associated device goes to the first waiting device and sets `info["invalid_action"]`, so
+    algorithms without masks still finish. An action outside the space always raises. `info` has the same two keys at
+    every reset and step: `total_utility` (float) and `invalid_action` (bool).
+
+    `reset(options={"scenario": scenario})` plays that scenario for one episode. It must fit the environment's spaces,
+    and in a vector environment its N, M and largest RB count. Any other `reset` option is ignored with a warning.
+
+    An episode is never truncated. An association is final, and RBs are reallocated exactly after each one.
+    `reset(seed=s)` plays `generate_scenario(seed=s)`.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012

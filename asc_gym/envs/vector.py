@@ -1,4 +1,9 @@
-"""The environments behind `gym.make_vec`."""
+"""`gym.make_vec(id, num_envs=64)` plays many episodes side by side. After `reset(seed=s)`, copy i plays seed s + i.
+
+The native vector environment gives the same trajectories as single ones. `autoreset_mode` takes each of Gymnasium's
+modes, by default next-step. `get_attr` and `call` answer for each copy, `set_attr` is refused, and `close()` ends the
+threads. `ASC-Mobile-v0` takes the same options, and uses Gymnasium's `SyncVectorEnv`.
+"""
 
 from collections.abc import Sequence
 from typing import Any

@@ -10,6 +10,11 @@ from asc_gym.tasks.episodes import Episodes
 
 
 class EpisodeView:
+    """What `env.unwrapped` offers, beside `n_devices`, `n_stations` and `online`.
+
+    Online, `scenario`, `table`, `gains` and `solution()` include devices that have not arrived; `arrived` does not.
+    """
+
     def __init__(self, episodes: Episodes, copy: int) -> None:
         self._episodes, self._copy = episodes, copy
         self.scheme, self.online = episodes.scheme, episodes.rules.hides_future
@@ -25,6 +30,7 @@ class EpisodeView:
 
     @property
     def scenario(self) -> Scenario:
+        """The network that this episode plays."""
         return self._episodes.scenario(self._copy)
 
     @property

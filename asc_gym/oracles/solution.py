@@ -13,7 +13,10 @@ from asc_gym.scenario.model import Scenario
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """Each device's station (`association`, -1 while it waits), RBs, utility and schedule."""
+    """A plan: each device's station (`association`, -1 while it waits), `blocks`, `utilities` and `schedules`.
+
+    `total_utility` is their sum.
+    """
 
     scenario: Scenario
     scheme: str

@@ -1,4 +1,11 @@
-"""The reader for measured codecs."""
+"""The reader for measured codecs.
+
+`--schemes` reads a table with the columns `cycles`, `bits` and `accuracy`. A header may name a unit, as `Mcycles`,
+`kbits`, `Size (kB)` and `Accuracy (%)` do; a kB is 1,000 bytes, and accuracies that are all at most 1 are fractions
+under any header. The scheduler picks the most accurate scheme that fits the budgets. A column `application`, `app` or
+`codec` separates codecs. They are numbered by first appearance; labels that are numbers must run from 0. `sc`, `fsc`
+and `tc` need fitted curves.
+"""
 
 import re
 from collections.abc import Iterable

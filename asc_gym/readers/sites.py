@@ -1,4 +1,35 @@
-"""From files of real sites to a layout: project, crop and merge."""
+"""From files of real sites to a layout: project, crop and merge.
+
+These quantities are found by their usual headers or cells:
+
+- `lat`, `lon`: `lat`, `latitude`; `lon`, `lng`, `long`, `longitude`; or a pair such as `Sitelat`, `Sitelng`. Cells may
+  be `41.385`, `41.385 N` or `41°23'06"N`.
+- `lat_min`, `lat_sec`, `lat_hemisphere`, and so for `lon`: `Lat Deg`, `Lat Min`, `Lat Sec`, `NS`.
+- `latlon` or `lonlat`, both in one cell: `latlon`, `geo_point_2d`; `lonlat`.
+- `wkt`: any column of cells such as `POINT (2.17 41.39)`.
+- `x`, `y`: `x`, `easting`, `POINT_X`, `X (ft)`; and so for `y`.
+- Optional for stations: `resource_blocks` (or `rbs`, `prbs`), `interference_w`.
+- Optional for devices: `application` (from 0), `max_frequency_hz`, `max_power_w`, `energy_budget_j`, `gamma`, `weight`;
+  also in other units, as in `Max power (dBm)`.
+
+The options of `load_layout` are also flags:
+
+- `--station-columns lat=Y lon=X` and `--device-columns` name other headers, or the numbers of columns where there is no
+  header. OpenCelliD's export needs neither.
+- **Without `--crs`, x and y are taken as true metres**, unless their header names a unit. Values within ±180 are
+  refused as possible degrees if they lie close together or far from the origin. Nothing tells feet or Web Mercator from
+  metres, so give the code, as in `--crs EPSG:3857`, or `degrees`, `metres` or `feet`. A file's own coordinate system is
+  honoured. Latitude and longitude are preferred to x and y, unless `--crs` names a projection.
+- Rows without a position, and features that are not points, are skipped and counted. So is a stray 0, 0 or -999 on a
+  map. An Overpass way counts if it has a `center`.
+- `--station-filter radio=LTE,NR net=7` and `--device-filter` keep only such rows. In KML, `folder` is a column too.
+- `--center` with `--side-m` (default 1000) crops to a square while the file is read, so a whole country's export takes
+  little memory. With neither, the square just covers every point. Places on a map are projected with pyproj, azimuthal
+  equidistant about the centre.
+- An antenna within 1 m of an earlier one is the same site, and the first one's columns hold. `--merge-within-m` changes
+  the distance, and -1 (in Python, `None`) keeps all.
+- With a devices file, every device in the square plays, or each scenario draws `--n-devices` of them.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -34,7 +65,7 @@ def load_layout(
     station_layer: str | None = None,
     device_layer: str | None = None,
 ) -> Layout:
-    """Read stations, and optionally devices, from tables or maps. docs/own-networks.md lists the formats.
+    """Read stations, and optionally devices, from tables or maps.
 
     The area is a square around `center`, which is (latitude, longitude), or (x, y) for files in metres. Its side is
     `side_m`: by default 1000 if a centre is given, and otherwise just enough for every point. Stations within

@@ -58,7 +58,14 @@ class MeasuredApplication(Columns):
 
 @dataclass(frozen=True, eq=False)
 class Budget:
-    """What a device may spend on a link. The arrays broadcast to (devices, stations, RB counts from 1)."""
+    """What a device may spend on a link. A `CustomApplication`'s function gets this.
+
+    The arrays broadcast to (devices, stations, RB counts):
+
+    - `blocks`, from 1, has the shape (1, 1, K), and `sinr_per_watt` (devices, M, 1).
+    - `max_power_w`, `max_frequency_hz`, `energy_budget_j` and `gamma` have (devices, 1, 1).
+    - `rb_bandwidth_hz` and `max_delay_s` are numbers.
+    """
 
     blocks: np.ndarray
     sinr_per_watt: np.ndarray
@@ -74,7 +81,18 @@ class Budget:
 class CustomApplication:
     """Your own accuracy model: `function(budget)` gives the best accuracy, from 0 to 1, that each `Budget` allows.
 
-    An entry may depend only on its own budget. `top_accuracy` is the most that it ever gives, and scales observations.
+    It replaces the scheduler for its devices, and mixes with other applications.
+
+    - Each entry may depend only on its own budget. More RBs never count for less, because we take the running maximum.
+      So a measured table fits even if it is not monotone, such as DeepSC's similarity by symbols per word and SNR (Yan
+      et al., 2022).
+    - Its schedules have an accuracy and a utility, but no cycles or bits. `check_feasible` calls the function again.
+      The paper's `sc`, `fsc` and `tc` need fitted curves.
+    - `top_accuracy` is the most that the function gives, and scales the observations. It is 1 by default. The general
+      utility needs every accuracy below 1, and then scales as if that were 0.95.
+
+    A function that raises, or returns NaN, another shape or a value out of range, gets an error that names it. A
+    scenario file cannot hold a function, so keep the seed instead.
     """
 
     function: Callable[[Budget], Any]

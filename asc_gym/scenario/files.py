@@ -1,6 +1,23 @@
-"""Scenario files: JSON. Format 1 is a static scenario, and format 2 adds `movement` to it.
+"""Scenario files. A scenario gets the lowest format that holds it.
 
-Format 3 is either, with weights, its channel and `min_accuracy`. A scenario gets the lowest format that holds it.
+A JSON object. Unknown, missing and repeated fields are errors.
+
+- `format`: 1; 2 with `movement`; 3 with the fields marked so, and with or without `movement`.
+- `utility`: `"concave"`, `"general"` or, in format 3, `"threshold"`; a Python function cannot be stored.
+- `rb_bandwidth_hz`, `max_delay_s`, `noise_power_w`: numbers.
+- `side_m`: optional: devices appear in the square from (0, 0) to (`side_m`, `side_m`).
+- `applications`: each has `eta1`, `eta2`, `max_cycles`, `beta1`, `beta2`, `beta3`, `max_bits`, `raw_bits`; or only
+  `schemes`, a list with `cycles`, `bits`, `accuracy`.
+- `stations`: each has `x_m`, `y_m`, `resource_blocks`, `interference_w`.
+- `devices`: each has `x_m`, `y_m`, `application` (counted from 0), `max_frequency_hz`, `max_power_w`,
+  `energy_budget_j`, `gamma`; in format 3 also `weight`.
+- `channel_gain`: linear gains, a row per device and a column per station.
+- `min_accuracy`: format 3: a device below it is unserved.
+- `top_weight`: format 3: the most that a device could weigh.
+- `channel`: format 3: `shadowing_db`, `fading`, and `path_loss`, whose `kind` is `paper`, `3gpp` or `map`. A map is
+  stored whole.
+- `movement`: `slot_s`, `handover_cost`, `dynamics` (the laws that forecasts use) and `slots`. Each slot has `x_m`,
+  `y_m`, `present` and `channel_gain`, and the first repeats the fields above.
 """
 
 import dataclasses

@@ -37,11 +37,16 @@ _CURVES = tuple(FittedApplication.__dataclass_fields__)
 
 @dataclass(frozen=True, eq=False)
 class ScenarioGenerator(Parameters):
-    """A distribution over scenarios, by default the paper's.
+    """A distribution over scenarios, by default the paper's. `draw(rng)` gives one.
 
-    `layout`, `applications` and `channel_gain` (linear, a row per device) each replace the draws that they cover.
-    `channel` is "paper", "umi", "uma", a `RadioMap`, or a function from links to their loss in dB. `fading` may be
-    "rayleigh".
+    Beside the scenario parameters, it takes:
+
+    - `utility`: "concave", "general", "threshold", or any non-decreasing function of accuracy. A negative utility
+      counts as unserved, and one that is never positive gets a warning.
+    - `channel`: "paper", "umi", "uma", a `RadioMap`, or a function from `Links` to their loss in dB.
+    - `fading`: None or "rayleigh".
+    - `layout`, `applications` and `channel_gain` (linear, a row per device), which each replace the draws that they
+      cover.
     """
 
     utility: Utility = "concave"

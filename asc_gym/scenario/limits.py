@@ -1,4 +1,25 @@
-"""Size limits. Each is checked before the memory that it guards is allocated."""
+"""Size limits. Each is checked before the memory that it guards is allocated.
+
+- Devices, stations, RBs per station: 10,000; 1,000; 275.
+- Table entries, N x M x (K + 1): 50 million; 200 million over a vector environment.
+- Applications, schemes of each: 10,000; 1,000.
+- Side of a layout: 1,000 km.
+- A site file's rows that pass the filter and the crop: 100,000; the file may have any number.
+- A table's columns; one row: 2,000; 2 MiB.
+- A table of gains; an array: 16 MiB of text, 2 million cells; 160 MiB.
+- A radio map: 4 million points; 20 million gains.
+- A JSON file, scenarios included: 64 MiB, 4 million values, 500,000 lists and objects, 16 levels.
+- KML: 64 MiB, 2 million elements, 32 levels.
+- An archive's content: 64 GiB, and beyond 16 MiB 200 times the archive's size; 3 archives deep.
+- A spreadsheet, GeoPackage, shapefile or MAT-file: 4 GiB; its library gets 1.5 GiB of memory and 120 s, except on
+  Windows.
+
+Nothing is unpickled, and no link inside a file is opened. XML with a DOCTYPE is refused, and a GeoPackage's views are
+not read.
+
+A mobile episode holds one slot's table at a time, and may have 20 million channel gains (slots x N x M). The bound
+holds every slot's table, and refuses more than 100 million entries. `run_episode` needs no bound.
+"""
 
 from asc_gym.errors import AscError
 

@@ -13,14 +13,18 @@ class Usual(float):
 
 @dataclass(frozen=True, eq=False)
 class Parameters(Record):
-    """A pair is a range to draw from uniformly, and a single number is a constant."""
+    """A pair is a range to draw from uniformly, and a single number is a constant.
+
+    A constant consumes the same random numbers as a range, so a sweep over a budget sees the same networks at each
+    point.
+    """
 
     n_devices: int | None = None
     """Wireless devices (WDs): 100, or all of those in the layout."""
     n_stations: int | None = None
     """Small-cell base stations (SBSs): 10, or those in the layout."""
     side_m: float | None = None
-    """Side of the square area: 1000, or that of the layout."""
+    """Side of the square area: 1000, or that of the layout. It does not grow with the counts."""
     n_applications: int = 10
     """Fitted applications, of which each WD draws one."""
     resource_blocks: int | tuple[int, ...] = (10, 20, 30, 40)
@@ -66,7 +70,7 @@ class Parameters(Record):
     raw_bits: Range = (0.4e6, 0.8e6)
     """Size of the raw data, which the TC scheme sends."""
     hotspots: int = 0
-    """Clusters of WDs; 0 spreads all WDs uniformly."""
+    """Gaussian clusters of WDs at uniform centres, reflected at the edges; 0 spreads all WDs uniformly."""
     hotspot_share: float = 0.8
     """Chance that a WD belongs to a cluster."""
     hotspot_radius_m: float = 75.0
@@ -74,7 +78,7 @@ class Parameters(Record):
     carrier_hz: float = field(default=3.5e9, kw_only=True)
     """Carrier frequency of 3GPP's channels."""
     weight: Range = field(default=1.0, kw_only=True)
-    """Multiplies each WD's utility."""
+    """Multiplies each WD's utility. Observations are scaled by the largest weight that a WD could have."""
     min_accuracy: float | None = field(default=None, kw_only=True)
     """A WD below this accuracy is unserved: 0, or 0.8 under the threshold utility."""
 
@@ -88,7 +92,7 @@ class MobileParameters(Parameters):
     slot_s: float = 1.0
     """Mobile: time from one slot to the next."""
     handover_cost: float | None = None
-    """Mobile: utility lost by each handover; 0.5, or 3 under the general utility."""
+    """Mobile: utility lost by each handover; 0.5, or 3 under the general utility. Your own utility needs one."""
     speeds_kmh: float | tuple[float, ...] = (3.0, 30.0, 60.0)
     """Mobile: speeds, of which each WD draws one."""
     turning_rad: float = 0.15

@@ -10,10 +10,14 @@ from asc_gym.scenario.model import Devices, Scenario
 
 
 class Arrived:
-    """The first `count` devices: online those that have arrived, the present one included, and otherwise all.
+    """What `env.arrived` gives in the static tasks: online the devices that have arrived, and otherwise all.
 
-    `table`, `gains`, `sinr_per_watt` and `distances_m` have a row for each, and `scenario` holds only them.
-    So has `tie_breaks`, a tiny bonus that a rule can add to `gains`.
+    `count` says how many, the present one included, and `scenario` holds only them. These have a row for each:
+
+    - `table[n, m, z]`: its utility at station m with z RBs.
+    - `gains[n, m]`: the exact change in total utility if it joined station m now.
+    - `tie_breaks[n, m]`: a tiny bonus that a rule can add to `gains`, for where those are equal.
+    - `sinr_per_watt[n, m]` and `distances_m[n, m]`.
     """
 
     def __init__(

@@ -1,7 +1,41 @@
-"""What the observations of all tasks share. docs/environment.md defines each feature.
+"""The features of the full tasks.
 
-Utilities are divided by the scenario's `utility_scale`, and counts are squashed by x / (x + h). So every feature is
-bounded, and none depends on N or M for its scale.
+The arrays of an observation are flat, because Stable-Baselines3 treats other shapes as images or warns about them.
+`split_observation` gives each feature its name and shape.
+
+No scale depends on N or M. Utilities are divided by `scenario.utility_scale`, the utility of the best accuracy that any
+application offers, times the largest weight. Counts are squashed by s(x, h) = x / (x + h). Positions are shares of the
+scenario's square; a scenario without `side_m` gets a square estimated from its stations. Everything lies in [0, 1],
+except `advantage` in [-1, 1]. Features are listed in column order. V_m(k) is the best total of station m's present
+devices with k RBs, and Z is 1, 2, 3, 4, 5, 6, 8, 10, 14, 20.
+
+**`links`**: N x M x 16; online, the arriving device's M x 15, all 0 after the last step.
+
+- `gain`: the exact change in total utility if the device joined now; 0 once it is associated.
+- `gain_blocks`: s(the RBs that it would get, 8).
+- `advantage`: `gain` minus the device's best other gain.
+- `is_best`: 1 if the gain is positive and the device's best.
+- `signal`: s(log2(1 + SINR at the power cap), 4).
+- `utility_z`, z in Z: u[n, m, min(z, K_m)].
+- `associated`: 1 if the device has joined this station (not online).
+
+**`stations`**: M x 16; online, M x 17.
+
+- `x`, `y`: position.
+- `blocks`: s(K, 20).
+- `load`: s(associated devices, K).
+- `value`: V(K) / K.
+- `last_z`, z in Z: (V(K) - V(K - j)) / j with j = min(z, K): what its last RBs are worth, each.
+- `demand`: s(waiting devices whose best gain is here, K) (not online).
+- `seen_strongest`: online: s(arrivals so far, this one included, whose best SINR is here, K).
+- `seen_utility`: online: those arrivals' mean `utility_4` here.
+
+**`devices`** (N x 5, not online): `x`, `y`, `waiting`, `best_gain`, `second_gain`.
+
+**`arrival`** (6, online): `x`, `y`, `remaining` = s(R, 100), `remaining_share` = R / N, `remaining_per_block` = s(R,
+all RBs), and `side` = s(side in m, 1000). R counts the arriving device too.
+
+No observation holds the optimum, its prices or a policy's choice.
 """
 
 import numpy as np

@@ -1,4 +1,20 @@
-"""The rewards. Each is the change in a potential, so an episode's return is the last potential minus the first."""
+"""The rewards of the static tasks. Each is the change in a potential.
+
+V_m(k) is the best total of station m's present devices with k RBs, and λ are the RB prices of the bound.
+
+- `marginal`: the sum of V_m(K_m). The return is the total utility.
+- `sparse`: 0 until the end. The return is the total utility.
+- `relaxed`: that sum with waiting devices attached everywhere (not online). The return is the total utility minus the
+  paper's upper bound.
+- `priced`: sum_m max_k (V_m(k) + λ_m (K_m - k)) + the waiting devices' best surplus; at the end, total utility. The
+  return is the total utility minus the price bound.
+- `packed`: the solver's tighter bound given the moves so far, whose prices 40 subgradient steps update after each move;
+  at the end, total utility (not online). The return is the total utility minus the first such bound.
+
+`priced` charges each move for what it costs the best possible finish, which makes it the best to train on. Its prices
+depend on later devices, so an online agent must not take it as input. Under an all-or-nothing utility `packed` teaches
+more, because it also charges for RBs that no device can use. Its steps are slower.
+"""
 
 import numpy as np
 

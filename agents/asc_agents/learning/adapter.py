@@ -38,6 +38,9 @@ def make_sb3_env(
     """A vector environment for Stable-Baselines3, masks included. `options` are those of `gym.make`.
 
     In ASC-Mobile-v0, `per_device` makes each device one copy. `num_envs` then counts networks, and is 1 by default.
+
+    It reports episodes as `Monitor` does, and follows `VecEnv`'s interface. Its copies are not separate objects, so
+    `set_attr` is refused, and `env_method` has only `action_masks` and `render`.
     """
     env_id = env_id.removeprefix("asc_gym:")
     rules = rules_of(env_id)

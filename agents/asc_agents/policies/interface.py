@@ -13,6 +13,11 @@ class Policy:
     """Subclass this and write `act`.
 
     Before each episode, `self.env` becomes the unwrapped environment and `self.rng` a generator fixed by the seed.
+
+    In `evaluate`, each episode gets its own deep copy of the policy, and Python's, NumPy's and torch's global
+    generators are seeded for it. So a score depends neither on `--jobs` nor on the order of scenarios. State in a
+    module's variables, in a closure, or set through the class's name is beyond that copy: keep it on `self`. To keep
+    what a policy records, use `run_episode`, which plays the object itself.
     """
 
     env: AscEnv

@@ -1,5 +1,17 @@
-"""A run's folder and its run.json. This module does not import torch."""
+"""A run's folder and its run.json.
 
+- `agent.json`: the environment, its observation's features, and the network's kind and sizes.
+- `best.safetensors`, `latest.safetensors`: the weights with the best validation utility, and the newest.
+- `initial.safetensors`: the weights before training, for `--untrained`; optional.
+- `run.json`: all settings, the scenario flags, a description of the distribution and its first draw's fingerprint, and
+  library versions. Format 2 adds `algo_kwargs`.
+- `checkpoint.safetensors`: weights, optimiser state, step count and log, for `--resume`.
+- `progress.csv`, `tensorboard/`, `curve.png`: a row or point per validation.
+
+An agent is `agent.json` with a weights file beside it. It has no pickle and no running normaliser.
+"""
+
+# No torch here, so that a wrong folder fails at once.
 import contextlib
 import dataclasses
 import json

@@ -68,13 +68,20 @@ def train(
     algo_kwargs: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Any:
-    """Train an agent into the folder `out`, and return it as a policy; with `seeds`, a list of those.
+    """Train an agent into the folder `out`, and return the best as a policy; with `seeds`, a list of those.
 
-    `scenario` is a Scenario or a ScenarioGenerator, by default the paper's. `settings` are train.py's flags, such as
+    `scenario` is a Scenario or a ScenarioGenerator, by default the paper's. `settings` are asc-train's flags, such as
     `env`, `algo`, `steps` and `seed`. With `seeds`, each seed trains in `out/seed-N`, on `jobs` local cores or on the
     Dask cluster at `scheduler`. To resume, pass the same scenario; settings that are left out keep their stored values.
 
-    `callback` is what SB3's `learn` takes, and `algo_kwargs` go to the constructor of SB3's algorithm.
+    Two arguments have no flag. `imitation` and `td` refuse both, because they are not SB3's.
+
+    - `callback` is what SB3's `learn` takes. It sees one training, and returning `False` ends a run that can resume.
+      With several seeds, each gets a copy.
+    - `algo_kwargs` go to the algorithm's constructor, such as `{"n_steps": 64, "policy_kwargs": {"net_arch": [128] *
+      3}}`. A learning rate given there does not fall, and a schedule spans the whole run. An MLP needs layers of one
+      width, with Tanh or ReLU. The run stores them, but a resume must be given them again if they hold a class, a
+      function or a tuple.
     """
     for name in settings:
         require_known("training option", name, Settings.__dataclass_fields__)

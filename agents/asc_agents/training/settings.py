@@ -23,7 +23,7 @@ _DOMAINS = {
 
 @dataclass(frozen=True)
 class Settings:
-    """None leaves the choice to the algorithm; docs/training.md lists those defaults."""
+    """The options of `train`. None leaves the choice to the algorithm."""
 
     env: EnvId = "ASC-v0"
     """The environment."""

@@ -28,10 +28,14 @@ class Optimum(Bounded, Solution):
 def solve_optimal(
     scenario: Scenario | MobileScenario, *, time_limit_s: float = DEFAULT_TIME_LIMIT_S, scheme: str = "asc"
 ) -> Any:
-    """The best association and allocation. If the time runs out first, the result's status is "unproved".
+    """The best association and allocation, as a `Solution` that also has `upper_bound`, `proved` and `status`.
 
-    However short the limit, the table, the bound of RB prices and the plans of `price` and `max-regret` are computed.
-    For a mobile scenario it gives a MobileOptimum: the best plan found in hindsight, and the bound on the episode.
+    If the time runs out first, the status is "unproved". However short the limit, the table, the bound of RB prices and
+    the plans of `price` and `max-regret` are computed.
+
+    For a mobile scenario it gives the best plan found in hindsight, and the bound on the episode. Such a plan has a row
+    per slot in `association` (-1 while absent), `blocks`, `utilities` and `handovers`. It has `total_utility` net of
+    the cost, `handovers_per_minute`, `ping_pong`, and `at(slot)`, a `Solution`.
     """
     time_limit_s, began = checked_number("time_limit_s", time_limit_s, TIME_LIMITS), clock()
     if isinstance(scenario, MobileScenario):

@@ -50,7 +50,10 @@ def utility_table(scenario: Scenario, scheme: str = "asc", *, threads: int | Non
 
 
 def schedule(scenario: Scenario, device: int, station: int, blocks: int, scheme: str = "asc") -> Schedule:
-    """The schedule behind `utility_table(scenario, scheme)[device, station, blocks]`."""
+    """The schedule behind `utility_table(scenario, scheme)[device, station, blocks]`.
+
+    It has `cycles`, `bits`, `frequency_hz`, `power_w`, `accuracy`, `utility`, `delay_s` and `energy_j`.
+    """
     device = checked_number("device", device, Domain(0, scenario.n_devices - 1, whole=True))
     station = checked_number("station", station, Domain(0, scenario.n_stations - 1, whole=True))
     blocks = checked_number("blocks", blocks, Domain(0, int(scenario.stations.resource_blocks[station]), whole=True))

@@ -1,4 +1,20 @@
-"""The one path from a file of any format to tables."""
+"""The one path from a file of any format to tables.
+
+A file's first bytes tell its format. Any may be gzipped or in a zip.
+
+- Every reader takes CSV and other delimited text, xlsx, xls, xlsb and ods. All but that of gains take a JSON list of
+  records.
+- Sites may also be GeoJSON, Overpass JSON, KML, KMZ, a GeoPackage or a shapefile.
+- Gains may also be `.npy`, `.npz`, or `.mat` up to version 7.
+- Spreadsheets, GeoPackages and shapefiles need the extra `files`, which brings python-calamine and pyogrio.
+- Where several sheets, layers, variables or files of a zip could hold the data, choose with `--station-layer`,
+  `--device-layer`, `--gain-variable` or `--scheme-sheet`.
+- Text may be UTF-8, UTF-16, UTF-32 or in a Windows code page. It may use commas, semicolons, tabs, bars or spaces,
+  either decimal mark, title rows and blank rows. Headers match in any order and case, ignoring spaces and punctuation.
+- A number that has two readings, such as `1.234` in a semicolon file with no other clue, is refused with its row and
+  column. So is a row of totals.
+- A failed formula counts as a missing value. In xls and xlsb, a later row of nothing else passes for a blank row.
+"""
 
 import contextlib
 from collections.abc import Generator, Iterator

@@ -1,4 +1,26 @@
-"""The reader for measured or ray-traced channel gains."""
+"""The reader for measured or ray-traced channel gains.
+
+`--gains` reads a matrix with a row per device and a column per station. Values from 0 to 1 are linear, values all below
+-1 are dB, and complex channels, also as columns such as `h1_re` and `h1_im`, count as their squared magnitude. A linear
+0, or -inf dB, is no link.
+
+- Other values: losses in dB if a header says so; otherwise refused. To settle it, give `--gain-unit linear`, `db`,
+  `loss-db`, `dbm` or `amplitude`.
+- "dBm", "RSRP" or the like in a header, title or name: refused as received power. To settle it, give
+  `--gain-tx-power-dbm 23`, or one for each station.
+- "SINR", "abs" or the like in a header: refused as no power gain. To settle it, give `--gain-unit`.
+- 0 among dB, an empty cell or NaN: refused. To settle it, give `--gain-no-link zero`, `blank`, `both` or `none`.
+- Columns of text, ids or positions, or pandas' indexes: left out by their header; refused if only their values stand
+  out. To settle it, give `--gain-columns 3-12`, or headers.
+- Cell ids as the first row: a header; refused if they could be losses. To settle it, give `--gain-header yes` or `no`.
+- Stations as rows: transposed if labels such as `bs1` or `ue1` say so. To settle it, give `--gain-stations rows` or
+  `columns`.
+
+A bare matrix cannot show that it is transposed, or that it holds dBm. Check the shape and range that are printed.
+
+With site files, the matrix must match the points that were kept, in file order. Without them, positions are random, so
+`nearest`, the online agent's grid and the map mean nothing.
+"""
 
 import functools
 import sys
@@ -36,14 +58,14 @@ def load_gains(
 
     An option is needed only where the file leaves a doubt, and the error then names it.
 
-    unit: "linear", "db" (such as -100), "loss-db" (such as 100), "dbm" for received power, or "amplitude".
-    tx_power_dbm: what that power was sent with; one number, or one for each station.
-    no_link: what marks a missing link: "zero" in dB, a "blank" cell or NaN, "both" or "none".
-    stations: whether they are the file's "columns" or its "rows".
-    header: whether the first row of numbers names the columns: "yes" or "no".
-    columns: those that hold gains, as headers, numbers from 1, or ranges such as "3-12".
-    variable: the variable, sheet, or file of an archive.
-    report: takes the line that says what was read, in place of standard error.
+    - `unit`: "linear", "db" (such as -100), "loss-db" (such as 100), "dbm" for received power, or "amplitude".
+    - `tx_power_dbm`: what that power was sent with; one number, or one for each station.
+    - `no_link`: what marks a missing link: "zero" in dB, a "blank" cell or NaN, "both" or "none".
+    - `stations`: whether they are the file's "columns" or its "rows".
+    - `header`: whether the first row of numbers names the columns: "yes" or "no".
+    - `columns`: those that hold gains, as headers, numbers from 1, or ranges such as "3-12".
+    - `variable`: the variable, sheet, or file of an archive.
+    - `report`: takes the line that says what was read, in place of standard error.
     """
     unit = unit.lower() if isinstance(unit, str) else unit
     for name, value, known in (

@@ -1,4 +1,19 @@
-"""From a file to a `RadioMap` in a layout's square."""
+"""From a file to a `RadioMap`: each station's channel gain at many points, from a ray tracer or a drive test.
+
+- Sionna RT's arrays, saved with `np.savez`: `path_gain` (station, y, x), linear, with 0 where no ray arrives;
+  `cell_centers` (y, x, 3).
+- A table, as from DeepMIMO or a drive test: a position, then a column for each station. An empty cell or NaN is no
+  link. Units are told as for gains, with the same flags.
+
+- A device takes the gains of the nearest point, however far that is, and has no link beyond the rectangle that the
+  points cover. So list the points without a link too. Maps and their cells may be oblong. A rare gain above 1 is
+  lowered to 1.
+- Devices are drawn only where some station reaches; those of a devices file stay where they are. A walk turns at random
+  where its next step would leave those places or the square. A trace's device is absent there.
+- `load_radio_map` refuses a map with another number of stations, or whose stations are strongest far from their sites,
+  which shows a wrong order, origin or axis. A shift of less than a tenth of the side can pass. `check_sites=False`
+  (`--trust-map`) skips that test. A map has size limits, and nothing in it is unpickled.
+"""
 
 import zipfile
 from collections.abc import Mapping, Sequence
@@ -38,10 +53,10 @@ def load_radio_map(
     The file is an .npz with Sionna RT's `path_gain` and `cell_centers`, or a table with a position and then a column
     for each station. Positions are in the units of the `layout`'s file, and the stations in its order.
 
-    unit, tx_power_dbm, no_link, columns: for a table, as in `load_gains`. An empty cell or NaN is no link.
-    position_columns: a table's columns of position that are not recognised, such as {"x": "east", "y": "north"}.
-    sheet: the sheet, or file of an archive.
-    check_sites: False accepts a map in which stations are strongest far from their sites, as narrow beams can be.
+    - `unit`, `tx_power_dbm`, `no_link`, `columns`: for a table, as in `load_gains`. An empty cell or NaN is no link.
+    - `position_columns`: a table's columns of position that are not recognised, such as {"x": "east", "y": "north"}.
+    - `sheet`: the sheet, or file of an archive.
+    - `check_sites`: False accepts a map in which stations are strongest far from their sites, as narrow beams can be.
     """
     if not isinstance(layout, Layout):
         raise AscError(f"a radio map needs the layout of its stations, as load_layout returns, not {brief(layout)}")

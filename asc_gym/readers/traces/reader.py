@@ -1,4 +1,32 @@
-"""From recorded movement to a `Trace` in a layout's square."""
+"""From recorded movement to a `Trace` in a layout's square.
+
+- SUMO's `--fcd-output` gives vehicles and persons, in metres or with `--fcd-output.geo` in degrees.
+- GPX 1.0 and 1.1 give a device for each track. Waypoints and routes are left out.
+- A table has a `time` or `time_ms`, an `id`, and a position as a site has. Rows may be unsorted and times uneven.
+- A folder is read with its subfolders. Empty files, documents, `labels.txt` and names that start with `_` or `.` are
+  left out, and listed. An id means the same device in every file.
+
+In a table:
+
+- A time is a number of seconds, a time of day, or a date with a time. A date in another column is joined to a time of
+  day. A header may name another unit, as `at (ms)` does.
+- Dates may have slashes or dots. With the year last, dots mean that the day is first. Slashes need a number above 12 in
+  the file's first MiB, or else `--trace-time-format`.
+- Numbers at which devices would pass 3 km/s are refused as not being seconds, unless the format says so.
+- Without an id, or with `id=none`, each file is one device. A row counter is not taken for an id.
+- `POINT(a b)` is read in the order that lies nearer to the stations; `latlon=` or `lonlat=` fixes the order.
+
+In an episode:
+
+- Each episode draws a window in which somebody is in the square, and up to `--n-devices` of those devices. Spare
+  devices stay absent, so keep that number near the trace's. Positions are interpolated to the slots: between sparse
+  samples, a velocity points at the next one.
+- A device is absent outside the square, and between two samples more than `--trace-max-gap-s` apart: by default 300 s
+  in a table, and in SUMO's XML whenever a timestep omits it. It then has no links and no costs, and its action is
+  ignored. It appears at its strongest station for free.
+- The file is read once, as a stream, into a temporary file of 32 bytes a sample. Only a window is in memory, up to 5
+  million samples. Each worker of a sweep reads the file again.
+"""
 
 import functools
 import math
@@ -34,15 +62,14 @@ def load_trace(
 ) -> Trace:
     """Read recorded movement for `MobileScenarioGenerator`.
 
-    Args:
-        path: SUMO's floating-car XML, GPX, or a table of time, id and position, packed or not; or a folder of those.
-        layout: The stations. Positions are in their unit, metres or degrees.
-        columns: The headers that are not recognised, as in `{"time": "stamp"}`. Without a header, numbers from 1.
-        period_s: Keeps only the times from its first number to its second.
-        max_gap_s: A device is absent between two samples that lie further apart. By default 300, and in SUMO's XML
-            whenever a timestep omits it.
-        time_format: "day-first" or "month-first"; a unit such as "ms", or "days" as spreadsheets count them; or a
-            pattern for `strptime`.
+    - `path`: SUMO's floating-car XML, GPX, or a table of time, id and position, packed or not; or a folder of those.
+    - `layout`: the stations. Positions are in their unit, metres or degrees.
+    - `columns`: the headers that are not recognised, as in `{"time": "stamp"}`; without a header, numbers from 1.
+    - `period_s`: keeps only the times from its first number to its second. Dates count in seconds from 1970.
+    - `max_gap_s`: a device is absent between two samples that lie further apart. By default 300, and in SUMO's XML
+      whenever a timestep omits it.
+    - `time_format`: "day-first" or "month-first"; a unit such as "ms", or "days" as spreadsheets count them; or a
+      pattern for `strptime`.
     """
     if not isinstance(layout, Layout):
         raise AscError(f"a trace needs the layout of its stations, as load_layout returns, not {brief(layout)}")

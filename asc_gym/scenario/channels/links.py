@@ -9,7 +9,10 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """From each of N places, at `x_m` and `y_m`, to each of the M `stations`. A user's channel function gets this."""
+    """What your channel function gets: the links from N places to M stations.
+
+    `x_m` and `y_m` have an entry for each place. `stations` has `x_m`, `y_m`, `resource_blocks` and `interference_w`.
+    """
 
     x_m: np.ndarray
     y_m: np.ndarray

@@ -1,4 +1,16 @@
-"""3GPP TR 38.901's outdoor urban models: Tables 7.4.1-1, 7.4.2-1 and 7.5-6."""
+"""3GPP's outdoor urban models.
+
+`"umi"` and `"uma"` follow 3GPP TR 38.901, Tables 7.4.1-1, 7.4.2-1 and 7.5-6, for devices outdoors at a height of 1.5 m.
+Each link draws whether it has a line of sight, with a chance that falls with its length. A moving device's link draws
+that anew once in 50 m on average. The formulas are used beyond the standard's 5 km too.
+
+- `"umi"`: stations are 10 m high. With and without a line of sight, shadowing is 4 and 7.82 dB, and `decorrelation_m`
+  10 and 13 m.
+- `"uma"`: stations are 25 m high. With and without a line of sight, shadowing is 4 and 6 dB, and `decorrelation_m` 37
+  and 50 m.
+
+A `shadowing_db` or `decorrelation_m` that you give holds with and without a line of sight.
+"""
 
 import math
 from dataclasses import dataclass

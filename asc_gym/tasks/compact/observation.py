@@ -1,4 +1,33 @@
-"""What the compact views show. docs/environment.md defines each feature."""
+"""The features of the compact views.
+
+The observation is a flat Box: the features of each candidate, then the progress of the episode. It is all 0 after the
+last step. `split_observation` names these parts `candidates` and `progress`.
+
+A feature x in [0, 1] appears as 2x - 1. lead(x, k) is tanh(k d), where d is how far x exceeds that of the best other
+candidate. `ASC-Compact-v0` then divides everything by 4, which steadies stock DQN. Features are listed in column order.
+
+- `gain`, `signal`, `utility_1`, `utility_2`, `utility_4`, `blocks`: as in the full tasks.
+- `load`: s(associated devices, K / 4).
+- `last_1`, `last_4`: s(the full tasks' feature, 0.05).
+
+`ASC-Compact-v0` then has:
+
+- `gain_blocks`: as in the full tasks.
+- `advantage`, `is_best`: lead(`gain`, 10); whether the gain is positive and the best among the candidates.
+- `demand`, `demand_blocks`: s(other waiting devices whose best gain is here, K / 4); s(the RBs that they would get, K).
+
+`ASC-Online-Compact-v0` then has:
+
+- `utility_8`: as in the full tasks.
+- `signal_lead`, `utility_1_lead`, `utility_4_lead`: lead(that feature, 6).
+- `expected`: s(later devices x the share of arrivals that were strongest here, K / 4); each station starts with 3
+  arrivals.
+
+The progress is:
+
+- `remaining_share`, `remaining_per_block`: R / N; s(R, all RBs / 4).
+- `remaining`: online: s(R - 1, M).
+"""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,22 @@
-"""What the packing views show: the RBs that a move takes and leaves. docs/environment.md defines each feature."""
+"""The features of the packing views: the RBs that a move takes and leaves.
+
+They are laid out and scaled as in the compact views. `candidates` cannot be a multiple of 7, because an observation's
+length must tell its view.
+
+The features use three fixed RB prices: 0.06, 0.13 and 0.22 of `utility_scale`. At a price, a device or station *buys*
+the fewest RBs that leave it the largest utility minus cost.
+
+- `gain`, `gain_blocks`: as in the full tasks.
+- `best_utility`: the device's utility with all of the station's RBs.
+- `need`: s(the RBs that the device buys here at the lowest price, or K + 1 if none, 8).
+- `left`: tanh((K - those RBs - the RBs that the station's devices buy) / 4).
+- `blocks`: as in the full tasks.
+- `rise_1` to `rise_3`: what the device adds to the station's utility minus the cost of its RBs, at each price.
+- `rise_lead_1` to `rise_lead_3`: lead(`rise`, 4).
+- `pressure_1` to `pressure_3`: s(the RBs that the station's devices buy, and the later devices that are strongest here,
+  K). Online, the later demand continues that so far.
+- `pressure_lead_1` to `pressure_lead_3`: lead(`pressure`, 4).
+"""
 
 import math
 

@@ -31,13 +31,20 @@ class CompactRules(Rules):
 
     The environment names the waiting device whose best gain most exceeds its second best.
 
-    Observation: a Box in [-0.25, 0.25], with 14 features for each candidate station and then 2 of progress.
-    Action: one of the device's `candidates` stations of best SINR, the strongest first. Every action is valid: with
-        fewer stations, the weakest repeats.
-    Reward and termination: as in ASC-v0.
+    - Observation: a Box in [-0.25, 0.25], with 14 features for each candidate station and then 2 of progress.
+    - Action: one of the device's `candidates` stations of best SINR, the strongest first. Every action is valid: with
+      fewer stations, the weakest repeats.
+    - Reward: by default, the change in total utility.
+    - Termination: after exactly N steps.
 
     Example:
-        model = PPO("MlpPolicy", gym.make("asc_gym:ASC-Compact-v0")).learn(200_000)
+
+    ```python
+    env = gym.make("asc_gym:ASC-Compact-v0")
+    observation, info = env.reset(seed=0)
+    best = asc_gym.split_observation(observation)["candidates"]["gain"].argmax()
+    observation, reward, terminated, truncated, info = env.step(best)
+    ```
     """
 
     view_of = "ASC-v0"
@@ -128,8 +135,21 @@ class CompactRules(Rules):
 class OnlineCompactRules(CompactRules):
     """ASC-Online-Compact-v0: ASC-Online-v0's episodes, for a plain MLP.
 
-    As ASC-Compact-v0, for the arriving device, with partly other features, in [-1, 1].
-    Nothing depends on a later device.
+    - Observation: a Box in [-1, 1], with 14 features for each candidate station of the arriving device and then 3 of
+      progress. Nothing depends on a later device.
+    - Action: one of the device's `candidates` stations of best SINR, the strongest first. Every action is valid: with
+      fewer stations, the weakest repeats.
+    - Reward: by default, the change in total utility.
+    - Termination: after exactly N steps.
+
+    Example:
+
+    ```python
+    env = gym.make("asc_gym:ASC-Online-Compact-v0")
+    observation, info = env.reset(seed=0)
+    best = asc_gym.split_observation(observation)["candidates"]["gain"].argmax()
+    observation, reward, terminated, truncated, info = env.step(best)
+    ```
     """
 
     view_of = "ASC-Online-v0"
@@ -145,14 +165,23 @@ class OnlineCompactRules(CompactRules):
 class PackingRules(CompactRules):
     """ASC-Packing-v0: a compact view of ASC-v0 for utilities that are all or nothing.
 
-    The environment names the waiting device, first those that gain much for each RB at one station.
+    The environment names the waiting device whose best gain per RB most exceeds half its second best.
 
-    Observation: a Box in [-1, 1], with 18 features for each candidate station and then 2 of progress. They count the
-        RBs that the device needs, those that it would leave, and those that later devices will want.
-    Action, reward and termination: as in ASC-Compact-v0.
+    - Observation: a Box in [-1, 1], with 18 features for each candidate station and then 2 of progress. They count the
+      RBs that the device needs, those that it would leave, and those that later devices will want.
+    - Action: one of the device's `candidates` stations of best SINR, the strongest first. Every action is valid: with
+      fewer stations, the weakest repeats.
+    - Reward: by default, the change in total utility.
+    - Termination: after exactly N steps.
 
     Example:
-        model = PPO("MlpPolicy", gym.make("asc_gym:ASC-Packing-v0", utility="threshold")).learn(200_000)
+
+    ```python
+    env = gym.make("asc_gym:ASC-Packing-v0", utility="threshold")
+    observation, info = env.reset(seed=0)
+    best = asc_gym.split_observation(observation)["candidates"]["rise_2"].argmax()
+    observation, reward, terminated, truncated, info = env.step(best)
+    ```
     """
 
     bound = 1.0
@@ -161,9 +190,23 @@ class PackingRules(CompactRules):
 
 
 class OnlinePackingRules(OnlineCompactRules):
-    """ASC-Online-Packing-v0: as ASC-Packing-v0, for the arriving device of ASC-Online-v0.
+    """ASC-Online-Packing-v0: a compact view of ASC-Online-v0 for utilities that are all or nothing.
 
-    The later devices' demand is a guess from the arrivals so far.
+    - Observation: a Box in [-1, 1], with the 18 features of ASC-Packing-v0 for each candidate station of the arriving
+      device and then 3 of progress. The later devices' demand is a guess from the arrivals so far.
+    - Action: one of the device's `candidates` stations of best SINR, the strongest first. Every action is valid: with
+      fewer stations, the weakest repeats.
+    - Reward: by default, the change in total utility.
+    - Termination: after exactly N steps.
+
+    Example:
+
+    ```python
+    env = gym.make("asc_gym:ASC-Online-Packing-v0", utility="threshold")
+    observation, info = env.reset(seed=0)
+    best = asc_gym.split_observation(observation)["candidates"]["rise_2"].argmax()
+    observation, reward, terminated, truncated, info = env.step(best)
+    ```
     """
 
     describe = staticmethod(packing.describe)

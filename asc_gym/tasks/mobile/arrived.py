@@ -12,10 +12,16 @@ from asc_gym.tasks.mobile.episode import MobileEpisode
 
 
 class MobileArrived:
-    """What a policy may know: this slot, with every device still at its last station. Arrays are read-only.
+    """What `env.arrived` gives in ASC-Mobile-v0: this slot, with every device still at its last station.
 
-    `gains[n, m]` is station m's value with device n minus its value without. `positions_m` and `velocities_m_s` have a
-    row for x and one for y. `scenario` is this slot as a static one. Only `table` changes with the next step.
+    - `slot`, `remaining`, `slot_s` and `handover_cost` are numbers.
+    - `present` and `association` have an entry for each device.
+    - `gains[n, m]` is station m's value with device n minus its value without.
+    - `table`, `tie_breaks`, `sinr_per_watt` and `distances_m` are as in the static tasks.
+    - `positions_m` and `velocities_m_s` have a row for x and one for y.
+    - `scenario` is this slot as a static one.
+
+    Arrays are read-only. Only `table` changes with the next step.
     """
 
     def __init__(self, episode: MobileEpisode) -> None:

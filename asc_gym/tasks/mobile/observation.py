@@ -1,4 +1,31 @@
-"""What ASC-Mobile-v0 shows, to the whole network's agent and to each device. docs/mobility.md defines each feature."""
+"""The features of ASC-Mobile-v0, for the whole network's agent and for each device.
+
+They show the present slot with every device still at its last station. Velocities come from the last two positions.
+Scales are those of the static tasks, and `split_observation` names the features of either kind. The network's
+observation has:
+
+- `devices`, N x 6: `x`, `y`, `present`, `new` (it has just appeared), `velocity_x`, `velocity_y` = v / (speed + 10
+  m/s).
+- `stations`, M x 15: the static ones, without `demand`.
+- `links`, N x M x 16: the static ones, then `serving`. `gain` is the station's value with the device minus its value
+  without.
+- `progress`, 3: `remaining_share`; `remaining` = s(slots left, 5); `handover_cost` = s(the cost, `utility_scale`).
+
+A device's is a `Box` of 66 numbers in [-1, 1], all 0 while it is absent. It has 15 features for each of the four
+actions, where one in [0, 1] appears as 2x - 1, and then 6 of its own.
+
+- `gain`: as the network's.
+- `lead`, `lead_in_costs`: tanh of how far `gain` exceeds the serving station's: times 3, and in handover costs.
+- `serving`: whether this is its station.
+- `signal`: SINR at the power cap, in units of 40 dB.
+- `mean_signal`, `mean_signal_3`, `mean_signal_10`: the same from path loss alone: here, and 3 and 10 slots on along its
+  present course.
+- `utility_1`, `utility_4`, `blocks`, `load`: as in the compact views.
+- `last_2`, `usual_last_2`: s(what each of the station's last two RBs is worth, 0.05): now, and averaged over about 8 s.
+- `rivals`: s(what the other devices would gain in all by moving here, 0.5).
+- Its own: `present`, `new`, `speed` = s(speed, 10 m/s), `memory` (the shadowing's correlation over one slot),
+  `remaining`, `handover_cost`.
+"""
 
 import math
 from typing import NamedTuple

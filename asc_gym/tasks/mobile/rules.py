@@ -43,17 +43,20 @@ class DeviceInterface(Interface):
 class MobileInterface(Interface):
     """ASC-Mobile-v0: devices move, and in each slot the agent gives every one a station.
 
-    Observation: a Dict of flat arrays, `devices` (N x 6), `stations` (M x 15), `links` (N x M x 16) and `progress` (3).
-        It shows this slot's channels with every device still at its last station, and nothing of later slots.
-    Action: MultiDiscrete, each device's station. That of an absent device is ignored.
-    Reward: the slot's exact total utility, minus `handover_cost` for each device whose station changed.
-    Termination: after exactly `n_slots` steps.
+    - Observation: a Dict of flat arrays, `devices` (N x 6), `stations` (M x 15), `links` (N x M x 16) and `progress`
+      (3). It shows this slot's channels with every device still at its last station, and nothing of later slots.
+    - Action: MultiDiscrete, each device's station. That of an absent device is ignored.
+    - Reward: the slot's exact total utility, minus `handover_cost` for each device whose station changed.
+    - Termination: after exactly `n_slots` steps.
 
     Example:
-        env = gym.make("asc_gym:ASC-Mobile-v0")
-        observation, info = env.reset(seed=0)
-        strongest = asc_gym.split_observation(observation)["links"]["signal"].argmax(axis=1)
-        observation, reward, terminated, truncated, info = env.step(strongest)
+
+    ```python
+    env = gym.make("asc_gym:ASC-Mobile-v0")
+    observation, info = env.reset(seed=0)
+    strongest = asc_gym.split_observation(observation)["links"]["signal"].argmax(axis=1)
+    observation, reward, terminated, truncated, info = env.step(strongest)
+    ```
     """
 
     rewards = ("team",)

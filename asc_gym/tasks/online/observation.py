@@ -1,4 +1,4 @@
-"""What ASC-Online-v0 shows. docs/environment.md defines each feature."""
+"""What ASC-Online-v0 shows. `asc_gym.tasks.features` defines each feature."""
 
 from typing import NamedTuple
 

@@ -15,17 +15,20 @@ from asc_gym.tasks.state import BatchState, associate
 class OnlineRules(Rules):
     """ASC-Online-v0: devices arrive in the scenario's order, and each is associated for good before the next is seen.
 
-    Observation: a Dict of flat arrays, `arrival` (6), `stations` (M x 17), `links` (M x 15) and `action_mask` (M, all
-        ones). Nothing in it, or in `info`, depends on a later device.
-    Action: the arriving device's station.
-    Reward: as in ASC-v0, without "relaxed". "priced" is computed in hindsight, so it is for training only.
-    Termination: after exactly N steps.
+    - Observation: a Dict of flat arrays, `arrival` (6), `stations` (M x 17), `links` (M x 15) and `action_mask` (M, all
+      ones). Nothing in it, or in `info`, depends on a later device.
+    - Action: the arriving device's station.
+    - Reward: by default, the change in total utility. "priced" is computed in hindsight, so it is for training only.
+    - Termination: after exactly N steps.
 
     Example:
-        env = gym.make("asc_gym:ASC-Online-v0")
-        observation, info = env.reset(seed=0)
-        gains = asc_gym.split_observation(observation)["links"]["gain"]
-        observation, reward, terminated, truncated, info = env.step(gains.argmax())
+
+    ```python
+    env = gym.make("asc_gym:ASC-Online-v0")
+    observation, info = env.reset(seed=0)
+    gains = asc_gym.split_observation(observation)["links"]["gain"]
+    observation, reward, terminated, truncated, info = env.step(gains.argmax())
+    ```
     """
 
     rewards = ("marginal", "priced", "sparse")
