@@ -84,7 +84,11 @@ def load_trace(
         trace = Trace(_batches(source, period, ends), layout.side_m, layout.frame)
         if not trace.samples:
             asked = f" from {period[0]:.12g} to {period[1]:.12g} s"
-            span = f"{asked}; its times run from {min(ends):.12g} to {max(ends):.12g} s" if ends else ""
+            span = (
+                f"{asked}; its times run from {min(ends):.12g} to {max(ends):.12g} s"
+                if ends
+                else f" ({source.description})"
+            )
             raise AscError(f"the trace has no sample{span}")
         _require_plausible(trace, source)
     trace.max_gap_s = source.usual_gap_s if gap_s is None else gap_s

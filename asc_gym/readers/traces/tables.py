@@ -18,6 +18,7 @@ from asc_gym.readers.traces.ids import IDS, NO_ID, id_column
 from asc_gym.readers.traces.samples import USUAL_GAP_S, Samples
 from asc_gym.readers.traces.times import DATE, Times
 from asc_gym.scenario.layout import Layout
+from asc_gym.support.text import words_of
 
 _TIMES = ("time", "t", "timestamp", "timestep", "timesteptime", "datetime", "unixtime", "epoch")
 _ALIASES = {
@@ -52,7 +53,7 @@ class TableSamples:
                     time, unit = (named["time_ms"], "ms") if "time_ms" in named else (named["time"], None)
                     times = self._times.read(table, time, named.get("date"), unit)
                     yield Samples(times, _names(table, named.get("id")), east, north)
-        self.description = "; ".join([self.description, self._positions.unit, *self._positions.skipped()])
+        self.description = "; ".join(filter(None, [self.description, self._positions.unit, *self._positions.skipped()]))
 
     def _implied_header(self, rows: list[Row]) -> Row | None:
         """GeoLife's files have OziExplorer's format."""
@@ -113,8 +114,8 @@ class TableSamples:
         if DATE.match(table.column(time, 1)[0]):
             return None
         dated = [at for at in range(len(table.header)) if _is_date(table.column(at, 1)[0])]
-        aliases = self._positions.aliases["date"]
-        named = [at for at, header in enumerate(table.header) if at != time and header.lower().endswith(aliases)]
+        aliases = {*self._positions.aliases["date"]}
+        named = [at for at, header in enumerate(table.header) if at != time and aliases & {*words_of(header)[-1:]}]
         pool = [at for at in dated if at in named] or dated or named
         if ":" not in table.column(time, 1)[0]:  # numbers are never joined with it unasked
             return pool[0] if pool else None

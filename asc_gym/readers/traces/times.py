@@ -10,6 +10,7 @@ from asc_gym.readers.tables.cells import is_number
 from asc_gym.readers.tables.table import Table
 from asc_gym.readers.tables.units import unit_word
 from asc_gym.scenario.quantities import Domain
+from asc_gym.support.text import words_of
 
 FORMAT_FLAG = "--trace-time-format"
 DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?(?=$|[T ,_])[T ,_]*", re.ASCII)
@@ -84,8 +85,8 @@ class Times:
         if date is None or DATE.match(cells[0]) or _PACKED_DATE.fullmatch(cells[0]):
             return cells
         days = table.column(date)
-        if not (DATE.match(days[0]) or re.fullmatch(r"\d{8}", days[0]) or self.format or self._changes(table, date)):
-            return cells
+        if words_of(table.header[date])[-1:] == ["day"] and not DATE.match(days[0]) and not self._changes(table, date):
+            return cells  # such as one weekday
         days = [found[0].rstrip("T ,_") if (found := DATE.match(day)) else day for day in days]
         return [f"{day} {clock}" for day, clock in zip(days, cells, strict=True)]
 

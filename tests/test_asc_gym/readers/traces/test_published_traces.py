@@ -111,6 +111,7 @@ REFUSED = {
     "serial dates": (SERIAL, {}, "--trace-time-format days"),
     "numbers beside a date": (dated("%Y-%m-%d,%H%M%S", "date,time"), {}, "'date' changes"),
     "a day's number": (dated("%d,%X", "day,time"), {}, "'14 23:59:56' is no time"),
+    "a month's name": (dated("14 Mar 2020,00:00:%S", "date,time"), {}, "'14 Mar 2020 00:00:56' is no time"),
     "two dates": (dated("%Y-%m-%d,%Y-%m-%d,%X", "from,to,time"), {}, "date=NAME"),
     "an unknown id": (text("t,lat,lon,phone_id\n", "{n},{lat},{lon},{who}", TWO_WALKERS), {}, "'phone_id' may be one"),
     "a hidden id": (text("t,lat,lon,who\n", "{n},{lat},{lon},{who}", TWO_WALKERS), {}, "found no id, and"),
