@@ -30,8 +30,9 @@ def is_built_in(policy: Policy) -> bool:
 
 def id_played(policy: Policy, env_id: str) -> str:
     """Given a compact id, our own policies play the full task, unless they were trained on that view."""
-    trained_on = getattr(policy, "description", {}).get("env") if is_built_in(policy) else env_id
-    return env_id if trained_on == env_id else underlying(env_id)
+    if is_built_in(policy):
+        return env_id if getattr(policy, "description", {}).get("env") == env_id else underlying(env_id)
+    return underlying(env_id) if policy.plays_full_task else env_id
 
 
 def for_task(policy: Policy, env_id: str) -> Policy:

@@ -24,6 +24,8 @@ class Policy:
     rng: np.random.Generator
     needs_whole_scenario = False
     """If true, ASC-Online-v0 refuses the policy."""
+    plays_full_task = False
+    """If true, it plays the full task where a comparison names a compact view, as the built-in policies do."""
     scheme: str | None = None
     """The transmission scheme that the environment must use, or None for any."""
     allocation = "exact"
