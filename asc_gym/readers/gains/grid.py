@@ -25,6 +25,7 @@ COMPLEX = re.compile(
 )
 _UNIT = re.compile(r"[(\[]?(dbm?|m?w|k?m|ft|deg|s|-)?[)\]]?", re.IGNORECASE)
 _UNIT_IN_CELL = re.compile(r'(?<=\d) ?dBm?(?=[,;\t"]|\r?$)', re.MULTILINE)
+_NO_NUMBER = re.compile(r"#{3,}|<NA>|-?1\.#[A-Z]+\d*|[-+]?∞|Loading\.+")  # other programs' failed cells
 _NO_LINK = re.compile("9{3,}|10{3,}")
 DEVICE_HEADER = re.compile(r"(device|wd|ue|user|rx|tx)?(id|index|no)?")
 STATION_HEADER = re.compile(r"(station|sbs|bs|cell|site|gnb|enb|ap|pci|basestation)(id|index|no|name)?")
@@ -70,7 +71,7 @@ def _names(titles: list[list[str]], comments: list[str], width: int) -> list[str
 
 
 def is_data(cell: str) -> bool:
-    kinds = (REAL, COMPLEX, SHEET_ERROR)
+    kinds = (REAL, COMPLEX, SHEET_ERROR, _NO_NUMBER)
     return bool(cell) and (cell.lower() in MISSING or (len(cell) < 200 and any(kind.fullmatch(cell) for kind in kinds)))
 
 

@@ -64,7 +64,9 @@ class Positions:
             raise AscError(f"row {line} could be a header or data; delete it if it is a header, or else write 1 as 1.0")
         counted = first[not first[0] :]
         is_pandas = counted == [str(number) for number in range(len(counted))]
-        return None if numbers <= set(first) and (is_pandas or not numbers <= set(header)) else (0, header)
+        if numbers <= set(first) and (is_pandas or not numbers <= set(header)):
+            return None  # they are its labels
+        return line if is_pandas and not first[0] else 0, header
 
     def names_axes(self, table: Table) -> bool:
         """Whether its headers alone tell a position."""

@@ -12,7 +12,7 @@ _GROUPED = {
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""})
 
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "\\n", "<null>", "?", "unknown", "#value!", "#ref!")
-SHEET_ERROR = re.compile(r"#[¡¿]?[A-ZА-Я_]{2,16}(/0)?[!?]|#N/?[ADV]|Err:5\d\d")  # noqa: RUF001
+SHEET_ERROR = re.compile(r"#[¡¿]?[A-ZА-Я_]{2,16}(/0)?[!?]|#N/?[ABDV]|Err:5\d\d")  # noqa: RUF001
 """As spreadsheets write them in several languages, such as #NUM!, #DIV/0! and #¡VALOR!."""
 BLANK = frozenset(spelling for cell in (*MISSING, "NaN") for spelling in (cell, cell.upper(), cell.title()))
 

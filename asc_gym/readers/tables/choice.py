@@ -24,7 +24,8 @@ class Choice:
             self.name = None
             return matches[0]
         if len(candidates := fitting or names) > 1:
-            advice = f"choose one with {self.flag}" if self.flag else "save the right one on its own"
+            apart = "unpack it first" if noun == "file" else "save the right one on its own"
+            advice = f"choose one with {self.flag}" if self.flag else apart
             raise AscError(f"the data could be any of the {noun}s {listed(candidates)}; {advice}")
         if not candidates:
             raise AscError(f"the file holds no {noun} with data")

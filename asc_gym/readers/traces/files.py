@@ -33,7 +33,7 @@ class TraceFiles:
         self._layout, self._columns, self.times = layout, columns, times
         self._files, self._left_out = _files_in(path) if path.is_dir() else ({"": path}, [])
         self._descriptions: dict[str, None] = {}
-        self.usual_gap_s, self.guessed_one_device = 0.0, False
+        self.usual_gap_s = 0.0
 
     @property
     def description(self) -> str:
@@ -49,8 +49,6 @@ class TraceFiles:
                     yield _placed(samples, self._layout, "" if source.names_devices else name)
             self._descriptions[source.description] = None
             self.usual_gap_s = max(self.usual_gap_s, source.usual_gap_s)
-            is_guess = isinstance(source, TableSamples) and not source.names_devices and "id" not in self._columns
-            self.guessed_one_device |= is_guess
 
     def _source(self, content: Content) -> Source:
         content.require_kind(("xml", *PLAIN_KINDS), "a trace comes from SUMO's XML, GPX or a table")
@@ -67,7 +65,7 @@ def _files_in(folder: Path) -> tuple[dict[str, Path], list[str]]:
     files = {
         name: path
         for name, path in every.items()
-        if path.stat().st_size and not BESIDE_DATA.search(name) and not _NO_TRACE.search(name)
+        if path.stat().st_size > len("\r\n") and not BESIDE_DATA.search(name) and not _NO_TRACE.search(name)
     }
     if not files:
         raise AscError("the folder holds no trace" + f", only {listed(list(every))}" * bool(every))

@@ -9,11 +9,13 @@
 In a table:
 
 - A time is a number of seconds, a time of day, or a date with a time. A date in another column is joined to a time of
-  day. A header may name another unit, as `at (ms)` does.
+  day. `date=NAME` joins it to a number too, and `date=none` leaves it out. Times of day alone are all on one day, also
+  across files. A header may name another unit, as `at (ms)` does.
 - Dates may have slashes or dots. With the year last, dots mean that the day is first. Slashes need a number above 12 in
   the file's first MiB, or else `--trace-time-format`.
 - Numbers at which devices would pass 3 km/s are refused as not being seconds, unless the format says so.
-- Without an id, or with `id=none`, each file is one device. A row counter is not taken for an id.
+- Without an id, or with `id=none`, each file is one device. A row counter is not taken for an id, and a column that may
+  be one is asked about.
 - `POINT(a b)` is read in the order that lies nearer to the stations; `latlon=` or `lonlat=` fixes the order.
 
 In an episode:
@@ -39,7 +41,6 @@ import numpy as np
 
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.traces.files import TraceFiles
-from asc_gym.readers.traces.ids import NO_ID
 from asc_gym.readers.traces.times import FORMAT_FLAG, Times
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.moving.trace import Trace
@@ -47,7 +48,8 @@ from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.support.storage import PathLike, located
 
 _SMALLEST_BATCH = 2000  # so that a folder's short files are checked against each other
-_FASTEST_M_S, _FASTEST_GUESS_M_S = 3000, 100  # a walk that is timed in hours exceeds the first
+_FASTEST_M_S = 3000  # a walk that is timed in hours exceeds it
+_SERIAL_DAYS = Domain(20_000, 80_000)  # as spreadsheets count the years 1954 to 2119
 _ANY_TIME = Domain(-math.inf, math.inf)
 
 
@@ -66,7 +68,7 @@ def load_trace(
     - `layout`: the stations. Positions are in their unit, metres or degrees.
     - `columns`: the headers that are not recognised, as in `{"time": "stamp"}`; without a header, numbers from 1.
     - `period_s`: keeps only the times from its first number to its second. Dates count in seconds from 1970.
-    - `max_gap_s`: a device is absent between two samples that lie further apart. By default 300, and in SUMO's XML
+    - `max_gap_s`: a device is absent between two samples that lie further apart. By default 300, and in SUMO's output
       whenever a timestep omits it.
     - `time_format`: "day-first" or "month-first"; a unit such as "ms", or "days" as spreadsheets count them; or a
       pattern for `strptime`.
@@ -77,6 +79,8 @@ def load_trace(
         raise AscError(f"period_s must be two numbers, not {brief(period_s)}")
     period = [checked_number("period_s", end, _ANY_TIME) for end in period_s or _ANY_TIME[:2]]
     gap_s = None if max_gap_s is None else checked_number("max_gap_s", max_gap_s, Domain(0, 1e9))
+    if not isinstance(columns or {}, Mapping):
+        raise AscError(f"columns maps quantities to headers, as in {{'time': 'stamp'}}, not {brief(columns)}")
     named = {quantity: str(header) for quantity, header in (columns or {}).items()}
     with located(path):
         source = TraceFiles(Path(path), layout, named, Times(time_format))
@@ -126,15 +130,15 @@ def _require_plausible(trace: Trace, source: TraceFiles) -> None:
     if trace.clashes > trace.samples / 10:
         raise AscError(
             f"{trace.clashes:,} of the {trace.samples:,} samples put one id in two places at once; "
-            f"name the right columns with --trace-columns id=NAME time=NAME, or id={NO_ID} for a device in each file"
+            "name the right columns with --trace-columns id=NAME time=NAME, or id=none for a device in each file"
         )
-    moves = f"the devices would move at about {trace.usual_speed_m_s:,.0f} m/s"
-    if source.times.kinds == {"seconds"} and not source.times.format and trace.usual_speed_m_s > _FASTEST_M_S:
+    span_s, speed = trace.last_s - trace.first_s, trace.usual_speed_m_s
+    is_odd = speed > _FASTEST_M_S or (0 < span_s < 1 and _SERIAL_DAYS.low < trace.first_s < _SERIAL_DAYS.high)
+    if is_odd and source.times.kinds == {"seconds"} and not source.times.format:
         raise AscError(
-            f"if the times are seconds, {moves}; give {FORMAT_FLAG} days for a spreadsheet's, hours or seconds"
+            f"if the times are seconds, the trace lasts {span_s:.3g} s, at about {speed:,.0f} m/s; "
+            f"give {FORMAT_FLAG} days for a spreadsheet's dates, or else hours or seconds"
         )
-    if source.guessed_one_device and trace.usual_speed_m_s > _FASTEST_GUESS_M_S:
-        raise AscError(f"found no id, and with one in a file {moves}; give --trace-columns id=NAME or id={NO_ID}")
     if "times of day" in source.times.kinds and trace.last_s < 24 * 3600 and trace.longest_pause_s > 12 * 3600:
         raise AscError("the times of day seem to pass midnight; add the dates, or keep one side with --trace-period-s")
 

@@ -18,9 +18,11 @@ class Samples(NamedTuple):
 class Source(Protocol):
     """One file. Its attributes hold once it has been read."""
 
-    description: str
     usual_gap_s: float
     names_devices: bool
     """Whether the file gives ids, which then hold across the files of a folder."""
+
+    @property
+    def description(self) -> str: ...
 
     def __iter__(self) -> Iterator[Samples]: ...

@@ -14,11 +14,12 @@ from asc_gym.readers.positions.axes import ALIASES
 from asc_gym.readers.positions.rows import Positions
 from asc_gym.readers.tables.choice import Choice
 from asc_gym.readers.tables.table import Row, Table
-from asc_gym.readers.traces.ids import IDS, NO_ID, id_column
+from asc_gym.readers.traces.ids import IDS, id_column, refuse_possible_ids
 from asc_gym.readers.traces.samples import USUAL_GAP_S, Samples
-from asc_gym.readers.traces.times import DATE, Times
+from asc_gym.readers.traces.times import DATE, Times, clock_seconds
 from asc_gym.scenario.layout import Layout
-from asc_gym.support.text import words_of
+from asc_gym.scenario.quantities import Domain
+from asc_gym.support.text import normal_name, words_of
 
 _TIMES = ("time", "t", "timestamp", "timestep", "timesteptime", "datetime", "unixtime", "epoch")
 _ALIASES = {
@@ -32,36 +33,62 @@ _PLT_TITLES, _PLT_LINES = ("Geolife trajectory", "OziExplorer Track Point File")
 _PLT_COLUMNS = ["lat", "lon", "code", "altitude", "days", "date", "time"]
 _POINT = re.compile(r"POINT ?\( ?(-?\d{1,3}(?:\.\d+)?) (-?\d{1,3}(?:\.\d+)?) ?\)", re.ASCII | re.IGNORECASE)
 _METRES_PER_DEGREE = 111_000
+_DATE_WORDS = {"date", "datum", "fecha", "day"}
+_OTHER_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d|\d\d\.\d\d\.\d\d|\d\d?[- ][A-Za-z]{3,9}[- ]\d{2,4}")
 
 
 class TableSamples:
-    usual_gap_s = USUAL_GAP_S
-
     def __init__(self, content: Content, overrides: Mapping[str, str], layout: Layout, times: Times) -> None:
         self._content, self._layout, self._times = content, layout, times
-        self.description, self.names_devices = "", overrides.get("id") != NO_ID
-        self._overrides = {name: header for name, header in overrides.items() if (name, header) != ("id", NO_ID)}
+        self._absent = {name for name in ("id", "date") if overrides.get(name) == "none"}
+        self._overrides = {name: header for name, header in overrides.items() if name not in self._absent}
         self._positions = Positions(_ALIASES, self._overrides, _ADVICE, layout.frame.crs)
+        self._named: dict[str, int] = {}
+        self.names_devices, self.usual_gap_s, self._is_plt = False, USUAL_GAP_S, False
 
     def __iter__(self) -> Iterator[Samples]:
-        named: dict[str, int] = {}
         with tables_in(self._content, Choice(), Headers(self._positions.score, self._implied_header)) as tables:
             self._settle_order_of_points(first := next(tables))
-            for table, east, north in map(self._positions.read, itertools.chain([first], tables)):
+            for part in itertools.chain([first], tables):
+                table, east, north = self._positions.read(part, self._on_earth)
                 if table.rows:
-                    named = named or self._columns(table, east, north)
-                    time, unit = (named["time_ms"], "ms") if "time_ms" in named else (named["time"], None)
-                    times = self._times.read(table, time, named.get("date"), unit)
-                    yield Samples(times, _names(table, named.get("id")), east, north)
-        self.description = "; ".join(filter(None, [self.description, self._positions.unit, *self._positions.skipped()]))
+                    yield self._samples(table, east, north)
+
+    @property
+    def description(self) -> str:
+        positions = self._positions
+        sources = {name: self._header[at] for name, at in self._named.items()} | positions.sources()
+        columns = ", ".join(f"{name} from {header!r}" for name, header in sources.items())
+        one = "one device in a file" * (not self.names_devices)
+        return "; ".join(filter(None, [columns, one, positions.unit, *positions.skipped()]))
+
+    def _samples(self, table: Table, east: np.ndarray, north: np.ndarray) -> Samples:
+        if is_first := not self._named:
+            self._require_same_unit(east, north)
+            self._header, self._named = table.header, self._time_columns(table)
+        time, unit = (self._named["time_ms"], "ms") if "time_ms" in self._named else (self._named["time"], None)
+        times = self._times.read(table, time, self._named.get("date"), unit, "date" in self._overrides)
+        if is_first and (column := self._id_column(table, times, np.column_stack([east, north]))) is not None:
+            self._named["id"], self.names_devices = column, True
+        if normal_name(table.header[time]) == "timesteptime":  # SUMO's, which lists everybody in each timestep
+            self.usual_gap_s = float(1.5 * np.diff(np.unique(times)).min(initial=self.usual_gap_s / 1.5))
+        return Samples(times, _names(table, self._named.get("id")), east, north)
 
     def _implied_header(self, rows: list[Row]) -> Row | None:
         """GeoLife's files have OziExplorer's format."""
-        if not rows[0][1][0].startswith(_PLT_TITLES):
+        self._is_plt = rows[0][1][0].startswith(_PLT_TITLES)
+        if not self._is_plt:
             return self._positions.numbered_header(rows)
-        line = rows[:_PLT_LINES][-1][0]
         numbered = self._positions.numbered_header(rows[_PLT_LINES:] or rows)
-        return line, numbered[1] if numbered else _PLT_COLUMNS
+        return rows[:_PLT_LINES][-1][0], numbered[1] if numbered else _PLT_COLUMNS
+
+    def _on_earth(self, table: Table) -> Table:
+        """One logger's wild latitude must not stop a whole published data set."""
+        if not self._is_plt:
+            return table
+        is_sane = np.abs(table.numbers(0, "lat", Domain(-1e9, 1e9))) <= 90
+        self._positions.unplaced += int(np.count_nonzero(~is_sane))
+        return table.where(is_sane)
 
     def _settle_order_of_points(self, table: Table) -> None:
         """Well-known text has the longitude first, but some traces write POINT(lat lon). The stations tell which."""
@@ -81,56 +108,67 @@ class TableSamples:
             overrides = others | {"latlon": table.header[columns[0]]}
             self._positions = Positions(_ALIASES, overrides, _ADVICE, self._layout.frame.crs)
 
-    def _columns(self, table: Table, east: np.ndarray, north: np.ndarray) -> dict[str, int]:
-        positions, in_degrees = self._positions, self._layout.frame.centre_deg is not None
-        if positions.on_earth != in_degrees:
+    def _require_same_unit(self, east: np.ndarray, north: np.ndarray) -> None:
+        in_degrees = self._layout.frame.centre_deg is not None
+        if self._positions.on_earth != in_degrees:
             own, theirs = ("metres", "degrees") if in_degrees else ("degrees", "metres")
             raise AscError(f"its positions are in {own}, but the stations' in {theirs}; if they are not, {_ADVICE}")
-        positions.refuse_possible_degrees(east, north)
-        quantity, time = self._time_column(table)
-        found = {quantity: time, "date": self._date_column(table, time), "id": self._id_column(table, time)}
-        named = {name: at for name, at in found.items() if at is not None}
-        self.names_devices = "id" in named
-        sources = {name: table.header[at] for name, at in named.items()} | positions.sources()
-        self.description = ", ".join(f"{name} from {header!r}" for name, header in sources.items())
-        self.description += "" if self.names_devices else "; one device in a file"
-        return named
+        self._positions.refuse_possible_degrees(east, north)
 
     def _find(self, table: Table, quantity: str) -> int | None:
         return table.find(quantity, self._positions.aliases[quantity], _ADVICE)
 
-    def _time_column(self, table: Table) -> tuple[str, int]:
-        for quantity in [name for name in ("time", "time_ms") if name in self._overrides] or ["time", "time_ms"]:
-            if (column := self._find(table, quantity)) is not None:
-                return quantity, column
-        if (column := self._find(table, "date")) is None or ":" not in "".join(table.column(column, 20)):
+    def _time_columns(self, table: Table) -> dict[str, int]:
+        firsts = [table.column(at, 1)[0] for at in range(len(table.header))]
+        if halves := [at for at, cell in enumerate(firsts) if cell.upper() in ("AM", "PM")]:
+            raise AscError(f"the column {table.names(halves)} has AM and PM; write them in the time's cell")
+        asked: list[str] = [name for name in ("time", "time_ms") if name in self._overrides] or [
+            "time",
+            "time_ms",
+            "date",
+        ]
+        found = ((name, at) for name in asked if (at := self._find(table, name)) is not None)
+        quantity, time = next(found, ("time", None))
+        if time is None:
             raise AscError(f"found no time among the columns {table.names()}; {_ADVICE}")
-        return "time", column
+        quantity = "time" if quantity == "date" else quantity
+        if DATE.fullmatch(firsts[time]) and ":" not in "".join(table.column(time, 20)):  # only days
+            clocks = [at for at, cell in enumerate(firsts) if clock_seconds(cell) is not None]
+            if (clock := table.only("the time", clocks, _ADVICE)) is not None:
+                return {"time": clock, "date": time}
+        date = None if "date" in self._absent or DATE.match(firsts[time]) else self._date_column(table, time, firsts)
+        return {quantity: time} | ({} if date is None else {"date": date})
 
-    def _date_column(self, table: Table, time: int) -> int | None:
+    def _date_column(self, table: Table, time: int, firsts: list[str]) -> int | None:
         """Under any header, because a time of day without its date would be wrong in silence."""
         if "date" in self._overrides:
             return self._find(table, "date")
-        if DATE.match(table.column(time, 1)[0]):
-            return None
-        dated = [at for at in range(len(table.header)) if _is_date(table.column(at, 1)[0])]
-        aliases = {*self._positions.aliases["date"]}
-        named = [at for at, header in enumerate(table.header) if at != time and aliases & {*words_of(header)[-1:]}]
+        others = [at for at in range(len(firsts)) if at != time and normal_name(table.header[at]) not in IDS]
+        dated = [at for at in others if _is_date(firsts[at])]
+        named = [at for at in others if _DATE_WORDS & {*words_of(table.header[at])}]
         pool = [at for at in dated if at in named] or dated or named
-        if ":" not in table.column(time, 1)[0]:  # numbers are never joined with it unasked
+        if ":" not in firsts[time]:  # numbers are never joined with it unasked
             return pool[0] if pool else None
-        return table.only("the date", pool, "choose with --trace-columns date=NAME")
+        return table.only("the date", pool, "choose with --trace-columns date=NAME, or date=none")
 
-    def _id_column(self, table: Table, time: int) -> int | None:
+    def _id_column(self, table: Table, times: np.ndarray, places: np.ndarray) -> int | None:
         if "id" in self._overrides:
             return self._find(table, "id")
-        return id_column(table, self._positions.aliases["id"], time, _ADVICE) if self.names_devices else None
+        if "id" in self._absent or self._is_plt:
+            return None
+        if (column := id_column(table, self._positions.aliases["id"], times, _ADVICE)) is None:
+            read = {*self._positions.sources().values(), *(table.header[at] for at in self._named.values())}
+            unread = [
+                at for at, header in enumerate(table.header) if header not in read and at >= 2 * table.has_geometry
+            ]
+            refuse_possible_ids(table, unread, times, places)
+        return column
 
 
 def _is_date(cell: str) -> bool:
     """A version number is none."""
     date = DATE.match(cell)
-    return bool(date and (4 in (len(date[1]), len(date[4])) or date[2] == "/"))
+    return bool(_OTHER_DATE.fullmatch(cell) or (date and (4 in (len(date[1]), len(date[4])) or date[2] == "/")))
 
 
 def _names(table: Table, column: int | None) -> list[str]:

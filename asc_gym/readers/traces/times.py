@@ -15,7 +15,8 @@ from asc_gym.support.text import words_of
 FORMAT_FLAG = "--trace-time-format"
 DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?(?=$|[T ,_])[T ,_]*", re.ASCII)
 _ORDERS = ("day-first", "month-first")
-_UNITS_S = {"seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "minutes": 60.0, "hours": 3600.0, "days": 86_400.0}
+_DAY_S = 86_400.0
+_UNITS_S = {"seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "minutes": 60.0, "hours": 3600.0, "days": _DAY_S}
 _UNIT_WORDS = {"min": "minutes", "h": "hours", "d": "days", "msec": "ms", "milliseconds": "ms", "microseconds": "us"}
 _SPREADSHEET_1970 = 25_569  # in days
 _LATEST_S = 1e11  # the year 5138
@@ -42,11 +43,22 @@ class Times:
         self.kinds: set[str] = set()
         self._days: set[str] = set()
 
-    def read(self, table: Table, column: int, date: int | None, unit: str | None = None) -> np.ndarray:
-        """`date` is a column that may hold the day."""
+    def read(self, table: Table, column: int, date: int | None, unit: str | None, adds_date: bool) -> np.ndarray:
+        """`date` is a column that may hold the day. It is joined to a time of day, and with `adds_date` to a number."""
         cells = table.column(column)
         if is_number(cells[0]) and not _PACKED_DATE.fullmatch(cells[0]) and "%" not in (self.format or ""):
-            times = self._numbers(table, column, date, unit)
+            if self.format in _ORDERS and not adds_date:
+                raise AscError(f"{FORMAT_FLAG} {self.format} would have no effect: the times are numbers")
+            times = self._numbers(table, column, unit)
+            if date is not None and adds_date:
+                times += self._moments(table, date, table.column(date)) // _DAY_S * _DAY_S
+            elif date is not None and times.max() < _LATEST_CLOCK and self._changes(table, date):
+                raise AscError(
+                    f"the column {brief(table.header[date])} changes, and the times are numbers; give --trace-columns "
+                    "date=NAME if they count from its midnight, or date=none if they run on"
+                )
+            else:
+                self.kinds.add("seconds")
         elif self.format in _UNITS_S:
             raise AscError(f"{table.place(0, column)}: {brief(cells[0])} is not a number of {self.format}")
         else:
@@ -55,11 +67,14 @@ class Times:
             raise AscError(f"the column {brief(table.header[column])} mixes {' and '.join(sorted(self.kinds))}")
         return times
 
-    def _numbers(self, table: Table, column: int, date: int | None, unit: str | None) -> np.ndarray:
-        if self.format in _ORDERS:
-            raise AscError(f"{FORMAT_FLAG} {self.format} would have no effect: the times are numbers")
+    def _numbers(self, table: Table, column: int, unit: str | None) -> np.ndarray:
+        if not (self.format or unit) and _are_packed_clocks(table.column(column, 1000)):
+            raise AscError(
+                f"the column {brief(table.header[column])} may be hours, minutes and seconds; "
+                f"give {FORMAT_FLAG} seconds, or a pattern such as '%H%M%S', or with a date column '%Y-%m-%d %H%M%S'"
+            )
         word = unit_word(table.header[column])
-        unit = self.format or unit or _UNIT_WORDS.get(word, word)
+        unit = self.format if self.format in _UNITS_S else unit or _UNIT_WORDS.get(word, word)
         numbers = table.numbers(column, "time", Domain(-1e290, 1e290))
         if unit == "days":  # a spreadsheet keeps milliseconds
             times = ((numbers - _SPREADSHEET_1970 * (numbers[0] > 1000)) * _UNITS_S[unit]).round(3)
@@ -68,12 +83,6 @@ class Times:
         if np.abs(times).max() > _LATEST_S:
             advice = f"for milliseconds, use --trace-columns time_ms=NAME, or give {FORMAT_FLAG} ms, us or ns"
             raise AscError(f"{table.place(int(np.abs(times).argmax()), column)}: too large for seconds; {advice}")
-        if date is not None and not self.format and numbers.max() < _LATEST_CLOCK and self._changes(table, date):
-            raise AscError(
-                f"the column {brief(table.header[date])} changes, and the times are numbers; give {FORMAT_FLAG} "
-                "seconds if they run on across days, or else a pattern for both columns, such as '%Y-%m-%d %H%M%S'"
-            )
-        self.kinds.add("seconds")
         return times
 
     def _changes(self, table: Table, date: int) -> bool:
@@ -106,6 +115,9 @@ class Times:
             return seconds
         try:
             moment = datetime.datetime.strptime(text, pattern) if pattern else self._moment(text)
+            if pattern and not re.search("%[djcx]", pattern):
+                self.kinds.add("times of day")
+                return moment.replace(year=1970, tzinfo=moment.tzinfo or datetime.UTC).timestamp()
             self.kinds.add("dates with a time zone" if moment.tzinfo else "dates without a time zone")
             return moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp()
         except AscError:
@@ -138,6 +150,12 @@ class Times:
             )
         day, month = (first, second) if order == "day-first" else (second, first)
         return f"{'20' * (len(third) == 2)}{third}-{month:0>2}-{day:0>2}"
+
+
+def _are_packed_clocks(cells: list[str]) -> bool:
+    """Such as 080059 and then 080100. Real seconds would have no leading zero, and would soon end in 60 to 99."""
+    is_clock = all(re.fullmatch(r"[0-2]\d[0-5]\d[0-5]\d(\.\d+)?", cell) for cell in cells)
+    return is_clock and (cells[0][0] == "0" or len({cell[:4] for cell in cells}) > 1)
 
 
 def _evident_order(cells: list[str]) -> str | None:

@@ -274,5 +274,7 @@ def test_a_row_that_holds_the_columns_numbers_is_no_header(file, rows):
 def test_a_first_row_that_counts_is_pandas_header_or_is_refused(file):
     options = {"station_columns": {"x": "1", "y": "2"}, "crs": "metres"}
     assert np.ptp(asc_gym.load_layout(file("0,1,2\n7,410,80\n4,120,650"), **options).stations["x_m"]) == 290
+    indexed = asc_gym.load_layout(file(",0,1\n0,410,80\n1,120,650"), station_columns={"x": "2", "y": "3"}, crs="metres")
+    assert len(indexed.stations["x_m"]) == 2
     with pytest.raises(asc_gym.AscError, match="row 1 could be a header or data"):
         asc_gym.load_layout(file("1,2,3\n7,410,80\n4,120,650"), **options)

@@ -45,10 +45,8 @@ class ParallelView(DeviceView):
 
     def __init__(self, env: Any, parallel_wrapper: Callable) -> None:
         super().__init__(env)
-        self._agents, self._names = (
-            parallel_wrapper(parallel_class()(BorrowedDevices(env))),
-            agent_names(self.core.n_devices),
-        )
+        bare, self._names = parallel_class()(BorrowedDevices(env)), agent_names(self.core.n_devices)
+        self._agents = parallel_wrapper(bare)
         from pettingzoo import ParallelEnv
 
         if not isinstance(self._agents, ParallelEnv):
@@ -56,8 +54,8 @@ class ParallelView(DeviceView):
                 f"parallel_wrapper must return a PettingZoo ParallelEnv, not {brief(type(self._agents).__name__)}; "
                 "leave out the conversion to a vector or AEC environment"
             )
-        if list(self._agents.possible_agents) != self._names:
-            raise AscError("parallel_wrapper must keep the agents and their names")
+        if list(self._agents.possible_agents) != self._names or self._agents.unwrapped is not bare:
+            raise AscError("parallel_wrapper must wrap the environment that it is given, and keep its agents")
 
     def spaces(self, device: int) -> tuple[Any, Any]:
         return self._agents.observation_space(self._names[device]), self._agents.action_space(self._names[device])

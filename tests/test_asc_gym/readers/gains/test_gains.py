@@ -188,7 +188,7 @@ def test_labels_that_look_the_same_are_one_codec(file):
     assert list(map(len, asc_gym.load_applications(file(pasted)))) == [3, 1, 3, 1]
 
 
-@pytest.mark.parametrize("row", ["#NUM!,#NUM!", "#DIV/0!,#NAME?", "#ZAHL!,#NV", "Err:502,Err:502", "#NUM!,"])
+@pytest.mark.parametrize("row", ["#NUM!,#NUM!", "#DIV/0!,#NAME?", "#ZAHL!,#N/B", "Err:502,Err:502", "#NUM!,"])
 @pytest.mark.parametrize("place", [0, 1])
 def test_a_row_of_errors_shifts_no_device(file, row, place):
     rows = table().splitlines()

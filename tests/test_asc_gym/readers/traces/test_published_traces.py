@@ -56,7 +56,17 @@ def numbered(**columns):
 GEOLIFE = text(PLT, "{lat},{lon},0,492,{days:.10f},{t:%Y-%m-%d,%X}").replace("\n", "\r\n")
 ROME = text("", "156;{t:%Y-%m-%d %X}.000000+00;POINT({lat} {lon})")
 SERIAL = text("time,id,lat,lon\n", "{days:.10f},a,{lat},{lon}")
+OF_THE_DAY = "date,time,lat,lon\n" + "".join(
+    f"{f['t']:%Y-%m-%d},{f['unix'] % 86_400},{f['lat']},{f['lon']}\n" for f in WALK
+)
 SAME_WALK = {
+    "seconds of the day": (OF_THE_DAY, numbered(date="date")),
+    "a clock beside days": (dated("%Y-%m-%d,%X", "timestamp,clock"), {}),
+    "a wild latitude": (GEOLIFE + "400.166667,16.3,0,0,43905,2020-03-15,00:00:09\r\n", {}),
+    "a counter that restarts": (
+        text("id,trajectory_id,t,lat,lon\n", "{n},1,{unix},{lat},{lon}", [*WALK, *WALK[:3]]),
+        {},
+    ),
     "geolife": (GEOLIFE, {}),
     "geolife by number": (GEOLIFE, numbered(lat=1, lon=2, date=6, time=7)),
     "cabs": (text("", "{lat} {lon} 0 {unix}", WALK[::-1]), numbered(lat="1", lon="2", time="4")),
@@ -109,12 +119,17 @@ REFUSED = {
     "short year": (dated("%d/%m/%y %X"), {}, "cannot be told"),
     "both orders": (dated("%d/%m/%Y %X") + "a,03/16/2020 00:00:00,48.2,16.3", {}, "row 10.* is no time"),
     "serial dates": (SERIAL, {}, "--trace-time-format days"),
-    "numbers beside a date": (dated("%Y-%m-%d,%H%M%S", "date,time"), {}, "'date' changes"),
+    "numbers beside a date": (OF_THE_DAY, {}, "'date' changes"),
+    "packed clocks": (dated("%H%M%S"), {}, "may be hours, minutes and seconds"),
+    "midnight in a pattern": (dated("%H%M%S"), {"time_format": "%H%M%S"}, "pass midnight"),
+    "a short year under any header": (dated("%d.%m.%y,%X", "Tag,time"), {}, "cannot be told"),
+    "a column of AM and PM": (dated("%I:%M:%S,%p", "time,half"), {}, "'half' has AM and PM"),
+    "parked, with serial dates": (text("time,id,lat,lon\n", "{days:.10f},a,48.2082,16.3738"), {}, "format days"),
     "a day's number": (dated("%d,%X", "day,time"), {}, "'14 23:59:56' is no time"),
     "a month's name": (dated("14 Mar 2020,00:00:%S", "date,time"), {}, "'14 Mar 2020 00:00:56' is no time"),
     "two dates": (dated("%Y-%m-%d,%Y-%m-%d,%X", "from,to,time"), {}, "date=NAME"),
     "an unknown id": (text("t,lat,lon,phone_id\n", "{n},{lat},{lon},{who}", TWO_WALKERS), {}, "'phone_id' may be one"),
-    "a hidden id": (text("t,lat,lon,who\n", "{n},{lat},{lon},{who}", TWO_WALKERS), {}, "found no id, and"),
+    "a hidden id": (text("t,lat,lon,who\n", "{n},{lat},{lon},{who}", TWO_WALKERS), {}, "'who' may be one"),
     "a useless format": (SERIAL, {"time_format": "day-first"}, "no effect"),
     "an unknown format": (SERIAL, {"time_format": "iso"}, "time_format must be"),
     "a planned route": (gpx(point='<trkpt lat="{lat}" lon="{lon}"/>'), {}, "no track point with a <time>"),

@@ -101,8 +101,16 @@ def test_a_long_gap_is_an_absence(load):
 
 def test_sumo_without_its_empty_timesteps_invents_nobody(load):
     steps = "".join(f'<timestep time="{t}"><vehicle id="a" x="{t}.00" y="20.00"/></timestep>' for t in (0, 1, 57, 58))
-    (track,) = tracks(load(f"<fcd-export>{steps}</fcd-export>"), n_slots=59)
-    assert list(filter(None, track)) == [(0, 20), (1, 20), (57, 20), (58, 20)]
+    table = as_csv(
+        [(t, "a", t, 20) for t in (0, 1, 57, 58)], "timestep_time;vehicle_id;vehicle_x;vehicle_y", separator=";"
+    )
+    for content in (f"<fcd-export>{steps}</fcd-export>", table):
+        (track,) = tracks(load(content), n_slots=59)
+        assert list(filter(None, track)) == [(0, 20), (1, 20), (57, 20), (58, 20)]
+
+
+def test_devices_that_report_in_turn_keep_their_ids(load):
+    assert len(tracks(load(as_csv([(t, t % 3, 10 + t, 30 * (t % 3)) for t in range(9)])), n_slots=9)) == 3
 
 
 def test_sumos_own_files_give_every_vehicle_and_person_in_both_units(tmp_path):
