@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from asc_agents.lineups import lineup_of, underlying
+from asc_agents.lineups import LINEUPS, lineup_of, underlying
 from asc_agents.policies.heuristics.handover import MobilePolicy
 from asc_agents.policies.interface import Policy, require_playable
 from asc_agents.policies.models.model import Model, is_model
@@ -41,8 +41,12 @@ def for_task(policy: Policy, env_id: str) -> Policy:
     if isinstance(policy, MobilePolicy):
         if lineup.only_own_policies:
             return policy
-        if name not in lineup.own_policies:
-            raise AscError(f"the policy {name or type(policy).__name__} hands over moving devices; use ASC-Mobile-v0")
+        if name is None or name not in lineup.own_policies:
+            ids = [other for other, own in LINEUPS.items() if name in own.own_policies and other == underlying(other)]
+            kind = "plans for later devices or slots" if len(ids) > 1 else "hands over moving devices"
+            raise AscError(
+                f"the policy {name or type(policy).__name__} {kind}; use {' or '.join(ids or ['ASC-Mobile-v0'])}"
+            )
         policy = lineup.own_policies[name]()
         policy.built_in_name = name
         return policy

@@ -130,18 +130,22 @@ def save_scenario(scenario: Scenario | MobileScenario, path: PathLike) -> None:
 
 
 def _require_only_data(scenario: Scenario, moves: bool) -> None:
-    back = " and put the function back after loading"
-    for holds_function, kind, remedy in (
-        (callable(scenario.utility), "utility", f"utility='concave'){back}"),
-        (isinstance(scenario.channel.path_loss, OwnPathLoss), "channel", "channel=None), which keeps its gains"),
+    back = "and put the function back after loading"
+    for holds_function, kind, (change, then) in (
+        (callable(scenario.utility), "utility", ("utility='concave'", back)),
+        (
+            isinstance(scenario.channel.path_loss, OwnPathLoss),
+            "channel",
+            ("channel=None", "to keep its gains; policies that forecast then assume the paper's channel"),
+        ),
         (
             any(isinstance(app, CustomApplication) for app in scenario.applications),
             "application",
-            f"applications=...){back}",
+            ("applications=...", back),
         ),
     ):
         if holds_function:
-            other_way = f", or save dataclasses.replace(scenario, {remedy}"
+            other_way = f", or save dataclasses.replace(scenario, {change}) {then}"
             raise AscError(f"a file cannot hold a Python {kind} function; keep the seed{'' if moves else other_way}")
 
 

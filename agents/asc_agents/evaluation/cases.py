@@ -83,6 +83,8 @@ def seeded_cases(source: Source, seeds: Iterable[int]) -> list[Case]:
 
 def cases_of(scenario: Any, seeds: Iterable[int] | None, env_id: str) -> list[Case]:
     """For a scenario, its file, a generator or a list of those. By default, only a generator gets several seeds."""
+    if not isinstance(seeds, Iterable | None):
+        raise AscError("seeds must list the test seeds, as range(10) does")
     seeds = None if seeds is None else list(seeds)
     if not isinstance(scenario, list | tuple):
         source = rules_of(env_id).checked_source(scenario)

@@ -46,6 +46,7 @@ def evaluate(
     - `policies` lists what `make_policy` accepts, or maps row names to that.
     - `scenario` is a Scenario, played once by default, or a ScenarioGenerator, played on the test `seeds` 0 to 29, or a
       list of those.
+    - `seeds` lists other test seeds, as `range(10)` does.
     - `env` is the id to play. With a compact view, the built-in policies play the full task on the same scenarios.
     - `baseline` names the row that paired differences are taken from.
     - `untrained` adds each saved agent's score before training, and `samples` its best of that many sampled episodes.
@@ -56,7 +57,10 @@ def evaluate(
     """
     comparison = Comparison(env, baseline, samples, time_limit_s, untrained=untrained)
     if suite is None and utility is not None:
-        raise AscError("utility chooses among a suite's yardsticks; without a suite, give it to the scenario")
+        raise AscError(
+            "utility chooses among a suite's yardsticks; without a suite, give it to the scenario, "
+            f"as in ScenarioGenerator(utility={utility!r})"
+        )
     if suite is not None and (scenario is not None or seeds is not None):
         raise AscError("suite fixes the scenarios, so scenario and seeds cannot apply")
     points = (

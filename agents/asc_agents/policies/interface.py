@@ -47,10 +47,10 @@ class Policy:
 
 def require_playable(policy: Policy, online: bool, name: str | None = None) -> None:
     if not isinstance(policy, Policy):
-        hint = "an instance of " if inspect.isclass(policy) else ""
+        if inspect.isclass(policy):
+            raise AscError(f"{name or policy!r} is not an instance of an asc_agents.Policy; write {policy.__name__}()")
         raise AscError(
-            f"{name or policy!r} is not {hint}an asc_agents.Policy, a model or a function; "
-            "make_policy turns a name into one"
+            f"{name or policy!r} is not an asc_agents.Policy, a model or a function; make_policy turns a name into one"
         )
     if online and policy.needs_whole_scenario:
         raise AscError(

@@ -116,7 +116,10 @@ class CompactRules(Rules):
         named = int(self.arrays.device[copy])
         choices = self.arrays.choices[copy, named].tolist()
         if device != named or station not in choices:
-            raise AscError(f"this view offers only device {named} and stations {choices}; use {self.view_of}")
+            raise AscError(
+                f"this view offers only device {named} and stations {choices}; use {self.view_of}, "
+                "or set plays_full_task = True in your Policy"
+            )
         return choices.index(station)
 
     def start(self, state: BatchState, copy: int, scenario: Scenario) -> None:
