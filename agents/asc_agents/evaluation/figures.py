@@ -3,7 +3,7 @@
 import io
 import itertools
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -65,16 +65,23 @@ def intervals(rows: Sequence[Any], name: str) -> np.ndarray:
     return np.array([[values[0] if value is None else value for value in values] for values in ends]).T
 
 
+def _floor(shares: Iterable[float]) -> float:
+    """A power of ten below the smallest gap, at which a log axis shows the gaps of 0."""
+    gaps = [gap for share in shares if (gap := 100 * (1 - share)) > 1e-6]
+    return max(_GAP_FLOOR, 10 ** np.floor(np.log10(min(gaps, default=_GAP_FLOOR) / 2)))
+
+
 def gap_figure(results: Results) -> Figure:
     """Each policy's mean gap with its interval, on a log scale, over the gaps of the single scenarios."""
     rows = [row for row in results.summaries if row.policy != "optimal" or row.unproved] or results.summaries
     longest = max(len(results.label(row)) for row in rows)
     figure, (axes,) = new_figure(4.6 + 0.06 * longest, 0.9 + 0.3 * len(rows))
-    gap, high, low = np.maximum(100 * (1 - intervals(rows, "share")), _GAP_FLOOR)
+    floor = _floor([item.share for item in results.episodes] + [row.share for row in rows])
+    gap, high, low = np.maximum(100 * (1 - intervals(rows, "share")), floor)
     for index, row in enumerate(rows):
         shares = np.array([item.share for item in results.episodes if row.policy in (item.policy, item.group)])
         spread = np.linspace(-0.22, 0.22, len(shares) + 2)[1:-1]
-        dots = axes.plot(np.maximum(100 * (1 - shares), _GAP_FLOOR), index + spread, ".", color="0.72", markersize=2.5)
+        dots = axes.plot(np.maximum(100 * (1 - shares), floor), index + spread, ".", color="0.72", markersize=2.5)
         axes.annotate(
             "n/a" if np.isnan(row.share) else f"{100 * row.share:.3f}%",
             (1.01, index),
@@ -89,7 +96,7 @@ def gap_figure(results: Results) -> Figure:
         axes.set_xlim(_GAP_FLOOR, 100)
     axes.set(
         xscale="log",
-        xlabel=f"Gap to the {results.yardstick} (%), floored at {_GAP_FLOOR:g}",
+        xlabel=f"Gap to the {results.yardstick} (%), floored at {floor:g}",
         ylim=(len(rows) - 0.5, -0.5),
     )
     axes.xaxis.set_major_formatter("{x:g}")
@@ -128,18 +135,18 @@ def sweep_figure(label: str, values: Sequence[Any], points: Sequence[Results]) -
     numeric = all(isinstance(value, numbers.Real) for value in values)
     order = np.argsort(values) if numeric else np.arange(len(values))
     x = np.array(values)[order] if numeric else order
-    handles = []
+    handles, floor = [], _floor(row.share for point in points for row in point.summaries)
     for index, style in zip(range(len(points[0].summaries)), styles(), strict=False):
         rows = [points[point].summaries[index] for point in order]
         curves = [(totals, intervals(rows, "utility"))]
         if rows[0].policy != "optimal":
-            curves.append((gaps, np.maximum(100 * (1 - intervals(rows, "share")), _GAP_FLOOR)))
+            curves.append((gaps, np.maximum(100 * (1 - intervals(rows, "share")), floor)))
         for axes, (mean, low, high) in curves:
             (line,) = axes.plot(x, mean, **style, zorder=3 if index == 0 else 2)
             axes.fill_between(x, low, high, color=style["color"], alpha=0.13, linewidth=0)
         handles.append(line)
     unproved = any(point.summaries[0].unproved for point in points)
-    totals.set_ylabel("Total utility")
+    totals.set_ylabel("Total utility, with 95% intervals")
     if all(np.isnan(row.share) for point in points for row in point.summaries):
         gaps.set_ylim(_GAP_FLOOR, 100)
     gaps.set(yscale="log", ylabel="Gap to the optimum or bound (%)" if unproved else "Gap to the optimum (%)")

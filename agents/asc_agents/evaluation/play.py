@@ -35,7 +35,7 @@ from asc_gym import (
     generate_scenario,
     solve_optimal,
 )
-from asc_gym.oracles import MobileSolution
+from asc_gym.oracles import MobileSolution, is_smooth
 from asc_gym.support.storage import located
 
 _SOLVERS = (Optimal, Hindsight)
@@ -168,6 +168,7 @@ def _warm_up(policy: Policy, name: str, env_id: str, scenario: Scenario) -> None
             "n_devices": scenario.n_devices,
             "n_stations": scenario.n_stations,
             "resource_blocks": 1,
+            "utility": "concave" if is_smooth(getattr(scenario, "first", scenario)) else "threshold",
         }
         env: Any = gym.make(env_id, scheme=policy.scheme or "asc", disable_env_checker=True, **sizes)
         player = fresh_copy(policy)
