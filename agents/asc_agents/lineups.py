@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from asc_agents.policies.heuristics import handover
 from asc_agents.policies.heuristics.lookahead import Lookahead
-from asc_agents.policies.heuristics.sampled_price import SampledPrice
+from asc_agents.policies.heuristics.sampled_price import SampledFutures, SampledPrice
 from asc_agents.policies.interface import Policy
 from asc_gym.errors import require_known
 from asc_gym.tasks import rules_of
@@ -48,7 +48,7 @@ class Lineup:
     recipes: Mapping[str, Recipe]
     """By `--algo`."""
     shipped: Mapping[str, str]
-    """Each shipped agent's name and prefix. It lies in `pretrained/<prefix><utility>`."""
+    """Each shipped agent's name, and its folder in `pretrained`, where {} stands for the utility."""
     wide_sizes: tuple[tuple[int, int], ...]
     """The (devices, stations) of the wide training mix."""
     own_policies: Mapping[str, Callable[..., Policy]] = field(default_factory=dict)
@@ -93,19 +93,19 @@ _OFFLINE = Lineup(
         "ppo-plain": Recipe("plain", 500_000, 64, 3e-3, 0.5, 0.003, trains_small=True),
         "imitation": Recipe("plain", 500_000, 32, 3e-3, None, None, batch_size=16, epochs=1, from_sb3=False),
     },
-    shipped={"ppo": "", "ppo-plain": "plain-"},
+    shipped={"ppo": "{}", "ppo-plain": "plain-{}", "ppo-codec": "codec"},
     wide_sizes=((70, 7), (70, 7), (70, 7), (60, 6), (50, 5), (60, 3), (35, 7), (14, 7)),
 )
 _ONLINE = Lineup(
     yardstick="hindsight optimum",
-    default_policies=("random", "nearest", "strongest", "greedy", "price", "ppo", "optimal"),
+    default_policies=("random", "nearest", "strongest", "greedy", "price", "lookahead", "ppo", "optimal"),
     recipes={
         **_with_stock_mlps(Recipe("stations", 800_000, 128, 3e-3, 0.5, 0.003, batch_size=640)),
         "imitation": Recipe("forecast", 800_000, 256, 3e-3, None, None, epochs=1, from_sb3=False),
     },
-    shipped={"ppo": "online-"},
+    shipped={"ppo": "online-{}", "ppo-codec": "online-codec"},
     wide_sizes=((100, 10), (100, 10), (100, 10), (100, 10), (40, 10), (160, 8), (60, 4), (70, 14)),
-    own_policies={"price": SampledPrice},
+    own_policies={"price": SampledPrice, "lookahead": SampledFutures},
 )
 _PER_DEVICE = Recipe(
     "options",
@@ -143,7 +143,7 @@ _MOBILE = Lineup(
             arguments={"train_freq": 1, "batch_size": 256, "target_update_interval": 20_000},
         ),
     },
-    shipped={"ppo": "mobile-", "ppo-plain": "mobile-plain-"},
+    shipped={"ppo": "mobile-{}", "ppo-plain": "mobile-plain-{}"},
     wide_sizes=((100, 10),),
     own_policies={
         "stay": handover.Stay,

@@ -73,6 +73,7 @@ NAMED: dict[str, Callable[..., Policy]] = {
     "local-search": LocalSearch,
     "ppo": lambda: ByEnvironment(functools.partial(_shipped, "ppo")),
     "ppo-plain": lambda: ByEnvironment(functools.partial(_shipped, "ppo-plain"), needs_whole_scenario=True),
+    "ppo-codec": lambda: ByEnvironment(functools.partial(_shipped, "ppo-codec")),
     "optimal": Optimal,
     "kurtosis-greedy": lambda: Kurtosis(allocation="greedy"),
     "kurtosis-index": lambda: Kurtosis(order="index"),
@@ -100,14 +101,23 @@ def make_policy(
 ) -> Policy:
     """A policy from a built-in name, a run's folder or weights file, `module:name`, a model or a function.
 
-    A model is any object with SB3's `predict`; a function maps an observation to an action. Either can bring what it
-    was trained with: `wrapper` wraps a Gymnasium environment, `vec_wrapper` wraps an SB3 vector environment or is a
-    trained VecNormalize, and `env_options` holds `candidates` or `observe_mask`. A VecNormalize that the model still
-    holds comes along by itself.
+    A model is any object with SB3's `predict`; a function maps an observation to an action. A model plays
+    deterministically, gets `action_masks` if it takes them, and keeps its recurrent state through an episode. Either
+    can bring what it was trained with:
 
-    In ASC-Mobile-v0, a function plays each device, and a model does what its spaces say. `per_device=False` gives
-    either the whole network's observation. `parallel_wrapper` wraps `asc_gym.parallel_env`, as SuperSuit's functions
-    do. A dict such as `{"device_0": model, ...}` gives each agent its own model or function.
+    - `wrapper` wraps a Gymnasium environment.
+    - `vec_wrapper` wraps an SB3 vector environment, or is a trained VecNormalize, whose statistics stay frozen. One
+      that the model still holds comes along by itself; `model.policy` holds none.
+    - `parallel_wrapper` wraps `asc_gym.parallel_env`, as SuperSuit's functions do. It sees the default reward.
+    - `env_options` holds `candidates` or `observe_mask`, where the model's spaces do not tell them.
+
+    In ASC-Mobile-v0, a function plays each device, and a model does what its spaces say. With `per_device=False` or a
+    `wrapper`, either gets the whole network's observation. A dict such as `{"device_0": model, ...}` gives each agent
+    its own model or function.
+
+    An SB3 model that trained behind `VecNormalize` and comes without it gets a warning, also when your function or
+    policy calls it. That cannot be told of `model.policy`. Loading a model with `env=` erases some of the evidence: an
+    off-policy model then never warns, and an on-policy one warns even if only its rewards were normalised.
     """
     if isinstance(name, Mapping) and not is_model(name):
         if wrapper or env_options or per_device is False:

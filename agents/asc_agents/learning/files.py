@@ -20,7 +20,7 @@ def locate_agent(name: str, env_id: str, utility: Utility) -> Path:
     if name not in (shipped := lineup_of(env_id).shipped):
         raise AscError(f"no agent named {name} ships for {env_id}; choose from {', '.join(shipped)}")
     kind = "concave" if callable(utility) else utility
-    return PRETRAINED / (shipped[name] + kind) / BEST
+    return PRETRAINED / shipped[name].format(kind) / BEST
 
 
 def seed_runs(folder: Path) -> list[Path]:

@@ -7,10 +7,12 @@ from hypothesis import given, settings
 
 import asc_gym
 from asc_agents import Policy, evaluate, make_policy, run_episode
+from asc_agents.policies.heuristics.foresight import station_worth
 from asc_agents.registry import NAMED
 from helpers import SMALL, scenarios
+from small_problems import enumerated
 
-ONLINE = ["random", "nearest", "strongest", "greedy", "price", "ppo", "optimal"]
+ONLINE = ["random", "nearest", "strongest", "greedy", "price", "lookahead", "ppo", "ppo-codec", "optimal"]
 STATIC = [name for name in NAMED if name not in ("stay", "a3", "a3-load", "hysteresis", "lookahead")]
 
 
@@ -79,6 +81,17 @@ def test_a_users_policy():
         make_policy("kurtosys")
 
 
+def test_a_users_policy_can_play_the_full_task_beside_a_view():
+    class InOrder(Policy):
+        plays_full_task = True
+
+        def act(self, observation):
+            return self.env.action_for(device := self.env.association.argmin(), self.env.gains[device].argmax())
+
+    view, full = (evaluate([InOrder()], env=env_id, seeds=[0]).episodes[0] for env_id in ("ASC-Compact-v0", "ASC-v0"))
+    assert (view.env, view.association) == ("ASC-v0", full.association)
+
+
 ALL_OR_NOTHING = {
     "threshold": {"utility": lambda accuracy: 1.0 * (accuracy >= 0.8)},
     "codec": {"applications": [asc_gym.MeasuredApplication([3e6], [3e4], [0.8])]},
@@ -117,7 +130,8 @@ def test_the_local_search_mends_most_of_what_price_loses():
     assert search.sum() < 0.25 * price.sum()
 
 
-def test_the_online_price_lets_a_device_take_the_place_of_a_dearer_one():
+@pytest.mark.parametrize("name", ["price", "lookahead"])
+def test_online_a_device_can_take_the_place_of_a_dearer_one(name):
     def needs_blocks(budget):
         return 1.0 * (budget.blocks * budget.sinr_per_watt > 999)
 
@@ -130,7 +144,12 @@ def test_the_online_price_lets_a_device_take_the_place_of_a_dearer_one():
         interference_w=1e-13,
     )
     scenario = dataclasses.replace(scenario, stations=dataclasses.replace(scenario.stations, resource_blocks=[6, 2]))
-    greedy, price = (
-        run_episode(gym.make("ASC-Online-v0", scenario=scenario), make_policy(name), 0) for name in ("greedy", "price")
-    )
-    assert (greedy.total_utility, price.total_utility) == (2, 3)
+    env = gym.make("ASC-Online-v0", scenario=scenario)
+    assert [run_episode(env, make_policy(rule), 0).total_utility for rule in ("greedy", name)] == [2, 3]
+
+
+def test_a_stations_worth_is_exact_when_later_devices_have_no_other_station():
+    scenario = asc_gym.generate_scenario(2, n_devices=7, n_stations=1, side_m=400, resource_blocks=9)
+    table, capacities = asc_gym.utility_table(scenario), np.array([9])
+    worth = station_worth(np.zeros((1, 10)), capacities, table[0], table, np.ones((6, 1)), np.arange(1, 7))
+    assert 0 < worth[0] == pytest.approx(enumerated(table, capacities) - enumerated(table[1:], capacities))
