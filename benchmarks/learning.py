@@ -58,9 +58,7 @@ BASELINES = {
     "online-stock-dqn": Baseline("stock DQN", "ASC-Online-Compact-v0", 400_000, DQN),
     "online-stock-a2c": Baseline("stock A2C", "ASC-Online-Compact-v0", 400_000, A2C),
     "online-tuned-ppo": Baseline("tuned PPO", "ASC-Online-Compact-v0", algo="ppo"),
-    "threshold-ppo": Baseline("stock PPO", "ASC-Compact-v0", 200_000, PPO, utilities=("threshold",)),
     "packing-ppo": Baseline("stock PPO", "ASC-Packing-v0", 200_000, PPO, utilities=("threshold",)),
-    "online-threshold-ppo": Baseline("stock PPO", "ASC-Online-Compact-v0", 200_000, PPO, utilities=("threshold",)),
     "online-packing-ppo": Baseline("stock PPO", "ASC-Online-Packing-v0", 200_000, PPO, utilities=("threshold",)),
     "online-imitation": Baseline("imitation", "ASC-Online-v0", 200_000, algo="imitation"),
 }

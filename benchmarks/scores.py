@@ -50,6 +50,7 @@ def suites(_):
 
 
 def transfer(_):
+    """`asc-evaluate --figure` draws docs/images/transfer.png, without the untrained agents."""
     yield Setting(OFFLINE, "threshold", "transfer-v1", ("kurtosis", *STRONG[OFFLINE][2:]))
 
 
@@ -135,8 +136,6 @@ def played(setting):
         results = evaluate(
             policies, generator(utility=setting.utility, **setting.options), seeds=setting.seeds, **arguments
         )
-    if hasattr(results, "settings"):
-        results.figure().savefig(DATA.parent / "images" / "transfer.png", dpi=110)
     for name, own in getattr(results, "settings", {setting.name: results}).items():
         yield from (row_of(setting, name, summary) for summary in own.summaries)
 
