@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint benchmark examples
+.PHONY: install demo test lint docs benchmark examples
 
 install: $(VENV)/.installed
 
@@ -21,6 +21,10 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: install
+	$(BIN)/jupytext --quiet --update --to ipynb docs/tutorial.md
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
 
 benchmark: install
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[benchmark]'

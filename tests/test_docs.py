@@ -1,0 +1,141 @@
+"""The manual's code runs, briefly and outside the clone, and its links and copies agree."""
+
+import importlib
+import inspect
+import json
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+import yaml
+from stable_baselines3 import PPO
+
+import asc_agents
+import asc_gym
+import surface
+from asc_agents.evaluation import comparison
+from asc_gym.envs import AscEnv
+from asc_gym.tasks import RULES
+from helpers import ROOT
+
+PAGES = [*sorted(ROOT.glob("[A-Z]*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+BRIEFLY = {
+    "evaluate": "--episodes 1",
+    "sweep": "--episodes 1 --jobs 1",
+    "train": "--steps 1 --n-envs 2 --validation-scenarios 1 --n-devices 6",
+    "reproduce": "--help",  # tests/test_asc_agents/paper runs it
+}
+
+
+def blocks(text):
+    return re.findall(r"^```(python|sh)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+def run_command(line):
+    program, *arguments = shlex.split(line, comments=True)
+    if (name := program.removeprefix("asc-")) not in BRIEFLY:
+        assert program in ("printf", "pip", "make"), "a command that needs a clone belongs in CONTRIBUTING.md"
+        return program == "printf" and subprocess.run(line, shell=True, check=True)
+    try:
+        importlib.import_module(f"asc_agents.cli.{name}").main([*arguments, *BRIEFLY[name].split()])
+    except SystemExit as stop:
+        assert stop.code == 0, line
+
+
+@pytest.fixture
+def briefly(workdir, monkeypatch):
+    learn, make_plan, step = PPO.learn, comparison.make_plan, AscEnv.step
+
+    def first_cases(points, *rest):
+        return make_plan([point[:2] for point in points], *rest)
+
+    def checked_step(env, action):
+        result = step(env, action)
+        assert not result[4]["invalid_action"]
+        return result
+
+    monkeypatch.setattr(PPO, "learn", lambda model, *given, **named: learn(model, 1, *given[1:], **named))
+    monkeypatch.setattr(comparison, "make_plan", first_cases)
+    monkeypatch.setattr(AscEnv, "step", checked_step)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page.read_text())], ids=lambda page: page.stem)
+def test_a_pages_code_runs(page, briefly):
+    names = {"__name__": "__main__"}
+    for language, code in blocks(page.read_text()):
+        if language == "python":
+            exec(code.replace("range(20):\n    best", "range(1):\n    best"), names)
+        else:
+            for line in code.splitlines():
+                run_command(line)
+
+
+@pytest.mark.parametrize("env_id", RULES)
+def test_each_environment_describes_itself(env_id, briefly):
+    text = inspect.cleandoc(RULES[env_id].__doc__)
+    assert re.findall(r"^- (\w+):", text, re.MULTILINE) == ["Observation", "Action", "Reward", "Termination"]
+    exec(blocks(text)[0][1], names := {"gym": sys.modules["gymnasium"], "asc_gym": asc_gym})
+    assert names["env"].spec.id == env_id
+    assert (
+        f"{RULES[env_id].__module__}.{RULES[env_id].__name__}" in (ROOT / "docs/reference/environments.md").read_text()
+    )
+
+
+@pytest.mark.parametrize("command", ["evaluate", "train", "sweep"])
+def test_the_short_help_starts_with_examples_and_names_real_flags(command, capsys):
+    module = importlib.import_module(f"asc_agents.cli.{command}")
+    with pytest.raises(SystemExit, match="0"):
+        module.main(["--help"])
+    text = capsys.readouterr().out
+    assert text.startswith("Examples:")
+    assert len(text.splitlines()) <= 70
+    assert set(re.findall(r"^  (--[\w-]+)", text, re.MULTILINE)) - set(surface.flags(command)) == {
+        "--help-all",
+        "--version",
+    }
+    for example in re.findall(rf"^  asc-{command} (.*)", text, re.MULTILINE):
+        assert isinstance(module.parse(module.Options, example.split()), module.Options)
+
+
+@pytest.mark.parametrize("command", BRIEFLY)
+def test_each_command_tells_the_version(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        importlib.import_module(f"asc_agents.cli.{command}").main(["--version"])
+    assert capsys.readouterr().out == f"asc-gym {asc_gym.__version__}\n"
+
+
+def test_results_the_citation_and_the_changelog_have_the_version():
+    version, results = asc_gym.__version__, asc_agents.evaluate(["greedy"], seeds=[0])
+    assert all(f"asc-gym {version}" in text for text in (str(results), results.latex()))
+    assert results.episode_rows()[0]["version"] == results.header()["versions"]["asc-gym"] == version
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == version
+    assert f"## {version}" in (ROOT / "CHANGELOG.md").read_text()
+
+
+def test_the_notebook_is_the_tutorial():
+    import jupytext
+
+    made, stored = jupytext.read(ROOT / "docs/tutorial.md"), json.loads((ROOT / "docs/tutorial.ipynb").read_text())
+    assert [cell.source for cell in made.cells] == ["".join(cell["source"]) for cell in stored["cells"]], (
+        "run make docs"
+    )
+    assert sum(cell.cell_type == "code" for cell in made.cells) == len(blocks((ROOT / "docs/tutorial.md").read_text()))
+
+
+def test_the_reference_has_every_public_name():
+    pages = "".join(page.read_text() for page in (ROOT / "docs/reference").glob("*.md"))
+    for package in (asc_gym, asc_agents):
+        for name in package.__all__:
+            assert f"{{api}} {package.__name__}.{name}\n" in pages
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), (page.name, target)
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if anchor else []
+            slugs = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+            assert not anchor or anchor in slugs, (page.name, anchor)
