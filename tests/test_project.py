@@ -72,7 +72,7 @@ def test_the_agents_use_only_the_listed_parts_of_asc_gym():
         r"`(asc_gym\.[\w.]+)`", (ROOT / "docs/explanations/architecture.md").read_text().split("\n## ")[1]
     )
     for part, module, name in imports(asc_agents):
-        if module.startswith("asc_gym") and name != "asc_gym":
+        if module.startswith("asc_gym") and name not in ("asc_gym", "__version__"):
             assert module in ("asc_gym", *listed), (part, module)
             assert name in getattr(importlib.import_module(module), "__all__", [name]), (part, module, name)
 

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -82,7 +83,7 @@ def main(arguments: Sequence[str] | None) -> None:
     for path in output.figure:
         figure_format(path)
     points = _points(options, arguments)
-    workers = Workers(options.jobs, progress=None)
+    workers = Workers(options.jobs, progress=sys.stderr.isatty())
     plan = make_plan(list(points.values()), _policies(options), flags.comparison(plans=output.plans is not None))
     if output.save_scenario:  # first, because a large scenario does not fit a file
         save_scenario(plan.points[0][0].scenario(), output.save_scenario)

@@ -37,7 +37,7 @@ def evaluate(
     untrained: bool = False,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     jobs: int | None = 1,
-    progress: bool | None = None,
+    progress: bool = False,
     suite: str | None = None,
     utility: str | None = None,
 ) -> Any:
@@ -51,7 +51,7 @@ def evaluate(
     - `baseline` names the row that paired differences are taken from.
     - `untrained` adds each saved agent's score before training, and `samples` its best of that many sampled episodes.
     - `time_limit_s` is the solver's time for each scenario, and `jobs` the number of processes.
-    - `progress` shows a bar; by default only in a terminal or notebook, once the work has taken a while.
+    - `progress` shows a bar.
     - `suite` names a benchmark suite to play in place of `scenario` and `seeds`, under `utility`, by default the
       concave one. For `transfer-v1`, the result has `.shares`, and in `.settings` the usual results of each.
     """

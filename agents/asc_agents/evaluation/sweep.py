@@ -38,7 +38,7 @@ def sweep(
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     jobs: int | None = None,
     scheduler: str | None = None,
-    progress: bool | None = None,
+    progress: bool = False,
 ) -> SweepResults:
     """Compare policies at each of the `values` of a `parameter`, as asc-sweep does.
 

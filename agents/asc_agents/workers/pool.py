@@ -15,21 +15,15 @@ from asc_gym import AscError
 from asc_gym.oracles import thread_count
 from asc_gym.scenario import Domain, checked_number
 
-_PATIENCE_S = 2
-
 
 class Workers:
-    """`jobs` local processes (None for one per core), or the cluster at `scheduler`. Enter it before use.
+    """`jobs` local processes (None for one per core), or the cluster at `scheduler`. Enter it before use."""
 
-    With `progress=None`, a bar appears once the work has taken a while, if somebody is likely to be watching.
-    """
-
-    def __init__(self, jobs: int | None = None, scheduler: str | None = None, progress: bool | None = True) -> None:
+    def __init__(self, jobs: int | None = None, scheduler: str | None = None, progress: bool = True) -> None:
         if jobs is not None and scheduler is not None:
             raise AscError("choose one of --jobs and --scheduler")
         self._count = thread_count(None) if jobs is None else checked_number("jobs", jobs, Domain(1, 1024, whole=True))
-        self._scheduler, self._delay_s = scheduler, _PATIENCE_S if progress is None else 0
-        self.progress = sys.stderr.isatty() or "ipykernel" in sys.modules if progress is None else progress
+        self._scheduler, self.progress = scheduler, progress
         self._cluster: Cluster | None = None
 
     def __enter__(self) -> Self:
@@ -48,9 +42,7 @@ class Workers:
     def as_completed(self, jobs: Sequence[Job], unit: str, quiet: bool = False) -> Iterator[tuple[int, Any]]:
         """Each job's index and result."""
         results = self._cluster.as_completed(jobs) if self._cluster else self._locally(jobs)
-        yield from tqdm(
-            results, total=len(jobs), unit=unit, delay=self._delay_s, disable=quiet or not self.progress or not jobs
-        )
+        yield from tqdm(results, total=len(jobs), unit=unit, disable=quiet or not self.progress or not jobs)
 
     def _locally(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Any]]:
         if (count := min(self._count, len(jobs))) <= 1:
