@@ -30,6 +30,7 @@ BRIEFLY = {
 
 
 def blocks(text):
+    assert not re.search(r"[^\n`]```", text), "a fence needs a line of its own"
     return re.findall(r"^```(python|sh)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 
