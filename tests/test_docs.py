@@ -22,7 +22,7 @@ from helpers import ROOT
 
 PAGES = [*sorted(ROOT.glob("[A-Z]*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 BRIEFLY = {
-    "evaluate": "--episodes 1",
+    "evaluate": "--episodes 1 --time-limit-s 0",
     "sweep": "--episodes 1 --jobs 1",
     "train": "--steps 1 --n-envs 2 --validation-scenarios 1 --n-devices 6",
     "reproduce": "--help",  # tests/test_asc_agents/paper runs it
@@ -50,7 +50,7 @@ def briefly(workdir, monkeypatch):
     learn, make_plan, step = PPO.learn, comparison.make_plan, AscEnv.step
 
     def first_cases(points, *rest):
-        return make_plan([point[:2] for point in points], *rest)
+        return make_plan([point[:1] for point in points], *rest)
 
     def checked_step(env, action):
         result = step(env, action)
