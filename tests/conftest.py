@@ -1,4 +1,3 @@
-import gc
 import os
 
 import pytest
@@ -6,7 +5,6 @@ from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "Agg"
 os.environ["OMP_NUM_THREADS"] = "1"
-gc.set_threshold(20_000, 20, 100)  # with torch and Numba loaded, collecting takes a tenth of the time
 
 settings.register_profile(
     "quick", max_examples=20, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
