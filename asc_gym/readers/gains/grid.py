@@ -124,9 +124,8 @@ def _rows_above_body(rows: list[Row], header: bool | None) -> int:
     for index, (_, cells) in enumerate(rows):
         corner = normal_name(cells[0])
         names_rows = corner and (DEVICE_HEADER.fullmatch(corner) or STATION_HEADER.fullmatch(corner))
-        numbers_columns = counts_up(
-            list(itertools.dropwhile(lambda cell: not is_data(cell), cells))
-        )  # as pandas writes
+        after_corner = list(itertools.dropwhile(lambda cell: not is_data(cell), cells))
+        numbers_columns = counts_up(after_corner)  # as pandas writes
         numbers_columns |= cells == ["", "0"] and any(own[0] for _, own in rows[index + 1 : index + 2])
         lone_label = len(cells) == len(above) > 1 and all(above[1:]) and not any(cells[1:])
         is_header = header is not False and (names_rows or numbers_columns)

@@ -56,9 +56,10 @@ class Positions:
     def numbered_header(self, rows: list[Row]) -> Row | None:
         """For a file without a header, if the user named every column by its number."""
         (line, first), numbers = rows[0], set(self._overrides.values())
-        has_words = any(self.score([cell for cell in cells if not is_number(cell)]) > 1 for _, cells in rows)
-        if not numbers or not all(map(str.isdecimal, numbers)) or has_words:
+        if not numbers or not all(map(str.isdecimal, numbers)):
             return None
+        if any(self.score([cell for cell in cells if not is_number(cell)]) > 1 for _, cells in rows):
+            return None  # a header in words
         header = [str(number) for number in range(1, len(first) + 1)]
         if first == header:
             raise AscError(f"row {line} could be a header or data; delete it if it is a header, or else write 1 as 1.0")
@@ -76,12 +77,15 @@ class Positions:
 
     def in_frame(self, east: np.ndarray, north: np.ndarray, centre_deg: tuple[float, float] | None) -> np.ndarray:
         """Rows of x and y in the metres of a layout, which has a `centre_deg` if its stations were in degrees."""
+        self.require_unit_of(centre_deg)
+        return np.column_stack([east, north]) if centre_deg is None else systems.projected(east, north, centre_deg)
+
+    def require_unit_of(self, centre_deg: tuple[float, float] | None) -> None:
         if self.on_earth != (centre_deg is not None):
             own, theirs = ("degrees", "metres") if self.on_earth else ("metres", "degrees")
             raise AscError(
                 f"its positions are in {own}, but the stations' in {theirs}; if they are not, {self._advice}"
             )
-        return np.column_stack([east, north]) if centre_deg is None else systems.projected(east, north, centre_deg)
 
     def read(self, table: Table, select: Callable[[Table], Table] = lambda table: table) -> Placed:
         """Only the rows that `select` leaves are read."""

@@ -64,7 +64,8 @@ class TableSamples:
 
     def _samples(self, table: Table, east: np.ndarray, north: np.ndarray) -> Samples:
         if is_first := not self._named:
-            self._require_same_unit(east, north)
+            self._positions.require_unit_of(self._layout.frame.centre_deg)
+            self._positions.refuse_possible_degrees(east, north)
             self._header, self._named = table.header, self._time_columns(table)
         time, unit = (self._named["time_ms"], "ms") if "time_ms" in self._named else (self._named["time"], None)
         times = self._times.read(table, time, self._named.get("date"), unit, "date" in self._overrides)
@@ -107,13 +108,6 @@ class TableSamples:
             others = {name: header for name, header in self._overrides.items() if name != "wkt"}
             overrides = others | {"latlon": table.header[columns[0]]}
             self._positions = Positions(_ALIASES, overrides, _ADVICE, self._layout.frame.crs)
-
-    def _require_same_unit(self, east: np.ndarray, north: np.ndarray) -> None:
-        in_degrees = self._layout.frame.centre_deg is not None
-        if self._positions.on_earth != in_degrees:
-            own, theirs = ("metres", "degrees") if in_degrees else ("degrees", "metres")
-            raise AscError(f"its positions are in {own}, but the stations' in {theirs}; if they are not, {_ADVICE}")
-        self._positions.refuse_possible_degrees(east, north)
 
     def _find(self, table: Table, quantity: str) -> int | None:
         return table.find(quantity, self._positions.aliases[quantity], _ADVICE)
