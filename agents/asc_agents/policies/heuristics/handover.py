@@ -11,7 +11,7 @@ from asc_gym.envs import Observation
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, Relaxation, anneal, slot_state
 from asc_gym.scenario import Domain, checked_number
 
-_HEATS = np.geomspace(1.2, 0.4, 16)
+_HEATS = np.geomspace(1.0, 0.6, 40)
 
 
 class MobilePolicy(Policy):
