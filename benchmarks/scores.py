@@ -25,9 +25,9 @@ SIMPLE = ("random", "nearest", "strongest", "greedy")
 STRONG = {
     OFFLINE: ("kurtosis", "max-regret", "price", "local-search", "ppo-plain", "ppo"),
     ONLINE: ("price", "lookahead", "ppo"),
-    MOBILE: ("a3", "a3-load", "hysteresis", "lookahead", "ppo-plain", "ppo"),
+    MOBILE: ("a3", "a3-load", "hysteresis", "lookahead", "market", "ppo-plain", "ppo"),
 }
-BEST_HEURISTIC = {OFFLINE: "local-search", ONLINE: "lookahead", MOBILE: "lookahead"}
+BEST_HEURISTIC = {OFFLINE: "local-search", ONLINE: "lookahead", MOBILE: "market"}
 KEY = ("env", "utility", "setting")
 
 
@@ -115,7 +115,7 @@ class GreedyAtOnce(Policy):
 
 def at_once(_):
     policies = {f"greedy at once, chance {chance:g}": GreedyAtOnce(chance) for chance in (1, 0.75, 0.5, 0.25)}
-    policies |= {name: name for name in ("greedy", "lookahead", "ppo-plain")}
+    policies |= {name: name for name in ("greedy", "market", "ppo-plain")}
     for cost in (0.03, 0.5):
         yield Setting(MOBILE, "concave", f"cost {cost:g}", policies, {"handover_cost": cost}, range(10))
 

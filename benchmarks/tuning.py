@@ -11,7 +11,7 @@ import numpy as np
 
 from asc_agents import run_episode
 from asc_agents.policies.heuristics.handover import A3, A3WithLoad, Hysteresis
-from asc_agents.policies.heuristics.lookahead import Lookahead
+from asc_agents.policies.heuristics.lookahead import Lookahead, Market
 from asc_agents.support.seeds import validation_seeds
 
 # Each number's values in order, and the index to start from.
@@ -35,6 +35,14 @@ SEARCHES = {
             "caution": (np.arange(0.1, 2, 0.1).round(1), 9),
             "discount": ((0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.93, 0.96, 1), 6),
             "memory": ((0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98), 3),
+        },
+    ),
+    "market": (
+        Market,
+        {
+            "discount": ((0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.93, 0.96, 1), 4),
+            "doubt": ((0.005, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1), 3),
+            "caution": (np.arange(0.1, 2, 0.1).round(1), 8),
         },
     ),
 }

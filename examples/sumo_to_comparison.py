@@ -43,5 +43,5 @@ with tempfile.TemporaryDirectory() as name:
     print(*trace.notes)
 
     city = asc_gym.MobileScenarioGenerator(layout=layout, trace=trace, n_devices=150)
-    policies = ["stay", "a3", "a3-load", "hysteresis", "lookahead", "ppo", "optimal"]
+    policies = ["stay", "a3", "a3-load", "hysteresis", "market", "ppo", "optimal"]
     print(evaluate(policies, city, env="ASC-Mobile-v0", seeds=range(EPISODES), untrained=True))

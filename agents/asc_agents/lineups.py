@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from asc_agents.policies.heuristics import handover
-from asc_agents.policies.heuristics.lookahead import Lookahead
+from asc_agents.policies.heuristics.lookahead import Lookahead, Market
 from asc_agents.policies.heuristics.sampled_price import SampledFutures, SampledPrice
 from asc_agents.policies.interface import Policy
 from asc_gym.errors import require_known
@@ -127,7 +127,7 @@ _MOBILE = Lineup(
     yardstick="hindsight optimum",
     default_policies=(
         *("stay", "strongest", "kurtosis", "greedy", "a3", "a3-load"),
-        *("hysteresis", "lookahead", "ppo-plain", "ppo", "optimal"),
+        *("hysteresis", "lookahead", "market", "ppo-plain", "ppo", "optimal"),
     ),
     recipes={
         "maskable-ppo": _PER_DEVICE,
@@ -156,6 +156,7 @@ _MOBILE = Lineup(
         "a3-load": handover.A3WithLoad,
         "hysteresis": handover.Hysteresis,
         "lookahead": Lookahead,
+        "market": Market,
         "optimal": handover.Hindsight,
     },
     mlp_plays_any_size=True,

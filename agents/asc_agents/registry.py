@@ -15,7 +15,7 @@ from asc_agents.learning.files import locate_agent, weights_in
 from asc_agents.lineups import lineup_of
 from asc_agents.policies.heuristics.handover import A3, A3WithLoad, Hysteresis, Stay
 from asc_agents.policies.heuristics.kurtosis import Kurtosis
-from asc_agents.policies.heuristics.lookahead import Lookahead
+from asc_agents.policies.heuristics.lookahead import Lookahead, Market
 from asc_agents.policies.heuristics.marginal import Greedy, MaxRegret
 from asc_agents.policies.heuristics.planned import LocalSearch, Nearest, Optimal, Price, Random, Strongest
 from asc_agents.policies.interface import Policy, require_playable
@@ -86,8 +86,9 @@ NAMED: dict[str, Callable[..., Policy]] = {
     "a3-load": A3WithLoad,
     "hysteresis": Hysteresis,
     "lookahead": Lookahead,
+    "market": Market,
 }
-_WITH_NUMBER = ("a3", "a3-load", "hysteresis", "lookahead")
+_WITH_NUMBER = ("a3", "a3-load", "hysteresis", "lookahead", "market")
 
 
 def make_policy(

@@ -11,8 +11,11 @@ from asc_agents.evaluation import suite
 from asc_agents.evaluation.cases import Comparison
 from asc_agents.evaluation.comparison import compare
 from asc_agents.lineups import LINEUPS
+from asc_agents.policies.heuristics.forecast_prices import Auction
 from asc_agents.policies.heuristics.handover import A3
+from asc_agents.policies.heuristics.link_forecast import LinkForecast
 from asc_agents.workers.pool import Workers
+from asc_gym.oracles import solve_prices
 from helpers import mobile_scenarios
 
 ID = "ASC-Mobile-v0"
@@ -57,12 +60,12 @@ def test_the_rules_do_what_their_names_say():
 def test_the_ranking_on_the_suite(utility):
     cases, names = (
         suite.suite_cases("mobile-v1", utility, 2, ID),
-        ["stay", "a3", "a3-load", "hysteresis", "ppo", "lookahead"],
+        ["stay", "a3", "a3-load", "hysteresis", "ppo", "market"],
     )
     (results,) = compare([cases], names, Comparison(ID, untrained=True), Workers(1))
-    stay, a3, a3_load, hysteresis, untrained, ppo, lookahead = (row.share for row in results.summaries)
-    assert stay < a3 < a3_load - 0.02 < 0.96 < min(ppo, lookahead) < 1
-    assert max(a3_load, hysteresis, untrained) + 0.005 < min(ppo, lookahead)
+    stay, a3, a3_load, hysteresis, untrained, ppo, market = (row.share for row in results.summaries)
+    assert stay < a3 < a3_load - 0.02 < 0.96 < min(ppo, market) < 1
+    assert max(a3_load, hysteresis, untrained) + 0.005 < min(ppo, market)
     assert hysteresis > (0.93 if utility == "threshold" else 0.95)
     assert {row.information for row in results.summaries} == {"causal"}
 
@@ -77,3 +80,29 @@ def test_a3_load_reads_only_what_a_network_measures():
     assert plan.handovers.any()
     assert (run_episode(gym.make(ID, scenario=other), make_policy("a3-load")).association == plan.association).all()
     assert not run_episode(env, make_policy("a3-load@200"), 1).handovers.any()
+
+
+def test_where_nothing_moves_the_auction_finds_the_slots_own_prices():
+    env = gym.make(ID, speeds_kmh=0, n_slots=2).unwrapped
+    env.reset(seed=0)
+    now = env.arrived
+    exact = solve_prices(now.table, np.array(now.stations.resource_blocks)).per_block
+    assert exact.max() > 2 * exact.min()
+    assert Auction(env, LinkForecast(env)).prices(now) == pytest.approx(exact, rel=0.15)
+
+
+@pytest.mark.parametrize("name", ["lookahead", "market", "ppo"])
+def test_a_forecast_ignores_later_slots(name):
+    whole, other = (
+        asc_gym.generate_mobile_scenario(seed, n_devices=30, n_stations=4, side_m=600, n_slots=8) for seed in (0, 1)
+    )
+    later = {
+        field: np.concatenate([getattr(whole, field)[:4], getattr(other, field)[4:]])
+        for field in ("x_m", "y_m", "channel_gain")
+    }
+    ours, theirs = (
+        run_episode(gym.make(ID, scenario=each), make_policy(name), 0).association
+        for each in (whole, dataclasses.replace(whole, **later))
+    )
+    assert (ours[:4] == theirs[:4]).all()
+    assert (ours[4:] != theirs[4:]).any()

@@ -13,7 +13,7 @@ from helpers import SMALL, scenarios
 from small_problems import enumerated
 
 ONLINE = ["random", "nearest", "strongest", "greedy", "price", "lookahead", "ppo", "ppo-codec", "optimal"]
-STATIC = [name for name in NAMED if name not in ("stay", "a3", "a3-load", "hysteresis", "lookahead")]
+STATIC = [name for name in NAMED if name not in ("stay", "a3", "a3-load", "hysteresis", "lookahead", "market")]
 
 
 @pytest.mark.parametrize(
