@@ -26,8 +26,9 @@ from asc_gym.support.storage import located, write_atomically
 from asc_gym.tasks import rules_of
 
 FORMAT = 1
-CAUTION = 0.85
+CAUTION = 0.88
 """The share of a handover's cost that a device counts: its move also frees others to make better ones."""
+_TRUST = 0.95  # in a forecast: below 1, a device that gains nothing yet puts its move off
 _SAMPLING_NOISE = 0.03  # of a handover's cost
 _MAX_DESCRIPTION_BYTES, _MAX_WEIGHT_BYTES = 2**20, 2**32
 
@@ -118,11 +119,11 @@ class WorthAgent(DeviceAgent):
 
     def decide(self) -> tuple[Any, np.ndarray, dict[str, np.ndarray]]:
         """The slot after the moves, each link's later worth, and what the network saw. Call it once in each slot."""
-        now, seen = self.env.arrived, self._outlook()
+        seen = self._outlook(now := self.env.arrived)
         scores = self._scoring({name: part[None] for name, part in seen.items()}, np.True_)[0]
         noise = _SAMPLING_NOISE * self.rng.gumbel(size=scores.shape) if self.sample else 0
         later = CAUTION * now.handover_cost * worth_of_links(scores + noise, seen["options"], self.env.n_stations)
-        return improved(now, later - CAUTION * handover_costs(now), self.rng), later, seen
+        return improved(now, _TRUST * later - CAUTION * handover_costs(now), self.rng), later, seen
 
 
 def agent_for(description: dict[str, Any], network: nn.Module, folder: Path | None = None) -> Agent:

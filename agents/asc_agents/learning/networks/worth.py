@@ -7,27 +7,15 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from asc_agents.learning.networks.layers import (
-    EXCLUDED,
-    LINK_INPUTS,
-    TYPICAL_BLOCKS_PER_DEVICE,
-    Round,
-    in_range,
-    link_inputs,
-    station_inputs,
-    unsquash,
-    zeroed,
-)
-from asc_gym.tasks import features
-from asc_gym.tasks import mobile_features as mobile
+from asc_agents.learning.networks.layers import TYPICAL_BLOCKS_PER_DEVICE, Round, zeroed
+from asc_agents.policies.heuristics.forecast_prices import Auction
+from asc_agents.policies.heuristics.link_forecast import LinkForecast, expected
 
-_OPTIONS, _COLUMNS = mobile.OPTIONS, len(mobile.OPTION_FEATURES)
-_SLOTS_AHEAD = np.array([2, 5, 10, 20])
-_SEEN = _COLUMNS + len(mobile.OWN_FEATURES) + len(_SLOTS_AHEAD)
-_PRESENT = _COLUMNS + mobile.OWN_FEATURES.index("present")
-_STATION_INPUTS = len(features.STATION_FEATURES) - features.BLOCKS
-_NEW = mobile.DEVICE_FEATURES.index("new")
-_MEMORY = 0.75  # of a station's mean features, from slot to slot
+_SLOTS_AHEAD = np.array([1, 2, 4, 8, 16])
+_PRICE_FACTORS = (1, 0.6, 1.5)
+_OPTIONS = 5
+_LINK_INPUTS, _STATION_INPUTS = 40, 3
+_MEMORY = 0.8  # of a station's usual price, from slot to slot
 _TYPICAL_PRICE = 0.1
 
 
@@ -37,67 +25,81 @@ class WorthScorer(nn.Module):
     Its scores are in handover costs, and only their differences count. Untrained, they are all 0.
     """
 
-    def __init__(self, width: int = 40, rounds: int = 2) -> None:
+    def __init__(self, width: int = 48, rounds: int = 2) -> None:
         super().__init__()
         self.sizes = {"width": width, "rounds": rounds}
-        self.link, self.station = nn.Linear(_SEEN + LINK_INPUTS, width), nn.Linear(2 * _STATION_INPUTS, width)
+        self.link, self.own = nn.Linear(_LINK_INPUTS, width), nn.Linear(_LINK_INPUTS, width)
+        self.station = nn.Linear(_STATION_INPUTS, width)
         self.rounds = nn.ModuleList(Round(width) for _ in range(rounds))
-        self.price = nn.Linear(width, 1)
-        self.own = nn.Linear(_SEEN + LINK_INPUTS + 2, width)
         self.head = nn.Sequential(nn.ReLU(), nn.Linear(width, width), nn.ReLU(), zeroed(nn.Linear(width, 1)))
 
-    def forward(self, seen: Mapping[str, Tensor], with_value: bool = False) -> tuple[Tensor, Tensor]:
-        """For a batch of what `Outlook` gives: each option's score, and a guess of each station's RB price."""
-        rows, options = seen["rows"].movedim(2, 0), seen["options"].movedim(2, 0)
+    def forward(self, seen: Mapping[str, Tensor], with_value: bool = False) -> tuple[Tensor, None]:
+        """Each option's score, for a batch of what `Outlook` gives."""
+        links, options = seen["links"].movedim(2, 0).flatten(1, 2), seen["options"].movedim(2, 0)
         batch, n_stations = seen["stations"].shape[:2]
-        stations = in_range(seen["stations"]).flatten(0, 1)
         owners = (options + n_stations * torch.arange(batch, device=options.device)[:, None]).flatten()
-        is_repeat = (options == options[0]).index_fill(0, options.new_zeros(1), False)
-        absent, present = (EXCLUDED * is_repeat).flatten(1), rows[..., _PRESENT, None].flatten(1, 2)
-        room = unsquash(stations[:, 0, features.BLOCKS, None], features.BLOCKS_HALF) / TYPICAL_BLOCKS_PER_DEVICE
-
-        inputs = torch.cat([rows[..., :_SEEN], link_inputs(rows[..., _SEEN:])], dim=3).flatten(1, 2)
-        state = self.station(station_inputs(stations).flatten(1))
-        hidden = (self.link(inputs) + state.index_select(0, owners).unflatten(0, absent.shape)).relu_()
+        room, present = seen["blocks"].view(-1, 1) / TYPICAL_BLOCKS_PER_DEVICE, seen["present"].view(-1, 1)
+        state = self.station(seen["stations"].flatten(0, 1))
+        hidden = (self.link(links) + state.index_select(0, owners).unflatten(0, links.shape[:2])).relu_()
         state = state.relu()
         for layer in self.rounds:
-            hidden, state = layer(hidden, state, owners, absent, room, present)
-        log_price = self.price(state).clamp(-8, 3)
-        price = log_price.index_select(0, owners).unflatten(0, absent.shape)
-        scores = self.head(hidden + self.own(torch.cat([inputs, price, price.exp()], dim=2)))
-        return scores.view_as(options).movedim(0, 2), _TYPICAL_PRICE * log_price.exp().view(batch, n_stations)
+            hidden, state = layer(hidden, state, owners, links.new_zeros(links.shape[:2]), room, present)
+        return self.head(hidden + self.own(links)).view_as(options).movedim(0, 2), None
 
 
 class Outlook:
-    """The network's inputs in each slot of one episode. All come from the devices' observations and the network's."""
+    """The network's inputs in each slot of one episode, from the forecasts and the auction that `market` uses too.
+
+    None says which link serves a device: a network that knows it learns to keep things as they are.
+    """
 
     def __init__(self, env: Any) -> None:
-        self._env = env
-        self._usual: Any = None
-        self._places: Any = 0
+        self._forecast, self._scale = LinkForecast(env), env.arrived.scenario.utility_scale
+        self._auction = Auction(env, self._forecast)
 
-    def __call__(self) -> dict[str, np.ndarray]:
-        """`options` are each device's stations, `rows` their features, and `stations` those now and on average."""
-        env, count = self._env, self._env.n_devices
-        own, network = env.device_observations(), env.network_observation()
-        options = np.column_stack([env.stations_for(np.full(count, option)) for option in range(_OPTIONS)]).clip(0)
-        now = network["stations"].reshape(env.n_stations, -1)
-        rows = [
-            own[:, : _OPTIONS * _COLUMNS].reshape(count, _OPTIONS, _COLUMNS),
-            np.repeat(own[:, None, _OPTIONS * _COLUMNS :], _OPTIONS, axis=1),
-            self._approach(network["devices"].reshape(count, -1), now[options, :2]),
-            network["links"].reshape(count, env.n_stations, -1)[np.arange(count)[:, None], options],
+    def __call__(self, now: Any) -> dict[str, np.ndarray]:
+        """`options` are each device's own station and its most promising ones, and `links` their features."""
+        prices, blocks = self._auction.prices(now), np.array(now.stations.resource_blocks)
+        self._usual: np.ndarray = _MEMORY * self._usual + (1 - _MEMORY) * prices if now.slot else prices
+        links, promise = self._links(now, prices)
+        serving = np.arange(len(prices)) == now.association[:, None]
+        options = np.argsort(-np.where(serving, np.inf, promise), axis=1, kind="stable")[:, :_OPTIONS]
+        typical = _TYPICAL_PRICE * self._scale
+        numbers = {
+            "links": links[np.arange(len(options))[:, None], options].clip(-3, 3),
+            "stations": np.log(np.column_stack([blocks / 20, prices / typical, self._usual / typical])),
+            "blocks": blocks,
+            "present": now.present,
+        }
+        return {"options": options} | {name: part.astype(np.float32) for name, part in numbers.items()}
+
+    def _links(self, now: Any, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Every link's features, and one number that ranks a device's links."""
+        means_db, spreads_db = signals = self._forecast.signals(now, _SLOTS_AHEAD)
+        (fair, blocks), (cheap, _), (dear, _) = (self._forecast.by_level(share * prices) for share in _PRICE_FACTORS)
+        in_episode = (now.remaining > _SLOTS_AHEAD)[:, None, None] / self._scale
+        fair, cheap, dear = (expected(levels, *signals) * in_episode for levels in (fair, cheap, dear))
+        today = now.table - prices[:, None] * np.arange(now.table.shape[2])
+        surplus, cost = (
+            np.concatenate([today.max(axis=2)[None] / self._scale, fair]),
+            now.handover_cost / self._scale + 1e-3,
+        )
+        lag = (surplus - surplus.max(axis=2, keepdims=True)) / cost
+        columns = [
+            *(2 * surplus),
+            *(4 * (cheap - fair)),
+            *(4 * (fair - dear)),
+            *np.tanh([*lag, *(3 * lag[1:]), *(lag[1:].cumsum(axis=0) / 2)]),
+            today.argmax(axis=2) / 5,
+            expected(blocks, means_db[:1], spreads_db[:1])[0] / 5,
+            means_db[0] / 20,
+            (means_db[-1] - means_db[0]) / 10,
+            spreads_db[0] / 4,
+            spreads_db[-1] / 8,
+            5 / (4 + now.remaining),
+            np.log(cost) / 2,
         ]
-        self._usual = now if self._usual is None else _MEMORY * self._usual + (1 - _MEMORY) * now
-        return {"options": options, "rows": np.concatenate(rows, axis=2), "stations": np.stack([now, self._usual], 1)}
-
-    def _approach(self, devices: np.ndarray, stations: np.ndarray) -> np.ndarray:
-        """The log of the factor by which each option's distance will grow, on a course that the edges reflect."""
-        places = devices[:, None, :2]
-        step = (places - self._places) * (devices[:, None, _NEW, None] == 0)
-        self._places, course = places, 1 - np.abs((places + step * np.append(0, _SLOTS_AHEAD)[:, None]) % 2 - 1)
-        logs = np.log(np.square(course[:, None] - stations[:, :, None]).sum(axis=3) + 1e-3) / 2
-        return (logs[..., 1:] - logs[..., :1]).astype(np.float32)
+        return np.stack(np.broadcast_arrays(*columns), axis=2), surplus[:4].sum(axis=0) + 1e-3 * means_db[0]
 
 
 def worth_of_links(scores: np.ndarray, options: np.ndarray, n_stations: int) -> np.ndarray:

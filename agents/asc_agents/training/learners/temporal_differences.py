@@ -1,8 +1,8 @@
 """`--algo td`: the mobile agent learns what each link is worth after a slot, from what the later slots bring.
 
 That is TD(lambda) for each device, on the agent's own play. A device could have been at any of its stations, so each
-step teaches every option. In a later slot a link earns its surplus at that slot's RB prices, which only training uses.
-Its exact gain would hold the other devices still, and so favour the serving station.
+step teaches every option. In a later slot a link earns what it adds to its station while the other devices may come
+and go. Its exact gain would hold them still, and so favour the serving station.
 """
 
 from collections.abc import Iterator
@@ -14,14 +14,15 @@ from torch import Tensor
 
 from asc_agents.learning.agent import CAUTION, WorthAgent
 from asc_agents.playing import begin_episode
+from asc_agents.policies.heuristics.handover import handover_costs
 from asc_agents.training.learners.learner import Description
 from asc_agents.training.learners.mix import training_groups
 from asc_agents.training.learners.supervised import Samples, Supervised
 from asc_agents.training.settings import Settings
-from asc_gym.oracles import solve_prices
+from asc_gym.oracles import appraise, slot_state, solve_prices
 from asc_gym.scenario import Source
 
-_PRICE_WEIGHT, _TRACE, _FRICTION = 3.0, 0.8, 0.4
+_TRACE, _ROUNDING = 0.7, 1e-9
 
 
 class TdLearner(Supervised):
@@ -40,35 +41,45 @@ class TdLearner(Supervised):
         return [[{key: part[None] for key, part in slot.items()} for slot in slots]]
 
     def loss(self, batch: dict[str, Tensor]) -> tuple[Tensor, dict[str, Tensor]]:
-        scores, prices = self.network(batch)
-        misses = (scores - batch["worth"]) * batch["weight"][..., None]
-        worth_error = (misses - misses.mean(dim=2, keepdim=True)).square().mean()
-        price_error = (prices - batch["prices"]).square().mean()
-        loss = worth_error + _PRICE_WEIGHT * price_error
-        return loss, {"worth_error": worth_error.sqrt(), "price_error": price_error.sqrt()}
+        misses = (self.network(batch)[0] - batch["worth"]) * batch["weight"][..., None]
+        error = (misses - misses.mean(dim=2, keepdim=True)).square().mean()
+        return error, {"worth_error": error.sqrt()}
 
     def _play(self, seed: int) -> list[Samples]:
-        """Each slot's inputs and prices, and what its options then proved to be worth."""
+        """Each slot's inputs, and what its options then proved to be worth."""
         env, slots, outcomes = self._env, [], []
         begin_episode(env, self._agent, seed)
         cost, scale = CAUTION * env.scenario.handover_cost, env.scenario.utility_scale
         while not env.ended:
             state, later, seen = self._agent.decide()
-            prices = _sticky_prices(state, _FRICTION * cost)
-            surplus = (state.table - prices[:, None] * np.arange(state.table.shape[2])).max(axis=2)
-            outcomes.append((surplus, later, present := state.association >= 0))
+            earned = earnings(state.table, state.capacities, later - CAUTION * handover_costs(env.arrived))
+            outcomes.append((earned, later, present := state.association >= 0))
             # A wrong choice loses in proportion to the cost.
-            slots.append(seen | {"prices": prices / scale, "weight": present * min(cost / scale, 3) ** 0.5})
+            slots.append(seen | {"weight": present * min(cost / scale, 3) ** 0.5})
             env.advance(state.association)
         for slot, worth in zip(slots[::-1], returns(outcomes, cost, self.settings.discount), strict=False):
             slot["worth"] = np.take_along_axis(worth, slot["options"], axis=1) / (cost or 1)
         return slots
 
 
-def _sticky_prices(state: Any, friction: float) -> np.ndarray:
-    """The slot's RB prices if a device lost `friction` away from its station. A crowded station then stays dear."""
-    away = np.arange(len(state.capacities)) != state.association[:, None]
-    return solve_prices(np.maximum(state.table - friction * away[..., None], 0), state.capacities).per_block
+def earnings(table: np.ndarray, capacities: np.ndarray, bonus: np.ndarray) -> np.ndarray:
+    """What each device adds to each station, if each other one there forgoes its best surplus and `bonus`.
+
+    The surpluses are at the slot's RB prices, which only training uses.
+    """
+    bonus = bonus - bonus.max(axis=1, keepdims=True)
+    with_bonus = np.maximum(table + bonus[..., None], 0)
+    costs = solve_prices(with_bonus, capacities).per_block[:, None] * np.arange(table.shape[2])
+    surplus, earned = (with_bonus - costs).max(axis=2), np.zeros(bonus.shape)
+    for station, capacity in enumerate(capacities):
+        rows = table[:, station, : capacity + 1]
+        forgone = np.delete(surplus, station, axis=1).max(axis=1, initial=0) - bonus[:, station]
+        everyone = slot_state(np.maximum(rows - forgone[:, None], 0)[:, None], capacity[None], np.zeros(len(rows), int))
+        appraise(everyone, 0, 1)
+        values, gains = everyone.values[0], everyone.gains[:, 0]
+        as_newcomer = (rows + values[::-1]).max(axis=1) - values[-1]
+        earned[:, station] = np.where(gains > _ROUNDING * values[-1], gains + forgone, np.minimum(as_newcomer, forgone))
+    return earned
 
 
 def returns(outcomes: list[tuple[Any, Any, Any]], cost: float, discount: Any) -> Iterator[np.ndarray]:

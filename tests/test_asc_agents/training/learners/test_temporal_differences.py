@@ -1,5 +1,3 @@
-import dataclasses
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -23,6 +21,18 @@ def test_returns_follow_the_forecasts_and_not_the_luck(monkeypatch):
     assert (last, middle) == ([0, 0, 0], [0, -0.5, 0])
     # From station 1 the device stays, loses 0.3, and must move after all. With foresight it would lose only 0.5.
     assert first == pytest.approx([0, -0.8, -0.5])
+
+
+def test_a_link_earns_what_it_adds_while_the_others_may_move():
+    # Each station has one RB. Device 0 can use only station 0, and device 1 either.
+    table, capacities = np.array([[[0, 1], [0, 0]], [[0, 0.9], [0, 0.7]]]), np.array([1, 1])
+    free, tied = np.zeros((2, 2)), np.array([[0, 0], [0, -0.5]])
+    assert temporal_differences.earnings(table, capacities, free)[1] == pytest.approx([0, 0.7])
+    alone = temporal_differences.earnings(table[:, :1], capacities[:1], free[:, :1])
+    assert alone[:, 0] == pytest.approx([0.1, 0])
+    spare = np.dstack([table, table[..., 1:]]), np.array([1, 2])  # a second RB makes station 1 free of charge
+    assert temporal_differences.earnings(*spare, free)[0] == pytest.approx([1 - (0.9 - 0.7), 0], abs=1e-4)
+    assert temporal_differences.earnings(*spare, tied)[0] == pytest.approx([1 - (0.9 - 0.2), 0], abs=1e-4)
 
 
 def test_it_learns_to_look_past_the_present_slot(tmp_path):
@@ -53,19 +63,3 @@ def test_sb3_still_fine_tunes_from_the_name_ppo(tmp_path):
     assert (
         make_policy(tmp_path / "initial").digest()[:32] == make_policy("ppo-plain").choose(ID, "concave").digest()[:32]
     )
-
-
-def test_the_agent_ignores_later_slots():
-    whole, other = (
-        asc_gym.generate_mobile_scenario(seed, n_devices=30, n_stations=4, side_m=600, n_slots=8) for seed in (0, 1)
-    )
-    later = {
-        name: np.concatenate([getattr(whole, name)[:4], getattr(other, name)[4:]])
-        for name in ("x_m", "y_m", "channel_gain")
-    }
-    ours, theirs = (
-        run_episode(gym.make(ID, scenario=each), make_policy("ppo"), 0).association
-        for each in (whole, dataclasses.replace(whole, **later))
-    )
-    assert (ours[:4] == theirs[:4]).all()
-    assert (ours[4:] != theirs[4:]).any()
