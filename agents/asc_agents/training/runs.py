@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -182,6 +183,10 @@ def _prepare(run: Run, request: Request) -> None:
             run_folder.write_run(folder, settings, notes | run_folder.read_run(folder)[1], run.extras.notes())
     else:
         name = settings.init and settings.recipe.tunable.get(settings.init, settings.init)
+        if name != settings.init:
+            logging.getLogger("asc_gym").warning(
+                "%s cannot train the shipped %s, so this run starts from %s", settings.algo, settings.init, name
+            )
         initial = load_agent(locate_agent(name, settings.env, request.source.utility)) if name else None
         trainer.create(folder, settings, request.source, run.extras, initial, notes | {"flags": request.flags})
 

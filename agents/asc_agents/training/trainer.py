@@ -51,7 +51,9 @@ def _starting_from(initial: Agent | None, settings: Settings, source: Source, ex
     initial.require_fit(settings.env, source.shape)
     learner = make_learner(settings, source, extras, initial.description)
     if any(initial.description[key] != learner.description[key] for key in ("network", "sizes")):
-        raise AscError(f"cannot fine-tune {settings.init} with {settings.algo}: their networks differ")
+        own = initial.description.get("algo", settings.algo)
+        advice = f"; use --algo {own}" if own != settings.algo else ""
+        raise AscError(f"cannot fine-tune {settings.init} with {settings.algo}: their networks differ{advice}")
     learner.network.load_state_dict(initial.network.state_dict())
     return learner
 

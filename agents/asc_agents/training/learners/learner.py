@@ -29,7 +29,8 @@ class Learner:
         require_device(settings.device)
         self.settings, self.kind, self.sizes = settings, settings.recipe.network, {}
         takes_any = settings.algo == "maskable-ppo"  # the other algorithms' names promise their own network
-        if like and "mlp" not in (self.kind, like["network"]) and (takes_any or like["network"] == self.kind):
+        fits = like and (like["network"] == self.kind or (takes_any and like["network"] not in ("mlp", "worth")))
+        if like and fits and self.kind != "mlp":
             self.kind, self.sizes = like["network"], like["sizes"]
 
     def learn(self, steps: int, seed: int, show_progress: Callable[[], object]) -> dict[str, float]:

@@ -19,6 +19,7 @@ from asc_agents.training.learners.learner import Description
 from asc_agents.training.learners.mix import training_groups
 from asc_agents.training.learners.supervised import Samples, Supervised
 from asc_agents.training.settings import Settings
+from asc_gym import AscError
 from asc_gym.oracles import appraise, slot_state, solve_prices
 from asc_gym.scenario import Source
 
@@ -34,6 +35,8 @@ class TdLearner(Supervised):
         self._env: Any = gym.make(settings.env, scenario=group, threads=settings.threads).unwrapped
         self._agent, self._episodes = WorthAgent(self.description, self.network), settings.n_envs or 0
         example: Any = group[0]
+        if min(example.n_slots, example.shape[1]) == 1 or example.handover_cost == 0:
+            raise AscError("td learns when a handover will pay, so it needs two slots, two stations and a cost above 0")
         self.rollout_steps = self.min_segment_steps = self._episodes * example.n_slots * example.shape[0]
 
     def rollout(self, rng: np.random.Generator, seeds: Iterator[int]) -> list[list[Samples]]:

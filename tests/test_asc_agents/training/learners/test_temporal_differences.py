@@ -4,6 +4,7 @@ import pytest
 
 import asc_gym
 from asc_agents import evaluate, make_policy, run_episode, train
+from asc_agents.learning.files import PRETRAINED
 from asc_agents.training.learners import temporal_differences
 from helpers import MOBILE
 
@@ -51,7 +52,18 @@ def test_a_resumed_run_on_the_wide_mix_plays_any_size(tmp_path):
     assert run_episode(gym.make(ID, n_slots=2, n_stations=1), make_policy(tmp_path), 0).association.shape == (2, 100)
 
 
-def test_sb3_still_fine_tunes_from_the_name_ppo(tmp_path):
+@pytest.mark.parametrize("options", [{"handover_cost": 0}, {"n_slots": 1}, {"n_stations": 1}])
+def test_it_refuses_where_there_is_nothing_to_learn(options, tmp_path):
+    with pytest.raises(asc_gym.AscError, match="two slots, two stations and a cost"):
+        train(tmp_path, asc_gym.MobileScenarioGenerator(**MOBILE | options), steps=1, **TD)
+
+
+def test_sb3_refuses_a_run_of_td_and_names_the_algorithm(tmp_path):
+    with pytest.raises(asc_gym.AscError, match="networks differ; use --algo td"):
+        train(tmp_path, env=ID, init=str(PRETRAINED / "mobile-concave"), steps=1)
+
+
+def test_sb3_still_fine_tunes_from_the_name_ppo(tmp_path, caplog):
     train(
         tmp_path,
         asc_gym.MobileScenarioGenerator(**MOBILE),
@@ -63,3 +75,4 @@ def test_sb3_still_fine_tunes_from_the_name_ppo(tmp_path):
     assert (
         make_policy(tmp_path / "initial").digest()[:32] == make_policy("ppo-plain").choose(ID, "concave").digest()[:32]
     )
+    assert "starts from ppo-plain" in caplog.text
