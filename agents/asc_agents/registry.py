@@ -138,6 +138,8 @@ def make_policy(
     name = os.fspath(name)
     if numbered := re.fullmatch(rf"({'|'.join(_WITH_NUMBER)})@(-?\d*\.?\d+)", name):
         return NAMED[numbered[1]](float(numbered[2]))
+    if "@" in name and (rule := name.partition("@")[0]) in _WITH_NUMBER and not os.path.exists(name):
+        raise AscError(f"{name}: the @ needs a number after it, as in {rule}@0.8")
     if name.lower().endswith(".zip") and not os.path.isdir(name):
         raise AscError(
             f"{name}: an SB3 zip can run code. If you trust it, use evaluate.py --sb3, or load it and pass the model"

@@ -13,8 +13,9 @@ class ComparisonFlags:
     policies: tuple[str, ...] | None = None
     """Any of random, nearest, strongest, greedy, kurtosis, max-regret, price, local-search, ppo-plain, ppo and optimal
     (by default all that the environment allows); the paper's arb, sc, fsc and tc; kurtosis-greedy, kurtosis-index and
-    ppo-codec; online also lookahead; in ASC-Mobile-v0 also stay, a3, a3-load, hysteresis, lookahead and market; a run's
-    folder; or module:name for your own policy, model or function."""
+    ppo-codec; online also lookahead; in ASC-Mobile-v0 also stay, a3, a3-load, hysteresis, lookahead and market, the
+    last five also with their main number, as in a3@3; a run's folder; or module:name for your own policy, model or
+    function."""
     env: EnvId = "ASC-v0"
     """The environment."""
     episodes: int | None = None

@@ -106,3 +106,9 @@ def test_a_forecast_ignores_later_slots(name):
     )
     assert (ours[:4] == theirs[:4]).all()
     assert (ours[4:] != theirs[4:]).any()
+
+
+@pytest.mark.parametrize(("name", "complaint"), [("market@0,8", "needs a number"), ("market@1.5", "from 0 to 1")])
+def test_a_wrong_number_is_named(name, complaint):
+    with pytest.raises(asc_gym.AscError, match=complaint):
+        make_policy(name)
