@@ -50,7 +50,7 @@ class WorthScorer(nn.Module):
 class Outlook:
     """The network's inputs in each slot of one episode, from the forecasts and the auction that `market` uses too.
 
-    None says which link serves a device: a network that knows it learns to keep things as they are.
+    No feature says where the devices are served: a network that sees a plan learns to favour it.
     """
 
     def __init__(self, env: Any) -> None:
@@ -80,10 +80,8 @@ class Outlook:
         in_episode = (now.remaining > _SLOTS_AHEAD)[:, None, None] / self._scale
         fair, cheap, dear = (expected(levels, *signals) * in_episode for levels in (fair, cheap, dear))
         today = now.table - prices[:, None] * np.arange(now.table.shape[2])
-        surplus, cost = (
-            np.concatenate([today.max(axis=2)[None] / self._scale, fair]),
-            now.handover_cost / self._scale + 1e-3,
-        )
+        surplus = np.concatenate([today.max(axis=2)[None] / self._scale, fair])
+        cost = now.handover_cost / self._scale + 1e-3
         lag = (surplus - surplus.max(axis=2, keepdims=True)) / cost
         columns = [
             *(2 * surplus),

@@ -46,10 +46,10 @@ class LinkForecast:
         return 10 * np.log10(network.devices.max_power_w[:, None] / noise_w) - loss_db, spreads_db
 
 
-def expected(surplus_by_level: np.ndarray, means_db: np.ndarray, spreads_db: np.ndarray) -> np.ndarray:
-    """Each link's mean surplus in each slot of the forecast."""
+def expected(by_level: np.ndarray, means_db: np.ndarray, spreads_db: np.ndarray) -> np.ndarray:
+    """Each link's mean, in each slot of the forecast, of a quantity that is given for each level."""
     worth = np.zeros(means_db.shape)
-    _expect(surplus_by_level, means_db, spreads_db, worth)
+    _expect(by_level, means_db, spreads_db, worth)
     return worth
 
 

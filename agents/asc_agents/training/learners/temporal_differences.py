@@ -80,6 +80,7 @@ def earnings(table: np.ndarray, capacities: np.ndarray, bonus: np.ndarray) -> np
         everyone = slot_state(np.maximum(rows - forgone[:, None], 0)[:, None], capacity[None], np.zeros(len(rows), int))
         appraise(everyone, 0, 1)
         values, gains = everyone.values[0], everyone.gains[:, 0]
+        # A device that the station would not choose has no gain, so value it as one more.
         as_newcomer = (rows + values[::-1]).max(axis=1) - values[-1]
         earned[:, station] = np.where(gains > _ROUNDING * values[-1], gains + forgone, np.minimum(as_newcomer, forgone))
     return earned
