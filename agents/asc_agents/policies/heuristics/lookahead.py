@@ -1,6 +1,6 @@
 """Controllers for ASC-Mobile-v0 that know the laws of the channel and of the headings, but not the future."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,14 +21,16 @@ class _Planner(MobilePolicy):
     Every handover counts `caution` times its cost.
     """
 
-    _discount: float
-    _caution: float
+    _discounts: ClassVar[dict[str, float]]
+    _cautions: ClassVar[dict[str, float]]
 
     def __init__(self, discount: float | None, caution: float | None) -> None:
         self.discount = discount and checked_number(f"{type(self).__name__.lower()}'s discount", discount, Domain(0, 1))
         self.caution = caution
 
     def reset(self) -> None:
+        self._discount = self.tuned(self.discount, **self._discounts)
+        self._caution = self.tuned(self.caution, **self._cautions)
         self._forecast = LinkForecast(self.env)
 
     def prices(self, now: Any) -> np.ndarray:
@@ -47,6 +49,9 @@ class _Planner(MobilePolicy):
 class Lookahead(_Planner):
     """Plans at the RB prices of the recent slots, of which `memory` is kept from slot to slot."""
 
+    _discounts: ClassVar = {"concave": 0.85, "general": 0.93, "threshold": 0.8}
+    _cautions: ClassVar = {"concave": 0.8, "general": 0.9, "threshold": 1}
+
     def __init__(
         self, discount: float | None = None, caution: float | None = None, memory: float | None = None
     ) -> None:
@@ -55,8 +60,6 @@ class Lookahead(_Planner):
 
     def reset(self) -> None:
         super().reset()
-        self._discount = self.tuned(self.discount, concave=0.85, general=0.93, threshold=0.8)
-        self._caution = self.tuned(self.caution, concave=0.8, general=0.9, threshold=1)
         self._memory = self.tuned(self.memory, concave=0.7, general=0.5, threshold=0.7)
 
     def prices(self, now: Any) -> np.ndarray:
@@ -68,14 +71,15 @@ class Lookahead(_Planner):
 class Market(_Planner):
     """Plans at the RB prices of an `Auction` among the forecasts, so it sees a crowd coming."""
 
+    _discounts: ClassVar = {"concave": 0.9, "general": 0.9, "threshold": 0.7}
+    _cautions: ClassVar = {"concave": 0.9, "general": 0.8, "threshold": 0.9}
+
     def __init__(self, discount: float | None = None, caution: float | None = None, doubt: float | None = None) -> None:
         super().__init__(discount, caution)
         self.doubt = doubt
 
     def reset(self) -> None:
         super().reset()
-        self._discount = self.tuned(self.discount, concave=0.9, general=0.9, threshold=0.7)
-        self._caution = self.tuned(self.caution, concave=0.9, general=0.8, threshold=0.9)
         self._auction = Auction(self.env, self._forecast, self.doubt)
 
     def prices(self, now: Any) -> np.ndarray:
