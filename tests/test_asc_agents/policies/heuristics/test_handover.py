@@ -60,12 +60,12 @@ def test_the_rules_do_what_their_names_say():
 def test_the_ranking_on_the_suite(utility):
     cases, names = (
         suite.suite_cases("mobile-v1", utility, 2, ID),
-        ["stay", "a3", "a3-load", "hysteresis", "ppo", "market"],
+        ["stay", "a3", "a3-load", "hysteresis", "ppo", "lookahead", "market"],
     )
     (results,) = compare([cases], names, Comparison(ID, untrained=True), Workers(1))
-    stay, a3, a3_load, hysteresis, untrained, ppo, market = (row.share for row in results.summaries)
-    assert stay < a3 < a3_load - 0.02 < 0.96 < min(ppo, market) < 1
-    assert max(a3_load, hysteresis, untrained) + 0.005 < min(ppo, market)
+    stay, a3, a3_load, hysteresis, untrained, ppo, lookahead, market = (row.share for row in results.summaries)
+    assert stay < a3 < a3_load - 0.02 < 0.96 < min(ppo, lookahead, market) < 1
+    assert max(a3_load, hysteresis, untrained) + 0.005 < min(ppo, lookahead, market)
     assert hysteresis > (0.93 if utility == "threshold" else 0.95)
     assert {row.information for row in results.summaries} == {"causal"}
 
