@@ -14,6 +14,7 @@ import numpy as np
 
 import asc_gym
 from asc_agents import Policy, evaluate
+from asc_agents.lineups import LINEUPS
 from asc_agents.support.outputs import write_csv
 from proofs import CITIES, DATA, detector
 from system_models import models
@@ -73,11 +74,11 @@ def other_settings(folder):
 def codec(folder):
     from asc_agents.learning.files import locate_agent
 
-    for env in (OFFLINE, ONLINE) if (options := detector(folder)) else ():
+    for env in STRONG if (options := detector(folder)) else ():
         names = [name for name in STRONG[env] if name.startswith("ppo")]
         others = {f"{name}, {kind}": locate_agent(name, env, kind) for name in names for kind in UTILITIES[1:]}
-        policies = {name: name for name in (*STRONG[env], "ppo-codec")} | others
-        yield Setting(env, "concave", "detector codec", policies, options)
+        policies = {name: name for name in (*STRONG[env], *LINEUPS[env].shipped)} | others
+        yield Setting(env, "concave", "detector codec", policies, options, range(10 if env == MOBILE else 30))
 
 
 def system_models(folder):
