@@ -1,6 +1,7 @@
 """Describes what users' programs can depend on.
 
-In `tests/stored`, `release-1` holds these descriptions of commit fd455e8, and `release-2` those of ac15769.
+In `tests/stored`, `release-1` holds these descriptions of commit fd455e8, `release-2` those of ac15769, and `release-3`
+those of fc14d29.
 """
 
 import contextlib
@@ -17,9 +18,13 @@ import numpy as np
 
 import asc_agents
 import asc_gym
+import own_models
+from asc_agents.evaluation.transfer import TransferResults
 
 SIZE = {"n_devices": 6, "n_stations": 3, "side_m": 500.0}
 COMMANDS = ("train", "evaluate", "sweep", "reproduce")
+RESULTS_FLAGS = "--n-devices 6 --n-stations 3 --side-m 300 --resource-blocks 4 --episodes 3 --policies random price"
+SWEEP_FLAGS = f"--parameter max-delay-s --values 0.005 0.01 --jobs 1 {RESULTS_FLAGS}"
 
 
 def trajectory(env, actions):
@@ -88,6 +93,14 @@ def attributes():
         "parallel env": asc_gym.parallel_env(**SIZE),
         "layout": asc_gym.Layout(10, {"x_m": [1], "y_m": [1]}),
     }
+    swept = asc_agents.sweep("max_delay_s", [0.01], ["greedy"], asc_gym.ScenarioGenerator(**SIZE), seeds=[0])
+    objects |= {
+        "sweep results": swept,
+        "transfer results": TransferResults({"default": results}),
+        "radio map": own_models.small_map(),
+        "custom application": asc_gym.CustomApplication(own_models.rate),
+        "measured application": asc_gym.MeasuredApplication([1e6], [2e4], [0.6]),
+    }
     return {kind: [name for name in dir(item) if not name.startswith("_")] for kind, item in objects.items()}
 
 
@@ -155,3 +168,9 @@ def mobile_trajectory(scenario=None):
         "rewards": np.array([list(step[1].values()) for step in steps]),
         "network": np.array([step[2] for step in steps]),
     }
+
+
+def own_functions():
+    """A generator with a user's channel, application and utility, which a stored run knows only by their answers."""
+    applications = [asc_gym.CustomApplication(own_models.rate)]
+    return asc_gym.ScenarioGenerator(channel=own_models.two_slopes, applications=applications, utility=np.sqrt, **SIZE)

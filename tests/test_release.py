@@ -1,5 +1,6 @@
 """What was recorded from a release holds in every later commit."""
 
+import dataclasses
 import json
 import shutil
 
@@ -13,11 +14,13 @@ import asc_agents
 import asc_gym
 import surface
 from asc_agents.cli.evaluate import main as evaluate_main
+from asc_agents.cli.sweep import main as sweep_main
 from asc_agents.cli.train import main as train_main
 from helpers import ENV_IDS, ROOT, assert_same, rows
 
 STORED = ROOT / "tests" / "stored"
-FIRST, SECOND = RELEASES = STORED / "release-1", STORED / "release-2"
+RELEASES = [STORED / f"release-{number}" for number in (1, 2, 3)]
+FIRST, SECOND, THIRD = RELEASES
 SURFACES, EXPECTED = (
     {release: json.loads((release / f"{name}.json").read_text()) for release in RELEASES}
     for name in ("surface", "expected")
@@ -28,6 +31,9 @@ PLANS = {
     for expected in EXPECTED.values()
     for env_id, totals in expected["plans"].items()
     for name, total in totals.items()
+}
+RUNS = {
+    release / "runs" / name: total for release in (SECOND, THIRD) for name, total in EXPECTED[release]["runs"].items()
 }
 each_release = pytest.mark.parametrize("released", SURFACES.values(), ids=[release.name for release in RELEASES])
 
@@ -70,7 +76,9 @@ def test_released_flags_keep_their_choices_and_defaults(command, released):
 
 
 @pytest.mark.parametrize(
-    ("release", "part"), [(FIRST, "reports"), (SECOND, "reports"), (SECOND, "mobile_reports")], ids=["1", "2", "mobile"]
+    ("release", "part"),
+    [(release, part) for release in RELEASES for part in ("reports", "mobile_reports") if part in SURFACES[release]],
+    ids=lambda value: getattr(value, "name", value),
 )
 def test_reports_keep_their_fields_in_place(release, part, tmp_path):
     flags = ["--env=ASC-Mobile-v0", "--n-slots=2"] if part == "mobile_reports" else []
@@ -120,12 +128,12 @@ def test_a_stored_mlp_of_sb3_loads_scores_and_trains(env_id, per_device, capsys)
     assert model.learn(16, reset_num_timesteps=False).num_timesteps > 96
 
 
-@pytest.mark.parametrize("name", EXPECTED[SECOND]["runs"])
-def test_a_stored_run_of_each_algorithm_plays_and_resumes(name, tmp_path):
-    folder = shutil.copytree(SECOND / "runs" / name, tmp_path / "run")
+@pytest.mark.parametrize("stored", RUNS, ids=lambda path: f"{path.parts[-3]}-{path.name}")
+def test_a_stored_run_of_each_algorithm_plays_and_resumes(stored, tmp_path):
+    folder = shutil.copytree(stored, tmp_path / "run")
     env_id, before = json.loads((folder / "agent.json").read_text())["env"], rows(folder / "progress.csv")
     total = surface.played(asc_agents.make_policy(folder / "latest"), env_id)
-    assert total == pytest.approx(EXPECTED[SECOND]["runs"][name])
+    assert total == pytest.approx(RUNS[stored])
     train_main(["--out", str(folder), "--resume", "--steps", str(int(before[-1]["step"]) + 1)])
     *kept, last = rows(folder / "progress.csv")
     assert [row["validation_utility"] for row in kept] == [row["validation_utility"] for row in before]
@@ -200,3 +208,39 @@ def test_run_format_2_resumes_with_its_own_arguments(tmp_path):
     folder = shutil.copytree(STORED / "formats-3" / "run", tmp_path / "run")
     asc_agents.train(folder, asc_gym.ScenarioGenerator(**surface.SIZE), resume=True, steps=17, progress=False)
     assert [row["step"] for row in rows(folder / "progress.csv")] == ["0", "16", "24"]
+
+
+def test_a_stored_run_on_a_users_functions_resumes_with_only_those(tmp_path):
+    folder = shutil.copytree(THIRD / "own-functions", tmp_path / "run")
+    with pytest.raises(asc_gym.AscError, match="other scenarios"):
+        asc_agents.train(folder, dataclasses.replace(surface.own_functions(), utility=np.cbrt), resume=True)
+    asc_agents.train(folder, surface.own_functions(), resume=True, steps=17, progress=False)
+    assert [row["step"] for row in rows(folder / "progress.csv")] == ["0", "16", "24"]
+
+
+def assert_same_report(path, stored_path):
+    """Every stored field is there with its value. Times, versions and exact digests depend on the machine."""
+    report, stored = json.loads(path.read_text()), json.loads(stored_path.read_text())
+    for name in ("format", "env", "baseline", "settings", "notes"):
+        assert report[name] == stored[name], name
+    for part in ("summaries", "episodes"):
+        for row, stored_row in zip(report[part], stored[part], strict=True):
+            for name in stored_row.keys() - {"seconds", "version", "fingerprint"}:
+                assert row[name] == pytest.approx(stored_row[name], abs=1e-6), (part, name)
+
+
+def test_the_command_of_a_stored_results_file_gives_it_again(tmp_path):
+    evaluate_main([*surface.RESULTS_FLAGS.split(), f"--json={tmp_path / 'r.json'}", f"--csv={tmp_path / 'r.csv'}"])
+    assert_same_report(tmp_path / "r.json", THIRD / "results.json")
+    stored_columns = list(rows(THIRD / "results.csv")[0])
+    assert list(rows(tmp_path / "r.csv")[0])[: len(stored_columns)] == stored_columns
+
+
+def test_a_stored_sweep_continues_in_its_folder(tmp_path):
+    folder = shutil.copytree(THIRD / "sweep", tmp_path / "sweep")
+    (folder / "results.json").unlink()
+    sweep_main([*surface.SWEEP_FLAGS.split(), "--out", str(folder)])
+    assert_same_report(folder / "results.json", THIRD / "sweep" / "results.json")
+    for name in ("summary.csv", "episodes.csv"):
+        stored_columns = list(rows(THIRD / "sweep" / name)[0])
+        assert list(rows(folder / name)[0])[: len(stored_columns)] == stored_columns
