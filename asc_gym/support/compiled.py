@@ -4,7 +4,6 @@ import functools
 import hashlib
 import os
 import re
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,8 +14,13 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from asc_gym.support.storage import try_creating
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _njit: Any = numba.njit  # a compiled function is called like the original, so it keeps that type
+
+LONGEST_CACHE_NAME = 130
+"""The most characters that Numba adds to the cache folder's path. Windows allows a whole path only 260."""
 
 
 def _cache_folder() -> str | None:
@@ -32,7 +36,7 @@ def _cache_folder() -> str | None:
         folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            try_creating(folder, "n" * LONGEST_CACHE_NAME)
         except OSError:
             continue
         return str(folder)

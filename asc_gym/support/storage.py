@@ -2,8 +2,10 @@
 
 import contextlib
 import os
+import re
+import shutil
 import stat
-import tempfile
+import time
 import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -11,6 +13,11 @@ from pathlib import Path
 from asc_gym.errors import AscError
 
 PathLike = str | os.PathLike[str]
+
+OPEN_FILES_ARE_LOCKED = os.name == "nt"
+_PAUSES_S = (0.01, 0.03, 0.1, 0.3, 0.6)  # between tries to replace a file
+_TEMPORARY = re.compile(r"\.asc-[0-9a-f]{8}\.tmp")
+_TEMPORARY_OF_VERSION_1_1 = re.compile(r"\.[0-9a-f]{32}\.tmp")
 
 
 def read_bytes(path: PathLike, max_bytes: int) -> bytes:
@@ -27,29 +34,55 @@ def read_bytes(path: PathLike, max_bytes: int) -> bytes:
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
-    """Readers see the old file or the whole new one, never a part."""
+    """Write a file so that readers see the old one or the whole new one, never a part. Text is saved as UTF-8."""
     target = Path(os.path.realpath(path))
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
-    temporary = target.parent / f".{uuid.uuid4().hex}.tmp"
     try:
         if os.path.exists(path) and not os.path.isfile(path):
             Path(path).write_bytes(data)  # a pipe or device must be written to, not replaced
             return
         target.parent.mkdir(parents=True, exist_ok=True)
+        for pause_s in _PAUSES_S:
+            # On Windows, a virus scanner or a viewer may hold the target for a moment. And another process may have
+            # taken our temporary file for a leftover.
+            with contextlib.suppress(PermissionError, FileNotFoundError):
+                return _replace(target, data)
+            time.sleep(pause_s)
+        _replace(target, data)
+    except OSError as error:
+        raise AscError(f"{path}: cannot write the file: {_cause(error, target)}") from None
+
+
+def _replace(target: Path, data: bytes) -> None:
+    temporary = target.parent / f".asc-{_random_name()}.tmp"
+    try:
         with open(temporary, "wb") as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
         os.replace(temporary, target)
-    except OSError as error:
-        raise AscError(f"{path}: cannot write the file: {error.strerror}") from None
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
 
 
+def remove_temporary_files(folder: Path, *, is_ours: bool = False) -> None:
+    """Remove what `write_atomically` left in a folder when its process was killed. A live writer just starts again.
+
+    Earlier versions used names that other programs use too, so those go only from a folder that `is_ours`.
+    """
+    with contextlib.suppress(OSError):
+        for name in os.listdir(folder):
+            if _TEMPORARY.fullmatch(name) or (is_ours and _TEMPORARY_OF_VERSION_1_1.fullmatch(name)):
+                with contextlib.suppress(OSError):
+                    os.unlink(folder / name)
+
+
 def require_writable(outputs: Iterable[Path | None], inputs: Iterable[str | None] = ()) -> None:
-    """Find out before the work, not after it, that a result could not be written or would replace an input."""
+    """Find out before the work, not after it, that a result could not be written or would replace an input.
+
+    This also clears the outputs' folders of the temporary files that killed processes left.
+    """
     taken = {Path(os.path.realpath(path)) for path in inputs if path}
     for path in filter(None, outputs):
         target = Path(os.path.realpath(path))
@@ -61,7 +94,8 @@ def require_writable(outputs: Iterable[Path | None], inputs: Iterable[str | None
         try:
             _try_writing(path, target)
         except OSError as error:
-            raise AscError(f"cannot write {path}: {error.strerror}") from None
+            raise AscError(f"cannot write {path}: {_cause(error, target)}") from None
+        remove_temporary_files(target.parent)
 
 
 def _try_writing(path: Path, target: Path) -> None:
@@ -73,11 +107,38 @@ def _try_writing(path: Path, target: Path) -> None:
             with open(path, "wb", buffering=0) as device:
                 device.write(b"")
         return
+    if OPEN_FILES_ARE_LOCKED and target.exists():
+        open(target, "ab").close()
     existing = next(folder for folder in target.parents if os.path.lexists(folder))
-    with tempfile.TemporaryDirectory(dir=existing, prefix=".") as scratch:
-        trial = scratch / target.relative_to(existing)
+    try_creating(existing, target.relative_to(existing))
+
+
+def try_creating(folder: Path, name: PathLike) -> None:
+    """Raise OSError unless a file with this relative `name` could be made in `folder`. Nothing stays behind."""
+    # Not with tempfile: on Windows, it can try a protected folder 2**31 times (CPython's gh-66305).
+    scratch = folder / f".{_random_name()}"
+    scratch.mkdir()
+    try:
+        trial = scratch / name
         trial.parent.mkdir(parents=True, exist_ok=True)
         trial.write_bytes(b"0")
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _random_name() -> str:
+    """Eight characters, because Windows limits a whole path to 260."""
+    return uuid.uuid4().hex[:8]
+
+
+def _cause(error: OSError, target: Path) -> str:
+    """Why a file could not be written. Windows' own words do not tell its two usual causes."""
+    cause = error.strerror or str(error)
+    if OPEN_FILES_ARE_LOCKED and isinstance(error, PermissionError) and os.path.isfile(target):
+        return f"{cause}; close any program that has it open"
+    if os.name == "nt" and isinstance(error, FileNotFoundError):
+        return f"{cause}; Windows allows a path only 260 characters"
+    return cause
 
 
 @contextlib.contextmanager

@@ -31,7 +31,7 @@ class Parser:
     def read(self, name: str, *arguments: Any) -> Iterator[Any]:
         """One part's batches."""
         assert self._process.stdin
-        with contextlib.suppress(BrokenPipeError), self._process.stdin as requests:  # the reply tells of its death
+        with contextlib.suppress(OSError), self._process.stdin as requests:  # the reply tells of its death
             requests.write(json.dumps([name, *arguments]).encode())
         return iter(self._receive, None)
 
@@ -53,7 +53,8 @@ def parser_for(content: Content) -> Iterator[Parser]:
     library = _LIBRARIES.get(content.kind, "python_calamine")
     if importlib.util.find_spec(library) is None:
         raise AscError(f"reading {NOUNS[content.kind]} needs {library}: in the checkout, run pip install '.[files]'")
-    with tempfile.TemporaryDirectory() as folder:
+    # On Windows, a process that was just killed may still hold its folder.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         path = Path(folder, f"data.{content.kind}")
         siblings = {extension: content.sibling(extension) for extension in _SHAPEFILE_PARTS if content.kind == "shp"}
         for extension, source in (siblings | {path.suffix: content.file}).items():
