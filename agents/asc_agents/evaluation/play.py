@@ -22,7 +22,7 @@ from asc_agents.policies.heuristics.handover import Hindsight
 from asc_agents.policies.heuristics.planned import Optimal
 from asc_agents.policies.interface import Policy
 from asc_agents.support.fingerprint import fingerprint
-from asc_agents.support.seeds import global_generators_kept, seed_global_generators, validation_seeds
+from asc_agents.support.seeds import global_generators_kept, policy_seed, seed_global_generators, validation_seeds
 from asc_agents.support.software import users_modules
 from asc_agents.workers.pool import torch_threads
 from asc_gym import (
@@ -95,7 +95,7 @@ def _play(
     env.invalid_actions = 0
     for seed in range(case.seed * entrant.samples, (case.seed + 1) * entrant.samples) or [case.seed]:
         player = fresh_copy(policy)
-        seed_global_generators(seed)
+        seed_global_generators(policy_seed(seed))
         core.action_space.seed(seed + 1)  # the seed itself would repeat the draws that made the scenario
         began = time.perf_counter()
         play_episode(shown, player, seed)

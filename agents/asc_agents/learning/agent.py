@@ -18,6 +18,7 @@ from asc_agents.lineups import lineup_of
 from asc_agents.policies.heuristics.handover import handover_costs, improved
 from asc_agents.policies.interface import Policy, naming_env
 from asc_agents.support.fingerprint import digest
+from asc_agents.support.seeds import global_generators_kept
 from asc_gym.envs import Observation
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Domain, checked_number
@@ -45,7 +46,7 @@ class Agent(Policy):
         return type(self)(self.description, self.network, sample=True)
 
     def digest(self) -> str:
-        return digest((tensor.numpy() for tensor in self.network.state_dict().values()), exact=True) + repr(
+        return digest((tensor.cpu().numpy() for tensor in self.network.state_dict().values()), exact=True) + repr(
             self.description
         )
 
@@ -159,7 +160,8 @@ def load_agent(weights_path: Path) -> Agent:
         if not all(tensor.dtype == torch.float32 and tensor.isfinite().all() for tensor in weights.values()):
             raise AscError("the weights are damaged: they are not all finite float32 numbers")
         try:
-            network = NETWORKS[description["network"]](**_sizes_within(description["sizes"], weights))
+            with global_generators_kept():  # a new network draws random weights
+                network = NETWORKS[description["network"]](**_sizes_within(description["sizes"], weights))
             network.load_state_dict(weights)
         except (RuntimeError, TypeError):
             raise AscError(f"the weights do not fit the network that {DESCRIPTION_FILE} describes") from None

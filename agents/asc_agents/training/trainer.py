@@ -9,6 +9,7 @@ import contextlib
 import json
 import math
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from asc_agents.training.checkpoint import restore_checkpoint, save_checkpoint
 from asc_agents.training.extras import Extras
 from asc_agents.training.learners.algorithms import Sb3Learner
 from asc_agents.training.learners.imitation import Imitator
-from asc_agents.training.learners.learner import Description, Learner
+from asc_agents.training.learners.learner import Description, Learner, require_device
 from asc_agents.training.learners.optimal_plans import PlanImitator
 from asc_agents.training.learners.temporal_differences import TdLearner
 from asc_agents.training.logs import Logs
@@ -58,6 +59,14 @@ def _starting_from(initial: Agent | None, settings: Settings, source: Source, ex
     return learner
 
 
+@contextlib.contextmanager
+def _training_as(settings: Settings) -> Iterator[None]:
+    """Use the run's device and threads for a while, and leave the caller's random numbers as they were."""
+    require_device(settings.device)  # first, because a GPU's generator can be saved only once the GPU has started
+    with global_generators_kept(), torch_threads(settings.threads):
+        yield
+
+
 def create(
     folder: Path,
     settings: Settings,
@@ -67,7 +76,7 @@ def create(
     scenario_notes: dict[str, Any],
 ) -> None:
     """Start a run in `folder`, replacing any that is there, but only once the settings have proved usable."""
-    with global_generators_kept(), torch_threads(settings.threads):
+    with _training_as(settings):
         learner = _starting_from(initial, settings, source, extras)
     with run_folder.locked(folder):
         run_folder.clear(folder)
@@ -82,7 +91,7 @@ def fit(folder: Path, source: Source, extras: Extras, progress: bool) -> dict[st
     """Train the run in `folder` from its checkpoint to its end. Returns the log row of the best agent."""
     settings, _ = run_folder.read_run(folder)
     assert settings.steps
-    with run_folder.locked(folder), global_generators_kept(), torch_threads(settings.threads):
+    with run_folder.locked(folder), _training_as(settings):
         if started := (folder / CHECKPOINT).exists():
             learner = make_learner(settings, source, extras, read_description(folder))
         else:

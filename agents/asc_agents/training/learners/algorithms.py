@@ -23,7 +23,7 @@ from asc_agents.learning.networks.mlp import FlatScorer
 from asc_agents.learning.networks.options import OptionPolicy
 from asc_agents.learning.networks.scoring import NETWORKS, remembers
 from asc_agents.learning.sb3_policy import SharedPolicy
-from asc_agents.support.seeds import validation_seeds
+from asc_agents.support.seeds import seed_global_generators, validation_seeds
 from asc_agents.training.extras import Extras
 from asc_agents.training.learners.callbacks import RunCallback
 from asc_agents.training.learners.learner import Description, Learner
@@ -60,6 +60,7 @@ class Sb3Learner(Learner):
         )
         rollout = checked_number("n_steps", self._own_arguments.get("n_steps", rollout), Domain(1, 2**31, whole=True))
         self.rollout_steps = rollout * self.env.num_envs
+        seed_global_generators(settings.seed)
         try:
             self.model = self._model(rollout, capacity)
         except (AssertionError, TypeError, ValueError) as error:
@@ -88,7 +89,6 @@ class Sb3Learner(Learner):
             "learning_rate": _OfTheRun(self.learning_rate),
             "gamma": settings.discount,
             "device": settings.device,
-            "seed": settings.seed,
             **copy.deepcopy(recipe.arguments),  # SB3 writes into its policy_kwargs
         }
         if settings.algo == "dqn":
@@ -140,7 +140,10 @@ class Sb3Learner(Learner):
 
     def learn(self, steps: int, seed: int, show_progress: Callable[[], object]) -> dict[str, float]:
         model = self.model
-        model.set_random_seed(int(np.random.SeedSequence(seed).generate_state(1)[0]))
+        # SB3's own `set_random_seed` would also seed the GPUs that this run does not use.
+        exploration_seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
+        seed_global_generators(exploration_seed)
+        model.action_space.seed(exploration_seed)
         self.env.seed(seed)
         self._adapter.seconds, model.ep_info_buffer = 0.0, None
         model.set_env(self.env, force_reset=True)

@@ -26,7 +26,6 @@ class Learner:
     """Whether the user's callback has asked to stop."""
 
     def __init__(self, settings: Settings, like: Description | None) -> None:
-        require_device(settings.device)
         self.settings, self.kind, self.sizes = settings, settings.recipe.network, {}
         takes_any = settings.algo == "maskable-ppo"  # the other algorithms' names promise their own network
         fits = like and (like["network"] == self.kind or (takes_any and like["network"] not in ("mlp", "worth")))

@@ -12,6 +12,7 @@ from torch import Tensor, nn
 
 from asc_agents.learning.agent import describe
 from asc_agents.learning.networks.scoring import NETWORKS, as_tensors
+from asc_agents.support.seeds import seed_global_generators
 from asc_agents.training.learners.learner import Description, Learner
 from asc_agents.training.settings import Settings
 
@@ -25,11 +26,13 @@ class Supervised(Learner):
 
     def __init__(self, settings: Settings, like: Description | None, **usual_sizes: int) -> None:
         super().__init__(settings, like)
-        torch.manual_seed(settings.seed)
+        seed_global_generators(settings.seed)
         self.network = NETWORKS[self.kind](**self.sizes or usual_sizes).to(settings.device)
         self.description = describe(settings.env, self.kind, self.network.sizes, algo=settings.algo)
         policy: Any = nn.ModuleDict({"network": self.network})
-        policy.optimizer = torch.optim.Adam(self.network.parameters(), foreach=True)
+        # On the CPU, torch takes its faster kernels only when asked. Apple's MPS has none.
+        foreach = True if torch.device(settings.device).type == "cpu" else None
+        policy.optimizer = torch.optim.Adam(self.network.parameters(), foreach=foreach)
         self.model = SimpleNamespace(policy=policy, num_timesteps=0)
 
     def rollout(self, rng: np.random.Generator, seeds: Iterator[int]) -> list[list[Samples]]:
@@ -73,6 +76,6 @@ class Supervised(Learner):
         optimizer.param_groups[0]["lr"] = self.learning_rate()
         optimizer.zero_grad()
         loss.backward()
-        nn.utils.clip_grad_norm_(self.network.parameters(), _MAX_GRADIENT, foreach=True)
+        nn.utils.clip_grad_norm_(self.network.parameters(), _MAX_GRADIENT)
         optimizer.step()
         return {name: value.item() for name, value in logged.items()}
