@@ -3,6 +3,7 @@
 - Devices, stations, RBs per station: 10,000; 1,000; 275.
 - Table entries, N x M x (K + 1): 50 million; 200 million over a vector environment.
 - Applications, schemes of each: 10,000; 1,000.
+- Seeds: 1 million episodes for each policy in a comparison or a sweep; 1,000 runs in one call of `train`.
 - Side of a layout: 1,000 km.
 - A site file's rows that pass the filter and the crop: 100,000; the file may have any number.
 - A table's columns; one row: 2,000; 2 MiB.

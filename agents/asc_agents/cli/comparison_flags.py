@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from asc_agents.evaluation.cases import DEFAULT_EPISODES, Comparison
 from asc_agents.lineups import EnvId
+from asc_agents.support.seeds import MAX_TEST_SEEDS
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
 from asc_gym.scenario import Domain, checked_number
 
@@ -36,9 +37,9 @@ class ComparisonFlags:
         return Comparison(self.env, self.baseline, self.samples, self.time_limit_s, plans, untrained=self.untrained)
 
     def count(self) -> int | None:
-        return (
-            None if self.episodes is None else checked_number("episodes", self.episodes, Domain(1, 10**6, whole=True))
-        )
+        if self.episodes is None:
+            return None
+        return checked_number("episodes", self.episodes, Domain(1, MAX_TEST_SEEDS, whole=True))
 
     def seeds(self) -> range:
         return range(self.seed, self.seed + (self.count() or DEFAULT_EPISODES))

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from asc_agents.support.fingerprint import fingerprint, has_users_function
-from asc_agents.support.seeds import TEST_SEEDS
+from asc_agents.support.seeds import MAX_TEST_SEEDS, TEST_SEEDS, listed_seeds
 from asc_gym import AscError, MobileScenario, Scenario
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, TIME_LIMITS
 from asc_gym.scenario import Domain, Source, checked_number
@@ -81,22 +81,27 @@ def seeded_cases(source: Source, seeds: Iterable[int]) -> list[Case]:
     return [Case(seed, source, seed) for seed in checked]
 
 
+def require_few_cases(count: int) -> None:
+    """Hold a list of scenarios, or the points of a sweep, to the limit on seeds as a whole."""
+    if count > MAX_TEST_SEEDS:
+        raise AscError(f"the scenarios and seeds make more episodes than the limit of {MAX_TEST_SEEDS:,}")
+
+
 def cases_of(scenario: Any, seeds: Iterable[int] | None, env_id: str) -> list[Case]:
     """For a scenario, its file, a generator or a list of those. By default, only a generator gets several seeds."""
-    if not isinstance(seeds, Iterable | None):
-        raise AscError("seeds must list the test seeds, as range(10) does")
-    seeds = None if seeds is None else list(seeds)
+    seeds = None if seeds is None else listed_seeds(seeds, MAX_TEST_SEEDS)
     if not isinstance(scenario, list | tuple):
         source = rules_of(env_id).checked_source(scenario)
         usual = range(1 if isinstance(source, Scenario | MobileScenario) else DEFAULT_EPISODES)
         return seeded_cases(source, usual if seeds is None else seeds)
     if not scenario:
         raise AscError("the list of scenarios is empty")
-    cases = []
+    cases: list[Case] = []
     for index, item in enumerate(scenario):
         name = os.fspath(item) if isinstance(item, str | os.PathLike) else f"#{index}"
         with located(f"scenario #{index}"):
             own = cases_of(item, seeds, env_id)
+        require_few_cases(len(cases) + len(own))
         cases += [replace(case, label=name if len(own) == 1 else f"{name}, seed {case.seed}") for case in own]
     return cases
 

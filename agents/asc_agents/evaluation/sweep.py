@@ -7,11 +7,12 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from asc_agents.evaluation.cases import Comparison, cases_of
+from asc_agents.evaluation.cases import Comparison, cases_of, require_few_cases
 from asc_agents.evaluation.comparison import Points, compare
 from asc_agents.evaluation.entrants import Policies
 from asc_agents.evaluation.sweep_results import STORE, SweepResults, sweep_files
 from asc_agents.support.outputs import save_for_print
+from asc_agents.support.seeds import MAX_TEST_SEEDS, listed_seeds
 from asc_agents.workers.pool import Workers
 from asc_gym import CustomApplication, ScenarioGenerator
 from asc_gym.errors import AscError, brief, require_known
@@ -61,7 +62,8 @@ def sweep(
     """
     if isinstance(values, str) or not isinstance(values, Iterable) or not (values := list(values)):
         raise AscError(f"values must be a list of at least one value, not {brief(values)}")
-    seeds, points = None if seeds is None else list(seeds), []
+    seeds = None if seeds is None else listed_seeds(seeds, MAX_TEST_SEEDS)
+    points = []
     for value in values:
         with located(f"{parameter} = {brief(value)}"):
             source = (
@@ -72,6 +74,7 @@ def sweep(
             if source is None:
                 raise AscError("the function given as `scenario` returned None")
             points.append(cases_of(source, seeds, env))
+        require_few_cases(len(values) * len(points[0]))
     folder = None if out is None else Path(out)
     comparison = Comparison(env, baseline, samples, time_limit_s, untrained=untrained)
     workers = Workers(1 if jobs is None and scheduler is None else jobs, scheduler, progress)

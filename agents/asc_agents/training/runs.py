@@ -13,6 +13,7 @@ import cloudpickle
 from asc_agents.learning.files import LATEST, RUN_FILE, locate_agent, seed_runs
 from asc_agents.lineups import lineup_of
 from asc_agents.registry import make_policy
+from asc_agents.support.seeds import MAX_RUN_SEEDS, RUN_SEEDS, listed_seeds
 from asc_agents.training import distribution, run_folder
 from asc_agents.training.extras import Extras
 from asc_agents.training.settings import Settings
@@ -20,7 +21,7 @@ from asc_agents.workers.cluster import Job
 from asc_agents.workers.pool import Workers
 from asc_gym.envs import point_to_compact_view
 from asc_gym.errors import AscError, require_known
-from asc_gym.scenario import Source
+from asc_gym.scenario import Source, checked_number
 from asc_gym.support.storage import PathLike, located, require_writable
 from asc_gym.tasks import rules_of
 
@@ -41,6 +42,8 @@ class Request:
     extras: Extras = dataclasses.field(default_factory=Extras)
 
     def __post_init__(self) -> None:
+        seeds = listed_seeds(() if self.seeds is None else self.seeds, MAX_RUN_SEEDS)
+        vars(self)["seeds"] = [checked_number("seed", seed, RUN_SEEDS) for seed in seeds]
         if self.seeds and self.given.get("seed"):
             raise AscError("choose one of --seed and --seeds")
         if len(set(self.seeds)) < len(self.seeds):
