@@ -28,13 +28,14 @@ from asc_agents.support.software import library_versions
 from asc_agents.training.settings import Settings
 from asc_gym.errors import AscError
 from asc_gym.support.documents import read_document
-from asc_gym.support.storage import located, write_atomically
+from asc_gym.support.storage import located, remove_temporary_files, write_atomically
 
 FORMAT, FORMAT_WITH_ALGO_KWARGS = 1, 2
 CHECKPOINT = "checkpoint.safetensors"
 _LOCK = ".lock"
-# run.json goes last, so that an interrupted overwrite still leaves a folder that is known as a run.
-_OWN_FILES = (CHECKPOINT, BEST, LATEST, INITIAL, DESCRIPTION_FILE, "progress.csv", "curve.png", RUN_FILE)
+# In the order of their removal. The logs go first: on Windows, one that is open stops an overwrite before anything is
+# lost. run.json goes last, so that an interrupted overwrite still leaves a folder that is known as a run.
+_OWN_FILES = ("progress.csv", "curve.png", CHECKPOINT, BEST, LATEST, INITIAL, DESCRIPTION_FILE, RUN_FILE)
 
 
 def require_usable(folder: Path, resume: bool, overwrite: bool) -> None:
@@ -63,16 +64,45 @@ def locked(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise AscError(f"cannot write to {folder}: {error.strerror}") from None
     try:
+        remove_temporary_files(folder, is_ours=True)
         yield
     finally:
         lock.release()
 
 
+def identity(folder: Path) -> bytes | None:
+    """Return what tells the run in a folder from any other: its run.json, or None if there is no run."""
+    path = folder / RUN_FILE
+    return path.read_bytes() if path.exists() else None
+
+
+def require_identity(folder: Path, expected: bytes | None) -> None:
+    """Refuse to go on if another job has put its run here since we last looked. Call this under the lock."""
+    if identity(folder) != expected:
+        raise AscError(
+            f"{folder} already holds a run that another process began or changed while this one was starting; "
+            "choose another folder, or replace it with --overwrite"
+        )
+
+
+def require_resumable(folder: Path) -> None:
+    """Without its checkpoint a run would start from step 0, and replace the weights that it has trained."""
+    steps_done = _step_of_weights(folder)
+    if steps_done and not (folder / CHECKPOINT).exists():
+        raise AscError(
+            f"{folder} has weights from step {steps_done:,}, but no {CHECKPOINT} to resume from; "
+            f"to train them further, start a run in another folder with --init {folder}"
+        )
+
+
 def clear(folder: Path) -> None:
     """Remove what a run writes, and nothing else."""
-    shutil.rmtree(folder / "tensorboard", ignore_errors=True)
     for name in _OWN_FILES:
-        (folder / name).unlink(missing_ok=True)
+        try:
+            (folder / name).unlink(missing_ok=True)
+        except OSError as error:
+            raise AscError(f"cannot remove {folder / name}: {error.strerror}") from None
+    shutil.rmtree(folder / "tensorboard", ignore_errors=True)
 
 
 def write_run(folder: Path, settings: Settings, scenario: dict[str, Any], algo_kwargs: dict[str, Any] | None) -> None:
@@ -107,13 +137,19 @@ def _record(folder: Path) -> dict[str, Any]:
     return read_document(folder / RUN_FILE, 2**20, "a run's configuration", FORMAT_WITH_ALGO_KWARGS)
 
 
-def steps_done_and_planned(folder: Path) -> tuple[int, int]:
-    """Users copy runs without some of their files, so every record of the step counts."""
+def _step_of_weights(folder: Path) -> int:
+    """Return the last step from which the folder holds weights, or 0."""
     steps = [0]
     for name in (LATEST, BEST):
         unreadable = contextlib.suppress(OSError, KeyError, TypeError, ValueError, safetensors.SafetensorError)
         with unreadable, safetensors.safe_open(folder / name, framework="np") as file:
             steps.append(int(json.loads(file.metadata()["notes"])["step"]))
+    return max(steps)
+
+
+def steps_done_and_planned(folder: Path) -> tuple[int, int]:
+    """Users copy runs without some of their files, so every record of the step counts."""
+    steps = [_step_of_weights(folder)]
     with contextlib.suppress(OSError, IndexError, ValueError):
         steps.append(int((folder / "progress.csv").read_text().splitlines()[-1].partition(",")[0]))
     return max(steps), read_run(folder)[0].steps or 0

@@ -6,7 +6,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 
@@ -24,6 +24,9 @@ from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Source, checked_number
 from asc_gym.support.storage import PathLike, located, require_writable
 from asc_gym.tasks import rules_of
+
+if TYPE_CHECKING:
+    from asc_agents.learning.agent import Agent
 
 FREE_ON_RESUME = ("steps", "device", "threads")
 
@@ -56,6 +59,8 @@ class Run:
     settings: Settings
     begun: bool
     extras: Extras
+    identity: bytes | None
+    """That of the run in the folder, when we last looked."""
 
 
 def train(
@@ -107,8 +112,8 @@ def start_runs(request: Request, workers: Workers) -> dict[Path, dict[str, Any]]
     if runs[0].settings.one_size:
         point_to_compact_view(runs[0].settings.env)
     with workers:
-        for run in runs:
-            _prepare(run, request)
+        runs = [_prepared(run, request) for run in runs]
+        _require_fitting_neighbours(runs, request)  # again, because another job may have begun beside ours
         return _fit(runs, request.source, workers)
 
 
@@ -118,10 +123,12 @@ def plan(request: Request) -> list[Run]:
     begun = [folder for folder in folders if request.resume and (folder / RUN_FILE).exists()]
     runs = []
     for folder, changes in folders.items():
+        identity = run_folder.identity(folder)
         # An interruption may have come before every seed's folder was made.
         run_folder.require_usable(folder, request.resume and (folder in begun or not begun), request.overwrite)
-        require_writable([folder / RUN_FILE])
+        require_writable([folder / RUN_FILE, folder / run_folder.CHECKPOINT])
         if folder in begun:
+            run_folder.require_resumable(folder)
             settings = _resumed(folder, changes, request.source)
         else:
             settings = dataclasses.replace(run_folder.read_run(begun[0])[0] if begun else Settings(), **changes)
@@ -130,10 +137,18 @@ def plan(request: Request) -> list[Run]:
         if begun:
             with located(folder):
                 extras = extras.resuming(run_folder.read_algo_kwargs(folder if folder in begun else begun[0]))
-        runs.append(Run(folder, settings.with_defaults(request.source), folder in begun, extras))
-    for other in set(seed_runs(request.out)) - set(folders):
-        _require_same_experiment(other, runs[0], request.source)
+        runs.append(Run(folder, settings.with_defaults(request.source), folder in begun, extras, identity))
+    _require_fitting_neighbours(runs, request)
     return runs
+
+
+def _require_fitting_neighbours(runs: list[Run], request: Request) -> None:
+    """Refuse to put these runs beside any others that the folder holds, unless all are seeds of one experiment."""
+    out = request.out
+    if request.seeds and (out / RUN_FILE).exists():
+        raise AscError(f"{out} already holds a single run; choose another folder for several seeds")
+    for other in set(seed_runs(out)) - {run.folder for run in runs}:
+        _require_same_experiment(other, runs[0], request.source)
 
 
 def _folders(request: Request) -> dict[Path, dict[str, Any]]:
@@ -141,8 +156,6 @@ def _folders(request: Request) -> dict[Path, dict[str, Any]]:
     out = request.out
     if not request.seeds:
         return dict.fromkeys((seed_runs(out) if request.resume else []) or [out], request.given)
-    if (out / RUN_FILE).exists():
-        raise AscError(f"{out} already holds a single run; choose another folder for several seeds")
     return {out / f"seed-{seed}": request.given | {"seed": seed} for seed in request.seeds}
 
 
@@ -173,25 +186,56 @@ def _require_same_experiment(other: Path, run: Run, source: Source) -> None:
         raise AscError(f"{other} has other settings, and would be averaged with these seeds; choose another folder")
 
 
-def _prepare(run: Run, request: Request) -> None:
-    """Bring the folder to where the trainer can take it up."""
-    from asc_agents.learning.agent import load_agent
-    from asc_agents.training import trainer
-    from asc_agents.training.learners import learner
+def _prepared(run: Run, request: Request) -> Run:
+    """Bring the folder to where the trainer can take it up.
 
-    folder, settings, notes = run.folder, run.settings, distribution.notes(request.source)
-    if run.begun and any((folder / name).exists() for name in (run_folder.CHECKPOINT, LATEST)):
-        learner.require_device(settings.device)
+    Seconds have passed since the plan, so the folder is checked again under its lock.
+    """
+    from asc_agents.training import trainer
+    from asc_agents.training.learners.learner import require_device
+
+    folder = run.folder
+    notes = distribution.notes(request.source)
+    if run.begun and _has_weights(folder):
+        require_device(run.settings.device)
         with run_folder.locked(folder):
-            run_folder.write_run(folder, settings, notes | run_folder.read_run(folder)[1], run.extras.notes())
-    else:
-        name = settings.init and settings.recipe.tunable.get(settings.init, settings.init)
-        if name != settings.init:
-            logging.getLogger("asc_gym").warning(
-                "%s cannot train the shipped %s, so this run starts from %s", settings.algo, settings.init, name
-            )
-        initial = load_agent(locate_agent(name, settings.env, request.source.utility)) if name else None
-        trainer.create(folder, settings, request.source, run.extras, initial, notes | {"flags": request.flags})
+            run_folder.require_identity(folder, run.identity)
+            _, stored_notes = run_folder.read_run(folder)
+            run_folder.write_run(folder, run.settings, notes | stored_notes, run.extras.notes())
+            return dataclasses.replace(run, identity=run_folder.identity(folder))
+
+    # Before the lock, so that unusable settings neither make a folder nor replace a run.
+    learner = trainer.untrained_learner(run.settings, request.source, run.extras, _initial_agent(run, request.source))
+    with run_folder.locked(folder):
+        if not request.overwrite:
+            run_folder.require_identity(folder, run.identity)
+        if run.begun and _has_weights(folder):
+            raise AscError(f"another process resumed {folder} while this one was starting; resume it again")
+        run_folder.require_usable(folder, run.begun, request.overwrite)
+        run_folder.clear(folder)
+        # This comes first, so that a kill here leaves a resumable run.
+        run_folder.write_run(folder, run.settings, notes | {"flags": request.flags}, run.extras.notes())
+        trainer.write_start(folder, learner)
+        return dataclasses.replace(run, identity=run_folder.identity(folder))
+
+
+def _has_weights(folder: Path) -> bool:
+    return (folder / run_folder.CHECKPOINT).exists() or (folder / LATEST).exists()
+
+
+def _initial_agent(run: Run, source: Source) -> "Agent | None":
+    """Load the agent that `init` names, if it names one."""
+    from asc_agents.learning.agent import load_agent
+
+    settings = run.settings
+    if not settings.init:
+        return None
+    name = settings.recipe.tunable.get(settings.init, settings.init)
+    if name != settings.init:
+        logging.getLogger("asc_gym").warning(
+            "%s cannot train the shipped %s, so this run starts from %s", settings.algo, settings.init, name
+        )
+    return load_agent(locate_agent(name, settings.env, source.utility))
 
 
 def _fit(runs: list[Run], source: Source, workers: Workers) -> dict[Path, dict[str, Any]]:
@@ -200,9 +244,9 @@ def _fit(runs: list[Run], source: Source, workers: Workers) -> dict[Path, dict[s
     if len(runs) > 1:  # each seed gets a callback of its own, wherever it runs
         runs = [dataclasses.replace(run, extras=cloudpickle.loads(cloudpickle.dumps(run.extras))) for run in runs]
     show_steps = workers.progress and len(runs) == 1
-    jobs = [
-        Job(str(run.folder), functools.partial(trainer.fit, run.folder.resolve(), source, run.extras, show_steps))
-        for run in runs
-    ]
+    jobs = []
+    for run in runs:
+        call = functools.partial(trainer.fit, run.folder.resolve(), run.identity, source, run.extras, show_steps)
+        jobs.append(Job(str(run.folder), call))
     best = dict(workers.as_completed(jobs, "run", quiet=show_steps))
     return {run.folder: best[index] for index, run in enumerate(runs)}

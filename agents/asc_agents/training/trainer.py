@@ -67,31 +67,28 @@ def _training_as(settings: Settings) -> Iterator[None]:
         yield
 
 
-def create(
-    folder: Path,
-    settings: Settings,
-    source: Source,
-    extras: Extras,
-    initial: Agent | None,
-    scenario_notes: dict[str, Any],
-) -> None:
-    """Start a run in `folder`, replacing any that is there, but only once the settings have proved usable."""
+def untrained_learner(settings: Settings, source: Source, extras: Extras, initial: Agent | None) -> Learner:
+    """Build a run's learner, with random weights or those of `initial`. This shows whether the settings are usable."""
     with _training_as(settings):
-        learner = _starting_from(initial, settings, source, extras)
-    with run_folder.locked(folder):
-        run_folder.clear(folder)
-        # This comes first, so that a kill here leaves a resumable run.
-        run_folder.write_run(folder, settings, scenario_notes, extras.notes())
-        write_atomically(folder / DESCRIPTION_FILE, json.dumps(learner.description, indent=1) + "\n")
-        for name in (INITIAL, LATEST):
-            write_tensors(folder / name, learner.network.state_dict(), {"step": 0})
+        return _starting_from(initial, settings, source, extras)
 
 
-def fit(folder: Path, source: Source, extras: Extras, progress: bool) -> dict[str, Any]:
-    """Train the run in `folder` from its checkpoint to its end. Returns the log row of the best agent."""
+def write_start(folder: Path, learner: Learner) -> None:
+    """Save the agent as it is before training."""
+    write_atomically(folder / DESCRIPTION_FILE, json.dumps(learner.description, indent=1) + "\n")
+    for name in (INITIAL, LATEST):
+        write_tensors(folder / name, learner.network.state_dict(), {"step": 0})
+
+
+def fit(folder: Path, identity: bytes | None, source: Source, extras: Extras, progress: bool) -> dict[str, Any]:
+    """Train the run in `folder` from its checkpoint to its end. Returns the log row of the best agent.
+
+    `identity` is that of the run as it was prepared. A seed can wait long for a worker, with its folder unlocked.
+    """
     settings, _ = run_folder.read_run(folder)
     assert settings.steps
     with run_folder.locked(folder), _training_as(settings):
+        run_folder.require_identity(folder, identity)
         if started := (folder / CHECKPOINT).exists():
             learner = make_learner(settings, source, extras, read_description(folder))
         else:
