@@ -1,6 +1,7 @@
 """Jobs that share a folder, and files that cannot be written."""
 
 import json
+import os
 
 import pytest
 
@@ -8,7 +9,7 @@ import asc_gym
 from asc_agents import train
 from asc_agents.training import runs
 from asc_gym import AscError
-from helpers import SMALL
+from helpers import SMALL, rows
 
 NETWORK = asc_gym.ScenarioGenerator(**SMALL)
 QUICK = {"env": "ASC-Compact-v0", "algo": "a2c", "steps": 20, "n_envs": 2, "validation_scenarios": 1, "progress": False}
@@ -81,3 +82,37 @@ def test_a_resume_removes_the_temporary_files_of_a_killed_run(tmp_path):
         (tmp_path / name).touch()
     train(tmp_path, NETWORK, resume=True, progress=False)
     assert [path.name for path in tmp_path.glob("*.tmp")] == [".mine.tmp"]
+
+
+@pytest.mark.parametrize("log", ["progress.csv", "curve.png"])
+def test_a_log_that_another_program_holds_does_not_end_the_run(log, tmp_path, monkeypatch, caplog):
+    replace = os.replace
+
+    def as_on_windows(source, target):
+        if target.name == log:
+            raise PermissionError(13, "Access is denied")
+        replace(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", as_on_windows)
+        patch.setattr("asc_gym.support.storage._PAUSES_S", ())
+        train(tmp_path, NETWORK, **QUICK)
+    assert caplog.text.count(f"without its log {log}") == 1
+    train(tmp_path, NETWORK, resume=True, progress=False)
+    assert [row["step"] for row in rows(tmp_path / "progress.csv")] == ["0", "20"]
+    assert (tmp_path / "curve.png").exists()
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
+@pytest.mark.parametrize("good_writes", [0, 3])
+def test_a_full_disk_under_tensorboard_does_not_end_the_run(good_writes, tmp_path, monkeypatch, caplog):
+    writes = iter(range(good_writes))
+
+    def write(*_):
+        if next(writes, None) is None:
+            raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("tensorboard.summary.writer.record_writer.RecordWriter.write", write)
+    train(tmp_path, NETWORK, **QUICK | {"steps": 200})
+    assert rows(tmp_path / "progress.csv")[-1]["step"] == "200"
+    assert "without its log tensorboard" in caplog.text
