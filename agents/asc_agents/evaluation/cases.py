@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from asc_agents.support.fingerprint import fingerprint, has_users_function
+from asc_agents.support.fingerprint import fingerprint, has_users_function, same_checksums, table_checksum
 from asc_agents.support.seeds import MAX_TEST_SEEDS, TEST_SEEDS, listed_seeds
 from asc_gym import AscError, MobileScenario, Scenario
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, TIME_LIMITS
@@ -47,6 +47,19 @@ class Reference:
 
 
 @dataclass(frozen=True)
+class Answers:
+    """What a user's channel, application and utility functions gave for one scenario."""
+
+    fingerprint: str
+    table_checksum: float
+
+    def hold_for(self, scenario: Scenario | MobileScenario) -> bool:
+        """Return whether the functions give the same for the scenario as it is drawn now, in this process."""
+        same_table = same_checksums(table_checksum(scenario), self.table_checksum)
+        return same_table and fingerprint(scenario) == self.fingerprint
+
+
+@dataclass(frozen=True)
 class Case:
     """`label` is a path or the seed. The seed also fixes the policies' random numbers."""
 
@@ -63,10 +76,10 @@ class Case:
         return fingerprint(self.scenario(), exact=True)
 
     @functools.cached_property
-    def answers(self) -> str | None:
-        """A digest of what the user's functions gave where the case was made; None if there are none."""
+    def answers(self) -> Answers | None:
+        """What the user's functions gave when they were first asked; None if there are none."""
         scenario = self.scenario()
-        return fingerprint(scenario) if has_users_function(getattr(scenario, "first", scenario)) else None
+        return Answers(fingerprint(scenario), table_checksum(scenario)) if has_users_function(scenario) else None
 
     @property
     def key(self) -> tuple[object, ...]:

@@ -14,14 +14,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from asc_agents.evaluation.cases import Case, Comparison, Outcome, Play, Reference
+from asc_agents.evaluation.cases import Answers, Case, Comparison, Outcome, Play, Reference
 from asc_agents.evaluation.entrants import Entrant, env_options, resolved
 from asc_agents.evaluation.isolation import Watched, fresh_copy
 from asc_agents.playing import begin_episode, id_played, play_episode, run_episode
 from asc_agents.policies.heuristics.handover import Hindsight
 from asc_agents.policies.heuristics.planned import Optimal
 from asc_agents.policies.interface import Policy
-from asc_agents.support.fingerprint import fingerprint
 from asc_agents.support.seeds import global_generators_kept, policy_seed, seed_global_generators, validation_seeds
 from asc_agents.support.software import users_modules
 from asc_agents.workers.pool import torch_threads
@@ -54,10 +53,10 @@ class _CountInvalid(gym.Wrapper):
 
 
 def play_case(
-    case: Case, entrants: Sequence[Entrant], comparison: Comparison, find_reference: bool, answers: str | None
+    case: Case, entrants: Sequence[Entrant], comparison: Comparison, find_reference: bool, answers: Answers | None
 ) -> Outcome:
     scenario, outcome = case.scenario(), Outcome()
-    if answers is not None and fingerprint(scenario) != answers:
+    if answers is not None and not answers.hold_for(scenario):
         raise AscError(
             f"scenario {case.label}: your channel, application or utility function gave other answers this time. "
             "It must not draw random numbers or keep state, and after you edit its module, reload that"

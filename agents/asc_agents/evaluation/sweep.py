@@ -63,18 +63,7 @@ def sweep(
     if isinstance(values, str) or not isinstance(values, Iterable) or not (values := list(values)):
         raise AscError(f"values must be a list of at least one value, not {brief(values)}")
     seeds = None if seeds is None else listed_seeds(seeds, MAX_TEST_SEEDS)
-    points = []
-    for value in values:
-        with located(f"{parameter} = {brief(value)}"):
-            source = (
-                scenario(value)
-                if callable(scenario)
-                else _varied(rules_of(env).checked_source(scenario), parameter, value)
-            )
-            if source is None:
-                raise AscError("the function given as `scenario` returned None")
-            points.append(cases_of(source, seeds, env))
-        require_few_cases(len(values) * len(points[0]))
+    points = _points(parameter, values, scenario, seeds, env)
     folder = None if out is None else Path(out)
     comparison = Comparison(env, baseline, samples, time_limit_s, untrained=untrained)
     workers = Workers(1 if jobs is None and scheduler is None else jobs, scheduler, progress)
@@ -99,6 +88,34 @@ def run_sweep(
     results.write_tables(folder, settings | {"time_limit_s": comparison.time_limit_s})
     save_for_print(results.figure(), folder)
     return results
+
+
+def _points(parameter: str, values: list[Any], scenario: Any, seeds: list[int] | None, env_id: str) -> Points:
+    """Return the cases at each value."""
+    points = []
+    first_answers = []
+    for value in values:
+        with located(f"{parameter} = {brief(value)}"):
+            if callable(scenario):
+                source = scenario(value)
+            else:
+                source = _varied(rules_of(env_id).checked_source(scenario), parameter, value)
+            if source is None:
+                raise AscError("the function given as `scenario` returned None")
+            cases = cases_of(source, seeds, env_id)
+            require_few_cases(len(values) * len(cases))
+            points.append(cases)
+            first_answers.append(cases[0].answers)
+
+    # A function that reads the value from a shared variable would play the last value at every point.
+    for value, cases, answers in zip(values, points, first_answers, strict=True):
+        if answers is not None and not answers.hold_for(cases[0].scenario()):
+            raise AscError(
+                f"{parameter} = {brief(value)}: your channel, application or utility function gave other answers this "
+                "time. It must not draw random numbers or read a variable that changes; bind each value to it with "
+                "functools.partial"
+            )
+    return points
 
 
 def _varied(generator: Any, parameter: str, value: Any) -> ScenarioGenerator:

@@ -6,22 +6,25 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from asc_gym import CustomApplication, MobileScenario, RadioMap, Scenario, utility_table
 from asc_gym.scenario import Channel, OwnPathLoss, service_area, to_utility
+
+_CHECKSUM_TOLERANCE = 1e-10
 
 
 def fingerprint(scenario: Scenario | MobileScenario, exact: bool = False) -> str:
     """Unless `exact`, numbers are rounded to float32, so that the last digits of a maths library do not matter.
 
-    A user's function counts by its answers. Suites and runs store these digests, so a part that was added later counts
-    only where it is in use.
+    A user's function counts by its answers, and scenarios with one `exact` digest have the same utility tables. Suites
+    and runs store the rounded digests, so those cannot change: `table_checksum` tells what they miss.
     """
     if isinstance(scenario, MobileScenario):
         slots, laws = [scenario.x_m, scenario.y_m, scenario.present, scenario.channel_gain], scenario.dynamics
         paper = laws.numbers().values() if laws.channel.is_the_papers else (laws.decorrelation_m or 0, laws.turning_rad)
         numbers = [scenario.slot_s, scenario.handover_cost, *paper]
-        if exact and _has_own_application(scenario.first):
+        if exact and (callable(scenario.utility) or _has_own_application(scenario.first)):
             slots += [_bytes(digest([utility_table(scenario.at(slot))], exact)) for slot in range(scenario.n_slots)]
         return digest([_bytes(fingerprint(scenario.first, exact)), numbers, *slots], exact)
     utilities = np.linspace(0, scenario.top_accuracy, 1025)
@@ -36,7 +39,24 @@ def fingerprint(scenario: Scenario | MobileScenario, exact: bool = False) -> str
         parts += [scenario.top_weight, scenario.devices.weight]
     if not scenario.channel.is_the_papers or (exact and scenario.channel != Channel()):
         parts += channel_numbers(scenario.channel)
+    if exact and callable(scenario.utility):
+        parts.append(utility_table(scenario))
     return digest([*parts, *_answers(scenario)], exact)
+
+
+def table_checksum(scenario: Scenario | MobileScenario) -> float:
+    """Return a weighted sum of the utility table, on the move that of the first slot. Compare it with `same_checksums`.
+
+    Unlike a digest of the table, it survives the last digits in which two machines differ.
+    """
+    static = scenario.first if isinstance(scenario, MobileScenario) else scenario
+    entries = utility_table(static).ravel()
+    weights = 2 + np.sin(np.arange(len(entries)))  # so that two changes do not cancel
+    return float(entries @ weights)
+
+
+def same_checksums(first: ArrayLike, second: ArrayLike) -> bool:
+    return np.shape(first) == np.shape(second) and np.allclose(first, second, rtol=_CHECKSUM_TOLERANCE, atol=0)
 
 
 def numbers_of(record: Any) -> list[Any]:
@@ -50,7 +70,8 @@ def channel_numbers(channel: Channel) -> list[Any]:
     return [_bytes(repr([type(own).__name__, *numbers_of(own), channel.shadowing_db, channel.fading]))]
 
 
-def has_users_function(scenario: Scenario) -> bool:
+def has_users_function(scenario: Scenario | MobileScenario) -> bool:
+    scenario = scenario.first if isinstance(scenario, MobileScenario) else scenario
     own_channel = isinstance(scenario.channel.path_loss, OwnPathLoss)
     return own_channel or callable(scenario.utility) or _has_own_application(scenario)
 

@@ -5,17 +5,37 @@ from typing import Any
 
 import numpy as np
 
-from asc_agents.support.fingerprint import channel_numbers, digest, fingerprint, numbers_of
+from asc_agents.support.fingerprint import (
+    channel_numbers,
+    digest,
+    fingerprint,
+    has_users_function,
+    numbers_of,
+    same_checksums,
+    table_checksum,
+)
 from asc_agents.support.seeds import validation_seeds
 from asc_gym import MobileScenario, MobileScenarioGenerator, Scenario, ScenarioGenerator
 from asc_gym.scenario import MobileParameters, Parameters, Source, to_utility
 
 _RESOLVED_BY_FILES = ("n_devices", "n_stations", "side_m")
+_ENTRIES_TO_COMPARE = 5_000_000
+_MOST_TABLES = 32
 
 
 def notes(source: Source) -> dict[str, Any]:
     example = source.draw(np.random.default_rng(validation_seeds(1)[0]))
-    return {"fingerprint": fingerprint(example), "distribution": _described(source), "own": _own(source)}
+    noted = {"fingerprint": fingerprint(example), "distribution": _described(source), "own": _own(source)}
+    if has_users_function(example):
+        noted["tables"] = _table_checksums(source)
+    return noted
+
+
+def _table_checksums(source: Source) -> list[float]:
+    """Sum up the utility tables of the first validation scenarios, because a function has no other identity."""
+    entries = source.shape[0] * source.shape[1] * (source.max_blocks + 1)
+    count = int(np.clip(_ENTRIES_TO_COMPARE // entries, 1, _MOST_TABLES))
+    return [table_checksum(source.draw(np.random.default_rng(seed))) for seed in validation_seeds(count)]
 
 
 def difference(stored: dict[str, Any], source: Source) -> str | None:
@@ -28,7 +48,12 @@ def difference(stored: dict[str, Any], source: Source) -> str | None:
         ours, theirs = ours | present["own"], theirs | stored["own"]
     if names := sorted(name for name in {*ours, *theirs} if ours.get(name) != theirs.get(name)):
         return f"they differ in {', '.join(names)}"
-    return None if stored["fingerprint"] == present["fingerprint"] else "their first draws differ"
+    if stored["fingerprint"] != present["fingerprint"]:
+        return "their first draws differ"
+    both_have_tables = "tables" in stored and "tables" in present  # version 1.1 stored none
+    if both_have_tables and not same_checksums(stored["tables"], present["tables"]):
+        return "your functions give other utility tables"
+    return None
 
 
 def _own(source: Source) -> dict[str, Any]:

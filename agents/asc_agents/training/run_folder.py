@@ -4,7 +4,8 @@
 - `best.safetensors`, `latest.safetensors`: the weights with the best validation utility, and the newest.
 - `initial.safetensors`: the weights before training, for `--untrained`; optional.
 - `run.json`: all settings, the scenario flags, a description of the distribution and its first draw's fingerprint, and
-  library versions. Format 2 adds `algo_kwargs`.
+  library versions. With a function of yours, it has checksums of the first utility tables. Format 2 adds
+  `algo_kwargs`.
 - `checkpoint.safetensors`: weights, optimiser state, step count and log, for `--resume`.
 - `progress.csv`, `tensorboard/`, `curve.png`: a row or point per validation.
 
