@@ -15,7 +15,7 @@ from asc_agents.cli import train as train_command
 from asc_agents.lineups import LINEUPS
 from asc_gym import AscError
 from helpers import SMALL_FLAGS, assert_same, rows
-from own_models import MODELS, SITES, generator, sionna_arrays
+from own_models import MODELS, SITES, generator, rate, sionna_arrays, two_slopes
 
 each_model = pytest.mark.parametrize("model", MODELS)
 each_id = pytest.mark.parametrize("env_id", LINEUPS)
@@ -145,3 +145,20 @@ def test_the_commands_take_channels_maps_and_weights(workdir, capsys):
     with pytest.raises(SystemExit):
         evaluate_command.main([*city, "--channel", "umi"])
     assert "choose one of --channel and --radio-map" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"channel": lambda links: two_slopes(links) - np.arange(10)},
+        {"applications": [asc_gym.CustomApplication(lambda budget: rate(budget) / np.arange(1, 11)[:, None])]},
+    ],
+    ids=["channel", "application"],
+)
+def test_a_function_with_a_number_for_each_station_trains_at_its_own_size(options, tmp_path):
+    network = asc_gym.ScenarioGenerator(**options)
+    briefly = {"steps": 4, "n_envs": 2, "validation_scenarios": 1, "progress": False}
+    with pytest.raises(AscError, match=r"mix 'small' resizes the network to 40 devices .* use mix 'none'"):
+        train(tmp_path, network, mix="small", **briefly)
+    train(tmp_path, network, **briefly)
+    assert rows(tmp_path / "progress.csv")[-1]["step"] == "4"

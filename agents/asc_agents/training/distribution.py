@@ -25,7 +25,11 @@ _MOST_TABLES = 32
 
 def notes(source: Source) -> dict[str, Any]:
     example = source.draw(np.random.default_rng(validation_seeds(1)[0]))
-    noted = {"fingerprint": fingerprint(example), "distribution": _described(source), "own": _own(source)}
+    noted: dict[str, Any] = {
+        "fingerprint": fingerprint(example),
+        "distribution": _described(source),
+        "own": _own(source),
+    }
     if has_users_function(example):
         noted["tables"] = _table_checksums(source)
     return noted

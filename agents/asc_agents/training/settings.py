@@ -42,7 +42,7 @@ class Settings:
     mix: Literal["auto", "none", "small", "wide"] = "auto"
     """What to train on. none: the scenario as given. small: 40% of it, at the same density. wide: many sizes, loads,
     budgets, handover costs and speeds around it. auto: small for the default size in ASC-v0 with a weight-sharing
-    network, otherwise none."""
+    network, if the scenario can be resized; otherwise none."""
     init: str | None = None
     """Fine-tune this agent: the name of a shipped one, such as ppo, or a run's folder."""
     n_envs: int | None = None

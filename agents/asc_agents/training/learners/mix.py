@@ -1,5 +1,6 @@
 """Training distributions. Each group is a list of generators of one size, from which every episode picks one."""
 
+import contextlib
 import dataclasses
 import math
 from typing import Any
@@ -7,30 +8,53 @@ from typing import Any
 import numpy as np
 
 from asc_agents.lineups import lineup_of
+from asc_agents.support.fingerprint import has_users_function
+from asc_agents.support.seeds import validation_seeds
 from asc_agents.training.settings import Settings
-from asc_gym import AscError, MobileScenarioGenerator, ScenarioGenerator
+from asc_gym import AscError, MobileScenarioGenerator, ScenarioGenerator, utility_table
 from asc_gym.scenario import Source, can_vary
 from asc_gym.tasks import Episodes, rules_of
 
 _VARIANTS = 256
+_DEFAULT_SHAPE = (100, 10)
+_SMALL_SHARE = 0.4
 
 
 def training_groups(settings: Settings, source: Source) -> list[list[Source]]:
-    drawn = isinstance(source, ScenarioGenerator) and source.layout is None and source.channel_gain is None
-    mix, lineup = settings.mix, lineup_of(settings.env)
-    if mix == "auto":
-        shrink = drawn and source.shape == (100, 10) and settings.recipe.trains_small
-        mix = "small" if shrink and isinstance(source, ScenarioGenerator) and can_vary(source) else "none"
-    if mix == "none":
+    """Return the groups that the run's `mix` makes of the scenario distribution."""
+    if settings.mix == "none":
         return [[source]]
-    if not drawn or not isinstance(source, ScenarioGenerator):
+    if settings.mix != "auto":
+        return _resized_groups(settings.mix, settings.env, source)
+    if settings.recipe.trains_small and source.shape == _DEFAULT_SHAPE:
+        with contextlib.suppress(AscError):  # what cannot shrink trains as it is
+            return _resized_groups("small", settings.env, source)
+    return [[source]]
+
+
+def _resized_groups(mix: str, env_id: str, source: Source) -> list[list[Source]]:
+    if not isinstance(source, ScenarioGenerator) or source.layout is not None or source.channel_gain is not None:
         raise AscError(f"mix {mix!r} resizes the network, which a scenario file, a layout or measured gains fix")
     if not can_vary(source):
         raise AscError(f"mix {mix!r} would reset what {type(source).__name__} holds beside its fields; use mix 'none'")
     if mix == "small":
-        return [[_resized(source, math.ceil(0.4 * source.shape[0]), math.ceil(0.4 * source.shape[1]))]]
+        n_devices, n_stations = (math.ceil(_SMALL_SHARE * count) for count in source.shape)
+        return [[_playable(mix, _resized(source, n_devices, n_stations))]]
+    sizes = [_playable(mix, _resized(source, *size)) for size in lineup_of(env_id).wide_sizes]
     rng = np.random.default_rng(0)  # part of the distribution's definition, so the same for every run
-    return [[_varied(_resized(source, *size), rng) for _ in range(_VARIANTS)] for size in lineup.wide_sizes]
+    return [[_varied(generator, rng) for _ in range(_VARIANTS)] for generator in sizes]
+
+
+def _playable(mix: str, generator: ScenarioGenerator) -> ScenarioGenerator:
+    """Return the resized generator, if the user's functions take its size. They may have a number for each station."""
+    try:
+        example = generator.draw(np.random.default_rng(validation_seeds(1)[0]))
+        if has_users_function(example):
+            utility_table(getattr(example, "first", example))
+    except AscError as error:
+        size = "{} devices and {} stations".format(*generator.shape)
+        raise AscError(f"mix {mix!r} resizes the network to {size}, where {error}; use mix 'none'") from error
+    return generator
 
 
 def _resized(generator: ScenarioGenerator, n_devices: int, n_stations: int) -> ScenarioGenerator:
