@@ -8,8 +8,7 @@ import numpy as np
 from asc_gym.errors import AscError
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.solution import Solution
-from asc_gym.scenario.applications import Budget, CustomApplication, MeasuredApplication
-from asc_gym.scenario.generator import HARDWARE
+from asc_gym.scenario.applications import HARDWARE, Budget, CustomApplication, MeasuredApplication
 from asc_gym.support.storage import located
 
 _SLACK = 1 + 1e-9
@@ -62,6 +61,8 @@ def _violations(solution: Solution, device: int) -> Iterator[str]:
     station, blocks = solution.association[device], solution.blocks[device]
     if blocks < 0 or not -1 <= station < scenario.n_stations or (blocks and station < 0):
         yield f"holds {blocks} RBs at station {station}"
+    if isinstance(scenario.applications[devices.application[device]], CustomApplication):
+        return  # its function does not tell what it spends
     plan = solution.schedules[device]
     if not all(0 <= value < math.inf for value in (plan.cycles, plan.bits, plan.frequency_hz, plan.power_w)):
         yield "has a negative or undefined quantity in its schedule"

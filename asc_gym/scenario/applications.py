@@ -11,7 +11,9 @@ from asc_gym.errors import AscError, brief
 from asc_gym.scenario.limits import MAX_SCHEMES
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.scenario.records import Columns
-from asc_gym.support.users_code import answer_of
+from asc_gym.support.users_code import answer_of, name_of
+
+HARDWARE = ("max_frequency_hz", "max_power_w", "energy_budget_j", "gamma")
 
 
 @dataclass(frozen=True)
@@ -83,10 +85,11 @@ class CustomApplication:
 
     It replaces the scheduler for its devices, and mixes with other applications.
 
-    - Each entry may depend only on its own budget. More RBs never count for less, because we take the running maximum.
-      So a measured table fits even if it is not monotone, such as DeepSC's similarity by symbols per word and SNR (Yan
-      et al., 2022).
-    - Its schedules have an accuracy and a utility, but no cycles or bits. `check_feasible` calls the function again.
+    - Each entry may depend only on its own budget. A function that reads other devices' or stations' entries is
+      refused: in every scenario that is solved or scored, and in an environment's first.
+    - More RBs never count for less, because we take the running maximum. So a measured table fits even if it is not
+      monotone, such as DeepSC's similarity by symbols per word and SNR (Yan et al., 2022).
+    - Its schedules have an accuracy and a utility, and the rest is NaN. `check_feasible` calls the function again.
       The paper's `sc`, `fsc` and `tc` need fitted curves.
     - `top_accuracy` is the most that the function gives, and scales the observations. It is 1 by default. The general
       utility needs every accuracy below 1, and then scales as if that were 0.95.
@@ -111,6 +114,31 @@ class CustomApplication:
         wanted = f"an accuracy from 0 to {self.top_accuracy:g}"
         values = answer_of("application", self.function, budget, shape, (0, self.top_accuracy), wanted, has_link)
         return np.maximum.accumulate(np.where(has_link, values, 0), axis=2)
+
+    def require_separate_links(self, budget: Budget) -> None:
+        """Refuse a function whose answer for one link depends on another, because no optimum of ours would then hold.
+
+        Every other device and station is replaced by a copy of its neighbour. The answers for the rest must stay.
+        """
+        usual = self.accuracy(budget)
+        n_devices, n_stations = usual.shape[:2]
+        for first_kept in (0, 1):
+            devices = _kept_neighbours(n_devices, first_kept)
+            stations = _kept_neighbours(n_stations, first_kept)
+            hardware = {name: getattr(budget, name)[devices] for name in HARDWARE}
+            signals = budget.sinr_per_watt[np.ix_(devices, stations)]
+            changed = self.accuracy(dataclasses.replace(budget, sinr_per_watt=signals, **hardware))
+            kept = np.ix_(np.unique(devices), np.unique(stations))
+            if not np.allclose(changed[kept], usual[kept], rtol=1e-6, atol=1e-9):
+                raise AscError(
+                    f"the application function {name_of(self.function)} gave other answers for a link when only other "
+                    "links changed. Each entry may depend only on its own budget, and not on random numbers"
+                )
+
+
+def _kept_neighbours(count: int, first_kept: int) -> np.ndarray:
+    """For each index, return the one that stands in for it: 0, 0, 2, 2, ... or 1, 1, 3, 3, ..."""
+    return np.minimum(np.arange(count) // 2 * 2 + first_kept, count - 1)
 
 
 Application = FittedApplication | MeasuredApplication | CustomApplication

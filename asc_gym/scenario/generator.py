@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from asc_gym.errors import AscError, UnknownOptionError, brief
-from asc_gym.scenario.applications import Application, FittedApplication, checked_applications, top_accuracy
+from asc_gym.scenario.applications import HARDWARE, Application, FittedApplication, checked_applications, top_accuracy
 from asc_gym.scenario.channels.channel import Channel, Luck
 from asc_gym.scenario.channels.choice import PATH_LOSS_OPTIONS, channel_of
 from asc_gym.scenario.channels.radio_map import RadioMap
@@ -29,7 +29,6 @@ from asc_gym.scenario.records import unchecked
 from asc_gym.scenario.streams import WEIGHT, side_stream
 from asc_gym.scenario.utility import Utility, check_utility, minimum_for
 
-HARDWARE = ("max_frequency_hz", "max_power_w", "energy_budget_j", "gamma")
 _CHOICES = {"resource_blocks": "count", "speeds_kmh": "speed"}
 _NUMBERS = tuple(MobileParameters.__dataclass_fields__)
 _CURVES = tuple(FittedApplication.__dataclass_fields__)

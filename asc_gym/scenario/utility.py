@@ -9,6 +9,7 @@ import numpy as np
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario.parameters import Usual
 from asc_gym.scenario.quantities import checked_number
+from asc_gym.support.users_code import name_of
 
 UTILITIES = ("concave", "general", "threshold")
 Utility = str | Callable[[Any], Any]
@@ -45,7 +46,14 @@ def check_utility(utility: Utility, min_accuracy: float, top_accuracy: float) ->
         warnings.warn(message, stacklevel=1)
     if callable(utility):
         if top_accuracy > 0:
-            values = _call(utility, np.linspace(0, top_accuracy, 257)[1:])
+            accuracies = np.linspace(0, top_accuracy, 257)[1:]
+            values = _call(utility, accuracies)
+            some = slice(32, 128)
+            if not np.allclose(_call(utility, accuracies[some]), values[some], rtol=1e-6, atol=1e-9):
+                raise AscError(
+                    f"the utility function {name_of(utility)} gave other answers for an accuracy when only the others "
+                    "changed. Each value may depend only on its own accuracy, and not on random numbers"
+                )
             if (np.diff(values) < -1e-12 * np.abs(values).max()).any():
                 raise AscError("the utility function must not decrease as accuracy grows")
             if values.max() <= 0:

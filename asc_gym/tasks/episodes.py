@@ -88,9 +88,13 @@ class Episodes:
     def start(self, copy: int, scenario: Scenario, threads: int = 1) -> None:
         if scenario is not self.scenarios[copy]:
             require_drawn_size(scenario, Scenario, self.shape, self.state.table.shape[3] - 1)
+            is_first_episode = self.scenarios[copy] is None
             self.scenarios[copy], self.state.remaining[copy] = None, 0  # in case the table is left half-filled
             self.state.table[copy] = 0
-            Scheduler(scenario, self.scheme).fill(self.state.table[copy], threads)
+            scheduler = Scheduler(scenario, self.scheme)
+            if is_first_episode:  # only then, because it triples the cost of a user's application
+                scheduler.require_separate_links()
+            scheduler.fill(self.state.table[copy], threads)
             self.state.capacities[copy] = scenario.stations.resource_blocks
             self.scenarios[copy] = scenario
             self._tie_breaks.pop(copy, None)

@@ -61,6 +61,7 @@ class _Episode:
         self._tables = np.zeros((*scenario.channel_gain.shape, scenario.max_blocks + 1))
         for slot in slots:
             scheduler.retune(scenario.sinr_per_watt(slot))
+            scheduler.require_separate_links()
             scheduler.fill(self._tables[slot])
         stride = -(-len(slots) // _OPENING_SLOTS)
         opening = [solve_prices(table, self._capacities).per_block for table in self._tables[::stride]]

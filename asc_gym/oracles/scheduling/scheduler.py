@@ -1,6 +1,7 @@
 """The scheduling oracle: each device's best (c, d, f, P) for a given station and RB count."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +10,14 @@ from asc_gym.errors import AscError, brief, require_known
 from asc_gym.oracles.scheduling.adaptive import adaptive_point, fill_adaptive
 from asc_gym.oracles.scheduling.fixed import best_schemes, bits_per_block
 from asc_gym.oracles.scheduling.frontier import make_link, point_for_cycles
-from asc_gym.scenario.applications import Application, Budget, CustomApplication, FittedApplication, MeasuredApplication
-from asc_gym.scenario.generator import HARDWARE
+from asc_gym.scenario.applications import (
+    HARDWARE,
+    Application,
+    Budget,
+    CustomApplication,
+    FittedApplication,
+    MeasuredApplication,
+)
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.scenario.utility import to_utility
@@ -19,13 +26,15 @@ from asc_gym.support.users_code import name_of
 
 SCHEMES = ("asc", "sc", "fsc", "tc")
 _NO_SHARES = np.empty((0, 0, 0))
+_DEVICES_AT_ONCE = 256  # keeps temporary arrays small
+_UNKNOWN_SPENDING = dict.fromkeys(("cycles", "bits", "frequency_hz", "power_w", "delay_s", "energy_j"), math.nan)
 
 
 @dataclass(frozen=True)
 class Schedule:
     """What one device does: it computes `cycles`, then sends `bits`. An unserved device does nothing.
 
-    Under a `CustomApplication`, only the accuracy and the utility are known.
+    Under a `CustomApplication`, only the accuracy and the utility are known, and the other fields are NaN.
     """
 
     cycles: float = 0.0
@@ -44,6 +53,7 @@ def utility_table(scenario: Scenario, scheme: str = "asc", *, threads: int | Non
     The shape is (N, M, max K + 1). `threads=None` uses every core.
     """
     scheduler = Scheduler(scenario, scheme)
+    scheduler.require_separate_links()
     table = np.zeros((scenario.n_devices, scenario.n_stations, scenario.max_blocks + 1))
     scheduler.fill(table, thread_count(threads))
     return table
@@ -101,25 +111,43 @@ class Scheduler:
 
         run_in_slices(fill_rows, len(table), threads)
         devices, counts = self._scenario.devices, np.arange(1, self._scenario.max_blocks + 1)
-        for start in range(0, len(table), 256):  # in parts, to keep temporary arrays small
-            part = slice(start, start + 256)
-            for index in np.unique(devices.application[part][self._custom[part]]):
-                rows = start + np.flatnonzero(devices.application[part] == index)
-                accuracy = self._own_accuracy(rows, self._sinr_per_watt[rows], counts)
-                table[rows, :, 1 : len(counts) + 1] = accuracy * (counts <= capacities[:, None])
+        for app, rows in self._custom_groups():
+            accuracy = self._own_accuracy(app, self._budget(rows, self._sinr_per_watt[rows], len(counts)))
+            table[rows, :, 1 : len(counts) + 1] = accuracy * (counts <= capacities[:, None])
+        for start in range(0, len(table), _DEVICES_AT_ONCE):
+            part = slice(start, start + _DEVICES_AT_ONCE)
             to_utility(self._scenario.utility, self._scenario.min_accuracy, table[part])
             if self._scenario.has_weights:
                 table[part] *= devices.weight[part, None, None]
 
-    def _own_accuracy(self, rows: np.ndarray, sinr_per_watt: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        """Of devices that share a user's application."""
-        app, (delay_s, bandwidth_hz) = self._apps[self._scenario.devices.application[rows[0]]], self._budgets
-        assert isinstance(app, CustomApplication)
-        frequency, power, energy, gamma = self._hardware[rows].T[..., None, None]
-        blocks = counts[None, None].copy()
-        accuracy = app.accuracy(
-            Budget(blocks, sinr_per_watt[..., None], frequency, power, energy, gamma, bandwidth_hz, delay_s)
+    def require_separate_links(self) -> None:
+        """Refuse a user's application that reads other links. This calls its function three more times."""
+        for app, rows in self._custom_groups():
+            app.require_separate_links(self._budget(rows, self._sinr_per_watt[rows], self._scenario.max_blocks))
+
+    def _custom_groups(self) -> Iterator[tuple[CustomApplication, np.ndarray]]:
+        """Yield each of the user's applications with the devices that have it, a part at a time."""
+        applications = self._scenario.devices.application
+        for start in range(0, len(applications), _DEVICES_AT_ONCE):
+            part = slice(start, start + _DEVICES_AT_ONCE)
+            for index in np.unique(applications[part][self._custom[part]]):
+                app = self._apps[index]
+                assert isinstance(app, CustomApplication)
+                yield app, start + np.flatnonzero(applications[part] == index)
+
+    def _budget(self, devices: np.ndarray, sinr_per_watt: np.ndarray, max_blocks: int) -> Budget:
+        """Return what these devices may spend on their links, whose signals have a row for each of them."""
+        hardware = self._hardware[devices].T[..., None, None]
+        return Budget(
+            blocks=np.arange(1, max_blocks + 1).reshape(1, 1, -1),
+            sinr_per_watt=sinr_per_watt[..., None],
+            rb_bandwidth_hz=self._scenario.rb_bandwidth_hz,
+            max_delay_s=self._scenario.max_delay_s,
+            **dict(zip(HARDWARE, hardware, strict=True)),
         )
+
+    def _own_accuracy(self, app: CustomApplication, budget: Budget) -> np.ndarray:
+        accuracy = app.accuracy(budget)
         if self._scenario.utility == "general" and accuracy.max() == 1:
             raise AscError(
                 f"the application function {name_of(app.function)} returned 1, "
@@ -137,11 +165,12 @@ class Scheduler:
             return Schedule()
         hardware, sinr_per_watt = self._hardware[device], self._sinr_per_watt[device, station]
         if self._custom[device]:
-            accuracy = self._own_accuracy(
-                np.array([device]), np.array([[sinr_per_watt]]), np.arange(1, blocks + 1)
-            ).max()
+            app = self._apps[self._scenario.devices.application[device]]
+            assert isinstance(app, CustomApplication)
+            budget = self._budget(np.array([device]), np.array([[sinr_per_watt]]), blocks)
+            accuracy = self._own_accuracy(app, budget).max()
             utility = self._utility(device, accuracy)
-            return Schedule(accuracy=float(accuracy), utility=utility) if utility else Schedule()
+            return Schedule(accuracy=float(accuracy), utility=utility, **_UNKNOWN_SPENDING) if utility else Schedule()
         link = make_link(hardware, sinr_per_watt, *self._budgets)
         if self._adaptive[device]:
             accuracies, shares = np.zeros((2, 1, 1, blocks + 1))

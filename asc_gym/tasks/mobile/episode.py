@@ -75,6 +75,8 @@ class MobileEpisode:
         scenario = (source or pick(self._sources, rng)).draw(rng)
         require_drawn_size(scenario, MobileScenario, self.shape)
         self._scheduler = Scheduler(scenario.first, self.scheme)
+        if self._scenario is None:  # as in the static tasks, only the first episode pays for this check
+            self._scheduler.require_separate_links()
         self._scenario, self.remaining, self.total_utility = scenario, scenario.n_slots, 0.0
         self.scale = scenario.utility_scale
         self._played: list[tuple[np.ndarray, ...]] = []

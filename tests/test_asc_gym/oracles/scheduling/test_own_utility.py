@@ -43,9 +43,9 @@ def test_the_table_and_the_optimum_equal_plain_loops(seed, utility, function):
     optimum = asc_gym.solve_optimal(scenario)
     assert optimum.total_utility == pytest.approx(enumerated(expected, scenario.stations.resource_blocks))
     assert asc_gym.check_feasible(optimum) == pytest.approx(optimum.total_utility)
-    assert all(
-        plan.cycles == plan.bits == 0 for plan, app in zip(optimum.schedules, devices.application, strict=True) if app
-    )
+    for plan, is_custom in zip(optimum.schedules, devices.application, strict=True):
+        spent = [plan.cycles, plan.bits, plan.frequency_hz, plan.power_w, plan.delay_s, plan.energy_j]
+        assert np.isnan(spent).tolist() == [bool(is_custom and plan.utility)] * 6
 
 
 def test_the_check_calls_the_function_again():
@@ -81,6 +81,41 @@ def test_a_faulty_function_is_named(answer, options, complaint):
 
     with pytest.raises(AscError, match=f"the application function my_model {complaint}"):
         gym.make("ASC-v0", applications=[CustomApplication(my_model)], **SMALL, **options).reset()
+
+
+COUPLINGS = {
+    "other devices": lambda budget: budget.sinr_per_watt / budget.sinr_per_watt.sum(axis=0),
+    "other stations": lambda budget: budget.sinr_per_watt / budget.sinr_per_watt.sum(axis=1, keepdims=True),
+    "the strongest link": lambda budget: budget.sinr_per_watt / budget.sinr_per_watt.max(),
+    "others' hardware": lambda budget: budget.gamma / budget.gamma.max(),
+}
+
+
+@pytest.mark.parametrize("coupling", COUPLINGS)
+def test_an_application_that_reads_other_links_is_refused_everywhere(coupling):
+    def coupled(budget):
+        return rate(budget) * COUPLINGS[coupling](budget)
+
+    options = SMALL | {"applications": [CustomApplication(coupled)]}
+    for call in (
+        lambda: asc_gym.solve_optimal(asc_gym.generate_scenario(**options)),
+        lambda: asc_gym.solve_optimal(asc_gym.generate_mobile_scenario(n_slots=2, **options)),
+        lambda: gym.make("ASC-v0", **options).reset(seed=0),
+        lambda: gym.make("ASC-Mobile-v0", **options).reset(seed=0),
+    ):
+        with pytest.raises(AscError, match="function coupled gave other answers for a link"):
+            call()
+
+
+def test_an_application_may_have_a_number_for_each_station():
+    application = CustomApplication(lambda budget: rate(budget) * np.array([1, 0, 1])[:, None])
+    table = asc_gym.utility_table(asc_gym.generate_scenario(applications=[application], **SMALL))
+    assert table.any(axis=(0, 2)).tolist() == [True, False, True]
+
+
+def test_a_utility_that_reads_other_accuracies_is_refused():
+    with pytest.raises(AscError, match="only on its own accuracy"):
+        asc_gym.ScenarioGenerator(utility=lambda accuracy: accuracy / np.max(accuracy))
 
 
 def test_the_papers_fixed_schemes_refuse_it():
