@@ -4,6 +4,7 @@ import functools
 import hashlib
 import os
 import re
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -13,8 +14,6 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
-
-from asc_gym.support.storage import try_creating
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _njit: Any = numba.njit  # a compiled function is called like the original, so it keeps that type
@@ -36,7 +35,9 @@ def _cache_folder() -> str | None:
         folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            try_creating(folder, "n" * LONGEST_CACHE_NAME)
+            trial = folder / uuid.uuid4().hex.ljust(LONGEST_CACHE_NAME, "0")
+            trial.touch()
+            trial.unlink()
         except OSError:
             continue
         return str(folder)

@@ -110,16 +110,11 @@ def _try_writing(path: Path, target: Path) -> None:
     if OPEN_FILES_ARE_LOCKED and target.exists():
         open(target, "ab").close()
     existing = next(folder for folder in target.parents if os.path.lexists(folder))
-    try_creating(existing, target.relative_to(existing))
-
-
-def try_creating(folder: Path, name: PathLike) -> None:
-    """Raise OSError unless a file with this relative `name` could be made in `folder`. Nothing stays behind."""
     # Not with tempfile: on Windows, it can try a protected folder 2**31 times (CPython's gh-66305).
-    scratch = folder / f".{_random_name()}"
+    scratch = existing / f".{_random_name()}"
     scratch.mkdir()
     try:
-        trial = scratch / name
+        trial = scratch / target.relative_to(existing)
         trial.parent.mkdir(parents=True, exist_ok=True)
         trial.write_bytes(b"0")
     finally:
