@@ -25,6 +25,7 @@ from asc_gym.envs import Observation
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Utility
 from asc_gym.support.storage import PathLike
+from asc_gym.support.users_code import signature_of
 
 
 class ByEnvironment(Policy):
@@ -179,7 +180,7 @@ def _is_factory(found: Any) -> bool:
     if isinstance(found, Policy) or hasattr(found, "predict") or not callable(found):
         return False
     try:
-        inspect.signature(found).bind()
+        signature_of(found).bind()
     except TypeError:
         return False
     return True

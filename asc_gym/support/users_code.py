@@ -1,5 +1,7 @@
 """Calls a user's function on arrays, so that whatever goes wrong names that function."""
 
+import inspect
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +13,15 @@ from asc_gym.errors import AscError, brief
 def name_of(function: Any) -> str:
     """Also of a partial function, or an object that can be called."""
     return getattr(getattr(function, "func", function), "__name__", type(function).__name__)
+
+
+def signature_of(function: Callable[..., Any]) -> inspect.Signature:
+    """Return a function's signature without evaluating its annotations, whose names may be undefined."""
+    if sys.version_info >= (3, 14):
+        import annotationlib
+
+        return inspect.signature(function, annotation_format=annotationlib.Format.FORWARDREF)
+    return inspect.signature(function)
 
 
 def answer_of(

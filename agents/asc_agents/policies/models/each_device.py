@@ -42,7 +42,8 @@ class EachDevice:
         try:
             choice = np.asarray(answer(row, device))
         except (IndexError, KeyError) as error:
-            raise AscError(f"the policy raised {type(error).__name__}: {error}; {_HINT}") from error
+            advice = ". ".join([_HINT, *getattr(error, "__notes__", ())])
+            raise AscError(f"the policy raised {type(error).__name__}: {error}; {advice}") from error
         if not isinstance(self.action_space, gym.spaces.Discrete):
             return choice
         if choice.size != 1 or choice.dtype.kind not in "iu" or not 0 <= choice.item() < self.action_space.n:

@@ -14,9 +14,14 @@ from asc_agents.policies.models.each_device import EachDevice
 from asc_agents.policies.models.normalisation import BRING_WRAPPERS, Normalisation, is_vec_normalize
 from asc_gym.envs import Observation
 from asc_gym.errors import AscError, brief
+from asc_gym.support.users_code import signature_of
 from asc_gym.tasks import RULES, making_of, rules_of
 
 _SB3_PACKAGES = ("stable_baselines3", "sb3_contrib")
+_ONE_AT_A_TIME = (
+    "asc-gym gives a policy one observation at a time. For a model that takes batches, pass a function such as "
+    "lambda observation: model.predict(observation[None])[0]"
+)
 
 
 def is_model(item: object) -> bool:
@@ -167,6 +172,9 @@ class Model(Policy):
         if self._devices:
             return self._devices.act(observation, self._answer, in_batches=isinstance(self.model, _Unchanging))
         action = self._answer(observation)
+        is_batch = math.prod(getattr(action, "shape", ())) > 1 and not self.env.action_space.shape
+        if is_batch and self._arguments is not None and not self._wrapper and not self._vec_wrapper:
+            raise AscError(f"an action must be one integer, not {brief(action)}. {_ONE_AT_A_TIME}")
         return (
             action.item()
             if hasattr(action, "item") and _is_integer(action) and not self.env.action_space.shape
@@ -184,7 +192,12 @@ class Model(Policy):
             offered = {"state": self._states.get(device), "episode_start": starting, "deterministic": True}
             if "action_masks" in self._arguments:
                 offered["action_masks"] = None if self._devices else self._masks()
-            action = self.model.predict(observation, **{name: offered[name] for name in self._arguments})
+            try:
+                action = self.model.predict(observation, **{name: offered[name] for name in self._arguments})
+            except Exception as error:
+                if not self._states and not isinstance(self.model, _Unchanging):
+                    error.add_note(_ONE_AT_A_TIME)
+                raise
         has_state = isinstance(action, tuple) and len(action) == 2
         if has_state and "state" not in (self._arguments or ()) and _is_integer(action[1]):
             has_state = False  # nothing could take such a state back, so these are a device and a station
@@ -211,7 +224,7 @@ def _is_integer(value: Any) -> bool:
 
 def _arguments_of(predict: Callable) -> tuple[str, ...]:
     """Those of SB3's arguments that `predict` takes. Only a masked model names `action_masks`."""
-    parameters = inspect.signature(predict).parameters
+    parameters = signature_of(predict).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     usual = [name for name in ("state", "episode_start", "deterministic") if takes_any or name in parameters]
     return (*usual, *(["action_masks"] if "action_masks" in parameters else []))
