@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import warnings
 from typing import Any
 
 import gymnasium as gym
@@ -16,6 +17,7 @@ from asc_gym import AscError
 from asc_gym.envs import AscEnv, MobileEnv, Observation
 
 _POLICY_STREAM = 1  # keeps a policy's random numbers apart from those of the scenario
+_ADDED_BY_MAKE = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
 
 
 def package_of(policy: Policy) -> str:
@@ -68,7 +70,8 @@ def run_episode(env: gym.Env, policy: Policy | Any, seed: int | None = None) -> 
 
     The policy may also be an object with SB3's `predict`, or a function from observation to action.
 
-    Given a compact view, a built-in policy plays its scenario in the full task.
+    Given a compact view, a built-in policy plays its scenario in the full task. The view then takes no step, so a
+    wrapper around it, or its rendering, gets a warning.
     """
     core: Any = env.unwrapped
     if not isinstance(core, AscEnv | MobileEnv):
@@ -77,12 +80,28 @@ def run_episode(env: gym.Env, policy: Policy | Any, seed: int | None = None) -> 
     policy = for_task(policy, core.env_id) if isinstance(policy, Policy) else policy
     require_playable(policy, core.online)
     if (env_id := id_played(policy, core.env_id)) != core.env_id:
+        _warn_of_bypass(env, env_id)
         env.reset(seed=seed)
         full = gym.make(env_id, scenario=core.scenario, scheme=core.scheme, disable_env_checker=True)
         full.np_random = core.np_random
         return run_episode(full, policy, seed)
     play_episode(env, policy, seed)
     return core.solution(policy.allocation)
+
+
+def _warn_of_bypass(view: gym.Env, full_id: str) -> None:
+    """Warn if anything watches or changes the steps of a view that will take none."""
+    bypassed = ["its rendering"] if view.render_mode else []
+    while isinstance(view, gym.Wrapper):
+        if type(view) not in _ADDED_BY_MAKE:
+            bypassed.append(type(view).__name__)
+        view = view.env
+    if bypassed:
+        warnings.warn(
+            f"this policy plays the full {full_id}, so the compact view takes no step, and none reaches "
+            f"{', '.join(bypassed)}; to record the episode, use gym.make({full_id!r})",
+            stacklevel=3,
+        )
 
 
 def play_episode(env: gym.Env, policy: Policy, seed: int | None) -> None:
