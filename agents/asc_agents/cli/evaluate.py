@@ -1,9 +1,9 @@
 """evaluate.py and asc-evaluate."""
 
+import functools
 import itertools
-import json
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ from asc_agents.evaluation.suite import read_suite, suite_points
 from asc_agents.evaluation.transfer import TransferResults, as_one
 from asc_agents.lineups import lineup_of
 from asc_agents.registry import make_policy
-from asc_agents.support.outputs import figure_format, save_figure, write_csv
+from asc_agents.support.outputs import figure_format, save_figure, write_csv, write_each, write_json
 from asc_agents.workers.pool import Workers
 from asc_gym import AscError, save_scenario
 from asc_gym.support.storage import located, require_writable, write_atomically
@@ -138,18 +138,20 @@ def _cases(options: Options, arguments: Sequence[str] | None) -> list[Case]:
 
 def _write(options: Options, results: Results | TransferResults) -> None:
     output = options.output
-    if output.json:
-        settings: dict[str, Any] = options.scenario.changed() | {"time_limit_s": options.comparison.time_limit_s}
-        if options.suite:
-            settings["suite"] = read_suite(options.suite)["name"]
-        episodes = results.episode_rows(with_association=True)
-        report = results.header() | {"settings": settings, "summaries": results.summary_rows(), "episodes": episodes}
-        write_atomically(output.json, json.dumps(report) + "\n")
-    if output.csv:
-        write_csv(output.csv, results.episode_rows())
-    if output.plans:
-        write_csv(output.plans, results.plan_rows())
-    if output.latex:
-        write_atomically(output.latex, results.latex())
-    for path in output.figure:
-        save_figure(results.figure(), path)
+    writers: list[tuple[Path | None, Callable[[Path], None]]] = [
+        (output.json, lambda path: write_json(path, _report(options, results))),
+        (output.csv, lambda path: write_csv(path, results.episode_rows())),
+        (output.plans, lambda path: write_csv(path, results.plan_rows())),
+        (output.latex, lambda path: write_atomically(path, results.latex())),
+    ]
+    writers += [(figure, lambda path: save_figure(results.figure(), path)) for figure in output.figure]
+    write_each(functools.partial(write, path) for path, write in writers if path)
+
+
+def _report(options: Options, results: Results | TransferResults) -> dict[str, Any]:
+    """Return the content of --json."""
+    settings: dict[str, Any] = options.scenario.changed() | {"time_limit_s": options.comparison.time_limit_s}
+    if options.suite:
+        settings["suite"] = read_suite(options.suite)["name"]
+    episodes = results.episode_rows(with_association=True)
+    return results.header() | {"settings": settings, "summaries": results.summary_rows(), "episodes": episodes}

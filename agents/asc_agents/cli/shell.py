@@ -1,6 +1,7 @@
 """What the commands share: parsing, and turning errors into one message and status 2."""
 
 import functools
+import io
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -37,6 +38,8 @@ def parse(options: type[_Options], arguments: Sequence[str] | None, default: Any
 def command(run: Callable[[Sequence[str] | None], None]) -> Callable[..., None]:
     @functools.wraps(run)
     def main(arguments: Sequence[str] | None = None) -> None:
+        if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+            sys.stdout.reconfigure(errors="backslashreplace")  # on Windows, a pipe or file has a narrow code page
         try:
             run(arguments)
             sys.stdout.flush()

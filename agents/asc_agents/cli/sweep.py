@@ -12,8 +12,8 @@ from asc_agents.cli.scenario_loading import generator_for
 from asc_agents.cli.shell import WorkerFlags, command, parse
 from asc_agents.cli.short_help import SWEEP
 from asc_agents.evaluation.cases import seeded_cases
-from asc_agents.evaluation.sweep import run_sweep
-from asc_agents.evaluation.sweep_results import STORE, sweep_files
+from asc_agents.evaluation.sweep import run_sweep, save_sweep
+from asc_agents.evaluation.sweep_results import sweep_files
 from asc_agents.workers.pool import Workers
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import MobileParameters
@@ -49,15 +49,19 @@ def main(arguments: Sequence[str] | None) -> None:
     values: list[Any] = [_value(parameter, text) for text in options.values]
     if not values or len(set(values)) < len(values):
         raise AscError("--values needs at least one value, and none twice")
-    require_writable([*sweep_files(options.out), options.out / STORE / "any"], options.scenario.files())
+    require_writable(sweep_files(options.out), options.scenario.files())
     variants = [dataclasses.replace(options.scenario, **{parameter: value}) for value in values]
     cases = [
         seeded_cases(generator_for(variant, flags.env, quiet=index > 0), flags.seeds())
         for index, variant in enumerate(variants)
     ]
     workers = Workers(options.workers.jobs, options.workers.scheduler)
-    settings = options.scenario.changed()
-    print(run_sweep(parameter, values, cases, flags.policies, flags.comparison(), workers, options.out, settings))
+    comparison = flags.comparison()
+    results = run_sweep(parameter, values, cases, flags.policies, comparison, workers, options.out)
+    try:
+        save_sweep(results, options.out, options.scenario.changed() | {"time_limit_s": comparison.time_limit_s})
+    finally:
+        print(results)
 
 
 def _value(parameter: str, text: str) -> Any:

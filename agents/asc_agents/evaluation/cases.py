@@ -34,16 +34,19 @@ class Comparison:
     untrained: bool = False
 
     def __post_init__(self) -> None:
+        if self.baseline is not None:
+            vars(self)["baseline"] = str(self.baseline)  # as the rows' names are
         vars(self)["samples"] = checked_number("samples", self.samples, Domain(0, 10**6, whole=True))
         vars(self)["time_limit_s"] = checked_number("time_limit_s", self.time_limit_s, TIME_LIMITS)
 
 
 @dataclass(frozen=True)
 class Reference:
-    """The yardstick of one scenario. `optimum` is None if unproved."""
+    """The yardstick of one scenario. `optimum` is None if unproved. A bound that was `cut_short` by time is loose."""
 
     optimum: float | None
     upper_bound: float
+    cut_short: bool = False
 
 
 @dataclass(frozen=True)
@@ -121,7 +124,10 @@ def cases_of(scenario: Any, seeds: Iterable[int] | None, env_id: str) -> list[Ca
 
 @dataclass(frozen=True)
 class Play:
-    """What a policy did on a case. `looked_at` could have revealed the future, and `modules` are the user's code."""
+    """What a policy did on a case.
+
+    `looked_at` could have revealed the future, and `modules` are the user's code. Only the solver can be `cut_short`.
+    """
 
     total_utility: float
     seconds: float
@@ -135,6 +141,7 @@ class Play:
     finished: bool = True
     handovers_per_minute: float | None = None
     ping_pong: float | None = None
+    cut_short: bool = False
 
 
 @dataclass
@@ -178,9 +185,8 @@ class Episode:
 
     @classmethod
     def of(cls, case: Case, reference: Reference, play: Play, policy: str, **of_row: Any) -> Self:
-        facts = {name: value for name, value in vars(play).items() if name in cls.__dataclass_fields__} | vars(
-            reference
-        )
+        known = vars(play) | vars(reference)
+        facts = {name: value for name, value in known.items() if name in cls.__dataclass_fields__}
         return cls(case.label, policy, fingerprint=case.fingerprint, **of_row, **facts)
 
     @property

@@ -43,6 +43,8 @@ def evaluate(
 ) -> Any:
     """Compare policies, as asc-evaluate does. Print the result for a table.
 
+    Its `notes` tell whatever is not as you asked, such as a bound that the time limit cut short.
+
     - `policies` lists what `make_policy` accepts, or maps row names to that.
     - `scenario` is a Scenario, played once by default, or a ScenarioGenerator, played on the test `seeds` 0 to 29, or a
       list of those.
@@ -50,6 +52,7 @@ def evaluate(
     - `env` is the id to play. With a compact view, the built-in policies play the full task on the same scenarios.
     - `baseline` names the row that paired differences are taken from.
     - `untrained` adds each saved agent's score before training, and `samples` its best of that many sampled episodes.
+      Your own models and functions get neither row, and the result's notes say so.
     - `time_limit_s` is the solver's time for each scenario, and `jobs` the number of processes.
     - `progress` shows a bar.
     - `suite` names a benchmark suite to play in place of `scenario` and `seeds`, under `utility`, by default the
@@ -163,6 +166,33 @@ def collect(plan: Plan, outcomes: dict[object, Outcome]) -> list[Results]:
             yield Episode.of(case, reference, outcome.plays[name], name, **of_row)
 
     return [
-        Results(env_id, [episode for case in point for episode in episodes(case)], plan.baseline, tuple(notes))
+        Results(
+            env=env_id,
+            episodes=[episode for case in point for episode in episodes(case)],
+            baseline=plan.baseline,
+            notes=(*_notes_on_yardsticks(plan, point, outcomes), *_notes_on_plays(plan, point, outcomes), *notes),
+        )
         for point in plan.points
     ]
+
+
+def _notes_on_yardsticks(plan: Plan, cases: Sequence[Case], outcomes: dict[object, Outcome]) -> Iterator[str]:
+    references = [case.reference or outcomes[case.key].reference for case in cases]
+    loose = sum(reference.cut_short for reference in references if reference)
+    if loose:
+        yield (
+            f"the time limit of {plan.comparison.time_limit_s:g} s cut the solver short in {loose} of {len(cases)} "
+            "scenarios, so those shares are of a looser bound and may be too low; raise time_limit_s (--time-limit-s)"
+        )
+
+
+def _notes_on_plays(plan: Plan, cases: Sequence[Case], outcomes: dict[object, Outcome]) -> Iterator[str]:
+    goal = "the last slot" if rules_of(plan.comparison.env_id).per_device else "every WD had an SBS"
+    for name in (entrant.name for entrant in plan.entrants):
+        plays = [outcomes[case.key].plays[name] for case in cases]
+        if any(play.invalid_actions for play in plays):
+            yield f"{name} named associated WDs; those actions went to the first waiting WD"
+        if not all(play.finished for play in plays):
+            yield f"{name}'s episodes ended before {goal}"
+        if stopped := sum(play.cut_short for play in plays):
+            yield f"{name} is only the best plan found within the time limit in {stopped} of {len(cases)} scenarios"

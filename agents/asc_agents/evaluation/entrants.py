@@ -27,14 +27,13 @@ Policies = Iterable[Any] | Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Entrant:
-    """`origin` is what `make_policy` was given, and `group` the folder of training seeds whose mean includes this row.
+    """One row of a comparison. `group` is the folder of training seeds whose mean includes this row.
 
     With `samples`, the row is the best of that many sampled episodes of a trained agent.
     """
 
     name: str
     policy: Policy
-    origin: str | None = None
     group: str | None = None
     samples: int = 0
 
@@ -51,7 +50,10 @@ def make_entrants(policies: Any, comparison: Comparison, example: Scenario) -> t
     """The rows, and what a reader must be told about them."""
     if isinstance(policies, str | os.PathLike | Policy) or is_model(policies):
         policies = [policies]
-    pairs = list(policies.items()) if isinstance(policies, Mapping) else [(_name(item), item) for item in policies]
+    if isinstance(policies, Mapping):
+        pairs = [(str(name), item) for name, item in policies.items()]
+    else:
+        pairs = [(_name(item), item) for item in policies]
     entrants: list[Entrant] = []
     notes: list[str] = []
     for name, item in pairs:
@@ -61,10 +63,10 @@ def make_entrants(policies: Any, comparison: Comparison, example: Scenario) -> t
         elif item not in NAMED and (runs := seed_runs(Path(item))):
             entrants += _seeds(name, runs, notes)
         else:
-            entrants.append(Entrant(name, make_policy(item), os.fspath(item)))
+            entrants.append(Entrant(name, make_policy(item)))
     entrants = [dataclasses.replace(item, policy=for_task(item.policy, comparison.env_id)) for item in entrants]
     agents = {entrant.name: resolved(entrant.policy, comparison.env_id, example) for entrant in entrants}
-    sampled = _sampled(entrants, agents, comparison.samples) if comparison.samples else []
+    sampled = _sampled(entrants, agents, comparison.samples, notes) if comparison.samples else []
     if comparison.untrained:
         entrants = _with_untrained(entrants, agents, notes)
     entrants += sampled
@@ -85,7 +87,7 @@ def _seeds(group: str, runs: list[Path], notes: list[str]) -> list[Entrant]:
                 f"{name} is unfinished, at step {done:,} of {budget:,}, and is left out of the mean over seeds"
             )
         if done >= budget or (run / BEST).exists():
-            entrants.append(Entrant(name, make_policy(run), str(run), group if done >= budget else None))
+            entrants.append(Entrant(name, make_policy(run), group if done >= budget else None))
     if not entrants:
         raise AscError(f"{group}: no seed has an agent yet; continue the training with --resume")
     return entrants
@@ -98,25 +100,34 @@ def _with_untrained(entrants: list[Entrant], players: dict[str, Any], notes: lis
         folder = getattr(players[entrant.name], "folder", None) if entrant.built_in else None
         if folder and (folder / INITIAL).exists():
             policy = make_policy(folder / INITIAL)
-            origin = entrant.origin and entrant.origin + suffix
-            rows.append(Entrant(entrant.name + suffix, policy, origin, entrant.group and entrant.group + suffix))
-        elif folder or isinstance(entrant.policy, Model):
+            rows.append(Entrant(entrant.name + suffix, policy, entrant.group and entrant.group + suffix))
+        elif folder or not entrant.built_in:
             notes.append(f"the weights that {entrant.name} had before training are not stored")
         rows.append(entrant)
+    if all(entrant.built_in and not hasattr(players[entrant.name], "folder") for entrant in entrants):
+        notes.append("untrained adds no row, because no policy is a trained agent")
     return rows
 
 
-def _sampled(entrants: list[Entrant], players: dict[str, Any], samples: int) -> list[Entrant]:
+def _sampled(entrants: list[Entrant], players: dict[str, Any], samples: int, notes: list[str]) -> list[Entrant]:
+    """Return a row with the best of several sampled episodes for each agent that can sample."""
     suffix = f" (best of {samples})"
-    agents = [entrant for entrant in entrants if hasattr(players[entrant.name], "sampling")]
+    agents = [entrant for entrant in entrants if _can_sample(players[entrant.name])]
     if not agents:
-        raise AscError("--samples needs a trained agent among the policies")
+        raise AscError("--samples needs a trained agent of asc-gym among the policies; your own cannot be sampled")
+    for entrant in entrants:
+        if not entrant.built_in and not _can_sample(players[entrant.name]):
+            notes.append(f"{entrant.name} has no row with the best of {samples}: only asc-gym's agents can be sampled")
     return [
         dataclasses.replace(
             agent, name=agent.name + suffix, group=agent.group and agent.group + suffix, samples=samples
         )
         for agent in agents
     ]
+
+
+def _can_sample(policy: Policy) -> bool:
+    return callable(getattr(policy, "sampling", None))
 
 
 def require_fit(entrant: Entrant, env_id: str, scenario: Scenario) -> None:

@@ -2,20 +2,27 @@
 
 import io
 import itertools
+import math
 import numbers
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from asc_agents.evaluation.results import Results
-from asc_agents.support.outputs import plot_text
+from asc_agents.evaluation.results import Results, notes_of_all
+from asc_agents.support.outputs import as_warnings, plot_text
 
 COLOURS = ("#000000", "#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#808080")
 _MARKERS = ("_", "o", "s", "^", "v", "D", "P", "X", "*")
 _LINES = ("--", "-", "-", "-.", ":")
 _GAP_FLOOR = 1e-3  # percent
+_NOTE_LETTERS_PER_INCH = 17
+_NOTE_LINE_INCHES = 0.12
+_LETTERS_ALONG_A_PANEL = 45
+_SLANTED_LETTER_INCHES = 0.03
+_SWEEP_HEIGHT = 3.1
 
 
 class _Figure(Figure):
@@ -57,6 +64,15 @@ def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) ->
     )
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(plot_text(label))  # set afterwards, because a leading underscore would hide the entry
+
+
+def add_notes(figure: Figure, notes: Sequence[str]) -> None:
+    """Print the notes below the figure, which grows to make room for them."""
+    width = int(_NOTE_LETTERS_PER_INCH * figure.get_figwidth())
+    lines = [line for warning in as_warnings(notes) for line in textwrap.wrap(warning, width)]
+    if lines:
+        figure.set_figheight(figure.get_figheight() + _NOTE_LINE_INCHES * len(lines))
+        figure.supxlabel("\n".join(map(plot_text, lines)), x=0.01, ha="left", size=7, color="0.25")
 
 
 def intervals(rows: Sequence[Any], name: str) -> np.ndarray:
@@ -103,6 +119,7 @@ def gap_figure(results: Results) -> Figure:
     axes.annotate("share", (1.01, 1), xycoords="axes fraction", size=8, weight="bold")
     axes.grid(axis="x", alpha=0.3)
     add_legend(figure, [means, dots[0]], ["mean, 95% interval", "one scenario"])
+    add_notes(figure, results.notes)
     return figure
 
 
@@ -126,13 +143,14 @@ def transfer_figure(settings: dict[str, Results], shares: dict[str, dict[str, fl
     axes.set(xlabel=label, xlim=0, ylim=(places[-1] + 0.5, -0.5))
     axes.grid(axis="x", alpha=0.3)
     add_legend(figure, handles, [first.label(first.summaries[index]) for index in shown])
+    add_notes(figure, notes_of_all(list(settings.items())))
     return figure
 
 
 def sweep_figure(label: str, values: Sequence[Any], points: Sequence[Results]) -> Figure:
     """Total utility, and the gap that is too small to see there, against the swept value. Bands are 95% intervals."""
-    figure, (totals, gaps) = new_figure(7.16, 3.1, columns=2)
-    numeric = all(isinstance(value, numbers.Real) for value in values)
+    figure, (totals, gaps) = new_figure(7.16, _SWEEP_HEIGHT, columns=2)
+    numeric = all(isinstance(value, numbers.Real) and math.isfinite(value) for value in values)
     order = np.argsort(values) if numeric else np.arange(len(values))
     x = np.array(values)[order] if numeric else order
     handles, floor = [], _floor(row.share for point in points for row in point.summaries)
@@ -155,10 +173,18 @@ def sweep_figure(label: str, values: Sequence[Any], points: Sequence[Results]) -
         axes.set_xlabel(plot_text(label))
         axes.grid(alpha=0.3)
         if not numeric:
-            axes.set_xticks(x, [plot_text(value) for value in values])
+            ticks = [plot_text(value) for value in values]
+            longest = max(map(len, ticks))
+            axes.set_xticks(x, ticks)
+            if len(ticks) * longest > _LETTERS_ALONG_A_PANEL:
+                axes.set_xticks(x, ticks, rotation=25, ha="right")
+                figure.set_figheight(_SWEEP_HEIGHT + _SLANTED_LETTER_INCHES * longest)
         elif x[0] > 0 and x[-1] / x[0] > 50:
             axes.set_xscale("log")
         elif x.dtype.kind == "i" and len(x) < 10:
             axes.set_xticks(x)
     add_legend(figure, handles, [points[0].label(row) for row in points[0].summaries])
+    add_notes(
+        figure, notes_of_all([(f"{label} = {value}", point) for value, point in zip(values, points, strict=True)])
+    )
     return figure

@@ -6,7 +6,6 @@ calls are paid beforehand, on another scenario.
 
 import dataclasses
 import functools
-import logging
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -69,9 +68,13 @@ def play_case(
         with located(f"{entrant.name} on scenario {case.label}"), torch_threads(1), global_generators_kept():
             if entrant.built_in:
                 _warm_up(policy, entrant.name, env_id, scenario)
-            outcome.plays[entrant.name], player = _play(env, policy, entrant, case, comparison, table_s)
-        if find_reference and isinstance(player, _SOLVERS) and type(player) in _SOLVERS:
-            outcome.reference = _reference(player.optimum)
+            play, player = _play(env, policy, entrant, case, comparison, table_s)
+        if isinstance(player, _SOLVERS) and type(player) in _SOLVERS:
+            solved = _reference(player.optimum)
+            play = dataclasses.replace(play, cut_short=solved.cut_short)
+            if find_reference:
+                outcome.reference = solved
+        outcome.plays[entrant.name] = play
     if find_reference and outcome.reference is None:
         outcome.reference = _reference(solve_optimal(scenario, time_limit_s=comparison.time_limit_s))
     return outcome
@@ -131,15 +134,10 @@ def _mobile_measures(plan: MobileSolution) -> dict[str, Any]:
     }
 
 
-@functools.cache
-def _warn_of_a_loose_bound() -> None:
-    logging.getLogger("asc_gym").warning("the time limit cut an episode's bound short, so its shares are too low")
-
-
 def _reference(optimum: Any) -> Reference:
-    if getattr(optimum, "cut_short", False):
-        _warn_of_a_loose_bound()
-    return Reference(optimum.total_utility if optimum.proved else None, optimum.upper_bound)
+    # The static search stops only at its proof or at the time limit. The mobile one has a fixed amount of work.
+    cut_short = getattr(optimum, "cut_short", not optimum.proved)
+    return Reference(optimum.total_utility if optimum.proved else None, optimum.upper_bound, cut_short)
 
 
 def _timed_env(scenario: Scenario, env_id: str, scheme: str, **options: Any) -> tuple[Any, float]:

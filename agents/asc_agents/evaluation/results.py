@@ -19,24 +19,27 @@ An episode has:
 - `fingerprint`: equal for equal scenarios.
 - `version`: that of asc-gym.
 - `handovers_per_minute`, `ping_pong`: mobile task only.
+- `notes`: all of the comparison's warnings, joined by ` | `. Summaries and plans have this field too.
 
 `--plans` writes a row per device: `scenario`, `policy`, `device`, `station`, `resource_blocks`, `cycles`, `bits`,
 `frequency_hz`, `power_w`, `accuracy`, `utility`, `delay_s`, `energy_j`, `information`. The mobile task has one for each
-slot in which the device is present, with `slot` and `handover`. In every CSV, text that starts with `=`, `+`, `-` or
-`@` gets a leading apostrophe, so that a spreadsheet does not run it.
+slot in which the device is present, with `slot` and `handover`. What a `CustomApplication` does not tell is NaN.
+
+Files are UTF-8. In JSON, an unknown number is null and an infinite one the text `inf`. In every CSV, text that starts
+with `=`, `+`, `-` or `@` gets a leading apostrophe, so that a spreadsheet does not run it.
 """
 
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from asc_agents.evaluation.cases import Episode
 from asc_agents.evaluation.statistics import MOBILE_FIELDS, Summary, summarise
 from asc_agents.lineups import lineup_of
-from asc_agents.support.outputs import latex_table, one_line, text_table
+from asc_agents.support.outputs import latex_table, one_line, printable, text_table
 from asc_agents.support.software import library_versions
 from asc_gym import __version__
 
@@ -46,7 +49,10 @@ _LAST_COLUMNS = ("share", "information", "fingerprint", "env")  # so that releas
 
 @dataclass(frozen=True, repr=False)
 class Results:
-    """`episodes` has an entry per scenario and policy, and `summaries` one per policy. Print it for a table."""
+    """`episodes` has an entry per scenario and policy, and `summaries` one per policy. Print it for a table.
+
+    `notes` tell whatever is not as it was asked for. Every table, file and figure repeats them.
+    """
 
     env: str
     episodes: list[Episode]
@@ -58,11 +64,14 @@ class Results:
         return summarise(self.episodes, self.baseline)
 
     def __repr__(self) -> str:
-        return text_table(self._caption(), self._table(), self._warnings())
+        return text_table(self._caption(), self._table(), self.notes)
+
+    def __str__(self) -> str:
+        return printable(repr(self))
 
     def latex(self) -> str:
         """A tabular that needs only the booktabs package."""
-        return latex_table(self._caption(), self._table(), self._warnings())
+        return latex_table(self._caption(), self._table(), self.notes)
 
     def figure(self) -> Any:
         """Each policy's gap, as a Matplotlib figure."""
@@ -106,14 +115,6 @@ class Results:
         played = f" Played on the full {next(iter(others.values()))}: {one_line(', '.join(others))}." if others else ""
         return f"{played} (asc-gym {__version__})"
 
-    def _warnings(self) -> list[str]:
-        invalid = dict.fromkeys(episode.policy for episode in self.episodes if episode.invalid_actions)
-        notes = [f"{name} named associated WDs; those actions went to the first waiting WD" for name in invalid]
-        cut_short = dict.fromkeys(episode.policy for episode in self.episodes if not episode.finished)
-        goal = "the last slot" if self._moves else "every WD had an SBS"
-        notes += [f"{name}'s episodes ended before {goal}" for name in cut_short]
-        return [f"warning: {one_line(note)}" for note in (*notes, *self.notes)]
-
     def _table(self) -> list[list[str]]:
         paired = self.baseline is not None and len(self.summaries) > 1
         intervals = any(row.share_low is not None for row in self.summaries)
@@ -139,23 +140,37 @@ class Results:
         names = [field.name for field in dataclasses.fields(Episode) if field.name not in hidden]
         names += [*_LAST_COLUMNS, *(MOBILE_FIELDS if self._moves else ())]
         rows = ({name: getattr(episode, name) for name in names} for episode in self.episodes)
-        return [_without_nan(row) | {"version": __version__} for row in rows]
+        return [_without_nan(row) | {"version": __version__} | self._notes_column() for row in rows]
 
     def summary_rows(self) -> list[dict[str, Any]]:
         rows = (_without_nan(dataclasses.asdict(summary)) for summary in self.summaries)
-        return [{name: row[name] for name in row if self._moves or name not in MOBILE_FIELDS} for row in rows]
+        hidden = () if self._moves else MOBILE_FIELDS
+        return [{name: row[name] for name in row if name not in hidden} | self._notes_column() for row in rows]
 
     def plan_rows(self) -> list[dict[str, Any]]:
         return [
             {"scenario": episode.scenario, "policy": episode.policy, **row, "information": episode.information}
+            | self._notes_column()
             for episode in self.episodes
             for row in episode.plan
         ]
+
+    def _notes_column(self) -> dict[str, str]:
+        """Every row of a file repeats the notes, because a CSV file has no other place for them."""
+        return {"notes": " | ".join(self.notes)}
 
     def header(self) -> dict[str, Any]:
         """The fields that start every JSON report."""
         facts = {"format": FORMAT, "env": self.env, "baseline": self.baseline}
         return facts | {"versions": library_versions(), "notes": list(self.notes)}
+
+
+def notes_of_all(labelled: Sequence[tuple[str, Results]]) -> list[str]:
+    """Return the notes of several results. One that does not hold for all of them starts with its result's label."""
+    _, first = labelled[0]
+    shared = [note for note in first.notes if all(note in results.notes for _, results in labelled)]
+    own = [f"{label}: {note}" for label, results in labelled for note in results.notes if note not in shared]
+    return shared + own
 
 
 def _without_nan(row: dict[str, Any]) -> dict[str, Any]:

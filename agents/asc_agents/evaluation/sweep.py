@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,15 @@ from asc_agents.evaluation.cases import Comparison, cases_of, require_few_cases
 from asc_agents.evaluation.comparison import Points, compare
 from asc_agents.evaluation.entrants import Policies
 from asc_agents.evaluation.sweep_results import STORE, SweepResults, sweep_files
-from asc_agents.support.outputs import save_for_print
+from asc_agents.support.outputs import save_for_print, write_each
 from asc_agents.support.seeds import MAX_TEST_SEEDS, listed_seeds
 from asc_agents.workers.pool import Workers
 from asc_gym import CustomApplication, ScenarioGenerator
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
 from asc_gym.scenario import can_vary
-from asc_gym.support.storage import PathLike, located, require_writable
+from asc_gym.support.storage import PathLike, located, remove_temporary_files, require_writable
+from asc_gym.support.users_code import signature_of
 from asc_gym.tasks import rules_of
 
 _OTHER_WAY = "pass a function from the value to a generator as `scenario`"
@@ -54,11 +56,11 @@ def sweep(
     and then only for some policies:
 
     - A built-in policy's always, and a saved agent's if its weights are the same.
-    - Your own only if its class sets `sweep_version`, and neither that nor the source of your imported modules has
-      changed.
+    - Your own only if it has a `sweep_version`. That must be the same, and so must the row's name, your code, and the
+      numbers, texts, arrays and torch weights that the policy holds.
 
-    Change `sweep_version` whenever the policy's weights or data change. A radio map counts as part of the scenario, and
-    so do the answers of your channel, application and utility functions.
+    Change `sweep_version` whenever anything else changes that the policy depends on, such as a file that it reads. A
+    radio map counts as part of the scenario, and so do the answers of your channel, application and utility functions.
     """
     if isinstance(values, str) or not isinstance(values, Iterable) or not (values := list(values)):
         raise AscError(f"values must be a list of at least one value, not {brief(values)}")
@@ -67,7 +69,13 @@ def sweep(
     folder = None if out is None else Path(out)
     comparison = Comparison(env, baseline, samples, time_limit_s, untrained=untrained)
     workers = Workers(1 if jobs is None and scheduler is None else jobs, scheduler, progress)
-    return run_sweep(parameter, values, points, policies, comparison, workers, folder, {})
+    results = run_sweep(parameter, values, points, policies, comparison, workers, folder)
+    if folder is not None:
+        try:
+            save_sweep(results, folder, {"time_limit_s": comparison.time_limit_s})
+        except AscError as error:  # raising it would lose the results too
+            warnings.warn(f"the sweep is done, but not all of its files were written: {error}", stacklevel=2)
+    return results
 
 
 def run_sweep(
@@ -78,16 +86,19 @@ def run_sweep(
     comparison: Comparison,
     workers: Workers,
     folder: Path | None,
-    settings: dict[str, Any],
 ) -> SweepResults:
-    if folder is None:
-        return SweepResults(parameter, values, compare(points, policies, comparison, workers))
-    require_writable([*sweep_files(folder), folder / STORE / "any"])
-    comparison = dataclasses.replace(comparison, store_folder=folder / STORE)
-    results = SweepResults(parameter, values, compare(points, policies, comparison, workers))
-    results.write_tables(folder, settings | {"time_limit_s": comparison.time_limit_s})
-    save_for_print(results.figure(), folder)
-    return results
+    """Play every point. With a `folder`, finished scenarios are kept there and reused."""
+    if folder is not None:
+        require_writable(sweep_files(folder))
+        for own_folder in (folder, folder / STORE):
+            remove_temporary_files(own_folder, is_ours=True)
+        comparison = dataclasses.replace(comparison, store_folder=folder / STORE)
+    return SweepResults(parameter, values, compare(points, policies, comparison, workers))
+
+
+def save_sweep(results: SweepResults, folder: Path, settings: dict[str, Any]) -> None:
+    """Write a sweep's tables and figures."""
+    write_each([lambda: results.write_tables(folder, settings), lambda: save_for_print(results.figure(), folder)])
 
 
 def _points(parameter: str, values: list[Any], scenario: Any, seeds: list[int] | None, env_id: str) -> Points:
@@ -145,4 +156,4 @@ def _options_of(function: Any) -> list[str]:
     """The arguments that follow the one which we pass."""
     if not (inspect.isfunction(function) or inspect.ismethod(function) or isinstance(function, functools.partial)):
         return []
-    return list(inspect.signature(function).parameters)[1:]
+    return list(signature_of(function).parameters)[1:]

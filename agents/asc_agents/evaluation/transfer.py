@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from asc_agents.evaluation.results import Results
-from asc_agents.support.outputs import latex_table, text_table
+from asc_agents.evaluation.results import Results, notes_of_all
+from asc_agents.support.outputs import latex_table, printable, text_table
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,8 +26,16 @@ class TransferResults:
             by_policy[rows[0].policy] = dict(zip(self.settings, own, strict=True)) | overall
         return by_policy
 
+    @property
+    def notes(self) -> list[str]:
+        """Whatever is not as it was asked for, in any setting."""
+        return notes_of_all(list(self.settings.items()))
+
     def __repr__(self) -> str:
         return text_table(*self._table())
+
+    def __str__(self) -> str:
+        return printable(repr(self))
 
     def latex(self) -> str:
         """A tabular that needs only the booktabs package."""
@@ -46,15 +54,14 @@ class TransferResults:
         caption = f"{first.env}, {count} scenario{'s' * (count > 1)} in each setting. Shares in percent of the "
         caption += f"{first.yardstick}, or in {unproved} of the bound." if unproved else f"proved {first.yardstick}."
         rows = [[label, *(f"{100 * own[label]:.2f}" for own in shares)] for label in shares[0]]
-        warnings = dict.fromkeys(warning for results in every for warning in results._warnings())
         return (
             caption + first._provenance(),
             [["setting", *map(first.label, first.summaries)], *rows],
-            [*warnings],
+            self.notes,
         )
 
     def header(self) -> dict[str, Any]:
-        return next(iter(self.settings.values())).header() | {"shares": self.shares}
+        return next(iter(self.settings.values())).header() | {"notes": self.notes, "shares": self.shares}
 
     def summary_rows(self) -> list[dict[str, Any]]:
         return self._rows(Results.summary_rows)

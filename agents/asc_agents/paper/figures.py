@@ -6,7 +6,8 @@ import gymnasium as gym
 import numpy as np
 from matplotlib.figure import Figure
 
-from asc_agents.evaluation.figures import COLOURS, add_legend, intervals, new_figure, sweep_figure
+from asc_agents.evaluation.figures import COLOURS, add_legend, add_notes, intervals, new_figure, sweep_figure
+from asc_agents.evaluation.results import notes_of_all
 from asc_agents.paper.experiments import POLICIES, Experiments
 from asc_agents.playing import run_episode
 from asc_agents.registry import make_policy
@@ -68,4 +69,6 @@ def _totals_figure(experiments: Experiments) -> Figure:
         axes.set_ylabel(f"Total utility ({utility})")
         axes.margins(y=0.08)
         axes.grid(axis="y", alpha=0.3)
+    by_utility = zip(experiments.axes["utility"], experiments.sweeps["utility"], strict=True)
+    add_notes(figure, notes_of_all(list(by_utility)))
     return figure

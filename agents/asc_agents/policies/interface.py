@@ -31,7 +31,7 @@ class Policy:
     allocation = "exact"
     """How the final plan shares RBs. Only the paper's ARB baseline changes this."""
     sweep_version: str | None = None
-    """Set it to let a sweep reuse this policy's results, and change it whenever the policy's weights or data change."""
+    """Set it to let a sweep reuse this policy's results, and change it whenever the data that it reads changes."""
     score_every_step = False
     """If true, a trained agent takes one move from each scoring even in a large scenario."""
     built_in_name: str | None = None

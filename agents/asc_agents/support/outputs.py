@@ -2,12 +2,15 @@
 
 import csv
 import io
+import json
+import math
 import re
-from collections.abc import Iterable, Mapping
+import sys
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from asc_gym.errors import require_known
+from asc_gym.errors import AscError, require_known
 from asc_gym.support.storage import PathLike, write_atomically
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
@@ -31,6 +34,33 @@ def write_csv(path: PathLike, rows: Iterable[Mapping[str, Any]]) -> None:
     write_atomically(path, buffer.getvalue())
 
 
+def write_json(path: PathLike, report: Mapping[str, Any]) -> None:
+    """Write strict JSON, which every parser takes: NaN becomes null, and infinity the text "inf"."""
+    write_atomically(path, json.dumps(_strict(report), allow_nan=False) + "\n")
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _strict(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def write_each(writers: Iterable[Callable[[], object]]) -> None:
+    """Call every writer, so that one file that fails does not cost the others. Then raise what went wrong."""
+    errors = []
+    for write in writers:
+        try:
+            write()
+        except Exception as error:  # Matplotlib raises many types
+            errors.append(error)
+    if errors:
+        raise AscError("; ".join(map(str, errors))) from errors[0]
+
+
 def _inert(value: Any) -> Any:
     """A leading apostrophe stops spreadsheets from running text as a formula."""
     is_formula = isinstance(value, str) and (
@@ -44,24 +74,34 @@ def one_line(text: object) -> str:
     return "".join(character if character.isprintable() else " " for character in str(text))
 
 
+def printable(text: str) -> str:
+    """Escape the letters that standard output cannot encode. On Windows, a redirected one has a narrow code page."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, errors="backslashreplace").decode(encoding)
+
+
 def latex_text(text: str) -> str:
     return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(character, character) for character in one_line(text)))
 
 
-def text_table(caption: str, rows: list[list[str]], remarks: Iterable[str]) -> str:
+def as_warnings(notes: Iterable[str]) -> list[str]:
+    return [f"warning: {one_line(note)}" for note in notes]
+
+
+def text_table(caption: str, rows: list[list[str]], notes: Iterable[str]) -> str:
     """The first row is the header, and the first column holds names."""
     table = [[one_line(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in table]
-    return "\n".join([caption, *lines, *remarks])
+    return "\n".join([caption, *lines, *as_warnings(notes)])
 
 
-def latex_table(caption: str, rows: list[list[str]], remarks: Iterable[str]) -> str:
+def latex_table(caption: str, rows: list[list[str]], notes: Iterable[str]) -> str:
     """The same as a tabular that needs only the booktabs package."""
     header, *body = [" & ".join(map(latex_text, row)) + r" \\" for row in rows]
     columns = "l" + "r" * (len(rows[0]) - 1)
     lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *body, r"\bottomrule"]
-    return "\n".join([*(f"% {line}" for line in (caption, *remarks)), *lines, r"\end{tabular}", ""])
+    return "\n".join([*(f"% {line}" for line in (caption, *as_warnings(notes))), *lines, r"\end{tabular}", ""])
 
 
 def plot_text(text: object) -> str:

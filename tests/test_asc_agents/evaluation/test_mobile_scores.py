@@ -1,6 +1,5 @@
 import asc_gym
 from asc_agents import Policy, evaluate
-from asc_agents.evaluation import play
 from helpers import MOBILE
 
 ID = "ASC-Mobile-v0"
@@ -19,14 +18,6 @@ def test_a_policy_that_reads_later_slots_is_marked():
     results = evaluate([Honest(), Peeking(), "optimal"], NETWORK, env=ID, seeds=[0])
     assert [row.information for row in results.summaries] == ["causal", "hindsight", "hindsight"]
     assert "Peeking used env.scenario, which can reveal later slots" in str(results)
-
-
-def test_a_bound_that_time_cut_short_is_named(caplog):
-    play._warn_of_a_loose_bound.cache_clear()
-    network = asc_gym.MobileScenarioGenerator(n_devices=30, n_stations=3, side_m=500, n_slots=5)
-    for limit_s, is_named in ((60, False), (0, True)):
-        evaluate(["stay"], network, env=ID, seeds=[0], time_limit_s=limit_s)
-        assert ("cut an episode's bound short" in caplog.text) == is_named
 
 
 def test_a_negative_share_keeps_its_interval():

@@ -1,0 +1,115 @@
+"""A digest of what an object holds, which is the same in another process. A sweep knows a policy by it."""
+
+import functools
+import hashlib
+import inspect
+import os
+import sys
+from collections import deque
+from collections.abc import Iterator, Mapping
+from enum import Enum
+from types import CodeType, FunctionType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from asc_agents.support.software import is_library
+
+_PLAIN = (bool, int, float, complex, str, bytes, range, type(None), os.PathLike, np.generic)
+
+
+def object_digest(value: object) -> str:
+    """Hash the numbers, texts, arrays, torch weights and code that `value` holds, however deeply.
+
+    Any other object of an installed library counts only by its type. Such objects hold clocks, addresses and buffers,
+    which would make every digest new.
+    """
+    hashed = hashlib.sha256()
+    # Holding each object keeps its id from passing to another.
+    seen: dict[int, tuple[int, object]] = {}
+    pending = [value]
+    while pending:
+        item = pending.pop()
+        if isinstance(item, _PLAIN):
+            hashed.update(f"{item!r};".encode(errors="backslashreplace"))
+        elif id(item) in seen and not isinstance(item, tuple):  # Python shares equal tuples as it likes
+            hashed.update(f"object {seen[id(item)][0]};".encode())
+        else:
+            if not isinstance(item, tuple):
+                seen[id(item)] = (len(seen), item)
+            parts = list(_parts_of(item))
+            hashed.update(f"{type(item).__qualname__} of {len(parts)};".encode())
+            pending += parts
+    return hashed.hexdigest()
+
+
+def _parts_of(item: Any) -> Iterator[object]:
+    torch = sys.modules.get("torch")
+    if torch and isinstance(item, torch.Tensor):
+        yield item.detach().cpu().double().numpy()
+    elif isinstance(item, np.ndarray):
+        yield item.shape, item.dtype.str
+        yield item.tolist() if item.dtype.hasobject else hashlib.sha256(item.tobytes()).hexdigest()
+    elif isinstance(item, Mapping):
+        yield from item.items()
+    elif isinstance(item, list | tuple | deque):
+        yield from item
+    elif isinstance(item, set | frozenset):
+        yield from sorted(map(object_digest, item))
+    elif isinstance(item, functools.partial):
+        yield item.func, item.args, item.keywords
+    elif inspect.ismethod(item):
+        yield item.__func__, item.__self__
+    elif isinstance(item, staticmethod | classmethod):
+        yield item.__func__
+    elif isinstance(item, property):
+        yield item.fget
+    elif isinstance(item, CodeType):
+        yield item.co_code, item.co_names, item.co_consts
+    elif isinstance(item, FunctionType):
+        yield from _parts_of_function(item)
+    elif isinstance(item, type):
+        yield from _parts_of_class(item)
+    elif inspect.ismodule(item) or inspect.isbuiltin(item) or isinstance(item, np.ufunc):
+        yield item.__name__
+    else:
+        yield from _parts_of_instance(item)
+
+
+def _parts_of_function(function: FunctionType) -> Iterator[object]:
+    yield function.__module__, function.__qualname__
+    if is_library(function.__module__):
+        return
+    yield function.__code__, function.__defaults__, function.__kwdefaults__
+    yield [cell.cell_contents for cell in function.__closure__ or ()]
+    if function.__module__ == "__main__":  # a script or a notebook has no module's source that could be compared
+        names = sorted(_names_in(function.__code__) & function.__globals__.keys())
+        yield {name: function.__globals__[name] for name in names}
+
+
+def _names_in(code: CodeType) -> set[str]:
+    inner = (_names_in(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return set(code.co_names).union(*inner)
+
+
+def _parts_of_class(kind: type) -> Iterator[object]:
+    yield kind.__module__, kind.__qualname__
+    is_defined_at_run_time = kind.__module__ == "__main__" or "<locals>" in kind.__qualname__
+    if is_defined_at_run_time:
+        yield kind.__bases__
+        yield {name: member for name, member in vars(kind).items() if callable(member) or not name.startswith("__")}
+
+
+def _parts_of_instance(item: Any) -> Iterator[object]:
+    torch = sys.modules.get("torch")
+    yield type(item)
+    if torch and isinstance(item, torch.nn.Module):
+        yield item.state_dict()
+        yield {name: value for name, value in vars(item).items() if isinstance(value, _PLAIN) and name != "training"}
+    elif hasattr(item, "get_vec_normalize_env"):  # a model of Stable-Baselines3
+        yield item.policy
+    elif isinstance(item, Enum):
+        yield item.name
+    elif not is_library(type(item).__module__) or isinstance(item, SimpleNamespace):
+        yield getattr(item, "__dict__", None)
+        yield [getattr(item, name, None) for name in getattr(item, "__slots__", ())]
