@@ -2,9 +2,13 @@
 
 The map shows each served device's link and utility, and each station's load. Online, it hides the devices that have not
 arrived. In the mobile task, it adds each device's trail, and rings those that were just handed over.
-`gymnasium.wrappers.RecordVideo` works with `render_mode="rgb_array"`, given the extra `video`.
+`gymnasium.wrappers.RecordVideo` works with `render_mode="rgb_array"`, given the extra `video`. `"human"` opens a
+window, or in a notebook shows one picture that each step replaces.
 """
 
+import io
+import time
+import uuid
 from typing import Any
 
 import numpy as np
@@ -24,6 +28,9 @@ class Viewer:
             require_known("render_mode", mode, RENDER_MODES)
         self._mode, self._pause_s = mode, 1 / frames_per_second
         self._figure: Any = None
+        self._is_shown = False
+        self._cell: int | None = None
+        self._picture_id = ""
 
     def render(self, solution: Solution | MobileSolution, hide_future: bool) -> np.ndarray | str | None:
         if self._mode == "ansi":
@@ -31,30 +38,70 @@ class Viewer:
         from asc_gym.drawing.episode import draw_episode
         from asc_gym.drawing.map import draw_map
 
-        if self._figure is None:
+        if self._figure is None or self._window_was_closed():
             self._figure = self._new_figure()
+            self._is_shown = False
         if isinstance(solution, MobileSolution):
             draw_episode(self._figure, solution)
         else:
             draw_map(self._figure, solution, hide_future)
-        if self._mode == "human":
-            self._figure.canvas.draw_idle()
-            self._figure.canvas.start_event_loop(self._pause_s)
-            return None
-        self._figure.canvas.draw()
-        return np.array(self._figure.canvas.buffer_rgba())[..., :3].copy()
+        if self._mode == "rgb_array":
+            self._figure.canvas.draw()
+            return np.array(self._figure.canvas.buffer_rgba())[..., :3].copy()
+        if self._uses_window():
+            self._show_in_window()
+        else:
+            self._show_in_notebook()
+        return None
+
+    def _uses_window(self) -> bool:
+        """A notebook's inline backend has none: it shows a figure once, as a picture, and closes it."""
+        import matplotlib
+
+        return self._mode == "human" and "inline" not in matplotlib.get_backend()
+
+    def _window_was_closed(self) -> bool:
+        if not self._uses_window():
+            return False
+        from matplotlib import pyplot
+
+        return getattr(self._figure, "number", None) not in pyplot.get_fignums()
 
     def _new_figure(self) -> Any:
-        if self._mode == "human":
+        if self._uses_window():
             from matplotlib import pyplot
 
-            figure = pyplot.figure(**_FIGURE)
-            pyplot.show(block=False)
-            return figure
+            return pyplot.figure(**_FIGURE)
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
         return FigureCanvasAgg(Figure(**_FIGURE)).figure
+
+    def _show_in_window(self) -> None:
+        from matplotlib import pyplot
+
+        if not self._is_shown:
+            pyplot.show(block=False)
+            self._is_shown = True
+        self._figure.canvas.draw_idle()
+        self._figure.canvas.start_event_loop(self._pause_s)
+
+    def _show_in_notebook(self) -> None:
+        """Each cell gets one picture, which later frames replace."""
+        from IPython import display, get_ipython
+
+        png = io.BytesIO()
+        self._figure.savefig(png, format="png")
+        picture = display.Image(png.getvalue())
+        cell = getattr(get_ipython(), "execution_count", None)
+        if self._is_shown and cell == self._cell:
+            display.update_display(picture, display_id=self._picture_id)
+        else:
+            self._is_shown = True
+            self._cell = cell
+            self._picture_id = uuid.uuid4().hex
+            display.display(picture, display_id=self._picture_id)
+        time.sleep(self._pause_s)
 
     def close(self) -> None:
         if self._mode == "human" and self._figure is not None:

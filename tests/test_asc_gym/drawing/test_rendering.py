@@ -1,5 +1,7 @@
 import copy
 import gc
+import sys
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
@@ -55,3 +57,29 @@ def test_memory_is_flat_over_fifty_frames(env_id):
             gc.collect()
             counts.append(len(gc.get_objects()))
     assert counts[1] - counts[0] < 330
+
+
+def test_a_backend_that_closes_what_it_shows_gets_every_frame(monkeypatch):
+    from matplotlib import pyplot
+
+    titles = []
+    monkeypatch.setattr(pyplot, "show", lambda **_: (titles.append(pyplot.gcf().axes[0].get_title()), pyplot.close()))
+    env = gym.make("ASC-v0", render_mode="human", **SMALL)
+    env.reset(seed=0)
+    env.step(0)
+    assert [title[:6] for title in titles] == ["0 of 8", "1 of 8"]
+
+
+def test_a_notebooks_cell_gets_one_picture_that_each_step_replaces(monkeypatch):
+    ipython = mock.Mock()
+    monkeypatch.setitem(sys.modules, "IPython", ipython)
+    monkeypatch.setattr("matplotlib.get_backend", lambda: "module://matplotlib_inline.backend_inline")
+    env = gym.make("ASC-Compact-v0", render_mode="human", **SMALL)
+    ipython.get_ipython().execution_count = 1
+    env.reset(seed=0)
+    env.step(0)
+    ipython.get_ipython().execution_count = 2
+    env.step(0)
+    first, second = (call.kwargs["display_id"] for call in ipython.display.display.call_args_list)
+    assert ipython.display.update_display.call_args.kwargs["display_id"] == first != second
+    assert len({call.args[0] for call in ipython.display.Image.call_args_list}) == 3
