@@ -1,5 +1,6 @@
 """Which code is running: the installed libraries, asc-gym itself, and the user's own modules."""
 
+import contextlib
 import functools
 import hashlib
 import importlib.metadata
@@ -29,8 +30,12 @@ _FIRST_SEEN: weakref.WeakKeyDictionary[ModuleType, str | None] = weakref.WeakKey
 
 
 def library_versions() -> dict[str, str]:
-    own = {"python": platform.python_version(), "asc-gym": asc_gym.__version__}
-    return own | {name: importlib.metadata.version(name) for name in _LIBRARIES}
+    """Return the versions of Python, asc-gym and those of its main libraries that are installed."""
+    versions = {"python": platform.python_version(), "asc-gym": asc_gym.__version__}
+    for name in _LIBRARIES:
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            versions[name] = importlib.metadata.version(name)
+    return versions
 
 
 def software_digests() -> set[str]:

@@ -29,7 +29,10 @@ def solve_with_highs(
     options = _options(table, capacities, prices, known_value) if table.size <= _MAX_TABLE_ENTRIES else np.empty(0)
     if not 0 < len(options) <= _MAX_OPTIONS or seconds <= 0:
         return None
-    import highspy  # here, because environments never need it
+    try:
+        import highspy
+    except ModuleNotFoundError:  # an install for the environments alone; our own search goes on
+        return None
 
     solver = highspy.Highs()
     limits = {"time_limit": seconds, "mip_rel_gap": relative_gap, "mip_max_nodes": _MAX_NODES}
