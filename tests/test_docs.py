@@ -8,6 +8,8 @@ import shlex
 import subprocess
 import sys
 
+import gymnasium as gym
+import numpy as np
 import pytest
 import yaml
 from stable_baselines3 import PPO
@@ -16,7 +18,7 @@ import asc_agents
 import asc_gym
 import surface
 from asc_agents.evaluation import comparison
-from asc_gym.envs import AscEnv
+from asc_gym.envs import AscEnv, vector
 from asc_gym.tasks import RULES
 from helpers import ROOT
 
@@ -140,3 +142,21 @@ def test_links_between_pages_lead_somewhere():
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if anchor else []
             slugs = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
             assert not anchor or anchor in slugs, (page.name, anchor)
+
+
+def test_the_masked_loop_of_the_vector_environments_passes_the_ends_of_episodes(briefly):
+    exec(blocks(vector.__doc__)[0][1], names := {"gym": gym, "np": np})
+    assert np.isfinite(names["chances"]).all()
+    assert names["observations"]["action_mask"].mean() == 0.5  # halfway through the third episode
+
+
+def test_the_online_example_plays_well_under_the_threshold_utility():
+    code = blocks(inspect.cleandoc(RULES["ASC-Online-v0"].__doc__))[0][1]
+    *choice, _ = code.splitlines()[2:]
+
+    def example(observation):
+        exec("\n".join(choice), names := {"asc_gym": asc_gym, "observation": observation})
+        return eval(re.search(r"env.step\((.*)\)", code)[1], names)
+
+    network = asc_gym.ScenarioGenerator(utility="threshold")
+    assert asc_agents.evaluate([example], network, env="ASC-Online-v0", seeds=range(3)).summaries[0].share > 0.85

@@ -21,7 +21,7 @@ class EpisodeView:
         self.observation_space, self.action_space = episodes.rules.observation_space, episodes.rules.action_space
 
     def action_masks(self) -> np.ndarray:
-        """True for each valid action. sb3-contrib looks for this method."""
+        """True for each valid action; in ASC-v0, none is after the last step. sb3-contrib looks for this method."""
         return self._episodes.array("action_mask")[self._copy] != 0
 
     def action_for(self, device: int, station: int) -> int:

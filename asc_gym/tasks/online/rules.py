@@ -26,8 +26,9 @@ class OnlineRules(Rules):
     ```python
     env = gym.make("asc_gym:ASC-Online-v0")
     observation, info = env.reset(seed=0)
-    gains = asc_gym.split_observation(observation)["links"]["gain"]
-    observation, reward, terminated, truncated, info = env.step(gains.argmax())
+    links = asc_gym.split_observation(observation)["links"]
+    scores = links["gain"] + 1e-3 * links["signal"]  # gains often tie, above all under the threshold utility
+    observation, reward, terminated, truncated, info = env.step(scores.argmax())
     ```
     """
 
