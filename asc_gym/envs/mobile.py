@@ -7,13 +7,20 @@ import numpy as np
 
 from asc_gym.drawing.viewer import RENDER_MODES, Viewer
 from asc_gym.envs.reset_options import known_options
-from asc_gym.errors import AscError, brief
+from asc_gym.errors import AscError, UnknownOptionError, brief
 from asc_gym.oracles.mobile_solution import MobileSolution
+from asc_gym.scenario.limits import check_batch_size
 from asc_gym.scenario.moving.scenario import MobileScenario
+from asc_gym.scenario.quantities import checked_number
 from asc_gym.tasks.mobile.arrived import MobileArrived
 from asc_gym.tasks.mobile.episode import MobileEpisode, Outcome
 from asc_gym.tasks.mobile.observation import OPTIONS, device_observations, network_observation, option_stations
 from asc_gym.tasks.table import rules_of
+
+_AS_AGENTS = (
+    "to make each device an agent, use asc_gym.parallel_env(...) or "
+    "asc_agents.make_sb3_env('ASC-Mobile-v0', per_device=True) in place of gym.make"
+)
 
 
 class MobileEnv(gym.Env):
@@ -40,12 +47,19 @@ class MobileEnv(gym.Env):
 
     def __init__(self, *, env_id: str = "ASC-Mobile-v0", render_mode: str | None = None, **options: Any) -> None:
         if "reward" in options:
-            raise AscError("only a device as an agent has a choice of reward: use parallel_env or per_device=True")
+            raise AscError(f"only a device as an agent has a choice of reward; {_AS_AGENTS}")
+        if "per_device" in options:
+            raise UnknownOptionError(f"unknown option: got an unexpected keyword argument 'per_device'; {_AS_AGENTS}")
         self.env_id, self.render_mode = env_id, render_mode
         self._viewer = Viewer(render_mode, self.metadata["render_fps"])
         self._episode = MobileEpisode(known=("render_mode",), **options)
         (self.n_devices, self.n_stations), self.scheme = self._episode.shape, self._episode.scheme
         self.observation_space, self.action_space = rules_of(env_id).spaces(self.n_devices, self.n_stations)
+
+    def require_room_for(self, copies: int) -> None:
+        """Refuse a vector environment with this many copies of this one, if their tables pass the limit."""
+        copies = checked_number("num_envs", copies)
+        check_batch_size(copies, self.n_devices, self.n_stations, self._episode.max_blocks)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -14,16 +14,19 @@ _OWN_CLASSES = {
 
 
 class _SyncOptions(dict):
-    """Lets `make_vec` take `autoreset_mode` for an id that uses Gymnasium's own vector environments.
+    """Lets `make_vec` take `autoreset_mode`, and keep our size limit, for an id that uses Gymnasium's own vectors.
 
     A vector entry point would do that too, but Gymnasium would then refuse the `wrappers` and `vector_kwargs` that
-    users' programs pass. `make_vec` pops the latter from a copy of this, and then adds the caller's options.
+    users' programs pass. `make_vec` pops those and `num_envs` from a copy of this, and then adds the caller's options.
     """
 
+    num_envs: int | None = None
     vector_kwargs: dict[str, Any] | None = None
 
     def pop(self, key: str, *default: Any) -> Any:
         value = super().pop(key, *default)
+        if key == "num_envs":
+            self.num_envs = value
         if key == "vector_kwargs":
             value = self.vector_kwargs = dict(value)
         return value
@@ -32,6 +35,9 @@ class _SyncOptions(dict):
         super().update(*options, **more)
         if self.vector_kwargs is not None and "autoreset_mode" in self:
             self.vector_kwargs["autoreset_mode"] = self.pop("autoreset_mode")
+        if self.num_envs is not None:
+            with gymnasium.make(self["env_id"], **self) as example:
+                example.get_wrapper_attr("require_room_for")(self.num_envs)
 
 
 def register_all() -> None:

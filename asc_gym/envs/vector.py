@@ -3,6 +3,23 @@
 The native vector environment gives the same trajectories as single ones. `autoreset_mode` takes each of Gymnasium's
 modes, by default next-step. `get_attr` and `call` answer for each copy, `set_attr` is refused, and `close()` ends the
 threads. `ASC-Mobile-v0` takes the same options, and uses Gymnasium's `SyncVectorEnv`.
+
+In `ASC-v0`, the last mask of an episode is empty. Next-step autoreset still asks for an action there, which it ignores,
+and a masked softmax gives NaN. With same-step autoreset, a policy never gets that observation:
+
+```python
+envs = gym.make_vec("asc_gym:ASC-v0", 4, autoreset_mode=gym.vector.AutoresetMode.SAME_STEP)
+observations, info = envs.reset(seed=1000)
+for _ in range(250):
+    logits = np.zeros(observations["action_mask"].shape)  # your network's
+    weights = np.exp(logits) * observations["action_mask"]
+    chances = weights / weights.sum(axis=1, keepdims=True)
+    actions = [np.random.choice(len(row), p=row) for row in chances]
+    observations, rewards, terminated, truncated, info = envs.step(actions)
+```
+
+To keep next-step autoreset, allow every action where a mask is empty: `mask | ~mask.any(axis=1, keepdims=True)`, with
+`mask = envs.action_masks()`. Leave those steps out of the loss.
 """
 
 from collections.abc import Sequence
@@ -21,7 +38,7 @@ from asc_gym.envs.single import AscEnv, AscOnlineEnv, Observation
 from asc_gym.envs.view import EpisodeView
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.scenario.generator import Source, checked_source
-from asc_gym.scenario.quantities import Domain, checked_number
+from asc_gym.scenario.quantities import checked_number
 from asc_gym.support.compiled import copy_into, lean
 from asc_gym.support.threads import Crew, thread_count
 from asc_gym.tasks.episodes import Episodes
@@ -51,7 +68,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
         threads: int | None = None,
         **options: Any,
     ) -> None:
-        self.num_envs = checked_number("num_envs", num_envs, Domain(1, 65_536, whole=True))
+        self.num_envs = checked_number("num_envs", num_envs)
         if not isinstance(autoreset_mode, AutoresetMode):
             require_known("autoreset_mode", autoreset_mode, (mode.value for mode in AutoresetMode))
         self.autoreset_mode = AutoresetMode(autoreset_mode)

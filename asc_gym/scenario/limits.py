@@ -1,7 +1,7 @@
 """Size limits. Each is checked before the memory that it guards is allocated.
 
 - Devices, stations, RBs per station: 10,000; 1,000; 275.
-- Table entries, N x M x (K + 1): 50 million; 200 million over a vector environment.
+- Table entries, N x M x (K + 1): 50 million; 200 million over a vector environment, of up to 65,536 copies.
 - Applications, schemes of each: 10,000; 1,000.
 - Seeds: 1 million episodes for each policy in a comparison or a sweep; 1,000 runs in one call of `train`.
 - Side of a layout: 1,000 km.
@@ -28,6 +28,8 @@ MAX_DEVICES = 10_000
 MAX_STATIONS = 1_000
 MAX_BLOCKS = 275  # the widest 5G NR carrier
 MAX_TABLE_ENTRIES = 50_000_000
+MAX_BATCH_ENTRIES = 200_000_000
+MAX_COPIES = 65_536
 MAX_APPLICATIONS = 10_000
 MAX_SCHEMES = 1_000
 MAX_SLOTS = 100_000
@@ -56,6 +58,15 @@ def check_size(n_devices: int, n_stations: int, max_blocks: int) -> None:
         raise AscError(
             f"{n_devices:,} devices x {n_stations:,} stations x {max_blocks + 1} RB counts make {entries:,} "
             f"table entries; the limit is {MAX_TABLE_ENTRIES:,}"
+        )
+
+
+def check_batch_size(copies: int, n_devices: int, n_stations: int, max_blocks: int) -> None:
+    entries = copies * n_devices * n_stations * (max_blocks + 1)
+    if entries > MAX_BATCH_ENTRIES:
+        raise AscError(
+            f"{copies:,} environments of this size need {entries:,} table entries; "
+            f"the limit is {MAX_BATCH_ENTRIES:,}, so use fewer environments"
         )
 
 

@@ -16,6 +16,7 @@ _COORDINATE = Domain(-1e8, 1e8)
 DOMAINS = {
     "n_devices": Domain(1, limits.MAX_DEVICES, whole=True),
     "n_stations": Domain(1, limits.MAX_STATIONS, whole=True),
+    "num_envs": Domain(1, limits.MAX_COPIES, whole=True),
     "n_applications": Domain(1, limits.MAX_APPLICATIONS, whole=True),
     "resource_blocks": Domain(1, limits.MAX_BLOCKS, whole=True),
     "application": Domain(0, limits.MAX_APPLICATIONS - 1, whole=True),

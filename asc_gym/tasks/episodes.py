@@ -11,7 +11,7 @@ from asc_gym.oracles.allocation.ties import tie_breaks
 from asc_gym.oracles.scheduling.scheduler import SCHEMES, Scheduler
 from asc_gym.oracles.solution import Solution, solution_for
 from asc_gym.scenario.generator import ScenarioGenerator, Source, checked_source
-from asc_gym.scenario.limits import MAX_TABLE_ENTRIES
+from asc_gym.scenario.limits import check_batch_size
 from asc_gym.scenario.model import Scenario
 from asc_gym.support.compiled import read_only
 from asc_gym.tasks import state
@@ -43,12 +43,7 @@ class Episodes:
         self._allocate(rules, copies, *self._own_size)
 
     def _allocate(self, rules: type[Rules], copies: int, shape: tuple[int, int], max_blocks: int) -> None:
-        entries = copies * shape[0] * shape[1] * (max_blocks + 1)
-        if entries > 4 * MAX_TABLE_ENTRIES:
-            raise AscError(
-                f"{copies:,} environments of this size need {entries:,} table entries; "
-                f"the limit is {4 * MAX_TABLE_ENTRIES:,}, so use fewer environments"
-            )
+        check_batch_size(copies, *shape, max_blocks)
         self.shape = shape
         self.state = state.empty_state(copies, *shape, max_blocks)
         self.rules = rules(copies, *shape, **self._rule_options)

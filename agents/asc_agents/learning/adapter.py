@@ -14,7 +14,7 @@ from asc_agents.learning.device_adapter import DeviceAdapter
 from asc_agents.learning.networks.history import AREA, STATIONS, History
 from asc_gym.envs import Observation
 from asc_gym.errors import AscError, require_known
-from asc_gym.scenario import Domain, checked_number
+from asc_gym.scenario import checked_number
 from asc_gym.tasks import axis_lengths, rules_of
 
 _FIRST_INFO = {"total_utility": 0.0, "invalid_action": False}
@@ -48,13 +48,15 @@ def make_sb3_env(
         if per_device:
             raise AscError(f"per_device applies to ASC-Mobile-v0, not to {env_id}")
         return Sb3Adapter(env_id, [{"num_envs": num_envs, **options}], reward_scale)
-    count = checked_number("num_envs", num_envs, Domain(1, 65_536, whole=True))
+    count = checked_number("num_envs", num_envs)
     if per_device:
         return DeviceAdapter(env_id, 1 if num_envs is _DEFAULT_COUNT else count, reward_scale, options)
 
     def network() -> gym.Env:
         return gym.wrappers.TransformReward(Monitor(gym.make(env_id, **options)), lambda r: reward_scale * float(r))
 
+    with gym.make(env_id, **options) as example:
+        example.get_wrapper_attr("require_room_for")(count)
     return DummyVecEnv([network] * count)
 
 

@@ -17,7 +17,9 @@ class DeviceAdapter(VecEnv):
     """Network k holds copies k N to (k + 1) N - 1. After `seed(s)` it plays the seed s + k."""
 
     def __init__(self, env_id: str, networks: int, reward_scale: float, options: dict[str, Any]) -> None:
-        self._networks = [DeviceAgents(env_id=env_id, **options) for _ in range(networks)]
+        first = DeviceAgents(env_id=env_id, **options)
+        first.network.require_room_for(networks)
+        self._networks = [first, *(DeviceAgents(env_id=env_id, **options) for _ in range(networks - 1))]
         self._first, self._reward_scale = self._networks[0].network, reward_scale
         count = networks * self._first.n_devices
         self._returns, self._lengths, self._began = (

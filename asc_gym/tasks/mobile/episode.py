@@ -45,6 +45,7 @@ class MobileEpisode:
         others = ("scenario", "scheme", "threads", *known)
         self._sources = sources_of(scenario, options, others, MobileScenarioGenerator, checked_mobile_source)
         self.scheme, self._threads, self.shape = scheme, thread_count(threads), self._sources[0].shape
+        self.max_blocks = max(source.max_blocks for source in self._sources)
         self.remaining, self.slot, self.total_utility = 0, 0, 0.0
         self._scenario: MobileScenario | None = None
 

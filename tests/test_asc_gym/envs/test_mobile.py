@@ -255,3 +255,9 @@ def test_the_picture_shows_movement_and_handovers():
     text = gym.make(ID, render_mode="ansi", **MOBILE)
     play(text)
     assert text.render().startswith(f"Slot 5 of 5: {text.unwrapped.solution().handovers.sum()} handovers")
+
+
+@pytest.mark.parametrize("option", [{"reward": "regret"}, {"per_device": True}])
+def test_an_option_for_many_agents_names_the_calls_that_take_it(option):
+    with pytest.raises(asc_gym.AscError, match=r"parallel_env.* or asc_agents.make_sb3_env.* in place of gym.make"):
+        gym.make("ASC-Mobile-v0", **option)
