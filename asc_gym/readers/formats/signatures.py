@@ -1,5 +1,7 @@
 """What a file is, from its first bytes. Its name is never trusted."""
 
+import re
+
 from asc_gym.errors import AscError
 
 _READ = {
@@ -29,6 +31,7 @@ _REFUSED = {
     b"version https://git-lfs": "a Git LFS pointer, not the file itself; fetch that with git lfs pull",
     **{bytes([0x80, protocol]): f"a pickle, which could run any code; {_EXPORT} or .npy" for protocol in range(2, 6)},
 }
+_SIMULATORS_MOVEMENT = re.compile(rb"^(\$node_\(\d+\) set |\$ns_ at |now=\S+ node=\d+ pos=)", re.MULTILINE)
 NOUNS = {
     "text": "delimited text",
     "json": "JSON",
@@ -67,6 +70,11 @@ def kind_of(head: bytes, extension: str) -> str:
 def _kind_of_text(start: bytes) -> str:
     if start.lower().startswith((b"<!doctype html", b"<html")):
         raise AscError("this is a web page, not the data; download the raw file")
+    if _SIMULATORS_MOVEMENT.search(start):
+        raise AscError(
+            "this is a movement file of ns-2 or ns-3, not a table; convert it to one with a row for each time and "
+            "device, and the columns time, id, x and y"
+        )
     if start.startswith(b"{") or (start.startswith(b"[") and start[1:].lstrip().startswith((b"{", b"[", b"]"))):
         return "json"
     first_line = start.split(b"\n")[0].strip()

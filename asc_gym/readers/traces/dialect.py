@@ -16,7 +16,8 @@ class Dialect:
 
     def __init__(self, in_degrees: bool, comment: str) -> None:
         self.in_degrees = in_degrees
-        self.rows: list[tuple[float, str, float, float]] = []
+        self.rows: list[tuple[float, str, float, float, bool]] = []
+        """Each has the fields of `Samples`."""
 
     def start(self, path: list[str], attributes: dict[str, str]) -> None:
         """An element opens."""
@@ -33,8 +34,9 @@ class Dialect:
 
     def taken(self) -> Iterator[Samples]:
         if self.rows:
-            times, names, east, north = zip(*self.rows, strict=True)
-            self.rows, samples = [], Samples(np.array(times), list(names), np.array(east), np.array(north))
+            times, names, east, north, follows_break = zip(*self.rows, strict=True)
+            samples = Samples(np.array(times), list(names), np.array(east), np.array(north), np.array(follows_break))
+            self.rows = []
             self.check(samples)
             yield samples
 

@@ -15,6 +15,7 @@ from asc_gym.readers.formats.crs import projected
 from asc_gym.readers.formats.sources import PLAIN_KINDS
 from asc_gym.readers.formats.streams import text_blocks
 from asc_gym.readers.tables.choice import Choice, listed
+from asc_gym.readers.traces.overlaps import Overlaps
 from asc_gym.readers.traces.samples import Samples, Source
 from asc_gym.readers.traces.tables import TableSamples
 from asc_gym.readers.traces.times import Times
@@ -39,16 +40,22 @@ class TraceFiles:
     def description(self) -> str:
         files = [f"{len(self._files):,} files"] * ("" not in self._files)
         left_out = [f"left out {listed(self._left_out)}"] * bool(self._left_out)
-        return "; ".join([*files, *list(self._descriptions)[:3], *left_out])
+        one_day = ["all times are taken as of one day"] if files and "times of day" in self.times.kinds else []
+        return "; ".join([*files, *list(self._descriptions)[:3], *one_day, *left_out])
 
     def __iter__(self) -> Iterator[np.ndarray]:
+        overlaps = Overlaps(self._columns)
         for name, path in self._files.items():
             with located(name) if name else contextlib.nullcontext(), opened(path, Choice()) as content:
                 source = self._source(content)
                 for samples in source:
+                    if len(self._files) > 1:
+                        overlaps.add(name, samples, source.names_devices)
                     yield _placed(samples, self._layout, "" if source.names_devices else name)
             self._descriptions[source.description] = None
             self.usual_gap_s = max(self.usual_gap_s, source.usual_gap_s)
+        overlaps.refuse_days(self.times.kinds)
+        overlaps.refuse_shared_ids()
 
     def _source(self, content: Content) -> Source:
         content.require_kind(("xml", *PLAIN_KINDS), "a trace comes from SUMO's XML, GPX or a table")
@@ -77,6 +84,7 @@ def _placed(samples: Samples, layout: Layout, prefix: str) -> np.ndarray:
     metres = projected(east, north, frame.centre_deg) if frame.centre_deg else np.column_stack([east, north])
     batch = np.empty(len(east), SAMPLE)
     batch["time_s"], (batch["x_m"], batch["y_m"]) = samples.times_s, (metres - frame.corner_m).T
+    batch["follows_break"] = samples.follows_break
     # A digest needs no table of every id, which would grow with the file.
     numbers = {name: _number_of(prefix + name) for name in set(samples.names)}
     batch["device"] = np.array([numbers[name] for name in samples.names], np.uint64)

@@ -11,6 +11,7 @@ _OWNERS = ("vehicle", "veh", "device", "user", "ue", "node", "person", "track", 
 _RARER_OWNERS = ("trajectory", "traj", "trip", "cab", "car", "bus", "driver", "imei", "imsi", "mmsi", "uid", "tid")
 IDS = ("id", *(owner + "id" for owner in _OWNERS), *_OWNERS)
 _RARER_IDS = (*(owner + end for owner in _RARER_OWNERS for end in ("", "id")), "trackfid")
+_ALSO_STATIONS = ("node", "nodeid")
 
 
 def id_column(table: Table, aliases: tuple[str, ...], times: np.ndarray, advice: str) -> int | None:
@@ -26,21 +27,74 @@ def id_column(table: Table, aliases: tuple[str, ...], times: np.ndarray, advice:
 
 def refuse_possible_ids(table: Table, unread: list[int], times: np.ndarray, places: np.ndarray) -> None:
     """For a file that would be one device: no other column may be named like an id, or undo a zigzag of its path."""
-
-    def mean_step(groups: np.ndarray) -> float:
-        order = np.lexsort((times, groups))
-        return np.hypot(*np.diff(places[order], axis=0).T)[np.diff(groups[order]) == 0].mean()
-
-    def may_be_id(column: int) -> bool:
-        groups = np.unique([cell[:100] for cell in table.column(column)], return_inverse=True)[1]
-        is_named = normal_name(table.header[column]).endswith(("id", "name"))
-        return bool(groups.any()) and (is_named or mean_step(groups) < 0.3 * mean_step(0 * groups))
-
-    if doubtful := [at for at in unread if _variety(table, at) < 0.7 and may_be_id(at)]:
+    if doubtful := _possible_ids(table, unread, times, places):
         raise AscError(
             f"found no id, but {table.names(doubtful)} may be one; "
             "give --trace-columns id=NAME, or id=none if the file holds one device"
         )
+
+
+def refuse_false_id(table: Table, column: int, unread: list[int], times: np.ndarray, places: np.ndarray) -> None:
+    """Ask about a column that is named like an id, but may hold the station that serves a device, or the like."""
+    header = table.names([column])
+    if _splits_one_path(_groups(table, column), times, places):
+        raise AscError(
+            f"wherever {header} changes, the path goes on as that of one device, so it may be no id; "
+            "give --trace-columns id=none if the file holds one device, or else id=NAME"
+        )
+    if normal_name(table.header[column]) in _ALSO_STATIONS:
+        rivals = [at for at in _possible_ids(table, unread, times, places) if not _refines(table, column, at)]
+        if rivals:
+            raise AscError(
+                f"{header} may be the serving station, and {table.names(rivals)} the id; "
+                "choose with --trace-columns id=NAME"
+            )
+
+
+def _possible_ids(table: Table, columns: list[int], times: np.ndarray, places: np.ndarray) -> list[int]:
+    """Return those of the columns that repeat their values, and are named like an id or undo a zigzag of the path."""
+
+    def mean_step(groups: np.ndarray) -> float:
+        return _own_steps(groups, times, places)[1].mean()
+
+    def may_be_id(column: int) -> bool:
+        groups = _groups(table, column)
+        name = normal_name(table.header[column])
+        is_named = name.endswith(("id", "name")) or name in (*IDS, *_RARER_IDS)
+        return bool(groups.any()) and (is_named or mean_step(groups) < 0.3 * mean_step(0 * groups))
+
+    return [at for at in columns if _variety(table, at) < 0.7 and may_be_id(at)]
+
+
+def _splits_one_path(groups: np.ndarray, times: np.ndarray, places: np.ndarray) -> bool:
+    """Return whether the groups follow each other in long runs, and each goes on when and where the last one ended."""
+    order = np.argsort(times, kind="stable")
+    changes = np.diff(groups[order]) != 0
+    if not 0 < changes.sum() < len(changes) / 3:
+        return False
+    own_s, own_distances = _own_steps(groups, times, places)
+    pauses_s = np.diff(times[order])[changes]
+    jumps = np.hypot(*np.diff(places[order], axis=0).T)[changes]
+    goes_on = (pauses_s <= 3 * np.quantile(own_s, 0.9)) & (jumps <= 3 * np.quantile(own_distances, 0.9))
+    return bool(goes_on.mean() >= 0.5)
+
+
+def _own_steps(groups: np.ndarray, times: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the time and the distance from each row to the next of its group."""
+    order = np.lexsort((times, groups))
+    is_own = np.diff(groups[order]) == 0
+    return np.diff(times[order])[is_own], np.hypot(*np.diff(places[order], axis=0).T)[is_own]
+
+
+def _groups(table: Table, column: int) -> np.ndarray:
+    """Return a number for each row, which is equal where the column's cells are."""
+    return np.unique([cell[:100] for cell in table.column(column)], return_inverse=True)[1]
+
+
+def _refines(table: Table, column: int, other: int) -> bool:
+    """Return whether each value of the column goes with only one value of the other."""
+    cells = table.column(column)
+    return len(set(zip(cells, table.column(other), strict=True))) == len(set(cells))
 
 
 def _variety(table: Table, column: int) -> float:

@@ -1,21 +1,26 @@
 """From recorded movement to a `Trace` in a layout's square.
 
-- SUMO's `--fcd-output` gives vehicles and persons, in metres or with `--fcd-output.geo` in degrees.
-- GPX 1.0 and 1.1 give a device for each track. Waypoints and routes are left out.
+- SUMO's `--fcd-output` gives vehicles and persons, in metres or with `--fcd-output.geo` in degrees. A person and a
+  vehicle with one id are two devices, in its CSV too.
+- GPX 1.0 and 1.1 give a device for each track, which is absent between two segments. Waypoints and routes are left out.
 - A table has a `time` or `time_ms`, an `id`, and a position as a site has. Rows may be unsorted and times uneven.
 - A folder is read with its subfolders. Empty files, documents, `labels.txt` and names that start with `_` or `.` are
-  left out, and listed. An id means the same device in every file.
+  left out, and listed. An id means the same device in every file. If two files track it at the same time, the folder is
+  refused: give `id=none` if each file is a device, or `id=NAME` if the files are parts of one table.
 
 In a table:
 
-- A time is a number of seconds, a time of day, or a date with a time. A date in another column is joined to a time of
-  day. `date=NAME` joins it to a number too, and `date=none` leaves it out. Times of day alone are all on one day, also
-  across files. A header may name another unit, as `at (ms)` does.
+- A time is a number of seconds, a time of day, a duration such as `1 day, 2:00:00`, or a date with a time. A header may
+  name another unit, as `at (ms)` does.
+- A column such as `date` or `gps_date` is joined to a time of day. Dates under any other header, such as `birth_date`,
+  are asked about. `date=NAME` joins a column, to a number too, and `date=none` leaves it out.
+- Times without a date are all on one day. A folder of them is refused if its files' names tell different days, or if
+  files with several devices each cover the same times of day. `date=none` accepts it.
 - Dates may have slashes or dots. With the year last, dots mean that the day is first. Slashes need a number above 12 in
   the file's first MiB, or else `--trace-time-format`.
 - Numbers at which devices would pass 3 km/s are refused as not being seconds, unless the format says so.
 - Without an id, or with `id=none`, each file is one device. A row counter is not taken for an id, and a column that may
-  be one is asked about.
+  be one is asked about. So is an id at whose changes the path goes on unbroken, as at those of a serving station.
 - `POINT(a b)` is read in the order that lies nearer to the stations; `latlon=` or `lonlat=` fixes the order.
 
 In an episode:
@@ -26,7 +31,7 @@ In an episode:
 - A device is absent outside the square, and between two samples more than `--trace-max-gap-s` apart: by default 300 s
   in a table, and in SUMO's XML whenever a timestep omits it. It then has no links and no costs, and its action is
   ignored. It appears at its strongest station for free.
-- The file is read once, as a stream, into a temporary file of 32 bytes a sample. Only a window is in memory, up to 5
+- The file is read once, as a stream, into a temporary file of 33 bytes a sample. Only a window is in memory, up to 5
   million samples. Each worker of a sweep reads the file again.
 """
 
@@ -94,12 +99,13 @@ def load_trace(
                 else f" ({source.description})"
             )
             raise AscError(f"the trace has no sample{span}")
-        _require_plausible(trace, source)
+        _require_plausible(trace, source, is_id_chosen="id" in named)
     trace.max_gap_s = source.usual_gap_s if gap_s is None else gap_s
     times = f"from {trace.first_s:.12g} to {trace.last_s:.12g} s"
+    clashes = f"; {trace.clashes:,} put one id in two places at once" if trace.clashes else ""
     trace.notes = (
         f"{path}: read {trace.samples:,} samples ({source.description}) {times}; "
-        f"{trace.samples_inside:,} lie in the square; gaps of up to {trace.max_gap_s:g} s are bridged",
+        f"{trace.samples_inside:,} lie in the square{clashes}; gaps of up to {trace.max_gap_s:g} s are bridged",
     )
     options = {"columns": columns, "period_s": period_s, "max_gap_s": max_gap_s, "time_format": time_format}
     trace.reload = functools.partial(_reloaded, (trace.digest, trace.max_gap_s), os.path.abspath(path), layout, options)
@@ -121,13 +127,14 @@ def _batches(source: Iterable[np.ndarray], period: list[float], ends: list[float
         yield np.concatenate(waiting)
 
 
-def _require_plausible(trace: Trace, source: TraceFiles) -> None:
+def _require_plausible(trace: Trace, source: TraceFiles, is_id_chosen: bool) -> None:
     if not trace.samples_inside:
         raise AscError(
             f"none of the {trace.samples:,} samples lies in the stations' {trace.side_m:g} m square; "
             "both files must use the same coordinates, and --center and --side-m move the square"
         )
-    if trace.clashes > trace.samples / 10:
+    # One faulty logger must not stop a published data set, whose id the user has named.
+    if trace.clashes > trace.samples / 10 or (trace.has_shared_id and not is_id_chosen):
         raise AscError(
             f"{trace.clashes:,} of the {trace.samples:,} samples put one id in two places at once; "
             "name the right columns with --trace-columns id=NAME time=NAME, or id=none for a device in each file"

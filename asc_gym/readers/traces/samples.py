@@ -13,6 +13,7 @@ class Samples(NamedTuple):
     names: list[str]
     east: np.ndarray
     north: np.ndarray
+    follows_break: np.ndarray | bool = False
 
 
 class Source(Protocol):

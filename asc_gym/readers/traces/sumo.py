@@ -1,4 +1,4 @@
-"""SUMO's floating-car XML."""
+"""SUMO's floating-car data: its XML, and the ids in its CSV."""
 
 import math
 import re
@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from asc_gym.errors import AscError
+from asc_gym.readers.tables.table import Table
 from asc_gym.readers.traces.dialect import Dialect, number
 from asc_gym.readers.traces.samples import Samples
 from asc_gym.readers.traces.times import clock_seconds
@@ -34,7 +35,7 @@ class Sumo(Dialect):
             if len(path) < 3 or math.isnan(self._time_s) or "id" not in attributes:
                 raise AscError(f"a <{name}> needs an id, and a <timestep> around it")
             east, north = number(name, attributes, "x", 1e8), number(name, attributes, "y", 1e8)
-            self.rows.append((self._time_s, f"{name} {attributes['id']}", east, north))
+            self.rows.append((self._time_s, f"{name} {attributes['id']}", east, north, False))
 
     def finish(self) -> tuple[str, float]:
         """Less than two timesteps are bridged, so that a device which one of them omits is absent."""
@@ -54,3 +55,34 @@ class Sumo(Dialect):
         if self._says_degrees is not None:
             return self._says_degrees
         return max(np.ptp(samples.east), np.ptp(samples.north)) < 1 and (samples.east.round(3) != samples.east).any()
+
+
+class SumoNames:
+    """Tells vehicles from persons in SUMO's CSV, which lists both under one header. Each kind has ids of its own."""
+
+    def __init__(self, id_header: str) -> None:
+        self._mover = id_header.removesuffix("_id")  # whichever kind came first names the columns
+        self._first_kinds: dict[str, str] = {}
+
+    def names(self, table: Table, ids: list[str], times_s: np.ndarray) -> list[str]:
+        """Return the ids, with the kind in front where another kind had the id first."""
+        names = []
+        for name, kind in zip(ids, _kinds(table, self._mover), strict=True):
+            is_first = self._first_kinds.setdefault(name, kind) == kind
+            names.append(name if is_first else f"{kind} {name}")
+        if len(set(zip(times_s.tolist(), names, strict=True))) < len(names):
+            raise AscError(
+                "a timestep lists one id twice, as for a vehicle and a person, and no column tells them apart; "
+                "let SUMO write XML, or add lane and type to --fcd-output.attributes"
+            )
+        return names
+
+
+def _kinds(table: Table, mover: str) -> list[str]:
+    """Only a vehicle is on a lane. In a mesoscopic run none is, and the type tells."""
+
+    def cells(attribute: str) -> list[str]:
+        header = f"{mover}_{attribute}"
+        return table.column(table.header.index(header)) if header in table.header else [""] * len(table.rows)
+
+    return ["on a lane" if lane else kind for lane, kind in zip(cells("lane"), cells("type"), strict=True)]

@@ -14,8 +14,9 @@ from asc_gym.readers.positions.axes import ALIASES
 from asc_gym.readers.positions.rows import Positions
 from asc_gym.readers.tables.choice import Choice
 from asc_gym.readers.tables.table import Row, Table
-from asc_gym.readers.traces.ids import IDS, id_column, refuse_possible_ids
+from asc_gym.readers.traces.ids import IDS, id_column, refuse_false_id, refuse_possible_ids
 from asc_gym.readers.traces.samples import USUAL_GAP_S, Samples
+from asc_gym.readers.traces.sumo import SumoNames
 from asc_gym.readers.traces.times import DATE, Times, clock_seconds
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.quantities import Domain
@@ -34,6 +35,12 @@ _PLT_COLUMNS = ["lat", "lon", "code", "altitude", "days", "date", "time"]
 _POINT = re.compile(r"POINT ?\( ?(-?\d{1,3}(?:\.\d+)?) (-?\d{1,3}(?:\.\d+)?) ?\)", re.ASCII | re.IGNORECASE)
 _METRES_PER_DEGREE = 111_000
 _DATE_WORDS = {"date", "datum", "fecha", "day"}
+_OWN_DATE_WORDS = {
+    *_DATE_WORDS,
+    *("data", "jour", "tag", "dia", "dt", "дата", "日期", "日付"),
+    *("gps", "utc", "gmt", "local", "log", "fix", "sample", "measurement", "record", "recorded", "trip"),
+    *("yyyy", "yy", "mm", "dd", "yyyymmdd"),
+}
 _OTHER_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d|\d\d\.\d\d\.\d\d|\d\d?[- ][A-Za-z]{3,9}[- ]\d{2,4}")
 
 
@@ -44,6 +51,7 @@ class TableSamples:
         self._overrides = {name: header for name, header in overrides.items() if name not in self._absent}
         self._positions = Positions(_ALIASES, self._overrides, _ADVICE, layout.frame.crs)
         self._named: dict[str, int] = {}
+        self._sumo_names: SumoNames | None = None
         self.names_devices, self.usual_gap_s, self._is_plt = False, USUAL_GAP_S, False
 
     def __iter__(self) -> Iterator[Samples]:
@@ -71,9 +79,13 @@ class TableSamples:
         times = self._times.read(table, time, self._named.get("date"), unit, "date" in self._overrides)
         if is_first and (column := self._id_column(table, times, np.column_stack([east, north]))) is not None:
             self._named["id"], self.names_devices = column, True
+        names = _names(table, self._named.get("id"))
         if normal_name(table.header[time]) == "timesteptime":  # SUMO's, which lists everybody in each timestep
             self.usual_gap_s = float(1.5 * np.diff(np.unique(times)).min(initial=self.usual_gap_s / 1.5))
-        return Samples(times, _names(table, self._named.get("id")), east, north)
+            if self.names_devices:
+                self._sumo_names = self._sumo_names or SumoNames(table.header[self._named["id"]])
+                names = self._sumo_names.names(table, names, times)
+        return Samples(times, names, east, north)
 
     def _implied_header(self, rows: list[Row]) -> Row | None:
         """GeoLife's files have OziExplorer's format."""
@@ -134,7 +146,7 @@ class TableSamples:
         return {quantity: time} | ({} if date is None else {"date": date})
 
     def _date_column(self, table: Table, time: int, firsts: list[str]) -> int | None:
-        """Under any header, because a time of day without its date would be wrong in silence."""
+        """Look under any header, because a time of day without its date would be wrong in silence."""
         if "date" in self._overrides:
             return self._find(table, "date")
         others = [at for at in range(len(firsts)) if at != time and normal_name(table.header[at]) not in IDS]
@@ -143,20 +155,36 @@ class TableSamples:
         pool = [at for at in dated if at in named] or dated or named
         if ":" not in firsts[time]:  # numbers are never joined with it unasked
             return pool[0] if pool else None
-        return table.only("the date", pool, "choose with --trace-columns date=NAME, or date=none")
+        own_dates = [at for at in dated if _is_own_date(table.header, at, time)]
+        if dated and not own_dates:
+            raise AscError(
+                f"the dates in {table.names(dated)} may not be those of the times; "
+                "give --trace-columns date=NAME if they are, or date=none if they are not"
+            )
+        return table.only("the date", own_dates or pool, "choose with --trace-columns date=NAME, or date=none")
 
     def _id_column(self, table: Table, times: np.ndarray, places: np.ndarray) -> int | None:
         if "id" in self._overrides:
             return self._find(table, "id")
         if "id" in self._absent or self._is_plt:
             return None
-        if (column := id_column(table, self._positions.aliases["id"], times, _ADVICE)) is None:
-            read = {*self._positions.sources().values(), *(table.header[at] for at in self._named.values())}
-            unread = [
-                at for at, header in enumerate(table.header) if header not in read and at >= 2 * table.has_geometry
-            ]
+        column = id_column(table, self._positions.aliases["id"], times, _ADVICE)
+        read = {*self._positions.sources().values(), *(table.header[at] for at in self._named.values())}
+        candidates = range(2 if table.has_geometry else 0, len(table.header))
+        unread = [at for at in candidates if table.header[at] not in read and at != column]
+        if column is None:
             refuse_possible_ids(table, unread, times, places)
+        else:
+            refuse_false_id(table, column, unread, times, places)
         return column
+
+
+def _is_own_date(header: list[str], date: int, time: int) -> bool:
+    """Return whether a column's header says that it dates the times, as gps_date does and birth_date does not."""
+    if header[date].isdecimal():  # the file has no header
+        return abs(date - time) == 1
+    words = set(words_of(header[date]))
+    return bool(words) and words <= _OWN_DATE_WORDS | set(words_of(header[time]))
 
 
 def _is_date(cell: str) -> bool:

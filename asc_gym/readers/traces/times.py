@@ -22,7 +22,7 @@ _SPREADSHEET_1970 = 25_569  # in days
 _LATEST_S = 1e11  # the year 5138
 _LATEST_CLOCK = 240_000  # as a number, such as 235959
 _PACKED_DATE = re.compile(r"((?:19|20)\d{6})(\d{6}(\.\d+)?)", re.ASCII)
-_CLOCK = re.compile(r"(?:(\d{1,6}):)?(\d{1,6}):([0-5]\d):([0-5]\d(?:\.\d{1,12})?)", re.ASCII)
+_CLOCK = re.compile(r"(?:(\d{1,6})(?::| days?,? ))?(\d{1,6}):([0-5]\d):([0-5]\d(?:\.\d{1,12})?)", re.ASCII)
 _TIME_OF_DAY = re.compile(
     r"(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?) ?(?:([AP])\.?M\.?)? ?(Z|UTC|GMT|[-+][\d:]{2,5})?", re.A | re.I
 )
@@ -174,6 +174,6 @@ def _iso_clock(text: str) -> str:
 
 
 def clock_seconds(text: str) -> float | None:
-    """Of hours:minutes:seconds, with or without days in front."""
+    """Of hours:minutes:seconds, with or without days in front: 1:02:00:00, or 1 day, 2:00:00 as a duration."""
     parts = _CLOCK.fullmatch(text)
     return parts and float(np.dot([float(part or 0) for part in parts.groups()], [86_400, 3600, 60, 1]))

@@ -12,12 +12,15 @@ import numpy as np
 from asc_gym.errors import AscError
 from asc_gym.scenario.layout import Frame
 
-SAMPLE = np.dtype([("time_s", np.float64), ("device", np.uint64), ("x_m", np.float64), ("y_m", np.float64)])
+_FIX = np.dtype([("time_s", np.float64), ("device", np.uint64), ("x_m", np.float64), ("y_m", np.float64)])
+SAMPLE = np.dtype([*_FIX.descr, ("follows_break", np.bool_)])
+"""Where a device was at one time. If it `follows_break`, the device was absent since its previous sample."""
 Reaches = Callable[[np.ndarray, np.ndarray], np.ndarray] | None
 MAX_WINDOW_SAMPLES = 5_000_000
 _BIN_S = 10.0
 _TRIES = 100
 _SAME_PLACE_M = 50.0  # two fixes within one tick of a logger's clock lie closer than this
+_FEWEST_CLASHES = 5  # of one id, before it counts as two devices
 _SAME_TIME_S = 1e-5  # a date in seconds keeps only about a microsecond
 
 
@@ -39,7 +42,8 @@ class _Part(NamedTuple):
 class Trace:
     """What `load_trace` returns. `notes` says what it read. Another process reads the same file again.
 
-    While in the square, a device is present from each of its samples to the next, if that comes within `max_gap_s`.
+    While in the square, a device is present from each of its samples to the next, if that comes within `max_gap_s`
+    and the recording has no break between them.
     """
 
     max_gap_s: float
@@ -49,6 +53,7 @@ class Trace:
     def __init__(self, batches: Iterable[np.ndarray], side_m: float, frame: Frame) -> None:
         self.side_m, self.frame, self.samples, self.samples_inside = side_m, frame, 0, 0
         self.clashes = 0  # samples that put a device in a second place at the same time
+        self.has_shared_id = False  # whether that holds for much of some device's track
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._parts: list[_Part] = []
@@ -57,9 +62,11 @@ class Trace:
             times, inside = batch["time_s"], self._inside(batch["x_m"], batch["y_m"])
             self._parts.append(_Part(self._file.tell(), len(batch), times.min(), times.max()))
             self._file.write(batch.tobytes() + bytes(-batch.nbytes % mmap.ALLOCATIONGRANULARITY))
-            hashed.update(batch.tobytes())
-            apart_s, apart_m = _steps(batch)
-            self.clashes += int(np.count_nonzero((apart_s == 0) & (apart_m > _SAME_PLACE_M)))
+            hashed.update(_identifying_bytes(batch))
+            devices, apart_s, apart_m = _steps(batch)
+            is_clash = (apart_s == 0) & (apart_m > _SAME_PLACE_M)
+            self.clashes += int(np.count_nonzero(is_clash))
+            self.has_shared_id |= _has_shared_id(devices, is_clash)
             if (moved := (apart_s > 0) & (apart_m > 0)).any():
                 speeds.append(np.median(apart_m[moved] / np.maximum(apart_s[moved], 1e-9)))
             bins.update(np.unique(times[inside] // _BIN_S).tolist())
@@ -143,7 +150,7 @@ class Trace:
         for index in rng.permutation(len(edges) - 1):
             track = samples[edges[index] : edges[index + 1]]
             x_m, y_m = (np.interp(times, track["time_s"], track[name]) for name in ("x_m", "y_m"))
-            present = self._covers(track["time_s"], times) & self._inside(x_m, y_m)
+            present = self._covers(track, times) & self._inside(x_m, y_m)
             if reaches:
                 present &= reaches(x_m, y_m)
             if present.any():
@@ -152,15 +159,32 @@ class Trace:
                     break
         return window
 
-    def _covers(self, sampled: np.ndarray, times: np.ndarray) -> np.ndarray:
+    def _covers(self, track: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Return whether each time lies on a sample of one device's track, or in a gap that is bridged."""
+        sampled = track["time_s"]
         padded = np.concatenate([[-np.inf], sampled, [np.inf]])
-        before = padded[np.searchsorted(sampled, times + _SAME_TIME_S)]
-        after = padded[np.searchsorted(sampled, times - _SAME_TIME_S) + 1]
-        return after - before <= self.max_gap_s + _SAME_TIME_S
+        following = np.searchsorted(sampled, times - _SAME_TIME_S)
+        gap_s = padded[following + 1] - padded[np.searchsorted(sampled, times + _SAME_TIME_S)]
+        is_in_break = np.append(track["follows_break"], False)[following] & (gap_s > 0)
+        return (gap_s <= self.max_gap_s + _SAME_TIME_S) & ~is_in_break
 
 
-def _steps(batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The time and the distance from each sample to its device's next."""
+def _identifying_bytes(batch: np.ndarray) -> bytes:
+    """Runs store the digest of these, so a trace without breaks must give only its fixes."""
+    fixes = batch[["time_s", "device", "x_m", "y_m"]].astype(_FIX)
+    return fixes.tobytes() + np.flatnonzero(batch["follows_break"]).astype("<i8").tobytes()
+
+
+def _steps(batch: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return, for each step from a sample to its device's next: the device, the time and the distance."""
     ordered = batch[np.lexsort((batch["time_s"], batch["device"]))]
-    steps = {name: np.diff(ordered[name])[np.diff(ordered["device"]) == 0] for name in ("time_s", "x_m", "y_m")}
-    return steps["time_s"], np.hypot(steps["x_m"], steps["y_m"])
+    is_step = np.diff(ordered["device"]) == 0
+    steps = {name: np.diff(ordered[name])[is_step] for name in ("time_s", "x_m", "y_m")}
+    return ordered["device"][1:][is_step], steps["time_s"], np.hypot(steps["x_m"], steps["y_m"])
+
+
+def _has_shared_id(devices: np.ndarray, is_clash: np.ndarray) -> bool:
+    """Return whether a quarter of some device's steps put it in two places at once. `devices` must be sorted."""
+    suspects, clashes = np.unique(devices[is_clash], return_counts=True)
+    steps = np.searchsorted(devices, suspects, side="right") - np.searchsorted(devices, suspects)
+    return bool(((clashes >= _FEWEST_CLASHES) & (clashes >= steps / 4)).any())
