@@ -5,6 +5,9 @@
 under any header. The scheduler picks the most accurate scheme that fits the budgets. A column `application`, `app` or
 `codec` separates codecs. They are numbered by first appearance; labels that are numbers must run from 0. `sc`, `fsc`
 and `tc` need fitted curves.
+
+Other columns are ignored, unless the accuracy seems to depend on one. A table is refused if a column such as `snr_db`
+or `dataset` varies within a codec, or if rows of equal cycles and bits differ in their accuracy and in another column.
 """
 
 import re
@@ -23,7 +26,7 @@ from asc_gym.readers.tables.units import Column
 from asc_gym.scenario import limits
 from asc_gym.scenario.applications import MeasuredApplication
 from asc_gym.support.storage import PathLike, located
-from asc_gym.support.text import same_text
+from asc_gym.support.text import same_text, words_of
 
 _SIZES = ("", "size", "data", "datasize", "payload", "output", "outputsize")
 _ACCURACIES = ("accuracy", "acc", "top1accuracy", "top1acc")
@@ -39,6 +42,7 @@ _COLUMNS = {
     "accuracy": Column(("accuracy", "acc"), dict.fromkeys(_ACCURACIES, units.SHARE | {"": 1})),
 }
 _LABEL = Column(("application", "app", "codec"), {name: {"id": 1, "name": 1} for name in ("application", "app")})
+_CONDITIONS = {"snr", "sinr", "snrdb", "sinrdb", "ebn0", "ebno", "cqi", "ber", "bler", "distance", "dataset", "task"}
 _ADVICE = "rename all but one"
 
 
@@ -53,7 +57,32 @@ def load_applications(path: PathLike, *, sheet: str | None = None) -> tuple[Meas
         with tables_in(content, choice, Headers(_score)) as tables:
             table = joined(tables)
         columns = [_values(table, name) for name in _COLUMNS]
-        return tuple(MeasuredApplication(*(values[rows] for values in columns)) for rows in _rows_by_codec(table))
+        codecs = []
+        for rows in _rows_by_codec(table):
+            codecs.append(MeasuredApplication(*(values[rows] for values in columns)))
+            _refuse_ignored_condition(table, rows, codecs[-1])
+        return tuple(codecs)
+
+
+def _refuse_ignored_condition(table: Table, rows: list[int], codec: MeasuredApplication) -> None:
+    """Refuse a codec whose accuracy depends on a column that we do not read. Every device would get its best case."""
+    ignored = [at for at, header in enumerate(table.header) if header and not _score([header])]
+
+    def differing(among: list[int]) -> list[int]:
+        return [at for at in ignored if len({table.rows[row][at] for row in among}) > 1]
+
+    suspects = [at for at in differing(rows) if _CONDITIONS & set(words_of(table.header[at].lower()))]
+    by_cost: dict[tuple[float, float], dict[float, int]] = {}
+    for row, cycles, bits, accuracy in zip(rows, codec.cycles, codec.bits, codec.accuracy, strict=True):
+        by_cost.setdefault((cycles, bits), {})[accuracy] = row
+    for row_by_accuracy in by_cost.values():
+        suspects = suspects or differing(list(row_by_accuracy.values()))
+    if suspects:
+        raise AscError(
+            f"the accuracy seems to depend on {table.names(suspects)}, which a codec's table cannot hold, so every "
+            "device would get the best case; keep the rows of one value, name that column application if it tells "
+            "codecs apart, or delete it if a device may choose among those rows"
+        )
 
 
 def _score(cells: list[str]) -> int:

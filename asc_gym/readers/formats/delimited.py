@@ -63,14 +63,24 @@ def _find_header(text: str, headers: Headers) -> tuple[int, list[str], str, bool
     if implied := headers.implied(heads[likeliest]):
         return *implied, likeliest, False
     candidates = []
+    body_lines = _lines_of_even_body(likeliest, heads[likeliest])
     for delimiter, rows in heads.items():
         for (line, cells), (_, below) in itertools.pairwise([*rows, rows[-1]]):
             score, splits, even = headers.score(cells), len(cells) > 1 and delimiter != " ", len(cells) == len(below)
             if delimiter == " " and (not even or (score < 2 and re.search("[,;\t|]", "".join(cells)))):
                 score = 0  # the words of a title, or of a header with another separator
+            if delimiter != likeliest and line in body_lines:
+                score = 0  # the words inside a cell
             candidates.append((score, splits, even or score > 0, -line, len(cells), delimiter, cells))
     *_, negated_line, _, delimiter, header = max(candidates)
     return -negated_line, header, delimiter, True
+
+
+def _lines_of_even_body(delimiter: str, rows: list[Row]) -> set[int]:
+    """Return the lines below the first, if the separator parts all rows into equally many cells; otherwise none."""
+    widths = {len(cells) for _, cells in rows}
+    is_even = delimiter != " " and len(widths) == 1 and widths != {1}
+    return {line for line, _ in rows[1:]} if is_even else set()
 
 
 def _splitting(delimiter: str, rows: list[Row]) -> tuple[bool, bool, int]:

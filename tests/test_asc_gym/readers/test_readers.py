@@ -246,3 +246,24 @@ def test_any_json_value_in_any_place_loads_or_raises_our_error(file, name, path,
         assert "input.csv" in str(error)
     else:
         assert isinstance(loaded, asc_gym.Layout | asc_gym.Scenario)
+
+
+def test_words_in_a_cell_do_not_replace_the_header(file):
+    rows = [f"S{n},Mill Lane,\"{{'height': 20, 'lon': 6.{n}, 'lat': 49.{n}}}\"" for n in range(6)]
+    with pytest.raises(AscError, match="among the columns 'site', 'street', 'place'"):
+        asc_gym.load_layout(file("\n".join(["site,street,place", *rows])))
+
+
+@pytest.mark.parametrize(
+    ("header", "rows"),
+    [("SNR (dB)", ["0,1e6,4e4,0.7", "20,1e6,2e4,0.9"]), ("weather", ["fog,1e6,2e4,0.7", "sun,1e6,2e4,0.9"])],
+)
+def test_a_codec_whose_accuracy_depends_on_an_ignored_column_is_refused(file, header, rows):
+    with pytest.raises(AscError, match=f"seems to depend on '{header.split()[0]}"):
+        asc_gym.load_applications(file("\n".join([f"{header},cycles,bits,accuracy", *rows])))
+
+
+def test_a_codec_may_have_names_and_a_constant_condition(file):
+    rows = ["a,small,0,1e6,2e4,0.7", "a,large,0,2e6,2e4,0.8", "b,small,9,1e6,2e4,0.9"]
+    codecs = asc_gym.load_applications(file("\n".join(["codec,name,snr_db,cycles,bits,accuracy", *rows])))
+    assert list(map(len, codecs)) == [2, 1]
