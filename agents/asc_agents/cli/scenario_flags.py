@@ -11,7 +11,14 @@ from asc_gym.tasks import rules_of
 _FILES = ("stations", "devices", "gains", "schemes", "trace", "radio_map")
 _TRACE_FLAGS = ("trace_columns", "trace_period_s", "trace_max_gap_s", "trace_time_format")
 _MOBILE_FLAGS = {*MobileParameters.__dataclass_fields__, "trace", *_TRACE_FLAGS} - {*Parameters.__dataclass_fields__}
-_OF_ANY_GAINS = ("gain_unit", "gain_tx_power_dbm", "gain_no_link", "gain_columns", "gain_variable")
+_OF_ANY_GAINS = (
+    "gain_unit",
+    "gain_tx_power_dbm",
+    "gain_no_link",
+    "gain_no_link_value",
+    "gain_columns",
+    "gain_variable",
+)
 _NEEDS = {
     **dict.fromkeys(("devices", "center", "crs", "merge_within_m", "trace", "radio_map"), "stations"),
     **dict.fromkeys(("station_columns", "station_filter", "station_layer"), "stations"),
@@ -69,6 +76,8 @@ class ScenarioFlags(MobileParameters):
     """What that power was sent with: one number, or one for each SBS."""
     gain_no_link: Literal["zero", "blank", "both", "none"] | None = None
     """What marks a missing link: 0 in a file in dB, or an empty cell or NaN."""
+    gain_no_link_value: str | None = None
+    """A number that marks a missing link, as in --gain-no-link-value=-999; or none if the file has no such number."""
     gain_stations: Literal["columns", "rows"] | None = None
     """Where the file has its SBSs."""
     gain_header: Literal["yes", "no"] | None = None

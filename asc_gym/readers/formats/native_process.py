@@ -7,29 +7,37 @@ import contextlib
 import itertools
 import json
 import os
+import re
 import sqlite3
 import sys
 import zipfile
 from collections.abc import Iterator
 from typing import Any
+from xml.etree import ElementTree
 
 _BATCH_CELLS, _HEAD_ROWS = 200_000, 60
+_UNSAVED_FORMULA = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*?(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
 
 
 class Workbook:
-    """A part is a sheet: whether it is visible, and its first rows."""
+    """A part is a sheet: whether it is visible, its first rows, its last row's number, and any unsaved formula."""
 
     def __init__(self, path: str) -> None:
         import python_calamine as calamine
 
         self._book = calamine.CalamineWorkbook.from_path(path)
-        self._has_errors = path.endswith(".xlsx") and _has_error_cells(path)
-        self.parts: dict[str, Any] = {
-            sheet.name: {"visible": sheet.visible == calamine.SheetVisibleEnum.Visible, "head": head}
-            for sheet in self._book.sheets_metadata
-            if sheet.typ == calamine.SheetTypeEnum.WorkSheet
-            and (head := list(itertools.islice(self._rows(sheet.name), _HEAD_ROWS)))
-        }
+        self._with_errors, unsaved_formulas = _hidden_cells(path) if path.endswith(".xlsx") else (set(), {})
+        self._last_lines: dict[str, int] = {}
+        self.parts: dict[str, Any] = {}
+        for sheet in self._book.sheets_metadata:
+            is_worksheet = sheet.typ == calamine.SheetTypeEnum.WorkSheet
+            if is_worksheet and (head := list(itertools.islice(self._rows(sheet.name), _HEAD_ROWS))):
+                self.parts[sheet.name] = {
+                    "visible": sheet.visible == calamine.SheetVisibleEnum.Visible,
+                    "head": head,
+                    "last_line": self._last_lines[sheet.name],
+                    "unsaved_formula": unsaved_formulas.get(sheet.name),
+                }
 
     def read(self, name: str) -> Iterator[Any]:
         rows, count = self._rows(name), _BATCH_CELLS // len(self.parts[name]["head"][0][1]) + 1
@@ -39,23 +47,47 @@ class Workbook:
         """Those that are not blank, with their numbers.
 
         Calamine shows an error as an empty cell. A sheet cannot start with a row that is really blank, and in a
-        workbook that has errors, any blank row may hold them.
+        sheet that has errors, any blank row may hold them.
         """
         sheet = self._book.get_sheet_by_name(name)
+        self._last_lines[name] = sheet.end[0] + 1 if sheet.end else 0
         for index, cells in enumerate(sheet.iter_rows() if sheet.start else ()):
             if cells.count("") < len(cells):
                 yield index + 1, cells
-            elif sheet.start and (index == sheet.start[0] or (self._has_errors and index > sheet.start[0])):
+            elif sheet.start and (index == sheet.start[0] or (name in self._with_errors and index > sheet.start[0])):
                 yield index + 1, ["#N/A"] * len(cells)
 
 
-def _has_error_cells(path: str) -> bool:
+def _hidden_cells(path: str) -> tuple[set[str], dict[str, str]]:
+    """Find what calamine shows as empty in an xlsx file.
+
+    Return the sheets that have errors, and for each sheet that has formulas without a saved value, the first such cell.
+    """
+    with_errors = set()
+    unsaved_formulas: dict[str, str] = {}
     with zipfile.ZipFile(path) as book:
-        for name in book.namelist():
-            with book.open(name) as part:
-                if "worksheets/" in name and any(b' t="e"' in block for block in iter(lambda: part.read(2**22), b"")):
-                    return True
-    return False
+        for sheet, member in _members_of_sheets(book).items():
+            with book.open(member) as part:
+                while block := part.read(2**22):
+                    if b' t="e"' in block:
+                        with_errors.add(sheet)
+                    if b"<f" in block and (formula := _UNSAVED_FORMULA.search(block)):
+                        unsaved_formulas.setdefault(sheet, formula[1].decode())
+    return with_errors, unsaved_formulas
+
+
+def _members_of_sheets(book: zipfile.ZipFile) -> dict[str, str]:
+    """Return, by each sheet's name, the member of the archive that holds it."""
+    members = {name.lower().replace("\\", "/"): name for name in book.namelist()}
+    relations = ElementTree.fromstring(book.read(members["xl/_rels/workbook.xml.rels"]))
+    targets = {relation.get("Id"): relation.get("Target", "").lower() for relation in relations}
+    found = {}
+    for sheet in ElementTree.fromstring(book.read(members["xl/workbook.xml"])).iterfind(".//{*}sheet"):
+        relation_id = next((value for key, value in sheet.items() if key.endswith("}id")), None)
+        member = "xl/" + targets.get(relation_id, "").removeprefix("/").removeprefix("xl/")
+        if member in members:
+            found[sheet.get("name", "")] = members[member]
+    return found
 
 
 class Layers:

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.formats.archives import Content
@@ -17,9 +17,18 @@ from asc_gym.scenario import limits
 KINDS = ("xlsx", "xlsb", "xls", "ods")
 
 
+class Sheet(NamedTuple):
+    batches: Iterator[list[Row]]
+    """Its rows, without the blank ones."""
+    last_line: int
+    """The number of its last row with a cell, even if that shows as blank."""
+    unsaved_formula: str | None
+    """A cell, such as B3, whose formula has no saved value."""
+
+
 @contextlib.contextmanager
-def sheet_rows(content: Content, choice: Choice, fits: Callable[[list[Row]], bool]) -> Iterator[Iterator[list[Row]]]:
-    """In batches, from the sheet that is named, or else the only visible one whose first rows it `fits`."""
+def opened_sheet(content: Content, choice: Choice, fits: Callable[[list[Row]], bool]) -> Iterator[Sheet]:
+    """Open the sheet that is named, or else the only visible one whose first rows it `fits`."""
     with parser_for(content) as parser:
         visible = [name for name, sheet in parser.parts.items() if sheet["visible"]]
         fitting = [name for name in visible if fits(_as_rows(parser.parts[name]["head"]))]
@@ -27,14 +36,16 @@ def sheet_rows(content: Content, choice: Choice, fits: Callable[[list[Row]], boo
         if len(parser.parts[name]["head"][0][1]) > limits.MAX_COLUMNS:
             raise AscError(f"the limit is {limits.MAX_COLUMNS:,} columns")
         content.trail.append(f"sheet {brief(name)}")
-        yield filter(None, map(_as_rows, parser.read(name)))
+        batches = filter(None, map(_as_rows, parser.read(name)))
+        yield Sheet(batches, parser.parts[name]["last_line"], parser.parts[name]["unsaved_formula"])
 
 
 def sheet_tables(content: Content, choice: Choice, headers: Headers) -> Iterator[Table]:
     def fits(rows: list[Row]) -> bool:
         return any(headers.score(cells) + (sum(map(bool, cells)) > 1) > 1 for _, cells in rows)
 
-    with sheet_rows(content, choice, fits) as batches:
+    with opened_sheet(content, choice, fits) as sheet:
+        batches = sheet.batches
         if not (first := next(batches, None)):
             raise AscError("the sheet has no rows")
         implied, rows = headers.implied(first[:60]), first[:60]

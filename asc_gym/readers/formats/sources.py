@@ -13,7 +13,7 @@ A file's first bytes tell its format. Any may be gzipped or in a zip.
   either decimal mark, title rows and blank rows. Headers match in any order and case, ignoring spaces and punctuation.
 - A number that has two readings, such as `1.234` in a semicolon file with no other clue, is refused with its row and
   column. So is a row of totals.
-- A failed formula counts as a missing value. In xls and xlsb, a later row of nothing else passes for a blank row.
+- A failed formula counts as a missing value. In xls and xlsb, a later row of nothing else counts as an empty row.
 """
 
 import contextlib

@@ -6,6 +6,7 @@ import re
 import statistics
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from asc_gym.errors import AscError
 from asc_gym.readers.formats import sheets
@@ -32,6 +33,14 @@ STATION_HEADER = re.compile(r"(station|sbs|bs|cell|site|gnb|enb|ap|pci|basestati
 LEAST_LOSS, MOST_LOSS = 20, 400  # in dB: free space loses 40 within a metre, and no link is measured near 400
 
 
+class Blank(NamedTuple):
+    """An empty row or edge column, which could be a device or a station without any link."""
+
+    place: str
+    is_padding: bool
+    """Whether programs commonly write one there for nothing, as they do a separator at the end of each line."""
+
+
 @dataclass(frozen=True)
 class Grid:
     """`names` has an entry for each column, or none. `notes` are the titles and comments above the body."""
@@ -39,12 +48,20 @@ class Grid:
     notes: str
     names: list[str]
     rows: list[Row]
-    empty_line: int | None = None
-    """The first row of nothing but separators that could be a device."""
+    blanks: list[Blank]
+
+
+class _Cells(NamedTuple):
+    """What a file holds. `empty_lines` have only separators, or in a sheet show nothing."""
+
+    rows: list[Row]
+    comments: list[str]
+    empty_lines: list[int]
 
 
 def read_grid(content: Content, choice: Choice, header: bool | None) -> Grid:
-    rows, comments, empty = _sheet_rows(content, choice) if content.kind in sheets.KINDS else _text_rows(content)
+    is_sheet = content.kind in sheets.KINDS
+    rows, comments, empty_lines = _sheet_rows(content, choice) if is_sheet else _text_rows(content)
     above = _rows_above_body(rows, header)
     if above == len(rows):
         raise AscError("the file holds no numbers")
@@ -58,9 +75,30 @@ def read_grid(content: Content, choice: Choice, header: bool | None) -> Grid:
         titles.append([f"{word} {unit}".strip() for word, unit in zip(words, units, strict=True)])
     names = _names(titles, comments, len(body[0][1]))
     notes = [*comments, *map(" ".join, titles[:-1] if names else titles)]
-    start = rows[len(rows) - len(body) - 1][0] if titles else 0
-    empty_line = next((line for line in empty if start < line < body[-1][0]), None)
-    return _without_empty_edges(Grid("\n".join(notes), names, body, empty_line))
+    if header is None:
+        _refuse_possible_device(names, body)
+    last_title = rows[len(rows) - len(body) - 1][0] if titles else 0
+    ends_in_title = bool(titles) and not (names and names[-1])
+    blanks = []
+    for line in empty_lines:
+        parts_title_from_body = ends_in_title and line < body[0][0]
+        ends_text = not is_sheet and line > body[-1][0]
+        if line > last_title:
+            blanks.append(Blank(f"row {line}", is_padding=parts_title_from_body or ends_text))
+    return _without_empty_edges(Grid("\n".join(notes), names, body, blanks), is_sheet)
+
+
+def _refuse_possible_device(names: list[str], body: list[Row]) -> None:
+    """Pandas numbers the columns 0, 1, 2. Ask about such a header if the rows below it have numbers of that size."""
+    if not counts_up(names):
+        return
+    numbers = [number for number in _finite_numbers(body[:200], list(range(len(names)))[:200]) if number]
+    if not numbers or min(numbers) < 0:
+        return
+    could_be_linear = names == ["0", "1"] and 0.1 <= max(numbers) <= 1
+    could_be_losses = max(numbers) > 1 and min(numbers) < LEAST_LOSS
+    if could_be_linear or could_be_losses:
+        raise AscError("the first row could number the columns or be a device; say which with --gain-header yes or no")
 
 
 def _names(titles: list[list[str]], comments: list[str], width: int) -> list[str]:
@@ -79,22 +117,32 @@ def counts_up(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
     return len(cells) > 1 and any(all(cell == str(i) for i, cell in enumerate(cells, first)) for first in starts)
 
 
-def _text_rows(content: Content) -> tuple[list[Row], list[str], list[int]]:
-    """The rows, the comments, and the lines that hold only separators."""
+def _text_rows(content: Content) -> _Cells:
     text = decode(content.whole(limits.MAX_TABLE_FILE_BYTES))
     comments = re.findall("^#.*", text[:10_000], re.MULTILINE)
     if units := set(_UNIT_IN_CELL.findall(text.rstrip().rpartition("\n")[2])):
         text, comments = _UNIT_IN_CELL.sub("", text), [*units, *comments]
-    rows = _within_limits(rows_in(text, _delimiter(text)))
-    return rows, comments, [line for line, own in enumerate(text.splitlines(), 1) if own and not own.strip(",;")]
+    delimiter = _delimiter(text)
+    separators = ',;"' + delimiter.strip(" ")
+    lines = enumerate((line.strip(" ") for line in text.splitlines()), start=1)
+    empty_lines = [number for number, line in lines if line and not line.strip(separators + " ")]
+    return _Cells(_within_limits(rows_in(text, delimiter)), comments, empty_lines)
 
 
-def _sheet_rows(content: Content, choice: Choice) -> tuple[list[Row], list[str], list[int]]:
+def _sheet_rows(content: Content, choice: Choice) -> _Cells:
     def fits(rows: list[Row]) -> bool:
         return any(is_data(cell) for _, cells in rows for cell in cells)
 
-    with sheets.sheet_rows(content, choice, fits) as batches:
-        return _within_limits(row for batch in batches for row in batch), [], []
+    with sheets.opened_sheet(content, choice, fits) as sheet:
+        if sheet.unsaved_formula:
+            raise AscError(
+                f"the formula in {sheet.unsaved_formula} has no saved value, so it would count as empty; "
+                "open the workbook in a spreadsheet and save it, or write the values"
+            )
+        rows = _within_limits(row for batch in sheet.batches for row in batch)
+    filled = {line for line, _ in rows}
+    lines = range(min(filled, default=1), sheet.last_line + 1)
+    return _Cells(rows, [], [line for line in lines if line not in filled])
 
 
 def _within_limits(rows: Iterable[Row]) -> list[Row]:
@@ -180,7 +228,13 @@ def _real(cell: str) -> float | None:
     return float(cell.replace(",", ".")) if len(cell) < 200 and REAL.fullmatch(cell) else None
 
 
-def _without_empty_edges(grid: Grid) -> Grid:
+def _without_empty_edges(grid: Grid, is_sheet: bool) -> Grid:
+    """A sheet's columns begin and end with its cells, so an empty one there holds failed formulas or the like."""
     filled = {at for cells in (grid.names, *(cells for _, cells in grid.rows)) for at, cell in enumerate(cells) if cell}
     used = slice(min(filled), max(filled) + 1)
-    return Grid(grid.notes, grid.names[used], [(line, cells[used]) for line, cells in grid.rows], grid.empty_line)
+    blanks = list(grid.blanks)
+    if used.start > 0:
+        blanks.append(Blank("the first column", is_padding=not is_sheet))
+    if used.stop < min(len(cells) for _, cells in grid.rows):
+        blanks.append(Blank("the last column", is_padding=not is_sheet))
+    return Grid(grid.notes, grid.names[used], [(line, cells[used]) for line, cells in grid.rows], blanks)

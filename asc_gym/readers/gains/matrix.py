@@ -13,6 +13,7 @@ from asc_gym.readers.gains.grid import COMPLEX, REAL, Grid
 from asc_gym.readers.tables.cells import MISSING, SHEET_ERROR
 from asc_gym.support.text import words_of
 
+_MOST_LISTED = 5
 _COMPLEX_PARTS = (("re", "im"), ("real", "imag"), ("real", "imaginary"), ("r", "i"), ("i", "q"))
 
 
@@ -28,11 +29,11 @@ class Matrix:
     """Whether they are its rows or its columns, if that is known."""
 
 
-def table_matrix(grid: Grid, wanted: Sequence[str | int] | None, stations: str | None, blanks: bool) -> Matrix:
-    """With `blanks`, a cell that is empty or says "NA" becomes NaN."""
+def table_matrix(grid: Grid, wanted: Sequence[str | int] | None, stations: str | None, no_link: str | None) -> Matrix:
+    """Return the grid's gains. If `no_link` says so, a cell that is empty or says "NA" becomes NaN."""
+    blanks = no_link in ("blank", "both")
+    _refuse_blanks(grid, no_link, are_columns_chosen=wanted is not None)
     (first_line, first), names = grid.rows[0], grid.names
-    if blanks and grid.empty_line:
-        raise AscError(f"row {grid.empty_line} is empty; delete it, or write NA in each cell if it is a device")
     for line, cells in grid.rows:
         if len(cells) != len(first):
             raise AscError(f"row {line} has {len(cells)} gains, but row {first_line} has {len(first)}")
@@ -56,8 +57,24 @@ def table_matrix(grid: Grid, wanted: Sequence[str | int] | None, stations: str |
             picking.refuse_possible_label(own, at)
         picking.refuse_stray_columns(values, kept, names)
     left_out += [f"row {brief(labels[row])}" for row in sorted(dropped)]
+    left_out += [f"{blank.place} (empty)" for blank in grid.blanks[:_MOST_LISTED]]
     notes = "\n".join([grid.notes, corner, *(labels if stations == "rows" else [])])
     return Matrix(_paired_as_complex(values, kept_names), kept_names, notes, left_out, stations)
+
+
+def _refuse_blanks(grid: Grid, no_link: str | None, are_columns_chosen: bool) -> None:
+    """Ask about an empty row or column, because leaving out a device or a station would shift or lose the others."""
+    if no_link in ("none", "zero"):  # the user says that no blank marks a link
+        return
+    for blank in grid.blanks:
+        is_column = blank.place.endswith("column")
+        if (blank.is_padding and no_link is None) or (is_column and are_columns_chosen):
+            continue
+        option = "name the others with --gain-columns" if is_column else "give --gain-no-link none"
+        raise AscError(
+            f"{blank.place} is empty, or has only failed formulas; if it is a device or a station without links, write "
+            f"NA in each cell and give --gain-no-link blank; if not, delete it or {option}"
+        )
 
 
 def _paired_as_complex(values: np.ndarray, names: list[str]) -> np.ndarray:

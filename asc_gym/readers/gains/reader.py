@@ -10,9 +10,16 @@
   `--gain-tx-power-dbm 23`, or one for each station.
 - "SINR", "abs" or the like in a header: refused as no power gain. To settle it, give `--gain-unit`.
 - 0 among dB, an empty cell or NaN: refused. To settle it, give `--gain-no-link zero`, `blank`, `both` or `none`.
+- A weakest value that is far commoner than any other, as a receiver's floor is, or a lone 1 or -1 among dB: refused. To
+  settle it, give `--gain-no-link-value` with that number, or `none`. A loss of 170 dB or more is as good as no link.
+- A row or an edge column of empty cells or failed formulas: refused. To settle it, write NA in its cells, or leave it
+  out with `--gain-no-link none` or `zero`. In text, empty last rows and edge columns are only listed as left out,
+  unless blanks mean no link.
+- A formula whose value was never saved: refused. Open the workbook in a spreadsheet and save it.
 - Columns of text, ids or positions, or pandas' indexes: left out by their header; refused if only their values stand
   out. To settle it, give `--gain-columns 3-12`, or headers.
-- Cell ids as the first row: a header; refused if they could be losses. To settle it, give `--gain-header yes` or `no`.
+- Cell ids, or pandas' 0, 1, 2, as the first row: a header; refused if they could be gains or losses. To settle it, give
+  `--gain-header yes` or `no`.
 - Stations as rows: transposed if labels such as `bs1` or `ue1` say so. To settle it, give `--gain-stations rows` or
   `columns`.
 
@@ -34,6 +41,7 @@ from asc_gym.readers.formats.archives import Content, opened
 from asc_gym.readers.gains import arrays as gain_arrays
 from asc_gym.readers.gains.columns import chosen_columns, refuse_stray_columns
 from asc_gym.readers.gains.grid import read_grid
+from asc_gym.readers.gains.markers import checked_marker, marked, refuse_possible_marker
 from asc_gym.readers.gains.matrix import Matrix, table_matrix
 from asc_gym.readers.gains.units import GAIN_UNITS, MEANINGS, NO_LINK, linear_gains, settled_unit, without_links
 from asc_gym.readers.tables.choice import Choice
@@ -53,6 +61,7 @@ def load_gains(
     columns: Sequence[str | int] | None = None,
     variable: str | None = None,
     report: Callable[[str], object] | None = None,
+    no_link_value: float | str | None = None,
 ) -> np.ndarray:
     """Read a matrix from CSV, a spreadsheet, .npy, .npz or .mat, and return linear gains with a row per device.
 
@@ -61,6 +70,7 @@ def load_gains(
     - `unit`: "linear", "db" (such as -100), "loss-db" (such as 100), "dbm" for received power, or "amplitude".
     - `tx_power_dbm`: what that power was sent with; one number, or one for each station.
     - `no_link`: what marks a missing link: "zero" in dB, a "blank" cell or NaN, "both" or "none".
+    - `no_link_value`: a number that marks a missing link, such as -999; or "none" if the file has no such number.
     - `stations`: whether they are the file's "columns" or its "rows".
     - `header`: whether the first row of numbers names the columns: "yes" or "no".
     - `columns`: those that hold gains, as headers, numbers from 1, or ranges such as "3-12".
@@ -76,6 +86,7 @@ def load_gains(
     ):
         if value is not None:
             require_known(name, value, known)
+    marker = checked_marker(no_link_value)
     choice = Choice(variable, "--gain-variable")
     with located(path), opened(path, choice) as content:
         content.require_kind(("text", *sheets.KINDS, *gain_arrays.KINDS), "gains come from a table or an array")
@@ -83,14 +94,18 @@ def load_gains(
             matrix = _array_matrix(content, choice, columns, stations)
         else:
             grid = read_grid(content, choice, None if header is None else header == "yes")
-            matrix = table_matrix(grid, columns, stations, no_link in ("blank", "both"))
+            matrix = table_matrix(grid, columns, stations, no_link)
         choice.require_used()
         values = matrix.values.T if matrix.stations == "rows" else matrix.values
         limits.check_size(len(values), values.shape[1], 1)
         notes = "\n".join([matrix.notes, *content.trail, "" if unit else content.name])
+        is_marked = marked(values, marker)
+        values = np.where(is_marked, np.nan, values)
         unit = settled_unit(unit, tx_power_dbm is not None, values, matrix.names, notes)
-        gains = linear_gains(values, unit, without_links(values, unit, no_link), tx_power_dbm)
+        gains = linear_gains(values, unit, without_links(values, unit, no_link, is_marked), tx_power_dbm)
         gains = checked_array("channel_gain", gains, ndim=2)
+        if marker is None:
+            refuse_possible_marker(values, gains, is_map=False)
     note = f"{path}: {_description(gains, unit, matrix, content.trail)}"
     (report or functools.partial(print, file=sys.stderr))(note)
     return gains

@@ -75,9 +75,9 @@ def _evident_unit(values: np.ndarray, words: str) -> str:
     )
 
 
-def without_links(values: np.ndarray, unit: str, no_link: str | None) -> np.ndarray:
-    """Where the file marks that there is no link."""
-    blank, zero = np.isnan(values), (values == 0) & (unit not in _NOT_DECIBELS)
+def without_links(values: np.ndarray, unit: str, no_link: str | None, is_marked: np.ndarray) -> np.ndarray:
+    """Return where the file says that there is no link. `is_marked` is where it has the user's own marker."""
+    blank, zero = np.isnan(values) & ~is_marked, (values == 0) & (unit not in _NOT_DECIBELS)
     for marks, name, cause in (
         (blank * (no_link not in ("blank", "both")), "blank", "is NaN"),
         (zero * (no_link not in ("zero", "both", "none")), "zero", "is 0, which in dB is a perfect link"),
@@ -88,7 +88,7 @@ def without_links(values: np.ndarray, unit: str, no_link: str | None) -> np.ndar
                 option == "zero"
             )
             raise AscError(f"the value for device {device} at station {station} {cause}; {advice}")
-    return blank | (zero & (no_link != "none"))
+    return is_marked | blank | (zero & (no_link != "none"))
 
 
 def linear_gains(values: np.ndarray, unit: str, no_link: np.ndarray, tx_power_dbm: Any) -> np.ndarray:

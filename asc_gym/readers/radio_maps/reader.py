@@ -1,10 +1,15 @@
 """From a file to a `RadioMap`: each station's channel gain at many points, from a ray tracer or a drive test.
 
 - Sionna RT's arrays, saved with `np.savez`: `path_gain` (station, y, x), linear, with 0 where no ray arrives;
-  `cell_centers` (y, x, 3).
-- A table, as from DeepMIMO or a drive test: a position, then a column for each station. An empty cell or NaN is no
-  link. Units are told as for gains, with the same flags.
+  `cell_centers` (y, x, 3). For a map on a mesh, they are (station, cell) and (3, cell).
+- A table, as from DeepMIMO: a position, then a column for each station. An empty cell or NaN is no link. Units are told
+  as for gains, with the same flags. A drive test with a row for each measurement must first be pivoted to that form.
 
+How a map is read and used:
+
+- Some tools write a number for "no signal", such as 250 dB or -999 dBm. A map is refused if some points have nothing
+  but such a number, or if its weakest value is far commoner than any other. To settle it, give `no_link_value`
+  (`--gain-no-link-value`) with that number, or `none`.
 - A device takes the gains of the nearest point, however far that is, and has no link beyond the rectangle that the
   points cover. So list the points without a link too. Maps and their cells may be oblong. A rare gain above 1 is
   lowered to 1.
@@ -24,11 +29,12 @@ from asc_gym.errors import AscError, brief, require_known
 from asc_gym.readers.formats.archives import Content, open_member, opened, zip_errors
 from asc_gym.readers.formats.sources import PLAIN_KINDS
 from asc_gym.readers.gains.arrays import read_npy
+from asc_gym.readers.gains.markers import checked_marker, marked, refuse_possible_marker
 from asc_gym.readers.gains.units import GAIN_UNITS, MEANINGS, NO_LINK, linear_gains, settled_unit, without_links
 from asc_gym.readers.radio_maps.fit import require_fit
 from asc_gym.readers.radio_maps.table import read_map_table
 from asc_gym.readers.tables.choice import Choice, listed
-from asc_gym.scenario.channels.radio_map import RadioMap, without_rare_excess
+from asc_gym.scenario.channels.radio_map import RadioMap, by_point, without_rare_excess
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.limits import check_map_size
 from asc_gym.support.storage import PathLike, located
@@ -47,6 +53,7 @@ def load_radio_map(
     position_columns: Mapping[str, str] | None = None,
     sheet: str | None = None,
     check_sites: bool = True,
+    no_link_value: float | str | None = None,
 ) -> RadioMap:
     """Read a map of channel gains, for the generators' option `channel`.
 
@@ -54,6 +61,7 @@ def load_radio_map(
     for each station. Positions are in the units of the `layout`'s file, and the stations in its order.
 
     - `unit`, `tx_power_dbm`, `no_link`, `columns`: for a table, as in `load_gains`. An empty cell or NaN is no link.
+    - `no_link_value`: a number that marks a missing link, such as 250; or "none" if the file has no such number.
     - `position_columns`: a table's columns of position that are not recognised, such as {"x": "east", "y": "north"}.
     - `sheet`: the sheet, or file of an archive.
     - `check_sites`: False accepts a map in which stations are strongest far from their sites, as narrow beams can be.
@@ -63,26 +71,30 @@ def load_radio_map(
     unit, choice = unit.lower() if isinstance(unit, str) else unit, Choice(sheet, "--gain-variable")
     require_known("gain unit", unit or "linear", GAIN_UNITS)
     require_known("no_link", no_link, NO_LINK)
+    marker = checked_marker(no_link_value)
     with located(path), opened(path, choice) as content:
         content.require_kind(("npz", *PLAIN_KINDS), "a radio map comes from Sionna RT's .npz or from a table")
         if content.kind == "npz":
-            if (
-                unit not in (None, "linear")
-                or no_link != "blank"
-                or any(x is not None for x in (tx_power_dbm, columns, position_columns))
-            ):
+            has_table_options = any(option is not None for option in (tx_power_dbm, columns, position_columns))
+            if unit not in (None, "linear") or no_link != "blank" or has_table_options:
                 raise AscError(
                     "Sionna RT's gains are linear and have no columns, so those options would have no effect"
                 )
-            (gains, positions), details = _sionna_arrays(content, layout), ["Sionna RT's arrays"]
+            values, positions = by_point(*_sionna_arrays(content, layout))
             choice.require_used()
+            gains = np.where(marked(values, marker), 0, values)
+            details = ["Sionna RT's arrays"]
         else:
             values, positions, names, details = read_map_table(content, choice, layout, columns, position_columns or {})
+            is_marked = marked(values, marker)
+            values = np.where(is_marked, np.nan, values)
             values = without_rare_excess(values) if unit in (None, "linear") and tx_power_dbm is None else values
             unit = settled_unit(unit, tx_power_dbm is not None, values, names, "" if unit else content.name)
-            gains = linear_gains(values, unit, without_links(values, unit, no_link), tx_power_dbm)
+            gains = linear_gains(values, unit, without_links(values, unit, no_link, is_marked), tx_power_dbm)
             details.append(MEANINGS[unit])
         radio_map = RadioMap(gains, positions, layout)
+        if marker is None:
+            refuse_possible_marker(values, radio_map.path_gain, is_map=True)
         if check_sites:
             require_fit(radio_map, layout)
     reached = radio_map.reached
@@ -108,13 +120,14 @@ def _sionna_arrays(content: Content, layout: Layout) -> list[np.ndarray]:
 
 
 def _gains_shape(shape: Sequence[int]) -> Sequence[int]:
-    if len(shape) != 3:
-        raise AscError(f"expected the shape (stations, y, x), not {tuple(shape)}")
-    check_map_size(shape[1] * shape[2], shape[0])
+    if len(shape) not in (2, 3):
+        raise AscError(f"expected the shape (stations, y, x), or (stations, cells) for a mesh, not {tuple(shape)}")
+    if len(shape) == 3:  # a mesh's two axes are checked once their order is known
+        check_map_size(shape[1] * shape[2], shape[0])
     return shape
 
 
 def _positions_shape(shape: Sequence[int]) -> Sequence[int]:
-    if len(shape) != 3:
-        raise AscError(f"expected the shape (y, x, 3), not {tuple(shape)}")
+    if len(shape) not in (2, 3):
+        raise AscError(f"expected the shape (y, x, 3), or (3, cells) for a mesh, not {tuple(shape)}")
     return shape

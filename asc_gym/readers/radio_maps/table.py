@@ -1,6 +1,7 @@
 """A radio map's points and numbers, from a table with a position and then a column for each station."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -11,15 +12,19 @@ from asc_gym.readers.formats.archives import Content
 from asc_gym.readers.formats.delimited import Headers
 from asc_gym.readers.formats.sources import tables_in
 from asc_gym.readers.gains.columns import COLUMN_ADVICE, chosen_columns, names_no_gains
-from asc_gym.readers.gains.grid import REAL
+from asc_gym.readers.gains.grid import REAL, STATION_HEADER
 from asc_gym.readers.positions.rows import Positions
 from asc_gym.readers.tables.cells import MISSING
 from asc_gym.readers.tables.choice import Choice, listed
 from asc_gym.readers.tables.table import Table
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.limits import check_map_size
+from asc_gym.support.text import normal_name
 
 _ADVICE = "choose with position_columns (--map-columns), as in x=NAME y=NAME or lat=NAME lon=NAME, or x=1 y=2"
+_OF_ONE_MEASUREMENT = re.compile(
+    rf"(serving|physical)?({STATION_HEADER.pattern}|node|eci|cid|tx)(id)?|(ss|rs)?(rsrq|si?nr|cqi|e?arfcn)(db)?"
+)
 
 
 class MapTable(NamedTuple):
@@ -56,10 +61,16 @@ def _station_columns(table: Table, positions: Positions, wanted: Sequence[str | 
     names = ["" if at in positions.axes.values() else name for at, name in enumerate(table.header)]
     others = names_no_gains(names)
     kept = [at for at, name in enumerate(names) if name and at not in others]
+    if measures := [at for at in kept if _OF_ONE_MEASUREMENT.fullmatch(normal_name(names[at]))]:
+        raise AscError(
+            f"{table.names(measures)} cannot be a station's gains. If this is a drive test with a row for each "
+            "measurement, pivot it, because a map needs a column for each station, as in pandas' "
+            f"log.pivot_table(index=['x', 'y'], columns='PCI', values='RSRP'); if it has those, {COLUMN_ADVICE}"
+        )
     if len(kept) != count:
         raise AscError(
             f"the layout has {count:,} stations, but {len(kept):,} columns could be theirs: {table.names(kept)}; "
-            f"the square must hold every station, or {COLUMN_ADVICE}"
+            f"the map needs a column for each station, and the square must hold them all; or {COLUMN_ADVICE}"
         )
     return kept
 

@@ -21,8 +21,9 @@ class RadioMap(PathLoss):
     """A device takes the channel gains of the nearest point, and has no link beyond the rectangle that they cover.
 
     `path_gain` is linear, with 0 or NaN for no link. Either it has the shape (stations, y, x) and `positions_m` has
-    (y, x, 2 or 3), as Sionna RT's `path_gain` and `cell_centers` do; or each has a row per point. Positions are in the
-    metres of the file that the `layout` came from, and the stations are in its order.
+    (y, x, 2 or 3), as Sionna RT's `path_gain` and `cell_centers` do; or they have (stations, cells) and (3, cells), as
+    on its meshes; or each has a row per point. Positions are in the metres of the file that the `layout` came from, and
+    the stations are in its order.
     """
 
     notes: tuple[str, ...] = ()
@@ -30,7 +31,7 @@ class RadioMap(PathLoss):
     def __init__(self, path_gain: Any, positions_m: Any, layout: "Layout") -> None:
         if not hasattr(layout, "frame"):
             raise AscError(f"a radio map needs the layout of its stations, as load_layout returns, not {brief(layout)}")
-        gains, positions = _by_point(path_gain, positions_m)
+        gains, positions = by_point(path_gain, positions_m)
         self.side_m, self.stations_m = layout.side_m, np.column_stack([layout.stations["x_m"], layout.stations["y_m"]])
         if gains.shape[1] != len(self.stations_m):
             raise AscError(
@@ -106,7 +107,8 @@ def without_rare_excess(values: np.ndarray) -> np.ndarray:
     )
 
 
-def _by_point(path_gain: Any, positions_m: Any) -> tuple[np.ndarray, np.ndarray]:
+def by_point(path_gain: Any, positions_m: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return the gains and the positions with a row for each point, from any of the shapes that a RadioMap takes."""
     try:
         gains, positions = np.asarray(path_gain), np.asarray(positions_m)
     except ValueError:
@@ -114,6 +116,11 @@ def _by_point(path_gain: Any, positions_m: Any) -> tuple[np.ndarray, np.ndarray]
     shapes = gains.shape, positions.shape
     if gains.ndim == positions.ndim == 3 and gains.shape[1:] == positions.shape[:2] and gains.size:
         gains, positions = gains.reshape(len(gains), -1).T, positions.reshape(-1, positions.shape[2])
+    elif gains.ndim == positions.ndim == 2 and gains.shape[1] > 3 and gains.shape[1] in positions.shape:
+        has_row_per_point = len(gains) == len(positions) and positions.shape[1] in (2, 3)
+        if not has_row_per_point:  # a mesh, with a column for each cell
+            positions = positions if len(positions) == gains.shape[1] else positions.T
+            gains = gains.T
     fits = gains.ndim == positions.ndim == 2 and len(gains) == len(positions) and positions.shape[1] in (2, 3)
     if not fits or gains.dtype.kind not in "fiu" or positions.dtype.kind not in "fiu":
         raise AscError(

@@ -83,7 +83,7 @@ def test_a_rare_gain_above_1_is_lowered(npz):
         ({"cell_centers": CENTRES + 1000}, "no station reaches a point of the layout's square"),
         ({"cell_centers": CENTRES.transpose(1, 0, 2)}, r"not \(3, 15, 40\) with \(40, 15, 3\)"),
         ({"cell_centers": CENTRES * np.nan}, "must be a number"),
-        ({"path_gain": GAINS[0]}, r"expected the shape \(stations, y, x\)"),
+        ({"path_gain": GAINS[0]}, r"of shape \(stations, y, x\)"),
         ({"path_gain": GAINS - 90}, "from 0 to 1"),
         ({"path_gain": GAINS.astype(object)}, "nothing is unpickled"),
     ],
