@@ -18,6 +18,7 @@ from asc_agents.training import distribution, run_folder
 from asc_agents.training.extras import Extras
 from asc_agents.training.settings import Settings
 from asc_agents.workers.cluster import Job
+from asc_agents.workers.pickling import dumps
 from asc_agents.workers.pool import Workers
 from asc_gym.envs import point_to_compact_view
 from asc_gym.errors import AscError, require_known
@@ -242,7 +243,7 @@ def _fit(runs: list[Run], source: Source, workers: Workers) -> dict[Path, dict[s
     from asc_agents.training import trainer
 
     if len(runs) > 1:  # each seed gets a callback of its own, wherever it runs
-        runs = [dataclasses.replace(run, extras=cloudpickle.loads(cloudpickle.dumps(run.extras))) for run in runs]
+        runs = [dataclasses.replace(run, extras=cloudpickle.loads(dumps(run.extras))) for run in runs]
     show_steps = workers.progress and len(runs) == 1
     jobs = []
     for run in runs:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from asc_agents.workers.pickling import dumps
 from asc_gym import AscError
 
 _CONNECT_S, _NO_WORKER_S = 4, 20
@@ -41,7 +42,7 @@ class Cluster:
         self._client.close()
 
     def on_each_worker(self, function: Callable[[], Any]) -> list[Any]:
-        answers = self._client.run(self._run, cloudpickle.dumps(function))
+        answers = self._client.run(self._run, dumps(function))
         return [_unwrapped(worker, answer) for worker, answer in answers.items()]
 
     def as_completed(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Any]]:
@@ -99,7 +100,7 @@ def _runner() -> Callable[[bytes], tuple[bool, Any]]:
 
 def pickled(job: Job) -> bytes:
     try:
-        return cloudpickle.dumps(job.call)
+        return dumps(job.call)
     except Exception as error:
         raise AscError(f"{job.label}: cannot be sent to a worker: {error}") from error
 

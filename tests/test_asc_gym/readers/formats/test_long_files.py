@@ -28,7 +28,7 @@ def test_an_export_is_cropped_and_filtered_as_a_stream(load, file, monkeypatch):
     monkeypatch.setattr("asc_gym.scenario.limits.MAX_ROWS", 1000)
     monkeypatch.setattr("asc_gym.readers.positions.points._SAMPLE_POINTS", 500)
     peaks, expected = [], load(CLEAN).stations["x_m"]
-    for count in (3000, 30_000):
+    for count in (30_000, 150_000):  # both fill gzip's own buffer, which has 128 KiB from Python 3.12 on
         path = file(gzip.compress(cells(count).encode(), 1), "722.csv.gz")
         tracemalloc.start()
         layout = asc_gym.load_layout(path, center=CENTER, station_filter={"Radio": ["lte", "nr"], "mnc": "07"})
@@ -36,8 +36,8 @@ def test_an_export_is_cropped_and_filtered_as_a_stream(load, file, monkeypatch):
         tracemalloc.stop()
         assert (layout.stations["x_m"] == expected).all()
     assert peaks[1] < 1.2 * peaks[0]
-    assert all(part in layout.notes[0] for part in ("read 30,006", "OpenCelliD", "filtered out 30,003", "kept 3"))
-    assert "cropped 30,000" in asc_gym.load_layout(path, center=CENTER).notes[0]
+    assert all(part in layout.notes[0] for part in ("read 150,006", "OpenCelliD", "filtered out 150,003", "kept 3"))
+    assert "cropped 150,000" in asc_gym.load_layout(path, center=CENTER).notes[0]
     with pytest.raises(AscError, match=r"more rows than the limit of 1,000.*--center.*--station-filter"):
         asc_gym.load_layout(path)
     with pytest.raises(AscError, match="the filter keeps none; 'radio' has 'GSM', 'LTE'"):
