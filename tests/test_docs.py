@@ -5,8 +5,8 @@ import inspect
 import json
 import re
 import shlex
-import subprocess
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -45,7 +45,10 @@ def run_command(line):
     program, *arguments = shlex.split(line, comments=True)
     if (name := program.removeprefix("asc-")) not in BRIEFLY:
         assert program in ("printf", "pip", "make"), "a command that needs a clone belongs in CONTRIBUTING.md"
-        return program == "printf" and subprocess.run(line, shell=True, check=True)
+        if program == "printf":  # imitated, because Windows has none
+            text, _, path = arguments
+            Path(path).write_text(text.replace(r"\n", "\n"))
+        return
     try:
         importlib.import_module(f"asc_agents.cli.{name}").main([*arguments, *BRIEFLY[name].split()])
     except SystemExit as stop:
@@ -69,10 +72,12 @@ def briefly(workdir, monkeypatch):
     monkeypatch.setattr(AscEnv, "step", checked_step)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page.read_text())], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page.read_text("utf-8"))], ids=lambda page: page.stem
+)
 def test_a_pages_code_runs(page, briefly):
     names = {"__name__": "__main__"}
-    for language, code in blocks(page.read_text()):
+    for language, code in blocks(page.read_text("utf-8")):
         if needs_a_missing_library(code):
             continue
         if language == "python":
@@ -88,9 +93,9 @@ def test_each_environment_describes_itself(env_id, briefly):
     assert re.findall(r"^- (\w+):", text, re.MULTILINE) == ["Observation", "Action", "Reward", "Termination"]
     exec(blocks(text)[0][1], names := {"gym": sys.modules["gymnasium"], "asc_gym": asc_gym})
     assert names["env"].spec.id == env_id
-    assert (
-        f"{RULES[env_id].__module__}.{RULES[env_id].__name__}" in (ROOT / "docs/reference/environments.md").read_text()
-    )
+    assert f"{RULES[env_id].__module__}.{RULES[env_id].__name__}" in (
+        ROOT / "docs/reference/environments.md"
+    ).read_text("utf-8")
 
 
 @pytest.mark.parametrize("command", ["evaluate", "train", "sweep"])
@@ -120,22 +125,27 @@ def test_results_the_citation_and_the_changelog_have_the_version():
     version, results = asc_gym.__version__, asc_agents.evaluate(["greedy"], seeds=[0])
     assert all(f"asc-gym {version}" in text for text in (str(results), results.latex()))
     assert results.episode_rows()[0]["version"] == results.header()["versions"]["asc-gym"] == version
-    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == version
-    assert f"## {version}" in (ROOT / "CHANGELOG.md").read_text()
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["version"] == version
+    assert f"## {version}" in (ROOT / "CHANGELOG.md").read_text("utf-8")
 
 
 def test_the_notebook_is_the_tutorial():
     import jupytext
 
-    made, stored = jupytext.read(ROOT / "docs/tutorial.md"), json.loads((ROOT / "docs/tutorial.ipynb").read_text())
+    made, stored = (
+        jupytext.read(ROOT / "docs/tutorial.md"),
+        json.loads((ROOT / "docs/tutorial.ipynb").read_text("utf-8")),
+    )
     assert [cell.source for cell in made.cells] == ["".join(cell["source"]) for cell in stored["cells"]], (
         "run make docs"
     )
-    assert sum(cell.cell_type == "code" for cell in made.cells) == len(blocks((ROOT / "docs/tutorial.md").read_text()))
+    assert sum(cell.cell_type == "code" for cell in made.cells) == len(
+        blocks((ROOT / "docs/tutorial.md").read_text("utf-8"))
+    )
 
 
 def test_the_reference_has_every_public_name():
-    pages = "".join(page.read_text() for page in (ROOT / "docs/reference").glob("*.md"))
+    pages = "".join(page.read_text("utf-8") for page in (ROOT / "docs/reference").glob("*.md"))
     for package in (asc_gym, asc_agents):
         for name in package.__all__:
             assert f"{{api}} {package.__name__}.{name}\n" in pages
@@ -143,10 +153,10 @@ def test_the_reference_has_every_public_name():
 
 def test_links_between_pages_lead_somewhere():
     for page in PAGES:
-        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
             path = page.parent / target if target else page
             assert path.exists(), (page.name, target)
-            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if anchor else []
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE) if anchor else []
             slugs = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
             assert not anchor or anchor in slugs, (page.name, anchor)
 

@@ -44,7 +44,7 @@ def imports(package):
     root = Path(package.__file__).parent
     for path in set(root.rglob("*.py")) - {root / "__init__.py"}:
         part = path.relative_to(root).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 yield from ((part, getattr(node, "module", alias.name), alias.name) for alias in node.names)
 
@@ -69,7 +69,7 @@ def test_no_folder_is_crowded(package):
 
 def test_the_agents_use_only_the_listed_parts_of_asc_gym():
     listed = re.findall(
-        r"`(asc_gym\.[\w.]+)`", (ROOT / "docs/explanations/architecture.md").read_text().split("\n## ")[1]
+        r"`(asc_gym\.[\w.]+)`", (ROOT / "docs/explanations/architecture.md").read_text("utf-8").split("\n## ")[1]
     )
     for part, module, name in imports(asc_agents):
         if module.startswith("asc_gym") and name not in ("asc_gym", "__version__"):

@@ -9,7 +9,8 @@ from packaging.utils import canonicalize_name
 from helpers import ROOT, python
 
 FOR_ENVIRONMENTS, FOR_COMPARISONS = (
-    names.split() for names in re.findall(r"^pip install ([a-z ]+?) +#", (ROOT / "docs/index.md").read_text(), re.M)
+    names.split()
+    for names in re.findall(r"^pip install ([a-z ]+?) +#", (ROOT / "docs/index.md").read_text("utf-8"), re.M)
 )
 
 

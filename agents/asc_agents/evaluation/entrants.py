@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import posixpath
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -81,7 +82,7 @@ def _seeds(group: str, runs: list[Path], notes: list[str]) -> list[Entrant]:
     steps = {run: steps_done_and_planned(run) for run in runs}
     budget, entrants = max(planned for _, planned in steps.values()), []
     for run, (done, _) in steps.items():
-        name = os.path.join(group, run.name)
+        name = posixpath.join(group, run.name)  # the same on every platform
         if done < budget:
             notes.append(
                 f"{name} is unfinished, at step {done:,} of {budget:,}, and is left out of the mean over seeds"

@@ -1,4 +1,5 @@
 import json
+import os
 
 import pytest
 
@@ -6,6 +7,7 @@ import asc_gym
 from asc_agents.cli import evaluate as evaluate_cli
 from asc_agents.cli import sweep, train
 from helpers import REFERENCE, ROOT, python, rows
+from platforms import needs_proc
 
 
 def test_the_script_writes_every_output(workdir):
@@ -55,13 +57,13 @@ def test_files_of_a_real_network_work_in_both_scripts(workdir, capsys):
         (evaluate_cli, "--figure a.bmp", "figure type"),
         (evaluate_cli, "--policies greedy --samples 4", "trained agent"),
         (evaluate_cli, "--env ASC-Online-v0 --policies kurtosis", "needs the whole scenario"),
-        (evaluate_cli, "--json /proc/o.json", "cannot write /proc/o.json"),
-        (evaluate_cli, "--csv /proc/version", "cannot write /proc/version"),
-        (evaluate_cli, "--csv /dev/full", "cannot write /dev/full"),
-        (evaluate_cli, f"--latex new/{'n' * 300}.tex", "too long"),
+        pytest.param(evaluate_cli, "--json /proc/o.json", "cannot write /proc/o.json", marks=needs_proc),
+        pytest.param(evaluate_cli, "--csv /proc/version", "cannot write /proc/version", marks=needs_proc),
+        pytest.param(evaluate_cli, "--csv /dev/full", "cannot write /dev/full", marks=needs_proc),
+        (evaluate_cli, f"--latex new/{'n' * 300}.tex", "too long" if os.name == "posix" else "cannot write"),
         (evaluate_cli, "--json a --csv a/b.csv", "both as a file and as a folder"),
-        (sweep, "--parameter n_devices --values 5 --out /proc/s", "cannot write"),
-        (train, "--out /proc/run", "cannot write"),
+        pytest.param(sweep, "--parameter n_devices --values 5 --out /proc/s", "cannot write", marks=needs_proc),
+        pytest.param(train, "--out /proc/run", "cannot write", marks=needs_proc),
         (train, "--steps 0", "steps"),
         (train, "--seed -1", "seed"),
         (train, "--resume", "no run to resume"),

@@ -26,6 +26,7 @@ from asc_agents.training.settings import Settings
 from asc_agents.training.trainer import make_learner
 from asc_gym import AscError
 from helpers import ENV_IDS, ROOT, SMALL, SMALL_FLAGS, python, wait_until
+from platforms import needs_signals
 
 GENERATOR = asc_gym.ScenarioGenerator(**SMALL)
 QUICK = {"steps": 128, "n_envs": 8, "validation_scenarios": 2, "progress": False}
@@ -76,7 +77,8 @@ def test_a_seed_repeats_a_run(run, tmp_path):
     assert (group.runs, group.share) == (2, pytest.approx((members[0].share + members[1].share) / 2))
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
+@needs_signals
 def test_a_stopped_run_resumes_to_the_same_end(tmp_path, stop):
     flags = [*SMALL_FLAGS, "--steps", "7000", "--validation-scenarios", "2"]
     stopped, whole = tmp_path / "stopped", tmp_path / "whole"
@@ -86,7 +88,7 @@ def test_a_stopped_run_resumes_to_the_same_end(tmp_path, stop):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )
     wait_until(lambda: (stopped / "progress.csv").exists() and len(log(stopped)) > 1)
-    process.send_signal(stop)
+    process.send_signal(getattr(signal, stop))
     assert b"Traceback" not in process.communicate()[1]
     assert process.returncode != 0
     assert int(log(stopped)[-1]["step"]) < 7000

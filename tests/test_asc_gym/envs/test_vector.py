@@ -12,6 +12,7 @@ from gymnasium.vector import AutoresetMode
 import asc_gym
 from asc_gym.envs.vector import AscVectorEnv
 from helpers import MOBILE, SMALL, assert_same, python, wait_until
+from platforms import needs_fork
 
 
 def trajectory(env, steps=20):
@@ -54,6 +55,7 @@ def threaded_totals(_=None, threads=2):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")
+@needs_fork
 def test_threads_change_nothing_and_survive_a_fork():
     expected = threaded_totals()
     assert_same(threaded_totals(threads=1), expected)
@@ -123,6 +125,7 @@ def play_inherited():
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")
+@needs_fork
 def test_a_copy_or_a_fork_goes_on_identically():
     env = _inherited["env"] = started_env()
     copies = [copy.deepcopy(env), pickle.loads(pickle.dumps(env))]

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import asc_gym
 from asc_gym import AscError
 from helpers import REFERENCE, python
+from platforms import needs_memory_caps
 from sample_files import saved
 
 SITES = "name,lat,lon,rbs\nCafé,48.8701,2.2902,10\nGare,48.8712,2.2953,20\nPont,48.8755,2.2911,30\n"
@@ -178,6 +179,7 @@ def test_npy_files_are_checked_before_they_are_read(file):
             asc_gym.load_gains(file(content, "a.npy"))
 
 
+@needs_memory_caps
 def test_oversized_input_is_refused_under_a_memory_cap(tmp_path):
     with open(tmp_path / "huge", "wb") as huge:
         huge.truncate(2**33)

@@ -3,6 +3,7 @@ from hypothesis import given
 
 from asc_gym.oracles.optimum import search
 from helpers import python
+from platforms import needs_fork, needs_signals
 from small_problems import enumerated, problems
 
 TIES = """
@@ -27,6 +28,7 @@ def test_highs_alone_proves_the_optimum(problem):
     assert found.value == pytest.approx(enumerated(*problem), rel=1e-8, abs=0)
 
 
+@needs_fork
 def test_solving_works_after_highs_has_started_threads_and_in_a_forked_child():
     code = f"""
 import multiprocessing, highspy, asc_gym{TIES}own = highspy.Highs()
@@ -46,6 +48,7 @@ child.kill()
     assert python("-c", code) == "optimal\noptimal\n"
 
 
+@needs_signals
 def test_ctrl_c_ends_highs_instead_of_waiting_for_it():
     code = f"""
 import os, signal, threading, highspy, asc_gym{TIES}

@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 import asc_gym
 from asc_gym import AscError
 from helpers import python
+from platforms import needs_memory_caps
 from sample_files import CLEAN, geojson, kml, lines, overpass, saved, workbook, zipped
 
 LAYOUT = asc_gym.Layout(1000, {"x_m": [0], "y_m": [0]})
@@ -115,6 +116,7 @@ def far_corner(column):
     )
 
 
+@needs_memory_caps
 def test_bombs_are_refused_under_caps_on_memory_and_time(file, tmp_path):
     rows = b"lat,lon\n" + b"\n" * 2**25
     entities = "".join(f'<!ENTITY e{i + 1} "{f"&e{i};" * 10}">' for i in range(12))
@@ -160,6 +162,7 @@ for name, reader in {[(name, bomb[0]) for name, bomb in bombs.items()]}:
         assert complaint in line, name
 
 
+@needs_memory_caps
 def test_a_library_has_a_cap_of_its_own(file, monkeypatch):
     monkeypatch.setattr("asc_gym.readers.formats.native.MAX_MEMORY_BYTES", 2**28)
     with pytest.raises(AscError, match=r"0\.25 GiB of memory"):
