@@ -3,12 +3,16 @@
 import functools
 import hashlib
 import inspect
+import io
+import logging
 import os
+import pickle
 import sys
+import threading
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from enum import Enum
-from types import CodeType, FunctionType, SimpleNamespace
+from types import CodeType, FunctionType
 from typing import Any
 
 import numpy as np
@@ -16,13 +20,13 @@ import numpy as np
 from asc_agents.support.software import is_library
 
 _PLAIN = (bool, int, float, complex, str, bytes, range, type(None), os.PathLike, np.generic)
+_WITHOUT_SETTINGS = (logging.Logger, io.IOBase, threading.Thread, type(threading.Lock()), type(threading.RLock()))
 
 
 def object_digest(value: object) -> str:
     """Hash the numbers, texts, arrays, torch weights and code that `value` holds, however deeply.
 
-    Any other object of an installed library counts only by its type. Such objects hold clocks, addresses and buffers,
-    which would make every digest new.
+    An object of an installed library counts by what pickle would store of it, and raises if pickle cannot.
     """
     hashed = hashlib.sha256()
     # Holding each object keeps its id from passing to another.
@@ -70,7 +74,9 @@ def _parts_of(item: Any) -> Iterator[object]:
         yield from _parts_of_function(item)
     elif isinstance(item, type):
         yield from _parts_of_class(item)
-    elif inspect.ismodule(item) or inspect.isbuiltin(item) or isinstance(item, np.ufunc):
+    elif inspect.isbuiltin(item):
+        yield item.__name__, item.__self__
+    elif inspect.ismodule(item) or isinstance(item, np.ufunc):
         yield item.__name__
     else:
         yield from _parts_of_instance(item)
@@ -104,12 +110,35 @@ def _parts_of_instance(item: Any) -> Iterator[object]:
     torch = sys.modules.get("torch")
     yield type(item)
     if torch and isinstance(item, torch.nn.Module):
-        yield item.state_dict()
-        yield {name: value for name, value in vars(item).items() if isinstance(value, _PLAIN) and name != "training"}
+        yield from _parts_of_network(item, bookkeeping=vars(torch.nn.Module()).keys())
     elif hasattr(item, "get_vec_normalize_env"):  # a model of Stable-Baselines3
         yield item.policy
     elif isinstance(item, Enum):
         yield item.name
-    elif not is_library(type(item).__module__) or isinstance(item, SimpleNamespace):
+    elif not is_library(type(item).__module__):
         yield getattr(item, "__dict__", None)
         yield [getattr(item, name, None) for name in getattr(item, "__slots__", ())]
+    elif hasattr(item, "__wrapped__"):  # as from functools.cache or numba.njit, whose caches fill up with use
+        yield item.__wrapped__
+    elif not isinstance(item, _WITHOUT_SETTINGS):
+        yield from _pickled_parts(item)
+
+
+def _parts_of_network(network: Any, bookkeeping: Collection[str]) -> Iterator[object]:
+    yield dict(network.named_parameters(recurse=False))
+    yield dict(network.named_buffers(recurse=False))
+    yield dict(network.named_children())
+    settings = {name: value for name, value in vars(network).items() if name not in bookkeeping}
+    if is_library(type(network).__module__):
+        # A library's network also keeps its optimiser and its last output.
+        settings = {name: value for name, value in settings.items() if isinstance(value, (*_PLAIN, tuple))}
+    yield settings
+
+
+def _pickled_parts(item: object) -> Iterator[object]:
+    reduced = item.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
+    if isinstance(reduced, str):  # the name of a singleton
+        yield reduced
+        return
+    for part in reduced:
+        yield list(part) if isinstance(part, Iterator) else part

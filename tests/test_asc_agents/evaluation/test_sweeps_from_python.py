@@ -1,14 +1,23 @@
+import argparse
+import contextlib
 import functools
 import json
+import logging
 import os
+import sqlite3
+import threading
 
+import numba
 import numpy as np
+import pandas
 import pytest
 import torch
+from scipy.interpolate import CubicSpline
 
 import asc_gym
 from asc_agents import Policy, make_policy, sweep
 from asc_agents.cli import evaluate as evaluate_command
+from asc_agents.support.object_digest import object_digest
 from helpers import ROOT, SMALL, SMALL_FLAGS, python, rows
 from own_models import rate, two_slopes
 
@@ -51,6 +60,38 @@ def layer(weight):
 def test_a_users_object_is_reused_only_while_it_holds_the_same(is_reused, holding):
     assert is_reused(Versioned(holding(1)), Versioned(holding(1)))
     assert not is_reused(Versioned(holding(1)), Versioned(holding(2)))
+
+
+def with_activation(number):
+    return torch.nn.Sequential(layer(1), torch.nn.ReLU() if number == 1 else torch.nn.Tanh())
+
+
+HELD_IN_LIBRARY_OBJECTS = {
+    "namespace": lambda number: argparse.Namespace(margin=number),
+    "series": lambda number: pandas.Series([number]),
+    "polynomial": lambda number: np.poly1d([number]),
+    "spline": lambda number: CubicSpline([0, 1], [0, number]),
+    "generator": np.random.default_rng,
+    "cache": lambda number: functools.cache(lambda: number),
+    "vectorize": lambda number: np.vectorize(lambda _: number),
+    "njit": lambda number: numba.njit(lambda: number),
+    "built-in method": lambda number: {0: number}.get,
+    "activation": with_activation,
+    "beside a logger": lambda number: [number, logging.getLogger("mine"), threading.Lock()],
+}
+
+
+@pytest.mark.parametrize("kind", HELD_IN_LIBRARY_OBJECTS)
+def test_what_a_librarys_object_holds_counts_too(kind):
+    holding = HELD_IN_LIBRARY_OBJECTS[kind]
+    assert object_digest(holding(1)) == object_digest(holding(1))
+    assert object_digest(holding(1)) != object_digest(holding(2))
+
+
+def test_a_policy_with_an_object_that_cannot_be_read_plays_again(is_reused, caplog):
+    with contextlib.closing(sqlite3.connect(":memory:")) as database, pytest.warns(match="cannot be copied"):
+        assert not is_reused(Versioned(database), Versioned(database))
+    assert "cannot keep the work of row" in caplog.text
 
 
 def test_our_own_objects_are_reused_only_with_the_same_settings_and_weights(is_reused):
