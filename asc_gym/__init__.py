@@ -3,6 +3,9 @@
 Importing this package registers the environments. The names in `__all__` are the public interface.
 """
 
+import importlib
+from typing import TYPE_CHECKING
+
 from asc_gym.envs.registration import parallel_env, register_all
 from asc_gym.errors import AscError
 from asc_gym.oracles.allocation.sharing import allocate_blocks
@@ -10,11 +13,6 @@ from asc_gym.oracles.feasibility import check_feasible
 from asc_gym.oracles.optimum.solver import solve_optimal
 from asc_gym.oracles.scheduling.scheduler import schedule, utility_table
 from asc_gym.oracles.solution import Solution
-from asc_gym.readers.codecs import load_applications
-from asc_gym.readers.gains.reader import load_gains
-from asc_gym.readers.radio_maps.reader import load_radio_map
-from asc_gym.readers.sites import load_layout
-from asc_gym.readers.traces.reader import load_trace
 from asc_gym.scenario.applications import CustomApplication, FittedApplication, MeasuredApplication
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.files import load_scenario, save_scenario
@@ -24,6 +22,13 @@ from asc_gym.scenario.model import Devices, Scenario, Stations
 from asc_gym.scenario.moving.generator import MobileScenarioGenerator, generate_mobile_scenario
 from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.tasks.table import split_observation
+
+if TYPE_CHECKING:
+    from asc_gym.readers.codecs import load_applications
+    from asc_gym.readers.gains.reader import load_gains
+    from asc_gym.readers.radio_maps.reader import load_radio_map
+    from asc_gym.readers.sites import load_layout
+    from asc_gym.readers.traces.reader import load_trace
 
 __version__ = "1.1.0"
 __all__ = [
@@ -57,5 +62,26 @@ __all__ = [
     "split_observation",
     "utility_table",
 ]
+
+# The readers of other people's files are many modules that few programs need, so each loads on first use.
+_READERS = {
+    "load_applications": "asc_gym.readers.codecs",
+    "load_gains": "asc_gym.readers.gains.reader",
+    "load_layout": "asc_gym.readers.sites",
+    "load_radio_map": "asc_gym.readers.radio_maps.reader",
+    "load_trace": "asc_gym.readers.traces.reader",
+}
+
+if not TYPE_CHECKING:  # a type checker would then accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name not in _READERS:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(_READERS[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *_READERS]
+
 
 register_all()
