@@ -47,13 +47,13 @@ def test_record_video(tmp_path):
 
 
 @pytest.mark.parametrize("env_id", ["ASC-v0", "ASC-Mobile-v0"])
-def test_memory_is_flat_over_fifty_frames(env_id):
+def test_memory_is_flat_over_200_frames(env_id):
     env, counts = gym.make(env_id, render_mode="rgb_array", **SMALL), []
-    for seed in range(50):
+    for seed in range(200):
         env.reset(seed=seed)
         env.step(env.action_space.sample())
         env.render()
-        if seed in (10, 49):
+        if seed in (10, 199):
             gc.collect()
             counts.append(len(gc.get_objects()))
     assert counts[1] - counts[0] < 330
