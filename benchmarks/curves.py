@@ -12,9 +12,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from asc_agents import make_policy, run_episode
-from asc_agents.lineups import underlying
 from asc_agents.support.outputs import save_figure, write_csv
 from asc_agents.support.seeds import validation_seeds
+from asc_gym.tasks import full_id
 from learning import BASELINES, SEEDS, VALIDATION_SCENARIOS, result_path, validation_optima
 from proofs import DATA
 
@@ -58,7 +58,7 @@ def draw_task(axes, folder, env_id):
         axes.axhline(gap, color="0.45", linewidth=0.8, linestyle=":")
         axes.annotate(name, (1.01, gap), xycoords=axes.get_yaxis_transform(), va="center", fontsize=9, color="0.3")
     for name, baseline in BASELINES.items():
-        if underlying(baseline.env) == env_id and "concave" in baseline.utilities:
+        if full_id(baseline.env) == env_id and "concave" in baseline.utilities:
             curves = np.array([run["curve"] for run in results(folder, name, "concave")])
             steps, gaps = curves[0, :, 0] / 1000, 100 * (1 - curves[..., 1])
             colour = [colour for word, colour in COLOURS.items() if word in baseline.label][-1]

@@ -14,7 +14,7 @@ import numpy as np
 
 import asc_gym
 from asc_agents import Policy, evaluate
-from asc_agents.lineups import LINEUPS
+from asc_agents.lineups.table import LINEUPS
 from asc_agents.support.outputs import write_csv
 from proofs import CITIES, DATA, detector
 from system_models import models

@@ -6,7 +6,7 @@ Usage: python benchmarks/suites.py NAME [UTILITY ...]. By default, it takes each
 import json
 import sys
 
-from asc_agents.evaluation.suite import prove, read_suite, settings_of
+from asc_agents.evaluation.suite import env_of, prove, read_suite, settings_of
 from asc_gym.scenario import UTILITIES
 
 if __name__ == "__main__":
@@ -16,5 +16,5 @@ if __name__ == "__main__":
     for own in settings_of(stored).values():
         seeds = [entry["seed"] for entry in own["concave"]]
         for kind in sys.argv[2:] or [kind for kind in UTILITIES if kind in own]:
-            own[kind] = [prove(own["options"], kind, seed, stored["time_limit_s"]) for seed in seeds]
+            own[kind] = [prove(env_of(stored), own["options"], kind, seed, stored["time_limit_s"]) for seed in seeds]
     print(json.dumps(stored).replace('{"seed"', '\n {"seed"').replace(", \n", ",\n"))

@@ -19,7 +19,7 @@ import asc_gym
 import surface
 from asc_agents.evaluation import comparison
 from asc_gym.envs import AscEnv, vector
-from asc_gym.tasks import RULES
+from asc_gym.tasks import TASKS
 from helpers import ROOT
 
 PAGES = [*sorted(ROOT.glob("[A-Z]*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
@@ -87,13 +87,13 @@ def test_a_pages_code_runs(page, briefly):
                 run_command(line)
 
 
-@pytest.mark.parametrize("env_id", RULES)
+@pytest.mark.parametrize("env_id", TASKS)
 def test_each_environment_describes_itself(env_id, briefly):
-    text = inspect.cleandoc(RULES[env_id].__doc__)
+    text = inspect.cleandoc(TASKS[env_id].__doc__)
     assert re.findall(r"^- (\w+):", text, re.MULTILINE) == ["Observation", "Action", "Reward", "Termination"]
     exec(blocks(text)[0][1], names := {"gym": sys.modules["gymnasium"], "asc_gym": asc_gym})
     assert names["env"].spec.id == env_id
-    assert f"{RULES[env_id].__module__}.{RULES[env_id].__name__}" in (
+    assert f"{TASKS[env_id].__module__}.{type(TASKS[env_id]).__name__}" in (
         ROOT / "docs/reference/environments.md"
     ).read_text("utf-8")
 
@@ -168,7 +168,7 @@ def test_the_masked_loop_of_the_vector_environments_passes_the_ends_of_episodes(
 
 
 def test_the_online_example_plays_well_under_the_threshold_utility():
-    code = blocks(inspect.cleandoc(RULES["ASC-Online-v0"].__doc__))[0][1]
+    code = blocks(inspect.cleandoc(TASKS["ASC-Online-v0"].__doc__))[0][1]
     *choice, _ = code.splitlines()[2:]
 
     def example(observation):

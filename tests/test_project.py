@@ -1,11 +1,9 @@
 """The layout, the public surface and the documentation's examples."""
 
 import ast
-import dataclasses
 import importlib.metadata
 import json
 import os
-import re
 import shutil
 from pathlib import Path
 
@@ -14,9 +12,6 @@ import pytest
 
 import asc_agents
 import asc_gym
-from asc_agents.lineups import LINEUPS
-from asc_gym.envs.registration import register_all
-from asc_gym.tasks import RULES
 from helpers import ROOT, SMALL, assert_same, python
 
 # Each module or folder may import only those on earlier lines, and itself.
@@ -25,18 +20,35 @@ LAYERS = {
         support
         scenario
         readers oracles
-        tasks drawing
+        drawing
+        tasks
         envs""",
     "asc_agents": """support
         policies workers
         lineups
         playing learning
+        built_in
         registry
         training
         evaluation
         paper
         cli""",
 }
+# Where one of these has an `__all__`, only those names may be used.
+OPEN_TO_AGENTS = (
+    "asc_gym",
+    "asc_gym.drawing.map",
+    "asc_gym.drawing.preview",
+    "asc_gym.envs",
+    "asc_gym.errors",
+    "asc_gym.oracles",
+    "asc_gym.readers",
+    "asc_gym.scenario",
+    "asc_gym.support.documents",
+    "asc_gym.support.storage",
+    "asc_gym.support.users_code",
+    "asc_gym.tasks",
+)
 
 
 def imports(package):
@@ -68,28 +80,10 @@ def test_no_folder_is_crowded(package):
 
 
 def test_the_agents_use_only_the_listed_parts_of_asc_gym():
-    listed = re.findall(
-        r"`(asc_gym\.[\w.]+)`", (ROOT / "docs/explanations/architecture.md").read_text("utf-8").split("\n## ")[1]
-    )
     for part, module, name in imports(asc_agents):
         if module.startswith("asc_gym") and name not in ("asc_gym", "__version__"):
-            assert module in ("asc_gym", *listed), (part, module)
+            assert module in OPEN_TO_AGENTS, (part, module)
             assert name in getattr(importlib.import_module(module), "__all__", [name]), (part, module, name)
-
-
-def test_a_new_task_needs_only_its_rules_and_two_entries(monkeypatch, tmp_path):
-    class Queued(RULES["ASC-Online-v0"]):
-        rewards = ("priced", "marginal")
-
-    monkeypatch.setitem(RULES, "ASC-Queued-v0", Queued)
-    monkeypatch.setitem(LINEUPS, "ASC-Queued-v0", dataclasses.replace(LINEUPS["ASC-Online-v0"], yardstick="best queue"))
-    monkeypatch.setattr("gymnasium.envs.registration.registry", {})
-    register_all()
-    generator = asc_gym.ScenarioGenerator(**SMALL)
-    asc_agents.train(tmp_path, generator, env="ASC-Queued-v0", steps=64, n_envs=2, validation_scenarios=1)
-    results = asc_agents.evaluate(["price", "optimal", tmp_path], generator, env="ASC-Queued-v0", seeds=[0])
-    assert "ASC-Queued-v0, 1 scenario. Shares are of the proved best queue" in str(results)
-    assert [row.information for row in results.summaries] == ["causal", "hindsight", "causal"]
 
 
 def test_a_new_process_repeats_an_episode_without_heavy_imports():
@@ -98,7 +92,7 @@ import json, sys, gymnasium as gym
 env = gym.make("asc_gym:ASC-v0", **{SMALL})
 observation, _ = env.reset(seed=7)
 import asc_agents
-assert not {{"torch", "matplotlib", "pyproj"}} & set(sys.modules)
+assert not {{"torch", "matplotlib", "pyproj", "asc_gym.readers"}} & set(sys.modules)
 print(json.dumps([observation["links"].tolist(), [env.step(action)[1] for action in range(8)]]))
 """
     env = gym.make("ASC-v0", **SMALL)

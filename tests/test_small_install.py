@@ -37,8 +37,8 @@ def test_the_environments_and_oracles_need_only_four_packages():
     code = """
 import gymnasium as gym, asc_gym
 from asc_gym.oracles.optimum import solver
-from asc_gym.tasks import RULES
-for env_id in RULES:
+from asc_gym.tasks import TASKS
+for env_id in TASKS:
     env, envs, ended = gym.make(env_id, n_devices=4, render_mode="ansi"), gym.make_vec(env_id, 2, n_devices=4), False
     env.reset(seed=0), envs.reset(seed=0)
     while not ended:

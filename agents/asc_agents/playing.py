@@ -1,20 +1,16 @@
 """How a policy plays an episode."""
 
-import contextlib
-import copy
 import warnings
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from asc_agents.lineups import LINEUPS, lineup_of, underlying
-from asc_agents.policies.heuristics.handover import MobilePolicy
 from asc_agents.policies.interface import Policy, require_playable
 from asc_agents.policies.models.model import Model, is_model
-from asc_agents.policies.models.normalisation import watching_models
 from asc_gym import AscError
-from asc_gym.envs import AscEnv, MobileEnv, Observation
+from asc_gym.envs import Observation
+from asc_gym.tasks import full_id
 
 _POLICY_STREAM = 1  # keeps a policy's random numbers apart from those of the scenario
 _ADDED_BY_MAKE = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
@@ -33,36 +29,8 @@ def is_built_in(policy: Policy) -> bool:
 def id_played(policy: Policy, env_id: str) -> str:
     """Given a compact id, our own policies play the full task, unless they were trained on that view."""
     if is_built_in(policy):
-        return env_id if getattr(policy, "description", {}).get("env") == env_id else underlying(env_id)
-    return underlying(env_id) if policy.plays_full_task else env_id
-
-
-def for_task(policy: Policy, env_id: str) -> Policy:
-    """The rule that a built-in name stands for in this task."""
-    lineup, name = lineup_of(env_id), policy.built_in_name
-    if isinstance(policy, MobilePolicy):
-        if lineup.only_own_policies:
-            return policy
-        if name is None or name not in lineup.own_policies:
-            ids = [other for other, own in LINEUPS.items() if name in own.own_policies and other == underlying(other)]
-            kind = "plans for later devices or slots" if len(ids) > 1 else "hands over moving devices"
-            raise AscError(
-                f"the policy {name or type(policy).__name__} {kind}; use {' or '.join(ids or ['ASC-Mobile-v0'])}"
-            )
-        policy = lineup.own_policies[name]()
-        policy.built_in_name = name
-        return policy
-    if name is None or not lineup.only_own_policies:
-        return policy
-    if name in lineup.shipped:
-        policy = copy.copy(policy)
-        policy.needs_whole_scenario = False  # this task has an agent of its own by that name
-        return policy
-    if name not in lineup.own_policies:
-        raise AscError(
-            f"{name} does not play {env_id}; choose from {', '.join([*lineup.own_policies, *lineup.shipped])}"
-        )
-    return lineup.own_policies[name]()
+        return env_id if getattr(policy, "description", {}).get("env") == env_id else full_id(env_id)
+    return full_id(env_id) if policy.plays_full_task else env_id
 
 
 def run_episode(env: gym.Env, policy: Policy | Any, seed: int | None = None) -> Any:
@@ -74,10 +42,9 @@ def run_episode(env: gym.Env, policy: Policy | Any, seed: int | None = None) -> 
     wrapper around it, or its rendering, gets a warning.
     """
     core: Any = env.unwrapped
-    if not isinstance(core, AscEnv | MobileEnv):
+    if not isinstance(env, gym.Env) or not hasattr(core, "env_id"):
         raise AscError("run_episode needs an environment of asc-gym, such as gym.make('ASC-v0')")
     policy = Model(policy) if is_model(policy) else policy
-    policy = for_task(policy, core.env_id) if isinstance(policy, Policy) else policy
     require_playable(policy, core.online)
     if (env_id := id_played(policy, core.env_id)) != core.env_id:
         _warn_of_bypass(env, env_id)
@@ -107,20 +74,20 @@ def _warn_of_bypass(view: gym.Env, full_id: str) -> None:
 def play_episode(env: gym.Env, policy: Policy, seed: int | None) -> None:
     env = policy.wrapped(env) if isinstance(policy, Model) else env
     observation = begin_episode(env, policy, seed)
-    with contextlib.nullcontext() if is_built_in(policy) else watching_models():
-        action = policy.act(observation)
-    while not any((outcome := env.step(action))[2:4]):
-        action = policy.act(outcome[0])
+    while True:
+        observation, _, terminated, truncated, _ = env.step(policy.act(observation))
+        if terminated or truncated:
+            return
 
 
 def begin_episode(env: gym.Env, policy: Policy, seed: int | None) -> Observation:
     core: Any = env.unwrapped
-    if policy.scheme not in (None, core.scheme):
-        raise AscError(f"this policy needs an environment made with scheme={policy.scheme!r}")
     observation, _ = env.reset(seed=seed)
     policy.env = core
     # Without a seed, the policy's numbers still follow from the environment's last seed.
     seeds = core.np_random.spawn(1)[0] if seed is None else np.random.SeedSequence(seed, spawn_key=(0, _POLICY_STREAM))
     policy.rng = np.random.default_rng(seeds)
     policy.reset()
+    if policy.scheme not in (None, core.scheme):
+        raise AscError(f"this policy needs an environment made with scheme={policy.scheme!r}")
     return observation

@@ -1,7 +1,5 @@
 """From a name, a path or `module:name` to a policy."""
 
-import copy
-import functools
 import importlib
 import inspect
 import os
@@ -11,85 +9,14 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from asc_agents.learning.files import locate_agent, weights_in
-from asc_agents.lineups import lineup_of
-from asc_agents.policies.heuristics.handover import A3, A3WithLoad, Hysteresis, Stay
-from asc_agents.policies.heuristics.kurtosis import Kurtosis
-from asc_agents.policies.heuristics.lookahead import Lookahead, Market
-from asc_agents.policies.heuristics.marginal import Greedy, MaxRegret
-from asc_agents.policies.heuristics.planned import LocalSearch, Nearest, Optimal, Price, Random, Strongest
+from asc_agents.built_in import BuiltIn, built_in_names, takes_number
+from asc_agents.learning.files import weights_in
 from asc_agents.policies.interface import Policy, require_playable
 from asc_agents.policies.models.model import Model, is_model
 from asc_agents.policies.models.team import Team
-from asc_gym.envs import Observation
 from asc_gym.errors import AscError, require_known
-from asc_gym.scenario import Utility
 from asc_gym.support.storage import PathLike
 from asc_gym.support.users_code import signature_of
-
-
-class ByEnvironment(Policy):
-    """Hands each episode to the policy that `choose(env_id, utility)` gives for it."""
-
-    def __init__(self, choose: Callable[[str, Utility], Policy], needs_whole_scenario: bool = False) -> None:
-        self.choose, self.needs_whole_scenario = choose, needs_whole_scenario
-
-    def chosen_for(self, env_id: str, utility: Utility) -> Policy:
-        policy = self.choose(env_id, utility)
-        policy.score_every_step = self.score_every_step
-        return policy
-
-    def reset(self) -> None:
-        self._chosen = self.chosen_for(self.env.env_id, self.env.arrived.scenario.utility)
-        self._chosen.env, self._chosen.rng = self.env, self.rng
-        self._chosen.reset()
-
-    def act(self, observation: Observation) -> Any:
-        return self._chosen.act(observation)
-
-
-def _price(env_id: str, utility: Utility) -> Policy:
-    return lineup_of(env_id).own_policies.get("price", Price)()
-
-
-def _shipped(name: str, env_id: str, utility: Utility) -> Policy:
-    return copy.copy(_load_shipped(locate_agent(name, env_id, utility)))
-
-
-@functools.cache
-def _load_shipped(weights: Path) -> Policy:
-    from asc_agents.learning.agent import load_agent
-
-    return load_agent(weights)
-
-
-NAMED: dict[str, Callable[..., Policy]] = {
-    "random": Random,
-    "nearest": Nearest,
-    "strongest": Strongest,
-    "kurtosis": Kurtosis,
-    "greedy": Greedy,
-    "max-regret": MaxRegret,
-    "price": lambda: ByEnvironment(_price),
-    "local-search": LocalSearch,
-    "ppo": lambda: ByEnvironment(functools.partial(_shipped, "ppo")),
-    "ppo-plain": lambda: ByEnvironment(functools.partial(_shipped, "ppo-plain"), needs_whole_scenario=True),
-    "ppo-codec": lambda: ByEnvironment(functools.partial(_shipped, "ppo-codec")),
-    "optimal": Optimal,
-    "kurtosis-greedy": lambda: Kurtosis(allocation="greedy"),
-    "kurtosis-index": lambda: Kurtosis(order="index"),
-    "arb": lambda: Kurtosis(allocation="even"),
-    "sc": lambda: Kurtosis(scheme="sc"),
-    "fsc": lambda: Kurtosis(scheme="fsc"),
-    "tc": lambda: Kurtosis(scheme="tc"),
-    "stay": Stay,
-    "a3": A3,
-    "a3-load": A3WithLoad,
-    "hysteresis": Hysteresis,
-    "lookahead": Lookahead,
-    "market": Market,
-}
-_WITH_NUMBER = ("a3", "a3-load", "hysteresis", "lookahead", "market")
 
 
 def make_policy(
@@ -117,9 +44,8 @@ def make_policy(
     `wrapper`, either gets the whole network's observation. A dict such as `{"device_0": model, ...}` gives each agent
     its own model or function.
 
-    An SB3 model that trained behind `VecNormalize` and comes without it gets a warning, also when your function or
-    policy calls it. That cannot be told of `model.policy`. Loading a model with `env=` erases some of the evidence: an
-    off-policy model then never warns, and an on-policy one warns even if only its rewards were normalised.
+    A model that trained behind `VecNormalize` needs those statistics, or its score is wrong and nothing fails. A loaded
+    model no longer holds them, and neither does a function of yours that calls it: pass them as `vec_wrapper`.
     """
     if isinstance(name, Mapping) and not is_model(name):
         if wrapper or env_options or per_device is False:
@@ -132,15 +58,15 @@ def make_policy(
     if not isinstance(name, str | os.PathLike):
         require_playable(name, online=False)
         return name
-    if isinstance(name, str) and name in NAMED:
-        policy = NAMED[name]()
-        policy.built_in_name = name
-        return policy
+    if isinstance(name, str) and name in built_in_names():
+        return BuiltIn(name)
     name = os.fspath(name)
-    if numbered := re.fullmatch(rf"({'|'.join(_WITH_NUMBER)})@(-?\d*\.?\d+)", name):
-        return NAMED[numbered[1]](float(numbered[2]))
-    if "@" in name and (rule := name.partition("@")[0]) in _WITH_NUMBER and not os.path.exists(name):
-        raise AscError(f"{name}: the @ needs a number after it, as in {rule}@0.8")
+    rule, at_sign, number = name.partition("@")
+    if at_sign and takes_number(rule):
+        if re.fullmatch(r"-?\d*\.?\d+", number):
+            return BuiltIn(rule, float(number))
+        if not os.path.exists(name):
+            raise AscError(f"{name}: the @ needs a number after it, as in {rule}@0.8")
     if name.lower().endswith(".zip") and not os.path.isdir(name):
         raise AscError(
             f"{name}: an SB3 zip can run code. If you trust it, use evaluate.py --sb3, or load it and pass the model"
@@ -148,7 +74,7 @@ def make_policy(
     if is_import_path(name):
         return _imported(name)
     if os.sep not in name and "/" not in name and not os.path.exists(name):
-        require_known("policy", name, (*NAMED, "a run's folder", "module:name"))
+        require_known("policy", name, (*built_in_names(), "a run's folder", "module:name"))
     weights = weights_in(Path(name))
     from asc_agents.learning.agent import load_agent
 

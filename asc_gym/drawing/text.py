@@ -6,14 +6,21 @@ from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.solution import Solution
 
 
-def as_text(solution: Solution | MobileSolution) -> str:
-    if isinstance(solution, MobileSolution):
-        progress = f"Slot {len(solution.association)} of {solution.scenario.n_slots}"
-        title = f"{progress}: {solution.handovers.sum()} handovers, net utility {solution.total_utility:.3f}"
-        solution = solution.at(len(solution.association) - 1)
-    else:
-        done = np.count_nonzero(solution.association >= 0)
-        title = f"{done} of {len(solution.association)} WDs associated, total utility {solution.total_utility:.3f}"
+def static_text(solution: Solution) -> str:
+    associated = np.count_nonzero(solution.association >= 0)
+    title = f"{associated} of {len(solution.association)} WDs associated, total utility {solution.total_utility:.3f}"
+    return _table_of_stations(title, solution)
+
+
+def mobile_text(plan: MobileSolution) -> str:
+    """Return the table of the slot that was played last."""
+    slots_played = len(plan.association)
+    progress = f"Slot {slots_played} of {plan.scenario.n_slots}"
+    title = f"{progress}: {plan.handovers.sum()} handovers, net utility {plan.total_utility:.3f}"
+    return _table_of_stations(title, plan.at(slots_played - 1))
+
+
+def _table_of_stations(title: str, solution: Solution) -> str:
     lines = [title, "SBS   WDs  served      RBs   utility"]
     for station, capacity in enumerate(solution.scenario.stations.resource_blocks):
         members = solution.association == station

@@ -9,42 +9,52 @@ window, or in a notebook shows one picture that each step replaces.
 import io
 import time
 import uuid
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from asc_gym.drawing.text import as_text
-from asc_gym.errors import require_known
-from asc_gym.oracles.mobile_solution import MobileSolution
-from asc_gym.oracles.solution import Solution
+from asc_gym.errors import AscError, require_known
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_Plan = TypeVar("_Plan", contravariant=True)
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 _FIGURE: dict[str, Any] = {"figsize": (6.4, 5.6), "dpi": 100}
 
 
-class Viewer:
-    def __init__(self, mode: str | None, frames_per_second: float) -> None:
+class Painter(Protocol[_Plan]):
+    """Knows how one kind of plan looks. Each task is one."""
+
+    @property
+    def render_modes(self) -> tuple[str, ...]: ...
+
+    def as_text(self, plan: _Plan) -> str: ...
+
+    def draw(self, figure: "Figure", plan: _Plan) -> None: ...
+
+
+class Viewer(Generic[_Plan]):
+    def __init__(self, painter: Painter[_Plan], mode: str | None, frames_per_second: float) -> None:
+        if mode is not None and not painter.render_modes:
+            raise AscError("this task has no picture or text to render, so render_mode must be None")
         if mode is not None:
-            require_known("render_mode", mode, RENDER_MODES)
-        self._mode, self._pause_s = mode, 1 / frames_per_second
+            require_known("render_mode", mode, painter.render_modes)
+        self._painter = painter
+        self._mode = mode
+        self._pause_s = 1 / frames_per_second
         self._figure: Any = None
         self._is_shown = False
         self._cell: int | None = None
         self._picture_id = ""
 
-    def render(self, solution: Solution | MobileSolution, hide_future: bool) -> np.ndarray | str | None:
+    def render(self, plan: _Plan) -> np.ndarray | str | None:
         if self._mode == "ansi":
-            return as_text(solution)
-        from asc_gym.drawing.episode import draw_episode
-        from asc_gym.drawing.map import draw_map
-
+            return self._painter.as_text(plan)
         if self._figure is None or self._window_was_closed():
             self._figure = self._new_figure()
             self._is_shown = False
-        if isinstance(solution, MobileSolution):
-            draw_episode(self._figure, solution)
-        else:
-            draw_map(self._figure, solution, hide_future)
+        self._painter.draw(self._figure, plan)
         if self._mode == "rgb_array":
             self._figure.canvas.draw()
             return np.array(self._figure.canvas.buffer_rgba())[..., :3].copy()

@@ -7,10 +7,13 @@ from asc_gym.envs.devices import BorrowedDevices, DeviceAgents, agent_names
 from asc_gym.envs.mobile import MobileEnv
 from asc_gym.envs.registration import parallel_class
 from asc_gym.envs.signpost import point_to_compact_view
-from asc_gym.envs.single import AscEnv, Observation
+from asc_gym.envs.single import AscEnv
+from asc_gym.envs.vector import AscVectorEnv
+from asc_gym.tasks.rules import Observation
 
 __all__ = [
     "AscEnv",
+    "AscVectorEnv",
     "BorrowedDevices",
     "DeviceAgents",
     "MobileEnv",

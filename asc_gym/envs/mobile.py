@@ -13,9 +13,11 @@ from asc_gym.scenario.limits import check_batch_size
 from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.scenario.quantities import checked_number
 from asc_gym.tasks.mobile.arrived import MobileArrived
-from asc_gym.tasks.mobile.episode import MobileEpisode, Outcome
+from asc_gym.tasks.mobile.episode import MobileEpisode, SlotOutcome
 from asc_gym.tasks.mobile.observation import OPTIONS, device_observations, network_observation, option_stations
-from asc_gym.tasks.table import rules_of
+from asc_gym.tasks.mobile.task import MobileTask
+from asc_gym.tasks.sources import Sources, checked_draw
+from asc_gym.tasks.table import task_of
 
 _AS_AGENTS = (
     "to make each device an agent, use asc_gym.parallel_env(...) or "
@@ -33,33 +35,36 @@ class MobileEnv(gym.Env):
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 5}  # noqa: RUF012
     online = True
-    causal = (
-        "table",
-        "gains",
-        "device_observations",
-        "network_observation",
-        "stations_for",
-        "ended",
-        "info",
-        "outcome",
-    )
-    """Beyond the usual ones, the attributes that hold nothing of later slots."""
+    causal = MobileTask.causal
+    """The attributes that hold nothing of later slots."""
 
-    def __init__(self, *, env_id: str = "ASC-Mobile-v0", render_mode: str | None = None, **options: Any) -> None:
+    def __init__(
+        self,
+        *,
+        env_id: str = "ASC-Mobile-v0",
+        render_mode: str | None = None,
+        scenario: object = None,
+        scheme: str = "asc",
+        threads: int | None = 1,
+        **options: Any,
+    ) -> None:
         if "reward" in options:
             raise AscError(f"only a device as an agent has a choice of reward; {_AS_AGENTS}")
         if "per_device" in options:
             raise UnknownOptionError(f"unknown option: got an unexpected keyword argument 'per_device'; {_AS_AGENTS}")
         self.env_id, self.render_mode = env_id, render_mode
-        self._viewer = Viewer(render_mode, self.metadata["render_fps"])
-        self._episode = MobileEpisode(known=("render_mode",), **options)
-        (self.n_devices, self.n_stations), self.scheme = self._episode.shape, self._episode.scheme
-        self.observation_space, self.action_space = rules_of(env_id).spaces(self.n_devices, self.n_stations)
+        task = task_of(env_id)
+        self._viewer = Viewer(task, render_mode, self.metadata["render_fps"])
+        self._sources = Sources(task, scenario, options, other_options=("scheme", "threads", "render_mode"))
+        self._episode = MobileEpisode(self._sources.shape, scheme, threads)
+        self.scheme = scheme
+        self.n_devices, self.n_stations = self._sources.shape
+        self.observation_space, self.action_space = task.spaces(self.n_devices, self.n_stations)
 
     def require_room_for(self, copies: int) -> None:
         """Refuse a vector environment with this many copies of this one, if their tables pass the limit."""
         copies = checked_number("num_envs", copies)
-        check_batch_size(copies, self.n_devices, self.n_stations, self._episode.max_blocks)
+        check_batch_size(copies, self.n_devices, self.n_stations, self._sources.max_blocks)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -76,12 +81,12 @@ class MobileEnv(gym.Env):
     def begin(self, seed: int | None, options: dict[str, Any] | None) -> None:
         """`reset`, without the network's observation."""
         chosen = known_options(options, ("scenario",))
-        source = self._episode.checked_choice(chosen["scenario"]) if chosen else None
+        source = self._sources.checked_choice(chosen["scenario"]) if chosen else self._sources
         super().reset(seed=seed)
-        self._episode.start(self.np_random, source)
+        self._episode.start(checked_draw(source.draw(self.np_random), MobileScenario, self._sources.shape))
         self._after_change()
 
-    def advance(self, action: Any) -> Outcome:
+    def advance(self, action: Any) -> SlotOutcome:
         """`step`, without the network's observation."""
         self._episode.require_started()
         self.outcome = self._episode.step(self._checked(action, self.n_stations, "an action", "station"))
@@ -161,7 +166,7 @@ class MobileEnv(gym.Env):
 
     def render(self) -> Any:
         """The slot played last; before the first step, slot 0 as it stands."""
-        return self._viewer.render(self._episode.shown(), False) if self.render_mode else None
+        return self._viewer.render(self._episode.shown()) if self.render_mode else None
 
     def close(self) -> None:
         self._viewer.close()

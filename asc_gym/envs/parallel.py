@@ -10,7 +10,7 @@ from pettingzoo import ParallelEnv
 from asc_gym.envs.devices import DeviceAgents, agent_names
 from asc_gym.envs.mobile import MobileEnv
 from asc_gym.errors import AscError, brief
-from asc_gym.tasks.mobile.rules import DeviceInterface
+from asc_gym.tasks.mobile.task import MovingDevice
 
 _WRAPPER_STREAM = 3
 
@@ -28,7 +28,7 @@ class MobileParallelEnv(ParallelEnv):
         self.possible_agents = agent_names(self.network.n_devices)
         self.agents: list[str] = []
         self.observation_spaces, self.action_spaces = (
-            {agent: DeviceInterface.spaces()[part] for agent in self.possible_agents} for part in range(2)
+            {agent: MovingDevice().spaces()[part] for agent in self.possible_agents} for part in range(2)
         )
         self.state_space = gym.spaces.flatten_space(self.network.observation_space)
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import gymnasium
 
-from asc_gym.tasks.table import RULES
+from asc_gym.tasks.table import TASKS
 
 # Users' stored specs hold these classes' names, and no `env_id`. Every other id is an argument of its classes.
 _OWN_CLASSES = {
-    "ASC-v0": ("single:AscEnv", "vector:AscVectorEnv"),
-    "ASC-Online-v0": ("single:AscOnlineEnv", "vector:AscOnlineVectorEnv"),
+    "ASC-v0": ("asc_gym.envs.single:AscEnv", "asc_gym.envs.vector:AscVectorEnv"),
+    "ASC-Online-v0": ("asc_gym.envs.single:AscOnlineEnv", "asc_gym.envs.vector:AscOnlineVectorEnv"),
 }
 
 
@@ -41,13 +41,21 @@ class _SyncOptions(dict):
 
 
 def register_all() -> None:
-    for env_id, rules in RULES.items():
-        single, vector = _OWN_CLASSES.get(env_id, rules.entry_points)
+    for env_id in TASKS:
+        register(env_id)
+
+
+def register(env_id: str) -> None:
+    """Tell Gymnasium how to make an id of the table."""
+    task = TASKS[env_id]
+    if env_id in _OWN_CLASSES:
+        single, vector = _OWN_CLASSES[env_id]
+        gymnasium.register(env_id, entry_point=single, vector_entry_point=vector)
+    elif task.vector_entry_point is None:
+        gymnasium.register(env_id, entry_point=task.entry_point, kwargs=_SyncOptions(env_id=env_id))
+    else:
         gymnasium.register(
-            env_id,
-            entry_point=f"asc_gym.envs.{single}",
-            vector_entry_point=vector and f"asc_gym.envs.{vector}",
-            kwargs={} if env_id in _OWN_CLASSES else (dict if vector else _SyncOptions)(env_id=env_id),
+            env_id, entry_point=task.entry_point, vector_entry_point=task.vector_entry_point, kwargs={"env_id": env_id}
         )
 
 

@@ -3,7 +3,7 @@
 import functools
 import logging
 
-from asc_gym.tasks.table import RULES
+from asc_gym.tasks.table import TASKS
 
 # A learner that ignores the masks gets here within its first rollouts; a checker or a stray bug does not.
 _REDIRECTS = 1000
@@ -12,7 +12,7 @@ _REDIRECTS = 1000
 @functools.cache
 def point_to_compact_view(env_id: str) -> None:
     """Once in a process."""
-    if view := next((view for view, rules in RULES.items() if rules.view_of == env_id), None):
+    if view := next((view for view, task in TASKS.items() if task.view_of == env_id), None):
         logging.getLogger("asc_gym").warning(
             "note: a plain MLP learns far better on %s, a compact view of %s", view, env_id
         )

@@ -11,13 +11,11 @@ from asc_gym.envs.reset_options import known_options
 from asc_gym.envs.signpost import Signpost
 from asc_gym.envs.view import EpisodeView
 from asc_gym.errors import AscError, brief
-from asc_gym.scenario.generator import checked_source
 from asc_gym.support.threads import thread_count
 from asc_gym.tasks.episodes import Episodes
-from asc_gym.tasks.table import rules_of
-
-Observation = Any
-"""A dict of flat arrays, or in a compact view one flat array."""
+from asc_gym.tasks.rules import Observation
+from asc_gym.tasks.sources import checked_source
+from asc_gym.tasks.table import static_task_of
 
 
 class AscEnv(EpisodeView, gym.Env):
@@ -54,9 +52,10 @@ class AscEnv(EpisodeView, gym.Env):
         self, *, env_id: str | None = None, render_mode: str | None = None, threads: int | None = 1, **options: Any
     ) -> None:
         self.env_id = env_id or self.env_id
-        self._viewer = Viewer(render_mode, self.metadata["render_fps"])
+        task = static_task_of(self.env_id)
+        self._viewer = Viewer(task, render_mode, self.metadata["render_fps"])
         self._threads = thread_count(threads)
-        super().__init__(Episodes(rules_of(self.env_id), 1, **options), 0)
+        super().__init__(Episodes(task, 1, **options), 0)
         self._actions, self._signpost = np.zeros(1, np.int64), Signpost(self.env_id)
         self.render_mode = render_mode
         self.n_devices, self.n_stations = self._episodes.shape
@@ -66,7 +65,7 @@ class AscEnv(EpisodeView, gym.Env):
     ) -> tuple[Observation, dict[str, Any]]:
         """`options={"scenario": scenario}` plays that one, in this episode only."""
         chosen = known_options(options, ("scenario",))
-        source = checked_source(chosen["scenario"]) if chosen else None
+        source = checked_source(self._episodes.task, chosen["scenario"]) if chosen else None
         self._episodes.make_room(source)
         super().reset(seed=seed)
         self._episodes.start(0, (source or self._episodes).draw(self.np_random), self._threads)
@@ -101,7 +100,7 @@ class AscEnv(EpisodeView, gym.Env):
         return observation, {"total_utility": state.total_utility.item(), "invalid_action": state.invalid_action.item()}
 
     def render(self) -> Any:
-        return self._viewer.render(self.solution(), self.online) if self.render_mode else None
+        return self._viewer.render(self.solution()) if self.render_mode else None
 
     def close(self) -> None:
         self._viewer.close()

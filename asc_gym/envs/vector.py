@@ -34,15 +34,17 @@ from gymnasium.vector.utils import batch_space, iterate
 from asc_gym.drawing.viewer import Viewer
 from asc_gym.envs.reset_options import known_options
 from asc_gym.envs.signpost import Signpost
-from asc_gym.envs.single import AscEnv, AscOnlineEnv, Observation
+from asc_gym.envs.single import AscEnv, AscOnlineEnv
 from asc_gym.envs.view import EpisodeView
 from asc_gym.errors import AscError, brief, require_known
-from asc_gym.scenario.generator import Source, checked_source
+from asc_gym.scenario.generator import Source
 from asc_gym.scenario.quantities import checked_number
 from asc_gym.support.compiled import copy_into, lean
 from asc_gym.support.threads import Crew, thread_count
 from asc_gym.tasks.episodes import Episodes
-from asc_gym.tasks.table import rules_of
+from asc_gym.tasks.rules import Observation
+from asc_gym.tasks.sources import checked_source
+from asc_gym.tasks.table import static_task_of
 
 # Handing a slice to another thread takes about as long as stepping this many links.
 _LINKS_PER_THREAD = 10_000
@@ -74,11 +76,12 @@ class AscVectorEnv(gym.vector.VectorEnv):
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
-        self._viewer = Viewer(render_mode, self.metadata["render_fps"])
         self.env_id = env_id or self.env_id
-        self._episodes = Episodes(rules_of(self.env_id), self.num_envs, **options)
+        task = static_task_of(self.env_id)
+        self._viewer = Viewer(task, render_mode, self.metadata["render_fps"])
+        self._episodes = Episodes(task, self.num_envs, **options)
         self._signpost = Signpost(self.env_id)
-        self.online = self._episodes.rules.hides_future
+        self.online = task.hides_future
         self.n_devices, self.n_stations = self._episodes.shape
         self._crew = Crew(thread_count(threads))
         self._step_threads = 1 + self.num_envs * self.n_devices * self.n_stations // _LINKS_PER_THREAD
@@ -94,7 +97,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
     ) -> tuple[Observation, dict[str, Any]]:
         """The option `reset_mask` restarts only the chosen copies, and `scenario` is what they play next."""
         options = known_options(options, ("reset_mask", "scenario"))
-        source = checked_source(options["scenario"]) if "scenario" in options else None
+        source = checked_source(self._episodes.task, options["scenario"]) if "scenario" in options else None
         mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, np.bool_)))
         seeds = (
             list(seed)
@@ -156,7 +159,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
         if self.render_mode is None:
             return None
         shown = 1 if self.render_mode == "human" else self.num_envs
-        return tuple(self._viewer.render(self._episodes.solution(copy), self.online) for copy in range(shown))
+        return tuple(self._viewer.render(self._episodes.solution(copy)) for copy in range(shown))
 
     def close_extras(self, **kwargs: Any) -> None:
         self._crew.close()

@@ -17,7 +17,7 @@ class EpisodeView:
 
     def __init__(self, episodes: Episodes, copy: int) -> None:
         self._episodes, self._copy = episodes, copy
-        self.scheme, self.online = episodes.scheme, episodes.rules.hides_future
+        self.scheme, self.online = episodes.scheme, episodes.task.hides_future
         self.observation_space, self.action_space = episodes.rules.observation_space, episodes.rules.action_space
 
     def action_masks(self) -> np.ndarray:

@@ -5,7 +5,8 @@
 
 from asc_gym.scenario.channels.channel import Channel, Luck
 from asc_gym.scenario.channels.path_loss import NO_LINK_DB, OwnPathLoss
-from asc_gym.scenario.generator import Source, can_vary, checked_source
+from asc_gym.scenario.extended import AnyScenario, ExtendedScenario, network_of
+from asc_gym.scenario.generator import Source, can_vary
 from asc_gym.scenario.limits import MAX_BLOCKS, MAX_DEVICES, MAX_TABLE_ENTRIES
 from asc_gym.scenario.model import service_area
 from asc_gym.scenario.parameters import MobileParameters, Parameters, Usual
@@ -18,8 +19,10 @@ __all__ = [
     "MAX_TABLE_ENTRIES",
     "NO_LINK_DB",
     "UTILITIES",
+    "AnyScenario",
     "Channel",
     "Domain",
+    "ExtendedScenario",
     "Luck",
     "MobileParameters",
     "OwnPathLoss",
@@ -29,7 +32,7 @@ __all__ = [
     "Utility",
     "can_vary",
     "checked_number",
-    "checked_source",
+    "network_of",
     "service_area",
     "to_utility",
 ]

@@ -33,6 +33,7 @@ from asc_gym.scenario.channels.channel import Channel
 from asc_gym.scenario.channels.dynamics import NUMBERS, Dynamics
 from asc_gym.scenario.channels.path_loss import LogDistance, OwnPathLoss
 from asc_gym.scenario.channels.stored import channel_document, read_channel
+from asc_gym.scenario.extended import AnyScenario
 from asc_gym.scenario.file_fields import fields_of, list_of
 from asc_gym.scenario.model import Devices, Scenario, Stations
 from asc_gym.scenario.moving.scenario import MobileScenario
@@ -94,10 +95,12 @@ def _mobile(first: Scenario, movement: Any, version: int) -> MobileScenario:
         return scenario
 
 
-def save_scenario(scenario: Scenario | MobileScenario, path: PathLike) -> None:
+def save_scenario(scenario: AnyScenario, path: PathLike) -> None:
     """Write the scenario so that `load_scenario` returns an equal one. An existing file is replaced."""
-    if not isinstance(scenario, Scenario | MobileScenario):
+    if not isinstance(scenario, AnyScenario):
         raise AscError(f"only a scenario can be saved, not a {type(scenario).__name__}; a generator's `draw` gives one")
+    if not isinstance(scenario, Scenario | MobileScenario):
+        raise AscError(f"no file format holds a {type(scenario).__name__}; keep its seed instead")
     mobile = scenario if isinstance(scenario, MobileScenario) else None
     scenario = scenario.first if isinstance(scenario, MobileScenario) else scenario
     _require_only_data(scenario, mobile is not None)

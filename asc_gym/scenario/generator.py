@@ -6,7 +6,6 @@ its draws, so a sweep over a budget sees the same networks at every point.
 
 import dataclasses
 import numbers
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -18,19 +17,18 @@ from asc_gym.scenario.applications import HARDWARE, Application, FittedApplicati
 from asc_gym.scenario.channels.channel import Channel, Luck
 from asc_gym.scenario.channels.choice import PATH_LOSS_OPTIONS, channel_of
 from asc_gym.scenario.channels.radio_map import RadioMap
-from asc_gym.scenario.files import load_scenario
+from asc_gym.scenario.extended import AnyScenario
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.limits import check_size
 from asc_gym.scenario.model import Devices, Scenario, Stations, checked_channel_gains
-from asc_gym.scenario.parameters import MobileParameters, Parameters, Range, Usual
+from asc_gym.scenario.parameters import Parameters, Range, Usual
 from asc_gym.scenario.placing import device_positions
-from asc_gym.scenario.quantities import checked_number
+from asc_gym.scenario.quantities import DOMAINS, checked_number
 from asc_gym.scenario.records import unchecked
 from asc_gym.scenario.streams import WEIGHT, side_stream
 from asc_gym.scenario.utility import Utility, check_utility, minimum_for
 
 _CHOICES = {"resource_blocks": "count", "speeds_kmh": "speed"}
-_NUMBERS = tuple(MobileParameters.__dataclass_fields__)
 _CURVES = tuple(FittedApplication.__dataclass_fields__)
 
 
@@ -58,8 +56,8 @@ class ScenarioGenerator(Parameters):
     def __post_init__(self) -> None:
         if not isinstance(self.layout, Layout | None):
             raise AscError(f"layout must be an asc_gym.Layout, as load_layout returns, not {brief(self.layout)}")
-        for field in dataclasses.fields(self):
-            if field.name in _NUMBERS and (getattr(self, field.name) is not None or field.default is not None):
+        for field in _parameter_fields(type(self)):
+            if getattr(self, field.name) is not None or field.default is not None:
                 self._set(field.name, _checked_parameter(field, getattr(self, field.name)))
         if self.applications is not None:
             self._set("applications", checked_applications(self.applications))
@@ -188,23 +186,8 @@ class ScenarioGenerator(Parameters):
         return np.minimum(low + (high - low) * rng.random((len(names), count)), high)
 
 
-Source = Scenario | ScenarioGenerator
-
-
-def checked_source(source: object) -> Source:
-    """None stands for the paper's distribution, and a path for the scenario in that file."""
-    if isinstance(source, str | os.PathLike):
-        source = load_scenario(source)
-    if hasattr(source, "n_slots"):
-        raise AscError(
-            "these devices move, which only ASC-Mobile-v0 plays: name that as the env, "
-            "or take one slot of an episode with `.at(slot)`"
-        )
-    if not isinstance(source, Source | None):
-        raise AscError(
-            f"scenario must be a Scenario, the path of its file, or a ScenarioGenerator, not {brief(source)}"
-        )
-    return source or ScenarioGenerator()
+Source = AnyScenario | ScenarioGenerator
+"""Whatever an episode's scenario can be drawn from."""
 
 
 def can_vary(generator: ScenarioGenerator) -> bool:
@@ -235,6 +218,13 @@ def seeded(seed: int) -> np.random.Generator:
     if not isinstance(seed, numbers.Integral) or isinstance(seed, bool) or seed < 0:
         raise AscError(f"seed must be a whole number, 0 or more, not {brief(seed)}")
     return np.random.default_rng(seed)
+
+
+def _parameter_fields(kind: type[ScenarioGenerator]) -> list[dataclasses.Field]:
+    """Return the fields that a generator has from its task's parameters, and whose domains are known."""
+    bases = (base for base in kind.__mro__ if issubclass(base, Parameters) and not issubclass(base, ScenarioGenerator))
+    names = {name for base in bases for name in base.__dataclass_fields__}
+    return [field for field in dataclasses.fields(kind) if field.name in names and field.name in DOMAINS]
 
 
 def _checked_parameter(field: dataclasses.Field, value: Any) -> Any:

@@ -1,24 +1,51 @@
-"""Each task's rule, observation and rewards, and the table of ids.
+"""Each task's description, rule, observation and rewards, and the table of ids.
 
 `__all__` is what asc_agents may use beyond the public interface.
 """
 
 from asc_gym.tasks import features
+from asc_gym.tasks.arrived import Arrived
 from asc_gym.tasks.episodes import Episodes
 from asc_gym.tasks.mobile import observation as mobile_features
+from asc_gym.tasks.mobile.arrived import MobileArrived
 from asc_gym.tasks.offline import observation as offline_features
 from asc_gym.tasks.online import observation as online_features
-from asc_gym.tasks.rules import axis_lengths
-from asc_gym.tasks.table import RULES, making_of, rules_of
+from asc_gym.tasks.parts import axis_lengths
+from asc_gym.tasks.scores import Measure, Plan, PlanRow, Report, Solved, Yardstick
+from asc_gym.tasks.sources import checked_source
+from asc_gym.tasks.table import (
+    TASKS,
+    AnyTask,
+    full_id,
+    ids_with_device_view,
+    options_for_spaces,
+    parameter_defaults,
+    static_task_of,
+    task_of,
+)
 
 __all__ = [
-    "RULES",
+    "TASKS",
+    "AnyTask",
+    "Arrived",
     "Episodes",
+    "Measure",
+    "MobileArrived",
+    "Plan",
+    "PlanRow",
+    "Report",
+    "Solved",
+    "Yardstick",
     "axis_lengths",
+    "checked_source",
     "features",
-    "making_of",
+    "full_id",
+    "ids_with_device_view",
     "mobile_features",
     "offline_features",
     "online_features",
-    "rules_of",
+    "options_for_spaces",
+    "parameter_defaults",
+    "static_task_of",
+    "task_of",
 ]

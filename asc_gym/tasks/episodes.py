@@ -4,28 +4,30 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from asc_gym.errors import AscError, require_known
 from asc_gym.oracles.allocation.ties import tie_breaks
 from asc_gym.oracles.scheduling.scheduler import SCHEMES, Scheduler
 from asc_gym.oracles.solution import Solution, solution_for
-from asc_gym.scenario.generator import ScenarioGenerator, Source, checked_source
+from asc_gym.scenario.extended import AnyScenario
+from asc_gym.scenario.generator import Source
 from asc_gym.scenario.limits import check_batch_size
 from asc_gym.scenario.model import Scenario
 from asc_gym.support.compiled import read_only
 from asc_gym.tasks import state
 from asc_gym.tasks.rewards import REWARDS
-from asc_gym.tasks.rules import Rules
-from asc_gym.tasks.sources import pick, require_drawn_size, sources_of
+from asc_gym.tasks.sources import Sources, checked_draw
+from asc_gym.tasks.static import StaticTask
 
-_ENV_OPTIONS = ("scenario", "reward", "scheme", "invalid_action", "threads", "render_mode")
+_ENV_OPTIONS = ("reward", "scheme", "invalid_action", "threads", "render_mode")
 
 
 class Episodes:
     def __init__(
         self,
-        rules: type[Rules],
+        task: StaticTask,
         copies: int,
         scenario: Source | Sequence[Source] | None = None,
         reward: str = "marginal",
@@ -33,21 +35,22 @@ class Episodes:
         invalid_action: str = "redirect",
         **options: Any,
     ) -> None:
-        require_known("reward", reward, rules.rewards)
+        require_known("reward", reward, task.rewards)
         require_known("scheme", scheme, SCHEMES)
         require_known("invalid_action", invalid_action, ("redirect", "raise"))
-        self._rule_options = {name: options.pop(name) for name in rules.options if name in options}
-        self._sources = sources_of(scenario, options, _ENV_OPTIONS + rules.options, ScenarioGenerator, checked_source)
+        self.task = task
+        self._space_options = {name: options.pop(name) for name in task.options if name in options}
+        self._sources = Sources(task, scenario, options, _ENV_OPTIONS + task.options)
         self.scheme, self._strict, self._reward_name = scheme, invalid_action == "raise", reward
-        self._own_size = self._sources[0].shape, max(source.max_blocks for source in self._sources)
-        self._allocate(rules, copies, *self._own_size)
+        self._own_size = self._sources.shape, self._sources.max_blocks
+        self._allocate(copies, *self._own_size)
 
-    def _allocate(self, rules: type[Rules], copies: int, shape: tuple[int, int], max_blocks: int) -> None:
+    def _allocate(self, copies: int, shape: tuple[int, int], max_blocks: int) -> None:
         check_batch_size(copies, *shape, max_blocks)
         self.shape = shape
         self.state = state.empty_state(copies, *shape, max_blocks)
-        self.rules = rules(copies, *shape, **self._rule_options)
-        self.n_actions = int(self.rules.action_space.n)
+        self.rules = self.task.rules(copies, *shape, *self.task.spaces(*shape, **self._space_options))
+        self.n_actions = spaces.flatdim(self.rules.action_space)
         self.scenarios: list[Scenario | None] = [None] * copies
         self._reward = REWARDS[self._reward_name](self.state)
         self._potentials = np.zeros(copies)
@@ -63,7 +66,7 @@ class Episodes:
         self.observed = self._flat_views()  # the copy of a view is no view of the copy
 
     def draw(self, rng: np.random.Generator) -> Scenario:
-        return pick(self._sources, rng).draw(rng)
+        return self._sources.draw(rng)
 
     def make_room(self, chosen: Source | None) -> None:
         """Prepare for a chosen source, or our own. A lone copy takes any size that leaves the spaces unchanged."""
@@ -71,18 +74,18 @@ class Episodes:
         rules, room = self.rules, self.state.table.shape[3] - 1
         if shape == self.shape and (blocks == room or (blocks < room and len(self.scenarios) > 1)):
             return
-        same_spaces = rules.spaces(*shape, **self._rule_options) == (rules.observation_space, rules.action_space)
+        same_spaces = self.task.spaces(*shape, **self._space_options) == (rules.observation_space, rules.action_space)
         if len(self.scenarios) > 1 or not same_spaces:
             sizes = "{:,} devices, {:,} stations and up to {} RBs".format
             raise AscError(
                 f"the scenario has {sizes(*shape, blocks)}, but this environment was made for "
                 f"{sizes(*self.shape, room)}; pass the scenario to gym.make instead"
             )
-        self._allocate(type(rules), 1, shape, blocks)
+        self._allocate(1, shape, blocks)
 
-    def start(self, copy: int, scenario: Scenario, threads: int = 1) -> None:
+    def start(self, copy: int, scenario: AnyScenario, threads: int = 1) -> None:
+        scenario = checked_draw(scenario, Scenario, self.shape, self.state.table.shape[3] - 1)
         if scenario is not self.scenarios[copy]:
-            require_drawn_size(scenario, Scenario, self.shape, self.state.table.shape[3] - 1)
             is_first_episode = self.scenarios[copy] is None
             self.scenarios[copy], self.state.remaining[copy] = None, 0  # in case the table is left half-filled
             self.state.table[copy] = 0

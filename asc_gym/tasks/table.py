@@ -1,42 +1,97 @@
-"""The table of environment ids. Outside a task's own file, nothing else in this package tells tasks apart."""
+"""The table of environment ids. Outside a task's own folder, nothing else in this package tells tasks apart."""
 
+import dataclasses
+import warnings
+from collections.abc import Mapping
 from typing import Any
 
 from asc_gym.errors import AscError, brief, require_known
-from asc_gym.tasks.compact.rules import CompactRules, OnlineCompactRules, OnlinePackingRules, PackingRules
-from asc_gym.tasks.mobile.rules import MobileInterface
-from asc_gym.tasks.offline.rules import OfflineRules
-from asc_gym.tasks.online.rules import OnlineRules
+from asc_gym.tasks.compact.task import CompactTask, OnlineCompactTask, OnlinePackingTask, PackingTask
+from asc_gym.tasks.mobile.task import MobileTask
+from asc_gym.tasks.offline.task import OfflineTask
+from asc_gym.tasks.online.task import OnlineTask
+from asc_gym.tasks.parts import ArrayT, Features
+from asc_gym.tasks.static import StaticTask
+from asc_gym.tasks.task import Task
 
-RULES: dict[str, Any] = {
-    "ASC-v0": OfflineRules,
-    "ASC-Online-v0": OnlineRules,
-    "ASC-Compact-v0": CompactRules,
-    "ASC-Online-Compact-v0": OnlineCompactRules,
-    "ASC-Mobile-v0": MobileInterface,
-    "ASC-Packing-v0": PackingRules,
-    "ASC-Online-Packing-v0": OnlinePackingRules,
+AnyTask = Task[Any, Any]  # each has its own types of scenario and plan
+
+TASKS: dict[str, AnyTask] = {
+    "ASC-v0": OfflineTask(),
+    "ASC-Online-v0": OnlineTask(),
+    "ASC-Compact-v0": CompactTask(),
+    "ASC-Online-Compact-v0": OnlineCompactTask(),
+    "ASC-Mobile-v0": MobileTask(),
+    "ASC-Packing-v0": PackingTask(),
+    "ASC-Online-Packing-v0": OnlinePackingTask(),
 }
 
 
-def rules_of(env_id: str) -> Any:
-    """An `Interface`; for a task over the shared `BatchState`, its `Rules`."""
-    require_known("environment", env_id, RULES)
-    return RULES[env_id]
+def task_of(env_id: str) -> AnyTask:
+    require_known("environment", env_id, TASKS)
+    return TASKS[env_id]
 
 
-def making_of(observation_space: Any) -> tuple[str, dict[str, Any]] | None:
-    """The id, and the options of `gym.make`, that give this observation space."""
-    found = ((env_id, rules.making(observation_space)) for env_id, rules in RULES.items())
-    return next(((env_id, options) for env_id, options in found if options is not None), None)
+def static_task_of(env_id: str) -> StaticTask:
+    task = task_of(env_id)
+    if not isinstance(task, StaticTask):
+        raise AscError(f"{env_id} has a state of its own, so it does not run on the static tasks' engine")
+    return task
 
 
-def split_observation(observation: Any) -> dict[str, dict[str, Any]]:
-    """Each feature as a view of its own, from any environment, batched or not, as NumPy arrays or tensors.
+def full_id(env_id: str) -> str:
+    """Return the id that a compact view is a view of. Any other id is its own."""
+    return task_of(env_id).view_of or env_id
+
+
+def ids_with_device_view() -> list[str]:
+    """Return the ids in which each device can be an agent of its own."""
+    return [env_id for env_id, task in TASKS.items() if task.per_device]
+
+
+def parameter_defaults() -> dict[str, object]:
+    """Return the default of each number that some task's generator takes. Tasks that share a name share its flag."""
+    defaults: dict[str, object] = {}
+    for env_id, task in TASKS.items():
+        for field in dataclasses.fields(task.parameters):
+            if defaults.setdefault(field.name, field.default) != field.default:
+                raise TypeError(f"{env_id} gives {field.name} another default than an earlier task; rename it")
+    return defaults
+
+
+def options_for_spaces(observation_space: object, action_space: object = None) -> tuple[str, dict[str, Any]] | None:
+    """Return the first id, with its options of `gym.make`, that gives these spaces. None stands for any actions."""
+    for env_id, task in TASKS.items():
+        options = task.options_for_space(observation_space)
+        if options is None:
+            continue
+        _, own_actions = task.spaces(**{"n_devices": 1, "n_stations": 1} | options)
+        if action_space is None or action_space == own_actions:
+            return env_id, options
+    return None
+
+
+def split_observation(observation: Mapping[str, ArrayT] | ArrayT, env_id: str | None = None) -> Features[ArrayT]:
+    """Return each feature as a view of its own, from any environment, batched or not, as NumPy arrays or tensors.
 
     In ASC-v0, `split_observation(observation)["links"]["gain"]` has shape (N, M).
+
+    `env_id` is needed only where two views give one length: a packing view with 7, 14, ... candidates, and a compact
+    view with 9, 18, ... Without it, a warning asks for it, and the observation is split as the compact view's.
     """
-    for rules in sorted(RULES.values(), key=lambda rules: -len(rules.parts)):  # one's parts may include another's
-        if (named := rules.split(observation)) is not None:
-            return named
-    raise AscError(f"no environment has an observation like {brief(observation)}")
+    tasks = TASKS if env_id is None else {env_id: task_of(env_id)}
+    splits = {own_id: features for own_id, task in tasks.items() if (features := task.split(observation)) is not None}
+    if not splits:
+        subject = "no environment has an" if env_id is None else f"{env_id} has no"
+        raise AscError(f"{subject} observation like {brief(observation)}")
+
+    # One task's parts may include all of another's, and then the larger set is meant.
+    most_parts = max(map(len, splits.values()))
+    first_id, *other_ids = (own_id for own_id, features in splits.items() if len(features) == most_parts)
+    if other_ids:
+        warnings.warn(
+            f"this observation fits {' and '.join([first_id, *other_ids])}, and is split as the first; "
+            "say which it is with split_observation(observation, env_id)",
+            stacklevel=2,
+        )
+    return splits[first_id]

@@ -12,7 +12,7 @@ from asc_agents import evaluate, make_policy, make_sb3_env, run_episode, train
 from asc_agents.cli import evaluate as evaluate_command
 from asc_agents.cli import sweep as sweep_command
 from asc_agents.cli import train as train_command
-from asc_agents.lineups import LINEUPS
+from asc_agents.lineups.table import LINEUPS
 from asc_gym import AscError
 from helpers import SMALL_FLAGS, assert_same, rows
 from own_models import MODELS, SITES, generator, rate, sionna_arrays, two_slopes

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from asc_agents.evaluation.cases import DEFAULT_EPISODES, Comparison
-from asc_agents.lineups import EnvId
+from asc_agents.lineups.table import EnvId
 from asc_agents.support.seeds import MAX_TEST_SEEDS
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
 from asc_gym.scenario import Domain, checked_number

@@ -19,13 +19,13 @@ from asc_agents.evaluation.comparison import collect, make_plan, run
 from asc_agents.evaluation.results import Results
 from asc_agents.evaluation.suite import read_suite, suite_points
 from asc_agents.evaluation.transfer import TransferResults, as_one
-from asc_agents.lineups import lineup_of
+from asc_agents.lineups.table import lineup_of
 from asc_agents.registry import make_policy
 from asc_agents.support.outputs import figure_format, save_figure, write_csv, write_each, write_json
 from asc_agents.workers.pool import Workers
 from asc_gym import AscError, save_scenario
 from asc_gym.support.storage import located, require_writable, write_atomically
-from asc_gym.tasks import rules_of
+from asc_gym.tasks import checked_source, task_of
 
 _NONE = Path("none")
 
@@ -131,7 +131,7 @@ def _cases(options: Options, arguments: Sequence[str] | None) -> list[Case]:
     refuse_flags(arguments, ("episodes", "utility"), "--scenarios")
     if not options.scenarios or len(set(options.scenarios)) < len(options.scenarios):
         raise AscError("--scenarios needs at least one file, and none twice")
-    load = rules_of(flags.env).checked_source
+    load = functools.partial(checked_source, task_of(flags.env))
     # Every file gets the same seed, so that no score depends on their order.
     return [replace(seeded_cases(load(path), [flags.seed])[0], label=path) for path in options.scenarios]
 

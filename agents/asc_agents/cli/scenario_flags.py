@@ -2,15 +2,14 @@
 
 import os
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from asc_gym import AscError
-from asc_gym.scenario import MobileParameters, Parameters, Usual
-from asc_gym.tasks import rules_of
+from asc_gym.scenario import MobileParameters, Usual
+from asc_gym.tasks import TASKS
 
 _FILES = ("stations", "devices", "gains", "schemes", "trace", "radio_map")
 _TRACE_FLAGS = ("trace_columns", "trace_period_s", "trace_max_gap_s", "trace_time_format")
-_MOBILE_FLAGS = {*MobileParameters.__dataclass_fields__, "trace", *_TRACE_FLAGS} - {*Parameters.__dataclass_fields__}
 _OF_ANY_GAINS = (
     "gain_unit",
     "gain_tx_power_dbm",
@@ -30,8 +29,16 @@ _NEEDS = {
 }
 
 
+if TYPE_CHECKING:
+    _EveryTasksParameters = MobileParameters
+else:
+    # The parameters of each task are flags. A subclass must come before its base.
+    _kinds = dict.fromkeys(task.parameters for task in TASKS.values())
+    _EveryTasksParameters = type("Parameters", tuple(sorted(_kinds, key=lambda kind: -len(kind.__mro__))), {})
+
+
 @dataclass(frozen=True, eq=False)
-class ScenarioFlags(MobileParameters):
+class ScenarioFlags(_EveryTasksParameters):
     """Two numbers give a range to draw from, and one a constant."""
 
     utility: Literal["concave", "general", "threshold"] = "concave"
@@ -126,8 +133,7 @@ class ScenarioFlags(MobileParameters):
 
     def check(self, env_id: str) -> None:
         for name in self.changed():
-            if name in _MOBILE_FLAGS and rules_of(env_id).per_device is None:
-                raise AscError(f"{_flag(name)} needs --env ASC-Mobile-v0")
+            _require_task_with(name, env_id)
             if name == "channel" and self.radio_map:
                 raise AscError("choose one of --channel and --radio-map")
             if (
@@ -136,6 +142,14 @@ class ScenarioFlags(MobileParameters):
                 and not (name in _OF_ANY_GAINS and self.radio_map)
             ):
                 raise AscError(f"{_flag(name)} needs {_flag(_NEEDS[name])}")
+
+
+def _require_task_with(name: str, env_id: str) -> None:
+    """Refuse a flag that only other tasks' generators take."""
+    option = "trace" if name in _TRACE_FLAGS else name
+    owners = [own_id for own_id, task in TASKS.items() if option in task.generator.__dataclass_fields__]
+    if owners and env_id not in owners:
+        raise AscError(f"{_flag(name)} needs --env {' or '.join(owners)}")
 
 
 def _flag(name: str) -> str:

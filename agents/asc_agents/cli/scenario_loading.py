@@ -8,19 +8,18 @@ import numpy as np
 
 import asc_gym
 from asc_agents.cli.scenario_flags import ScenarioFlags
-from asc_gym import AscError, Layout, MeasuredApplication, MobileScenarioGenerator, ScenarioGenerator
+from asc_gym import AscError, Layout, MeasuredApplication, ScenarioGenerator
 from asc_gym.readers import PointFile, Survey, survey
-from asc_gym.scenario import MobileParameters, Parameters
-from asc_gym.tasks import rules_of
+from asc_gym.tasks import task_of
 
 
 def generator_for(
     flags: ScenarioFlags, env_id: str, quiet: bool = False, layout: Layout | None = None
 ) -> ScenarioGenerator:
     """`layout` is that of the site files, if they have been read."""
-    moves = rules_of(env_id).per_device is not None
+    task = task_of(env_id)
     flags.check(env_id)
-    options = {name: getattr(flags, name) for name in (MobileParameters if moves else Parameters).__dataclass_fields__}
+    options = {name: getattr(flags, name) for name in task.parameters.__dataclass_fields__}
     options |= {"channel": flags.channel, "fading": flags.fading}
 
     def report(*notes: str) -> None:
@@ -43,7 +42,7 @@ def generator_for(
     if flags.schemes is not None:
         options["applications"] = asc_gym.load_applications(flags.schemes, sheet=flags.scheme_sheet)
         report(f"{flags.schemes}: {_described(options['applications'])}")
-    return (MobileScenarioGenerator if moves else ScenarioGenerator)(utility=flags.utility, **options)
+    return task.generator(utility=flags.utility, **options)
 
 
 def read_sites(flags: ScenarioFlags, to_the_end: bool = False) -> Survey:

@@ -16,8 +16,8 @@ from asc_agents.evaluation.sweep import run_sweep, save_sweep
 from asc_agents.evaluation.sweep_results import sweep_files
 from asc_agents.workers.pool import Workers
 from asc_gym.errors import AscError, require_known
-from asc_gym.scenario import MobileParameters
 from asc_gym.support.storage import require_writable
+from asc_gym.tasks import parameter_defaults
 
 _IN_WORDS = ("utility", "channel", "fading")
 
@@ -43,7 +43,7 @@ class Options:
 def main(arguments: Sequence[str] | None) -> None:
     options = parse(Options, arguments)
     flags, parameter = options.comparison, options.parameter.replace("-", "_")
-    require_known("parameter", parameter, (*MobileParameters.__dataclass_fields__, *_IN_WORDS))
+    require_known("parameter", parameter, (*parameter_defaults(), *_IN_WORDS))
     if parameter in options.scenario.changed():
         raise AscError(f"{parameter} is swept, so it cannot also be set")
     values: list[Any] = [_value(parameter, text) for text in options.values]

@@ -22,7 +22,7 @@ from asc_agents.workers.pool import Workers
 from asc_gym import AscError, save_scenario
 from asc_gym.scenario import Source
 from asc_gym.support.storage import require_writable
-from asc_gym.tasks import rules_of
+from asc_gym.tasks import checked_source, task_of
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def _source(options: Options) -> tuple[Source, dict[str, Any]]:
     if options.scenario_file is None:
         return generator_for(options.scenario, options.training.env), options.scenario.portable()
     options.scenario.refuse_beside("--scenario-file")
-    scenario = rules_of(options.training.env).checked_source(options.scenario_file)
+    scenario = checked_source(task_of(options.training.env), options.scenario_file)
     return scenario, {"scenario_file": str(Path(options.scenario_file).absolute())}
 
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from asc_agents.support.fingerprint import fingerprint, has_users_function, same_checksums, table_checksum
 from asc_agents.support.seeds import MAX_TEST_SEEDS, TEST_SEEDS, listed_seeds
-from asc_gym import AscError, MobileScenario, Scenario
+from asc_gym import AscError, ScenarioGenerator
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, TIME_LIMITS
-from asc_gym.scenario import Domain, Source, checked_number
+from asc_gym.scenario import AnyScenario, Domain, Source, checked_number
 from asc_gym.support.storage import located
-from asc_gym.tasks import rules_of
+from asc_gym.tasks import PlanRow, Yardstick, checked_source, task_of
 
 DEFAULT_EPISODES = 30
 
@@ -41,22 +41,13 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Reference:
-    """The yardstick of one scenario. `optimum` is None if unproved. A bound that was `cut_short` by time is loose."""
-
-    optimum: float | None
-    upper_bound: float
-    cut_short: bool = False
-
-
-@dataclass(frozen=True)
 class Answers:
     """What a user's channel, application and utility functions gave for one scenario."""
 
     fingerprint: str
     table_checksum: float
 
-    def hold_for(self, scenario: Scenario | MobileScenario) -> bool:
+    def hold_for(self, scenario: AnyScenario) -> bool:
         """Return whether the functions give the same for the scenario as it is drawn now, in this process."""
         same_table = same_checksums(table_checksum(scenario), self.table_checksum)
         return same_table and fingerprint(scenario) == self.fingerprint
@@ -69,7 +60,7 @@ class Case:
     label: str | int
     source: Source
     seed: int = 0
-    reference: Reference | None = None
+    reference: Yardstick | None = None
 
     def scenario(self) -> Any:
         return self.source.draw(np.random.default_rng(self.seed))
@@ -107,8 +98,8 @@ def cases_of(scenario: Any, seeds: Iterable[int] | None, env_id: str) -> list[Ca
     """For a scenario, its file, a generator or a list of those. By default, only a generator gets several seeds."""
     seeds = None if seeds is None else listed_seeds(seeds, MAX_TEST_SEEDS)
     if not isinstance(scenario, list | tuple):
-        source = rules_of(env_id).checked_source(scenario)
-        usual = range(1 if isinstance(source, Scenario | MobileScenario) else DEFAULT_EPISODES)
+        source = checked_source(task_of(env_id), scenario)
+        usual = range(DEFAULT_EPISODES if isinstance(source, ScenarioGenerator) else 1)
         return seeded_cases(source, usual if seeds is None else seeds)
     if not scenario:
         raise AscError("the list of scenarios is empty")
@@ -131,16 +122,15 @@ class Play:
 
     total_utility: float
     seconds: float
-    served: int
+    served: float
     fairness: float
     association: list[Any]
     invalid_actions: int
-    plan: list[dict[str, Any]]
+    plan: list[PlanRow]
     looked_at: list[str]
     modules: dict[str, str | None]
-    finished: bool = True
-    handovers_per_minute: float | None = None
-    ping_pong: float | None = None
+    finished: bool
+    measures: dict[str, float]
     cut_short: bool = False
 
 
@@ -148,7 +138,7 @@ class Play:
 class Outcome:
     """What is known of a case so far: its yardstick, and the plays by row name."""
 
-    reference: Reference | None = None
+    reference: Yardstick | None = None
     plays: dict[str, Play] = field(default_factory=dict)
 
     def update(self, other: "Outcome") -> None:
@@ -161,7 +151,10 @@ class Episode:
     """One policy on one scenario. `group` is the folder of training seeds whose mean includes the policy.
 
     `information` is "full" where the task hides nothing, and otherwise "causal" or "hindsight". `env` is the id that
-    the policy played. In ASC-Mobile-v0 the total is net of handovers, and `association` has a row per slot.
+    the policy played. `measures` are the task's own, by name.
+
+    In ASC-Mobile-v0 the total is net of handovers, and `association` has a row per slot. Its two measures are also
+    attributes.
     """
 
     scenario: str | int
@@ -170,22 +163,23 @@ class Episode:
     optimum: float | None
     upper_bound: float
     seconds: float
-    served: int
+    served: float
     fairness: float
     association: list[Any]
     group: str | None = None
     invalid_actions: int = 0
-    plan: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    plan: list[PlanRow] = field(default_factory=list, repr=False)
     information: str = "full"
     fingerprint: str | None = None
     env: str | None = None
     finished: bool = True
     handovers_per_minute: float | None = None
     ping_pong: float | None = None
+    measures: dict[str, float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, case: Case, reference: Reference, play: Play, policy: str, **of_row: Any) -> Self:
-        known = vars(play) | vars(reference)
+    def of(cls, case: Case, reference: Yardstick, play: Play, policy: str, **of_row: Any) -> Self:
+        known: dict[str, Any] = vars(play) | vars(reference) | play.measures
         facts = {name: value for name, value in known.items() if name in cls.__dataclass_fields__}
         return cls(case.label, policy, fingerprint=case.fingerprint, **of_row, **facts)
 

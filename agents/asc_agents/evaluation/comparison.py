@@ -12,16 +12,15 @@ from asc_agents.evaluation.results import Results
 from asc_agents.evaluation.store import Store
 from asc_agents.evaluation.suite import suite_points
 from asc_agents.evaluation.transfer import as_one
-from asc_agents.lineups import lineup_of
+from asc_agents.lineups.table import lineup_of
 from asc_agents.playing import id_played
 from asc_agents.support.software import software_digests
 from asc_agents.workers.cluster import Job
 from asc_agents.workers.pool import Workers
-from asc_gym import MobileScenario
 from asc_gym.errors import AscError, require_known
-from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, require_boundable
+from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
 from asc_gym.scenario import Source
-from asc_gym.tasks import rules_of
+from asc_gym.tasks import task_of
 
 Points = Sequence[Sequence[Case]]
 
@@ -99,8 +98,7 @@ def make_plan(points: Points, policies: Policies | None, comparison: Comparison)
     entrants, notes = make_entrants(policies, comparison, points[0][0].scenario())
     for case in {id(case.source): case for point in points for case in point}.values():
         scenario = case.scenario()
-        if isinstance(scenario, MobileScenario):
-            require_boundable(scenario)
+        task_of(env_id).require_solvable(scenario)
         for entrant in entrants:
             require_fit(entrant, env_id, scenario)
     if any(len({repr(case.source.utility) for case in point}) > 1 for point in points):
@@ -149,12 +147,11 @@ def collect(plan: Plan, outcomes: dict[object, Outcome]) -> list[Results]:
     information = {}
     for entrant in plan.entrants:
         looked_at = sorted({item for outcome in outcomes.values() for item in outcome.plays[entrant.name].looked_at})
-        information[entrant.name] = "hindsight" if looked_at else "causal" if rules_of(env_id).hides_future else "full"
+        information[entrant.name] = "hindsight" if looked_at else "causal" if task_of(env_id).hides_future else "full"
         if looked_at and not entrant.built_in:
-            later = "slots" if rules_of(env_id).per_device else "WDs"
-            notes.append(
-                f"{entrant.name} used {', '.join(looked_at)}, which can reveal later {later}; env.arrived cannot"
-            )
+            task = task_of(env_id)
+            advice = "; env.arrived cannot" if "arrived" in task.causal else ""
+            notes.append(f"{entrant.name} used {', '.join(looked_at)}, which can reveal {task.later_things}{advice}")
 
     def episodes(case: Case) -> Iterator[Episode]:
         outcome = outcomes[case.key]
@@ -187,7 +184,7 @@ def _notes_on_yardsticks(plan: Plan, cases: Sequence[Case], outcomes: dict[objec
 
 
 def _notes_on_plays(plan: Plan, cases: Sequence[Case], outcomes: dict[object, Outcome]) -> Iterator[str]:
-    goal = "the last slot" if rules_of(plan.comparison.env_id).per_device else "every WD had an SBS"
+    goal = task_of(plan.comparison.env_id).last_step
     for name in (entrant.name for entrant in plan.entrants):
         plays = [outcomes[case.key].plays[name] for case in cases]
         if any(play.invalid_actions for play in plays):

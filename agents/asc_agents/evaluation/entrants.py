@@ -10,18 +10,19 @@ from typing import Any
 
 import gymnasium as gym
 
+from asc_agents.built_in import BuiltIn, built_in_names
 from asc_agents.evaluation.cases import Comparison
 from asc_agents.learning.files import BEST, INITIAL, seed_runs
-from asc_agents.lineups import underlying
-from asc_agents.playing import for_task, id_played, is_built_in, package_of
+from asc_agents.playing import id_played, is_built_in, package_of
 from asc_agents.policies.interface import Policy, require_playable
 from asc_agents.policies.models.model import Model, is_model
-from asc_agents.registry import NAMED, ByEnvironment, make_policy
+from asc_agents.registry import make_policy
 from asc_agents.training.run_folder import steps_done_and_planned
-from asc_gym import AscError, Scenario
+from asc_gym import AscError
 from asc_gym.oracles import Scheduler
+from asc_gym.scenario import AnyScenario, network_of
 from asc_gym.support.storage import located
-from asc_gym.tasks import rules_of
+from asc_gym.tasks import full_id, task_of
 
 Policies = Iterable[Any] | Mapping[str, Any]
 
@@ -47,7 +48,7 @@ class Entrant:
         return is_built_in(self.policy)
 
 
-def make_entrants(policies: Any, comparison: Comparison, example: Scenario) -> tuple[list[Entrant], list[str]]:
+def make_entrants(policies: Any, comparison: Comparison, example: AnyScenario) -> tuple[list[Entrant], list[str]]:
     """The rows, and what a reader must be told about them."""
     if isinstance(policies, str | os.PathLike | Policy) or is_model(policies):
         policies = [policies]
@@ -61,11 +62,10 @@ def make_entrants(policies: Any, comparison: Comparison, example: Scenario) -> t
         if not isinstance(item, str | os.PathLike):
             with located(name):
                 entrants.append(Entrant(name, make_policy(item)))
-        elif item not in NAMED and (runs := seed_runs(Path(item))):
+        elif item not in built_in_names() and (runs := seed_runs(Path(item))):
             entrants += _seeds(name, runs, notes)
         else:
             entrants.append(Entrant(name, make_policy(item)))
-    entrants = [dataclasses.replace(item, policy=for_task(item.policy, comparison.env_id)) for item in entrants]
     agents = {entrant.name: resolved(entrant.policy, comparison.env_id, example) for entrant in entrants}
     sampled = _sampled(entrants, agents, comparison.samples, notes) if comparison.samples else []
     if comparison.untrained:
@@ -131,27 +131,32 @@ def _can_sample(policy: Policy) -> bool:
     return callable(getattr(policy, "sampling", None))
 
 
-def require_fit(entrant: Entrant, env_id: str, scenario: Scenario) -> None:
-    policy, env_id = entrant.policy, id_played(entrant.policy, env_id)
-    require_playable(policy, rules_of(env_id).hides_future, entrant.name)
+def require_fit(entrant: Entrant, env_id: str, scenario: AnyScenario) -> None:
+    env_id = id_played(entrant.policy, env_id)
+    policy = resolved(entrant.policy, env_id, scenario)
+    require_playable(policy, task_of(env_id).hides_future, entrant.name)
     with located(entrant.name):
         if hasattr(policy, "require_fit"):
             policy.require_fit(env_id, scenario.shape)
         if isinstance(policy, Model):
             policy.wrapped(gym.make(env_id, scenario=scenario, **policy.env_options(env_id)))
         if policy.scheme is not None:
-            Scheduler(getattr(scenario, "first", scenario), policy.scheme)
+            Scheduler(network_of(scenario), policy.scheme)
 
 
 def env_options(policy: Policy, env_id: str) -> dict[str, Any]:
     return policy.env_options(env_id) if isinstance(policy, Model) else {}
 
 
-def resolved(policy: Policy, env_id: str, scenario: Scenario) -> Any:
+def resolved(policy: Policy, env_id: str, scenario: AnyScenario) -> Any:
     """The policy that really plays this scenario."""
-    return policy.chosen_for(underlying(env_id), scenario.utility) if isinstance(policy, ByEnvironment) else policy
+    if isinstance(policy, BuiltIn):
+        return policy.chosen_for(full_id(env_id), scenario.utility)
+    return policy
 
 
 def _name(item: Any) -> str:
+    if isinstance(item, BuiltIn):
+        return item.class_name
     item = (isinstance(item, Policy) and is_built_in(item) and getattr(item, "folder", None)) or item
     return os.fspath(item) if isinstance(item, str | os.PathLike) else getattr(item, "__name__", type(item).__name__)

@@ -12,11 +12,12 @@ import numpy as np
 from asc_agents.policies.interface import Policy
 from asc_agents.policies.models.model import Model
 from asc_gym.envs import AscEnv
+from asc_gym.tasks import task_of
 
-# Nothing that these hold depends on a device that has not arrived.
-_PRESENT = frozenset(
-    "action_for action_masks action_space arrived association env_id metadata n_devices n_stations "  # noqa: SIM905
-    "observation_space online render_mode scheme".split()
+# In no task do these hold anything of the future. Each task names its own in `Task.causal`.
+_PRESENT = (
+    *("n_devices", "n_stations", "action_space", "observation_space", "action_masks"),
+    *("env_id", "online", "scheme", "metadata", "render_mode", "__class__"),
 )
 _OF_TRAINING = ("replay_buffer", "rollout_buffer", "_logger")
 _CONTAINERS = (dict, list, set, deque, np.ndarray, np.random.Generator, np.random.RandomState, random.Random)
@@ -77,7 +78,7 @@ class WatchedEnv:
             looked_at.add("a copy of env")
             return lambda memo: copy.deepcopy(env, memo)
         value = getattr(env, name)
-        if name not in (*_PRESENT, *getattr(env, "causal", ()), "__class__"):
+        if name not in _PRESENT and name not in task_of(env.env_id).causal:
             looked_at.add(f"env.{name}")
         return value
 

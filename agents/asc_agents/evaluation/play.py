@@ -8,35 +8,26 @@ import dataclasses
 import functools
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 import gymnasium as gym
 import numpy as np
 
-from asc_agents.evaluation.cases import Answers, Case, Comparison, Outcome, Play, Reference
+from asc_agents.evaluation.cases import Answers, Case, Comparison, Outcome, Play
 from asc_agents.evaluation.entrants import Entrant, env_options, resolved
 from asc_agents.evaluation.isolation import Watched, fresh_copy
+from asc_agents.lineups.table import lineup_of
 from asc_agents.playing import begin_episode, id_played, play_episode, run_episode
-from asc_agents.policies.heuristics.handover import Hindsight
-from asc_agents.policies.heuristics.planned import Optimal
-from asc_agents.policies.interface import Policy
+from asc_agents.policies.interface import Policy, Solver
 from asc_agents.support.seeds import global_generators_kept, policy_seed, seed_global_generators, validation_seeds
 from asc_agents.support.software import users_modules
 from asc_agents.workers.pool import torch_threads
-from asc_gym import (
-    AscError,
-    MeasuredApplication,
-    Scenario,
-    Solution,
-    check_feasible,
-    generate_mobile_scenario,
-    generate_scenario,
-    solve_optimal,
-)
-from asc_gym.oracles import MobileSolution, is_smooth
+from asc_gym import AscError, MeasuredApplication
+from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, is_smooth
+from asc_gym.scenario import AnyScenario, network_of
 from asc_gym.support.storage import located
+from asc_gym.tasks import Yardstick, task_of
 
-_SOLVERS = (Optimal, Hindsight)
 _WARM_POLICIES: set[tuple[object, ...]] = set()
 
 
@@ -69,21 +60,26 @@ def play_case(
             if entrant.built_in:
                 _warm_up(policy, entrant.name, env_id, scenario)
             play, player = _play(env, policy, entrant, case, comparison, table_s)
-        if isinstance(player, _SOLVERS) and type(player) in _SOLVERS:
-            solved = _reference(player.optimum)
+        if _is_solver(player, env_id):
+            solved = Yardstick.of(player.optimum)
             play = dataclasses.replace(play, cut_short=solved.cut_short)
             if find_reference:
                 outcome.reference = solved
         outcome.plays[entrant.name] = play
     if find_reference and outcome.reference is None:
-        outcome.reference = _reference(solve_optimal(scenario, time_limit_s=comparison.time_limit_s))
+        outcome.reference = task_of(comparison.env_id).solve(scenario, comparison.time_limit_s)
     return outcome
 
 
-def _player(entrant: Entrant, comparison: Comparison, scenario: Scenario) -> Policy:
+def _is_solver(policy: Policy, env_id: str) -> TypeGuard[Solver]:
+    """Return whether the policy replays the task's solver. A user's subclass may not, so it does not count."""
+    return type(policy) is lineup_of(env_id).policies.get("optimal")
+
+
+def _player(entrant: Entrant, comparison: Comparison, scenario: AnyScenario) -> Policy:
     policy = resolved(entrant.policy, comparison.env_id, scenario)
-    if type(policy) in _SOLVERS:
-        return type(policy)(comparison.time_limit_s)
+    if _is_solver(policy, comparison.env_id):
+        return lineup_of(comparison.env_id).policies["optimal"](comparison.time_limit_s)
     return policy.sampling() if entrant.samples else policy
 
 
@@ -104,43 +100,21 @@ def _play(
         solutions.append(core.solution(player.allocation))
         seconds += time.perf_counter() - began
     best = max(solutions, key=lambda solution: solution.total_utility)
+    task = task_of(comparison.env_id)
     play = Play(
         total_utility=best.total_utility,
         seconds=seconds,
-        **_mobile_measures(best) if isinstance(best, MobileSolution) else _static_measures(best),
+        **vars(task.report(best)),
         association=best.association.tolist(),
         invalid_actions=env.invalid_actions,
         looked_at=sorted(looked_at),
-        plan=_checked_plan(best) if comparison.plans else [],
+        plan=task.plan_rows(best) if comparison.plans else [],
         modules=users_modules(entrant.package) if comparison.store_folder and not entrant.built_in else {},
     )
     return play, player
 
 
-def _static_measures(plan: Solution) -> dict[str, Any]:
-    served, finished = int(np.count_nonzero(plan.utilities)), bool((plan.association >= 0).all())
-    return {"served": served, "fairness": jain_fairness(plan.utilities), "finished": finished}
-
-
-def _mobile_measures(plan: MobileSolution) -> dict[str, Any]:
-    """`served` is a slot's mean, and fairness is over each device's mean utility while it is present."""
-    slots = np.count_nonzero(plan.association >= 0, axis=0)
-    return {
-        "served": np.count_nonzero(plan.utilities) / plan.scenario.n_slots,
-        "fairness": jain_fairness(plan.utilities.sum(axis=0)[slots > 0] / slots[slots > 0]),
-        "finished": len(plan.association) == plan.scenario.n_slots,
-        "handovers_per_minute": plan.handovers_per_minute,
-        "ping_pong": plan.ping_pong,
-    }
-
-
-def _reference(optimum: Any) -> Reference:
-    # The static search stops only at its proof or at the time limit. The mobile one has a fixed amount of work.
-    cut_short = getattr(optimum, "cut_short", not optimum.proved)
-    return Reference(optimum.total_utility if optimum.proved else None, optimum.upper_bound, cut_short)
-
-
-def _timed_env(scenario: Scenario, env_id: str, scheme: str, **options: Any) -> tuple[Any, float]:
+def _timed_env(scenario: AnyScenario, env_id: str, scheme: str, **options: Any) -> tuple[Any, float]:
     """An environment that holds the scenario's table, and how long the table took."""
     measured = any(isinstance(app, MeasuredApplication) for app in scenario.applications)
     _compile(env_id, "tc" if measured else scheme)  # TC uses the kernels of measured codecs
@@ -155,17 +129,17 @@ def _compile(env_id: str, scheme: str) -> None:
     run_episode(gym.make(env_id, n_devices=1, n_stations=2, scheme=scheme), lambda _: 0, seed=0)
 
 
-def _warm_up(policy: Policy, name: str, env_id: str, scenario: Scenario) -> None:
+def _warm_up(policy: Policy, name: str, env_id: str, scenario: AnyScenario) -> None:
     """One move on a validation scenario. Users' policies get none, because they might remember it."""
     key = (name, env_id, repr(scenario.utility), scenario.shape)
-    if isinstance(policy, _SOLVERS):
-        _load_solver(isinstance(policy, Hindsight))
+    if _is_solver(policy, env_id):
+        _load_solver(env_id)
     elif key not in _WARM_POLICIES:
         sizes: dict[str, Any] = {
             "n_devices": scenario.n_devices,
             "n_stations": scenario.n_stations,
             "resource_blocks": 1,
-            "utility": "concave" if is_smooth(getattr(scenario, "first", scenario)) else "threshold",
+            "utility": "concave" if is_smooth(network_of(scenario)) else "threshold",
         }
         env: Any = gym.make(env_id, scheme=policy.scheme or "asc", disable_env_checker=True, **sizes)
         player = fresh_copy(policy)
@@ -174,32 +148,6 @@ def _warm_up(policy: Policy, name: str, env_id: str, scenario: Scenario) -> None
 
 
 @functools.cache
-def _load_solver(moving: bool) -> None:
-    """On a scenario that takes every step of the solver."""
-    draw = functools.partial(generate_mobile_scenario, n_slots=4) if moving else generate_scenario
-    solve_optimal(draw(validation_seeds(1)[0], n_devices=40))
-
-
-def jain_fairness(utilities: np.ndarray) -> float:
-    """(sum u)^2 / (N sum u^2) over all devices, unserved ones included; NaN if none is served."""
-    return float(utilities.sum() ** 2 / (len(utilities) * (utilities**2).sum())) if utilities.any() else np.nan
-
-
-def _checked_plan(solution: Solution | MobileSolution) -> list[dict[str, Any]]:
-    check_feasible(solution)
-    if isinstance(solution, Solution):
-        return _plan_rows(solution)
-    return [
-        {"slot": slot} | row | {"handover": bool(handovers[row["device"]])}
-        for slot, handovers in enumerate(solution.handovers)
-        for row in _plan_rows(solution.at(slot))
-        if row["station"] >= 0
-    ]
-
-
-def _plan_rows(solution: Solution) -> list[dict[str, Any]]:
-    rows = zip(solution.association.tolist(), solution.blocks.tolist(), solution.schedules, strict=True)
-    return [
-        {"device": device, "station": station, "resource_blocks": blocks} | dataclasses.asdict(schedule)
-        for device, (station, blocks, schedule) in enumerate(rows)
-    ]
+def _load_solver(env_id: str) -> None:
+    task = task_of(env_id)
+    task.solve(task.example(np.random.default_rng(validation_seeds(1)[0])), DEFAULT_TIME_LIMIT_S)

@@ -18,7 +18,7 @@ An episode has:
 - `env`: the id that the policy played, which for a compact view can be the full task.
 - `fingerprint`: equal for equal scenarios.
 - `version`: that of asc-gym.
-- `handovers_per_minute`, `ping_pong`: mobile task only.
+- The task's own measures: in the mobile task, `handovers_per_minute` and `ping_pong`.
 - `notes`: all of the comparison's warnings, joined by ` | `. Summaries and plans have this field too.
 
 `--plans` writes a row per device: `scenario`, `policy`, `device`, `station`, `resource_blocks`, `cycles`, `bits`,
@@ -37,14 +37,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from asc_agents.evaluation.cases import Episode
-from asc_agents.evaluation.statistics import MOBILE_FIELDS, Summary, summarise
-from asc_agents.lineups import lineup_of
+from asc_agents.evaluation.statistics import Summary, summarise
 from asc_agents.support.outputs import latex_table, one_line, printable, text_table
 from asc_agents.support.software import library_versions
 from asc_gym import __version__
+from asc_gym.tasks import Measure, task_of
 
 FORMAT = 1
 _LAST_COLUMNS = ("share", "information", "fingerprint", "env")  # so that released columns keep their places
+_MEASURE_FIELDS = ("measures", "handovers_per_minute", "ping_pong")  # in a row, each measure has its own column
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +62,7 @@ class Results:
 
     @functools.cached_property
     def summaries(self) -> list[Summary]:
-        return summarise(self.episodes, self.baseline)
+        return summarise(self.episodes, self.baseline, task_of(self.env).lowest_total)
 
     def __repr__(self) -> str:
         return text_table(self._caption(), self._table(), self.notes)
@@ -85,14 +86,10 @@ class Results:
 
     @property
     def yardstick(self) -> str:
-        optimum, first = lineup_of(self.env).yardstick, self.summaries[0]
+        optimum, first = task_of(self.env).yardstick, self.summaries[0]
         if not first.unproved:
             return optimum
         return "upper bound" if first.unproved == first.scenarios else f"{optimum} or bound"
-
-    @property
-    def _moves(self) -> bool:
-        return self.episodes[0].handovers_per_minute is not None
 
     def _caption(self) -> str:
         first = self.summaries[0]
@@ -128,24 +125,23 @@ class Results:
             ("wins %", paired, lambda row: "" if row.win_rate is None else f"{100 * row.win_rate:.0f}"),
             ("served", True, lambda row: f"{row.served:.1f}"),
             ("Jain", True, lambda row: _number(row.fairness, ".3f")),
-            ("handovers/min", self._moves, lambda row: _number(row.handovers_per_minute, ".2f")),
-            ("ping-pong %", self._moves, lambda row: _number(100 * (row.ping_pong or 0), ".1f")),
+            *((measure.heading, True, functools.partial(_measure, measure)) for measure in task_of(self.env).measures),
             ("ms", True, lambda row: f"{1000 * row.seconds:.1f}"),
         ]
         cells = {name: cell for name, shown, cell in columns if shown}
         return [list(cells), *([cell(row) for cell in cells.values()] for row in self.summaries)]
 
     def episode_rows(self, with_association: bool = False) -> list[dict[str, Any]]:
-        hidden = ("plan", "finished", *_LAST_COLUMNS, *MOBILE_FIELDS, *(() if with_association else ("association",)))
+        hidden = ["plan", "finished", *_LAST_COLUMNS, *_MEASURE_FIELDS]
+        if not with_association:
+            hidden.append("association")
         names = [field.name for field in dataclasses.fields(Episode) if field.name not in hidden]
-        names += [*_LAST_COLUMNS, *(MOBILE_FIELDS if self._moves else ())]
-        rows = ({name: getattr(episode, name) for name in names} for episode in self.episodes)
-        return [_without_nan(row) | {"version": __version__} | self._notes_column() for row in rows]
+        names += _LAST_COLUMNS
+        return [_row(episode, names) | {"version": __version__} | self._notes_column() for episode in self.episodes]
 
     def summary_rows(self) -> list[dict[str, Any]]:
-        rows = (_without_nan(dataclasses.asdict(summary)) for summary in self.summaries)
-        hidden = () if self._moves else MOBILE_FIELDS
-        return [{name: row[name] for name in row if name not in hidden} | self._notes_column() for row in rows]
+        names = [field.name for field in dataclasses.fields(Summary) if field.name not in _MEASURE_FIELDS]
+        return [_row(summary, names) | self._notes_column() for summary in self.summaries]
 
     def plan_rows(self) -> list[dict[str, Any]]:
         return [
@@ -173,12 +169,18 @@ def notes_of_all(labelled: Sequence[tuple[str, Results]]) -> list[str]:
     return shared + own
 
 
-def _without_nan(row: dict[str, Any]) -> dict[str, Any]:
+def _row(record: Episode | Summary, names: list[str]) -> dict[str, Any]:
+    """Return these attributes of a record, and then its measures, with None for NaN."""
+    row = {name: getattr(record, name) for name in names} | record.measures
     return {name: None if isinstance(value, float) and math.isnan(value) else value for name, value in row.items()}
 
 
 def _number(value: float | None, form: str) -> str:
     return "n/a" if value is None or math.isnan(value) else f"{value:{form}}"
+
+
+def _measure(measure: Measure, row: Summary) -> str:
+    return _number(measure.factor * row.measures[measure.name], f".{measure.decimals}f")
 
 
 def _interval(low: float | None, high: float | None, form: str) -> str:

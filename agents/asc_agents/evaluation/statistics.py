@@ -1,7 +1,7 @@
 """Summaries of episodes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,6 @@ from asc_agents.evaluation.cases import Episode
 from asc_agents.evaluation.intervals import mean_with_interval
 
 _TIE = 1e-9  # of the share
-MOBILE_FIELDS = ("handovers_per_minute", "ping_pong")
 Runs = list[list[Episode]]
 
 
@@ -20,6 +19,7 @@ class Summary:
 
     An interval is None if there is only one value. `difference` is the paired difference in share from the baseline.
     Shares leave out the `without_share` scenarios whose optimum is 0, and are NaN if that is all of them.
+    `measures` are the task's own, by name; those of ASC-Mobile-v0 are also attributes.
     """
 
     policy: str
@@ -47,10 +47,14 @@ class Summary:
     information: str = "full"
     handovers_per_minute: float | None = None
     ping_pong: float | None = None
+    measures: dict[str, float] = field(default_factory=dict)
 
 
-def summarise(episodes: Sequence[Episode], baseline: str | None) -> list[Summary]:
-    """A row per policy, and one more for each folder of training seeds."""
+def summarise(episodes: Sequence[Episode], baseline: str | None, lowest_total: float = 0) -> list[Summary]:
+    """Return a row per policy, and one more for each folder of training seeds.
+
+    No interval reaches below `lowest_total`.
+    """
     by_policy: dict[str, list[Episode]] = {}
     for episode in episodes:
         by_policy.setdefault(episode.policy, []).append(episode)
@@ -60,7 +64,8 @@ def summarise(episodes: Sequence[Episode], baseline: str | None) -> list[Summary
         if (group := run[0].group) is not None:
             rows[group] = [*rows.pop(group, []), run]  # reinserted, so that it follows its members
     return [
-        _summary(name, runs, None if baseline in (None, name) else rows[baseline or ""]) for name, runs in rows.items()
+        _summary(name, runs, None if baseline in (None, name) else rows[baseline or ""], lowest_total)
+        for name, runs in rows.items()
     ]
 
 
@@ -72,17 +77,23 @@ def _repeats(run: list[Episode]) -> list[list[int]]:
     return list(positions.values())
 
 
-def _matrix(runs: Runs, field: str) -> np.ndarray:
+def _matrix(runs: Runs, name: str) -> np.ndarray:
     """A row per run and a column per scenario that has a value. A lone scenario keeps a column for each episode."""
-    values = np.array([[getattr(episode, field) for episode in run] for run in runs], dtype=float)
+    values = np.array([[_value(episode, name) for episode in run] for run in runs], dtype=float)
     repeats = _repeats(runs[0])
     if 1 < len(repeats) < values.shape[1]:
         values = np.column_stack([values[:, positions].mean(axis=1) for positions in repeats])
     return values[:, ~np.isnan(values).all(axis=0)]
 
 
-def _mean(runs: Runs, field: str) -> float:
-    values = _matrix(runs, field)
+def _value(episode: Episode, name: str) -> float:
+    if name in episode.measures:
+        return episode.measures[name]
+    return getattr(episode, name)
+
+
+def _mean(runs: Runs, name: str) -> float:
+    values = _matrix(runs, name)
     return float(np.nanmean(values)) if values.size else np.nan
 
 
@@ -92,14 +103,13 @@ def _estimate(name: str, limits: tuple[float, float], *matrices: np.ndarray) -> 
     return {name: mean, f"{name}_low": low, f"{name}_high": high}
 
 
-def _summary(name: str, runs: Runs, baseline: Runs | None) -> Summary:
+def _summary(name: str, runs: Runs, baseline: Runs | None, lowest: float) -> Summary:
     shares, scenarios = _matrix(runs, "share"), [runs[0][positions[0]] for positions in _repeats(runs[0])]
     scored = [episode for run in runs for episode in run if episode.upper_bound > 0]
     worst = min(scored, key=lambda episode: episode.share, default=None)
-    moves = runs[0][0].handovers_per_minute is not None
-    lowest = -np.inf if moves else 0  # handovers can cost more than all utility
+    measures = {name: _mean(runs, name) for name in runs[0][0].measures}
     estimates = _estimate("utility", (lowest, np.inf), _matrix(runs, "total_utility"))
-    estimates |= _estimate("share", (lowest, 1), shares) | {name: _mean(runs, name) for name in MOBILE_FIELDS if moves}
+    estimates |= _estimate("share", (lowest, 1), shares)
     if baseline is not None and scored:
         baseline_shares = _matrix(baseline, "share")
         differences = shares - baseline_shares.mean(axis=0)
@@ -119,5 +129,7 @@ def _summary(name: str, runs: Runs, baseline: Runs | None) -> Summary:
         episodes=len(runs[0]),
         without_share=sum(episode.upper_bound == 0 for episode in scenarios),
         information=runs[0][0].information,
+        measures=measures,
         **estimates,
+        **{name: mean for name, mean in measures.items() if name in Summary.__dataclass_fields__},
     )

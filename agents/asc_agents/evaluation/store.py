@@ -13,14 +13,15 @@ import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from asc_agents.evaluation.cases import Case, Comparison, Outcome, Play, Reference
+from asc_agents.evaluation.cases import Case, Comparison, Outcome, Play
 from asc_agents.evaluation.entrants import Entrant
 from asc_agents.support.object_digest import object_digest
 from asc_agents.support.software import unchanged, users_modules
 from asc_gym import AscError
 from asc_gym.support.storage import write_atomically
+from asc_gym.tasks import Yardstick
 
-_SET_FOR_EACH_EPISODE = ("env", "rng")
+_SET_FOR_EACH_EPISODE = ("env", "rng", "_chosen")
 
 
 class Store:
@@ -38,7 +39,7 @@ class Store:
         stored = self._read(case)
         try:
             plays = {name: Play(**stored[key]) for name, key in self._keys.items() if key in stored}
-            reference = Reference(**stored["reference"]) if "reference" in stored else None
+            reference = Yardstick(**stored["reference"]) if "reference" in stored else None
             return Outcome(reference, {name: play for name, play in plays.items() if self._is_current(play)})
         except TypeError:
             return Outcome()

@@ -1,7 +1,8 @@
 """The benchmark suites: fixed scenarios whose optima or bounds ship with the package.
 
 A released yardstick never changes. A suite's file has `options` and a list for each utility, or `settings` that each
-have those. benchmarks/suites.py proves the values again.
+have those. Its `env` is the id that draws the scenarios, by default ASC-v0.
+benchmarks/suites.py proves the values again.
 """
 
 import dataclasses
@@ -11,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from asc_agents.evaluation.cases import Case, Reference
+from asc_agents.evaluation.cases import Case
 from asc_agents.support.fingerprint import fingerprint
-from asc_gym import MobileScenarioGenerator, ScenarioGenerator, solve_optimal
+from asc_gym import solve_optimal
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import UTILITIES
-from asc_gym.tasks import rules_of
+from asc_gym.tasks import Yardstick, task_of
 
 SUITES = ("small-v1", "default-v1", "sparse-v1", "large-v1", "large-v2", "mobile-v1", "transfer-v1")
 _FOLDER = Path(__file__).parent / "suites"
@@ -27,6 +28,10 @@ def read_suite(name: str) -> dict[str, Any]:
     name = f"{name}-v1" if f"{name}-v1" in SUITES else name
     require_known("suite", name, SUITES)
     return json.loads((_FOLDER / f"{name}.json").read_text())
+
+
+def env_of(suite: dict[str, Any]) -> str:
+    return suite.get("env", "ASC-v0")
 
 
 def settings_of(suite: dict[str, Any]) -> dict[str, dict[str, Any]]:
@@ -52,11 +57,11 @@ def _cases(
     name = suite["name"]
     if utility not in setting:
         raise AscError(f"the suite {name} has no yardsticks for the {utility} utility")
-    generator, entries = _generator(setting["options"], utility), setting[utility]
-    if env_id and isinstance(generator, MobileScenarioGenerator) != bool(rules_of(env_id).per_device):
-        raise AscError(
-            f"the suite {name} is not for {env_id}: mobile-v1 goes with --env ASC-Mobile-v0, and only with that"
-        )
+    generator_type = task_of(env_of(suite)).generator
+    if env_id and task_of(env_id).generator is not generator_type:
+        raise AscError(f"the suite {name} is not for {env_id}; it goes with --env {env_of(suite)}")
+    generator = generator_type(utility=utility, **setting["options"])
+    entries = setting[utility]
     if count is not None and count > len(entries):
         raise AscError(f"the suite {name} has only {len(entries)} scenarios")
     cases = []
@@ -67,18 +72,16 @@ def _cases(
                 f"seed {case.seed} no longer gives the scenario of the suite {name}, so its optimum does not apply; "
                 f"NumPy's random stream may have changed since version {suite['numpy']}"
             )
-        reference = Reference(entry["upper_bound"] if entry["proved"] else None, entry["upper_bound"])
+        reference = Yardstick(
+            upper_bound=entry["upper_bound"], optimum=entry["upper_bound"] if entry["proved"] else None
+        )
         cases.append(dataclasses.replace(case, reference=reference))
     return cases
 
 
-def _generator(options: dict[str, Any], utility: str) -> ScenarioGenerator:
-    return (MobileScenarioGenerator if "n_slots" in options else ScenarioGenerator)(utility=utility, **options)
-
-
-def prove(options: dict[str, Any], utility: str, seed: int, time_limit_s: float) -> dict[str, Any]:
-    """One entry of a suite's file."""
-    scenario = _generator(options, utility).draw(np.random.default_rng(seed))
+def prove(env_id: str, options: dict[str, Any], utility: str, seed: int, time_limit_s: float) -> dict[str, Any]:
+    """Return one entry of a suite's file."""
+    scenario: Any = task_of(env_id).generator(utility=utility, **options).draw(np.random.default_rng(seed))
     best = solve_optimal(scenario, time_limit_s=time_limit_s)
     facts = {"proved": best.proved, "best": best.total_utility, "upper_bound": best.upper_bound}
     return {"seed": seed, "fingerprint": fingerprint(scenario), **facts}

@@ -21,7 +21,7 @@ from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
 from asc_gym.scenario import can_vary
 from asc_gym.support.storage import PathLike, located, remove_temporary_files, require_writable
 from asc_gym.support.users_code import signature_of
-from asc_gym.tasks import rules_of
+from asc_gym.tasks import checked_source, task_of
 
 _OTHER_WAY = "pass a function from the value to a generator as `scenario`"
 
@@ -57,10 +57,11 @@ def sweep(
 
     - A built-in policy's always, and a saved agent's if its weights are the same.
     - Your own only if it has a `sweep_version`. That must be the same, and so must the row's name, your code, and the
-      numbers, texts, arrays and torch weights that the policy holds.
+      numbers, texts, arrays, networks and other objects that the policy holds.
 
-    Change `sweep_version` whenever anything else changes that the policy depends on, such as a file that it reads. A
-    radio map counts as part of the scenario, and so do the answers of your channel, application and utility functions.
+    Change `sweep_version` whenever anything else changes that the policy depends on, such as a file that it reads, or
+    a variable that you set on an imported module or class. A radio map counts as part of the scenario, and so do the
+    answers of your channel, application and utility functions.
     """
     if isinstance(values, str) or not isinstance(values, Iterable) or not (values := list(values)):
         raise AscError(f"values must be a list of at least one value, not {brief(values)}")
@@ -110,7 +111,7 @@ def _points(parameter: str, values: list[Any], scenario: Any, seeds: list[int] |
             if callable(scenario):
                 source = scenario(value)
             else:
-                source = _varied(rules_of(env_id).checked_source(scenario), parameter, value)
+                source = _varied(checked_source(task_of(env_id), scenario), parameter, value)
             if source is None:
                 raise AscError("the function given as `scenario` returned None")
             cases = cases_of(source, seeds, env_id)

@@ -15,13 +15,14 @@ from asc_agents.learning.networks.history import AREA, STATIONS, History
 from asc_gym.envs import Observation
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import checked_number
-from asc_gym.tasks import axis_lengths, rules_of
-
-_FIRST_INFO = {"total_utility": 0.0, "invalid_action": False}
+from asc_gym.tasks import axis_lengths, ids_with_device_view, static_task_of, task_of
 
 
 class _Unchosen(int):
-    """Tells the default number of environments from the same number given by the caller."""
+    """Tells the default number of environments from the same number given by the caller.
+
+    None would be plainer, but the released signature has 32.
+    """
 
 
 _DEFAULT_COUNT = _Unchosen(32)
@@ -43,14 +44,14 @@ def make_sb3_env(
     `set_attr` is refused, and `env_method` has only `action_masks` and `render`.
     """
     env_id = env_id.removeprefix("asc_gym:")
-    rules = rules_of(env_id)
-    if rules.per_device is None:
-        if per_device:
-            raise AscError(f"per_device applies to ASC-Mobile-v0, not to {env_id}")
-        return Sb3Adapter(env_id, [{"num_envs": num_envs, **options}], reward_scale)
+    task = task_of(env_id)
     count = checked_number("num_envs", num_envs)
     if per_device:
+        if task.per_device is None:
+            raise AscError(f"per_device applies to {' and '.join(ids_with_device_view())}, not to {env_id}")
         return DeviceAdapter(env_id, 1 if num_envs is _DEFAULT_COUNT else count, reward_scale, options)
+    if task.vector_entry_point is not None:
+        return Sb3Adapter(env_id, [{"num_envs": count, **options}], reward_scale)
 
     def network() -> gym.Env:
         return gym.wrappers.TransformReward(Monitor(gym.make(env_id, **options)), lambda r: reward_scale * float(r))
@@ -64,7 +65,7 @@ class Sb3Adapter(VecEnv):
     """Each of `groups` holds the options of one `gym.make_vec`. Smaller groups are padded with zeros to the largest."""
 
     def __init__(self, env_id: str, groups: Sequence[dict[str, Any]], reward_scale: float = 1.0) -> None:
-        self._rules, self._reward_scale = rules_of(env_id.removeprefix("asc_gym:")), reward_scale
+        self._reward_scale = reward_scale
         self._groups: list[Any] = [
             gym.make_vec(env_id, autoreset_mode=AutoresetMode.SAME_STEP, **options) for options in groups
         ]
@@ -73,9 +74,13 @@ class Sb3Adapter(VecEnv):
         self._shape = max(group.n_devices for group in self._groups), max(group.n_stations for group in self._groups)
         spaces = self._groups[0].single_observation_space, self._groups[0].single_action_space
         self._padded = any((g.single_observation_space, g.single_action_space) != spaces for g in self._groups)
-        self._returns, self._began = np.zeros(edges[-1]), time.time()
+        if self._padded:  # only the static tasks have networks that play several sizes
+            self._task = static_task_of(env_id.removeprefix("asc_gym:"))
+        self._returns = np.zeros(edges[-1])
+        self._lengths = np.zeros(edges[-1], np.int64)
+        self._began = time.time()
         self.seconds = 0.0  # spent in reset and step
-        super().__init__(edges[-1], *(self._rules.spaces(*self._shape) if self._padded else spaces))
+        super().__init__(edges[-1], *(self._task.spaces(*self._shape) if self._padded else spaces))
         self.metadata = self.metadata | {"render_fps": self._groups[0].metadata["render_fps"]}
 
     def reset(self) -> Observation:
@@ -85,11 +90,16 @@ class Sb3Adapter(VecEnv):
             # A native environment takes one set of options at a time.
             masks = np.eye(len(seeds), dtype=np.bool_) if any(options) else np.ones((1, len(seeds)), np.bool_)
             for mask, own in zip(masks, options, strict=False):
-                observation, _ = group.reset(seed=seeds, options=(own or {}) | {"reset_mask": mask})
+                observation, info = group.reset(seed=seeds, options=(own or {}) | {"reset_mask": mask})
             parts.append(observation)
         self._reset_seeds()
         self._reset_options()
-        self._returns[:], self.reset_infos = 0, [dict(_FIRST_INFO) for _ in range(self.num_envs)]
+        self._returns[:] = 0
+        self._lengths[:] = 0
+        # Every episode starts with the same values. Gymnasium's own keys begin with an underscore.
+        first_info = {key: values[-1].item() for key, values in info.items() if not key.startswith("_")}
+        self._info_keys = tuple(first_info)
+        self.reset_infos = [dict(first_info) for _ in range(self.num_envs)]
         observation = self._joined(parts)
         self.seconds += time.perf_counter() - began
         return observation
@@ -100,33 +110,41 @@ class Sb3Adapter(VecEnv):
     def step_wait(self) -> tuple[Observation, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         began = time.perf_counter()
         parts, infos = [], []
+        self._lengths += 1
         rewards, dones = np.empty(self.num_envs, np.float32), np.empty(self.num_envs, np.bool_)
         for group, part in zip(self._groups, self._slices, strict=True):
             actions = self._actions[part]
             if self._padded:
-                actions = self._rules.action(*np.divmod(actions, self._shape[1]), group.n_stations)
+                actions = self._task.action(*np.divmod(actions, self._shape[1]), n_stations=group.n_stations)
             observation, reward, dones[part], _, info = group.step(actions)
             rewards[part] = reward * self._reward_scale
             self._returns[part] += reward
             parts.append(observation)
-            infos += self._infos(group, info, self._returns[part])
+            infos += self._infos(group, info, self._returns[part], self._lengths[part])
         self._returns[dones] = 0
+        self._lengths[dones] = 0
         observation = self._joined(parts)
         self.seconds += time.perf_counter() - began
         return observation, rewards, dones, infos
 
-    def _infos(self, group: Any, info: dict[str, Any], returns: np.ndarray) -> list[dict[str, Any]]:
+    def _infos(
+        self, group: Any, info: dict[str, Any], returns: np.ndarray, lengths: np.ndarray
+    ) -> list[dict[str, Any]]:
         infos = []
         for copy in range(group.num_envs):
             ended = "final_obs" in info and info["_final_obs"][copy]
             source = info["final_info"] if ended else info
-            infos.append({key: source[key][copy].item() for key in _FIRST_INFO} | {"TimeLimit.truncated": False})
+            infos.append({key: source[key][copy].item() for key in self._info_keys} | {"TimeLimit.truncated": False})
             if ended:
                 final = info["final_obs"][copy]
                 if self._padded:
                     final = {key: self._pad(group, key, array[None])[0] for key, array in final.items()}
                 infos[-1]["terminal_observation"] = final
-                infos[-1]["episode"] = {"r": float(returns[copy]), "l": group.n_devices, "t": time.time() - self._began}
+                infos[-1]["episode"] = {
+                    "r": float(returns[copy]),
+                    "l": int(lengths[copy]),
+                    "t": time.time() - self._began,
+                }
         return infos
 
     def _joined(self, parts: list[Observation]) -> Observation:
@@ -141,7 +159,7 @@ class Sb3Adapter(VecEnv):
         """Rows of one group's part of the observation, widened to the largest size."""
         if not self._padded:
             return array
-        axes = self._rules.action_axes if key == "action_mask" else self._rules.parts[key].axes
+        axes = self._task.action_axes if key == "action_mask" else self._task.parts[key].axes
         own, full = (axis_lengths(axes, *shape) for shape in ((group.n_devices, group.n_stations), self._shape))
         array = array.reshape(len(array), *own, -1)
         padded = np.zeros((len(array), *full, array.shape[-1]), array.dtype)

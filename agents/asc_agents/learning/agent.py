@@ -14,7 +14,7 @@ from asc_agents.learning.files import DESCRIPTION_FILE
 from asc_agents.learning.independent_moves import FROM_LINKS, independent_moves
 from asc_agents.learning.networks.scoring import NETWORKS, Scoring
 from asc_agents.learning.networks.worth import Outlook, worth_of_links
-from asc_agents.lineups import lineup_of
+from asc_agents.lineups.table import lineup_of
 from asc_agents.policies.heuristics.handover import handover_costs, improved
 from asc_agents.policies.interface import Policy, naming_env
 from asc_agents.support.fingerprint import digest
@@ -24,7 +24,7 @@ from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Domain, checked_number
 from asc_gym.support.documents import parse_json, read_document
 from asc_gym.support.storage import located, write_atomically
-from asc_gym.tasks import rules_of
+from asc_gym.tasks import task_of
 
 FORMAT = 1
 CAUTION = 0.88
@@ -66,6 +66,7 @@ class Agent(Policy):
         if own not in (None, offered):
             raise AscError(f"the agent's MLP chooses among {own} actions, not {offered}")
         self._scoring = Scoring(self.network, 1, self.env.n_stations)
+        self._trained_with_mask = "observe_mask" in task_of(self.env.env_id).options
         large = "candidates" in self.description["sizes"] and offered >= FROM_LINKS
         self._moves: list[tuple[int, int]] | None = [] if large and not (self.sample or self.score_every_step) else None
 
@@ -87,7 +88,9 @@ class Agent(Policy):
     def _scores(self, observation: Observation) -> np.ndarray:
         masks = self.env.action_masks()[None]
         if isinstance(observation, Mapping):
-            batch: Any = {"action_mask": masks} | {key: array[None] for key, array in observation.items()}
+            batch: Any = {key: array[None] for key, array in observation.items()}
+            if self._trained_with_mask:
+                batch.setdefault("action_mask", masks)
         else:
             batch = observation[None]
         return self._scoring(batch, masks)[0]
@@ -128,14 +131,14 @@ class WorthAgent(DeviceAgent):
 
 
 def agent_for(description: dict[str, Any], network: nn.Module, folder: Path | None = None) -> Agent:
-    kind = DeviceAgent if rules_of(description["env"]).per_device else Agent
+    kind = DeviceAgent if task_of(description["env"]).per_device else Agent
     return (WorthAgent if description["network"] == "worth" else kind)(description, network, folder=folder)
 
 
 def describe(env_id: str, network: str, sizes: Mapping[str, int], **more: Any) -> dict[str, Any]:
     """The content of agent.json. It never changes during a run, so replacing the weights alone is atomic."""
-    rules = rules_of(env_id)
-    observation = {key: list(part.features) for key, part in (rules.per_device or rules).parts.items()}
+    task = task_of(env_id)
+    observation = {key: list(part.features) for key, part in (task.per_device or task).parts.items()}
     return {
         "format": FORMAT,
         "env": env_id,

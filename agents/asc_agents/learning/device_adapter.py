@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from asc_gym.envs import DeviceAgents
 from asc_gym.errors import AscError, require_known
-from asc_gym.tasks import rules_of
+from asc_gym.tasks import task_of
 
 
 class DeviceAdapter(VecEnv):
@@ -28,9 +28,9 @@ class DeviceAdapter(VecEnv):
             time.time(),
         )
         self.seconds = 0.0  # spent in reset and step
-        self._spaces = dict(
-            zip(("observation_space", "action_space"), rules_of(env_id).per_device.spaces(), strict=True)
-        )
+        view = task_of(env_id).per_device
+        assert view is not None
+        self._spaces: dict[str, Any] = dict(zip(("observation_space", "action_space"), view.spaces(), strict=True))
         super().__init__(count, *self._spaces.values())
         self.metadata = self.metadata | {"render_fps": self._first.metadata["render_fps"]}
 

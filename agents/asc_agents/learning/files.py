@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from asc_agents.lineups import LINEUPS, lineup_of
+from asc_agents.lineups.table import LINEUPS, lineup_of
 from asc_gym import AscError
 from asc_gym.scenario import Utility
 

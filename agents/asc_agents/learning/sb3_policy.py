@@ -18,9 +18,9 @@ from torch import Tensor
 
 from asc_agents.learning.networks import history
 from asc_agents.learning.networks.scoring import NETWORKS, NOT_FINITE, remembers
-from asc_agents.lineups import lineup_of
+from asc_agents.lineups.table import lineup_of
 from asc_gym.errors import AscError, require_known
-from asc_gym.tasks import making_of, rules_of
+from asc_gym.tasks import options_for_spaces, task_of
 
 _OF_THE_MLP = ("net_arch", "activation_fn", "ortho_init", "features_extractor_class", "features_extractor_kwargs")
 
@@ -135,9 +135,9 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
 def _checked_kind(observation_space: spaces.Space, action_space: spaces.Space, kind: str | None) -> str:
     entries = getattr(observation_space, "spaces", {})
     own = {key: space for key, space in entries.items() if key not in (history.AREA, history.STATIONS)}
-    if (making := making_of(spaces.Dict(own))) is None:
+    if (making := options_for_spaces(spaces.Dict(own))) is None:
         raise AscError('SharedPolicy needs the Dict observation of a full task; for a flat one, use "MlpPolicy"')
-    if rules_of(making[0]).spaces(**{"n_devices": 1} | making[1])[1] != action_space:
+    if task_of(making[0]).spaces(**{"n_devices": 1} | making[1])[1] != action_space:
         raise AscError("SharedPolicy needs the observation in its own shape, without a wrapper such as VecFrameStack")
     has_history = len(own) < len(entries)
     kinds = [

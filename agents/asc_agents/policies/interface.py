@@ -1,12 +1,16 @@
 """The interface of every policy."""
 
 import inspect
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from asc_gym import AscError
 from asc_gym.envs import AscEnv, Observation
+from asc_gym.tasks import Solved
+
+Action = int | np.integer | np.ndarray
+"""One integer, or in a task where the agent decides for every device at once, an array."""
 
 
 class Policy:
@@ -35,7 +39,7 @@ class Policy:
     score_every_step = False
     """If true, a trained agent takes one move from each scoring even in a large scenario."""
     built_in_name: str | None = None
-    """Set by `make_policy`, because a name can stand for another rule in another task."""
+    """The name that `make_policy` was given, for a built-in policy."""
 
     def reset(self) -> None:
         """Prepare for an episode. The environment has just been reset."""
@@ -43,6 +47,14 @@ class Policy:
     def act(self, observation: Observation) -> Any:
         """The next action: `self.env.action_for(device, station)`, or in ASC-Mobile-v0 each device's station."""
         raise NotImplementedError
+
+
+class Solver(Protocol):
+    """What a lineup's "optimal" is: a policy that is built from a time limit, and replays the solver's plan."""
+
+    @property
+    def optimum(self) -> Solved:
+        """What the solver found for the last episode."""
 
 
 def require_playable(policy: Policy, online: bool, name: str | None = None) -> None:

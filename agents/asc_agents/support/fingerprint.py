@@ -8,25 +8,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asc_gym import CustomApplication, MobileScenario, RadioMap, Scenario, utility_table
-from asc_gym.scenario import Channel, OwnPathLoss, service_area, to_utility
+from asc_gym import CustomApplication, RadioMap, Scenario, utility_table
+from asc_gym.scenario import AnyScenario, Channel, ExtendedScenario, OwnPathLoss, network_of, service_area, to_utility
 
 _CHECKSUM_TOLERANCE = 1e-10
 
 
-def fingerprint(scenario: Scenario | MobileScenario, exact: bool = False) -> str:
+def fingerprint(scenario: AnyScenario, exact: bool = False) -> str:
     """Unless `exact`, numbers are rounded to float32, so that the last digits of a maths library do not matter.
 
     A user's function counts by its answers, and scenarios with one `exact` digest have the same utility tables. Suites
     and runs store the rounded digests, so those cannot change: `table_checksum` tells what they miss.
     """
-    if isinstance(scenario, MobileScenario):
-        slots, laws = [scenario.x_m, scenario.y_m, scenario.present, scenario.channel_gain], scenario.dynamics
-        paper = laws.numbers().values() if laws.channel.is_the_papers else (laws.decorrelation_m or 0, laws.turning_rad)
-        numbers = [scenario.slot_s, scenario.handover_cost, *paper]
-        if exact and (callable(scenario.utility) or _has_own_application(scenario.first)):
-            slots += [_bytes(digest([utility_table(scenario.at(slot))], exact)) for slot in range(scenario.n_slots)]
-        return digest([_bytes(fingerprint(scenario.first, exact)), numbers, *slots], exact)
+    if isinstance(scenario, ExtendedScenario):
+        return _extended_fingerprint(scenario, exact)
     utilities = np.linspace(0, scenario.top_accuracy, 1025)
     to_utility(scenario.utility, 0, utilities)
     parts = [utilities, scenario.rb_bandwidth_hz, scenario.max_delay_s, scenario.noise_power_w, scenario.side_m or 0]
@@ -44,13 +39,20 @@ def fingerprint(scenario: Scenario | MobileScenario, exact: bool = False) -> str
     return digest([*parts, *_answers(scenario)], exact)
 
 
-def table_checksum(scenario: Scenario | MobileScenario) -> float:
-    """Return a weighted sum of the utility table, on the move that of the first slot. Compare it with `same_checksums`.
+def _extended_fingerprint(scenario: ExtendedScenario, exact: bool) -> str:
+    parts = [_bytes(fingerprint(scenario.first, exact)), *scenario.own_numbers()]
+    function_fills_tables = callable(scenario.utility) or _has_own_application(scenario.first)
+    if exact and function_fills_tables:
+        parts += [_bytes(digest([utility_table(network)], exact)) for network in scenario.networks()]
+    return digest(parts, exact)
+
+
+def table_checksum(scenario: AnyScenario) -> float:
+    """Return a weighted sum of the utility table, with slots that of the first. Compare it with `same_checksums`.
 
     Unlike a digest of the table, it survives the last digits in which two machines differ.
     """
-    static = scenario.first if isinstance(scenario, MobileScenario) else scenario
-    entries = utility_table(static).ravel()
+    entries = utility_table(network_of(scenario)).ravel()
     weights = 2 + np.sin(np.arange(len(entries)))  # so that two changes do not cancel
     return float(entries @ weights)
 
@@ -70,10 +72,10 @@ def channel_numbers(channel: Channel) -> list[Any]:
     return [_bytes(repr([type(own).__name__, *numbers_of(own), channel.shadowing_db, channel.fading]))]
 
 
-def has_users_function(scenario: Scenario | MobileScenario) -> bool:
-    scenario = scenario.first if isinstance(scenario, MobileScenario) else scenario
-    own_channel = isinstance(scenario.channel.path_loss, OwnPathLoss)
-    return own_channel or callable(scenario.utility) or _has_own_application(scenario)
+def has_users_function(scenario: AnyScenario) -> bool:
+    network = network_of(scenario)
+    own_channel = isinstance(network.channel.path_loss, OwnPathLoss)
+    return own_channel or callable(network.utility) or _has_own_application(network)
 
 
 def _has_own_application(scenario: Scenario) -> bool:

@@ -1,6 +1,5 @@
 """What run.json notes of the scenario distribution, so that a resume can refuse another."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,9 @@ from asc_agents.support.fingerprint import (
     table_checksum,
 )
 from asc_agents.support.seeds import validation_seeds
-from asc_gym import MobileScenario, MobileScenarioGenerator, Scenario, ScenarioGenerator
-from asc_gym.scenario import MobileParameters, Parameters, Source, to_utility
+from asc_gym import ScenarioGenerator
+from asc_gym.scenario import Parameters, Source, to_utility
+from asc_gym.tasks import TASKS, parameter_defaults
 
 _RESOLVED_BY_FILES = ("n_devices", "n_stations", "side_m")
 _ENTRIES_TO_COMPARE = 5_000_000
@@ -65,13 +65,14 @@ def _own(source: Source) -> dict[str, Any]:
     if type(source).__module__.startswith("asc_gym."):
         return {}
     held = {name: value for name, value in (vars(source) | source.as_dict()).items() if not name.startswith("_")}
-    added = {name: value for name, value in held.items() if name not in MobileScenarioGenerator.__dataclass_fields__}
+    our_options = {name for task in TASKS.values() for name in task.generator.__dataclass_fields__}
+    added = {name: value for name, value in held.items() if name not in our_options}
     return {name: value for name, value in added.items() if isinstance(value, int | float | str)}
 
 
 def _described(source: Source) -> dict[str, Any]:
     """Only what differs from the default, so that a parameter added later changes no stored description."""
-    if isinstance(source, Scenario | MobileScenario):
+    if not isinstance(source, ScenarioGenerator):
         return {"being one fixed scenario": True}
     described = _parameters(source.as_dict())
     if source.layout is not None:
@@ -99,7 +100,7 @@ def _parameters(values: dict[str, Any]) -> dict[str, Any]:
         items = np.atleast_1d(value).tolist()
         return items if len(set(items)) > 1 else items[0]
 
-    defaults = {field.name: plain(field.default) for field in dataclasses.fields(MobileParameters)}
+    defaults = {name: plain(default) for name, default in parameter_defaults().items()}
     return {name: plain(values[name]) for name in defaults if name in values and plain(values[name]) != defaults[name]}
 
 

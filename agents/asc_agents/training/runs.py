@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import cloudpickle
 
 from asc_agents.learning.files import LATEST, RUN_FILE, locate_agent, seed_runs
-from asc_agents.lineups import lineup_of
+from asc_agents.lineups.table import lineup_of
 from asc_agents.registry import make_policy
 from asc_agents.support.seeds import MAX_RUN_SEEDS, RUN_SEEDS, listed_seeds
 from asc_agents.training import distribution, run_folder
@@ -24,7 +24,7 @@ from asc_gym.envs import point_to_compact_view
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Source, checked_number
 from asc_gym.support.storage import PathLike, located, require_writable
-from asc_gym.tasks import rules_of
+from asc_gym.tasks import checked_source, task_of
 
 if TYPE_CHECKING:
     from asc_agents.learning.agent import Agent
@@ -96,7 +96,7 @@ def train(
     for name in settings:
         require_known("training option", name, Settings.__dataclass_fields__)
     env_id = settings.get("env") or (resume and _stored_env(Path(out))) or Settings.env
-    source, extras = rules_of(env_id).checked_source(scenario), Extras(callback, algo_kwargs or {})
+    source, extras = checked_source(task_of(env_id), scenario), Extras(callback, algo_kwargs or {})
     request = Request(Path(out), source, settings, seeds, resume, overwrite, extras=extras)
     folders = list(start_runs(request, Workers(jobs, scheduler, progress)))
     return make_policy(folders[0]) if folders == [request.out] else list(map(make_policy, folders))

@@ -2,12 +2,19 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Literal, Self, get_args, get_type_hints
+from typing import TYPE_CHECKING, Literal, Self, get_args, get_type_hints
 
-from asc_agents.lineups import EnvId, Recipe, lineup_of
+from asc_agents.lineups.lineup import Recipe
+from asc_agents.lineups.table import EnvId, lineup_of
 from asc_agents.support.seeds import RUN_SEEDS
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Domain, Source, checked_number
+from asc_gym.tasks import TASKS
+
+if TYPE_CHECKING:
+    Reward = str
+else:
+    Reward = Literal[tuple(reward for task in TASKS.values() for reward in (task.per_device or task).rewards)]
 
 _DOMAINS = {
     "seed": RUN_SEEDS,
@@ -37,7 +44,7 @@ class Settings:
     takes a few minutes."""
     seed: int = 0
     """Fixes the initial weights, the exploration and the training scenarios."""
-    reward: Literal["priced", "marginal", "relaxed", "sparse", "packed", "difference", "regret", "team"] = "priced"
+    reward: Reward = "priced"
     """The training reward. ASC-Mobile-v0 has only the last three, and regret takes the place of priced."""
     mix: Literal["auto", "none", "small", "wide"] = "auto"
     """What to train on. none: the scenario as given. small: 40% of it, at the same density. wide: many sizes, loads,

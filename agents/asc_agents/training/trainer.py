@@ -30,7 +30,7 @@ from asc_agents.training.learners.temporal_differences import TdLearner
 from asc_agents.training.logs import Logs
 from asc_agents.training.run_folder import CHECKPOINT
 from asc_agents.training.settings import Settings
-from asc_agents.training.validation import validation_for
+from asc_agents.training.validation import Validation
 from asc_agents.workers.pool import torch_threads
 from asc_gym import AscError
 from asc_gym.scenario import Source
@@ -93,7 +93,7 @@ def fit(folder: Path, identity: bytes | None, source: Source, extras: Extras, pr
             learner = make_learner(settings, source, extras, read_description(folder))
         else:
             learner = _starting_from(load_agent(folder / LATEST), settings, source, extras)
-        model, validation = learner.model, validation_for(settings, source)
+        model, validation = learner.model, Validation(settings, source)
         history, bounds = restore_checkpoint(folder / CHECKPOINT, model) if started else ([], validation.upper_bounds())
         bar = tqdm(
             total=settings.steps, initial=min(model.num_timesteps, settings.steps), unit="step", disable=not progress

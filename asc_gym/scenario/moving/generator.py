@@ -1,7 +1,5 @@
 """Seeded random episodes of moving devices. The order of the draws is part of the benchmark."""
 
-import inspect
-import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,17 +10,14 @@ from asc_gym.scenario.channels.channel import Luck
 from asc_gym.scenario.channels.dynamics import Dynamics
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.channels.urban import Urban
-from asc_gym.scenario.files import load_scenario
 from asc_gym.scenario.generator import ScenarioGenerator, make_generator, seeded
 from asc_gym.scenario.limits import check_episode_size
-from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.scenario.moving.trace import Trace
 from asc_gym.scenario.moving.walks import walks
 from asc_gym.scenario.parameters import MobileParameters, Usual
 
 HANDOVER_COSTS = {"concave": 0.5, "general": 3.0, "threshold": 0.5}
-_FIXED_GAINS = "a fixed gain matrix cannot follow devices that move"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +32,10 @@ class MobileScenarioGenerator(MobileParameters, ScenarioGenerator):
 
     def __post_init__(self) -> None:
         if self.channel_gain is not None:
-            raise AscError(f"{_FIXED_GAINS}: the mobile task models each slot's gains from the positions")
+            raise AscError(
+                "a fixed gain matrix cannot follow devices that move: "
+                "the mobile task models each slot's gains from the positions"
+            )
         super().__post_init__()
         check_episode_size(self.n_slots, *self.shape)
         if self.handover_cost is None and callable(self.utility):
@@ -74,35 +72,6 @@ class MobileScenarioGenerator(MobileParameters, ScenarioGenerator):
         dynamics = Dynamics(first.channel, None if own_law else self.decorrelation_m, self.turning_rad)
         gains = dynamics.gains_along(*window, first.stations, Luck(shadowing), changing)
         return MobileScenario(first, *window, gains, self.slot_s, self.cost, dynamics)
-
-
-MobileSource = MobileScenario | MobileScenarioGenerator
-
-
-def checked_mobile_source(source: object) -> MobileSource:
-    """None stands for the default distribution, and a path for its file. A static generator gets default movement."""
-    source = load_scenario(source) if isinstance(source, str | os.PathLike) else source
-    if isinstance(source, MobileSource):
-        return source
-    if isinstance(source, ScenarioGenerator):
-        if own := _own_methods(type(source)):
-            raise AscError(
-                f"moving devices would not use {type(source).__name__}'s own {', '.join(own)}; "
-                "subclass MobileScenarioGenerator instead"
-            )
-        names = [name for name in MobileScenarioGenerator.__dataclass_fields__ if hasattr(source, name)]
-        return MobileScenarioGenerator(**{name: getattr(source, name) for name in names})
-    if isinstance(source, Scenario):
-        raise AscError(f"this scenario is static, and {_FIXED_GAINS}; draw one with generate_mobile_scenario")
-    if source is not None:
-        raise AscError(f"scenario must be a MobileScenario, the path of its file, or a generator, not {brief(source)}")
-    return MobileScenarioGenerator()
-
-
-def _own_methods(kind: type) -> list[str]:
-    """Those of the generator that a subclass has replaced, apart from how it is built."""
-    ours = inspect.getmembers(ScenarioGenerator, lambda member: inspect.isfunction(member) or type(member) is property)
-    return [name for name, member in ours if not name.startswith("__") and getattr(kind, name) is not member]
 
 
 def generate_mobile_scenario(seed: int = 0, **options: Any) -> MobileScenario:

@@ -1,29 +1,28 @@
 """One episode of moving devices."""
 
 import dataclasses
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from asc_gym.errors import AscError, brief
-from asc_gym.scenario.applications import Application
 from asc_gym.scenario.channels.dynamics import Dynamics
+from asc_gym.scenario.extended import ExtendedScenario
 from asc_gym.scenario.limits import check_episode_size
-from asc_gym.scenario.model import Scenario, Stations
+from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.quantities import Domain, checked_array, checked_number
-from asc_gym.scenario.records import Record
-from asc_gym.scenario.utility import Utility
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MobileScenario(Record):
+class MobileScenario(ExtendedScenario):
     """A validated, immutable sequence of slots, each an instance of the static problem: see `at`.
 
     `first` is slot 0, and gives everything that never changes. `x_m`, `y_m` and `present` have shape (slots, N), and
     `channel_gain` (slots, N, M). Where a device is absent, its position and gains are set to 0.
     """
 
-    first: Scenario
     x_m: np.ndarray
     y_m: np.ndarray
     present: np.ndarray
@@ -62,8 +61,16 @@ class MobileScenario(Record):
         devices = dataclasses.replace(self.first.devices, x_m=self.x_m[slot], y_m=self.y_m[slot])
         return dataclasses.replace(self.first, devices=devices, channel_gain=self.channel_gain[slot])
 
-    def draw(self, rng: np.random.Generator) -> "MobileScenario":
-        return self
+    def networks(self) -> Iterator[Scenario]:
+        return map(self.at, range(self.n_slots))
+
+    def own_numbers(self) -> list[ArrayLike]:
+        laws = self.dynamics
+        if laws.channel.is_the_papers:
+            law_numbers = list(laws.numbers().values())
+        else:
+            law_numbers = [laws.decorrelation_m or 0, laws.turning_rad]
+        return [[self.slot_s, self.handover_cost, *law_numbers], self.x_m, self.y_m, self.present, self.channel_gain]
 
     def sinr_per_watt(self, slot: int) -> np.ndarray:
         return self.channel_gain[slot] / (self.first.noise_power_w + self.stations.interference_w)
@@ -76,40 +83,3 @@ class MobileScenario(Record):
     @property
     def n_slots(self) -> int:
         return len(self.present)
-
-    @property
-    def n_devices(self) -> int:
-        return self.first.n_devices
-
-    @property
-    def n_stations(self) -> int:
-        return self.first.n_stations
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """(N, M)."""
-        return self.first.shape
-
-    @property
-    def max_blocks(self) -> int:
-        return self.first.max_blocks
-
-    @property
-    def stations(self) -> Stations:
-        return self.first.stations
-
-    @property
-    def applications(self) -> tuple[Application, ...]:
-        return self.first.applications
-
-    @property
-    def utility(self) -> Utility:
-        return self.first.utility
-
-    @property
-    def min_accuracy(self) -> float:
-        return self.first.min_accuracy
-
-    @property
-    def utility_scale(self) -> float:
-        return self.first.utility_scale

@@ -1,25 +1,22 @@
 """One episode of moving devices, and the one rule that advances it. It holds a single slot's table."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from asc_gym.errors import AscError, require_known
+from asc_gym.errors import require_known
 from asc_gym.oracles.allocation.contributions import ABSENT, SlotState, appraise, slot_state
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.scheduling.scheduler import SCHEMES, Scheduler
-from asc_gym.scenario.moving.generator import MobileScenarioGenerator, checked_mobile_source
 from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.support.compiled import read_only
 from asc_gym.support.threads import thread_count
-from asc_gym.tasks.sources import pick, require_drawn_size, sources_of
 
 _PRICE_MEMORY_S = 8.0
 
 
-class Outcome(NamedTuple):
+class SlotOutcome(NamedTuple):
     reward: float
     differences: np.ndarray
     best_gains: np.ndarray
@@ -31,22 +28,14 @@ class MobileEpisode:
 
     state: SlotState
 
-    def __init__(
-        self,
-        scenario: Any = None,
-        scheme: str = "asc",
-        threads: int | None = 1,
-        *,
-        known: Sequence[str],
-        **options: Any,
-    ) -> None:
-        """`known` are the caller's own options, for the message about an unknown one."""
+    def __init__(self, shape: tuple[int, int], scheme: str, threads: int | None) -> None:
         require_known("scheme", scheme, SCHEMES)
-        others = ("scenario", "scheme", "threads", *known)
-        self._sources = sources_of(scenario, options, others, MobileScenarioGenerator, checked_mobile_source)
-        self.scheme, self._threads, self.shape = scheme, thread_count(threads), self._sources[0].shape
-        self.max_blocks = max(source.max_blocks for source in self._sources)
-        self.remaining, self.slot, self.total_utility = 0, 0, 0.0
+        self.shape = shape
+        self.scheme = scheme
+        self._threads = thread_count(threads)
+        self.remaining = 0
+        self.slot = 0
+        self.total_utility = 0.0
         self._scenario: MobileScenario | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -63,18 +52,7 @@ class MobileEpisode:
     def scenario(self) -> MobileScenario:
         return self.require_started()
 
-    def checked_choice(self, chosen: Any) -> Any:
-        source = checked_mobile_source(chosen)
-        if source.shape != self.shape:
-            raise AscError(
-                "the scenario has {:,} devices and {:,} stations, but this environment was made for {:,} and {:,}; "
-                "pass the scenario when you make it instead".format(*source.shape, *self.shape)
-            )
-        return source
-
-    def start(self, rng: np.random.Generator, source: Any = None) -> None:
-        scenario = (source or pick(self._sources, rng)).draw(rng)
-        require_drawn_size(scenario, MobileScenario, self.shape)
+    def start(self, scenario: MobileScenario) -> None:
         self._scheduler = Scheduler(scenario.first, self.scheme)
         if self._scenario is None:  # as in the static tasks, only the first episode pays for this check
             self._scheduler.require_separate_links()
@@ -85,7 +63,7 @@ class MobileEpisode:
         self.state = slot_state(self._table, scenario.stations.resource_blocks, np.full(scenario.n_devices, ABSENT))
         self._enter(0)
 
-    def step(self, stations: np.ndarray) -> Outcome:
+    def step(self, stations: np.ndarray) -> SlotOutcome:
         if not self.remaining:
             raise ResetNeeded("no slot is left: call reset first")
         state, cost, devices = self.state, self.scenario.handover_cost, np.arange(len(stations))
@@ -96,7 +74,9 @@ class MobileEpisode:
         appraise(state, 0, self.shape[1])
         self._played.append(self._as_it_stands())
         reward = float(self._played[-1][2].sum() - cost * np.count_nonzero(handovers))
-        outcome = Outcome(reward, state.gains[devices, stations] - cost * handovers, state.gains.max(axis=1), handovers)
+        outcome = SlotOutcome(
+            reward, state.gains[devices, stations] - cost * handovers, state.gains.max(axis=1), handovers
+        )
         self.total_utility += reward
         if self.remaining:
             self._enter(self.slot + 1)

@@ -1,4 +1,4 @@
-"""What each device earns as an agent of its own, from the `Outcome` of a slot."""
+"""What each device earns as an agent of its own, from the `SlotOutcome` of a slot."""
 
 import numpy as np
 

@@ -81,7 +81,7 @@ def test_a_trace_works_in_the_commands_and_in_other_processes(workdir, capsys):
     ("arguments", "complaint"),
     [
         ("--n-slots 5", "--n-slots needs --env ASC-Mobile-v0"),
-        ("--policies a3", "hands over moving devices"),
+        ("--policies a3", "a3 does not play ASC-v0; use ASC-Mobile-v0"),
         ("--suite mobile-v1", "is not for ASC-v0"),
         (f"--env {ID} --suite default-v1", "is not for ASC-Mobile-v0"),
         (f"--env {ID} --policies price", "price does not play"),

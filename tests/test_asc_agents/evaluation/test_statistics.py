@@ -8,10 +8,10 @@ from asc_agents import evaluate
 from asc_agents.evaluation.cases import Episode
 from asc_agents.evaluation.figures import gap_figure, sweep_figure
 from asc_agents.evaluation.intervals import mean_with_interval
-from asc_agents.evaluation.play import jain_fairness
 from asc_agents.evaluation.results import Results
 from asc_agents.evaluation.statistics import summarise
 from asc_agents.support.outputs import save_figure
+from asc_gym.tasks.scores import jain_fairness
 from helpers import SMALL
 
 

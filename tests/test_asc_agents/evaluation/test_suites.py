@@ -39,6 +39,22 @@ def test_shipped_agents_are_good(env_id, name, utility, floor):
     assert after.utility > 1.0008 * before.utility
 
 
+@pytest.mark.parametrize(("utility", "floor"), [("concave", 0.975), ("general", 0.975), ("threshold", 0.91)])
+def test_the_plain_mobile_agents_are_good(utility, floor):
+    cases = suite.suite_cases("mobile-v1", utility, 3, "ASC-Mobile-v0")
+    (results,) = compare([cases], ["a3-load", "ppo-plain"], Comparison("ASC-Mobile-v0"), Workers(1))
+    a3_load, agent = results.summaries
+    assert agent.share > max(floor, a3_load.share)
+
+
+@pytest.mark.parametrize(("env_id", "floor"), [("ASC-v0", 0.99), ("ASC-Online-v0", 0.985)])
+def test_the_agents_for_codecs_are_good(env_id, floor):
+    codec = asc_gym.MeasuredApplication(cycles=[1e6, 2e6, 4e6], bits=[18e3, 27e3, 36e3], accuracy=[0.5, 0.6, 0.65])
+    network = asc_gym.ScenarioGenerator(applications=[codec], n_devices=50, n_stations=5, side_m=700)
+    greedy, agent = evaluate(["greedy", "ppo-codec"], network, env=env_id, seeds=range(8)).summaries
+    assert agent.share > max(floor, greedy.share)
+
+
 @pytest.mark.parametrize(
     ("name", "utility"),
     [
@@ -50,7 +66,7 @@ def test_suites_keep_their_scenarios_and_optima(name, utility):
     cases, stored = suite.suite_cases(name, utility), suite.read_suite(name)
     assert len(cases) == (10 if name.startswith("large") else 100)
     for entry in stored[utility][::33]:
-        again = suite.prove(stored["options"], utility, entry["seed"], 60)
+        again = suite.prove(suite.env_of(stored), stored["options"], utility, entry["seed"], 60)
         assert again["proved"]
         assert entry["best"] * (1 - 1e-8) <= again["best"] <= entry["upper_bound"] * (1 + 1e-8)
     assert name == "large-v1" or all(entry["proved"] for entry in stored[utility])
@@ -66,7 +82,7 @@ def test_the_large_suite_bounds_the_threshold_utility():
 def test_the_mobile_suite_keeps_its_episodes_and_bounds(utility):
     stored = suite.read_suite("mobile-v1")
     assert len(suite.suite_cases("mobile-v1", utility)) == 30
-    again = suite.prove(stored["options"], utility, 7, 60)
+    again = suite.prove(suite.env_of(stored), stored["options"], utility, 7, 60)
     assert again["upper_bound"] == pytest.approx(stored[utility][7]["upper_bound"], rel=1e-4)
     assert (0.98 if utility == "threshold" else 0.997) < again["best"] / stored[utility][7]["upper_bound"] < 1
 
@@ -83,7 +99,9 @@ def test_the_transfer_suite_keeps_its_scenarios_and_optima(utility):
     assert [len(cases) for cases in points.values()] == [20] * 12
     for own in settings.values():
         assert all(entry["proved"] for entry in own[utility])
-        assert suite.prove(own["options"], utility, 1, 60)["best"] == pytest.approx(own[utility][1]["upper_bound"])
+        assert suite.prove("ASC-v0", own["options"], utility, 1, 60)["best"] == pytest.approx(
+            own[utility][1]["upper_bound"]
+        )
 
 
 def test_a_users_function_gets_each_share_their_mean_and_the_worst(workdir, capsys):

@@ -19,7 +19,7 @@ from helpers import COMPACT_IDS, ENV_IDS, SMALL, assert_same
 
 @pytest.mark.parametrize(("env_id", "name"), [("ASC-v0", "ppo"), ("ASC-v0", "ppo-plain"), ("ASC-Online-v0", "ppo")])
 def test_padding_changes_no_choice(env_id, name):
-    network = make_policy(name).choose(env_id, "concave").network
+    network = make_policy(name).chosen_for(env_id, "concave").network
 
     def rewards(groups):
         env = Sb3Adapter(env_id, groups)

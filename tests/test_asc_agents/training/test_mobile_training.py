@@ -5,7 +5,7 @@ import pytest
 
 import asc_gym
 from asc_agents import evaluate, make_policy, run_episode, train
-from asc_agents.lineups import LINEUPS
+from asc_agents.lineups.table import LINEUPS
 from helpers import MOBILE
 
 ID = "ASC-Mobile-v0"

@@ -76,7 +76,6 @@ def test_invalid_actions():
         ("ASC-v0", {"candidates": 3}, "unknown option"),
         ("ASC-Compact-v0", {"candidate": 3}, "did you mean 'candidates'"),
         ("ASC-Compact-v0", {"candidates": 0}, "candidates"),
-        ("ASC-Packing-v0", {"candidates": 7}, "could not be told"),
         ("ASC-v0", {"scenario": 3}, "must be a Scenario"),
         ("ASC-v0", {"observe_mask": "no"}, "True or False"),
         ("ASC-v0", {"scenario": asc_gym.ScenarioGenerator(), "n_devices": 5}, "no effect"),
@@ -162,3 +161,13 @@ def test_ignoring_the_masks_for_long_points_to_the_compact_view(caplog):
         play_randomly(env, seed, masked=False)
         assert seed > 100 or not caplog.messages
     assert ["ASC-Compact-v0" in message for message in caplog.messages] == [True]
+
+
+def test_an_observation_that_two_views_could_give_is_split_by_its_id():
+    observation, _ = gym.make("ASC-Packing-v0", candidates=7).reset(seed=0)
+    packing = asc_gym.split_observation(observation, "ASC-Packing-v0")
+    assert {len(values) for values in packing["candidates"].values()} == {7}
+    with pytest.warns(UserWarning, match="say which it is"):
+        asc_gym.split_observation(observation)
+    with pytest.raises(asc_gym.AscError, match="ASC-v0 has no observation like"):
+        asc_gym.split_observation(observation, "ASC-v0")

@@ -8,7 +8,7 @@ import numpy as np
 
 from asc_gym.envs import BorrowedDevices, agent_names, parallel_class
 from asc_gym.errors import AscError, brief
-from asc_gym.tasks import rules_of
+from asc_gym.tasks import task_of
 
 ByDevice = Mapping[int, Any]
 
@@ -19,7 +19,7 @@ class DeviceView(gym.Wrapper):
         self.core = env.unwrapped
 
     def spaces(self, device: int) -> tuple[Any, Any]:
-        view: Any = rules_of(self.core.env_id).per_device
+        view: Any = task_of(self.core.env_id).per_device
         return view.spaces()
 
     def is_asked(self, device: int) -> bool:

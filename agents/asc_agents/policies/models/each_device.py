@@ -18,13 +18,13 @@ class EachDevice:
     def __init__(self, view: DeviceView, devices: list[int], vec_wrapper: Any, snapshot: bytes | None) -> None:
         self._view, self._devices = view, devices
         self.observation_space, self.action_space = spaces = view.spaces(devices[0])
-        self._wrapped, self.normalises = None, False
+        self._wrapped = None
         self._choices = np.zeros(len(devices), np.int64)
         if vec_wrapper or snapshot:
             from asc_agents.policies.models.vec_wrapped import Fed
 
             self._wrapped = Fed(len(devices), spaces, vec_wrapper, snapshot)
-            self.observation_space, self.normalises = self._wrapped.envs.observation_space, self._wrapped.normalises
+            self.observation_space = self._wrapped.envs.observation_space
 
     def act(self, observations: ByDevice, answer: Callable[..., Any], in_batches: bool) -> ByDevice:
         rows: Any = [observations[device] for device in self._devices]

@@ -11,11 +11,16 @@ import numpy as np
 from asc_agents.policies.interface import Policy, naming_env
 from asc_agents.policies.models.device_views import DeviceView, device_view
 from asc_agents.policies.models.each_device import EachDevice
-from asc_agents.policies.models.normalisation import BRING_WRAPPERS, Normalisation, is_vec_normalize
+from asc_agents.policies.models.normalisation import (
+    BRING_WRAPPERS,
+    is_vec_normalize,
+    normaliser_snapshot,
+    warn_of_blank_normaliser,
+)
 from asc_gym.envs import Observation
 from asc_gym.errors import AscError, brief
 from asc_gym.support.users_code import signature_of
-from asc_gym.tasks import RULES, making_of, rules_of
+from asc_gym.tasks import TASKS, ids_with_device_view, options_for_spaces, task_of
 
 _SB3_PACKAGES = ("stable_baselines3", "sb3_contrib")
 _ONE_AT_A_TIME = (
@@ -67,7 +72,7 @@ class Model(Policy):
         self.package = str(getattr(model, "__module__", type(model).__module__)).partition(".")[0]
         self.sweep_version = getattr(model, "sweep_version", None)
         self._spaces: Any = getattr(model, "observation_space", None), getattr(model, "action_space", None)
-        self._normalisation = Normalisation(model, vec_wrapper if is_vec_normalize(vec_wrapper) else None)
+        self._snapshot = normaliser_snapshot(model, vec_wrapper if is_vec_normalize(vec_wrapper) else None)
         vec_wrapper = None if is_vec_normalize(vec_wrapper) else vec_wrapper
         for name, function in {
             "wrapper": wrapper,
@@ -90,19 +95,14 @@ class Model(Policy):
 
     def env_options(self, env_id: str) -> dict[str, Any]:
         """What `gym.make` needs for this model, such as its number of candidates."""
-        own_id, told = self._making() or (None, {})
-        told = told if own_id == env_id else {}
-        known = rules_of(env_id).options
+        task = task_of(env_id)
+        told = task.options_for_space(self._spaces[0]) or {}
+        if told and self._spaces[1] not in (None, task.spaces(**{"n_devices": 1, "n_stations": 1} | told)[1]):
+            told = {}
+        known = task.options
         if unknown := [name for name in self._env_options if name not in known]:
             raise AscError(f"env_options can set only {', '.join(known)} in {env_id}, not {', '.join(unknown)}")
         return {name: value for name, value in told.items() if name in known} | self._env_options
-
-    def _making(self) -> tuple[str, dict[str, Any]] | None:
-        """The id and options that give both of the model's spaces."""
-        if making := making_of(self._spaces[0]):
-            actions = rules_of(making[0]).spaces(**{"n_devices": 1, "n_stations": 1} | making[1])[1]
-            return making if self._spaces[1] in (None, actions) else None
-        return None
 
     def wrapped(self, env: Any) -> gym.Env:
         """`env` as the model saw it in training."""
@@ -118,11 +118,11 @@ class Model(Policy):
             env = self._wrapper(env)
         if not self._vec_wrapper:
             self._require_spaces(env)
-        if self._vec_wrapper or self._normalisation.snapshot:
+        if self._vec_wrapper or self._snapshot:
             from asc_agents.policies.models.vec_wrapped import VecWrapped
 
-            env = VecWrapped(env, self._vec_wrapper, self._normalisation.snapshot)
-        self._normalisation.check(env, wrapped=self._wrapper is not None)
+            env = VecWrapped(env, self._vec_wrapper, self._snapshot)
+        warn_of_blank_normaliser(env)
         self._require_spaces(env)
         self._masks = env.get_wrapper_attr("action_masks") if hasattr(env.unwrapped, "action_masks") else lambda: None
         return env
@@ -130,9 +130,9 @@ class Model(Policy):
     def _plays_each_device(self, core: Any, option: str = "per_device") -> bool:
         observations, actions = self._spaces
         asked = "parallel_wrapper" if self._parallel_wrapper else option if self._per_device else None
-        if rules_of(core.env_id).per_device is None:
+        if task_of(core.env_id).per_device is None:
             if asked:
-                raise AscError(f"{asked} applies to ASC-Mobile-v0, not to {core.env_id}")
+                raise AscError(f"{asked} applies to {' and '.join(ids_with_device_view())}, not to {core.env_id}")
             return False
         for_network = isinstance(observations, gym.spaces.Dict) or isinstance(actions, gym.spaces.MultiDiscrete)
         return bool(asked) or not (self._per_device is False or for_network or self._wrapper)
@@ -140,15 +140,14 @@ class Model(Policy):
     def take_seats(self, view: DeviceView, devices: list[int]) -> None:
         if self._wrapper:
             raise AscError("wrapper cannot apply to each device; use parallel_wrapper or vec_wrapper")
-        self._devices = EachDevice(view, devices, self._vec_wrapper, self._normalisation.snapshot)
+        self._devices = EachDevice(view, devices, self._vec_wrapper, self._snapshot)
         self._require_spaces(self._devices, view.core)
-        self._normalisation.check(self._devices, wrapped=type(view) is not DeviceView)
 
     def _require_spaces(self, env: Any, core: Any = None) -> None:
         pairs = zip(self._spaces, (env.observation_space, env.action_space), strict=True)
         if all(ours is None or _outline(ours) == _outline(theirs) for ours, theirs in pairs):
             return
-        core, making = core or env.unwrapped, self._making()
+        core, making = core or env.unwrapped, options_for_spaces(*self._spaces)
         if making is None and (env_id := _id_for_each_device(self._spaces)) not in (None, core.env_id):
             raise AscError(f"the model's spaces fit one device of {env_id}, not {core.env_id}; {naming_env(env_id)}")
         if making is None or (self._wrapper and making[0] == core.env_id):
@@ -183,8 +182,6 @@ class Model(Policy):
 
     def _answer(self, observation: Observation, device: int | None = None, rows: int = 1) -> Any:
         """Each device keeps a recurrent state of its own."""
-        if not self._states:
-            self._normalisation.check_first(observation)
         if self._arguments is None:
             action = self.model(observation)
         else:
@@ -213,7 +210,7 @@ class Model(Policy):
 
 def _id_for_each_device(spaces: tuple[Any, Any]) -> str | None:
     return next(
-        (env_id for env_id, rules in RULES.items() if rules.per_device and rules.per_device.spaces() == spaces), None
+        (env_id for env_id, task in TASKS.items() if task.per_device and task.per_device.spaces() == spaces), None
     )
 
 

@@ -25,7 +25,6 @@ def load_sb3_policy(path: Path) -> Any:
             policy.load_state_dict(weights["policy"])
         except Exception as error:  # unpickling can raise anything
             raise AscError(f"cannot load it as an SB3 model: {type(error).__name__}: {error}") from error
-    policy._last_obs, policy._last_original_obs = data.get("_last_obs"), data.get("_last_original_obs")
     return policy
 
 

@@ -28,7 +28,7 @@ class VecWrapped(gym.Wrapper):
     def __init__(self, env: gym.Env, vec_wrapper: Callable[[VecEnv], VecEnv] | None, snapshot: bytes | None) -> None:
         super().__init__(env)
         self._inner = _NeverEnding(env)
-        self._envs, self.normalises = _wrapped(DummyVecEnv([lambda: self._inner]), vec_wrapper, snapshot)
+        self._envs = _wrapped(DummyVecEnv([lambda: self._inner]), vec_wrapper, snapshot)
         self.observation_space, self.action_space = self._envs.observation_space, self._envs.action_space
 
     def reset(self, **arguments: Any) -> Any:
@@ -62,16 +62,14 @@ class Fed:
             return env
 
         self._feed, self._begun = _Feed([blank] * count), False
-        self.envs, self.normalises = _wrapped(self._feed, vec_wrapper, snapshot)
+        self.envs = _wrapped(self._feed, vec_wrapper, snapshot)
 
     def passed(self, rows: np.ndarray, last_actions: np.ndarray) -> Any:
         self._feed.rows, begun, self._begun = rows, self._begun, True
         return self.envs.step(last_actions)[0] if begun else self.envs.reset()
 
 
-def _wrapped(
-    bare: VecEnv, vec_wrapper: Callable[[VecEnv], VecEnv] | None, snapshot: bytes | None
-) -> tuple[VecEnv, bool]:
+def _wrapped(bare: VecEnv, vec_wrapper: Callable[[VecEnv], VecEnv] | None, snapshot: bytes | None) -> VecEnv:
     """`snapshot` is a pickled VecNormalize of our own making, which goes where its spaces fit."""
     wrap = vec_wrapper or (lambda envs: envs)
     envs, trained = wrap(bare), snapshot and pickle.loads(snapshot)
@@ -79,13 +77,13 @@ def _wrapped(
         envs = wrap(_attached(trained, bare)) if _length(trained) == _length(bare) else _attached(trained, envs)
     normalizer = unwrap_vec_normalize(envs)
     if normalizer is None:
-        return envs, False
+        return envs
     normalizer.training = False  # a test scenario must not move its statistics
     if normalizer.norm_obs and _is_blank(normalizer):
         if not trained:
             raise AscError("vec_wrapper builds a VecNormalize without statistics; use VecNormalize.load there")
         normalizer.obs_rms = trained.obs_rms
-    return envs, normalizer.norm_obs
+    return envs
 
 
 def _first(batch: Any) -> Any:

@@ -31,7 +31,7 @@ from asc_agents.training.learners.mix import training_groups, with_counts
 from asc_agents.training.settings import Settings
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Domain, Source, checked_number
-from asc_gym.tasks import rules_of
+from asc_gym.tasks import task_of
 
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN}  # the rest are MaskablePPO
 _BUFFER_BYTES, _SCALAR_BYTES = 2**29, 32
@@ -50,7 +50,7 @@ class Sb3Learner(Learner):
         self._callback, self._own_arguments = RunCallback(extras.callback), dict(extras.algo_kwargs)
         assert settings.n_envs and settings.steps
         example, recipe = source.draw(np.random.default_rng(validation_seeds(1)[0])), settings.recipe
-        self._per_device = rules_of(settings.env).per_device is not None
+        self._per_device = task_of(settings.env).per_device is not None
         self._adapter, self.min_segment_steps = self._environments(source, example)
         self.env: VecEnv = WithHistory(self._adapter) if remembers(NETWORKS[self.kind]) else self._adapter
 
@@ -76,11 +76,14 @@ class Sb3Learner(Learner):
         common = {"reward": settings.reward, "threads": settings.threads}
         scale = settings.recipe.reward_scale / example.utility_scale
         groups = training_groups(settings, source)
+        task = task_of(settings.env)
         if self._per_device:
             envs = DeviceAdapter(settings.env, count, scale, common | {"scenario": groups[0]})
-            return envs, example.n_slots * envs.num_envs
+            return envs, task.episode_steps(example) * envs.num_envs
         options = [common | {"scenario": group, "num_envs": count} for group, count in with_counts(groups, settings)]
-        return Sb3Adapter(settings.env, options, scale), max(group[0].shape[0] for group in groups) * count
+        rng = np.random.default_rng(validation_seeds(1)[0])
+        longest = max(task.episode_steps(group[0].draw(rng)) for group in groups)
+        return Sb3Adapter(settings.env, options, scale), longest * count
 
     def _model(self, rollout: int, capacity: int) -> BaseAlgorithm:
         settings, recipe = self.settings, self.settings.recipe

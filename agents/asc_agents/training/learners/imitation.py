@@ -16,7 +16,7 @@ from asc_agents.training.learners.mix import episodes_by_size
 from asc_agents.training.learners.supervised import Samples, Supervised
 from asc_agents.training.settings import Settings
 from asc_gym.oracles import is_smooth
-from asc_gym.scenario import Source
+from asc_gym.scenario import Source, network_of
 from asc_gym.tasks import Episodes
 
 _ROLLOUTS_PER_SEGMENT = 8
@@ -28,7 +28,7 @@ class Imitator(Supervised):
 
     def __init__(self, settings: Settings, source: Source, like: Description | None) -> None:
         example = source.draw(np.random.default_rng(validation_seeds(1)[0]))
-        super().__init__(settings, like, reserves=0 if is_smooth(example) else 2)
+        super().__init__(settings, like, reserves=0 if is_smooth(network_of(example)) else 2)
         self._by_size = episodes_by_size(settings, source)
         self.rollout_steps = sum(episodes.state.association.size for episodes in self._by_size)
         self.min_segment_steps = _ROLLOUTS_PER_SEGMENT * self.rollout_steps

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from asc_agents.lineups import lineup_of
+from asc_agents.lineups.lineup import Lineup
+from asc_agents.lineups.table import lineup_of
 from asc_agents.support.fingerprint import has_users_function
 from asc_agents.support.seeds import validation_seeds
 from asc_agents.training.settings import Settings
-from asc_gym import AscError, MobileScenarioGenerator, ScenarioGenerator, utility_table
-from asc_gym.scenario import Source, can_vary
-from asc_gym.tasks import Episodes, rules_of
+from asc_gym import AscError, ScenarioGenerator, utility_table
+from asc_gym.scenario import Source, can_vary, network_of
+from asc_gym.tasks import Episodes, static_task_of
 
 _VARIANTS = 256
 _DEFAULT_SHAPE = (100, 10)
@@ -40,9 +41,12 @@ def _resized_groups(mix: str, env_id: str, source: Source) -> list[list[Source]]
     if mix == "small":
         n_devices, n_stations = (math.ceil(_SMALL_SHARE * count) for count in source.shape)
         return [[_playable(mix, _resized(source, n_devices, n_stations))]]
-    sizes = [_playable(mix, _resized(source, *size)) for size in lineup_of(env_id).wide_sizes]
+    lineup = lineup_of(env_id)
+    if not lineup.wide_sizes:
+        raise AscError(f"{env_id} has no mix 'wide'")
+    sizes = [_playable(mix, _resized(source, *size)) for size in lineup.wide_sizes]
     rng = np.random.default_rng(0)  # part of the distribution's definition, so the same for every run
-    return [[_varied(generator, rng) for _ in range(_VARIANTS)] for generator in sizes]
+    return [[_varied(generator, lineup, rng) for _ in range(_VARIANTS)] for generator in sizes]
 
 
 def _playable(mix: str, generator: ScenarioGenerator) -> ScenarioGenerator:
@@ -50,7 +54,7 @@ def _playable(mix: str, generator: ScenarioGenerator) -> ScenarioGenerator:
     try:
         example = generator.draw(np.random.default_rng(validation_seeds(1)[0]))
         if has_users_function(example):
-            utility_table(getattr(example, "first", example))
+            utility_table(network_of(example))
     except AscError as error:
         size = "{} devices and {} stations".format(*generator.shape)
         raise AscError(f"mix {mix!r} resizes the network to {size}, where {error}; use mix 'none'") from error
@@ -63,7 +67,7 @@ def _resized(generator: ScenarioGenerator, n_devices: int, n_stations: int) -> S
     return dataclasses.replace(generator, n_devices=n_devices, n_stations=n_stations, side_m=side_m)
 
 
-def _varied(generator: ScenarioGenerator, rng: np.random.Generator) -> ScenarioGenerator:
+def _varied(generator: ScenarioGenerator, lineup: Lineup, rng: np.random.Generator) -> ScenarioGenerator:
     """Each of the area, the delay, the energy and the spread of devices changes in one variant out of four."""
     changes: dict[str, Any] = {}
     for name, low, high in (("side_m", 0.35, 1.7), ("max_delay_s", 0.35, 2.5), ("energy_budget_j", 0.15, 3.0)):
@@ -72,16 +76,9 @@ def _varied(generator: ScenarioGenerator, rng: np.random.Generator) -> ScenarioG
             changes[name] = (np.array(value) * factor).tolist()
     if rng.random() < 1 / 4:
         changes["hotspots"] = int(rng.integers(1, 5))
-    if isinstance(generator, MobileScenarioGenerator):
-        changes |= _varied_movement(generator, rng)
+    if lineup.wide_changes:
+        changes |= lineup.wide_changes(generator, rng)
     return dataclasses.replace(generator, **changes)
-
-
-def _varied_movement(generator: MobileScenarioGenerator, rng: np.random.Generator) -> dict[str, Any]:
-    """In half the variants each, the cost changes, and all devices share one speed."""
-    cost, speed = math.exp(rng.uniform(math.log(0.04), math.log(5))), rng.uniform(0, 140)
-    changes = {"handover_cost": cost * generator.cost} if rng.random() < 1 / 2 else {}
-    return changes | ({"speeds_kmh": speed} if rng.random() < 1 / 2 else {})
 
 
 def with_counts(groups: list[list[Source]], settings: Settings) -> list[tuple[list[Source], int]]:
@@ -97,4 +94,4 @@ def episodes_by_size(settings: Settings, source: Source) -> list[Episodes]:
     for group, count in with_counts(training_groups(settings, source), settings):
         sources, total = by_size.get(group[0].shape, ([], 0))
         by_size[group[0].shape] = sources + group, total + count
-    return [Episodes(rules_of(settings.env), count, sources) for sources, count in by_size.values()]
+    return [Episodes(static_task_of(settings.env), count, sources) for sources, count in by_size.values()]

@@ -36,7 +36,7 @@ def test_relabelling_permutes_the_scores(env_id, name, seed):
         stations=asc_gym.Stations(*(values[stations] for values in vars(scenario.stations).values())),
         channel_gain=scenario.channel_gain[devices][:, stations],
     )
-    network, moves = make_policy(name).choose(env_id, "concave").network, rng.integers(6, size=5)
+    network, moves = make_policy(name).chosen_for(env_id, "concave").network, rng.integers(6, size=5)
 
     def scores(variant, device_labels, station_labels):
         env = gym.make(env_id, scenario=variant)

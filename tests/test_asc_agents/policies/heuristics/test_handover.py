@@ -10,7 +10,7 @@ from asc_agents import make_policy, run_episode
 from asc_agents.evaluation import suite
 from asc_agents.evaluation.cases import Comparison
 from asc_agents.evaluation.comparison import compare
-from asc_agents.lineups import LINEUPS
+from asc_agents.lineups.table import LINEUPS
 from asc_agents.policies.heuristics.forecast_prices import Auction
 from asc_agents.policies.heuristics.handover import A3
 from asc_agents.policies.heuristics.link_forecast import LinkForecast
@@ -25,7 +25,7 @@ ID = "ASC-Mobile-v0"
 def test_every_policy_gives_a_feasible_plan_within_the_bound(scenario):
     env = gym.wrappers.RecordEpisodeStatistics(gym.make(ID, scenario=scenario))
     bound = asc_gym.solve_optimal(scenario).upper_bound
-    for name in (*LINEUPS[ID].own_policies, *LINEUPS[ID].shipped):
+    for name in (*LINEUPS[ID].policies, *LINEUPS[ID].shipped):
         plan = run_episode(env, make_policy(name), 0)
         assert asc_gym.check_feasible(plan) == pytest.approx(env.return_queue[-1], rel=1e-6, abs=1e-8)
         assert plan.total_utility <= bound * (1 + 1e-8) + 1e-12
@@ -58,13 +58,12 @@ def test_the_rules_do_what_their_names_say():
 
 @pytest.mark.parametrize("utility", ["concave", "general", "threshold"])
 def test_the_ranking_on_the_suite(utility):
-    cases, names = (
-        suite.suite_cases("mobile-v1", utility, 2, ID),
-        ["stay", "a3", "a3-load", "hysteresis", "ppo", "lookahead", "market"],
-    )
+    cases = suite.suite_cases("mobile-v1", utility, 3, ID)
+    names = ["stay", "a3", "a3-load", "hysteresis", "ppo", "lookahead", "market"]
     (results,) = compare([cases], names, Comparison(ID, untrained=True), Workers(1))
     stay, a3, a3_load, hysteresis, untrained, ppo, lookahead, market = (row.share for row in results.summaries)
-    assert stay < a3 < a3_load - 0.02 < 0.96 < min(ppo, lookahead, market) < 1
+    assert stay < a3 < a3_load - 0.04
+    assert 0.96 < min(ppo, lookahead, market) < 1
     assert max(a3_load, hysteresis, untrained) + 0.005 < min(ppo, lookahead, market)
     assert hysteresis > (0.93 if utility == "threshold" else 0.95)
     assert {row.information for row in results.summaries} == {"causal"}

@@ -7,13 +7,15 @@ from hypothesis import given, settings
 
 import asc_gym
 from asc_agents import Policy, evaluate, make_policy, run_episode
+from asc_agents.built_in import built_in_names
 from asc_agents.policies.heuristics.foresight import station_worth
-from asc_agents.registry import NAMED
 from helpers import SMALL, scenarios
 from small_problems import enumerated
 
 ONLINE = ["random", "nearest", "strongest", "greedy", "price", "lookahead", "ppo", "ppo-codec", "optimal"]
-STATIC = [name for name in NAMED if name not in ("stay", "a3", "a3-load", "hysteresis", "lookahead", "market")]
+STATIC = [
+    name for name in built_in_names() if name not in ("stay", "a3", "a3-load", "hysteresis", "lookahead", "market")
+]
 
 
 @pytest.mark.parametrize(
@@ -47,8 +49,18 @@ def test_greedy_and_max_regret_follow_their_rules():
 
 @pytest.mark.parametrize("name", sorted(set(STATIC) - set(ONLINE)))
 def test_whole_scenario_policies_are_refused_online(name):
-    with pytest.raises(asc_gym.AscError, match="needs the whole scenario"):
+    with pytest.raises(asc_gym.AscError, match=r"needs the whole scenario|ppo-plain does not play"):
         run_episode(gym.make("ASC-Online-v0", **SMALL), make_policy(name))
+
+
+def test_a_named_policy_takes_settings_and_shows_what_it_kept():
+    env = gym.make("ASC-v0", utility="threshold")
+    policy = make_policy("optimal")
+    run_episode(env, policy, seed=0)
+    assert policy.optimum.proved
+    policy.time_limit_s = 0
+    run_episode(env, policy, seed=0)
+    assert not policy.optimum.proved
 
 
 def test_a_baseline_needs_its_scheme():

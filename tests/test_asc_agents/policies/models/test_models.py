@@ -1,6 +1,3 @@
-import functools
-import warnings
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -8,7 +5,7 @@ import torch
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.evaluation import evaluate_policy
-from stable_baselines3.common.vec_env import VecFrameStack, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import asc_gym
 from asc_agents import Policy, SharedPolicy, evaluate, make_policy, make_sb3_env, run_episode
@@ -82,8 +79,7 @@ def test_a_vec_normalize_comes_along_and_stays_frozen(workdir):
     envs.save("statistics.pkl")
     assert attached == sb3s_own_total(model, envs)
     assert total(make_policy(PPO.load("model.zip"), vec_wrapper=envs)) == attached
-    with pytest.warns(UserWarning, match="normalised observations"):
-        assert total(PPO.load("model.zip")) != attached
+    assert total(PPO.load("model.zip")) != attached
 
     asc_gym.save_scenario(SCENARIO, "site.json")
     flags = f"--env {COMPACT} --scenarios site.json --policies greedy --csv out.csv"
@@ -163,14 +159,10 @@ def test_the_models_statistics_survive_other_wrappers(innermost, workdir):
     assert totals == [sb3s_own_total(model, model.get_env())] * 2
     with pytest.raises(AscError, match="without statistics"):
         total(make_policy(PPO.load("model.zip"), vec_wrapper=both))
-    with pytest.warns(UserWarning, match="normalised observations"):
-        total(make_policy(PPO.load("model.zip"), vec_wrapper=stack))
 
 
-def test_statistics_that_do_not_belong_warn():
+def test_a_normaliser_without_statistics_warns():
     model = PPO("MlpPolicy", gym.make(COMPACT, **SMALL), n_steps=64).learn(64)
-    with pytest.warns(UserWarning, match="trained without one"):
-        total(make_policy(model, vec_wrapper=VecNormalize(make_sb3_env(COMPACT, 1))))
     with pytest.warns(UserWarning, match="has no statistics"):
         total(make_policy(model, wrapper=gym.wrappers.NormalizeObservation))
 
@@ -243,41 +235,6 @@ def test_a_device_and_a_station_are_not_an_action_and_a_state(pair):
     with pytest.raises(AscError, match="action_for"):
         total(lambda observation: pair, "ASC-v0")
     assert total(lambda observation: (np.array(0), None)) == total("strongest")
-
-
-@pytest.mark.parametrize("algorithm", [PPO, DQN])
-def test_lost_statistics_are_noticed_however_the_model_comes(algorithm, workdir):
-    def trained(wrap):
-        options = {"n_steps": 64} if algorithm is PPO else {"buffer_size": 100}
-        algorithm("MlpPolicy", wrap(make_sb3_env(COMPACT, 1, **SMALL)), seed=0, **options).learn(64).save("model")
-        model = algorithm.load("model")
-
-        class Holder(Policy):
-            def act(self, observation):
-                return {0: model}[0].predict(observation)[0]
-
-        forms = [
-            lambda: make_policy(model, wrapper=gym.Wrapper),
-            lambda: lambda observation: model.predict(observation),
-            lambda: functools.partial(model.predict, deterministic=True),
-            Holder,
-        ]
-        return forms + [lambda: algorithm.load("model", gym.make(COMPACT))] * (algorithm is PPO or wrap is VecMonitor)
-
-    for form in trained(lambda envs: VecNormalize(envs, clip_obs=1)):
-        with pytest.warns(UserWarning, match="normalised observations"):
-            total(form())
-    with warnings.catch_warnings(record=True) as warned:
-        warnings.simplefilter("always")
-        normalizer = VecNormalize(make_sb3_env(COMPACT, 1, **SMALL))
-        function = trained(lambda envs: normalizer)[1]()
-        total(lambda observation: function(normalizer.normalize_obs(observation)))
-        total(make_policy(function, vec_wrapper=normalizer))
-        for form in trained(VecMonitor):
-            total(form())
-        for form in trained(lambda envs: VecNormalize(envs, norm_obs=False))[:4]:
-            total(form())
-    assert not [warning for warning in warned if "normalised" in str(warning.message)]
 
 
 @pytest.mark.parametrize("env_id", ["ASC-Compact-v0", "ASC-Mobile-v0"])

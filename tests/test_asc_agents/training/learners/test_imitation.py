@@ -5,7 +5,7 @@ from hypothesis import given
 import asc_gym
 from asc_agents import train
 from asc_agents.training.learners.hindsight import Hindsight
-from asc_gym.tasks import Episodes, rules_of
+from asc_gym.tasks import Episodes, task_of
 from helpers import rows, scenarios, seeds
 
 NETWORK = asc_gym.ScenarioGenerator(n_devices=20, n_stations=3, side_m=550)
@@ -13,7 +13,7 @@ IMITATION = {"env": "ASC-Online-v0", "algo": "imitation", "progress": False}
 
 
 def play(scenario, choose):
-    episodes = Episodes(rules_of("ASC-Online-v0"), 1, scenario)
+    episodes = Episodes(task_of("ASC-Online-v0"), 1, scenario)
     episodes.start(0, scenario)
     teacher = Hindsight(episodes)
     for device in range(scenario.n_devices):

@@ -36,11 +36,15 @@ def test_a_link_earns_what_it_adds_while_the_others_may_move():
     assert temporal_differences.earnings(*spare, tied)[0] == pytest.approx([1 - (0.9 - 0.2), 0], abs=1e-4)
 
 
-def test_it_learns_to_look_past_the_present_slot(tmp_path):
-    network = asc_gym.MobileScenarioGenerator(n_devices=40, n_stations=4, side_m=630, n_slots=20)
+@pytest.mark.parametrize(("handover_cost", "gain"), [(0.5, 0.005), (2, 0.02)])
+def test_it_learns_to_look_past_the_present_slot(handover_cost, gain, tmp_path):
+    """The dearer a handover, the more there is to gain by looking ahead."""
+    network = asc_gym.MobileScenarioGenerator(
+        n_devices=40, n_stations=4, side_m=630, n_slots=20, handover_cost=handover_cost
+    )
     train(tmp_path, network, steps=24_000, n_envs=5, **TD)
     before, after = evaluate([tmp_path], network, env=ID, seeds=range(3), untrained=True, time_limit_s=0).summaries
-    assert after.share > before.share + 0.005
+    assert after.share > before.share + gain
 
 
 def test_a_resumed_run_on_the_wide_mix_plays_any_size(tmp_path):
@@ -73,6 +77,7 @@ def test_sb3_still_fine_tunes_from_the_name_ppo(tmp_path, caplog):
         **TD | {"algo": "maskable-ppo"},
     )
     assert (
-        make_policy(tmp_path / "initial").digest()[:32] == make_policy("ppo-plain").choose(ID, "concave").digest()[:32]
+        make_policy(tmp_path / "initial").digest()[:32]
+        == make_policy("ppo-plain").chosen_for(ID, "concave").digest()[:32]
     )
     assert "starts from ppo-plain" in caplog.text

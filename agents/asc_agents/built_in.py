@@ -1,0 +1,110 @@
+"""Built-in policies. A name such as "price" stands for another rule in each task, so the task must be known first."""
+
+import copy
+import functools
+from pathlib import Path
+
+from asc_agents.learning.files import locate_agent
+from asc_agents.lineups.table import LINEUPS, lineup_of
+from asc_agents.policies.interface import Action, Policy, require_playable
+from asc_gym import AscError
+from asc_gym.envs import Observation
+from asc_gym.scenario import Utility
+from asc_gym.tasks import full_id, task_of
+
+
+def built_in_names() -> list[str]:
+    """Return every name that is built in for some task."""
+    names = (name for lineup in LINEUPS.values() for name in (*lineup.policies, *lineup.shipped))
+    return list(dict.fromkeys(names))
+
+
+def takes_number(name: str) -> bool:
+    return any(name in lineup.numbered for lineup in LINEUPS.values())
+
+
+class BuiltIn(Policy):
+    """Hands each episode to the rule or agent that its name has in that episode's task. `number` follows an @.
+
+    It stands in for that policy: what you set on it is set there too, and you can read what a rule has kept.
+    """
+
+    built_in_name: str
+    _chosen: Policy | None = None
+
+    def __init__(self, name: str, number: float | None = None) -> None:
+        self.built_in_name = name
+        self._arguments = () if number is None else (number,)
+        rule = self._first_rule()  # building it checks the number
+        if rule is not None:
+            # A user needs the scheme before making the environment.
+            self.scheme = rule.scheme
+            self.allocation = rule.allocation
+
+    @property
+    def class_name(self) -> str:
+        """The name of its row in a comparison that is given this object, and no name."""
+        rule = self._first_rule()
+        return "ByEnvironment" if rule is None else type(rule).__name__
+
+    def chosen_for(self, env_id: str, utility: Utility) -> Policy:
+        """Return the policy that plays under this name in a task. This is the only look-up of a name."""
+        name = self.built_in_name
+        lineup = lineup_of(env_id)
+        if full_id(env_id) not in self._ids():
+            numbered = " with a number" if self._arguments else ""
+            raise AscError(
+                f"{name}{numbered} does not play {env_id}; use {' or '.join(self._ids())}, "
+                f"or a policy such as {', '.join(lineup.default_policies)}"
+            )
+        if name in lineup.shipped:
+            policy = copy.copy(_load_shipped(locate_agent(name, env_id, utility)))
+        else:
+            policy = lineup.policies[name](*self._arguments)
+        require_playable(policy, task_of(env_id).hides_future, name)
+        for setting, value in vars(self).items():
+            if not setting.startswith("_"):
+                setattr(policy, setting, value)
+        return policy
+
+    def reset(self) -> None:
+        self._choose().reset()
+
+    def act(self, observation: Observation) -> Action:
+        return (self._chosen or self._choose()).act(observation)
+
+    def __getattr__(self, name: str) -> object:
+        rule = None if name.startswith("_") else self._first_rule()
+        if rule is None:
+            raise AttributeError(name)
+        return getattr(self._chosen or rule, name)
+
+    def _choose(self) -> Policy:
+        env = self.env
+        # `arrived` holds nothing of the future, where a task has it.
+        utility = getattr(env, "arrived", env).scenario.utility
+        self._chosen = self.chosen_for(env.env_id, utility)
+        return self._chosen
+
+    def _first_rule(self) -> Policy | None:
+        """Return the rule of this name in the first task that has the name, or None for a shipped agent."""
+        rules = LINEUPS[self._ids()[0]].policies
+        if self.built_in_name not in rules:
+            return None
+        return rules[self.built_in_name](*self._arguments)
+
+    def _ids(self) -> list[str]:
+        """Return the full tasks that this policy plays."""
+        ids = []
+        for env_id, lineup in LINEUPS.items():
+            names = lineup.numbered if self._arguments else (*lineup.policies, *lineup.shipped)
+            if self.built_in_name in names and env_id == full_id(env_id):
+                ids.append(env_id)
+        return ids
+
+
+@functools.cache
+def _load_shipped(weights: Path) -> Policy:
+    from asc_agents.learning.agent import load_agent  # it loads torch
+
+    return load_agent(weights)

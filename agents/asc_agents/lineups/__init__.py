@@ -1,0 +1,1 @@
+"""Who plays each environment id, and how agents train on it."""

@@ -1,0 +1,29 @@
+"""The lineup of each environment id. Outside its lineup, nothing in this package tells tasks apart."""
+
+from typing import TYPE_CHECKING, Literal
+
+from asc_agents.lineups.lineup import Lineup
+from asc_agents.lineups.mobile import MOBILE
+from asc_agents.lineups.static import OFFLINE, ONLINE, compact_view
+from asc_gym.errors import require_known
+from asc_gym.tasks import TASKS
+
+LINEUPS = {
+    "ASC-v0": OFFLINE,
+    "ASC-Online-v0": ONLINE,
+    "ASC-Compact-v0": compact_view(OFFLINE, ppo_discount=0.95),
+    "ASC-Online-Compact-v0": compact_view(ONLINE, ppo_discount=0.5),
+    "ASC-Mobile-v0": MOBILE,
+    "ASC-Packing-v0": compact_view(OFFLINE, ppo_discount=0.5),
+    "ASC-Online-Packing-v0": compact_view(ONLINE, ppo_discount=0.5),
+}
+
+if TYPE_CHECKING:
+    EnvId = str
+else:
+    EnvId = Literal[tuple(TASKS)]  # the commands list these as choices
+
+
+def lineup_of(env_id: str) -> Lineup:
+    require_known("environment", env_id, LINEUPS)
+    return LINEUPS[env_id]

@@ -1,0 +1,79 @@
+"""The base of every scenario that holds more than one static network."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from asc_gym.scenario.applications import Application
+from asc_gym.scenario.model import Scenario, Stations
+from asc_gym.scenario.records import Record
+from asc_gym.scenario.utility import Utility
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ExtendedScenario(Record):
+    """A static network, `first`, and whatever a task with its own state adds to it as further fields."""
+
+    first: Scenario
+
+    def networks(self) -> Iterator[Scenario]:
+        """Yield each static network that an episode passes through."""
+        yield self.first
+
+    def own_numbers(self) -> list[ArrayLike]:
+        """Return all that tells this scenario from another with the same `first`, for its fingerprint."""
+        return [value for name, value in self.as_dict().items() if name != "first"]
+
+    def draw(self, rng: np.random.Generator) -> Self:
+        """Return the scenario itself, so that it can stand wherever a generator can."""
+        return self
+
+    @property
+    def n_devices(self) -> int:
+        return self.first.n_devices
+
+    @property
+    def n_stations(self) -> int:
+        return self.first.n_stations
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(N, M)."""
+        return self.first.shape
+
+    @property
+    def max_blocks(self) -> int:
+        return self.first.max_blocks
+
+    @property
+    def stations(self) -> Stations:
+        return self.first.stations
+
+    @property
+    def applications(self) -> tuple[Application, ...]:
+        return self.first.applications
+
+    @property
+    def utility(self) -> Utility:
+        return self.first.utility
+
+    @property
+    def min_accuracy(self) -> float:
+        return self.first.min_accuracy
+
+    @property
+    def utility_scale(self) -> float:
+        return self.first.utility_scale
+
+
+AnyScenario = Scenario | ExtendedScenario
+
+
+def network_of(scenario: AnyScenario) -> Scenario:
+    """Return the static network with which a scenario begins."""
+    if isinstance(scenario, ExtendedScenario):
+        return scenario.first
+    return scenario

@@ -1,0 +1,64 @@
+"""The shape of an observation: flat arrays, each with a row of named features for every device, station or link."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol, Self, TypeVar
+
+import numpy as np
+from gymnasium import spaces
+
+_SIGNED_FEATURES = ("advantage", "velocity_x", "velocity_y")
+
+
+class Array(Protocol):
+    """What splitting an observation needs of a NumPy array or a torch tensor."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def reshape(self, shape: tuple[int, ...], /) -> Self: ...
+
+    def __getitem__(self, index: tuple, /) -> Self: ...
+
+
+ArrayT = TypeVar("ArrayT", bound=Array)
+Features = dict[str, dict[str, ArrayT]]
+"""Each part of an observation, and in it each feature, by name."""
+
+
+class Part(NamedTuple):
+    """One array of an observation: a row of `features` for each combination of `axes`, "device" and "station"."""
+
+    axes: tuple[str, ...]
+    features: tuple[str, ...]
+
+    def length(self, n_devices: int, n_stations: int) -> int:
+        return math.prod(axis_lengths(self.axes, n_devices, n_stations)) * len(self.features)
+
+    def box(self, n_devices: int, n_stations: int) -> spaces.Box:
+        """Return the part's space. It is flat, because Stable-Baselines3 takes any other shape for an image."""
+        n_rows = math.prod(axis_lengths(self.axes, n_devices, n_stations))
+        lowest_row = np.array([-1 if name in _SIGNED_FEATURES else 0 for name in self.features], np.float32)
+        low = np.tile(lowest_row, n_rows)
+        return spaces.Box(low, np.ones_like(low))
+
+
+def axis_lengths(axes: tuple[str, ...], n_devices: int, n_stations: int) -> tuple[int, ...]:
+    lengths = {"device": n_devices, "station": n_stations}
+    return tuple(lengths[axis] for axis in axes)
+
+
+def sizes_from(parts: Mapping[str, Part], lengths: Mapping[str, int]) -> dict[str, int]:
+    """Return `n_devices` and `n_stations`, as far as the flat lengths of an observation's parts tell them."""
+    size_names = {("device",): "n_devices", ("station",): "n_stations"}
+    sizes = {}
+    for key, part in parts.items():
+        if part.axes in size_names:
+            sizes[size_names[part.axes]] = lengths[key] // len(part.features)
+    return sizes
+
+
+def by_name(flat: ArrayT, shape: tuple[int, ...], features: tuple[str, ...]) -> dict[str, ArrayT]:
+    """Return a view of each feature of a flat part, with this `shape` after any axes of the batch."""
+    rows = flat.reshape((*flat.shape[:-1], *shape, len(features)))
+    return {name: rows[..., column] for column, name in enumerate(features)}

@@ -1,0 +1,96 @@
+"""What a task tells a comparison about a scenario and a plan."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+from typing import Protocol, Self
+
+import numpy as np
+
+from asc_gym.oracles.solution import Solution
+
+PlanRow = dict[str, float]
+
+
+class Plan(Protocol):
+    """What a policy decided in an episode, and what that earned."""
+
+    @property
+    def association(self) -> np.ndarray:
+        """Each device's station, or -1 for none; with time slots, a row for each."""
+
+    @property
+    def total_utility(self) -> float: ...
+
+
+class Solved(Protocol):
+    """A solver's best plan, with a bound on every plan."""
+
+    @property
+    def total_utility(self) -> float: ...
+
+    @property
+    def upper_bound(self) -> float: ...
+
+    @property
+    def proved(self) -> bool: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Yardstick:
+    """What the totals on one scenario are shares of."""
+
+    upper_bound: float
+    optimum: float | None
+    """Equal to `upper_bound` where it is proved, and otherwise None."""
+    cut_short: bool = False
+    """Whether the time limit ended the solver's work, so that the bound is looser than it need be."""
+
+    @classmethod
+    def of(cls, solved: Solved) -> Self:
+        # A search stops only at its proof or at the time limit, unless it tells otherwise.
+        cut_short = getattr(solved, "cut_short", not solved.proved)
+        optimum = solved.total_utility if solved.proved else None
+        return cls(upper_bound=solved.upper_bound, optimum=optimum, cut_short=cut_short)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measure:
+    """A number that a task reports for each episode. Tables show its mean."""
+
+    name: str
+    """In files and in `measures`."""
+    heading: str
+    """In tables, which show the mean times `factor`."""
+    decimals: int
+    factor: float = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """What a comparison tells of one plan, beside its total."""
+
+    served: float
+    """How many devices have a positive utility."""
+    fairness: float
+    finished: bool
+    """False if a wrapper ended the episode early."""
+    measures: dict[str, float] = field(default_factory=dict)
+    """A value for each of the task's `measures`, by name."""
+
+
+def jain_fairness(utilities: np.ndarray) -> float:
+    """Return (sum u)^2 / (N sum u^2) over all devices, unserved ones included; NaN if none is served."""
+    if not utilities.any():
+        return math.nan
+    return float(utilities.sum() ** 2 / (len(utilities) * (utilities**2).sum()))
+
+
+def schedule_rows(solution: Solution) -> list[PlanRow]:
+    """Return a row for each device of a static plan, with its station, RBs and schedule."""
+    rows = []
+    for device, schedule in enumerate(solution.schedules):
+        station = int(solution.association[device])
+        blocks = int(solution.blocks[device])
+        rows.append({"device": device, "station": station, "resource_blocks": blocks} | dataclasses.asdict(schedule))
+    return rows

@@ -1,0 +1,88 @@
+"""What the tasks share in which each device of one static network is associated once."""
+
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+import numpy as np
+from gymnasium import spaces
+
+from asc_gym.drawing.text import static_text
+from asc_gym.drawing.viewer import RENDER_MODES
+from asc_gym.errors import AscError, brief
+from asc_gym.oracles.feasibility import check_feasible
+from asc_gym.oracles.optimum.solver import solve_optimal
+from asc_gym.oracles.solution import Solution
+from asc_gym.scenario.model import Scenario
+from asc_gym.tasks.rules import MASK, Rules
+from asc_gym.tasks.scores import PlanRow, Report, Yardstick, jain_fairness, schedule_rows
+from asc_gym.tasks.task import Spaces, Task
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_Index = TypeVar("_Index", int, np.ndarray)
+
+
+class StaticTask(Task[Scenario, Solution]):
+    """Its episodes run on the shared `BatchState`. `rules` say what an action means, and fill in the observation."""
+
+    rules: ClassVar[type[Rules]]
+
+    entry_point = "asc_gym.envs.single:AscEnv"
+    vector_entry_point = "asc_gym.envs.vector:AscVectorEnv"
+    is_batched = True
+    options = ("observe_mask",)
+    causal = ("action_for", "arrived", "association")
+    later_things = "later WDs"
+    last_step = "every WD had an SBS"
+    render_modes = tuple(RENDER_MODES)
+
+    def spaces(self, n_devices: int, n_stations: int, **options: Any) -> Spaces:
+        observations, actions = super().spaces(n_devices, n_stations)
+        observe_mask = options.get("observe_mask", True)
+        if not isinstance(observe_mask, bool | np.bool_):
+            raise AscError(f"observe_mask must be True or False, not {brief(observe_mask)}")
+        if observe_mask:
+            assert isinstance(observations, spaces.Dict)
+            mask = spaces.MultiBinary(spaces.flatdim(actions))
+            observations = spaces.Dict([(MASK, mask), *observations.items()])
+        return observations, actions
+
+    def options_for_space(self, observation_space: object) -> dict[str, Any] | None:
+        if not isinstance(observation_space, spaces.Dict):
+            return None
+        without_mask = spaces.Dict({key: space for key, space in observation_space.items() if key != MASK})
+        options = super().options_for_space(without_mask)
+        if options is not None and MASK not in observation_space.keys():  # noqa: SIM118 (`in` tests a sample)
+            options["observe_mask"] = False
+        return options
+
+    def action(self, device: _Index, station: _Index, n_stations: int) -> _Index:
+        """Return the action that joins a device, whose turn it may be, to a station."""
+        if "device" in self.action_axes:
+            return device * n_stations + station
+        return station
+
+    def episode_steps(self, scenario: Scenario) -> int:
+        return scenario.n_devices
+
+    def solve(self, scenario: Scenario, time_limit_s: float) -> Yardstick:
+        return Yardstick.of(solve_optimal(scenario, time_limit_s=time_limit_s))
+
+    def report(self, plan: Solution) -> Report:
+        return Report(
+            served=int(np.count_nonzero(plan.utilities)),
+            fairness=jain_fairness(plan.utilities),
+            finished=bool((plan.association >= 0).all()),
+        )
+
+    def plan_rows(self, plan: Solution) -> list[PlanRow]:
+        check_feasible(plan)
+        return schedule_rows(plan)
+
+    def as_text(self, plan: Solution) -> str:
+        return static_text(plan)
+
+    def draw(self, figure: "Figure", plan: Solution) -> None:
+        from asc_gym.drawing.map import draw_map
+
+        draw_map(figure, plan, self.hides_future)
