@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint docs benchmark examples
+.PHONY: install demo test test-quick lint docs benchmark examples
 
 install: $(VENV)/.installed
 
@@ -16,6 +16,9 @@ demo: install
 
 test: install
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+test-quick: install
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m "not slow"
 
 lint: install
 	$(BIN)/ruff check .
