@@ -1,1 +1,1 @@
-"""What knows nothing of the problem: compiling, threads, text and storage."""
+"""Tools that know nothing of the problem: compiling, threads, text and storage."""

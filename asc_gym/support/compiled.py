@@ -1,4 +1,7 @@
-"""How kernels are compiled and where they are cached."""
+"""How kernels are compiled and where they are cached.
+
+Numba's configuration, dispatchers and code generator have no usable types, so they are `Any` here.
+"""
 
 import functools
 import hashlib
@@ -15,56 +18,87 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-_njit: Any = numba.njit  # a compiled function is called like the original, so it keeps that type
+# A compiled function is called like the original, so it keeps that type.
+_Function = TypeVar("_Function", bound=Callable[..., object])
+_njit: Any = numba.njit
+_intrinsic: Any = intrinsic
 
 LONGEST_CACHE_NAME = 130
 """The most characters that Numba adds to the cache folder's path. Windows allows a whole path only 260."""
 
+_PACKAGE = Path(__file__).parent.parent
+_KERNEL_DECORATOR = re.compile(rb"@(kernel|lean|direct|inlined)")
+_DIGEST_CHARACTERS = 16
+
+# The arguments of LLVM's prefetch instruction.
+_FOR_READING = 0
+_INTO_EVERY_CACHE_LEVEL = 3
+_AS_DATA = 1
+
 
 def _cache_folder() -> str | None:
-    """The first writable place, in a subfolder named after all kernel sources.
+    """Return a folder for the kernels in the first place that can be written to, or None if there is none.
 
-    Numba checks only a kernel's own file, so on its own it would keep stale code from the files that a kernel calls.
+    The folder is named after all kernel sources. Numba checks only a kernel's own file, so on its own it would keep
+    stale code from the files that a kernel calls.
     """
-    package = Path(__file__).parent.parent
-    sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
-    digest = hashlib.sha256(b"".join(text for text in sources if re.search(rb"@(kernel|lean|direct|inlined)", text)))
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "asc-gym"
-    for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), str(package / "__pycache__"), str(user_cache))):
-        folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            trial = folder / uuid.uuid4().hex.ljust(LONGEST_CACHE_NAME, "0")
-            trial.touch()
-            trial.unlink()
-        except OSError:
-            continue
-        return str(folder)
+    name = f"kernels-{_digest_of_kernel_sources()}"
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    places = [_PACKAGE / "__pycache__", Path(user_cache) / "asc-gym"]
+    chosen_place = os.environ.get("NUMBA_CACHE_DIR")
+    if chosen_place:
+        places.insert(0, Path(chosen_place))
+    for place in places:
+        if _can_hold_cache(place / name):
+            return str(place / name)
     return None
+
+
+def _digest_of_kernel_sources() -> str:
+    """Return a short hash of every file of the package that defines a kernel."""
+    digest = hashlib.sha256()
+    for path in sorted(_PACKAGE.rglob("*.py")):
+        source = path.read_bytes()
+        if _KERNEL_DECORATOR.search(source):
+            digest.update(source)
+    return digest.hexdigest()[:_DIGEST_CHARACTERS]
+
+
+def _can_hold_cache(folder: Path) -> bool:
+    """Create the folder, and return whether a file with the longest of Numba's names can be written in it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        trial = folder / uuid.uuid4().hex.ljust(LONGEST_CACHE_NAME, "0")
+        trial.touch()
+        trial.unlink()
+    except OSError:
+        return False
+    return True
 
 
 CACHE_FOLDER = _cache_folder()
 
 
-def kernel(function: _Function, **options: Any) -> _Function:
-    """Compile to cached machine code that releases the GIL."""
+def kernel(function: _Function, **options: object) -> _Function:
+    """Compile a function to cached machine code that releases the GIL. `options` go to Numba."""
+    # Numba reads its cache folder when a function is decorated. Other packages' functions must keep theirs.
     config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, CACHE_FOLDER or ""
+    previous_folder = config.CACHE_DIR
+    config.CACHE_DIR = CACHE_FOLDER or ""
     try:
         cache = CACHE_FOLDER is not None
         return _njit(function, cache=cache, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     finally:
-        config.CACHE_DIR = previous
+        config.CACHE_DIR = previous_folder
 
 
 def lean(function: _Function) -> _Function:
-    """A kernel that does not allocate, and so counts no references."""
+    """Compile a kernel that does not allocate, and so need not count references."""
     return kernel(function, _nrt=False)
 
 
 def direct(function: _Function) -> _Function:
-    """A lean kernel that only Python calls, always with the same types.
+    """Compile a lean kernel that only Python calls, always with the same types.
 
     It skips Numba's lookup of the types, which takes as long as a whole step. Other types would corrupt memory.
     """
@@ -72,50 +106,65 @@ def direct(function: _Function) -> _Function:
     machine_code = None
 
     @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
+    def call(*arguments: object) -> object:
         nonlocal machine_code
-        machine_code = machine_code or dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        if machine_code is None:
+            machine_code = dispatcher.compile(tuple(map(numba.typeof, arguments)))
         return machine_code(*arguments)
 
     return cast(_Function, call)
 
 
 def inlined(function: _Function) -> _Function:
-    """Compile into each caller, so that a loop around the call can use vector instructions. It must not allocate.
+    """Compile a function into each kernel that calls it, so that a loop around the call can use vector instructions.
 
-    Of fast-math only fused multiply-add is on: the rest would break the handling of infinities and of 1 - d / D.
+    It must not allocate. Of fast-math only fused multiply-add is on: the rest would break the handling of infinities
+    and of 1 - d / D.
     """
-    options: Any = {"forceinline": True, "fastmath": {"contract"}, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    options["_nrt"] = False  # no reference counts, whose atomic updates would cost more than the arithmetic
-    return _njit(function, error_model="numpy", **options)
+    return _njit(
+        function,
+        error_model="numpy",
+        forceinline=True,
+        fastmath={"contract"},
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        _nrt=False,  # no reference counts, whose atomic updates would cost more than the arithmetic
+    )
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
-    """A view that cannot be written to. Passing kernels only this kind spares them a second compilation."""
+    """Return a view that cannot be written to. Passing kernels only this kind spares them a second compilation."""
     view = array.view()
     view.flags.writeable = False
     return view
 
 
 def _emit_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    address = builder.bitcast(
-        context.make_array(signature.args[0])(context, builder, arguments[0]).data, cgutils.voidptr_t
-    )
-    function_type = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+    """Generate the LLVM code of `prefetch`."""
+    (array_type,) = signature.args
+    (array_value,) = arguments
+    array = context.make_array(array_type)(context, builder, array_value)
+    address = builder.bitcast(array.data, cgutils.voidptr_t)
+    hints = [cgutils.int32_t(hint) for hint in (_FOR_READING, _INTO_EVERY_CACHE_LEVEL, _AS_DATA)]
+    function_type = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *(hint.type for hint in hints)])
     function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
-    builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])  # to read, into every level, as data
+    builder.call(function, [address, *hints])
 
 
-prefetch: Any = intrinsic(lambda _, array: (numba.void(array), _emit_prefetch))
-"""In a kernel, starts loading an array's first cache line without waiting for it."""
+prefetch: Callable[[np.ndarray], None] = _intrinsic(lambda _, array: (numba.void(array), _emit_prefetch))
+"""In a kernel, `prefetch(array)` starts loading the array's first cache line without waiting for it."""
 
 
 def _emit_copy(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    source, target = (
-        context.make_array(kind)(context, builder, value) for kind, value in zip(signature.args, arguments, strict=True)
-    )
+    """Generate the LLVM code of `copy_into`."""
+    source_type, target_type = signature.args
+    source_value, target_value = arguments
+    source = context.make_array(source_type)(context, builder, source_value)
+    target = context.make_array(target_type)(context, builder, target_value)
     cgutils.raw_memcpy(builder, target.data, source.data, source.nitems, source.itemsize)
 
 
-copy_into: Any = intrinsic(lambda _, source, target: (numba.void(source, target), _emit_copy))
-"""In a kernel, copies one contiguous array into another of its size with the C library, which beats a loop."""
+copy_into: Callable[[np.ndarray, np.ndarray], None] = _intrinsic(
+    lambda _, source, target: (numba.void(source, target), _emit_copy)
+)
+"""In a kernel, `copy_into(source, target)` copies a contiguous array into another of its size, faster than a loop."""

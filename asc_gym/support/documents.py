@@ -2,7 +2,7 @@
 
 import json
 import re
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -14,15 +14,18 @@ MAX_JSON_DEPTH = 16
 MAX_JSON_CONTAINERS = 500_000
 MAX_JSON_VALUES = 4_000_000
 _JSON_STRING = re.compile(rb'"[^"]*+"')
+_ALL_BUT_BRACKETS_AND_QUOTES = bytes(set(range(256)) - set(b'[]{}"'))
 
 
 def read_document(path: PathLike, max_bytes: int, kind: str, newest_format: int) -> dict[str, Any]:
+    """Return the JSON object in one of our own files, if this release reads its format. Errors call it `kind`."""
     document = parse_json(decode(read_bytes(path, max_bytes)))
     check_format(document, kind, newest_format)
     return document
 
 
 def parse_json(text: str) -> Any:
+    """Return the value of a JSON text. One that is too large or too deep, or that repeats a field, is refused."""
     _check_json_size(text.encode(errors="replace"))
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
@@ -35,21 +38,32 @@ def parse_json(text: str) -> Any:
 
 
 def _check_json_size(content: bytes) -> None:
-    """Bound what the parser would allocate, from the punctuation alone."""
-    if content.count(b"[") + content.count(b"{") > MAX_JSON_CONTAINERS:
+    """Refuse a text for which the parser would allocate too much, judging from the punctuation alone."""
+    n_containers = content.count(b"[") + content.count(b"{")
+    if n_containers > MAX_JSON_CONTAINERS:
         raise AscError(f"the limit is {MAX_JSON_CONTAINERS:,} lists and objects in one file")
-    if max(content.count(b","), content.count(b'"') // 2) > MAX_JSON_VALUES:
+    n_strings = content.count(b'"') // 2
+    if max(content.count(b","), n_strings) > MAX_JSON_VALUES:
         raise AscError(f"the limit is {MAX_JSON_VALUES:,} values in one file")
-    unescaped = content.replace(b"\\\\", b"").replace(b'\\"', b"")
-    marks = unescaped.translate(None, bytes(set(range(256)) - set(b'[]{}"'))).replace(b'""', b"")
-    brackets = np.frombuffer(_JSON_STRING.sub(b"", marks), np.uint8)
-    steps = np.isin(brackets, list(b"[{")).astype(np.int32) - np.isin(brackets, list(b"]}"))
-    if steps.cumsum().max(initial=0) > MAX_JSON_DEPTH:
+    if _nesting_depth(content) > MAX_JSON_DEPTH:
         raise AscError(f"the nesting is deeper than the limit of {MAX_JSON_DEPTH} levels")
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
+def _nesting_depth(content: bytes) -> int:
+    """Return how deeply a JSON text nests its lists and objects. Brackets inside strings do not count."""
+    unescaped = content.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = unescaped.translate(None, delete=_ALL_BUT_BRACKETS_AND_QUOTES)
+    marks = marks.replace(b'""', b"")  # most strings are empty by now, and this is quicker than the pattern
+    brackets = np.frombuffer(_JSON_STRING.sub(b"", marks), np.uint8)
+    depth_changes = np.zeros(len(brackets), np.int32)
+    depth_changes[np.isin(brackets, list(b"[{"))] = 1
+    depth_changes[np.isin(brackets, list(b"]}"))] = -1
+    return int(depth_changes.cumsum().max(initial=0))
+
+
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    """Return a JSON object's fields as a dictionary, and refuse a name that appears twice."""
+    fields: dict[str, object] = {}
     for key, value in pairs:
         if key in fields:
             raise AscError(f"the field {brief(key)} appears twice in one object")
@@ -57,17 +71,18 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
-def check_format(document: Any, kind: str, newest: int) -> None:
-    """Every stored file says which version of its format it uses."""
+def check_format(document: object, kind: str, newest: int) -> None:
+    """Refuse a document unless its "format" field is a whole number from 1 to `newest`. Errors call it `kind`."""
     if not isinstance(document, dict) or "format" not in document:
         raise AscError(f'not {kind}: it should be a JSON object with a "format" field')
     version = document["format"]
-    if type(version) not in (int, float) or not version >= 1 or version % 1:
+    is_number = type(version) in (int, float)  # which leaves out booleans
+    if not (is_number and version >= 1 and version % 1 == 0):
         raise AscError(f"format must be a whole number, 1 or more, not {brief(version)}")
     if version > newest:
         raise AscError(f"format {brief(version)} is newer than this release reads (up to {newest}); upgrade asc-gym")
 
 
-def refuse_doctype(*_: Any) -> None:
-    """Expat's handler for one."""
+def refuse_doctype(*_: object) -> NoReturn:
+    """Refuse an XML document that has a DOCTYPE. This is a `StartDoctypeDeclHandler` for an Expat parser."""
     raise AscError("the XML has a DOCTYPE, which can define entities that explode or open other files")

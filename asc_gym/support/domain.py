@@ -7,16 +7,26 @@ from asc_gym.errors import AscError, brief
 
 
 class Domain(NamedTuple):
+    """The numbers from `low` to `high`, both included, or only the `whole` ones among them."""
+
     low: float
     high: float
     whole: bool = False
 
     def checked(self, name: str, value: Any) -> Any:
-        """`value` as a Python int or float, if it lies in this domain."""
+        """Return `value` as a Python int if this domain is whole, and as a float otherwise.
+
+        Anything outside the domain is refused, with an error that calls it `name`. The result's type depends on
+        `whole`, which an annotation cannot say.
+        """
         low, high, whole = self
+        # The test for a plain float comes first, because it is much quicker than `isinstance`.
         is_number = type(value) is float or (isinstance(value, numbers.Real) and not isinstance(value, bool))
-        if not (is_number and low <= value <= high) or (whole and value != int(value)):
-            kind = "a whole number" if whole else "a number"
-            span = f"{low:,} to {high:,}" if whole else f"{low:g} to {high:g}"
-            raise AscError(f"{name} must be {kind} from {span}, not {brief(value)}")
-        return int(value) if whole else float(value)
+        is_in_range = is_number and low <= value <= high
+        if whole:
+            if not is_in_range or value != int(value):
+                raise AscError(f"{name} must be a whole number from {low:,} to {high:,}, not {brief(value)}")
+            return int(value)
+        if not is_in_range:
+            raise AscError(f"{name} must be a number from {low:g} to {high:g}, not {brief(value)}")
+        return float(value)

@@ -15,21 +15,26 @@ from asc_gym.errors import AscError
 PathLike = str | os.PathLike[str]
 
 OPEN_FILES_ARE_LOCKED = os.name == "nt"
+_BYTES_PER_MIB = 2**20
 _PAUSES_S = (0.01, 0.03, 0.1, 0.3, 0.6)  # between tries to replace a file
 _TEMPORARY = re.compile(r"\.asc-[0-9a-f]{8}\.tmp")
 _TEMPORARY_OF_VERSION_1_1 = re.compile(r"\.[0-9a-f]{32}\.tmp")
 
 
 def read_bytes(path: PathLike, max_bytes: int) -> bytes:
+    """Return a file's content. A file that cannot be read, or that is larger than `max_bytes`, is refused."""
+    content = b""
     try:
         with open(path, "rb") as file:
-            # A pipe or device reports no size, so the read is capped as well.
             size = os.fstat(file.fileno()).st_size
-            content = file.read((size or max_bytes) + 1) if size <= max_bytes else b""
+            if size == 0:  # a pipe or device reports no size, so the read is capped as well
+                content = file.read(max_bytes + 1)
+            elif size <= max_bytes:
+                content = file.read(size + 1)
     except OSError as error:
         raise AscError(f"cannot read the file: {error.strerror}") from None
     if max(size, len(content)) > max_bytes:
-        raise AscError(f"the file is larger than the limit of {max_bytes // 2**20} MiB")
+        raise AscError(f"the file is larger than the limit of {max_bytes // _BYTES_PER_MIB} MiB")
     return content
 
 
@@ -38,7 +43,7 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
     target = Path(os.path.realpath(path))
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     try:
-        if os.path.exists(path) and not os.path.isfile(path):
+        if _exists_but_is_no_file(path):
             Path(path).write_bytes(data)  # a pipe or device must be written to, not replaced
             return
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -46,14 +51,21 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
             # On Windows, a virus scanner or a viewer may hold the target for a moment. And another process may have
             # taken our temporary file for a leftover.
             with contextlib.suppress(PermissionError, FileNotFoundError):
-                return _replace(target, data)
+                _replace(target, data)
+                return
             time.sleep(pause_s)
         _replace(target, data)
     except OSError as error:
         raise AscError(f"{path}: cannot write the file: {_cause(error, target)}") from None
 
 
+def _exists_but_is_no_file(path: PathLike) -> bool:
+    """Return whether the path is something other than a regular file, such as a pipe or a device."""
+    return os.path.exists(path) and not os.path.isfile(path)
+
+
 def _replace(target: Path, data: bytes) -> None:
+    """Write the data to a temporary file beside the target, flush it to the disk, and rename it to the target."""
     temporary = target.parent / f".asc-{_random_name()}.tmp"
     try:
         with open(temporary, "wb") as file:
@@ -69,11 +81,12 @@ def _replace(target: Path, data: bytes) -> None:
 def remove_temporary_files(folder: Path, *, is_ours: bool = False) -> None:
     """Remove what `write_atomically` left in a folder when its process was killed. A live writer just starts again.
 
-    Earlier versions used names that other programs use too, so those go only from a folder that `is_ours`.
+    Version 1.1 used names that other programs use too, so those go only from a folder that `is_ours`.
     """
     with contextlib.suppress(OSError):
         for name in os.listdir(folder):
-            if _TEMPORARY.fullmatch(name) or (is_ours and _TEMPORARY_OF_VERSION_1_1.fullmatch(name)):
+            is_old_leftover = is_ours and _TEMPORARY_OF_VERSION_1_1.fullmatch(name)
+            if _TEMPORARY.fullmatch(name) or is_old_leftover:
                 with contextlib.suppress(OSError):
                     os.unlink(folder / name)
 
@@ -84,11 +97,14 @@ def require_writable(outputs: Iterable[Path | None], inputs: Iterable[str | None
     This also clears the outputs' folders of the temporary files that killed processes left.
     """
     taken = {Path(os.path.realpath(path)) for path in inputs if path}
-    for path in filter(None, outputs):
+    for path in outputs:
+        if not path:
+            continue
         target = Path(os.path.realpath(path))
         if target in taken:
             raise AscError(f"{path} is named twice; writing it would lose an input or another output")
-        if any(other in target.parents or target in other.parents for other in taken) and not os.path.isdir(path):
+        is_nested_with_another = any(other in target.parents or target in other.parents for other in taken)
+        if is_nested_with_another and not os.path.isdir(path):
             raise AscError(f"cannot write {path}: one name is given both as a file and as a folder")
         taken.add(target)
         try:
@@ -99,16 +115,22 @@ def require_writable(outputs: Iterable[Path | None], inputs: Iterable[str | None
 
 
 def _try_writing(path: Path, target: Path) -> None:
-    """Permissions do not tell: they say yes to root everywhere, and know nothing of quotas or of long names."""
+    """Raise if `path`, which resolves to `target`, cannot be written. The trial changes no file and leaves none.
+
+    Permissions do not tell: they say yes to root everywhere, and know nothing of quotas or of long names.
+    """
     if os.path.isdir(path):
         raise AscError(f"{path} is a folder, not a file")
-    if os.path.exists(path) and not os.path.isfile(path):
-        if stat.S_ISCHR(os.stat(path).st_mode):  # opening a pipe would disturb its reader
+    if _exists_but_is_no_file(path):
+        is_device = stat.S_ISCHR(os.stat(path).st_mode)
+        if is_device:  # opening a pipe would disturb its reader
             with open(path, "wb", buffering=0) as device:
                 device.write(b"")
         return
     if OPEN_FILES_ARE_LOCKED and target.exists():
         open(target, "ab").close()
+
+    # Write the rest of the path below a scratch folder, in the nearest folder that exists.
     existing = next(folder for folder in target.parents if os.path.lexists(folder))
     # Not with tempfile: on Windows, it can try a protected folder 2**31 times (CPython's gh-66305).
     scratch = existing / f".{_random_name()}"
@@ -122,12 +144,12 @@ def _try_writing(path: Path, target: Path) -> None:
 
 
 def _random_name() -> str:
-    """Eight characters, because Windows limits a whole path to 260."""
+    """Return a random name of only eight characters, because Windows limits a whole path to 260."""
     return uuid.uuid4().hex[:8]
 
 
 def _cause(error: OSError, target: Path) -> str:
-    """Why a file could not be written. Windows' own words do not tell its two usual causes."""
+    """Return why a file could not be written, with a hint for the two usual causes that Windows' words hide."""
     cause = error.strerror or str(error)
     if OPEN_FILES_ARE_LOCKED and isinstance(error, PermissionError) and os.path.isfile(target):
         return f"{cause}; close any program that has it open"

@@ -8,18 +8,24 @@ import contextlib
 import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Any
+from typing import TypeVar
 
 from asc_gym.support.domain import Domain
 
 Work = Callable[[int, int], object]
+"""A function that does the part of a job from `start` to `stop`."""
+
+_Result = TypeVar("_Result")
+_THREAD_COUNTS = Domain(1, 1024, whole=True)
 
 
 def thread_count(threads: int | None) -> int:
-    """`threads`, or for None the number of cores that this process may use."""
+    """Return `threads`, checked, or for None the number of cores that this process may use."""
     if threads is not None:
-        return Domain(1, 1024, whole=True).checked("threads", threads)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return _THREAD_COUNTS.checked("threads", threads)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 class Crew:
@@ -30,18 +36,20 @@ class Crew:
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self._pools: dict[int, ThreadPoolExecutor] = {}
+        self._pools: dict[int, ThreadPoolExecutor] = {}  # by process id
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Crew"], tuple[int]]:
         return Crew, (self.size,)
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future:
-        if os.getpid() not in self._pools:
-            self._pools[os.getpid()] = ThreadPoolExecutor(self.size - 1, thread_name_prefix="asc-gym")
+    def submit(self, function: Callable[..., _Result], *arguments: object) -> Future[_Result]:
+        """Start `function(*arguments)` on another thread of the crew, and return its future."""
+        process = os.getpid()
+        if process not in self._pools:
+            self._pools[process] = ThreadPoolExecutor(self.size - 1, thread_name_prefix="asc-gym")
         try:
-            return self._pools[os.getpid()].submit(function, *arguments)
+            return self._pools[process].submit(function, *arguments)
         except RuntimeError:  # once the main thread has ended, pools take no work
-            done: Future = Future()
+            done: Future[_Result] = Future()
             done.set_result(function(*arguments))
             return done
 
@@ -56,17 +64,19 @@ class Crew:
         try:
             work(0, edges[1])
         except BaseException:
-            wait(futures)
+            wait(futures)  # so that no thread still writes to the caller's arrays
             raise
         for future in futures:
             future.result()
 
     def close(self, wait: bool = True) -> None:
-        if pool := self._pools.pop(os.getpid(), None):
+        """End this process's threads, and drop the work that has not started. Later work starts new threads."""
+        pool = self._pools.pop(os.getpid(), None)
+        if pool is not None:
             pool.shutdown(wait, cancel_futures=True)
 
 
 def run_in_slices(work: Work, count: int, threads: int) -> None:
-    """As `Crew.run_in_slices`, on threads that end with the call."""
+    """Call `work(start, stop)` on slices that cover range(count), on threads that end with the call."""
     with contextlib.closing(Crew(threads)) as crew:
         crew.run_in_slices(work, count, threads)
