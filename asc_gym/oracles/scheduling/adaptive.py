@@ -1,13 +1,23 @@
 """The ASC scheduler for fitted applications: the best share of computing time for each link and RB count.
 
-Accuracy is log-concave along the frontier, so its maximum is the one root of an optimality condition, unless the
+For c cycles and d bits, the accuracy is the product of two parts:
+
+    model part = eta2 + eta1 ln(c / max_cycles)
+    data part  = 1 - loss,  where loss = depth (1 - d / max_bits)^beta2 and depth = -beta1 / beta3.
+
+It is log-concave along the link's frontier, so its maximum is the one root of an optimality condition, unless the
 model's size or the one-bit minimum stops it first. Newton's method finds it inside a bracket, warm-started from the
-previous RB counts. LANES links are searched side by side: `_probe` and `_advance` have no true branches, so they
-compile to vector instructions.
+previous RB counts.
+
+LANES links are searched side by side, each in its own lane. In every turn `_probe` evaluates each lane's share, and
+`_advance` chooses the next. A lane goes through its link's RB counts in order, and then takes the next link.
+
+This is the hottest code of the package. `_probe` and `_advance` must compile to vector instructions, so they have no
+true branches: they choose with `a if c else b`, and join conditions with `&` and `|`.
 """
 
 import math
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -24,151 +34,99 @@ from asc_gym.support.compiled import direct, inlined, kernel
 from asc_gym.support.vector_math import exp, log
 
 LANES = 64
+
+CURVE_COLUMNS = ("eta1", "eta2", "max_cycles", "beta1", "beta2", "beta3", "max_bits")
+"""The fields of a `FittedApplication` that make up a device's row of `curves`."""
+_ETA1, _ETA2, _MAX_CYCLES, _BETA1, _BETA2, _BETA3, _MAX_BITS = range(len(CURVE_COLUMNS))
+
 # Log-concavity bounds the accuracy lost at an imbalance r by eta1 r^2 / 2, which is 1e-10 by default.
 _IMBALANCE_TOLERANCE = 5e-5
-_SHARE_TOLERANCE = 1e-11
-_MIN_SHARE, _MAX_SHARE = 1e-30, 1 - 1e-15
-_NEWTON_PROBES = 12
-_IDLE = -1
+_SHARE_TOLERANCE = 1e-11  # relative to the share, as are the next three
+_ONE_BIT_MARGIN = 0.5 * _SHARE_TOLERANCE  # how far a step stays on the served side of the one-bit minimum
+_CLOSED_BRACKET = 0.4 * _SHARE_TOLERANCE  # a narrower bracket ends the search
+_KINK_MARGIN = 0.1 * _SHARE_TOLERANCE  # how far beside the kink a probe goes
 
-_CURVE = ("eta1", "eta2", "log_max_cycles", "depth", "beta2", "per_max_bits")
-_SEARCH = ("capacity", "blocks", "share", "low", "high", "kink", "best", "best_share", "root", "root_change", "probes")
-_PROBE = (*Point._fields, "unsent", "loss", "accuracy", "step", "converged", "probed_blocks")
+_MIN_SHARE = 1e-30
+_MAX_SHARE = 1 - 1e-15
+_FIRST_SHARE = 0.5
+_NEWTON_PROBES = 12  # after these, there is only bisection
+_LINEAR_PROBES = 8  # after these, a wide bracket is halved on a logarithmic scale
+_WIDE_BRACKET = 1e3  # high / low
+_TINY = 1e-300  # stands in for 0 under a logarithm
+_NO_KINK = -1.0  # outside every bracket
+_IDLE = -1  # the row of a lane without a link
+
+_CURVE_FIELDS = ("eta1", "eta2", "log_max_cycles", "depth", "beta2", "per_max_bits")
+_SEARCH_FIELDS = (
+    "capacity",  # the last RB count of this link
+    "blocks",  # the RB count being searched
+    "share",  # the share to probe next
+    "low",  # the bracket around the best share
+    "high",
+    "kink",  # the share at which the energy budget turns slack
+    "best_accuracy",  # of all probes on this link
+    "best_share",
+    "root",  # the best share for the previous RB count, or 0
+    "root_change",  # how far that was from the one before
+    "probes",  # how many this RB count has had
+)
+_PROBE_FIELDS = (
+    *Point._fields,  # with the bits of all RBs together
+    "unsent",  # 1 - d / max_bits
+    "loss",
+    "accuracy",
+    "step",  # from the share towards the best share
+    "converged",  # 1 or 0
+    "probed_blocks",  # the RB count of the last probe
+)
 # One record of fixed-length arrays: with constant offsets LLVM can prove that they do not overlap.
-_LANES = np.dtype([(name, np.float64, (LANES,)) for name in (*Link._fields, *_CURVE, *_SEARCH, *_PROBE)])
-
-
-@inlined
-def _link(lanes: Any, i: int) -> Link:
-    return Link(
-        lanes.budget[i],
-        lanes.cpu_cap[i],
-        lanes.sinr_cap[i],
-        lanes.fit_base[i],
-        lanes.fit_slope[i],
-        lanes.log_cycles_unit[i],
-        lanes.bits_per_nat[i],
-    )
-
-
-@inlined
-def _probe(lanes: Any) -> None:
-    """At each lane's share: the accuracy, the step towards the best share, and whether that is close enough.
-
-    One loop would be one long chain of dependent operations. Short loops let the processor overlap their turns.
-    """
-    for i in range(LANES):
-        lanes.cpu_power[i], lanes.sinr[i] = uncapped_powers(_link(lanes, i), lanes.share[i])
-    for i in range(LANES):
-        point = capped_point(_link(lanes, i), lanes.share[i], lanes.cpu_power[i], lanes.sinr[i])
-        lanes.log_cycles[i], lanes.log_cycles_slope[i] = point.log_cycles, point.log_cycles_slope
-        lanes.bits[i], lanes.bits_slope[i] = lanes.blocks[i] * point.bits, lanes.blocks[i] * point.bits_slope
-        lanes.tradeoff[i], lanes.log_tradeoff_slope[i] = point.tradeoff, point.log_tradeoff_slope
-        lanes.unsent[i] = max(1 - lanes.bits[i] * lanes.per_max_bits[i], 1e-300)
-    for i in range(LANES):
-        lanes.loss[i] = log(lanes.unsent[i])
-    for i in range(LANES):
-        lanes.loss[i] = lanes.depth[i] * exp(lanes.beta2[i] * lanes.loss[i])
-    for i in range(LANES):
-        share, blocks, eta1, beta2 = lanes.share[i], lanes.blocks[i], lanes.eta1[i], lanes.beta2[i]
-        bits, bits_slope, unsent, loss = lanes.bits[i], lanes.bits_slope[i], lanes.unsent[i], lanes.loss[i]
-        headroom = lanes.log_max_cycles[i] - lanes.log_cycles[i]
-        model_part = lanes.eta2[i] - eta1 * max(headroom, 0.0)
-        data_part = 1 - loss
-        served = (model_part > 0) & (data_part > 0) & (bits >= 1)
-        lanes.accuracy[i] = model_part * data_part if served else 0.0
-
-        # The imbalance is ln(what more cycles cost through lost bits / what they gain), which rises with the share.
-        decay = lanes.per_max_bits[i] / unsent
-        bit_value = beta2 * loss * decay / data_part
-        cycle_value = eta1 / model_part
-        imbalance = log(max(bit_value * blocks * lanes.tradeoff[i] / cycle_value, 1e-300))
-        imbalance_slope = (
-            lanes.log_tradeoff_slope[i]
-            + cycle_value * lanes.log_cycles_slope[i]
-            - bits_slope * ((beta2 - 1) * decay + bit_value)
-        )
-        step = -imbalance / imbalance_slope
-        step = 1.0 if (model_part <= 0) | (unsent <= 1e-300) | (loss == 0) else step
-        step = -1.0 if data_part <= 0 else step
-        # The nearer of two walls: all of the model, and one bit (approached from the served side).
-        wall = min(headroom / lanes.log_cycles_slope[i], (1 - bits) / bits_slope - 0.5 * _SHARE_TOLERANCE * share)
-        lanes.step[i] = min(step, wall)
-        balanced = (abs(imbalance) < _IMBALANCE_TOLERANCE) & (headroom >= 0)
-        at_wall = (abs(wall) < _SHARE_TOLERANCE * share) & (step >= wall)
-        lanes.converged[i] = 1.0 if served & (balanced | at_wall) else 0.0
-
-
-@inlined
-def _advance(lanes: Any) -> None:
-    """Take in each lane's probe, then narrow its search or move it on to the next RB count."""
-    for i in range(LANES):
-        share, step, probes = lanes.share[i], lanes.step[i], lanes.probes[i] + 1
-        # The best is kept across RB counts: a schedule that works with fewer RBs works with more.
-        lanes.best_share[i] = share if lanes.accuracy[i] > lanes.best[i] else lanes.best_share[i]
-        lanes.best[i] = max(lanes.best[i], lanes.accuracy[i])
-        low = share if step > 0 else lanes.low[i]
-        high = lanes.high[i] if step > 0 else share
-        converged = lanes.converged[i] > 0
-        done = converged | (high - low < 0.4 * _SHARE_TOLERANCE * high)
-
-        # The next RB count starts where the last three roots point.
-        root, earlier = share + step if converged else share, lanes.root_change[i]
-        change = root - lanes.root[i] if lanes.root[i] > 0 else 0.0
-        start = root + (change * change / earlier if abs(change) < abs(earlier) else change)
-        start = start if (start > _MIN_SHARE) & (start < _MAX_SHARE) else share
-
-        lanes.share[i] = start if done else _next_guess(share, step, low, high, lanes.kink[i], probes)
-        lanes.low[i], lanes.high[i] = _MIN_SHARE if done else low, _MAX_SHARE if done else high
-        lanes.root[i], lanes.root_change[i] = root if done else lanes.root[i], change if done else earlier
-        lanes.probes[i] = 0.0 if done else probes
-        lanes.probed_blocks[i] = lanes.blocks[i]
-        lanes.blocks[i] += 1.0 if done else 0.0
-
-
-@inlined
-def _next_guess(share: float, step: float, low: float, high: float, kink: float, probes: float) -> float:
-    """Newton's step while it stays in the bracket and makes progress, otherwise bisection."""
-    middle = 0.5 * (low + high) if (high < 1e3 * low) | (probes < 8) else math.sqrt(low * high)
-    guess = share + step
-    guess = guess if (guess > low) & (guess < high) & (probes <= _NEWTON_PROBES) else middle
-    # The frontier has a corner where energy turns slack. Newton cannot settle on one, so test each side of it.
-    margin = math.copysign(0.1 * _SHARE_TOLERANCE * kink, share - kink)
-    beside_kink = kink + margin if abs(share - kink) > 2 * abs(margin) else kink - margin
-    return beside_kink if (share - kink) * (guess - kink) < 0 else guess
-
-
-@inlined
-def _load(lanes: Any, i: int, link: Link, curve: np.ndarray, blocks: int) -> None:
-    """`curve` holds eta1, eta2, max_cycles, beta1, beta2, beta3 and max_bits."""
-    lanes.budget[i], lanes.cpu_cap[i], lanes.sinr_cap[i], lanes.fit_base[i], lanes.fit_slope[i] = link[:5]
-    lanes.log_cycles_unit[i], lanes.bits_per_nat[i] = link[5:]
-    lanes.eta1[i], lanes.eta2[i], lanes.log_max_cycles[i] = curve[0], curve[1], log(curve[2])
-    lanes.depth[i], lanes.beta2[i], lanes.per_max_bits[i] = -curve[3] / curve[5], curve[4], 1 / curve[6]
-    kink = (link.budget - link.sinr_cap) / (link.cpu_cap - link.sinr_cap)
-    lanes.kink[i] = kink if _MIN_SHARE < kink < 1 - _SHARE_TOLERANCE else -1.0
-    lanes.blocks[i], lanes.share[i], lanes.low[i], lanes.high[i] = blocks, 0.5, _MIN_SHARE, _MAX_SHARE
-    lanes.root[i] = lanes.root_change[i] = lanes.best[i] = lanes.best_share[i] = lanes.probes[i] = 0.0
+_LANES_DTYPE = np.dtype(
+    [(name, np.float64, (LANES,)) for name in (*Link._fields, *_CURVE_FIELDS, *_SEARCH_FIELDS, *_PROBE_FIELDS)]
+)
+_Lanes: TypeAlias = np.record
 
 
 def fill_adaptive(
     hardware: np.ndarray,
     curves: np.ndarray,
     sinr_per_watt: np.ndarray,
-    budgets: tuple[float, float],
+    delay_s: float,
+    bandwidth_hz: float,
     devices: np.ndarray,
     capacities: np.ndarray,
     accuracy: np.ndarray,
     shares: np.ndarray,
 ) -> None:
-    """Fill the zeroed `accuracy[n, m, 1 : capacities[m] + 1]` for each n in `devices`; `shares` too, unless empty.
+    """Write the best accuracy into the zeroed `accuracy[n, m, 1 : capacities[m] + 1]`, for each n in `devices`.
 
-    `budgets` are the delay and an RB's bandwidth.
+    The share behind each accuracy goes to the same place in `shares`, unless that array is empty. `hardware` is (N, 4),
+    `curves` is (N, 7), `sinr_per_watt` is (N, M), and `bandwidth_hz` is that of one RB.
     """
-    lanes, rows = np.zeros(1, _LANES), np.full(LANES, _IDLE)
-    lanes["capacity"] = -1
-    width, outputs = accuracy.shape[2], (accuracy.reshape(-1), shares.reshape(-1))
-    _search(hardware, curves, sinr_per_watt, *budgets, devices, capacities, width, *outputs, lanes, rows)
+    storage = np.zeros(1, _LANES_DTYPE)
+    storage["capacity"] = -1  # every lane counts as finished, so it takes a link in the first turn
+    rows = np.full(LANES, _IDLE)
+    width = accuracy.shape[2]
+    _search(
+        hardware,
+        curves,
+        sinr_per_watt,
+        delay_s,
+        bandwidth_hz,
+        devices,
+        capacities,
+        width,
+        accuracy.reshape(-1),
+        shares.reshape(-1),
+        storage,
+        rows,
+    )
+
+
+@kernel
+def adaptive_point(link: Link, share: float) -> tuple[float, float, float, float]:
+    """Return the cycles, the bits per RB, the CPU power and the SINR at a share that `fill_adaptive` found."""
+    point = point_at(link, share)
+    return math.exp(point.log_cycles), point.bits, point.cpu_power, point.sinr
 
 
 @direct
@@ -186,37 +144,215 @@ def _search(
     storage: np.ndarray,
     rows: np.ndarray,
 ) -> None:
-    """`rows[i]` is where the row of lane i's link starts in the flat outputs."""
-    lanes, n_stations = storage[0], sinr_per_watt.shape[1]
-    next_link, n_links, busy = 0, len(devices) * n_stations, 0
-    while next_link < n_links or busy:
+    """Pass every link of `devices` through the lanes, and write the results to the flat `accuracy` and `shares`.
+
+    Each link has a row of `width` entries there, and `rows[i]` is where the row of lane i's link starts.
+    """
+    lanes = storage[0]
+    n_stations = sinr_per_watt.shape[1]
+    n_links = len(devices) * n_stations
+    next_link = 0
+    busy_lanes = 0
+    while next_link < n_links or busy_lanes:
         _probe(lanes)
         _advance(lanes)
+
         # Writing after every probe is cheaper than a branch that cannot be predicted.
         for i in range(LANES):
             if rows[i] != _IDLE:
-                accuracy[np.uint64(rows[i] + int(lanes.probed_blocks[i]))] = lanes.best[i]
-        for i in range(LANES if len(shares) else 0):
-            if rows[i] != _IDLE:
-                shares[rows[i] + int(lanes.probed_blocks[i])] = lanes.best_share[i]
+                entry = np.uint64(rows[i] + int(lanes.probed_blocks[i]))  # unsigned, to skip the test for index < 0
+                accuracy[entry] = lanes.best_accuracy[i]
+        if len(shares):
+            for i in range(LANES):
+                if rows[i] != _IDLE:
+                    shares[rows[i] + int(lanes.probed_blocks[i])] = lanes.best_share[i]
+
+        # Each lane that is past its last RB count takes the next link that can carry a bit.
         for i in range(LANES):
             if lanes.blocks[i] <= lanes.capacity[i]:
                 continue
-            busy -= rows[i] != _IDLE
-            rows[i], lanes.capacity[i] = _IDLE, np.inf
+            if rows[i] != _IDLE:
+                busy_lanes -= 1
+            rows[i] = _IDLE
+            lanes.capacity[i] = np.inf  # if no link is left, the lane never asks again
             while rows[i] == _IDLE and next_link < n_links:
-                device, station = devices[next_link // n_stations], next_link % n_stations
+                device = devices[next_link // n_stations]
+                station = next_link % n_stations
                 next_link += 1
                 link = make_link(hardware[device], sinr_per_watt[device, station], delay_s, bandwidth_hz)
-                too_few_blocks = 1 / bits_without_computing(link)
-                if too_few_blocks < capacities[station]:
-                    _load(lanes, i, link, curves[device], int(too_few_blocks) + 1)
-                    rows[i], lanes.capacity[i] = (device * n_stations + station) * width, capacities[station]
-                    busy += 1
+                blocks_for_one_bit = 1 / bits_without_computing(link)
+                if blocks_for_one_bit < capacities[station]:
+                    _load(lanes, i, link, curves[device], int(blocks_for_one_bit) + 1)
+                    rows[i] = (device * n_stations + station) * width
+                    lanes.capacity[i] = capacities[station]
+                    busy_lanes += 1
 
 
-@kernel
-def adaptive_point(link: Link, share: float) -> tuple[float, float, float, float]:
-    """(cycles, bits per RB, CPU power, SINR) at a share that `fill_adaptive` found."""
-    point = point_at(link, share)
-    return math.exp(point.log_cycles), point.bits, point.cpu_power, point.sinr
+@inlined
+def _load(lanes: _Lanes, i: int, link: Link, curve: np.ndarray, blocks: int) -> None:
+    """Start lane i on a new link at the RB count `blocks`. `curve` holds the device's `CURVE_COLUMNS`."""
+    lanes.budget[i] = link.budget
+    lanes.cpu_cap[i] = link.cpu_cap
+    lanes.sinr_cap[i] = link.sinr_cap
+    lanes.fit_base[i] = link.fit_base
+    lanes.fit_slope[i] = link.fit_slope
+    lanes.log_cycles_unit[i] = link.log_cycles_unit
+    lanes.bits_per_nat[i] = link.bits_per_nat
+
+    lanes.eta1[i] = curve[_ETA1]
+    lanes.eta2[i] = curve[_ETA2]
+    lanes.log_max_cycles[i] = log(curve[_MAX_CYCLES])
+    lanes.depth[i] = -curve[_BETA1] / curve[_BETA3]
+    lanes.beta2[i] = curve[_BETA2]
+    lanes.per_max_bits[i] = 1 / curve[_MAX_BITS]
+
+    # At the kink, both powers at their caps spend exactly the budget.
+    kink = (link.budget - link.sinr_cap) / (link.cpu_cap - link.sinr_cap)
+    lanes.kink[i] = kink if _MIN_SHARE < kink < 1 - _SHARE_TOLERANCE else _NO_KINK
+    lanes.blocks[i] = blocks
+    lanes.share[i] = _FIRST_SHARE
+    lanes.low[i] = _MIN_SHARE
+    lanes.high[i] = _MAX_SHARE
+    lanes.root[i] = 0.0
+    lanes.root_change[i] = 0.0
+    lanes.best_accuracy[i] = 0.0
+    lanes.best_share[i] = 0.0
+    lanes.probes[i] = 0.0
+
+
+@inlined
+def _link(lanes: _Lanes, i: int) -> Link:
+    """Return the link in lane i."""
+    return Link(
+        lanes.budget[i],
+        lanes.cpu_cap[i],
+        lanes.sinr_cap[i],
+        lanes.fit_base[i],
+        lanes.fit_slope[i],
+        lanes.log_cycles_unit[i],
+        lanes.bits_per_nat[i],
+    )
+
+
+@inlined
+def _probe(lanes: _Lanes) -> None:
+    """Set each lane's `accuracy` at its share, its `step` towards the best share, and whether it has `converged`.
+
+    One loop would be one long chain of dependent operations. Short loops let the processor overlap their turns.
+    """
+    # The point on the frontier.
+    for i in range(LANES):
+        lanes.cpu_power[i], lanes.sinr[i] = uncapped_powers(_link(lanes, i), lanes.share[i])
+    for i in range(LANES):
+        point = capped_point(_link(lanes, i), lanes.share[i], lanes.cpu_power[i], lanes.sinr[i])
+        lanes.log_cycles[i] = point.log_cycles
+        lanes.log_cycles_slope[i] = point.log_cycles_slope
+        lanes.bits[i] = lanes.blocks[i] * point.bits
+        lanes.bits_slope[i] = lanes.blocks[i] * point.bits_slope
+        lanes.tradeoff[i] = point.tradeoff
+        lanes.log_tradeoff_slope[i] = point.log_tradeoff_slope
+        lanes.unsent[i] = max(1 - lanes.bits[i] * lanes.per_max_bits[i], _TINY)
+
+    # loss = depth unsent^beta2. Between these two loops, the field holds ln(unsent).
+    for i in range(LANES):
+        lanes.loss[i] = log(lanes.unsent[i])
+    for i in range(LANES):
+        lanes.loss[i] = lanes.depth[i] * exp(lanes.beta2[i] * lanes.loss[i])
+
+    for i in range(LANES):
+        share = lanes.share[i]
+        blocks = lanes.blocks[i]
+        eta1 = lanes.eta1[i]
+        beta2 = lanes.beta2[i]
+        bits = lanes.bits[i]
+        bits_slope = lanes.bits_slope[i]
+        unsent = lanes.unsent[i]
+        loss = lanes.loss[i]
+
+        headroom = lanes.log_max_cycles[i] - lanes.log_cycles[i]
+        model_part = lanes.eta2[i] - eta1 * max(headroom, 0.0)
+        data_part = 1 - loss
+        is_served = (model_part > 0) & (data_part > 0) & (bits >= 1)
+        lanes.accuracy[i] = model_part * data_part if is_served else 0.0
+
+        # The imbalance is ln(what more cycles cost through lost bits / what they gain), which rises with the share.
+        decay = lanes.per_max_bits[i] / unsent  # -d ln(unsent) / d bits
+        bit_value = beta2 * loss * decay / data_part  # d ln(accuracy) / d bits
+        cycle_value = eta1 / model_part  # d ln(accuracy) / d ln(cycles)
+        imbalance = log(max(bit_value * blocks * lanes.tradeoff[i] / cycle_value, _TINY))
+        imbalance_slope = (
+            lanes.log_tradeoff_slope[i]
+            + cycle_value * lanes.log_cycles_slope[i]
+            - bits_slope * ((beta2 - 1) * decay + bit_value)
+        )
+
+        # Newton's step. Where the imbalance is undefined, a step of 1 or -1 tells only the direction.
+        step = -imbalance / imbalance_slope
+        needs_more_cycles = (model_part <= 0) | (unsent <= _TINY) | (loss == 0)
+        step = 1.0 if needs_more_cycles else step
+        needs_more_bits = data_part <= 0
+        step = -1.0 if needs_more_bits else step
+
+        # The share cannot grow beyond the nearer of two walls: all of the model, and one bit.
+        to_whole_model = headroom / lanes.log_cycles_slope[i]
+        to_one_bit = (1 - bits) / bits_slope - _ONE_BIT_MARGIN * share
+        to_wall = min(to_whole_model, to_one_bit)
+        lanes.step[i] = min(step, to_wall)
+
+        is_balanced = (abs(imbalance) < _IMBALANCE_TOLERANCE) & (headroom >= 0)
+        is_at_wall = (abs(to_wall) < _SHARE_TOLERANCE * share) & (step >= to_wall)
+        lanes.converged[i] = 1.0 if is_served & (is_balanced | is_at_wall) else 0.0
+
+
+@inlined
+def _advance(lanes: _Lanes) -> None:
+    """Take in each lane's probe, then narrow its search or move it on to the next RB count."""
+    for i in range(LANES):
+        share = lanes.share[i]
+        step = lanes.step[i]
+        probes = lanes.probes[i] + 1
+
+        # The best is kept across RB counts: a schedule that works with fewer RBs works with more.
+        is_better = lanes.accuracy[i] > lanes.best_accuracy[i]
+        lanes.best_share[i] = share if is_better else lanes.best_share[i]
+        lanes.best_accuracy[i] = max(lanes.best_accuracy[i], lanes.accuracy[i])
+
+        # The step's sign tells on which side of the share the best one lies.
+        low = share if step > 0 else lanes.low[i]
+        high = lanes.high[i] if step > 0 else share
+        converged = lanes.converged[i] > 0
+        done = converged | (high - low < _CLOSED_BRACKET * high)
+
+        # The next RB count starts where the last three roots point: changes that shrink are continued geometrically.
+        root = share + step if converged else share
+        last_change = lanes.root_change[i]
+        change = root - lanes.root[i] if lanes.root[i] > 0 else 0.0
+        next_change = change * change / last_change if abs(change) < abs(last_change) else change
+        start = root + next_change
+        start = start if (start > _MIN_SHARE) & (start < _MAX_SHARE) else share
+
+        lanes.share[i] = start if done else _next_guess(share, step, low, high, lanes.kink[i], probes)
+        lanes.low[i] = _MIN_SHARE if done else low
+        lanes.high[i] = _MAX_SHARE if done else high
+        lanes.root[i] = root if done else lanes.root[i]
+        lanes.root_change[i] = change if done else last_change
+        lanes.probes[i] = 0.0 if done else probes
+        lanes.probed_blocks[i] = lanes.blocks[i]
+        lanes.blocks[i] += 1.0 if done else 0.0
+
+
+@inlined
+def _next_guess(share: float, step: float, low: float, high: float, kink: float, probes: float) -> float:
+    """Return the share to probe next: by Newton's step while that stays in the bracket, otherwise by bisection."""
+    halves_linearly = (high < _WIDE_BRACKET * low) | (probes < _LINEAR_PROBES)
+    middle = 0.5 * (low + high) if halves_linearly else math.sqrt(low * high)
+    newton = share + step
+    trusts_newton = (newton > low) & (newton < high) & (probes <= _NEWTON_PROBES)
+    guess = newton if trusts_newton else middle
+
+    # The frontier has a corner at the kink. Newton cannot settle on one, so test its near side, and then its far side.
+    margin = math.copysign(_KINK_MARGIN * kink, share - kink)
+    is_far_from_kink = abs(share - kink) > 2 * abs(margin)
+    beside_kink = kink + margin if is_far_from_kink else kink - margin
+    crosses_kink = (share - kink) * (guess - kink) < 0
+    return beside_kink if crosses_kink else guess

@@ -5,28 +5,37 @@ import numpy as np
 from asc_gym.oracles.scheduling.frontier import make_link, point_for_cycles
 from asc_gym.support.compiled import kernel
 
+NO_SCHEME = -1
+
 
 @kernel
 def bits_per_block(
     hardware: np.ndarray, sinr_per_watt: np.ndarray, delay_s: float, bandwidth_hz: float, cycles: np.ndarray
 ) -> np.ndarray:
-    """g(c) on each of one device's links for each c in `cycles`, shape (M, len(cycles))."""
+    """Return g(c), the bits that one RB carries after c cycles, on each of a device's M links for each c in `cycles`.
+
+    The shape is (M, len(cycles)).
+    """
     bits = np.empty((len(sinr_per_watt), len(cycles)))
     for station in range(len(sinr_per_watt)):
         link = make_link(hardware, sinr_per_watt[station], delay_s, bandwidth_hz)
         for scheme in range(len(cycles)):
-            bits[station, scheme] = point_for_cycles(link, cycles[scheme])[0]
+            bits[station, scheme], _cpu_power, _sinr = point_for_cycles(link, cycles[scheme])
     return bits
 
 
 @kernel
 def best_schemes(bits_per_rb: np.ndarray, bits: np.ndarray, accuracy: np.ndarray, max_blocks: int) -> np.ndarray:
-    """The most accurate scheme that z RBs can carry, or -1, shape (M, max_blocks + 1). Ties go to the first."""
-    chosen = np.full((len(bits_per_rb), max_blocks + 1), -1)
+    """Return the most accurate of a codec's schemes that each RB count can carry on each link, or NO_SCHEME.
+
+    `bits_per_rb` is (M, schemes), and the result is (M, max_blocks + 1). Ties go to the first scheme.
+    """
+    chosen = np.full((len(bits_per_rb), max_blocks + 1), NO_SCHEME)
     for station in range(len(bits_per_rb)):
         for blocks in range(1, max_blocks + 1):
-            best = 0.0
+            best_accuracy = 0.0
             for scheme in range(len(bits)):
-                if accuracy[scheme] > best and blocks * bits_per_rb[station, scheme] >= bits[scheme]:
-                    best, chosen[station, blocks] = accuracy[scheme], scheme
+                if accuracy[scheme] > best_accuracy and blocks * bits_per_rb[station, scheme] >= bits[scheme]:
+                    best_accuracy = accuracy[scheme]
+                    chosen[station, blocks] = scheme
     return chosen

@@ -6,8 +6,15 @@ CPU power and x the SINR, the energy budget reads
 
     share q + (1 - share) x <= budget,
 
-and where no cap binds, the best split obeys 2 q = (1 + x) ln(1 + x) - x. Each share thus gives one efficient
-schedule, and a search over (c, f, P) becomes a search over the share alone.
+and where no cap binds, the best split obeys the balance condition
+
+    2 q = (1 + x) ln(1 + x) - x.
+
+Each share thus gives one efficient schedule, and a search over (c, f, P) becomes a search over the share alone. Those
+schedules are the link's frontier. In the code, `nats` is ln(1 + x).
+
+The inlined functions run on many links at once, as vector instructions. So they choose with `a if c else b`, between
+values that are both cheap and safe to compute.
 """
 
 import math
@@ -20,12 +27,28 @@ from asc_gym.support.vector_math import LN2, log, log1p
 
 # Below this SINR a link counts as dead; it keeps every product in the search within floating-point range.
 MIN_SINR = 1e-60
+_SERIES_BELOW_SINR = 1e-5  # where the closed form of the balance condition cancels
+_TINY_DIVISOR = 1e-150  # stands in for 0 when both caps bind
+
+# The line that `make_link` fits.
+_FIT_NEWTON_STEPS = 3
+_FIT_LEAST_SPAN = 0.01  # between its two ends, as a share of the budget
+
+# The search in `point_for_cycles`.
+_MAX_STEPS = 200
+_LOG_CYCLES_TOLERANCE = 1e-13
+_BRACKET_TOLERANCE = 1e-15  # relative
+
+# The entries of a device's hardware, in the order of `HARDWARE`.
+_MAX_FREQUENCY_HZ, _MAX_POWER_W, _ENERGY_BUDGET_J, _GAMMA = range(4)
 
 
 class Link(NamedTuple):
-    budget: float
-    cpu_cap: float
-    sinr_cap: float
+    """The constants of one link's frontier. Powers are scaled to SINRs, as the module describes."""
+
+    budget: float  # the most mean power: the energy budget over the delay budget
+    cpu_cap: float  # q at the highest frequency
+    sinr_cap: float  # x at the highest transmit power
     fit_base: float  # q / x is about fit_base + fit_slope x, which gives the first guess of x
     fit_slope: float
     log_cycles_unit: float  # ln c = log_cycles_unit + ln(share^3 q) / 3
@@ -47,120 +70,160 @@ class Point(NamedTuple):
 
 @inlined
 def _balanced_cpu_power(sinr: float, nats: float) -> float:
-    series = sinr * sinr * (0.25 - sinr * (1 / 12))  # the closed form cancels near 0
-    return series if sinr < 1e-5 else 0.5 * ((1 + sinr) * nats - sinr)
+    """Return the CPU power q = ((1 + x) ln(1 + x) - x) / 2 that balances the SINR x."""
+    series = sinr * sinr * (0.25 - sinr * (1 / 12))  # x^2 / 4 - x^3 / 12
+    return series if sinr < _SERIES_BELOW_SINR else 0.5 * ((1 + sinr) * nats - sinr)
 
 
 @kernel
-def make_link(device: np.ndarray, sinr_per_watt: float, delay_s: float, bandwidth_hz: float) -> Link:
-    """`device` holds max_frequency_hz, max_power_w, energy_budget_j and gamma."""
-    frequency, power, energy, gamma = device[0], device[1], device[2], device[3]
-    per_watt = max(sinr_per_watt, MIN_SINR / min(power, energy / delay_s))
-    budget = per_watt * energy / delay_s
-    # Without caps, x runs from `budget` at share 0 to `far` at share 1. The fit goes through both ends.
+def make_link(hardware: np.ndarray, sinr_per_watt: float, delay_s: float, bandwidth_hz: float) -> Link:
+    """Return the frontier's constants for a device on one link.
+
+    `hardware` holds the device's max_frequency_hz, max_power_w, energy_budget_j and gamma.
+    """
+    max_frequency_hz = hardware[_MAX_FREQUENCY_HZ]
+    max_power_w = hardware[_MAX_POWER_W]
+    energy_j = hardware[_ENERGY_BUDGET_J]
+    gamma = hardware[_GAMMA]
+    per_watt = max(sinr_per_watt, MIN_SINR / min(max_power_w, energy_j / delay_s))
+    budget = per_watt * energy_j / delay_s
+
+    # Without caps, x runs from `budget` at share 0 to `far` at share 1, where q = budget. Newton's method finds `far`.
     far = budget + 2 * math.sqrt(budget)
-    for _ in range(3):
+    for _ in range(_FIT_NEWTON_STEPS):
         nats = log1p(far)
         far -= 2 * (_balanced_cpu_power(far, nats) - budget) / nats
-    far = far if abs(far - budget) > 0.01 * budget else 1.01 * budget
+    ends_are_apart = abs(far - budget) > _FIT_LEAST_SPAN * budget
+    if not ends_are_apart:
+        far = (1 + _FIT_LEAST_SPAN) * budget
+
+    # The fit is the line through q / x at both ends.
     near_ratio = _balanced_cpu_power(budget, log1p(budget)) / budget
-    slope = (_balanced_cpu_power(far, log1p(far)) / far - near_ratio) / (far - budget)
+    far_ratio = _balanced_cpu_power(far, log1p(far)) / far
+    fit_slope = (far_ratio - near_ratio) / (far - budget)
     return Link(
-        budget,
-        per_watt * gamma * frequency**3,
-        per_watt * power,
-        max(near_ratio - slope * budget, 0.0),
-        slope,
-        log(delay_s**3 / (per_watt * gamma)) / 3,
-        bandwidth_hz * delay_s / LN2,
+        budget=budget,
+        cpu_cap=per_watt * gamma * max_frequency_hz**3,
+        sinr_cap=per_watt * max_power_w,
+        fit_base=max(near_ratio - fit_slope * budget, 0.0),
+        fit_slope=fit_slope,
+        log_cycles_unit=log(delay_s**3 / (per_watt * gamma)) / 3,
+        bits_per_nat=bandwidth_hz * delay_s / LN2,
     )
 
 
 @inlined
 def uncapped_powers(link: Link, share: float) -> tuple[float, float]:
-    """Solve the balance condition by one Halley step from the fit, then scale to spend the budget exactly.
+    """Return the CPU power and the SINR that are balanced and spend the whole budget, as if there were no caps.
 
-    The split is then off by 1e-4 at most, and the bits by the square of that.
+    The split is off by 1e-4 at most, and the bits by the square of that.
     """
     rest = 1 - share
+
+    # With the fit in place of q / x, the budget is a quadratic equation in x.
     linear = share * link.fit_base + rest
     sinr = 2 * link.budget / (linear + math.sqrt(linear * linear + 4 * share * link.fit_slope * link.budget))
     nats = log1p(sinr)
     cpu_power = _balanced_cpu_power(sinr, nats)
-    curvature = 0.5 / (1 + sinr)
+
+    # One step of Halley's method on the excess over the budget. q follows by its Taylor series.
+    curvature = 0.5 / (1 + sinr)  # of q in x
     excess = share * cpu_power + rest * sinr - link.budget
     slope = 0.5 * share * nats + rest
     step = -excess * slope / (slope * slope - 0.5 * excess * share * curvature)
     cpu_power += 0.5 * step * (nats + step * curvature)
     sinr += step
+
+    # Spend the budget exactly.
     scale = link.budget / (share * cpu_power + rest * sinr)
     return cpu_power * scale, sinr * scale
 
 
 @inlined
 def point_at(link: Link, share: float) -> Point:
-    """The efficient schedule for 0 < share < 1."""
+    """Return the efficient schedule at a share between 0 and 1, both excluded."""
     cpu_power, sinr = uncapped_powers(link, share)
     return capped_point(link, share, cpu_power, sinr)
 
 
 @inlined
 def capped_point(link: Link, share: float, cpu_power: float, sinr: float) -> Point:
-    """`point_at`, given the uncapped powers. It has no branch that vector instructions cannot take."""
+    """Return the efficient schedule at a share, by applying the caps to what `uncapped_powers` gave for it."""
     rest = 1 - share
-    per_share, per_rest = 1 / share, 1 / rest
+    per_share = 1 / share
+    per_rest = 1 / rest
+
     # Energy that one side cannot use under its cap goes to the other.
-    cpu_power = min(max(cpu_power, link.sinr_cap + (link.budget - link.sinr_cap) * per_share), link.cpu_cap)
-    sinr = min(max(sinr, link.cpu_cap + (link.budget - link.cpu_cap) * per_rest), link.sinr_cap)
-    cpu_free, radio_free = cpu_power < link.cpu_cap, sinr < link.sinr_cap
+    left_for_cpu = link.sinr_cap + (link.budget - link.sinr_cap) * per_share
+    cpu_power = min(max(cpu_power, left_for_cpu), link.cpu_cap)
+    left_for_radio = link.cpu_cap + (link.budget - link.cpu_cap) * per_rest
+    sinr = min(max(sinr, left_for_radio), link.sinr_cap)
+    cpu_is_free = cpu_power < link.cpu_cap
+    radio_is_free = sinr < link.sinr_cap
     nats = log1p(sinr)
     nats_per_sinr = 1 / (1 + sinr)
 
-    cpu_weight = 0.5 * nats if cpu_free else 0.0
-    radio_weight = 1.0 if radio_free else 0.0
-    shift = (sinr - cpu_power) / max(share * cpu_weight + rest * radio_weight, 1e-150)
-    cpu_slope, sinr_slope = cpu_weight * shift, radio_weight * shift
+    # As the share grows, the powers that are free move so that the budget stays spent: share q' + rest x' = x - q.
+    # If both are free, the balance condition adds q' = x' ln(1 + x) / 2.
+    cpu_weight = 0.5 * nats if cpu_is_free else 0.0
+    radio_weight = 1.0 if radio_is_free else 0.0
+    shift = (sinr - cpu_power) / max(share * cpu_weight + rest * radio_weight, _TINY_DIVISOR)
+    cpu_slope = cpu_weight * shift
+    sinr_slope = radio_weight * shift
     nats_slope = sinr_slope * nats_per_sinr
 
-    # The Lagrange multiplier of the energy budget, which is 0 when both caps bind.
-    per_power = 1 / (2 * cpu_power + sinr) if cpu_free else 0.0
-    price = nats_per_sinr if radio_free else nats * per_power
-    price_slope = -price * (nats_slope if radio_free else 2 * cpu_slope * per_power)
+    # `price` is the Lagrange multiplier of the energy budget, which is 0 when both caps bind.
+    per_power = 1 / (2 * cpu_power + sinr) if cpu_is_free else 0.0
+    price = nats_per_sinr if radio_is_free else nats * per_power
+    price_slope = -price * (nats_slope if radio_is_free else 2 * cpu_slope * per_power)
+
+    # What more computing time costs in nats: the time not spent sending, and the extra energy at its price.
     cost = nats + price * (cpu_power - sinr)
     cost_slope = nats_slope + price_slope * (cpu_power - sinr) + price * (cpu_slope - sinr_slope)
 
     return Point(
-        cpu_power,
-        sinr,
-        link.log_cycles_unit + log(share * share * share * cpu_power) * (1 / 3),
-        per_share + cpu_slope / (3 * cpu_power),
-        link.bits_per_nat * rest * nats,
-        link.bits_per_nat * (rest * nats_slope - nats),
-        link.bits_per_nat * share * cost,
-        per_share + cost_slope / cost,
+        cpu_power=cpu_power,
+        sinr=sinr,
+        log_cycles=link.log_cycles_unit + log(share * share * share * cpu_power) * (1 / 3),
+        log_cycles_slope=per_share + cpu_slope / (3 * cpu_power),
+        bits=link.bits_per_nat * rest * nats,
+        bits_slope=link.bits_per_nat * (rest * nats_slope - nats),
+        tradeoff=link.bits_per_nat * share * cost,
+        log_tradeoff_slope=per_share + cost_slope / cost,
     )
 
 
 @inlined
 def bits_without_computing(link: Link) -> float:
+    """Return the most bits that one RB can carry, which is when the device only transmits."""
     return link.bits_per_nat * log1p(min(link.budget, link.sinr_cap))
 
 
 @kernel
 def point_for_cycles(link: Link, cycles: float) -> tuple[float, float, float]:
-    """(bits per RB, CPU power, SINR) after exactly `cycles` cycles; no bits if they do not fit the budgets."""
+    """Return the bits per RB, the CPU power and the SINR of the efficient schedule with exactly `cycles` cycles.
+
+    All three are 0 if the cycles do not fit the budgets. The share is found by Newton's method on its logarithm, with
+    bisection whenever a step leaves the bracket.
+    """
     if cycles == 0:
         return bits_without_computing(link), 0.0, min(link.budget, link.sinr_cap)
-    target = log(cycles)
-    if link.log_cycles_unit + log(min(link.budget, link.cpu_cap)) / 3 <= target:
+    log_cycles = log(cycles)
+    log_most_cycles = link.log_cycles_unit + log(min(link.budget, link.cpu_cap)) / 3
+    if log_most_cycles <= log_cycles:
         return 0.0, 0.0, 0.0
-    low, high, share = 0.0, 1.0, 0.5
-    for _ in range(200):
+
+    low, high = 0.0, 1.0
+    share = 0.5
+    for _ in range(_MAX_STEPS):
         point = point_at(link, share)
-        shortfall = target - point.log_cycles
-        if abs(shortfall) < 1e-13 or high - low < 1e-15 * high:
+        shortfall = log_cycles - point.log_cycles
+        if abs(shortfall) < _LOG_CYCLES_TOLERANCE or high - low < _BRACKET_TOLERANCE * high:
             break
-        low, high = (share, high) if shortfall > 0 else (low, share)
+        if shortfall > 0:
+            low = share
+        else:
+            high = share
         share *= math.exp(shortfall / (share * point.log_cycles_slope))
         if not low < share < high:
             share = 0.5 * (low + high)

@@ -1,15 +1,21 @@
-"""The scheduling oracle: each device's best (c, d, f, P) for a given station and RB count."""
+"""The scheduling oracle: each device's best cycles, bits, frequency and power for a given station and RB count.
+
+A device is of one of three kinds. An adaptive one has fitted curves and chooses its cycles freely (`adaptive.py`). A
+fixed one chooses among given numbers of cycles (`fixed.py`). A custom one has the user's function for its accuracy.
+"""
 
 import math
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from asc_gym.errors import AscError, brief, require_known
-from asc_gym.oracles.scheduling.adaptive import adaptive_point, fill_adaptive
-from asc_gym.oracles.scheduling.fixed import best_schemes, bits_per_block
-from asc_gym.oracles.scheduling.frontier import make_link, point_for_cycles
+from asc_gym.oracles.scheduling.adaptive import CURVE_COLUMNS, adaptive_point, fill_adaptive
+from asc_gym.oracles.scheduling.fixed import NO_SCHEME, best_schemes, bits_per_block
+from asc_gym.oracles.scheduling.frontier import Link, make_link, point_for_cycles
 from asc_gym.scenario.applications import (
     HARDWARE,
     Application,
@@ -25,9 +31,11 @@ from asc_gym.support.threads import run_in_slices, thread_count
 from asc_gym.support.users_code import name_of
 
 SCHEMES = ("asc", "sc", "fsc", "tc")
-_NO_SHARES = np.empty((0, 0, 0))
 _DEVICES_AT_ONCE = 256  # keeps temporary arrays small
+_NO_SHARES = np.empty((0, 0, 0))  # tells `fill_adaptive` that only the accuracy is wanted
+_NO_CURVE = (0.0,) * len(CURVE_COLUMNS)
 _UNKNOWN_SPENDING = dict.fromkeys(("cycles", "bits", "frequency_hz", "power_w", "delay_s", "energy_j"), math.nan)
+_curve_of = operator.attrgetter(*CURVE_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -47,8 +55,18 @@ class Schedule:
     energy_j: float = 0.0
 
 
+class _Choice(NamedTuple):
+    """A schedule as the kernels give it, with both powers scaled to SINRs."""
+
+    accuracy: float
+    cycles: float
+    bits: float
+    cpu_power: float
+    sinr: float
+
+
 def utility_table(scenario: Scenario, scheme: str = "asc", *, threads: int | None = 1) -> np.ndarray:
-    """u[n, m, z]: the best utility of device n with z RBs at station m, and 0 for z = 0 and z > K_m.
+    """Return u[n, m, z], the best utility of device n with z RBs at station m. It is 0 for z = 0 and for z > K_m.
 
     The shape is (N, M, max K + 1). `threads=None` uses every core.
     """
@@ -60,93 +78,217 @@ def utility_table(scenario: Scenario, scheme: str = "asc", *, threads: int | Non
 
 
 def schedule(scenario: Scenario, device: int, station: int, blocks: int, scheme: str = "asc") -> Schedule:
-    """The schedule behind `utility_table(scenario, scheme)[device, station, blocks]`.
+    """Return the schedule behind `utility_table(scenario, scheme)[device, station, blocks]`.
 
     It has `cycles`, `bits`, `frequency_hz`, `power_w`, `accuracy`, `utility`, `delay_s` and `energy_j`.
     """
     device = checked_number("device", device, Domain(0, scenario.n_devices - 1, whole=True))
     station = checked_number("station", station, Domain(0, scenario.n_stations - 1, whole=True))
-    blocks = checked_number("blocks", blocks, Domain(0, int(scenario.stations.resource_blocks[station]), whole=True))
+    capacity = int(scenario.stations.resource_blocks[station])
+    blocks = checked_number("blocks", blocks, Domain(0, capacity, whole=True))
     return Scheduler(scenario, scheme).schedule(device, station, blocks)
 
 
 class Scheduler:
-    """A scenario laid out as the kernels need it."""
+    """Computes a scenario's utility table and schedules. It holds the scenario laid out as the kernels need it."""
 
     def __init__(self, scenario: Scenario, scheme: str) -> None:
         require_known("scheme", scheme, SCHEMES)
         if not isinstance(scenario, Scenario):
             raise AscError(f"this needs a static Scenario, such as `.at(slot)` of a mobile one, not {brief(scenario)}")
-        self._scenario, self._scheme = scenario, scheme
-        self._budgets = (scenario.max_delay_s, scenario.rb_bandwidth_hz)
+        self._scenario = scenario
+        self._delay_s = scenario.max_delay_s
+        self._bandwidth_hz = scenario.rb_bandwidth_hz
         self._sinr_per_watt = scenario.sinr_per_watt
         self._hardware = np.column_stack([getattr(scenario.devices, name) for name in HARDWARE])
         self._apps = [_under_scheme(app, scheme) for app in scenario.applications]
-        fitted = [isinstance(app, FittedApplication) for app in self._apps]
-        curves = [
-            list(vars(app).values()) if is_fitted else [0.0] * 8
-            for app, is_fitted in zip(self._apps, fitted, strict=True)
-        ]
-        self._curves = np.array(curves)[scenario.devices.application]
-        self._custom = np.array([isinstance(app, CustomApplication) for app in self._apps])[
-            scenario.devices.application
-        ]
-        self._adaptive = np.array(fitted)[scenario.devices.application] & (scheme == "asc")
+
+        # These lists have an entry for each application, and the arrays one for each device.
+        curves = [_curve_of(app) if isinstance(app, FittedApplication) else _NO_CURVE for app in self._apps]
+        is_custom = [isinstance(app, CustomApplication) for app in self._apps]
+        is_adaptive = [isinstance(app, FittedApplication) and scheme == "asc" for app in self._apps]
+        app_of_device = scenario.devices.application
+        self._curves = np.array(curves)[app_of_device]
+        self._is_custom = np.array(is_custom)[app_of_device]
+        self._is_adaptive = np.array(is_adaptive)[app_of_device]
 
     def retune(self, sinr_per_watt: np.ndarray) -> None:
         """Take other channels for the same devices and stations."""
         self._sinr_per_watt = np.ascontiguousarray(sinr_per_watt, np.float64).reshape(self._sinr_per_watt.shape)
 
-    def fill(self, table: np.ndarray, threads: int = 1) -> None:
-        """Write the utility table into a zeroed array, which may be wider than the scenario needs."""
-        capacities = self._scenario.stations.resource_blocks.copy()
-
-        def fill_rows(start: int, stop: int) -> None:
-            rows, adaptive = np.arange(start, stop), self._adaptive[start:stop]
-            arrays = (self._hardware, self._curves, self._sinr_per_watt)
-            fill_adaptive(*arrays, self._budgets, rows[adaptive], capacities, table, _NO_SHARES)
-            for device in rows[~adaptive & ~self._custom[start:stop]]:
-                accuracy = self._fixed_choices(device, self._sinr_per_watt[device], table.shape[2] - 1)[0]
-                table[device] = accuracy * (np.arange(table.shape[2]) <= capacities[:, None])
-
-        run_in_slices(fill_rows, len(table), threads)
-        devices, counts = self._scenario.devices, np.arange(1, self._scenario.max_blocks + 1)
-        for app, rows in self._custom_groups():
-            accuracy = self._own_accuracy(app, self._budget(rows, self._sinr_per_watt[rows], len(counts)))
-            table[rows, :, 1 : len(counts) + 1] = accuracy * (counts <= capacities[:, None])
-        for start in range(0, len(table), _DEVICES_AT_ONCE):
-            part = slice(start, start + _DEVICES_AT_ONCE)
-            to_utility(self._scenario.utility, self._scenario.min_accuracy, table[part])
-            if self._scenario.has_weights:
-                table[part] *= devices.weight[part, None, None]
-
     def require_separate_links(self) -> None:
         """Refuse a user's application that reads other links. This calls its function three more times."""
-        for app, rows in self._custom_groups():
-            app.require_separate_links(self._budget(rows, self._sinr_per_watt[rows], self._scenario.max_blocks))
+        for app, devices in self._custom_groups():
+            app.require_separate_links(self._budget(devices, self._sinr_per_watt[devices], self._scenario.max_blocks))
+
+    def fill(self, table: np.ndarray, threads: int = 1) -> None:
+        """Write the utility table into a zeroed array, which may be wider than the scenario needs."""
+        scenario = self._scenario
+        capacities = scenario.stations.resource_blocks.copy()
+        width = table.shape[2]
+
+        def fill_built_in_accuracy(start: int, stop: int) -> None:
+            devices = np.arange(start, stop)
+            is_adaptive = self._is_adaptive[start:stop]
+            is_fixed = ~is_adaptive & ~self._is_custom[start:stop]
+            fill_adaptive(
+                self._hardware,
+                self._curves,
+                self._sinr_per_watt,
+                self._delay_s,
+                self._bandwidth_hz,
+                devices[is_adaptive],
+                capacities,
+                accuracy=table,
+                shares=_NO_SHARES,
+            )
+            for device in devices[is_fixed]:
+                accuracy, _cycles, _bits = self._fixed_options(device, self._sinr_per_watt[device], width - 1)
+                table[device] = np.where(np.arange(width) <= capacities[:, None], accuracy, 0.0)
+
+        run_in_slices(fill_built_in_accuracy, len(table), threads)
+
+        # The user's functions run in the caller's thread only.
+        max_blocks = scenario.max_blocks
+        for app, devices in self._custom_groups():
+            accuracy = self._custom_accuracy(app, self._budget(devices, self._sinr_per_watt[devices], max_blocks))
+            station_has_blocks = np.arange(1, max_blocks + 1) <= capacities[:, None]
+            table[devices, :, 1 : max_blocks + 1] = np.where(station_has_blocks, accuracy, 0.0)
+
+        # The table holds accuracies up to here. They become utilities in place.
+        for start in range(0, len(table), _DEVICES_AT_ONCE):
+            part = slice(start, start + _DEVICES_AT_ONCE)
+            to_utility(scenario.utility, scenario.min_accuracy, table[part])
+            if scenario.has_weights:
+                table[part] *= scenario.devices.weight[part, None, None]
+
+    def schedule(self, device: int, station: int, blocks: int) -> Schedule:
+        """Return the device's best schedule with this many RBs at this station."""
+        if blocks == 0:
+            return Schedule()
+        sinr_per_watt = self._sinr_per_watt[device, station]
+        if self._is_custom[device]:
+            return self._custom_schedule(device, sinr_per_watt, blocks)
+
+        link = make_link(self._hardware[device], sinr_per_watt, self._delay_s, self._bandwidth_hz)
+        if self._is_adaptive[device]:
+            choice = self._adaptive_choice(device, link, sinr_per_watt, blocks)
+        else:
+            choice = self._fixed_choice(device, link, sinr_per_watt, blocks)
+        utility = self._utility(device, choice.accuracy)
+        if not utility:
+            return Schedule()
+
+        max_frequency_hz, max_power_w, _energy_budget_j, gamma = self._hardware[device]
+        frequency_hz = max_frequency_hz * math.cbrt(choice.cpu_power / link.cpu_cap)
+        power_w = max_power_w * (choice.sinr / link.sinr_cap)
+        computing_s = choice.cycles / frequency_hz if choice.cycles else 0.0
+        sending_s = choice.bits * math.log(2) / (blocks * self._bandwidth_hz * math.log1p(choice.sinr))
+        return Schedule(
+            cycles=float(choice.cycles),
+            bits=float(choice.bits),
+            frequency_hz=float(frequency_hz),
+            power_w=float(power_w),
+            accuracy=float(choice.accuracy),
+            utility=utility,
+            delay_s=float(sending_s + computing_s),
+            energy_j=float(gamma * choice.cycles * frequency_hz**2 + power_w * sending_s),
+        )
+
+    def _utility(self, device: int, accuracy: float) -> float:
+        """Return the device's weighted utility at this accuracy."""
+        values = np.array([accuracy])
+        to_utility(self._scenario.utility, self._scenario.min_accuracy, values)
+        return float(values[0] * self._scenario.devices.weight[device])
+
+    def _adaptive_choice(self, device: int, link: Link, sinr_per_watt: float, blocks: int) -> _Choice:
+        """Return an adaptive device's best choice on one link, from a table of that link alone."""
+        app = self._apps[self._scenario.devices.application[device]]
+        assert isinstance(app, FittedApplication)
+        accuracy = np.zeros((1, 1, blocks + 1))
+        shares = np.zeros((1, 1, blocks + 1))
+        fill_adaptive(
+            hardware=self._hardware[device][None],
+            curves=self._curves[device][None],
+            sinr_per_watt=np.array([[sinr_per_watt]]),
+            delay_s=self._delay_s,
+            bandwidth_hz=self._bandwidth_hz,
+            devices=np.array([0]),
+            capacities=np.array([blocks]),
+            accuracy=accuracy,
+            shares=shares,
+        )
+        cycles, bits_per_rb, cpu_power, sinr = adaptive_point(link, shares[0, 0, blocks])
+        return _Choice(
+            accuracy=accuracy[0, 0, blocks],
+            cycles=min(cycles, app.max_cycles),
+            bits=min(blocks * bits_per_rb, app.max_bits),
+            cpu_power=cpu_power,
+            sinr=sinr,
+        )
+
+    def _fixed_choice(self, device: int, link: Link, sinr_per_watt: float, blocks: int) -> _Choice:
+        """Return a fixed device's best choice on one link."""
+        accuracy, cycles, bits = self._fixed_options(device, np.array([sinr_per_watt]), blocks)
+        _bits_per_rb, cpu_power, sinr = point_for_cycles(link, cycles[0, blocks])
+        return _Choice(accuracy[0, blocks], cycles[0, blocks], bits[0, blocks], cpu_power, sinr)
+
+    def _fixed_options(
+        self, device: int, sinr_per_watt: np.ndarray, max_blocks: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return a fixed device's best accuracy, and the cycles and bits behind it. Each is (links, max_blocks + 1)."""
+        app = self._apps[self._scenario.devices.application[device]]
+        hardware = self._hardware[device]
+        if isinstance(app, FittedApplication):  # SC runs the whole model, and sends as many bits as fit
+            whole_model = np.array([app.max_cycles])
+            bits_per_rb = bits_per_block(hardware, sinr_per_watt, self._delay_s, self._bandwidth_hz, whole_model)
+            bits = np.minimum(bits_per_rb * np.arange(max_blocks + 1), app.max_bits)
+            accuracy = np.where(bits >= 1, _fitted_accuracy(app, app.max_cycles, bits), 0.0)
+            return accuracy, np.full(bits.shape, app.max_cycles), bits
+
+        assert isinstance(app, MeasuredApplication)
+        bits_per_rb = bits_per_block(hardware, sinr_per_watt, self._delay_s, self._bandwidth_hz, app.cycles.copy())
+        chosen = best_schemes(bits_per_rb, app.bits, app.accuracy, max_blocks)
+        is_served = chosen != NO_SCHEME
+        accuracy = np.where(is_served, app.accuracy[chosen], 0.0)
+        cycles = np.where(is_served, app.cycles[chosen], 0.0)
+        bits = np.where(is_served, app.bits[chosen], 0.0)
+        return accuracy, cycles, bits
+
+    def _custom_schedule(self, device: int, sinr_per_watt: float, blocks: int) -> Schedule:
+        """Return a custom device's schedule on one link. It has only an accuracy and a utility."""
+        app = self._apps[self._scenario.devices.application[device]]
+        assert isinstance(app, CustomApplication)
+        budget = self._budget(np.array([device]), np.array([[sinr_per_watt]]), blocks)
+        accuracy = self._custom_accuracy(app, budget).max()
+        utility = self._utility(device, accuracy)
+        if not utility:
+            return Schedule()
+        return Schedule(accuracy=float(accuracy), utility=utility, **_UNKNOWN_SPENDING)
 
     def _custom_groups(self) -> Iterator[tuple[CustomApplication, np.ndarray]]:
         """Yield each of the user's applications with the devices that have it, a part at a time."""
-        applications = self._scenario.devices.application
-        for start in range(0, len(applications), _DEVICES_AT_ONCE):
+        app_of_device = self._scenario.devices.application
+        for start in range(0, len(app_of_device), _DEVICES_AT_ONCE):
             part = slice(start, start + _DEVICES_AT_ONCE)
-            for index in np.unique(applications[part][self._custom[part]]):
+            for index in np.unique(app_of_device[part][self._is_custom[part]]):
                 app = self._apps[index]
                 assert isinstance(app, CustomApplication)
-                yield app, start + np.flatnonzero(applications[part] == index)
+                yield app, start + np.flatnonzero(app_of_device[part] == index)
 
     def _budget(self, devices: np.ndarray, sinr_per_watt: np.ndarray, max_blocks: int) -> Budget:
-        """Return what these devices may spend on their links, whose signals have a row for each of them."""
+        """Return what these devices may spend on their links. `sinr_per_watt` has a row for each of them."""
         hardware = self._hardware[devices].T[..., None, None]
         return Budget(
             blocks=np.arange(1, max_blocks + 1).reshape(1, 1, -1),
             sinr_per_watt=sinr_per_watt[..., None],
-            rb_bandwidth_hz=self._scenario.rb_bandwidth_hz,
-            max_delay_s=self._scenario.max_delay_s,
+            rb_bandwidth_hz=self._bandwidth_hz,
+            max_delay_s=self._delay_s,
             **dict(zip(HARDWARE, hardware, strict=True)),
         )
 
-    def _own_accuracy(self, app: CustomApplication, budget: Budget) -> np.ndarray:
+    def _custom_accuracy(self, app: CustomApplication, budget: Budget) -> np.ndarray:
+        """Return the accuracy that the user's function gives, unless it would make the utility infinite."""
         accuracy = app.accuracy(budget)
         if self._scenario.utility == "general" and accuracy.max() == 1:
             raise AscError(
@@ -155,77 +297,26 @@ class Scheduler:
             )
         return accuracy
 
-    def _utility(self, device: int, accuracy: float) -> float:
-        utility = np.array([accuracy])
-        to_utility(self._scenario.utility, self._scenario.min_accuracy, utility)
-        return float(utility[0] * self._scenario.devices.weight[device])
-
-    def schedule(self, device: int, station: int, blocks: int) -> Schedule:
-        if blocks == 0:
-            return Schedule()
-        hardware, sinr_per_watt = self._hardware[device], self._sinr_per_watt[device, station]
-        if self._custom[device]:
-            app = self._apps[self._scenario.devices.application[device]]
-            assert isinstance(app, CustomApplication)
-            budget = self._budget(np.array([device]), np.array([[sinr_per_watt]]), blocks)
-            accuracy = self._own_accuracy(app, budget).max()
-            utility = self._utility(device, accuracy)
-            return Schedule(accuracy=float(accuracy), utility=utility, **_UNKNOWN_SPENDING) if utility else Schedule()
-        link = make_link(hardware, sinr_per_watt, *self._budgets)
-        if self._adaptive[device]:
-            accuracies, shares = np.zeros((2, 1, 1, blocks + 1))
-            arrays = (hardware[None], self._curves[device][None], np.array([[sinr_per_watt]]))
-            fill_adaptive(*arrays, self._budgets, np.array([0]), np.array([blocks]), accuracies, shares)
-            accuracy = accuracies[0, 0, blocks]
-            cycles, bits, cpu_power, sinr = adaptive_point(link, shares[0, 0, blocks])
-            cycles, bits = min(cycles, self._curves[device, 2]), min(blocks * bits, self._curves[device, 6])
-        else:
-            accuracy, cycles, bits = (
-                part[0, blocks] for part in self._fixed_choices(device, np.array([sinr_per_watt]), blocks)
-            )
-            _, cpu_power, sinr = point_for_cycles(link, cycles)
-        if not (utility := self._utility(device, accuracy)):
-            return Schedule()
-        max_frequency, max_power, _, gamma = hardware
-        frequency = max_frequency * math.cbrt(cpu_power / link.cpu_cap)
-        power = max_power * (sinr / link.sinr_cap)
-        sending_s = bits * math.log(2) / (blocks * self._scenario.rb_bandwidth_hz * math.log1p(sinr))
-        delay = sending_s + (cycles / frequency if cycles else 0.0)
-        energy = gamma * cycles * frequency**2 + power * sending_s
-        return Schedule(*map(float, (cycles, bits, frequency, power, accuracy, utility, delay, energy)))
-
-    def _fixed_choices(self, device: int, sinr_per_watt: np.ndarray, max_blocks: int) -> tuple[np.ndarray, ...]:
-        """(accuracy, cycles, bits), each by link and RB count, when the cycles are not free."""
-        app = self._apps[self._scenario.devices.application[device]]
-        if isinstance(app, FittedApplication):
-            per_block = bits_per_block(
-                self._hardware[device], sinr_per_watt, *self._budgets, np.array([app.max_cycles])
-            )
-            bits = np.minimum(per_block * np.arange(max_blocks + 1), app.max_bits)
-            return _fitted_accuracy(app, app.max_cycles, bits) * (bits >= 1), np.full(bits.shape, app.max_cycles), bits
-        assert isinstance(app, MeasuredApplication)
-        per_block = bits_per_block(self._hardware[device], sinr_per_watt, *self._budgets, app.cycles.copy())
-        chosen = best_schemes(per_block, app.bits, app.accuracy, max_blocks)
-        return tuple(np.where(chosen >= 0, values[chosen], 0.0) for values in (app.accuracy, app.cycles, app.bits))
-
 
 def _under_scheme(app: Application, scheme: str) -> Application:
-    """FSC and TC are codecs with a single scheme."""
+    """Return the application as a scheme runs it. FSC and TC turn fitted curves into a codec with a single choice."""
     if not isinstance(app, FittedApplication):
         if scheme != "asc":
             raise AscError(
                 f"the {scheme!r} scheme is defined on fitted curves; measured applications and custom ones need 'asc'"
             )
-    elif scheme == "tc":
-        return MeasuredApplication(np.zeros(1), np.array([app.raw_bits]), np.array([app.eta2]))
-    elif scheme == "fsc":
+        return app
+    if scheme == "tc":  # send the raw data
+        return MeasuredApplication(cycles=np.zeros(1), bits=np.array([app.raw_bits]), accuracy=np.array([app.eta2]))
+    if scheme == "fsc":  # run half of the model, and send half of the bits
+        cycles = app.max_cycles / 2
         bits = np.array([app.max_bits / 2])
-        return MeasuredApplication(
-            np.array([app.max_cycles / 2]), bits, _fitted_accuracy(app, app.max_cycles / 2, bits)
-        )
+        return MeasuredApplication(cycles=np.array([cycles]), bits=bits, accuracy=_fitted_accuracy(app, cycles, bits))
     return app
 
 
 def _fitted_accuracy(app: FittedApplication, cycles: float, bits: np.ndarray) -> np.ndarray:
+    """Return the accuracy on the paper's curves for each entry of `bits`, which must not exceed `max_bits`."""
     model_part = max(0.0, app.eta1 * math.log(cycles / app.max_cycles) + app.eta2)
-    return model_part * np.maximum(0.0, 1 + app.beta1 / app.beta3 * (1 - bits / app.max_bits) ** app.beta2)
+    data_part = np.maximum(0.0, 1 + app.beta1 / app.beta3 * (1 - bits / app.max_bits) ** app.beta2)
+    return model_part * data_part
