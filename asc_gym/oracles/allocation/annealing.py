@@ -17,20 +17,27 @@ def anneal(
     Single moves come first. Then each round adds its heat times `lure` and noise to the bonus, moves, and moves again
     without them. The noise is up to the best gain.
     """
-    stations, present = len(state.capacities), np.flatnonzero(state.association != ABSENT)
-    appraise(state, 0, stations)
-    top = state.gains.max()
-    least_gain = _LEAST_GAIN * (top + np.abs(bonus).max())
+    n_stations = len(state.capacities)
+    present = np.flatnonzero(state.association != ABSENT)
+    appraise(state, 0, n_stations)
+    best_gain = state.gains.max()
+    least_gain = _LEAST_GAIN * (best_gain + np.abs(bonus).max())
 
-    def settled() -> tuple[float, np.ndarray]:
+    def settle() -> float:
+        """Move devices until no single move helps, and return the total with the bonus."""
         improve(state, bonus, least_gain)
-        total = state.values.max(axis=1).sum() + bonus[present, state.association[present]].sum()
-        return total, state.association.copy()
+        return state.values.max(axis=1).sum() + bonus[present, state.association[present]].sum()
 
-    best = settled()
+    best_total = settle()
+    best_association = state.association.copy()
     for heat in heats:
-        improve(state, bonus + heat * (lure + top * rng.random(bonus.shape)), least_gain)
-        best = max(best, settled(), key=lambda plan: plan[0])
-    if (best[1] != state.association).any():
-        state.association[:] = best[1]
-        appraise(state, 0, stations)
+        noise = best_gain * rng.random(bonus.shape)
+        improve(state, bonus + heat * (lure + noise), least_gain)
+        total = settle()
+        if total > best_total:
+            best_total = total
+            best_association = state.association.copy()
+
+    if (best_association != state.association).any():
+        state.association[:] = best_association
+        appraise(state, 0, n_stations)

@@ -7,17 +7,24 @@ from asc_gym.support.compiled import kernel, read_only
 
 
 class Relaxation:
-    """`blocks[n, m]` are device n's RBs at station m, and `values[m]` is the station's total utility."""
+    """Each station's allocation among the devices that are attached to it, which at first are all devices.
+
+    `attached[n, m]` tells whether device n is attached to station m, `blocks[n, m]` are its RBs there, and `values[m]`
+    is the station's total utility.
+    """
 
     def __init__(self, table: np.ndarray, capacities: np.ndarray, method: int = EXACT) -> None:
-        self.table, self.capacities, self._method = read_only(table), np.array(capacities), method
-        self.attached = np.ones(table.shape[:2], np.bool_)
-        self.blocks = np.zeros(table.shape[:2], np.int64)
-        self.values = np.zeros(table.shape[1])
-        self._reallocate(np.ones(table.shape[1], np.bool_))
+        n_devices, n_stations = table.shape[:2]
+        self.table = read_only(table)
+        self.capacities = np.array(capacities)
+        self._method = method
+        self.attached = np.ones((n_devices, n_stations), np.bool_)
+        self.blocks = np.zeros((n_devices, n_stations), np.int64)
+        self.values = np.zeros(n_stations)
+        self._reallocate(changed=np.ones(n_stations, np.bool_))
 
     def associate(self, device: int, station: int) -> None:
-        """Detach the device from every other station."""
+        """Detach the device from every station but this one, and let those stations share their RBs again."""
         # Losing a device that held nothing changes no allocation but the even split.
         changed = (self.blocks[device] > 0) | (self._method == EVEN)
         changed[station] = False
@@ -40,6 +47,7 @@ def _reallocate(
     blocks: np.ndarray,
     values: np.ndarray,
 ) -> None:
+    """Compute the `blocks` and `values` of each station that is marked in `changed`."""
     for station in range(len(changed)):
         if not changed[station]:
             continue
@@ -53,22 +61,24 @@ def _reallocate(
 
 @kernel
 def removal_losses(table: np.ndarray, capacities: np.ndarray, attached: np.ndarray, blocks: np.ndarray) -> np.ndarray:
-    """The paper's linear estimate of what each station loses without each device.
+    """Return the paper's linear estimate of what each station loses without each device, shape (N, M).
 
-    Delta[n, m] = max(0, u[n, m, z] - delta_m z), where delta_m is the largest gain from one more RB at station m.
+    Delta[n, m] = max(0, u[n, m, z] - delta_m z), where z are the device's RBs at station m, and delta_m is the largest
+    gain from one more RB there.
     """
     n_devices, n_stations = blocks.shape
-    next_block = np.zeros(n_stations)
+    next_block_gain = np.zeros(n_stations)
     for device in range(n_devices):
         for station in range(n_stations):
             held = blocks[device, station]
             if attached[device, station] and held < capacities[station]:
                 gain = table[device, station, held + 1] - table[device, station, held]
-                next_block[station] = max(next_block[station], gain)
+                next_block_gain[station] = max(next_block_gain[station], gain)
+
     losses = np.zeros((n_devices, n_stations))
     for device in range(n_devices):
         for station in range(n_stations):
             held = blocks[device, station]
             if held:
-                losses[device, station] = max(0.0, table[device, station, held] - next_block[station] * held)
+                losses[device, station] = max(0.0, table[device, station, held] - next_block_gain[station] * held)
     return losses
