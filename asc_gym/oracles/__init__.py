@@ -1,5 +1,8 @@
 """Scheduling, RB allocation, prices, the optimum and the feasibility check.
 
+Shapes are written with N devices, M stations and T slots. K is a station's number of resource blocks (RBs), which is
+its capacity. Most of the code works on the utility table: u[n, m, z] for device n with z RBs at station m.
+
 `__all__` is what asc_agents may use beyond the public interface.
 """
 

@@ -11,13 +11,16 @@ from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.applications import HARDWARE, Budget, CustomApplication, MeasuredApplication
 from asc_gym.support.storage import located
 
-_SLACK = 1 + 1e-9
+_SLACK = 1 + 1e-9  # the factor by which rounding may pass a limit
+_UTILITY_RELATIVE_TOLERANCE = 1e-6
+_UTILITY_ABSOLUTE_TOLERANCE = 1e-8
+_NO_STATION = -1
 
 
 def check_feasible(solution: Solution | MobileSolution) -> float:
     """Recompute each device's delay, energy, RBs and utility, and return the total. Raises on any violation.
 
-    Of a mobile plan it checks every slot, counts the handovers again, and returns the total net of their cost.
+    For a mobile plan it checks every slot, counts the handovers again, and returns the total net of their cost.
     """
     if isinstance(solution, MobileSolution):
         return _check_episode(solution)
@@ -26,83 +29,119 @@ def check_feasible(solution: Solution | MobileSolution) -> float:
         used = solution.blocks[solution.association == station].sum()
         if used > capacity:
             raise AscError(f"infeasible: station {station} hands out {used} RBs but has {capacity}")
+
     total = 0.0
     for device in range(scenario.n_devices):
-        for violation in _violations(solution, device):
+        violation = next(_violations(solution, device), None)
+        if violation is not None:
             raise AscError(f"infeasible: device {device} {violation}")
         utility = float(scenario.devices.weight[device]) * _utility(solution, device)
-        if not math.isclose(utility, solution.utilities[device], rel_tol=1e-6, abs_tol=1e-8):
-            raise AscError(f"infeasible: device {device} claims utility {solution.utilities[device]}, not {utility}")
+        claimed = solution.utilities[device]
+        if not math.isclose(utility, claimed, rel_tol=_UTILITY_RELATIVE_TOLERANCE, abs_tol=_UTILITY_ABSOLUTE_TOLERANCE):
+            raise AscError(f"infeasible: device {device} claims utility {claimed}, not {utility}")
         total += utility
     return total
 
 
 def _check_episode(plan: MobileSolution) -> float:
-    scenario, total = plan.scenario, 0.0
-    last: dict[int, int] = {}
+    """Check every slot of a mobile plan, and return its total net of the handovers' cost."""
+    scenario = plan.scenario
     if plan.association.shape != scenario.present.shape:
         raise AscError(f"infeasible: the plan covers {len(plan.association)} of {scenario.n_slots} slots")
     noise_w = scenario.first.noise_power_w + scenario.stations.interference_w
+    total = 0.0
+    last_station: dict[int, int] = {}  # of each device that was present in the slot before
     for slot, stations in enumerate(plan.association.tolist()):
         with located(f"slot {slot}"):
-            for device, (station, present) in enumerate(zip(stations, scenario.present[slot], strict=True)):
-                if not (0 <= station < scenario.n_stations if present else station == -1):
-                    state = "present" if present else "absent"
-                    raise AscError(f"infeasible: device {device} is {state}, but has the station {station}")
-                origin = last[device] if device in last else (scenario.channel_gain[slot, device] / noise_w).argmax()
-                total -= scenario.handover_cost if present and station != origin else 0
+            for device, (station, is_present) in enumerate(zip(stations, scenario.present[slot], strict=True)):
+                if not is_present:
+                    if station != _NO_STATION:
+                        raise AscError(f"infeasible: device {device} is absent, but has the station {station}")
+                    continue
+                if not 0 <= station < scenario.n_stations:
+                    raise AscError(f"infeasible: device {device} is present, but has the station {station}")
+                origin = last_station.get(device)
+                if origin is None:  # a device that appears starts at its strongest station
+                    origin = (scenario.channel_gain[slot, device] / noise_w).argmax()
+                if station != origin:
+                    total -= scenario.handover_cost
             total += check_feasible(plan.at(slot))
-        last = {device: station for device, station in enumerate(stations) if station >= 0}
+        last_station = {device: station for device, station in enumerate(stations) if station != _NO_STATION}
     return total
 
 
 def _violations(solution: Solution, device: int) -> Iterator[str]:
-    scenario, devices = solution.scenario, solution.scenario.devices
-    station, blocks = solution.association[device], solution.blocks[device]
-    if blocks < 0 or not -1 <= station < scenario.n_stations or (blocks and station < 0):
+    """Yield each rule that the device's schedule breaks, in words that follow "device n"."""
+    scenario = solution.scenario
+    devices = scenario.devices
+    station = solution.association[device]
+    blocks = solution.blocks[device]
+    is_known_station = _NO_STATION <= station < scenario.n_stations
+    holds_blocks_nowhere = blocks != 0 and station < 0
+    if blocks < 0 or not is_known_station or holds_blocks_nowhere:
         yield f"holds {blocks} RBs at station {station}"
     if isinstance(scenario.applications[devices.application[device]], CustomApplication):
         return  # its function does not tell what it spends
-    plan = solution.schedules[device]
-    if not all(0 <= value < math.inf for value in (plan.cycles, plan.bits, plan.frequency_hz, plan.power_w)):
+
+    schedule = solution.schedules[device]
+    quantities = (schedule.cycles, schedule.bits, schedule.frequency_hz, schedule.power_w)
+    if not all(0 <= value < math.inf for value in quantities):
         yield "has a negative or undefined quantity in its schedule"
+
     noise_w = scenario.noise_power_w + scenario.stations.interference_w[station]
-    sinr = plan.power_w * scenario.channel_gain[device, station] / noise_w
-    rate = blocks * scenario.rb_bandwidth_hz * math.log1p(sinr) / math.log(2)
-    computing_s, sending_s = _duration(plan.cycles, plan.frequency_hz), _duration(plan.bits, rate)
-    energy_j = devices.gamma[device] * plan.cycles * plan.frequency_hz**2 + plan.power_w * sending_s
+    sinr = schedule.power_w * scenario.channel_gain[device, station] / noise_w
+    bits_per_s = blocks * scenario.rb_bandwidth_hz * math.log1p(sinr) / math.log(2)
+    computing_s = _duration_s(schedule.cycles, schedule.frequency_hz)
+    sending_s = _duration_s(schedule.bits, bits_per_s)
+    computing_j = devices.gamma[device] * schedule.cycles * schedule.frequency_hz**2
+    sending_j = schedule.power_w * sending_s
     for name, used, limit in (
-        ("frequency", plan.frequency_hz, devices.max_frequency_hz[device]),
-        ("power", plan.power_w, devices.max_power_w[device]),
+        ("frequency", schedule.frequency_hz, devices.max_frequency_hz[device]),
+        ("power", schedule.power_w, devices.max_power_w[device]),
         ("delay", computing_s + sending_s, scenario.max_delay_s),
-        ("energy", energy_j, devices.energy_budget_j[device]),
+        ("energy", computing_j + sending_j, devices.energy_budget_j[device]),
     ):
-        if not used <= limit * _SLACK:
+        if not used <= limit * _SLACK:  # NaN fails too
             yield f"exceeds its {name} limit: {used:g} > {limit:g}"
 
 
-def _duration(work: float, speed: float) -> float:
-    return 0.0 if work == 0 else work / speed if speed > 0 else math.inf
+def _duration_s(work: float, work_per_s: float) -> float:
+    """Return how long the work takes: 0 if there is none, and infinity if there is no speed."""
+    if work == 0:
+        return 0.0
+    if work_per_s > 0:
+        return work / work_per_s
+    return math.inf
 
 
 def _utility(solution: Solution, device: int) -> float:
-    accuracy, utility = _accuracy(solution, device), solution.scenario.utility
+    """Return the utility of the device's schedule, without the device's weight."""
+    accuracy = _accuracy(solution, device)
+    utility = solution.scenario.utility
     if accuracy <= 0 or accuracy * _SLACK < solution.scenario.min_accuracy:
         return 0.0
     if callable(utility):
         return max(0.0, float(utility(accuracy)))
-    return accuracy if utility == "concave" else 1.0 if utility == "threshold" else 1 / (1 - accuracy)
+    if utility == "concave":
+        return accuracy
+    if utility == "threshold":
+        return 1.0
+    return 1 / (1 - accuracy)  # the general utility
 
 
 def _accuracy(solution: Solution, device: int) -> float:
-    app = solution.scenario.applications[solution.scenario.devices.application[device]]
+    """Return the accuracy that the device's application reaches with the cycles and bits of its schedule."""
+    scenario = solution.scenario
+    app = scenario.applications[scenario.devices.application[device]]
     if isinstance(app, CustomApplication):
-        return _own_accuracy(app, solution, device)
-    cycles, bits = solution.schedules[device].cycles, solution.schedules[device].bits
+        return _custom_accuracy(app, solution, device)
+    cycles = solution.schedules[device].cycles
+    bits = solution.schedules[device].bits
     if bits * _SLACK < 1:
         return 0.0
     if isinstance(app, MeasuredApplication):
-        return float(app.accuracy[(app.cycles == cycles) & (app.bits == bits)].max(initial=0))
+        is_this_scheme = (app.cycles == cycles) & (app.bits == bits)
+        return float(app.accuracy[is_this_scheme].max(initial=0))
     if solution.scheme == "tc":
         return app.eta2 if bits >= app.raw_bits else 0.0
     if not 0 < cycles <= app.max_cycles * _SLACK:
@@ -112,18 +151,24 @@ def _accuracy(solution: Solution, device: int) -> float:
     return from_cycles * from_bits / app.beta3
 
 
-def _own_accuracy(app: CustomApplication, solution: Solution, device: int) -> float:
-    """The user's function on this link alone, so an answer that depends on other links does not pass."""
-    scenario, station, blocks = solution.scenario, solution.association[device], solution.blocks[device]
-    if not blocks:
+def _custom_accuracy(app: CustomApplication, solution: Solution, device: int) -> float:
+    """Return what the user's function gives for the device's link alone.
+
+    So an answer that depends on other links does not pass.
+    """
+    scenario = solution.scenario
+    station = solution.association[device]
+    blocks = solution.blocks[device]
+    if blocks == 0:
         return 0.0
     noise_w = scenario.noise_power_w + scenario.stations.interference_w[station]
-    own = {name: getattr(scenario.devices, name)[device] for name in HARDWARE}
-    own["sinr_per_watt"] = scenario.channel_gain[device, station] / noise_w
+    one_link = (1, 1, 1)
+    hardware = {name: np.full(one_link, getattr(scenario.devices, name)[device]) for name in HARDWARE}
     budget = Budget(
         blocks=np.arange(1, blocks + 1).reshape(1, 1, -1),
+        sinr_per_watt=np.full(one_link, scenario.channel_gain[device, station] / noise_w),
         rb_bandwidth_hz=scenario.rb_bandwidth_hz,
         max_delay_s=scenario.max_delay_s,
-        **{name: np.full((1, 1, 1), value) for name, value in own.items()},
+        **hardware,
     )
     return float(app.accuracy(budget).max())

@@ -2,7 +2,7 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from asc_gym.scenario.model import Scenario
 class Solution:
     """A plan: each device's station (`association`, -1 while it waits), `blocks`, `utilities` and `schedules`.
 
-    `total_utility` is their sum.
+    `total_utility` is the sum of the utilities.
     """
 
     scenario: Scenario
@@ -26,12 +26,16 @@ class Solution:
 
     @property
     def total_utility(self) -> float:
+        """The sum of all devices' utilities."""
         return float(self.utilities.sum())
 
     @functools.cached_property
     def schedules(self) -> tuple[Schedule, ...]:
+        """What each device computes and sends with its RBs, and at what frequency and power."""
         scheduler = Scheduler(self.scenario, self.scheme)
-        return tuple(map(scheduler.schedule, range(len(self.blocks)), self.association.tolist(), self.blocks.tolist()))
+        stations = self.association.tolist()
+        blocks = self.blocks.tolist()
+        return tuple(scheduler.schedule(device, stations[device], blocks[device]) for device in range(len(blocks)))
 
     def __repr__(self) -> str:
         return f"Solution(total_utility={self.total_utility:.6f}, {np.count_nonzero(self.utilities)} devices served)"
@@ -40,6 +44,7 @@ class Solution:
 def solution_for(
     scenario: Scenario, table: np.ndarray, association: np.ndarray, scheme: str, allocation: str = "exact"
 ) -> Solution:
+    """Return the plan in which each station shares its RBs, by the method `allocation`, among its devices."""
     association = np.array(association)
     blocks = blocks_for(table, scenario.stations.resource_blocks, association, method_number(allocation))
     utilities = table[np.arange(len(table)), association, blocks]
@@ -55,10 +60,16 @@ class Bounded:
     upper_bound: float
     proved: bool
 
+    if TYPE_CHECKING:  # the plan's own class provides it
+
+        @property
+        def total_utility(self) -> float: ...
+
     @property
     def status(self) -> str:
+        """The word "optimal" if the plan is proved to be the best, and "unproved" otherwise."""
         return "optimal" if self.proved else "unproved"
 
-    def __repr__(self: Any) -> str:
+    def __repr__(self) -> str:
         figures = f"total_utility={self.total_utility:.6f}, upper_bound={self.upper_bound:.6f}"
         return f"{type(self).__name__}({self.status}, {figures})"
