@@ -7,7 +7,7 @@ its capacity. Most of the code works on the utility table: u[n, m, z] for device
 """
 
 from asc_gym.oracles.allocation.annealing import anneal
-from asc_gym.oracles.allocation.contributions import appraise, slot_state
+from asc_gym.oracles.allocation.contributions import SlotState, appraise, slot_state
 from asc_gym.oracles.allocation.relaxation import Relaxation, removal_losses
 from asc_gym.oracles.allocation.sharing import method_number
 from asc_gym.oracles.allocation.ties import is_smooth
@@ -28,6 +28,7 @@ __all__ = [
     "Optimum",
     "Relaxation",
     "Scheduler",
+    "SlotState",
     "anneal",
     "appraise",
     "is_smooth",
