@@ -1,38 +1,50 @@
 """Rules for ASC-Mobile-v0. `benchmarks/tuning.py` chose each one's numbers, on validation scenarios."""
 
-from typing import Any
-
 import numpy as np
 
 from asc_agents.policies.heuristics.kurtosis import associate_next
 from asc_agents.policies.interface import Policy
 from asc_gym import solve_optimal
-from asc_gym.envs import Observation
-from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, Relaxation, anneal, slot_state
+from asc_gym.envs import MobileEnv, Observation
+from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, Relaxation, SlotState, anneal, slot_state
 from asc_gym.scenario import Domain, checked_number
+from asc_gym.tasks import MobileArrived
 
-_HEATS = np.geomspace(1.0, 0.6, 40)
+_HEATS = np.geomspace(1.0, 0.6, 40)  # the strength of the noise in each round of annealing
 
 
 class MobilePolicy(Policy):
-    env: Any
+    """A rule that only ASC-Mobile-v0 can play. Its action is each device's station."""
 
-    def tuned(self, given: float | None, **by_utility: float) -> Any:
-        """A user's utility function gets the concave one's."""
-        return by_utility.get(str(self.env.arrived.utility), by_utility["concave"]) if given is None else given
+    env: MobileEnv  # type: ignore[assignment]
+
+    def tuned(self, given: float | None, **by_utility: float) -> float:
+        """Return the user's value if one is given, or else the value that was tuned for the episode's utility.
+
+        A user's utility function gets the concave utility's value.
+        """
+        if given is not None:
+            return given
+        return by_utility.get(str(self.env.arrived.utility), by_utility["concave"])
 
 
 class Stay(MobilePolicy):
+    """Never hand over."""
+
     def act(self, observation: Observation) -> np.ndarray:
         return self.env.association.copy()
 
 
 class Random(MobilePolicy):
+    """Send each device to a random station in each slot."""
+
     def act(self, observation: Observation) -> np.ndarray:
         return self.rng.integers(self.env.n_stations, size=self.env.n_devices)
 
 
 class Nearest(MobilePolicy):
+    """Send each device to its nearest station in each slot."""
+
     def act(self, observation: Observation) -> np.ndarray:
         return self.env.arrived.distances_m.argmin(axis=1)
 
@@ -42,9 +54,10 @@ class Kurtosis(MobilePolicy):
 
     def act(self, observation: Observation) -> np.ndarray:
         now = self.env.arrived
-        relaxation, stations = Relaxation(now.table, now.stations.resource_blocks), np.where(now.present, -1, 0)
+        relaxation = Relaxation(now.table, now.stations.resource_blocks)
+        stations = np.where(now.present, -1, 0)  # -1 while a device waits; an absent one may name any station
         for _ in range(np.count_nonzero(now.present)):
-            device, station = associate_next(relaxation, stations < 0, now.tie_breaks)
+            device, station = associate_next(relaxation, waiting=stations < 0, bonus=now.tie_breaks)
             stations[device] = station
         return stations
 
@@ -53,25 +66,34 @@ class A3(MobilePolicy):
     """3GPP's event A3: hand over to the strongest station once it has been ahead by `margin_db` for `trigger_slots`."""
 
     def __init__(self, margin_db: float | None = None, trigger_slots: int | None = None) -> None:
-        self.margin_db = margin_db and checked_number("a3's margin", margin_db, Domain(0, 1000))
-        self.trigger_slots = trigger_slots if margin_db is None else trigger_slots or 1
+        if margin_db:
+            margin_db = checked_number("a3's margin", margin_db, Domain(0, 1000))
+        if margin_db is not None and not trigger_slots:
+            trigger_slots = 1  # the tuned trigger goes only with the tuned margin
+        self.margin_db = margin_db
+        self.trigger_slots = trigger_slots
 
     def reset(self) -> None:
-        self._margin = 10 ** (self.tuned(self.margin_db, concave=12, general=12, threshold=10) / 10)
-        self._trigger = self.tuned(self.trigger_slots, concave=1, general=1, threshold=1)
-        self._ahead_for = np.zeros((self.env.n_devices, self.env.n_stations), np.int64)
+        margin_db = self.tuned(self.margin_db, concave=12, general=12, threshold=10)
+        self._margin = 10 ** (margin_db / 10)
+        self._trigger_slots = self.tuned(self.trigger_slots, concave=1, general=1, threshold=1)
+        self._slots_ahead = np.zeros((self.env.n_devices, self.env.n_stations), np.int64)
 
     def act(self, observation: Observation) -> np.ndarray:
         now = self.env.arrived
         signals = self.signals(now)
-        serving = signals[np.arange(len(now.association)), now.association]
-        self._ahead_for = (self._ahead_for + 1) * (signals > self._margin * serving[:, None])
-        triggered = self._ahead_for >= self._trigger
-        moves = triggered.any(axis=1)
-        self._ahead_for[moves] = 0
-        return np.where(moves, (signals * triggered).argmax(axis=1), now.association)
+        serving_signals = signals[np.arange(len(now.association)), now.association]
+        is_ahead = signals > self._margin * serving_signals[:, None]
+        self._slots_ahead = np.where(is_ahead, self._slots_ahead + 1, 0)
 
-    def signals(self, now: Any) -> np.ndarray:
+        triggered = self._slots_ahead >= self._trigger_slots
+        hands_over = triggered.any(axis=1)
+        self._slots_ahead[hands_over] = 0
+        strongest_triggered = (signals * triggered).argmax(axis=1)
+        return np.where(hands_over, strongest_triggered, now.association)
+
+    def signals(self, now: MobileArrived) -> np.ndarray:
+        """Return the strength by which the rule compares links, as a ratio, shape (devices, stations)."""
         return now.sinr_per_watt
 
 
@@ -93,11 +115,15 @@ class A3WithLoad(A3):
         smoothing: float | None = None,
     ) -> None:
         super().__init__(margin_db, trigger_slots)
-        self.load_db, self.memory, self.reserve, self.smoothing = load_db, memory, reserve, smoothing
+        self.load_db = load_db
+        self.memory = memory
+        self.reserve = reserve
+        self.smoothing = smoothing
 
     def reset(self) -> None:
         super().reset()
-        self._margin = 10 ** (self.tuned(self.margin_db, concave=10.5, general=10.5, threshold=10.5) / 10)
+        margin_db = self.tuned(self.margin_db, concave=10.5, general=10.5, threshold=10.5)
+        self._margin = 10 ** (margin_db / 10)
         self._load_db = self.tuned(self.load_db, concave=30, general=36, threshold=34)
         self._memory = self.tuned(self.memory, concave=0.4, general=0.4, threshold=0.4)
         self._reserve = self.tuned(self.reserve, concave=1, general=1.5, threshold=2)
@@ -105,12 +131,15 @@ class A3WithLoad(A3):
         self._offsets_db = np.zeros(self.env.n_stations)
         self._filtered_db = np.full((self.env.n_devices, self.env.n_stations), np.nan)
 
-    def signals(self, now: Any) -> np.ndarray:
-        devices = np.bincount(now.association[now.present], minlength=len(now.stations))
-        wanted_db = -self._load_db * np.log10((devices + self._reserve) / now.stations.resource_blocks)
-        self._offsets_db = self._memory * self._offsets_db + (1 - self._memory) * wanted_db
+    def signals(self, now: MobileArrived) -> np.ndarray:
+        """Update the offsets and the filter, and return each link's filtered signal with its station's offset."""
+        device_counts = np.bincount(now.association[now.present], minlength=len(now.stations))
+        load = (device_counts + self._reserve) / now.stations.resource_blocks
+        wanted_offsets_db = -self._load_db * np.log10(load)
+        self._offsets_db = self._memory * self._offsets_db + (1 - self._memory) * wanted_offsets_db
+
+        # NaN marks a link without a signal. One that has just appeared starts from its first measurement.
         measured_db = 10 * np.log10(np.where(now.sinr_per_watt > 0, now.sinr_per_watt, np.nan))
-        # A link that has just appeared starts from its first measurement.
         self._filtered_db = measured_db + self._smoothing * np.nan_to_num(self._filtered_db - measured_db)
         return np.nan_to_num(10 ** ((self._filtered_db + self._offsets_db) / 10))
 
@@ -119,7 +148,9 @@ class Hysteresis(MobilePolicy):
     """Take the best single move while its exact gain in this slot exceeds a `share` of the handover's cost."""
 
     def __init__(self, share: float | None = None) -> None:
-        self.share = share and checked_number("hysteresis' share", share, Domain(0, 1000))
+        if share:
+            share = checked_number("hysteresis' share", share, Domain(0, 1000))
+        self.share = share
 
     def act(self, observation: Observation) -> np.ndarray:
         now = self.env.arrived
@@ -140,15 +171,19 @@ class Hindsight(MobilePolicy):
         return self.optimum.association[self.env.arrived.slot]
 
 
-def handover_costs(now: Any) -> np.ndarray:
-    return now.handover_cost * (np.arange(len(now.stations)) != now.association[:, None])
+def handover_costs(now: MobileArrived) -> np.ndarray:
+    """Return what each device would pay to be at each station: nothing at its own, and a handover's cost elsewhere."""
+    is_other_station = np.arange(len(now.stations)) != now.association[:, None]
+    return now.handover_cost * is_other_station
 
 
-def improved(now: Any, bonus: np.ndarray, rng: np.random.Generator, chains: bool = True) -> Any:
-    """The slot's state at which no single move raises its total plus each device's `bonus[n, m]`.
+def improved(now: MobileArrived, bonus: np.ndarray, rng: np.random.Generator, chains: bool = True) -> SlotState:
+    """Move devices until no single move raises the slot's total plus each device's `bonus[n, m]`. Return that state.
 
     Where gains tie, one device must often make room before another can gain. With `chains`, noise finds such moves.
     """
     state = slot_state(now.table, now.stations.resource_blocks, now.association.copy())
-    anneal(state, bonus + now.tie_breaks, _HEATS if chains and now.tie_breaks.any() else (), rng)
+    seeks_chains = chains and now.tie_breaks.any()
+    heats = _HEATS if seeks_chains else ()
+    anneal(state, bonus + now.tie_breaks, heats, rng)
     return state

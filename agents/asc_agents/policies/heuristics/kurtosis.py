@@ -20,29 +20,44 @@ class Kurtosis(Policy):
 
     def __init__(self, allocation: str = "exact", order: str = "kurtosis", scheme: str | None = None) -> None:
         require_known("order", order, ("kurtosis", "index"))
-        self._method, self._order, self.scheme = method_number(allocation), order, scheme
+        self._method = method_number(allocation)
+        self._order = order
+        self.scheme = scheme
         self.allocation = "even" if allocation == "even" else "exact"
 
     def reset(self) -> None:
         self._relaxation = Relaxation(self.env.table, self.env.scenario.stations.resource_blocks, self._method)
-        # The published scores of the paper's fixed schemes rest on ties that go to the lowest index.
-        self._bonus = self.env.arrived.tie_breaks * (self.scheme is None)
+        tie_breaks = self.env.arrived.tie_breaks
+        if self.scheme is None:
+            self._bonus = tie_breaks.copy()
+        else:
+            # The published scores of the paper's fixed schemes rest on ties that go to the lowest index.
+            self._bonus = np.zeros_like(tie_breaks)
 
     def act(self, observation: Observation) -> int:
-        return self.env.action_for(
-            *associate_next(self._relaxation, self.env.association < 0, self._bonus, self._order)
-        )
+        waiting = self.env.association < 0
+        device, station = associate_next(self._relaxation, waiting, self._bonus, self._order)
+        return self.env.action_for(device, station)
 
 
 def associate_next(
     relaxation: Relaxation, waiting: np.ndarray, bonus: np.ndarray, order: str = "kurtosis"
 ) -> tuple[int, int]:
-    """One round. Returns the device and its station."""
+    """Play one round of Algorithm 3: fix one waiting device's station in the relaxation. Return both.
+
+    `waiting` is true for each device that has no station yet, and `bonus[n, m]` breaks ties between stations.
+    """
     losses = removal_losses(relaxation.table, relaxation.capacities, relaxation.attached, relaxation.blocks)
-    totals = losses.sum(axis=1)
-    kurtosis = losses.max(axis=1) / np.where(totals > 0, totals, 1) if order == "kurtosis" else 0
-    device = int(np.where(waiting, kurtosis, -1).argmax())
-    worth = losses[device] if totals[device] > 0 else relaxation.table[device].max(axis=1)
+    total_losses = losses.sum(axis=1)
+    if order == "kurtosis":
+        kurtosis = losses.max(axis=1) / np.where(total_losses > 0, total_losses, 1)
+        device = int(np.where(waiting, kurtosis, -1).argmax())
+    else:
+        device = int(waiting.argmax())
+
+    # A device that no station would miss goes where its own utility can be highest.
+    is_missed = total_losses[device] > 0
+    worth = losses[device] if is_missed else relaxation.table[device].max(axis=1)
     station = int((worth + bonus[device]).argmax())
     relaxation.associate(device, station)
     return device, station

@@ -7,7 +7,7 @@ from asc_gym.envs import AscEnv, Observation
 
 
 def waiting_gains(env: AscEnv) -> tuple[np.ndarray, np.ndarray]:
-    """The known devices that wait, and their gains with no ties left."""
+    """Return the known devices that wait, and their gain at each station, with ties broken."""
     known = env.arrived
     waiting = np.flatnonzero(env.association[: known.count] < 0)
     return waiting, known.gains[waiting] + known.tie_breaks[waiting]
@@ -30,5 +30,7 @@ class MaxRegret(Policy):
     def act(self, observation: Observation) -> int:
         waiting, gains = waiting_gains(self.env)
         ranked = np.sort(gains, axis=1)
-        row = (ranked[:, -1] - (ranked[:, -2] if self.env.n_stations > 1 else 0)).argmax()
+        best = ranked[:, -1]
+        second_best = ranked[:, -2] if self.env.n_stations > 1 else 0
+        row = (best - second_best).argmax()
         return self.env.action_for(int(waiting[row]), int(gains[row].argmax()))

@@ -14,12 +14,15 @@ from asc_gym.oracles import (
     solve_prices,
 )
 
-_HEATS, _SURPLUS_WEIGHT = np.geomspace(0.3, 0.003, 60), 3.0
+_HEATS = np.geomspace(0.3, 0.003, 60)  # the strength of the noise in each round of the local search
+_SURPLUS_WEIGHT = 3.0  # of a link's surplus at the RB prices, beside that noise
 
 
 class Planned(Policy):
+    """Plays the stations that `plan` returns, and plans again when a device arrives that the plan lacks."""
+
     def plan(self) -> np.ndarray:
-        """The station of each device, or at least of each that has arrived."""
+        """Return the station of each device, or at least of each that has arrived."""
         raise NotImplementedError
 
     def reset(self) -> None:
@@ -33,17 +36,21 @@ class Planned(Policy):
 
 
 class Random(Planned):
+    """Each device to a random station."""
+
     def plan(self) -> np.ndarray:
         return self.rng.integers(self.env.n_stations, size=self.env.n_devices)
 
 
 class Nearest(Planned):
+    """Each device to its nearest station."""
+
     def plan(self) -> np.ndarray:
         return self.env.arrived.distances_m.argmin(axis=1)
 
 
 class Strongest(Planned):
-    """The station of best signal-to-interference-plus-noise ratio."""
+    """Each device to its station of best signal-to-interference-plus-noise ratio."""
 
     def plan(self) -> np.ndarray:
         return self.env.arrived.sinr_per_watt.argmax(axis=1)
@@ -55,7 +62,8 @@ class Price(Planned):
     needs_whole_scenario = True
 
     def plan(self) -> np.ndarray:
-        table, capacities = self.env.table, self.env.scenario.stations.resource_blocks
+        table = self.env.table
+        capacities = self.env.scenario.stations.resource_blocks
         self._prices = solve_prices(table, capacities)
         return plan_at_prices(table, capacities, self._prices, self.env.arrived.tie_breaks)
 
@@ -67,8 +75,10 @@ class LocalSearch(Price):
     """
 
     def plan(self) -> np.ndarray:
-        state = slot_state(self.env.table, self.env.scenario.stations.resource_blocks, super().plan())
-        anneal(state, np.zeros(state.gains.shape), _HEATS, self.rng, _SURPLUS_WEIGHT * self._prices.surplus)
+        first_plan = super().plan()
+        state = slot_state(self.env.table, self.env.scenario.stations.resource_blocks, first_plan)
+        no_bonus = np.zeros(state.gains.shape)
+        anneal(state, no_bonus, _HEATS, self.rng, lure=_SURPLUS_WEIGHT * self._prices.surplus)
         return state.association
 
 

@@ -1,21 +1,31 @@
 """ASC-Online-v0's policies that guess the later arrivals."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
 from asc_agents.policies.heuristics.foresight import station_worth
 from asc_agents.policies.interface import Policy
-from asc_gym import Devices, RadioMap, utility_table
+from asc_gym import Devices, RadioMap, Scenario, utility_table
 from asc_gym.envs import Observation
 from asc_gym.oracles import appraise, slot_state, solve_prices
 from asc_gym.scenario import MAX_DEVICES, MAX_TABLE_ENTRIES, Luck, service_area
 
-_UPDATES = 20  # per episode
-_SAMPLES_PER_STATION = 30
+_SAMPLED_DEVICES_PER_STATION = 30
+
+# SampledPrice
+_PRICE_UPDATES_PER_EPISODE = 20
+_PRICE_UPDATES_PER_SAMPLE = 4
 _PRIOR_ARRIVALS_PER_STATION = 5  # the sample counts as much as this many real arrivals
 _MARKUPS = np.linspace(0.4, 1.4, 6)  # on the sampled prices, where the utility is all or nothing
-_FUTURES, _FUTURE_UPDATES, _FUTURE_PRIOR_PER_STATION = 24, 10, 15
+
+# SampledFutures
+_FUTURES = 24
+_FUTURE_UPDATES_PER_EPISODE = 10
+_FUTURE_UPDATES_PER_SAMPLE = 2
+_FUTURE_PRIOR_ARRIVALS_PER_STATION = 15
+_FEWEST_ARRIVALS_PER_UPDATE = 2
 
 
 class SampledPrice(Policy):
@@ -26,73 +36,95 @@ class SampledPrice(Policy):
     """
 
     def reset(self) -> None:
-        self._period = max(1, self.env.n_devices // _UPDATES)
+        self._arrivals_per_update = max(1, self.env.n_devices // _PRICE_UPDATES_PER_EPISODE)
         self._capacities = self.env.arrived.scenario.stations.resource_blocks
 
     def act(self, observation: Observation) -> int:
-        device, known = int(self.env.association.argmin()), self.env.arrived
-        if device == self.env.n_devices - 1:
-            return int((known.gains[device] + known.tie_breaks[device]).argmax())
-        if device % self._period == 0:
-            self._prices = self._solve(device)
-        rows = known.table[device]
-        if known.tie_breaks[device].any():
-            return int((self._rises(device) + known.tie_breaks[device]).argmax())
-        # RBs cost at least what the station's present devices would lose, and the exact gain accounts for that.
-        surplus = (rows - self._prices[:, None] * np.arange(rows.shape[1]))[:, 1:].max(axis=1)
-        return int((np.minimum(surplus, known.gains[device]) + known.tie_breaks[device]).argmax())
+        device = int(self.env.association.argmin())  # the first that waits
+        known = self.env.arrived
+        gains = known.gains[device]
+        tie_breaks = known.tie_breaks[device]
+        is_last = device == self.env.n_devices - 1
+        if is_last:
+            return int((gains + tie_breaks).argmax())
 
-    def _rises(self, device: int) -> np.ndarray:
-        """What the device adds to each station's utility plus the price of the RBs that it leaves.
+        if device % self._arrivals_per_update == 0:
+            self._prices = self._solve_prices(device)
+        if tie_breaks.any():  # the utility has plateaus, on which exact gains say little
+            worth = self._gains_with_resale(device)
+        else:
+            utilities = known.table[device]
+            costs = self._prices[:, None] * np.arange(utilities.shape[1])
+            surplus = (utilities - costs)[:, 1:].max(axis=1)
+            # RBs cost at least what the station's present devices would lose, and the exact gain accounts for that.
+            worth = np.minimum(surplus, gains)
+        return int((worth + tie_breaks).argmax())
+
+    def _gains_with_resale(self, device: int) -> np.ndarray:
+        """Return what the device adds to each station's utility plus the price of the RBs that the station has left.
 
         So taking the place of a dearer device counts, although its exact gain is 0. The later devices' true prices
-        are unknown, hence a mean over several.
+        are unknown, hence a mean over several markups.
         """
-        table, stations = self.env.arrived.table, np.arange(self.env.n_stations)
+        table = self.env.arrived.table
+        stations = np.arange(self.env.n_stations)
         counts = np.arange(table.shape[2])
+        # The arrays from here on have shape (markups, stations, RBs).
         costs = _MARKUPS[:, None, None] * self._prices[:, None] * counts
-        curves = np.maximum.accumulate(self._station_values() - costs, axis=2) + costs
-        left = curves[:, stations[:, None], np.maximum(self._capacities[:, None] - counts, 0)]
-        return ((left + table[device]).max(axis=2) - left[..., 0]).mean(axis=0)
+        # What k RBs are worth to a station that may sell any of them.
+        worth = np.maximum.accumulate(self._station_values() - costs, axis=2) + costs
+        blocks_left = np.maximum(self._capacities[:, None] - counts, 0)
+        worth_left = worth[:, stations[:, None], blocks_left]
+        with_device = (worth_left + table[device]).max(axis=2)
+        without_device = worth_left[..., 0]
+        return (with_device - without_device).mean(axis=0)
 
     def _station_values(self) -> np.ndarray:
+        """Return the best total of each station's present devices with k RBs, shape (M, K + 1)."""
         table = self.env.arrived.table
         state = slot_state(table, self._capacities, self.env.association[: len(table)].copy())
         appraise(state, 0, self.env.n_stations)
         return state.values
 
-    def _solve(self, device: int) -> np.ndarray:
-        if device % (4 * self._period) == 0 or device == self._period:
+    def _solve_prices(self, device: int) -> np.ndarray:
+        """Return each station's RB price, given the earlier devices and a guess of the rest."""
+        update = device // self._arrivals_per_update
+        # The first sample copies the hardware of a single device, so it is replaced at once.
+        if update % _PRICE_UPDATES_PER_SAMPLE == 0 or update == 1:
             self._sample = self._sampled_table()
         guesses, likelihood = self._guesses(_PRIOR_ARRIVALS_PER_STATION)
-        weights = np.concatenate([np.ones(device), likelihood * (self.env.n_devices - device) / likelihood.sum()])
-        return solve_prices(np.concatenate([self._placed(device), guesses]), self._capacities, weights).per_block
+        n_waiting = self.env.n_devices - device
+        weights = np.concatenate([np.ones(device), likelihood * n_waiting / likelihood.sum()])
+        table = np.concatenate([self._placed_table(device), guesses])
+        return solve_prices(table, self._capacities, weights).per_block
 
-    def _placed(self, device: int) -> np.ndarray:
-        """The table of the earlier devices, each held to its station."""
-        env = self.env
-        return env.arrived.table[:device] * (env.association[:device, None] == np.arange(env.n_stations))[..., None]
+    def _placed_table(self, device: int) -> np.ndarray:
+        """Return the table of the devices before this one, with zeros at every station but their own."""
+        is_own_station = self.env.association[:device, None] == np.arange(self.env.n_stations)
+        return self.env.arrived.table[:device] * is_own_station[..., None]
 
     def _guesses(self, prior_per_station: float) -> tuple[np.ndarray, np.ndarray]:
-        """The table of the devices that may come, and how likely each is beside a real arrival."""
-        seen, prior = self.env.arrived.table, prior_per_station * self.env.n_stations
-        likelihood = np.repeat([1, prior / len(self._sample)], [len(seen), len(self._sample)])
+        """Return the table of the devices that may come, and how likely each is beside a real arrival."""
+        seen = self.env.arrived.table
+        sampled_likelihood = prior_per_station * self.env.n_stations / len(self._sample)
+        likelihood = np.repeat([1, sampled_likelihood], [len(seen), len(self._sample)])
         return np.concatenate([seen, self._sample]), likelihood
 
     def _sampled_table(self) -> np.ndarray:
-        scenario, shape = self.env.arrived.scenario, self.env.arrived.table.shape
-        count = min(_SAMPLES_PER_STATION * scenario.n_stations, MAX_DEVICES, MAX_TABLE_ENTRIES // (shape[1] * shape[2]))
-        west, south, side = service_area(scenario)
-        x_m, y_m = west + side * self.rng.random(count), south + side * self.rng.random(count)
-        if isinstance(radio_map := scenario.channel.path_loss, RadioMap):
-            x_m, y_m = self.rng.choice(radio_map.reached_points_m, count).T
-        models = self.rng.integers(scenario.n_devices, size=count)
-        fields = {name: values[models] for name, values in scenario.devices.as_dict().items()}
-        shadowing = self.rng.standard_normal((count, scenario.n_stations))
-        gains = scenario.channel.gains(scenario.channel.path_loss.losses(x_m, y_m, scenario.stations), Luck(shadowing))
-        sample = dataclasses.replace(scenario, devices=Devices(**fields | {"x_m": x_m, "y_m": y_m}), channel_gain=gains)
-        table = utility_table(sample, self.env.scheme)
-        return np.pad(table, ((0, 0), (0, 0), (0, shape[2] - table.shape[2])))
+        """Draw new devices, and return their utility table, as wide as the episode's."""
+        known = self.env.arrived
+        _, n_stations, width = known.table.shape
+        most_that_fit = min(MAX_DEVICES, MAX_TABLE_ENTRIES // (n_stations * width))
+        count = min(_SAMPLED_DEVICES_PER_STATION * n_stations, most_that_fit)
+        table = utility_table(_with_sampled_devices(known.scenario, count, self.rng), self.env.scheme)
+        return np.pad(table, ((0, 0), (0, 0), (0, width - table.shape[2])))
+
+
+class _Future(NamedTuple):
+    """One guess of all the devices to come."""
+
+    devices: np.ndarray  # rows of the table of guesses
+    surplus: np.ndarray  # (devices, stations), at this future's own RB prices
 
 
 class SampledFutures(SampledPrice):
@@ -100,28 +132,56 @@ class SampledFutures(SampledPrice):
 
     def reset(self) -> None:
         super().reset()
-        self._due = self._sample_due = 0
+        # The arrivals at which the futures, and the sample that they come from, are next drawn.
+        self._futures_due = 0
+        self._sample_due = 0
 
     def act(self, observation: Observation) -> int:
-        device, known = int(self.env.association.argmin()), self.env.arrived
-        if device >= self._due:
+        device = int(self.env.association.argmin())  # the first that waits
+        known = self.env.arrived
+        if device >= self._futures_due:
             self._draw_futures(device)
-        later, values = self.env.n_devices - device - 1, self._station_values()
-        capacities, rows = np.array(self._capacities), np.array(known.table[device])
-        worth = sum(
-            station_worth(values, capacities, rows, self._table, surplus[:later], future[:later])
-            for future, surplus in self._futures
+        n_later = self.env.n_devices - device - 1
+        values = self._station_values()
+        capacities = np.array(self._capacities)
+        utilities = np.array(known.table[device])
+        total_worth = sum(
+            station_worth(values, capacities, utilities, self._guessed_table, surplus[:n_later], devices[:n_later])
+            for devices, surplus in self._futures
         )
-        return int((worth / _FUTURES + known.tie_breaks[device]).argmax())
+        return int((total_worth / _FUTURES + known.tie_breaks[device]).argmax())
 
     def _draw_futures(self, device: int) -> None:
-        """More often towards the end, when each arrival changes the prices more."""
-        waiting, period = self.env.n_devices - device, self.env.n_devices // _FUTURE_UPDATES
-        self._due = device + max(2, min(period, (waiting - 1) // 3))
+        """Draw new futures and solve their prices, and set when to do so next."""
+        n_waiting = self.env.n_devices - device
+        usual_period = self.env.n_devices // _FUTURE_UPDATES_PER_EPISODE
+        # Updates come more often towards the end, when each arrival changes the prices more.
+        third_of_the_rest = (n_waiting - 1) // 3
+        self._futures_due = device + max(_FEWEST_ARRIVALS_PER_UPDATE, min(usual_period, third_of_the_rest))
         if device >= self._sample_due:
-            self._sample, self._sample_due = self._sampled_table(), device + 2 * period
-        (self._table, likelihood), placed = self._guesses(_FUTURE_PRIOR_PER_STATION), self._placed(device)
-        self._futures = [
-            (future, solve_prices(np.concatenate([placed, self._table[future]]), self._capacities).surplus[device:])
-            for future in self.rng.choice(len(likelihood), (_FUTURES, waiting), p=likelihood / likelihood.sum())
-        ]
+            self._sample = self._sampled_table()
+            self._sample_due = device + _FUTURE_UPDATES_PER_SAMPLE * usual_period
+
+        self._guessed_table, likelihood = self._guesses(_FUTURE_PRIOR_ARRIVALS_PER_STATION)
+        placed = self._placed_table(device)
+        self._futures: list[_Future] = []
+        for devices in self.rng.choice(len(likelihood), (_FUTURES, n_waiting), p=likelihood / likelihood.sum()):
+            prices = solve_prices(np.concatenate([placed, self._guessed_table[devices]]), self._capacities)
+            self._futures.append(_Future(devices, prices.surplus[device:]))
+
+
+def _with_sampled_devices(scenario: Scenario, count: int, rng: np.random.Generator) -> Scenario:
+    """Return the scenario with `count` devices at random places, each otherwise a copy of one of its own."""
+    west, south, side = service_area(scenario)
+    x_m = west + side * rng.random(count)
+    y_m = south + side * rng.random(count)
+    path_loss = scenario.channel.path_loss
+    if isinstance(path_loss, RadioMap):
+        x_m, y_m = rng.choice(path_loss.reached_points_m, count).T
+
+    originals = rng.integers(scenario.n_devices, size=count)
+    fields = {name: values[originals] for name, values in scenario.devices.as_dict().items()}
+    shadowing = rng.standard_normal((count, scenario.n_stations))
+    gains = scenario.channel.gains(path_loss.losses(x_m, y_m, scenario.stations), Luck(shadowing))
+    devices = Devices(**fields | {"x_m": x_m, "y_m": y_m})
+    return dataclasses.replace(scenario, devices=devices, channel_gain=gains)
