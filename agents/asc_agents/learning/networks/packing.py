@@ -6,27 +6,32 @@ Both follow from the observation's sampled RB counts, so above 6 they are estima
 import torch
 from torch import Tensor
 
-from asc_agents.learning.networks.layers import LINK_COLUMNS
+from asc_agents.learning.networks.layers import LAST_COLUMNS, UTILITY_COLUMNS
 from asc_gym.tasks import features
 
-_REMAINDERS = (-3, -2, -1, 0, 1, 2, 3, 4, 5)
+_REMAINDERS = (-3, -2, -1, 0, 1, 2, 3, 4, 5)  # each of these numbers of RBs left free has an input of its own
 PACKING_INPUTS = len(_REMAINDERS) + 3
-_TINY = 1e-4
+_TINY = 1e-4  # a smaller utility counts as none
 
 
-def _widths(like: Tensor) -> Tensor:
-    return like.new_tensor((0, *features.SAMPLED_BLOCKS)).diff()
+def _gaps(like: Tensor) -> Tensor:
+    """Return how many RBs each sampled count adds to the one before, as a column on the device of `like`."""
+    return like.new_tensor((0, *features.SAMPLED_BLOCKS)).diff()[:, None]
 
 
 def free_blocks(stations: Tensor, capacity: Tensor) -> Tensor:
-    """How many RBs a station could give up at no loss."""
-    is_free = stations[:, features.FIRST_LAST : features.FIRST_LAST + len(features.SAMPLED_BLOCKS)] < _TINY
-    return torch.minimum(is_free.float() @ _widths(stations)[:, None], capacity)
+    """Return how many RBs each station could give up at no loss, shape (stations, 1)."""
+    is_free = stations[:, LAST_COLUMNS] < _TINY
+    return torch.minimum(is_free.float() @ _gaps(stations), capacity)
 
 
 def packing_inputs(links: Tensor, free: Tensor) -> Tensor:
-    utilities = links[:, features.FIRST_UTILITY : LINK_COLUMNS]
-    need = 1 + (utilities < utilities[:, -1:].clamp(min=2 * _TINY) - _TINY).float() @ _widths(links)[:, None]
-    left = free - need
-    remainders = (1 - (left - links.new_tensor(_REMAINDERS)).abs()).clamp(min=0)
-    return torch.cat([2 * remainders, 2 * need.log() - 3, need.clamp(max=12) / 3 - 1.5, torch.tanh(left / 8)], dim=1)
+    """Return `PACKING_INPUTS` numbers for each link, on how well it fits the `free` RBs of its station."""
+    utilities = links[:, UTILITY_COLUMNS]
+    top_utility = utilities[:, -1:].clamp(min=2 * _TINY)  # so that a useless link needs more than any count
+    falls_short = utilities < top_utility - _TINY
+    needed = 1 + falls_short.float() @ _gaps(links)
+    left = free - needed
+    one_hot_left = (1 - (left - links.new_tensor(_REMAINDERS)).abs()).clamp(min=0)
+    inputs = [2 * one_hot_left, 2 * needed.log() - 3, needed.clamp(max=12) / 3 - 1.5, torch.tanh(left / 8)]
+    return torch.cat(inputs, dim=1)

@@ -24,31 +24,42 @@ class PlainScorer(nn.Module):
 
     In each round a device spreads its attention over its links, each station sums what it is sent, and each link
     updates from its station and from the maximum over its device's links. With more than `candidates` stations, only
-    that many links of each device are scored, by exact gain.
+    that many links of each device are scored, by exact gain. With `packing=1`, links also have `packing_inputs`.
     """
 
     def __init__(self, width: int = 24, rounds: int = 2, candidates: int = 10, packing: int = 0) -> None:
         super().__init__()
-        self.sizes = {"width": width, "rounds": rounds, "candidates": candidates} | ({"packing": 1} if packing else {})
-        self.link = nn.Linear(LINK_INPUTS + packing * PACKING_INPUTS, width)
+        self.sizes = {"width": width, "rounds": rounds, "candidates": candidates}
+        n_inputs = LINK_INPUTS
+        if packing:
+            self.sizes["packing"] = 1
+            n_inputs += PACKING_INPUTS
+        self.link = nn.Linear(n_inputs, width)
         self.station = nn.Linear(len(offline.STATION_FEATURES) - features.BLOCKS, width)
         self.rounds = nn.ModuleList(Round(width) for _ in range(rounds))
         self.heads = nn.Linear(width, 2)
         self.value = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))
 
     def forward(self, observation: Mapping[str, Tensor], with_value: bool = True) -> tuple[Tensor, Tensor | None]:
-        """A score for each action, and each observation's value."""
+        """Return a score for each action, and each observation's value."""
         waiting = WaitingLinks.of(observation, self.sizes["candidates"])
         capacity = unsquash(waiting.stations[:, features.BLOCKS, None], features.BLOCKS_HALF).clamp(min=1)
-        state = self.station(station_inputs(waiting.stations))
-        inputs, room = link_inputs(waiting.links), capacity / TYPICAL_BLOCKS_PER_DEVICE
+        room = capacity / TYPICAL_BLOCKS_PER_DEVICE
+        inputs = link_inputs(waiting.links)
         if "packing" in self.sizes:
-            free = free_blocks(waiting.stations, capacity)
-            inputs = torch.cat([inputs, packing_inputs(waiting.links, free.index_select(0, waiting.owners))], dim=1)
+            free = free_blocks(waiting.stations, capacity).index_select(0, waiting.owners)
+            inputs = torch.cat([inputs, packing_inputs(waiting.links, free)], dim=1)
+
+        state = self.station(station_inputs(waiting.stations))
         hidden = (self.link(inputs) + state.index_select(0, waiting.owners)).relu_()
-        hidden, state = hidden.unflatten(0, waiting.absent.shape), state.relu()
+        hidden = hidden.unflatten(0, waiting.absent.shape)  # (candidates, waiting devices, width)
+        state = state.relu()
         for layer in self.rounds:
             hidden, state = layer(hidden, state, waiting.owners, waiting.absent, room)
+
         preference, urgency = self.heads(hidden).unbind(dim=2)
         scores = waiting.scores(4 * preference, urgency)
-        return scores, waiting.total(self.value(state.detach())) if with_value else None
+        if not with_value:
+            return scores, None
+        # Detached, so that the value does not steer the layers that the scores depend on.
+        return scores, waiting.total(self.value(state.detach()))
