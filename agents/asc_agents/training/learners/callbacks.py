@@ -10,17 +10,18 @@ from asc_gym.errors import AscError, brief
 
 
 class RunCallback(BaseCallback):
-    """The user's callback sees one training, with one start and one end."""
+    """Shows progress, and passes SB3's events on, so that the user's callback sees one start and one end.
+
+    `own` is what the user gave: None, an SB3 callback, a function, or a list of those.
+    """
 
     show_progress: Callable[[], object]
 
-    def __init__(self, own: Any) -> None:
+    def __init__(self, own: object) -> None:
         super().__init__()
-        items = [] if own is None else own if isinstance(own, list | tuple) else [own]
-        if not all(isinstance(item, BaseCallback) or (callable(item) and not isinstance(item, type)) for item in items):
-            raise AscError(f"callback must be an SB3 callback, a function or a list of those, not {brief(own)}")
-        self._own = CallbackList([item if isinstance(item, BaseCallback) else ConvertCallback(item) for item in items])
-        self._started = self.stopped = False
+        self._own = _as_callback_list(own)
+        self._started = False
+        self.stopped = False
 
     def init_callback(self, model: BaseAlgorithm) -> None:
         super().init_callback(model)
@@ -47,5 +48,22 @@ class RunCallback(BaseCallback):
         self._own.on_rollout_end()
 
     def finish(self) -> None:
+        """Tell the user's callback that the whole run has ended."""
         if self._started:
             self._own.on_training_end()
+
+
+def _as_callback_list(own: object) -> CallbackList:
+    """Return what the user gave as one SB3 callback, or raise if it is none."""
+    if own is None:
+        return CallbackList([])
+    items = own if isinstance(own, list | tuple) else [own]
+    callbacks = []
+    for item in items:
+        if isinstance(item, BaseCallback):
+            callbacks.append(item)
+        elif callable(item) and not isinstance(item, type):
+            callbacks.append(ConvertCallback(item))
+        else:
+            raise AscError(f"callback must be an SB3 callback, a function or a list of those, not {brief(own)}")
+    return CallbackList(callbacks)

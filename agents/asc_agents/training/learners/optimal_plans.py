@@ -18,41 +18,69 @@ from asc_gym.oracles import optimum_for
 from asc_gym.scenario import Source
 from asc_gym.tasks import Episodes
 
-_TIME_LIMIT_S = 2
+_TIME_LIMIT_S = 2  # for each scenario's optimum
 _FEWEST_SAMPLES = 7  # of an episode in which every device is served
 
 
 class PlanImitator(Supervised):
-    """A rollout is one whole episode in every environment."""
+    """Learns ASC-v0 from optimal plans. A rollout is one whole episode in every environment."""
 
     def __init__(self, settings: Settings, source: Source, like: Description | None) -> None:
         super().__init__(settings, like, width=32, rounds=4, candidates=5, packing=1)
-        self._by_size = episodes_by_size(settings, source)
-        self.rollout_steps = self.min_segment_steps = sum(own.state.association.size for own in self._by_size)
+        self._episodes_by_size = episodes_by_size(settings, source)
+        self.rollout_steps = sum(episodes.state.association.size for episodes in self._episodes_by_size)
+        self.min_segment_steps = self.rollout_steps
 
     def rollout(self, rng: np.random.Generator, seeds: Iterator[int]) -> list[list[Samples]]:
-        return [list(self._play(episodes, rng)) for episodes in self._by_size]
+        return [list(self._play(episodes, rng)) for episodes in self._episodes_by_size]
 
     def _play(self, episodes: Episodes, rng: np.random.Generator) -> Iterator[Samples]:
-        copies, (n_devices, n_stations), optima = len(episodes.scenarios), episodes.shape, []
-        for copy in range(copies):
-            episodes.start(copy, scenario := episodes.draw(rng))
-            optima.append(optimum_for(scenario, episodes.state.table[copy], _TIME_LIMIT_S))
-        plans, served = np.array([own.association for own in optima]), np.array([own.utilities > 0 for own in optima])
-        in_plan = ((plans[..., None] == np.arange(n_stations)) & served[..., None]).reshape(copies, -1)
-        scoring, placed = Scoring(self.network, copies, n_stations), 0
-        while placed < max(served.sum(axis=1).max(), 1):
-            seen = {key: episodes.array(key).copy() for key in episodes.rules.observed}
-            yield seen | {"in_plan": in_plan}
-            sureness = scoring(seen, seen["action_mask"]).reshape(copies, n_devices, -1).max(axis=2)
-            stride = int(rng.integers(max(1, n_devices // _FEWEST_SAMPLES))) + 1
+        """Follow an optimal plan in each copy, and every few moves yield the observations with the plan's links."""
+        copies = len(episodes.scenarios)
+        n_devices, n_stations = episodes.shape
+        plans, served = _start_and_solve(episodes, rng)
+        is_planned_station = plans[..., None] == np.arange(n_stations)
+        in_plan = (is_planned_station & served[..., None]).reshape(copies, -1)
+        unserved_penalty = np.where(served, 0.0, EXCLUDED)
+        n_to_place = max(served.sum(axis=1).max(), 1)
+        longest_stride = max(1, n_devices // _FEWEST_SAMPLES)
+
+        scoring = Scoring(self.network, copies, n_stations)
+        n_placed = 0
+        while n_placed < n_to_place:
+            observations = {key: episodes.array(key).copy() for key in episodes.rules.observed}
+            yield observations | {"in_plan": in_plan}
+
+            scores = scoring(observations, observations["action_mask"])
+            sureness = scores.reshape(copies, n_devices, -1).max(axis=2)
             # The unserved devices come last, and the associated ones, whose scores are minus infinity, never.
-            for devices in np.argsort(-(sureness + EXCLUDED * ~served), axis=1).T[: min(stride, n_devices - placed)]:
-                episodes.rules.step(episodes.state, devices * n_stations + plans[np.arange(copies), devices], 0, copies)
-            placed += stride
+            surest_first = np.argsort(-(sureness + unserved_penalty), axis=1)
+            stride = int(rng.integers(longest_stride)) + 1
+            for rank in range(min(stride, n_devices - n_placed)):
+                devices = surest_first[:, rank]
+                stations = plans[np.arange(copies), devices]
+                episodes.rules.step(episodes.state, devices * n_stations + stations, 0, copies)
+            n_placed += stride
 
     def loss(self, batch: dict[str, Tensor]) -> tuple[Tensor, dict[str, Tensor]]:
-        scores = self.network(batch, with_value=False)[0]
-        scored = scores > EXCLUDED / 2
-        error = nn.functional.binary_cross_entropy_with_logits(scores[scored], batch["in_plan"][scored].float())
+        """Return the cross-entropy of each scored link's guess that it is in the plan."""
+        scores, _ = self.network(batch, with_value=False)
+        is_scored = scores > EXCLUDED / 2
+        error = nn.functional.binary_cross_entropy_with_logits(scores[is_scored], batch["in_plan"][is_scored].float())
         return error, {"plan_error": error}
+
+
+def _start_and_solve(episodes: Episodes, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Start a new episode in each copy. Return each device's optimal station, and whether it is served there.
+
+    Both have shape (copies, devices).
+    """
+    plans = []
+    served = []
+    for copy in range(len(episodes.scenarios)):
+        scenario = episodes.draw(rng)
+        episodes.start(copy, scenario)
+        optimum = optimum_for(scenario, episodes.state.table[copy], _TIME_LIMIT_S)
+        plans.append(optimum.association)
+        served.append(optimum.utilities > 0)
+    return np.array(plans), np.array(served)

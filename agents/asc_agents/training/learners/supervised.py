@@ -4,7 +4,7 @@ import itertools
 import time
 from collections.abc import Callable, Iterator
 from types import SimpleNamespace
-from typing import Any
+from typing import cast
 
 import numpy as np
 import torch
@@ -16,66 +16,88 @@ from asc_agents.support.seeds import seed_global_generators
 from asc_agents.training.learners.learner import Description, Learner
 from asc_agents.training.settings import Settings
 
-_MAX_GRADIENT = 1.0
+_MAX_GRADIENT_NORM = 1.0
+
 Samples = dict[str, np.ndarray]
 """Inputs and labels, with a row per sample."""
 
 
+class _NetworkWithOptimizer(nn.ModuleDict):
+    """Stands in for an SB3 policy, so that checkpoints treat every learner alike."""
+
+    def __init__(self, network: nn.Module, device: str) -> None:
+        super().__init__({"network": network})
+        # On the CPU, torch takes its faster kernels only when asked. Apple's MPS has none.
+        foreach = True if torch.device(device).type == "cpu" else None
+        self.optimizer = torch.optim.Adam(network.parameters(), foreach=foreach)
+
+
 class Supervised(Learner):
-    network: Any
+    """A learner that fits its network to labelled samples. Subclass it and write `rollout` and `loss`.
+
+    The network has `usual_sizes`, unless it takes over those of the agent that `like` describes.
+    """
 
     def __init__(self, settings: Settings, like: Description | None, **usual_sizes: int) -> None:
         super().__init__(settings, like)
         seed_global_generators(settings.seed)
-        self.network = NETWORKS[self.kind](**self.sizes or usual_sizes).to(settings.device)
-        self.description = describe(settings.env, self.kind, self.network.sizes, algo=settings.algo)
-        policy: Any = nn.ModuleDict({"network": self.network})
-        # On the CPU, torch takes its faster kernels only when asked. Apple's MPS has none.
-        foreach = True if torch.device(settings.device).type == "cpu" else None
-        policy.optimizer = torch.optim.Adam(self.network.parameters(), foreach=foreach)
-        self.model = SimpleNamespace(policy=policy, num_timesteps=0)
+        sizes = self.sizes or usual_sizes
+        self.network = NETWORKS[self.kind](**sizes).to(settings.device)
+        all_sizes = cast(dict[str, int], self.network.sizes)  # with the network's defaults
+        self.description = describe(settings.env, self.kind, all_sizes, algo=settings.algo)
+        self.model = SimpleNamespace(policy=_NetworkWithOptimizer(self.network, settings.device), num_timesteps=0)
 
     def rollout(self, rng: np.random.Generator, seeds: Iterator[int]) -> list[list[Samples]]:
-        """Play `rollout_steps` steps. Each list of samples is for one size of scenario."""
+        """Play `rollout_steps` steps, and return a list of samples for each size of scenario."""
         raise NotImplementedError
 
     def loss(self, batch: dict[str, Tensor]) -> tuple[Tensor, dict[str, Tensor]]:
-        """What to minimise, and what to log."""
+        """Return what to minimise, and what to log."""
         raise NotImplementedError
 
     def learn(self, steps: int, seed: int, show_progress: Callable[[], object]) -> dict[str, float]:
-        rng, seeds, playing_s = np.random.default_rng(seed), itertools.count(seed), 0.0
+        rng = np.random.default_rng(seed)
+        seeds = itertools.count(seed)
+        playing_s = 0.0
         logged: list[dict[str, float]] = []
         for _ in range(steps // self.rollout_steps):
             began = time.perf_counter()
-            by_size = [self._joined(parts) for parts in self.rollout(rng, seeds)]
+            samples_by_size = [self._joined(parts) for parts in self.rollout(rng, seeds)]
             playing_s += time.perf_counter() - began
             for _ in range(self.settings.recipe.epochs):
-                logged += map(self._descend, self._batches(by_size, rng))
+                for batch in self._batches(samples_by_size, rng):
+                    logged.append(self._descend(batch))
             self.model.num_timesteps += self.rollout_steps
             show_progress()
-        return {"env_seconds": playing_s} | {name: float(np.mean([row[name] for row in logged])) for name in logged[0]}
+        means = {name: float(np.mean([row[name] for row in logged])) for name in logged[0]}
+        return {"env_seconds": playing_s} | means
 
     def _joined(self, parts: list[Samples]) -> dict[str, Tensor]:
-        return as_tensors(
-            {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}, self.settings.device
-        )
+        """Return all the samples as one tensor for each input and label."""
+        arrays = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+        return as_tensors(arrays, self.settings.device)
 
-    def _batches(self, by_size: list[dict[str, Tensor]], rng: np.random.Generator) -> Iterator[dict[str, Tensor]]:
-        """Each has one size of scenario, and the sizes take turns at random."""
+    def _batches(
+        self, samples_by_size: list[dict[str, Tensor]], rng: np.random.Generator
+    ) -> Iterator[dict[str, Tensor]]:
+        """Yield one epoch's shuffled batches. Each has one size of scenario, and the sizes take turns at random."""
         batches = []
-        for samples in by_size:
-            order = torch.from_numpy(rng.permutation(len(samples["stations"])))
-            batches += [(samples, rows) for rows in order.chunk(max(1, len(order) // self.settings.recipe.batch_size))]
+        for samples in samples_by_size:
+            n_samples = len(samples["stations"])
+            n_batches = max(1, n_samples // self.settings.recipe.batch_size)
+            order = torch.from_numpy(rng.permutation(n_samples))
+            batches += [(samples, rows) for rows in order.chunk(n_batches)]
         for index in rng.permutation(len(batches)):
             samples, rows = batches[index]
             yield {key: tensor[rows] for key, tensor in samples.items()}
 
     def _descend(self, batch: dict[str, Tensor]) -> dict[str, float]:
-        (loss, logged), optimizer = self.loss(batch), self.model.policy.optimizer
+        """Take one step of gradient descent, and return what to log."""
+        loss, logged = self.loss(batch)
+        optimizer = self.model.policy.optimizer
         optimizer.param_groups[0]["lr"] = self.learning_rate()
         optimizer.zero_grad()
         loss.backward()
-        nn.utils.clip_grad_norm_(self.network.parameters(), _MAX_GRADIENT)
+        nn.utils.clip_grad_norm_(self.network.parameters(), _MAX_GRADIENT_NORM)
         optimizer.step()
         return {name: value.item() for name, value in logged.items()}

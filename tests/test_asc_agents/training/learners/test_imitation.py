@@ -4,7 +4,7 @@ from hypothesis import given
 
 import asc_gym
 from asc_agents import train
-from asc_agents.training.learners.hindsight import Hindsight
+from asc_agents.training.learners.teacher import Teacher
 from asc_gym.tasks import Episodes, task_of
 from helpers import rows, scenarios, seeds
 
@@ -15,7 +15,7 @@ IMITATION = {"env": "ASC-Online-v0", "algo": "imitation", "progress": False}
 def play(scenario, choose):
     episodes = Episodes(task_of("ASC-Online-v0"), 1, scenario)
     episodes.start(0, scenario)
-    teacher = Hindsight(episodes)
+    teacher = Teacher(episodes)
     for device in range(scenario.n_devices):
         worth = teacher.labels(device)[0]
         best = episodes.state.table[0, device].max(axis=1) / scenario.utility_scale

@@ -16,7 +16,8 @@ def test_returns_follow_the_forecasts_and_not_the_luck(monkeypatch):
     monkeypatch.setattr(temporal_differences, "_TRACE", 1)
     earnings, forecasts = [[0, 0, 0], [1, 0.7, 0], [1, 0, 1]], [[0, 0, 0], [0, 0, 0], [0, 0, 0]]
     outcomes = [
-        (np.array([now]), np.array([later]), np.array([True])) for now, later in zip(earnings, forecasts, strict=True)
+        temporal_differences.PlayedSlot(np.array([now]), np.array([later]), np.array([True]))
+        for now, later in zip(earnings, forecasts, strict=True)
     ]
     last, middle, first = (worth[0].tolist() for worth in temporal_differences.returns(outcomes, 0.5, 1))
     assert (last, middle) == ([0, 0, 0], [0, -0.5, 0])
