@@ -3,13 +3,14 @@
 import io
 import sys
 from types import FunctionType
-from typing import Any
 
 import cloudpickle
 
 
 class _Pickler(cloudpickle.Pickler):
-    def reducer_override(self, item: object) -> Any:
+    """A cloudpickle that also takes functions whose annotations cannot be evaluated."""
+
+    def reducer_override(self, item: object) -> object:
         try:
             return super().reducer_override(item)
         except NameError:
