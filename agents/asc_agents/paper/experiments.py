@@ -1,6 +1,7 @@
 """The experiments of He et al. (arXiv 2312.01049), with the optimum and the shipped agent added."""
 
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from asc_agents.evaluation.sweep_results import STORE
 from asc_agents.workers.pool import Workers
 from asc_gym import ScenarioGenerator
 
+# Each label of the figures, and the name of its policy.
 POLICIES = {
     "optimal": "optimal",
     "PPO": "ppo",
@@ -33,30 +35,42 @@ AXES: dict[str, tuple[Any, ...]] = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Experiments:
-    axes: dict[str, tuple[Any, ...]]
-    sweeps: dict[str, list[Results]]
+    """The results of all the experiments."""
+
+    axes: dict[str, tuple[Any, ...]]  # the values of each swept parameter
+    sweeps: dict[str, list[Results]]  # the results at each of those values
     orders: list[Results]  # the kurtosis order against index order, under each utility
-    default_cases: list[Case]
+    default_cases: list[Case]  # the scenarios at the paper's defaults
 
     def totals(self, parameter: str, policy: str) -> np.ndarray:
-        """Total utility, with a row per value of the parameter and a column per seed."""
-        return np.array(
-            [[e.total_utility for e in point.episodes if e.policy == policy] for point in self.sweeps[parameter]]
-        )
+        """Return the policy's total utility, with a row per value of the parameter and a column per seed."""
+        rows = []
+        for results in self.sweeps[parameter]:
+            rows.append([episode.total_utility for episode in results.episodes if episode.policy == policy])
+        return np.array(rows)
 
 
 def run_experiments(folder: Path, seeds: range, ends_only: bool, time_limit_s: float, workers: Workers) -> Experiments:
-    axes = {name: (values[0], values[-1]) if ends_only else values for name, values in AXES.items()}
-    cases = {
-        name: [seeded_cases(ScenarioGenerator(**{name: value}), seeds) for value in values]
-        for name, values in axes.items()
-    }
-    every_point = [point for points in cases.values() for point in points]
+    """Sweep each axis, or with `ends_only` just its first and last value. Episodes are stored under `folder`."""
+    axes = dict(AXES)
+    if ends_only:
+        axes = {name: (values[0], values[-1]) for name, values in AXES.items()}
+
+    # A point is the list of cases at one value of one parameter.
+    points: dict[str, list[list[Case]]] = {}
+    every_point = []
+    for name, values in axes.items():
+        points[name] = [seeded_cases(ScenarioGenerator(**{name: value}), seeds) for value in values]
+        every_point += points[name]
+
+    # One comparison of all the points keeps every worker busy. Its results come in the points' order.
     comparison = Comparison(baseline="Prop", time_limit_s=time_limit_s, store_folder=folder / STORE)
     results = iter(compare(every_point, POLICIES, comparison, workers))
-    sweeps = {name: [next(results) for _ in values] for name, values in axes.items()}
-    comparison = replace(comparison, baseline="kurtosis-index")
-    orders = compare(cases["utility"], ("kurtosis", "kurtosis-index"), comparison, workers)
-    return Experiments(axes, sweeps, orders, cases["utility"][0])
+    sweeps = {name: list(islice(results, len(values))) for name, values in axes.items()}
+
+    against_index_order = replace(comparison, baseline="kurtosis-index")
+    orders = compare(points["utility"], ("kurtosis", "kurtosis-index"), against_index_order, workers)
+    concave_cases, _ = points["utility"]
+    return Experiments(axes=axes, sweeps=sweeps, orders=orders, default_cases=concave_cases)

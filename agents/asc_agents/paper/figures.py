@@ -1,6 +1,7 @@
 """The paper's figures."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -15,43 +16,61 @@ from asc_agents.support.outputs import save_for_print
 from asc_gym import Scenario, Solution
 from asc_gym.drawing.map import draw_map
 
-_AXIS_LABELS = {
-    "n_stations": ("Number of SBSs", 1),
-    "n_devices": ("Number of WDs", 1),
-    "max_delay_s": ("Delay limit (ms)", 1000),
-    "energy_budget_j": ("Energy budget (mJ)", 1000),
+
+class _Axis(NamedTuple):
+    """How a swept parameter is shown."""
+
+    label: str
+    factor: int = 1  # from the parameter's unit to the label's
+
+
+_AXES = {
+    "n_stations": _Axis("Number of SBSs"),
+    "n_devices": _Axis("Number of WDs"),
+    "max_delay_s": _Axis("Delay limit (ms)", factor=1000),
+    "energy_budget_j": _Axis("Energy budget (mJ)", factor=1000),
 }
 _HATCHES = ("", "////", "", "\\\\\\\\", "", "....", "", "xxxx")  # tell neighbours apart in greyscale
+_MAP_INCHES = (6.4, 5.6)
+_PAGE_WIDE_INCHES = (7.16, 2.8)
+_GROUP_WIDTH = 0.84  # of one station's bars together, where stations are 1 apart
 
 
 def save_paper_figures(folder: Path, experiments: Experiments) -> None:
-    solutions = _solutions(experiments.default_cases[0].scenario())
-    figure = Figure(figsize=(6.4, 5.6))
-    draw_map(figure, solutions["Prop"])
-    save_for_print(figure, folder, "map")
+    """Save the map and the stations' utilities of the first default scenario, and a figure for each sweep."""
+    solutions = _play_each_policy(experiments.default_cases[0].scenario())
+    map_figure = Figure(figsize=_MAP_INCHES)
+    draw_map(map_figure, solutions["Prop"])
+    save_for_print(map_figure, folder, "map")
     save_for_print(_station_figure(solutions), folder, "stations")
     save_for_print(_totals_figure(experiments), folder / "utility")
-    for name, (label, factor) in _AXIS_LABELS.items():
-        values = [value * factor for value in experiments.axes[name]]
-        save_for_print(sweep_figure(label, values, experiments.sweeps[name]), folder / name)
+    for name, axis in _AXES.items():
+        values = [value * axis.factor for value in experiments.axes[name]]
+        save_for_print(sweep_figure(axis.label, values, experiments.sweeps[name]), folder / name)
 
 
-def _solutions(scenario: Scenario) -> dict[str, Solution]:
-    policies = {label: make_policy(name) for label, name in POLICIES.items()}
-    return {
-        label: run_episode(gym.make("ASC-v0", scenario=scenario, scheme=policy.scheme or "asc"), policy, seed=0)
-        for label, policy in policies.items()
-    }
+def _play_each_policy(scenario: Scenario) -> dict[str, Solution]:
+    """Return each policy's plan for the scenario, by the policy's label."""
+    solutions = {}
+    for label, name in POLICIES.items():
+        policy = make_policy(name)
+        env = gym.make("ASC-v0", scenario=scenario, scheme=policy.scheme or "asc")
+        solutions[label] = run_episode(env, policy, seed=0)
+    return solutions
 
 
 def _station_figure(solutions: dict[str, Solution]) -> Figure:
-    figure, (axes,) = new_figure(7.16, 2.8)
-    stations, width, bars = np.arange(solutions["Prop"].scenario.n_stations), 0.84 / len(solutions), []
+    """Return a bar chart of each station's utility under each policy."""
+    figure, (axes,) = new_figure(*_PAGE_WIDE_INCHES)
+    stations = np.arange(solutions["Prop"].scenario.n_stations)
+    bar_width = _GROUP_WIDTH / len(solutions)
+    middle = (len(solutions) - 1) / 2
+    bars = []
     for index, solution in enumerate(solutions.values()):
-        totals = np.bincount(solution.association, solution.utilities, len(stations))
-        offset = (index - (len(solutions) - 1) / 2) * width
+        totals = np.bincount(solution.association, weights=solution.utilities, minlength=len(stations))
+        offset = (index - middle) * bar_width
         style = {"color": COLOURS[index], "hatch": _HATCHES[index], "edgecolor": "white", "linewidth": 0}
-        bars.append(axes.bar(stations + offset, totals, width, **style))
+        bars.append(axes.bar(stations + offset, totals, bar_width, **style))
     axes.set(xticks=stations, xlabel="SBS", ylabel="Utility of its WDs")
     axes.margins(x=0.01)
     axes.grid(axis="y", alpha=0.3)
@@ -60,15 +79,16 @@ def _station_figure(solutions: dict[str, Solution]) -> Figure:
 
 
 def _totals_figure(experiments: Experiments) -> Figure:
-    figure, panels = new_figure(7.16, 2.8, columns=2)
-    for axes, utility, point in zip(panels, experiments.axes["utility"], experiments.sweeps["utility"], strict=True):
-        mean, low, high = intervals(point.summaries, "utility")
+    """Return a bar chart of each policy's mean total and its interval, with a panel for each utility."""
+    figure, panels = new_figure(*_PAGE_WIDE_INCHES, columns=2)
+    by_utility = list(zip(experiments.axes["utility"], experiments.sweeps["utility"], strict=True))
+    for axes, (utility, results) in zip(panels, by_utility, strict=True):
+        mean, low, high = intervals(results.summaries, "utility")
         errors = np.abs([mean - low, high - mean])
         bars = axes.bar(list(POLICIES), mean, color=COLOURS, yerr=errors, error_kw={"ecolor": "0.45", "capsize": 2})
         axes.bar_label(bars, fmt="%.1f", fontsize=7, padding=1)
         axes.set_ylabel(f"Total utility ({utility})")
         axes.margins(y=0.08)
         axes.grid(axis="y", alpha=0.3)
-    by_utility = zip(experiments.axes["utility"], experiments.sweeps["utility"], strict=True)
-    add_notes(figure, notes_of_all(list(by_utility)))
+    add_notes(figure, notes_of_all(by_utility))
     return figure
