@@ -33,19 +33,20 @@ The options of `load_layout` are also flags:
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from asc_gym.errors import AscError
 from asc_gym.readers.formats.crs import checked_crs, projected, unprojected
 from asc_gym.readers.positions.crop import Crop
-from asc_gym.readers.positions.points import PointFile, Points, read_points
+from asc_gym.readers.positions.points import PointFile, Points, flag_for, read_points
 from asc_gym.scenario import limits
 from asc_gym.scenario.layout import Frame, Layout
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.support.storage import PathLike, located
 
+_DEFAULT_SIDE_M = 1000.0
 _MAX_SIDE_M = 1e6  # beyond this, a flat map bends distances by more than 0.2%
 _CROP_ADVICE = "choose a smaller area with --center and --side-m"
 
@@ -60,8 +61,8 @@ def load_layout(
     device_columns: Mapping[str, str] | None = None,
     merge_within_m: float | None = 1.0,
     crs: str | None = None,
-    station_filter: Mapping[str, Any] | None = None,
-    device_filter: Mapping[str, Any] | None = None,
+    station_filter: Mapping[str, object] | None = None,
+    device_filter: Mapping[str, object] | None = None,
     station_layer: str | None = None,
     device_layer: str | None = None,
 ) -> Layout:
@@ -76,92 +77,158 @@ def load_layout(
     keeps only some rows, as in {"radio": ["LTE", "NR"], "net": 7}. A `layer` can also be a sheet, or a file in a zip.
     """
     station_file = PointFile(stations, station_columns, station_filter, station_layer)
-    device_file = None if devices is None else PointFile(devices, device_columns, device_filter, device_layer)
-    if devices is None and (device_columns or device_filter or device_layer):
+    device_file = None
+    if devices is not None:
+        device_file = PointFile(devices, device_columns, device_filter, device_layer)
+    elif device_columns or device_filter or device_layer:
         raise AscError("device columns, a device filter or a device layer are given, but no devices file")
     return survey(station_file, device_file, center, side_m, crs).layout(merge_within_m)
 
 
+class _Plane(NamedTuple):
+    """The points on a flat map, around the middle of the square."""
+
+    offsets_m: dict[str, np.ndarray]
+    """For stations and for devices, the metres east and north of the middle, with shape (points, 2)."""
+    middle_m: np.ndarray
+    """The middle, in the files' metres or in those of the projection."""
+    centre_deg: tuple[float, float] | None
+    """The centre of the projection, for points that were in degrees."""
+
+
 @dataclass(frozen=True)
 class Survey:
-    """What the files hold, which can be drawn even where it makes no layout."""
+    """What the files of sites hold. It can be drawn even where it makes no layout."""
 
     points: dict[str, Points]
+    """The "stations", and the "devices" if they have a file."""
     crop: Crop | None
     side_m: float | None
     crs: str | None
 
     def layout(self, merge_within_m: float | None) -> Layout:
-        for kind, part in self.points.items():
-            with located(part.path):
-                self._require_some(kind, part, part.inside, part.nearest_m)
-        offsets, centre_deg, middle_m = self._offsets_from_centre()
-        extent_m = 2 * float(np.abs(np.concatenate(list(offsets.values()))).max())
-        side_m = self.side_m or (extent_m if extent_m > (merge_within_m or 0) else 1000.0)  # a lone site spans no area
-        if not side_m <= _MAX_SIDE_M:
-            path = self.points["stations"].path
-            raise AscError(f"{path}: the area would be {side_m / 1000:,.0f} km wide; {_CROP_ADVICE}")
+        """Return the layout of the points in the square.
 
-        tables, notes = {}, []
-        for kind, part in self.points.items():
-            with located(part.path):
-                distance = np.abs(offsets[kind]).max(axis=1)
-                kept = np.flatnonzero(distance <= side_m / 2)
-                self._require_some(kind, part, len(kept), distance.min())
-                note = f"{part.path}: {part.description}"
-                note += f"; cropped {part.count - len(kept):,} outside the {side_m:.0f} m square"
-                if kind == "stations" and merge_within_m is not None:
-                    inside, kept = len(kept), _distinct_sites(offsets[kind], kept, merge_within_m)
-                    note += f"; merged {inside - len(kept):,} within {merge_within_m:g} m of another"
-                limit = limits.MAX_STATIONS if kind == "stations" else limits.MAX_DEVICES
-                if len(kept) > limit:
-                    raise AscError(f"the area holds more {kind} than the limit of {limit:,}; {_fewer(kind)}")
-            x_m, y_m = (offsets[kind][kept] + side_m / 2).T
-            extras = {name: values[kept] for name, values in part.kept.items() if name not in ("east", "north")}
-            tables[kind] = {"x_m": x_m, "y_m": y_m} | extras
-            notes.append(f"{note}; kept {len(kept):,}")
-        frame = Frame(centre_deg, tuple((middle_m - side_m / 2).tolist()), self.crs)
-        return Layout(side_m, tables["stations"], tables.get("devices", {}), tuple(notes), frame)
+        A station within `merge_within_m` of an earlier one is dropped as the same site; None keeps all.
+        """
+        for kind, points in self.points.items():
+            with located(points.path):
+                self._check_count(kind, points.inside, points.nearest_m)
+        plane = self._plane()
+        side_m = self._side_of_square_m(plane, merge_within_m)
+
+        columns = {}
+        notes = []
+        for kind, points in self.points.items():
+            offsets_m = plane.offsets_m[kind]
+            with located(points.path):
+                rows, note = self._choose_rows(kind, offsets_m, side_m, merge_within_m)
+            x_m, y_m = (offsets_m[rows] + side_m / 2).T
+            extras = {name: values[rows] for name, values in points.kept.items() if name not in ("east", "north")}
+            columns[kind] = {"x_m": x_m, "y_m": y_m} | extras
+            notes.append(f"{points.path}: {points.description}; {note}")
+
+        corner_m = tuple((plane.middle_m - side_m / 2).tolist())
+        return Layout(
+            side_m=side_m,
+            stations=columns["stations"],
+            devices=columns.get("devices", {}),
+            notes=tuple(notes),
+            frame=Frame(plane.centre_deg, corner_m, self.crs),
+        )
 
     def outline(self, layout: Layout | None) -> np.ndarray | None:
-        """The square's corners as a closed line, in the coordinates of the points."""
-        on_earth, corners = self.points["stations"].on_earth, np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)])
-        if layout is not None:
-            centre_deg, metres = layout.frame.centre_deg, layout.frame.corner_m + layout.side_m * corners
-        elif self.crop is not None:
-            centre_deg = self.crop.centre_deg() if on_earth else None
-            metres = np.array((0, 0) if on_earth else self.crop.center) + self.crop.side_m * (corners - 0.5)
-        else:
-            return None
-        return metres if centre_deg is None else unprojected(metres, centre_deg)
+        """Return the square as a closed line of shape (5, 2), in the coordinates of the points.
 
-    def _require_some(self, kind: str, part: Points, inside: int, nearest_m: float) -> None:
+        It is the layout's square, or without a layout that of the crop. Return None if there is neither.
+        """
+        unit_square = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)])
+        if layout is not None:
+            corners_m = layout.frame.corner_m + layout.side_m * unit_square
+            if layout.frame.centre_deg is None:
+                return corners_m
+            return unprojected(corners_m, layout.frame.centre_deg)
+        if self.crop is None:
+            return None
+        offsets_m = self.crop.side_m * (unit_square - 0.5)
+        if self.points["stations"].on_earth:
+            return unprojected(offsets_m, self.crop.centre_deg())
+        return np.array(self.crop.center) + offsets_m
+
+    def _check_count(self, kind: str, inside: int, nearest_m: float) -> None:
+        """Refuse a square that has none of the stations or devices inside, or more than can be held."""
         if inside > limits.MAX_ROWS:
-            raise AscError(f"the area holds more rows than the limit of {limits.MAX_ROWS:,}; {_fewer(kind)}")
-        if not inside:
-            reading = "LAT,LON" if part.on_earth else "X,Y, because no --crs puts the file on a map"
+            raise AscError(f"the area holds more rows than the limit of {limits.MAX_ROWS:,}; {_advice_for_fewer(kind)}")
+        if inside == 0:
+            reading = "LAT,LON" if self.points[kind].on_earth else "X,Y, because no --crs puts the file on a map"
             raise AscError(
                 f"none of the {kind} lies in the {self.side_m:g} m square; the nearest is {nearest_m:,.0f} m from its "
                 f"centre, which is read as {reading}"
             )
 
-    def _offsets_from_centre(self) -> tuple[dict[str, np.ndarray], tuple[float, float] | None, np.ndarray]:
-        """Metres east and north of the centre, which by default is that of the points' bounding box.
+    def _plane(self) -> _Plane:
+        """Return the points in metres around the crop's centre, or without a crop around that of their bounding box."""
+        centre_deg = self._centre_of_projection()
+        places_m = {}
+        for kind, points in self.points.items():
+            east = points.kept["east"]
+            north = points.kept["north"]
+            if centre_deg is None:
+                places_m[kind] = np.array([east, north]).T
+            else:
+                places_m[kind] = projected(east, north, centre_deg)
 
-        Also the centre of the projection, if there is one, and the centre's own metres.
-        """
-        places = {kind: np.array([part.kept["east"], part.kept["north"]]) for kind, part in self.points.items()}
-        if not self.points["stations"].on_earth:
-            centre_deg, middle = None, np.array(self.crop.center if self.crop else (0, 0))
-            metres = {kind: part.T for kind, part in places.items()}
-        else:
-            longitude, latitude = np.sort(places["stations"])[:, places["stations"].shape[1] // 2].tolist()
-            centre_deg, middle = self.crop.centre_deg() if self.crop else (latitude, longitude), np.zeros(2)
-            metres = {kind: projected(part[0], part[1], centre_deg) for kind, part in places.items()}
         if self.crop is None:
-            every = np.concatenate(list(metres.values()))
-            middle = (every.min(axis=0) + every.max(axis=0)) / 2
-        return {kind: part - middle for kind, part in metres.items()}, centre_deg, middle
+            all_places_m = np.concatenate(list(places_m.values()))
+            middle_m = (all_places_m.min(axis=0) + all_places_m.max(axis=0)) / 2
+        elif centre_deg is None:
+            middle_m = np.array(self.crop.center)
+        else:
+            middle_m = np.zeros(2)  # the projection is about the crop's centre
+        offsets_m = {kind: places - middle_m for kind, places in places_m.items()}
+        return _Plane(offsets_m, middle_m, centre_deg)
+
+    def _centre_of_projection(self) -> tuple[float, float] | None:
+        """Return the crop's centre, or else the stations' median latitude and longitude. Metres need none."""
+        stations = self.points["stations"]
+        if not stations.on_earth:
+            return None
+        if self.crop is not None:
+            return self.crop.centre_deg()
+        return _upper_median(stations.kept["north"]), _upper_median(stations.kept["east"])
+
+    def _side_of_square_m(self, plane: _Plane, merge_within_m: float | None) -> float:
+        """Return the side that the user gave, or else the smallest that covers every point."""
+        all_offsets_m = np.concatenate(list(plane.offsets_m.values()))
+        extent_m = 2 * float(np.abs(all_offsets_m).max())
+        if self.side_m:
+            side_m = self.side_m
+        elif extent_m > (merge_within_m or 0):
+            side_m = extent_m
+        else:  # a lone site spans no area
+            side_m = _DEFAULT_SIDE_M
+        if not side_m <= _MAX_SIDE_M:
+            path = self.points["stations"].path
+            raise AscError(f"{path}: the area would be {side_m / 1000:,.0f} km wide; {_CROP_ADVICE}")
+        return side_m
+
+    def _choose_rows(
+        self, kind: str, offsets_m: np.ndarray, side_m: float, merge_within_m: float | None
+    ) -> tuple[np.ndarray, str]:
+        """Return the indices of the stations or devices that the layout keeps, and a note on those that it drops."""
+        distances_m = np.abs(offsets_m).max(axis=1)
+        rows = np.flatnonzero(distances_m <= side_m / 2)
+        inside = len(rows)
+        self._check_count(kind, inside, nearest_m=distances_m.min())
+        note = f"cropped {self.points[kind].count - inside:,} outside the {side_m:.0f} m square"
+
+        if kind == "stations" and merge_within_m is not None:
+            rows = _distinct_sites(offsets_m, rows, merge_within_m)
+            note += f"; merged {inside - len(rows):,} within {merge_within_m:g} m of another"
+        limit = limits.MAX_STATIONS if kind == "stations" else limits.MAX_DEVICES
+        if len(rows) > limit:
+            raise AscError(f"the area holds more {kind} than the limit of {limit:,}; {_advice_for_fewer(kind)}")
+        return rows, f"{note}; kept {len(rows):,}"
 
 
 def survey(
@@ -172,36 +239,60 @@ def survey(
     crs: str | None,
     to_the_end: bool = False,
 ) -> Survey:
-    if side_m is not None or center is not None:
-        side_m = checked_number("side_m", 1000.0 if side_m is None else side_m)
-    crop, system = None if center is None else Crop(center, side_m or 0), checked_crs(crs)
-    files = {"stations": stations, "devices": devices}
-    points = {kind: read_points(file, kind, system, crop, to_the_end) for kind, file in files.items() if file}
-    if devices and points["stations"].on_earth != points["devices"].on_earth:
-        raise AscError(
-            f"of {stations.path} and {devices.path}, one is in plain metres and the other is geographic; "
-            "give the coordinate system of those metres with --crs"
-        )
-    if system is not None and not any(part.used_crs for part in points.values()):
+    """Read the files of stations and devices, with `center`, `side_m` and `crs` as in `load_layout`.
+
+    Reading a file stops once the square holds too many of its points, unless it is `to_the_end`.
+    """
+    if side_m is not None:
+        side_m = checked_number("side_m", side_m)
+    crop = None
+    if center is not None:
+        if side_m is None:
+            side_m = _DEFAULT_SIDE_M
+        crop = Crop(center, side_m)
+    crs = checked_crs(crs)
+
+    points = {"stations": read_points(stations, "stations", crs, crop, to_the_end)}
+    if devices is not None:
+        points["devices"] = read_points(devices, "devices", crs, crop, to_the_end)
+        if points["stations"].on_earth != points["devices"].on_earth:
+            raise AscError(
+                f"of {stations.path} and {devices.path}, one is in plain metres and the other is geographic; "
+                "give the coordinate system of those metres with --crs"
+            )
+    if crs is not None and not any(file_points.used_crs for file_points in points.values()):
         raise AscError(f"--crs would have no effect: {stations.path} says itself what its coordinates are")
-    return Survey(points, crop, side_m, system)
+    return Survey(points, crop, side_m, crs)
 
 
-def _fewer(kind: str) -> str:
-    return f"{_CROP_ADVICE}, or fewer rows with --{kind[:-1]}-filter"
+def _advice_for_fewer(kind: str) -> str:
+    return f"{_CROP_ADVICE}, or fewer rows with {flag_for(kind, 'filter')}"
 
 
-def _distinct_sites(offsets: np.ndarray, candidates: np.ndarray, within_m: float) -> np.ndarray:
-    """The first antenna of each site. Stops once there are more sites than the limit allows."""
+def _upper_median(values: np.ndarray) -> float:
+    """Return the middle value, or the greater of the two in the middle."""
+    return float(np.sort(values)[len(values) // 2])
+
+
+def _distinct_sites(offsets_m: np.ndarray, candidates: np.ndarray, within_m: float) -> np.ndarray:
+    """Return the index of each site's first antenna, among the `candidates`, which index `offsets_m`.
+
+    The first candidate is a site, and all within `within_m` of it are dropped; then the next that is left, and so on.
+    This stops once there are more sites than the limit allows.
+    """
     within_m = checked_number("merge_within_m", within_m, Domain(0, _MAX_SIDE_M))
-    if len(candidates) > 8 * limits.MAX_STATIONS:  # a part is usually enough to show that there are too many
-        early = _distinct_sites(offsets, candidates[: 8 * limits.MAX_STATIONS], within_m)
-        if len(early) > limits.MAX_STATIONS:
-            return early
-    east, north = offsets[candidates].T.copy()
+    trial_count = 8 * limits.MAX_STATIONS  # usually enough to show that there are too many
+    if len(candidates) > trial_count:
+        trial_sites = _distinct_sites(offsets_m, candidates[:trial_count], within_m)
+        if len(trial_sites) > limits.MAX_STATIONS:
+            return trial_sites
+
+    east, north = offsets_m[candidates].T.copy()
     sites: list[int] = []
-    while len(candidates) and len(sites) <= limits.MAX_STATIONS:
+    while len(candidates) > 0 and len(sites) <= limits.MAX_STATIONS:
         sites.append(candidates[0])
-        apart = (east - east[0]) ** 2 + (north - north[0]) ** 2 > within_m**2
-        candidates, east, north = candidates[apart], east[apart], north[apart]
+        is_apart = (east - east[0]) ** 2 + (north - north[0]) ** 2 > within_m**2
+        candidates = candidates[is_apart]
+        east = east[is_apart]
+        north = north[is_apart]
     return np.array(sites)

@@ -1,60 +1,78 @@
 """Coordinate systems, through pyproj, which is imported only when a file needs it."""
 
 import functools
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from asc_gym.errors import AscError, brief
 
+if TYPE_CHECKING:
+    import pyproj
+
 DEGREES = "OGC:CRS84"
-LOCAL_UNITS = {"metres": 1.0, "meters": 1.0, "m": 1.0, "feet": 0.3048, "ft": 0.3048}  # of a plan that lies on no map
+"""WGS 84, with the longitude first."""
+LOCAL_UNITS = {"metres": 1.0, "meters": 1.0, "m": 1.0, "feet": 0.3048, "ft": 0.3048}
+"""The units of a plan that lies on no map, in metres. Each can stand where a coordinate system is asked for."""
+
+_NAMES_OF_DEGREES = (DEGREES, "EPSG:4326", "4326")
 
 
-def checked_crs(crs: Any) -> str | None:
-    """A key of LOCAL_UNITS, or what pyproj knows as a map's or the globe's."""
-    if crs is None or str(crs).lower() in LOCAL_UNITS:
-        return crs and crs.lower()
-    name = {"degrees": DEGREES}.get(str(crs).lower(), str(crs))
-    if on_earth(name) is None:
+def checked_crs(crs: str | None) -> str | None:
+    """Return the user's coordinate system as a key of LOCAL_UNITS, or as a name that pyproj can place on the globe."""
+    if crs is None:
+        return None
+    name = str(crs)  # a code may come as a number
+    if name.lower() in LOCAL_UNITS:
+        return name.lower()
+    if name.lower() == "degrees":
+        return DEGREES
+    system = on_earth(name)
+    if system is None:
         raise AscError(f"crs must be a map's, such as EPSG:2263, or degrees, metres or feet; not {brief(crs)}")
-    return on_earth(name)
+    return system
 
 
-@functools.lru_cache(16)
+@functools.lru_cache(maxsize=16)
 def on_earth(crs: str) -> str | None:
-    """None for a system that places nothing on the globe."""
-    if crs in (DEGREES, "EPSG:4326", "4326"):
+    """Return a system's name, which for WGS 84 is DEGREES, or None if the system places nothing on the globe."""
+    if crs in _NAMES_OF_DEGREES:
         return DEGREES
     import pyproj
 
     try:
-        known = pyproj.CRS(crs)
+        system = pyproj.CRS(crs)
     except (pyproj.exceptions.CRSError, UnicodeError):
         return None
-    return crs if (known.is_geographic or known.is_projected) and not known.name.startswith("Undefined") else None
+    if (system.is_geographic or system.is_projected) and not system.name.startswith("Undefined"):
+        return crs
+    return None
 
 
-@functools.lru_cache(16)
+@functools.lru_cache(maxsize=16)
 def is_projected(crs: str) -> bool:
-    if crs == DEGREES or crs in LOCAL_UNITS:
-        return crs != DEGREES
+    """Return whether a system's coordinates are lengths on a plane, and not angles."""
+    if crs == DEGREES:
+        return False
+    if crs in LOCAL_UNITS:
+        return True
     import pyproj
 
     return pyproj.CRS(crs).is_projected
 
 
 def described(crs: str) -> str:
+    """Return the name and unit of a system on the globe, for a note."""
     if crs == DEGREES:
         return "degrees"
     import pyproj
 
-    known = pyproj.CRS(crs)
-    return f"{brief(known.name)}, whose unit is the {known.axis_info[0].unit_name}"
+    system = pyproj.CRS(crs)
+    return f"{brief(system.name)}, whose unit is the {system.axis_info[0].unit_name}"
 
 
 def unit_m(crs: str) -> float:
-    """Of a projected system, or a local one."""
+    """Return the length in metres of the unit of a projected or local system."""
     if crs in LOCAL_UNITS:
         return LOCAL_UNITS[crs]
     import pyproj
@@ -62,30 +80,16 @@ def unit_m(crs: str) -> float:
     return pyproj.CRS(crs).axis_info[0].unit_conversion_factor
 
 
-def could_be_degrees(x: np.ndarray, y: np.ndarray, x_header: str) -> bool:
-    """GIS tools export longitude and latitude as X and Y. A plan in metres is larger, or lies near its origin."""
-    points = np.array([x, y])[:, ~np.isin(np.abs(x), (999, 9999, 99999))]
-    if not points.size or np.abs(points).max() > 180 or not np.any(points % 1):
-        return False
-    if np.median(np.abs(points - np.median(points, axis=1, keepdims=True)), axis=1).max() < 5:
-        return True
-    is_precise, away = np.any(points.round(2) != points), points[:, points.any(axis=0)]
-    points = away if is_precise and away.shape[1] > 2 else points  # 0, 0 can stand for an unknown place
-    from_origin, extent = np.maximum(points.min(axis=1), -points.max(axis=1)).max(), np.ptp(points, axis=1).max()
-    has_latitudes = np.abs(points[1]).max() <= 90 or (np.abs(points[0]).max() <= 90 and points.min() < 0)
-    return bool(has_latitudes and "easting" not in x_header.lower() and from_origin > extent / (3 if is_precise else 1))
-
-
 def in_degrees(east: np.ndarray, north: np.ndarray, crs: str) -> tuple[np.ndarray, np.ndarray]:
-    """WGS 84's longitudes and latitudes, infinite where the system has no such point."""
+    """Return the longitudes and latitudes of points in WGS 84. They are infinite where `crs` has no such point."""
     if crs == DEGREES:
         return east, north
-    longitudes, latitudes = _transformer(crs).transform(east.tolist(), north.tolist())
+    longitudes, latitudes = _transformer_to_degrees(crs).transform(east.tolist(), north.tolist())
     return np.array(longitudes), np.array(latitudes)
 
 
-@functools.lru_cache(16)
-def _transformer(crs: str) -> Any:
+@functools.lru_cache(maxsize=16)
+def _transformer_to_degrees(crs: str) -> "pyproj.Transformer":
     import pyproj
 
     try:
@@ -95,16 +99,24 @@ def _transformer(crs: str) -> Any:
 
 
 def projected(longitudes: np.ndarray, latitudes: np.ndarray, centre_deg: tuple[float, float]) -> np.ndarray:
-    """Rows of metres east and north, in an azimuthal equidistant projection, which keeps distances near its centre."""
-    return np.array(_projection(centre_deg)(longitudes.tolist(), latitudes.tolist())).T
+    """Return the metres east and north of a centre, (latitude, longitude), with shape (points, 2).
+
+    The projection is azimuthal equidistant, which keeps distances near its centre.
+    """
+    east, north = _projection(centre_deg)(longitudes.tolist(), latitudes.tolist())
+    return np.array([east, north]).T
 
 
 def unprojected(metres: np.ndarray, centre_deg: tuple[float, float]) -> np.ndarray:
-    return np.array(_projection(centre_deg)(*metres.T.tolist(), inverse=True)).T
+    """Return the longitudes and latitudes, with shape (points, 2), that `projected` turns into these metres."""
+    east, north = metres.T.tolist()
+    longitudes, latitudes = _projection(centre_deg)(east, north, inverse=True)
+    return np.array([longitudes, latitudes]).T
 
 
-@functools.lru_cache(16)
-def _projection(centre_deg: tuple[float, float]) -> Any:
+@functools.lru_cache(maxsize=16)
+def _projection(centre_deg: tuple[float, float]) -> "pyproj.Proj":
     import pyproj
 
-    return pyproj.Proj(proj="aeqd", lat_0=centre_deg[0], lon_0=centre_deg[1], datum="WGS84")
+    latitude, longitude = centre_deg
+    return pyproj.Proj(proj="aeqd", lat_0=latitude, lon_0=longitude, datum="WGS84")

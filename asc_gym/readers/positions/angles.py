@@ -7,72 +7,125 @@ from asc_gym.errors import AscError, brief
 LIMITS = {"lat": 90, "lon": 180}
 NOUNS = {"lat": "latitude", "lon": "longitude"}
 _SIGNS = {"lat": {"n": 1, "s": -1}, "lon": {"e": 1, "w": -1}}
-_WORDS = {"north": "n", "nord": "n", "norte": "n", "south": "s", "sud": "s", "sur": "s", "east": "e", "est": "e"}
-_WORDS |= {"ost": "e", "este": "e", "west": "w", "ouest": "w", "oeste": "w", "sul": "s", "leste": "e"}
-_SIDE = rf"(?:{'|'.join(_WORDS)}|[nsewo])"
+_PACKED_DEGREE_DIGITS = {"lat": 2, "lon": 3}
+_MAX_ANGLE_CHARS = 100
+
+_SIDE_LETTERS = ("n", "s", "e", "w", "o")
+_LETTER_BY_SIDE_WORD = {
+    **dict.fromkeys(("north", "nord", "norte"), "n"),
+    **dict.fromkeys(("south", "sud", "sur", "sul"), "s"),
+    **dict.fromkeys(("east", "est", "ost", "este", "leste"), "e"),
+    **dict.fromkeys(("west", "ouest", "oeste"), "w"),
+}
+_SIDE = rf"(?:{'|'.join(_LETTER_BY_SIDE_WORD)}|[nsewo])"
 _NUMBER = r"\d{1,7}(?:[.,]\d{1,30})?"
-_MINUTE, _SECOND = "['’′´`]", "(?:[\"”″]|['’′´]{2})"  # noqa: RUF001
+_MINUTE_MARK = "['’′´`]"  # noqa: RUF001
+_SECOND_MARK = "(?:[\"”″]|['’′´]{2})"  # noqa: RUF001
 _ANGLE = re.compile(
-    rf"""(?P<before>{_SIDE})?\s*(?P<sign>[-+])?\s*(?P<degrees>{_NUMBER})
-    (?:(?:\s*(?:[°º˚*:d-]|deg|(?P<inside>[nsew]))\s*|\s+)(?P<minutes>{_NUMBER})
-        (?:(?:\s*(?:{_MINUTE}|[:-]|(?P<lettered>m))\s*|\s+)(?P<seconds>{_NUMBER})\s*(?:{_SECOND}|(?(lettered)s|))?
-        |\s*(?:{_MINUTE}|m)?)
-    |\s*(?:[°º˚]|deg)?)
-    \s*(?P<after>{_SIDE})?""",
+    rf"""
+    (?P<side_before>{_SIDE})? \s* (?P<sign>[-+])? \s*
+    (?P<degrees>{_NUMBER})
+    (?:
+        # Either minutes follow, after a mark, a hemisphere (23S33) or a space,
+        (?: \s* (?:[°º˚*:d-]|deg|(?P<side_inside>[nsew])) \s* | \s+ )
+        (?P<minutes>{_NUMBER})
+        (?:
+            # and then seconds. A final s is their unit if the minutes had an m, and otherwise it is south.
+            (?: \s* (?:{_MINUTE_MARK}|[:-]|(?P<minutes_letter>m)) \s* | \s+ )
+            (?P<seconds>{_NUMBER}) \s* (?:{_SECOND_MARK}|(?(minutes_letter)s|))?
+        |
+            # or at most the mark of the minutes.
+            \s* (?:{_MINUTE_MARK}|m)?
+        )
+    |
+        # Or at most the mark of the degrees follows.
+        \s* (?:[°º˚]|deg)?
+    )
+    \s* (?P<side_after>{_SIDE})?
+    """,
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
 
 
 class WrongAxisError(AscError):
-    """A value that would fit the other axis, or a projected one."""
+    """A value is no latitude or no longitude, but could belong to the other axis, or to a projection."""
 
 
 def read_angle(cell: str, axis: str) -> float:
-    """`axis` is "lat" or "lon"."""
-    if not (parts := _ANGLE.fullmatch(cell[:100])):
+    """Return the degrees that a cell such as 41°23'06"N stands for. `axis` is "lat" or "lon"."""
+    match = _ANGLE.fullmatch(cell[:_MAX_ANGLE_CHARS])
+    if not match:
         raise AscError(f"{brief(cell)} is not a {NOUNS[axis]}")
-    sides = [side for side in parts.group("before", "inside", "after") if side]
-    texts = [text.replace(",", ".") for text in parts.group("degrees", "minutes", "seconds") if text]
+    sides = [side for side in match.group("side_before", "side_inside", "side_after") if side]
     if len(sides) > 1:
         raise AscError(f"{brief(cell)} names two hemispheres")
-    if sides and len(texts) == 1:
-        texts = _unpacked(texts[0], axis)
-    elif parts["inside"] and len(texts) == 2 and texts[1].isdigit() and len(texts[1]) in (4, 6):  # 23S3309, 23S330950
-        texts[1:] = texts[1][:2], f"{texts[1][2:4]}.{texts[1][4:]}"
-    return angle_of(list(map(float, texts)), parts["sign"] == "-", "".join(sides), axis)
+    hemisphere = sides[0] if sides else ""
+
+    texts = [text.replace(",", ".") for text in match.group("degrees", "minutes", "seconds") if text]
+    if hemisphere and len(texts) == 1:
+        texts = _split_packed_degrees(texts[0], axis)
+    elif match["side_inside"] and len(texts) == 2:
+        degrees, minutes = texts
+        texts = [degrees, *_split_packed_minutes(minutes)]
+    return angle_of(list(map(float, texts)), negative=match["sign"] == "-", hemisphere=hemisphere, axis=axis)
 
 
-def _unpacked(text: str, axis: str) -> list[str]:
-    """Aviation and NMEA run the parts together, as in 412306N and 00210.404E."""
-    width, digits = 2 if axis == "lat" else 3, len(text.partition(".")[0])
-    if digits == width + 4:
-        return [text[:width], text[width : width + 2], text[width + 2 :]]
-    if digits == width + 2:
-        return [text[:width], text[width:]]
-    if digits > 3:
+def _split_packed_degrees(text: str, axis: str) -> list[str]:
+    """Return degrees, and any minutes and seconds that are run together with them.
+
+    Aviation and NMEA write angles so, as in 412306N and 00210.404E.
+    """
+    degrees_end = _PACKED_DEGREE_DIGITS[axis]
+    minutes_end = degrees_end + 2
+    seconds_end = minutes_end + 2
+    whole_digits = len(text.partition(".")[0])
+    if whole_digits == seconds_end:
+        return [text[:degrees_end], text[degrees_end:minutes_end], text[minutes_end:]]
+    if whole_digits == minutes_end:
+        return [text[:degrees_end], text[degrees_end:]]
+    if whole_digits > 3:
         raise AscError(f"{brief(text)} does not tell its degrees from its minutes; put spaces between them")
     return [text]
 
 
+def _split_packed_minutes(text: str) -> list[str]:
+    """Return minutes, and any seconds that are run together with them, as in 23S3309 or, with hundredths, 23S330950."""
+    if not text.isdigit() or len(text) not in (4, 6):
+        return [text]
+    return [text[:2], f"{text[2:4]}.{text[4:]}"]
+
+
 def angle_of(parts: list[float], negative: bool, hemisphere: str, axis: str) -> float:
-    """From degrees, and perhaps minutes and seconds, all without their sign."""
+    """Return the signed degrees for `parts`: degrees, and perhaps minutes and seconds, all without their sign.
+
+    `negative` says that a minus sign was written. `hemisphere` is a letter or a word, or empty.
+    """
     if any(part > 60 for part in parts[1:]):
         raise AscError(f"minutes and seconds must be from 0 to 60, not {max(parts[1:]):g}")
-    if any(part % 1 and any(parts[index + 1 :]) for index, part in enumerate(parts)):
-        raise AscError("only the last of degrees, minutes and seconds can have decimals")
-    sign = _sign_of(hemisphere, axis) if hemisphere else -1 if negative else 1
-    if negative and sign > 0:
-        raise AscError(f"the hemisphere {brief(hemisphere)} contradicts the minus sign")
-    value, limit = sign * sum(part / 60**index for index, part in enumerate(parts)), LIMITS[axis]
+    for index, part in enumerate(parts):
+        has_decimals = part % 1 != 0
+        if has_decimals and any(parts[index + 1 :]):
+            raise AscError("only the last of degrees, minutes and seconds can have decimals")
+
+    sign = -1 if negative else 1
+    if hemisphere:
+        sign = _sign_of(hemisphere, axis)
+        if negative and sign > 0:
+            raise AscError(f"the hemisphere {brief(hemisphere)} contradicts the minus sign")
+
+    value = sign * sum(part / 60**index for index, part in enumerate(parts))
+    limit = LIMITS[axis]
     if not abs(value) <= limit:
         raise WrongAxisError(f"{NOUNS[axis]} must be a number from -{limit} to {limit}, not {value:.12g}")
     return value
 
 
 def side_of(cell: str) -> str | None:
-    """A hemisphere's letter, if the cell names one."""
+    """Return the lower-case letter of the hemisphere that a cell names, or None if it names none."""
     word = cell.lower().removesuffix(".")
-    return _WORDS.get(word, word if word in ("n", "s", "e", "w", "o") else None)
+    if word in _SIDE_LETTERS:
+        return word
+    return _LETTER_BY_SIDE_WORD.get(word)
 
 
 def _sign_of(hemisphere: str, axis: str) -> int:

@@ -12,57 +12,109 @@ from asc_gym.readers.tables.cells import read_decimal
 from asc_gym.readers.tables.table import Table
 from asc_gym.scenario.quantities import Domain
 
-DOMAINS = {axis: Domain(-limit, limit) for axis, limit in LIMITS.items()}
-_EAST_INSIDE = re.compile(r"\d+E\d")  # 2E17 is no power of ten
-_BETWEEN = (r"\s*;\s*|,\s+|\s+", r"\s*[;/]\s*|,\s+", r"(?<=[NSEW])[\s,]+(?=\d)", r"[\s,]+(?=[NSEW]\s*\d)", ",")
+DEGREE_DOMAINS = {axis: Domain(-limit, limit) for axis, limit in LIMITS.items()}
+_MINUTE_AND_SECOND_MARKS = "'\"\N{PRIME}\N{DOUBLE PRIME}"
+_MAX_PAIR_CHARS = 200
+
+# Degrees, "E" for east, and minutes, as in 2E17. This is no power of ten.
+_EAST_INSIDE = re.compile(r"\d+E\d")
+_ROWS_SEARCHED_FOR_EAST_INSIDE = 100
+
+# What may part two coordinates in one cell. The first that gives exactly two parts counts.
+_PAIR_SEPARATORS = (
+    re.compile(r"\s*;\s*|,\s+|\s+"),  # a semicolon, a comma with a space, or a space: 48.86 2.33
+    re.compile(r"\s*[;/]\s*|,\s+"),  # a slash too, but no mere space: 48 51 36 / 2 19 48
+    re.compile(r"(?<=[NSEW])[\s,]+(?=\d)"),  # the gap after a hemisphere: 48 51 N 2 19 E
+    re.compile(r"[\s,]+(?=[NSEW]\s*\d)"),  # the gap before a hemisphere: N 48 51 E 2 19
+)
 
 
 def degrees_in(table: Table, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
-    if "lat" not in axes:
-        table = _split_pairs(table, *axes.values())
-        axes = {"lat": 0, "lon": 1} if "latlon" in axes else {"lon": 0, "lat": 1}
+    """Return the longitudes and latitudes of a table's rows, from the columns in `axes`."""
+    if "latlon" in axes:
+        table = _split_pairs(table, axes["latlon"])
+        axes = {"lat": 0, "lon": 1}
+    elif "lonlat" in axes:
+        table = _split_pairs(table, axes["lonlat"])
+        axes = {"lon": 0, "lat": 1}
     return _angles(table, axes, "lon"), _angles(table, axes, "lat")
 
 
 def _angles(table: Table, axes: Axes, axis: str) -> np.ndarray:
-    cells = table.column(axes[axis])
-    minutes, seconds, sides = (axes.get(f"{axis}_{part}") for part in ("min", "sec", "hemisphere"))
-    side = side_in(table.header[axes[axis]]).strip("ne")  # north and east need no sign
-    is_plain = minutes is None and sides is None and not side and not any(map(_EAST_INSIDE.match, cells[:100]))
-    if is_plain and (plain := table.plain_numbers(cells, DOMAINS[axis])) is not None:
-        return plain
-    lesser = [table.column(column) for column in (minutes, seconds) if column is not None]
-    hemispheres, values = [side] * len(cells) if sides is None else table.column(sides), np.empty(len(cells))
-    for row, (cell, hemisphere, *others) in enumerate(zip(cells, hemispheres, *lesser, strict=True)):
+    """Return one axis's degrees for each row."""
+    degrees_column = axes[axis]
+    minutes_column = axes.get(f"{axis}_min")
+    seconds_column = axes.get(f"{axis}_sec")
+    hemisphere_column = axes.get(f"{axis}_hemisphere")
+    cells = table.column(degrees_column)
+    header_side = side_in(table.header[degrees_column])
+    if header_side in ("n", "e"):  # these change no sign
+        header_side = ""
+
+    stands_alone = minutes_column is None and hemisphere_column is None and not header_side
+    if stands_alone and not any(map(_EAST_INSIDE.match, cells[:_ROWS_SEARCHED_FOR_EAST_INSIDE])):
+        plain = table.plain_numbers(cells, DEGREE_DOMAINS[axis])
+        if plain is not None:
+            return plain
+
+    lesser_columns = [table.column(column) for column in (minutes_column, seconds_column) if column is not None]
+    hemispheres = [header_side] * len(cells)
+    if hemisphere_column is not None:
+        hemispheres = table.column(hemisphere_column)
+    values = np.empty(len(cells))
+    for row, (cell, hemisphere, *lesser_cells) in enumerate(zip(cells, hemispheres, *lesser_columns, strict=True)):
         try:
-            values[row] = _angle(cell, others, hemisphere, axis)
-        except AscError as error:
-            raise type(error)(f"{table.place(row, axes[axis])}: {error}") from None
+            values[row] = _angle(cell, lesser_cells, hemisphere, axis)
+        except AscError as error:  # a WrongAxisError must stay one
+            raise type(error)(f"{table.place(row, degrees_column)}: {error}") from None
     return values
 
 
-def _angle(cell: str, lesser: list[str], hemisphere: str, axis: str) -> float:
-    number = None if " " in cell or _EAST_INSIDE.match(cell) else read_decimal(cell)
-    value = read_angle(cell, axis) if number is None else number
-    parts = [] if value % 1 else [_lesser_part(text, axis) for text in lesser]  # decimal degrees are complete
-    is_negative = any(np.signbit(part) for part in (value, *parts))
-    return angle_of([abs(part) for part in (value, *parts)], is_negative, hemisphere, axis)
+def _angle(cell: str, lesser_cells: list[str], hemisphere: str, axis: str) -> float:
+    """Return the signed degrees for a cell of degrees, the cells of any minutes and seconds, and a hemisphere."""
+    degrees = None
+    if " " not in cell and not _EAST_INSIDE.match(cell):  # a space parts degrees from minutes, not thousands
+        degrees = read_decimal(cell)
+    if degrees is None:
+        degrees = read_angle(cell, axis)
+    parts = [degrees]
+    if degrees % 1 == 0:  # decimal degrees are complete
+        parts += [_lesser_part(text, axis) for text in lesser_cells]
+    is_negative = any(np.signbit(part) for part in parts)  # also for -0 degrees
+    return angle_of([abs(part) for part in parts], is_negative, hemisphere, axis)
 
 
 def _lesser_part(cell: str, axis: str) -> float:
-    number = read_decimal(cell.rstrip("'\"′″"))  # noqa: RUF001
+    """Return the number in a cell of minutes or seconds."""
+    number = read_decimal(cell.rstrip(_MINUTE_AND_SECOND_MARKS))
     if number is None:
         raise AscError(f"{brief(cell)} is not the minutes or seconds of a {NOUNS[axis]}")
     return number
 
 
 def _split_pairs(table: Table, column: int) -> Table:
-    """Cells such as "48.86, 2.33" or "POINT(48.86 2.33)" as two columns."""
+    """Return a table of two columns, made from one whose cells are such as "48.86, 2.33" or "POINT(48.86 2.33)"."""
     rows = []
-    for row, whole in enumerate(table.column(column)):
-        cell = (whole[5:] if whole[:5].upper() == "POINT" else whole).strip("()[] ")
-        splits = (re.split(between, cell[:200]) for between in _BETWEEN if between != "," or re.search("[.°]", cell))
-        if (parts := next((parts for parts in splits if len(parts) == 2), None)) is None:
+    for row, cell in enumerate(table.column(column)):
+        if cell[: len("POINT")].upper() == "POINT":
+            cell = cell[len("POINT") :]
+        cell = cell.strip("()[] ")
+        coordinates = _split_pair(cell)
+        if len(coordinates) != 2:
             raise AscError(f"{table.place(row, column)}: {brief(cell)} is not a pair of coordinates")
-        rows.append(parts)
-    return Table([table.header[column]] * 2, rows, table.lines, row_noun=table.row_noun)
+        rows.append(coordinates)
+    name = table.header[column]
+    return Table([name, name], rows, table.lines, row_noun=table.row_noun)
+
+
+def _split_pair(cell: str) -> list[str]:
+    """Return the two coordinates in a cell, or another number of parts if it holds no pair."""
+    text = cell[:_MAX_PAIR_CHARS]
+    for separator in _PAIR_SEPARATORS:
+        parts = separator.split(text)
+        if len(parts) == 2:
+            return parts
+    # Without a point or a degree sign, a bare comma could be a decimal mark.
+    if "." in cell or "°" in cell:
+        return text.split(",")
+    return [text]

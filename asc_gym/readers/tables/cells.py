@@ -2,63 +2,111 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
 
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_GROUPED = {
-    point: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group} '’]\d{{3}})+(\{point}\d*)?", re.ASCII)  # noqa: RUF001
-    for point, group in (".,", ",.")
+_MAX_NUMBER_CHARS = 400
+
+# A number with a decimal point and no thousands marks, such as -12, 1.5, .5 or 1e-3.
+_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+def _grouped_number(decimal_mark: str, thousands_mark: str) -> re.Pattern[str]:
+    """Return the pattern of a number with thousands marks, such as 1,234.5. Spaces and apostrophes count as marks."""
+    first_group = r"[+-]?[1-9]\d{0,2}"
+    further_groups = rf"([{thousands_mark} '\u2019]\d{{3}})+"
+    decimals = rf"(\{decimal_mark}\d*)?"
+    return re.compile(first_group + further_groups + decimals, re.ASCII)
+
+
+_GROUPED_NUMBER = {
+    ".": _grouped_number(decimal_mark=".", thousands_mark=","),
+    ",": _grouped_number(decimal_mark=",", thousands_mark="."),
 }
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": ""})
+_TYPOGRAPHY = str.maketrans(
+    {
+        "\N{MINUS SIGN}": "-",
+        "\N{EN DASH}": "-",
+        "\N{NO-BREAK SPACE}": " ",
+        "\N{NARROW NO-BREAK SPACE}": " ",
+        "\N{THIN SPACE}": " ",
+        "\N{ZERO WIDTH SPACE}": "",
+    }
+)
 
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "\\n", "<null>", "?", "unknown", "#value!", "#ref!")
-SHEET_ERROR = re.compile(r"#[¡¿]?[A-ZА-Я_]{2,16}(/0)?[!?]|#N/?[ABDV]|Err:5\d\d")  # noqa: RUF001
-"""As spreadsheets write them in several languages, such as #NUM!, #DIV/0! and #¡VALOR!."""
+"""The cells that stand for a missing value, in lower case."""
+
 BLANK = frozenset(spelling for cell in (*MISSING, "NaN") for spelling in (cell, cell.upper(), cell.title()))
+"""MISSING in its usual cases, so that a whole column can be tested without lowering each cell."""
+
+SHEET_ERROR = re.compile(
+    r"#[¡¿]?[A-ZА-Я_]{2,16}(/0)?[!?]"  # noqa: RUF001  # such as #NUM!, #DIV/0! and #¡VALOR!
+    r"|#N/?[ABDV]"  # #N/A and its translations
+    r"|Err:5\d\d"  # LibreOffice's codes
+)
+"""The result of a failed formula, as spreadsheets write it in several languages."""
 
 
 def tidy(cell: str) -> str:
-    """Without padding, typographic signs, or the marks with which spreadsheets force text."""
-    cell = (cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).strip()
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
+    """Return a cell without padding, typographic signs, or the marks with which spreadsheets force text."""
+    if not cell.isascii():
+        cell = cell.translate(_TYPOGRAPHY)
+    cell = cell.strip()
+    if cell.startswith('="') and cell.endswith('"'):
+        return cell[2:-1]
+    return cell.removeprefix("'")
 
 
 def read_number(cell: str, decimal_mark: str) -> float | None:
-    """The cell's value if it is a number written with this decimal mark, with or without thousands marks."""
-    if len(cell) > 400:
+    """Return a cell's value, or None if it is no number with this decimal mark. Thousands marks are allowed."""
+    if len(cell) > _MAX_NUMBER_CHARS:
         return None
     other_mark = "," if decimal_mark == "." else "."
-    if other_mark not in cell and _PLAIN.fullmatch(plain := cell.replace(decimal_mark, ".")):
-        return float(plain)
-    if _GROUPED[decimal_mark].fullmatch(cell):
-        return float(re.sub(rf"[^-+\d{decimal_mark}]", "", cell).replace(",", "."))
+    if other_mark not in cell:
+        with_point = cell.replace(decimal_mark, ".")
+        if _PLAIN_NUMBER.fullmatch(with_point):
+            return float(with_point)
+    if _GROUPED_NUMBER[decimal_mark].fullmatch(cell):
+        ungrouped = re.sub(rf"[^-+\d{decimal_mark}]", "", cell)  # keeps the sign, the digits and the decimal mark
+        return float(ungrouped.replace(",", "."))
     return None
 
 
 def read_decimal(cell: str) -> float | None:
-    """For a quantity that is too small for a thousands mark, so that a point and a comma both mean the decimal one."""
+    """Return a cell's value, or None, taking both a point and a comma as the decimal mark.
+
+    This suits a quantity that is too small to have a thousands mark.
+    """
     return read_number(cell.replace(",", "."), ".")
 
 
 def is_number(cell: str) -> bool:
+    """Return whether a cell is a number with either decimal mark."""
     return read_number(cell, ".") is not None or read_number(cell, ",") is not None
 
 
 def evident_marks(cells: Iterable[str]) -> set[str]:
-    """The decimal marks that some cell can only be read with. "1,5" and "1,234.5" tell; "1,234" does not."""
-    marks = set()
+    """Return each decimal mark that is the only way to read some cell.
+
+    "1,5" shows a comma and "1,234.5" a point, but "1,234" shows neither.
+    """
+    marks: set[str] = set()
     for cell in cells:
-        known = "." in marks and "," not in cell and cell.count(".") == 1  # it could only say the same again
-        if ("." in cell or "," in cell) and not known:
-            readable = [mark for mark in ".," if read_number(cell, mark) is not None]
-            if len(readable) == 1:
-                marks.add(readable[0])
+        could_only_confirm_point = "." in marks and "," not in cell and cell.count(".") == 1
+        if ("." in cell or "," in cell) and not could_only_confirm_point:
+            possible_marks = [mark for mark in ".," if read_number(cell, mark) is not None]
+            if len(possible_marks) == 1:
+                marks.add(possible_marks[0])
     return marks
 
 
-def as_cell(value: Any) -> str:
-    """A typed value as text. Three decimals get a fourth, so that the point cannot pass for a thousands mark."""
+def as_cell(value: object) -> str:
+    """Return a typed value, such as one from JSON or a spreadsheet, as the text of a cell."""
+    if value is None:
+        return ""
     if not isinstance(value, float):
-        return "" if value is None else tidy(str(value))
+        return tidy(str(value))
     text = repr(value).removesuffix(".0")
-    return text + "0" if text[-4:-3] == "." and "e" not in text else text
+    has_three_decimals = text[-4:-3] == "." and "e" not in text
+    if has_three_decimals:
+        return text + "0"  # so that the point cannot pass for a thousands mark
+    return text

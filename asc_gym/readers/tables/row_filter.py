@@ -1,7 +1,6 @@
 """Keeps the rows whose cells have given values, such as one operator's."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -12,48 +11,71 @@ from asc_gym.readers.tables.table import Table
 from asc_gym.support.text import normal_name, same_text
 
 _SYNONYMS = {"mnc": "net", "operator": "net"}  # OpenCelliD's name for the operator's code
+_MAX_EXAMPLES = 30
+_MAX_EXACT_DIGITS = 15  # a longer id would lose digits as a float
 
 
 class RowFilter:
-    """A row must match one value of every column. Case does not count, and 01 equals 1."""
+    """Keeps the rows that have one of the wanted values in each named column. Case does not count, and 01 equals 1."""
 
-    def __init__(self, wanted: Mapping[str, Any]) -> None:
+    def __init__(self, wanted: Mapping[str, object]) -> None:
+        """`wanted` maps a header to a value, or to a list of values."""
         if not isinstance(wanted, Mapping):
             raise AscError(f"a filter maps headers to values, as in {{'radio': 'LTE'}}, not {brief(wanted)}")
-        self._wanted = {
-            str(header): {_key(as_cell(value)) for value in (own if isinstance(own, list | tuple | set) else [own])}
-            for header, own in wanted.items()
-        }
-        self._examples: dict[str, set[str]] = {header: set() for header in self._wanted}
+        self._wanted_keys = {str(header): _keys_of(values) for header, values in wanted.items()}
+        self._examples: dict[str, set[str]] = {header: set() for header in self._wanted_keys}
         self.removed = 0
 
-    def names(self, header: str) -> bool:
-        return any(normal_name(header) in _spellings(own) for own in self._wanted)
+    def reads_column(self, header: str) -> bool:
+        """Return whether the filter tests the column with this header."""
+        return any(normal_name(header) in _spellings(wanted) for wanted in self._wanted_keys)
 
     def apply(self, table: Table) -> Table:
+        """Return the rows of a table that match, and add the count of the others to `removed`."""
+        if not table.rows:
+            return table
         kept = np.ones(len(table.rows), np.bool_)
-        for header, values in self._wanted.items() if table.rows else ():
-            found = (table.find(header, (name,), "rename all but one") for name in _spellings(header))
-            column = next((column for column in found if column is not None), None)
-            if column is None:
-                raise AscError(f"there is no column {brief(header)} to filter by; the columns are {table.names()}")
-            cells = table.column(column)
+        for header, wanted_keys in self._wanted_keys.items():
+            cells = table.column(_find_column(table, header))
             distinct = set(cells)
-            matching = {cell for cell in distinct if _key(cell) in values}
-            kept &= np.fromiter(map(matching.__contains__, cells), np.bool_, len(cells))
-            self._examples[header] = set(sorted(self._examples[header] | distinct)[:30])
+            matching = {cell for cell in distinct if _key(cell) in wanted_keys}
+            kept &= np.fromiter(map(matching.__contains__, cells), np.bool_, count=len(cells))
+            seen = sorted(self._examples[header] | distinct)
+            self._examples[header] = set(seen[:_MAX_EXAMPLES])
         self.removed += len(kept) - int(kept.sum())
         return table.where(kept)
 
     def examples(self) -> str:
+        """Return some values that each tested column has held, for the message when no row matches."""
         return "; ".join(f"{brief(header)} has {listed(sorted(seen))}" for header, seen in self._examples.items())
 
 
+def _find_column(table: Table, header: str) -> int:
+    for name in _spellings(header):
+        column = table.find(header, aliases=(name,), advice="rename all but one")
+        if column is not None:
+            return column
+    raise AscError(f"there is no column {brief(header)} to filter by; the columns are {table.names()}")
+
+
 def _spellings(header: str) -> list[str]:
+    """Return the normal names under which a column is looked for, the best first."""
     name = normal_name(header)
-    return [name, *([_SYNONYMS[name]] if name in _SYNONYMS else [])]
+    if name in _SYNONYMS:
+        return [name, _SYNONYMS[name]]
+    return [name]
+
+
+def _keys_of(wanted: object) -> set[str | float]:
+    """Return the keys of one wanted value, or of a collection of them."""
+    values = wanted if isinstance(wanted, list | tuple | set) else [wanted]
+    return {_key(as_cell(value)) for value in values}
 
 
 def _key(cell: str) -> str | float:
-    number = read_number(cell, ".") if len(cell) < 16 else None  # a longer id would lose digits
-    return same_text(cell) if number is None else number
+    """Return what a cell is compared by: its number if it is one, or else its text without case."""
+    if len(cell) <= _MAX_EXACT_DIGITS:
+        number = read_number(cell, ".")
+        if number is not None:
+            return number
+    return same_text(cell)

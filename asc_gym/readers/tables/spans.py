@@ -2,60 +2,105 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import overload
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-_NEWLINE, _QUOTE = ord("\n"), ord('"')
+_NEWLINE = ord("\n")
+_QUOTE = ord('"')
 
 
 @dataclass(frozen=True, eq=False)
-class Spans(Sequence):
-    """Cell c of row r lies between `edges[r, c]` and `edges[r, c + 1]`, which are separators or line ends."""
+class Spans(Sequence[list[str]]):
+    """A sequence of rows whose cells are cut out of the text when they are asked for."""
 
     content: np.ndarray
+    """The text's bytes in UTF-8."""
     edges: np.ndarray
-    _columns: dict[int, list[str]] = field(default_factory=dict)
+    """Positions of separators and line ends, of shape (rows, columns + 1).
+
+    Cell c of row r lies between `edges[r, c]` and `edges[r, c + 1]`.
+    """
+    _cached_columns: dict[int, list[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.edges)
 
-    def __getitem__(self, rows: Any) -> Any:
-        """One row's cells, or the Spans of several."""
+    @overload
+    def __getitem__(self, rows: int) -> list[str]: ...
+
+    @overload
+    def __getitem__(self, rows: slice | np.ndarray) -> "Spans": ...
+
+    def __getitem__(self, rows: int | slice | np.ndarray) -> "list[str] | Spans":
+        """Return one row's cells, or the Spans of the rows that a slice or a mask selects."""
         if isinstance(rows, int):
-            return self._cells(self.edges[rows, :-1], self.edges[rows, 1:])
+            return self._cells_between(self.edges[rows, :-1], self.edges[rows, 1:])
         return Spans(self.content, self.edges[rows])
 
     def column(self, column: int) -> list[str]:
-        if column not in self._columns:
-            self._columns[column] = self._cells(self.edges[:, column], self.edges[:, column + 1])
-        return self._columns[column]
+        """Return one column's cells."""
+        if column not in self._cached_columns:
+            self._cached_columns[column] = self._cells_between(self.edges[:, column], self.edges[:, column + 1])
+        return self._cached_columns[column]
 
-    def _cells(self, before: np.ndarray, after: np.ndarray) -> list[str]:
-        """Gathers each cell with the separator after it, and makes that a line end."""
-        ends = np.cumsum(after - before)
-        gathered = self.content[np.repeat(after + 1 - ends, after - before) + np.arange(ends[-1] if len(ends) else 0)]
+    def _cells_between(self, before: np.ndarray, after: np.ndarray) -> list[str]:
+        """Return the cells between pairs of separators, without their quotes.
+
+        Each cell is gathered with the separator after it, which becomes a line end. So one `split` makes all strings.
+        """
+        lengths = after - before
+        ends = np.cumsum(lengths)  # in the gathered bytes
+        total_bytes = ends[-1] if len(ends) else 0
+        shifts = after + 1 - ends  # from a cell's place in the gathered bytes to its place in the content
+        gathered = self.content[np.repeat(shifts, lengths) + np.arange(total_bytes)]
         gathered[ends - 1] = _NEWLINE
         text = gathered.tobytes().decode(errors="surrogatepass")
         cells = text.split("\n")[:-1]
-        return [cell[1:-1].replace('""', '"') if cell[:1] == '"' else cell for cell in cells] if '"' in text else cells
+        if '"' not in text:
+            return cells
+        return [cell[1:-1].replace('""', '"') if cell[:1] == '"' else cell for cell in cells]
 
 
 def regular_rows(text: str, delimiter: str, width: int) -> Spans | None:
-    """None unless each line has `width` cells, and any quotes enclose whole cells."""
-    text = "\n" + (text.replace("\r\n", "\n") if "\r" in text else text) + ("" if text.endswith("\n") else "\n")
-    if "\r" in text or (delimiter == " " and any(gap in text for gap in ("  ", "\n ", " \n"))):
+    """Return the rows of a text, or None unless each line has `width` cells and any quotes enclose whole cells."""
+    text = _between_line_ends(text)
+    is_padded = delimiter == " " and any(gap in text for gap in ("  ", "\n ", " \n"))
+    if "\r" in text or is_padded:
         return None
+
     content = np.frombuffer(text.encode(errors="surrogatepass"), np.uint8)
     is_newline = content == _NEWLINE
     separators = np.flatnonzero(is_newline | (content == ord(delimiter)))
     if '"' in text:
         quotes = np.flatnonzero(content == _QUOTE)
-        neighbours = content[np.concatenate([quotes[::2] - 1, quotes[1::2] + 1])]
-        if len(quotes) % 2 or not np.isin(neighbours, (_NEWLINE, _QUOTE, ord(delimiter))).all():
+        if not _enclose_whole_cells(quotes, content, delimiter):
             return None
-        separators = separators[np.searchsorted(quotes, separators) % 2 == 0]
-    count = np.count_nonzero(is_newline) - 1
-    if len(separators) != count * width + 1 or not is_newline[separators[::width]].all():
+        is_outside_quotes = np.searchsorted(quotes, separators) % 2 == 0
+        separators = separators[is_outside_quotes]
+
+    row_count = np.count_nonzero(is_newline) - 1
+    if len(separators) != row_count * width + 1 or not is_newline[separators[::width]].all():
         return None
-    return Spans(content, np.lib.stride_tricks.sliding_window_view(separators, width + 1)[::width])
+    # A line end is both the last edge of one row and the first of the next.
+    edges = sliding_window_view(separators, width + 1)[::width]
+    return Spans(content, edges)
+
+
+def _between_line_ends(text: str) -> str:
+    """Return the text with Unix line ends for those of Windows, and with one before and after every row."""
+    if "\r" in text:
+        text = text.replace("\r\n", "\n")
+    missing_end = "" if text.endswith("\n") else "\n"
+    return "\n" + text + missing_end
+
+
+def _enclose_whole_cells(quotes: np.ndarray, content: np.ndarray, delimiter: str) -> bool:
+    """Return whether the quotes at these positions pair up, with a separator or a doubled quote around each pair."""
+    if len(quotes) % 2:
+        return False
+    before_opening = quotes[::2] - 1
+    after_closing = quotes[1::2] + 1
+    neighbours = content[np.concatenate([before_opening, after_closing])]
+    return bool(np.isin(neighbours, (_NEWLINE, _QUOTE, ord(delimiter))).all())
