@@ -1,5 +1,6 @@
 """Delimited text as people save it: any separator, with titles and blank rows, and of any length."""
 
+import contextlib
 import csv
 import dataclasses
 import io
@@ -16,128 +17,222 @@ from asc_gym.scenario import limits
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 HEAD_ROWS = 40  # how far down a header is looked for
-_UNTIDY = re.compile(r"[^!#-&(-~\t\r\n]")
-_REMARK = re.compile(r"\n(#|sep=)")
+_HEAD_CHARS = 500_000
+
+# A character that `tidy` may have to remove: any but tabs, line ends, and visible ASCII other than quotes.
+_UNTIDY_CHARACTER = re.compile(r"[^!#-&(-~\t\r\n]")
+# The start of a line that is a comment, or Excel's "sep=;".
+_REMARK_START = re.compile(r"\n(#|sep=)")
+# Any of DELIMITERS but the space.
+_VISIBLE_DELIMITER = re.compile("[,;\t|]")
+# A closing quote with spaces between it and the cell's end, which the csv module refuses.
+_PADDED_QUOTE = re.compile(r'" ++(?=[,;\t|\r\n]|$)')
 
 
 class Headers(NamedTuple):
     """How a reader knows its header."""
 
     score: HeaderScore
-    implied: Callable[[list[Row]], Row | None] = lambda _: None
-    """For a file without a header, judged by its first rows: the line after which its data start, and its columns."""
+    implied: Callable[[list[Row]], Row | None] = lambda rows: None
+    """Judges by the first rows whether a file has no header.
+
+    If so, it returns the line after which the data start, and names for the columns.
+    """
+
+
+class _Header(NamedTuple):
+    """The header that was found for a file."""
+
+    line: int
+    cells: list[str]
+    delimiter: str
+    is_written: bool
+    """False if the reader supplied it for a file that has none."""
+
+
+class _Candidate(NamedTuple):
+    """A row that may be the header. The greatest wins, so the fields are in the order of their importance."""
+
+    score: int
+    has_visible_delimiter: bool
+    is_plausible: bool
+    """Whether it names a known column, or is as wide as the next row."""
+    negated_line: int
+    """Makes the earlier row win."""
+    width: int
+    delimiter: str
+    cells: list[str]
 
 
 def stream_table(texts: Iterator[str], headers: Headers) -> Iterator[Table]:
-    """The rows under the line, and with the separator, that name the most columns. `texts` are whole rows."""
-    first = next(texts, "")
-    line, header, delimiter, is_written = _find_header(first, headers)
-    blank = Table(header, [], (), delimiter, recognised=recognised_in(header, headers.score))
-    lines_before, last = 0, None
-    for text in itertools.chain([first], texts):
-        table = _regular(blank, text, lines_before) if lines_before else None
+    """Yield a table for each part of a file's text that has data. Each of `texts` must consist of whole rows.
+
+    The header and the separator are those of the first part that name the most known columns.
+    """
+    first_text = next(texts, "")
+    header = _find_header(first_text, headers)
+    recognised = recognised_in(header.cells, headers.score)
+    template = Table(header.cells, rows=[], lines=(), delimiter=header.delimiter, recognised=recognised)
+    lines_before = 0
+    last_line = None
+    last_label = ""
+    for text in itertools.chain([first_text], texts):
+        table = None
+        if lines_before > 0:  # the first part holds the header, and so is never regular
+            table = _regular_table(template, text, lines_before)
         if table is None:
-            table = _irregular(blank, body_rows(_rows(text, delimiter, lines_before), line, header, is_written))
+            rows = _rows(text, header.delimiter, lines_before)
+            table = _irregular_table(template, body_rows(rows, header.line, header.cells, header.is_written))
         lines_before += text.count("\n") or text.count("\r")
         if table.rows:
-            last = table.lines[-1], table.rows[-1][0].strip()
-            blank = dataclasses.replace(blank, earlier_marks=frozenset(table.marks))
+            last_line = table.lines[-1]
+            last_label = table.rows[-1][0].strip()
+            template = dataclasses.replace(template, earlier_marks=frozenset(table.marks))
             yield table
-    if last is None:
-        raise AscError(f"there are no rows under the header {brief(delimiter.join(header))}")
-    refuse_summary(*last)
+    if last_line is None:
+        raise AscError(f"there are no rows under the header {brief(header.delimiter.join(header.cells))}")
+    refuse_summary(last_line, last_label)
 
 
 def body_rows(rows: Iterable[Row], line: int, header: list[str], is_written: bool) -> list[Row]:
-    """Joined files repeat their header."""
+    """Return the rows below the header's `line`. If the header `is_written`, drop the copies that joined files have."""
     return [row for row in rows if row[0] > line and not (is_written and row[1] == header)]
 
 
-def _find_header(text: str, headers: Headers) -> tuple[int, list[str], str, bool]:
-    """Its line, its cells, the separator, and whether the file holds it."""
-    heads = {delimiter: rows for delimiter in DELIMITERS if (rows := head(text, delimiter))}
+def _find_header(text: str, headers: Headers) -> _Header:
+    """Return the header that the reader implies, or else the best candidate among the first rows."""
+    heads = {}
+    for delimiter in DELIMITERS:
+        rows = head(text, delimiter)
+        if rows:
+            heads[delimiter] = rows
     if not heads:
         next(rows_in(text, ","), None)  # raises the cause, if there is one
         raise AscError("the file has no rows" if text.strip() else "the file is empty")
-    likeliest = max(heads, key=lambda delimiter: _splitting(delimiter, heads[delimiter]))
-    if implied := headers.implied(heads[likeliest]):
-        return *implied, likeliest, False
-    candidates = []
+
+    likeliest = max(heads, key=lambda delimiter: _delimiter_rank(delimiter, heads[delimiter]))
+    implied = headers.implied(heads[likeliest])
+    if implied is not None:
+        line, cells = implied
+        return _Header(line, cells, likeliest, is_written=False)
+    best = max(_candidates(heads, likeliest, headers.score))
+    return _Header(-best.negated_line, best.cells, best.delimiter, is_written=True)
+
+
+def _candidates(heads: dict[str, list[Row]], likeliest: str, header_score: HeaderScore) -> Iterator[_Candidate]:
+    """Yield each of the first rows, as split by each separator. `likeliest` is the separator that splits them best."""
     body_lines = _lines_of_even_body(likeliest, heads[likeliest])
     for delimiter, rows in heads.items():
-        for (line, cells), (_, below) in itertools.pairwise([*rows, rows[-1]]):
-            score, splits, even = headers.score(cells), len(cells) > 1 and delimiter != " ", len(cells) == len(below)
-            if delimiter == " " and (not even or (score < 2 and re.search("[,;\t|]", "".join(cells)))):
-                score = 0  # the words of a title, or of a header with another separator
+        # The last row is compared with itself.
+        for (line, cells), (_, cells_below) in itertools.pairwise([*rows, rows[-1]]):
+            score = header_score(cells)
+            is_even = len(cells) == len(cells_below)
+            if delimiter == " ":
+                has_other_delimiter = score < 2 and _VISIBLE_DELIMITER.search("".join(cells))
+                if not is_even or has_other_delimiter:
+                    score = 0  # the words of a title, or of a header with another separator
             if delimiter != likeliest and line in body_lines:
                 score = 0  # the words inside a cell
-            candidates.append((score, splits, even or score > 0, -line, len(cells), delimiter, cells))
-    *_, negated_line, _, delimiter, header = max(candidates)
-    return -negated_line, header, delimiter, True
+            yield _Candidate(
+                score=score,
+                has_visible_delimiter=len(cells) > 1 and delimiter != " ",
+                is_plausible=is_even or score > 0,
+                negated_line=-line,
+                width=len(cells),
+                delimiter=delimiter,
+                cells=cells,
+            )
 
 
 def _lines_of_even_body(delimiter: str, rows: list[Row]) -> set[int]:
     """Return the lines below the first, if the separator parts all rows into equally many cells; otherwise none."""
     widths = {len(cells) for _, cells in rows}
     is_even = delimiter != " " and len(widths) == 1 and widths != {1}
-    return {line for line, _ in rows[1:]} if is_even else set()
+    if not is_even:
+        return set()
+    return {line for line, _ in rows[1:]}
 
 
-def _splitting(delimiter: str, rows: list[Row]) -> tuple[bool, bool, int]:
-    """A comma may be a decimal mark, and a space may part a date from its time."""
-    width = max(len(rows[0][1]), len(rows[-1][1]))
-    is_even = len(rows[0][1]) == len(rows[-1][1]) > 1
-    return is_even and delimiter not in ", ", width > 1 and delimiter != " ", width
+def _delimiter_rank(delimiter: str, rows: list[Row]) -> tuple[bool, bool, int]:
+    """Return a key that is greatest for the separator that splits the first rows most convincingly.
+
+    A comma and a space convince less: one may be a decimal mark, and the other may part a date from its time.
+    """
+    _, first_cells = rows[0]
+    _, last_cells = rows[-1]
+    width = max(len(first_cells), len(last_cells))
+    is_even = len(first_cells) == len(last_cells) > 1
+    is_convincing = is_even and delimiter not in (",", " ")
+    splits_visibly = width > 1 and delimiter != " "
+    return is_convincing, splits_visibly, width
 
 
-def _regular(blank: Table, text: str, lines_before: int) -> Table | None:
-    """A part in which each line is a full row of data, which needs no work per row."""
-    if not blank.header[-1] or (rows := regular_rows(text, blank.delimiter, len(blank.header))) is None:
+def _regular_table(template: Table, text: str, lines_before: int) -> Table | None:
+    """Return the table of a text without any work per row, or None unless each line is a full row of data."""
+    if not template.header[-1]:
         return None
-    lines = range(lines_before + 1, lines_before + 1 + len(rows))
-    table = dataclasses.replace(blank, rows=rows, lines=lines, is_tidy=False)
-    starts = set(table.column(0))
-    return None if starts & {"", blank.header[0]} or _REMARK.search("\n" + "\n".join(starts)) else table
+    rows = regular_rows(text, template.delimiter, width=len(template.header))
+    if rows is None:
+        return None
+    first_line = lines_before + 1
+    table = dataclasses.replace(template, rows=rows, lines=range(first_line, first_line + len(rows)), is_tidy=False)
+
+    first_cells = set(table.column(0))
+    may_have_blank_row = "" in first_cells
+    may_repeat_header = template.header[0] in first_cells
+    if may_have_blank_row or may_repeat_header or _REMARK_START.search("\n" + "\n".join(first_cells)):
+        return None
+    return table
 
 
-def _irregular(blank: Table, body: list[Row]) -> Table:
-    header, delimiter = blank.header, blank.delimiter
-    width = max(column for column, name in enumerate(header) if name) + 1
-    odd = [row for row in body if not len(row[1]) == width == len(header)]
+def _irregular_table(template: Table, body: list[Row]) -> Table:
+    """Return the table of rows that may differ in length. Pad the short ones, and refuse those that do not fit."""
+    header = template.header
+    named_width = max(column for column, name in enumerate(header) if name) + 1
+    odd_rows = [(line, cells) for line, cells in body if not len(cells) == named_width == len(header)]
     # Where the last cell may be empty, one separator too many can shift a row without overflowing it.
-    may_shift = bool(odd) and any(len(cells) == width and not cells[-1] for _, cells in body)
-    is_merged = "" in header[1:width]  # as a spreadsheet saves a header that spans several columns
-    for line, cells in odd:
-        if len(cells) == 1 and " " in cells[0] and not cells[0][0].isdigit():  # a footnote
-            cells.extend([""] * (len(header) - 1))
-        elif (
-            any(cells[len(header) :])
-            or (may_shift and len(cells) > width and cells[width - 1])
-            or (any(cells[width:]) and delimiter == "," and is_number(cells[-1]) and not is_merged)
-        ):
-            raise AscError(
-                f"row {line} has {len(cells)} cells, but the header names {width}; "
-                f"a cell that holds {delimiter!r} needs quotes"
-            )
-        if len(cells) < width:
-            raise AscError(f"row {line} has {len(cells)} cells, but the header names {width}: {brief(cells)}")
+    may_shift = bool(odd_rows) and any(len(cells) == named_width and not cells[-1] for _, cells in body)
+    for line, cells in odd_rows:
+        is_footnote = len(cells) == 1 and " " in cells[0] and not cells[0][0].isdigit()
+        if not is_footnote:
+            if len(cells) < named_width:
+                raise AscError(f"row {line} has {len(cells)} cells, but the header names {named_width}: {brief(cells)}")
+            is_suspect = may_shift or any(cells[named_width:])  # a mere separator at the row's end is common
+            if is_suspect and _has_split_cell(cells, template, named_width, may_shift):
+                raise AscError(
+                    f"row {line} has {len(cells)} cells, but the header names {named_width}; "
+                    f"a cell that holds {template.delimiter!r} needs quotes"
+                )
         cells.extend([""] * (len(header) - len(cells)))
-    return dataclasses.replace(blank, rows=[cells for _, cells in body], lines=[line for line, _ in body])
+    return dataclasses.replace(template, rows=[cells for _, cells in body], lines=[line for line, _ in body])
+
+
+def _has_split_cell(cells: list[str], template: Table, named_width: int, may_shift: bool) -> bool:
+    """Return whether a row reaches past the last named column because one of its cells holds a separator."""
+    overflows_header = any(cells[len(template.header) :])
+    is_shifted = may_shift and len(cells) > named_width and cells[named_width - 1] != ""
+    if overflows_header or is_shifted:
+        return True
+    has_decimal_comma = any(cells[named_width:]) and template.delimiter == "," and is_number(cells[-1])
+    # A spreadsheet saves a header that spans several columns as a name and blanks, so data under a blank are normal.
+    return has_decimal_comma and "" not in template.header[1:named_width]
 
 
 def head(text: str, delimiter: str) -> list[Row]:
-    """The first rows, as far as they can be read with this separator."""
+    """Return the first HEAD_ROWS rows of a text, as far as they can be read with this separator."""
+    if len(text) > _HEAD_CHARS:
+        text = text[:_HEAD_CHARS].rsplit("\n", maxsplit=1)[0]  # without the line that was cut
     rows: list[Row] = []
-    try:
-        rows.extend(itertools.islice(_rows(text[:500_000].rsplit("\n", len(text) > 500_000)[0], delimiter), HEAD_ROWS))
-    except AscError:
-        return rows
+    with contextlib.suppress(AscError):
+        for row in itertools.islice(_rows(text, delimiter), HEAD_ROWS):
+            rows.append(row)
     return rows
 
 
 def rows_in(text: str, delimiter: str) -> Iterator[Row]:
-    """For a file that is held whole."""
-    if max(text.count("\n"), text.count("\r")) > 2 * limits.MAX_ROWS + HEAD_ROWS:
+    """Return the rows of a file that is held whole. Refuse a text with too many lines or cells."""
+    line_count = max(text.count("\n"), text.count("\r"))
+    if line_count > 2 * limits.MAX_ROWS + HEAD_ROWS:
         raise AscError(f"the limit is {limits.MAX_ROWS:,} rows in one file")
     if delimiter != " " and text.count(delimiter) > limits.MAX_CELLS:
         raise AscError(f"the limit is {limits.MAX_CELLS:,} cells in one file")
@@ -145,26 +240,35 @@ def rows_in(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _rows(text: str, delimiter: str, lines_before: int = 0) -> Iterator[Row]:
-    """Every row but blank ones, comments and Excel's "sep=" line."""
-    is_tidy = not _UNTIDY.search(text) and (delimiter == "\t" or "\t" not in text)
+    """Yield each row with tidy cells, except blank rows, comments and Excel's "sep=" line."""
+    has_padding_tabs = delimiter != "\t" and "\t" in text
+    needs_tidying = has_padding_tabs or _UNTIDY_CHARACTER.search(text) is not None
+    if delimiter != " " and '" ' in text:
+        text = _PADDED_QUOTE.sub('"', text)
     lines: Iterable[str] = io.StringIO(text, newline="")
     if delimiter == " ":
         lines = map(str.strip, lines)
-    elif '" ' in text:
-        lines = io.StringIO(re.sub(r'" ++(?=[,;\t|\r\n]|$)', '"', text), newline="")
+
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         for cells in reader:
+            line = lines_before + reader.line_num
             if len(cells) > limits.MAX_COLUMNS:
-                raise AscError(f"row {lines_before + reader.line_num}: the limit is {limits.MAX_COLUMNS:,} columns")
-            cells = cells if is_tidy else [tidy(cell) for cell in cells]
+                raise AscError(f"row {line}: the limit is {limits.MAX_COLUMNS:,} columns")
+            if needs_tidying:
+                cells = [tidy(cell) for cell in cells]
             if is_data_row(cells):
-                yield lines_before + reader.line_num, cells
+                yield line, cells
     except csv.Error as error:
         raise AscError(f"row {lines_before + reader.line_num} is not valid CSV: {error}") from None
 
 
 def is_data_row(cells: list[str]) -> bool:
-    """A row that starts with "#" and holds several cells may be a header, or the data of site "#1"."""
-    is_remark = bool(cells) and cells[0].startswith(("#", "sep=")) and not SHEET_ERROR.fullmatch(cells[0])
-    return any(cells) and not (is_remark and not any(cells[1:]))
+    """Return whether a row is neither blank nor a remark.
+
+    A row that starts with "#" but fills several cells is no remark: it may be a header, or the data of site "#1".
+    """
+    if not any(cells):
+        return False
+    starts_as_remark = cells[0].startswith(("#", "sep=")) and not SHEET_ERROR.fullmatch(cells[0])
+    return not starts_as_remark or any(cells[1:])

@@ -32,29 +32,39 @@ from asc_gym.support.documents import parse_json
 from asc_gym.support.text import decode
 
 PLAIN_KINDS = ("text", "json", *sheets.KINDS)
+"""The formats of ordinary tables."""
 MAP_KINDS = (*PLAIN_KINDS, "xml", *gis.KINDS)
+"""The formats that can hold sites."""
 
 
 @contextlib.contextmanager
 def tables_in(content: Content, choice: Choice, headers: Headers) -> Iterator[Iterator[Table]]:
-    """At least one table. A long file comes as several, one after the other."""
+    """Open the content as an iterator of at least one table. A long file comes as several, one after the other.
 
-    def checked() -> Iterator[Table]:
-        for table in tables:
-            choice.require_used()
-            yield table
-
+    Leaving the block ends any parser's process, even if not all tables were read.
+    """
     with contextlib.closing(_tables(content, choice, headers)) as tables:
-        yield checked()
+        yield _with_choice_used(tables, choice)
+
+
+def _with_choice_used(tables: Iterator[Table], choice: Choice) -> Iterator[Table]:
+    """Yield the tables. By the time of the first, some level of the file must have used the name that the user gave."""
+    for table in tables:
+        choice.require_used()
+        yield table
 
 
 def _tables(content: Content, choice: Choice, headers: Headers) -> Generator[Table, None, None]:
     if content.kind == "text":
-        yield from stream_table(whole_rows(text_blocks(content.file)), headers)
+        texts = whole_rows(text_blocks(content.file))
+        yield from stream_table(texts, headers)
     elif content.kind in sheets.KINDS:
         yield from sheets.sheet_tables(content, choice, headers)
     elif content.kind in gis.KINDS:
         yield from gis.layer_tables(content, choice, headers.score)
     else:
         text = decode(content.whole(limits.MAX_JSON_FILE_BYTES))
-        yield kml_table(text) if content.kind == "xml" else json_table(parse_json(text))
+        if content.kind == "xml":
+            yield kml_table(text)
+        else:
+            yield json_table(parse_json(text))
