@@ -12,6 +12,7 @@ class Dialect:
     """`comment` is the one in which SUMO repeats its options, if there is one."""
 
     names_devices = True
+    kinds_of_time: frozenset[str] = frozenset()
     text: Callable[[str], None] | None = None
 
     def __init__(self, in_degrees: bool, comment: str) -> None:

@@ -44,6 +44,7 @@ def refuse_false_id(table: Table, column: int, unread: list[int], times: np.ndar
         )
     if normal_name(table.header[column]) in _ALSO_STATIONS:
         rivals = [at for at in _possible_ids(table, unread, times, places) if not _refines(table, column, at)]
+        rivals = [at for at in rivals if not _merges_devices(_groups(table, at), _groups(table, column), times, places)]
         if rivals:
             raise AscError(
                 f"{header} may be the serving station, and {table.names(rivals)} the id; "
@@ -67,16 +68,29 @@ def _possible_ids(table: Table, columns: list[int], times: np.ndarray, places: n
 
 
 def _splits_one_path(groups: np.ndarray, times: np.ndarray, places: np.ndarray) -> bool:
-    """Return whether the groups follow each other in long runs, and each goes on when and where the last one ended."""
+    """Return whether the groups take turns, and each goes on when and where the last one ended."""
     order = np.argsort(times, kind="stable")
     changes = np.diff(groups[order]) != 0
-    if not 0 < changes.sum() < len(changes) / 3:
-        return False
     own_s, own_distances = _own_steps(groups, times, places)
+    if not changes.any() or not len(own_s):
+        return False
     pauses_s = np.diff(times[order])[changes]
-    jumps = np.hypot(*np.diff(places[order], axis=0).T)[changes]
+    distances = np.hypot(*np.diff(places[order], axis=0).T)
+    if changes.sum() >= len(changes) / 3:
+        # In a ping-pong each group skips the other's stretches, so its steps are twice those of the whole path.
+        take_turns = changes.sum() >= 5 and np.mean(pauses_s == 0) < 0.1
+        return bool(take_turns and distances.mean() < 0.7 * own_distances.mean())
+    jumps = distances[changes]
     goes_on = (pauses_s <= 3 * np.quantile(own_s, 0.9)) & (jumps <= 3 * np.quantile(own_distances, 0.9))
     return bool(goes_on.mean() >= 0.5)
+
+
+def _merges_devices(rival: np.ndarray, groups: np.ndarray, times: np.ndarray, places: np.ndarray) -> bool:
+    """Return whether a rival id would often be in two places at once, in rows that the groups tell apart."""
+    order = np.lexsort((times, rival))
+    is_at_once = (np.diff(rival[order]) == 0) & (np.diff(times[order]) == 0)
+    is_apart = (np.diff(groups[order]) != 0) & np.diff(places[order], axis=0).any(axis=1)
+    return bool(np.mean(is_at_once & is_apart) > 0.05)
 
 
 def _own_steps(groups: np.ndarray, times: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,12 +1,14 @@
 """From recorded movement to a `Trace` in a layout's square.
 
 - SUMO's `--fcd-output` gives vehicles and persons, in metres or with `--fcd-output.geo` in degrees. A person and a
-  vehicle with one id are two devices, in its CSV too.
+  vehicle with one id are two devices. In its CSV, an id whose type changes, or which leaves the lanes, stays one device
+  unless that comes with a gap or a jump.
 - GPX 1.0 and 1.1 give a device for each track, which is absent between two segments. Waypoints and routes are left out.
 - A table has a `time` or `time_ms`, an `id`, and a position as a site has. Rows may be unsorted and times uneven.
 - A folder is read with its subfolders. Empty files, documents, `labels.txt` and names that start with `_` or `.` are
-  left out, and listed. An id means the same device in every file. If two files track it at the same time, the folder is
-  refused: give `id=none` if each file is a device, or `id=NAME` if the files are parts of one table.
+  left out, and listed. An id means the same device in every file. The folder is refused if two files track an id at
+  the same time, or if it jumps from one file to the next within a gap that is bridged. Give `id=none` if each file is a
+  device, or `id=NAME` if the files are parts of one table with several ids; the notes then count such ids.
 
 In a table:
 
@@ -15,7 +17,8 @@ In a table:
 - A column such as `date` or `gps_date` is joined to a time of day. Dates under any other header, such as `birth_date`,
   are asked about. `date=NAME` joins a column, to a number too, and `date=none` leaves it out.
 - Times without a date are all on one day. A folder of them is refused if its files' names tell different days, or if
-  files with several devices each cover the same times of day. `date=none` accepts it.
+  files with several devices each cover the same times of day. Beside times of day, a name such as `0501` or `240501`
+  tells a day too. `date=none` accepts the folder, also one of SUMO's XML.
 - Dates may have slashes or dots. With the year last, dots mean that the day is first. Slashes need a number above 12 in
   the file's first MiB, or else `--trace-time-format`.
 - Numbers at which devices would pass 3 km/s are refused as not being seconds, unless the format says so.
@@ -88,7 +91,7 @@ def load_trace(
         raise AscError(f"columns maps quantities to headers, as in {{'time': 'stamp'}}, not {brief(columns)}")
     named = {quantity: str(header) for quantity, header in (columns or {}).items()}
     with located(path):
-        source = TraceFiles(Path(path), layout, named, Times(time_format))
+        source = TraceFiles(Path(path), layout, named, Times(time_format), gap_s)
         ends: list[float] = []
         trace = Trace(_batches(source, period, ends), layout.side_m, layout.frame)
         if not trace.samples:
@@ -100,7 +103,7 @@ def load_trace(
             )
             raise AscError(f"the trace has no sample{span}")
         _require_plausible(trace, source, is_id_chosen="id" in named)
-    trace.max_gap_s = source.usual_gap_s if gap_s is None else gap_s
+    trace.max_gap_s = source.max_gap_s
     times = f"from {trace.first_s:.12g} to {trace.last_s:.12g} s"
     clashes = f"; {trace.clashes:,} put one id in two places at once" if trace.clashes else ""
     trace.notes = (

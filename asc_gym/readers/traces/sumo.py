@@ -1,4 +1,4 @@
-"""SUMO's floating-car data: its XML, and the ids in its CSV."""
+"""SUMO's floating-car data as XML."""
 
 import math
 import re
@@ -6,10 +6,9 @@ import re
 import numpy as np
 
 from asc_gym.errors import AscError
-from asc_gym.readers.tables.table import Table
 from asc_gym.readers.traces.dialect import Dialect, number
 from asc_gym.readers.traces.samples import Samples
-from asc_gym.readers.traces.times import clock_seconds
+from asc_gym.readers.traces.times import SECONDS, clock_seconds
 
 _MOVERS = ("vehicle", "person")
 _GEO_OPTION = re.compile(r'<fcd-output\.geo value="(true|True|1|yes|on)"')
@@ -17,6 +16,8 @@ _GEO_OPTION = re.compile(r'<fcd-output\.geo value="(true|True|1|yes|on)"')
 
 class Sumo(Dialect):
     """With `--fcd-output.geo`, x is the longitude and y the latitude."""
+
+    kinds_of_time = frozenset({SECONDS})
 
     def __init__(self, in_degrees: bool, comment: str) -> None:
         super().__init__(in_degrees, comment)
@@ -55,34 +56,3 @@ class Sumo(Dialect):
         if self._says_degrees is not None:
             return self._says_degrees
         return max(np.ptp(samples.east), np.ptp(samples.north)) < 1 and (samples.east.round(3) != samples.east).any()
-
-
-class SumoNames:
-    """Tells vehicles from persons in SUMO's CSV, which lists both under one header. Each kind has ids of its own."""
-
-    def __init__(self, id_header: str) -> None:
-        self._mover = id_header.removesuffix("_id")  # whichever kind came first names the columns
-        self._first_kinds: dict[str, str] = {}
-
-    def names(self, table: Table, ids: list[str], times_s: np.ndarray) -> list[str]:
-        """Return the ids, with the kind in front where another kind had the id first."""
-        names = []
-        for name, kind in zip(ids, _kinds(table, self._mover), strict=True):
-            is_first = self._first_kinds.setdefault(name, kind) == kind
-            names.append(name if is_first else f"{kind} {name}")
-        if len(set(zip(times_s.tolist(), names, strict=True))) < len(names):
-            raise AscError(
-                "a timestep lists one id twice, as for a vehicle and a person, and no column tells them apart; "
-                "let SUMO write XML, or add lane and type to --fcd-output.attributes"
-            )
-        return names
-
-
-def _kinds(table: Table, mover: str) -> list[str]:
-    """Only a vehicle is on a lane. In a mesoscopic run none is, and the type tells."""
-
-    def cells(attribute: str) -> list[str]:
-        header = f"{mover}_{attribute}"
-        return table.column(table.header.index(header)) if header in table.header else [""] * len(table.rows)
-
-    return ["on a lane" if lane else kind for lane, kind in zip(cells("lane"), cells("type"), strict=True)]

@@ -15,8 +15,8 @@ from asc_gym.readers.positions.rows import Positions
 from asc_gym.readers.tables.choice import Choice
 from asc_gym.readers.tables.table import Row, Table
 from asc_gym.readers.traces.ids import IDS, id_column, refuse_false_id, refuse_possible_ids
-from asc_gym.readers.traces.samples import USUAL_GAP_S, Samples
-from asc_gym.readers.traces.sumo import SumoNames
+from asc_gym.readers.traces.samples import USUAL_GAP_S, Samples, in_metres
+from asc_gym.readers.traces.sumo_names import SumoNames
 from asc_gym.readers.traces.times import DATE, Times, clock_seconds
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.quantities import Domain
@@ -39,6 +39,7 @@ _OWN_DATE_WORDS = {
     *_DATE_WORDS,
     *("data", "jour", "tag", "dia", "dt", "дата", "日期", "日付"),
     *("gps", "utc", "gmt", "local", "log", "fix", "sample", "measurement", "record", "recorded", "trip"),
+    *("collection", "collected", "obs", "observation", "observed", "service", "stamp", "datestamp"),
     *("yyyy", "yy", "mm", "dd", "yyyymmdd"),
 }
 _OTHER_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d|\d\d\.\d\d\.\d\d|\d\d?[- ][A-Za-z]{3,9}[- ]\d{2,4}")
@@ -61,6 +62,7 @@ class TableSamples:
                 table, east, north = self._positions.read(part, self._on_earth)
                 if table.rows:
                     yield self._samples(table, east, north)
+        self.kinds_of_time = frozenset(self._times.kinds)
 
     @property
     def description(self) -> str:
@@ -84,7 +86,8 @@ class TableSamples:
             self.usual_gap_s = float(1.5 * np.diff(np.unique(times)).min(initial=self.usual_gap_s / 1.5))
             if self.names_devices:
                 self._sumo_names = self._sumo_names or SumoNames(table.header[self._named["id"]])
-                names = self._sumo_names.names(table, names, times)
+                places_m = in_metres(east, north, self._layout.frame)
+                names = self._sumo_names.names(table, names, times, places_m, self.usual_gap_s)
         return Samples(times, names, east, north)
 
     def _implied_header(self, rows: list[Row]) -> Row | None:

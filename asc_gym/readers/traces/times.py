@@ -14,6 +14,8 @@ from asc_gym.support.text import words_of
 
 FORMAT_FLAG = "--trace-time-format"
 DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?(?=$|[T ,_])[T ,_]*", re.ASCII)
+SECONDS = "seconds"
+TIMES_OF_DAY = "times of day"
 _ORDERS = ("day-first", "month-first")
 _DAY_S = 86_400.0
 _UNITS_S = {"seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "minutes": 60.0, "hours": 3600.0, "days": _DAY_S}

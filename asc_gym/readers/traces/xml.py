@@ -40,6 +40,7 @@ class XmlSamples:
             raise AscError(f"not valid XML at line {error.lineno}: {cause}") from None
         yield from self._dialect.taken()
         self.description, self.usual_gap_s = self._dialect.finish()
+        self.kinds_of_time = self._dialect.kinds_of_time
 
     def _comment(self, text: str) -> None:
         self._options = text if "<fcd-output" in text else self._options

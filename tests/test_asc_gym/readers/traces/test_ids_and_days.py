@@ -157,3 +157,108 @@ def test_a_network_simulators_movement_file_is_named(file, content):
 
 def test_a_trace_keeps_the_digest_that_stored_runs_know_it_by(file):
     assert asc_gym.load_trace(file(log("ab")), LAYOUT).digest == "f3b48617efbbf3f9"  # as version 1.1.0 gave it
+
+
+SUMO_HEADER = "timestep_time;vehicle_id;vehicle_x;vehicle_y;vehicle_type;vehicle_lane"
+
+
+def sumo_rows(times, kind, north=500):
+    """Return the rows of the id 0. `kind` has its type and its lane."""
+    return [f"{t};0;{200 + 10 * t};{north};{kind}" for t in times]
+
+
+@pytest.mark.parametrize(("usual", "passing"), [("car;", "car@0;"), ("car;A_1", "car;")], ids=["type", "lane"])
+@pytest.mark.parametrize("has_person", [False, True])
+def test_sumos_car_stays_one_device_when_its_kind_changes(file, usual, passing, has_person):
+    person = sumo_rows(range(30), "walker;", north=505) if has_person else []
+
+    def load(middle):
+        car = sumo_rows(range(10), usual) + sumo_rows(range(10, 20), middle) + sumo_rows(range(20, 30), usual)
+        rows = sorted(car + person, key=lambda row: int(row.partition(";")[0]))
+        return asc_gym.load_trace(file(lines(SUMO_HEADER, rows)), LAYOUT)
+
+    assert load(passing) == load(usual)
+
+
+@pytest.mark.parametrize(("first_s", "north"), [(15, 500), (10, 900)], ids=["gap", "jump"])
+def test_sumos_person_who_follows_the_vehicle_with_its_id_is_another_device(file, first_s, north):
+    rows = sumo_rows(range(10), "car;A_1") + sumo_rows(range(first_s, 30), "walker;", north)
+    assert present(asc_gym.load_trace(file(lines(SUMO_HEADER, rows)), LAYOUT), 30).shape == (30, 2)
+
+
+@pytest.mark.parametrize("delay_s", [35.5, 61, 100])
+def test_an_id_that_jumps_from_one_file_to_the_next_is_not_one_device(tmp_path, delay_s):
+    def phone(first_s, east, north):
+        return lines("time,id,x,y", [f"{first_s + t},0,{east + 5 * t},{north}" for t in range(60)])
+
+    folder_of(tmp_path, {"a.csv": phone(0, 200, 200), "b.csv": phone(delay_s, 200, 800)})
+    with pytest.raises(AscError, match=r"'a\.csv' and 'b\.csv' both track the id '0'.* m apart.*id=none"):
+        asc_gym.load_trace(tmp_path, LAYOUT)
+    folder_of(tmp_path, {"b.csv": phone(delay_s, 200 + 5 * delay_s, 200)})
+    assert asc_gym.load_trace(tmp_path, LAYOUT).samples == 120
+
+
+def test_an_id_may_jump_while_it_is_absent_or_if_no_file_shows_its_speed(tmp_path):
+    folder_of(tmp_path, {"a.csv": log("1", "{}"), "b.csv": log("1", "{}", start=25, north=900)})
+    assert asc_gym.load_trace(tmp_path, LAYOUT, max_gap_s=2).samples == 40
+    folder_of(tmp_path, {"a.csv": "time,id,x,y\n0,1,200,500\n", "b.csv": "time,id,x,y\n10,1,500,500\n"})
+    assert asc_gym.load_trace(tmp_path, LAYOUT).samples == 2
+
+
+def test_shared_ids_in_a_column_that_the_user_named_are_counted(tmp_path):
+    folder_of(tmp_path, {"a.csv": log("12", "{}"), "b.csv": log("123", "{}.5", north=900)})
+    notes = asc_gym.load_trace(tmp_path, LAYOUT, columns={"id": "id"}).notes
+    assert "overlap or jump between files: 2" in notes[0]
+
+
+@pytest.mark.parametrize(
+    "names", [("0501", "0502"), ("240501", "240502"), ("log_1224", "log_1225"), ("1.5.24", "2.5.24")]
+)
+def test_short_names_of_days_are_asked_about(tmp_path, names):
+    folder_of(tmp_path, {f"{name}.csv": log(None) for name in names})
+    with pytest.raises(AscError, match=r"may be of different days.*date=none"):
+        asc_gym.load_trace(tmp_path, LAYOUT)
+
+
+@pytest.mark.parametrize(
+    ("names", "time"),
+    [
+        (("1001", "1002"), "08:00:{:02}"),
+        (("0130", "0131", "0132"), "08:00:{:02}"),
+        (("ue_1_2_10", "ue_1_2_11"), "{}"),
+        (("node-10.0.0.11", "node-10.0.1.12"), "{}"),
+        (("node-10.10.10.11", "node-10.10.11.12"), "{}"),
+    ],
+)
+def test_numbers_of_devices_are_no_days(tmp_path, names, time):
+    trace = asc_gym.load_trace(folder_of(tmp_path, {f"{name}.csv": log(None, time) for name in names}), LAYOUT)
+    assert present(trace, 20).shape == (20, len(names))
+    assert "taken as of one day" in trace.notes[0]
+
+
+def test_sumos_daily_xml_files_are_asked_about(tmp_path):
+    for day in (1, 2):
+        steps = [f'<timestep time="{t}"><vehicle id="v{day}" x="{200 + t}" y="500"/></timestep>' for t in range(20)]
+        folder_of(tmp_path, {f"2024-05-0{day}_x.xml": f"<fcd-export>{''.join(steps)}</fcd-export>"})
+    with pytest.raises(AscError, match=r"may be of different days.*date=none"):
+        asc_gym.load_trace(tmp_path, LAYOUT)
+    assert present(asc_gym.load_trace(tmp_path, LAYOUT, columns={"date": "none"}), 20).shape == (20, 2)
+
+
+@pytest.mark.parametrize("stay_s", [1, 2, 3])
+def test_serving_stations_in_a_fast_ping_pong_are_asked_about(file, stay_s):
+    rows = [f"{t},{200 + 10 * t},500,{(4410, 4523)[t // stay_s % 2]}" for t in range(60)]
+    with pytest.raises(AscError, match=r"wherever 'Node' changes.*id=none"):
+        asc_gym.load_trace(file(lines("time,x,y,Node", rows)), LAYOUT)
+
+
+@pytest.mark.parametrize("header", ["node_id,x,y,cell_id", "node,x,y,road_name"])
+def test_a_column_that_several_nodes_share_at_once_is_no_rival_for_the_id(file, header):
+    rows = [f"{t},{node},{200 + 5 * t},{400 + 50 * node},{t // 20}" for t in range(60) for node in range(4)]
+    assert present(asc_gym.load_trace(file(lines(f"time,{header}", rows)), LAYOUT), 60).shape == (60, 4)
+
+
+@pytest.mark.parametrize("header", ["collection_date", "obs_date", "service_date", "DateStamp", "datestamp"])
+def test_the_date_of_a_measurement_is_joined_to_its_time(file, header):
+    rows = [f"08:00:{t:02},{200 + 10 * t},500,1970-01-02" for t in range(20)]
+    assert asc_gym.load_trace(file(lines(f"time,x,y,{header}", rows)), LAYOUT).first_s == 32 * 3600
