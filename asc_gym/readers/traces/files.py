@@ -19,24 +19,35 @@ from asc_gym.readers.traces.samples import Samples, Source, in_metres
 from asc_gym.readers.traces.tables import TableSamples
 from asc_gym.readers.traces.times import Times
 from asc_gym.readers.traces.xml import XmlSamples
-from asc_gym.scenario.layout import Layout
+from asc_gym.scenario.layout import Frame, Layout
 from asc_gym.scenario.moving.trace import SAMPLE
 from asc_gym.support.storage import located
 
 _NO_TRACE = re.compile(r"(^|/)(_[^/]*|labels\.txt|Thumbs\.db|desktop\.ini)$")  # such as San Francisco's _cabs.txt
+_MAX_DESCRIPTIONS = 3  # in the notes
 
 
 class TraceFiles:
-    """Once they are read, the attributes tell what they held."""
+    """Yields the samples of a file or a folder, in batches of dtype `SAMPLE`.
+
+    `description` and `max_gap_s` hold once all batches have been taken.
+    """
 
     def __init__(
         self, path: Path, layout: Layout, columns: Mapping[str, str], times: Times, max_gap_s: float | None
     ) -> None:
-        self._layout, self._columns, self.times = layout, columns, times
-        self._files, self._left_out = _files_in(path) if path.is_dir() else ({"": path}, [])
-        self._descriptions: dict[str, None] = {}
-        self._overlaps = Overlaps(columns)
+        self.times = times
+        self._layout = layout
+        self._columns = columns
         self._given_gap_s = max_gap_s
+        self._is_folder = path.is_dir()
+        if self._is_folder:
+            self._files, self._left_out = _files_in(path)
+        else:
+            self._files = {"": path}  # a lone file needs no name
+            self._left_out = []
+        self._overlaps = Overlaps(columns)
+        self._descriptions: dict[str, None] = {}  # a set that keeps its order
         self._usual_gap_s = 0.0
 
     @property
@@ -46,20 +57,23 @@ class TraceFiles:
 
     @property
     def description(self) -> str:
-        files = [f"{len(self._files):,} files"] * ("" not in self._files)
-        left_out = [f"left out {listed(self._left_out)}"] * bool(self._left_out)
-        return "; ".join([*files, *list(self._descriptions)[:3], *self._overlaps.notes, *left_out])
+        """What was read and what was left out, for the trace's notes."""
+        parts = []
+        if self._is_folder:
+            parts.append(f"{len(self._files):,} files")
+        parts += list(self._descriptions)[:_MAX_DESCRIPTIONS]
+        parts += self._overlaps.notes
+        if self._left_out:
+            parts.append(f"left out {listed(self._left_out)}")
+        return "; ".join(parts)
 
     def __iter__(self) -> Iterator[np.ndarray]:
         kinds_of_time: set[str] = set()
         for name, path in self._files.items():
-            with located(name) if name else contextlib.nullcontext(), opened(path, Choice()) as content:
+            naming_errors = located(name) if self._is_folder else contextlib.nullcontext()
+            with naming_errors, opened(path, Choice()) as content:
                 source = self._source(content)
-                for samples in source:
-                    batch = _placed(samples, self._layout, "" if source.names_devices else name)
-                    if len(self._files) > 1:
-                        self._overlaps.add(name, samples.names if source.names_devices else [""] * len(batch), batch)
-                    yield batch
+                yield from self._batches(name, source)
             self._descriptions[source.description] = None
             self._usual_gap_s = max(self._usual_gap_s, source.usual_gap_s)
             kinds_of_time |= source.kinds_of_time
@@ -68,39 +82,58 @@ class TraceFiles:
             self._overlaps.check_ids(self.max_gap_s)
 
     def _source(self, content: Content) -> Source:
+        """Return the reader for a file's format."""
         content.require_kind(("xml", *PLAIN_KINDS), "a trace comes from SUMO's XML, GPX or a table")
         if content.kind != "xml":
             return TableSamples(content, self._columns, self._layout, self.times)
-        if self._columns not in ({}, {"date": "none"}) or self.times.format:
+        chooses_columns = self._columns not in ({}, {"date": "none"})  # date=none is about the folder
+        if chooses_columns or self.times.format:
             raise AscError("SUMO's XML and GPX have no columns or time format to choose")
-        return XmlSamples(text_blocks(content.file), self._layout.frame.centre_deg is not None)
+        return XmlSamples(text_blocks(content.file), in_degrees=self._layout.frame.centre_deg is not None)
+
+    def _batches(self, file: str, source: Source) -> Iterator[np.ndarray]:
+        """Yield one file's batches, and record them for the comparison with other files."""
+        for samples in source:
+            # Without ids, the file's name keeps its devices apart from those of other files.
+            batch = _as_batch(samples, self._layout.frame, name_prefix="" if source.names_devices else file)
+            if len(self._files) > 1:
+                ids = samples.names if source.names_devices else [""] * len(batch)
+                self._overlaps.add(file, ids, batch)
+            yield batch
 
 
 def _files_in(folder: Path) -> tuple[dict[str, Path], list[str]]:
-    """By their names within it, and the names of those that hold no trace."""
-    every = {path.relative_to(folder).as_posix(): path for path in sorted(folder.rglob("*")) if path.is_file()}
-    files = {
-        name: path
-        for name, path in every.items()
-        if path.stat().st_size > len("\r\n") and not BESIDE_DATA.search(name) and not _NO_TRACE.search(name)
-    }
-    if not files:
-        raise AscError("the folder holds no trace" + f", only {listed(list(every))}" * bool(every))
-    return files, [name for name in every if name not in files]
+    """Return a folder's traces by their names within it, and the names of its other files."""
+    traces = {}
+    left_out = []
+    for path in sorted(folder.rglob("*")):
+        if not path.is_file():
+            continue
+        name = path.relative_to(folder).as_posix()
+        is_empty = path.stat().st_size <= len("\r\n")
+        if is_empty or BESIDE_DATA.search(name) or _NO_TRACE.search(name):
+            left_out.append(name)
+        else:
+            traces[name] = path
+    if not traces:
+        only = f", only {listed(left_out)}" if left_out else ""
+        raise AscError(f"the folder holds no trace{only}")
+    return traces, left_out
 
 
-def _placed(samples: Samples, layout: Layout, prefix: str) -> np.ndarray:
-    east, north, frame = samples.east, samples.north, layout.frame
-    metres = in_metres(east, north, frame)
-    batch = np.empty(len(east), SAMPLE)
-    batch["time_s"], (batch["x_m"], batch["y_m"]) = samples.times_s, (metres - frame.corner_m).T
-    batch["follows_break"] = samples.follows_break
-    # A digest needs no table of every id, which would grow with the file.
-    numbers = {name: _number_of(prefix + name) for name in set(samples.names)}
+def _as_batch(samples: Samples, frame: Frame, name_prefix: str) -> np.ndarray:
+    """Return samples as an array of dtype `SAMPLE`, in metres from the corner of the frame's square."""
+    places_m = in_metres(samples.east, samples.north, frame) - frame.corner_m
+    numbers = {name: _device_number(name_prefix + name) for name in set(samples.names)}
+    batch = np.empty(len(places_m), SAMPLE)
+    batch["time_s"] = samples.times_s
     batch["device"] = np.array([numbers[name] for name in samples.names], np.uint64)
+    batch["x_m"], batch["y_m"] = places_m.T
+    batch["follows_break"] = samples.follows_break
     return batch
 
 
-def _number_of(name: str) -> int:
+def _device_number(name: str) -> int:
+    """Return a 64-bit hash of a device's name. A hash needs no table of every id, which would grow with the file."""
     text = unicodedata.normalize("NFC", name).encode(errors="surrogatepass")
     return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest())

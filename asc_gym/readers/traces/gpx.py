@@ -1,7 +1,7 @@
 """GPX 1.0 and 1.1. Each track is a device; waypoints and routes are plans, not movement."""
 
 from asc_gym.errors import AscError
-from asc_gym.readers.traces.dialect import Dialect, number
+from asc_gym.readers.traces.dialect import DEGREES_BESIDE_METRES, Dialect, Summary, attribute_number
 from asc_gym.readers.traces.samples import USUAL_GAP_S
 from asc_gym.readers.traces.times import Times
 
@@ -9,52 +9,70 @@ _TRACK = ["gpx", "trk"]
 _SEGMENT = [*_TRACK, "trkseg"]
 _POINT = [*_SEGMENT, "trkpt"]
 _TIME = [*_POINT, "time"]
-_LONGEST_TIME = 200  # characters
+_MAX_TIME_CHARACTERS = 200
 
 
 class Gpx(Dialect):
+    """Makes a sample of each track point that has a time."""
+
     names_devices = False
 
     def __init__(self, in_degrees: bool, comment: str) -> None:
         super().__init__(in_degrees, comment)
         if not in_degrees:
-            raise AscError("its positions are in degrees, but the stations' in metres; give both in the same unit")
-        self._times, self._text, self._tracks, self._points, self._untimed = Times(None), "", 0, 0, 0
-        self.text = self._add_text
-        self._last_time_s: float | None = None  # in this track
+            raise AscError(DEGREES_BESIDE_METRES)
+        self.text_handler = self._add_text
+        self._times = Times(time_format=None)
+        self._n_tracks = 0
+        self._n_points = 0
+        self._n_untimed = 0
+
+        # The open track.
+        self._last_time_s: float | None = None
         self._is_new_segment = False
 
-    def _add_text(self, text: str) -> None:
-        self._text = (self._text + text).lstrip()[:_LONGEST_TIME]
+        # The open point.
+        self._longitude = 0.0
+        self._latitude = 0.0
+        self._time_s: float | None = None
+        self._text = ""  # since the last element opened
 
     def start(self, path: list[str], attributes: dict[str, str]) -> None:
         self._text = ""
         if path == _TRACK:
-            self._tracks += 1
+            self._n_tracks += 1
             self._last_time_s = None
         elif path == _SEGMENT:
             self._is_new_segment = True
         elif path == _POINT:
-            self._place = number("trkpt", attributes, "lon", 180), number("trkpt", attributes, "lat", 90)
-            self._time_s: float | None = None
+            self._longitude = attribute_number("trkpt", attributes, "lon", limit=180)
+            self._latitude = attribute_number("trkpt", attributes, "lat", limit=90)
+            self._time_s = None
 
     def end(self, path: list[str]) -> None:
         if path == _TIME and self._text:
             self._time_s = self._times.seconds(self._text.strip())
         elif path == _POINT:
-            self._points, self._untimed = self._points + 1, self._untimed + (self._time_s is None)
-            if self._time_s is not None:
+            self._n_points += 1
+            if self._time_s is None:
+                self._n_untimed += 1
+            else:
                 self._add_point(self._time_s)
 
+    def finish(self) -> Summary:
+        if self._n_untimed == self._n_points:
+            raise AscError("the GPX file has no track point with a <time>; waypoints and routes are not read")
+        description = "GPX, a device for each track"
+        if self._n_untimed:
+            description += f"; skipped {self._n_untimed:,} without a time"
+        return Summary(description, USUAL_GAP_S)
+
+    def _add_text(self, text: str) -> None:
+        self._text = (self._text + text).lstrip()[:_MAX_TIME_CHARACTERS]
+
     def _add_point(self, time_s: float) -> None:
-        """In GPX, a new segment means that reception was lost or the receiver was off."""
+        # In GPX, a new segment means that reception was lost or the receiver was off.
         follows_break = self._is_new_segment and self._last_time_s not in (None, time_s)
-        self.rows.append((time_s, f"track {self._tracks}", *self._place, follows_break))
+        self.rows.append((time_s, f"track {self._n_tracks}", self._longitude, self._latitude, follows_break))
         self._last_time_s = time_s
         self._is_new_segment = False
-
-    def finish(self) -> tuple[str, float]:
-        if self._untimed == self._points:
-            raise AscError("the GPX file has no track point with a <time>; waypoints and routes are not read")
-        skipped = f"; skipped {self._untimed:,} without a time" * bool(self._untimed)
-        return f"GPX, a device for each track{skipped}", USUAL_GAP_S

@@ -1,4 +1,10 @@
-"""Which column of a trace tells its devices apart."""
+"""Which column of a trace tells its devices apart.
+
+Throughout, `times` has shape (rows,) and `places` (rows, 2). `groups` has a number for each row, and equal numbers
+for the rows that a column would give to one device.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,24 +16,52 @@ from asc_gym.support.text import normal_name
 _OWNERS = ("vehicle", "veh", "device", "user", "ue", "node", "person", "track", "taxi", "agent")
 _RARER_OWNERS = ("trajectory", "traj", "trip", "cab", "car", "bus", "driver", "imei", "imsi", "mmsi", "uid", "tid")
 IDS = ("id", *(owner + "id" for owner in _OWNERS), *_OWNERS)
-_RARER_IDS = (*(owner + end for owner in _RARER_OWNERS for end in ("", "id")), "trackfid")
+_RARER_IDS = (*_RARER_OWNERS, *(owner + "id" for owner in _RARER_OWNERS), "trackfid")
 _ALSO_STATIONS = ("node", "nodeid")
+
+_MAX_ID_VARIETY = 0.7  # distinct values per row
+_MAX_ID_CHARACTERS = 100
+_ROWS_TO_TELL_A_COUNTER = 1000
+_ZIGZAG_RATIO = 0.3  # a column undoes a zigzag if it shortens the mean step to this share
+_MAX_SHARE_IN_TWO_PLACES = 0.05  # a coarse clock puts even a true id there now and then
+
+# Groups that follow each other in long runs.
+_USUAL_STEP_QUANTILE = 0.9
+_MAX_USUAL_STEPS = 3  # from the end of one run to the start of the next, if the path goes on
+
+# Groups that change often.
+_FEWEST_PING_PONGS = 5
+_MAX_SHARE_AT_ONCE = 0.1
+_PING_PONG_RATIO = 0.7  # of the whole path's mean step to that of the groups
+
+
+class _Steps(NamedTuple):
+    """The time and the distance of each step from one row to another."""
+
+    durations_s: np.ndarray
+    distances: np.ndarray
+
+    def where(self, mask: np.ndarray) -> "_Steps":
+        return _Steps(self.durations_s[mask], self.distances[mask])
 
 
 def id_column(table: Table, aliases: tuple[str, ...], times: np.ndarray, advice: str) -> int | None:
-    """None if no header names one. Row counters are passed over."""
-    headers = list(map(normal_name, table.header))
-    known = [at for at, name in enumerate(headers) if name in (*aliases, *_RARER_IDS)]
-    repeating = [at for at in known if _variety(table, at) < 1]
-    if steady := [at for at in repeating or known if not _counts_rows(table, at, times)]:
-        return table.only("id", [at for at in steady if headers[at] in aliases] or steady, advice)
+    """Return the column whose header names an id, or None. Row counters are passed over."""
+    headers = [normal_name(header) for header in table.header]
+    named = [column for column, name in enumerate(headers) if name in aliases or name in _RARER_IDS]
+    repeating = [column for column in named if _variety(table, column) < 1]
+    steady = [column for column in repeating or named if not _counts_rows(table, column, times)]
+    if steady:
+        usual = [column for column in steady if headers[column] in aliases]
+        return table.only("id", usual or steady, advice)
     # Devices that report in turn also count up, but they come round again.
-    return table.only("id", [at for at in repeating if _variety(table, at) < 0.7], advice)
+    return table.only("id", [column for column in repeating if _variety(table, column) < _MAX_ID_VARIETY], advice)
 
 
 def refuse_possible_ids(table: Table, unread: list[int], times: np.ndarray, places: np.ndarray) -> None:
-    """For a file that would be one device: no other column may be named like an id, or undo a zigzag of its path."""
-    if doubtful := _possible_ids(table, unread, times, places):
+    """Refuse to read a table as one device if any of its unread columns may be an id."""
+    doubtful = [column for column in unread if _may_be_id(table, column, times, places)]
+    if doubtful:
         raise AscError(
             f"found no id, but {table.names(doubtful)} may be one; "
             "give --trace-columns id=NAME, or id=none if the file holds one device"
@@ -35,88 +69,113 @@ def refuse_possible_ids(table: Table, unread: list[int], times: np.ndarray, plac
 
 
 def refuse_false_id(table: Table, column: int, unread: list[int], times: np.ndarray, places: np.ndarray) -> None:
-    """Ask about a column that is named like an id, but may hold the station that serves a device, or the like."""
+    """Refuse a column that is named like an id, but may hold the station that serves a device, or the like."""
     header = table.names([column])
-    if _splits_one_path(_groups(table, column), times, places):
+    groups = _groups(table, column)
+    if _splits_one_path(groups, times, places):
         raise AscError(
             f"wherever {header} changes, the path goes on as that of one device, so it may be no id; "
             "give --trace-columns id=none if the file holds one device, or else id=NAME"
         )
-    if normal_name(table.header[column]) in _ALSO_STATIONS:
-        rivals = [at for at in _possible_ids(table, unread, times, places) if not _refines(table, column, at)]
-        rivals = [at for at in rivals if not _merges_devices(_groups(table, at), _groups(table, column), times, places)]
-        if rivals:
-            raise AscError(
-                f"{header} may be the serving station, and {table.names(rivals)} the id; "
-                "choose with --trace-columns id=NAME"
-            )
+    if normal_name(table.header[column]) not in _ALSO_STATIONS:
+        return
+    rivals = [
+        other
+        for other in unread
+        if _may_be_id(table, other, times, places)
+        and not _determines(table, column, other)
+        and not _merges_devices(_groups(table, other), groups, times, places)
+    ]
+    if rivals:
+        raise AscError(
+            f"{header} may be the serving station, and {table.names(rivals)} the id; "
+            "choose with --trace-columns id=NAME"
+        )
 
 
-def _possible_ids(table: Table, columns: list[int], times: np.ndarray, places: np.ndarray) -> list[int]:
-    """Return those of the columns that repeat their values, and are named like an id or undo a zigzag of the path."""
-
-    def mean_step(groups: np.ndarray) -> float:
-        return _own_steps(groups, times, places)[1].mean()
-
-    def may_be_id(column: int) -> bool:
-        groups = _groups(table, column)
-        name = normal_name(table.header[column])
-        is_named = name.endswith(("id", "name")) or name in (*IDS, *_RARER_IDS)
-        return bool(groups.any()) and (is_named or mean_step(groups) < 0.3 * mean_step(0 * groups))
-
-    return [at for at in columns if _variety(table, at) < 0.7 and may_be_id(at)]
+def _may_be_id(table: Table, column: int, times: np.ndarray, places: np.ndarray) -> bool:
+    """Return whether a column repeats several values, and is named like an id or undoes a zigzag of the path."""
+    if _variety(table, column) >= _MAX_ID_VARIETY:
+        return False
+    groups = _groups(table, column)
+    if not groups.any():  # a single value
+        return False
+    name = normal_name(table.header[column])
+    if name.endswith(("id", "name")) or name in IDS or name in _RARER_IDS:
+        return True
+    as_several_devices = _own_steps(groups, times, places)
+    as_one_device = _own_steps(np.zeros_like(groups), times, places)
+    return bool(as_several_devices.distances.mean() < _ZIGZAG_RATIO * as_one_device.distances.mean())
 
 
 def _splits_one_path(groups: np.ndarray, times: np.ndarray, places: np.ndarray) -> bool:
     """Return whether the groups take turns, and each goes on when and where the last one ended."""
     order = np.argsort(times, kind="stable")
-    changes = np.diff(groups[order]) != 0
-    own_s, own_distances = _own_steps(groups, times, places)
-    if not changes.any() or not len(own_s):
+    is_change = np.diff(groups[order]) != 0
+    n_changes = is_change.sum()
+    own = _own_steps(groups, times, places)
+    if n_changes == 0 or len(own.distances) == 0:
         return False
-    pauses_s = np.diff(times[order])[changes]
-    distances = np.hypot(*np.diff(places[order], axis=0).T)
-    if changes.sum() >= len(changes) / 3:
-        # In a ping-pong each group skips the other's stretches, so its steps are twice those of the whole path.
-        take_turns = changes.sum() >= 5 and np.mean(pauses_s == 0) < 0.1
-        return bool(take_turns and distances.mean() < 0.7 * own_distances.mean())
-    jumps = distances[changes]
-    goes_on = (pauses_s <= 3 * np.quantile(own_s, 0.9)) & (jumps <= 3 * np.quantile(own_distances, 0.9))
-    return bool(goes_on.mean() >= 0.5)
+    whole_path = _steps(order, times, places)
+    changes = whole_path.where(is_change)
+
+    has_long_runs = n_changes < len(is_change) / 3
+    if has_long_runs:
+        is_soon = changes.durations_s <= _MAX_USUAL_STEPS * np.quantile(own.durations_s, _USUAL_STEP_QUANTILE)
+        is_near = changes.distances <= _MAX_USUAL_STEPS * np.quantile(own.distances, _USUAL_STEP_QUANTILE)
+        return bool(np.mean(is_soon & is_near) >= 0.5)
+
+    # In a ping-pong each group skips the other's stretches, so its mean step is twice that of the whole path.
+    take_turns = n_changes >= _FEWEST_PING_PONGS and np.mean(changes.durations_s == 0) < _MAX_SHARE_AT_ONCE
+    return bool(take_turns and whole_path.distances.mean() < _PING_PONG_RATIO * own.distances.mean())
 
 
 def _merges_devices(rival: np.ndarray, groups: np.ndarray, times: np.ndarray, places: np.ndarray) -> bool:
-    """Return whether a rival id would often be in two places at once, in rows that the groups tell apart."""
+    """Return whether a rival's groups would often be in two places at once, in rows that `groups` tell apart."""
     order = np.lexsort((times, rival))
-    is_at_once = (np.diff(rival[order]) == 0) & (np.diff(times[order]) == 0)
-    is_apart = (np.diff(groups[order]) != 0) & np.diff(places[order], axis=0).any(axis=1)
-    return bool(np.mean(is_at_once & is_apart) > 0.05)
+    steps = _steps(order, times, places)
+    is_at_once = (np.diff(rival[order]) == 0) & (steps.durations_s == 0)
+    is_apart = (np.diff(groups[order]) != 0) & (steps.distances > 0)
+    return bool(np.mean(is_at_once & is_apart) > _MAX_SHARE_IN_TWO_PLACES)
 
 
-def _own_steps(groups: np.ndarray, times: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the time and the distance from each row to the next of its group."""
+def _steps(order: np.ndarray, times: np.ndarray, places: np.ndarray) -> _Steps:
+    """Return the step from each row to the next, with the rows in the given order."""
+    east, north = np.diff(places[order], axis=0).T
+    return _Steps(np.diff(times[order]), np.hypot(east, north))
+
+
+def _own_steps(groups: np.ndarray, times: np.ndarray, places: np.ndarray) -> _Steps:
+    """Return the step from each row to the next of its group."""
     order = np.lexsort((times, groups))
-    is_own = np.diff(groups[order]) == 0
-    return np.diff(times[order])[is_own], np.hypot(*np.diff(places[order], axis=0).T)[is_own]
+    return _steps(order, times, places).where(np.diff(groups[order]) == 0)
 
 
 def _groups(table: Table, column: int) -> np.ndarray:
-    """Return a number for each row, which is equal where the column's cells are."""
-    return np.unique([cell[:100] for cell in table.column(column)], return_inverse=True)[1]
+    """Return a number from 0 for each row, which is equal where the column's cells are."""
+    cells = [cell[:_MAX_ID_CHARACTERS] for cell in table.column(column)]  # NumPy pads all to the longest
+    _, groups = np.unique(cells, return_inverse=True)
+    return groups
 
 
-def _refines(table: Table, column: int, other: int) -> bool:
-    """Return whether each value of the column goes with only one value of the other."""
+def _determines(table: Table, column: int, other: int) -> bool:
+    """Return whether each value of a column goes with only one value of the other."""
     cells = table.column(column)
-    return len(set(zip(cells, table.column(other), strict=True))) == len(set(cells))
+    pairs = set(zip(cells, table.column(other), strict=True))
+    return len(pairs) == len(set(cells))
 
 
 def _variety(table: Table, column: int) -> float:
+    """Return a column's number of distinct values per row."""
     return len(set(table.column(column))) / len(table.rows)
 
 
 def _counts_rows(table: Table, column: int, times: np.ndarray) -> bool:
-    """Ids also count up, but at one time."""
-    numbers = np.array([read_decimal(cell) for cell in table.column(column, 1000)], float)
+    """Return whether a column mostly steps by one while the time goes on. Ids also count up, but at one time."""
+    numbers = np.array([read_decimal(cell) for cell in table.column(column, _ROWS_TO_TELL_A_COUNTER)], float)
+    if len(numbers) <= 2:
+        return False
     with np.errstate(invalid="ignore"):
-        return len(numbers) > 2 and np.mean((abs(np.diff(numbers)) == 1) & (np.diff(times[:1000]) != 0)) > 0.5
+        steps_by_one = abs(np.diff(numbers)) == 1
+    time_goes_on = np.diff(times[:_ROWS_TO_TELL_A_COUNTER]) != 0
+    return bool(np.mean(steps_by_one & time_goes_on) > 0.5)

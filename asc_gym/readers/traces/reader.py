@@ -43,22 +43,45 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.traces.files import TraceFiles
-from asc_gym.readers.traces.times import FORMAT_FLAG, Times
+from asc_gym.readers.traces.times import DAY_S, FORMAT_FLAG, HOUR_S, SECONDS, TIMES_OF_DAY, Times
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.moving.trace import Trace
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.support.storage import PathLike, located
 
-_SMALLEST_BATCH = 2000  # so that a folder's short files are checked against each other
+_SMALLEST_BATCH = 2000  # samples, so that a folder's short files are checked against each other
+_MAX_WAITING_BATCHES = 200
+_MAX_SHARE_OF_CLASHES = 0.1
 _FASTEST_M_S = 3000  # a walk that is timed in hours exceeds it
 _SERIAL_DAYS = Domain(20_000, 80_000)  # as spreadsheets count the years 1954 to 2119
 _ANY_TIME = Domain(-math.inf, math.inf)
+_ANY_GAP_S = Domain(0, 1e9)
+
+_RECENT: list[Trace] = []
+"""The trace that was loaded last. A worker gets the trace anew with each job, and need not read it each time."""
+
+
+class _Options(TypedDict):
+    """The keywords of `load_trace`."""
+
+    columns: Mapping[str, str] | None
+    period_s: tuple[float, float] | None
+    max_gap_s: float | None
+    time_format: str | None
+
+
+class _Period(NamedTuple):
+    first_s: float
+    last_s: float
+
+    def __str__(self) -> str:
+        return f"from {self.first_s:.12g} to {self.last_s:.12g} s"
 
 
 def load_trace(
@@ -83,84 +106,129 @@ def load_trace(
     """
     if not isinstance(layout, Layout):
         raise AscError(f"a trace needs the layout of its stations, as load_layout returns, not {brief(layout)}")
-    if period_s is not None and (not isinstance(period_s, list | tuple) or len(period_s) != 2):
-        raise AscError(f"period_s must be two numbers, not {brief(period_s)}")
-    period = [checked_number("period_s", end, _ANY_TIME) for end in period_s or _ANY_TIME[:2]]
-    gap_s = None if max_gap_s is None else checked_number("max_gap_s", max_gap_s, Domain(0, 1e9))
-    if not isinstance(columns or {}, Mapping):
-        raise AscError(f"columns maps quantities to headers, as in {{'time': 'stamp'}}, not {brief(columns)}")
-    named = {quantity: str(header) for quantity, header in (columns or {}).items()}
+    period = _checked_period(period_s)
+    gap_s = None if max_gap_s is None else checked_number("max_gap_s", max_gap_s, _ANY_GAP_S)
+    headers = _checked_columns(columns)
+
     with located(path):
-        source = TraceFiles(Path(path), layout, named, Times(time_format), gap_s)
-        ends: list[float] = []
-        trace = Trace(_batches(source, period, ends), layout.side_m, layout.frame)
+        files = TraceFiles(Path(path), layout, headers, Times(time_format), gap_s)
+        batches = _BatchesInPeriod(files, period)
+        trace = Trace(batches, layout.side_m, layout.frame)
         if not trace.samples:
-            asked = f" from {period[0]:.12g} to {period[1]:.12g} s"
-            span = (
-                f"{asked}; its times run from {min(ends):.12g} to {max(ends):.12g} s"
-                if ends
-                else f" ({source.description})"
-            )
-            raise AscError(f"the trace has no sample{span}")
-        _require_plausible(trace, source, is_id_chosen="id" in named)
-    trace.max_gap_s = source.max_gap_s
-    times = f"from {trace.first_s:.12g} to {trace.last_s:.12g} s"
-    clashes = f"; {trace.clashes:,} put one id in two places at once" if trace.clashes else ""
-    trace.notes = (
-        f"{path}: read {trace.samples:,} samples ({source.description}) {times}; "
-        f"{trace.samples_inside:,} lie in the square{clashes}; gaps of up to {trace.max_gap_s:g} s are bridged",
-    )
-    options = {"columns": columns, "period_s": period_s, "max_gap_s": max_gap_s, "time_format": time_format}
-    trace.reload = functools.partial(_reloaded, (trace.digest, trace.max_gap_s), os.path.abspath(path), layout, options)
+            if batches.recorded is None:
+                raise AscError(f"the trace has no sample ({files.description})")
+            raise AscError(f"the trace has no sample {period}; its times run {batches.recorded}")
+        _require_plausible_places(trace, is_id_chosen="id" in headers)
+        _require_plausible_times(trace, files.times)
+
+    trace.max_gap_s = files.max_gap_s
+    trace.notes = (f"{path}: {_summary(trace, files.description)}",)
+    options = _Options(columns=columns, period_s=period_s, max_gap_s=max_gap_s, time_format=time_format)
+    trace.reload = functools.partial(_reloaded, _identity(trace), os.path.abspath(path), layout, options)
     _RECENT[:] = [trace]
     return trace
 
 
-def _batches(source: Iterable[np.ndarray], period: list[float], ends: list[float]) -> Iterator[np.ndarray]:
-    """`ends` gets each part's first and last time, whatever the period."""
-    waiting: list[np.ndarray] = []
-    for batch in source:
-        times = batch["time_s"]
-        ends += times.min(), times.max()
-        waiting.append(batch[(times >= period[0]) & (times <= period[1])])
-        if sum(map(len, waiting)) >= _SMALLEST_BATCH or len(waiting) > _SMALLEST_BATCH // 10:
+def _checked_period(period_s: tuple[float, float] | None) -> _Period:
+    """Return the period that the user gave, or else all of time."""
+    if period_s is None:
+        return _Period(-math.inf, math.inf)
+    if not isinstance(period_s, list | tuple) or len(period_s) != 2:
+        raise AscError(f"period_s must be two numbers, not {brief(period_s)}")
+    first_s, last_s = (checked_number("period_s", end, _ANY_TIME) for end in period_s)
+    return _Period(first_s, last_s)
+
+
+def _checked_columns(columns: Mapping[str, str] | None) -> dict[str, str]:
+    """Return the user's headers by quantity, with any column's number as text."""
+    if not columns:
+        return {}
+    if not isinstance(columns, Mapping):
+        raise AscError(f"columns maps quantities to headers, as in {{'time': 'stamp'}}, not {brief(columns)}")
+    return {quantity: str(header) for quantity, header in columns.items()}
+
+
+class _BatchesInPeriod:
+    """Yields the samples of some batches that lie in a period, and joins small batches."""
+
+    def __init__(self, batches: Iterable[np.ndarray], period: _Period) -> None:
+        self._batches = batches
+        self._period = period
+        self.recorded: _Period | None = None
+        """From the first to the last time of all samples so far, in the period or not."""
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        waiting: list[np.ndarray] = []
+        for batch in self._batches:
+            times = batch["time_s"]
+            self._record(times)
+            waiting.append(batch[(times >= self._period.first_s) & (times <= self._period.last_s)])
+            if sum(map(len, waiting)) >= _SMALLEST_BATCH or len(waiting) > _MAX_WAITING_BATCHES:
+                yield np.concatenate(waiting)
+                waiting = []
+        if waiting:
             yield np.concatenate(waiting)
-            waiting = []
-    if waiting:
-        yield np.concatenate(waiting)
+
+    def _record(self, times: np.ndarray) -> None:
+        so_far = self.recorded or _Period(math.inf, -math.inf)
+        self.recorded = _Period(min(so_far.first_s, times.min()), max(so_far.last_s, times.max()))
 
 
-def _require_plausible(trace: Trace, source: TraceFiles, is_id_chosen: bool) -> None:
+def _require_plausible_places(trace: Trace, is_id_chosen: bool) -> None:
+    """Refuse a trace that lies outside the square, or whose ids are often in two places at once."""
     if not trace.samples_inside:
         raise AscError(
             f"none of the {trace.samples:,} samples lies in the stations' {trace.side_m:g} m square; "
             "both files must use the same coordinates, and --center and --side-m move the square"
         )
+    clashes_often = trace.clashes / trace.samples > _MAX_SHARE_OF_CLASHES
     # One faulty logger must not stop a published data set, whose id the user has named.
-    if trace.clashes > trace.samples / 10 or (trace.has_shared_id and not is_id_chosen):
+    if clashes_often or (trace.has_shared_id and not is_id_chosen):
         raise AscError(
             f"{trace.clashes:,} of the {trace.samples:,} samples put one id in two places at once; "
             "name the right columns with --trace-columns id=NAME time=NAME, or id=none for a device in each file"
         )
-    span_s, speed = trace.last_s - trace.first_s, trace.usual_speed_m_s
-    is_odd = speed > _FASTEST_M_S or (0 < span_s < 1 and _SERIAL_DAYS.low < trace.first_s < _SERIAL_DAYS.high)
-    if is_odd and source.times.kinds == {"seconds"} and not source.times.format:
+
+
+def _require_plausible_times(trace: Trace, times: Times) -> None:
+    """Refuse numbers that seem not to be seconds, and times of day that seem to pass midnight."""
+    length_s = trace.last_s - trace.first_s
+    speed_m_s = trace.usual_speed_m_s
+    assumed_seconds = times.kinds == {SECONDS} and not times.format
+    may_be_serial_days = 0 < length_s < 1 and _SERIAL_DAYS.low < trace.first_s < _SERIAL_DAYS.high
+    if assumed_seconds and (speed_m_s > _FASTEST_M_S or may_be_serial_days):
         raise AscError(
-            f"if the times are seconds, the trace lasts {span_s:.3g} s, at about {speed:,.0f} m/s; "
+            f"if the times are seconds, the trace lasts {length_s:.3g} s, at about {speed_m_s:,.0f} m/s; "
             f"give {FORMAT_FLAG} days for a spreadsheet's dates, or else hours or seconds"
         )
-    if "times of day" in source.times.kinds and trace.last_s < 24 * 3600 and trace.longest_pause_s > 12 * 3600:
+    # A night's trace would read as an early morning and a late evening, with a long pause between them.
+    if TIMES_OF_DAY in times.kinds and trace.last_s < DAY_S and trace.longest_pause_s > 12 * HOUR_S:
         raise AscError("the times of day seem to pass midnight; add the dates, or keep one side with --trace-period-s")
 
 
-_RECENT: list[Trace] = []  # a worker gets the trace anew with each job
+def _summary(trace: Trace, description: str) -> str:
+    """Return what was read, for the trace's notes. `description` is that of its files."""
+    parts = [
+        f"read {trace.samples:,} samples ({description}) {_Period(trace.first_s, trace.last_s)}",
+        f"{trace.samples_inside:,} lie in the square",
+    ]
+    if trace.clashes:
+        parts.append(f"{trace.clashes:,} put one id in two places at once")
+    parts.append(f"gaps of up to {trace.max_gap_s:g} s are bridged")
+    return "; ".join(parts)
 
 
-def _reloaded(identity: tuple[str, float], path: str, layout: Layout, options: dict[str, Any]) -> Trace:
+def _identity(trace: Trace) -> tuple[str, float]:
+    """Return what two traces share if they give the same episodes."""
+    return trace.digest, trace.max_gap_s
+
+
+def _reloaded(identity: tuple[str, float], path: str, layout: Layout, options: _Options) -> Trace:
+    """Return the trace that a pickle stands for. Read its file again, unless it was the last to be loaded."""
     for trace in _RECENT:
-        if (trace.digest, trace.max_gap_s) == identity:
+        if _identity(trace) == identity:
             return trace
     trace = load_trace(path, layout, **options)
-    if (trace.digest, trace.max_gap_s) != identity:
+    if _identity(trace) != identity:
         raise AscError(f"{path} has changed since the trace was loaded")
     return trace
