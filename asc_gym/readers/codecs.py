@@ -6,8 +6,9 @@ under any header. The scheduler picks the most accurate scheme that fits the bud
 `codec` separates codecs. They are numbered by first appearance; labels that are numbers must run from 0. `sc`, `fsc`
 and `tc` need fitted curves.
 
-Other columns are ignored, unless the accuracy seems to depend on one. A table is refused if a column such as `snr_db`
-or `dataset` varies within a codec, or if rows of equal cycles and bits differ in their accuracy and in another column.
+Other columns are ignored, unless the accuracy seems to depend on one. A table is refused if a column such as `snr_db`,
+`Eb/N0`, `distance_m` or `dataset` varies within a codec, or if rows of equal cycles and bits differ in their accuracy
+and in another column. Numbers without a header count as such a column, unless they only number the rows.
 """
 
 import re
@@ -15,7 +16,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from asc_gym.errors import AscError
+from asc_gym.errors import AscError, brief
 from asc_gym.readers.formats.archives import opened
 from asc_gym.readers.formats.delimited import Headers
 from asc_gym.readers.formats.sources import PLAIN_KINDS, tables_in
@@ -42,8 +43,22 @@ _COLUMNS = {
     "accuracy": Column(("accuracy", "acc"), dict.fromkeys(_ACCURACIES, units.SHARE | {"": 1})),
 }
 _LABEL = Column(("application", "app", "codec"), {name: {"id": 1, "name": 1} for name in ("application", "app")})
-_CONDITIONS = {"snr", "sinr", "snrdb", "sinrdb", "ebn0", "ebno", "cqi", "ber", "bler", "distance", "dataset", "task"}
+# The conditions of a measurement, which no device can choose. These match a header's words, in lower case.
+_CONDITION = re.compile(
+    r"""
+    (?<!p)si?nr                                           # but PSNR is a quality
+    | \b(e[bs]\ ?n[0o]|c\ n[0o]?|cnr)(db)?\b              # Eb/N0, Es/N0 and C/N
+    | \b(noise|fading)
+    | \b(cqi|ber|bler|dataset|task)\b
+    | \bdistance\ (in\ )?(k?m|(kilo)?met(re|er)s?)\b      # but a distance such as LPIPS is a quality
+    | ^distance$
+    """,
+    re.VERBOSE,
+)
+_CHANNEL = re.compile(r"\bchannel(type|model)?\b")
+_NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
 _ADVICE = "rename all but one"
+_MOST_LISTED = 30
 
 
 def load_applications(path: PathLike, *, sheet: str | None = None) -> tuple[MeasuredApplication, ...]:
@@ -57,32 +72,76 @@ def load_applications(path: PathLike, *, sheet: str | None = None) -> tuple[Meas
         with tables_in(content, choice, Headers(_score)) as tables:
             table = joined(tables)
         columns = [_values(table, name) for name in _COLUMNS]
+        ignored = _ignored_columns(table)
         codecs = []
         for rows in _rows_by_codec(table):
             codecs.append(MeasuredApplication(*(values[rows] for values in columns)))
-            _refuse_ignored_condition(table, rows, codecs[-1])
+            _refuse_ignored_condition(table, rows, codecs[-1], ignored)
         return tuple(codecs)
 
 
-def _refuse_ignored_condition(table: Table, rows: list[int], codec: MeasuredApplication) -> None:
-    """Refuse a codec whose accuracy depends on a column that we do not read. Every device would get its best case."""
-    ignored = [at for at, header in enumerate(table.header) if header and not _score([header])]
-
-    def differing(among: list[int]) -> list[int]:
-        return [at for at in ignored if len({table.rows[row][at] for row in among}) > 1]
-
-    suspects = [at for at in differing(rows) if _CONDITIONS & set(words_of(table.header[at].lower()))]
-    by_cost: dict[tuple[float, float], dict[float, int]] = {}
-    for row, cycles, bits, accuracy in zip(rows, codec.cycles, codec.bits, codec.accuracy, strict=True):
-        by_cost.setdefault((cycles, bits), {})[accuracy] = row
-    for row_by_accuracy in by_cost.values():
-        suspects = suspects or differing(list(row_by_accuracy.values()))
+def _refuse_ignored_condition(table: Table, rows: list[int], codec: MeasuredApplication, ignored: list[int]) -> None:
+    """Refuse a codec whose accuracy depends on an `ignored` column, because every device would get its best case."""
+    suspects = [column for column in _varying(table, ignored, rows) if _is_condition(table, column, rows)]
+    if not suspects:
+        suspects = _varying_at_equal_cost(table, ignored, rows, codec)
     if suspects:
+        names = ", ".join(_column_name(table, column) for column in suspects[:_MOST_LISTED])
         raise AscError(
-            f"the accuracy seems to depend on {table.names(suspects)}, which a codec's table cannot hold, so every "
+            f"the accuracy seems to depend on {names}, which a codec's table cannot hold, so every "
             "device would get the best case; keep the rows of one value, name that column application if it tells "
             "codecs apart, or delete it if a device may choose among those rows"
         )
+
+
+def _ignored_columns(table: Table) -> list[int]:
+    """Return the columns that are not read, apart from one that only numbers the rows, as pandas' index does."""
+    ignored = []
+    for column, header in enumerate(table.header):
+        is_index = not header and _are_row_numbers(table.column(column))
+        if not is_index and not _score([header]):
+            ignored.append(column)
+    return ignored
+
+
+def _are_row_numbers(cells: list[str]) -> bool:
+    """Return whether the cells count from 0 or 1 without a gap, in any order."""
+    numbers = {cell.removesuffix(".0") for cell in cells}
+    return any(numbers == {str(first + step) for step in range(len(numbers))} for first in (0, 1))
+
+
+def _varying(table: Table, columns: list[int], rows: list[int]) -> list[int]:
+    """Return those of the columns whose cells differ among the rows."""
+    return [column for column in columns if len({table.rows[row][column] for row in rows}) > 1]
+
+
+def _is_condition(table: Table, column: int, rows: list[int]) -> bool:
+    """Return whether a column seems to hold a condition of the measurement, such as the SNR."""
+    header = table.header[column]
+    holds_numbers = all(_NUMBER.fullmatch(table.rows[row][column].strip()) for row in rows)
+    if not header:
+        return holds_numbers  # pandas writes an index of SNRs without a header
+    words = " ".join(words_of(header.lower()))
+    names_channel_model = bool(_CHANNEL.search(words)) and not holds_numbers  # a number is likelier a layer's width
+    return names_channel_model or bool(_CONDITION.search(words))
+
+
+def _varying_at_equal_cost(table: Table, columns: list[int], rows: list[int], codec: MeasuredApplication) -> list[int]:
+    """Return the columns that differ among the first schemes that have equal costs but different accuracies."""
+    by_cost: dict[tuple[float, float], dict[float, int]] = {}
+    for row, cycles, bits, accuracy in zip(rows, codec.cycles, codec.bits, codec.accuracy, strict=True):
+        row_by_accuracy = by_cost.setdefault((cycles, bits), {})
+        row_by_accuracy[accuracy] = row
+    for row_by_accuracy in by_cost.values():
+        varying = _varying(table, columns, list(row_by_accuracy.values()))
+        if varying:
+            return varying
+    return []
+
+
+def _column_name(table: Table, column: int) -> str:
+    header = table.header[column]
+    return brief(header) if header else f"column {column + 1} (without a header)"
 
 
 def _score(cells: list[str]) -> int:

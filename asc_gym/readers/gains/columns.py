@@ -8,6 +8,7 @@ import numpy as np
 
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.gains.grid import DEVICE_HEADER, LEAST_LOSS, MOST_LOSS, STATION_HEADER, counts_up, is_data
+from asc_gym.readers.gains.markers import MARKER_ADVICE, Markers
 from asc_gym.readers.positions.axis_names import pairs_in
 from asc_gym.readers.tables.choice import listed
 from asc_gym.support.text import normal_name, words_of
@@ -121,11 +122,11 @@ def refuse_possible_label(cells: list[str], column: int) -> None:
             )
 
 
-def refuse_stray_columns(values: np.ndarray, columns: Sequence[int], names: list[str]) -> None:
+def refuse_stray_columns(values: np.ndarray, columns: Sequence[int], names: list[str], markers: Markers) -> None:
     """Ids and positions under no known header show by losses that no link has, beside columns of usual ones."""
     if np.iscomplexobj(values):
         return
-    first, rest, losses = values[:, 0], values[:, 1:], _as_losses(values)
+    first, rest, losses = values[:, 0], values[:, 1:], _as_losses(np.where(markers.found_in(values), np.nan, values))
     with np.errstate(invalid="ignore"):
         is_counted = (first % 1 == 0).all() and (first > 0).all() and len(np.unique(first)) == len(first) > 2
         if is_counted and rest.size and np.mean(rest % 1 != 0) > 0.8 and not has_labels(names[columns[0] :][:1]):
@@ -142,7 +143,7 @@ def refuse_stray_columns(values: np.ndarray, columns: Sequence[int], names: list
             low, high = np.sort(values[np.isfinite(own), index])[[0, -1]]
             raise AscError(
                 f"column {brief(name) if name else columns[index] + 1} runs from {low:g} to {high:g}, unlike the "
-                f"others, and could be ids or positions; {COLUMN_ADVICE}"
+                f"others, and could be ids or positions; {COLUMN_ADVICE}; or, {MARKER_ADVICE}"
             )
 
 

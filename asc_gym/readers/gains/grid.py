@@ -28,6 +28,8 @@ _UNIT = re.compile(r"[(\[]?(dbm?|m?w|k?m|ft|deg|s|-)?[)\]]?", re.IGNORECASE)
 _UNIT_IN_CELL = re.compile(r'(?<=\d) ?dBm?(?=[,;\t"]|\r?$)', re.MULTILINE)
 _NO_NUMBER = re.compile(r"#{3,}|<NA>|-?1\.#[A-Z]+\d*|[-+]?∞|Loading\.+")  # other programs' failed cells
 _NO_LINK = re.compile("9{3,}|10{3,}")
+_NO_SIGNAL = re.compile(r"[\W_]+|[<>≤]=? ?\W?\d.*|(no|not|out of|below)[ _-]\D+", re.IGNORECASE)
+_QUANTITY = re.compile(r"db|gain|loss|\bpl\b|power|rsrp|rssi|linear", re.IGNORECASE)
 DEVICE_HEADER = re.compile(r"(device|wd|ue|user|rx|tx)?(id|index|no)?")
 STATION_HEADER = re.compile(r"(station|sbs|bs|cell|site|gnb|enb|ap|pci|basestation)(id|index|no|name)?")
 LEAST_LOSS, MOST_LOSS = 20, 400  # in dB: free space loses 40 within a metre, and no link is measured near 400
@@ -67,6 +69,8 @@ def read_grid(content: Content, choice: Choice, header: bool | None) -> Grid:
         raise AscError("the file holds no numbers")
     refuse_summary(rows[-1][0], rows[-1][1][0], also=("max", "min", "median", "std"))
     titles, body = [cells for _, cells in rows[:above]], rows[above:]
+    if not header:
+        _refuse_device_without_numbers(rows[:above], body[0][1])
     has_header = bool(titles) and sum(map(bool, titles[-1])) >= sum(map(is_data, body[0][1]))
     if len(body) > 1 and not has_header and (_holds_ids(body) if header is None else header):
         titles, body = [*titles, body[0][1]], body[1:]
@@ -86,6 +90,25 @@ def read_grid(content: Content, choice: Choice, header: bool | None) -> Grid:
         if line > last_title:
             blanks.append(Blank(f"row {line}", is_padding=parts_title_from_body or ends_text))
     return _without_empty_edges(Grid("\n".join(notes), names, body, blanks), is_sheet)
+
+
+def _refuse_device_without_numbers(titles: list[Row], first_cells: list[str]) -> None:
+    """Ask about a last title that could be a device without any link, such as "--,--,--" or "no signal"."""
+    if not titles or len(titles[-1][1]) != len(first_cells):
+        return
+    line, title = titles[-1]
+    columns = [column for column, cell in enumerate(first_cells) if is_data(cell)]
+    cells = [title[column] for column in columns]
+    if all(_UNIT.fullmatch(cell) for cell in cells):
+        return
+    says_no_signal = all(_NO_SIGNAL.fullmatch(cell) for cell in cells)
+    is_below_header = any(sum(map(bool, upper)) >= len(cells) for _, upper in titles[-2:-1])
+    repeats_one_word = len(cells) > 1 and len(set(cells)) == 1 and not _QUANTITY.search(cells[0])
+    if says_no_signal or (is_below_header and repeats_one_word):
+        raise AscError(
+            f"row {line} could be a device without links or a header; if it is a device, write NA in each cell and "
+            "give --gain-no-link blank; if not, give --gain-header yes"
+        )
 
 
 def _refuse_possible_device(names: list[str], body: list[Row]) -> None:
@@ -190,6 +213,8 @@ def _holds_ids(rows: list[Row]) -> bool:
     if not written or not all(0 <= value < 1e18 and value % 1 == 0 for value in written.values()):
         return False
     ids, gains = list(map(int, written.values())), _finite_numbers(rows[1:200], list(written)[:200])
+    if len(ids) > 1 and len(set(ids)) == 1 and _NO_LINK.fullmatch(str(ids[0])):  # a device with 999 at each station
+        return False
     if not gains or statistics.median_low(gains) <= 1:
         return _too_large_for_gains(ids)
     if counts_up([cells[0] for _, cells in rows[1:]]) and first[0] in ("", "0"):  # an index runs down the left

@@ -10,6 +10,7 @@ from asc_gym.errors import AscError, brief
 from asc_gym.readers.gains import columns as picking
 from asc_gym.readers.gains.columns import COLUMN_ADVICE
 from asc_gym.readers.gains.grid import COMPLEX, REAL, Grid
+from asc_gym.readers.gains.markers import Markers
 from asc_gym.readers.tables.cells import MISSING, SHEET_ERROR
 from asc_gym.support.text import words_of
 
@@ -29,7 +30,9 @@ class Matrix:
     """Whether they are its rows or its columns, if that is known."""
 
 
-def table_matrix(grid: Grid, wanted: Sequence[str | int] | None, stations: str | None, no_link: str | None) -> Matrix:
+def table_matrix(
+    grid: Grid, wanted: Sequence[str | int] | None, stations: str | None, no_link: str | None, markers: Markers
+) -> Matrix:
     """Return the grid's gains. If `no_link` says so, a cell that is empty or says "NA" becomes NaN."""
     blanks = no_link in ("blank", "both")
     _refuse_blanks(grid, no_link, are_columns_chosen=wanted is not None)
@@ -55,7 +58,7 @@ def table_matrix(grid: Grid, wanted: Sequence[str | int] | None, stations: str |
     if wanted is None:
         for at, own in zip(kept, body, strict=True):
             picking.refuse_possible_label(own, at)
-        picking.refuse_stray_columns(values, kept, names)
+        picking.refuse_stray_columns(values, kept, names, markers)
     left_out += [f"row {brief(labels[row])}" for row in sorted(dropped)]
     left_out += [f"{blank.place} (empty)" for blank in grid.blanks[:_MOST_LISTED]]
     notes = "\n".join([grid.notes, corner, *(labels if stations == "rows" else [])])

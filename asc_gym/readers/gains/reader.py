@@ -12,6 +12,9 @@
 - 0 among dB, an empty cell or NaN: refused. To settle it, give `--gain-no-link zero`, `blank`, `both` or `none`.
 - A weakest value that is far commoner than any other, as a receiver's floor is, or a lone 1 or -1 among dB: refused. To
   settle it, give `--gain-no-link-value` with that number, or `none`. A loss of 170 dB or more is as good as no link.
+  Several numbers are written `-999,-140`. The check goes on among the other values, unless `none` is in that list.
+- A row such as `--,--,--`, `no signal` or `<-140` above the first numbers: refused, because it could be a device. To
+  settle it, write NA in its cells and give `--gain-no-link blank`, or give `--gain-header yes`.
 - A row or an edge column of empty cells or failed formulas: refused. To settle it, write NA in its cells, or leave it
   out with `--gain-no-link none` or `zero`. In text, empty last rows and edge columns are only listed as left out,
   unless blanks mean no link.
@@ -41,7 +44,7 @@ from asc_gym.readers.formats.archives import Content, opened
 from asc_gym.readers.gains import arrays as gain_arrays
 from asc_gym.readers.gains.columns import chosen_columns, refuse_stray_columns
 from asc_gym.readers.gains.grid import read_grid
-from asc_gym.readers.gains.markers import checked_marker, marked, refuse_possible_marker
+from asc_gym.readers.gains.markers import Markers, parse_markers, refuse_possible_marker
 from asc_gym.readers.gains.matrix import Matrix, table_matrix
 from asc_gym.readers.gains.units import GAIN_UNITS, MEANINGS, NO_LINK, linear_gains, settled_unit, without_links
 from asc_gym.readers.tables.choice import Choice
@@ -61,7 +64,7 @@ def load_gains(
     columns: Sequence[str | int] | None = None,
     variable: str | None = None,
     report: Callable[[str], object] | None = None,
-    no_link_value: float | str | None = None,
+    no_link_value: float | str | Sequence[float] | None = None,
 ) -> np.ndarray:
     """Read a matrix from CSV, a spreadsheet, .npy, .npz or .mat, and return linear gains with a row per device.
 
@@ -70,7 +73,8 @@ def load_gains(
     - `unit`: "linear", "db" (such as -100), "loss-db" (such as 100), "dbm" for received power, or "amplitude".
     - `tx_power_dbm`: what that power was sent with; one number, or one for each station.
     - `no_link`: what marks a missing link: "zero" in dB, a "blank" cell or NaN, "both" or "none".
-    - `no_link_value`: a number that marks a missing link, such as -999; or "none" if the file has no such number.
+    - `no_link_value`: a number that marks a missing link, such as -999, or a list of them; or "none" if the file has
+      no such number.
     - `stations`: whether they are the file's "columns" or its "rows".
     - `header`: whether the first row of numbers names the columns: "yes" or "no".
     - `columns`: those that hold gains, as headers, numbers from 1, or ranges such as "3-12".
@@ -86,38 +90,38 @@ def load_gains(
     ):
         if value is not None:
             require_known(name, value, known)
-    marker = checked_marker(no_link_value)
+    markers = parse_markers(no_link_value)
     choice = Choice(variable, "--gain-variable")
     with located(path), opened(path, choice) as content:
         content.require_kind(("text", *sheets.KINDS, *gain_arrays.KINDS), "gains come from a table or an array")
         if content.kind in gain_arrays.KINDS:
-            matrix = _array_matrix(content, choice, columns, stations)
+            matrix = _array_matrix(content, choice, columns, stations, markers)
         else:
             grid = read_grid(content, choice, None if header is None else header == "yes")
-            matrix = table_matrix(grid, columns, stations, no_link)
+            matrix = table_matrix(grid, columns, stations, no_link, markers)
         choice.require_used()
         values = matrix.values.T if matrix.stations == "rows" else matrix.values
         limits.check_size(len(values), values.shape[1], 1)
         notes = "\n".join([matrix.notes, *content.trail, "" if unit else content.name])
-        is_marked = marked(values, marker)
+        is_marked = markers.found_in(values)
+        marker_notes = markers.notes_on(values)
         values = np.where(is_marked, np.nan, values)
         unit = settled_unit(unit, tx_power_dbm is not None, values, matrix.names, notes)
         gains = linear_gains(values, unit, without_links(values, unit, no_link, is_marked), tx_power_dbm)
         gains = checked_array("channel_gain", gains, ndim=2)
-        if marker is None:
-            refuse_possible_marker(values, gains, is_map=False)
-    note = f"{path}: {_description(gains, unit, matrix, content.trail)}"
+        refuse_possible_marker(values, gains, markers, is_map=False)
+    note = "; ".join([f"{path}: {_description(gains, unit, matrix, content.trail)}", *marker_notes])
     (report or functools.partial(print, file=sys.stderr))(note)
     return gains
 
 
 def _array_matrix(
-    content: Content, choice: Choice, columns: Sequence[str | int] | None, stations: str | None
+    content: Content, choice: Choice, columns: Sequence[str | int] | None, stations: str | None, markers: Markers
 ) -> Matrix:
     values = gain_arrays.read_array(content, choice)
     every = range(values.shape[1])
     if columns is None:
-        refuse_stray_columns(values, every, [])
+        refuse_stray_columns(values, every, [], markers)
     kept = every if columns is None else chosen_columns(columns, [], len(every))
     left_out = [f"column {at + 1}" for at in sorted({*every} - {*kept})]
     return Matrix(values[:, kept], left_out=left_out, stations=stations)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from asc_gym.errors import AscError, brief
+from asc_gym.readers.gains.markers import MARKER_ADVICE
 from asc_gym.scenario.quantities import Domain, checked_number
 
 GAIN_UNITS = ("linear", "db", "loss-db", "dbm", "amplitude")
@@ -71,7 +72,7 @@ def _evident_unit(values: np.ndarray, words: str) -> str:
         return "loss-db"
     raise AscError(
         f"the values run from {values.min():g} to {values.max():g}, which does not tell their unit; "
-        f"give it (--gain-unit) as one of {', '.join(GAIN_UNITS)}"
+        f"give it (--gain-unit) as one of {', '.join(GAIN_UNITS)}; or, {MARKER_ADVICE}"
     )
 
 
@@ -84,7 +85,7 @@ def without_links(values: np.ndarray, unit: str, no_link: str | None, is_marked:
     ):
         for device, station in np.argwhere(marks)[:1]:
             option = "both" if blank.any() and zero.any() else name
-            advice = f"if that means no link, give --gain-no-link {option}" + ", and otherwise none" * (
+            advice = f"if that means no link, give --gain-no-link {option}" + ", and otherwise --gain-no-link none" * (
                 option == "zero"
             )
             raise AscError(f"the value for device {device} at station {station} {cause}; {advice}")
@@ -103,7 +104,7 @@ def linear_gains(values: np.ndarray, unit: str, no_link: np.ndarray, tx_power_db
     if decibels.max() > 0:
         raise AscError(
             f"as {unit}, the file holds a gain of +{decibels.max():g} dB; "
-            "check --gain-unit, --gain-header and --gain-columns"
+            f"check --gain-unit, --gain-header and --gain-columns; or, {MARKER_ADVICE}"
         )
     return 10 ** (decibels / 10)
 

@@ -8,8 +8,10 @@
 How a map is read and used:
 
 - Some tools write a number for "no signal", such as 250 dB or -999 dBm. A map is refused if some points have nothing
-  but such a number, or if its weakest value is far commoner than any other. To settle it, give `no_link_value`
-  (`--gain-no-link-value`) with that number, or `none`.
+  but losses of 170 dB or more that repeat exactly, or if its weakest value is far commoner than any other. To settle
+  it, give `no_link_value` (`--gain-no-link-value`) with that number, with several as in `[250, 253]` or `250,253`, or
+  with `none`. The check goes on among the other values, unless `none` is given too, as in `250,none`. A number that
+  the map does not hold is only mentioned in its notes.
 - A device takes the gains of the nearest point, however far that is, and has no link beyond the rectangle that the
   points cover. So list the points without a link too. Maps and their cells may be oblong. A rare gain above 1 is
   lowered to 1.
@@ -29,7 +31,7 @@ from asc_gym.errors import AscError, brief, require_known
 from asc_gym.readers.formats.archives import Content, open_member, opened, zip_errors
 from asc_gym.readers.formats.sources import PLAIN_KINDS
 from asc_gym.readers.gains.arrays import read_npy
-from asc_gym.readers.gains.markers import checked_marker, marked, refuse_possible_marker
+from asc_gym.readers.gains.markers import parse_markers, refuse_possible_marker
 from asc_gym.readers.gains.units import GAIN_UNITS, MEANINGS, NO_LINK, linear_gains, settled_unit, without_links
 from asc_gym.readers.radio_maps.fit import require_fit
 from asc_gym.readers.radio_maps.table import read_map_table
@@ -53,7 +55,7 @@ def load_radio_map(
     position_columns: Mapping[str, str] | None = None,
     sheet: str | None = None,
     check_sites: bool = True,
-    no_link_value: float | str | None = None,
+    no_link_value: float | str | Sequence[float] | None = None,
 ) -> RadioMap:
     """Read a map of channel gains, for the generators' option `channel`.
 
@@ -61,7 +63,8 @@ def load_radio_map(
     for each station. Positions are in the units of the `layout`'s file, and the stations in its order.
 
     - `unit`, `tx_power_dbm`, `no_link`, `columns`: for a table, as in `load_gains`. An empty cell or NaN is no link.
-    - `no_link_value`: a number that marks a missing link, such as 250; or "none" if the file has no such number.
+    - `no_link_value`: a number that marks a missing link, such as 250, or a list of them; or "none" if the file has no
+      such number.
     - `position_columns`: a table's columns of position that are not recognised, such as {"x": "east", "y": "north"}.
     - `sheet`: the sheet, or file of an archive.
     - `check_sites`: False accepts a map in which stations are strongest far from their sites, as narrow beams can be.
@@ -71,7 +74,7 @@ def load_radio_map(
     unit, choice = unit.lower() if isinstance(unit, str) else unit, Choice(sheet, "--gain-variable")
     require_known("gain unit", unit or "linear", GAIN_UNITS)
     require_known("no_link", no_link, NO_LINK)
-    marker = checked_marker(no_link_value)
+    markers = parse_markers(no_link_value)
     with located(path), opened(path, choice) as content:
         content.require_kind(("npz", *PLAIN_KINDS), "a radio map comes from Sionna RT's .npz or from a table")
         if content.kind == "npz":
@@ -82,19 +85,19 @@ def load_radio_map(
                 )
             values, positions = by_point(*_sionna_arrays(content, layout))
             choice.require_used()
-            gains = np.where(marked(values, marker), 0, values)
-            details = ["Sionna RT's arrays"]
+            gains = np.where(markers.found_in(values), 0, values)
+            details = ["Sionna RT's arrays", *markers.notes_on(values)]
         else:
             values, positions, names, details = read_map_table(content, choice, layout, columns, position_columns or {})
-            is_marked = marked(values, marker)
+            is_marked = markers.found_in(values)
+            details += markers.notes_on(values)
             values = np.where(is_marked, np.nan, values)
             values = without_rare_excess(values) if unit in (None, "linear") and tx_power_dbm is None else values
             unit = settled_unit(unit, tx_power_dbm is not None, values, names, "" if unit else content.name)
             gains = linear_gains(values, unit, without_links(values, unit, no_link, is_marked), tx_power_dbm)
             details.append(MEANINGS[unit])
         radio_map = RadioMap(gains, positions, layout)
-        if marker is None:
-            refuse_possible_marker(values, radio_map.path_gain, is_map=True)
+        refuse_possible_marker(values, radio_map.path_gain, markers, is_map=True)
         if check_sites:
             require_fit(radio_map, layout)
     reached = radio_map.reached

@@ -66,9 +66,38 @@ def test_a_number_for_no_signal_is_asked_about(file, marker):
     assert asc_gym.load_gains(path, tx_power_dbm=18, no_link_value="none").all()
 
 
-def test_a_marker_may_lie_outside_the_unit_and_must_occur(file):
+def test_a_marker_may_lie_outside_the_unit_and_must_be_a_number(file):
     path = file("1e-9,-999\n2e-9,3e-9\n")
     assert asc_gym.load_gains(path, columns=["1-2"], no_link_value=-999).tolist() == [[1e-9, 0], [2e-9, 3e-9]]
-    for marker, complaint in ((999, "no value is 999"), ("blank", "must be a number")):
-        with pytest.raises(AscError, match=complaint):
+    for marker in ("blank", "-999,blank", [None]):
+        with pytest.raises(AscError, match="must be a number"):
             asc_gym.load_gains(path, columns=["1-2"], no_link_value=marker)
+
+
+def test_a_marker_that_does_not_occur_is_noted(file, capsys):
+    asc_gym.load_gains(file("-90,-999\n-80,-70\n"), no_link_value=[-999, 999])
+    assert "no value matched no_link_value 999" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("rows", ["-90,999\n999,-70", "-90,-80\n-80,999", "999,999\n-80,-70"])
+def test_a_marker_among_gains_in_db_is_told_its_option(file, rows):
+    with pytest.raises(AscError, match="no_link_value"):
+        asc_gym.load_gains(file(rows))
+    gains = asc_gym.load_gains(file(rows), no_link_value=999)
+    assert gains.shape == (2, 2)
+    assert np.count_nonzero(gains == 0) == rows.count("999")
+
+
+@pytest.mark.parametrize(
+    "top", ["a,b\n--,--", "a,b\nno signal,no signal", "a,b\n<-140,<-130", "a,b\nweak,weak", "no signal,--"]
+)
+def test_a_first_device_without_numbers_is_no_header(file, top):
+    path = file(f"{top}\n-90,-80\n-80,-70\n")
+    with pytest.raises(AscError, match=f"row {len(top.splitlines())} could be a device.*--gain-header yes"):
+        asc_gym.load_gains(path)
+    assert asc_gym.load_gains(path, header="yes").shape == (2, 2)
+
+
+@pytest.mark.parametrize("top", ["a,b\ndB,dB", "a,b\nPath gain,Path gain", "Site,Site\nA,B", "Survey,\nh,h"])
+def test_a_header_may_have_two_rows(file, top):
+    np.testing.assert_allclose(10 * np.log10(asc_gym.load_gains(file(f"{top}\n-90,-80\n-80,-70\n"))), [FIRST, LAST])

@@ -70,3 +70,52 @@ def test_a_map_on_a_mesh_has_a_column_for_each_cell(file):
     by_point = asc_gym.RadioMap(gains, np.c_[X, Y], LAYOUT)
     assert asc_gym.load_radio_map(file(sionna(gains)), LAYOUT) == by_point
     assert asc_gym.RadioMap(gains.T, np.c_[X, Y, 0 * X], LAYOUT) == by_point
+
+
+def losses_with(markers):
+    return table("x,y,path loss 1 (dB),path loss 2 (dB)", with_marker(LOSSES_DB, markers))
+
+
+@pytest.mark.parametrize("markers", [[250, 253], [250, 999]])
+def test_several_numbers_for_no_signal_are_asked_about_until_all_are_given(file, markers):
+    path = file(losses_with(markers))
+    as_text = "{},{}".format(*markers)
+    for given in (None, *markers):
+        with pytest.raises(AscError, match=f"--gain-no-link-value={as_text}"):
+            asc_gym.load_radio_map(path, LAYOUT, no_link_value=given)
+    for given in (markers, as_text):
+        assert (asc_gym.load_radio_map(path, LAYOUT, no_link_value=given).reached != IS_NORTH).all()
+
+
+def test_the_question_spells_out_how_to_decline(file):
+    path = file(losses_with([250, 253]))
+    for given, answer in ((None, "none"), (250, "250,none")):
+        with pytest.raises(AscError, match=f'otherwise no_link_value="{answer}"'):
+            asc_gym.load_radio_map(path, LAYOUT, no_link_value=given)
+        assert asc_gym.load_radio_map(path, LAYOUT, no_link_value=answer).reached.all()
+
+
+def test_weak_links_that_repeat_only_by_rounding_need_no_question(file):
+    weak_db = np.random.default_rng(0).normal(200, 8, LOSSES_DB.shape).round()
+    assert asc_gym.load_radio_map(file(losses_with(weak_db)), LAYOUT).reached.all()
+
+
+@pytest.mark.parametrize(
+    ("content", "marker", "options"),
+    [
+        (losses_with(-1), -1, {}),
+        (losses_with(-9999), -9999, {}),
+        (table("x,y,rsrp 1,rsrp 2", with_marker(18 - LOSSES_DB, 99)), 99, {"tx_power_dbm": 18}),
+    ],
+    ids=["-1", "-9999", "99"],
+)
+def test_a_marker_outside_the_unit_is_told_its_option(file, content, marker, options):
+    with pytest.raises(AscError, match="no_link_value"):
+        asc_gym.load_radio_map(file(content), LAYOUT, **options)
+    assert (asc_gym.load_radio_map(file(content), LAYOUT, no_link_value=marker, **options).reached != IS_NORTH).all()
+
+
+def test_a_marker_that_does_not_occur_is_noted(file):
+    radio_map = asc_gym.load_radio_map(file(losses_with(LOSSES_DB)), LAYOUT, no_link_value=250)
+    assert radio_map.reached.all()
+    assert "no value matched no_link_value 250" in radio_map.notes[0]
