@@ -12,7 +12,6 @@ and in another column. Numbers without a header count as such a column, unless t
 """
 
 import re
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -29,20 +28,31 @@ from asc_gym.scenario.applications import MeasuredApplication
 from asc_gym.support.storage import PathLike, located
 from asc_gym.support.text import same_text, words_of
 
-_SIZES = ("", "size", "data", "datasize", "payload", "output", "outputsize")
-_ACCURACIES = ("accuracy", "acc", "top1accuracy", "top1acc")
+# Each `Column` has the headers that need no unit, and then the units that may go with each stem of a header.
+_SIZE_STEMS = ("", "size", "data", "datasize", "payload", "output", "outputsize")
+_ACCURACY_STEMS = ("accuracy", "acc", "top1accuracy", "top1acc")
 _COLUMNS = {
     "cycles": Column(
         ("cycles", "cpucycles"),
-        dict.fromkeys(("cycles", "cpucycles"), units.COUNTS | units.CYCLES)
-        | dict.fromkeys(("", "cpu", "compute"), units.CYCLES),
+        {
+            "cycles": units.COUNTS | units.CYCLES,
+            "cpucycles": units.COUNTS | units.CYCLES,
+            "": units.CYCLES,
+            "cpu": units.CYCLES,
+            "compute": units.CYCLES,
+        },
     ),
     "bits": Column(
-        ("bits", "sizebits", "databits"), {"bits": units.COUNTS | units.BITS} | dict.fromkeys(_SIZES, units.BITS)
+        ("bits", "sizebits", "databits"),
+        {"bits": units.COUNTS | units.BITS} | dict.fromkeys(_SIZE_STEMS, units.BITS),
     ),
-    "accuracy": Column(("accuracy", "acc"), dict.fromkeys(_ACCURACIES, units.SHARE | {"": 1})),
+    "accuracy": Column(("accuracy", "acc"), dict.fromkeys(_ACCURACY_STEMS, units.SHARE | {"": 1})),
 }
-_LABEL = Column(("application", "app", "codec"), {name: {"id": 1, "name": 1} for name in ("application", "app")})
+_LABEL_ENDINGS = {"id": 1, "name": 1}  # as in "app_id"; they take the place of units
+_LABEL = Column(("application", "app", "codec"), {"application": _LABEL_ENDINGS, "app": _LABEL_ENDINGS})
+_WHOLE_FLOAT = re.compile(r"^(\d+)\.0$")  # a spreadsheet's way to write a label that is a number
+_MOST_LABEL_DIGITS = 8
+
 # The conditions of a measurement, which no device can choose. These match a header's words, in lower case.
 _CONDITION = re.compile(
     r"""
@@ -69,15 +79,60 @@ def load_applications(path: PathLike, *, sheet: str | None = None) -> tuple[Meas
     choice = Choice(sheet, "--scheme-sheet")
     with located(path), opened(path, choice) as content:
         content.require_kind(PLAIN_KINDS, "schemes come from CSV, a spreadsheet or JSON records")
-        with tables_in(content, choice, Headers(_score)) as tables:
+        with tables_in(content, choice, Headers(_count_known_headers)) as tables:
             table = joined(tables)
-        columns = [_values(table, name) for name in _COLUMNS]
+        cycles = _values(table, "cycles")
+        bits = _values(table, "bits")
+        accuracy = _values(table, "accuracy")
         ignored = _ignored_columns(table)
         codecs = []
         for rows in _rows_by_codec(table):
-            codecs.append(MeasuredApplication(*(values[rows] for values in columns)))
-            _refuse_ignored_condition(table, rows, codecs[-1], ignored)
+            codec = MeasuredApplication(cycles[rows], bits[rows], accuracy[rows])
+            _refuse_ignored_condition(table, rows, codec, ignored)
+            codecs.append(codec)
         return tuple(codecs)
+
+
+def _count_known_headers(cells: list[str]) -> int:
+    """Return how many of the columns that are read have their header among the cells."""
+    known = [column for column in (*_COLUMNS.values(), _LABEL) if any(column.factor(cell) for cell in cells)]
+    return len(known)
+
+
+def _values(table: Table, quantity: str) -> np.ndarray:
+    """Return the column of "cycles", "bits" or "accuracy", converted from the unit that its header names."""
+    column = _COLUMNS[quantity].find(table, quantity, _ADVICE)
+    if column is None:
+        raise AscError(f"there is no column {quantity!r}; the columns are {table.names()}")
+    factor = _COLUMNS[quantity].factor(table.header[column]) or 1
+    return units.converted(table, column, quantity, factor)
+
+
+def _rows_by_codec(table: Table) -> list[list[int]]:
+    """Return the indexes of each codec's rows. A table without a column of labels holds one codec."""
+    column = _LABEL.find(table, "application", _ADVICE)
+    if column is None:
+        return [list(range(len(table.rows)))]
+    rows_by_label: dict[str, list[int]] = {}
+    for row, cell in enumerate(table.column(column)):
+        if not cell:
+            raise AscError(f"{table.place(row, column)}: the cell is empty")
+        label = same_text(_WHOLE_FLOAT.sub(r"\1", cell))
+        rows_by_label.setdefault(label, []).append(row)
+    if len(rows_by_label) > limits.MAX_APPLICATIONS:
+        raise AscError(f"{len(rows_by_label):,} applications: the limit is {limits.MAX_APPLICATIONS:,}")
+    return [rows_by_label[label] for label in _in_order(list(rows_by_label))]
+
+
+def _in_order(labels: list[str]) -> list[str]:
+    """Return names as they are, and numbers sorted, because a devices file refers to applications by number."""
+    are_numbers = all(label.isdecimal() and len(label) <= _MOST_LABEL_DIGITS for label in labels)
+    if len(labels) < 2 or not are_numbers:
+        return labels
+    labels = sorted(labels, key=int)
+    if [int(label) for label in labels] != list(range(len(labels))):
+        raise AscError(f"numbered applications must run from 0 to {len(labels) - 1}; renumber or name them")
+    return labels
 
 
 def _refuse_ignored_condition(table: Table, rows: list[int], codec: MeasuredApplication, ignored: list[int]) -> None:
@@ -99,7 +154,7 @@ def _ignored_columns(table: Table) -> list[int]:
     ignored = []
     for column, header in enumerate(table.header):
         is_index = not header and _are_row_numbers(table.column(column))
-        if not is_index and not _score([header]):
+        if not is_index and not _count_known_headers([header]):
             ignored.append(column)
     return ignored
 
@@ -142,32 +197,3 @@ def _varying_at_equal_cost(table: Table, columns: list[int], rows: list[int], co
 def _column_name(table: Table, column: int) -> str:
     header = table.header[column]
     return brief(header) if header else f"column {column + 1} (without a header)"
-
-
-def _score(cells: list[str]) -> int:
-    return sum(any(map(column.factor, cells)) for column in (*_COLUMNS.values(), _LABEL))
-
-
-def _values(table: Table, quantity: str) -> np.ndarray:
-    column = _COLUMNS[quantity].find(table, quantity, _ADVICE)
-    if column is None:
-        raise AscError(f"there is no column {quantity!r}; the columns are {table.names()}")
-    return units.converted(table, column, quantity, _COLUMNS[quantity].factor(table.header[column]) or 1)
-
-
-def _rows_by_codec(table: Table) -> Iterable[list[int]]:
-    if (column := _LABEL.find(table, "application", _ADVICE)) is None:
-        return [list(range(len(table.rows)))]
-    groups: dict[str, list[int]] = {}
-    for row, cell in enumerate(table.column(column)):
-        if not cell:
-            raise AscError(f"{table.place(row, column)}: the cell is empty")
-        groups.setdefault(same_text(re.sub(r"^(\d+)\.0$", r"\1", cell)), []).append(row)
-    if len(groups) > limits.MAX_APPLICATIONS:
-        raise AscError(f"{len(groups):,} applications: the limit is {limits.MAX_APPLICATIONS:,}")
-    labels = list(groups)
-    if len(labels) > 1 and all(label.isdecimal() and len(label) < 9 for label in labels):
-        labels.sort(key=int)  # a devices file refers to applications by number
-        if list(map(int, labels)) != list(range(len(labels))):
-            raise AscError(f"numbered applications must run from 0 to {len(labels) - 1}; renumber or name them")
-    return [groups[label] for label in labels]

@@ -4,7 +4,7 @@ import io
 import math
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
-from typing import IO, Any
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -15,70 +15,102 @@ from asc_gym.readers.tables.choice import Choice
 from asc_gym.scenario import limits
 
 KINDS = ("npy", "npz", "mat")
-_MATLAB_NUMBERS = (
-    "double",
-    "single",
-    "sparse",
-    *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)),
-)
+
+_NUMPY_NUMBERS = "fiuc"  # the kinds of dtype: float, signed, unsigned and complex
+_MATLAB_INTEGERS = ("int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64")
+_MATLAB_NUMBERS = ("double", "single", "sparse", *_MATLAB_INTEGERS)
 _MAX_VARIABLES = 1000
+_MAX_HEADER_BYTES = 2**16
+_MIB = 2**20
+
+Shape = Sequence[int]
+
+
+class _Header(NamedTuple):
+    """What the beginning of an .npy file declares."""
+
+    shape: tuple[int, ...]
+    fortran_order: bool
+    dtype: np.dtype
 
 
 def read_array(content: Content, choice: Choice) -> np.ndarray:
+    """Return the matrix in a file of one of the `KINDS`."""
     if content.kind == "npy":
         return read_npy(content.file)
-    return _npz(content, choice) if content.kind == "npz" else _mat(content, choice)
+    if content.kind == "npz":
+        return _read_npz(content, choice)
+    return _read_mat(content, choice)
 
 
-def _npz(content: Content, choice: Choice) -> np.ndarray:
+def npz_members(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
+    """Return the members of an .npz file by the names of their arrays."""
+    return {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
+
+
+def _read_npz(content: Content, choice: Choice) -> np.ndarray:
     with zip_errors(), zipfile.ZipFile(content.file) as archive:
-        members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
+        members = npz_members(archive)
         if len(members) > _MAX_VARIABLES:
             raise AscError(f"the limit is {_MAX_VARIABLES:,} variables in one file")
-        headers = {name: _header(open_member(archive, member)) for name, member in members.items()}
-        shapes = {name: shape if dtype.kind in "fiuc" else None for name, (shape, _, dtype) in headers.items()}
-        return read_npy(open_member(archive, members[_chosen(shapes, content, choice)]))
+        headers = {name: _read_header(open_member(archive, member)) for name, member in members.items()}
+        shapes = {name: header.shape for name, header in headers.items() if header.dtype.kind in _NUMPY_NUMBERS}
+        name = _choose_variable(list(members), shapes, content, choice)
+        return read_npy(open_member(archive, members[name]))
 
 
-def _mat(content: Content, choice: Choice) -> np.ndarray:
+def _read_mat(content: Content, choice: Choice) -> np.ndarray:
     with parser_for(content) as parser:
-        shapes = {
-            name: part["shape"] if part["type"] in _MATLAB_NUMBERS else None for name, part in parser.parts.items()
-        }
-        name = _chosen(shapes, content, choice)
-        if shapes[name] is None:
+        shapes = {name: part["shape"] for name, part in parser.parts.items() if part["type"] in _MATLAB_NUMBERS}
+        name = _choose_variable(list(parser.parts), shapes, content, choice)
+        if name not in shapes:
             raise AscError(f"{brief(name)} is a {parser.parts[name]['type']}, not numbers; save the matrix on its own")
-        _matrix_shape(parser.parts[name]["shape"])
-        with (parser.folder / next(parser.read(name))).open("rb") as file:
+        _matrix_shape(shapes[name])  # refuses a wrong or huge shape before the parser loads the variable
+        npy_path = parser.folder / next(parser.read(name))
+        with npy_path.open("rb") as file:
             return read_npy(file)
 
 
-def _chosen(shapes: Mapping[str, Any], content: Content, choice: Choice) -> str:
-    """A matrix is likelier than a vector or a scalar. `shapes` has None for a variable that is not numbers."""
-    ranks = {name: min(sum(length > 1 for length in shape), 2) for name, shape in shapes.items() if shape is not None}
-    name = choice.among("variable", list(shapes), [name for name, rank in ranks.items() if rank == max(ranks.values())])
+def _choose_variable(names: list[str], shapes: Mapping[str, Shape], content: Content, choice: Choice) -> str:
+    """Return the variable that the user named, or else the only one that is most like a matrix.
+
+    `shapes` has those of the variables that are numbers. The choice is added to the content's trail.
+    """
+    ranks = {name: _rank(shape) for name, shape in shapes.items()}
+    highest = max(ranks.values(), default=0)
+    likeliest = [name for name, rank in ranks.items() if rank == highest]
+    name = choice.among("variable", names, likeliest)
     content.trail.append(f"variable {brief(name)}")
     return name
 
 
-def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+def _rank(shape: Shape) -> int:
+    """Return 0 for a scalar, 1 for a vector, and 2 for anything larger."""
+    long_axes = [length for length in shape if length > 1]
+    return min(len(long_axes), 2)
+
+
+def _read_header(file: IO[bytes]) -> _Header:
+    """Read an .npy file up to its data. NumPy gets a copy of bounded size, whatever length the file declares."""
     npy = np.lib.format
     try:
         is_first_version = npy.read_magic(file) == (1, 0)
-        length = file.read(2 if is_first_version else 4)
-        header = io.BytesIO(length + file.read(min(int.from_bytes(length, "little"), 2**16)))
-        return (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(header)
+        length_field = file.read(2 if is_first_version else 4)
+        length = min(int.from_bytes(length_field, "little"), _MAX_HEADER_BYTES)
+        parse = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+        return _Header(*parse(io.BytesIO(length_field + file.read(length))))
     except AscError:
         raise
     except Exception:  # NumPy lets several parsers' errors through
         raise AscError("not a readable .npy file") from None
 
 
-def _matrix_shape(shape: Sequence[int]) -> Sequence[int]:
-    """Beyond two axes, those of length 1 say nothing."""
+def _matrix_shape(shape: Shape) -> Shape:
+    """Return the shape as that of a matrix, without its last axes of length 1, and refuse it if it is too large."""
     kept = list(shape)
-    while len(kept) > 2 and 1 in kept:
-        del kept[len(kept) - 1 - kept[::-1].index(1)]
+    for axis in reversed(range(len(shape))):
+        if len(kept) > 2 and shape[axis] == 1:
+            del kept[axis]
     if len(kept) != 2:
         advice = "; reduce antennas, subcarriers and times to one gain for each link" if len(kept) > 2 else ""
         raise AscError(f"expected a matrix, not an array of shape {tuple(shape)}{advice}")
@@ -86,16 +118,22 @@ def _matrix_shape(shape: Sequence[int]) -> Sequence[int]:
     return kept
 
 
-def read_npy(file: IO[bytes], checked_shape: Callable[[Sequence[int]], Sequence[int]] = _matrix_shape) -> np.ndarray:
-    declared, fortran_order, dtype = _header(file)
-    if dtype.kind not in "fiuc":
+def read_npy(file: IO[bytes], checked_shape: Callable[[Shape], Shape] = _matrix_shape) -> np.ndarray:
+    """Return the array of an .npy file as float64 or complex128.
+
+    Before any data is read, `checked_shape` takes the declared shape, and refuses it or returns the one to use.
+    """
+    header = _read_header(file)
+    dtype = header.dtype
+    if dtype.kind not in _NUMPY_NUMBERS:
         raise AscError(f"expected complex or real numbers, not an array of {brief(str(dtype))}; nothing is unpickled")
-    shape = checked_shape(declared)
-    size = math.prod(shape) * dtype.itemsize
-    if size > limits.MAX_ARRAY_BYTES:
-        raise AscError(f"the array is larger than the limit of {limits.MAX_ARRAY_BYTES // 2**20} MiB")
-    if len(content := file.read(size + 1)) != size:
+    shape = checked_shape(header.shape)
+    n_bytes = math.prod(shape) * dtype.itemsize
+    if n_bytes > limits.MAX_ARRAY_BYTES:
+        raise AscError(f"the array is larger than the limit of {limits.MAX_ARRAY_BYTES // _MIB} MiB")
+    data = file.read(n_bytes + 1)  # one byte more shows padding
+    if len(data) != n_bytes:
         raise AscError(f"the file is truncated or padded: its size does not fit a {' x '.join(map(str, shape))} matrix")
-    values = np.frombuffer(content, dtype).reshape(shape, order="F" if fortran_order else "C")
+    values = np.frombuffer(data, dtype).reshape(shape, order="F" if header.fortran_order else "C")
     with np.errstate(all="ignore"):
         return values.astype(np.complex128 if dtype.kind == "c" else np.float64)

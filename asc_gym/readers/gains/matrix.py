@@ -1,4 +1,4 @@
-"""From a grid of cells to a matrix of numbers."""
+"""From a grid of cells, or from an array, to the matrix of numbers that stand for gains."""
 
 import re
 from collections.abc import Sequence
@@ -7,110 +7,164 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from asc_gym.errors import AscError, brief
-from asc_gym.readers.gains import columns as picking
-from asc_gym.readers.gains.columns import COLUMN_ADVICE
-from asc_gym.readers.gains.grid import COMPLEX, REAL, Grid
+from asc_gym.readers.gains.cells import complex_in, real_in
+from asc_gym.readers.gains.columns import COLUMN_ADVICE, chosen_columns, gain_columns
+from asc_gym.readers.gains.grid import Grid
+from asc_gym.readers.gains.labels import not_gains, stations_by_labels
 from asc_gym.readers.gains.markers import Markers
+from asc_gym.readers.gains.strays import refuse_possible_label, refuse_stray_columns
 from asc_gym.readers.tables.cells import MISSING, SHEET_ERROR
 from asc_gym.support.text import words_of
 
-_MOST_LISTED = 5
+_MOST_LISTED_BLANKS = 5
 _COMPLEX_PARTS = (("re", "im"), ("real", "imag"), ("real", "imaginary"), ("r", "i"), ("i", "q"))
+_NUMBER_OR_WORD = re.compile(r"\d+|[^\d ]+")
 
 
-@dataclass
+@dataclass(frozen=True, kw_only=True)
 class Matrix:
-    """As the file has it. `names` head its columns, and `notes` is any other text that could tell its unit."""
+    """A file's numbers, in its own unit and orientation."""
 
     values: np.ndarray
     names: list[str] = field(default_factory=list)
+    """The headers of its columns, if it has any."""
     notes: str = ""
-    left_out: list[str] = field(default_factory=list)
-    stations: str | None = None
-    """Whether they are its rows or its columns, if that is known."""
+    """Any other text that could tell its unit."""
+    left_out: list[str]
+    """The file's other rows and columns, as a report names them."""
+    stations: str | None
+    """Whether the stations are its "rows" or its "columns", if that is known."""
+
+
+def array_matrix(
+    values: np.ndarray, wanted: Sequence[str | int] | None, stations: str | None, markers: Markers
+) -> Matrix:
+    """Return the `wanted` columns of an array, or else all of them."""
+    width = values.shape[1]
+    if wanted is None:
+        kept = list(range(width))
+        refuse_stray_columns(values, kept, names=[], markers=markers)
+    else:
+        kept = chosen_columns(wanted, names=[], width=width)
+    return Matrix(values=values[:, kept], left_out=_other_columns(kept, names=[], width=width), stations=stations)
 
 
 def table_matrix(
     grid: Grid, wanted: Sequence[str | int] | None, stations: str | None, no_link: str | None, markers: Markers
 ) -> Matrix:
-    """Return the grid's gains. If `no_link` says so, a cell that is empty or says "NA" becomes NaN."""
-    blanks = no_link in ("blank", "both")
+    """Return the `wanted` columns of a grid as numbers, or else those that seem to hold gains.
+
+    If `no_link` says so, a cell that is empty or says "NA" becomes NaN.
+    """
     _refuse_blanks(grid, no_link, are_columns_chosen=wanted is not None)
-    (first_line, first), names = grid.rows[0], grid.names
-    for line, cells in grid.rows:
-        if len(cells) != len(first):
-            raise AscError(f"row {line} has {len(cells)} gains, but row {first_line} has {len(first)}")
-    columns = [list(cells) for cells in zip(*(cells for _, cells in grid.rows), strict=True)]
+    names = grid.names
+    columns = _columns_of(grid)
+    kept = gain_columns(names, columns) if wanted is None else chosen_columns(wanted, names, len(columns))
+    kept_names = [names[column] for column in kept] if names else []
+
+    # A first column without gains labels the rows.
+    has_row_labels = 0 not in kept
+    row_labels = columns[0] if has_row_labels else []
+    corner = names[0] if has_row_labels and names else ""
+    stations = stations or stations_by_labels(kept_names, row_labels, corner)
+
+    # Where the stations are the rows, the labels of rows do what headers otherwise do.
+    station_labels = row_labels if stations == "rows" else []
+    dropped_rows = not_gains(station_labels)
+    rows = [row for index, row in enumerate(grid.rows) if index not in dropped_rows]
+
+    allows_blanks = no_link in ("blank", "both")
+    numbers = [_numbers_in_row(line, cells, kept, allows_blanks=allows_blanks) for line, cells in rows]
+    values = np.array(numbers).reshape(len(rows), len(kept))
     if wanted is None:
-        kept = picking.gain_columns(names, columns)
-    else:
-        kept = picking.chosen_columns(wanted, names, len(columns))
-    others = sorted(set(range(len(columns))) - set(kept))
-    left_out = [brief(names[at]) if names and names[at] else f"column {at + 1}" for at in others]
-    corner, labels = names[0] if names and 0 in others else "", columns[0] if 0 in others else []
-    kept_names = [names[at] for at in kept if names]
-    stations = stations or picking.stations_by_labels(kept_names, labels, corner)
+        for column in kept:
+            refuse_possible_label([cells[column] for _, cells in rows], column)
+        refuse_stray_columns(values, kept, names, markers)
 
-    dropped = picking.names_no_gains(labels) if stations == "rows" else set()
-    rows = [row for row in range(len(grid.rows)) if row not in dropped]
-    body = [[columns[at][row] for row in rows] for at in kept]
-    values = _numbers(body, [grid.rows[row][0] for row in rows], blanks).reshape(len(rows), len(kept))
-    if wanted is None:
-        for at, own in zip(kept, body, strict=True):
-            picking.refuse_possible_label(own, at)
-        picking.refuse_stray_columns(values, kept, names, markers)
-    left_out += [f"row {brief(labels[row])}" for row in sorted(dropped)]
-    left_out += [f"{blank.place} (empty)" for blank in grid.blanks[:_MOST_LISTED]]
-    notes = "\n".join([grid.notes, corner, *(labels if stations == "rows" else [])])
-    return Matrix(_paired_as_complex(values, kept_names), kept_names, notes, left_out, stations)
+    left_out = _other_columns(kept, names, len(columns))
+    left_out += [f"row {brief(row_labels[row])}" for row in sorted(dropped_rows)]
+    left_out += [f"{blank.place} (empty)" for blank in grid.blanks[:_MOST_LISTED_BLANKS]]
+    return Matrix(
+        values=_paired_as_complex(values, kept_names),
+        names=kept_names,
+        notes="\n".join([grid.notes, corner, *station_labels]),
+        left_out=left_out,
+        stations=stations,
+    )
 
 
-def _refuse_blanks(grid: Grid, no_link: str | None, are_columns_chosen: bool) -> None:
+def _refuse_blanks(grid: Grid, no_link: str | None, *, are_columns_chosen: bool) -> None:
     """Ask about an empty row or column, because leaving out a device or a station would shift or lose the others."""
     if no_link in ("none", "zero"):  # the user says that no blank marks a link
         return
     for blank in grid.blanks:
-        is_column = blank.place.endswith("column")
-        if (blank.is_padding and no_link is None) or (is_column and are_columns_chosen):
+        if (blank.is_padding and no_link is None) or (blank.is_column and are_columns_chosen):
             continue
-        option = "name the others with --gain-columns" if is_column else "give --gain-no-link none"
+        option = "name the others with --gain-columns" if blank.is_column else "give --gain-no-link none"
         raise AscError(
             f"{blank.place} is empty, or has only failed formulas; if it is a device or a station without links, write "
             f"NA in each cell and give --gain-no-link blank; if not, delete it or {option}"
         )
 
 
-def _paired_as_complex(values: np.ndarray, names: list[str]) -> np.ndarray:
-    """Columns such as h1_re and h1_im are one channel."""
-    parts = [re.findall(r"\d+|[^\d ]+", " ".join(words_of(name))) for name in names]
-    for marks in _COMPLEX_PARTS:
-        real, imaginary = (
-            {tuple(word for word in own if word != mark): at for at, own in enumerate(parts) if mark in own}
-            for mark in marks
-        )
-        if real and real.keys() == imaginary.keys() and 2 * len(real) == len(names):
-            with np.errstate(all="ignore"):
-                return values[:, list(real.values())] + 1j * values[:, [imaginary[name] for name in real]]
-    return values
+def _columns_of(grid: Grid) -> list[list[str]]:
+    """Return the cells of each column, and refuse rows of unequal length."""
+    first_line, first_cells = grid.rows[0]
+    for line, cells in grid.rows:
+        if len(cells) != len(first_cells):
+            raise AscError(f"row {line} has {len(cells)} gains, but row {first_line} has {len(first_cells)}")
+    rows = [cells for _, cells in grid.rows]
+    return [list(column) for column in zip(*rows, strict=True)]
 
 
-def _numbers(columns: list[list[str]], lines: list[int], blanks: bool) -> np.ndarray:
-    values: list[list[complex]] = []
-    for line, cells in zip(lines, zip(*columns, strict=True), strict=True):
-        values.append(row := list[complex]())
-        for column, cell in enumerate(cells, start=1):
-            if len(cell) < 400 and REAL.fullmatch(cell):
-                row.append(float(cell.replace(",", ".")))
-            elif len(cell) < 400 and COMPLEX.fullmatch(cell):
-                row.append(complex(re.sub(r"[() ]|\+(?= ?-)", "", cell.replace(",", ".")).rstrip("ijmIJM") + "j"))
-            elif blanks and _is_blank(cell):
-                row.append(np.nan)
-            else:
-                cause = f"{brief(cell)} is not a number" if cell else "the cell is empty"
-                advice = "if that means no link, give --gain-no-link blank" if _is_blank(cell) else COLUMN_ADVICE
-                raise AscError(f"row {line}, gain {column}: {cause}; {advice}")
-    return np.array(values)
+def _other_columns(kept: list[int], names: list[str], width: int) -> list[str]:
+    """Return the header, or else the number, of each column that is not kept."""
+    others = sorted(set(range(width)) - set(kept))
+    return [brief(names[column]) if names and names[column] else f"column {column + 1}" for column in others]
+
+
+def _numbers_in_row(line: int, cells: list[str], columns: list[int], *, allows_blanks: bool) -> list[complex]:
+    """Return the real or complex numbers in those columns of a row, with NaN for a blank if that is allowed."""
+    numbers: list[complex] = []
+    for place, column in enumerate(columns, start=1):
+        cell = cells[column]
+        number: complex | None = real_in(cell)
+        if number is None:
+            number = complex_in(cell)
+        if number is not None:
+            numbers.append(number)
+        elif allows_blanks and _is_blank(cell):
+            numbers.append(np.nan)
+        else:
+            cause = f"{brief(cell)} is not a number" if cell else "the cell is empty"
+            advice = "if that means no link, give --gain-no-link blank" if _is_blank(cell) else COLUMN_ADVICE
+            raise AscError(f"row {line}, gain {place}: {cause}; {advice}")
+    return numbers
 
 
 def _is_blank(cell: str) -> bool:
     return cell.lower() in MISSING or bool(SHEET_ERROR.fullmatch(cell))
+
+
+def _paired_as_complex(values: np.ndarray, names: list[str]) -> np.ndarray:
+    """Return complex channels if all columns form pairs such as h1_re and h1_im, and otherwise the values."""
+    words_by_column = [_NUMBER_OR_WORD.findall(" ".join(words_of(name))) for name in names]
+    for real_word, imaginary_word in _COMPLEX_PARTS:
+        real = _columns_with_word(words_by_column, real_word)
+        imaginary = _columns_with_word(words_by_column, imaginary_word)
+        if real and real.keys() == imaginary.keys() and 2 * len(real) == len(names):
+            real_parts = values[:, list(real.values())]
+            imaginary_parts = values[:, [imaginary[channel] for channel in real]]
+            with np.errstate(all="ignore"):
+                return real_parts + 1j * imaginary_parts
+    return values
+
+
+def _columns_with_word(words_by_column: list[list[str]], word: str) -> dict[tuple[str, ...], int]:
+    """Return the columns whose header has the word, each under the header's other words."""
+    columns = {}
+    for column, words in enumerate(words_by_column):
+        if word in words:
+            channel = tuple(other for other in words if other != word)
+            columns[channel] = column
+    return columns

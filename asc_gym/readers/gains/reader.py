@@ -32,7 +32,6 @@ With site files, the matrix must match the points that were kept, in file order.
 `nearest`, the online agent's grid and the map mean nothing.
 """
 
-import functools
 import sys
 from collections.abc import Callable, Sequence
 
@@ -40,13 +39,12 @@ import numpy as np
 
 from asc_gym.errors import require_known
 from asc_gym.readers.formats import sheets
-from asc_gym.readers.formats.archives import Content, opened
-from asc_gym.readers.gains import arrays as gain_arrays
-from asc_gym.readers.gains.columns import chosen_columns, refuse_stray_columns
+from asc_gym.readers.formats.archives import opened
+from asc_gym.readers.gains import arrays
 from asc_gym.readers.gains.grid import read_grid
-from asc_gym.readers.gains.markers import Markers, parse_markers, refuse_possible_marker
-from asc_gym.readers.gains.matrix import Matrix, table_matrix
-from asc_gym.readers.gains.units import GAIN_UNITS, MEANINGS, NO_LINK, linear_gains, settled_unit, without_links
+from asc_gym.readers.gains.markers import parse_markers, refuse_possible_marker
+from asc_gym.readers.gains.matrix import Matrix, array_matrix, table_matrix
+from asc_gym.readers.gains.units import GAIN_UNITS, MEANINGS, NO_LINK, linear_gains, missing_links, settled_unit
 from asc_gym.readers.tables.choice import Choice
 from asc_gym.scenario import limits
 from asc_gym.scenario.quantities import checked_array
@@ -81,7 +79,43 @@ def load_gains(
     - `variable`: the variable, sheet, or file of an archive.
     - `report`: takes the line that says what was read, in place of standard error.
     """
-    unit = unit.lower() if isinstance(unit, str) else unit
+    if isinstance(unit, str):
+        unit = unit.lower()
+    _require_known_options(unit, no_link, header, stations)
+    markers = parse_markers(no_link_value)
+    choice = Choice(variable, "--gain-variable")
+
+    with located(path), opened(path, choice) as content:
+        content.require_kind(("text", *sheets.KINDS, *arrays.KINDS), "gains come from a table or an array")
+        if content.kind in arrays.KINDS:
+            matrix = array_matrix(arrays.read_array(content, choice), columns, stations, markers)
+        else:
+            has_header = None if header is None else header == "yes"
+            matrix = table_matrix(read_grid(content, choice, has_header), columns, stations, no_link, markers)
+        choice.require_used()
+        values = matrix.values.T if matrix.stations == "rows" else matrix.values
+        n_devices, n_stations = values.shape
+        limits.check_size(n_devices, n_stations, 1)
+
+        is_marked = markers.found_in(values)
+        values = np.where(is_marked, np.nan, values)
+        file_name = "" if unit else content.name  # a name may hint at the unit, but cannot overrule the user
+        notes = "\n".join([matrix.notes, *content.trail, file_name])
+        unit = settled_unit(unit, values, matrix.names, notes, has_power=tx_power_dbm is not None)
+        is_missing = missing_links(values, unit, no_link, is_marked)
+        gains = checked_array("channel_gain", linear_gains(values, unit, is_missing, tx_power_dbm), ndim=2)
+        refuse_possible_marker(values, gains, markers, is_map=False)
+
+    remarks = [*_remarks(gains, unit, matrix, content.trail), *markers.notes_on(matrix.values)]
+    line = f"{path}: {'; '.join(remarks)}"
+    if report:
+        report(line)
+    else:
+        print(line, file=sys.stderr)
+    return gains
+
+
+def _require_known_options(unit: str | None, no_link: str | None, header: str | None, stations: str | None) -> None:
     for name, value, known in (
         ("gain unit", unit, GAIN_UNITS),
         ("no_link", no_link, NO_LINK),
@@ -90,53 +124,21 @@ def load_gains(
     ):
         if value is not None:
             require_known(name, value, known)
-    markers = parse_markers(no_link_value)
-    choice = Choice(variable, "--gain-variable")
-    with located(path), opened(path, choice) as content:
-        content.require_kind(("text", *sheets.KINDS, *gain_arrays.KINDS), "gains come from a table or an array")
-        if content.kind in gain_arrays.KINDS:
-            matrix = _array_matrix(content, choice, columns, stations, markers)
-        else:
-            grid = read_grid(content, choice, None if header is None else header == "yes")
-            matrix = table_matrix(grid, columns, stations, no_link, markers)
-        choice.require_used()
-        values = matrix.values.T if matrix.stations == "rows" else matrix.values
-        limits.check_size(len(values), values.shape[1], 1)
-        notes = "\n".join([matrix.notes, *content.trail, "" if unit else content.name])
-        is_marked = markers.found_in(values)
-        marker_notes = markers.notes_on(values)
-        values = np.where(is_marked, np.nan, values)
-        unit = settled_unit(unit, tx_power_dbm is not None, values, matrix.names, notes)
-        gains = linear_gains(values, unit, without_links(values, unit, no_link, is_marked), tx_power_dbm)
-        gains = checked_array("channel_gain", gains, ndim=2)
-        refuse_possible_marker(values, gains, markers, is_map=False)
-    note = "; ".join([f"{path}: {_description(gains, unit, matrix, content.trail)}", *marker_notes])
-    (report or functools.partial(print, file=sys.stderr))(note)
-    return gains
 
 
-def _array_matrix(
-    content: Content, choice: Choice, columns: Sequence[str | int] | None, stations: str | None, markers: Markers
-) -> Matrix:
-    values = gain_arrays.read_array(content, choice)
-    every = range(values.shape[1])
-    if columns is None:
-        refuse_stray_columns(values, every, [], markers)
-    kept = every if columns is None else chosen_columns(columns, [], len(every))
-    left_out = [f"column {at + 1}" for at in sorted({*every} - {*kept})]
-    return Matrix(values[:, kept], left_out=left_out, stations=stations)
-
-
-def _description(gains: np.ndarray, unit: str, matrix: Matrix, trail: list[str]) -> str:
-    links, (n_devices, n_stations) = gains[gains > 0], gains.shape
-    details = [*trail, f"a {'row' if matrix.stations == 'rows' else 'column'} per station", MEANINGS[unit]]
-    parts = [f"read gains for {n_devices:,} devices and {n_stations:,} stations ({'; '.join(details)})"]
+def _remarks(gains: np.ndarray, unit: str, matrix: Matrix, trail: list[str]) -> list[str]:
+    """Return what a user needs to check the reading: the shape, the unit, the range, and what was left out."""
+    n_devices, n_stations = gains.shape
+    orientation = "a row per station" if matrix.stations == "rows" else "a column per station"
+    details = "; ".join([*trail, orientation, MEANINGS[unit]])
+    remarks = [f"read gains for {n_devices:,} devices and {n_stations:,} stations ({details})"]
+    links = gains[gains > 0]
     if links.size:
-        parts.append(f"they run from {10 * np.log10(links.min()):.1f} to {10 * np.log10(links.max()):.1f} dB")
+        remarks.append(f"they run from {10 * np.log10(links.min()):.1f} to {10 * np.log10(links.max()):.1f} dB")
     if links.size < gains.size:
-        parts.append(f"{gains.size - links.size:,} have no link")
+        remarks.append(f"{gains.size - links.size:,} have no link")
     if matrix.left_out:
-        parts.append(f"left out {', '.join(matrix.left_out)}")
+        remarks.append(f"left out {', '.join(matrix.left_out)}")
     if matrix.stations is None and n_stations > n_devices:
-        parts.append("if the rows are the stations, give --gain-stations rows")
-    return "; ".join(parts)
+        remarks.append("if the rows are the stations, give --gain-stations rows")
+    return remarks

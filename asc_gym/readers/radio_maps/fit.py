@@ -6,30 +6,26 @@ from asc_gym.errors import AscError
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.layout import Layout
 
-_STRONGEST_SHARE = 0.01
-_NEAR = 0.1  # of the square's side
+_STRONGEST_SHARE = 0.01  # of the points that a station reaches
+_NEAR_SHARE = 0.1  # of the square's side
+_MUCH_NEARER = 3  # how many times nearer a peak must be to another site than to its own
 _ADVICE = "if the map is right, pass check_sites=False (--trust-map)"
 
 
 def require_fit(radio_map: RadioMap, layout: Layout) -> None:
-    """Points need not lie near a site, so only the distance beyond the station's nearest point counts."""
-    from scipy.optimize import linear_sum_assignment
+    """Refuse a map whose stations are strongest far from their sites, which shows a wrong order, origin or axis."""
+    stations = np.flatnonzero(radio_map.path_gain.any(axis=0))  # one that reaches no point has no peak
+    peaks_m = np.array([_peak_m(radio_map, station) for station in stations.tolist()])
+    sites_m = radio_map.stations_m[stations]
+    peak_to_site_m = np.linalg.norm(peaks_m[:, None] - sites_m, axis=2)
+    own_m = peak_to_site_m.diagonal()
+    near_m = _NEAR_SHARE * layout.side_m
 
-    heard = np.flatnonzero(radio_map.path_gain.any(axis=0))
-    peaks, sites = np.array([_peak_m(radio_map, station) for station in heard.tolist()]), radio_map.stations_m[heard]
-    apart_m = np.linalg.norm(peaks[:, None] - sites, axis=2)
-    own_m, near_m = apart_m.diagonal(), _NEAR * layout.side_m
-    excess_m = own_m - [np.hypot(*(radio_map.points_m - site).T).min() for site in sites]
-    matched = linear_sum_assignment(apart_m)[1]
-    matched_m = apart_m[np.arange(len(heard)), matched]
-    is_mixed = (excess_m > near_m / 2) & (matched_m < own_m / 3)
-    if is_mixed.any() and matched_m.sum() < own_m.sum() - near_m and np.median(matched_m) < near_m:
-        first = is_mixed.argmax()
-        raise AscError(
-            f"the map's station {heard[first]} is strongest {own_m[first]:,.0f} m from its site, but "
-            f"{matched_m[first]:,.0f} m from that of station {heard[matched[first]]}; "
-            f"both files must list the stations in the same order; {_ADVICE}"
-        )
+    # Points need not lie near a site, so only the distance beyond the site's nearest point counts.
+    nearest_point_m = [np.hypot(*(radio_map.points_m - site_m).T).min() for site_m in sites_m]
+    excess_m = own_m - nearest_point_m
+    _refuse_mixed_order(stations, peak_to_site_m, excess_m, near_m)
+
     sites_are_off_the_map = np.median(own_m - excess_m) > 2 * near_m
     if np.median(excess_m) > near_m or sites_are_off_the_map:
         raise AscError(
@@ -38,8 +34,31 @@ def require_fit(radio_map: RadioMap, layout: Layout) -> None:
         )
 
 
+def _refuse_mixed_order(stations: np.ndarray, peak_to_site_m: np.ndarray, excess_m: np.ndarray, near_m: float) -> None:
+    """Refuse a map whose peaks fit the sites much better in another order, which a minimum-cost assignment finds.
+
+    `peak_to_site_m` has a row for the peak, and a column for the site, of each of the `stations`. `excess_m` is how
+    much further each peak lies from its own site than the nearest point does.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    peaks, matched_sites = linear_sum_assignment(peak_to_site_m)
+    matched_m = peak_to_site_m[peaks, matched_sites]
+    own_m = peak_to_site_m.diagonal()
+    is_misplaced = (excess_m > near_m / 2) & (matched_m < own_m / _MUCH_NEARER)
+    other_order_fits = matched_m.sum() < own_m.sum() - near_m and np.median(matched_m) < near_m
+    if is_misplaced.any() and other_order_fits:
+        first = is_misplaced.argmax()
+        raise AscError(
+            f"the map's station {stations[first]} is strongest {own_m[first]:,.0f} m from its site, but "
+            f"{matched_m[first]:,.0f} m from that of station {stations[matched_sites[first]]}; "
+            f"both files must list the stations in the same order; {_ADVICE}"
+        )
+
+
 def _peak_m(radio_map: RadioMap, station: int) -> np.ndarray:
-    """The middle of its strongest points, since a single one may be a ray tracer's noise."""
+    """Return the median position of a station's strongest points, since a single one may be a ray tracer's noise."""
     gains = radio_map.path_gain[:, station]
     count = 1 + int(_STRONGEST_SHARE * np.count_nonzero(gains))
-    return np.median(radio_map.points_m[gains >= np.partition(gains, -count)[-count]], axis=0)
+    threshold = np.partition(gains, -count)[-count]
+    return np.median(radio_map.points_m[gains >= threshold], axis=0)

@@ -22,26 +22,36 @@ How a map is read and used:
   (`--trust-map`) skips that test. A map has size limits, and nothing in it is unpickled.
 """
 
-import zipfile
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from asc_gym.errors import AscError, brief, require_known
-from asc_gym.readers.formats.archives import Content, open_member, opened, zip_errors
+from asc_gym.readers.formats.archives import opened
 from asc_gym.readers.formats.sources import PLAIN_KINDS
-from asc_gym.readers.gains.arrays import read_npy
-from asc_gym.readers.gains.markers import parse_markers, refuse_possible_marker
-from asc_gym.readers.gains.units import GAIN_UNITS, MEANINGS, NO_LINK, linear_gains, settled_unit, without_links
+from asc_gym.readers.gains.markers import Markers, parse_markers, refuse_possible_marker
+from asc_gym.readers.gains.units import GAIN_UNITS, MEANINGS, NO_LINK, linear_gains, missing_links, settled_unit
 from asc_gym.readers.radio_maps.fit import require_fit
-from asc_gym.readers.radio_maps.table import read_map_table
-from asc_gym.readers.tables.choice import Choice, listed
-from asc_gym.scenario.channels.radio_map import RadioMap, by_point, without_rare_excess
+from asc_gym.readers.radio_maps.sionna import read_sionna_map
+from asc_gym.readers.radio_maps.table import MapTable, read_map_table
+from asc_gym.readers.tables.choice import Choice
+from asc_gym.scenario.channels.radio_map import RadioMap, without_rare_excess
 from asc_gym.scenario.layout import Layout
-from asc_gym.scenario.limits import check_map_size
 from asc_gym.support.storage import PathLike, located
 
-_SIONNA_ARRAYS = ("path_gain", "cell_centers")
+
+@dataclass(frozen=True, kw_only=True)
+class _Reading:
+    """A map's points. Each array has a row for each of them."""
+
+    values: np.ndarray
+    """In the file's own unit."""
+    gains: np.ndarray
+    """Linear, with 0 for no link."""
+    positions_m: np.ndarray
+    details: list[str]
+    """How the file was read, for the map's notes."""
 
 
 def load_radio_map(
@@ -71,10 +81,13 @@ def load_radio_map(
     """
     if not isinstance(layout, Layout):
         raise AscError(f"a radio map needs the layout of its stations, as load_layout returns, not {brief(layout)}")
-    unit, choice = unit.lower() if isinstance(unit, str) else unit, Choice(sheet, "--gain-variable")
+    if isinstance(unit, str):
+        unit = unit.lower()
     require_known("gain unit", unit or "linear", GAIN_UNITS)
     require_known("no_link", no_link, NO_LINK)
     markers = parse_markers(no_link_value)
+    choice = Choice(sheet, "--gain-variable")
+
     with located(path), opened(path, choice) as content:
         content.require_kind(("npz", *PLAIN_KINDS), "a radio map comes from Sionna RT's .npz or from a table")
         if content.kind == "npz":
@@ -83,54 +96,49 @@ def load_radio_map(
                 raise AscError(
                     "Sionna RT's gains are linear and have no columns, so those options would have no effect"
                 )
-            values, positions = by_point(*_sionna_arrays(content, layout))
+            values, positions_m = read_sionna_map(content, layout)
             choice.require_used()
-            gains = np.where(markers.found_in(values), 0, values)
-            details = ["Sionna RT's arrays", *markers.notes_on(values)]
+            reading = _sionna_reading(values, positions_m, markers)
         else:
-            values, positions, names, details = read_map_table(content, choice, layout, columns, position_columns or {})
-            is_marked = markers.found_in(values)
-            details += markers.notes_on(values)
-            values = np.where(is_marked, np.nan, values)
-            values = without_rare_excess(values) if unit in (None, "linear") and tx_power_dbm is None else values
-            unit = settled_unit(unit, tx_power_dbm is not None, values, names, "" if unit else content.name)
-            gains = linear_gains(values, unit, without_links(values, unit, no_link, is_marked), tx_power_dbm)
-            details.append(MEANINGS[unit])
-        radio_map = RadioMap(gains, positions, layout)
-        refuse_possible_marker(values, radio_map.path_gain, markers, is_map=True)
+            table = read_map_table(content, choice, layout, columns, position_columns or {})
+            reading = _table_reading(table, content.name, unit, tx_power_dbm, no_link, markers)
+        radio_map = RadioMap(reading.gains, reading.positions_m, layout)
+        refuse_possible_marker(reading.values, radio_map.path_gain, markers, is_map=True)
         if check_sites:
             require_fit(radio_map, layout)
-    reached = radio_map.reached
+
+    n_points, n_stations = radio_map.path_gain.shape
     radio_map.notes = (
-        f"{path}: read {len(reached):,} points for {len(radio_map.stations_m):,} stations ({'; '.join(details)}); "
-        f"some station reaches {reached.mean():.0%} of them",
+        f"{path}: read {n_points:,} points for {n_stations:,} stations ({'; '.join(reading.details)}); "
+        f"some station reaches {radio_map.reached.mean():.0%} of them",
     )
     return radio_map
 
 
-def _sionna_arrays(content: Content, layout: Layout) -> list[np.ndarray]:
-    if layout.frame.centre_deg is not None:
-        raise AscError("the map is in metres, but the stations are in degrees; give them in the scene's own metres")
-    with zip_errors(), zipfile.ZipFile(content.file) as archive:
-        members, arrays = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}, []
-        for name in _SIONNA_ARRAYS:
-            if name not in members:
-                raise AscError(f"there is no array {name}, only {listed(list(members))}; RadioMap takes any arrays")
-            with located(name):
-                checked = _gains_shape if name == "path_gain" else _positions_shape
-                arrays.append(read_npy(open_member(archive, members[name]), checked))
-    return arrays
+def _sionna_reading(values: np.ndarray, positions_m: np.ndarray, markers: Markers) -> _Reading:
+    """Return Sionna RT's gains, which are linear already, without the user's markers."""
+    gains = np.where(markers.found_in(values), 0, values)
+    details = ["Sionna RT's arrays", *markers.notes_on(values)]
+    return _Reading(values=values, gains=gains, positions_m=positions_m, details=details)
 
 
-def _gains_shape(shape: Sequence[int]) -> Sequence[int]:
-    if len(shape) not in (2, 3):
-        raise AscError(f"expected the shape (stations, y, x), or (stations, cells) for a mesh, not {tuple(shape)}")
-    if len(shape) == 3:  # a mesh's two axes are checked once their order is known
-        check_map_size(shape[1] * shape[2], shape[0])
-    return shape
-
-
-def _positions_shape(shape: Sequence[int]) -> Sequence[int]:
-    if len(shape) not in (2, 3):
-        raise AscError(f"expected the shape (y, x, 3), or (3, cells) for a mesh, not {tuple(shape)}")
-    return shape
+def _table_reading(
+    table: MapTable,
+    file_name: str,
+    unit: str | None,
+    tx_power_dbm: float | Sequence[float] | None,
+    no_link: str,
+    markers: Markers,
+) -> _Reading:
+    """Settle the unit of a table's numbers, and return them with the linear gains that they stand for."""
+    has_power = tx_power_dbm is not None
+    is_marked = markers.found_in(table.values)
+    values = np.where(is_marked, np.nan, table.values)
+    if unit in (None, "linear") and not has_power:  # a rare gain above 1 must not hide that the others are linear
+        values = without_rare_excess(values)
+    notes = "" if unit else file_name  # a name may hint at the unit, but cannot overrule the user
+    unit = settled_unit(unit, values, table.names, notes, has_power=has_power)
+    is_missing = missing_links(values, unit, no_link, is_marked)
+    gains = linear_gains(values, unit, is_missing, tx_power_dbm)
+    details = [*table.details, *markers.notes_on(table.values), MEANINGS[unit]]
+    return _Reading(values=values, gains=gains, positions_m=table.positions_m, details=details)

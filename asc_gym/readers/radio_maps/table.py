@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from asc_gym.errors import AscError, brief
 from asc_gym.readers.formats.archives import Content
 from asc_gym.readers.formats.delimited import Headers
 from asc_gym.readers.formats.sources import tables_in
-from asc_gym.readers.gains.columns import COLUMN_ADVICE, chosen_columns, names_no_gains
-from asc_gym.readers.gains.grid import REAL, STATION_HEADER
+from asc_gym.readers.gains.cells import real_in
+from asc_gym.readers.gains.columns import COLUMN_ADVICE, chosen_columns
+from asc_gym.readers.gains.labels import STATION_HEADER, not_gains
 from asc_gym.readers.positions.rows import Positions
 from asc_gym.readers.tables.cells import MISSING
 from asc_gym.readers.tables.choice import Choice, listed
@@ -21,66 +22,91 @@ from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.limits import check_map_size
 from asc_gym.support.text import normal_name
 
-_ADVICE = "choose with position_columns (--map-columns), as in x=NAME y=NAME or lat=NAME lon=NAME, or x=1 y=2"
+_POSITION_ADVICE = "choose with position_columns (--map-columns), as in x=NAME y=NAME or lat=NAME lon=NAME, or x=1 y=2"
+# The headers of a drive test that has a row for each measurement: which cell was heard, and how well.
 _OF_ONE_MEASUREMENT = re.compile(
     rf"(serving|physical)?({STATION_HEADER.pattern}|node|eci|cid|tx)(id)?|(ss|rs)?(rsrq|si?nr|cqi|e?arfcn)(db)?"
 )
 
 
-class MapTable(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class MapTable:
+    """A table's points, with their numbers in the file's own unit."""
+
     values: np.ndarray
+    """Of shape (points, stations), with NaN for a blank cell."""
     positions_m: np.ndarray
     names: list[str]
+    """The header of each station's column."""
     details: list[str]
+    """How the file was read, for the map's notes."""
 
 
 def read_map_table(
-    content: Content, choice: Choice, layout: Layout, columns: Sequence[str | int] | None, named: Mapping[str, str]
+    content: Content,
+    choice: Choice,
+    layout: Layout,
+    columns: Sequence[str | int] | None,
+    position_columns: Mapping[str, str],
 ) -> MapTable:
-    named = {quantity: str(header) for quantity, header in named.items()}
-    positions, kept, values, places = Positions({}, named, _ADVICE, layout.frame.crs), list[int](), [], []
+    """Read each row that has a position. `columns` and `position_columns` are those that the user named, if any."""
+    named = {quantity: str(header) for quantity, header in position_columns.items()}
+    positions = Positions({}, named, _POSITION_ADVICE, layout.frame.crs)
+    station_columns: list[int] = []
+    values = []
+    places_m = []
+    n_points = 0
     with tables_in(content, choice, Headers(positions.score, positions.numbered_header)) as tables:
-        for table, east, north in map(positions.read, tables):
-            if table.rows:
-                kept = kept or _station_columns(table, positions, columns, len(layout.stations["x_m"]))
-                values.append(np.column_stack([_numbers(table, column) for column in kept]))
-                places.append(positions.in_frame(east, north, layout.frame.centre_deg))
-                check_map_size(sum(map(len, values)), len(kept))
+        for part in tables:  # a long file comes in several
+            table, east, north = positions.read(part)
+            if not table.rows:
+                continue
+            if not station_columns:
+                station_columns = _station_columns(table, positions, columns, n_stations=len(layout.stations["x_m"]))
+            values.append(np.column_stack([_numbers(table, column) for column in station_columns]))
+            places_m.append(positions.in_frame(east, north, layout.frame.centre_deg))
+            n_points += len(table.rows)
+            check_map_size(n_points, len(station_columns))
     if not values:
         raise AscError("no row has a position")
-    names = [positions.header[column] for column in kept]
+    names = [positions.header[column] for column in station_columns]
     details = [*content.trail, f"stations from {listed(names)}", f"positions {positions.unit}", *positions.skipped()]
-    return MapTable(np.concatenate(values), np.concatenate(places), names, details)
+    return MapTable(values=np.concatenate(values), positions_m=np.concatenate(places_m), names=names, details=details)
 
 
-def _station_columns(table: Table, positions: Positions, wanted: Sequence[str | int] | None, count: int) -> list[int]:
+def _station_columns(
+    table: Table, positions: Positions, wanted: Sequence[str | int] | None, n_stations: int
+) -> list[int]:
+    """Return the indexes of the `wanted` columns, or else of all whose header is no position, id or the like."""
     if table.has_geometry:
         raise AscError("give the position as two columns of numbers")
     if wanted is not None:
         return chosen_columns(wanted, table.header, len(table.header))
-    names = ["" if at in positions.axes.values() else name for at, name in enumerate(table.header)]
-    others = names_no_gains(names)
-    kept = [at for at, name in enumerate(names) if name and at not in others]
-    if measures := [at for at in kept if _OF_ONE_MEASUREMENT.fullmatch(normal_name(names[at]))]:
+    names = ["" if column in positions.axes.values() else name for column, name in enumerate(table.header)]
+    others = not_gains(names)
+    kept = [column for column, name in enumerate(names) if name and column not in others]
+    measures = [column for column in kept if _OF_ONE_MEASUREMENT.fullmatch(normal_name(names[column]))]
+    if measures:
         raise AscError(
             f"{table.names(measures)} cannot be a station's gains. If this is a drive test with a row for each "
             "measurement, pivot it, because a map needs a column for each station, as in pandas' "
             f"log.pivot_table(index=['x', 'y'], columns='PCI', values='RSRP'); if it has those, {COLUMN_ADVICE}"
         )
-    if len(kept) != count:
+    if len(kept) != n_stations:
         raise AscError(
-            f"the layout has {count:,} stations, but {len(kept):,} columns could be theirs: {table.names(kept)}; "
+            f"the layout has {n_stations:,} stations, but {len(kept):,} columns could be theirs: {table.names(kept)}; "
             f"the map needs a column for each station, and the square must hold them all; or {COLUMN_ADVICE}"
         )
     return kept
 
 
 def _numbers(table: Table, column: int) -> np.ndarray:
-    """No gain needs a thousands mark, so a point and a comma both mean the decimal mark."""
+    """Return a column's numbers, with NaN for a cell that is empty or says "NA" or the like."""
     values = []
     for row, cell in enumerate(table.column(column)):
-        if len(cell) < 400 and REAL.fullmatch(cell):
-            values.append(float(cell.replace(",", ".")))
+        number = real_in(cell)
+        if number is not None:
+            values.append(number)
         elif cell.lower() in MISSING:
             values.append(math.nan)
         else:
