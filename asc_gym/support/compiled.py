@@ -55,8 +55,8 @@ def _cache_folder() -> str | None:
 
 
 def _digest_of_kernel_sources() -> str:
-    """Return a short hash of every file of the package that defines a kernel."""
-    digest = hashlib.sha256()
+    """Return a short hash of this file, and of every file of the package that defines a kernel."""
+    digest = hashlib.sha256(Path(__file__).read_bytes())
     for path in sorted(_PACKAGE.rglob("*.py")):
         source = path.read_bytes()
         if _KERNEL_DECORATOR.search(source):
