@@ -84,7 +84,7 @@ class ScenarioFlags(_EveryTasksParameters):
     gain_no_link: Literal["zero", "blank", "both", "none"] | None = None
     """What marks a missing link: 0 in a file in dB, or an empty cell or NaN."""
     gain_no_link_value: str | None = None
-    """A number that marks a missing link, as in --gain-no-link-value=-999; or none if the file has no such number."""
+    """The numbers that mark a missing link, as in --gain-no-link-value=-999,250. Add none if there is no other."""
     gain_stations: Literal["columns", "rows"] | None = None
     """Where the file has its SBSs."""
     gain_header: Literal["yes", "no"] | None = None
