@@ -10,8 +10,10 @@ from asc_gym.envs.registration import parallel_env, register_all
 from asc_gym.errors import AscError
 from asc_gym.oracles.allocation.sharing import allocate_blocks
 from asc_gym.oracles.feasibility import check_feasible
-from asc_gym.oracles.optimum.solver import solve_optimal
-from asc_gym.oracles.scheduling.scheduler import schedule, utility_table
+from asc_gym.oracles.hindsight.planner import MobileOptimum
+from asc_gym.oracles.mobile_solution import MobileSolution
+from asc_gym.oracles.optimum.solver import Optimum, solve_optimal
+from asc_gym.oracles.scheduling.scheduler import Schedule, schedule, utility_table
 from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.applications import CustomApplication, FittedApplication, MeasuredApplication
 from asc_gym.scenario.channels.radio_map import RadioMap
@@ -38,11 +40,15 @@ __all__ = [
     "FittedApplication",
     "Layout",
     "MeasuredApplication",
+    "MobileOptimum",
     "MobileScenario",
     "MobileScenarioGenerator",
+    "MobileSolution",
+    "Optimum",
     "RadioMap",
     "Scenario",
     "ScenarioGenerator",
+    "Schedule",
     "Solution",
     "Stations",
     "allocate_blocks",
