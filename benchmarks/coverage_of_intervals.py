@@ -9,7 +9,7 @@ from stable_baselines3 import PPO
 
 import asc_gym
 from asc_agents import make_policy, make_sb3_env, run_episode
-from asc_agents.evaluation.intervals import mean_with_interval
+from asc_agents.evaluation.reports.intervals import mean_with_interval
 from asc_agents.support.seeds import training_seed, validation_seeds
 from asc_agents.workers.pool import torch_threads
 

@@ -19,7 +19,7 @@ import numpy as np
 import asc_agents
 import asc_gym
 import own_models
-from asc_agents.evaluation.transfer import TransferResults
+from asc_agents.evaluation.reports.transfer import TransferResults
 
 SIZE = {"n_devices": 6, "n_stations": 3, "side_m": 500.0}
 COMMANDS = ("train", "evaluate", "sweep", "reproduce")

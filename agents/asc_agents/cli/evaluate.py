@@ -16,9 +16,9 @@ from asc_agents.cli.shell import command, parse, refuse_flags
 from asc_agents.cli.short_help import EVALUATE
 from asc_agents.evaluation.cases import Case, seeded_cases
 from asc_agents.evaluation.comparison import collect, make_plan, run
-from asc_agents.evaluation.results import Results
+from asc_agents.evaluation.reports.results import Results
+from asc_agents.evaluation.reports.transfer import TransferResults, as_one
 from asc_agents.evaluation.suite import read_suite, suite_points
-from asc_agents.evaluation.transfer import TransferResults, as_one
 from asc_agents.lineups.table import lineup_of
 from asc_agents.registry import make_policy
 from asc_agents.support.outputs import figure_format, save_figure, write_csv, write_each, write_json

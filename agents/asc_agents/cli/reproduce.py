@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from asc_agents.cli.shell import WorkerFlags, command, parse
-from asc_agents.evaluation.sweep_results import STORE, SweepResults, sweep_files
+from asc_agents.evaluation.reports.sweep_results import STORE, SweepResults, sweep_files
 from asc_agents.paper.claims import claims_table
 from asc_agents.paper.experiments import AXES, run_experiments
 from asc_agents.support.outputs import print_files

@@ -12,8 +12,8 @@ from asc_agents.cli.scenario_loading import generator_for
 from asc_agents.cli.shell import WorkerFlags, command, parse
 from asc_agents.cli.short_help import SWEEP
 from asc_agents.evaluation.cases import seeded_cases
+from asc_agents.evaluation.reports.sweep_results import sweep_files
 from asc_agents.evaluation.sweep import run_sweep, save_sweep
-from asc_agents.evaluation.sweep_results import sweep_files
 from asc_agents.workers.pool import Workers
 from asc_gym.errors import AscError, require_known
 from asc_gym.support.storage import require_writable

@@ -8,10 +8,10 @@ from typing import Any
 from asc_agents.evaluation.cases import Case, Comparison, Episode, Outcome, cases_of
 from asc_agents.evaluation.entrants import Entrant, Policies, make_entrants, require_fit
 from asc_agents.evaluation.play import play_case
-from asc_agents.evaluation.results import Results
+from asc_agents.evaluation.reports.results import Results
+from asc_agents.evaluation.reports.transfer import as_one
 from asc_agents.evaluation.store import Store
 from asc_agents.evaluation.suite import suite_points
-from asc_agents.evaluation.transfer import as_one
 from asc_agents.lineups.table import lineup_of
 from asc_agents.playing import id_played
 from asc_agents.support.software import software_digests

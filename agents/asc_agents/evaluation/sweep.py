@@ -11,7 +11,7 @@ from typing import Any
 from asc_agents.evaluation.cases import Comparison, cases_of, require_few_cases
 from asc_agents.evaluation.comparison import Points, compare
 from asc_agents.evaluation.entrants import Policies
-from asc_agents.evaluation.sweep_results import STORE, SweepResults, sweep_files
+from asc_agents.evaluation.reports.sweep_results import STORE, SweepResults, sweep_files
 from asc_agents.support.outputs import save_for_print, write_each
 from asc_agents.support.seeds import MAX_TEST_SEEDS, listed_seeds
 from asc_agents.workers.pool import Workers

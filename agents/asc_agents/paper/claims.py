@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asc_agents.evaluation.intervals import mean_with_interval
-from asc_agents.evaluation.results import Results
+from asc_agents.evaluation.reports.intervals import mean_with_interval
+from asc_agents.evaluation.reports.results import Results
 from asc_agents.paper.experiments import Experiments
 from asc_agents.paper.theorems import concavity_failures, slack_energy_share
 

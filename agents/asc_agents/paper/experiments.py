@@ -9,8 +9,8 @@ import numpy as np
 
 from asc_agents.evaluation.cases import Case, Comparison, seeded_cases
 from asc_agents.evaluation.comparison import compare
-from asc_agents.evaluation.results import Results
-from asc_agents.evaluation.sweep_results import STORE
+from asc_agents.evaluation.reports.results import Results
+from asc_agents.evaluation.reports.sweep_results import STORE
 from asc_agents.workers.pool import Workers
 from asc_gym import ScenarioGenerator
 

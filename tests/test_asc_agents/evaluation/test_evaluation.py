@@ -2,7 +2,7 @@ import dataclasses
 
 import asc_gym
 from asc_agents import Policy, evaluate, make_policy
-from asc_agents.evaluation.figures import gap_figure, sweep_figure
+from asc_agents.evaluation.reports.figures import gap_figure, sweep_figure
 from asc_agents.support.outputs import save_figure, write_csv
 from helpers import SMALL, rows
 

@@ -12,7 +12,7 @@ import torch
 import asc_gym
 from asc_agents import Policy, evaluate, make_policy, run_episode
 from asc_agents.cli.evaluate import main
-from asc_agents.evaluation.figures import gap_figure, sweep_figure
+from asc_agents.evaluation.reports.figures import gap_figure, sweep_figure
 from helpers import SMALL, SMALL_FLAGS, rows
 
 GENERATOR = asc_gym.ScenarioGenerator(**SMALL)

@@ -6,10 +6,10 @@ import pytest
 import asc_gym
 from asc_agents import evaluate
 from asc_agents.evaluation.cases import Episode
-from asc_agents.evaluation.figures import gap_figure, sweep_figure
-from asc_agents.evaluation.intervals import mean_with_interval
-from asc_agents.evaluation.results import Results
-from asc_agents.evaluation.statistics import summarise
+from asc_agents.evaluation.reports.figures import gap_figure, sweep_figure
+from asc_agents.evaluation.reports.intervals import mean_with_interval
+from asc_agents.evaluation.reports.results import Results
+from asc_agents.evaluation.reports.statistics import summarise
 from asc_agents.support.outputs import save_figure
 from asc_gym.tasks.scores import jain_fairness
 from helpers import SMALL

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from asc_agents.evaluation.results import Results, notes_of_all
+from asc_agents.evaluation.reports.results import Results, notes_of_all
 from asc_agents.support.outputs import one_line, print_files, printable, write_csv, write_each, write_json
 from asc_gym import CustomApplication
 from asc_gym.support.storage import write_atomically
@@ -66,7 +66,7 @@ class SweepResults:
 
     def figure(self) -> Any:
         """Each policy's total utility and gap against the parameter, as a Matplotlib figure."""
-        from asc_agents.evaluation.figures import sweep_figure
+        from asc_agents.evaluation.reports.figures import sweep_figure
 
         return sweep_figure(self.parameter, self.labels, self.points)
 

@@ -37,7 +37,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from asc_agents.evaluation.cases import Episode
-from asc_agents.evaluation.statistics import Summary, summarise
+from asc_agents.evaluation.reports.statistics import Summary, summarise
 from asc_agents.support.outputs import latex_table, one_line, printable, text_table
 from asc_agents.support.software import library_versions
 from asc_gym import __version__
@@ -76,7 +76,7 @@ class Results:
 
     def figure(self) -> Any:
         """Each policy's gap, as a Matplotlib figure."""
-        from asc_agents.evaluation.figures import gap_figure
+        from asc_agents.evaluation.reports.figures import gap_figure
 
         return gap_figure(self)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from asc_agents.evaluation.cases import Episode
-from asc_agents.evaluation.intervals import mean_with_interval
+from asc_agents.evaluation.reports.intervals import mean_with_interval
 
 _TIE = 1e-9  # of the share
 Runs = list[list[Episode]]

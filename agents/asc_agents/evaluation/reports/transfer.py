@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from asc_agents.evaluation.results import Results, notes_of_all
+from asc_agents.evaluation.reports.results import Results, notes_of_all
 from asc_agents.support.outputs import latex_table, printable, text_table
 
 
@@ -43,7 +43,7 @@ class TransferResults:
 
     def figure(self) -> Any:
         """Each policy's gap under each setting, as a Matplotlib figure."""
-        from asc_agents.evaluation.figures import transfer_figure
+        from asc_agents.evaluation.reports.figures import transfer_figure
 
         return transfer_figure(self.settings, self.shares)
 

@@ -1,0 +1,1 @@
+"""Presenting a comparison: its statistics, tables, files and figures."""
