@@ -8,6 +8,7 @@ from typing import Any
 from asc_agents.evaluation.cases import Case, Comparison, Episode, Outcome, cases_of
 from asc_agents.evaluation.entrants import Entrant, Policies, make_entrants, require_fit
 from asc_agents.evaluation.play import play_case
+from asc_agents.evaluation.reports.notes import note_on_hindsight, notes_on_plays, notes_on_yardsticks
 from asc_agents.evaluation.reports.results import Results
 from asc_agents.evaluation.reports.transfer import as_one
 from asc_agents.evaluation.store import Store
@@ -149,9 +150,7 @@ def collect(plan: Plan, outcomes: dict[object, Outcome]) -> list[Results]:
         looked_at = sorted({item for outcome in outcomes.values() for item in outcome.plays[entrant.name].looked_at})
         information[entrant.name] = "hindsight" if looked_at else "causal" if task_of(env_id).hides_future else "full"
         if looked_at and not entrant.built_in:
-            task = task_of(env_id)
-            advice = "; env.arrived cannot" if "arrived" in task.causal else ""
-            notes.append(f"{entrant.name} used {', '.join(looked_at)}, which can reveal {task.later_things}{advice}")
+            notes.append(note_on_hindsight(entrant.name, looked_at, env_id))
 
     def episodes(case: Case) -> Iterator[Episode]:
         outcome = outcomes[case.key]
@@ -162,34 +161,18 @@ def collect(plan: Plan, outcomes: dict[object, Outcome]) -> list[Results]:
             of_row = {"group": entrant.group, "information": information[name], "env": played}
             yield Episode.of(case, reference, outcome.plays[name], name, **of_row)
 
+    def notes_on(point: Sequence[Case]) -> Iterator[str]:
+        references = [case.reference or outcomes[case.key].reference for case in point]
+        yield from notes_on_yardsticks([item for item in references if item], plan.comparison.time_limit_s)
+        for entrant in plan.entrants:
+            yield from notes_on_plays(entrant.name, [outcomes[case.key].plays[entrant.name] for case in point], env_id)
+
     return [
         Results(
             env=env_id,
             episodes=[episode for case in point for episode in episodes(case)],
             baseline=plan.baseline,
-            notes=(*_notes_on_yardsticks(plan, point, outcomes), *_notes_on_plays(plan, point, outcomes), *notes),
+            notes=(*notes_on(point), *notes),
         )
         for point in plan.points
     ]
-
-
-def _notes_on_yardsticks(plan: Plan, cases: Sequence[Case], outcomes: dict[object, Outcome]) -> Iterator[str]:
-    references = [case.reference or outcomes[case.key].reference for case in cases]
-    loose = sum(reference.cut_short for reference in references if reference)
-    if loose:
-        yield (
-            f"the time limit of {plan.comparison.time_limit_s:g} s cut the solver short in {loose} of {len(cases)} "
-            "scenarios, so those shares are of a looser bound and may be too low; raise time_limit_s (--time-limit-s)"
-        )
-
-
-def _notes_on_plays(plan: Plan, cases: Sequence[Case], outcomes: dict[object, Outcome]) -> Iterator[str]:
-    goal = task_of(plan.comparison.env_id).last_step
-    for name in (entrant.name for entrant in plan.entrants):
-        plays = [outcomes[case.key].plays[name] for case in cases]
-        if any(play.invalid_actions for play in plays):
-            yield f"{name} named associated WDs; those actions went to the first waiting WD"
-        if not all(play.finished for play in plays):
-            yield f"{name}'s episodes ended before {goal}"
-        if stopped := sum(play.cut_short for play in plays):
-            yield f"{name} is only the best plan found within the time limit in {stopped} of {len(cases)} scenarios"

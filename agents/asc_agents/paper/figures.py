@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from asc_agents.evaluation.reports.figures import COLOURS, add_legend, add_notes, intervals, new_figure, sweep_figure
-from asc_agents.evaluation.reports.results import notes_of_all
+from asc_agents.evaluation.reports.notes import notes_of_all
 from asc_agents.paper.experiments import POLICIES, Experiments
 from asc_agents.playing import run_episode
 from asc_agents.registry import make_policy

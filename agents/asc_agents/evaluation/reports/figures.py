@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from asc_agents.evaluation.reports.results import Results, notes_of_all
+from asc_agents.evaluation.reports.notes import notes_of_all
+from asc_agents.evaluation.reports.results import Results
 from asc_agents.support.outputs import as_warnings, plot_text
 
 COLOURS = ("#000000", "#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#808080")

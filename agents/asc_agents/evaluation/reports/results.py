@@ -32,7 +32,7 @@ with `=`, `+`, `-` or `@` gets a leading apostrophe, so that a spreadsheet does 
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -159,14 +159,6 @@ class Results:
         """The fields that start every JSON report."""
         facts = {"format": FORMAT, "env": self.env, "baseline": self.baseline}
         return facts | {"versions": library_versions(), "notes": list(self.notes)}
-
-
-def notes_of_all(labelled: Sequence[tuple[str, Results]]) -> list[str]:
-    """Return the notes of several results. One that does not hold for all of them starts with its result's label."""
-    _, first = labelled[0]
-    shared = [note for note in first.notes if all(note in results.notes for _, results in labelled)]
-    own = [f"{label}: {note}" for label, results in labelled for note in results.notes if note not in shared]
-    return shared + own
 
 
 def _row(record: Episode | Summary, names: list[str]) -> dict[str, Any]:

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from asc_agents.evaluation.reports.results import Results, notes_of_all
+from asc_agents.evaluation.reports.notes import notes_of_all
+from asc_agents.evaluation.reports.results import Results
 from asc_agents.support.outputs import one_line, print_files, printable, write_csv, write_each, write_json
 from asc_gym import CustomApplication
 from asc_gym.support.storage import write_atomically

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from asc_agents.evaluation.reports.results import Results, notes_of_all
+from asc_agents.evaluation.reports.notes import notes_of_all
+from asc_agents.evaluation.reports.results import Results
 from asc_agents.support.outputs import latex_table, printable, text_table
 
 

@@ -1,0 +1,52 @@
+"""The notes of a result, which tell whatever is not as it was asked for."""
+
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
+from asc_agents.evaluation.cases import Play
+from asc_gym.tasks import Yardstick, task_of
+
+
+class HasNotes(Protocol):
+    @property
+    def notes(self) -> Sequence[str]: ...
+
+
+def notes_on_yardsticks(references: Sequence[Yardstick], time_limit_s: float) -> Iterator[str]:
+    """Yield a note if the time limit cut the solver short on any of the scenarios."""
+    n_loose = sum(1 for reference in references if reference.cut_short)
+    if n_loose:
+        yield (
+            f"the time limit of {time_limit_s:g} s cut the solver short in {n_loose} of {len(references)} "
+            "scenarios, so those shares are of a looser bound and may be too low; raise time_limit_s (--time-limit-s)"
+        )
+
+
+def notes_on_plays(name: str, plays: Sequence[Play], env_id: str) -> Iterator[str]:
+    """Yield a note for each way in which one policy's episodes went wrong."""
+    if any(play.invalid_actions for play in plays):
+        yield f"{name} named associated WDs; those actions went to the first waiting WD"
+    if not all(play.finished for play in plays):
+        yield f"{name}'s episodes ended before {task_of(env_id).last_step}"
+    n_stopped = sum(1 for play in plays if play.cut_short)
+    if n_stopped:
+        yield f"{name} is only the best plan found within the time limit in {n_stopped} of {len(plays)} scenarios"
+
+
+def note_on_hindsight(name: str, looked_at: Sequence[str], env_id: str) -> str:
+    """Return the note that a policy used things that can reveal the future."""
+    task = task_of(env_id)
+    note = f"{name} used {', '.join(looked_at)}, which can reveal {task.later_things}"
+    if "arrived" in task.causal:
+        note += "; env.arrived cannot"
+    return note
+
+
+def notes_of_all(labelled: Sequence[tuple[str, HasNotes]]) -> list[str]:
+    """Return the notes of several results. One that does not hold for all of them starts with its result's label."""
+    _, first = labelled[0]
+    shared = [note for note in first.notes if all(note in results.notes for _, results in labelled)]
+    own = []
+    for label, results in labelled:
+        own += [f"{label}: {note}" for note in results.notes if note not in shared]
+    return shared + own
