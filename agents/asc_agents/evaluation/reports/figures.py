@@ -5,14 +5,15 @@ import itertools
 import math
 import numbers
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from asc_agents.evaluation.cases import Episode
 from asc_agents.evaluation.reports.notes import notes_of_all
-from asc_agents.evaluation.reports.results import Results
+from asc_agents.evaluation.reports.statistics import Summary
 from asc_agents.support.outputs import as_warnings, plot_text
 
 COLOURS = ("#000000", "#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#808080")
@@ -24,6 +25,24 @@ _NOTE_LINE_INCHES = 0.12
 _LETTERS_ALONG_A_PANEL = 45
 _SLANTED_LETTER_INCHES = 0.03
 _SWEEP_HEIGHT = 3.1
+
+
+class Scores(Protocol):
+    """What a figure reads from the results of one comparison."""
+
+    @property
+    def episodes(self) -> Sequence[Episode]: ...
+
+    @property
+    def summaries(self) -> Sequence[Summary]: ...
+
+    @property
+    def notes(self) -> Sequence[str]: ...
+
+    @property
+    def yardstick(self) -> str: ...
+
+    def label(self, summary: Summary) -> str: ...
 
 
 class _Figure(Figure):
@@ -88,7 +107,7 @@ def _floor(shares: Iterable[float]) -> float:
     return max(_GAP_FLOOR, 10 ** np.floor(np.log10(min(gaps, default=_GAP_FLOOR) / 2)))
 
 
-def gap_figure(results: Results) -> Figure:
+def gap_figure(results: Scores) -> Figure:
     """Each policy's mean gap with its interval, on a log scale, over the gaps of the single scenarios."""
     rows = [row for row in results.summaries if row.policy != "optimal" or row.unproved] or results.summaries
     longest = max(len(results.label(row)) for row in rows)
@@ -124,7 +143,7 @@ def gap_figure(results: Results) -> Figure:
     return figure
 
 
-def transfer_figure(settings: dict[str, Results], shares: dict[str, dict[str, float]]) -> Figure:
+def transfer_figure(settings: Mapping[str, Scores], shares: dict[str, dict[str, float]]) -> Figure:
     """Each policy's gap under each setting, with its interval, and then the mean and the worst of those gaps."""
     first = next(iter(settings.values()))
     shown = [index for index, row in enumerate(first.summaries) if row.policy != "optimal"] or [0]
@@ -148,7 +167,7 @@ def transfer_figure(settings: dict[str, Results], shares: dict[str, dict[str, fl
     return figure
 
 
-def sweep_figure(label: str, values: Sequence[Any], points: Sequence[Results]) -> Figure:
+def sweep_figure(label: str, values: Sequence[Any], points: Sequence[Scores]) -> Figure:
     """Total utility, and the gap that is too small to see there, against the swept value. Bands are 95% intervals."""
     figure, (totals, gaps) = new_figure(7.16, _SWEEP_HEIGHT, columns=2)
     numeric = all(isinstance(value, numbers.Real) and math.isfinite(value) for value in values)
