@@ -1,12 +1,16 @@
-"""What a comparison plays, and what comes out of it."""
+"""What a comparison plays, and what comes out of it.
+
+A `Case` is one scenario with its seed. Playing it gives an `Outcome`: the solver's yardstick, and a `Play` for each
+policy. The user gets each play together with its yardstick, as an `Episode`.
+"""
 
 import functools
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -15,32 +19,41 @@ from asc_agents.support.seeds import MAX_TEST_SEEDS, TEST_SEEDS, listed_seeds
 from asc_gym import AscError, ScenarioGenerator
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, TIME_LIMITS
 from asc_gym.scenario import AnyScenario, Domain, Source, checked_number
-from asc_gym.support.storage import located
+from asc_gym.support.storage import PathLike, located
 from asc_gym.tasks import PlanRow, Yardstick, checked_source, task_of
 
 DEFAULT_EPISODES = 30
+_SAMPLE_COUNTS = Domain(0, 10**6, whole=True)
+
+Scenarios = Source | PathLike | Sequence[Source | PathLike]
+"""A scenario, its file, a generator, or a list of those."""
+Association = list[int] | list[list[int]]
+"""Each device's station; with time slots, a row for each slot."""
+CaseKey = tuple[str, int, Yardstick | None]
+"""A case's fingerprint, seed and shipped yardstick."""
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """The settings of a comparison. With `plans`, each episode keeps its schedules."""
+    """The settings of a comparison. Those without a comment are the arguments of `evaluate`."""
 
     env_id: str = "ASC-v0"
     baseline: str | None = None
     samples: int = 0
     time_limit_s: float = DEFAULT_TIME_LIMIT_S
-    plans: bool = False
-    store_folder: Path | None = None
+    plans: bool = False  # whether each episode keeps its schedules
+    store_folder: Path | None = None  # where finished work is kept for reuse
     untrained: bool = False
 
     def __post_init__(self) -> None:
+        fields = vars(self)  # the only way to write to a frozen instance
         if self.baseline is not None:
-            vars(self)["baseline"] = str(self.baseline)  # as the rows' names are
-        vars(self)["samples"] = checked_number("samples", self.samples, Domain(0, 10**6, whole=True))
-        vars(self)["time_limit_s"] = checked_number("time_limit_s", self.time_limit_s, TIME_LIMITS)
+            fields["baseline"] = str(self.baseline)  # as the rows' names are
+        fields["samples"] = checked_number("samples", self.samples, _SAMPLE_COUNTS)
+        fields["time_limit_s"] = checked_number("time_limit_s", self.time_limit_s, TIME_LIMITS)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Answers:
     """What a user's channel, application and utility functions gave for one scenario."""
 
@@ -55,83 +68,97 @@ class Answers:
 
 @dataclass(frozen=True)
 class Case:
-    """`label` is a path or the seed. The seed also fixes the policies' random numbers."""
+    """One scenario to play. It holds the scenario's source and seed, which are cheaper to keep and to send."""
 
-    label: str | int
+    label: str | int  # a path or the seed
     source: Source
-    seed: int = 0
-    reference: Yardstick | None = None
+    seed: int = 0  # also fixes the policies' random numbers
+    reference: Yardstick | None = None  # a suite ships it; otherwise the solver finds it
 
-    def scenario(self) -> Any:
+    def scenario(self) -> AnyScenario:
+        """Draw the scenario, which is the same at each call."""
         return self.source.draw(np.random.default_rng(self.seed))
 
     @functools.cached_property
     def fingerprint(self) -> str:
+        """A digest that is equal for equal scenarios."""
         return fingerprint(self.scenario(), exact=True)
 
     @functools.cached_property
     def answers(self) -> Answers | None:
         """What the user's functions gave when they were first asked; None if there are none."""
         scenario = self.scenario()
-        return Answers(fingerprint(scenario), table_checksum(scenario)) if has_users_function(scenario) else None
+        if not has_users_function(scenario):
+            return None
+        return Answers(fingerprint=fingerprint(scenario), table_checksum=table_checksum(scenario))
 
     @property
-    def key(self) -> tuple[object, ...]:
+    def key(self) -> CaseKey:
         """Cases with equal keys have equal outcomes."""
         return self.fingerprint, self.seed, self.reference
 
 
 def seeded_cases(source: Source, seeds: Iterable[int]) -> list[Case]:
+    """Return a case for each of the test seeds, labelled with its seed."""
     checked = [checked_number("a test seed", seed, TEST_SEEDS) for seed in seeds]
     if not checked or len(set(checked)) < len(checked):
         raise AscError("give at least one test seed, and none twice")
-    return [Case(seed, source, seed) for seed in checked]
+    return [Case(label=seed, source=source, seed=seed) for seed in checked]
 
 
 def require_few_cases(count: int) -> None:
-    """Hold a list of scenarios, or the points of a sweep, to the limit on seeds as a whole."""
+    """Refuse more cases, over a whole list of scenarios or a whole sweep, than the limit on test seeds."""
     if count > MAX_TEST_SEEDS:
         raise AscError(f"the scenarios and seeds make more episodes than the limit of {MAX_TEST_SEEDS:,}")
 
 
-def cases_of(scenario: Any, seeds: Iterable[int] | None, env_id: str) -> list[Case]:
-    """For a scenario, its file, a generator or a list of those. By default, only a generator gets several seeds."""
-    seeds = None if seeds is None else listed_seeds(seeds, MAX_TEST_SEEDS)
-    if not isinstance(scenario, list | tuple):
-        source = checked_source(task_of(env_id), scenario)
-        usual = range(DEFAULT_EPISODES if isinstance(source, ScenarioGenerator) else 1)
-        return seeded_cases(source, usual if seeds is None else seeds)
-    if not scenario:
+def cases_of(scenario: Scenarios | None, seeds: Iterable[int] | None, env_id: str) -> list[Case]:
+    """Return the cases of a scenario, its file, a generator or a list of those.
+
+    Without `seeds`, a generator is played on `DEFAULT_EPISODES` seeds, and a scenario once.
+    """
+    if seeds is not None:
+        seeds = listed_seeds(seeds, MAX_TEST_SEEDS)
+    if isinstance(scenario, list | tuple):
+        return _cases_of_list(scenario, seeds, env_id)
+    source = checked_source(task_of(env_id), scenario)
+    if seeds is None:
+        seeds = range(DEFAULT_EPISODES) if isinstance(source, ScenarioGenerator) else [0]
+    return seeded_cases(source, seeds)
+
+
+def _cases_of_list(scenarios: Sequence[Scenarios], seeds: Iterable[int] | None, env_id: str) -> list[Case]:
+    """Return the cases of every item, labelled with the item's path or position, and with the seed if needed."""
+    if not scenarios:
         raise AscError("the list of scenarios is empty")
     cases: list[Case] = []
-    for index, item in enumerate(scenario):
+    for index, item in enumerate(scenarios):
         name = os.fspath(item) if isinstance(item, str | os.PathLike) else f"#{index}"
         with located(f"scenario #{index}"):
-            own = cases_of(item, seeds, env_id)
-        require_few_cases(len(cases) + len(own))
-        cases += [replace(case, label=name if len(own) == 1 else f"{name}, seed {case.seed}") for case in own]
+            item_cases = cases_of(item, seeds, env_id)
+        require_few_cases(len(cases) + len(item_cases))
+        for case in item_cases:
+            label = name if len(item_cases) == 1 else f"{name}, seed {case.seed}"
+            cases.append(replace(case, label=label))
     return cases
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Play:
-    """What a policy did on a case.
-
-    `looked_at` could have revealed the future, and `modules` are the user's code. Only the solver can be `cut_short`.
-    """
+    """What a policy did on a case."""
 
     total_utility: float
     seconds: float
     served: float
     fairness: float
-    association: list[Any]
+    association: Association
     invalid_actions: int
     plan: list[PlanRow]
-    looked_at: list[str]
-    modules: dict[str, str | None]
+    looked_at: list[str]  # what it used that could have revealed the future
+    modules: dict[str, str | None]  # the user's code that it had imported, for the store to compare
     finished: bool
     measures: dict[str, float]
-    cut_short: bool = False
+    cut_short: bool = False  # by the time limit, which only the solver has
 
 
 @dataclass
@@ -142,7 +169,9 @@ class Outcome:
     plays: dict[str, Play] = field(default_factory=dict)
 
     def update(self, other: "Outcome") -> None:
-        self.reference = self.reference or other.reference
+        """Add what another job found out about the same case."""
+        if self.reference is None:
+            self.reference = other.reference
         self.plays |= other.plays
 
 
@@ -165,7 +194,7 @@ class Episode:
     seconds: float
     served: float
     fairness: float
-    association: list[Any]
+    association: Association
     group: str | None = None
     invalid_actions: int = 0
     plan: list[PlanRow] = field(default_factory=list, repr=False)
@@ -178,12 +207,43 @@ class Episode:
     measures: dict[str, float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, case: Case, reference: Yardstick, play: Play, policy: str, **of_row: Any) -> Self:
-        known: dict[str, Any] = vars(play) | vars(reference) | play.measures
-        facts = {name: value for name, value in known.items() if name in cls.__dataclass_fields__}
-        return cls(case.label, policy, fingerprint=case.fingerprint, **of_row, **facts)
+    def of(
+        cls,
+        case: Case,
+        reference: Yardstick,
+        play: Play,
+        policy: str,
+        *,
+        group: str | None = None,
+        information: str = "full",
+        env: str | None = None,
+    ) -> Self:
+        """Return the episode that joins a policy's play with its case and that case's yardstick."""
+        return cls(
+            scenario=case.label,
+            policy=policy,
+            total_utility=play.total_utility,
+            optimum=reference.optimum,
+            upper_bound=reference.upper_bound,
+            seconds=play.seconds,
+            served=play.served,
+            fairness=play.fairness,
+            association=play.association,
+            group=group,
+            invalid_actions=play.invalid_actions,
+            plan=play.plan,
+            information=information,
+            fingerprint=case.fingerprint,
+            env=env,
+            finished=play.finished,
+            handovers_per_minute=play.measures.get("handovers_per_minute"),
+            ping_pong=play.measures.get("ping_pong"),
+            measures=play.measures,
+        )
 
     @property
     def share(self) -> float:
-        """Of the optimum, or of the upper bound if the optimum is unproved; NaN if that is 0."""
-        return self.total_utility / self.upper_bound if self.upper_bound > 0 else math.nan
+        """The total as a fraction of the optimum, or of the upper bound if that is unproved; NaN if that is 0."""
+        if self.upper_bound > 0:
+            return self.total_utility / self.upper_bound
+        return math.nan

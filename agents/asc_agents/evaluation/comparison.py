@@ -1,11 +1,11 @@
-"""Runs policies on the same scenarios, in three steps: plan, run and collect."""
+"""Runs policies on the same scenarios, in three steps: `make_plan`, `run` and `collect`."""
 
 import functools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from asc_agents.evaluation.cases import Case, Comparison, Episode, Outcome, cases_of
+from asc_agents.evaluation.cases import Case, CaseKey, Comparison, Episode, Outcome, Scenarios, cases_of
 from asc_agents.evaluation.entrants import Entrant, Policies, make_entrants, require_fit
 from asc_agents.evaluation.play import play_case
 from asc_agents.evaluation.reports.notes import note_on_hindsight, notes_on_plays, notes_on_yardsticks
@@ -20,15 +20,17 @@ from asc_agents.workers.cluster import Job
 from asc_agents.workers.pool import Workers
 from asc_gym.errors import AscError, require_known
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
-from asc_gym.scenario import Source
-from asc_gym.tasks import task_of
+from asc_gym.tasks import Yardstick, task_of
 
-Points = Sequence[Sequence[Case]]
+Point = Sequence[Case]
+"""The cases of one table. A sweep has a point for each value, a suite one for each setting, and anything else one."""
+Points = Sequence[Point]
+Outcomes = dict[CaseKey, Outcome]
 
 
 def evaluate(
     policies: Policies | None = None,
-    scenario: Source | Sequence[Source] | None = None,
+    scenario: Scenarios | None = None,
     *,
     env: str = "ASC-v0",
     seeds: Iterable[int] | None = None,
@@ -58,28 +60,40 @@ def evaluate(
     - `suite` names a benchmark suite to play in place of `scenario` and `seeds`, under `utility`, by default the
       concave one. For `transfer-v1`, the result has `.shares`, and in `.settings` the usual results of each.
     """
-    comparison = Comparison(env, baseline, samples, time_limit_s, untrained=untrained)
-    if suite is None and utility is not None:
-        raise AscError(
-            "utility chooses among a suite's yardsticks; without a suite, give it to the scenario, "
-            f"as in ScenarioGenerator(utility={utility!r})"
-        )
-    if suite is not None and (scenario is not None or seeds is not None):
-        raise AscError("suite fixes the scenarios, so scenario and seeds cannot apply")
-    points = (
-        {"": cases_of(scenario, seeds, env)} if suite is None else suite_points(suite, utility or "concave", None, env)
+    comparison = Comparison(
+        env_id=env, baseline=baseline, samples=samples, time_limit_s=time_limit_s, untrained=untrained
     )
-    return as_one(list(points), compare(list(points.values()), policies, comparison, Workers(jobs, None, progress)))
+    if suite is None:
+        if utility is not None:
+            raise AscError(
+                "utility chooses among a suite's yardsticks; without a suite, give it to the scenario, "
+                f"as in ScenarioGenerator(utility={utility!r})"
+            )
+        points = {"": cases_of(scenario, seeds, env)}
+    else:
+        if scenario is not None or seeds is not None:
+            raise AscError("suite fixes the scenarios, so scenario and seeds cannot apply")
+        points = suite_points(suite, utility or "concave", env_id=env)
+
+    workers = Workers(jobs=jobs, progress=progress)
+    results = compare(list(points.values()), policies, comparison, workers)
+    return as_one(list(points), results)
 
 
 def compare(points: Points, policies: Policies | None, comparison: Comparison, workers: Workers) -> list[Results]:
-    """The results on each list of cases."""
+    """Play every policy on every case, and return the results of each point."""
     plan = make_plan(points, policies, comparison)
-    return collect(plan, run(plan, workers))
+    outcomes = run(plan, workers)
+    return collect(plan, outcomes)
 
 
-@dataclass(frozen=True)
+# Step 1: plan
+
+
+@dataclass(frozen=True, kw_only=True)
 class Plan:
+    """Who plays what, checked and ready to run."""
+
     comparison: Comparison
     points: Points
     entrants: list[Entrant]
@@ -88,91 +102,177 @@ class Plan:
 
     @property
     def cases(self) -> list[Case]:
-        """Each only once, although a sweep's points may share some."""
-        return list({case.key: case for point in self.points for case in point}.values())
+        """Every distinct case. One that several points share is listed once."""
+        by_key = {case.key: case for point in self.points for case in point}
+        return list(by_key.values())
 
 
 def make_plan(points: Points, policies: Policies | None, comparison: Comparison) -> Plan:
     """Load every policy and check that it can play, before any time is spent."""
-    env_id = comparison.env_id
-    policies = lineup_of(env_id).default_policies if policies is None else policies
-    entrants, notes = make_entrants(policies, comparison, points[0][0].scenario())
-    for case in {id(case.source): case for point in points for case in point}.values():
+    if policies is None:
+        policies = lineup_of(comparison.env_id).default_policies
+    first_case = points[0][0]
+    entrants, notes = make_entrants(policies, comparison, example=first_case.scenario())
+    _require_playable(points, entrants, comparison.env_id)
+    if any(_mixes_utilities(point) for point in points):
+        notes.append("the scenarios have different utilities, so compare the shares and not the mean utility")
+    baseline = _choose_baseline(entrants, comparison)
+    return Plan(comparison=comparison, points=points, entrants=entrants, baseline=baseline, notes=tuple(notes))
+
+
+def _require_playable(points: Points, entrants: list[Entrant], env_id: str) -> None:
+    """Refuse scenarios that the solver or a policy cannot take. One case of each source stands for all of them."""
+    by_source = {id(case.source): case for point in points for case in point}
+    for case in by_source.values():
         scenario = case.scenario()
         task_of(env_id).require_solvable(scenario)
         for entrant in entrants:
             require_fit(entrant, env_id, scenario)
-    if any(len({repr(case.source.utility) for case in point}) > 1 for point in points):
-        notes.append("the scenarios have different utilities, so compare the shares and not the mean utility")
+
+
+def _mixes_utilities(point: Point) -> bool:
+    utilities = {repr(case.source.utility) for case in point}
+    return len(utilities) > 1
+
+
+def _choose_baseline(entrants: list[Entrant], comparison: Comparison) -> str:
+    """Return the row that the user named, or else the first of the task's usual baselines, or else the first row."""
     names = [name for entrant in entrants for name in (entrant.name, entrant.group) if name]
     if comparison.baseline is not None:
         require_known("baseline", comparison.baseline, names)
-    baseline = comparison.baseline or next((name for name in lineup_of(env_id).baselines if name in names), names[0])
-    return Plan(comparison, points, entrants, baseline, tuple(notes))
+        return comparison.baseline
+    for name in lineup_of(comparison.env_id).baselines:
+        if name in names:
+            return name
+    return names[0]
 
 
-def run(plan: Plan, workers: Workers) -> dict[object, Outcome]:
-    """The outcome for each case's key. With a store, finished work is kept there and not done again."""
-    folder, cases = plan.comparison.store_folder, plan.cases
+# Step 2: run
+
+
+def run(plan: Plan, workers: Workers) -> Outcomes:
+    """Play the plan, and return each case's outcome. With a store, finished work is kept there and not done again."""
     with workers:
-        store = None
-        if folder is not None:
-            store = Store(
-                folder, plan.comparison, plan.entrants, set().union(*workers.on_each_machine(software_digests))
-            )
-        outcomes: dict[object, Outcome] = {case.key: store.load(case) if store else Outcome() for case in cases}
-        todo = [(case, job) for case in cases for job in _jobs(plan, case, outcomes[case.key])]
-        for index, outcome in workers.as_completed([job for _, job in todo], "job"):
-            case = todo[index][0]
+        store = _open_store(plan, workers)
+        outcomes: Outcomes = {}
+        jobs: list[Job[Outcome]] = []
+        case_of_job: list[Case] = []
+        for case in plan.cases:
+            outcomes[case.key] = store.load(case) if store else Outcome()
+            for job in _missing_jobs(plan, case, done=outcomes[case.key]):
+                jobs.append(job)
+                case_of_job.append(case)
+
+        for index, outcome in workers.as_completed(jobs, unit="job"):
+            case = case_of_job[index]
             outcomes[case.key].update(outcome)
             if store:
                 store.add(case, outcome)
     return outcomes
 
 
-def _jobs(plan: Plan, case: Case, done: Outcome) -> Iterator[Job]:
-    """Our own policies share a job with the solver. Each of the user's has its own, so that a failure has a name."""
+def _open_store(plan: Plan, workers: Workers) -> Store | None:
+    """Return the store of finished work, or None if the comparison keeps none."""
+    folder = plan.comparison.store_folder
+    if folder is None:
+        return None
+    software: set[str] = set()
+    for digests in workers.on_each_machine(software_digests):
+        software.update(digests)
+    return Store(folder, plan.comparison, plan.entrants, software)
+
+
+def _missing_jobs(plan: Plan, case: Case, done: Outcome) -> Iterator[Job[Outcome]]:
+    """Yield the jobs that complete a case's outcome.
+
+    Our own policies share a job with the solver. Each of the user's has its own, so that a failure has a name.
+    """
     missing = [entrant for entrant in plan.entrants if entrant.name not in done.plays]
-    groups = [([entrant for entrant in missing if entrant.built_in], (case.reference or done.reference) is None)]
-    groups += [([entrant], False) for entrant in missing if not entrant.built_in]
-    for entrants, find_reference in groups:
-        names = [entrant.name for entrant in entrants] + ["the solver"] * find_reference
-        if names:
-            call = functools.partial(play_case, case, entrants, plan.comparison, find_reference, case.answers)
-            yield Job(f"{', '.join(names)} on scenario {case.label}", call)
+    built_in = [entrant for entrant in missing if entrant.built_in]
+    needs_solver = case.reference is None and done.reference is None
+    if built_in or needs_solver:
+        yield _job(case, built_in, plan.comparison, find_reference=needs_solver)
+    for entrant in missing:
+        if not entrant.built_in:
+            yield _job(case, [entrant], plan.comparison, find_reference=False)
 
 
-def collect(plan: Plan, outcomes: dict[object, Outcome]) -> list[Results]:
-    """A policy that looked ahead in any episode is marked as hindsight in all of them."""
-    env_id, notes = plan.comparison.env_id, list(plan.notes)
+def _job(case: Case, entrants: list[Entrant], comparison: Comparison, *, find_reference: bool) -> Job[Outcome]:
+    """Return a call of `play_case`, under a name that tells who plays what."""
+    names = [entrant.name for entrant in entrants]
+    if find_reference:
+        names.append("the solver")
+    call = functools.partial(play_case, case, entrants, comparison, find_reference, case.answers)
+    return Job(f"{', '.join(names)} on scenario {case.label}", call)
+
+
+# Step 3: collect
+
+
+def collect(plan: Plan, outcomes: Outcomes) -> list[Results]:
+    """Return the results of each point. A policy that looked ahead in any episode is marked as hindsight in all."""
+    env_id = plan.comparison.env_id
+    shared_notes = list(plan.notes)
     information = {}
     for entrant in plan.entrants:
-        looked_at = sorted({item for outcome in outcomes.values() for item in outcome.plays[entrant.name].looked_at})
-        information[entrant.name] = "hindsight" if looked_at else "causal" if task_of(env_id).hides_future else "full"
+        looked_at = _all_looked_at(entrant, outcomes)
+        information[entrant.name] = _information(looked_at, env_id)
         if looked_at and not entrant.built_in:
-            notes.append(note_on_hindsight(entrant.name, looked_at, env_id))
+            shared_notes.append(note_on_hindsight(entrant.name, looked_at, env_id))
 
-    def episodes(case: Case) -> Iterator[Episode]:
-        outcome = outcomes[case.key]
-        reference = case.reference or outcome.reference
-        assert reference is not None
+    results = []
+    for point in plan.points:
+        episodes = list(_episodes(plan, point, outcomes, information))
+        notes = (*_notes_on_point(plan, point, outcomes), *shared_notes)
+        results.append(Results(env=env_id, episodes=episodes, baseline=plan.baseline, notes=notes))
+    return results
+
+
+def _all_looked_at(entrant: Entrant, outcomes: Outcomes) -> list[str]:
+    """Return all that the entrant used, in any episode, that could have revealed the future."""
+    looked_at: set[str] = set()
+    for outcome in outcomes.values():
+        looked_at.update(outcome.plays[entrant.name].looked_at)
+    return sorted(looked_at)
+
+
+def _information(looked_at: list[str], env_id: str) -> str:
+    """Return what a policy knew, in the words of `Episode.information`."""
+    if looked_at:
+        return "hindsight"
+    if task_of(env_id).hides_future:
+        return "causal"
+    return "full"
+
+
+def _episodes(plan: Plan, point: Point, outcomes: Outcomes, information: dict[str, str]) -> Iterator[Episode]:
+    """Yield an episode for each of the point's cases and each entrant."""
+    for case in point:
+        reference = _reference(case, outcomes)
+        plays = outcomes[case.key].plays
         for entrant in plan.entrants:
-            name, played = entrant.name, id_played(entrant.policy, env_id)
-            of_row = {"group": entrant.group, "information": information[name], "env": played}
-            yield Episode.of(case, reference, outcome.plays[name], name, **of_row)
+            yield Episode.of(
+                case,
+                reference,
+                plays[entrant.name],
+                entrant.name,
+                group=entrant.group,
+                information=information[entrant.name],
+                env=id_played(entrant.policy, plan.comparison.env_id),
+            )
 
-    def notes_on(point: Sequence[Case]) -> Iterator[str]:
-        references = [case.reference or outcomes[case.key].reference for case in point]
-        yield from notes_on_yardsticks([item for item in references if item], plan.comparison.time_limit_s)
-        for entrant in plan.entrants:
-            yield from notes_on_plays(entrant.name, [outcomes[case.key].plays[entrant.name] for case in point], env_id)
 
-    return [
-        Results(
-            env=env_id,
-            episodes=[episode for case in point for episode in episodes(case)],
-            baseline=plan.baseline,
-            notes=(*notes_on(point), *notes),
-        )
-        for point in plan.points
-    ]
+def _notes_on_point(plan: Plan, point: Point, outcomes: Outcomes) -> Iterator[str]:
+    """Yield the notes on the point's yardsticks, and then those on each entrant's episodes."""
+    references = [_reference(case, outcomes) for case in point]
+    yield from notes_on_yardsticks(references, plan.comparison.time_limit_s)
+    for entrant in plan.entrants:
+        plays = [outcomes[case.key].plays[entrant.name] for case in point]
+        yield from notes_on_plays(entrant.name, plays, plan.comparison.env_id)
+
+
+def _reference(case: Case, outcomes: Outcomes) -> Yardstick:
+    """Return the yardstick that shipped with the case, or else the one that the solver found."""
+    reference = case.reference or outcomes[case.key].reference
+    assert reference is not None
+    return reference

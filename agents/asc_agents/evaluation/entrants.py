@@ -1,12 +1,11 @@
-"""The rows of a comparison."""
+"""The rows of a comparison: from the policies that a user names to the entrants that play."""
 
-import dataclasses
 import os
 import posixpath
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeGuard, cast
 
 import gymnasium as gym
 
@@ -21,10 +20,27 @@ from asc_agents.training.run_folder import steps_done_and_planned
 from asc_gym import AscError
 from asc_gym.oracles import Scheduler
 from asc_gym.scenario import AnyScenario, network_of
-from asc_gym.support.storage import located
+from asc_gym.support.storage import PathLike, located
 from asc_gym.tasks import full_id, task_of
 
-Policies = Iterable[Any] | Mapping[str, Any]
+
+class Predictor(Protocol):
+    """A model with SB3's `predict`."""
+
+    @property
+    def predict(self) -> Callable[..., object]: ...
+
+
+class Sampler(Protocol):
+    """A trained agent, which can draw its actions instead of taking the likeliest."""
+
+    def sampling(self) -> Policy: ...
+
+
+OnePolicy = PathLike | Policy | Predictor | Callable[..., object]
+# The items are `object`, because that is what a type checker infers for a list that mixes names and policies.
+Policies = OnePolicy | Iterable[object] | Mapping[str, object]
+"""What `make_policy` accepts, a list of that, or a dict from row names to that."""
 
 
 @dataclass(frozen=True)
@@ -41,103 +57,140 @@ class Entrant:
 
     @property
     def package(self) -> str:
+        """The package whose code chooses the actions."""
         return package_of(self.policy)
 
     @property
     def built_in(self) -> bool:
+        """Whether no code of the user's runs."""
         return is_built_in(self.policy)
 
+    def variant(self, suffix: str, policy: Policy, samples: int = 0) -> "Entrant":
+        """Return a further row for the same agent, whose name and group end in the suffix."""
+        group = self.group + suffix if self.group else self.group
+        return Entrant(self.name + suffix, policy, group=group, samples=samples)
 
-def make_entrants(policies: Any, comparison: Comparison, example: AnyScenario) -> tuple[list[Entrant], list[str]]:
-    """The rows, and what a reader must be told about them."""
-    if isinstance(policies, str | os.PathLike | Policy) or is_model(policies):
-        policies = [policies]
-    if isinstance(policies, Mapping):
-        pairs = [(str(name), item) for name, item in policies.items()]
-    else:
-        pairs = [(_name(item), item) for item in policies]
+
+def make_entrants(policies: Policies, comparison: Comparison, example: AnyScenario) -> tuple[list[Entrant], list[str]]:
+    """Return the rows of a comparison, and the notes that a reader needs about them.
+
+    The `example` scenario tells which shipped agent a built-in name stands for.
+    """
     entrants: list[Entrant] = []
     notes: list[str] = []
-    for name, item in pairs:
-        if not isinstance(item, str | os.PathLike):
-            with located(name):
-                entrants.append(Entrant(name, make_policy(item)))
-        elif item not in built_in_names() and (runs := seed_runs(Path(item))):
-            entrants += _seeds(name, runs, notes)
-        else:
-            entrants.append(Entrant(name, make_policy(item)))
-    agents = {entrant.name: resolved(entrant.policy, comparison.env_id, example) for entrant in entrants}
-    sampled = _sampled(entrants, agents, comparison.samples, notes) if comparison.samples else []
+    for name, item in _named(policies):
+        entrants += _entrants_of(name, item, notes)
+
+    players = {entrant.name: resolved(entrant.policy, comparison.env_id, example) for entrant in entrants}
+    sampled = []
+    if comparison.samples:
+        sampled = _sampled(entrants, players, comparison.samples, notes)
     if comparison.untrained:
-        entrants = _with_untrained(entrants, agents, notes)
+        entrants = _with_untrained(entrants, players, notes)
     entrants += sampled
-    names = [entrant.name for entrant in entrants] + list({entrant.group for entrant in entrants if entrant.group})
+
+    groups = {entrant.group for entrant in entrants if entrant.group}
+    names = [entrant.name for entrant in entrants] + list(groups)
     if not names or len(set(names)) < len(names):
         raise AscError("give at least one policy, and none twice; a dict gives each row a name")
     return entrants, notes
 
 
-def _seeds(group: str, runs: list[Path], notes: list[str]) -> list[Entrant]:
-    """Only the seeds that have reached the longest of their budgets join the group's mean."""
+def _named(policies: Policies) -> list[tuple[str, object]]:
+    """Return each of the policies as it was given, with the name of its row."""
+    if isinstance(policies, str | os.PathLike | Policy) or is_model(policies):
+        return [(_default_name(policies), policies)]
+    if isinstance(policies, Mapping):
+        return [(str(name), item) for name, item in policies.items()]
+    return [(_default_name(item), item) for item in cast(Iterable[object], policies)]
+
+
+def _default_name(item: object) -> str:
+    """Return the name of a policy's row where the user gives none: its path, or its function's or class's name."""
+    if isinstance(item, BuiltIn):
+        return item.class_name
+    if isinstance(item, Policy) and is_built_in(item):
+        item = getattr(item, "folder", None) or item  # a trained agent goes by its run's folder
+    if isinstance(item, str | os.PathLike):
+        return os.fspath(item)
+    return getattr(item, "__name__", type(item).__name__)
+
+
+def _entrants_of(name: str, item: object, notes: list[str]) -> list[Entrant]:
+    """Return the row of one policy, or for a folder of training seeds a row for each seed."""
+    if not isinstance(item, str | os.PathLike):
+        with located(name):
+            return [Entrant(name, make_policy(item))]
+    if item not in built_in_names():
+        runs = seed_runs(Path(item))
+        if runs:
+            return _entrants_of_seeds(name, runs, notes)
+    return [Entrant(name, make_policy(item))]
+
+
+def _entrants_of_seeds(group: str, runs: list[Path], notes: list[str]) -> list[Entrant]:
+    """Return a row for each run that has an agent. Only those that reached the longest budget join the group's mean."""
     steps = {run: steps_done_and_planned(run) for run in runs}
-    budget, entrants = max(planned for _, planned in steps.values()), []
+    budget = max(planned for _, planned in steps.values())
+    entrants = []
     for run, (done, _) in steps.items():
         name = posixpath.join(group, run.name)  # the same on every platform
-        if done < budget:
-            notes.append(
-                f"{name} is unfinished, at step {done:,} of {budget:,}, and is left out of the mean over seeds"
-            )
-        if done >= budget or (run / BEST).exists():
-            entrants.append(Entrant(name, make_policy(run), group if done >= budget else None))
+        if done >= budget:
+            entrants.append(Entrant(name, make_policy(run), group=group))
+            continue
+        notes.append(f"{name} is unfinished, at step {done:,} of {budget:,}, and is left out of the mean over seeds")
+        if (run / BEST).exists():
+            entrants.append(Entrant(name, make_policy(run)))
     if not entrants:
         raise AscError(f"{group}: no seed has an agent yet; continue the training with --resume")
     return entrants
 
 
-def _with_untrained(entrants: list[Entrant], players: dict[str, Any], notes: list[str]) -> list[Entrant]:
-    """Before each saved agent, a row with the weights that its training began from."""
-    rows, suffix = [], " (before training)"
+def _with_untrained(entrants: list[Entrant], players: dict[str, Policy], notes: list[str]) -> list[Entrant]:
+    """Return the rows with one more before each saved agent, for the weights that its training began from."""
+    rows = []
     for entrant in entrants:
-        folder = getattr(players[entrant.name], "folder", None) if entrant.built_in else None
+        folder: Path | None = None
+        if entrant.built_in:
+            folder = getattr(players[entrant.name], "folder", None)
         if folder and (folder / INITIAL).exists():
-            policy = make_policy(folder / INITIAL)
-            rows.append(Entrant(entrant.name + suffix, policy, entrant.group and entrant.group + suffix))
+            rows.append(entrant.variant(" (before training)", make_policy(folder / INITIAL)))
         elif folder or not entrant.built_in:
             notes.append(f"the weights that {entrant.name} had before training are not stored")
         rows.append(entrant)
-    if all(entrant.built_in and not hasattr(players[entrant.name], "folder") for entrant in entrants):
+
+    only_rules = all(entrant.built_in and not hasattr(players[entrant.name], "folder") for entrant in entrants)
+    if only_rules:
         notes.append("untrained adds no row, because no policy is a trained agent")
     return rows
 
 
-def _sampled(entrants: list[Entrant], players: dict[str, Any], samples: int, notes: list[str]) -> list[Entrant]:
+def _sampled(entrants: list[Entrant], players: dict[str, Policy], samples: int, notes: list[str]) -> list[Entrant]:
     """Return a row with the best of several sampled episodes for each agent that can sample."""
-    suffix = f" (best of {samples})"
-    agents = [entrant for entrant in entrants if _can_sample(players[entrant.name])]
-    if not agents:
-        raise AscError("--samples needs a trained agent of asc-gym among the policies; your own cannot be sampled")
+    rows = []
     for entrant in entrants:
-        if not entrant.built_in and not _can_sample(players[entrant.name]):
+        if can_sample(players[entrant.name]):
+            rows.append(entrant.variant(f" (best of {samples})", entrant.policy, samples=samples))
+        elif not entrant.built_in:
             notes.append(f"{entrant.name} has no row with the best of {samples}: only asc-gym's agents can be sampled")
-    return [
-        dataclasses.replace(
-            agent, name=agent.name + suffix, group=agent.group and agent.group + suffix, samples=samples
-        )
-        for agent in agents
-    ]
+    if not rows:
+        raise AscError("--samples needs a trained agent of asc-gym among the policies; your own cannot be sampled")
+    return rows
 
 
-def _can_sample(policy: Policy) -> bool:
+def can_sample(policy: object) -> TypeGuard[Sampler]:
     return callable(getattr(policy, "sampling", None))
 
 
 def require_fit(entrant: Entrant, env_id: str, scenario: AnyScenario) -> None:
+    """Refuse an entrant whose needs, spaces or transmission scheme do not fit the task or the scenario."""
     env_id = id_played(entrant.policy, env_id)
     policy = resolved(entrant.policy, env_id, scenario)
-    require_playable(policy, task_of(env_id).hides_future, entrant.name)
+    require_playable(policy, online=task_of(env_id).hides_future, name=entrant.name)
     with located(entrant.name):
         if hasattr(policy, "require_fit"):
             policy.require_fit(env_id, scenario.shape)
+        # These two are built only for the errors that they raise.
         if isinstance(policy, Model):
             policy.wrapped(gym.make(env_id, scenario=scenario, **policy.env_options(env_id)))
         if policy.scheme is not None:
@@ -145,18 +198,14 @@ def require_fit(entrant: Entrant, env_id: str, scenario: AnyScenario) -> None:
 
 
 def env_options(policy: Policy, env_id: str) -> dict[str, Any]:
-    return policy.env_options(env_id) if isinstance(policy, Model) else {}
+    """Return the options of `gym.make` that the policy needs. Only a user's model has any."""
+    if isinstance(policy, Model):
+        return policy.env_options(env_id)
+    return {}
 
 
-def resolved(policy: Policy, env_id: str, scenario: AnyScenario) -> Any:
-    """The policy that really plays this scenario."""
+def resolved(policy: Policy, env_id: str, scenario: AnyScenario) -> Policy:
+    """Return the rule or agent that a built-in name stands for on this scenario. Any other policy is itself."""
     if isinstance(policy, BuiltIn):
         return policy.chosen_for(full_id(env_id), scenario.utility)
     return policy
-
-
-def _name(item: Any) -> str:
-    if isinstance(item, BuiltIn):
-        return item.class_name
-    item = (isinstance(item, Policy) and is_built_in(item) and getattr(item, "folder", None)) or item
-    return os.fspath(item) if isinstance(item, str | os.PathLike) else getattr(item, "__name__", type(item).__name__)

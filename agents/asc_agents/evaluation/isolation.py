@@ -4,70 +4,102 @@ import copy
 import random
 import warnings
 from collections import deque
-from typing import Any
+from typing import Any, SupportsFloat, TypeVar, cast
 
 import gymnasium as gym
 import numpy as np
 
 from asc_agents.policies.interface import Policy
 from asc_agents.policies.models.model import Model
-from asc_gym.envs import AscEnv
+from asc_gym.envs import AscEnv, Observation
 from asc_gym.tasks import task_of
 
 # In no task do these hold anything of the future. Each task names its own in `Task.causal`.
-_PRESENT = (
-    *("n_devices", "n_stations", "action_space", "observation_space", "action_masks"),
-    *("env_id", "online", "scheme", "metadata", "render_mode", "__class__"),
+_ALWAYS_CAUSAL = (
+    "n_devices",
+    "n_stations",
+    "action_space",
+    "observation_space",
+    "action_masks",
+    "env_id",
+    "online",
+    "scheme",
+    "metadata",
+    "render_mode",
+    "__class__",
 )
-_OF_TRAINING = ("replay_buffer", "rollout_buffer", "_logger")
-_CONTAINERS = (dict, list, set, deque, np.ndarray, np.random.Generator, np.random.RandomState, random.Random)
+_SB3_TRAINING_PARTS = ("replay_buffer", "rollout_buffer", "_logger")
+_MUTABLE_TYPES = (dict, list, set, deque, np.ndarray, np.random.Generator, np.random.RandomState, random.Random)
+
+Copied = TypeVar("Copied")
+Memo = dict[int, object]
+"""As in `copy.deepcopy`: by an object's id, what stands for it in the copy."""
 
 
 def fresh_copy(policy: Policy) -> Policy:
-    """A deep copy, which also gets its own copy of each container that was written in the class body."""
+    """Return a deep copy, which also gets its own copy of each container that was written in the class body."""
     env = getattr(policy, "env", None)
-    kept = {id(env): env}  # left by an earlier run_episode, and about to be replaced
-    for member in policy.members if isinstance(policy, Model) else ():
-        if hasattr(member.model, "__dict__"):
-            kept[id(member.model)] = _deep_copy(member.model, {})
-    return _deep_copy(policy, kept)
+    memo: Memo = {id(env): env}  # left by an earlier run_episode, and about to be replaced
+    if isinstance(policy, Model):
+        for member in policy.members:
+            if hasattr(member.model, "__dict__"):
+                memo[id(member.model)] = _deep_copy(member.model, memo={})
+    return _deep_copy(policy, memo)
 
 
-def _training_only(holder: Any) -> dict[int, Any]:
-    """What the SB3 models among an object's attributes hold beside their weights. A buffer can take gigabytes."""
-    models = [value for value in vars(holder).values() if hasattr(value, "get_vec_normalize_env")]
-    parts = [getattr(model, name, None) for model in models for name in _OF_TRAINING]
-    parts += [getattr(getattr(model, "policy", None), "action_dist", None) for model in models]
-    return {id(part): part for part in parts}
-
-
-def _deep_copy(policy: Any, kept: dict[int, Any]) -> Any:
-    kept = kept | _training_only(policy)
-    shared = {name: value for base in reversed(type(policy).__mro__) for name, value in vars(base).items()}
-    pending = {
-        name: value
-        for name, value in shared.items()
-        if isinstance(value, _CONTAINERS) and not name.startswith("__") and name not in vars(policy)
-    }
+def _deep_copy(original: Copied, memo: Memo) -> Copied:
+    """Return a copy that shares as little as it can with the original, and warn of each attribute that it must."""
+    memo = memo | _training_parts(original)
+    to_copy = _class_containers(original)
     try:
-        twin = copy.deepcopy(policy, dict(kept))
-    except Exception:  # whatever an attribute raises when it is copied
-        twin, pending = copy.copy(policy), pending | vars(policy)
-    for name, value in pending.items():
+        twin = copy.deepcopy(original, dict(memo))
+    except Exception:  # whatever an attribute raises when it is copied; the others are then copied one by one
+        twin = copy.copy(original)
+        to_copy |= vars(original)
+
+    for name, value in to_copy.items():
         try:
-            vars(twin)[name] = copy.deepcopy(value, kept | {id(policy): twin})
+            vars(twin)[name] = copy.deepcopy(value, memo | {id(original): twin})
         except Exception:
-            attribute = f"{type(policy).__name__}.{name}"
+            attribute = f"{type(original).__name__}.{name}"
             warnings.warn(
                 f"{attribute} cannot be copied, so what an episode changes in it reaches the next", stacklevel=1
             )
     return twin
 
 
+def _training_parts(holder: object) -> Memo:
+    """Return a memo that keeps a copy from duplicating what an object's SB3 models hold beside their weights.
+
+    Playing needs none of it, and a buffer can take gigabytes.
+    """
+    parts = []
+    for value in vars(holder).values():
+        is_sb3_model = hasattr(value, "get_vec_normalize_env")
+        if is_sb3_model:
+            parts += [getattr(value, name, None) for name in _SB3_TRAINING_PARTS]
+            network = getattr(value, "policy", None)
+            parts.append(getattr(network, "action_dist", None))
+    return {id(part): part for part in parts}
+
+
+def _class_containers(instance: object) -> dict[str, object]:
+    """Return the mutable attributes that an object gets from its classes, which `deepcopy` would leave shared."""
+    inherited: dict[str, object] = {}
+    for base in reversed(type(instance).__mro__):
+        inherited.update(vars(base))
+    return {
+        name: value
+        for name, value in inherited.items()
+        if isinstance(value, _MUTABLE_TYPES) and not name.startswith("__") and name not in vars(instance)
+    }
+
+
 class WatchedEnv:
     """Stands in for `policy.env`, and adds to `looked_at` each attribute in use that could reveal the future."""
 
     def __init__(self, env: AscEnv, looked_at: set[str]) -> None:
+        # Every ordinary access goes to the environment, so our own attribute goes through `object`.
         object.__setattr__(self, "watched", (env, looked_at))
 
     def __getattribute__(self, name: str) -> Any:
@@ -78,33 +110,36 @@ class WatchedEnv:
             looked_at.add("a copy of env")
             return lambda memo: copy.deepcopy(env, memo)
         value = getattr(env, name)
-        if name not in _PRESENT and name not in task_of(env.env_id).causal:
+        if name not in _ALWAYS_CAUSAL and name not in task_of(env.env_id).causal:
             looked_at.add(f"env.{name}")
         return value
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        setattr(object.__getattribute__(self, "watched")[0], name, value)
+    def __setattr__(self, name: str, value: object) -> None:
+        env, _ = object.__getattribute__(self, "watched")
+        setattr(env, name, value)
 
 
 class Watched(gym.Wrapper):
     """Hands a `WatchedEnv` to the policy, and to any wrapper that it brings."""
 
-    def __init__(self, env: Any, looked_at: set[str]) -> None:
+    def __init__(self, env: gym.Env, looked_at: set[str]) -> None:
         super().__init__(env)
-        self._shown, self._looked_at, self._played = WatchedEnv(env.unwrapped, looked_at), looked_at, False
+        self._stand_in = WatchedEnv(cast(AscEnv, env.unwrapped), looked_at)
+        self._looked_at = looked_at
+        self._has_stepped = False
 
-    def reset(self, **arguments: Any) -> Any:
-        if self._played:
+    def reset(self, **arguments: Any) -> tuple[Observation, dict[str, Any]]:
+        if self._has_stepped:
             self._looked_at.add("an earlier play of the episode")
         return self.env.reset(**arguments)
 
-    def step(self, action: Any) -> Any:
-        self._played = True
+    def step(self, action: object) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
+        self._has_stepped = True
         return self.env.step(action)
 
     @property
-    def unwrapped(self) -> Any:
-        return self._shown
+    def unwrapped(self) -> Any:  # Gymnasium wants an Env, which the stand-in only imitates
+        return self._stand_in
 
-    def get_wrapper_attr(self, name: str) -> Any:
-        return getattr(self._shown, name)
+    def get_wrapper_attr(self, name: str) -> object:
+        return getattr(self._stand_in, name)

@@ -8,13 +8,13 @@ import dataclasses
 import functools
 import time
 from collections.abc import Sequence
-from typing import Any, TypeGuard
+from typing import Any, SupportsFloat, TypeGuard, cast
 
 import gymnasium as gym
 import numpy as np
 
 from asc_agents.evaluation.cases import Answers, Case, Comparison, Outcome, Play
-from asc_agents.evaluation.entrants import Entrant, env_options, resolved
+from asc_agents.evaluation.entrants import Entrant, can_sample, env_options, resolved
 from asc_agents.evaluation.isolation import Watched, fresh_copy
 from asc_agents.lineups.table import lineup_of
 from asc_agents.playing import begin_episode, id_played, play_episode, run_episode
@@ -23,49 +23,64 @@ from asc_agents.support.seeds import global_generators_kept, policy_seed, seed_g
 from asc_agents.support.software import users_modules
 from asc_agents.workers.pool import torch_threads
 from asc_gym import AscError, MeasuredApplication
+from asc_gym.envs import AscEnv, Observation
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, is_smooth
 from asc_gym.scenario import AnyScenario, network_of
 from asc_gym.support.storage import located
 from asc_gym.tasks import Yardstick, task_of
 
-_WARM_POLICIES: set[tuple[object, ...]] = set()
+_DEFAULT_SCHEME = "asc"
+_warmed_up: set[tuple[object, ...]] = set()  # what `_warm_up` has done in this process
 
 
-class _CountInvalid(gym.Wrapper):
-    """Redirected actions would otherwise hide a policy's bug behind a plausible score."""
+class _PreparedEnv(gym.Wrapper):
+    """An environment that knows how long its utility table took, and counts the actions that it redirects.
 
+    Redirected actions would otherwise hide a policy's bug behind a plausible score.
+    """
+
+    table_seconds = 0.0
     invalid_actions = 0
 
-    def step(self, action: Any) -> Any:
-        result = self.env.step(action)
-        self.invalid_actions += result[4].get("invalid_action", 0)
-        return result
+    def step(self, action: object) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        if info.get("invalid_action"):
+            self.invalid_actions += 1
+        return observation, reward, terminated, truncated, info
 
 
 def play_case(
     case: Case, entrants: Sequence[Entrant], comparison: Comparison, find_reference: bool, answers: Answers | None
 ) -> Outcome:
-    scenario, outcome = case.scenario(), Outcome()
+    """Let each entrant play the case, and with `find_reference` find its yardstick too. This is one job of a worker.
+
+    `answers` are what the user's functions gave in the calling process. They must give the same here.
+    """
+    scenario = case.scenario()
     if answers is not None and not answers.hold_for(scenario):
         raise AscError(
             f"scenario {case.label}: your channel, application or utility function gave other answers this time. "
             "It must not draw random numbers or keep state, and after you edit its module, reload that"
         )
-    timed_env = functools.cache(functools.partial(_timed_env, scenario))
+
+    # Entrants that need the same environment share it, so its table is computed once.
+    prepared_env = functools.cache(functools.partial(_prepare_env, scenario))
+    outcome = Outcome()
     for entrant in entrants:
-        policy = _player(entrant, comparison, scenario)
+        policy = _policy_for(entrant, comparison, scenario)
         env_id = id_played(policy, comparison.env_id)
-        env, table_s = timed_env(env_id, policy.scheme or "asc", **env_options(policy, env_id))
+        env = prepared_env(env_id, policy.scheme or _DEFAULT_SCHEME, **env_options(policy, env_id))
         with located(f"{entrant.name} on scenario {case.label}"), torch_threads(1), global_generators_kept():
             if entrant.built_in:
                 _warm_up(policy, entrant.name, env_id, scenario)
-            play, player = _play(env, policy, entrant, case, comparison, table_s)
+            play, player = _play(env, policy, entrant, case, comparison)
         if _is_solver(player, env_id):
             solved = Yardstick.of(player.optimum)
             play = dataclasses.replace(play, cut_short=solved.cut_short)
             if find_reference:
-                outcome.reference = solved
+                outcome.reference = solved  # which saves solving the scenario twice
         outcome.plays[entrant.name] = play
+
     if find_reference and outcome.reference is None:
         outcome.reference = task_of(comparison.env_id).solve(scenario, comparison.time_limit_s)
     return outcome
@@ -76,78 +91,115 @@ def _is_solver(policy: Policy, env_id: str) -> TypeGuard[Solver]:
     return type(policy) is lineup_of(env_id).policies.get("optimal")
 
 
-def _player(entrant: Entrant, comparison: Comparison, scenario: AnyScenario) -> Policy:
+def _policy_for(entrant: Entrant, comparison: Comparison, scenario: AnyScenario) -> Policy:
+    """Return the policy that plays for the entrant, set to the comparison's time limit or to sampling."""
     policy = resolved(entrant.policy, comparison.env_id, scenario)
     if _is_solver(policy, comparison.env_id):
-        return lineup_of(comparison.env_id).policies["optimal"](comparison.time_limit_s)
-    return policy.sampling() if entrant.samples else policy
+        make_solver = lineup_of(comparison.env_id).policies["optimal"]
+        return make_solver(comparison.time_limit_s)
+    if entrant.samples:
+        assert can_sample(policy)
+        return policy.sampling()
+    return policy
 
 
 def _play(
-    env: Any, policy: Policy, entrant: Entrant, case: Case, comparison: Comparison, seconds: float
+    env: _PreparedEnv, policy: Policy, entrant: Entrant, case: Case, comparison: Comparison
 ) -> tuple[Play, Policy]:
-    """The entrant's episode, or the best of its samples, and the copy of the policy that played last."""
-    core, solutions = env.unwrapped, []
+    """Return the entrant's episode, or the best of its samples, and the copy of the policy that played last."""
+    core = cast(AscEnv, env.unwrapped)
     looked_at: set[str] = set()
-    shown = Watched(env, looked_at) if core.online else env
+    shown_env = Watched(env, looked_at) if core.online else env
     env.invalid_actions = 0
-    for seed in range(case.seed * entrant.samples, (case.seed + 1) * entrant.samples) or [case.seed]:
+
+    seconds = env.table_seconds
+    solutions = []
+    for seed in _episode_seeds(case.seed, entrant.samples):
         player = fresh_copy(policy)
         seed_global_generators(policy_seed(seed))
         core.action_space.seed(seed + 1)  # the seed itself would repeat the draws that made the scenario
         began = time.perf_counter()
-        play_episode(shown, player, seed)
+        play_episode(shown_env, player, seed)
         solutions.append(core.solution(player.allocation))
         seconds += time.perf_counter() - began
     best = max(solutions, key=lambda solution: solution.total_utility)
+
     task = task_of(comparison.env_id)
+    report = task.report(best)
+    stores_users_play = comparison.store_folder is not None and not entrant.built_in
     play = Play(
         total_utility=best.total_utility,
         seconds=seconds,
-        **vars(task.report(best)),
+        served=report.served,
+        fairness=report.fairness,
+        finished=report.finished,
+        measures=report.measures,
         association=best.association.tolist(),
         invalid_actions=env.invalid_actions,
         looked_at=sorted(looked_at),
         plan=task.plan_rows(best) if comparison.plans else [],
-        modules=users_modules(entrant.package) if comparison.store_folder and not entrant.built_in else {},
+        modules=users_modules(entrant.package) if stores_users_play else {},
     )
     return play, player
 
 
-def _timed_env(scenario: AnyScenario, env_id: str, scheme: str, **options: Any) -> tuple[Any, float]:
-    """An environment that holds the scenario's table, and how long the table took."""
-    measured = any(isinstance(app, MeasuredApplication) for app in scenario.applications)
-    _compile(env_id, "tc" if measured else scheme)  # TC uses the kernels of measured codecs
-    env = _CountInvalid(gym.make(env_id, scenario=scenario, scheme=scheme, disable_env_checker=True, **options))
+def _episode_seeds(case_seed: int, samples: int) -> Sequence[int]:
+    """Return the seed of each episode on a case: its own, or one for each sample, which no other case shares."""
+    if samples == 0:
+        return [case_seed]
+    first = case_seed * samples
+    return range(first, first + samples)
+
+
+def _prepare_env(scenario: AnyScenario, env_id: str, scheme: str, **options: Any) -> _PreparedEnv:
+    """Return an environment that has already computed the scenario's utility table."""
+    has_measured_codec = any(isinstance(application, MeasuredApplication) for application in scenario.applications)
+    _compile(env_id, "tc" if has_measured_codec else scheme)  # TC uses the kernels of measured codecs
+    env = _PreparedEnv(gym.make(env_id, scenario=scenario, scheme=scheme, disable_env_checker=True, **options))
     began = time.perf_counter()
     env.reset()
-    return env, time.perf_counter() - began
+    env.table_seconds = time.perf_counter() - began
+    return env
+
+
+# Costs that each process pays once, and that no row's time should include
 
 
 @functools.cache
 def _compile(env_id: str, scheme: str) -> None:
-    run_episode(gym.make(env_id, n_devices=1, n_stations=2, scheme=scheme), lambda _: 0, seed=0)
+    """Play a tiny episode, which compiles or loads the environment's kernels."""
+    env = gym.make(env_id, n_devices=1, n_stations=2, scheme=scheme)
+    run_episode(env, lambda _: 0, seed=0)
 
 
 def _warm_up(policy: Policy, name: str, env_id: str, scenario: AnyScenario) -> None:
-    """One move on a validation scenario. Users' policies get none, because they might remember it."""
-    key = (name, env_id, repr(scenario.utility), scenario.shape)
+    """Let a built-in policy make one move on a validation scenario. A user's might remember it, and so gets none."""
     if _is_solver(policy, env_id):
         _load_solver(env_id)
-    elif key not in _WARM_POLICIES:
-        sizes: dict[str, Any] = {
-            "n_devices": scenario.n_devices,
-            "n_stations": scenario.n_stations,
-            "resource_blocks": 1,
-            "utility": "concave" if is_smooth(network_of(scenario)) else "threshold",
-        }
-        env: Any = gym.make(env_id, scheme=policy.scheme or "asc", disable_env_checker=True, **sizes)
-        player = fresh_copy(policy)
-        env.step(player.act(begin_episode(env, player, validation_seeds(1)[0])))
-        _WARM_POLICIES.add(key)
+        return
+    key = (name, env_id, repr(scenario.utility), scenario.shape)
+    if key in _warmed_up:
+        return
+
+    env = gym.make(
+        env_id,
+        scheme=policy.scheme or _DEFAULT_SCHEME,
+        disable_env_checker=True,
+        n_devices=scenario.n_devices,
+        n_stations=scenario.n_stations,
+        resource_blocks=1,
+        utility="concave" if is_smooth(network_of(scenario)) else "threshold",
+    )
+    player = fresh_copy(policy)
+    (seed,) = validation_seeds(1)
+    observation = begin_episode(env, player, seed)
+    env.step(player.act(observation))
+    _warmed_up.add(key)
 
 
 @functools.cache
 def _load_solver(env_id: str) -> None:
+    """Solve the task's small example, which compiles or loads each step of the solver."""
     task = task_of(env_id)
-    task.solve(task.example(np.random.default_rng(validation_seeds(1)[0])), DEFAULT_TIME_LIMIT_S)
+    (seed,) = validation_seeds(1)
+    task.solve(task.example(np.random.default_rng(seed)), DEFAULT_TIME_LIMIT_S)

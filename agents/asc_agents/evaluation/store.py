@@ -12,6 +12,7 @@ import json
 import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from asc_agents.evaluation.cases import Case, Comparison, Outcome, Play
 from asc_agents.evaluation.entrants import Entrant
@@ -21,75 +22,98 @@ from asc_gym import AscError
 from asc_gym.support.storage import write_atomically
 from asc_gym.tasks import Yardstick
 
-_SET_FOR_EACH_EPISODE = ("env", "rng", "_chosen")
+_DIGEST_LETTERS = 32
+_SET_FOR_EACH_EPISODE = ("env", "rng", "_chosen")  # attributes of a policy that say nothing of how it plays
+_REFERENCE = "reference"  # the yardstick's key in a file; each other key is a play's
+_LOGGER = logging.getLogger("asc_gym")
 
 
 class Store:
+    """A folder of finished work. A file's name is a digest of its case, the settings and the software."""
+
     def __init__(
         self, folder: Path, comparison: Comparison, entrants: Sequence[Entrant], software: Iterable[str]
     ) -> None:
         self._folder = folder
         self._settings = (sorted(software), comparison.env_id, comparison.time_limit_s, comparison.plans)
-        self._keys = {entrant.name: key for entrant in entrants if (key := _key(entrant))}
-        self._unchanged: dict[str, bool] = {}
+        self._keys: dict[str, str] = {}  # by row name, for the rows whose plays can be reused
+        for entrant in entrants:
+            key = _key(entrant)
+            if key is not None:
+                self._keys[entrant.name] = key
+        self._modules_unchanged: dict[str, bool] = {}  # so that each set of modules is read only once
         self._has_warned = False
 
     def load(self, case: Case) -> Outcome:
-        """Whatever can be reused. A damaged file counts as none."""
+        """Return whatever can be reused of the case. A damaged file counts as none."""
         stored = self._read(case)
+        outcome = Outcome()
         try:
-            plays = {name: Play(**stored[key]) for name, key in self._keys.items() if key in stored}
-            reference = Yardstick(**stored["reference"]) if "reference" in stored else None
-            return Outcome(reference, {name: play for name, play in plays.items() if self._is_current(play)})
+            if _REFERENCE in stored:
+                outcome.reference = Yardstick(**stored[_REFERENCE])
+            for name, key in self._keys.items():
+                if key in stored:
+                    play = Play(**stored[key])
+                    if self._is_current(play):
+                        outcome.plays[name] = play
         except TypeError:
             return Outcome()
+        return outcome
 
     def add(self, case: Case, outcome: Outcome) -> None:
-        new = {self._keys[name]: dataclasses.asdict(play) for name, play in outcome.plays.items() if name in self._keys}
-        if outcome.reference:
-            new["reference"] = dataclasses.asdict(outcome.reference)
+        """Add a job's outcome to the case's file. If that cannot be written, warn once and go on."""
+        new = {}
+        for name, play in outcome.plays.items():
+            if name in self._keys:
+                new[self._keys[name]] = dataclasses.asdict(play)
+        if outcome.reference is not None:
+            new[_REFERENCE] = dataclasses.asdict(outcome.reference)
         if not new:
             return
         try:
             write_atomically(self._path(case), json.dumps(self._read(case) | new))
         except AscError as error:  # the outcome is still in memory
             if not self._has_warned:
-                logging.getLogger("asc_gym").warning("warning: the sweep goes on, but cannot keep its work: %s", error)
+                _LOGGER.warning("warning: the sweep goes on, but cannot keep its work: %s", error)
             self._has_warned = True
 
     def _path(self, case: Case) -> Path:
         return self._folder / f"{_digest((self._settings, case.key))}.json"
 
-    def _read(self, case: Case) -> dict:
+    def _read(self, case: Case) -> dict[str, Any]:
+        """Return the content of the case's file, or nothing if it is missing or damaged."""
         try:
             return dict(json.loads(self._path(case).read_text()))
         except (OSError, ValueError, TypeError):
             return {}
 
     def _is_current(self, play: Play) -> bool:
+        """Return whether the user's modules still have the source that they had during the play."""
         modules = repr(play.modules)
-        if modules not in self._unchanged:
-            self._unchanged[modules] = unchanged(play.modules)
-        return self._unchanged[modules]
+        if modules not in self._modules_unchanged:
+            self._modules_unchanged[modules] = unchanged(play.modules)
+        return self._modules_unchanged[modules]
 
 
 def _key(entrant: Entrant) -> str | None:
     """Return what the entrant's plays are stored under, or None if it must always play again."""
     policy = entrant.policy
-    if entrant.built_in and hasattr(policy, "digest"):
+    if entrant.built_in and hasattr(policy, "digest"):  # a trained agent
         return _digest((policy.digest(), vars(policy)["sample"], policy.score_every_step, entrant.samples))
+
     held = {name: value for name, value in vars(policy).items() if name not in _SET_FOR_EACH_EPISODE}
     if entrant.built_in:
         return object_digest((type(policy), held, entrant.samples))
+
     if policy.sweep_version is None:
         return None
     users_modules(entrant.package)  # notes their source now, before the user can edit it
     try:
         return object_digest((type(policy), held, entrant.samples, entrant.name, str(policy.sweep_version)))
     except Exception as error:  # a user's object can raise anything when it is read
-        logging.getLogger("asc_gym").warning("warning: the sweep cannot keep the work of %s: %s", entrant.name, error)
+        _LOGGER.warning("warning: the sweep cannot keep the work of %s: %s", entrant.name, error)
         return None
 
 
 def _digest(value: object) -> str:
-    return hashlib.sha256(repr(value).encode()).hexdigest()[:32]
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:_DIGEST_LETTERS]

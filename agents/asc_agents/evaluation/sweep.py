@@ -1,24 +1,24 @@
-"""One parameter at several values."""
+"""Compares policies at several values of one parameter."""
 
 import dataclasses
 import functools
 import inspect
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from asc_agents.evaluation.cases import Comparison, cases_of, require_few_cases
+from asc_agents.evaluation.cases import Comparison, Scenarios, cases_of, require_few_cases
 from asc_agents.evaluation.comparison import Points, compare
 from asc_agents.evaluation.entrants import Policies
-from asc_agents.evaluation.reports.sweep_results import STORE, SweepResults, sweep_files
+from asc_agents.evaluation.reports.sweep_results import STORE, SweepResults, Value, sweep_files
 from asc_agents.support.outputs import save_for_print, write_each
 from asc_agents.support.seeds import MAX_TEST_SEEDS, listed_seeds
 from asc_agents.workers.pool import Workers
 from asc_gym import CustomApplication, ScenarioGenerator
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
-from asc_gym.scenario import can_vary
+from asc_gym.scenario import Source, can_vary
 from asc_gym.support.storage import PathLike, located, remove_temporary_files, require_writable
 from asc_gym.support.users_code import signature_of
 from asc_gym.tasks import checked_source, task_of
@@ -28,9 +28,9 @@ _OTHER_WAY = "pass a function from the value to a generator as `scenario`"
 
 def sweep(
     parameter: str,
-    values: Iterable[Any],
+    values: Iterable[Value],
     policies: Policies | None = None,
-    scenario: Any = None,
+    scenario: ScenarioGenerator | Callable[[Value], Scenarios] | None = None,
     *,
     out: PathLike | None = None,
     env: str = "ASC-v0",
@@ -42,7 +42,7 @@ def sweep(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
-) -> SweepResults:
+) -> SweepResults[Value]:
     """Compare policies at each of the `values` of a `parameter`, as asc-sweep does.
 
     `scenario` is a generator. The parameter is one of its options, or an argument with a default of your own channel,
@@ -63,13 +63,18 @@ def sweep(
     a variable that you set on an imported module or class. A radio map counts as part of the scenario, and so do the
     answers of your channel, application and utility functions.
     """
-    if isinstance(values, str) or not isinstance(values, Iterable) or not (values := list(values)):
-        raise AscError(f"values must be a list of at least one value, not {brief(values)}")
-    seeds = None if seeds is None else listed_seeds(seeds, MAX_TEST_SEEDS)
+    values = _listed_values(values)
+    if seeds is not None:
+        seeds = listed_seeds(seeds, MAX_TEST_SEEDS)
     points = _points(parameter, values, scenario, seeds, env)
     folder = None if out is None else Path(out)
-    comparison = Comparison(env, baseline, samples, time_limit_s, untrained=untrained)
-    workers = Workers(1 if jobs is None and scheduler is None else jobs, scheduler, progress)
+    comparison = Comparison(
+        env_id=env, baseline=baseline, samples=samples, time_limit_s=time_limit_s, untrained=untrained
+    )
+    if jobs is None and scheduler is None:
+        jobs = 1
+    workers = Workers(jobs=jobs, scheduler=scheduler, progress=progress)
+
     results = run_sweep(parameter, values, points, policies, comparison, workers, folder)
     if folder is not None:
         try:
@@ -81,28 +86,50 @@ def sweep(
 
 def run_sweep(
     parameter: str,
-    values: Sequence[Any],
+    values: Sequence[Value],
     points: Points,
     policies: Policies | None,
     comparison: Comparison,
     workers: Workers,
     folder: Path | None,
-) -> SweepResults:
-    """Play every point. With a `folder`, finished scenarios are kept there and reused."""
+) -> SweepResults[Value]:
+    """Play the point of each value. With a `folder`, finished scenarios are kept there and reused."""
     if folder is not None:
+        store_folder = folder / STORE
         require_writable(sweep_files(folder))
-        for own_folder in (folder, folder / STORE):
-            remove_temporary_files(own_folder, is_ours=True)
-        comparison = dataclasses.replace(comparison, store_folder=folder / STORE)
-    return SweepResults(parameter, values, compare(points, policies, comparison, workers))
+        remove_temporary_files(folder, is_ours=True)
+        remove_temporary_files(store_folder, is_ours=True)
+        comparison = dataclasses.replace(comparison, store_folder=store_folder)
+    results = compare(points, policies, comparison, workers)
+    return SweepResults(parameter, values, results)
 
 
-def save_sweep(results: SweepResults, folder: Path, settings: dict[str, Any]) -> None:
+def save_sweep(results: SweepResults[Value], folder: Path, settings: Mapping[str, object]) -> None:
     """Write a sweep's tables and figures."""
-    write_each([lambda: results.write_tables(folder, settings), lambda: save_for_print(results.figure(), folder)])
+    write_each(
+        [
+            lambda: results.write_tables(folder, settings),
+            lambda: save_for_print(results.figure(), folder),
+        ]
+    )
 
 
-def _points(parameter: str, values: list[Any], scenario: Any, seeds: list[int] | None, env_id: str) -> Points:
+def _listed_values(values: Iterable[Value]) -> list[Value]:
+    """Return the values as a list. Refuse a text, a lone value or none at all."""
+    if isinstance(values, Iterable) and not isinstance(values, str):
+        values = list(values)
+        if values:
+            return values
+    raise AscError(f"values must be a list of at least one value, not {brief(values)}")
+
+
+def _points(
+    parameter: str,
+    values: list[Value],
+    scenario: ScenarioGenerator | Callable[[Value], Scenarios] | None,
+    seeds: Iterable[int] | None,
+    env_id: str,
+) -> Points:
     """Return the cases at each value."""
     points = []
     first_answers = []
@@ -130,31 +157,46 @@ def _points(parameter: str, values: list[Any], scenario: Any, seeds: list[int] |
     return points
 
 
-def _varied(generator: Any, parameter: str, value: Any) -> ScenarioGenerator:
+def _varied(generator: Source, parameter: str, value: Any) -> ScenarioGenerator:
+    """Return the generator with the parameter set, which is its own option or an argument of a user's function."""
     if not isinstance(generator, ScenarioGenerator) or not can_vary(generator):
         raise AscError(f"a sweep cannot vary a {type(generator).__name__}; {_OTHER_WAY}")
-    apps = generator.applications or ()
-    functions = [generator.channel, generator.utility, *(getattr(app, "function", None) for app in apps)]
-    own = [name for function in functions for name in _options_of(function)]
-    require_known("parameter", parameter, (*generator.__dataclass_fields__, *own))
-    if parameter not in own:
+    functions: list[object] = [generator.channel, generator.utility]
+    functions += [getattr(application, "function", None) for application in generator.applications or ()]
+    function_options = [name for function in functions for name in _options_of(function)]
+    generator_options = generator.__dataclass_fields__
+    require_known("parameter", parameter, (*generator_options, *function_options))
+
+    if parameter not in function_options:
         return dataclasses.replace(generator, **{parameter: value})
-    if parameter in generator.__dataclass_fields__:
+    if parameter in generator_options:
         raise AscError(f"both the generator and your function have a {parameter}; {_OTHER_WAY}")
+    return _with_bound_functions(generator, parameter, value)
+
+
+def _with_bound_functions(generator: ScenarioGenerator, parameter: str, value: object) -> ScenarioGenerator:
+    """Return the generator with the value bound to each of the user's functions that takes the parameter."""
 
     def bound(function: Any) -> Any:
-        return functools.partial(function, **{parameter: value}) if parameter in _options_of(function) else function
+        if parameter in _options_of(function):
+            return functools.partial(function, **{parameter: value})
+        return function
 
-    apps = tuple(
-        dataclasses.replace(app, function=bound(app.function)) if isinstance(app, CustomApplication) else app
-        for app in apps
+    applications = []
+    for application in generator.applications or ():
+        if isinstance(application, CustomApplication):
+            application = dataclasses.replace(application, function=bound(application.function))
+        applications.append(application)
+    return dataclasses.replace(
+        generator,
+        channel=bound(generator.channel),
+        utility=bound(generator.utility),
+        applications=tuple(applications) or None,
     )
-    changes = {"channel": bound(generator.channel), "utility": bound(generator.utility), "applications": apps or None}
-    return dataclasses.replace(generator, **changes)
 
 
-def _options_of(function: Any) -> list[str]:
-    """The arguments that follow the one which we pass."""
-    if not (inspect.isfunction(function) or inspect.ismethod(function) or isinstance(function, functools.partial)):
-        return []
-    return list(signature_of(function).parameters)[1:]
+def _options_of(function: object) -> list[str]:
+    """Return the names of a function's arguments after the first, which asc-gym passes. Anything else has none."""
+    if inspect.isfunction(function) or inspect.ismethod(function) or isinstance(function, functools.partial):
+        return list(signature_of(function).parameters)[1:]
+    return []

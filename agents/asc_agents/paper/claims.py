@@ -9,6 +9,7 @@ from asc_agents.evaluation.reports.intervals import mean_with_interval
 from asc_agents.evaluation.reports.results import Results
 from asc_agents.paper.experiments import Experiments
 from asc_agents.paper.theorems import concavity_failures, slack_energy_share
+from asc_gym.scenario import network_of
 
 _ADAPTIVE = ("Prop", "ARB", "NUA")
 _RIGID = ("SC", "FSC", "TC")
@@ -149,7 +150,7 @@ def _sweep_claims(experiments: Experiments) -> Iterator[Claim]:
 
 def _theory_claims(experiments: Experiments) -> Iterator[Claim]:
     """Yield the claims of the theorems, and that about the order of Algorithm 3."""
-    scenarios = [case.scenario() for case in experiments.default_cases]
+    scenarios = [network_of(case.scenario()) for case in experiments.default_cases]
     slack = {budget_mj: slack_energy_share(scenarios, budget_mj / 1000) for budget_mj in _ENERGY_BUDGETS_MJ}
     listed_slack = ", ".join(f"{share:.1%} at {budget_mj} mJ" for budget_mj, share in slack.items())
     yield Claim(

@@ -15,6 +15,7 @@ from asc_agents.registry import make_policy
 from asc_agents.support.outputs import save_for_print
 from asc_gym import Scenario, Solution
 from asc_gym.drawing.map import draw_map
+from asc_gym.scenario import network_of
 
 
 class _Axis(NamedTuple):
@@ -38,7 +39,7 @@ _GROUP_WIDTH = 0.84  # of one station's bars together, where stations are 1 apar
 
 def save_paper_figures(folder: Path, experiments: Experiments) -> None:
     """Save the map and the stations' utilities of the first default scenario, and a figure for each sweep."""
-    solutions = _play_each_policy(experiments.default_cases[0].scenario())
+    solutions = _play_each_policy(network_of(experiments.default_cases[0].scenario()))
     map_figure = Figure(figsize=_MAP_INCHES)
     draw_map(map_figure, solutions["Prop"])
     save_for_print(map_figure, folder, "map")

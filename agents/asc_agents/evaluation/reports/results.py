@@ -32,20 +32,28 @@ with `=`, `+`, `-` or `@` gets a leading apostrophe, so that a spreadsheet does 
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 from asc_agents.evaluation.cases import Episode
 from asc_agents.evaluation.reports.statistics import Summary, summarise
 from asc_agents.support.outputs import latex_table, one_line, printable, text_table
 from asc_agents.support.software import library_versions
 from asc_gym import __version__
-from asc_gym.tasks import Measure, task_of
+from asc_gym.tasks import task_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT = 1
 _LAST_COLUMNS = ("share", "information", "fingerprint", "env")  # so that released columns keep their places
 _MEASURE_FIELDS = ("measures", "handovers_per_minute", "ping_pong")  # in a row, each measure has its own column
+_MS_PER_S = 1000
+
+Json: TypeAlias = bool | int | float | str | Sequence["Json"] | Mapping[str, "Json"] | None
+Row: TypeAlias = dict[str, Json]
+"""One line of a CSV file, or one object of a JSON file."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,115 +79,166 @@ class Results:
         return printable(repr(self))
 
     def latex(self) -> str:
-        """A tabular that needs only the booktabs package."""
+        """Return the table as a tabular that needs only the booktabs package."""
         return latex_table(self._caption(), self._table(), self.notes)
 
-    def figure(self) -> Any:
-        """Each policy's gap, as a Matplotlib figure."""
-        from asc_agents.evaluation.reports.figures import gap_figure
+    def figure(self) -> "Figure":
+        """Return a Matplotlib figure of each policy's gap."""
+        from asc_agents.evaluation.reports.figures import gap_figure  # it loads Matplotlib
 
         return gap_figure(self)
 
+    # The printed table
+
     def label(self, summary: Summary) -> str:
-        seeds = f" ({summary.runs} seeds)" if summary.runs > 1 else ""
-        return summary.policy + seeds + (" (hindsight)" if summary.information == "hindsight" else "")
+        """Return a row's name in tables and figures, which tells of several training seeds and of hindsight."""
+        label = summary.policy
+        if summary.runs > 1:
+            label += f" ({summary.runs} seeds)"
+        if summary.information == "hindsight":
+            label += " (hindsight)"
+        return label
 
     @property
     def yardstick(self) -> str:
-        optimum, first = task_of(self.env).yardstick, self.summaries[0]
-        if not first.unproved:
+        """What the shares are of, in the words of a caption."""
+        optimum = task_of(self.env).yardstick
+        first = self.summaries[0]  # every row has the same scenarios
+        if first.unproved == 0:
             return optimum
-        return "upper bound" if first.unproved == first.scenarios else f"{optimum} or bound"
+        if first.unproved == first.scenarios:
+            return "upper bound"
+        return f"{optimum} or bound"
 
     def _caption(self) -> str:
+        """Return the line above the table, which tells what was played and what the shares are of."""
         first = self.summaries[0]
-        caption = f"{self.env}, {first.scenarios} scenario{'s' * (first.scenarios > 1)}"
+        caption = f"{self.env}, {counted_scenarios(first.scenarios)}"
         if first.episodes > first.scenarios:
             caption += f" in {first.episodes} episodes"
-            caption += "; intervals cover only the policies' own randomness" if first.scenarios == 1 else ""
+            if first.scenarios == 1:
+                caption += "; intervals cover only the policies' own randomness"
         if first.unproved:
             caption += f". Shares are of the {self.yardstick}: the optimum is unproved in {first.unproved}."
         else:
             caption += f". Shares are of the proved {self.yardstick}."
         if first.without_share:
-            caption += (
-                f" They leave out {first.without_share} scenario{'s' * (first.without_share > 1)} whose optimum is 0."
-            )
-        return caption + self._provenance()
-
-    def _provenance(self) -> str:
-        others = {item.policy: item.env for item in self.episodes if item.env not in (None, self.env)}
-        played = f" Played on the full {next(iter(others.values()))}: {one_line(', '.join(others))}." if others else ""
-        return f"{played} (asc-gym {__version__})"
+            caption += f" They leave out {counted_scenarios(first.without_share)} whose optimum is 0."
+        return caption + provenance(self)
 
     def _table(self) -> list[list[str]]:
-        paired = self.baseline is not None and len(self.summaries) > 1
-        intervals = any(row.share_low is not None for row in self.summaries)
-        columns: list[tuple[str, bool, Callable[[Summary], str]]] = [
-            ("policy", True, self.label),
-            ("utility", True, lambda row: f"{row.utility:.3f}"),
-            ("share %", True, lambda row: _number(100 * row.share, ".3f")),
-            ("95% interval", intervals, lambda row: _interval(row.share_low, row.share_high, ".3f")),
-            ("worst %", intervals, lambda row: _number(100 * row.worst_share, ".2f")),
-            (f"points over {self.baseline}", paired, _difference),
-            ("wins %", paired, lambda row: "" if row.win_rate is None else f"{100 * row.win_rate:.0f}"),
-            ("served", True, lambda row: f"{row.served:.1f}"),
-            ("Jain", True, lambda row: _number(row.fairness, ".3f")),
-            *((measure.heading, True, functools.partial(_measure, measure)) for measure in task_of(self.env).measures),
-            ("ms", True, lambda row: f"{1000 * row.seconds:.1f}"),
-        ]
-        cells = {name: cell for name, shown, cell in columns if shown}
-        return [list(cells), *([cell(row) for cell in cells.values()] for row in self.summaries)]
+        """Return the headings, and then the cells of each summary."""
+        has_intervals = any(summary.share_low is not None for summary in self.summaries)
+        rows = [self._cells(summary, has_intervals=has_intervals) for summary in self.summaries]
+        headings = list(rows[0])
+        return [headings, *(list(row.values()) for row in rows)]
 
-    def episode_rows(self, with_association: bool = False) -> list[dict[str, Any]]:
-        hidden = ["plan", "finished", *_LAST_COLUMNS, *_MEASURE_FIELDS]
+    def _cells(self, summary: Summary, *, has_intervals: bool) -> dict[str, str]:
+        """Return one row of the table, by heading."""
+        cells = {
+            "policy": self.label(summary),
+            "utility": f"{summary.utility:.3f}",
+            "share %": _number(100 * summary.share, decimals=3),
+        }
+        if has_intervals:
+            cells["95% interval"] = _percent_interval(summary.share_low, summary.share_high, ".3f")
+            cells["worst %"] = _number(100 * summary.worst_share, decimals=2)
+        if self.baseline is not None and len(self.summaries) > 1:
+            cells[f"points over {self.baseline}"] = _difference(summary)
+            cells["wins %"] = "" if summary.win_rate is None else f"{100 * summary.win_rate:.0f}"
+        cells["served"] = f"{summary.served:.1f}"
+        cells["Jain"] = _number(summary.fairness, decimals=3)
+        for measure in task_of(self.env).measures:
+            value = measure.factor * summary.measures[measure.name]
+            cells[measure.heading] = _number(value, decimals=measure.decimals)
+        cells["ms"] = f"{_MS_PER_S * summary.seconds:.1f}"
+        return cells
+
+    # The rows of files
+
+    def episode_rows(self, with_association: bool = False) -> list[Row]:
+        """Return a row for each scenario and policy."""
+        left_out = ["plan", "finished", *_LAST_COLUMNS, *_MEASURE_FIELDS]
         if not with_association:
-            hidden.append("association")
-        names = [field.name for field in dataclasses.fields(Episode) if field.name not in hidden]
+            left_out.append("association")
+        names = [field.name for field in dataclasses.fields(Episode) if field.name not in left_out]
         names += _LAST_COLUMNS
         return [_row(episode, names) | {"version": __version__} | self._notes_column() for episode in self.episodes]
 
-    def summary_rows(self) -> list[dict[str, Any]]:
+    def summary_rows(self) -> list[Row]:
+        """Return a row for each summary."""
         names = [field.name for field in dataclasses.fields(Summary) if field.name not in _MEASURE_FIELDS]
         return [_row(summary, names) | self._notes_column() for summary in self.summaries]
 
-    def plan_rows(self) -> list[dict[str, Any]]:
-        return [
-            {"scenario": episode.scenario, "policy": episode.policy, **row, "information": episode.information}
-            | self._notes_column()
-            for episode in self.episodes
-            for row in episode.plan
-        ]
+    def plan_rows(self) -> list[Row]:
+        """Return a row for each device of each episode that kept its plan."""
+        rows = []
+        for episode in self.episodes:
+            for device_row in episode.plan:
+                row: Row = {
+                    "scenario": episode.scenario,
+                    "policy": episode.policy,
+                    **device_row,
+                    "information": episode.information,
+                }
+                rows.append(row | self._notes_column())
+        return rows
 
-    def _notes_column(self) -> dict[str, str]:
-        """Every row of a file repeats the notes, because a CSV file has no other place for them."""
+    def _notes_column(self) -> Row:
+        """Return the notes as one cell. Every row repeats it, because a CSV file has no other place for them."""
         return {"notes": " | ".join(self.notes)}
 
-    def header(self) -> dict[str, Any]:
-        """The fields that start every JSON report."""
-        facts = {"format": FORMAT, "env": self.env, "baseline": self.baseline}
-        return facts | {"versions": library_versions(), "notes": list(self.notes)}
+    def header(self) -> Row:
+        """Return the fields that start every JSON report."""
+        return {
+            "format": FORMAT,
+            "env": self.env,
+            "baseline": self.baseline,
+            "versions": library_versions(),
+            "notes": list(self.notes),
+        }
 
 
-def _row(record: Episode | Summary, names: list[str]) -> dict[str, Any]:
+def counted_scenarios(count: int) -> str:
+    """Return a text such as "1 scenario" or "30 scenarios"."""
+    return f"{count} scenarios" if count > 1 else f"{count} scenario"
+
+
+def provenance(results: Results) -> str:
+    """Return the end of a caption: who played the full task in place of a compact view, and asc-gym's version."""
+    version = f" (asc-gym {__version__})"
+    other_ids = {episode.policy: episode.env for episode in results.episodes if episode.env not in (None, results.env)}
+    if not other_ids:
+        return version
+    full_id = next(iter(other_ids.values()))  # a view has only one
+    policies = one_line(", ".join(other_ids))
+    return f" Played on the full {full_id}: {policies}.{version}"
+
+
+def _row(record: Episode | Summary, names: list[str]) -> Row:
     """Return these attributes of a record, and then its measures, with None for NaN."""
-    row = {name: getattr(record, name) for name in names} | record.measures
-    return {name: None if isinstance(value, float) and math.isnan(value) else value for name, value in row.items()}
+    values = {name: getattr(record, name) for name in names} | record.measures
+    return {name: None if _is_nan(value) else value for name, value in values.items()}
 
 
-def _number(value: float | None, form: str) -> str:
-    return "n/a" if value is None or math.isnan(value) else f"{value:{form}}"
+def _is_nan(value: object) -> bool:
+    return isinstance(value, float) and math.isnan(value)
 
 
-def _measure(measure: Measure, row: Summary) -> str:
-    return _number(measure.factor * row.measures[measure.name], f".{measure.decimals}f")
+def _number(value: float, *, decimals: int) -> str:
+    return "n/a" if math.isnan(value) else f"{value:.{decimals}f}"
 
 
-def _interval(low: float | None, high: float | None, form: str) -> str:
-    return "" if low is None or high is None else f"[{100 * low:{form}}, {100 * high:{form}}]"
-
-
-def _difference(row: Summary) -> str:
-    if row.difference is None:
+def _percent_interval(low: float | None, high: float | None, form: str) -> str:
+    """Return an interval of shares in percent, or an empty text if there is none."""
+    if low is None or high is None:
         return ""
-    return f"{100 * row.difference:+.3f} {_interval(row.difference_low, row.difference_high, '+.3f')}".rstrip()
+    return f"[{100 * low:{form}}, {100 * high:{form}}]"
+
+
+def _difference(summary: Summary) -> str:
+    """Return the lead over the baseline in percentage points, with its interval. The baseline's own cell is empty."""
+    if summary.difference is None:
+        return ""
+    interval = _percent_interval(summary.difference_low, summary.difference_high, "+.3f")
+    return f"{100 * summary.difference:+.3f} {interval}".rstrip()

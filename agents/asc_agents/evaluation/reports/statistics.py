@@ -1,16 +1,17 @@
-"""Summaries of episodes."""
+"""From a comparison's episodes to a summary of each policy."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from asc_agents.evaluation.cases import Episode
-from asc_agents.evaluation.reports.intervals import mean_with_interval
+from asc_agents.evaluation.reports.intervals import Estimate, mean_with_interval
 
-_TIE = 1e-9  # of the share
-Runs = list[list[Episode]]
+_TIE = 1e-9  # shares that differ by no more are equal
+
+Run = list[Episode]
+"""One policy's episodes. A row has one run, or if it is a folder of training seeds, one for each seed."""
 
 
 @dataclass(frozen=True)
@@ -55,81 +56,131 @@ def summarise(episodes: Sequence[Episode], baseline: str | None, lowest_total: f
 
     No interval reaches below `lowest_total`.
     """
-    by_policy: dict[str, list[Episode]] = {}
+    runs_by_row = _runs_by_row(episodes)
+    summaries = []
+    for name, runs in runs_by_row.items():
+        summary = _summary(name, runs, lowest_total)
+        has_shares = summary.worst_scenario is not None
+        if baseline is not None and baseline != name and has_shares:
+            summary = _with_difference(summary, runs, runs_by_row[baseline], lowest_total)
+        summaries.append(summary)
+    return summaries
+
+
+def _runs_by_row(episodes: Sequence[Episode]) -> dict[str, list[Run]]:
+    """Return the runs of each row, in the order of the table."""
+    by_policy: dict[str, Run] = {}
     for episode in episodes:
         by_policy.setdefault(episode.policy, []).append(episode)
-    rows: dict[str, Runs] = {}
+
+    by_row: dict[str, list[Run]] = {}
     for name, run in by_policy.items():
-        rows[name] = [run]
-        if (group := run[0].group) is not None:
-            rows[group] = [*rows.pop(group, []), run]  # reinserted, so that it follows its members
-    return [
-        _summary(name, runs, None if baseline in (None, name) else rows[baseline or ""], lowest_total)
-        for name, runs in rows.items()
-    ]
+        by_row[name] = [run]
+        group = run[0].group
+        if group is not None:
+            earlier_runs = by_row.pop(group, [])  # inserted again, so that a group follows its members
+            by_row[group] = [*earlier_runs, run]
+    return by_row
 
 
-def _repeats(run: list[Episode]) -> list[list[int]]:
-    """The positions of each distinct scenario's episodes."""
-    positions: dict[object, list[int]] = {}
-    for position, episode in enumerate(run):
-        positions.setdefault(episode.fingerprint or episode.scenario, []).append(position)
-    return list(positions.values())
+def _summary(name: str, runs: list[Run], lowest_total: float) -> Summary:
+    """Return a row's own statistics, without those that compare it with the baseline."""
+    first_run = runs[0]
+    one_per_scenario = [first_run[positions[0]] for positions in _positions_by_scenario(first_run)]
+    with_share = [episode for run in runs for episode in run if episode.upper_bound > 0]
+    worst = min(with_share, key=lambda episode: episode.share, default=None)
 
-
-def _matrix(runs: Runs, name: str) -> np.ndarray:
-    """A row per run and a column per scenario that has a value. A lone scenario keeps a column for each episode."""
-    values = np.array([[_value(episode, name) for episode in run] for run in runs], dtype=float)
-    repeats = _repeats(runs[0])
-    if 1 < len(repeats) < values.shape[1]:
-        values = np.column_stack([values[:, positions].mean(axis=1) for positions in repeats])
-    return values[:, ~np.isnan(values).all(axis=0)]
-
-
-def _value(episode: Episode, name: str) -> float:
-    if name in episode.measures:
-        return episode.measures[name]
-    return getattr(episode, name)
-
-
-def _mean(runs: Runs, name: str) -> float:
-    values = _matrix(runs, name)
-    return float(np.nanmean(values)) if values.size else np.nan
-
-
-def _estimate(name: str, limits: tuple[float, float], *matrices: np.ndarray) -> dict[str, Any]:
-    mean, *ends = mean_with_interval(*matrices)
-    low, high = (end and float(np.clip(end, min(limits[0], mean), max(limits[1], mean))) for end in ends)
-    return {name: mean, f"{name}_low": low, f"{name}_high": high}
-
-
-def _summary(name: str, runs: Runs, baseline: Runs | None, lowest: float) -> Summary:
-    shares, scenarios = _matrix(runs, "share"), [runs[0][positions[0]] for positions in _repeats(runs[0])]
-    scored = [episode for run in runs for episode in run if episode.upper_bound > 0]
-    worst = min(scored, key=lambda episode: episode.share, default=None)
-    measures = {name: _mean(runs, name) for name in runs[0][0].measures}
-    estimates = _estimate("utility", (lowest, np.inf), _matrix(runs, "total_utility"))
-    estimates |= _estimate("share", (lowest, 1), shares)
-    if baseline is not None and scored:
-        baseline_shares = _matrix(baseline, "share")
-        differences = shares - baseline_shares.mean(axis=0)
-        estimates |= _estimate("difference", (lowest - 1, 1 - lowest), shares, baseline_shares)
-        estimates["win_rate"] = float((differences > _TIE).mean())
-        estimates["tie_rate"] = float((np.abs(differences) <= _TIE).mean())
+    utility = _clipped(mean_with_interval(_matrix(runs, "total_utility")), lowest=lowest_total, highest=np.inf)
+    share = _clipped(mean_with_interval(_matrix(runs, "share")), lowest=lowest_total, highest=1)
+    measures = {measure: _mean(runs, measure) for measure in first_run[0].measures}
     return Summary(
         policy=name,
-        scenarios=len(scenarios),
+        scenarios=len(one_per_scenario),
         runs=len(runs),
-        unproved=sum(episode.optimum is None for episode in scenarios),
+        unproved=sum(1 for episode in one_per_scenario if episode.optimum is None),
+        utility=utility.mean,
+        utility_low=utility.low,
+        utility_high=utility.high,
+        share=share.mean,
+        share_low=share.low,
+        share_high=share.high,
         worst_share=worst.share if worst else np.nan,
         worst_scenario=worst.scenario if worst else None,
         served=_mean(runs, "served"),
         fairness=_mean(runs, "fairness"),
         seconds=_mean(runs, "seconds"),
-        episodes=len(runs[0]),
-        without_share=sum(episode.upper_bound == 0 for episode in scenarios),
-        information=runs[0][0].information,
+        episodes=len(first_run),
+        without_share=sum(1 for episode in one_per_scenario if episode.upper_bound == 0),
+        information=first_run[0].information,
+        handovers_per_minute=measures.get("handovers_per_minute"),
+        ping_pong=measures.get("ping_pong"),
         measures=measures,
-        **estimates,
-        **{name: mean for name, mean in measures.items() if name in Summary.__dataclass_fields__},
     )
+
+
+def _with_difference(summary: Summary, runs: list[Run], baseline_runs: list[Run], lowest_total: float) -> Summary:
+    """Return the summary with its paired difference in share from the baseline, and how often it wins and ties."""
+    shares = _matrix(runs, "share")
+    baseline_shares = _matrix(baseline_runs, "share")
+    estimate = mean_with_interval(shares, minus=baseline_shares)
+    difference = _clipped(estimate, lowest=lowest_total - 1, highest=1 - lowest_total)
+    leads = shares - baseline_shares.mean(axis=0)
+    return replace(
+        summary,
+        difference=difference.mean,
+        difference_low=difference.low,
+        difference_high=difference.high,
+        win_rate=float((leads > _TIE).mean()),
+        tie_rate=float((np.abs(leads) <= _TIE).mean()),
+    )
+
+
+def _clipped(estimate: Estimate, *, lowest: float, highest: float) -> Estimate:
+    """Return the estimate with its interval cut to the possible values, but never so far that it loses the mean."""
+    if estimate.low is None or estimate.high is None:
+        return estimate
+    lowest = min(lowest, estimate.mean)
+    highest = max(highest, estimate.mean)
+    low = float(np.clip(estimate.low, lowest, highest))
+    high = float(np.clip(estimate.high, lowest, highest))
+    return Estimate(estimate.mean, low=low, high=high)
+
+
+def _mean(runs: list[Run], quantity: str) -> float:
+    """Return a quantity's mean over runs and scenarios, or NaN if no episode has a value."""
+    values = _matrix(runs, quantity)
+    if values.size == 0:
+        return np.nan
+    return float(np.nanmean(values))
+
+
+def _matrix(runs: list[Run], quantity: str) -> np.ndarray:
+    """Return a quantity's values, with a row per run and a column per scenario that has a value.
+
+    The episodes of one scenario are averaged, because they are not independent. If there is only one scenario, each
+    episode keeps its column, and the interval then covers the policy's own randomness.
+    """
+    values = np.array([[_value(episode, quantity) for episode in run] for run in runs], dtype=float)
+    by_scenario = _positions_by_scenario(runs[0])
+    n_scenarios = len(by_scenario)
+    n_episodes = values.shape[1]
+    if 1 < n_scenarios < n_episodes:
+        values = np.column_stack([values[:, positions].mean(axis=1) for positions in by_scenario])
+    has_value = ~np.isnan(values).all(axis=0)
+    return values[:, has_value]
+
+
+def _value(episode: Episode, quantity: str) -> float:
+    """Return one of the task's own measures, or else the episode's attribute of that name."""
+    if quantity in episode.measures:
+        return episode.measures[quantity]
+    return getattr(episode, quantity)
+
+
+def _positions_by_scenario(run: Run) -> list[list[int]]:
+    """Return, for each distinct scenario, the positions of its episodes in the run."""
+    positions: dict[str | int, list[int]] = {}
+    for position, episode in enumerate(run):
+        scenario = episode.fingerprint or episode.scenario
+        positions.setdefault(scenario, []).append(position)
+    return list(positions.values())

@@ -2,18 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from asc_agents.evaluation.reports.notes import notes_of_all
-from asc_agents.evaluation.reports.results import Results
+from asc_agents.evaluation.reports.results import Results, Row, counted_scenarios, provenance
 from asc_agents.support.outputs import latex_table, printable, text_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False)
 class TransferResults:
-    """`settings` has the results under each. Print it for a table."""
+    """The results of a suite with several settings. `settings` has those under each. Print it for a table."""
 
     settings: dict[str, Results]
 
@@ -21,10 +24,10 @@ class TransferResults:
     def shares(self) -> dict[str, dict[str, float]]:
         """Each policy's share under each setting, then their "mean" and the "worst" of them."""
         by_policy = {}
-        for rows in zip(*(results.summaries for results in self.settings.values()), strict=True):
-            own = [row.share for row in rows]
-            overall = {"mean": float(np.mean(own)), "worst": min(own)}
-            by_policy[rows[0].policy] = dict(zip(self.settings, own, strict=True)) | overall
+        for index, row in enumerate(self._first.summaries):  # every setting has the same rows
+            by_setting = {label: results.summaries[index].share for label, results in self.settings.items()}
+            shares = list(by_setting.values())
+            by_policy[row.policy] = by_setting | {"mean": float(np.mean(shares)), "worst": min(shares)}
         return by_policy
 
     @property
@@ -33,50 +36,76 @@ class TransferResults:
         return notes_of_all(list(self.settings.items()))
 
     def __repr__(self) -> str:
-        return text_table(*self._table())
+        return text_table(self._caption(), self._table(), self.notes)
 
     def __str__(self) -> str:
         return printable(repr(self))
 
     def latex(self) -> str:
-        """A tabular that needs only the booktabs package."""
-        return latex_table(*self._table())
+        """Return the table as a tabular that needs only the booktabs package."""
+        return latex_table(self._caption(), self._table(), self.notes)
 
-    def figure(self) -> Any:
-        """Each policy's gap under each setting, as a Matplotlib figure."""
-        from asc_agents.evaluation.reports.figures import transfer_figure
+    def figure(self) -> "Figure":
+        """Return a Matplotlib figure of each policy's gap under each setting."""
+        from asc_agents.evaluation.reports.figures import transfer_figure  # it loads Matplotlib
 
         return transfer_figure(self.settings, self.shares)
 
-    def _table(self) -> tuple[str, list[list[str]], list[str]]:
-        every, shares = list(self.settings.values()), list(self.shares.values())
-        first, unproved = every[0], sum(results.summaries[0].unproved for results in every)
-        count = first.summaries[0].scenarios
-        caption = f"{first.env}, {count} scenario{'s' * (count > 1)} in each setting. Shares in percent of the "
-        caption += f"{first.yardstick}, or in {unproved} of the bound." if unproved else f"proved {first.yardstick}."
-        rows = [[label, *(f"{100 * own[label]:.2f}" for own in shares)] for label in shares[0]]
-        return (
-            caption + first._provenance(),
-            [["setting", *map(first.label, first.summaries)], *rows],
-            self.notes,
-        )
+    @property
+    def _first(self) -> Results:
+        """The first setting's results, which stand for all in what they have in common."""
+        return next(iter(self.settings.values()))
 
-    def header(self) -> dict[str, Any]:
-        return next(iter(self.settings.values())).header() | {"notes": self.notes, "shares": self.shares}
+    # The printed table
 
-    def summary_rows(self) -> list[dict[str, Any]]:
+    def _caption(self) -> str:
+        first = self._first
+        caption = f"{first.env}, {counted_scenarios(first.summaries[0].scenarios)} in each setting. "
+        n_unproved = sum(results.summaries[0].unproved for results in self.settings.values())
+        if n_unproved:
+            caption += f"Shares in percent of the {first.yardstick}, or in {n_unproved} of the bound."
+        else:
+            caption += f"Shares in percent of the proved {first.yardstick}."
+        return caption + provenance(first)
+
+    def _table(self) -> list[list[str]]:
+        """Return the headings, and then a row for each setting, the mean and the worst. Each policy is a column."""
+        first = self._first
+        table = [["setting", *map(first.label, first.summaries)]]
+        columns = list(self.shares.values())
+        for label in columns[0]:
+            cells = [f"{100 * column[label]:.2f}" for column in columns]
+            table.append([label, *cells])
+        return table
+
+    # The rows of files
+
+    def header(self) -> Row:
+        """Return the fields that start the JSON report."""
+        return self._first.header() | {"notes": self.notes, "shares": self.shares}
+
+    def summary_rows(self) -> list[Row]:
+        """Return a row for each setting and summary."""
         return self._rows(Results.summary_rows)
 
-    def episode_rows(self, with_association: bool = False) -> list[dict[str, Any]]:
+    def episode_rows(self, with_association: bool = False) -> list[Row]:
+        """Return a row for each setting, scenario and policy."""
         return self._rows(lambda results: results.episode_rows(with_association))
 
-    def plan_rows(self) -> list[dict[str, Any]]:
+    def plan_rows(self) -> list[Row]:
+        """Return a row for each device of each episode that kept its plan."""
         return self._rows(Results.plan_rows)
 
-    def _rows(self, read: Callable[[Results], list[dict[str, Any]]]) -> list[dict[str, Any]]:
-        return [{"setting": label} | row for label, results in self.settings.items() for row in read(results)]
+    def _rows(self, rows_of: Callable[[Results], list[Row]]) -> list[Row]:
+        """Return the rows of every setting, each with the setting's name in front."""
+        rows: list[Row] = []
+        for label, results in self.settings.items():
+            rows += [{"setting": label, **row} for row in rows_of(results)]
+        return rows
 
 
-def as_one(labels: list[str], results: list[Results]) -> Any:
-    """A lone setting's Results, or else those of all."""
-    return results[0] if len(results) == 1 else TransferResults(dict(zip(labels, results, strict=True)))
+def as_one(labels: list[str], results: list[Results]) -> Results | TransferResults:
+    """Return a lone setting's results as they are, and those of several settings together under their labels."""
+    if len(results) == 1:
+        return results[0]
+    return TransferResults(dict(zip(labels, results, strict=True)))
