@@ -4,9 +4,14 @@ torch is loaded only when an agent is used.
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from asc_agents.evaluation.cases import Episode
 from asc_agents.evaluation.comparison import evaluate
+from asc_agents.evaluation.reports.results import Results
+from asc_agents.evaluation.reports.statistics import Summary
+from asc_agents.evaluation.reports.sweep_results import SweepResults
+from asc_agents.evaluation.reports.transfer import TransferResults
 from asc_agents.evaluation.sweep import sweep
 from asc_agents.playing import run_episode
 from asc_agents.policies.interface import Policy
@@ -18,11 +23,31 @@ if TYPE_CHECKING:
     from asc_agents.learning.adapter import make_sb3_env
     from asc_agents.learning.sb3_policy import SharedPolicy
 
-__all__ = ["Policy", "SharedPolicy", "evaluate", "make_policy", "make_sb3_env", "run_episode", "sweep", "train"]
-_NEED_TORCH = {"SharedPolicy": "sb3_policy", "make_sb3_env": "adapter"}
+__all__ = [
+    "Episode",
+    "Policy",
+    "Results",
+    "SharedPolicy",
+    "Summary",
+    "SweepResults",
+    "TransferResults",
+    "evaluate",
+    "make_policy",
+    "make_sb3_env",
+    "run_episode",
+    "sweep",
+    "train",
+]
 
+# These modules import torch, so each loads on first use.
+_NEED_TORCH = {
+    "SharedPolicy": "asc_agents.learning.sb3_policy",
+    "make_sb3_env": "asc_agents.learning.adapter",
+}
 
-def __getattr__(name: str) -> Any:
-    if name not in _NEED_TORCH:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"asc_agents.learning.{_NEED_TORCH[name]}"), name)
+if not TYPE_CHECKING:  # a type checker would then accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name not in _NEED_TORCH:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(_NEED_TORCH[name]), name)

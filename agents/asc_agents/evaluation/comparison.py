@@ -3,16 +3,16 @@
 import functools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import overload
 
 from asc_agents.evaluation.cases import Case, CaseKey, Comparison, Episode, Outcome, Scenarios, cases_of
 from asc_agents.evaluation.entrants import Entrant, Policies, make_entrants, require_fit
 from asc_agents.evaluation.play import play_case
 from asc_agents.evaluation.reports.notes import note_on_hindsight, notes_on_plays, notes_on_yardsticks
 from asc_agents.evaluation.reports.results import Results
-from asc_agents.evaluation.reports.transfer import as_one
+from asc_agents.evaluation.reports.transfer import TransferResults, as_one
 from asc_agents.evaluation.store import Store
-from asc_agents.evaluation.suite import suite_points
+from asc_agents.evaluation.suite import PlainSuiteName, TransferSuiteName, suite_points
 from asc_agents.lineups.table import lineup_of
 from asc_agents.playing import id_played
 from asc_agents.support.software import software_digests
@@ -26,6 +26,60 @@ Point = Sequence[Case]
 """The cases of one table. A sweep has a point for each value, a suite one for each setting, and anything else one."""
 Points = Sequence[Point]
 Outcomes = dict[CaseKey, Outcome]
+
+
+@overload
+def evaluate(
+    policies: Policies | None = ...,
+    scenario: Scenarios | None = ...,
+    *,
+    env: str = ...,
+    seeds: Iterable[int] | None = ...,
+    baseline: str | None = ...,
+    samples: int = ...,
+    untrained: bool = ...,
+    time_limit_s: float = ...,
+    jobs: int | None = ...,
+    progress: bool = ...,
+    suite: PlainSuiteName | None = ...,
+    utility: str | None = ...,
+) -> Results: ...
+
+
+@overload
+def evaluate(
+    policies: Policies | None = ...,
+    scenario: Scenarios | None = ...,
+    *,
+    env: str = ...,
+    seeds: Iterable[int] | None = ...,
+    baseline: str | None = ...,
+    samples: int = ...,
+    untrained: bool = ...,
+    time_limit_s: float = ...,
+    jobs: int | None = ...,
+    progress: bool = ...,
+    suite: TransferSuiteName,
+    utility: str | None = ...,
+) -> TransferResults: ...
+
+
+@overload
+def evaluate(
+    policies: Policies | None = ...,
+    scenario: Scenarios | None = ...,
+    *,
+    env: str = ...,
+    seeds: Iterable[int] | None = ...,
+    baseline: str | None = ...,
+    samples: int = ...,
+    untrained: bool = ...,
+    time_limit_s: float = ...,
+    jobs: int | None = ...,
+    progress: bool = ...,
+    suite: str | None,
+    utility: str | None = ...,
+) -> Results | TransferResults: ...
 
 
 def evaluate(
@@ -42,7 +96,7 @@ def evaluate(
     progress: bool = False,
     suite: str | None = None,
     utility: str | None = None,
-) -> Any:
+) -> Results | TransferResults:
     """Compare policies, as asc-evaluate does. Print the result for a table.
 
     Its `notes` tell whatever is not as you asked, such as a bound that the time limit cut short.

@@ -7,7 +7,7 @@ benchmarks/suites.py proves the values again.
 
 import json
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 
@@ -20,6 +20,24 @@ from asc_gym.tasks import Yardstick, task_of
 
 SUITES = ("small-v1", "default-v1", "sparse-v1", "large-v1", "large-v2", "mobile-v1", "transfer-v1")
 _FOLDER = Path(__file__).parent / "suites"
+
+# A suite's name tells a type checker what `evaluate` returns. A name without a version means v1.
+PlainSuiteName = Literal[
+    "small",
+    "small-v1",
+    "default",
+    "default-v1",
+    "sparse",
+    "sparse-v1",
+    "large",
+    "large-v1",
+    "large-v2",
+    "mobile",
+    "mobile-v1",
+]
+"""The suites with one setting."""
+TransferSuiteName = Literal["transfer", "transfer-v1"]
+"""The suites with several settings."""
 
 Suite = dict[str, Any]
 """The content of a suite's file."""

@@ -1,5 +1,6 @@
 import itertools
 import json
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -127,3 +128,10 @@ def test_python_plays_a_suite_and_refuses_what_would_be_dropped():
     ]:
         with pytest.raises(asc_gym.AscError, match=complaint):
             evaluate(["strongest"], **options)
+
+
+def test_the_type_of_each_suites_name_tells_whether_it_has_several_settings():
+    plain, transfer = get_args(suite.PlainSuiteName), get_args(suite.TransferSuiteName)
+    assert {*plain, *transfer} == {*suite.SUITES, *(name.removesuffix("-v1") for name in suite.SUITES)}
+    for name in (*plain, *transfer):
+        assert (len(suite.settings_of(suite.read_suite(name))) > 1) == (name in transfer), name
