@@ -1,18 +1,21 @@
 """Native vector environments as one Stable-Baselines3 `VecEnv`."""
 
+import itertools
 import time
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, SupportsFloat, cast
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from asc_agents.learning.device_adapter import DeviceAdapter
 from asc_agents.learning.networks.history import AREA, STATIONS, History
-from asc_gym.envs import Observation
+from asc_gym.envs import AscVectorEnv, Observation
+from asc_gym.envs.devices import Infos
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import checked_number
 from asc_gym.tasks import axis_lengths, ids_with_device_view, static_task_of, task_of
@@ -34,9 +37,9 @@ def make_sb3_env(
     *,
     reward_scale: float = 1.0,
     per_device: bool = False,
-    **options: Any,
+    **options: object,
 ) -> VecEnv:
-    """A vector environment for Stable-Baselines3, masks included. `options` are those of `gym.make`.
+    """Return a vector environment for Stable-Baselines3, masks included. `options` are those of `gym.make`.
 
     In ASC-Mobile-v0, `per_device` makes each device one copy. `num_envs` then counts networks, and is 1 by default.
 
@@ -49,49 +52,67 @@ def make_sb3_env(
     if per_device:
         if task.per_device is None:
             raise AscError(f"per_device applies to {' and '.join(ids_with_device_view())}, not to {env_id}")
-        return DeviceAdapter(env_id, 1 if num_envs is _DEFAULT_COUNT else count, reward_scale, options)
+        n_networks = 1 if num_envs is _DEFAULT_COUNT else count
+        return DeviceAdapter(env_id, n_networks, reward_scale, options)
     if task.vector_entry_point is not None:
         return Sb3Adapter(env_id, [{"num_envs": count, **options}], reward_scale)
+    return _separate_copies(env_id, count, reward_scale, options)
 
-    def network() -> gym.Env:
-        return gym.wrappers.TransformReward(Monitor(gym.make(env_id, **options)), lambda r: reward_scale * float(r))
+
+def _separate_copies(env_id: str, count: int, reward_scale: float, options: Mapping[str, Any]) -> VecEnv:
+    """Return SB3's own vector environment, for a task that has no native one."""
+
+    def scaled(reward: SupportsFloat) -> float:
+        return reward_scale * float(reward)
+
+    def make_copy() -> gym.Env:
+        return gym.wrappers.TransformReward(Monitor(gym.make(env_id, **options)), scaled)
 
     with gym.make(env_id, **options) as example:
         example.get_wrapper_attr("require_room_for")(count)
-    return DummyVecEnv([network] * count)
+    return DummyVecEnv([make_copy] * count)
 
 
 class Sb3Adapter(VecEnv):
-    """Each of `groups` holds the options of one `gym.make_vec`. Smaller groups are padded with zeros to the largest."""
+    """One or more native vector environments, called groups, whose copies follow one another.
 
-    def __init__(self, env_id: str, groups: Sequence[dict[str, Any]], reward_scale: float = 1.0) -> None:
+    Each entry of `groups` holds the options of one `gym.make_vec`. Smaller groups are padded with zeros to the largest.
+    """
+
+    def __init__(self, env_id: str, groups: Sequence[Mapping[str, Any]], reward_scale: float = 1.0) -> None:
         self._reward_scale = reward_scale
-        self._groups: list[Any] = [
-            gym.make_vec(env_id, autoreset_mode=AutoresetMode.SAME_STEP, **options) for options in groups
+        self._groups = [
+            cast(AscVectorEnv, gym.make_vec(env_id, autoreset_mode=AutoresetMode.SAME_STEP, **options))
+            for options in groups
         ]
-        edges = np.cumsum([0, *(group.num_envs for group in self._groups)]).tolist()
-        self._slices = list(map(slice, edges, edges[1:]))
-        self._shape = max(group.n_devices for group in self._groups), max(group.n_stations for group in self._groups)
-        spaces = self._groups[0].single_observation_space, self._groups[0].single_action_space
-        self._padded = any((g.single_observation_space, g.single_action_space) != spaces for g in self._groups)
+        edges = [0, *itertools.accumulate(group.num_envs for group in self._groups)]
+        self._copies_by_group = [slice(start, stop) for start, stop in itertools.pairwise(edges)]
+        num_envs = edges[-1]
+
+        self._most_devices = max(group.n_devices for group in self._groups)
+        self._most_stations = max(group.n_stations for group in self._groups)
+        first = self._groups[0]
+        spaces = _spaces_of(first)
+        self._padded = any(_spaces_of(group) != spaces for group in self._groups)
         if self._padded:  # only the static tasks have networks that play several sizes
             self._task = static_task_of(env_id.removeprefix("asc_gym:"))
-        self._returns = np.zeros(edges[-1])
-        self._lengths = np.zeros(edges[-1], np.int64)
+            spaces = self._task.spaces(self._most_devices, self._most_stations)
+
+        # Of the episodes under way.
+        self._returns = np.zeros(num_envs)
+        self._lengths = np.zeros(num_envs, np.int64)
+
         self._began = time.time()
         self.seconds = 0.0  # spent in reset and step
-        super().__init__(edges[-1], *(self._task.spaces(*self._shape) if self._padded else spaces))
-        self.metadata = self.metadata | {"render_fps": self._groups[0].metadata["render_fps"]}
+        super().__init__(num_envs, *spaces)
+        self.metadata = self.metadata | {"render_fps": first.metadata["render_fps"]}
 
     def reset(self) -> Observation:
-        began, parts = time.perf_counter(), []
-        for group, part in zip(self._groups, self._slices, strict=True):
-            seeds, options = self._seeds[part], self._options[part]
-            # A native environment takes one set of options at a time.
-            masks = np.eye(len(seeds), dtype=np.bool_) if any(options) else np.ones((1, len(seeds)), np.bool_)
-            for mask, own in zip(masks, options, strict=False):
-                observation, info = group.reset(seed=seeds, options=(own or {}) | {"reset_mask": mask})
-            parts.append(observation)
+        began = time.perf_counter()
+        observations = []
+        for group, copies in zip(self._groups, self._copies_by_group, strict=True):
+            observation, info = _reset_group(group, self._seeds[copies], self._options[copies])
+            observations.append(observation)
         self._reset_seeds()
         self._reset_options()
         self._returns[:] = 0
@@ -100,117 +121,157 @@ class Sb3Adapter(VecEnv):
         first_info = {key: values[-1].item() for key, values in info.items() if not key.startswith("_")}
         self._info_keys = tuple(first_info)
         self.reset_infos = [dict(first_info) for _ in range(self.num_envs)]
-        observation = self._joined(parts)
+        observation = self._joined(observations)
         self.seconds += time.perf_counter() - began
         return observation
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = np.asarray(actions)
 
-    def step_wait(self) -> tuple[Observation, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+    def step_wait(self) -> VecEnvStepReturn:
         began = time.perf_counter()
-        parts, infos = [], []
+        observations = []
+        infos: Infos = []
+        rewards = np.empty(self.num_envs, np.float32)
+        dones = np.empty(self.num_envs, np.bool_)
         self._lengths += 1
-        rewards, dones = np.empty(self.num_envs, np.float32), np.empty(self.num_envs, np.bool_)
-        for group, part in zip(self._groups, self._slices, strict=True):
-            actions = self._actions[part]
-            if self._padded:
-                actions = self._task.action(*np.divmod(actions, self._shape[1]), n_stations=group.n_stations)
-            observation, reward, dones[part], _, info = group.step(actions)
-            rewards[part] = reward * self._reward_scale
-            self._returns[part] += reward
-            parts.append(observation)
-            infos += self._infos(group, info, self._returns[part], self._lengths[part])
+        for group, copies in zip(self._groups, self._copies_by_group, strict=True):
+            actions = self._actions[copies]
+            if self._padded:  # the actions are numbered for the largest size
+                devices, stations = np.divmod(actions, self._most_stations)
+                actions = self._task.action(devices, stations, n_stations=group.n_stations)
+            observation, reward, terminated, _, info = group.step(actions)
+            observations.append(observation)
+            rewards[copies] = reward * self._reward_scale
+            dones[copies] = terminated
+            self._returns[copies] += reward
+            infos += self._infos_by_copy(group, info, self._returns[copies], self._lengths[copies])
         self._returns[dones] = 0
         self._lengths[dones] = 0
-        observation = self._joined(parts)
+        observation = self._joined(observations)
         self.seconds += time.perf_counter() - began
         return observation, rewards, dones, infos
 
-    def _infos(
-        self, group: Any, info: dict[str, Any], returns: np.ndarray, lengths: np.ndarray
-    ) -> list[dict[str, Any]]:
+    def _infos_by_copy(
+        self, group: AscVectorEnv, info: dict[str, Any], returns: np.ndarray, lengths: np.ndarray
+    ) -> Infos:
+        """Turn Gymnasium's one info of arrays into SB3's info for each copy, with Monitor's report of any episode."""
         infos = []
         for copy in range(group.num_envs):
             ended = "final_obs" in info and info["_final_obs"][copy]
-            source = info["final_info"] if ended else info
-            infos.append({key: source[key][copy].item() for key in self._info_keys} | {"TimeLimit.truncated": False})
+            # A copy that ended has restarted already, so `info` itself is about its next episode.
+            arrays = info["final_info"] if ended else info
+            own = {key: arrays[key][copy].item() for key in self._info_keys}
+            own["TimeLimit.truncated"] = False
             if ended:
-                final = info["final_obs"][copy]
+                last = info["final_obs"][copy]
                 if self._padded:
-                    final = {key: self._pad(group, key, array[None])[0] for key, array in final.items()}
-                infos[-1]["terminal_observation"] = final
-                infos[-1]["episode"] = {
-                    "r": float(returns[copy]),
-                    "l": int(lengths[copy]),
-                    "t": time.time() - self._began,
-                }
+                    last = {key: self._pad(group, key, array[None])[0] for key, array in last.items()}
+                own["terminal_observation"] = last
+                own["episode"] = {"r": float(returns[copy]), "l": int(lengths[copy]), "t": time.time() - self._began}
+            infos.append(own)
         return infos
 
-    def _joined(self, parts: list[Observation]) -> Observation:
-        if len(parts) == 1:
-            return parts[0]
-        if not isinstance(parts[0], dict):
-            return np.concatenate(parts)
-        pairs = list(zip(self._groups, parts, strict=True))
-        return {key: np.concatenate([self._pad(group, key, part[key]) for group, part in pairs]) for key in parts[0]}
+    def _joined(self, observations: list[Observation]) -> Observation:
+        """Return the groups' observations as one batch."""
+        first = observations[0]
+        if len(observations) == 1:
+            return first
+        if not isinstance(first, dict):
+            return np.concatenate(observations)
+        pairs = list(zip(self._groups, observations, strict=True))
+        joined = {}
+        for key in first:
+            joined[key] = np.concatenate([self._pad(group, key, observation[key]) for group, observation in pairs])
+        return joined
 
-    def _pad(self, group: Any, key: str, array: np.ndarray) -> np.ndarray:
-        """Rows of one group's part of the observation, widened to the largest size."""
+    def _pad(self, group: AscVectorEnv, key: str, rows: np.ndarray) -> np.ndarray:
+        """Return one part of a group's observation, a flat row for each copy, padded to the largest size."""
         if not self._padded:
-            return array
+            return rows
         axes = self._task.action_axes if key == "action_mask" else self._task.parts[key].axes
-        own, full = (axis_lengths(axes, *shape) for shape in ((group.n_devices, group.n_stations), self._shape))
-        array = array.reshape(len(array), *own, -1)
-        padded = np.zeros((len(array), *full, array.shape[-1]), array.dtype)
-        padded[tuple(map(slice, array.shape))] = array
-        return padded.reshape(len(array), -1)
+        own_lengths = axis_lengths(axes, group.n_devices, group.n_stations)
+        full_lengths = axis_lengths(axes, self._most_devices, self._most_stations)
+        n_copies = len(rows)
+        own = rows.reshape(n_copies, *own_lengths, -1)
+        n_features = own.shape[-1]
+        padded = np.zeros((n_copies, *full_lengths, n_features), own.dtype)
+        corner = tuple(map(slice, own.shape))
+        padded[corner] = own
+        return padded.reshape(n_copies, -1)
 
     def close(self) -> None:
         for group in self._groups:
             group.close()
 
-    def get_images(self) -> list[Any]:
-        return [frame for group in self._groups for frame in group.render() or [None] * group.num_envs]
+    def get_images(self) -> list[np.ndarray | None]:
+        frames: list[np.ndarray | None] = []
+        for group in self._groups:
+            frames += group.render() or [None] * group.num_envs
+        return frames
 
     def has_attr(self, attr_name: str) -> bool:
         return hasattr(self._groups[0], attr_name)
 
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         values = [value for group in self._groups for value in group.get_attr(attr_name)]
         return [values[index] for index in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         raise AscError("the copies in a native vector environment have no attributes of their own to set")
 
-    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
+    def env_method(self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object) -> list[Any]:
+        """Answer `action_masks` or `render` for each copy."""
         require_known("per-environment method", method_name, ("action_masks", "render"))
+        answers: list[np.ndarray | None] = []
         if method_name == "render":
-            answers = [*self.get_images(), *[None] * self.num_envs]  # a window shows only the first copy
+            answers += self.get_images()
+            answers += [None] * self.num_envs  # a window shows only the first copy
         else:
-            answers = [row for group in self._groups for row in self._pad(group, "action_mask", group.action_masks())]
+            for group in self._groups:
+                answers.extend(self._pad(group, "action_mask", group.action_masks()))
         return [answers[index] for index in self._get_indices(indices)]
 
-    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: Any = None) -> list[bool]:
-        """The adapter reports episode statistics just as SB3's Monitor does."""
+    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        """Claim SB3's Monitor and no other wrapper, since the adapter reports episodes just as that does."""
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
+
+
+def _spaces_of(group: AscVectorEnv) -> tuple[gym.Space, gym.Space]:
+    """Return the observation space and the action space of one copy."""
+    return group.single_observation_space, group.single_action_space
+
+
+def _reset_group(
+    group: AscVectorEnv, seeds: list[int | None], options_by_copy: list[dict[str, Any]]
+) -> tuple[Observation, dict[str, Any]]:
+    """Reset each copy with its own seed and options, and return the group's observation and last info."""
+    if not any(options_by_copy):
+        return group.reset(seed=seeds, options={"reset_mask": np.ones(group.num_envs, np.bool_)})
+    # A native environment takes one set of options at a time.
+    for copy, options in enumerate(options_by_copy):
+        only_this_copy = np.arange(group.num_envs) == copy
+        observation, info = group.reset(seed=seeds, options=(options or {}) | {"reset_mask": only_this_copy})
+    return observation, info
 
 
 class WithHistory(VecEnvWrapper):
     """Adds the `History` to each observation of ASC-Online-v0."""
 
     def __init__(self, envs: VecEnv) -> None:
-        entries: Any = envs.observation_space
-        self._history = History(envs.num_envs, entries["action_mask"].n)
-        sums = {AREA: self._history.area[0].size, STATIONS: self._history.stations[0].size}
-        added = {key: gym.spaces.Box(-np.inf, np.inf, (length,), np.float32) for key, length in sums.items()}
-        super().__init__(envs, gym.spaces.Dict({**entries, **added}))
+        parts = dict(cast(gym.spaces.Dict, envs.observation_space).spaces)
+        n_stations = cast(int, cast(gym.spaces.MultiBinary, parts["action_mask"]).n)
+        self._history = History(envs.num_envs, n_stations)
+        for key, sums in ((AREA, self._history.area), (STATIONS, self._history.stations)):
+            parts[key] = gym.spaces.Box(-np.inf, np.inf, shape=(sums[0].size,), dtype=np.float32)
+        super().__init__(envs, gym.spaces.Dict(parts))
 
     def reset(self) -> Observation:
-        self._history.forget(slice(None))
+        every_copy = slice(None)
+        self._history.forget(every_copy)
         return self._history.extended(self.venv.reset())
 
-    def step_wait(self) -> Any:
+    def step_wait(self) -> VecEnvStepReturn:
         observation, rewards, dones, infos = self.venv.step_wait()
         self._history.forget(dones)
         return self._history.extended(observation), rewards, dones, infos

@@ -1,94 +1,120 @@
-"""A trained network as a policy, and its files: `agent.json` beside safetensors weights. Nothing is unpickled."""
+"""A trained network as a policy, and its safetensors weights, which lie beside `agent.json`. Nothing is unpickled."""
 
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import safetensors.torch
 import torch
-from torch import nn
+from torch import Tensor, nn
 
+from asc_agents.learning.description import Description, read_description
 from asc_agents.learning.files import DESCRIPTION_FILE
 from asc_agents.learning.independent_moves import FROM_LINKS, independent_moves
 from asc_agents.learning.networks.scoring import NETWORKS, Scoring
 from asc_agents.learning.networks.worth import Outlook, worth_of_links
-from asc_agents.lineups.table import lineup_of
 from asc_agents.policies.heuristics.handover import handover_costs, improved
-from asc_agents.policies.interface import Policy, naming_env
+from asc_agents.policies.interface import Action, Policy, naming_env
 from asc_agents.support.fingerprint import digest
 from asc_agents.support.seeds import global_generators_kept
-from asc_gym.envs import Observation
-from asc_gym.errors import AscError, require_known
+from asc_gym.envs import MobileEnv, Observation
+from asc_gym.errors import AscError
+from asc_gym.oracles import SlotState
 from asc_gym.scenario import Domain, checked_number
-from asc_gym.support.documents import parse_json, read_document
+from asc_gym.support.documents import parse_json
 from asc_gym.support.storage import located, write_atomically
 from asc_gym.tasks import task_of
 
-FORMAT = 1
 CAUTION = 0.88
 """The share of a handover's cost that a device counts: its move also frees others to make better ones."""
 _TRUST = 0.95  # in a forecast: below 1, a device that gains nothing yet puts its move off
 _SAMPLING_NOISE = 0.03  # of a handover's cost
-_MAX_DESCRIPTION_BYTES, _MAX_WEIGHT_BYTES = 2**20, 2**32
+
+_GIB = 2**30
+_MAX_WEIGHT_BYTES = 4 * _GIB
+_MAX_WIDTH = 4096
+_MAX_CANDIDATES = 1000
 
 
 class Agent(Policy):
     """Takes the valid action of highest score, or with `sample`, draws one from the scores' softmax."""
 
     def __init__(
-        self, description: dict[str, Any], network: nn.Module, sample: bool = False, folder: Path | None = None
+        self, description: Description, network: nn.Module, sample: bool = False, folder: Path | None = None
     ) -> None:
-        self.description, self.network, self.sample, self.folder = description, network, sample, folder
+        self.description = description
+        self.network = network
+        self.sample = sample
+        self.folder = folder
 
     def sampling(self) -> "Agent":
+        """Return an agent with the same network that draws its actions."""
         return type(self)(self.description, self.network, sample=True)
 
     def digest(self) -> str:
-        return digest((tensor.cpu().numpy() for tensor in self.network.state_dict().values()), exact=True) + repr(
-            self.description
-        )
+        """Return a text that differs whenever the weights or the description do."""
+        weights = (tensor.cpu().numpy() for tensor in self.network.state_dict().values())
+        return digest(weights, exact=True) + repr(self.description)
 
     def require_fit(self, env_id: str, shape: tuple[int, int] | None = None) -> None:
-        if env_id != (own_id := self.description["env"]):
+        """Refuse an environment, or a number of devices and stations, that the agent cannot play."""
+        own_id = self.description["env"]
+        if env_id != own_id:
             raise AscError(f"the agent was trained on the observation of {own_id}, not {env_id}; {naming_env(own_id)}")
         own_shape = self.description.get("shape")
         if shape and own_shape and list(shape) != own_shape:
+            own_devices, own_stations = own_shape
+            n_devices, n_stations = shape
             raise AscError(
-                f"the agent's MLP plays only {own_shape[0]} devices and {own_shape[1]} stations, "
-                f"not {shape[0]} and {shape[1]}"
+                f"the agent's MLP plays only {own_devices} devices and {own_stations} stations, "
+                f"not {n_devices} and {n_stations}"
             )
 
     def reset(self) -> None:
-        self.require_fit(self.env.env_id, (self.env.n_devices, self.env.n_stations))
-        own, offered = self.description["sizes"].get("actions"), len(self.env.action_masks())
-        if own not in (None, offered):
-            raise AscError(f"the agent's MLP chooses among {own} actions, not {offered}")
-        self._scoring = Scoring(self.network, 1, self.env.n_stations)
-        self._trained_with_mask = "observe_mask" in task_of(self.env.env_id).options
-        large = "candidates" in self.description["sizes"] and offered >= FROM_LINKS
-        self._moves: list[tuple[int, int]] | None = [] if large and not (self.sample or self.score_every_step) else None
+        env = self.env
+        self.require_fit(env.env_id, (env.n_devices, env.n_stations))
+        sizes = self.description["sizes"]
+        n_actions = len(env.action_masks())
+        own_actions = sizes.get("actions")
+        if own_actions is not None and own_actions != n_actions:
+            raise AscError(f"the agent's MLP chooses among {own_actions} actions, not {n_actions}")
 
-    def act(self, observation: Observation) -> Any:
-        if self._moves is not None:
-            return self._next_move(self._moves, observation)
+        self._scoring = Scoring(self.network, batch=1, n_stations=env.n_stations)
+        self._trained_with_mask = "observe_mask" in task_of(env.env_id).options
+        scores_every_link = "candidates" in sizes
+        is_large = n_actions >= FROM_LINKS
+        self._plans_moves = scores_every_link and is_large and not (self.sample or self.score_every_step)
+        self._moves: list[tuple[int, int]] = []  # (device, station), beginning with the last action
+
+    def act(self, observation: Observation) -> Action:
+        if self._plans_moves:
+            return self._next_planned_move(observation)
         scores = self._scores(observation)
-        return int((scores + self.rng.gumbel(size=len(scores)) if self.sample else scores).argmax())
+        if self.sample:  # the largest score plus Gumbel noise is a draw from the softmax
+            scores = scores + self.rng.gumbel(size=len(scores))
+        return int(scores.argmax())
 
-    def _next_move(self, moves: list[tuple[int, int]], observation: Observation) -> int:
-        """`moves` begins with the last action. If the caller took another, the rest no longer holds."""
+    def _next_planned_move(self, observation: Observation) -> int:
+        """Return the next move of the last scoring, or score again if none is left or the caller took another."""
         association = self.env.association
-        if len(moves) > 1 and association[moves[0][0]] == moves[0][1] and association[moves[1][0]] < 0:
-            del moves[0]
+        plan_holds = False
+        if len(self._moves) > 1:
+            last_device, last_station = self._moves[0]
+            next_device, _ = self._moves[1]
+            plan_holds = association[last_device] == last_station and association[next_device] < 0
+        if plan_holds:
+            del self._moves[0]
         else:
-            moves[:] = independent_moves(self._scores(observation).reshape(len(association), -1))
-        return self.env.action_for(*moves[0])
+            self._moves = independent_moves(self._scores(observation).reshape(len(association), -1))
+        device, station = self._moves[0]
+        return self.env.action_for(device, station)
 
     def _scores(self, observation: Observation) -> np.ndarray:
+        """Return each action's score, which is minus infinity for an invalid one. The network sees a batch of one."""
         masks = self.env.action_masks()[None]
         if isinstance(observation, Mapping):
-            batch: Any = {key: array[None] for key, array in observation.items()}
+            batch = {key: array[None] for key, array in observation.items()}
             if self._trained_with_mask:
                 batch.setdefault("action_mask", masks)
         else:
@@ -97,18 +123,19 @@ class Agent(Policy):
 
 
 class DeviceAgent(Agent):
-    """One network that plays every device."""
+    """One network that plays every device, each from its own observation."""
 
-    env: Any
+    env: MobileEnv  # type: ignore[assignment]
 
     def reset(self) -> None:
         self.require_fit(self.env.env_id)
-        self._scoring = Scoring(self.network, self.env.n_devices, self.env.n_stations)
+        self._scoring = Scoring(self.network, batch=self.env.n_devices, n_stations=self.env.n_stations)
 
     def act(self, observation: Observation) -> np.ndarray:
-        scores = self._scoring(self.env.device_observations(), np.True_)
-        noise = self.rng.gumbel(size=scores.shape) if self.sample else 0
-        return self.env.stations_for((scores + noise).argmax(axis=1))
+        scores = self._scoring(self.env.device_observations(), masks=np.True_)
+        if self.sample:
+            scores = scores + self.rng.gumbel(size=scores.shape)
+        return self.env.stations_for(scores.argmax(axis=1))
 
 
 class WorthAgent(DeviceAgent):
@@ -119,95 +146,83 @@ class WorthAgent(DeviceAgent):
         self._outlook = Outlook(self.env)
 
     def act(self, observation: Observation) -> np.ndarray:
-        return self.decide()[0].association
+        state, _, _ = self.decide()
+        return state.association
 
-    def decide(self) -> tuple[Any, np.ndarray, dict[str, np.ndarray]]:
-        """The slot after the moves, each link's later worth, and what the network saw. Call it once in each slot."""
-        seen = self._outlook(now := self.env.arrived)
-        scores = self._scoring({name: part[None] for name, part in seen.items()}, np.True_)[0]
+    def decide(self) -> tuple[SlotState, np.ndarray, dict[str, np.ndarray]]:
+        """Return the slot after the moves, each link's later worth, and the network's inputs. Call it once a slot."""
+        now = self.env.arrived
+        inputs = self._outlook(now)
+        batch = {name: part[None] for name, part in inputs.items()}
+        scores = self._scoring(batch, masks=np.True_)[0]
         noise = _SAMPLING_NOISE * self.rng.gumbel(size=scores.shape) if self.sample else 0
-        later = CAUTION * now.handover_cost * worth_of_links(scores + noise, seen["options"], self.env.n_stations)
-        return improved(now, _TRUST * later - CAUTION * handover_costs(now), self.rng), later, seen
+
+        # The scores are in handover costs, as a device counts them.
+        link_scores = worth_of_links(scores + noise, inputs["options"], self.env.n_stations)
+        later_worth = CAUTION * now.handover_cost * link_scores
+        bonus = _TRUST * later_worth - CAUTION * handover_costs(now)
+        return improved(now, bonus, self.rng), later_worth, inputs
 
 
-def agent_for(description: dict[str, Any], network: nn.Module, folder: Path | None = None) -> Agent:
-    kind = DeviceAgent if task_of(description["env"]).per_device else Agent
-    return (WorthAgent if description["network"] == "worth" else kind)(description, network, folder=folder)
-
-
-def describe(env_id: str, network: str, sizes: Mapping[str, int], **more: Any) -> dict[str, Any]:
-    """The content of agent.json. It never changes during a run, so replacing the weights alone is atomic."""
-    task = task_of(env_id)
-    observation = {key: list(part.features) for key, part in (task.per_device or task).parts.items()}
-    return {
-        "format": FORMAT,
-        "env": env_id,
-        "network": network,
-        "sizes": dict(sizes),
-        **more,
-        "observation": observation,
-    }
-
-
-def read_description(folder: Path) -> dict[str, Any]:
-    with located(path := folder / DESCRIPTION_FILE):
-        description = read_document(path, _MAX_DESCRIPTION_BYTES, "an agent's description", FORMAT)
-        _check_description(description)
-    return description
+def agent_for(description: Description, network: nn.Module, folder: Path | None = None) -> Agent:
+    """Return the kind of agent that plays this network."""
+    if description["network"] == "worth":
+        return WorthAgent(description, network, folder=folder)
+    if task_of(description["env"]).per_device:
+        return DeviceAgent(description, network, folder=folder)
+    return Agent(description, network, folder=folder)
 
 
 def load_agent(weights_path: Path) -> Agent:
-    description = read_description(weights_path.parent)
+    """Return the agent that a weights file and the `agent.json` beside it hold."""
+    folder = weights_path.parent
+    description = read_description(folder)
     weights, _ = read_tensors(weights_path)
     with located(weights_path):
         if not all(tensor.dtype == torch.float32 and tensor.isfinite().all() for tensor in weights.values()):
             raise AscError("the weights are damaged: they are not all finite float32 numbers")
         try:
+            sizes = _checked_sizes(description["sizes"], weights)
             with global_generators_kept():  # a new network draws random weights
-                network = NETWORKS[description["network"]](**_sizes_within(description["sizes"], weights))
+                network = NETWORKS[description["network"]](**sizes)
             network.load_state_dict(weights)
         except (RuntimeError, TypeError):
             raise AscError(f"the weights do not fit the network that {DESCRIPTION_FILE} describes") from None
-    return agent_for(description, network.eval(), weights_path.parent)
+    return agent_for(description, network.eval(), folder)
 
 
-def _check_description(description: Any) -> None:
-    lineup = lineup_of(description.get("env"))
-    require_known("network", description.get("network"), lineup.networks)
-    if description.get("observation") != describe(description["env"], "", {})["observation"]:
-        raise AscError(f"the agent was trained on another observation than that of {description['env']}")
-    if not isinstance(description.get("sizes"), dict):
-        raise AscError("sizes must be an object")
-    shape = description.get("shape")
-    one_size = description["network"] == "mlp" and not lineup.mlp_plays_any_size
-    if (shape is not None or one_size) and not (isinstance(shape, list) and len(shape) == 2):
-        raise AscError("shape must list the numbers of devices and stations")
-
-
-def _sizes_within(sizes: dict[str, Any], weights: dict[str, torch.Tensor]) -> dict[str, int]:
-    """A description cannot make the network much larger than its weights file."""
-    longest = max((length for tensor in weights.values() for length in tensor.shape), default=0)
-    limits = {"relu": Domain(0, 1, True), "rounds": Domain(1, len(weights), True), "candidates": Domain(1, 1000, True)}
-    limits["depth"] = limits["rounds"]
-    limits["width"] = Domain(1, min(longest, 4096), True)
-    return {
-        name: checked_number(name, size, limits.get(name, Domain(1, longest, True))) for name, size in sizes.items()
+def _checked_sizes(sizes: Mapping[str, object], weights: dict[str, Tensor]) -> dict[str, int]:
+    """Return a description's sizes, unless they would make the network much larger than its weights file."""
+    longest_axis = max((length for tensor in weights.values() for length in tensor.shape), default=0)
+    layer_counts = Domain(1, len(weights), whole=True)
+    domains = {
+        "relu": Domain(0, 1, whole=True),
+        "rounds": layer_counts,
+        "depth": layer_counts,
+        "candidates": Domain(1, _MAX_CANDIDATES, whole=True),
+        "width": Domain(1, min(longest_axis, _MAX_WIDTH), whole=True),
     }
+    any_other = Domain(1, longest_axis, whole=True)
+    return {name: checked_number(name, size, domains.get(name, any_other)) for name, size in sizes.items()}
 
 
-def write_tensors(path: Path, tensors: Mapping[str, torch.Tensor], notes: dict[str, Any]) -> None:
+def write_tensors(path: Path, tensors: Mapping[str, Tensor], notes: Mapping[str, object]) -> None:
+    """Write a safetensors file, whole or not at all, with `notes` as JSON in its header."""
+    # safetensors refuses tensors that share memory.
     copies = {name: tensor.detach().cpu().contiguous().clone() for name, tensor in tensors.items()}
     write_atomically(path, safetensors.torch.save(copies, metadata={"notes": json.dumps(notes)}))
 
 
-def read_tensors(path: Path) -> tuple[dict[str, torch.Tensor], dict[str, Any]]:
+def read_tensors(path: Path) -> tuple[dict[str, Tensor], object]:
+    """Return the tensors of a safetensors file, and its notes, which are unchecked JSON."""
     with located(path):
         try:
             if path.stat().st_size > _MAX_WEIGHT_BYTES:
-                raise AscError(f"the file is larger than the limit of {_MAX_WEIGHT_BYTES // 2**30} GiB")
+                raise AscError(f"the file is larger than the limit of {_MAX_WEIGHT_BYTES // _GIB} GiB")
             with safetensors.safe_open(path, framework="pt") as file:
                 tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
-                return tensors, parse_json((file.metadata() or {}).get("notes", "{}"))
+                metadata = file.metadata() or {}
+                return tensors, parse_json(metadata.get("notes", "{}"))
         except OSError as error:
             raise AscError(f"cannot read the file: {error.strerror or error}") from None
         except (safetensors.SafetensorError, RuntimeError) as error:

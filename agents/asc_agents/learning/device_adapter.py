@@ -1,48 +1,63 @@
 """ASC-Mobile-v0 as a Stable-Baselines3 `VecEnv` in which each device is one copy, for one shared model."""
 
 import time
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
 from asc_gym.envs import DeviceAgents
+from asc_gym.envs.devices import Infos
 from asc_gym.errors import AscError, require_known
 from asc_gym.tasks import task_of
 
 
 class DeviceAdapter(VecEnv):
-    """Network k holds copies k N to (k + 1) N - 1. After `seed(s)` it plays the seed s + k."""
+    """Several networks of N devices side by side. `options` are those of `gym.make`.
 
-    def __init__(self, env_id: str, networks: int, reward_scale: float, options: dict[str, Any]) -> None:
+    Network k holds copies k N to (k + 1) N - 1. After `seed(s)` it plays the seed s + k.
+    """
+
+    def __init__(self, env_id: str, n_networks: int, reward_scale: float, options: Mapping[str, Any]) -> None:
         first = DeviceAgents(env_id=env_id, **options)
-        first.network.require_room_for(networks)
-        self._networks = [first, *(DeviceAgents(env_id=env_id, **options) for _ in range(networks - 1))]
-        self._first, self._reward_scale = self._networks[0].network, reward_scale
-        count = networks * self._first.n_devices
-        self._returns, self._lengths, self._began = (
-            np.zeros((networks, self._first.n_devices)),
-            [0] * networks,
-            time.time(),
-        )
+        first.network.require_room_for(n_networks)
+        others = [DeviceAgents(env_id=env_id, **options) for _ in range(n_networks - 1)]
+        self._networks = [first, *others]
+        self._first = first.network
+        self._n_devices = first.network.n_devices
+        self._reward_scale = reward_scale
+
+        # Of the episodes under way.
+        self._returns = np.zeros((n_networks, self._n_devices))
+        self._lengths = [0] * n_networks
+
+        self._began = time.time()
         self.seconds = 0.0  # spent in reset and step
+
         view = task_of(env_id).per_device
         assert view is not None
-        self._spaces: dict[str, Any] = dict(zip(("observation_space", "action_space"), view.spaces(), strict=True))
-        super().__init__(count, *self._spaces.values())
+        observation_space, action_space = view.spaces()
+        super().__init__(n_networks * self._n_devices, observation_space, action_space)
         self.metadata = self.metadata | {"render_fps": self._first.metadata["render_fps"]}
 
     def reset(self) -> np.ndarray:
-        began, options = time.perf_counter(), self._options[:: self._first.n_devices]
-        starts = list(map(DeviceAgents.reset, self._networks, self._seeds, options))
+        began = time.perf_counter()
+        observations = []
+        reset_infos: Infos = []
+        for index, network in enumerate(self._networks):
+            options = self._options[index * self._n_devices]  # those of its first device
+            rows, infos = network.reset(self._seeds[index], options)
+            observations.append(rows)
+            reset_infos += infos
+        self.reset_infos = reset_infos
         self._reset_seeds()
         self._reset_options()
-        self._returns[:], self._lengths = 0, [0] * len(starts)
-        self.reset_infos = [info for _, infos in starts for info in infos]
+        self._returns[:] = 0
+        self._lengths = [0] * len(self._networks)
         self.seconds += time.perf_counter() - began
-        return np.concatenate([rows for rows, _ in starts])
+        return np.concatenate(observations)
 
     def step_async(self, actions: np.ndarray) -> None:
         if np.shape(actions) != (self.num_envs,):
@@ -51,54 +66,75 @@ class DeviceAdapter(VecEnv):
             )
         self._actions = np.reshape(actions, self._returns.shape)
 
-    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, Infos]:
         began = time.perf_counter()
-        rows, rewards, ended, infos = zip(*map(self._step, range(len(self._networks))), strict=True)
-        scaled = (self._reward_scale * np.concatenate(rewards)).astype(np.float32)
-        dones = np.repeat(ended, self._first.n_devices)
+        steps = [self._step_network(index) for index in range(len(self._networks))]
+        observations, rewards, ended, infos_by_network = zip(*steps, strict=True)
+        scaled_rewards = (self._reward_scale * np.concatenate(rewards)).astype(np.float32)
+        dones = np.repeat(ended, self._n_devices)
         self.seconds += time.perf_counter() - began
-        return np.concatenate(rows), scaled, dones, [info for own in infos for info in own]
+        infos = [info for network_infos in infos_by_network for info in network_infos]
+        return np.concatenate(observations), scaled_rewards, dones, infos
 
-    def _step(self, index: int) -> tuple[Any, ...]:
+    def _step_network(self, index: int) -> tuple[np.ndarray, np.ndarray, bool, Infos]:
+        """Step one network. Return its devices' observations and rewards, whether the episode ended, and the infos."""
         rows, rewards, ended, infos = self._networks[index].step(self._actions[index])
         self._returns[index] += rewards
         self._lengths[index] += 1
         for info in infos:
             info["TimeLimit.truncated"] = False
         if ended:
-            facts = {"l": self._lengths[index], "t": time.time() - self._began}
-            for info, row, total in zip(infos, rows, self._returns[index].tolist(), strict=True):
-                info["terminal_observation"], info["episode"] = row, {"r": total, **facts}
-            self._returns[index], self._lengths[index] = 0, 0
-            rows, self.reset_infos[index * len(rows) : (index + 1) * len(rows)] = self._networks[index].reset(
-                None, None
-            )
+            self._report_episode(index, rows, infos)
+            rows = self._restart(index)
         return rows, rewards, ended, infos
+
+    def _report_episode(self, index: int, last_rows: np.ndarray, infos: Infos) -> None:
+        """Add each device's last observation to its info, and the episode's statistics as SB3's Monitor names them."""
+        length = self._lengths[index]
+        elapsed_s = time.time() - self._began
+        for info, row, total in zip(infos, last_rows, self._returns[index].tolist(), strict=True):
+            info["terminal_observation"] = row
+            info["episode"] = {"r": total, "l": length, "t": elapsed_s}
+
+    def _restart(self, index: int) -> np.ndarray:
+        """Begin one network's next episode, and return its devices' first observations."""
+        self._returns[index] = 0
+        self._lengths[index] = 0
+        rows, infos = self._networks[index].reset(seed=None, options=None)
+        first_copy = index * self._n_devices
+        self.reset_infos[first_copy : first_copy + self._n_devices] = infos
+        return rows
 
     def close(self) -> None:
         for agents in self._networks:
             agents.network.close()
 
-    def get_images(self) -> Sequence[Any]:
-        """One picture for each network."""
+    def get_images(self) -> list[np.ndarray | None]:
+        """Return one picture for each network."""
         return [agents.network.render() for agents in self._networks]
 
     def has_attr(self, attr_name: str) -> bool:
         return attr_name == "action_masks" or hasattr(self._first, attr_name)
 
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        networks = (self._networks[index // self._first.n_devices].network for index in self._get_indices(indices))
-        return [self._spaces[attr_name] if attr_name in self._spaces else getattr(own, attr_name) for own in networks]
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """Return the attribute of each copy's network. The spaces are those of one device."""
+        networks = [self._networks[copy // self._n_devices].network for copy in self._get_indices(indices)]
+        if attr_name in ("observation_space", "action_space"):
+            return [getattr(self, attr_name)] * len(networks)
+        return [getattr(network, attr_name) for network in networks]
 
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         raise AscError("the copies are a network's devices, and have no attributes of their own to set")
 
-    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
+    def env_method(self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object) -> list[Any]:
+        """Answer `render` for each network, or `action_masks` for each copy. A device's actions are all valid."""
         require_known("per-environment method", method_name, ("action_masks", "render"))
         if method_name == "render":
-            return list(self.get_images())
-        return [np.ones(int(self._spaces["action_space"].n), np.bool_)] * len(list(self._get_indices(indices)))
+            return self.get_images()
+        n_actions = int(cast(gym.spaces.Discrete, self.action_space).n)
+        n_copies = len(list(self._get_indices(indices)))
+        return [np.ones(n_actions, np.bool_)] * n_copies
 
-    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: Any = None) -> list[bool]:
-        """The adapter reports episode statistics just as SB3's Monitor does."""
+    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        """Claim SB3's Monitor and no other wrapper, since the adapter reports episodes just as that does."""
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]

@@ -7,30 +7,38 @@ from asc_agents.lineups.table import LINEUPS, lineup_of
 from asc_gym import AscError
 from asc_gym.scenario import Utility
 
-DESCRIPTION_FILE, RUN_FILE = "agent.json", "run.json"
-BEST, LATEST, INITIAL = "best.safetensors", "latest.safetensors", "initial.safetensors"
-SHIPPED = tuple(dict.fromkeys(name for lineup in LINEUPS.values() for name in lineup.shipped))
+DESCRIPTION_FILE = "agent.json"
+RUN_FILE = "run.json"
+BEST = "best.safetensors"
+LATEST = "latest.safetensors"
+INITIAL = "initial.safetensors"
+
 PRETRAINED = Path(__file__).parent.parent / "pretrained"
+SHIPPED = tuple(dict.fromkeys(name for lineup in LINEUPS.values() for name in lineup.shipped))
+"""The names of the agents that ship for any environment, each once."""
 
 
 def locate_agent(name: str, env_id: str, utility: Utility) -> Path:
-    """The weights of a run, or of a shipped agent. A user's utility function gets the concave one."""
+    """Return the weights file of a run, or of a shipped agent. A user's utility function gets the concave agent."""
     if name not in SHIPPED:
         return weights_in(Path(name))
-    if name not in (shipped := lineup_of(env_id).shipped):
+    shipped = lineup_of(env_id).shipped
+    if name not in shipped:
         raise AscError(f"no agent named {name} ships for {env_id}; choose from {', '.join(shipped)}")
-    kind = "concave" if callable(utility) else utility
-    return PRETRAINED / shipped[name].format(kind) / BEST
+    utility_name = "concave" if callable(utility) else utility
+    return PRETRAINED / shipped[name].format(utility_name) / BEST
 
 
 def seed_runs(folder: Path) -> list[Path]:
-    """The runs that `train.py --seeds` made in `folder`."""
+    """Return the runs that `train.py --seeds` made in `folder`, in the order of their seeds."""
     runs = [path.parent for path in folder.glob(f"seed-*/{RUN_FILE}")]
-    return sorted(runs, key=lambda run: (len(run.name), run.name))
+    return sorted(runs, key=lambda run: (len(run.name), run.name))  # seed-9 comes before seed-10
 
 
 def weights_in(path: Path) -> Path:
-    for candidate in (path / BEST, path, path.parent / f"{path.name}.safetensors"):
+    """Return the weights file that a path means: a run's best, or the file itself, whose suffix may be left out."""
+    with_suffix = path.parent / f"{path.name}.safetensors"
+    for candidate in (path / BEST, path, with_suffix):
         if candidate.suffix == ".safetensors" and os.path.isfile(candidate):
             return candidate
     if not os.path.exists(path):

@@ -1,6 +1,7 @@
 """What run.json notes of the scenario distribution, so that a resume can refuse another."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -15,42 +16,53 @@ from asc_agents.support.fingerprint import (
 )
 from asc_agents.support.seeds import validation_seeds
 from asc_gym import ScenarioGenerator
-from asc_gym.scenario import Parameters, Source, to_utility
+from asc_gym.scenario import AnyScenario, Parameters, Source, to_utility
 from asc_gym.tasks import TASKS, parameter_defaults
 
-_RESOLVED_BY_FILES = ("n_devices", "n_stations", "side_m")
-_ENTRIES_TO_COMPARE = 5_000_000
+_RESOLVED_BY_FILES = ("n_devices", "n_stations", "side_m")  # a layout or a trace can overrule these flags
+_IS_FIXED = "being one fixed scenario"  # worded for the message "they differ in ..."
+_ENTRIES_TO_COMPARE = 5_000_000  # of utility tables, in all
 _MOST_TABLES = 32
+_UTILITY_SAMPLES = 4097  # accuracies at which a user's utility function is compared
+
+Traits = dict[str, object]
+"""What sets a distribution apart, by name. The values are JSON's."""
 
 
-def notes(source: Source) -> dict[str, Any]:
-    example = source.draw(np.random.default_rng(validation_seeds(1)[0]))
-    noted: dict[str, Any] = {
-        "fingerprint": fingerprint(example),
-        "distribution": _described(source),
-        "own": _own(source),
-    }
+class ScenarioNotes(TypedDict):
+    """The "scenario" entry of run.json. Runs of earlier releases may have the fingerprint alone."""
+
+    fingerprint: str
+    """Of the first validation scenario."""
+    distribution: NotRequired[Traits]
+    """What differs from the default distribution."""
+    own: NotRequired[Traits]
+    """What a user's subclass of the generator adds."""
+    tables: NotRequired[list[float]]
+    """Checksums of the first utility tables, if a user's function shapes them."""
+    flags: NotRequired[dict[str, object] | None]
+    """The command's scenario flags, or None for a run that began in Python."""
+
+
+def first_validation_scenario(source: Source) -> AnyScenario:
+    """Return the scenario that serves as the example of a distribution."""
+    (seed,) = validation_seeds(1)
+    return source.draw(np.random.default_rng(seed))
+
+
+def notes(source: Source) -> ScenarioNotes:
+    """Return what run.json keeps of this distribution."""
+    example = first_validation_scenario(source)
+    noted = ScenarioNotes(fingerprint=fingerprint(example), distribution=_traits(source), own=_subclass_traits(source))
     if has_users_function(example):
         noted["tables"] = _table_checksums(source)
     return noted
 
 
-def _table_checksums(source: Source) -> list[float]:
-    """Sum up the utility tables of the first validation scenarios, because a function has no other identity."""
-    entries = source.shape[0] * source.shape[1] * (source.max_blocks + 1)
-    count = int(np.clip(_ENTRIES_TO_COMPARE // entries, 1, _MOST_TABLES))
-    return [table_checksum(source.draw(np.random.default_rng(seed))) for seed in validation_seeds(count)]
-
-
-def difference(stored: dict[str, Any], source: Source) -> str | None:
-    """What sets `source` apart from the distribution of the `stored` notes, if anything."""
+def difference(stored: ScenarioNotes, source: Source) -> str | None:
+    """Return, in words, what sets `source` apart from the distribution of the `stored` notes, or None if nothing."""
     present = notes(source)
-    ours, theirs = present["distribution"], stored.get("distribution")
-    if theirs is None:
-        theirs = _from_flags(stored.get("flags"), ours)
-    if "own" in stored:
-        ours, theirs = ours | present["own"], theirs | stored["own"]
-    if names := sorted(name for name in {*ours, *theirs} if ours.get(name) != theirs.get(name)):
+    if names := _differing_traits(stored, present):
         return f"they differ in {', '.join(names)}"
     if stored["fingerprint"] != present["fingerprint"]:
         return "their first draws differ"
@@ -60,56 +72,96 @@ def difference(stored: dict[str, Any], source: Source) -> str | None:
     return None
 
 
-def _own(source: Source) -> dict[str, Any]:
-    """The plain values that a user's subclass adds. Whatever else it holds shows only in the first draw."""
+def _differing_traits(stored: ScenarioNotes, present: ScenarioNotes) -> list[str]:
+    """Return the names of the traits that differ, as far as the stored notes tell."""
+    present_traits = present["distribution"]
+    stored_traits = stored.get("distribution")
+    if stored_traits is None:
+        stored_traits = _traits_from_flags(stored.get("flags"), present_traits)
+    if "own" in stored:
+        present_traits = present_traits | present["own"]
+        stored_traits = stored_traits | stored["own"]
+    names = {*present_traits, *stored_traits}
+    return sorted(name for name in names if present_traits.get(name) != stored_traits.get(name))
+
+
+def _table_checksums(source: Source) -> list[float]:
+    """Return a checksum of each of the first validation scenarios' utility tables. A function has no other identity."""
+    n_devices, n_stations = source.shape
+    entries_per_table = n_devices * n_stations * (source.max_blocks + 1)
+    n_tables = int(np.clip(_ENTRIES_TO_COMPARE // entries_per_table, 1, _MOST_TABLES))
+    return [table_checksum(source.draw(np.random.default_rng(seed))) for seed in validation_seeds(n_tables)]
+
+
+def _subclass_traits(source: Source) -> Traits:
+    """Return the plain values that a user's subclass adds. Whatever else it holds shows only in the first draw."""
     if type(source).__module__.startswith("asc_gym."):
         return {}
-    held = {name: value for name, value in (vars(source) | source.as_dict()).items() if not name.startswith("_")}
-    our_options = {name for task in TASKS.values() for name in task.generator.__dataclass_fields__}
-    added = {name: value for name, value in held.items() if name not in our_options}
-    return {name: value for name, value in added.items() if isinstance(value, int | float | str)}
+    our_options: set[str] = set()
+    for task in TASKS.values():
+        our_options.update(task.generator.__dataclass_fields__)
+
+    traits: Traits = {}
+    for name, value in (vars(source) | source.as_dict()).items():
+        is_added = name not in our_options and not name.startswith("_")
+        if is_added and isinstance(value, int | float | str):
+            traits[name] = value
+    return traits
 
 
-def _described(source: Source) -> dict[str, Any]:
-    """Only what differs from the default, so that a parameter added later changes no stored description."""
+def _traits(source: Source) -> Traits:
+    """Return only what differs from the default, so that a parameter added later changes no stored description."""
     if not isinstance(source, ScenarioGenerator):
-        return {"being one fixed scenario": True}
-    described = _parameters(source.as_dict())
+        return {_IS_FIXED: True}
+    traits = _changed_parameters(source.as_dict())
     if source.layout is not None:
-        tables = (source.layout.stations, source.layout.devices)
-        described["layout"] = [{name: digest([values]) for name, values in table.items()} for table in tables]
+        traits["layout"] = [_column_digests(source.layout.stations), _column_digests(source.layout.devices)]
     if source.applications is not None:
-        described["applications"] = digest(value for app in source.applications for value in numbers_of(app))
+        traits["applications"] = digest(value for app in source.applications for value in numbers_of(app))
     if not source.channel_model.is_the_papers:
-        described["channel"] = digest(channel_numbers(source.channel_model))
+        traits["channel"] = digest(channel_numbers(source.channel_model))
     if source.channel_gain is not None:
-        described["channel_gain"] = digest([source.channel_gain])
+        traits["channel_gain"] = digest([source.channel_gain])
     if trace := getattr(source, "trace", None):
-        described["trace"] = [trace.digest, trace.max_gap_s]
+        traits["trace"] = [trace.digest, trace.max_gap_s]
     if callable(source.utility):
-        utilities = np.linspace(0, source.top_accuracy, 4097)
-        to_utility(source.utility, 0, utilities)
-        described["utility"] = digest([utilities])
+        samples = np.linspace(0, source.top_accuracy, _UTILITY_SAMPLES)
+        to_utility(source.utility, 0, samples)  # turns the accuracies into utilities, in place
+        traits["utility"] = digest([samples])
     elif source.utility != ScenarioGenerator.utility:
-        described["utility"] = source.utility
-    return described
+        traits["utility"] = source.utility
+    return traits
 
 
-def _parameters(values: dict[str, Any]) -> dict[str, Any]:
-    def plain(value: Any) -> Any:
-        items = np.atleast_1d(value).tolist()
-        return items if len(set(items)) > 1 else items[0]
-
-    defaults = {name: plain(default) for name, default in parameter_defaults().items()}
-    return {name: plain(values[name]) for name in defaults if name in values and plain(values[name]) != defaults[name]}
+def _column_digests(table: Mapping[str, np.ndarray]) -> dict[str, str]:
+    return {name: digest([column]) for name, column in table.items()}
 
 
-def _from_flags(flags: dict[str, Any] | None, ours: dict[str, Any]) -> dict[str, Any]:
-    """For a run without a description: what its flags tell, and `ours` wherever they tell nothing."""
+def _changed_parameters(values: Mapping[str, object]) -> Traits:
+    """Return those of the generators' parameters that `values` sets to something other than the default."""
+    changed: Traits = {}
+    for name, default in parameter_defaults().items():
+        if name in values and _plain(values[name]) != _plain(default):
+            changed[name] = _plain(values[name])
+    return changed
+
+
+def _plain(value: object) -> object:
+    """Return a parameter in one spelling: a list if its items differ, and otherwise the single value."""
+    items = np.atleast_1d(np.asarray(value)).tolist()
+    if len(set(items)) > 1:
+        return items
+    return items[0]
+
+
+def _traits_from_flags(flags: Mapping[str, object] | None, present: Traits) -> Traits:
+    """Return the traits of a run that stored none: what its flags tell, and the `present` ones for the rest."""
     if flags is None:
-        return ours
+        return present
     if "scenario_file" in flags:
-        return {"being one fixed scenario": True}
-    told = set(Parameters.__dataclass_fields__) - set(_RESOLVED_BY_FILES) | {"being one fixed scenario"}
-    untold = {name: value for name, value in ours.items() if name not in told}
-    return untold | {name: value for name, value in _parameters(flags).items() if name in told}
+        return {_IS_FIXED: True}
+    told_by_flags = set(Parameters.__dataclass_fields__) - set(_RESOLVED_BY_FILES)
+    told_by_flags.add(_IS_FIXED)
+    untold = {name: value for name, value in present.items() if name not in told_by_flags}
+    told = {name: value for name, value in _changed_parameters(flags).items() if name in told_by_flags}
+    return untold | told

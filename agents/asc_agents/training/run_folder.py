@@ -19,27 +19,53 @@ import json
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, NotRequired, TypedDict, cast
 
 import filelock
 import safetensors
 
 from asc_agents.learning.files import BEST, DESCRIPTION_FILE, INITIAL, LATEST, RUN_FILE
 from asc_agents.support.software import library_versions
+from asc_agents.training.distribution import ScenarioNotes
+from asc_agents.training.extras import AlgoKwargsNotes
 from asc_agents.training.settings import Settings
 from asc_gym.errors import AscError
 from asc_gym.support.documents import read_document
 from asc_gym.support.storage import located, remove_temporary_files, write_atomically
 
-FORMAT, FORMAT_WITH_ALGO_KWARGS = 1, 2
+FORMAT = 1
+FORMAT_WITH_ALGO_KWARGS = 2
 CHECKPOINT = "checkpoint.safetensors"
 _LOCK = ".lock"
+_LOCK_TIMEOUT_S = 2
+_MAX_RUN_FILE_BYTES = 2**20
 # In the order of their removal. The logs go first: on Windows, one that is open stops an overwrite before anything is
 # lost. run.json goes last, so that an interrupted overwrite still leaves a folder that is known as a run.
 _OWN_FILES = ("progress.csv", "curve.png", CHECKPOINT, BEST, LATEST, INITIAL, DESCRIPTION_FILE, RUN_FILE)
 
+LogRow = dict[str, float]
+"""A row of progress.csv: the step, two clocks, the validation's scores, and whatever the learner logs."""
+
+
+class _RunRecord(TypedDict):
+    """The content of run.json."""
+
+    format: int
+    settings: dict[str, Any]  # the fields of `Settings`, which checks them
+    scenario: ScenarioNotes
+    algo_kwargs: NotRequired[AlgoKwargsNotes]
+    versions: NotRequired[dict[str, str]]
+
+
+class StoredRun(NamedTuple):
+    """A run's settings, and what it noted of its scenario distribution."""
+
+    settings: Settings
+    scenario: ScenarioNotes
+
 
 def require_usable(folder: Path, resume: bool, overwrite: bool) -> None:
+    """Refuse a folder in which a run cannot begin, or with `resume`, cannot go on."""
     if resume and overwrite:
         raise AscError("choose one of --resume and --overwrite")
     if folder.exists() and not folder.is_dir():
@@ -55,8 +81,11 @@ def require_usable(folder: Path, resume: bool, overwrite: bool) -> None:
 
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """The operating system frees the lock when its process dies, however that happens."""
-    lock = filelock.FileLock(folder / _LOCK, timeout=2)
+    """Make the folder, and keep other processes from training in it for a while.
+
+    The operating system frees the lock when its process dies, however that happens.
+    """
+    lock = filelock.FileLock(folder / _LOCK, timeout=_LOCK_TIMEOUT_S)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
@@ -87,7 +116,7 @@ def require_identity(folder: Path, expected: bytes | None) -> None:
 
 
 def require_resumable(folder: Path) -> None:
-    """Without its checkpoint a run would start from step 0, and replace the weights that it has trained."""
+    """Refuse a run that has trained weights but no checkpoint. It would start from step 0, and replace them."""
     steps_done = _step_of_weights(folder)
     if steps_done and not (folder / CHECKPOINT).exists():
         raise AscError(
@@ -106,51 +135,68 @@ def clear(folder: Path) -> None:
     shutil.rmtree(folder / "tensorboard", ignore_errors=True)
 
 
-def write_run(folder: Path, settings: Settings, scenario: dict[str, Any], algo_kwargs: dict[str, Any] | None) -> None:
-    record = {"format": FORMAT, "settings": dataclasses.asdict(settings), "scenario": scenario}
+def write_run(folder: Path, settings: Settings, scenario: ScenarioNotes, algo_kwargs: AlgoKwargsNotes | None) -> None:
+    """Write run.json, in the oldest format that can hold it."""
+    record = _RunRecord(format=FORMAT, settings=dataclasses.asdict(settings), scenario=scenario)
     if algo_kwargs:
-        record |= {"format": FORMAT_WITH_ALGO_KWARGS, "algo_kwargs": algo_kwargs}
-    write_atomically(folder / RUN_FILE, json.dumps(record | {"versions": library_versions()}, indent=1) + "\n")
+        record["format"] = FORMAT_WITH_ALGO_KWARGS
+        record["algo_kwargs"] = algo_kwargs
+    record["versions"] = library_versions()
+    write_atomically(folder / RUN_FILE, json.dumps(record, indent=1) + "\n")
 
 
-def read_run(folder: Path) -> tuple[Settings, dict[str, Any]]:
-    """The run's settings, and what it noted of its scenario distribution."""
+def read_run(folder: Path) -> StoredRun:
+    """Return the run's settings, and what it noted of its scenario distribution."""
     with located(folder / RUN_FILE):
-        record = _record(folder)
+        record = _read_record(folder)
         try:
-            return Settings(**record["settings"]), {
-                "fingerprint": record["scenario"]["fingerprint"],
-                **record["scenario"],
-            }
+            settings = Settings(**record["settings"])
+            _ = record["scenario"]["fingerprint"]  # every release stores it
         except (KeyError, TypeError) as error:
             raise AscError(f"the configuration is damaged ({error})") from None
+    return StoredRun(settings, record["scenario"])
 
 
-def read_algo_kwargs(folder: Path) -> dict[str, Any] | None:
+def read_algo_kwargs(folder: Path) -> AlgoKwargsNotes | None:
+    """Return what the run noted of its `algo_kwargs`, or None if it had none."""
     with located(folder / RUN_FILE):
-        notes = _record(folder).get("algo_kwargs")
-        if notes is not None and not (isinstance(notes, dict) and notes.keys() == {"values", "whole"}):
+        notes = _read_record(folder).get("algo_kwargs")
+        is_intact = isinstance(notes, dict) and notes.keys() == {"values", "whole"}
+        if notes is not None and not is_intact:
             raise AscError("the configuration is damaged (algo_kwargs)")
     return notes
 
 
-def _record(folder: Path) -> dict[str, Any]:
-    return read_document(folder / RUN_FILE, 2**20, "a run's configuration", FORMAT_WITH_ALGO_KWARGS)
+def _read_record(folder: Path) -> _RunRecord:
+    """Return run.json, of which only the format is checked."""
+    document = read_document(folder / RUN_FILE, _MAX_RUN_FILE_BYTES, "a run's configuration", FORMAT_WITH_ALGO_KWARGS)
+    return cast(_RunRecord, document)
+
+
+def steps_done_and_planned(folder: Path) -> tuple[int, int]:
+    """Return how many steps the run has trained, and how many its settings ask for."""
+    # Users copy runs without some of their files, so every record of the step counts.
+    steps_done = max(_step_of_weights(folder), _step_of_log(folder))
+    steps_planned = read_run(folder).settings.steps or 0
+    return steps_done, steps_planned
 
 
 def _step_of_weights(folder: Path) -> int:
     """Return the last step from which the folder holds weights, or 0."""
-    steps = [0]
+    last_step = 0
     for name in (LATEST, BEST):
         unreadable = contextlib.suppress(OSError, KeyError, TypeError, ValueError, safetensors.SafetensorError)
         with unreadable, safetensors.safe_open(folder / name, framework="np") as file:
-            steps.append(int(json.loads(file.metadata()["notes"])["step"]))
-    return max(steps)
+            notes = json.loads(file.metadata()["notes"])
+            last_step = max(last_step, int(notes["step"]))
+    return last_step
 
 
-def steps_done_and_planned(folder: Path) -> tuple[int, int]:
-    """Users copy runs without some of their files, so every record of the step counts."""
-    steps = [_step_of_weights(folder)]
-    with contextlib.suppress(OSError, IndexError, ValueError):
-        steps.append(int((folder / "progress.csv").read_text().splitlines()[-1].partition(",")[0]))
-    return max(steps), read_run(folder)[0].steps or 0
+def _step_of_log(folder: Path) -> int:
+    """Return the step in the last row of progress.csv, or 0."""
+    try:
+        last_row = (folder / "progress.csv").read_text().splitlines()[-1]
+        first_cell, _, _ = last_row.partition(",")
+        return int(first_cell)
+    except (OSError, IndexError, ValueError):
+        return 0

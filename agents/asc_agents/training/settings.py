@@ -1,21 +1,36 @@
 """The settings of a training run. This module does not import torch, so that bad flags fail at once."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, Self, get_args, get_type_hints
+from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, cast, get_args, get_type_hints
 
 from asc_agents.lineups.lineup import Recipe
 from asc_agents.lineups.table import EnvId, lineup_of
 from asc_agents.support.seeds import RUN_SEEDS
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Domain, Source, checked_number
+from asc_gym.support.storage import PathLike
 from asc_gym.tasks import TASKS
+
+
+def _training_rewards() -> tuple[str, ...]:
+    """Return every task's rewards. A task with a per-device view trains on that view's."""
+    rewards: list[str] = []
+    for task in TASKS.values():
+        trained_view = task.per_device or task
+        rewards.extend(trained_view.rewards)
+    return tuple(rewards)
+
 
 if TYPE_CHECKING:
     Reward = str
 else:
-    Reward = Literal[tuple(reward for task in TASKS.values() for reward in (task.per_device or task).rewards)]
+    Reward = Literal[_training_rewards()]  # the commands list these as choices
 
+_FINE_TUNING_SLOWDOWN = 5  # divides the default learning rate
+_LINKS_IN_ALL_ENVS = 128_000  # a large scenario gets fewer environments by default, to stay below this
+_FEWEST_DEFAULT_ENVS = 2
 _DOMAINS = {
     "seed": RUN_SEEDS,
     "steps": Domain(1, 2**40, whole=True),
@@ -26,6 +41,25 @@ _DOMAINS = {
     "validation_scenarios": Domain(1, 4096, whole=True),
     "threads": Domain(1, 1024, whole=True),
 }
+
+
+class SettingsKeywords(TypedDict, total=False):
+    """The fields of `Settings` as keywords of `train`, so that a type checker can check a user's call."""
+
+    env: str
+    algo: str
+    steps: int | None
+    seed: int
+    reward: str
+    mix: str
+    init: PathLike | None
+    n_envs: int | None
+    learning_rate: float | None
+    discount: float | None
+    entropy_weight: float | None
+    validation_scenarios: int
+    device: str
+    threads: int
 
 
 @dataclass(frozen=True)
@@ -68,17 +102,30 @@ class Settings:
     """Threads for torch and the environments. A seed repeats a run only with the same number."""
 
     def __post_init__(self) -> None:
-        hints = get_type_hints(Settings)
+        self._check_each_value()
+        self._check_combination()
+
+    def _check_each_value(self) -> None:
+        """Refuse unknown names and numbers out of range, and store each value in its plain form."""
         lineup = lineup_of(self.env)
+        hints = get_type_hints(Settings)
         for name in ("algo", "reward", "mix"):
             require_known(name, getattr(self, name), get_args(hints[name]))
+
+        values = vars(self)  # the way to write to a frozen dataclass
         if self.reward == Settings.reward:
-            vars(self)["reward"] = lineup.training_reward
+            values["reward"] = lineup.training_reward
         for name, domain in _DOMAINS.items():
-            if getattr(self, name) is not None or getattr(Settings, name) is not None:
-                vars(self)[name] = checked_number(name, getattr(self, name), domain)
+            may_be_open = getattr(Settings, name) is None
+            if values[name] is None and may_be_open:
+                continue
+            values[name] = checked_number(name, values[name], domain)
         if self.init is not None:
-            vars(self)["init"] = str(self.init)
+            values["init"] = str(self.init)
+
+    def _check_combination(self) -> None:
+        """Refuse an algorithm that the environment lacks, and settings that the algorithm cannot honour."""
+        lineup = lineup_of(self.env)
         if self.algo not in lineup.recipes:
             raise AscError(f"{self.algo} does not train on {self.env}; choose from {', '.join(lineup.recipes)}")
         for name in ("discount", "entropy_weight"):
@@ -91,6 +138,7 @@ class Settings:
 
     @property
     def recipe(self) -> Recipe:
+        """How the algorithm trains on this environment unless the user says otherwise."""
         return lineup_of(self.env).recipes[self.algo]
 
     @property
@@ -98,13 +146,23 @@ class Settings:
         """Whether the agent will play only the size that it trains on."""
         return self.recipe.network == "mlp" and not lineup_of(self.env).mlp_plays_any_size
 
+    def with_changes(self, changes: Mapping[str, object]) -> Self:
+        """Return a copy in which these fields have other values. They are checked like any others."""
+        return dataclasses.replace(self, **cast(Mapping[str, Any], changes))
+
     def with_defaults(self, source: Source) -> Self:
-        """Settings with every open choice made, so that a stored run does not depend on later defaults."""
-        defaults = {name: value for name, value in vars(self.recipe).items() if name in vars(self)}
+        """Return a copy with every open choice made, so that a stored run does not depend on later defaults."""
+        recipe = self.recipe
+        learning_rate = recipe.learning_rate
         if self.init:
-            defaults["learning_rate"] /= 5
-        links = source.shape[0] * source.shape[1]
-        defaults["n_envs"] = min(defaults["n_envs"], max(2, 128_000 // links))
-        return dataclasses.replace(
-            self, **{name: value for name, value in defaults.items() if getattr(self, name) is None}
-        )
+            learning_rate /= _FINE_TUNING_SLOWDOWN
+        n_devices, n_stations = source.shape
+        most_envs = max(_FEWEST_DEFAULT_ENVS, _LINKS_IN_ALL_ENVS // (n_devices * n_stations))
+        defaults = {
+            "steps": recipe.steps,
+            "n_envs": min(recipe.n_envs, most_envs),
+            "learning_rate": learning_rate,
+            "discount": recipe.discount,
+            "entropy_weight": recipe.entropy_weight,
+        }
+        return self.with_changes({name: value for name, value in defaults.items() if getattr(self, name) is None})

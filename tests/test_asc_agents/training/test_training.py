@@ -22,7 +22,7 @@ from asc_agents.learning.agent import read_tensors, write_tensors
 from asc_agents.support import seeds
 from asc_agents.training import distribution, run_folder
 from asc_agents.training.extras import Extras
-from asc_agents.training.settings import Settings
+from asc_agents.training.settings import Settings, SettingsKeywords
 from asc_agents.training.trainer import make_learner
 from asc_gym import AscError
 from helpers import ENV_IDS, ROOT, SMALL, SMALL_FLAGS, python, wait_until
@@ -269,3 +269,7 @@ def test_buffers_keep_within_the_documented_size(algo):
     buffer = model.replay_buffer if algo == "dqn" else model.rollout_buffer
     parts = [part for value in vars(buffer).values() for part in (value.values() if type(value) is dict else [value])]
     assert 500 < sum(part.nbytes for part in parts if isinstance(part, np.ndarray)) / 2**20 <= 512
+
+
+def test_the_typed_keywords_of_train_are_the_settings():
+    assert list(SettingsKeywords.__annotations__) == list(Settings.__dataclass_fields__)

@@ -1,10 +1,9 @@
 """The Stable-Baselines3 algorithms behind `--algo`, and their hyperparameters."""
 
 import copy
-import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from gymnasium import spaces
@@ -12,30 +11,43 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
 from asc_agents.learning.adapter import Sb3Adapter, WithHistory
-from asc_agents.learning.agent import describe
+from asc_agents.learning.description import Description, describe
 from asc_agents.learning.device_adapter import DeviceAdapter
 from asc_agents.learning.networks.mlp import FlatScorer
 from asc_agents.learning.networks.options import OptionPolicy
 from asc_agents.learning.networks.scoring import NETWORKS, remembers
 from asc_agents.learning.sb3_policy import SharedPolicy
 from asc_agents.support.seeds import seed_global_generators, validation_seeds
+from asc_agents.training.distribution import first_validation_scenario
 from asc_agents.training.extras import Extras
 from asc_agents.training.learners.callbacks import RunCallback
-from asc_agents.training.learners.learner import Description, Learner
-from asc_agents.training.learners.mix import training_groups, with_counts
+from asc_agents.training.learners.learner import Learner
+from asc_agents.training.learners.mix import shared_among_envs, training_groups
+from asc_agents.training.run_folder import LogRow
 from asc_agents.training.settings import Settings
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Domain, Source, checked_number
 from asc_gym.tasks import task_of
 
-_ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN}  # the rest are MaskablePPO
-_BUFFER_BYTES, _SCALAR_BYTES = 2**29, 32
-_OF_SHARED_NETWORKS = ("sizes", "optimizer_class", "optimizer_kwargs")
+Arguments = dict[str, Any]
+"""Keyword arguments of an SB3 algorithm, which a user's `algo_kwargs` can extend with anything."""
+
+_UNMASKED_ALGORITHMS: dict[str, Callable[..., BaseAlgorithm]] = {"ppo": PPO, "a2c": A2C, "dqn": DQN}
+_FIXED_STEPS_PER_ENV = {"a2c": 5, "dqn": 4}  # in a rollout, as SB3 has them
+_MIN_STEPS_PER_ENV = 2
+_STEPS_PER_ENV = Domain(1, 2**31, whole=True)
+_BUFFER_BYTES = 2**29
+_SCALAR_BYTES = 32  # of a step's action, reward, value and the like
+_MASK_BYTES_PER_ACTION = 4
+_SCHEDULES = ("learning_rate", "clip_range", "clip_range_vf")
+_SHARED_POLICY_KWARGS = ("sizes", "optimizer_class", "optimizer_kwargs")
 _NOT_STORABLE = (
     "an agent's file holds an MLP with layers of one width, and Tanh or ReLU; "
     "for another network, train with SB3 on make_sb3_env and pass the model to evaluate"
@@ -45,144 +57,234 @@ _NOT_STORABLE = (
 class Sb3Learner(Learner):
     """An SB3 model on its training environments."""
 
+    model: BaseAlgorithm
+    env: VecEnv
+    _adapter: Sb3Adapter | DeviceAdapter
+    """`env` without any wrapper."""
+
     def __init__(self, settings: Settings, source: Source, like: Description | None, extras: Extras) -> None:
         super().__init__(settings, like)
-        self._callback, self._own_arguments = RunCallback(extras.callback), dict(extras.algo_kwargs)
-        assert settings.n_envs and settings.steps
-        example, recipe = source.draw(np.random.default_rng(validation_seeds(1)[0])), settings.recipe
+        self._callback = RunCallback(extras.callback)
+        self._users_arguments: Arguments = dict(extras.algo_kwargs)
         self._per_device = task_of(settings.env).per_device is not None
-        self._adapter, self.min_segment_steps = self._environments(source, example)
-        self.env: VecEnv = WithHistory(self._adapter) if remembers(NETWORKS[self.kind]) else self._adapter
 
-        capacity = _BUFFER_BYTES // _bytes_per_step(self.env, settings.algo)
-        rollout = {"a2c": 5, "dqn": 4}.get(settings.algo) or max(
-            2, min(recipe.rollout_steps, capacity, settings.steps) // self.env.num_envs
-        )
-        rollout = checked_number("n_steps", self._own_arguments.get("n_steps", rollout), Domain(1, 2**31, whole=True))
-        self.rollout_steps = rollout * self.env.num_envs
+        self._adapter, self.min_segment_steps = self._make_adapter(source)
+        self.env = self._adapter
+        if remembers(NETWORKS[self.kind]):
+            self.env = WithHistory(self._adapter)
+
+        self._buffer_steps = _BUFFER_BYTES // _bytes_per_step(self.env, settings.algo)
+        self._steps_per_env = self._choose_steps_per_env()
+        self.rollout_steps = self._steps_per_env * self.env.num_envs
+
         seed_global_generators(settings.seed)
         try:
-            self.model = self._model(rollout, capacity)
+            self.model = self._make_model()
         except (AssertionError, TypeError, ValueError) as error:
-            if not self._own_arguments:
+            if not self._users_arguments:
                 raise
             raise AscError(f"algo_kwargs do not suit {settings.algo}: {error}") from error
-        self.model.set_logger(Logger(None, []))
-        self.network, self.description = self._network(source)
+        self.model.set_logger(Logger(folder=None, output_formats=[]))
 
-    def _environments(self, source: Source, example: Any) -> tuple[Any, int]:
-        """The adapter, and the steps that an episode in each of its environments takes."""
-        settings, count = self.settings, self.settings.n_envs or 0
-        common = {"reward": settings.reward, "threads": settings.threads}
-        scale = settings.recipe.reward_scale / example.utility_scale
-        groups = training_groups(settings, source)
-        task = task_of(settings.env)
-        if self._per_device:
-            envs = DeviceAdapter(settings.env, count, scale, common | {"scenario": groups[0]})
-            return envs, task.episode_steps(example) * envs.num_envs
-        options = [common | {"scenario": group, "num_envs": count} for group, count in with_counts(groups, settings)]
-        rng = np.random.default_rng(validation_seeds(1)[0])
-        longest = max(task.episode_steps(group[0].draw(rng)) for group in groups)
-        return Sb3Adapter(settings.env, options, scale), longest * count
-
-    def _model(self, rollout: int, capacity: int) -> BaseAlgorithm:
-        settings, recipe = self.settings, self.settings.recipe
-        mlp = "MultiInputPolicy" if isinstance(self.env.observation_space, spaces.Dict) else "MlpPolicy"
-        options: dict[str, Any] = {
-            "learning_rate": _OfTheRun(self.learning_rate),
-            "gamma": settings.discount,
-            "device": settings.device,
-            **copy.deepcopy(recipe.arguments),  # SB3 writes into its policy_kwargs
-        }
-        if settings.algo == "dqn":
-            options = {"train_freq": rollout, "buffer_size": max(capacity, 2 * self.env.num_envs), **options}
-            model = DQN(mlp, self.env, **self._with_own(options))
-            exploration = model.exploration_schedule
-            model.exploration_schedule = _OfTheRun(lambda: exploration(1 - self.progress()))
-            return model
-        options |= {"n_steps": rollout, "ent_coef": settings.entropy_weight}
-        if settings.algo != "a2c":
-            batches = max(1, self.rollout_steps // recipe.batch_size)
-            while self.rollout_steps % batches:
-                batches -= 1
-            options |= {
-                "batch_size": self.rollout_steps // batches,
-                "n_epochs": recipe.epochs,
-                "gae_lambda": recipe.gae_lambda,
-            }
         if self.kind == "mlp":
-            algorithm = _ALGORITHMS.get(settings.algo, PPO if self._per_device else MaskablePPO)
-            return algorithm(mlp, self.env, **self._with_own(options))
-        for name in self._own_arguments.get("policy_kwargs") or ():
-            require_known(f"entry of policy_kwargs for the {self.kind} network", name, _OF_SHARED_NETWORKS)
-        options["policy_kwargs"] = {"sizes": self.sizes} | ({} if self._per_device else {"network": self.kind})
-        if self._per_device:
-            return PPO(OptionPolicy, self.env, **self._with_own(options))
-        return MaskablePPO(SharedPolicy, self.env, **self._with_own(options))
+            self.network, self.description = self._mlp_network(source)
+        else:
+            self.network, self.description = self._shared_network()
 
-    def _with_own(self, options: dict[str, Any]) -> dict[str, Any]:
-        own = self._own_arguments
-        merged = options | own | {"policy_kwargs": options.get("policy_kwargs", {}) | (own.get("policy_kwargs") or {})}
-        # SB3 would run a schedule anew in each segment.
-        for name in ("learning_rate", "clip_range", "clip_range_vf"):
-            if callable(own.get(name)):
-                merged[name] = _OfTheRun(functools.partial(lambda given: given(1 - self.progress()), own[name]))
-        return merged
-
-    def _network(self, source: Source) -> tuple[nn.Module, Description]:
-        policy, settings = self.model.policy, self.settings
-        if self.kind != "mlp":
-            return policy.network, describe(settings.env, self.kind, policy.network.sizes, algo=settings.algo)
-        is_dqn = settings.algo == "dqn"
-        layers = policy.q_net.q_net if is_dqn else nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
-        sizes = FlatScorer.sizes_of(layers)
-        if sizes is None or "features_extractor_class" in (self._own_arguments.get("policy_kwargs") or {}):
-            raise AscError(_NOT_STORABLE)
-        shape = {"shape": list(source.shape)} if settings.one_size else {}
-        return FlatScorer(layers), describe(settings.env, "mlp", sizes, **shape, algo=settings.algo)
-
-    def learn(self, steps: int, seed: int, show_progress: Callable[[], object]) -> dict[str, float]:
+    def learn(self, steps: int, seed: int, show_progress: Callable[[], object]) -> LogRow:
         model = self.model
         # SB3's own `set_random_seed` would also seed the GPUs that this run does not use.
         exploration_seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
         seed_global_generators(exploration_seed)
         model.action_space.seed(exploration_seed)
         self.env.seed(seed)
-        self._adapter.seconds, model.ep_info_buffer = 0.0, None
+
+        # Nothing carries over from the last segment, since a resumed run would not have it.
+        self._adapter.seconds = 0.0
+        model.ep_info_buffer = None
         model.set_env(self.env, force_reset=True)
+
         self._callback.show_progress = show_progress
-        model.learn(steps, callback=self._callback, log_interval=None, reset_num_timesteps=False)
+        model.learn(
+            steps,
+            callback=self._callback,
+            log_interval=None,  # type: ignore[arg-type]  # SB3 then keeps its measures for us to read
+            reset_num_timesteps=False,
+        )
         self.stopped = self._callback.stopped
-        row = {"env_seconds": self._adapter.seconds}
-        if model.ep_info_buffer:
-            row["episode_return"] = float(np.mean([episode["r"] for episode in model.ep_info_buffer]))
-        recorded = {
-            name.removeprefix("train/"): float(value)
-            for name, value in model.logger.name_to_value.items()
-            if name.startswith("train/")
-        }
-        return row | {name: value for name, value in recorded.items() if name != "n_updates" and math.isfinite(value)}
+        return self._logged()
 
     def finish(self) -> None:
         self._callback.finish()
 
+    def _logged(self) -> LogRow:
+        """Return the last segment's time in the environments, its mean return, and SB3's own measures."""
+        row = {"env_seconds": self._adapter.seconds}
+        if self.model.ep_info_buffer:
+            row["episode_return"] = float(np.mean([episode["r"] for episode in self.model.ep_info_buffer]))
+        for name, value in self.model.logger.name_to_value.items():
+            is_measure = name.startswith("train/") and name != "train/n_updates"
+            if is_measure and math.isfinite(float(value)):
+                row[name.removeprefix("train/")] = float(value)
+        return row
 
-class _OfTheRun:
-    """A schedule over the whole run. A model that a callback saves keeps its present value."""
+    # The environments
 
-    def __init__(self, value: Callable[[], float]) -> None:
-        self._value = value
+    def _make_adapter(self, source: Source) -> tuple[Sb3Adapter | DeviceAdapter, int]:
+        """Return the training environments, and the steps in which each of them can finish an episode."""
+        settings = self.settings
+        assert settings.n_envs
+        task = task_of(settings.env)
+        example = first_validation_scenario(source)
+        reward_scale = settings.recipe.reward_scale / example.utility_scale
+        groups = training_groups(settings, source)
+        common = {"reward": settings.reward, "threads": settings.threads}
 
-    def __call__(self, _: float) -> float:
-        return self._value()
+        if self._per_device:
+            devices = DeviceAdapter(settings.env, settings.n_envs, reward_scale, {**common, "scenario": groups[0]})
+            return devices, task.episode_steps(example) * devices.num_envs
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return ConstantSchedule, (self._value(),)
+        options_by_group = [
+            {**common, "scenario": sources, "num_envs": n_envs}
+            for sources, n_envs in shared_among_envs(groups, settings)
+        ]
+        (example_seed,) = validation_seeds(1)
+        rng = np.random.default_rng(example_seed)
+        longest_episode = max(task.episode_steps(group[0].draw(rng)) for group in groups)
+        return Sb3Adapter(settings.env, options_by_group, reward_scale), longest_episode * settings.n_envs
+
+    def _choose_steps_per_env(self) -> int:
+        """Return how many steps each environment takes in one rollout, which SB3 calls `n_steps`."""
+        settings = self.settings
+        if settings.algo in _FIXED_STEPS_PER_ENV:
+            usual = _FIXED_STEPS_PER_ENV[settings.algo]
+        else:
+            rollout_steps = min(settings.recipe.rollout_steps, self._buffer_steps, self.total_steps)
+            usual = max(_MIN_STEPS_PER_ENV, rollout_steps // self.env.num_envs)
+        return checked_number("n_steps", self._users_arguments.get("n_steps", usual), _STEPS_PER_ENV)
+
+    # The model
+
+    def _make_model(self) -> BaseAlgorithm:
+        """Return the SB3 model that the settings ask for, with random weights."""
+        settings = self.settings
+        arguments: Arguments = {
+            "learning_rate": _RunSchedule(self.learning_rate),
+            "gamma": settings.discount,
+            "device": settings.device,
+            **copy.deepcopy(settings.recipe.arguments),  # SB3 writes into its policy_kwargs
+        }
+        if settings.algo == "dqn":
+            return self._make_dqn(arguments)
+
+        arguments["n_steps"] = self._steps_per_env
+        arguments["ent_coef"] = settings.entropy_weight
+        if settings.algo != "a2c":
+            arguments["batch_size"] = _even_batch_size(self.rollout_steps, settings.recipe.batch_size)
+            arguments["n_epochs"] = settings.recipe.epochs
+            arguments["gae_lambda"] = settings.recipe.gae_lambda
+        if self.kind != "mlp":
+            return self._make_shared_ppo(arguments)
+
+        usual_ppo = PPO if self._per_device else MaskablePPO  # a device has no invalid action
+        algorithm = _UNMASKED_ALGORITHMS.get(settings.algo, usual_ppo)
+        return algorithm(_mlp_policy_name(self.env), self.env, **self._with_users_arguments(arguments))
+
+    def _make_dqn(self, arguments: Arguments) -> DQN:
+        buffer_size = max(self._buffer_steps, _MIN_STEPS_PER_ENV * self.env.num_envs)
+        arguments = {"train_freq": self._steps_per_env, "buffer_size": buffer_size, **arguments}
+        model = DQN(_mlp_policy_name(self.env), self.env, **self._with_users_arguments(arguments))
+        model.exploration_schedule = self._over_whole_run(model.exploration_schedule)
+        return model
+
+    def _make_shared_ppo(self, arguments: Arguments) -> BaseAlgorithm:
+        """Return PPO on one of our weight-sharing networks."""
+        for name in self._users_policy_kwargs():
+            require_known(f"entry of policy_kwargs for the {self.kind} network", name, _SHARED_POLICY_KWARGS)
+        if self._per_device:
+            arguments["policy_kwargs"] = {"sizes": self.sizes}
+            return PPO(OptionPolicy, self.env, **self._with_users_arguments(arguments))
+        arguments["policy_kwargs"] = {"sizes": self.sizes, "network": self.kind}
+        return MaskablePPO(SharedPolicy, self.env, **self._with_users_arguments(arguments))
+
+    def _users_policy_kwargs(self) -> Arguments:
+        return self._users_arguments.get("policy_kwargs") or {}
+
+    def _with_users_arguments(self, arguments: Arguments) -> Arguments:
+        """Return our arguments, overruled by the user's `algo_kwargs`. `policy_kwargs` are merged entry by entry."""
+        merged = arguments | self._users_arguments
+        merged["policy_kwargs"] = arguments.get("policy_kwargs", {}) | self._users_policy_kwargs()
+        for name in _SCHEDULES:
+            if callable(self._users_arguments.get(name)):
+                merged[name] = self._over_whole_run(self._users_arguments[name])
+        return merged
+
+    def _over_whole_run(self, schedule: Schedule) -> Schedule:
+        """Return the schedule stretched over the run. SB3 would run it anew in each segment."""
+        return _RunSchedule(lambda: schedule(1 - self.progress()))
+
+    # The network, as an agent's files hold it
+
+    def _shared_network(self) -> tuple[nn.Module, Description]:
+        """Return the policy's weight-sharing network, and its description."""
+        network = cast(nn.Module, self.model.policy.network)
+        sizes = cast(dict[str, int], network.sizes)
+        return network, describe(self.settings.env, self.kind, sizes, algo=self.settings.algo)
+
+    def _mlp_network(self, source: Source) -> tuple[nn.Module, Description]:
+        """Return those layers of SB3's MLP that score the actions, and their description."""
+        settings = self.settings
+        if isinstance(self.model, DQN):
+            layers = self.model.policy.q_net.q_net
+        else:
+            policy = cast(ActorCriticPolicy, self.model.policy)
+            layers = nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
+        sizes = FlatScorer.sizes_of(layers)
+        if sizes is None or "features_extractor_class" in self._users_policy_kwargs():
+            raise AscError(_NOT_STORABLE)
+        shape = source.shape if settings.one_size else None
+        return FlatScorer(layers), describe(settings.env, "mlp", sizes, algo=settings.algo, shape=shape)
 
 
-def _bytes_per_step(env: Any, algo: str) -> int:
-    """What SB3's buffer keeps of a step. DQN's holds the next observation too, a masked one a float per action."""
-    parts = getattr(env.observation_space, "spaces", {"": env.observation_space}).values()
-    observation = sum(math.prod(space.shape) * space.dtype.itemsize for space in parts)
-    masks = 0 if algo in _ALGORITHMS else 4 * int(env.action_space.n)
-    return observation * (2 if algo == "dqn" else 1) + masks + _SCALAR_BYTES
+class _RunSchedule:
+    """An SB3 schedule that ignores SB3's measure of progress. A model that a callback saves keeps its present value."""
+
+    def __init__(self, present_value: Callable[[], float]) -> None:
+        self._present_value = present_value
+
+    def __call__(self, progress_remaining: float) -> float:
+        return self._present_value()
+
+    def __reduce__(self) -> tuple[type[ConstantSchedule], tuple[float]]:
+        return ConstantSchedule, (self._present_value(),)
+
+
+def _mlp_policy_name(env: VecEnv) -> str:
+    """Return SB3's name for the MLP that reads this environment's observation."""
+    if isinstance(env.observation_space, spaces.Dict):
+        return "MultiInputPolicy"
+    return "MlpPolicy"
+
+
+def _even_batch_size(rollout_steps: int, wanted_size: int) -> int:
+    """Return the smallest size from `wanted_size` up that splits a rollout evenly. A shorter rollout is one batch."""
+    n_batches = max(1, rollout_steps // wanted_size)
+    while rollout_steps % n_batches != 0:
+        n_batches -= 1
+    return rollout_steps // n_batches
+
+
+def _bytes_per_step(env: VecEnv, algo: str) -> int:
+    """Return the bytes that SB3's buffer keeps of one step."""
+    parts = [env.observation_space]
+    if isinstance(env.observation_space, spaces.Dict):
+        parts = list(env.observation_space.spaces.values())
+    observation_bytes = sum(math.prod(part.shape or ()) * np.dtype(part.dtype).itemsize for part in parts)
+
+    step_bytes = observation_bytes + _SCALAR_BYTES
+    if algo == "dqn":  # it keeps the next observation too
+        step_bytes += observation_bytes
+    if algo not in _UNMASKED_ALGORITHMS:
+        n_actions = int(cast(spaces.Discrete, env.action_space).n)
+        step_bytes += _MASK_BYTES_PER_ACTION * n_actions
+    return step_bytes

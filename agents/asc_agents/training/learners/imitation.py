@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 from torch import Tensor
 
+from asc_agents.learning.description import Description
 from asc_agents.learning.networks.forecast import ForecastScorer
 from asc_agents.learning.networks.scoring import Scoring
-from asc_agents.support.seeds import validation_seeds
-from asc_agents.training.learners.learner import Description
+from asc_agents.training.distribution import first_validation_scenario
 from asc_agents.training.learners.mix import episodes_by_size
 from asc_agents.training.learners.supervised import Samples, Supervised
 from asc_agents.training.learners.teacher import Teacher
@@ -35,8 +35,7 @@ class Imitator(Supervised):
     network: ForecastScorer
 
     def __init__(self, settings: Settings, source: Source, like: Description | None) -> None:
-        (example_seed,) = validation_seeds(1)
-        example = source.draw(np.random.default_rng(example_seed))
+        example = first_validation_scenario(source)
         super().__init__(settings, like, reserves=0 if is_smooth(network_of(example)) else _RESERVE_PIECES)
         self._episodes_by_size = episodes_by_size(settings, source)
         self.rollout_steps = sum(episodes.state.association.size for episodes in self._episodes_by_size)

@@ -3,17 +3,18 @@
 import itertools
 import time
 from collections.abc import Callable, Iterator
-from types import SimpleNamespace
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from asc_agents.learning.agent import describe
+from asc_agents.learning.description import Description, describe
 from asc_agents.learning.networks.scoring import NETWORKS, as_tensors
 from asc_agents.support.seeds import seed_global_generators
-from asc_agents.training.learners.learner import Description, Learner
+from asc_agents.training.learners.learner import Learner
+from asc_agents.training.run_folder import LogRow
 from asc_agents.training.settings import Settings
 
 _MAX_GRADIENT_NORM = 1.0
@@ -32,6 +33,14 @@ class _NetworkWithOptimizer(nn.ModuleDict):
         self.optimizer = torch.optim.Adam(network.parameters(), foreach=foreach)
 
 
+@dataclass
+class _Model:
+    """Stands in for an SB3 model."""
+
+    policy: _NetworkWithOptimizer
+    num_timesteps: int = 0
+
+
 class Supervised(Learner):
     """A learner that fits its network to labelled samples. Subclass it and write `rollout` and `loss`.
 
@@ -45,7 +54,7 @@ class Supervised(Learner):
         self.network = NETWORKS[self.kind](**sizes).to(settings.device)
         all_sizes = cast(dict[str, int], self.network.sizes)  # with the network's defaults
         self.description = describe(settings.env, self.kind, all_sizes, algo=settings.algo)
-        self.model = SimpleNamespace(policy=_NetworkWithOptimizer(self.network, settings.device), num_timesteps=0)
+        self.model = _Model(_NetworkWithOptimizer(self.network, settings.device))
 
     def rollout(self, rng: np.random.Generator, seeds: Iterator[int]) -> list[list[Samples]]:
         """Play `rollout_steps` steps, and return a list of samples for each size of scenario."""
@@ -55,7 +64,7 @@ class Supervised(Learner):
         """Return what to minimise, and what to log."""
         raise NotImplementedError
 
-    def learn(self, steps: int, seed: int, show_progress: Callable[[], object]) -> dict[str, float]:
+    def learn(self, steps: int, seed: int, show_progress: Callable[[], object]) -> LogRow:
         rng = np.random.default_rng(seed)
         seeds = itertools.count(seed)
         playing_s = 0.0
