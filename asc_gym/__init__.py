@@ -20,9 +20,10 @@ from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.files import load_scenario, save_scenario
 from asc_gym.scenario.generator import ScenarioGenerator, generate_scenario
 from asc_gym.scenario.layout import Layout
-from asc_gym.scenario.model import Devices, Scenario, Stations
+from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.moving.generator import MobileScenarioGenerator, generate_mobile_scenario
 from asc_gym.scenario.moving.scenario import MobileScenario
+from asc_gym.scenario.nodes import Devices, Stations
 from asc_gym.tasks.table import split_observation
 
 if TYPE_CHECKING:

@@ -34,7 +34,7 @@ from asc_gym.scenario.channels.dynamics import NUMBERS, Dynamics
 from asc_gym.scenario.channels.path_loss import LogDistance, OwnPathLoss
 from asc_gym.scenario.channels.stored import channel_document, read_channel
 from asc_gym.scenario.extended import AnyScenario
-from asc_gym.scenario.file_fields import fields_of, list_of
+from asc_gym.scenario.file_format.fields import fields_of, list_of
 from asc_gym.scenario.model import Devices, Scenario, Stations
 from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.scenario.records import Columns

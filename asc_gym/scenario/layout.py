@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asc_gym.errors import AscError, require_known
-from asc_gym.scenario.model import Devices, Stations
+from asc_gym.scenario.nodes import Devices, Stations
 from asc_gym.scenario.quantities import checked_array, checked_number
 from asc_gym.scenario.records import Record
 

@@ -9,42 +9,11 @@ from asc_gym.scenario.applications import Application, checked_applications, top
 from asc_gym.scenario.channels.channel import Channel
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.limits import check_size
+from asc_gym.scenario.nodes import Devices, Stations
 from asc_gym.scenario.parameters import Usual
 from asc_gym.scenario.quantities import checked_array, checked_number
-from asc_gym.scenario.records import Columns, Record
+from asc_gym.scenario.records import Record
 from asc_gym.scenario.utility import Utility, check_utility, minimum_for, to_utility
-
-
-@dataclass(frozen=True, eq=False)
-class Stations(Columns):
-    """The small-cell base stations (SBSs): each field has M entries."""
-
-    x_m: np.ndarray
-    y_m: np.ndarray
-    resource_blocks: np.ndarray
-    interference_w: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class Devices(Columns):
-    """The wireless devices (WDs): each field has N entries. A cycle at frequency f costs gamma f^2 joules.
-
-    `weight` multiplies each device's utility, and is 1 unless it is given.
-    """
-
-    x_m: np.ndarray
-    y_m: np.ndarray
-    application: np.ndarray
-    max_frequency_hz: np.ndarray
-    max_power_w: np.ndarray
-    energy_budget_j: np.ndarray
-    gamma: np.ndarray
-    weight: np.ndarray = None  # type: ignore[assignment]
-
-    def __post_init__(self) -> None:
-        if vars(self).get("weight") is None:
-            self._set("weight", np.ones(len(checked_array("x_m", self.x_m))))
-        super().__post_init__()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

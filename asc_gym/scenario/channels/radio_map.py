@@ -2,17 +2,15 @@
 
 import functools
 import hashlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from asc_gym.errors import AscError, brief
 from asc_gym.scenario.channels.path_loss import NO_LINK_DB, Losses, PathLoss
+from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.limits import check_map_size
 from asc_gym.scenario.quantities import checked_array
-
-if TYPE_CHECKING:
-    from asc_gym.scenario.layout import Layout
 
 _RARE = 0.01  # the share of links that a ray tracer's noise may lift above 1
 
@@ -28,8 +26,8 @@ class RadioMap(PathLoss):
 
     notes: tuple[str, ...] = ()
 
-    def __init__(self, path_gain: Any, positions_m: Any, layout: "Layout") -> None:
-        if not hasattr(layout, "frame"):
+    def __init__(self, path_gain: Any, positions_m: Any, layout: Layout) -> None:
+        if not isinstance(layout, Layout):
             raise AscError(f"a radio map needs the layout of its stations, as load_layout returns, not {brief(layout)}")
         gains, positions = by_point(path_gain, positions_m)
         self.side_m, self.stations_m = layout.side_m, np.column_stack([layout.stations["x_m"], layout.stations["y_m"]])
@@ -47,7 +45,7 @@ class RadioMap(PathLoss):
         if not len(self.reached_points_m):
             raise AscError(f"no station reaches a point of the layout's square: {self.frames(layout)}")
 
-    def frames(self, layout: "Layout") -> str:
+    def frames(self, layout: Layout) -> str:
         """For a message that they do not fit."""
         span = "x from {:,.0f} to {:,.0f} and y from {:,.0f} to {:,.0f}".format
         corner, square = np.array(layout.frame.corner_m), np.array([[0, 0], [self.side_m, self.side_m]])

@@ -7,7 +7,7 @@ from asc_gym.scenario.channels.channel import Channel
 from asc_gym.scenario.channels.path_loss import LogDistance, PathLoss
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.channels.urban import Urban
-from asc_gym.scenario.file_fields import fields_of
+from asc_gym.scenario.file_format.fields import fields_of
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.quantities import checked_array
 from asc_gym.support.documents import MAX_JSON_VALUES

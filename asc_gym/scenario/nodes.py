@@ -1,0 +1,40 @@
+"""The stations and the devices of a network, each as a table with one array for each field."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from asc_gym.scenario.quantities import checked_array
+from asc_gym.scenario.records import Columns
+
+
+@dataclass(frozen=True, eq=False)
+class Stations(Columns):
+    """The small-cell base stations (SBSs): each field has M entries."""
+
+    x_m: np.ndarray
+    y_m: np.ndarray
+    resource_blocks: np.ndarray
+    interference_w: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Devices(Columns):
+    """The wireless devices (WDs): each field has N entries. A cycle at frequency f costs gamma f^2 joules.
+
+    `weight` multiplies each device's utility, and is 1 unless it is given.
+    """
+
+    x_m: np.ndarray
+    y_m: np.ndarray
+    application: np.ndarray
+    max_frequency_hz: np.ndarray
+    max_power_w: np.ndarray
+    energy_budget_j: np.ndarray
+    gamma: np.ndarray
+    weight: np.ndarray = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if vars(self).get("weight") is None:
+            self._set("weight", np.ones(len(checked_array("x_m", self.x_m))))
+        super().__post_init__()
