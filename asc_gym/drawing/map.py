@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import Collection, LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
@@ -10,117 +10,213 @@ from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.channels.path_loss import NO_LINK_DB
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.model import Scenario, service_area
+from asc_gym.scenario.nodes import Devices, Stations
 
+TITLE_SIZE = 11
+_UNSERVED_COLOUR = "#D55E00"
+
+# Left, bottom, width and height, as shares of the figure.
+_MAP_BOX = (0.115, 0.16, 0.68, 0.777)
+_COLOUR_BAR_BOX = (0.83, 0.16, 0.03, 0.777)
+_MARGIN_SHARE = 0.05  # of the service area's side
+
+# The labels of the stations. Lengths are in printer's points, as (across, up).
 _MAX_LABELS = 30
-_MAP_POINTS = 285  # the printed width of the service area
+_MAP_WIDTH_PT = 285  # of the service area
+_LABEL_OFFSETS_PT = np.array([(0, 11), (0, -12), (26, 0), (-26, 0), (22, 10), (-22, 10), (22, -11), (-22, -11)])
+_CLEARANCE_OF_MARKER_PT = (23, 9.5)
+_CLEARANCE_OF_LABEL_PT = (38, 10)
+
+# The picture of a radio map.
+_PICTURE_LINKS = 2e6  # pixels x stations, which bounds the time that it takes
+_PIXELS_PER_SIDE = (50, 320)  # the fewest and the most
+_WHITE_GAIN_DB = -160
+_FAINTEST_GAIN_DB = -145  # weaker links look like this, so that they differ from no link
+_DARKEST_GAIN_DB = -50
 
 
 def draw_map(figure: Figure, solution: Solution, hide_future: bool = False) -> None:
-    """Links, each device's utility and each station's load. A figure that holds a map is drawn over."""
+    """Draw the links, each device's utility and each station's load. A figure that holds a map is drawn over.
+
+    With `hide_future`, only the first of the devices without a station is shown, as the one that is arriving.
+    """
     waiting = np.flatnonzero(solution.association < 0)
-    axes = draw_cells(figure, solution, *((waiting[:1], "arriving") if hide_future else (waiting, "waiting")))
-    done, count = len(solution.association) - len(waiting), len(solution.association)
-    axes.set_title(f"{done} of {count} WDs associated, total utility {solution.total_utility:.2f}", size=11)
+    if hide_future:
+        axes = draw_cells(figure, solution, waiting[:1], waiting_label="arriving")
+    else:
+        axes = draw_cells(figure, solution, waiting, waiting_label="waiting")
+    n_devices = len(solution.association)
+    n_associated = n_devices - len(waiting)
+    title = f"{n_associated} of {n_devices} WDs associated, total utility {solution.total_utility:.2f}"
+    axes.set_title(title, size=TITLE_SIZE)
     add_legend(axes, columns=4)
 
 
 def add_legend(axes: Axes, columns: int) -> None:
+    """Put a legend below the map."""
     axes.legend(
         loc="upper center", bbox_to_anchor=(0.55, -0.1), ncols=columns, frameon=False, fontsize=9, columnspacing=1
     )
 
 
-def draw_cells(figure: Figure, solution: Solution, shown: np.ndarray, label: str | None) -> Axes:
-    """The stations, the devices that have one, and as open circles the `shown` ones."""
-    scenario, association = solution.scenario, solution.association
+def draw_cells(figure: Figure, solution: Solution, waiting: np.ndarray, waiting_label: str | None) -> Axes:
+    """Draw the stations and their devices, and return the axes. The `waiting` devices, by index, are open circles."""
+    scenario = solution.scenario
+    axes, colour_scale = _cleared_axes(figure)
+    if colour_scale.get_clim() != (0, scenario.utility_scale):  # setting it draws the colour bar again
+        colour_scale.set_clim(0, scenario.utility_scale)
+    draw_radio_map(axes, scenario)
+    _draw_links(axes, solution)
+    _draw_devices(axes, solution, colour_scale, waiting, waiting_label)
+    _draw_stations(axes, solution)
+    associated = np.flatnonzero(solution.association >= 0)
+    _fit_view(axes, scenario, shown_devices=np.concatenate([associated, waiting]))
+    return axes
+
+
+def _cleared_axes(figure: Figure) -> tuple[Axes, Collection]:
+    """Return the map's axes without the previous frame, and the empty collection that carries the colour scale.
+
+    The axes and the colour bar are made once and then kept, which makes later frames much quicker.
+    """
     if not figure.axes:
-        figure.add_axes((0.115, 0.16, 0.68, 0.777))
-        anchor = figure.axes[0].scatter([], [], c=[], cmap="viridis")  # stays, to carry the colour scale
-        figure.colorbar(anchor, cax=figure.add_axes((0.83, 0.16, 0.03, 0.777)), label="WD utility")
+        new_axes = figure.add_axes(_MAP_BOX)
+        carrier = new_axes.scatter([], [], c=[], cmap="viridis")
+        figure.colorbar(carrier, cax=figure.add_axes(_COLOUR_BAR_BOX), label="WD utility")
     axes = figure.axes[0]
-    colours, *previous = axes.collections
+    colour_scale, *previous = axes.collections
     for artist in (*previous, *axes.texts):
         artist.remove()
-    if colours.get_clim() != (0, scenario.utility_scale):
-        colours.set_clim(0, scenario.utility_scale)
+    return axes, colour_scale
 
-    draw_radio_map(axes, scenario)
-    devices = np.column_stack([scenario.devices.x_m, scenario.devices.y_m])
-    stations = np.column_stack([scenario.stations.x_m, scenario.stations.y_m])
-    west, south, side = service_area(scenario)
+
+def _draw_links(axes: Axes, solution: Solution) -> None:
+    is_served = solution.utilities > 0
+    starts = _positions(solution.scenario.devices)[is_served]
+    ends = _positions(solution.scenario.stations)[solution.association[is_served]]
+    segments = np.stack([starts, ends], axis=1)
+    grey = "0.3" if axes.images else "0.62"  # darker on top of a radio map
+    axes.add_collection(LineCollection(list(segments), colors=grey, linewidths=0.7, zorder=1))
+
+
+def _draw_devices(
+    axes: Axes, solution: Solution, colour_scale: Collection, waiting: np.ndarray, waiting_label: str | None
+) -> None:
+    devices = solution.scenario.devices
+    x, y = devices.x_m, devices.y_m
     served = solution.utilities > 0
-    (x, y), unserved = devices.T, (association >= 0) & ~served
-    size = float(np.clip(4000 / len(devices), 4, 40))
-    segments = np.stack([devices[served], stations[association[served]]], axis=1)
-    axes.add_collection(
-        LineCollection(list(segments), colors="0.3" if axes.images else "0.62", linewidths=0.7, zorder=1)
-    )
-    fills = colours.to_rgba(solution.utilities[served])
+    unserved = (solution.association >= 0) & ~served
+    size = float(np.clip(4000 / len(devices), 4, 40))  # the more devices, the smaller
+    fills = colour_scale.to_rgba(solution.utilities[served])
     axes.scatter(x[served], y[served], s=size, c=fills, edgecolors="0.2", linewidths=0.4, zorder=2, label="served WD")
-    axes.scatter(x[unserved], y[unserved], s=size, c="#D55E00", marker="x", label="unserved")
-    axes.scatter(x[shown], y[shown], s=size, facecolors="white", edgecolors="0.45", linewidths=0.8, label=label)
-    labelled = len(stations) <= _MAX_LABELS
-    loads = np.bincount(association[association >= 0], minlength=len(stations))
+    axes.scatter(x[unserved], y[unserved], s=size, c=_UNSERVED_COLOUR, marker="x", label="unserved")
     axes.scatter(
-        stations[:, 0],
-        stations[:, 1],
-        s=(90 if labelled else 15) * (1 + loads * len(stations) / len(devices)) / 2,
+        x[waiting], y[waiting], s=size, facecolors="white", edgecolors="0.45", linewidths=0.8, label=waiting_label
+    )
+
+
+def _draw_stations(axes: Axes, solution: Solution) -> None:
+    """Draw each station as a triangle that grows with its load, and label them if they are few."""
+    scenario = solution.scenario
+    loads = np.bincount(solution.association[solution.association >= 0], minlength=scenario.n_stations)
+    relative_loads = loads * scenario.n_stations / scenario.n_devices  # 1 for an equal share of the devices
+    has_labels = scenario.n_stations <= _MAX_LABELS
+    usual_size = 90 if has_labels else 15
+    axes.scatter(
+        scenario.stations.x_m,
+        scenario.stations.y_m,
+        s=usual_size * (1 + relative_loads) / 2,
         c="black",
         marker="^",
         edgecolors="white",
         linewidths=0.6,
         zorder=3,
-        label="SBS (index: WDs / RBs)" if labelled else "SBS (sized by WDs)",
+        label="SBS (index: WDs / RBs)" if has_labels else "SBS (sized by WDs)",
     )
-    if labelled:
-        texts = [f"{index}: {loads[index]}/{blocks}" for index, blocks in enumerate(scenario.stations.resource_blocks)]
-        halo = [withStroke(linewidth=2.5, foreground="white")]
-        for text, position, offset in zip(texts, stations, _label_offsets(stations, side), strict=True):
-            axes.annotate(
-                text, position, offset, textcoords="offset points", ha="center", va="center", size=8, path_effects=halo
-            )
+    if has_labels:
+        _label_stations(axes, scenario, loads)
 
-    corners = np.array([[west, south], [west + side, south + side]])
-    points = np.vstack([corners, stations, devices[association >= 0], devices[shown]])
-    low, high = points.min(axis=0) - 0.05 * side, points.max(axis=0) + 0.05 * side
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)", aspect="equal")
-    return axes
+
+def _label_stations(axes: Axes, scenario: Scenario, loads: np.ndarray) -> None:
+    positions = _positions(scenario.stations)
+    offsets = _label_offsets(positions, service_area(scenario).side_m)
+    halo = [withStroke(linewidth=2.5, foreground="white")]
+    for station, blocks in enumerate(scenario.stations.resource_blocks):
+        axes.annotate(
+            f"{station}: {loads[station]}/{blocks}",
+            xy=positions[station],
+            xytext=offsets[station],
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            size=8,
+            path_effects=halo,
+        )
+
+
+def _label_offsets(stations_m: np.ndarray, side_m: float) -> list[tuple[float, float]]:
+    """For each station in turn, return the offset that keeps its label clearest of the markers and earlier labels."""
+    markers = stations_m / side_m * _MAP_WIDTH_PT
+    obstacles = list(markers)
+    clearances = [_CLEARANCE_OF_MARKER_PT] * len(markers)
+    offsets = []
+    for marker in markers:
+        candidates = marker + _LABEL_OFFSETS_PT
+        # The shape is (candidates, obstacles, 2). A label is clear of an obstacle if either distance reaches 1.
+        distances = np.abs(candidates[:, None] - obstacles) / clearances
+        overlaps = np.maximum(1 - distances.max(axis=2), 0)
+        best = overlaps.sum(axis=1).argmin()
+        offsets.append(tuple(_LABEL_OFFSETS_PT[best]))
+        obstacles.append(candidates[best])
+        clearances.append(_CLEARANCE_OF_LABEL_PT)
+    return offsets
+
+
+def _fit_view(axes: Axes, scenario: Scenario, shown_devices: np.ndarray) -> None:
+    """Show the service area, all stations and the devices with these indices. A hidden device leaves no trace."""
+    west_m, south_m, side_m = service_area(scenario)
+    corners = np.array([[west_m, south_m], [west_m + side_m, south_m + side_m]])
+    points = np.vstack([corners, _positions(scenario.stations), _positions(scenario.devices)[shown_devices]])
+    left, bottom = points.min(axis=0) - _MARGIN_SHARE * side_m
+    right, top = points.max(axis=0) + _MARGIN_SHARE * side_m
+    axes.set(xlim=(left, right), ylim=(bottom, top), xlabel="x (m)", ylabel="y (m)", aspect="equal")
+
+
+def _positions(nodes: Stations | Devices) -> np.ndarray:
+    """Return a row of x and y for each station or device."""
+    return np.column_stack([nodes.x_m, nodes.y_m])
 
 
 def draw_radio_map(axes: Axes, scenario: Scenario) -> None:
-    """The strongest station's channel gain, from light to dark blue, and white where none reaches."""
-    radio_map = scenario.channel.path_loss
-    wanted = [radio_map.digest] if isinstance(radio_map, RadioMap) else []
-    if [image.get_gid() for image in axes.images] == wanted:
+    """Show the scenario's radio map, or none if it has none.
+
+    The strongest station's channel gain goes from light to dark blue, and is white where no station reaches.
+    """
+    path_loss = scenario.channel.path_loss
+    shown_digests = [image.get_gid() for image in axes.images]
+    if isinstance(path_loss, RadioMap) and shown_digests == [path_loss.digest]:
         return
     for image in list(axes.images):
         image.remove()
-    if isinstance(radio_map, RadioMap):
-        side, pixels = radio_map.side_m, int(np.clip(np.sqrt(2e6 / scenario.n_stations), 50, 320))
-        y_m, x_m = (np.indices((pixels, pixels)).reshape(2, -1) + 0.5) * side / pixels
-        loss_db = radio_map.losses(x_m, y_m, scenario.stations).loss_db.min(axis=1).reshape(pixels, pixels)
-        style: dict = {
-            "cmap": "Blues",
-            "vmin": -160,
-            "vmax": -50,
-            "alpha": 0.55,
-            "interpolation": "nearest",
-            "zorder": 0,
-        }
-        gain_db = np.ma.masked_array(np.maximum(-loss_db, -145), loss_db >= NO_LINK_DB)
-        axes.imshow(gain_db, origin="lower", extent=(0, side, 0, side), gid=radio_map.digest, **style)
+    if isinstance(path_loss, RadioMap):
+        axes.imshow(
+            _strongest_gains_db(path_loss, scenario.stations),
+            origin="lower",
+            extent=(0, path_loss.side_m, 0, path_loss.side_m),
+            gid=path_loss.digest,
+            cmap="Blues",
+            vmin=_WHITE_GAIN_DB,
+            vmax=_DARKEST_GAIN_DB,
+            alpha=0.55,
+            interpolation="nearest",
+            zorder=0,
+        )
 
 
-def _label_offsets(stations: np.ndarray, side: float) -> list[tuple[float, float]]:
-    """For each station in turn, the offset in points that keeps its label clearest of markers and earlier labels."""
-    points = stations / side * _MAP_POINTS
-    choices = np.array([(0, 11), (0, -12), (26, 0), (-26, 0), (22, 10), (-22, 10), (22, -11), (-22, -11)])
-    obstacles, clearances = list(points), [(23, 9.5)] * len(points)
-    offsets = []
-    for point in points:
-        distances = np.abs((point + choices)[:, None] - obstacles) / clearances
-        offset = choices[np.maximum(1 - distances.max(axis=2), 0).sum(axis=1).argmin()]
-        obstacles.append(point + offset)
-        clearances.append((38, 10))
-        offsets.append(tuple(offset))
-    return offsets
+def _strongest_gains_db(radio_map: RadioMap, stations: Stations) -> np.ndarray:
+    """Return the best gain at the centre of each pixel of the map's square, masked where no station reaches."""
+    pixels = int(np.clip(np.sqrt(_PICTURE_LINKS / len(stations)), *_PIXELS_PER_SIDE))
+    centres = np.indices((pixels, pixels)).reshape(2, -1) + 0.5
+    y_m, x_m = centres * radio_map.side_m / pixels
+    loss_db = radio_map.losses(x_m, y_m, stations).loss_db.min(axis=1).reshape(pixels, pixels)
+    return np.ma.masked_array(np.maximum(-loss_db, _FAINTEST_GAIN_DB), mask=loss_db >= NO_LINK_DB)

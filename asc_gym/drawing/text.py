@@ -7,6 +7,7 @@ from asc_gym.oracles.solution import Solution
 
 
 def static_text(solution: Solution) -> str:
+    """Return a title line, and then each station's devices, RBs and utility."""
     associated = np.count_nonzero(solution.association >= 0)
     title = f"{associated} of {len(solution.association)} WDs associated, total utility {solution.total_utility:.3f}"
     return _table_of_stations(title, solution)
@@ -23,9 +24,9 @@ def mobile_text(plan: MobileSolution) -> str:
 def _table_of_stations(title: str, solution: Solution) -> str:
     lines = [title, "SBS   WDs  served      RBs   utility"]
     for station, capacity in enumerate(solution.scenario.stations.resource_blocks):
-        members = solution.association == station
-        utilities, blocks = solution.utilities[members], f"{solution.blocks[members].sum()}/{capacity}"
-        lines.append(
-            f"{station:3d} {len(utilities):5d} {np.count_nonzero(utilities):7d} {blocks:>8} {utilities.sum():9.3f}"
-        )
+        is_member = solution.association == station
+        utilities = solution.utilities[is_member]
+        n_served = np.count_nonzero(utilities)
+        blocks = f"{solution.blocks[is_member].sum()}/{capacity}"
+        lines.append(f"{station:3d} {len(utilities):5d} {n_served:7d} {blocks:>8} {utilities.sum():9.3f}")
     return "\n".join(lines) + "\n"
