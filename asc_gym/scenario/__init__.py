@@ -1,6 +1,16 @@
-"""The data model, its limits, the generator and our own file format.
+"""Scenarios: the networks that the environments play, and where they come from.
 
-`__all__` is what asc_agents may use beyond the public interface.
+A good order in which to read this folder:
+
+1. `model` and `nodes`: a `Scenario`, with its `Stations` and `Devices`.
+2. `applications` and `utility`: how cycles and bits become an accuracy, and an accuracy a utility.
+3. `parameters` and `generator`: the distribution from which a seed draws a scenario. A `layout` fixes its sites.
+4. `channels`: how positions become channel gains.
+5. `extended` and `moving`: scenarios that last several time slots.
+6. `files`: saving and loading.
+
+`limits`, `quantities` and `records` validate all of these. `__all__` is what asc_agents may use beyond the public
+interface.
 """
 
 from asc_gym.scenario.channels.channel import Channel, Luck

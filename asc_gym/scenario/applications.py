@@ -3,17 +3,21 @@
 import dataclasses
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from asc_gym.errors import AscError, brief
 from asc_gym.scenario.limits import MAX_SCHEMES
 from asc_gym.scenario.quantities import Domain, checked_number
-from asc_gym.scenario.records import Columns
+from asc_gym.scenario.records import Columns, check_number_fields
+from asc_gym.scenario.utility import Utility
 from asc_gym.support.users_code import answer_of, name_of
 
+# The fields of `Devices` that limit what a device can compute and send. The generator draws them in this order.
 HARDWARE = ("max_frequency_hz", "max_power_w", "energy_budget_j", "gamma")
+_TINY_SINR_PER_WATT = 1e-30
+_PAPERS_TOP_ACCURACY = 0.95  # the most that the paper's applications reach
 
 
 @dataclass(frozen=True)
@@ -33,10 +37,11 @@ class FittedApplication:
     raw_bits: float
 
     def __post_init__(self) -> None:
-        vars(self).update({name: checked_number(name, value) for name, value in vars(self).items()})
+        check_number_fields(self, vars(self))
 
     @property
     def top_accuracy(self) -> float:
+        """The accuracy with `max_cycles` and `max_bits`."""
         return self.eta2
 
 
@@ -55,6 +60,7 @@ class MeasuredApplication(Columns):
 
     @property
     def top_accuracy(self) -> float:
+        """The accuracy of the best scheme."""
         return float(self.accuracy.max())
 
 
@@ -98,30 +104,41 @@ class CustomApplication:
     scenario file cannot hold a function, so keep the seed instead.
     """
 
-    function: Callable[[Budget], Any]
+    function: Callable[[Budget], ArrayLike]
     top_accuracy: float = 1.0
 
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise AscError(f"CustomApplication needs a function from a budget to accuracy, not {brief(self.function)}")
-        vars(self)["top_accuracy"] = checked_number("top_accuracy", self.top_accuracy, Domain(0, 1))
+        object.__setattr__(self, "top_accuracy", checked_number("top_accuracy", self.top_accuracy, Domain(0, 1)))
 
     def accuracy(self, budget: Budget) -> np.ndarray:
-        """For 1 RB and up. More RBs never count for less, and a device without a link is not served."""
-        shape, has_link = (*budget.sinr_per_watt.shape[:2], budget.blocks.size), budget.sinr_per_watt > 0
+        """Return each link's accuracy with 1 RB and up, in the shape (devices, stations, RB counts).
+
+        More RBs never count for less, and a device without a link is not served.
+        """
+        n_devices, n_stations = budget.sinr_per_watt.shape[:2]
+        has_link = budget.sinr_per_watt > 0
         # The function need not cope with the logarithm of 0.
-        budget = dataclasses.replace(budget, sinr_per_watt=np.maximum(budget.sinr_per_watt, 1e-30))
-        wanted = f"an accuracy from 0 to {self.top_accuracy:g}"
-        values = answer_of("application", self.function, budget, shape, (0, self.top_accuracy), wanted, has_link)
+        positive_sinr = np.maximum(budget.sinr_per_watt, _TINY_SINR_PER_WATT)
+        values = answer_of(
+            "application",
+            self.function,
+            dataclasses.replace(budget, sinr_per_watt=positive_sinr),
+            shape=(n_devices, n_stations, budget.blocks.size),
+            limits=(0, self.top_accuracy),
+            wanted=f"an accuracy from 0 to {self.top_accuracy:g}",
+            matters=has_link,
+        )
         return np.maximum.accumulate(np.where(has_link, values, 0), axis=2)
 
     def require_separate_links(self, budget: Budget) -> None:
         """Refuse a function whose answer for one link depends on another, because no optimum of ours would then hold.
 
-        Every other device and station is replaced by a copy of its neighbour. The answers for the rest must stay.
+        Every second device and station is replaced by a copy of its neighbour. The answers for the rest must stay.
         """
-        usual = self.accuracy(budget)
-        n_devices, n_stations = usual.shape[:2]
+        original = self.accuracy(budget)
+        n_devices, n_stations = original.shape[:2]
         for first_kept in (0, 1):
             devices = _kept_neighbours(n_devices, first_kept)
             stations = _kept_neighbours(n_stations, first_kept)
@@ -129,7 +146,7 @@ class CustomApplication:
             signals = budget.sinr_per_watt[np.ix_(devices, stations)]
             changed = self.accuracy(dataclasses.replace(budget, sinr_per_watt=signals, **hardware))
             kept = np.ix_(np.unique(devices), np.unique(stations))
-            if not np.allclose(changed[kept], usual[kept], rtol=1e-6, atol=1e-9):
+            if not np.allclose(changed[kept], original[kept], rtol=1e-6, atol=1e-9):
                 raise AscError(
                     f"the application function {name_of(self.function)} gave other answers for a link when only other "
                     "links changed. Each entry may depend only on its own budget, and not on random numbers"
@@ -138,23 +155,31 @@ class CustomApplication:
 
 def _kept_neighbours(count: int, first_kept: int) -> np.ndarray:
     """For each index, return the one that stands in for it: 0, 0, 2, 2, ... or 1, 1, 3, 3, ..."""
-    return np.minimum(np.arange(count) // 2 * 2 + first_kept, count - 1)
+    start_of_pair = np.arange(count) // 2 * 2
+    return np.minimum(start_of_pair + first_kept, count - 1)
 
 
 Application = FittedApplication | MeasuredApplication | CustomApplication
-_USUAL_TOP = 0.95  # the most that the paper's applications reach
 
 
-def top_accuracy(applications: Iterable[Application], utility: Any) -> float:
-    """The general utility has no value at 1, which a user's function need only approach."""
-    unbounded = utility == "general"
-    return max(
-        _USUAL_TOP if unbounded and isinstance(app, CustomApplication) and app.top_accuracy == 1 else app.top_accuracy
-        for app in applications
-    )
+def top_accuracy(applications: Iterable[Application], utility: Utility) -> float:
+    """Return the best accuracy that any of the applications reaches.
+
+    The general utility has no value at 1, which a user's function need only approach. Under that utility, a custom
+    application whose top is 1 therefore counts as the best of the paper's.
+    """
+    is_general = utility == "general"
+    tops = []
+    for application in applications:
+        top = application.top_accuracy
+        if is_general and isinstance(application, CustomApplication) and top == 1:
+            top = _PAPERS_TOP_ACCURACY
+        tops.append(top)
+    return max(tops)
 
 
 def checked_applications(applications: object) -> tuple[Application, ...]:
+    """Return a list of applications as a tuple. Refuse anything else, and a list that is empty or too long."""
     if not isinstance(applications, list | tuple) or not all(isinstance(app, Application) for app in applications):
         raise AscError("applications must be a list of FittedApplication, MeasuredApplication or CustomApplication")
     checked_number("n_applications", len(applications))

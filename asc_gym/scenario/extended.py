@@ -8,14 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from asc_gym.scenario.applications import Application
-from asc_gym.scenario.model import Scenario, Stations
+from asc_gym.scenario.model import Scenario
+from asc_gym.scenario.nodes import Stations
 from asc_gym.scenario.records import Record
 from asc_gym.scenario.utility import Utility
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ExtendedScenario(Record):
-    """A static network, `first`, and whatever a task with its own state adds to it as further fields."""
+    """A static network, `first`, and whatever a task with its own state adds to it as further fields.
+
+    The properties are those of `first`, and hold for the whole episode.
+    """
 
     first: Scenario
 
@@ -41,7 +45,7 @@ class ExtendedScenario(Record):
 
     @property
     def shape(self) -> tuple[int, int]:
-        """(N, M)."""
+        """The numbers of devices and of stations, (N, M)."""
         return self.first.shape
 
     @property

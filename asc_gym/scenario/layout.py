@@ -1,5 +1,6 @@
 """Fixed sites around which the generator draws everything else."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -26,8 +27,8 @@ class Frame(NamedTuple):
 class Layout(Record):
     """Stations, and optionally devices, in the square from (0, 0) to (side_m, side_m).
 
-    Each maps fields of `Stations` or `Devices` to values: `x_m` and `y_m`, and any others that are not to be drawn.
-    `notes` says what `load_layout` read, cropped and merged.
+    `stations` and `devices` map fields of `Stations` and `Devices` to their values: `x_m` and `y_m`, and any others
+    that are not to be drawn. `notes` says what `load_layout` read, cropped and merged.
     """
 
     side_m: float
@@ -39,20 +40,37 @@ class Layout(Record):
     def __post_init__(self) -> None:
         self._set("side_m", checked_number("side_m", self.side_m))
         self._set("stations", _checked_columns("stations", self.stations, Stations))
-        self._set("devices", _checked_columns("devices", self.devices, Devices) if self.devices else {})
+        if self.devices:
+            self._set("devices", _checked_columns("devices", self.devices, Devices))
+        else:
+            self._set("devices", {})
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Layout) and self._content() == other._content()
+        """Compare the squares and the sites. The notes and the frame only say where those came from."""
+        return (
+            isinstance(other, Layout)
+            and self.side_m == other.side_m
+            and _as_lists(self.stations) == _as_lists(other.stations)
+            and _as_lists(self.devices) == _as_lists(other.devices)
+        )
 
-    def _content(self) -> list[object]:
-        tables = (self.stations, self.devices)
-        return [self.side_m, *({name: values.tolist() for name, values in table.items()} for table in tables)]
+
+def station_positions_m(layout: Layout) -> np.ndarray:
+    """Return the x and y of each station, in the shape (M, 2)."""
+    return np.column_stack([layout.stations["x_m"], layout.stations["y_m"]])
 
 
-def _checked_columns(kind: str, columns: dict[str, np.ndarray], model: type[Record]) -> dict[str, np.ndarray]:
+def _as_lists(columns: Mapping[str, np.ndarray]) -> dict[str, list[float]]:
+    return {name: values.tolist() for name, values in columns.items()}
+
+
+def _checked_columns(kind: str, columns: Mapping[str, object], model: type[Record]) -> dict[str, np.ndarray]:
+    """Return the columns as read-only arrays, if they are fields of `model`, equally long, and hold the positions."""
     for name in columns:
         require_known(f"field of {kind}", name, model.__dataclass_fields__)
     checked = {name: checked_array(name, values) for name, values in columns.items()}
-    if not {"x_m", "y_m"} <= set(checked) or len({len(values) for values in checked.values()}) != 1:
+    has_positions = "x_m" in checked and "y_m" in checked
+    lengths = {len(values) for values in checked.values()}
+    if not has_positions or len(lengths) != 1:
         raise AscError(f"a layout's {kind} need x_m and y_m, and every field must have the same length")
     return checked

@@ -24,19 +24,21 @@ holds every slot's table, and refuses more than 100 million entries. `run_episod
 
 from asc_gym.errors import AscError
 
+# Scenarios and environments
 MAX_DEVICES = 10_000
 MAX_STATIONS = 1_000
 MAX_BLOCKS = 275  # the widest 5G NR carrier
 MAX_TABLE_ENTRIES = 50_000_000
-MAX_BATCH_ENTRIES = 200_000_000
+MAX_BATCH_ENTRIES = 200_000_000  # over all copies of a vector environment
 MAX_COPIES = 65_536
 MAX_APPLICATIONS = 10_000
 MAX_SCHEMES = 1_000
 MAX_SLOTS = 100_000
-MAX_EPISODE_LINKS = 20_000_000
+MAX_EPISODE_LINKS = 20_000_000  # slots x devices x stations
 MAX_MAP_GAINS = 20_000_000
 MAX_MAP_POINTS = 4_000_000
 
+# Files
 MAX_TABLE_FILE_BYTES = 16 * 2**20
 MAX_JSON_FILE_BYTES = 64 * 2**20
 MAX_ARRAY_BYTES = 160 * 2**20
@@ -46,6 +48,7 @@ MAX_CELLS = 2_000_000
 
 
 def check_size(n_devices: int, n_stations: int, max_blocks: int) -> None:
+    """Refuse a network that is empty, or too large in one of its counts or in its utility table."""
     for count, limit, noun in (
         (n_devices, MAX_DEVICES, "devices"),
         (n_stations, MAX_STATIONS, "stations"),
@@ -62,6 +65,7 @@ def check_size(n_devices: int, n_stations: int, max_blocks: int) -> None:
 
 
 def check_batch_size(copies: int, n_devices: int, n_stations: int, max_blocks: int) -> None:
+    """Refuse a vector environment whose utility tables are too large together."""
     entries = copies * n_devices * n_stations * (max_blocks + 1)
     if entries > MAX_BATCH_ENTRIES:
         raise AscError(
@@ -71,7 +75,9 @@ def check_batch_size(copies: int, n_devices: int, n_stations: int, max_blocks: i
 
 
 def check_episode_size(n_slots: int, n_devices: int, n_stations: int) -> None:
-    if (links := n_slots * n_devices * n_stations) > MAX_EPISODE_LINKS:
+    """Refuse a mobile episode with too many channel gains."""
+    links = n_slots * n_devices * n_stations
+    if links > MAX_EPISODE_LINKS:
         raise AscError(
             f"{n_slots:,} slots x {n_devices:,} devices x {n_stations:,} stations make {links:,} channel gains; "
             f"the limit of an episode is {MAX_EPISODE_LINKS:,}"
@@ -79,6 +85,7 @@ def check_episode_size(n_slots: int, n_devices: int, n_stations: int) -> None:
 
 
 def check_map_size(n_points: int, n_stations: int) -> None:
+    """Refuse a radio map with too many points or gains."""
     if n_points > MAX_MAP_POINTS or n_points * n_stations > MAX_MAP_GAINS:
         raise AscError(
             f"the map has {n_points:,} points for {n_stations:,} stations; the limit is {MAX_MAP_POINTS:,} points and "

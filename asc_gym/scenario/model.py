@@ -1,6 +1,7 @@
-"""One instance of the problem."""
+"""One instance of the problem: a network of stations and devices, with its channel gains and its utility."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +11,9 @@ from asc_gym.scenario.channels.channel import Channel
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.limits import check_size
 from asc_gym.scenario.nodes import Devices, Stations
-from asc_gym.scenario.parameters import Usual
+from asc_gym.scenario.parameters import DEFAULT_SIDE_M, Usual
 from asc_gym.scenario.quantities import checked_array, checked_number
-from asc_gym.scenario.records import Record
+from asc_gym.scenario.records import Record, check_number_fields
 from asc_gym.scenario.utility import Utility, check_utility, minimum_for, to_utility
 
 
@@ -44,34 +45,45 @@ class Scenario(Record):
         if not isinstance(self.stations, Stations) or not isinstance(self.devices, Devices):
             raise AscError("stations and devices must be asc_gym.Stations and asc_gym.Devices")
         check_size(self.n_devices, self.n_stations, self.max_blocks)
-        for name in ("rb_bandwidth_hz", "max_delay_s", "noise_power_w"):
-            self._set(name, checked_number(name, getattr(self, name)))
+        check_number_fields(self, ("rb_bandwidth_hz", "max_delay_s", "noise_power_w"))
         if self.side_m is not None:
             self._set("side_m", checked_number("side_m", self.side_m))
         self._set("applications", checked_applications(self.applications))
         self._set("channel_gain", checked_channel_gains(self.channel_gain, self.n_devices, self.n_stations))
-        if self.devices.application.max() >= len(self.applications):
-            device = self.devices.application.argmax()
-            raise AscError(
-                f"device {device} uses application {self.devices.application[device]}, "
-                f"but applications are numbered 0 to {len(self.applications) - 1}"
-            )
+        self._require_known_applications()
+
         self._set("min_accuracy", minimum_for(self.utility, self.min_accuracy))
         check_utility(self.utility, self.min_accuracy, self.top_accuracy)
-        self._set("top_weight", max(checked_number("weight", self.top_weight), float(self.devices.weight.max())))
-        self._set("channel", vars(self).get("channel") or Channel())
+        given_top_weight = checked_number("weight", self.top_weight)
+        self._set("top_weight", max(given_top_weight, float(self.devices.weight.max())))
+
+        if not self.channel:
+            self._set("channel", Channel())
+        self._require_fitting_channel()
+
+    def _require_known_applications(self) -> None:
+        used = self.devices.application
+        if used.max() >= len(self.applications):
+            device = used.argmax()
+            raise AscError(
+                f"device {device} uses application {used[device]}, "
+                f"but applications are numbered 0 to {len(self.applications) - 1}"
+            )
+
+    def _require_fitting_channel(self) -> None:
         if not isinstance(self.channel, Channel):
             raise AscError(
                 f"channel must be None or another scenario's, not {brief(self.channel)}; a generator takes more"
             )
-        if isinstance(own := self.channel.path_loss, RadioMap) and len(own.stations_m) != self.n_stations:
-            raise AscError(f"{own} does not fit {self.n_stations} stations; set channel=None")
+        path_loss = self.channel.path_loss
+        if isinstance(path_loss, RadioMap) and len(path_loss.stations_m) != self.n_stations:
+            raise AscError(f"{path_loss} does not fit {self.n_stations} stations; set channel=None")
 
     def __repr__(self) -> str:
         return f"Scenario({self.n_devices} devices, {self.n_stations} stations, utility={self.utility!r})"
 
     def draw(self, rng: np.random.Generator) -> "Scenario":
-        """Itself, so that a scenario can stand wherever a ScenarioGenerator can."""
+        """Return the scenario itself, so that it can stand wherever a ScenarioGenerator can."""
         return self
 
     @property
@@ -84,19 +96,22 @@ class Scenario(Record):
 
     @property
     def shape(self) -> tuple[int, int]:
-        """(N, M)."""
+        """The numbers of devices and of stations, (N, M)."""
         return self.n_devices, self.n_stations
 
     @property
     def max_blocks(self) -> int:
+        """The most RBs that any station has."""
         return int(self.stations.resource_blocks.max())
 
     @property
     def has_weights(self) -> bool:
+        """Whether some device has, or could have, a weight other than 1."""
         return self.top_weight != 1 or bool((self.devices.weight != 1).any())
 
     @property
     def top_accuracy(self) -> float:
+        """The best accuracy that any application offers."""
         return top_accuracy(self.applications, self.utility)
 
     @property
@@ -104,7 +119,8 @@ class Scenario(Record):
         """The utility of the best accuracy that any application offers, at the top weight; or 1 if that is 0."""
         top = np.array([self.top_accuracy])
         to_utility(self.utility, self.min_accuracy, top)
-        return float(top[0]) * self.top_weight or 1.0
+        scale = float(top[0]) * self.top_weight
+        return scale or 1.0
 
     @property
     def sinr_per_watt(self) -> np.ndarray:
@@ -113,20 +129,41 @@ class Scenario(Record):
 
 
 def checked_channel_gains(gains: object, n_devices: int, n_stations: int) -> np.ndarray:
+    """Return linear gains as a read-only matrix, if they have a row for each device and a column for each station."""
     matrix = checked_array("channel_gain", gains, ndim=2)
     if matrix.shape != (n_devices, n_stations):
+        n_rows, n_columns = matrix.shape
         raise AscError(
-            f"channel_gain has {matrix.shape[0]} rows and {matrix.shape[1]} columns, but needs a row for each of "
+            f"channel_gain has {n_rows} rows and {n_columns} columns, but needs a row for each of "
             f"{n_devices} devices and a column for each of {n_stations} stations"
         )
     return matrix
 
 
-def service_area(scenario: Scenario) -> tuple[float, float, float]:
-    """(west, south, side) of the square where devices appear. It never depends on the devices themselves."""
+class Square(NamedTuple):
+    """A square on the ground, given by its south-west corner and its side."""
+
+    west_m: float
+    south_m: float
+    side_m: float
+
+
+def service_area(scenario: Scenario) -> Square:
+    """Return the square where devices appear.
+
+    Without a `side_m`, it is estimated from the stations. It never depends on the devices, which a policy of the
+    online task may not know yet.
+    """
     if scenario.side_m is not None:
-        return 0.0, 0.0, scenario.side_m
-    x, y, count = scenario.stations.x_m, scenario.stations.y_m, scenario.n_stations
+        return Square(west_m=0.0, south_m=0.0, side_m=scenario.side_m)
+    x_m, y_m = scenario.stations.x_m, scenario.stations.y_m
+    span_m = max(np.ptp(x_m), np.ptp(y_m))
     # M uniform points span (M - 1) / (M + 1) of their interval on average.
-    side = max(np.ptp(x), np.ptp(y)) * (count + 1) / max(count - 1, 1) or 1000.0
-    return float(x.min() + x.max() - side) / 2, float(y.min() + y.max() - side) / 2, float(side)
+    side_m = span_m * (scenario.n_stations + 1) / max(scenario.n_stations - 1, 1)
+    if side_m == 0:  # all stations stand in one place
+        side_m = DEFAULT_SIDE_M
+    return Square(
+        west_m=float(x_m.min() + x_m.max() - side_m) / 2,
+        south_m=float(y_m.min() + y_m.max() - side_m) / 2,
+        side_m=float(side_m),
+    )

@@ -32,9 +32,10 @@ class Devices(Columns):
     max_power_w: np.ndarray
     energy_budget_j: np.ndarray
     gamma: np.ndarray
-    weight: np.ndarray = None  # type: ignore[assignment]
+    weight: np.ndarray = None  # type: ignore[assignment]  # __post_init__ replaces None by ones
 
     def __post_init__(self) -> None:
-        if vars(self).get("weight") is None:
-            self._set("weight", np.ones(len(checked_array("x_m", self.x_m))))
+        if self.weight is None:
+            n_devices = len(checked_array("x_m", self.x_m))
+            self._set("weight", np.ones(n_devices))
         super().__post_init__()

@@ -5,10 +5,21 @@ from dataclasses import dataclass, field
 from asc_gym.scenario.records import Record
 
 Range = float | tuple[float, float]
+"""A constant, or a pair (low, high) to draw from uniformly."""
+
+# The sizes that hold where neither the user, a layout nor a matrix of gains gives them.
+DEFAULT_N_DEVICES = 100
+DEFAULT_N_STATIONS = 10
+DEFAULT_SIDE_M = 1000.0
 
 
 class Usual(float):
-    """A default that yields to the channel's or utility's own value. The same number from the user does not."""
+    """A float that marks an option as left at its default.
+
+    Some defaults depend on another option. `shadowing_db` defaults to `Usual(6)`, which means 6 dB with the paper's
+    channel, but the standard's own value with `channel="umi"`. A user who passes a plain 6 gets 6 dB with either.
+    `isinstance(value, Usual)` tells the two cases apart; in every other way this is an ordinary float.
+    """
 
 
 @dataclass(frozen=True, eq=False)

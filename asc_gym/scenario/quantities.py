@@ -1,5 +1,6 @@
 """The values that each quantity may take, whether it comes from Python, a flag or a file."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,25 @@ from asc_gym.support.domain import Domain
 _POSITIVE = Domain(1e-40, 1e20)
 _NON_NEGATIVE = Domain(0, 1e20)
 _COORDINATE = Domain(-1e8, 1e8)
+REAL_KINDS = "fiu"  # NumPy's letters for floats, and signed and unsigned integers
+_SHAPE_NAMES = {1: "list", 2: "matrix, with rows of equal length,", 3: "list of matrices, of equal size,"}
 
 DOMAINS = {
+    # Counts
     "n_devices": Domain(1, limits.MAX_DEVICES, whole=True),
     "n_stations": Domain(1, limits.MAX_STATIONS, whole=True),
     "num_envs": Domain(1, limits.MAX_COPIES, whole=True),
     "n_applications": Domain(1, limits.MAX_APPLICATIONS, whole=True),
     "resource_blocks": Domain(1, limits.MAX_BLOCKS, whole=True),
     "application": Domain(0, limits.MAX_APPLICATIONS - 1, whole=True),
+    # Places
     "hotspots": Domain(0, limits.MAX_DEVICES, whole=True),
     "hotspot_share": Domain(0, 1),
     "hotspot_radius_m": Domain(0, 1e8),
     "x_m": _COORDINATE,
     "y_m": _COORDINATE,
     "side_m": Domain(1e-3, 1e8),
+    # Channels
     "min_distance_m": Domain(1e-3, 1e8),
     "path_loss_db": Domain(0, 1000),
     "path_loss_slope_db": Domain(0, 200),
@@ -33,6 +39,7 @@ DOMAINS = {
     "carrier_hz": Domain(0.5e9, 100e9),  # where TR 38.901 holds
     "channel_gain": Domain(0, 1),
     "path_gain": Domain(0, 1),
+    # Movement
     "n_slots": Domain(1, limits.MAX_SLOTS, whole=True),
     "slot_s": Domain(1e-3, 1e5),
     "handover_cost": _NON_NEGATIVE,
@@ -40,6 +47,7 @@ DOMAINS = {
     "turning_rad": Domain(0, 100),
     "decorrelation_m": Domain(1e-3, 1e8),
     "present": Domain(0, 1, whole=True),
+    # Radios and devices
     "rb_bandwidth_hz": _POSITIVE,
     "max_delay_s": _POSITIVE,
     "noise_power_w": _POSITIVE,
@@ -49,7 +57,7 @@ DOMAINS = {
     "energy_budget_j": _POSITIVE,
     "gamma": _POSITIVE,
     "weight": Domain(0, 1e9),
-    # These signs and beta2 >= 1 make accuracy log-concave, which the scheduler's exactness rests on.
+    # Fitted applications. These signs and beta2 >= 1 make accuracy log-concave, which keeps the scheduler exact.
     "eta1": Domain(1e-6, 100),
     "eta2": Domain(1e-6, 1),
     "beta1": Domain(-100, 0),
@@ -58,6 +66,7 @@ DOMAINS = {
     "max_cycles": Domain(1, 1e20),
     "max_bits": Domain(2, 1e20),
     "raw_bits": Domain(1, 1e20),
+    # Measured applications, and accuracy
     "cycles": _NON_NEGATIVE,
     "bits": Domain(1, 1e20),
     "accuracy": Domain(0, 1),
@@ -65,38 +74,53 @@ DOMAINS = {
 }
 
 
-def checked_number(name: str, value: Any, domain: Domain | None = None) -> Any:
-    return (domain or DOMAINS[name]).checked(name, value)
+def checked_number(name: str, value: object, domain: Domain | None = None) -> Any:
+    """Return a value if it lies in the domain, which by default is that of the quantity with this name.
+
+    The result is an int for a domain of whole numbers and otherwise a float, which an annotation cannot say.
+    """
+    if domain is None:
+        domain = DOMAINS[name]
+    return domain.checked(name, value)
 
 
-def checked_array(name: str, values: Any, ndim: int = 1) -> np.ndarray:
-    """A read-only copy of `values`, if every entry lies in the quantity's domain."""
-    low, high, whole = DOMAINS[name]
+def checked_array(name: str, values: object, ndim: int = 1) -> np.ndarray:
+    """Return a read-only copy of the values, if every entry lies in the domain of the quantity with this name."""
+    domain = DOMAINS[name]
     array = values if isinstance(values, np.ndarray) else _from_lists(values, ndim)
     if array.ndim != ndim or array.size == 0:
-        shape = {1: "list", 2: "matrix, with rows of equal length,"}.get(ndim, "list of matrices, of equal size,")
-        raise AscError(f"{name} must be a non-empty {shape} of numbers")
-    if array.dtype.kind in "fiu":
-        valid = (array >= low) & (array <= high)
-        if whole and array.dtype.kind == "f":
-            valid &= array == np.floor(array)
-        suspects: Any = () if valid.all() else [np.unravel_index(valid.argmin(), array.shape)]
-    else:
-        suspects = np.ndindex(array.shape)
-    for index in suspects:
-        checked_number(name + "".join(f"[{i}]" for i in index), array.item(index), DOMAINS[name])
-    array = array.astype(np.int64 if whole else np.float64, order="C")
+        raise AscError(f"{name} must be a non-empty {_SHAPE_NAMES[ndim]} of numbers")
+    for index in _suspect_indices(array, domain):
+        subscripts = "".join(f"[{position}]" for position in index)
+        domain.checked(name + subscripts, array.item(index))
+    array = array.astype(np.int64 if domain.whole else np.float64, order="C")
     array.flags.writeable = False
     return array
 
 
-def _from_lists(values: Any, ndim: int) -> np.ndarray:
-    """Keep text and booleans as objects: NumPy would turn them into numbers without a word."""
+def _suspect_indices(array: np.ndarray, domain: Domain) -> Iterable[tuple[int, ...]]:
+    """Return the entries to check one by one: the first invalid one in an array of numbers, and all in any other."""
+    if array.dtype.kind not in REAL_KINDS:
+        return np.ndindex(array.shape)
+    is_valid = (array >= domain.low) & (array <= domain.high)
+    if domain.whole and array.dtype.kind == "f":
+        is_valid &= array == np.floor(array)
+    if is_valid.all():
+        return ()
+    first_invalid = np.unravel_index(is_valid.argmin(), array.shape)
+    return [tuple(map(int, first_invalid))]
+
+
+def _from_lists(values: object, ndim: int) -> np.ndarray:
+    """Return nested lists as an array: of floats if they hold only plain numbers, and otherwise of objects.
+
+    Text and booleans must stay objects, because NumPy would turn them into numbers without a word.
+    """
     try:
-        array = np.array(values, dtype=object)
-        plain = array.ndim == ndim and set(map(type, array.flat)) <= {int, float}
-        return array.astype(np.float64) if plain else array
-    except OverflowError:
-        return array
-    except ValueError:
+        objects = np.array(values, dtype=object)
+        has_only_numbers = objects.ndim == ndim and set(map(type, objects.flat)) <= {int, float}
+        return objects.astype(np.float64) if has_only_numbers else objects
+    except OverflowError:  # an integer beyond the floats, which the check of each entry will name
+        return objects
+    except ValueError:  # parts whose shapes do not fit together
         return np.empty(0)

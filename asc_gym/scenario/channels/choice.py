@@ -1,28 +1,33 @@
 """From a generator's options to its channel."""
 
-from typing import Any
-
 from asc_gym.errors import AscError, brief, choices
 from asc_gym.scenario.channels.channel import Channel
-from asc_gym.scenario.channels.path_loss import LogDistance, OwnPathLoss, PathLoss
+from asc_gym.scenario.channels.path_loss import LogDistance, LossFunction, OwnPathLoss, PathLoss
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.channels.urban import URBAN_MODELS, Urban
-from asc_gym.scenario.parameters import Usual
+from asc_gym.scenario.parameters import Parameters, Usual
 
 CHANNELS = ("paper", *URBAN_MODELS)
+# A path loss that uses one of these options has a field of that name, by which the generator tells the idle ones.
 PATH_LOSS_OPTIONS = ("path_loss_db", "path_loss_slope_db", "min_distance_m", "carrier_hz")
 
+ChannelOption = str | RadioMap | LossFunction
+"""What a generator takes as its `channel`."""
 
-def channel_of(options: Any) -> Channel:
-    path_loss, shadowing_db = _path_loss(options), options.shadowing_db
+
+def channel_of(chosen: ChannelOption, fading: str | None, options: Parameters) -> Channel:
+    """Return the channel that a generator's `channel`, `fading` and numeric options describe."""
+    path_loss = _path_loss(chosen, options)
+    shadowing_db: float | None = options.shadowing_db
     if isinstance(shadowing_db, Usual):
-        shadowing_db = {Urban: None, RadioMap: 0}.get(type(path_loss), shadowing_db)
-    return Channel(path_loss, shadowing_db, options.fading)
+        if type(path_loss) is Urban:
+            shadowing_db = None  # the standard's own
+        elif type(path_loss) is RadioMap:
+            shadowing_db = 0  # a map holds the shadows already
+    return Channel(path_loss, shadowing_db, fading)
 
 
-def _path_loss(options: Any) -> PathLoss:
-    """Each model's fields are named as the options that it uses."""
-    chosen = options.channel
+def _path_loss(chosen: ChannelOption, options: Parameters) -> PathLoss:
     if isinstance(chosen, RadioMap):
         return chosen
     if callable(chosen):

@@ -2,17 +2,37 @@
 
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from asc_gym.scenario.channels.channel import Channel, Luck
 from asc_gym.scenario.channels.path_loss import NO_LINK_DB, Losses
 from asc_gym.scenario.channels.urban import SIGHT_DECORRELATION_M, Urban
-from asc_gym.scenario.quantities import checked_number
+from asc_gym.scenario.nodes import Stations
+from asc_gym.scenario.records import check_number_fields
 
-NUMBERS = ("path_loss_db", "path_loss_slope_db", "shadowing_db", "min_distance_m", "decorrelation_m", "turning_rad")
-_RAYLEIGH_MEAN_DB, _RAYLEIGH_SPREAD_DB = 2.507, 5.570  # of -10 lg of an exponential variable
+# The numbers that describe the dynamics of the paper's channel, in the order of files and fingerprints.
+PAPERS_NUMBERS = (
+    "path_loss_db",
+    "path_loss_slope_db",
+    "shadowing_db",
+    "min_distance_m",
+    "decorrelation_m",
+    "turning_rad",
+)
+
+# The mean and the standard deviation of Rayleigh fading in dB: of -10 lg(X), where X is exponential with mean 1.
+_RAYLEIGH_MEAN_DB = 2.507
+_RAYLEIGH_SPREAD_DB = 5.570
+_MIN_SPREAD_DB = 1e-6  # keeps a forecast from dividing by a variance of 0
+
+
+class _RandomPart(NamedTuple):
+    """One of the independent random parts of each link's loss."""
+
+    spread_db: np.ndarray  # its standard deviation at present and in each later slot: (1 + slots, N, M)
+    correlation: np.ndarray  # between the present and each later slot: broadcasts to (slots, N, M)
 
 
 @dataclass(frozen=True)
@@ -33,63 +53,101 @@ class Dynamics:
     min_distance_m = property(attrgetter("channel.path_loss.min_distance_m"))
 
     def __post_init__(self) -> None:
-        vars(self)["turning_rad"] = checked_number("turning_rad", self.turning_rad)
-        if self.decorrelation_m is not None or not isinstance(self.channel.path_loss, Urban):
-            vars(self)["decorrelation_m"] = checked_number("decorrelation_m", self.decorrelation_m)
+        check_number_fields(self, ["turning_rad"])
+        uses_standards_distance = self.decorrelation_m is None and isinstance(self.channel.path_loss, Urban)
+        if not uses_standards_distance:
+            check_number_fields(self, ["decorrelation_m"])
 
     def numbers(self) -> dict[str, float]:
-        """Those of the paper's channel, as scenario files name them."""
-        return {name: getattr(self, name) for name in NUMBERS}
+        """Return the numbers of the paper's channel and of the movement, by the names that scenario files use."""
+        return {name: getattr(self, name) for name in PAPERS_NUMBERS}
 
-    def memory(self, moved_m: np.ndarray, in_sight: Any = False) -> np.ndarray:
-        """The correlation of a link's shadowing before and after a move. `in_sight` may be a chance."""
+    def memory(self, moved_m: np.ndarray, in_sight: np.ndarray | float = False) -> np.ndarray:
+        """Return the correlation of a link's shadowing before and after a move: exp(-moved_m / decorrelation_m).
+
+        This is Gudmundson's model. `in_sight` is each link's flag, or its chance of a line of sight.
+        """
         if self.decorrelation_m is not None:
             return np.exp(-moved_m / self.decorrelation_m)
         assert isinstance(self.channel.path_loss, Urban)
-        clear, blocked = self.channel.path_loss.model.decorrelation_m
-        return np.exp(-moved_m / (blocked + in_sight * (clear - blocked)))
+        clear_m, blocked_m = self.channel.path_loss.model.decorrelation_m
+        return np.exp(-moved_m / (blocked_m + in_sight * (clear_m - blocked_m)))
 
     def gains_along(
-        self, x_m: np.ndarray, y_m: np.ndarray, present: np.ndarray, stations: Any, luck: Luck, rng: np.random.Generator
+        self,
+        x_m: np.ndarray,
+        y_m: np.ndarray,
+        present: np.ndarray,
+        stations: Stations,
+        luck: Luck,
+        rng: np.random.Generator,
     ) -> np.ndarray:
-        """The channel gains of every slot, given the `luck` of the first."""
-        gains = np.empty((len(x_m), *luck.shadowing.shape))
-        for slot in range(len(gains)):
+        """Draw the channel gains of every slot, in the shape (slots, N, M).
+
+        `x_m`, `y_m` and `present` have the shape (slots, N). `luck` is that of the first slot, and is changed in place.
+        """
+        n_slots = len(x_m)
+        gains = np.empty((n_slots, *luck.shadowing.shape))
+        for slot in range(n_slots):
             losses = self.channel.path_loss.losses(x_m[slot], y_m[slot], stations)
-            if slot:
+            if slot > 0:
                 moved_m = np.hypot(x_m[slot] - x_m[slot - 1], y_m[slot] - y_m[slot - 1])
-                self._move(luck, losses, np.where(present[slot - 1], moved_m, np.inf)[:, None], rng)
+                # A device that has just appeared keeps nothing of its earlier luck.
+                moved_m = np.where(present[slot - 1], moved_m, np.inf)
+                self._move(luck, losses, moved_m[:, None], rng)
             gains[slot] = self.channel.gains(losses, luck)
         return gains
 
     def _move(self, luck: Luck, losses: Losses, moved_m: np.ndarray, rng: np.random.Generator) -> None:
+        """Update each link's luck for a move. `moved_m` has the shape (N, 1)."""
+        shape = luck.shadowing.shape
         if losses.chance is not None:
-            is_kept = luck.sight_rng.random(luck.sight.shape) < np.exp(-moved_m / SIGHT_DECORRELATION_M)
-            luck.sight = np.where(is_kept, luck.sight, luck.sight_rng.random(luck.sight.shape))
-        kept = self.memory(moved_m, luck.in_sight(losses))
-        luck.shadowing = kept * luck.shadowing + np.sqrt(1 - kept**2) * rng.standard_normal(luck.shadowing.shape)
+            keeps_sight = luck.sight_rng.random(shape) < np.exp(-moved_m / SIGHT_DECORRELATION_M)
+            luck.sight = np.where(keeps_sight, luck.sight, luck.sight_rng.random(shape))
+        # A first-order autoregression, which keeps the variance at 1.
+        correlation = self.memory(moved_m, luck.in_sight(losses))
+        luck.shadowing = correlation * luck.shadowing + np.sqrt(1 - correlation**2) * rng.standard_normal(shape)
 
     def forecast(
-        self, course_m: np.ndarray, moved_m: np.ndarray, stations: Any, measured_db: np.ndarray
+        self, course_m: np.ndarray, moved_m: np.ndarray, stations: Stations, measured_db: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and standard deviation of each link's loss in later slots: the best linear prediction.
+        """Return the mean and the standard deviation of each link's loss in later slots, each as (slots, N, M).
 
         `course_m` has the shape (2, 1 + slots, N) and starts at the present, whose loss is `measured_db`. `moved_m`,
         of shape (slots, N), is how far each device will have gone.
+
+        This is the best linear prediction from the present loss. With slope = cov(later, now) / var(now), its mean is
+        mean(later) + slope (measured - mean(now)), and its variance is var(later) - slope cov(later, now).
         """
-        losses = self.channel.path_loss.losses(course_m[0].ravel(), course_m[1].ravel(), stations)
-        shape, moved_m = (course_m.shape[1], *measured_db.shape), moved_m[..., None]
-        means, chance = losses.mean_db.reshape(shape), 1.0 if losses.chance is None else losses.chance.reshape(shape)
-        # Each random part's standard deviation in every slot, and its correlation with the present.
-        shadowing_db = np.broadcast_to(np.maximum(self.channel.spread_db(chance), 1e-6), shape)
-        parts = [(shadowing_db, self.memory(moved_m, np.broadcast_to(chance, shape)[0]))]
+        x_m, y_m = course_m
+        shape = (len(x_m), *measured_db.shape)
+        losses = self.channel.path_loss.losses(x_m.ravel(), y_m.ravel(), stations)
+        means_db = losses.mean_db.reshape(shape)
+        if self.channel.fading:
+            means_db = means_db + _RAYLEIGH_MEAN_DB
+
+        variances = np.zeros(shape)
+        covariances = np.zeros_like(variances[1:])
+        for spread_db, correlation in self._random_parts(losses, moved_m[..., None], shape):
+            variances += spread_db**2
+            covariances += spread_db[0] * spread_db[1:] * correlation
+
+        # A link that is missing at present tells nothing about later.
+        has_link = np.maximum(measured_db, means_db[0]) < NO_LINK_DB
+        slope = covariances / variances[0] * has_link
+        later_means_db = means_db[1:] + slope * (measured_db - means_db[0])
+        later_variances = np.maximum(variances[1:] - slope * covariances, 0)
+        return later_means_db, np.sqrt(later_variances)
+
+    def _random_parts(self, losses: Losses, moved_m: np.ndarray, shape: tuple[int, ...]) -> list[_RandomPart]:
+        """Return the shadowing and, where the channel has them, the blocking of the line of sight and the fading."""
+        chance = 1.0 if losses.chance is None else losses.chance.reshape(shape)
+        present_chance = np.broadcast_to(chance, shape)[0]
+        shadowing_db = np.maximum(self.channel.spread_db(chance), _MIN_SPREAD_DB)
+        parts = [_RandomPart(np.broadcast_to(shadowing_db, shape), self.memory(moved_m, present_chance))]
         if losses.chance is not None:
             blocking_db = np.sqrt(chance * (1 - chance)) * np.reshape(losses.blocking_db, shape)
-            parts.append((blocking_db, np.exp(-moved_m / SIGHT_DECORRELATION_M)))
+            parts.append(_RandomPart(blocking_db, np.exp(-moved_m / SIGHT_DECORRELATION_M)))
         if self.channel.fading:
-            means = means + _RAYLEIGH_MEAN_DB
-            parts.append((np.full(shape, _RAYLEIGH_SPREAD_DB), np.zeros(1)))
-        variances: Any = sum(spread**2 for spread, _ in parts)
-        shared = sum(spread[0] * spread[1:] * correlation for spread, correlation in parts)
-        kept = shared / variances[0] * (np.maximum(measured_db, means[0]) < NO_LINK_DB)
-        return means[1:] + kept * (measured_db - means[0]), np.sqrt(np.maximum(variances[1:] - kept * shared, 0))
+            parts.append(_RandomPart(np.full(shape, _RAYLEIGH_SPREAD_DB), correlation=np.zeros(1)))
+        return parts

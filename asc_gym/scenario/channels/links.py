@@ -2,9 +2,10 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+
+from asc_gym.scenario.nodes import Stations
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,11 +17,12 @@ class Links:
 
     x_m: np.ndarray
     y_m: np.ndarray
-    stations: Any
+    stations: Stations
     min_distance_m: float = 0.0
 
     @functools.cached_property
     def distance_m(self) -> np.ndarray:
-        """On the ground, and at least `min_distance_m`. The shape is (N, M)."""
-        east, north = self.x_m[:, None] - self.stations.x_m, self.y_m[:, None] - self.stations.y_m
-        return np.maximum(np.sqrt(east**2 + north**2), self.min_distance_m)
+        """Each link's length on the ground, but at least `min_distance_m`. The shape is (N, M)."""
+        east_m = self.x_m[:, None] - self.stations.x_m
+        north_m = self.y_m[:, None] - self.stations.y_m
+        return np.maximum(np.sqrt(east_m**2 + north_m**2), self.min_distance_m)

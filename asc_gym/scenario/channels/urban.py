@@ -14,68 +14,110 @@ A `shadowing_db` or `decorrelation_m` that you give holds with and without a lin
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from asc_gym.errors import require_known
 from asc_gym.scenario.channels.links import Links
 from asc_gym.scenario.channels.path_loss import Losses, PathLoss
-from asc_gym.scenario.quantities import checked_number
+from asc_gym.scenario.nodes import Stations
+from asc_gym.scenario.records import check_number_fields
 
 SIGHT_DECORRELATION_M = 50.0
-_DEVICE_HEIGHT_M, _CLUTTER_HEIGHT_M, _ALWAYS_IN_SIGHT_M, _LIGHT_M_S = 1.5, 1.0, 18.0, 3e8
+_DEVICE_HEIGHT_M = 1.5
+_CLUTTER_HEIGHT_M = 1.0  # the standard's "effective environment height"
+_ALWAYS_IN_SIGHT_M = 18.0
+_LIGHT_M_S = 3e8
+_HZ_PER_GHZ = 1e9
+_FAR_DISTANCE_DB = 40  # the loss for each tenfold distance beyond the breakpoint
 
 
 class _Law(NamedTuple):
-    """In dB: at 1 m and 1 GHz, and for each tenfold distance and frequency."""
+    """A loss of `intercept_db` at 1 m and 1 GHz, which grows with each tenfold distance and each tenfold frequency."""
 
-    intercept: float
-    distance: float
-    frequency: float
+    intercept_db: float
+    distance_db: float
+    frequency_db: float
+
+    def loss_db(self, log_distance_m: np.ndarray, log_carrier_ghz: float) -> np.ndarray:
+        """Return the loss, given the decimal logarithms of the distance and the frequency."""
+        return self.intercept_db + self.frequency_db * log_carrier_ghz + self.distance_db * log_distance_m
+
+
+class BySight(NamedTuple):
+    """A number's value for a link with a line of sight, and for one without."""
+
+    clear: float
+    blocked: float
 
 
 class UrbanModel(NamedTuple):
-    """Each pair is with a line of sight, and then without."""
+    """The numbers of one of the standard's scenarios."""
 
     station_height_m: float
-    laws: tuple[_Law, _Law]
-    sight_range_m: float
-    shadowing_db: tuple[float, float]
-    decorrelation_m: tuple[float, float]
+    clear_law: _Law
+    blocked_law: _Law
+    sight_range_m: float  # how quickly the chance of a line of sight falls with the distance
+    shadowing_db: BySight
+    decorrelation_m: BySight
 
 
 URBAN_MODELS = {
-    "umi": UrbanModel(10, (_Law(32.4, 21, 20), _Law(22.4, 35.3, 21.3)), 36, (4, 7.82), (10, 13)),
-    "uma": UrbanModel(25, (_Law(28, 22, 20), _Law(13.54, 39.08, 20)), 63, (4, 6), (37, 50)),
+    "umi": UrbanModel(
+        station_height_m=10,
+        clear_law=_Law(intercept_db=32.4, distance_db=21, frequency_db=20),
+        blocked_law=_Law(intercept_db=22.4, distance_db=35.3, frequency_db=21.3),
+        sight_range_m=36,
+        shadowing_db=BySight(clear=4, blocked=7.82),
+        decorrelation_m=BySight(clear=10, blocked=13),
+    ),
+    "uma": UrbanModel(
+        station_height_m=25,
+        clear_law=_Law(intercept_db=28, distance_db=22, frequency_db=20),
+        blocked_law=_Law(intercept_db=13.54, distance_db=39.08, frequency_db=20),
+        sight_range_m=63,
+        shadowing_db=BySight(clear=4, blocked=6),
+        decorrelation_m=BySight(clear=37, blocked=50),
+    ),
 }
 
 
 @dataclass(frozen=True)
 class Urban(PathLoss):
+    """The path loss of the model with this `name`, "umi" or "uma"."""
+
     name: str
     carrier_hz: float
     min_distance_m: float
 
     def __post_init__(self) -> None:
         require_known("channel", self.name, URBAN_MODELS)
-        for name in ("carrier_hz", "min_distance_m"):
-            vars(self)[name] = checked_number(name, getattr(self, name))
+        check_number_fields(self, ("carrier_hz", "min_distance_m"))
 
     @property
     def model(self) -> UrbanModel:
         return URBAN_MODELS[self.name]
 
-    def losses(self, x_m: np.ndarray, y_m: np.ndarray, stations: Any) -> Losses:
-        model, ground_m = self.model, Links(x_m, y_m, stations, self.min_distance_m).distance_m
-        height_m, carrier = model.station_height_m - _DEVICE_HEIGHT_M, math.log10(self.carrier_hz / 1e9)
-        decades = 0.5 * np.log10(ground_m**2 + height_m**2)
-        clear, blocked = (law.intercept + law.frequency * carrier + law.distance * decades for law in model.laws)
-        heights = (model.station_height_m - _CLUTTER_HEIGHT_M) * (_DEVICE_HEIGHT_M - _CLUTTER_HEIGHT_M)
-        breakpoint_m = math.hypot(4 * heights * self.carrier_hz / _LIGHT_M_S, height_m)
-        # Beyond the breakpoint, the standard's second formula goes on from the first at 40 dB a decade.
-        clear += (40 - model.laws[0].distance) * np.maximum(decades - math.log10(breakpoint_m), 0)
-        near = np.minimum(_ALWAYS_IN_SIGHT_M / ground_m, 1)
-        return Losses(
-            clear, near + np.exp(-ground_m / model.sight_range_m) * (1 - near), np.maximum(blocked - clear, 0)
-        )
+    def losses(self, x_m: np.ndarray, y_m: np.ndarray, stations: Stations) -> Losses:
+        model = self.model
+        ground_m = Links(x_m, y_m, stations, self.min_distance_m).distance_m
+        height_m = model.station_height_m - _DEVICE_HEIGHT_M
+
+        # Table 7.4.1-1: the losses, by the distance in three dimensions.
+        log_distance_m = 0.5 * np.log10(ground_m**2 + height_m**2)
+        log_carrier_ghz = math.log10(self.carrier_hz / _HZ_PER_GHZ)
+        clear_db = model.clear_law.loss_db(log_distance_m, log_carrier_ghz)
+        blocked_db = model.blocked_law.loss_db(log_distance_m, log_carrier_ghz)
+
+        # Beyond the breakpoint, the standard's second formula goes on from the first, but more steeply.
+        effective_heights = (model.station_height_m - _CLUTTER_HEIGHT_M) * (_DEVICE_HEIGHT_M - _CLUTTER_HEIGHT_M)
+        ground_breakpoint_m = 4 * effective_heights * self.carrier_hz / _LIGHT_M_S
+        breakpoint_m = math.hypot(ground_breakpoint_m, height_m)
+        decades_beyond = np.maximum(log_distance_m - math.log10(breakpoint_m), 0)
+        clear_db += (_FAR_DISTANCE_DB - model.clear_law.distance_db) * decades_beyond
+
+        # Table 7.4.2-1: the chance of a line of sight.
+        nearness = np.minimum(_ALWAYS_IN_SIGHT_M / ground_m, 1)
+        chance = nearness + np.exp(-ground_m / model.sight_range_m) * (1 - nearness)
+        return Losses(clear_db, chance, blocking_db=np.maximum(blocked_db - clear_db, 0))

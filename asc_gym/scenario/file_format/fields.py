@@ -1,22 +1,52 @@
-"""The checks on a scenario file's objects and lists."""
+"""Which fields each format of a scenario file has, and the checks on a file's objects and lists."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Any
 
 from asc_gym.errors import AscError, brief, require_known
+from asc_gym.scenario.channels.dynamics import PAPERS_NUMBERS
+from asc_gym.scenario.records import Record
+
+STATIC_FORMAT = 1
+MOBILE_FORMAT = 2
+FULL_FORMAT = 3
+
+SLOT_FIELDS = ("x_m", "y_m", "present", "channel_gain")
+_ONLY_IN_FULL_FORMAT = ("channel", "top_weight", "weight", "min_accuracy")
+
+JsonObject = dict[str, Any]
+"""An object of a file. Its values are checked by the dataclass that is built from them."""
 
 
-def fields_of(entry: Any, names: Iterable[str]) -> dict[str, Any]:
+def stored_fields(model: type[Record], version: int) -> list[str]:
+    """Return the names of those fields of a dataclass that a file of this format holds."""
+    names = list(model.__dataclass_fields__)
+    if version == FULL_FORMAT:
+        return names
+    return [name for name in names if name not in _ONLY_IN_FULL_FORMAT]
+
+
+def dynamics_fields(version: int) -> tuple[str, ...]:
+    """Return the fields of `movement.dynamics`. Format 2 has no `channel`, and keeps the channel's numbers there."""
+    if version == FULL_FORMAT:
+        return ("decorrelation_m", "turning_rad")
+    return PAPERS_NUMBERS
+
+
+def fields_of(entry: object, names: Collection[str]) -> JsonObject:
+    """Return an entry of a file, if it is an object with exactly the named fields."""
     if not isinstance(entry, dict):
         raise AscError(f"expected an object, not {brief(entry)}")
     if entry.keys() != set(names):
         for name in entry:
             require_known("field", name, names)
-        raise AscError(f"missing field {', '.join(name for name in names if name not in entry)}")
+        missing = [name for name in names if name not in entry]
+        raise AscError(f"missing field {', '.join(missing)}")
     return entry
 
 
-def list_of(name: str, entries: Any, limit: int) -> list[Any]:
+def list_of(name: str, entries: object, limit: int) -> list[object]:
+    """Return the value of the named field, if it is a list of at least one entry and at most `limit`."""
     if not isinstance(entries, list) or not entries:
         raise AscError(f"{name} must be a list of at least one entry, not {brief(entries)}")
     if len(entries) > limit:

@@ -6,18 +6,20 @@ from typing import Any
 import numpy as np
 
 from asc_gym.errors import AscError, brief
-from asc_gym.scenario.channels.channel import Luck
+from asc_gym.scenario.channels.channel import Channel, Luck
 from asc_gym.scenario.channels.dynamics import Dynamics
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.channels.urban import Urban
 from asc_gym.scenario.generator import ScenarioGenerator, make_generator, seeded
 from asc_gym.scenario.limits import check_episode_size
+from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.moving.scenario import MobileScenario
-from asc_gym.scenario.moving.trace import Trace
-from asc_gym.scenario.moving.walks import walks
+from asc_gym.scenario.moving.trace import Trace, Window
+from asc_gym.scenario.moving.walks import draw_walks
 from asc_gym.scenario.parameters import MobileParameters, Usual
 
 HANDOVER_COSTS = {"concave": 0.5, "general": 3.0, "threshold": 0.5}
+_SEED_LIMIT = 2**63
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +46,10 @@ class MobileScenarioGenerator(MobileParameters, ScenarioGenerator):
             self._check_trace(self.trace)
 
     def _check_trace(self, trace: Trace) -> None:
+        """Refuse a trace that does not fit the other options, and the options that it leaves without an effect."""
         if not isinstance(trace, Trace):
             raise AscError(f"trace must be what load_trace returns, not {brief(trace)}")
-        if self.layout is None or (self.layout.side_m, self.layout.frame) != (trace.side_m, trace.frame):
+        if self.layout is None or self.layout.side_m != trace.side_m or self.layout.frame != trace.frame:
             raise AscError("a trace needs the layout that load_trace was given")
         if self.layout.devices:
             raise AscError("the layout's devices would have no effect, because the trace gives the devices")
@@ -57,23 +60,49 @@ class MobileScenarioGenerator(MobileParameters, ScenarioGenerator):
 
     @property
     def cost(self) -> float:
-        """Of a handover, whether it is given or the utility's default."""
-        return HANDOVER_COSTS[str(self.utility)] if self.handover_cost is None else self.handover_cost
+        """The cost of a handover: `handover_cost` if that is given, and otherwise the utility's default."""
+        if self.handover_cost is None:
+            return HANDOVER_COSTS[str(self.utility)]
+        return self.handover_cost
 
     def draw(self, rng: np.random.Generator) -> MobileScenario:  # type: ignore[override]
+        """Draw one episode."""
         first, shadowing = self.draw_with_shadowing(rng)
-        moving, changing = (np.random.default_rng(seed) for seed in rng.integers(2**63, size=2))
+        # With a stream for each, the number of slots has no effect on the main stream.
+        movement_seed, channel_seed = rng.integers(_SEED_LIMIT, size=2)
+        x_m, y_m, present = self._draw_movement(first, np.random.default_rng(movement_seed))
+        dynamics = self._dynamics_of(first.channel)
+        channel_rng = np.random.default_rng(channel_seed)
+        gains = dynamics.gains_along(x_m, y_m, present, first.stations, Luck(shadowing), channel_rng)
+        return MobileScenario(
+            first=first,
+            x_m=x_m,
+            y_m=y_m,
+            present=present,
+            channel_gain=gains,
+            slot_s=self.slot_s,
+            handover_cost=self.cost,
+            dynamics=dynamics,
+        )
+
+    def _draw_movement(self, first: Scenario, rng: np.random.Generator) -> Window:
+        radio_map = self.channel if isinstance(self.channel, RadioMap) else None
         if self.trace is None:
-            window = walks(self, first.devices, moving)
-        else:
-            reaches = self.channel.reaches if isinstance(self.channel, RadioMap) else None
-            window = self.trace.window(moving, self.n_slots, self.slot_s, first.n_devices, reaches)
-        own_law = isinstance(self.decorrelation_m, Usual) and isinstance(first.channel.path_loss, Urban)
-        dynamics = Dynamics(first.channel, None if own_law else self.decorrelation_m, self.turning_rad)
-        gains = dynamics.gains_along(*window, first.stations, Luck(shadowing), changing)
-        return MobileScenario(first, *window, gains, self.slot_s, self.cost, dynamics)
+            return draw_walks(self, first.devices, self._square_side_m, radio_map, rng)
+        reaches = radio_map.reaches if radio_map else None
+        return self.trace.window(rng, self.n_slots, self.slot_s, first.n_devices, reaches)
+
+    def _dynamics_of(self, channel: Channel) -> Dynamics:
+        decorrelation_m: float | None = self.decorrelation_m
+        if isinstance(decorrelation_m, Usual) and isinstance(channel.path_loss, Urban):
+            decorrelation_m = None  # the standard's own
+        return Dynamics(channel, decorrelation_m, self.turning_rad)
 
 
 def generate_mobile_scenario(seed: int = 0, **options: Any) -> MobileScenario:
-    """The episode that ASC-Mobile-v0 plays from this seed. `options` are the fields of `MobileScenarioGenerator`."""
-    return make_generator(options, kind=MobileScenarioGenerator).draw(seeded(seed))
+    """Return the episode that ASC-Mobile-v0 plays from this seed.
+
+    `options` are the fields of `MobileScenarioGenerator`.
+    """
+    generator = make_generator(options, other_options=(), kind=MobileScenarioGenerator)
+    return generator.draw(seeded(seed))

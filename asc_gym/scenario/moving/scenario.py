@@ -13,6 +13,7 @@ from asc_gym.scenario.extended import ExtendedScenario
 from asc_gym.scenario.limits import check_episode_size
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.quantities import Domain, checked_array, checked_number
+from asc_gym.scenario.records import check_number_fields
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,29 +35,45 @@ class MobileScenario(ExtendedScenario):
     def __post_init__(self) -> None:
         if not isinstance(self.first, Scenario) or not isinstance(self.dynamics, Dynamics):
             raise AscError(f"first must be a Scenario, and dynamics those of a mobile one, not {brief(self.first)}")
-        is_flags = isinstance(self.present, np.ndarray) and self.present.dtype == np.bool_
-        present = checked_array("present", self.present.astype(np.int8) if is_flags else self.present, ndim=2) == 1
-        check_episode_size(checked_number("n_slots", len(present)), *self.shape)
-        shape = (len(present), *self.shape)
-        arrays = {name: checked_array(name, getattr(self, name), ndim=2) for name in ("x_m", "y_m")}
-        arrays |= {"present": present, "channel_gain": checked_array("channel_gain", self.channel_gain, ndim=3)}
+        arrays = self._checked_arrays()
+        is_absent = ~arrays["present"]
         for name, array in arrays.items():
-            if array.shape != shape[: array.ndim]:
-                raise AscError(f"{name} has the shape {array.shape}, but needs {shape[: array.ndim]}")
-        for name, array in arrays.items():
-            array.flags.writeable = True
-            array[~present] = 0
+            array.flags.writeable = True  # these are our own copies
+            array[is_absent] = 0
             array.flags.writeable = False
             self._set(name, array)
-        for name in ("slot_s", "handover_cost"):
-            self._set(name, checked_number(name, getattr(self, name)))
+        check_number_fields(self, ("slot_s", "handover_cost"))
+        # Whatever positions, gains and channel `first` was given with, it becomes slot 0.
         self._set("first", dataclasses.replace(self.at(0), channel=self.dynamics.channel))
+
+    def _checked_arrays(self) -> dict[str, np.ndarray]:
+        """Return a checked copy of each field that has an entry for every slot."""
+        present = _checked_flags("present", self.present)
+        n_slots = checked_number("n_slots", len(present))
+        check_episode_size(n_slots, *self.shape)
+        arrays = {
+            "x_m": checked_array("x_m", self.x_m, ndim=2),
+            "y_m": checked_array("y_m", self.y_m, ndim=2),
+            "present": present,
+            "channel_gain": checked_array("channel_gain", self.channel_gain, ndim=3),
+        }
+        full_shape = (n_slots, *self.shape)
+        for name, array in arrays.items():
+            needed_shape = full_shape[: array.ndim]
+            if array.shape != needed_shape:
+                raise AscError(f"{name} has the shape {array.shape}, but needs {needed_shape}")
+        return arrays
 
     def __repr__(self) -> str:
         sizes = f"{self.n_slots} slots, {self.n_devices} devices, {self.n_stations} stations"
         return f"MobileScenario({sizes}, utility={self.utility!r}, handover_cost={self.handover_cost:g})"
 
+    @property
+    def n_slots(self) -> int:
+        return len(self.present)
+
     def at(self, slot: int) -> Scenario:
+        """Return the static scenario of one slot, counted from 0."""
         slot = checked_number("slot", slot, Domain(0, self.n_slots - 1, whole=True))
         devices = dataclasses.replace(self.first.devices, x_m=self.x_m[slot], y_m=self.y_m[slot])
         return dataclasses.replace(self.first, devices=devices, channel_gain=self.channel_gain[slot])
@@ -65,21 +82,32 @@ class MobileScenario(ExtendedScenario):
         return map(self.at, range(self.n_slots))
 
     def own_numbers(self) -> list[ArrayLike]:
-        laws = self.dynamics
-        if laws.channel.is_the_papers:
-            law_numbers = list(laws.numbers().values())
+        dynamics = self.dynamics
+        if dynamics.channel.is_the_papers:
+            law_numbers = list(dynamics.numbers().values())
         else:
-            law_numbers = [laws.decorrelation_m or 0, laws.turning_rad]
+            law_numbers = [dynamics.decorrelation_m or 0, dynamics.turning_rad]
         return [[self.slot_s, self.handover_cost, *law_numbers], self.x_m, self.y_m, self.present, self.channel_gain]
 
     def sinr_per_watt(self, slot: int) -> np.ndarray:
+        """Return each link's channel gain / (noise + interference) in one slot, in the shape (N, M)."""
         return self.channel_gain[slot] / (self.first.noise_power_w + self.stations.interference_w)
 
     def arrivals(self, slot: int) -> np.ndarray:
-        """The strongest station of each device that appears in this slot, where it starts for free; otherwise -1."""
-        new = self.present[slot] & ~self.present[slot - 1] if slot else self.present[0]
-        return np.where(new, self.sinr_per_watt(slot).argmax(axis=1), -1) if new.any() else np.full(len(new), -1)
+        """Return the strongest station of each device that appears in this slot, and -1 for every other device.
 
-    @property
-    def n_slots(self) -> int:
-        return len(self.present)
+        A device that appears starts at that station for free.
+        """
+        appears = self.present[slot]
+        if slot != 0:
+            appears = appears & ~self.present[slot - 1]
+        if not appears.any():
+            return np.full(len(appears), -1)
+        return np.where(appears, self.sinr_per_watt(slot).argmax(axis=1), -1)
+
+
+def _checked_flags(name: str, flags: object) -> np.ndarray:
+    """Return a boolean matrix, from a boolean array or from any matrix of 0 and 1."""
+    if isinstance(flags, np.ndarray) and flags.dtype == np.bool_:
+        flags = flags.astype(np.int8)
+    return checked_array(name, flags, ndim=2) == 1

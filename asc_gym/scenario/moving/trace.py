@@ -5,7 +5,7 @@ import mmap
 import tempfile
 import weakref
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,17 +15,23 @@ from asc_gym.scenario.layout import Frame
 _FIX = np.dtype([("time_s", np.float64), ("device", np.uint64), ("x_m", np.float64), ("y_m", np.float64)])
 SAMPLE = np.dtype([*_FIX.descr, ("follows_break", np.bool_)])
 """Where a device was at one time. If it `follows_break`, the device was absent since its previous sample."""
-Reaches = Callable[[np.ndarray, np.ndarray], np.ndarray] | None
+Reaches = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""Takes the x and y of places, and returns whether some station has a link to each."""
+
 MAX_WINDOW_SAMPLES = 5_000_000
-_BIN_S = 10.0
-_TRIES = 100
-_SAME_PLACE_M = 50.0  # two fixes within one tick of a logger's clock lie closer than this
-_FEWEST_CLASHES = 5  # of one id, before it counts as two devices
+_BIN_S = 10.0  # how finely we note the times at which somebody is in the square
+_MAX_WINDOWS_TRIED = 100
+_DIGEST_LENGTH = 16
 _SAME_TIME_S = 1e-5  # a date in seconds keeps only about a microsecond
+_SHORTEST_STEP_S = 1e-9  # keeps a speed finite
+_SAME_PLACE_M = 50.0  # two fixes within one tick of a logger's clock lie closer than this
+# One id counts as two devices if it has this many clashes, and they are this share of its steps.
+_FEWEST_CLASHES = 5
+_LEAST_SHARE_OF_CLASHES = 0.25
 
 
 class Window(NamedTuple):
-    """Each has shape (slots, devices)."""
+    """Where each device is in each slot of an episode, and whether it is there. Each has shape (slots, devices)."""
 
     x_m: np.ndarray
     y_m: np.ndarray
@@ -33,10 +39,20 @@ class Window(NamedTuple):
 
 
 class _Part(NamedTuple):
+    """One batch of samples: where it lies in the temporary file, and which times it spans."""
+
     offset: int
     samples: int
     first_s: float
     last_s: float
+
+
+class _Steps(NamedTuple):
+    """The steps from each sample to the next of the same device, sorted by device."""
+
+    device: np.ndarray
+    duration_s: np.ndarray
+    distance_m: np.ndarray
 
 
 class Trace:
@@ -46,145 +62,225 @@ class Trace:
     and the recording has no break between them.
     """
 
+    # The reader sets these once it has seen all samples.
     max_gap_s: float
     notes: tuple[str, ...]
     reload: Callable[[], "Trace"]
 
     def __init__(self, batches: Iterable[np.ndarray], side_m: float, frame: Frame) -> None:
-        self.side_m, self.frame, self.samples, self.samples_inside = side_m, frame, 0, 0
+        self.side_m = side_m
+        self.frame = frame
+        self.samples = 0
+        self.samples_inside = 0
         self.clashes = 0  # samples that put a device in a second place at the same time
         self.has_shared_id = False  # whether that holds for much of some device's track
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._parts: list[_Part] = []
-        hashed, bins, speeds = hashlib.sha256(repr(side_m).encode()), set(), list[float]()
-        for batch in filter(len, batches):
-            times, inside = batch["time_s"], self._inside(batch["x_m"], batch["y_m"])
-            self._parts.append(_Part(self._file.tell(), len(batch), times.min(), times.max()))
-            self._file.write(batch.tobytes() + bytes(-batch.nbytes % mmap.ALLOCATIONGRANULARITY))
+
+        hashed = hashlib.sha256(repr(side_m).encode())
+        busy_bins: set[float] = set()
+        median_speeds_m_s: list[float] = []
+        for batch in batches:
+            if len(batch) == 0:
+                continue
+            self._store(batch)
             hashed.update(_identifying_bytes(batch))
-            devices, apart_s, apart_m = _steps(batch)
-            is_clash = (apart_s == 0) & (apart_m > _SAME_PLACE_M)
-            self.clashes += int(np.count_nonzero(is_clash))
-            self.has_shared_id |= _has_shared_id(devices, is_clash)
-            if (moved := (apart_s > 0) & (apart_m > 0)).any():
-                speeds.append(np.median(apart_m[moved] / np.maximum(apart_s[moved], 1e-9)))
-            bins.update(np.unique(times[inside] // _BIN_S).tolist())
-            self.samples, self.samples_inside = self.samples + len(batch), self.samples_inside + int(inside.sum())
+
+            steps = _steps(batch)
+            self._count_clashes(steps)
+            speeds_m_s = _speeds_m_s(steps)
+            if len(speeds_m_s) > 0:
+                median_speeds_m_s.append(float(np.median(speeds_m_s)))
+
+            is_inside = self._is_inside(batch["x_m"], batch["y_m"])
+            busy_bins.update(np.unique(batch["time_s"][is_inside] // _BIN_S).tolist())
+            self.samples += len(batch)
+            self.samples_inside += int(is_inside.sum())
         self._file.flush()
-        self.usual_speed_m_s = float(np.median(speeds or [0]))
-        self.digest, self._busy_s = hashed.hexdigest()[:16], _BIN_S * np.array(sorted(bins))
+
+        self.usual_speed_m_s = float(np.median(median_speeds_m_s)) if median_speeds_m_s else 0.0
+        self.digest = hashed.hexdigest()[:_DIGEST_LENGTH]
+        self._busy_s = _BIN_S * np.array(sorted(busy_bins))  # the start of each bin with somebody in the square
         self.first_s = min((part.first_s for part in self._parts), default=0.0)
         self.last_s = max((part.last_s for part in self._parts), default=0.0)
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Trace) and (self.digest, self.max_gap_s) == (other.digest, other.max_gap_s)
+    def _store(self, batch: np.ndarray) -> None:
+        """Append a batch to the temporary file, padded so that the next one starts where a memory map can."""
+        times = batch["time_s"]
+        part = _Part(offset=self._file.tell(), samples=len(batch), first_s=times.min(), last_s=times.max())
+        self._parts.append(part)
+        padding = bytes(-batch.nbytes % mmap.ALLOCATIONGRANULARITY)
+        self._file.write(batch.tobytes() + padding)
 
-    def __deepcopy__(self, memo: dict) -> "Trace":
+    def _count_clashes(self, steps: _Steps) -> None:
+        is_clash = (steps.duration_s == 0) & (steps.distance_m > _SAME_PLACE_M)
+        self.clashes += int(np.count_nonzero(is_clash))
+        self.has_shared_id |= _has_shared_id(steps.device, is_clash)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Trace) and self.digest == other.digest and self.max_gap_s == other.max_gap_s
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "Trace":
+        """Return the trace itself: it never changes, so copies of an environment share it."""
         return self
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[], "Trace"], tuple[()]]:
+        """Pickle only how to read the trace again."""
         return self.reload, ()
 
+    @property
+    def longest_pause_s(self) -> float:
+        """Roughly the longest time for which nobody is in the square."""
+        return float(np.diff(self._busy_s).max(initial=0))
+
     def require_slots(self, n_slots: int, slot_s: float) -> None:
-        if (n_slots - 1) * slot_s > self.last_s - self.first_s + _SAME_TIME_S:
+        """Refuse an episode that is longer than the trace."""
+        duration_s = self.last_s - self.first_s
+        if (n_slots - 1) * slot_s > duration_s + _SAME_TIME_S:
             raise AscError(
-                f"the trace lasts {self.last_s - self.first_s:g} s, too short for {n_slots:,} slots of {slot_s:g} s; "
+                f"the trace lasts {duration_s:g} s, too short for {n_slots:,} slots of {slot_s:g} s; "
                 "lower n_slots or slot_s"
             )
 
     def window(
-        self, rng: np.random.Generator, n_slots: int, slot_s: float, n_devices: int, reaches: Reaches = None
+        self, rng: np.random.Generator, n_slots: int, slot_s: float, n_devices: int, reaches: Reaches | None = None
     ) -> Window:
-        """A random stretch in which somebody stays in the square. Of more devices, a random few play.
+        """Draw a stretch of the trace in which somebody stays in the square.
 
-        `reaches(x_m, y_m)` tells the places outside which a device is absent too.
+        If it has more than `n_devices` devices, a random subset plays. With `reaches`, a device is also absent wherever
+        no station reaches it.
         """
-        length_s = (n_slots - 1) * slot_s
-        latest = max((self.last_s - self.first_s - length_s + _SAME_TIME_S) // slot_s, 0)
-        for _ in range(_TRIES):
-            middle = rng.choice(self._busy_s) + _BIN_S * rng.random()
-            start = np.clip(round((middle - length_s / 2 - self.first_s) / slot_s), 0, latest)
-            times = self.first_s + slot_s * (start + np.arange(n_slots))
-            window = self._tracks(self._samples_near(times), times, n_devices, rng, reaches)
-            if (window.present[1:] & window.present[:-1] if n_slots > 1 else window.present).any():
+        for _ in range(_MAX_WINDOWS_TRIED):
+            times = self._draw_times(rng, n_slots, slot_s)
+            window = self._draw_tracks(times, n_devices, rng, reaches)
+            if _somebody_stays(window.present):
                 return window
+        place = "the square, where a station reaches," if reaches else "the square"
         raise AscError(
-            f"no device of the trace stays in the square{', where a station reaches,' if reaches else ''} from one "
-            "slot to the next; "
+            f"no device of the trace stays in {place} from one slot to the next; "
             f"is max_gap_s (--trace-max-gap-s), {self.max_gap_s:g}, too short?"
         )
 
-    @property
-    def longest_pause_s(self) -> float:
-        """With nobody in the square."""
-        return float(np.diff(self._busy_s).max(initial=0))
+    def _draw_times(self, rng: np.random.Generator, n_slots: int, slot_s: float) -> np.ndarray:
+        """Draw the times of an episode's slots, around a moment at which somebody is in the square."""
+        length_s = (n_slots - 1) * slot_s
+        middle_s = rng.choice(self._busy_s) + _BIN_S * rng.random()
+        # An episode starts a whole number of slots after the trace does.
+        centred_start = round((middle_s - length_s / 2 - self.first_s) / slot_s)
+        latest_start = max((self.last_s - self.first_s - length_s + _SAME_TIME_S) // slot_s, 0)
+        start = np.clip(centred_start, 0, latest_start)
+        return self.first_s + slot_s * (start + np.arange(n_slots))
 
-    def _inside(self, x_m: np.ndarray, y_m: np.ndarray) -> np.ndarray:
-        return (np.minimum(x_m, y_m) >= 0) & (np.maximum(x_m, y_m) <= self.side_m)
-
-    def _samples_near(self, times: np.ndarray) -> np.ndarray:
-        low, high = times[0] - self.max_gap_s - _SAME_TIME_S, times[-1] + self.max_gap_s + _SAME_TIME_S
-        found, total = [np.empty(0, SAMPLE)], 0
-        for part in self._parts:
-            if part.last_s >= low and part.first_s <= high:
-                # A map needs no file position, which threads and forked children would share.
-                size = part.samples * SAMPLE.itemsize
-                with mmap.mmap(self._file.fileno(), size, offset=part.offset, access=mmap.ACCESS_READ) as content:
-                    batch = np.frombuffer(content[:], SAMPLE)
-                found.append(batch[(batch["time_s"] >= low) & (batch["time_s"] <= high)])
-                if (total := total + len(found[-1])) > MAX_WINDOW_SAMPLES:
-                    raise AscError(
-                        f"an episode's window holds more samples than the limit of {MAX_WINDOW_SAMPLES:,}; "
-                        "lower n_slots, slot_s or max_gap_s"
-                    )
-        return np.concatenate(found)
-
-    def _tracks(
-        self, samples: np.ndarray, times: np.ndarray, n_devices: int, rng: np.random.Generator, reaches: Reaches
+    def _draw_tracks(
+        self, times: np.ndarray, n_devices: int, rng: np.random.Generator, reaches: Reaches | None
     ) -> Window:
-        samples = samples[np.lexsort([samples[name] for name in ("y_m", "x_m", "time_s", "device")])]
-        edges = [*np.unique(samples["device"], return_index=True)[1].tolist(), len(samples)]
-        shape, count = (len(times), n_devices), 0
-        window = Window(np.zeros(shape), np.zeros(shape), np.zeros(shape, np.bool_))
-        for index in rng.permutation(len(edges) - 1):
+        """Return the window of up to `n_devices` random devices that are present at some of these times."""
+        samples = self._samples_near(times)
+        # By device and then by time. The positions break ties, so that the order in the file does not matter.
+        samples = samples[np.lexsort((samples["y_m"], samples["x_m"], samples["time_s"], samples["device"]))]
+        _, starts = np.unique(samples["device"], return_index=True)
+        edges = [*starts.tolist(), len(samples)]
+
+        shape = (len(times), n_devices)
+        window = Window(x_m=np.zeros(shape), y_m=np.zeros(shape), present=np.zeros(shape, np.bool_))
+        column = 0
+        for index in rng.permutation(len(starts)):
             track = samples[edges[index] : edges[index + 1]]
-            x_m, y_m = (np.interp(times, track["time_s"], track[name]) for name in ("x_m", "y_m"))
-            present = self._covers(track, times) & self._inside(x_m, y_m)
+            x_m = np.interp(times, track["time_s"], track["x_m"])
+            y_m = np.interp(times, track["time_s"], track["y_m"])
+            present = self._covers(track, times) & self._is_inside(x_m, y_m)
             if reaches:
                 present &= reaches(x_m, y_m)
-            if present.any():
-                window.x_m[:, count], window.y_m[:, count], window.present[:, count] = x_m, y_m, present
-                if (count := count + 1) == n_devices:
-                    break
+            if not present.any():
+                continue
+            window.x_m[:, column] = x_m
+            window.y_m[:, column] = y_m
+            window.present[:, column] = present
+            column += 1
+            if column == n_devices:
+                break
         return window
+
+    def _samples_near(self, times: np.ndarray) -> np.ndarray:
+        """Return all samples from `max_gap_s` before the first of these times until that long after the last."""
+        from_s = times[0] - self.max_gap_s - _SAME_TIME_S
+        until_s = times[-1] + self.max_gap_s + _SAME_TIME_S
+        found = [np.empty(0, SAMPLE)]
+        n_found = 0
+        for part in self._parts:
+            if part.last_s < from_s or part.first_s > until_s:
+                continue
+            batch = self._read(part)
+            near = batch[(batch["time_s"] >= from_s) & (batch["time_s"] <= until_s)]
+            found.append(near)
+            n_found += len(near)
+            if n_found > MAX_WINDOW_SAMPLES:
+                raise AscError(
+                    f"an episode's window holds more samples than the limit of {MAX_WINDOW_SAMPLES:,}; "
+                    "lower n_slots, slot_s or max_gap_s"
+                )
+        return np.concatenate(found)
+
+    def _read(self, part: _Part) -> np.ndarray:
+        # A memory map needs no file position, which threads and forked children would share.
+        n_bytes = part.samples * SAMPLE.itemsize
+        with mmap.mmap(self._file.fileno(), n_bytes, offset=part.offset, access=mmap.ACCESS_READ) as content:
+            return np.frombuffer(content[:], SAMPLE)
+
+    def _is_inside(self, x_m: np.ndarray, y_m: np.ndarray) -> np.ndarray:
+        return (np.minimum(x_m, y_m) >= 0) & (np.maximum(x_m, y_m) <= self.side_m)
 
     def _covers(self, track: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Return whether each time lies on a sample of one device's track, or in a gap that is bridged."""
-        sampled = track["time_s"]
-        padded = np.concatenate([[-np.inf], sampled, [np.inf]])
-        following = np.searchsorted(sampled, times - _SAME_TIME_S)
-        gap_s = padded[following + 1] - padded[np.searchsorted(sampled, times + _SAME_TIME_S)]
+        sampled_s = track["time_s"]
+        following = np.searchsorted(sampled_s, times - _SAME_TIME_S)  # the first sample at or after each time
+        preceding = np.searchsorted(sampled_s, times + _SAME_TIME_S) - 1  # the last one at or before it
+        # The gap is 0 on a sample, and infinite beyond the ends of the track.
+        padded_s = np.concatenate([[-np.inf], sampled_s, [np.inf]])
+        gap_s = padded_s[following + 1] - padded_s[preceding + 1]
         is_in_break = np.append(track["follows_break"], False)[following] & (gap_s > 0)
         return (gap_s <= self.max_gap_s + _SAME_TIME_S) & ~is_in_break
 
 
+def _somebody_stays(present: np.ndarray) -> bool:
+    """Return whether some device is present in two slots in a row, or in the only slot."""
+    if len(present) == 1:
+        return bool(present.any())
+    return bool((present[1:] & present[:-1]).any())
+
+
 def _identifying_bytes(batch: np.ndarray) -> bytes:
-    """Runs store the digest of these, so a trace without breaks must give only its fixes."""
+    """Return the bytes of a batch that count in the digest: its fixes, and then the indices of its breaks.
+
+    Stored runs hold that digest, so a batch without breaks must give only its fixes.
+    """
     fixes = batch[["time_s", "device", "x_m", "y_m"]].astype(_FIX)
-    return fixes.tobytes() + np.flatnonzero(batch["follows_break"]).astype("<i8").tobytes()
+    breaks = np.flatnonzero(batch["follows_break"]).astype("<i8")
+    return fixes.tobytes() + breaks.tobytes()
 
 
-def _steps(batch: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return, for each step from a sample to its device's next: the device, the time and the distance."""
+def _steps(batch: np.ndarray) -> _Steps:
     ordered = batch[np.lexsort((batch["time_s"], batch["device"]))]
-    is_step = np.diff(ordered["device"]) == 0
-    steps = {name: np.diff(ordered[name])[is_step] for name in ("time_s", "x_m", "y_m")}
-    return ordered["device"][1:][is_step], steps["time_s"], np.hypot(steps["x_m"], steps["y_m"])
+    is_same_device = np.diff(ordered["device"]) == 0
+    east_m = np.diff(ordered["x_m"])[is_same_device]
+    north_m = np.diff(ordered["y_m"])[is_same_device]
+    return _Steps(
+        device=ordered["device"][1:][is_same_device],
+        duration_s=np.diff(ordered["time_s"])[is_same_device],
+        distance_m=np.hypot(east_m, north_m),
+    )
+
+
+def _speeds_m_s(steps: _Steps) -> np.ndarray:
+    """Return the speed of each step in which time passes and the device moves."""
+    moves = (steps.duration_s > 0) & (steps.distance_m > 0)
+    return steps.distance_m[moves] / np.maximum(steps.duration_s[moves], _SHORTEST_STEP_S)
 
 
 def _has_shared_id(devices: np.ndarray, is_clash: np.ndarray) -> bool:
-    """Return whether a quarter of some device's steps put it in two places at once. `devices` must be sorted."""
-    suspects, clashes = np.unique(devices[is_clash], return_counts=True)
-    steps = np.searchsorted(devices, suspects, side="right") - np.searchsorted(devices, suspects)
-    return bool(((clashes >= _FEWEST_CLASHES) & (clashes >= steps / 4)).any())
+    """Return whether many of some device's steps put it in two places at once. `devices` must be sorted."""
+    suspects, n_clashes = np.unique(devices[is_clash], return_counts=True)
+    n_steps = np.searchsorted(devices, suspects, side="right") - np.searchsorted(devices, suspects)
+    is_shared = (n_clashes >= _FEWEST_CLASHES) & (n_clashes >= _LEAST_SHARE_OF_CLASHES * n_steps)
+    return bool(is_shared.any())

@@ -1,57 +1,85 @@
-"""Random walks. The order of the draws is part of the benchmark."""
+"""Random walks. The order of the draws is part of the benchmark.
 
-from typing import Any
+In every array of places or steps, the first axis holds x and y, and the last axis the devices.
+"""
 
 import numpy as np
 
 from asc_gym.scenario.channels.radio_map import RadioMap
-from asc_gym.scenario.model import Devices
 from asc_gym.scenario.moving.trace import Window
+from asc_gym.scenario.nodes import Devices
+from asc_gym.scenario.parameters import MobileParameters
+from asc_gym.scenario.streams import random_indices
 
+_KMH_PER_M_S = 3.6
 _TURNS_TRIED = 6
 
 
-def walks(options: Any, devices: Devices, rng: np.random.Generator) -> Window:
-    count, speeds = len(devices), np.atleast_1d(options.speeds_kmh) / 3.6
-    stride_m = options.slot_s * speeds[(rng.random(count) * len(speeds)).astype(np.int64)]
-    headings = 2 * np.pi * rng.random(count)
-    turns = options.turning_rad * np.sqrt(options.slot_s) * rng.standard_normal((options.n_slots - 1, count))
-    start, headings = np.array([devices.x_m, devices.y_m]), headings + turns.cumsum(axis=0)
-    if isinstance(options.channel, RadioMap):
-        x_m, y_m = _within_reach(options.channel, start, stride_m, headings, rng)
+def draw_walks(
+    options: MobileParameters, devices: Devices, side_m: float, radio_map: RadioMap | None, rng: np.random.Generator
+) -> Window:
+    """Draw a walk for each device, from where it stands. Its speed is constant, and its heading a Brownian motion."""
+    n_devices = len(devices)
+    speeds_m_s = np.atleast_1d(options.speeds_kmh) / _KMH_PER_M_S
+    stride_m = options.slot_s * speeds_m_s[random_indices(rng, len(speeds_m_s), n_devices)]
+
+    first_headings = 2 * np.pi * rng.random(n_devices)
+    turning_per_slot_rad = options.turning_rad * np.sqrt(options.slot_s)
+    turns = turning_per_slot_rad * rng.standard_normal((options.n_slots - 1, n_devices))
+    headings = first_headings + turns.cumsum(axis=0)
+
+    start = np.array([devices.x_m, devices.y_m])
+    if radio_map is None:
+        x_m, y_m = _reflected_paths(side_m, start, stride_m, headings)
     else:
-        x_m, y_m = _reflected(options.side_m, start, stride_m, headings)
-    return Window(x_m, y_m, np.ones((options.n_slots, count), np.bool_))
+        x_m, y_m = _paths_within_reach(radio_map, start, stride_m, headings, rng)
+    return Window(x_m, y_m, present=np.ones((options.n_slots, n_devices), np.bool_))
 
 
 def _steps(stride_m: np.ndarray, headings: np.ndarray) -> np.ndarray:
+    """Return how far a stride at each heading goes along x and along y."""
     return stride_m * np.array([np.cos(headings), np.sin(headings)])
 
 
-def _reflected(side_m: float, start: np.ndarray, stride_m: np.ndarray, headings: np.ndarray) -> np.ndarray:
-    """Walks on the whole plane, folded into the square: that is a reflection at each edge."""
-    free = np.abs(start[:, None] + _steps(stride_m, headings).cumsum(axis=1)) % (2 * side_m)
-    return np.concatenate([start[:, None], np.minimum(free, 2 * side_m - free)], axis=1)
+def _reflected_paths(side_m: float, start: np.ndarray, stride_m: np.ndarray, headings: np.ndarray) -> np.ndarray:
+    """Return the places, as (2, slots, N), of walks that are reflected at each edge of the square."""
+    unbounded = start[:, None] + _steps(stride_m, headings).cumsum(axis=1)
+    # Folding the whole plane into the square is the same as reflecting at each edge.
+    wrapped = np.abs(unbounded) % (2 * side_m)
+    folded = np.minimum(wrapped, 2 * side_m - wrapped)
+    return np.concatenate([start[:, None], folded], axis=1)
 
 
-def _within_reach(
+def _paths_within_reach(
     radio_map: RadioMap, start: np.ndarray, stride_m: np.ndarray, headings: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """A device turns at random where its next step would leave the reached cells, and waits if no try helps."""
+    """Return the places, as (2, slots, N), of walks that stay in the square and where some station reaches.
 
-    def is_open(places: np.ndarray) -> np.ndarray:
-        inside = ((places >= 0) & (places <= radio_map.side_m)).all(axis=0)
-        return inside & radio_map.reaches(*places.reshape(2, -1)).reshape(inside.shape)
+    A device turns at random where its next step would leave those cells, and waits if no try helps.
+    """
+    path = [start]
+    turned = np.zeros(len(stride_m))  # the sum of each device's forced turns
+    for planned_heading in headings:
+        here = path[-1]
+        heading = planned_heading + turned
+        following = here + _steps(stride_m, heading)
 
-    path, turned = [start], np.zeros(len(stride_m))
-    for planned in headings:
-        here, following = path[-1], path[-1] + _steps(stride_m, planned + turned)
-        blocked = np.flatnonzero(~is_open(following))
+        blocked = np.flatnonzero(~_is_open(radio_map, following))
         turns = 2 * np.pi * rng.random((_TURNS_TRIED, len(blocked)))
-        tries = here[:, None, blocked] + _steps(stride_m[blocked], (planned + turned)[blocked] + turns)
-        usable = is_open(tries)
-        first = usable.argmax(axis=0), np.arange(len(blocked))
-        following[:, blocked] = np.where(usable[first], tries[:, *first], here[:, blocked])
-        turned[blocked] += turns[first]
+        tries = here[:, None, blocked] + _steps(stride_m[blocked], heading[blocked] + turns)
+        is_usable = _is_open(radio_map, tries)
+
+        # Each blocked device takes its first usable try. One that has none makes its first turn on the spot.
+        chosen = is_usable.argmax(axis=0)
+        each = np.arange(len(blocked))
+        following[:, blocked] = np.where(is_usable[chosen, each], tries[:, chosen, each], here[:, blocked])
+        turned[blocked] += turns[chosen, each]
         path.append(following)
     return np.stack(path, axis=1)
+
+
+def _is_open(radio_map: RadioMap, places: np.ndarray) -> np.ndarray:
+    """Return whether each place lies in the square, and some station reaches it."""
+    is_in_square = ((places >= 0) & (places <= radio_map.side_m)).all(axis=0)
+    x_m, y_m = places.reshape(2, -1)
+    return is_in_square & radio_map.reaches(x_m, y_m).reshape(is_in_square.shape)

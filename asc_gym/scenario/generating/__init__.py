@@ -1,0 +1,1 @@
+"""The parts of `ScenarioGenerator`: its options, and where it puts the devices."""
