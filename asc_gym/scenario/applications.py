@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,6 +53,10 @@ class MeasuredApplication(Columns):
     cycles: np.ndarray
     bits: np.ndarray
     accuracy: np.ndarray
+
+    if TYPE_CHECKING:  # the constructor also takes lists, and stores arrays
+
+        def __init__(self, cycles: ArrayLike, bits: ArrayLike, accuracy: ArrayLike) -> None: ...
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -20,8 +20,6 @@ A JSON object. Unknown, missing and repeated fields are errors.
   `y_m`, `present` and `channel_gain`, and the first repeats the fields above.
 """
 
-from typing import Any
-
 from asc_gym.errors import AscError
 from asc_gym.scenario import limits
 from asc_gym.scenario.extended import AnyScenario
@@ -34,7 +32,7 @@ from asc_gym.support.documents import read_document
 from asc_gym.support.storage import PathLike, located, write_atomically
 
 
-def load_scenario(path: PathLike) -> Any:
+def load_scenario(path: PathLike) -> Scenario | MobileScenario:
     """Return the Scenario or the MobileScenario that a file holds."""
     with located(path):
         document = read_document(path, limits.MAX_JSON_FILE_BYTES, "a scenario file", newest_format=FULL_FORMAT)

@@ -6,9 +6,9 @@ its draws, so a sweep over a budget sees the same networks at every point.
 
 import dataclasses
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, Unpack
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from asc_gym.scenario.channels.channel import Channel, Luck
 from asc_gym.scenario.channels.choice import PATH_LOSS_OPTIONS, ChannelOption, channel_of
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.extended import AnyScenario
-from asc_gym.scenario.generating.options import checked_parameter
+from asc_gym.scenario.generating.options import ScenarioOptions, checked_parameter
 from asc_gym.scenario.generating.placing import Placer
 from asc_gym.scenario.layout import Layout, station_positions_m
 from asc_gym.scenario.limits import check_size
@@ -50,7 +50,7 @@ class ScenarioGenerator(Parameters):
 
     utility: Utility = "concave"
     layout: Layout | None = None
-    applications: tuple[Application, ...] | None = None
+    applications: Sequence[Application] | None = None
     channel_gain: np.ndarray | None = None
     channel: ChannelOption = dataclasses.field(default="paper", kw_only=True)
     fading: str | None = dataclasses.field(default=None, kw_only=True)
@@ -269,7 +269,7 @@ Source = AnyScenario | ScenarioGenerator
 """Whatever an episode's scenario can be drawn from."""
 
 
-def generate_scenario(seed: int = 0, **options: Any) -> Scenario:
+def generate_scenario(seed: int = 0, **options: Unpack[ScenarioOptions]) -> Scenario:
     """Return the scenario that `env.reset(seed=seed)` plays. `options` are the fields of `ScenarioGenerator`."""
     rng = seeded(seed)
     return make_generator(options, other_options=(), kind=ScenarioGenerator).draw(rng)

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario.nodes import Devices, Stations
@@ -36,6 +37,17 @@ class Layout(Record):
     devices: dict[str, np.ndarray] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     frame: Frame = field(default_factory=Frame)
+
+    if TYPE_CHECKING:  # the constructor also takes lists, and stores arrays
+
+        def __init__(
+            self,
+            side_m: float,
+            stations: Mapping[str, ArrayLike],
+            devices: Mapping[str, ArrayLike] = ...,
+            notes: tuple[str, ...] = (),
+            frame: Frame = ...,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         self._set("side_m", checked_number("side_m", self.side_m))

@@ -1,9 +1,11 @@
 """One instance of the problem: a network of stations and devices, with its channel gains and its utility."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from asc_gym.errors import AscError, brief
 from asc_gym.scenario.applications import Application, checked_applications, top_accuracy
@@ -40,6 +42,25 @@ class Scenario(Record):
     channel: Channel = field(default_factory=Channel, kw_only=True)
     top_weight: float = field(default=0.0, kw_only=True)
     min_accuracy: float = field(default=Usual(0), kw_only=True)
+
+    if TYPE_CHECKING:  # the constructor also takes lists and None, and stores the types above
+
+        def __init__(
+            self,
+            utility: Utility,
+            rb_bandwidth_hz: float,
+            max_delay_s: float,
+            noise_power_w: float,
+            applications: Sequence[Application],
+            stations: Stations,
+            devices: Devices,
+            channel_gain: ArrayLike,
+            side_m: float | None = None,
+            *,
+            channel: Channel | None = None,
+            top_weight: float = 0.0,
+            min_accuracy: float | None = None,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         if not isinstance(self.stations, Stations) or not isinstance(self.devices, Devices):

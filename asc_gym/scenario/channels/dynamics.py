@@ -1,7 +1,6 @@
 """How a channel changes as devices move."""
 
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -46,17 +45,32 @@ class Dynamics:
     decorrelation_m: float | None
     turning_rad: float
 
-    # Users' policies read these.
-    shadowing_db = property(attrgetter("channel.shadowing_db"))
-    path_loss_db = property(attrgetter("channel.path_loss.path_loss_db"))
-    path_loss_slope_db = property(attrgetter("channel.path_loss.path_loss_slope_db"))
-    min_distance_m = property(attrgetter("channel.path_loss.min_distance_m"))
-
     def __post_init__(self) -> None:
         check_number_fields(self, ["turning_rad"])
         uses_standards_distance = self.decorrelation_m is None and isinstance(self.channel.path_loss, Urban)
         if not uses_standards_distance:
             check_number_fields(self, ["decorrelation_m"])
+
+    # Users' policies read the channel's numbers here. One that the path loss does not have raises AttributeError.
+
+    @property
+    def shadowing_db(self) -> float | None:
+        return self.channel.shadowing_db
+
+    @property
+    def path_loss_db(self) -> float:
+        return self._of_path_loss("path_loss_db")
+
+    @property
+    def path_loss_slope_db(self) -> float:
+        return self._of_path_loss("path_loss_slope_db")
+
+    @property
+    def min_distance_m(self) -> float:
+        return self._of_path_loss("min_distance_m")
+
+    def _of_path_loss(self, name: str) -> float:
+        return getattr(self.channel.path_loss, name)
 
     def numbers(self) -> dict[str, float]:
         """Return the numbers of the paper's channel and of the movement, by the names that scenario files use."""

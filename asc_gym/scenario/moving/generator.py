@@ -1,7 +1,7 @@
 """Seeded random episodes of moving devices. The order of the draws is part of the benchmark."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from asc_gym.scenario.channels.channel import Channel, Luck
 from asc_gym.scenario.channels.dynamics import Dynamics
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.channels.urban import Urban
+from asc_gym.scenario.generating.options import ScenarioOptions
 from asc_gym.scenario.generator import ScenarioGenerator, make_generator, seeded
 from asc_gym.scenario.limits import check_episode_size
 from asc_gym.scenario.model import Scenario
@@ -99,7 +100,19 @@ class MobileScenarioGenerator(MobileParameters, ScenarioGenerator):
         return Dynamics(channel, decorrelation_m, self.turning_rad)
 
 
-def generate_mobile_scenario(seed: int = 0, **options: Any) -> MobileScenario:
+class MobileOptions(ScenarioOptions, total=False):
+    """The fields of `MobileScenarioGenerator`, repeated so that a type checker can check `generate_mobile_scenario`."""
+
+    n_slots: int
+    slot_s: float
+    handover_cost: float | None
+    speeds_kmh: float | tuple[float, ...]
+    turning_rad: float
+    decorrelation_m: float
+    trace: Trace | None
+
+
+def generate_mobile_scenario(seed: int = 0, **options: Unpack[MobileOptions]) -> MobileScenario:
     """Return the episode that ASC-Mobile-v0 plays from this seed.
 
     `options` are the fields of `MobileScenarioGenerator`.
