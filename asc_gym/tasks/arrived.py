@@ -23,11 +23,15 @@ class Arrived:
     def __init__(
         self, scenario: Scenario, table: np.ndarray, gains: np.ndarray, tie_breaks: np.ndarray, count: int
     ) -> None:
-        self._whole, self.tie_breaks = scenario, tie_breaks[:count]
-        self.count, self.table, self.gains = count, table[:count], gains[:count]
+        self._whole = scenario
+        self.count = count
+        self.table = table[:count]
+        self.gains = gains[:count]
+        self.tie_breaks = tie_breaks[:count]
 
     @functools.cached_property
     def scenario(self) -> Scenario:
+        """The network with only the devices that have arrived."""
         whole = self._whole
         if self.count == whole.n_devices:
             return whole
@@ -36,9 +40,11 @@ class Arrived:
 
     @property
     def sinr_per_watt(self) -> np.ndarray:
+        """Each link's SINR for one watt of power, shape (count, M)."""
         return self._whole.sinr_per_watt[: self.count].copy()
 
     @property
     def distances_m(self) -> np.ndarray:
+        """The length of each link, shape (count, M)."""
         devices = self._whole.devices
         return Links(devices.x_m[: self.count], devices.y_m[: self.count], self._whole.stations).distance_m

@@ -45,62 +45,106 @@ from asc_gym.support.compiled import inlined
 from asc_gym.support.vector_math import LN2, log1p
 
 SAMPLED_BLOCKS = (1, 2, 3, 4, 5, 6, 8, 10, 14, 20)
+"""Z: the numbers of RBs at which an observation shows a link's utility and a station's worth."""
 
+# A task may add features after these, so the columns hold in every task that uses them.
 LINK_FEATURES = ("gain", "gain_blocks", "advantage", "is_best", "signal", *(f"utility_{z}" for z in SAMPLED_BLOCKS))
-GAIN, GAIN_BLOCKS, ADVANTAGE, IS_BEST, SIGNAL, FIRST_UTILITY = range(6)
+GAIN = LINK_FEATURES.index("gain")
+GAIN_BLOCKS = LINK_FEATURES.index("gain_blocks")
+ADVANTAGE = LINK_FEATURES.index("advantage")
+IS_BEST = LINK_FEATURES.index("is_best")
+SIGNAL = LINK_FEATURES.index("signal")
+FIRST_UTILITY = LINK_FEATURES.index("utility_1")
 
-STATION_FEATURES = ("x", "y", "blocks", "load", "value", *(f"last_{count}" for count in SAMPLED_BLOCKS))
-X, Y, BLOCKS, LOAD, VALUE, FIRST_LAST = range(6)
+STATION_FEATURES = ("x", "y", "blocks", "load", "value", *(f"last_{z}" for z in SAMPLED_BLOCKS))
+X = STATION_FEATURES.index("x")
+Y = STATION_FEATURES.index("y")
+BLOCKS = STATION_FEATURES.index("blocks")
+LOAD = STATION_FEATURES.index("load")
+VALUE = STATION_FEATURES.index("value")
+FIRST_LAST = STATION_FEATURES.index("last_1")
 
-BLOCKS_HALF, GAIN_BLOCKS_HALF, SIGNAL_HALF = 20.0, 8.0, 4.0
+# Each is the value that `squash` maps to one half.
+BLOCKS_HALF = 20.0  # a station's RBs
+GAIN_BLOCKS_HALF = 8.0  # a device's RBs
+SIGNAL_HALF = 4.0  # bit/s/Hz
+PER_BLOCK_HALF = 0.25  # devices for each RB
+WORTH_HALF = 0.05  # of one RB, as a share of the utility's scale
+
+
+def columns(names: tuple[str, ...], first: str, last: str) -> slice:
+    """Return the columns of the features from `first` to `last`, both included."""
+    return slice(names.index(first), names.index(last) + 1)
+
+
+STATION_POSITION = columns(STATION_FEATURES, "x", "y")
 
 
 def positions(scenario: Scenario, sites: Stations | Devices) -> np.ndarray:
-    """Coordinates as shares of the service area, shape (count, 2)."""
-    west, south, side = service_area(scenario)
-    return np.minimum(np.maximum(np.array([sites.x_m - west, sites.y_m - south]).T / side, 0), 1)
+    """Return each site's x and y as shares of the service area's side, shape (count, 2)."""
+    west_m, south_m, side_m = service_area(scenario)
+    shares = np.array([sites.x_m - west_m, sites.y_m - south_m]).T / side_m
+    return np.minimum(np.maximum(shares, 0), 1)
 
 
 def full_power_sinr(scenario: Scenario) -> np.ndarray:
+    """Return each link's SINR when the device sends at its power cap, shape (N, M)."""
     return scenario.sinr_per_watt * scenario.devices.max_power_w[:, None]
+
+
+def strongest_stations(sinr: np.ndarray, count: int) -> np.ndarray:
+    """Return each device's stations of best SINR, the strongest first, shape (N, count). The weakest fills any rest."""
+    n_stations = sinr.shape[1]
+    ranks = np.minimum(np.arange(count), n_stations - 1)
+    return np.argsort(-sinr, axis=1, kind="stable")[:, ranks]
 
 
 @inlined
 def squash(value: float, half: float) -> float:
-    """Maps [0, infinity) to [0, 1), and `half` to 1/2."""
+    """Map [0, infinity) to [0, 1), and `half` to 1/2."""
     return value / (value + half)
 
 
 @inlined
 def centred(share: float) -> float:
+    """Map [0, 1] to [-1, 1]."""
     return 2 * share - 1
 
 
 @inlined
 def scaled(utility: float, scale: float) -> float:
+    """Return a utility as a share of `scale`, clipped to [0, 1]."""
     return min(max(utility / scale, 0.0), 1.0)
 
 
 @inlined
-def describe_link(row: np.ndarray, capacity: int, sinr: float, scale: float, out: np.ndarray) -> None:
-    """The features of a link that never change."""
-    out[SIGNAL] = squash(log1p(sinr) / LN2, SIGNAL_HALF)
-    for index, blocks in enumerate(SAMPLED_BLOCKS):
-        out[FIRST_UTILITY + index] = scaled(row[min(blocks, capacity)], scale)
+def signal_strength(sinr: float) -> float:
+    """Return the spectral efficiency log2(1 + SINR), squashed to [0, 1)."""
+    return squash(log1p(sinr) / LN2, SIGNAL_HALF)
 
 
 @inlined
-def describe_gain(gain: float, blocks: int, best: float, second: float, scale: float, out: np.ndarray) -> None:
-    """The features of a link that depend on the load, given the device's two best gains."""
-    out[GAIN] = scaled(gain, scale)
-    out[GAIN_BLOCKS] = squash(float(blocks), GAIN_BLOCKS_HALF)
-    out[ADVANTAGE] = scaled(gain - second, scale) if gain == best else -scaled(best - gain, scale)
-    out[IS_BEST] = 1.0 if gain == best and gain > 0 else 0.0
+def last_blocks_worth(values: np.ndarray, capacity: int, count: int) -> float:
+    """Return what each of a station's last `count` RBs is worth: (V(K) - V(K - j)) / j, with j = min(count, K)."""
+    taken = min(count, capacity)
+    return (values[capacity] - values[capacity - taken]) / taken
+
+
+@inlined
+def count_members(association: np.ndarray, station: int) -> int:
+    """Return how many devices are associated with the station."""
+    members = 0
+    for device in range(len(association)):
+        if association[device] == station:
+            members += 1
+    return members
 
 
 @inlined
 def two_best(gains: np.ndarray) -> tuple[float, float]:
-    best = second = 0.0
+    """Return the largest and the second largest of a device's gains. Neither is less than 0."""
+    best = 0.0
+    second = 0.0
     for station in range(len(gains)):
         second = max(second, min(best, gains[station]))
         best = max(best, gains[station])
@@ -108,15 +152,33 @@ def two_best(gains: np.ndarray) -> tuple[float, float]:
 
 
 @inlined
+def describe_link(row: np.ndarray, capacity: int, sinr: float, scale: float, out: np.ndarray) -> None:
+    """Write the features of a link that no move changes. `row[z]` is its utility with z RBs."""
+    out[SIGNAL] = signal_strength(sinr)
+    for index, blocks in enumerate(SAMPLED_BLOCKS):
+        out[FIRST_UTILITY + index] = scaled(row[min(blocks, capacity)], scale)
+
+
+@inlined
+def describe_gain(gain: float, blocks: int, best: float, second: float, scale: float, out: np.ndarray) -> None:
+    """Write the features of a link that depend on the load. `best` and `second` are the device's two best gains."""
+    out[GAIN] = scaled(gain, scale)
+    out[GAIN_BLOCKS] = squash(float(blocks), GAIN_BLOCKS_HALF)
+    if gain == best:
+        out[ADVANTAGE] = scaled(gain - second, scale)
+    else:
+        out[ADVANTAGE] = -scaled(best - gain, scale)
+    out[IS_BEST] = 1.0 if gain == best and gain > 0 else 0.0
+
+
+@inlined
 def describe_station(
     values: np.ndarray, capacity: int, association: np.ndarray, station: int, scale: float, out: np.ndarray
 ) -> None:
-    members = 0
-    for device in range(len(association)):
-        members += association[device] == station
+    """Write a station's features, apart from its position. `values[k]` is the best total of its devices with k RBs."""
+    members = count_members(association, station)
     out[BLOCKS] = squash(float(capacity), BLOCKS_HALF)
     out[LOAD] = squash(float(members), float(capacity))
     out[VALUE] = scaled(values[capacity] / capacity, scale)
     for index, count in enumerate(SAMPLED_BLOCKS):
-        taken = min(count, capacity)
-        out[FIRST_LAST + index] = scaled((values[capacity] - values[capacity - taken]) / taken, scale)
+        out[FIRST_LAST + index] = scaled(last_blocks_worth(values, capacity, count), scale)

@@ -24,33 +24,36 @@ from asc_gym.oracles.optimum.prices import solve_prices
 from asc_gym.support.compiled import direct, read_only
 from asc_gym.tasks.state import WAITING, BatchState
 
-_FIRST_TRIALS, _TRIALS = 200, 40
+# The subgradient steps of `Packed`.
+_TRIALS_AT_START = 200
+_TRIALS_PER_MOVE = 40
 
 
 class Marginal:
-    """The total utility of the associated devices. The return is the total utility."""
+    """The potential is the total utility of the associated devices. The other rewards replace these methods."""
 
     def __init__(self, state: BatchState) -> None:
-        pass
+        """Make room for whatever the reward keeps about each copy of this batch."""
 
     def start(self, state: BatchState, copy: int) -> float:
-        """Prepare for a new episode, and give its first potential."""
+        """Prepare for the episode that has just begun in a copy, and return its first potential."""
         return 0.0
 
     def potentials(self, state: BatchState) -> np.ndarray:
-        """Every copy's potential, as a new array."""
+        """Return every copy's potential in a new array. Call it once after each step."""
         return state.total_utility.copy()
 
 
 class Sparse(Marginal):
-    """0 until the end. The return is the total utility."""
+    """The potential is 0 until the episode ends, and then the total utility."""
 
     def potentials(self, state: BatchState) -> np.ndarray:
-        return state.total_utility * (state.remaining == 0)
+        has_ended = state.remaining == 0
+        return np.where(has_ended, state.total_utility, 0.0)
 
 
 class Relaxed(Marginal):
-    """The total with waiting devices attached everywhere. The return is the total utility - the paper's bound."""
+    """The potential is the paper's upper bound: the total utility with the waiting devices attached everywhere."""
 
     def __init__(self, state: BatchState) -> None:
         self._relaxations: dict[int, Relaxation] = {}
@@ -60,83 +63,103 @@ class Relaxed(Marginal):
         return float(self._relaxations[copy].values.sum())
 
     def potentials(self, state: BatchState) -> np.ndarray:
-        potentials = np.empty(len(state.remaining))
+        copies, n_devices = state.association.shape
+        potentials = np.empty(copies)
         for copy, relaxation in self._relaxations.items():
-            if state.remaining[copy] < state.association.shape[1]:
-                relaxation.associate(*state.last_move[copy])
+            has_moved = state.remaining[copy] < n_devices
+            if has_moved:
+                device, station = state.last_move[copy]
+                relaxation.associate(device, station)
             potentials[copy] = relaxation.values.sum()
         return potentials
 
 
 class Priced(Marginal):
-    """The price bound, given the moves so far. The return is the total utility - the price bound."""
+    """The potential is the price bound given the moves so far, at the RB prices of the episode's start."""
 
     def __init__(self, state: BatchState) -> None:
-        self._prices = np.zeros(state.capacities.shape)
-        self._surplus = np.zeros(state.association.shape)
+        self._block_prices = np.zeros(state.capacities.shape)
+        self._best_surplus = np.zeros(state.association.shape)
 
     def start(self, state: BatchState, copy: int) -> float:
         prices = solve_prices(state.table[copy], state.capacities[copy])
-        self._prices[copy], self._surplus[copy] = prices.per_block, np.maximum(prices.surplus.max(axis=1), 0)
+        self._block_prices[copy] = prices.per_block
+        self._best_surplus[copy] = np.maximum(prices.surplus.max(axis=1), 0)
         return prices.bound
 
     def potentials(self, state: BatchState) -> np.ndarray:
         potentials = state.total_utility.copy()
-        _price(state.values, state.capacities, state.association, self._prices, self._surplus, potentials)
+        _write_price_bounds(
+            state.values, state.capacities, state.association, self._block_prices, self._best_surplus, potentials
+        )
         return potentials
 
 
 @direct
-def _price(
-    values: np.ndarray,
-    capacities: np.ndarray,
-    association: np.ndarray,
-    prices: np.ndarray,
-    surplus: np.ndarray,
-    potentials: np.ndarray,
+def _write_price_bounds(
+    values: np.ndarray,  # (B, M, K + 1)
+    capacities: np.ndarray,  # (B, M)
+    association: np.ndarray,  # (B, N)
+    block_prices: np.ndarray,  # (B, M)
+    best_surplus: np.ndarray,  # (B, N)
+    out: np.ndarray,  # (B,)
 ) -> None:
-    """sum_m max_k (V_m(k) + price_m (K_m - k)) + the waiting devices' surplus. A finished episode keeps its total."""
-    for copy in range(len(potentials)):
-        total, waiting = 0.0, False
+    """Write each unfinished copy's bound: sum_m max_k (V_m(k) + price_m (K_m - k)) + the waiting devices' surplus."""
+    for copy in range(len(out)):
+        bound = 0.0
+        is_unfinished = False
         for device in range(association.shape[1]):
             if association[copy, device] == WAITING:
-                total, waiting = total + surplus[copy, device], True
+                bound += best_surplus[copy, device]
+                is_unfinished = True
         for station in range(capacities.shape[1]):
-            capacity, best = capacities[copy, station], 0.0
+            capacity = capacities[copy, station]
+            best = 0.0
             for used in range(capacity + 1):
-                best = max(best, values[copy, station, used] + prices[copy, station] * (capacity - used))
-            total += best
-        if waiting:
-            potentials[copy] = total
+                unused_worth = block_prices[copy, station] * (capacity - used)
+                best = max(best, values[copy, station, used] + unused_worth)
+            bound += best
+        if is_unfinished:
+            out[copy] = bound
 
 
 class Packed(Marginal):
-    """The solver's tighter bound, in which each station packs whole devices, at prices that follow the moves.
+    """The potential is the solver's tighter bound, in which each station packs whole devices.
 
-    So RBs that nobody can use count as lost at once. The return is the total utility - the first such bound.
+    Its prices of devices follow the moves, so RBs that nobody can use count as lost at once.
     """
 
     def __init__(self, state: BatchState) -> None:
+        copies, n_devices = state.association.shape
         self._knapsacks: dict[int, Knapsacks] = {}
-        self._prices, self._bounds = np.zeros(state.association.shape), np.zeros(len(state.table))
+        self._device_prices = np.zeros((copies, n_devices))
+        self._bounds = np.zeros(copies)
 
     def start(self, state: BatchState, copy: int) -> float:
-        table, capacities = read_only(state.table[copy]), state.capacities[copy]
+        table = read_only(state.table[copy])
+        capacities = state.capacities[copy]
         prices = solve_prices(table, capacities)
-        self._knapsacks[copy], self._prices[copy] = knapsacks_for(table, capacities, prices), opening_prices(prices)
-        return self._lowered(copy, _FIRST_TRIALS)
+        self._knapsacks[copy] = knapsacks_for(table, capacities, prices)
+        self._device_prices[copy] = opening_prices(prices)
+        return self._tighten_bound(copy, _TRIALS_AT_START)
 
     def potentials(self, state: BatchState) -> np.ndarray:
+        n_devices = state.association.shape[1]
         for copy, knapsacks in self._knapsacks.items():
-            if 0 < state.remaining[copy] < state.association.shape[1]:
+            is_under_way = 0 < state.remaining[copy] < n_devices
+            if is_under_way:
+                # Close the moved device's other links. No stations compete for it then, so it needs no price.
                 device, station = state.last_move[copy]
-                knapsacks.tops[:station, device] = knapsacks.tops[station + 1 :, device] = 0
-                self._prices[copy, device] = 0
-                self._lowered(copy, _TRIALS)
+                knapsacks.tops[:station, device] = 0
+                knapsacks.tops[station + 1 :, device] = 0
+                self._device_prices[copy, device] = 0
+                self._tighten_bound(copy, _TRIALS_PER_MOVE)
         return np.where(state.remaining > 0, self._bounds, state.total_utility)
 
-    def _lowered(self, copy: int, trials: int) -> float:
-        self._bounds[copy] = bound = tightened(self._knapsacks[copy], self._prices[copy], trials)
+    def _tighten_bound(self, copy: int, trials: int) -> float:
+        """Move a copy's prices by some subgradient steps. Keep the bound that they give, and return it."""
+        bound = tightened(self._knapsacks[copy], self._device_prices[copy], trials)
+        self._bounds[copy] = bound
         return bound
 
 

@@ -19,6 +19,7 @@ class CompactRules(Rules):
     """The environment names a device, and an action is the rank of its station among the candidates."""
 
     describe = staticmethod(describe)
+    """The kernel that names the next device and writes the observation."""
     is_online: ClassVar[bool] = False
     arrays: Arrays
 
@@ -26,16 +27,17 @@ class CompactRules(Rules):
         self, copies: int, n_devices: int, n_stations: int, observation_space: spaces.Space, action_space: spaces.Space
     ) -> None:
         super().__init__(copies, n_devices, n_stations, observation_space, action_space)
-        self.observed, count = ("flat",), spaces.flatdim(action_space)
+        n_candidates = spaces.flatdim(action_space)
+        self.observed = ("flat",)
         self.arrays = Arrays(
-            np.zeros((copies, spaces.flatdim(observation_space)), np.float32),
-            np.ones((copies, count), np.int8),
-            np.zeros(copies),
-            np.zeros((copies, n_devices, n_stations)),
-            np.zeros((copies, n_devices, count), np.int64),
-            np.zeros(copies, np.int64),
-            np.zeros(copies, np.int64),
-            np.zeros((copies, n_stations, len(packing.PRICES))),
+            flat=np.zeros((copies, spaces.flatdim(observation_space)), np.float32),
+            action_mask=np.ones((copies, n_candidates), np.int8),
+            scale=np.zeros(copies),
+            sinr=np.zeros((copies, n_devices, n_stations)),
+            choices=np.zeros((copies, n_devices, n_candidates), np.int64),
+            device=np.zeros(copies, np.int64),
+            link=np.zeros(copies, np.int64),
+            demand=np.zeros((copies, n_stations, len(packing.PRICES))),  # no view keeps more sums
         )
 
     @staticmethod
@@ -43,20 +45,23 @@ class CompactRules(Rules):
         return arrays["flat"]
 
     def action_for(self, state: BatchState, copy: int, device: int, station: int) -> int:
-        named = int(self.arrays.device[copy])
-        choices = self.arrays.choices[copy, named].tolist()
-        if device != named or station not in choices:
+        named_device = int(self.arrays.device[copy])
+        candidates = self.arrays.choices[copy, named_device].tolist()
+        if device != named_device or station not in candidates:
             raise AscError(
-                f"this view offers only device {named} and stations {choices}; use the full task, "
+                f"this view offers only device {named_device} and stations {candidates}; use the full task, "
                 "or set plays_full_task = True in your Policy"
             )
-        return choices.index(station)
+        return candidates.index(station)
 
     def start(self, state: BatchState, copy: int, scenario: Scenario) -> None:
-        arrays, sinr = self.arrays, features.full_power_sinr(scenario)
-        ranks = np.minimum(np.arange(arrays.choices.shape[2]), scenario.n_stations - 1)
-        arrays.choices[copy] = np.argsort(-sinr, axis=1, kind="stable")[:, ranks]
-        arrays.scale[copy], arrays.sinr[copy], arrays.demand[copy] = scenario.utility_scale, sinr, 0
+        arrays = self.arrays
+        sinr = features.full_power_sinr(scenario)
+        n_candidates = arrays.choices.shape[2]
+        arrays.choices[copy] = features.strongest_stations(sinr, n_candidates)
+        arrays.scale[copy] = scenario.utility_scale
+        arrays.sinr[copy] = sinr
+        arrays.demand[copy] = 0
         self.describe(state, arrays, copy, copy + 1, self.is_online)
 
     def step(self, state: BatchState, actions: np.ndarray, start: int, stop: int) -> None:
@@ -66,19 +71,28 @@ class CompactRules(Rules):
 
 
 class OnlineCompactRules(CompactRules):
+    """The named device is the arriving one."""
+
     is_online = True
 
 
 class PackingRules(CompactRules):
+    """The same actions, with the packing views' features and order of devices."""
+
     describe = staticmethod(packing.describe)
 
 
 class OnlinePackingRules(OnlineCompactRules):
+    """The same actions, with the packing views' features."""
+
     describe = staticmethod(packing.describe)
 
 
 @direct
 def _choose_links(arrays: Arrays, actions: np.ndarray, start: int, stop: int) -> None:
+    """Set `arrays.link` to the link `device * M + station` that each action names, from copy `start` to `stop`."""
+    n_stations = arrays.sinr.shape[2]
     for copy in range(start, stop):
         device = arrays.device[copy]
-        arrays.link[copy] = device * arrays.sinr.shape[2] + arrays.choices[copy, device, actions[copy]]
+        station = arrays.choices[copy, device, actions[copy]]
+        arrays.link[copy] = device * n_stations + station

@@ -9,7 +9,13 @@ from gymnasium import spaces
 from asc_gym.scenario.limits import MAX_STATIONS
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.tasks.compact import packing
-from asc_gym.tasks.compact.observation import OFFLINE_BOUND, OFFLINE_FEATURES, ONLINE_FEATURES
+from asc_gym.tasks.compact.observation import (
+    OFFLINE_BOUND,
+    OFFLINE_FEATURES,
+    OFFLINE_PROGRESS,
+    ONLINE_FEATURES,
+    ONLINE_PROGRESS,
+)
 from asc_gym.tasks.compact.rules import CompactRules, OnlineCompactRules, OnlinePackingRules, PackingRules
 from asc_gym.tasks.offline.task import OfflineTask
 from asc_gym.tasks.online.task import OnlineTask
@@ -89,7 +95,7 @@ class CompactTask(_CompactView):
     bound = OFFLINE_BOUND
     parts: ClassVar = {
         "candidates": Part(("candidate",), OFFLINE_FEATURES),
-        "progress": Part((), ("remaining_share", "remaining_per_block")),
+        "progress": Part((), OFFLINE_PROGRESS),
     }
 
 
@@ -120,7 +126,7 @@ class OnlineCompactTask(_CompactView):
     yardstick = OnlineTask.yardstick
     parts: ClassVar = {
         "candidates": Part(("candidate",), ONLINE_FEATURES),
-        "progress": Part((), ("remaining_share", "remaining_per_block", "remaining")),
+        "progress": Part((), ONLINE_PROGRESS),
     }
 
 

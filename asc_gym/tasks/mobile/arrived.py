@@ -25,23 +25,38 @@ class MobileArrived:
     """
 
     def __init__(self, episode: MobileEpisode) -> None:
-        self._whole, self._scheme, state = episode.scenario, episode.scheme, episode.state
-        self.slot, self.remaining, self.slot_s = episode.slot, episode.remaining, self._whole.slot_s
-        self.handover_cost, self.dynamics = self._whole.handover_cost, self._whole.dynamics
-        self.table, self.gains = read_only(state.table), read_only(state.gains.copy())
-        self.association = read_only(state.association.copy())
-        self.present, self.sinr_per_watt = episode.present.copy(), read_only(episode.sinr_per_watt)
-        self.positions_m, self.velocities_m_s = read_only(episode.positions_m), read_only(episode.velocities_m_s)
-        self.stations, self.utility = self._whole.stations, self._whole.utility
+        whole = episode.scenario
+        self._whole = whole
+        self._scheme = episode.scheme
+
+        self.slot_s = whole.slot_s
+        self.handover_cost = whole.handover_cost
+        self.dynamics = whole.dynamics
+        self.stations = whole.stations
+        self.utility = whole.utility
+
+        self.slot = episode.slot
+        self.remaining = episode.remaining
+        self.present = episode.present.copy()
+        self.association = read_only(episode.state.association.copy())
+        self.gains = read_only(episode.state.gains.copy())
+        self.table = read_only(episode.state.table)
+        self.sinr_per_watt = read_only(episode.sinr_per_watt)
+        self.positions_m = read_only(episode.positions_m)
+        self.velocities_m_s = read_only(episode.velocities_m_s)
 
     @functools.cached_property
     def scenario(self) -> Scenario:
+        """This slot as a static scenario."""
         return self._whole.at(self.slot)
 
     @functools.cached_property
     def tie_breaks(self) -> np.ndarray:
+        """A tiny bonus for each link that a rule can add to `gains`, shape (N, M)."""
         return tie_breaks(self._whole.first, self._scheme, self.table, self.sinr_per_watt)
 
     @property
     def distances_m(self) -> np.ndarray:
-        return Links(self.positions_m[0], self.positions_m[1], self.stations).distance_m
+        """The length of each link in this slot, shape (N, M)."""
+        x_m, y_m = self.positions_m
+        return Links(x_m, y_m, self.stations).distance_m

@@ -6,70 +6,111 @@ import numpy as np
 
 from asc_gym.support.compiled import direct, prefetch
 from asc_gym.tasks import features
-from asc_gym.tasks.features import describe_gain, describe_link, describe_station, scaled, squash, two_best
-from asc_gym.tasks.state import WAITING, BatchState
+from asc_gym.tasks.features import IS_BEST, describe_gain, describe_link, describe_station, scaled, squash, two_best
+from asc_gym.tasks.state import JOINED_STATION, MOVED_DEVICE, WAITING, BatchState
 
 DEVICE_FEATURES = ("x", "y", "waiting", "best_gain", "second_gain")
+DEVICE_POSITION = features.columns(DEVICE_FEATURES, "x", "y")
+IS_WAITING = DEVICE_FEATURES.index("waiting")
+BEST_GAIN = DEVICE_FEATURES.index("best_gain")
+SECOND_GAIN = DEVICE_FEATURES.index("second_gain")
+
 STATION_FEATURES = (*features.STATION_FEATURES, "demand")
+DEMAND = STATION_FEATURES.index("demand")
+
 LINK_FEATURES = (*features.LINK_FEATURES, "associated")
-IS_WAITING, BEST_GAIN, SECOND_GAIN = 2, 3, 4
-DEMAND, ASSOCIATED = len(STATION_FEATURES) - 1, len(LINK_FEATURES) - 1
-STALE = -1.0  # no gain equals it
+ASSOCIATED = LINK_FEATURES.index("associated")
+
+TOP_GAINS = ("best", "second")
+_BEST = TOP_GAINS.index("best")
+_SECOND = TOP_GAINS.index("second")
+STALE = -1.0
+"""No gain equals this, so a device that has it among its `top_gains` is described again."""
+
+_NOBODY = -1
 
 
 class Arrays(NamedTuple):
-    devices: np.ndarray
-    stations: np.ndarray
-    links: np.ndarray
-    action_mask: np.ndarray
-    scale: np.ndarray
-    top_gains: np.ndarray  # (B, N, 2): while a device's two best gains stand, only one of its links changes
-    demand: np.ndarray  # (B, M): waiting devices whose best gain is here
+    """The observations of a batch, and what is kept from step to step so that only changes need be written."""
+
+    devices: np.ndarray  # (B, N, DEVICE_FEATURES)
+    stations: np.ndarray  # (B, M, STATION_FEATURES)
+    links: np.ndarray  # (B, N, M, LINK_FEATURES)
+    action_mask: np.ndarray  # (B, N, M) 1 while the device waits
+    scale: np.ndarray  # (B,) the scenario's `utility_scale`
+    top_gains: np.ndarray  # (B, N, TOP_GAINS) each device's two best gains when it was last described
+    demand: np.ndarray  # (B, M) how many waiting devices have their best gain here
 
 
 @direct
 def describe_links(table: np.ndarray, capacities: np.ndarray, sinr: np.ndarray, scale: float, out: np.ndarray) -> None:
+    """Prepare one copy's links, `out`, for a new episode: write what no move changes, and clear the flags."""
     for device in range(len(table)):
         for station in range(len(capacities)):
             link = out[device, station]
-            link[features.IS_BEST] = link[ASSOCIATED] = 0.0
+            link[IS_BEST] = 0.0
+            link[ASSOCIATED] = 0.0
             describe_link(table[device, station], capacities[station], sinr[device, station], scale, link)
 
 
 @direct
 def describe_changes(state: BatchState, arrays: Arrays, start: int, stop: int) -> None:
-    """What the last move changed, or before the first move everything. Helpers would take as long again to compile."""
-    n_devices, n_stations = state.gains.shape[1], state.gains.shape[2]
+    """Write what the last move changed, or before the first move everything, in each copy from `start` to `stop`.
+
+    Its three steps are in one function, because helpers would take as long again to compile.
+    """
+    n_devices = state.gains.shape[1]
+    n_stations = state.gains.shape[2]
     for copy in range(start, stop):
-        links, top_gains, scale = arrays.links[copy], arrays.top_gains[copy], arrays.scale[copy]
-        moved, changed = WAITING, range(n_stations)
-        if state.remaining[copy] < n_devices:
-            moved, station = state.last_move[copy, 0], state.last_move[copy, 1]
-            changed = range(station, station + 1)
-            links[moved, station, ASSOCIATED], top_gains[moved, 0] = 1.0, STALE
-            for other in range(n_stations):
-                arrays.action_mask[copy, moved, other] = 0
+        links = arrays.links[copy]
+        top_gains = arrays.top_gains[copy]
+        scale = arrays.scale[copy]
 
+        # 1. The move itself.
+        moved_device = _NOBODY
+        changed_stations = range(n_stations)
+        has_moved = state.remaining[copy] < n_devices
+        if has_moved:
+            moved_device = state.last_move[copy, MOVED_DEVICE]
+            joined_station = state.last_move[copy, JOINED_STATION]
+            changed_stations = range(joined_station, joined_station + 1)
+            links[moved_device, joined_station, ASSOCIATED] = 1.0
+            top_gains[moved_device, _BEST] = STALE
+            for station in range(n_stations):
+                arrays.action_mask[copy, moved_device, station] = 0
+
+        # 2. The waiting devices and the moved one, with their links.
         for device in range(n_devices):
-            if copy + 1 < stop:
-                prefetch(arrays.links[copy + 1, device, state.last_move[copy + 1, 1]])
-            if state.association[copy, device] != WAITING and device != moved:
+            if copy + 1 < stop:  # only for speed: start loading the link that the next copy will write
+                prefetch(arrays.links[copy + 1, device, state.last_move[copy + 1, JOINED_STATION]])
+            is_waiting = state.association[copy, device] == WAITING
+            if not is_waiting and device != moved_device:
                 continue
-            gains, blocks, stale = state.gains[copy, device], state.gain_blocks[copy, device], changed
+            gains = state.gains[copy, device]
+            blocks = state.gain_blocks[copy, device]
             best, second = two_best(gains)
-            if best != top_gains[device, 0] or second != top_gains[device, 1]:
-                top_gains[device, 0], top_gains[device, 1], stale = best, second, range(n_stations)
-                out = arrays.devices[copy, device]
-                out[IS_WAITING] = device != moved
-                out[BEST_GAIN], out[SECOND_GAIN] = scaled(best, scale), scaled(second, scale)
-            for station in stale:
-                was_best = links[device, station, features.IS_BEST]
-                describe_gain(gains[station], blocks[station], best, second, scale, links[device, station])
-                arrays.demand[copy, station] += links[device, station, features.IS_BEST] - was_best
 
-        for station in changed:
-            values, capacity = state.values[copy, station], state.capacities[copy, station]
+            # Each link is compared with the two best gains. While those stand, only the changed stations' links change.
+            stale_stations = changed_stations
+            if best != top_gains[device, _BEST] or second != top_gains[device, _SECOND]:
+                stale_stations = range(n_stations)
+                top_gains[device, _BEST] = best
+                top_gains[device, _SECOND] = second
+                out = arrays.devices[copy, device]
+                out[IS_WAITING] = 1.0 if is_waiting else 0.0
+                out[BEST_GAIN] = scaled(best, scale)
+                out[SECOND_GAIN] = scaled(second, scale)
+            for station in stale_stations:
+                link = links[device, station]
+                was_best = link[IS_BEST]
+                describe_gain(gains[station], blocks[station], best, second, scale, link)
+                arrays.demand[copy, station] += link[IS_BEST] - was_best
+
+        # 3. The stations. Demand can change at any of them.
+        for station in changed_stations:
+            values = state.values[copy, station]
+            capacity = state.capacities[copy, station]
             describe_station(values, capacity, state.association[copy], station, scale, arrays.stations[copy, station])
         for station in range(n_stations):
-            room = float(state.capacities[copy, station])
-            arrays.stations[copy, station, DEMAND] = squash(arrays.demand[copy, station], room)
+            capacity = state.capacities[copy, station]
+            arrays.stations[copy, station, DEMAND] = squash(arrays.demand[copy, station], float(capacity))

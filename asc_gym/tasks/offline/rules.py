@@ -7,9 +7,11 @@ from asc_gym.scenario.model import Scenario
 from asc_gym.tasks import features
 from asc_gym.tasks.offline.observation import (
     DEVICE_FEATURES,
+    DEVICE_POSITION,
     LINK_FEATURES,
     STALE,
     STATION_FEATURES,
+    TOP_GAINS,
     Arrays,
     describe_changes,
     describe_links,
@@ -28,23 +30,29 @@ class OfflineRules(Rules):
     ) -> None:
         super().__init__(copies, n_devices, n_stations, observation_space, action_space)
         self.arrays = Arrays(
-            np.zeros((copies, n_devices, len(DEVICE_FEATURES)), np.float32),
-            np.zeros((copies, n_stations, len(STATION_FEATURES)), np.float32),
-            np.zeros((copies, n_devices, n_stations, len(LINK_FEATURES)), np.float32),
-            np.zeros((copies, n_devices, n_stations), np.int8),
-            np.zeros(copies),
-            np.zeros((copies, n_devices, 2)),
-            np.zeros((copies, n_stations)),
+            devices=np.zeros((copies, n_devices, len(DEVICE_FEATURES)), np.float32),
+            stations=np.zeros((copies, n_stations, len(STATION_FEATURES)), np.float32),
+            links=np.zeros((copies, n_devices, n_stations, len(LINK_FEATURES)), np.float32),
+            action_mask=np.zeros((copies, n_devices, n_stations), np.int8),
+            scale=np.zeros(copies),
+            top_gains=np.zeros((copies, n_devices, len(TOP_GAINS))),
+            demand=np.zeros((copies, n_stations)),
         )
 
     def action_for(self, state: BatchState, copy: int, device: int, station: int) -> int:
-        return device * state.capacities.shape[1] + station
+        n_stations = state.capacities.shape[1]
+        return device * n_stations + station
 
     def start(self, state: BatchState, copy: int, scenario: Scenario) -> None:
-        arrays, scale, sinr = self.arrays, scenario.utility_scale, features.full_power_sinr(scenario)
-        arrays.devices[copy, :, :2] = features.positions(scenario, scenario.devices)
-        arrays.stations[copy, :, :2] = features.positions(scenario, scenario.stations)
-        arrays.scale[copy], arrays.action_mask[copy], arrays.demand[copy], arrays.top_gains[copy] = scale, 1, 0, STALE
+        arrays = self.arrays
+        scale = scenario.utility_scale
+        arrays.scale[copy] = scale
+        arrays.action_mask[copy] = 1
+        arrays.demand[copy] = 0
+        arrays.top_gains[copy] = STALE
+        arrays.devices[copy, :, DEVICE_POSITION] = features.positions(scenario, scenario.devices)
+        arrays.stations[copy, :, features.STATION_POSITION] = features.positions(scenario, scenario.stations)
+        sinr = features.full_power_sinr(scenario)
         describe_links(state.table[copy], state.capacities[copy], sinr, scale, arrays.links[copy])
         describe_changes(state, arrays, copy, copy + 1)
 
