@@ -1,14 +1,18 @@
 """The environment behind `gym.make("ASC-Mobile-v0")`. The interfaces for many agents are built on it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
 from asc_gym.drawing.viewer import RENDER_MODES, Viewer
 from asc_gym.envs.reset_options import known_options
 from asc_gym.errors import AscError, UnknownOptionError, brief
+from asc_gym.oracles.allocation.contributions import ABSENT
 from asc_gym.oracles.mobile_solution import MobileSolution
+from asc_gym.scenario.generator import Source
 from asc_gym.scenario.limits import check_batch_size
 from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.scenario.quantities import checked_number
@@ -37,6 +41,8 @@ class MobileEnv(gym.Env):
     online = True
     causal = MobileTask.causal
     """The attributes that hold nothing of later slots."""
+    outcome: SlotOutcome
+    """What the latest step earned. It exists after the first step."""
 
     def __init__(
         self,
@@ -52,7 +58,8 @@ class MobileEnv(gym.Env):
             raise AscError(f"only a device as an agent has a choice of reward; {_AS_AGENTS}")
         if "per_device" in options:
             raise UnknownOptionError(f"unknown option: got an unexpected keyword argument 'per_device'; {_AS_AGENTS}")
-        self.env_id, self.render_mode = env_id, render_mode
+        self.env_id = env_id
+        self.render_mode = render_mode
         task = task_of(env_id)
         self._viewer = Viewer(task, render_mode, self.metadata["render_fps"])
         self._sources = Sources(task, scenario, options, other_options=("scheme", "threads", "render_mode"))
@@ -68,76 +75,95 @@ class MobileEnv(gym.Env):
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-        """`options={"scenario": scenario}` plays that one, in this episode only."""
+    ) -> tuple[dict[str, np.ndarray], dict[str, float]]:
+        """Begin an episode. `options={"scenario": scenario}` plays that one, in this episode only."""
         self.begin(seed, options)
-        return network_observation(self._episode), self.info(0)
+        return network_observation(self._episode), self.info(handovers=0)
 
-    def step(self, action: Any) -> tuple[dict[str, np.ndarray], float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[dict[str, np.ndarray], float, bool, bool, dict[str, float]]:
+        """Play one slot. Return the observation, the reward, `terminated`, `truncated` and `info`."""
         outcome = self.advance(action)
-        info = self.info(int(np.count_nonzero(outcome.handovers)))
-        return network_observation(self._episode), outcome.reward, self.ended, False, info
+        info = self.info(handovers=int(np.count_nonzero(outcome.handovers)))
+        truncated = False
+        return network_observation(self._episode), outcome.reward, self.ended, truncated, info
 
-    def begin(self, seed: int | None, options: dict[str, Any] | None) -> None:
-        """`reset`, without the network's observation."""
-        chosen = known_options(options, ("scenario",))
-        source = self._sources.checked_choice(chosen["scenario"]) if chosen else self._sources
+    def begin(self, seed: int | None, options: Mapping[str, object] | None) -> None:
+        """Begin an episode as `reset` does, but compute no observation."""
+        options = known_options(options, ("scenario",))
+        source: Source | Sources = self._sources
+        if "scenario" in options:
+            source = self._sources.checked_choice(options["scenario"])
         super().reset(seed=seed)
-        self._episode.start(checked_draw(source.draw(self.np_random), MobileScenario, self._sources.shape))
+        scenario = checked_draw(source.draw(self.np_random), MobileScenario, self._sources.shape)
+        self._episode.start(scenario)
         self._after_change()
 
-    def advance(self, action: Any) -> SlotOutcome:
-        """`step`, without the network's observation."""
+    def advance(self, action: ArrayLike) -> SlotOutcome:
+        """Play one slot as `step` does, but compute no observation. Return what it earned, and keep it as `outcome`."""
         self._episode.require_started()
-        self.outcome = self._episode.step(self._checked(action, self.n_stations, "an action", "station"))
+        stations = self._checked_choices(action, self.n_stations, subject="an action", noun="station")
+        self.outcome = self._episode.step(stations)
         self._after_change()
         return self.outcome
 
     def _after_change(self) -> None:
-        self._options: np.ndarray | None = None
+        """Forget the devices' options, which were those of another slot, and show the new slot to a human."""
+        self._known_option_stations: np.ndarray | None = None
         if self.render_mode == "human":
             self.render()
 
-    def _checked(self, action: Any, limit: int, name: str, noun: str) -> np.ndarray:
-        """An absent device may keep the -1 that `association` gives it."""
-        try:
-            array = np.asarray(action)
-        except ValueError:
-            array = np.empty(0)
-        usable = array.shape == (self.n_devices,) and array.dtype.kind in "iu"
-        if not usable or not ((array < limit) & ((array >= 0) | ((array == -1) & ~self._episode.present))).all():
-            wanted = f"{self.n_devices} integers from 0 to {limit - 1}, each device's {noun}"
-            raise AscError(f"{name} must be {wanted}, not {brief(action)}")
-        return array.astype(np.int64)
+    def _checked_choices(self, choices: ArrayLike, limit: int, *, subject: str, noun: str) -> np.ndarray:
+        """Return an integer below `limit` for each device, or refuse the choices in the words given.
 
-    def info(self, handovers: int) -> dict[str, Any]:
+        An absent device may keep the -1 that `association` gives it.
+        """
+        try:
+            array = np.asarray(choices)
+        except ValueError:  # a ragged list, which is refused below
+            array = np.empty(0)
+        is_integer_per_device = array.shape == (self.n_devices,) and array.dtype.kind in "iu"
+        if is_integer_per_device:
+            is_in_range = (array >= 0) & (array < limit)
+            stays_absent = (array == ABSENT) & ~self._episode.present
+            if (is_in_range | stays_absent).all():
+                return array.astype(np.int64)
+        wanted = f"{self.n_devices} integers from 0 to {limit - 1}, each device's {noun}"
+        raise AscError(f"{subject} must be {wanted}, not {brief(choices)}")
+
+    def info(self, handovers: int) -> dict[str, float]:
+        """Return the `info` of a step with this many handovers."""
         return {"total_utility": self._episode.total_utility, "handovers": handovers}
 
     @property
     def ended(self) -> bool:
-        return not self._episode.remaining
+        """Whether no slot is left to play."""
+        return self._episode.remaining == 0
 
     def network_observation(self) -> dict[str, np.ndarray]:
+        """Return what the whole network's agent sees now."""
         self._episode.require_started()
         return network_observation(self._episode)
 
     def device_observations(self) -> np.ndarray:
-        """What each device sees as an agent of its own, with a row per device."""
+        """Return what each device sees as an agent of its own, with a row per device."""
         return device_observations(self._episode, self._option_stations())
 
-    def stations_for(self, choices: Any) -> np.ndarray:
-        """The action for the whole network in which each device takes its own choice, from 0 to 3."""
-        options = self._option_stations()
-        return options[np.arange(self.n_devices), self._checked(choices, OPTIONS, "the devices' actions", "option")]
+    def stations_for(self, choices: ArrayLike) -> np.ndarray:
+        """Return the action for the whole network in which each device takes its own choice, from 0 to 3."""
+        stations = self._option_stations()
+        options = self._checked_choices(choices, OPTIONS, subject="the devices' actions", noun="option")
+        return stations[np.arange(self.n_devices), options]
 
     def _option_stations(self) -> np.ndarray:
+        """Return the station that each of a device's actions names. It is computed once in a slot."""
         self._episode.require_started()
-        if self._options is None:
-            self._options = option_stations(self._episode)
-        return self._options
+        if self._known_option_stations is None:
+            self._known_option_stations = option_stations(self._episode)
+        return self._known_option_stations
 
     @property
     def scenario(self) -> MobileScenario:
+        """The whole episode, later slots included."""
         return self._episode.scenario
 
     @property
@@ -152,21 +178,25 @@ class MobileEnv(gym.Env):
 
     @property
     def table(self) -> np.ndarray:
+        """This slot's utility table, shape (N, M, K + 1)."""
         return self.arrived.table
 
     @property
     def gains(self) -> np.ndarray:
+        """Station m's value with device n minus its value without, shape (N, M)."""
         return self.arrived.gains
 
     def solution(self, allocation: str = "exact") -> MobileSolution:
-        """The plan for the slots played so far."""
+        """Return the plan for the slots played so far."""
         if allocation != "exact":
             raise AscError(f"{self.env_id} shares RBs exactly, not by the {allocation!r} rule")
         return self._episode.solution()
 
-    def render(self) -> Any:
-        """The slot played last; before the first step, slot 0 as it stands."""
-        return self._viewer.render(self._episode.shown()) if self.render_mode else None
+    def render(self) -> np.ndarray | str | None:
+        """Show the slot played last, or before the first step, slot 0 as it stands."""
+        if self.render_mode is None:
+            return None
+        return self._viewer.render(self._episode.shown())
 
     def close(self) -> None:
         self._viewer.close()

@@ -1,34 +1,47 @@
 """How users reach the environments: Gymnasium's registry, and a function for PettingZoo, which is optional."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
 from asc_gym.tasks.table import TASKS
 
-# Users' stored specs hold these classes' names, and no `env_id`. Every other id is an argument of its classes.
+if TYPE_CHECKING:
+    from asc_gym.envs.parallel import MobileParallelEnv
+
+# The single and vector entry points of two ids. Users' stored specs hold these classes' names, and no `env_id`.
+# Every other id is an argument of its classes.
 _OWN_CLASSES = {
     "ASC-v0": ("asc_gym.envs.single:AscEnv", "asc_gym.envs.vector:AscVectorEnv"),
     "ASC-Online-v0": ("asc_gym.envs.single:AscOnlineEnv", "asc_gym.envs.vector:AscOnlineVectorEnv"),
 }
 
 
-class _SyncOptions(dict):
-    """Lets `make_vec` take `autoreset_mode`, and keep our size limit, for an id that uses Gymnasium's own vectors.
+class _SyncOptions(dict[str, Any]):
+    """The `kwargs` in the spec of an id that uses Gymnasium's own vector environments, such as ASC-Mobile-v0.
 
-    A vector entry point would do that too, but Gymnasium would then refuse the `wrappers` and `vector_kwargs` that
-    users' programs pass. `make_vec` pops those and `num_envs` from a copy of this, and then adds the caller's options.
+    They give `gym.make_vec` two things that our native vector environments have: the option `autoreset_mode`, and the
+    limit on a batch's size. A vector entry point could do that, but Gymnasium would then refuse the `wrappers` and
+    `vector_kwargs` that users' programs pass. So this dict follows what `make_vec` does with a copy of it:
+
+    1. It pops "num_envs" and "vector_kwargs", with the caller's values as defaults. `pop` remembers both.
+    2. It adds the caller's other options. `update` then moves `autoreset_mode` to the vector environment's arguments,
+       and checks the size.
+
+    `gym.make` pops neither, so there this is a plain dict.
     """
 
     num_envs: int | None = None
-    vector_kwargs: dict[str, Any] | None = None
+    vector_kwargs: dict[str, object] | None = None
 
     def pop(self, key: str, *default: Any) -> Any:
         value = super().pop(key, *default)
         if key == "num_envs":
             self.num_envs = value
         if key == "vector_kwargs":
-            value = self.vector_kwargs = dict(value)
+            # `make_vec` gets a copy, so that `update` can add to it and leave the caller's dict alone.
+            self.vector_kwargs = dict(value)
+            return self.vector_kwargs
         return value
 
     def update(self, *options: Any, **more: Any) -> None:
@@ -41,6 +54,7 @@ class _SyncOptions(dict):
 
 
 def register_all() -> None:
+    """Tell Gymnasium how to make every id of the table."""
     for env_id in TASKS:
         register(env_id)
 
@@ -59,7 +73,7 @@ def register(env_id: str) -> None:
         )
 
 
-def parallel_env(**options: Any) -> Any:
+def parallel_env(**options: Any) -> "MobileParallelEnv":
     """ASC-Mobile-v0 as PettingZoo's ParallelEnv, in which each device is an agent: `device_0`, `device_1` and so on.
 
     An agent sees 66 numbers. Its action is 0 to stay, or 1 to 3 for one of its three strongest stations. `state()` is
@@ -73,7 +87,8 @@ def parallel_env(**options: Any) -> Any:
     return parallel_class()(**options)
 
 
-def parallel_class() -> Any:
+def parallel_class() -> type["MobileParallelEnv"]:
+    """Import the PettingZoo environment and return its class, or say how to install PettingZoo."""
     try:
         from asc_gym.envs.parallel import MobileParallelEnv
     except ModuleNotFoundError as error:

@@ -1,7 +1,7 @@
 """The environments behind `gym.make`."""
 
 import operator
-from typing import Any
+from typing import Any, SupportsIndex
 
 import gymnasium as gym
 import numpy as np
@@ -16,6 +16,13 @@ from asc_gym.tasks.episodes import Episodes
 from asc_gym.tasks.rules import Observation
 from asc_gym.tasks.sources import checked_source
 from asc_gym.tasks.table import static_task_of
+
+Info = dict[str, float | bool]
+"""`total_utility` and `invalid_action`."""
+
+# A single environment is a batch of one episode.
+_BATCH_SIZE = 1
+_ONLY_COPY = 0
 
 
 class AscEnv(EpisodeView, gym.Env):
@@ -55,58 +62,76 @@ class AscEnv(EpisodeView, gym.Env):
         task = static_task_of(self.env_id)
         self._viewer = Viewer(task, render_mode, self.metadata["render_fps"])
         self._threads = thread_count(threads)
-        super().__init__(Episodes(task, 1, **options), 0)
-        self._actions, self._signpost = np.zeros(1, np.int64), Signpost(self.env_id)
+        super().__init__(Episodes(task, _BATCH_SIZE, **options), copy=_ONLY_COPY)
+        self._actions = np.zeros(_BATCH_SIZE, np.int64)  # each step reuses it, to spare an allocation
+        self._signpost = Signpost(self.env_id)
         self.render_mode = render_mode
         self.n_devices, self.n_stations = self._episodes.shape
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
-        """`options={"scenario": scenario}` plays that one, in this episode only."""
-        chosen = known_options(options, ("scenario",))
-        source = checked_source(self._episodes.task, chosen["scenario"]) if chosen else None
-        self._episodes.make_room(source)
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Observation, Info]:
+        """Begin an episode. `options={"scenario": scenario}` plays that one, in this episode only."""
+        episodes = self._episodes
+        options = known_options(options, ("scenario",))
+        chosen = None
+        if "scenario" in options:
+            chosen = checked_source(episodes.task, options["scenario"])
+        episodes.make_room(chosen)
+
         super().reset(seed=seed)
-        self._episodes.start(0, (source or self._episodes).draw(self.np_random), self._threads)
-        self.n_devices, self.n_stations = self._episodes.shape
+        source = episodes if chosen is None else chosen
+        episodes.start(_ONLY_COPY, source.draw(self.np_random), self._threads)
+        self.n_devices, self.n_stations = episodes.shape
         return self._observe()
 
-    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+    def step(self, action: SupportsIndex) -> tuple[Observation, float, bool, bool, Info]:
+        """Associate one device. Return the observation, the reward, `terminated`, `truncated` and `info`."""
         episodes = self._episodes
-        if not episodes.state.remaining[0]:
+        state = episodes.state
+        if not state.remaining[_ONLY_COPY]:
             raise gym.error.ResetNeeded("no device is waiting: call reset first")
         try:
             index = operator.index(action)
         except TypeError:
-            index = -1
+            raise self._action_error(action) from None
         if not 0 <= index < episodes.n_actions:
-            wanted = f"an integer from 0 to {episodes.n_actions - 1}, such as action_for(device, station) gives"
-            raise AscError(f"an action must be {wanted}, not {brief(action)}")
-        self._actions[0] = index
+            raise self._action_error(action)
+        self._actions[_ONLY_COPY] = index
         episodes.check_actions(self._actions)
-        episodes.rules.step(episodes.state, self._actions, 0, 1)
+
+        episodes.rules.step(state, self._actions, _ONLY_COPY, _BATCH_SIZE)
         reward = episodes.collect_rewards().item()
         observation, info = self._observe()
         if info["invalid_action"]:
-            self._signpost.count(1)
-        return observation, reward, not episodes.state.remaining[0], False, info
+            self._signpost.count(redirects=1)
+        terminated = not state.remaining[_ONLY_COPY]
+        truncated = False
+        return observation, reward, terminated, truncated, info
 
-    def _observe(self) -> tuple[Observation, dict[str, Any]]:
+    def _action_error(self, action: object) -> AscError:
+        wanted = f"an integer from 0 to {self._episodes.n_actions - 1}, such as action_for(device, station) gives"
+        return AscError(f"an action must be {wanted}, not {brief(action)}")
+
+    def _observe(self) -> tuple[Observation, Info]:
+        """Return the observation and `info`, in new arrays that later steps leave alone."""
         if self.render_mode == "human":
             self.render()
-        state, rules = self._episodes.state, self._episodes.rules
-        observation = rules.packed({key: rows[0].copy() for key, rows in self._episodes.observed.items()})
-        return observation, {"total_utility": state.total_utility.item(), "invalid_action": state.invalid_action.item()}
+        episodes = self._episodes
+        state = episodes.state
+        arrays = {key: rows[_ONLY_COPY].copy() for key, rows in episodes.observed.items()}
+        info = {"total_utility": state.total_utility.item(), "invalid_action": state.invalid_action.item()}
+        return episodes.rules.packed(arrays), info
 
-    def render(self) -> Any:
-        return self._viewer.render(self.solution()) if self.render_mode else None
+    def render(self) -> np.ndarray | str | None:
+        """Show the plan so far. Return a picture in the mode "rgb_array", a text in "ansi", and otherwise None."""
+        if self.render_mode is None:
+            return None
+        return self._viewer.render(self.solution())
 
     def close(self) -> None:
         self._viewer.close()
 
 
 class AscOnlineEnv(AscEnv):
-    """An entry point that users' stored specs name."""
+    """`AscEnv` for ASC-Online-v0. It has a class of its own because users' stored specs name it."""
 
     env_id = "ASC-Online-v0"

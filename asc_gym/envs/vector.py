@@ -30,6 +30,7 @@ import numpy as np
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space, iterate
+from numpy.typing import ArrayLike
 
 from asc_gym.drawing.viewer import Viewer
 from asc_gym.envs.reset_options import known_options
@@ -45,6 +46,9 @@ from asc_gym.tasks.episodes import Episodes
 from asc_gym.tasks.rules import Observation
 from asc_gym.tasks.sources import checked_source
 from asc_gym.tasks.table import static_task_of
+
+Infos = dict[str, Any]
+"""Gymnasium's `info` for a batch. Each key has an entry per copy, and "_key" says which of those entries count."""
 
 # Handing a slice to another thread takes about as long as stepping this many links.
 _LINKS_PER_THREAD = 10_000
@@ -77,15 +81,22 @@ class AscVectorEnv(gym.vector.VectorEnv):
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
         self.env_id = env_id or self.env_id
+
         task = static_task_of(self.env_id)
         self._viewer = Viewer(task, render_mode, self.metadata["render_fps"])
         self._episodes = Episodes(task, self.num_envs, **options)
         self._signpost = Signpost(self.env_id)
         self.online = task.hides_future
         self.n_devices, self.n_stations = self._episodes.shape
+
         self._crew = Crew(thread_count(threads))
-        self._step_threads = 1 + self.num_envs * self.n_devices * self.n_stations // _LINKS_PER_THREAD
-        self._rngs, self._seeds = map(list, zip(*(seeding.np_random() for _ in range(self.num_envs)), strict=True))
+        n_links = self.num_envs * self.n_devices * self.n_stations
+        self._step_threads = 1 + n_links // _LINKS_PER_THREAD
+
+        unseeded = [seeding.np_random() for _ in range(self.num_envs)]
+        self._rngs = [rng for rng, _ in unseeded]
+        self._seeds = [seed for _, seed in unseeded]
+
         self.single_observation_space = self._episodes.rules.observation_space
         self.single_action_space = self._episodes.rules.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -94,128 +105,181 @@ class AscVectorEnv(gym.vector.VectorEnv):
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
-        """The option `reset_mask` restarts only the chosen copies, and `scenario` is what they play next."""
+    ) -> tuple[Observation, Infos]:
+        """Begin an episode in each copy.
+
+        The option `reset_mask` restarts only the chosen copies, and `scenario` is what they play next.
+        """
         options = known_options(options, ("reset_mask", "scenario"))
-        source = checked_source(self._episodes.task, options["scenario"]) if "scenario" in options else None
+        chosen = None
+        if "scenario" in options:
+            chosen = checked_source(self._episodes.task, options["scenario"])
         mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, np.bool_)))
-        seeds = (
-            list(seed)
-            if isinstance(seed, Sequence)
-            else [None if seed is None else seed + i for i in range(self.num_envs)]
-        )
+        seeds = self._seed_for_each_copy(seed)
         if len(seeds) != self.num_envs or mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
             raise AscError(f"seeds and the boolean reset_mask need one entry for each of {self.num_envs} environments")
+
         for copy in np.flatnonzero(mask).tolist():
             if seeds[copy] is not None:
                 self._rngs[copy], self._seeds[copy] = seeding.np_random(seeds[copy])
         super().reset(seed=seeds[0])
-        self._restart(mask, source)
+        self._restart(mask, chosen)
         return self._observe(), self._info(mask)
 
-    def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        episodes, actions = self._episodes, self._checked(actions)
-        idle = episodes.state.remaining == 0
-        if idle.any() and (self.autoreset_mode == AutoresetMode.DISABLED or not all(episodes.scenarios)):
+    def _seed_for_each_copy(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if isinstance(seed, Sequence):
+            return list(seed)
+        return [seed + copy for copy in range(self.num_envs)]
+
+    def step(self, actions: ArrayLike) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, Infos]:
+        """Take an action in each copy. Return the observations, rewards, `terminated`, `truncated` and `info`."""
+        episodes = self._episodes
+        actions = self._checked_actions(actions)
+        had_ended = episodes.state.remaining == 0
+        if had_ended.any() and not self._can_autoreset():
             raise gym.error.ResetNeeded("an environment has no waiting device: call reset first")
         episodes.check_actions(actions)
-        observation = self._observe(actions)
+
+        observation = self._observe(actions_first=actions)
         rewards = episodes.collect_rewards()
         self._signpost.count(int(np.count_nonzero(episodes.state.invalid_action)))
-        terminated = (episodes.state.remaining == 0) & ~idle
-        final: dict[str, Any] = {}
+        terminated = (episodes.state.remaining == 0) & ~had_ended
+        truncated = np.zeros(self.num_envs, np.bool_)
+
+        # Same-step autoreset restarts a copy at once, and hands over its last observation in `info`.
+        # Next-step autoreset restarts it in the step after, whose action it ignores.
         if self.autoreset_mode == AutoresetMode.SAME_STEP and terminated.any():
-            final = self._final_info(observation, terminated)
-        restarting = terminated if final else idle
+            final_info = self._final_info(observation, terminated)
+            restarting = terminated
+        else:
+            final_info = {}
+            restarting = had_ended
         if restarting.any():
             self._restart(restarting)
             observation = self._observe()
-        return observation, rewards, terminated, np.zeros(self.num_envs, np.bool_), self._info() | final
+        return observation, rewards, terminated, truncated, self._info() | final_info
+
+    def _can_autoreset(self) -> bool:
+        """Return whether autoreset is on, and `reset` has given every copy its first scenario."""
+        if self.autoreset_mode == AutoresetMode.DISABLED:
+            return False
+        return all(scenario is not None for scenario in self._episodes.scenarios)
 
     def action_masks(self) -> np.ndarray:
-        """True for each valid action, with a row per copy."""
+        """Return True for each valid action, with a row per copy."""
         return self._episodes.array("action_mask") != 0
 
-    def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
-        """Each copy's attribute, or what its method returns, as in Gymnasium's own vector environments."""
+    def call(self, name: str, *arguments: object, **keywords: object) -> tuple[Any, ...]:
+        """Return each copy's attribute, or what its method returns, as Gymnasium's own vector environments do."""
         if name in ("step", "reset", "close"):
             raise AscError(f"the copies {name} together; call the vector environment's own {name}")
         if name == "render":
             return self.render() or (None,) * self.num_envs
-        found = (self._attribute(copy, name) for copy in range(self.num_envs))
-        return tuple(value(*arguments, **keywords) if callable(value) else value for value in found)
+        answers = []
+        for copy in range(self.num_envs):
+            attribute = self._attribute_of(copy, name)
+            if callable(attribute):
+                answers.append(attribute(*arguments, **keywords))
+            else:
+                answers.append(attribute)
+        return tuple(answers)
 
     get_attr = call
 
-    def _attribute(self, copy: int, name: str) -> Any:
+    def _attribute_of(self, copy: int, name: str) -> object:
+        """Return one copy's own attribute, or else the one that all copies share."""
+        if name == "np_random":
+            return self._rngs[copy]
+        if name == "np_random_seed":
+            return self._seeds[copy]
         view = EpisodeView(self._episodes, copy)
-        own = {"np_random": self._rngs, "np_random_seed": self._seeds}
-        return own[name][copy] if name in own else getattr(view if name in dir(view) else self, name)
+        if name in dir(view):
+            return getattr(view, name)
+        return getattr(self, name)
 
-    def set_attr(self, name: str, values: Any) -> None:
+    def set_attr(self, name: str, values: object) -> None:
+        """Refuse, because the copies are rows of arrays and no objects."""
         raise AscError('these copies have no attributes of their own to set; use vectorization_mode="sync"')
 
-    def render(self) -> Any:
+    def render(self) -> tuple[np.ndarray | str | None, ...] | None:  # type: ignore[override]  # Gymnasium leaves it open
+        """Return each copy's picture or text. The mode "human" shows only the first copy."""
         if self.render_mode is None:
             return None
-        shown = 1 if self.render_mode == "human" else self.num_envs
-        return tuple(self._viewer.render(self._episodes.solution(copy)) for copy in range(shown))
+        n_shown = 1 if self.render_mode == "human" else self.num_envs
+        return tuple(self._viewer.render(self._episodes.solution(copy)) for copy in range(n_shown))
 
-    def close_extras(self, **kwargs: Any) -> None:
+    def close_extras(self, **kwargs: object) -> None:
+        """End the threads and close the window. Gymnasium's `close` calls this."""
         self._crew.close()
         self._viewer.close()
 
-    def _checked(self, actions: Any) -> np.ndarray:
-        array, limit = np.asarray(actions), self._episodes.n_actions
-        if array.shape != (self.num_envs,) or array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= limit:
-            raise AscError(f"actions must be {self.num_envs} integers from 0 to {limit - 1}, not {brief(actions)}")
+    def _checked_actions(self, actions: ArrayLike) -> np.ndarray:
+        """Return the actions as the kernels need them, which check neither types nor indices."""
+        array = np.asarray(actions)
+        n_actions = self._episodes.n_actions
+        is_integer_per_copy = array.shape == (self.num_envs,) and array.dtype.kind in "iu"
+        if not is_integer_per_copy or array.min() < 0 or array.max() >= n_actions:
+            raise AscError(f"actions must be {self.num_envs} integers from 0 to {n_actions - 1}, not {brief(actions)}")
         return array.astype(np.int64)
 
-    def _restart(self, mask: np.ndarray, source: Source | None = None) -> None:
-        self._episodes.make_room(source)
+    def _restart(self, mask: np.ndarray, chosen: Source | None = None) -> None:
+        """Begin an episode in each copy of the mask, on a scenario from the chosen source or else from our own."""
+        episodes = self._episodes
+        episodes.make_room(chosen)
         self.closed = False  # or Gymnasium would skip the next `close`, and leave the new threads running
+        source = episodes if chosen is None else chosen
         copies = np.flatnonzero(mask).tolist()
 
-        def restart(start: int, stop: int) -> None:
+        def restart_slice(start: int, stop: int) -> None:
             for copy in copies[start:stop]:
-                self._episodes.start(copy, (source or self._episodes).draw(self._rngs[copy]))
+                episodes.start(copy, source.draw(self._rngs[copy]))
 
-        self._crew.run_in_slices(restart, len(copies), self._crew.size)
-        self.n_devices, self.n_stations = self._episodes.shape
+        self._crew.run_in_slices(restart_slice, len(copies), self._crew.size)
+        self.n_devices, self.n_stations = episodes.shape
 
-    def _observe(self, actions: np.ndarray | None = None) -> Observation:
-        """The observation in new arrays, after taking `actions` if given. Each thread fills its own rows."""
+    def _observe(self, actions_first: np.ndarray | None = None) -> Observation:
+        """Return the observations in new arrays, after taking `actions_first` if there are any.
+
+        Each thread steps its own copies and fills their rows, so that work is handed out only once in a step.
+        """
         episodes = self._episodes
-        live = episodes.observed
-        observation = {key: np.empty_like(array) for key, array in live.items()}
-        sources, targets = (
-            tuple([array.view(np.uint8) for array in arrays.values()]) for arrays in (live, observation)
-        )
+        arrays = {key: np.empty_like(live) for key, live in episodes.observed.items()}
+        # As bytes, because a kernel can loop only over arrays of one type.
+        sources = tuple([live.view(np.uint8) for live in episodes.observed.values()])
+        targets = tuple([array.view(np.uint8) for array in arrays.values()])
 
-        def work(start: int, stop: int) -> None:
-            if actions is not None:
-                episodes.rules.step(episodes.state, actions, start, stop)
+        def step_and_copy_slice(start: int, stop: int) -> None:
+            if actions_first is not None:
+                episodes.rules.step(episodes.state, actions_first, start, stop)
             _copy_rows(sources, targets, start, stop)
 
-        self._crew.run_in_slices(work, self.num_envs, self._step_threads)
+        self._crew.run_in_slices(step_and_copy_slice, self.num_envs, self._step_threads)
         if self.render_mode == "human":
             self.render()
-        return episodes.rules.packed(observation)
+        return episodes.rules.packed(arrays)
 
-    def _info(self, mask: np.ndarray | None = None) -> dict[str, Any]:
-        info, mask = {}, np.ones(self.num_envs, np.bool_) if mask is None else mask
-        for key in ("total_utility", "invalid_action"):
-            info[key] = getattr(self._episodes.state, key) * mask
-            info[f"_{key}"] = mask.copy()
-        return info
-
-    def _final_info(self, observation: Observation, ended: np.ndarray) -> dict[str, Any]:
-        final = np.full(self.num_envs, None, dtype=object)
-        for copy, single in enumerate(iterate(self.observation_space, observation)):
-            if ended[copy]:
-                final[copy] = single
+    def _info(self, mask: np.ndarray | None = None) -> Infos:
+        """Return `info` for the copies of the mask, by default all. Its other entries are 0."""
+        if mask is None:
+            mask = np.ones(self.num_envs, np.bool_)
+        state = self._episodes.state
         return {
-            "final_obs": final,
+            "total_utility": state.total_utility * mask,
+            "_total_utility": mask.copy(),
+            "invalid_action": state.invalid_action & mask,
+            "_invalid_action": mask.copy(),
+        }
+
+    def _final_info(self, observation: Observation, ended: np.ndarray) -> Infos:
+        """Return what same-step autoreset adds to `info`: the last observation and `info` of each copy that ended."""
+        final_observations = np.full(self.num_envs, None, dtype=object)
+        for copy, own_observation in enumerate(iterate(self.observation_space, observation)):
+            if ended[copy]:
+                final_observations[copy] = own_observation
+        return {
+            "final_obs": final_observations,
             "_final_obs": ended.copy(),
             "final_info": self._info(ended),
             "_final_info": ended.copy(),
@@ -224,13 +288,16 @@ class AscVectorEnv(gym.vector.VectorEnv):
 
 @lean
 def _copy_rows(sources: tuple[np.ndarray, ...], targets: tuple[np.ndarray, ...], start: int, stop: int) -> None:
-    """In one call, because each return from one may have to wait for the GIL."""
+    """Copy the rows from `start` to `stop` of each source into its target.
+
+    One kernel copies all parts, because each return from a kernel may have to wait for the GIL.
+    """
     for part in range(len(sources)):
         for copy in range(start, stop):
             copy_into(sources[part][copy], targets[part][copy])
 
 
 class AscOnlineVectorEnv(AscVectorEnv):
-    """An entry point that users' stored specs name."""
+    """`AscVectorEnv` for ASC-Online-v0. It has a class of its own because users' stored specs name it."""
 
     env_id = AscOnlineEnv.env_id

@@ -16,16 +16,19 @@ class EpisodeView:
     """
 
     def __init__(self, episodes: Episodes, copy: int) -> None:
-        self._episodes, self._copy = episodes, copy
-        self.scheme, self.online = episodes.scheme, episodes.task.hides_future
-        self.observation_space, self.action_space = episodes.rules.observation_space, episodes.rules.action_space
+        self._episodes = episodes
+        self._copy = copy
+        self.scheme = episodes.scheme
+        self.online = episodes.task.hides_future
+        self.observation_space = episodes.rules.observation_space
+        self.action_space = episodes.rules.action_space
 
     def action_masks(self) -> np.ndarray:
-        """True for each valid action; in ASC-v0, none is after the last step. sb3-contrib looks for this method."""
+        """Return True for each valid action. In ASC-v0, none is after the last step. sb3-contrib looks for this."""
         return self._episodes.array("action_mask")[self._copy] != 0
 
     def action_for(self, device: int, station: int) -> int:
-        """The action that joins a waiting device to a station. Online, that must be the arriving device."""
+        """Return the action that joins a waiting device to a station. Online, that must be the arriving device."""
         return int(self._episodes.rules.action_for(self._episodes.state, self._copy, device, station))
 
     @property
@@ -35,26 +38,29 @@ class EpisodeView:
 
     @property
     def table(self) -> np.ndarray:
-        """The utility table, shape (N, M, K + 1). Like the next two, a read-only view that later calls update."""
+        """The utility table, shape (N, M, K + 1). It is a read-only view that later calls update."""
         return read_only(self._episodes.state.table[self._copy])
 
     @property
     def association(self) -> np.ndarray:
-        """Each device's station, or -1 while it waits."""
+        """Each device's station, or -1 while it waits. It is a view like `table`."""
         return read_only(self._episodes.state.association[self._copy])
 
     @property
     def gains(self) -> np.ndarray:
-        """The exact change in total utility if waiting device n joined station m now, shape (N, M)."""
+        """The exact change in total utility if waiting device n joined station m now: an (N, M) view like `table`."""
         return read_only(self._episodes.state.gains[self._copy])
 
     @property
     def arrived(self) -> Arrived:
         """The scenario, table and gains without the devices that are still unknown."""
-        unknown = max(int(self._episodes.state.remaining[self._copy]) - 1, 0) if self.online else 0
-        count = len(self.association) - unknown
+        count = len(self.association)
+        if self.online:
+            n_waiting = int(self._episodes.state.remaining[self._copy])
+            n_unknown = max(n_waiting - 1, 0)  # the arriving device waits, but is known
+            count -= n_unknown
         return Arrived(self.scenario, self.table, self.gains, self._episodes.tie_breaks(self._copy), count)
 
     def solution(self, allocation: str = "exact") -> Solution:
-        """The plan for the devices associated so far."""
+        """Return the plan for the devices associated so far."""
         return self._episodes.solution(self._copy, allocation)
