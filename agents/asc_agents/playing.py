@@ -1,93 +1,125 @@
-"""How a policy plays an episode."""
+"""Let a policy play one episode. `run_episode` is the public way in, and comparisons use its steps."""
 
 import warnings
-from typing import Any
+from typing import cast
 
 import gymnasium as gym
 import numpy as np
 
-from asc_agents.policies.interface import Policy, require_playable
-from asc_agents.policies.models.model import Model, is_model
+from asc_agents.policies.interface import AnySolution, Policy, core_of, require_playable
+from asc_agents.policies.models.model import Model, as_policy
+from asc_agents.policies.models.protocols import UsersModel
 from asc_gym import AscError
-from asc_gym.envs import Observation
+from asc_gym.envs import AscEnv, Observation
 from asc_gym.tasks import full_id
 
 _POLICY_STREAM = 1  # keeps a policy's random numbers apart from those of the scenario
-_ADDED_BY_MAKE = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
+_WRAPPERS_OF_GYM_MAKE = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
 
 
-def package_of(policy: Policy) -> str:
-    """Where the code that chooses the actions comes from."""
-    return policy.package if isinstance(policy, Model) else type(policy).__module__.partition(".")[0]
-
-
-def is_built_in(policy: Policy) -> bool:
-    """Whether no code of the user's runs."""
-    return package_of(policy) == "asc_agents" and not isinstance(policy, Model)
-
-
-def id_played(policy: Policy, env_id: str) -> str:
-    """Given a compact id, our own policies play the full task, unless they were trained on that view."""
-    if is_built_in(policy):
-        return env_id if getattr(policy, "description", {}).get("env") == env_id else full_id(env_id)
-    return full_id(env_id) if policy.plays_full_task else env_id
-
-
-def run_episode(env: gym.Env, policy: Policy | Any, seed: int | None = None) -> Any:
+def run_episode(env: gym.Env, policy: Policy | UsersModel, seed: int | None = None) -> AnySolution:
     """Reset `env`, which may be wrapped, let the policy play it to the end, and return the plan.
+
+    The plan is a `Solution`, or in ASC-Mobile-v0 a `MobileSolution`. Its `total_utility` is the episode's score.
 
     The policy may also be an object with SB3's `predict`, or a function from observation to action.
 
     Given a compact view, a built-in policy plays its scenario in the full task. The view then takes no step, so a
     wrapper around it, or its rendering, gets a warning.
     """
-    core: Any = env.unwrapped
+    core = core_of(env)
     if not isinstance(env, gym.Env) or not hasattr(core, "env_id"):
         raise AscError("run_episode needs an environment of asc-gym, such as gym.make('ASC-v0')")
-    policy = Model(policy) if is_model(policy) else policy
+    policy = as_policy(policy)
     require_playable(policy, core.online)
-    if (env_id := id_played(policy, core.env_id)) != core.env_id:
-        _warn_of_bypass(env, env_id)
-        env.reset(seed=seed)
-        full = gym.make(env_id, scenario=core.scenario, scheme=core.scheme, disable_env_checker=True)
-        full.np_random = core.np_random
-        return run_episode(full, policy, seed)
+
+    played_id = id_played(policy, core.env_id)
+    if played_id != core.env_id:
+        _warn_of_bypassed_view(env, played_id)
+        full_env = _full_task_of(env, played_id, seed)
+        return run_episode(full_env, policy, seed)
+
     play_episode(env, policy, seed)
     return core.solution(policy.allocation)
 
 
-def _warn_of_bypass(view: gym.Env, full_id: str) -> None:
-    """Warn if anything watches or changes the steps of a view that will take none."""
-    bypassed = ["its rendering"] if view.render_mode else []
-    while isinstance(view, gym.Wrapper):
-        if type(view) not in _ADDED_BY_MAKE:
-            bypassed.append(type(view).__name__)
-        view = view.env
-    if bypassed:
-        warnings.warn(
-            f"this policy plays the full {full_id}, so the compact view takes no step, and none reaches "
-            f"{', '.join(bypassed)}; to record the episode, use gym.make({full_id!r})",
-            stacklevel=3,
-        )
-
-
 def play_episode(env: gym.Env, policy: Policy, seed: int | None) -> None:
-    env = policy.wrapped(env) if isinstance(policy, Model) else env
+    """Reset `env` and step it with the policy's actions until the episode ends. The plan stays in the environment."""
+    if isinstance(policy, Model):
+        env = policy.wrapped(env)
     observation = begin_episode(env, policy, seed)
     while True:
-        observation, _, terminated, truncated, _ = env.step(policy.act(observation))
+        action = policy.act(observation)
+        observation, _, terminated, truncated, _ = env.step(action)
         if terminated or truncated:
             return
 
 
 def begin_episode(env: gym.Env, policy: Policy, seed: int | None) -> Observation:
-    core: Any = env.unwrapped
+    """Reset the environment, then give the policy its `env` and `rng` and reset it. Return the first observation."""
+    core = core_of(env)
     observation, _ = env.reset(seed=seed)
-    policy.env = core
-    # Without a seed, the policy's numbers still follow from the environment's last seed.
-    seeds = core.np_random.spawn(1)[0] if seed is None else np.random.SeedSequence(seed, spawn_key=(0, _POLICY_STREAM))
-    policy.rng = np.random.default_rng(seeds)
+    policy.env = cast(AscEnv, core)
+    if seed is None:
+        # The policy's numbers still follow from the environment's last seed.
+        (policy.rng,) = core.np_random.spawn(1)
+    else:
+        policy.rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, _POLICY_STREAM)))
     policy.reset()
     if policy.scheme not in (None, core.scheme):
         raise AscError(f"this policy needs an environment made with scheme={policy.scheme!r}")
     return observation
+
+
+def id_played(policy: Policy, env_id: str) -> str:
+    """Return the id that a policy plays when it is asked to play `env_id`.
+
+    The two differ only for a compact view. A built-in policy plays the view's full task, unless it is an agent that
+    was trained on that view. A user's policy plays the view, unless it sets `plays_full_task`.
+    """
+    if is_built_in(policy):
+        trained_on = getattr(policy, "description", {}).get("env")  # only a trained agent has a description
+        plays_full_task = trained_on != env_id
+    else:
+        plays_full_task = policy.plays_full_task
+    return full_id(env_id) if plays_full_task else env_id
+
+
+def is_built_in(policy: Policy) -> bool:
+    """Return whether the policy runs only asc-gym's code, and none of the user's."""
+    return package_of(policy) == "asc_agents" and not isinstance(policy, Model)
+
+
+def package_of(policy: Policy) -> str:
+    """Return the name of the top-level package whose code chooses the policy's actions."""
+    if isinstance(policy, Model):
+        return policy.package
+    package, _, _ = type(policy).__module__.partition(".")
+    return package
+
+
+def _full_task_of(view: gym.Env, full_task_id: str, seed: int | None) -> gym.Env:
+    """Reset a compact view, and return an environment of its full task with the same scenario and generator."""
+    view.reset(seed=seed)
+    core = core_of(view)
+    full_env = gym.make(full_task_id, scenario=core.scenario, scheme=core.scheme, disable_env_checker=True)
+    full_env.np_random = core.np_random
+    return full_env
+
+
+def _warn_of_bypassed_view(view: gym.Env, full_task_id: str) -> None:
+    """Warn if anything watches or changes the steps of a compact view that will take none."""
+    bypassed = []
+    if view.render_mode:
+        bypassed.append("its rendering")
+    layer = view
+    while isinstance(layer, gym.Wrapper):
+        if type(layer) not in _WRAPPERS_OF_GYM_MAKE:
+            bypassed.append(type(layer).__name__)
+        layer = layer.env
+    if bypassed:
+        warnings.warn(
+            f"this policy plays the full {full_task_id}, so the compact view takes no step, and none reaches "
+            f"{', '.join(bypassed)}; to record the episode, use gym.make({full_task_id!r})",
+            stacklevel=3,  # the caller of run_episode
+        )

@@ -1,34 +1,37 @@
-"""From a name, a path or `module:name` to a policy."""
+"""Turn whatever names a policy into one: a built-in name, a path, `module:name`, a model or a function."""
 
 import importlib
 import inspect
 import os
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from asc_agents.built_in import BuiltIn, built_in_names, takes_number
 from asc_agents.learning.files import weights_in
-from asc_agents.policies.interface import Policy, require_playable
-from asc_agents.policies.models.model import Model, is_model
+from asc_agents.policies.interface import Policy, checked_policy
+from asc_agents.policies.models.model import Model, as_policy, is_model
+from asc_agents.policies.models.protocols import EnvWrapper, ParallelWrapper, UsersModel, VecWrapperOrNormalize
 from asc_agents.policies.models.team import Team
 from asc_gym.errors import AscError, require_known
 from asc_gym.support.storage import PathLike
 from asc_gym.support.users_code import signature_of
 
+_DECIMAL_NUMBER = re.compile(r"-?\d*\.?\d+")  # as in a3@3 or market@0.8
+_IMPORT_PATH = re.compile(r"\w+(\.\w+)*:\w+")  # as in my_package.policies:Mine
+
 
 def make_policy(
-    name: PathLike | Any,
+    name: PathLike | Policy | UsersModel | Mapping[str, UsersModel | Policy],
     *,
-    wrapper: Callable | None = None,
-    vec_wrapper: Any = None,
-    env_options: Mapping[str, Any] | None = None,
+    wrapper: EnvWrapper | None = None,
+    vec_wrapper: VecWrapperOrNormalize | None = None,
+    env_options: Mapping[str, object] | None = None,
     per_device: bool | None = None,
-    parallel_wrapper: Callable | None = None,
+    parallel_wrapper: ParallelWrapper | None = None,
 ) -> Policy:
-    """A policy from a built-in name, a run's folder or weights file, `module:name`, a model or a function.
+    """Return a policy for a built-in name, a run's folder or weights file, `module:name`, a model or a function.
 
     A model is any object with SB3's `predict`; a function maps an observation to an action. A model plays
     deterministically, gets `action_masks` if it takes them, and keeps its recurrent state through an episode. Either
@@ -47,66 +50,86 @@ def make_policy(
     A model that trained behind `VecNormalize` needs those statistics, or its score is wrong and nothing fails. A loaded
     model no longer holds them, and neither does a function of yours that calls it: pass them as `vec_wrapper`.
     """
-    if isinstance(name, Mapping) and not is_model(name):
+    if is_model(name):
+        return Model(
+            name,
+            wrapper=wrapper,
+            vec_wrapper=vec_wrapper,
+            env_options=env_options,
+            per_device=per_device,
+            parallel_wrapper=parallel_wrapper,
+        )
+    if isinstance(name, Mapping):
         if wrapper or env_options or per_device is False:
             raise AscError("wrapper, env_options and per_device=False do not apply to a policy for each agent")
         return Team(name, vec_wrapper, parallel_wrapper)
-    if is_model(name):
-        return Model(name, wrapper, vec_wrapper, env_options, per_device, parallel_wrapper)
-    if (wrapper, vec_wrapper, env_options, per_device, parallel_wrapper) != (None,) * 5:
+
+    model_options = (wrapper, vec_wrapper, env_options, per_device, parallel_wrapper)
+    if any(option is not None for option in model_options):
         raise AscError("the wrappers, env_options and per_device apply only to a model or a function")
-    if not isinstance(name, str | os.PathLike):
-        require_playable(name, online=False)
-        return name
     if isinstance(name, str) and name in built_in_names():
         return BuiltIn(name)
-    name = os.fspath(name)
-    rule, at_sign, number = name.partition("@")
+    if isinstance(name, str | os.PathLike):
+        return _policy_from_text(os.fspath(name))
+    return checked_policy(name)
+
+
+def _policy_from_text(text: str) -> Policy:
+    """Return the policy for a rule with its number, for `module:name`, or for the path of a trained agent."""
+    exists = os.path.exists(text)
+
+    rule, at_sign, number = text.partition("@")
     if at_sign and takes_number(rule):
-        if re.fullmatch(r"-?\d*\.?\d+", number):
+        if _DECIMAL_NUMBER.fullmatch(number):
             return BuiltIn(rule, float(number))
-        if not os.path.exists(name):
-            raise AscError(f"{name}: the @ needs a number after it, as in {rule}@0.8")
-    if name.lower().endswith(".zip") and not os.path.isdir(name):
+        if not exists:
+            raise AscError(f"{text}: the @ needs a number after it, as in {rule}@0.8")
+
+    if text.lower().endswith(".zip") and not os.path.isdir(text):
         raise AscError(
-            f"{name}: an SB3 zip can run code. If you trust it, use evaluate.py --sb3, or load it and pass the model"
+            f"{text}: an SB3 zip can run code. If you trust it, use evaluate.py --sb3, or load it and pass the model"
         )
-    if is_import_path(name):
-        return _imported(name)
-    if os.sep not in name and "/" not in name and not os.path.exists(name):
-        require_known("policy", name, (*built_in_names(), "a run's folder", "module:name"))
-    weights = weights_in(Path(name))
+
+    if _IMPORT_PATH.fullmatch(text) and not exists:
+        return _import_policy(text)
+
+    looks_like_path = os.sep in text or "/" in text
+    if not looks_like_path and not exists:
+        # It may be a mistyped name, so the error lists what a name can be.
+        require_known("policy", text, (*built_in_names(), "a run's folder", "module:name"))
+    return _load_trained_agent(Path(text))
+
+
+def _load_trained_agent(path: Path) -> Policy:
+    """Return the agent in a run's folder or a weights file."""
+    weights = weights_in(path)  # refuses a wrong path before torch is loaded
     from asc_agents.learning.agent import load_agent
 
     return load_agent(weights)
 
 
-def is_import_path(name: str) -> bool:
-    return re.fullmatch(r"\w+(\.\w+)*:\w+", name) is not None and not os.path.exists(name)
-
-
-def _imported(name: str) -> Policy:
-    module, attribute = name.split(":")
+def _import_policy(import_path: str) -> Policy:
+    """Return the policy, model or function that `module:name` names, or that it builds if it is a factory."""
+    module_name, attribute = import_path.split(":")
     if os.getcwd() not in sys.path:  # an installed script does not look in the working directory
         sys.path.append(os.getcwd())
     try:
-        found = getattr(importlib.import_module(module), attribute)
-        policy = found() if _is_factory(found) else found
-    except Exception as error:
-        raise AscError(f"cannot load the policy {name}: {type(error).__name__}: {error}") from error
-    policy = Model(policy) if is_model(policy) else policy
-    require_playable(policy, online=False, name=name)
-    return policy
+        found = getattr(importlib.import_module(module_name), attribute)
+        if _is_factory(found):
+            found = found()
+    except Exception as error:  # the user's code can raise anything
+        raise AscError(f"cannot load the policy {import_path}: {type(error).__name__}: {error}") from error
+    return as_policy(found, name=import_path)
 
 
-def _is_factory(found: Any) -> bool:
-    """A class, or a function that needs no observation."""
+def _is_factory(found: object) -> bool:
+    """Return whether calling this builds the policy: it is a class, or a function that needs no observation."""
     if inspect.isclass(found):
         return True
     if isinstance(found, Policy) or hasattr(found, "predict") or not callable(found):
         return False
     try:
-        signature_of(found).bind()
+        signature_of(found).bind()  # fails if it needs an argument
     except TypeError:
         return False
     return True

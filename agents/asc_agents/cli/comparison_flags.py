@@ -34,12 +34,23 @@ class ComparisonFlags:
     """The solver's time for each scenario. Where it does not suffice, shares are of the upper bound."""
 
     def comparison(self, plans: bool = False) -> Comparison:
-        return Comparison(self.env, self.baseline, self.samples, self.time_limit_s, plans, untrained=self.untrained)
+        """Return the comparison's settings. With `plans`, each episode keeps its schedules."""
+        return Comparison(
+            env_id=self.env,
+            baseline=self.baseline,
+            samples=self.samples,
+            time_limit_s=self.time_limit_s,
+            plans=plans,
+            untrained=self.untrained,
+        )
 
     def count(self) -> int | None:
+        """Return the checked value of --episodes, or None if it was not given."""
         if self.episodes is None:
             return None
         return checked_number("episodes", self.episodes, Domain(1, MAX_TEST_SEEDS, whole=True))
 
     def seeds(self) -> range:
-        return range(self.seed, self.seed + (self.count() or DEFAULT_EPISODES))
+        """Return the test seeds that --seed and --episodes choose."""
+        count = self.count() or DEFAULT_EPISODES
+        return range(self.seed, self.seed + count)

@@ -1,12 +1,11 @@
-"""evaluate.py and asc-evaluate."""
+"""The command that compares policies: evaluate.py, or asc-evaluate."""
 
 import functools
 import itertools
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from asc_agents.cli.comparison_flags import ComparisonFlags
 from asc_agents.cli.preview import preview
@@ -20,6 +19,7 @@ from asc_agents.evaluation.reports.results import Results
 from asc_agents.evaluation.reports.transfer import TransferResults, as_one
 from asc_agents.evaluation.suite import read_suite, suite_points
 from asc_agents.lineups.table import lineup_of
+from asc_agents.policies.interface import Policy
 from asc_agents.registry import make_policy
 from asc_agents.support.outputs import figure_format, save_figure, write_csv, write_each, write_json
 from asc_agents.workers.pool import Workers
@@ -27,7 +27,7 @@ from asc_gym import AscError, save_scenario
 from asc_gym.support.storage import located, require_writable, write_atomically
 from asc_gym.tasks import checked_source, task_of
 
-_NONE = Path("none")
+_NO_NORMALISER = Path("none")  # what --vec-normalize takes for a model that has none
 
 
 @dataclass(frozen=True)
@@ -72,86 +72,125 @@ class Options:
 
 @command
 def main(arguments: Sequence[str] | None) -> None:
+    """Run the comparison that the flags describe, write its files and print its table."""
     options = parse(Options, arguments)
-    flags, output = options.comparison, options.output
+    flags = options.comparison
+    output = options.output
     if options.preview:
-        return preview(options.scenario, flags.env, flags.seeds()[0], options.preview)
-    paths = [output.json, output.csv, output.latex, output.plans, output.save_scenario, *output.figure]
-    require_writable(
-        paths, [*(options.scenarios or ()), *map(str, options.sb3 + options.vec_normalize), *options.scenario.files()]
-    )
-    for path in output.figure:
-        figure_format(path)
-    points = _points(options, arguments)
+        preview(options.scenario, flags.env, seed=flags.seeds()[0], path=options.preview)
+        return
+
+    _check_outputs(options)
+    cases_by_setting = _cases_by_setting(options, arguments)
     workers = Workers(options.jobs, progress=sys.stderr.isatty())
-    plan = make_plan(list(points.values()), _policies(options), flags.comparison(plans=output.plans is not None))
-    if output.save_scenario:  # first, because a large scenario does not fit a file
-        save_scenario(plan.points[0][0].scenario(), output.save_scenario)
-    results = as_one(list(points), collect(plan, run(plan, workers)))
+    policies = _policies(options)
+    comparison = flags.comparison(plans=output.plans is not None)
+    plan = make_plan(list(cases_by_setting.values()), policies, comparison)
+    if output.save_scenario:  # before the work, because a large scenario does not fit a file
+        first_case = plan.points[0][0]
+        save_scenario(first_case.scenario(), output.save_scenario)
+
+    results_by_setting = collect(plan, run(plan, workers))
+    results = as_one(list(cases_by_setting), results_by_setting)
     try:
-        _write(options, results)
+        _write_outputs(options, results)
     finally:
         print(results)
 
 
-def _policies(options: Options) -> Any:
-    named, normalizers = options.comparison.policies, options.vec_normalize
-    if len(normalizers) not in (0, len(options.sb3), min(1, len(options.sb3))):
-        raise AscError("--vec-normalize needs one file for each --sb3 model, or one for all of them")
-    if not options.sb3:
-        return named
-    from asc_agents.policies.models.sb3_files import load_sb3_policy, load_vec_normalize
+def _check_outputs(options: Options) -> None:
+    """Refuse an output file that could not be written or would replace an input, before any time is spent."""
+    output = options.output
+    outputs = [output.json, output.csv, output.latex, output.plans, output.save_scenario, *output.figure]
+    model_files = [str(path) for path in options.sb3 + options.vec_normalize]
+    inputs = [*(options.scenarios or ()), *model_files, *options.scenario.files()]
+    require_writable(outputs, inputs)
+    for path in output.figure:
+        figure_format(path)  # refuses an unknown suffix
 
-    named = lineup_of(options.comparison.env).default_policies if named is None else named
-    policies: dict[str, Any] = {name: name for name in named}
-    for path, normalizer in zip(options.sb3, itertools.cycle(normalizers or [_NONE])):
-        model, statistics = load_sb3_policy(path), None if normalizer == _NONE else load_vec_normalize(normalizer)
-        with located(path):
-            policies[str(path)] = make_policy(model, vec_wrapper=statistics)
-    if len(policies) < len(named) + len(options.sb3):
+
+def _policies(options: Options) -> Sequence[str] | Mapping[str, str | Policy] | None:
+    """Return the names of --policies and the models of --sb3. None stands for the task's usual policies."""
+    n_models = len(options.sb3)
+    n_normalisers = len(options.vec_normalize)
+    is_one_for_all = n_normalisers == 1 and n_models > 0
+    if n_normalisers not in (0, n_models) and not is_one_for_all:
+        raise AscError("--vec-normalize needs one file for each --sb3 model, or one for all of them")
+
+    names: Sequence[str] | None = options.comparison.policies
+    if not options.sb3:
+        return names
+    if names is None:
+        names = lineup_of(options.comparison.env).default_policies
+
+    policies: dict[str, str | Policy] = {name: name for name in names}
+    normaliser_paths = itertools.cycle(options.vec_normalize or [_NO_NORMALISER])
+    for model_path, normaliser_path in zip(options.sb3, normaliser_paths, strict=False):
+        policies[str(model_path)] = _sb3_policy(model_path, normaliser_path)
+    if len(policies) < len(names) + n_models:
         raise AscError("give no policy twice")
     return policies
 
 
-def _points(options: Options, arguments: Sequence[str] | None) -> dict[str, list[Case]]:
-    flags, scenario = options.comparison, options.scenario
-    if options.suite is None:
-        return {"": _cases(options, arguments)}
-    scenario.refuse_beside("--suite", allowed=("utility",))
-    if options.scenarios is not None or flags.seed:
-        raise AscError("--suite fixes the scenarios, so --scenarios and --seed cannot apply")
-    return suite_points(options.suite, scenario.utility, flags.count(), flags.env)
+def _sb3_policy(model_path: Path, normaliser_path: Path) -> Policy:
+    """Load an SB3 model, with its VecNormalize if it has one."""
+    from asc_agents.policies.models.sb3_files import load_sb3_policy, load_vec_normalize  # they load torch
+
+    model = load_sb3_policy(model_path)
+    normaliser = None
+    if normaliser_path != _NO_NORMALISER:
+        normaliser = load_vec_normalize(normaliser_path)
+    with located(model_path):
+        return make_policy(model, vec_wrapper=normaliser)
 
 
-def _cases(options: Options, arguments: Sequence[str] | None) -> list[Case]:
-    flags, scenario = options.comparison, options.scenario
-    if options.scenarios is None:
-        return seeded_cases(generator_for(scenario, flags.env), flags.seeds())
-    scenario.refuse_beside("--scenarios")
-    refuse_flags(arguments, ("episodes", "utility"), "--scenarios")
-    if not options.scenarios or len(set(options.scenarios)) < len(options.scenarios):
+def _cases_by_setting(options: Options, arguments: Sequence[str] | None) -> dict[str, list[Case]]:
+    """Return the scenarios to play, by the name of their setting. Without a suite there is one, with an empty name."""
+    flags = options.comparison
+    if options.suite is not None:
+        options.scenario.refuse_beside("--suite", allowed=("utility",))
+        if options.scenarios is not None or flags.seed:
+            raise AscError("--suite fixes the scenarios, so --scenarios and --seed cannot apply")
+        return suite_points(options.suite, options.scenario.utility, flags.count(), flags.env)
+    if options.scenarios is not None:
+        options.scenario.refuse_beside("--scenarios")
+        refuse_flags(arguments, ("episodes", "utility"), fixed_by="--scenarios")
+        return {"": _cases_from_files(options.scenarios, flags)}
+    generator = generator_for(options.scenario, flags.env)
+    return {"": seeded_cases(generator, flags.seeds())}
+
+
+def _cases_from_files(paths: Sequence[str], flags: ComparisonFlags) -> list[Case]:
+    """Return a case for each scenario file. All get the same seed, so that no score depends on their order."""
+    if not paths or len(set(paths)) < len(paths):
         raise AscError("--scenarios needs at least one file, and none twice")
-    load = functools.partial(checked_source, task_of(flags.env))
-    # Every file gets the same seed, so that no score depends on their order.
-    return [replace(seeded_cases(load(path), [flags.seed])[0], label=path) for path in options.scenarios]
+    task = task_of(flags.env)
+    cases = []
+    for path in paths:
+        (case,) = seeded_cases(checked_source(task, path), [flags.seed])
+        cases.append(replace(case, label=path))
+    return cases
 
 
-def _write(options: Options, results: Results | TransferResults) -> None:
+def _write_outputs(options: Options, results: Results | TransferResults) -> None:
+    """Write each file that a flag asks for."""
     output = options.output
     writers: list[tuple[Path | None, Callable[[Path], None]]] = [
-        (output.json, lambda path: write_json(path, _report(options, results))),
+        (output.json, lambda path: write_json(path, _json_report(options, results))),
         (output.csv, lambda path: write_csv(path, results.episode_rows())),
         (output.plans, lambda path: write_csv(path, results.plan_rows())),
         (output.latex, lambda path: write_atomically(path, results.latex())),
     ]
-    writers += [(figure, lambda path: save_figure(results.figure(), path)) for figure in output.figure]
+    for figure_path in output.figure:
+        writers.append((figure_path, lambda path: save_figure(results.figure(), path)))
     write_each(functools.partial(write, path) for path, write in writers if path)
 
 
-def _report(options: Options, results: Results | TransferResults) -> dict[str, Any]:
+def _json_report(options: Options, results: Results | TransferResults) -> dict[str, object]:
     """Return the content of --json."""
-    settings: dict[str, Any] = options.scenario.changed() | {"time_limit_s": options.comparison.time_limit_s}
+    settings = options.scenario.changed()
+    settings["time_limit_s"] = options.comparison.time_limit_s
     if options.suite:
         settings["suite"] = read_suite(options.suite)["name"]
     episodes = results.episode_rows(with_association=True)
-    return results.header() | {"settings": settings, "summaries": results.summary_rows(), "episodes": episodes}
+    return {**results.header(), "settings": settings, "summaries": results.summary_rows(), "episodes": episodes}

@@ -11,25 +11,35 @@ from asc_gym import AscError
 from asc_gym.support.storage import require_writable
 from asc_gym.tasks import task_of
 
+_DOTS_PER_INCH = 130
+
 
 def preview(flags: ScenarioFlags, env_id: str, seed: int, path: Path) -> None:
-    """The picture is drawn even if the crop is refused, because it shows why."""
+    """Draw the files' sites and the scenario of one seed to `path`.
+
+    If the crop or the scenario is refused, the sites are drawn before the error is raised, because they show why.
+    """
     if flags.stations is None:
         raise AscError("--preview needs --stations")
-    figure_format(path)
+    figure_format(path)  # refuses an unknown suffix
     require_writable([path], flags.files())
     flags.check(env_id)
-    from asc_gym.drawing.preview import preview_figure
+    from asc_gym.drawing.preview import preview_figure  # it loads Matplotlib
 
-    read, layout, scenario, refusal = read_sites(flags, to_the_end=True), None, None, None
+    sites = read_sites(flags, to_the_end=True)
+    layout = None
+    network = None
+    refusal = None
     try:
-        layout = layout_of(flags, read)
-        drawn = generator_for(flags, env_id, layout=layout).draw(np.random.default_rng(seed))
-        scenario = task_of(env_id).network_to_preview(drawn)
+        layout = layout_of(flags, sites)
+        scenario = generator_for(flags, env_id, layout=layout).draw(np.random.default_rng(seed))
+        network = task_of(env_id).network_to_preview(scenario)
     except AscError as error:
         refusal = error
-    points = {kind: part.sample for kind, part in read.points.items()}
-    save_figure(preview_figure(points, read.outline(layout), read.points["stations"].on_earth, scenario), path, dpi=130)
+
+    samples = {kind: points.sample for kind, points in sites.points.items()}
+    figure = preview_figure(samples, sites.outline(layout), sites.points["stations"].on_earth, network)
+    save_figure(figure, path, dpi=_DOTS_PER_INCH)
     print(f"drew {path}")
     if refusal:
         raise refusal

@@ -1,4 +1,4 @@
-"""reproduce.py and asc-reproduce."""
+"""The command that repeats the paper's experiments: reproduce.py, or asc-reproduce."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,6 +11,19 @@ from asc_agents.paper.experiments import AXES, run_experiments
 from asc_agents.support.outputs import print_files
 from asc_agents.workers.pool import Workers
 from asc_gym.support.storage import require_writable, write_atomically
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Effort:
+    """How many seeds each point gets, the solver's time for each, and where the results go by default."""
+
+    n_seeds: int
+    time_limit_s: float
+    folder: Path
+
+
+_FULL = _Effort(n_seeds=30, time_limit_s=5.0, folder=Path("results/paper"))
+_QUICK = _Effort(n_seeds=3, time_limit_s=1.0, folder=Path("results/paper-quick"))
 
 
 @dataclass(frozen=True)
@@ -26,21 +39,28 @@ class Options:
 
 @command
 def main(arguments: Sequence[str] | None) -> None:
+    """Run the paper's experiments, write their tables and figures, and print which of its claims hold."""
     options = parse(Options, arguments)
-    out = options.out or Path("results/paper-quick" if options.quick else "results/paper")
-    sweeps = [path for name in AXES for path in sweep_files(out / name)]
-    require_writable(
-        [out / "claims.md", out / STORE / "any", *print_files(out, "map"), *print_files(out, "stations"), *sweeps]
-    )
-    seeds, time_limit_s = (range(3), 1.0) if options.quick else (range(30), 5.0)
+    effort = _QUICK if options.quick else _FULL
+    out = options.out or effort.folder
+    require_writable(_output_files(out))
     workers = Workers(options.workers.jobs, options.workers.scheduler)
-    experiments = run_experiments(out, seeds, options.quick, time_limit_s, workers)
+    experiments = run_experiments(out, range(effort.n_seeds), options.quick, effort.time_limit_s, workers)
 
-    from asc_agents.paper.figures import save_paper_figures
+    from asc_agents.paper.figures import save_paper_figures  # it loads Matplotlib
 
     for name, points in experiments.sweeps.items():
-        SweepResults(name, experiments.axes[name], points).write_tables(out / name, {"time_limit_s": time_limit_s})
+        results = SweepResults(name, experiments.axes[name], points)
+        results.write_tables(out / name, {"time_limit_s": effort.time_limit_s})
     save_paper_figures(out, experiments)
     claims = claims_table(experiments)
     write_atomically(out / "claims.md", claims)
     print(*experiments.sweeps["utility"], claims, f"Figures and tables are in {out}", sep="\n\n")
+
+
+def _output_files(out: Path) -> list[Path]:
+    """Return the files that the command writes. One made-up name stands for all the files of the store."""
+    files = [out / "claims.md", out / STORE / "any", *print_files(out, "map"), *print_files(out, "stations")]
+    for name in AXES:
+        files += sweep_files(out / name)
+    return files

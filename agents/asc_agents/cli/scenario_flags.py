@@ -8,9 +8,10 @@ from asc_gym import AscError
 from asc_gym.scenario import MobileParameters, Usual
 from asc_gym.tasks import TASKS
 
-_FILES = ("stations", "devices", "gains", "schemes", "trace", "radio_map")
+_FILE_FLAGS = ("stations", "devices", "gains", "schemes", "trace", "radio_map")
 _TRACE_FLAGS = ("trace_columns", "trace_period_s", "trace_max_gap_s", "trace_time_format")
-_OF_ANY_GAINS = (
+# These apply to the table of --radio-map as well as to --gains.
+_SHARED_GAIN_FLAGS = (
     "gain_unit",
     "gain_tx_power_dbm",
     "gain_no_link",
@@ -18,12 +19,13 @@ _OF_ANY_GAINS = (
     "gain_columns",
     "gain_variable",
 )
-_NEEDS = {
+# Each of these flags has an effect only beside the flag of a file.
+_NEEDED_FILE = {
     **dict.fromkeys(("devices", "center", "crs", "merge_within_m", "trace", "radio_map"), "stations"),
     **dict.fromkeys(("station_columns", "station_filter", "station_layer"), "stations"),
     **dict.fromkeys(("device_columns", "device_filter", "device_layer"), "devices"),
     **dict.fromkeys(_TRACE_FLAGS, "trace"),
-    **dict.fromkeys((*_OF_ANY_GAINS, "gain_stations", "gain_header"), "gains"),
+    **dict.fromkeys((*_SHARED_GAIN_FLAGS, "gain_stations", "gain_header"), "gains"),
     **dict.fromkeys(("map_columns", "trust_map"), "radio_map"),
     "scheme_sheet": "schemes",
 }
@@ -32,9 +34,10 @@ _NEEDS = {
 if TYPE_CHECKING:
     _EveryTasksParameters = MobileParameters
 else:
-    # The parameters of each task are flags. A subclass must come before its base.
-    _kinds = dict.fromkeys(task.parameters for task in TASKS.values())
-    _EveryTasksParameters = type("Parameters", tuple(sorted(_kinds, key=lambda kind: -len(kind.__mro__))), {})
+    # The parameters of each task are flags, so the base class inherits from all of them.
+    _classes = dict.fromkeys(task.parameters for task in TASKS.values())
+    _subclasses_first = sorted(_classes, key=lambda parameters: len(parameters.__mro__), reverse=True)
+    _EveryTasksParameters = type("Parameters", tuple(_subclasses_first), {})
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,38 +113,54 @@ class ScenarioFlags(_EveryTasksParameters):
     """Mobile: a WD is absent between two samples that lie further apart."""
 
     def changed(self) -> dict[str, Any]:
-        """The flags that differ from their defaults."""
-        own_laws = self.channel != "paper" or self.radio_map is not None
-        return {
-            name: value
-            for name, value in self.as_dict().items()
-            if value != (default := getattr(ScenarioFlags, name))
-            or (own_laws and isinstance(default, Usual) and not isinstance(value, Usual))
-        }
+        """Return the flags that differ from their defaults, by field name.
+
+        Beside another channel than the paper's, a flag with a `Usual` default counts whenever it was given, since that
+        channel has defaults of its own.
+        """
+        has_other_channel = self.channel != "paper" or self.radio_map is not None
+        changed = {}
+        for name, value in self.as_dict().items():
+            default = getattr(ScenarioFlags, name)
+            replaces_usual = isinstance(default, Usual) and not isinstance(value, Usual)
+            if value != default or (has_other_channel and replaces_usual):
+                changed[name] = value
+        return changed
 
     def files(self) -> list[str | None]:
-        return [getattr(self, name) for name in _FILES]
+        """Return the path of each input file, with None for each that was not given."""
+        return [getattr(self, name) for name in _FILE_FLAGS]
 
     def portable(self) -> dict[str, Any]:
-        """The changed flags, with paths that hold in any working directory."""
-        return {name: os.path.abspath(value) if name in _FILES else value for name, value in self.changed().items()}
+        """Return the changed flags, with paths that hold in any working directory."""
+        flags = self.changed()
+        for name in _FILE_FLAGS:
+            if name in flags:
+                flags[name] = os.path.abspath(flags[name])
+        return flags
 
     def refuse_beside(self, flag: str, allowed: tuple[str, ...] = ()) -> None:
+        """Refuse every changed flag that is not `allowed`, because `flag` fixes the scenarios."""
         for name in self.changed():
             if name not in allowed:
                 raise AscError(f"{_flag(name)} would have no effect, because {flag} fixes the scenarios")
 
     def check(self, env_id: str) -> None:
+        """Refuse a flag that would have no effect in this environment, or beside the other flags."""
         for name in self.changed():
             _require_task_with(name, env_id)
             if name == "channel" and self.radio_map:
                 raise AscError("choose one of --channel and --radio-map")
-            if (
-                name in _NEEDS
-                and getattr(self, _NEEDS[name]) is None
-                and not (name in _OF_ANY_GAINS and self.radio_map)
-            ):
-                raise AscError(f"{_flag(name)} needs {_flag(_NEEDS[name])}")
+            self._require_file_for(name)
+
+    def _require_file_for(self, name: str) -> None:
+        """Refuse a flag that says how to read a file, if that file was not given."""
+        applies_to_radio_map = name in _SHARED_GAIN_FLAGS and bool(self.radio_map)
+        if name not in _NEEDED_FILE or applies_to_radio_map:
+            return
+        file_flag = _NEEDED_FILE[name]
+        if getattr(self, file_flag) is None:
+            raise AscError(f"{_flag(name)} needs {_flag(file_flag)}")
 
 
 def _require_task_with(name: str, env_id: str) -> None:
@@ -153,4 +172,5 @@ def _require_task_with(name: str, env_id: str) -> None:
 
 
 def _flag(name: str) -> str:
+    """Return a field's name as it is typed on the command line."""
     return "--" + name.replace("_", "-")

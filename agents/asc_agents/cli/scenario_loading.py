@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -12,52 +11,72 @@ from asc_gym import AscError, Layout, MeasuredApplication, ScenarioGenerator
 from asc_gym.readers import PointFile, Survey, survey
 from asc_gym.tasks import task_of
 
+_NEVER_MERGE = -1  # the value of --merge-within-m that keeps every antenna
+
 
 def generator_for(
     flags: ScenarioFlags, env_id: str, quiet: bool = False, layout: Layout | None = None
 ) -> ScenarioGenerator:
-    """`layout` is that of the site files, if they have been read."""
+    """Return the task's generator for these flags. Unless `quiet`, tell on stderr what was read from each file.
+
+    A caller that has read the site files already passes their `layout`.
+    """
     task = task_of(env_id)
     flags.check(env_id)
     options = {name: getattr(flags, name) for name in task.parameters.__dataclass_fields__}
-    options |= {"channel": flags.channel, "fading": flags.fading}
+    options["channel"] = flags.channel
+    options["fading"] = flags.fading
 
     def report(*notes: str) -> None:
-        for note in () if quiet else notes:
-            print(note, file=sys.stderr)
+        if not quiet:
+            for note in notes:
+                print(note, file=sys.stderr)
 
     if flags.stations is not None:
-        options["layout"] = layout = layout or layout_of(flags, read_sites(flags))
+        if layout is None:
+            layout = layout_of(flags, read_sites(flags))
         report(*layout.notes)
+        options["layout"] = layout
         if flags.radio_map is not None:
-            options["channel"] = _radio_map(flags, flags.radio_map, layout)
-            report(*options["channel"].notes)
+            radio_map = _load_radio_map(flags, flags.radio_map, layout)
+            report(*radio_map.notes)
+            options["channel"] = radio_map
         if flags.trace is not None:
-            chosen: dict[str, Any] = {"period_s": flags.trace_period_s, "max_gap_s": flags.trace_max_gap_s}
-            chosen["time_format"] = flags.trace_time_format
-            options["trace"] = asc_gym.load_trace(flags.trace, layout, columns=_columns(flags.trace_columns), **chosen)
-            report(*options["trace"].notes)
+            trace = asc_gym.load_trace(
+                flags.trace,
+                layout,
+                columns=_parse_columns(flags.trace_columns),
+                period_s=flags.trace_period_s,
+                max_gap_s=flags.trace_max_gap_s,
+                time_format=flags.trace_time_format,
+            )
+            report(*trace.notes)
+            options["trace"] = trace
     if flags.gains is not None:
-        options["channel_gain"] = _channel_gains(flags, flags.gains, report)
+        options["channel_gain"] = _load_gains(flags, flags.gains, report)
     if flags.schemes is not None:
-        options["applications"] = asc_gym.load_applications(flags.schemes, sheet=flags.scheme_sheet)
-        report(f"{flags.schemes}: {_described(options['applications'])}")
+        applications = asc_gym.load_applications(flags.schemes, sheet=flags.scheme_sheet)
+        report(f"{flags.schemes}: {_describe_codecs(applications)}")
+        options["applications"] = applications
     return task.generator(utility=flags.utility, **options)
 
 
 def read_sites(flags: ScenarioFlags, to_the_end: bool = False) -> Survey:
+    """Read the files of --stations, which must be given, and of --devices."""
     stations = _point_file(flags.stations, flags.station_columns, flags.station_filter, flags.station_layer)
     devices = _point_file(flags.devices, flags.device_columns, flags.device_filter, flags.device_layer)
-    assert stations
-    center = None if flags.center is None else _pair(flags.center)
+    assert stations is not None
+    center = None if flags.center is None else _parse_center(flags.center)
     return survey(stations, devices, center, flags.side_m, flags.crs, to_the_end)
 
 
 def layout_of(flags: ScenarioFlags, sites: Survey) -> Layout:
-    return sites.layout(None if flags.merge_within_m == -1 else flags.merge_within_m)
+    """Return the sites' layout, with antennas merged as --merge-within-m says."""
+    merge_within_m = None if flags.merge_within_m == _NEVER_MERGE else flags.merge_within_m
+    return sites.layout(merge_within_m)
 
 
-def _channel_gains(flags: ScenarioFlags, path: str, report: Callable[[str], None]) -> np.ndarray:
+def _load_gains(flags: ScenarioFlags, path: str, report: Callable[[str], None]) -> np.ndarray:
     return asc_gym.load_gains(
         path,
         flags.gain_unit,
@@ -72,7 +91,7 @@ def _channel_gains(flags: ScenarioFlags, path: str, report: Callable[[str], None
     )
 
 
-def _radio_map(flags: ScenarioFlags, path: str, layout: Layout) -> asc_gym.RadioMap:
+def _load_radio_map(flags: ScenarioFlags, path: str, layout: Layout) -> asc_gym.RadioMap:
     return asc_gym.load_radio_map(
         path,
         layout,
@@ -81,31 +100,45 @@ def _radio_map(flags: ScenarioFlags, path: str, layout: Layout) -> asc_gym.Radio
         no_link=flags.gain_no_link or "blank",
         no_link_value=flags.gain_no_link_value,
         columns=flags.gain_columns or None,
-        position_columns=_columns(flags.map_columns) or None,
+        position_columns=_parse_columns(flags.map_columns) or None,
         sheet=flags.gain_variable,
         check_sites=not flags.trust_map,
     )
 
 
-def _described(codecs: tuple[MeasuredApplication, ...]) -> str:
-    columns = {name: np.concatenate([getattr(codec, name) for codec in codecs]) for name in codecs[0].as_dict()}
-    ranges = ", ".join(f"{name} from {values.min():.4g} to {values.max():.4g}" for name, values in columns.items())
-    return f"read {len(columns['bits']):,} schemes of {len(codecs):,} application(s); {ranges}"
+def _describe_codecs(codecs: tuple[MeasuredApplication, ...]) -> str:
+    """Return how many schemes were read and the range of each column, so that a wrong unit stands out."""
+    ranges = []
+    for column in codecs[0].as_dict():
+        values = np.concatenate([getattr(codec, column) for codec in codecs])
+        ranges.append(f"{column} from {values.min():.4g} to {values.max():.4g}")
+    n_schemes = sum(len(codec.bits) for codec in codecs)
+    return f"read {n_schemes:,} schemes of {len(codecs):,} application(s); {', '.join(ranges)}"
 
 
 def _point_file(
-    path: str | None, columns: tuple[str, ...], rows: tuple[str, ...], layer: str | None
+    path: str | None, columns: tuple[str, ...], filters: tuple[str, ...], layer: str | None
 ) -> PointFile | None:
-    wanted: dict[str, list[str]] = {}
-    for item in rows:
-        header, equals, values = item.partition("=")
-        if not equals:
+    """Return a file of sites with the flags that say how to read it, or None without a path."""
+    wanted_values = _parse_filters(filters)
+    if path is None:
+        return None
+    return PointFile(path, _parse_columns(columns), wanted_values, layer)
+
+
+def _parse_filters(filters: tuple[str, ...]) -> dict[str, list[str]]:
+    """Return the values to keep under each header, from items such as radio=LTE,NR."""
+    wanted_values: dict[str, list[str]] = {}
+    for item in filters:
+        header, equals_sign, values = item.partition("=")
+        if not equals_sign:
             raise AscError(f"write a filter as HEADER=VALUE, such as radio=LTE, not {item!r}")
-        wanted.setdefault(header, []).extend([values, *values.split(",")])  # a name may hold a comma
-    return None if path is None else PointFile(path, _columns(columns), wanted, layer)
+        # The whole text counts too, because a name may hold a comma.
+        wanted_values.setdefault(header, []).extend([values, *values.split(",")])
+    return wanted_values
 
 
-def _pair(text: str) -> tuple[float, float]:
+def _parse_center(text: str) -> tuple[float, float]:
     try:
         first, second = map(float, text.split(","))
     except ValueError:
@@ -113,8 +146,12 @@ def _pair(text: str) -> tuple[float, float]:
     return first, second
 
 
-def _columns(items: tuple[str, ...]) -> dict[str, str]:
+def _parse_columns(items: tuple[str, ...]) -> dict[str, str]:
+    """Return the header of each quantity, from items such as lat=Y."""
+    headers = {}
     for item in items:
-        if "=" not in item:
+        quantity, equals_sign, header = item.partition("=")
+        if not equals_sign:
             raise AscError(f"name a column as QUANTITY=HEADER, such as lat=Y, not {item!r}")
-    return dict(item.split("=", 1) for item in items)
+        headers[quantity] = header
+    return headers

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import tyro
 
@@ -15,6 +15,8 @@ from asc_gym.errors import AscError
 
 _Options = TypeVar("_Options")
 _STYLE = (tyro.conf.OmitArgPrefixes, tyro.conf.FlagCreatePairsOff, tyro.conf.DisallowNone)
+_STATUS_ERROR = 2
+_STATUS_INTERRUPTED = 130  # as shells report Ctrl-C
 
 
 @dataclass(frozen=True)
@@ -26,16 +28,25 @@ class WorkerFlags:
 
 
 def parse(options: type[_Options], arguments: Sequence[str] | None, default: Any = tyro.MISSING_NONPROP) -> _Options:
-    """`--help` prints the options' `short_help`, if they have one, and `--help-all` every flag."""
-    given = list(sys.argv[1:] if arguments is None else arguments)
-    short_help = getattr(options, "short_help", None) if {"-h", "--help"} & set(given) else None
-    if answer := f"asc-gym {__version__}" if "--version" in given else short_help:
-        print(answer.strip(), flush=True)
-        raise SystemExit(0)
-    return tyro.cli(options, args=["--help"] if "--help-all" in given else given, default=default, config=_STYLE)
+    """Return the dataclass `options`, filled from the arguments. A flag that is not given comes from `default`.
+
+    `--help` prints the options' `short_help`, if they have one, and `--help-all` every flag.
+    """
+    given = _command_line(arguments)
+    if "--version" in given:
+        _print_and_exit(f"asc-gym {__version__}")
+    short_help = getattr(options, "short_help", None)
+    asks_for_help = "-h" in given or "--help" in given
+    if asks_for_help and short_help:
+        _print_and_exit(short_help)
+    if "--help-all" in given:
+        given = ["--help"]  # tyro's own help lists every flag
+    return tyro.cli(options, args=given, default=default, config=_STYLE)
 
 
 def command(run: Callable[[Sequence[str] | None], None]) -> Callable[..., None]:
+    """Decorate a command's `main`, so that a user's error or Ctrl-C ends it with one message and no traceback."""
+
     @functools.wraps(run)
     def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
@@ -43,20 +54,40 @@ def command(run: Callable[[Sequence[str] | None], None]) -> Callable[..., None]:
         try:
             run(arguments)
             sys.stdout.flush()
-        except BrokenPipeError:  # the reader, such as `head`, has seen enough
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except BrokenPipeError:
+            # The reader, such as `head`, has seen enough. Python flushes once more at exit, which must not fail.
+            nowhere = os.open(os.devnull, os.O_WRONLY)
+            os.dup2(nowhere, sys.stdout.fileno())
         except (AscError, OSError) as error:
             print(f"error: {error}", file=sys.stderr)
-            raise SystemExit(2) from None
+            raise SystemExit(_STATUS_ERROR) from None
         except KeyboardInterrupt as interrupt:
             print("\ninterrupted", *interrupt.args, sep="; ", file=sys.stderr)
-            raise SystemExit(130) from None
+            raise SystemExit(_STATUS_INTERRUPTED) from None
 
     return main
 
 
 def refuse_flags(arguments: Sequence[str] | None, names: Sequence[str], fixed_by: str) -> None:
-    """Looks at the command line itself, because a flag that repeats its default leaves no trace in the options."""
-    for argument in sys.argv[1:] if arguments is None else arguments:
-        if (flag := argument.split("=")[0].replace("_", "-")) in [f"--{name}" for name in names]:
+    """Refuse each of the flags `names` if it was typed, because the flag `fixed_by` fixes the scenarios.
+
+    This reads the command line itself, since a flag that repeats its default leaves no trace in the options.
+    """
+    refused = [f"--{name}" for name in names]
+    for argument in _command_line(arguments):
+        typed, _, _ = argument.partition("=")
+        flag = typed.replace("_", "-")
+        if flag in refused:
             raise AscError(f"{flag} would have no effect, because {fixed_by} fixes the scenarios")
+
+
+def _command_line(arguments: Sequence[str] | None) -> list[str]:
+    """Return the arguments as a list. None stands for those of this process."""
+    if arguments is None:
+        return sys.argv[1:]
+    return list(arguments)
+
+
+def _print_and_exit(text: str) -> NoReturn:
+    print(text.strip(), flush=True)
+    raise SystemExit(0)

@@ -1,4 +1,4 @@
-"""sweep.py and asc-sweep."""
+"""The command that compares policies at several values of a parameter: sweep.py, or asc-sweep."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -19,7 +19,8 @@ from asc_gym.errors import AscError, require_known
 from asc_gym.support.storage import require_writable
 from asc_gym.tasks import parameter_defaults
 
-_IN_WORDS = ("utility", "channel", "fading")
+_PARAMETERS_IN_WORDS = ("utility", "channel", "fading")  # all others take numbers
+_Value = str | float | tuple[float, ...] | None
 
 
 @dataclass(frozen=True)
@@ -41,32 +42,46 @@ class Options:
 
 @command
 def main(arguments: Sequence[str] | None) -> None:
+    """Run the sweep that the flags describe, write its files and print its table."""
     options = parse(Options, arguments)
-    flags, parameter = options.comparison, options.parameter.replace("-", "_")
-    require_known("parameter", parameter, (*parameter_defaults(), *_IN_WORDS))
+    flags = options.comparison
+    parameter = options.parameter.replace("-", "_")
+    require_known("parameter", parameter, (*parameter_defaults(), *_PARAMETERS_IN_WORDS))
     if parameter in options.scenario.changed():
         raise AscError(f"{parameter} is swept, so it cannot also be set")
-    values: list[Any] = [_value(parameter, text) for text in options.values]
+    values = [_parse_value(parameter, text) for text in options.values]
     if not values or len(set(values)) < len(values):
         raise AscError("--values needs at least one value, and none twice")
     require_writable(sweep_files(options.out), options.scenario.files())
-    variants = [dataclasses.replace(options.scenario, **{parameter: value}) for value in values]
-    cases = [
-        seeded_cases(generator_for(variant, flags.env, quiet=index > 0), flags.seeds())
-        for index, variant in enumerate(variants)
-    ]
+
+    variants = [_with_value(options.scenario, parameter, value) for value in values]
+    cases_by_value = []
+    for index, variant in enumerate(variants):
+        generator = generator_for(variant, flags.env, quiet=index > 0)  # the notes on the files are printed once
+        cases_by_value.append(seeded_cases(generator, flags.seeds()))
+
     workers = Workers(options.workers.jobs, options.workers.scheduler)
     comparison = flags.comparison()
-    results = run_sweep(parameter, values, cases, flags.policies, comparison, workers, options.out)
+    results = run_sweep(parameter, values, cases_by_value, flags.policies, comparison, workers, options.out)
     try:
-        save_sweep(results, options.out, options.scenario.changed() | {"time_limit_s": comparison.time_limit_s})
+        settings = options.scenario.changed() | {"time_limit_s": comparison.time_limit_s}
+        save_sweep(results, options.out, settings)
     finally:
         print(results)
 
 
-def _value(parameter: str, text: str) -> Any:
-    if parameter in _IN_WORDS:
-        return None if (parameter, text) == ("fading", "none") else text
+def _with_value(scenario: ScenarioFlags, parameter: str, value: _Value) -> ScenarioFlags:
+    """Return a copy of the flags in which one parameter has another value."""
+    change: dict[str, Any] = {parameter: value}
+    return dataclasses.replace(scenario, **change)
+
+
+def _parse_value(parameter: str, text: str) -> _Value:
+    """Return one item of --values: a word, a number, or a tuple for numbers that are joined by commas."""
+    if parameter == "fading" and text == "none":
+        return None
+    if parameter in _PARAMETERS_IN_WORDS:
+        return text
     try:
         numbers = tuple(int(part) if part.isdecimal() else float(part) for part in text.split(","))
     except ValueError:

@@ -1,7 +1,6 @@
-"""train.py and asc-train."""
+"""The command that trains an agent: train.py, or asc-train."""
 
-import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -52,35 +51,51 @@ class Options:
 
 @command
 def main(arguments: Sequence[str] | None) -> None:
-    options, defaults = parse(Options, arguments), Options()
+    """Train or resume the runs that the flags describe, and print the best validation score of each."""
+    options = parse(Options, arguments)
+    defaults = Options()
     if options.resume and not options.overwrite:
+        # The stored settings become the defaults of the flags.
         defaults = _stored_options(options.out)
         options = parse(Options, arguments, defaults)
+    (first_validation_seed,) = validation_seeds(count=1)
     if options.preview:
-        return preview(options.scenario, options.training.env, validation_seeds(1)[0], options.preview)
-    require_writable([options.save_scenario], [options.scenario_file, *options.scenario.files()])
-    given = {name: value for name, value in vars(options.training).items() if value != getattr(defaults.training, name)}
+        preview(options.scenario, options.training.env, first_validation_seed, options.preview)
+        return
+
+    require_writable([options.save_scenario], inputs=[options.scenario_file, *options.scenario.files()])
     if options.scenario_file is not None:
-        refuse_flags(arguments, ("utility", "validation-scenarios"), "--scenario-file")
-    source, flags = _source(options)
+        refuse_flags(arguments, ("utility", "validation-scenarios"), fixed_by="--scenario-file")
+    source, scenario_flags = _source_and_flags(options)
     if options.save_scenario:
-        save_scenario(source.draw(np.random.default_rng(validation_seeds(1)[0])), options.save_scenario)
+        scenario = source.draw(np.random.default_rng(first_validation_seed))
+        save_scenario(scenario, options.save_scenario)
+
     workers = Workers(options.workers.jobs, options.workers.scheduler)
-    request = Request(options.out, source, given, options.seeds, options.resume, options.overwrite, flags)
+    request = Request(
+        out=options.out,
+        source=source,
+        given=_changed_settings(options.training, defaults.training),
+        seeds=options.seeds,
+        resume=options.resume,
+        overwrite=options.overwrite,
+        flags=scenario_flags,
+    )
     try:
-        best = start_runs(request, workers)
+        best_rows = start_runs(request, workers)
     except KeyboardInterrupt:
-        seeds = " ".join(["", "--seeds", *map(str, options.seeds)]) if options.seeds else ""
-        raise KeyboardInterrupt(f"continue with --out {options.out}{seeds} --resume") from None
-    for folder, row in best.items():
-        score = f"gap {row['validation_gap']:.3%}"
-        if np.isnan(row["validation_gap"]):
-            score = f"utility {row['validation_utility']:.6g} (there is no bound above 0 to give a gap)"
-        print(f"{folder}: best validation {score}, at step {row['step']:,}")
+        raise KeyboardInterrupt(f"continue with {_flags_to_resume(options)}") from None
+    for folder, row in best_rows.items():
+        print(f"{folder}: best validation {_describe_score(row)}, at step {row['step']:,}")
 
 
-def _source(options: Options) -> tuple[Source, dict[str, Any]]:
-    """The scenarios, and the flags that would give them again."""
+def _changed_settings(settings: Settings, defaults: Settings) -> dict[str, object]:
+    """Return the settings that differ from their defaults, by name."""
+    return {name: value for name, value in vars(settings).items() if value != getattr(defaults, name)}
+
+
+def _source_and_flags(options: Options) -> tuple[Source, dict[str, object]]:
+    """Return the scenario or generator to train on, and the flags that would give it again in a resumed run."""
     if options.scenario_file is None:
         return generator_for(options.scenario, options.training.env), options.scenario.portable()
     options.scenario.refuse_beside("--scenario-file")
@@ -89,17 +104,32 @@ def _source(options: Options) -> tuple[Source, dict[str, Any]]:
 
 
 def _stored_options(out: Path) -> Options:
-    folder = next(iter(seed_runs(out)), out)
+    """Return the options that the run in `out` was started with. With several seeds, the first run tells them."""
+    seed_folders = list(seed_runs(out))
+    folder = seed_folders[0] if seed_folders else out
     if not (folder / RUN_FILE).exists():
         raise AscError(f"there is no run to resume in {out}")
     settings, notes = run_folder.read_run(folder)
-    flags: dict[str, Any] = {
-        name: tuple(value) if isinstance(value, list) else value for name, value in (notes.get("flags") or {}).items()
-    }
+    stored_flags = notes.get("flags") or {}
+    flags: dict[str, Any] = {}
+    for name, value in stored_flags.items():
+        flags[name] = tuple(value) if isinstance(value, list) else value  # JSON has no tuples
     scenario_file = flags.pop("scenario_file", None)
     try:
-        return dataclasses.replace(
-            Options(), scenario_file=scenario_file, training=settings, scenario=ScenarioFlags(**flags)
-        )
+        return Options(scenario_file=scenario_file, training=settings, scenario=ScenarioFlags(**flags))
     except TypeError as error:
         raise AscError(f"{folder / RUN_FILE}: the configuration is damaged ({error})") from None
+
+
+def _flags_to_resume(options: Options) -> str:
+    words = ["--out", str(options.out)]
+    if options.seeds:
+        words += ["--seeds", *map(str, options.seeds)]
+    return " ".join([*words, "--resume"])
+
+
+def _describe_score(row: Mapping[str, float]) -> str:
+    """Return the validation gap in a row of the log, or its utility where there is no gap."""
+    if np.isnan(row["validation_gap"]):
+        return f"utility {row['validation_utility']:.6g} (there is no bound above 0 to give a gap)"
+    return f"gap {row['validation_gap']:.3%}"

@@ -1,16 +1,22 @@
-"""The interface of every policy."""
+"""`Policy`, the base class of every policy, and the checks that an object is one."""
 
 import inspect
-from typing import Any, Protocol
+from collections.abc import Sequence
+from typing import Protocol, cast
 
+import gymnasium as gym
 import numpy as np
 
-from asc_gym import AscError
+from asc_gym import AscError, Solution
 from asc_gym.envs import AscEnv, Observation
+from asc_gym.oracles import MobileSolution
+from asc_gym.scenario import AnyScenario
 from asc_gym.tasks import Solved
 
-Action = int | np.integer | np.ndarray
-"""One integer, or in a task where the agent decides for every device at once, an array."""
+Action = int | np.integer | np.ndarray | Sequence[int]
+"""One integer, or in a task where the agent decides for every device at once, an integer for each."""
+AnySolution = Solution | MobileSolution
+"""The plan of an episode. Either kind has `total_utility`, `association`, `blocks` and `utilities`."""
 
 
 class Policy:
@@ -25,18 +31,20 @@ class Policy:
     """
 
     env: AscEnv
+    """The unwrapped environment. Its type is the static tasks'; a subclass for another task can declare its own."""
     rng: np.random.Generator
-    needs_whole_scenario = False
+    """The generator for the policy's random choices."""
+    needs_whole_scenario: bool = False
     """If true, ASC-Online-v0 refuses the policy."""
-    plays_full_task = False
+    plays_full_task: bool = False
     """If true, it plays the full task where a comparison names a compact view, as the built-in policies do."""
     scheme: str | None = None
     """The transmission scheme that the environment must use, or None for any."""
-    allocation = "exact"
+    allocation: str = "exact"
     """How the final plan shares RBs. Only the paper's ARB baseline changes this."""
     sweep_version: str | None = None
     """Set it to let a sweep reuse this policy's results, and change it whenever the data that it reads changes."""
-    score_every_step = False
+    score_every_step: bool = False
     """If true, a trained agent takes one move from each scoring even in a large scenario."""
     built_in_name: str | None = None
     """The name that `make_policy` was given, for a built-in policy."""
@@ -44,8 +52,8 @@ class Policy:
     def reset(self) -> None:
         """Prepare for an episode. The environment has just been reset."""
 
-    def act(self, observation: Observation) -> Any:
-        """The next action: `self.env.action_for(device, station)`, or in ASC-Mobile-v0 each device's station."""
+    def act(self, observation: Observation) -> Action:
+        """Return the action: `self.env.action_for(device, station)`, or in ASC-Mobile-v0 each device's station."""
         raise NotImplementedError
 
 
@@ -57,13 +65,41 @@ class Solver(Protocol):
         """What the solver found for the last episode."""
 
 
+class Core(Protocol):
+    """What the unwrapped environment of every task offers."""
+
+    env_id: str
+    scheme: str
+    online: bool
+    n_devices: int
+    n_stations: int
+    action_space: gym.Space
+    np_random: np.random.Generator
+
+    @property
+    def scenario(self) -> AnyScenario: ...
+
+    def solution(self, allocation: str = "exact") -> AnySolution: ...
+
+
+def core_of(env: gym.Env) -> Core:
+    """Return `env.unwrapped`, typed as an environment of asc-gym."""
+    return cast(Core, env.unwrapped)
+
+
+def checked_policy(item: object, name: str | None = None) -> Policy:
+    """Return `item` if it is a `Policy`, and refuse it otherwise. `name` is what the error calls it."""
+    if isinstance(item, Policy):
+        return item
+    subject = repr(name or item)
+    if inspect.isclass(item):
+        raise AscError(f"{subject} is not an instance of an asc_agents.Policy; write {item.__name__}()")
+    raise AscError(f"{subject} is not an asc_agents.Policy, a model or a function; make_policy turns a name into one")
+
+
 def require_playable(policy: Policy, online: bool, name: str | None = None) -> None:
-    if not isinstance(policy, Policy):
-        if inspect.isclass(policy):
-            raise AscError(f"{name or policy!r} is not an instance of an asc_agents.Policy; write {policy.__name__}()")
-        raise AscError(
-            f"{name or policy!r} is not an asc_agents.Policy, a model or a function; make_policy turns a name into one"
-        )
+    """Refuse what is no policy, and in an `online` task a policy that needs the whole scenario."""
+    checked_policy(policy, name)
     if online and policy.needs_whole_scenario:
         raise AscError(
             f"the policy {name or type(policy).__name__} needs the whole scenario, "
@@ -72,4 +108,5 @@ def require_playable(policy: Policy, online: bool, name: str | None = None) -> N
 
 
 def naming_env(env_id: str) -> str:
+    """Return the advice on how to choose an environment, for the end of an error message."""
     return f'use --env {env_id}, or in Python env="{env_id}"'

@@ -8,12 +8,17 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from asc_gym.errors import AscError, require_known
 from asc_gym.support.storage import PathLike, write_atomically
 
-_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FORMULA_SIGNS = ("=", "+", "-", "@")
+_TRUETYPE_FONTS = 42  # Matplotlib's code; publishers reject its default, Type 3
+_LATEX_ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -25,25 +30,37 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
 }
 
 
-def write_csv(path: PathLike, rows: Iterable[Mapping[str, Any]]) -> None:
+def write_csv(path: PathLike, rows: Iterable[Mapping[str, object]]) -> None:
+    """Write a CSV file with a column for each key of any row, in the order in which the keys first appear."""
     rows = list(rows)
+    columns = dict.fromkeys(name for row in rows for name in row)
     buffer = io.StringIO()
-    writer = csv.DictWriter(buffer, list(dict.fromkeys(name for row in rows for name in row)))
+    writer = csv.DictWriter(buffer, list(columns))
     writer.writeheader()
-    writer.writerows({name: _inert(value) for name, value in row.items()} for row in rows)
+    for row in rows:
+        writer.writerow({name: _never_a_formula(value) for name, value in row.items()})
     write_atomically(path, buffer.getvalue())
 
 
-def write_json(path: PathLike, report: Mapping[str, Any]) -> None:
+def _never_a_formula(cell: object) -> object:
+    """Return a cell with an apostrophe in front if a spreadsheet would run it as a formula."""
+    if not isinstance(cell, str):
+        return cell
+    could_be_formula = cell.lstrip().startswith(_FORMULA_SIGNS) or cell.startswith(("\t", "\r"))
+    return "'" + cell if could_be_formula else cell
+
+
+def write_json(path: PathLike, report: Mapping[str, object]) -> None:
     """Write strict JSON, which every parser takes: NaN becomes null, and infinity the text "inf"."""
-    write_atomically(path, json.dumps(_strict(report), allow_nan=False) + "\n")
+    write_atomically(path, json.dumps(_for_strict_json(report), allow_nan=False) + "\n")
 
 
-def _strict(value: Any) -> Any:
+def _for_strict_json(value: object) -> object:
+    """Return a copy in which, at any depth, NaN is None and infinity is text."""
     if isinstance(value, Mapping):
-        return {name: _strict(item) for name, item in value.items()}
+        return {name: _for_strict_json(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
+        return [_for_strict_json(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value
@@ -61,16 +78,8 @@ def write_each(writers: Iterable[Callable[[], object]]) -> None:
         raise AscError("; ".join(map(str, errors))) from errors[0]
 
 
-def _inert(value: Any) -> Any:
-    """A leading apostrophe stops spreadsheets from running text as a formula."""
-    is_formula = isinstance(value, str) and (
-        value.lstrip().startswith(tuple("=+-@")) or value.startswith(tuple("\t\r"))
-    )
-    return "'" + value if is_formula else value
-
-
 def one_line(text: object) -> str:
-    """Without line breaks, terminal escapes or other control characters."""
+    """Return the text with a space for each line break, terminal escape or other control character."""
     return "".join(character if character.isprintable() else " " for character in str(text))
 
 
@@ -81,53 +90,76 @@ def printable(text: str) -> str:
 
 
 def latex_text(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(character, character) for character in one_line(text)))
+    """Return the text on one line, escaped so that LaTeX prints it as it is."""
+    escaped = "".join(_LATEX_ESCAPES.get(character, character) for character in one_line(text))
+    return re.sub("-(?=-)", "-{}", escaped)  # or LaTeX would join hyphens into a dash
 
 
 def as_warnings(notes: Iterable[str]) -> list[str]:
+    """Return a line for each note, which starts with "warning:"."""
     return [f"warning: {one_line(note)}" for note in notes]
 
 
 def text_table(caption: str, rows: list[list[str]], notes: Iterable[str]) -> str:
-    """The first row is the header, and the first column holds names."""
+    """Return a caption, aligned columns and warnings. The first row is the header, and the first column holds names."""
     table = [[one_line(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in table]
-    return "\n".join([caption, *lines, *as_warnings(notes)])
+    name_width, *value_widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines = [caption]
+    for name, *values in table:
+        cells = [name.ljust(name_width)]
+        cells += [value.rjust(width) for value, width in zip(values, value_widths, strict=True)]
+        lines.append("  ".join(cells).rstrip())
+    return "\n".join([*lines, *as_warnings(notes)])
 
 
 def latex_table(caption: str, rows: list[list[str]], notes: Iterable[str]) -> str:
-    """The same as a tabular that needs only the booktabs package."""
+    """Return a tabular that needs only the booktabs package, with the caption and warnings as comments above it."""
     header, *body = [" & ".join(map(latex_text, row)) + r" \\" for row in rows]
-    columns = "l" + "r" * (len(rows[0]) - 1)
-    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *body, r"\bottomrule"]
-    return "\n".join([*(f"% {line}" for line in (caption, *as_warnings(notes))), *lines, r"\end{tabular}", ""])
+    alignments = "l" + "r" * (len(rows[0]) - 1)
+    comments = [f"% {line}" for line in (caption, *as_warnings(notes))]
+    lines = [
+        *comments,
+        rf"\begin{{tabular}}{{{alignments}}}",
+        r"\toprule",
+        header,
+        r"\midrule",
+        *body,
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines) + "\n"
 
 
 def plot_text(text: object) -> str:
-    """Matplotlib would read text between dollar signs as mathematics."""
+    """Return the text on one line, with its dollar signs escaped, which Matplotlib would read as mathematics."""
     return one_line(text).replace("$", r"\$")
 
 
 def figure_format(path: PathLike) -> str:
+    """Return "png" or "pdf", as the path's suffix says. Refuse any other suffix."""
     suffix = Path(path).suffix.lower()
     require_known("figure type", suffix, (".png", ".pdf"))
-    return suffix[1:]
+    return suffix.removeprefix(".")
 
 
-def save_figure(figure: Any, path: PathLike, dpi: int = 200) -> None:
+def save_figure(figure: "Figure", path: PathLike, dpi: int = 200) -> None:
+    """Write a figure as a PNG or PDF file. A PDF gets no date, so the same figure gives the same bytes."""
     import matplotlib
 
-    buffer, kind = io.BytesIO(), figure_format(path)
-    with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers reject the default Type 3 fonts
-        figure.savefig(buffer, format=kind, dpi=dpi, metadata={"CreationDate": None} if kind == "pdf" else None)
+    file_format = figure_format(path)
+    metadata = {"CreationDate": None} if file_format == "pdf" else None
+    buffer = io.BytesIO()
+    with matplotlib.rc_context({"pdf.fonttype": _TRUETYPE_FONTS}):
+        figure.savefig(buffer, format=file_format, dpi=dpi, metadata=metadata)
     write_atomically(path, buffer.getvalue())
 
 
 def print_files(folder: Path, name: str = "figure") -> list[Path]:
+    """Return the paths that `save_for_print` writes."""
     return [folder / f"{name}.{suffix}" for suffix in ("png", "pdf")]
 
 
-def save_for_print(figure: Any, folder: Path, name: str = "figure") -> None:
+def save_for_print(figure: "Figure", folder: Path, name: str = "figure") -> None:
+    """Write a figure into a folder as both a PNG and a PDF file."""
     for path in print_files(folder, name):
         save_figure(figure, path)

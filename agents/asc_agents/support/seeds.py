@@ -20,19 +20,26 @@ TEST_SEEDS = Domain(0, 2**64 - 1, whole=True)
 RUN_SEEDS = Domain(0, 2**32 - 1, whole=True)
 MAX_TEST_SEEDS = 1_000_000
 MAX_RUN_SEEDS = 1_000
-_VALIDATION, _TRAINING = 1 << 96, 2 << 96
-_GLOBAL_STREAM = 2
-_GLOBAL_GENERATORS = threading.RLock()
+
+# A seed's bits, from the highest: its stream, then in training the run's seed, the step and the environment's number.
+_FIRST_VALIDATION_SEED = 1 << 96
+_FIRST_TRAINING_SEED = 2 << 96
+_RUN_SEED_SHIFT = 64
+_STEP_SHIFT = 16
+
+_GLOBAL_STREAM = 2  # keeps the global generators' numbers apart from the scenario's and from `Policy.rng`
+_GLOBAL_GENERATORS_LOCK = threading.RLock()
 
 
 def validation_seeds(count: int) -> list[int]:
-    """The same for every run, so that validation scores compare across runs."""
-    return [_VALIDATION + index for index in range(count)]
+    """Return the first validation seeds. They are the same for every run, so that scores compare across runs."""
+    return [_FIRST_VALIDATION_SEED + index for index in range(count)]
 
 
 def training_seed(run_seed: int, step: int) -> int:
-    """The first of 65,536 seeds, one per environment. A run resumed at `step` gets new scenarios."""
-    return _TRAINING + (checked_number("seed", run_seed, RUN_SEEDS) << 64) + (step << 16)
+    """Return the first of 65,536 seeds, one per environment. A run resumed at `step` gets new scenarios."""
+    run_seed = checked_number("seed", run_seed, RUN_SEEDS)
+    return _FIRST_TRAINING_SEED + (run_seed << _RUN_SEED_SHIFT) + (step << _STEP_SHIFT)
 
 
 def listed_seeds(seeds: Iterable[int], limit: int) -> list[int]:
@@ -77,7 +84,7 @@ def _global_generators() -> list[_Generator]:
 @contextlib.contextmanager
 def global_generators_kept() -> Iterator[None]:
     """Put the global generators back afterwards, so that the caller's random numbers go on as if nothing had run."""
-    with _GLOBAL_GENERATORS, contextlib.ExitStack() as stack:
+    with _GLOBAL_GENERATORS_LOCK, contextlib.ExitStack() as stack:
         for generator in _global_generators():
             stack.callback(generator.set_state, generator.get_state())
         yield
@@ -91,4 +98,6 @@ def seed_global_generators(seed: int) -> None:
 
 def policy_seed(episode_seed: int) -> int:
     """Return the global generators' seed for an episode. It does not repeat the draws that made the scenario."""
-    return int(np.random.SeedSequence(episode_seed, spawn_key=(0, _GLOBAL_STREAM)).generate_state(1)[0])
+    sequence = np.random.SeedSequence(episode_seed, spawn_key=(0, _GLOBAL_STREAM))
+    (seed,) = sequence.generate_state(n_words=1)
+    return int(seed)

@@ -26,6 +26,8 @@ _NOT_THE_USERS = (
     *site.getsitepackages(),
     site.getusersitepackages(),
 )
+_FILE_DIGEST_LENGTH = 32
+# Each module's source when it was first noted, which is the code that runs even if the file is edited later.
 _FIRST_SEEN: weakref.WeakKeyDictionary[ModuleType, str | None] = weakref.WeakKeyDictionary()
 
 
@@ -39,17 +41,22 @@ def library_versions() -> dict[str, str]:
 
 
 def software_digests() -> set[str]:
-    """One digest of asc-gym and every installed library; two if they changed under this process."""
+    """Return one digest of asc-gym and every installed library, or two if they changed since the first call."""
     return {_first_software_digest(), _software_digest()}
 
 
 def _software_digest() -> str:
+    """Return a digest of the libraries that are installed now, and of asc-gym's own code and weights."""
     # RECORD lists a library's files with their hashes, so it also tells two builds of one version apart.
-    installed = [
-        item.read_text("RECORD") or item.read_text("METADATA") or "" for item in importlib.metadata.distributions()
-    ]
-    own = [path for package in _PACKAGES for kind in ("*.py", "*.safetensors") for path in package.rglob(kind)]
-    parts = [library_versions(), sorted(set(installed)), [_file_digest(path) for path in sorted(own)]]
+    records = {
+        library.read_text("RECORD") or library.read_text("METADATA") or ""
+        for library in importlib.metadata.distributions()
+    }
+    own_files: list[Path] = []
+    for package in _PACKAGES:
+        own_files += package.rglob("*.py")
+        own_files += package.rglob("*.safetensors")
+    parts = [library_versions(), sorted(records), [_file_digest(path) for path in sorted(own_files)]]
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
@@ -57,13 +64,19 @@ _first_software_digest = functools.cache(_software_digest)
 
 
 def users_modules(package: str | None = None) -> dict[str, str | None]:
-    """The digest, as first seen, of each imported module that is in `package` or is no part of an installed library."""
+    """Return the digest of each imported module of the user's, by name, as its source was when first seen.
+
+    A module is the user's if it is in `package`, or is no part of Python, asc-gym or an installed library.
+    """
     digests = {}
     for name, module in list(sys.modules.items()):
-        spec = vars(module).get("__spec__") if type(module) is ModuleType else None
-        if spec is None or not spec.has_location or spec.name != name:
+        if type(module) is not ModuleType:  # a lazy module could load when it is read
             continue
-        if name.partition(".")[0] == package or not spec.origin.startswith(_NOT_THE_USERS):
+        spec = vars(module).get("__spec__")
+        if spec is None or not spec.has_location or spec.name != name:  # it has no file, or this name is an alias
+            continue
+        top_package, _, _ = name.partition(".")
+        if top_package == package or not spec.origin.startswith(_NOT_THE_USERS):
             if module not in _FIRST_SEEN:
                 _FIRST_SEEN[module] = _file_digest(spec.origin)
             digests[name] = _FIRST_SEEN[module]
@@ -72,7 +85,7 @@ def users_modules(package: str | None = None) -> dict[str, str | None]:
 
 def is_library(module_name: str | None) -> bool:
     """Return whether a module belongs to Python or to an installed library, other than asc-gym."""
-    package = (module_name or "builtins").partition(".")[0]
+    package, _, _ = (module_name or "builtins").partition(".")
     if package in ("asc_gym", "asc_agents", "__main__"):
         return False
     path = getattr(sys.modules.get(package), "__file__", None) or ""
@@ -80,7 +93,7 @@ def is_library(module_name: str | None) -> bool:
 
 
 def unchanged(digests: Mapping[str, str | None]) -> bool:
-    """Whether importing each of these modules would give the same source."""
+    """Return whether importing each of these modules would give the source that has its digest."""
     try:
         specs = {name: importlib.util.find_spec(name) for name in digests}
     except (ImportError, ValueError):
@@ -89,7 +102,10 @@ def unchanged(digests: Mapping[str, str | None]) -> bool:
 
 
 def call_with_present_code(pickled_call: bytes) -> Any:
-    """A worker outlives the user's edits, and would go on running the code that it imported first."""
+    """Unpickle a function and return its result. If the user has edited a module, import their modules anew first.
+
+    A worker outlives the user's edits, and would otherwise go on running the code that it imported first.
+    """
     importlib.invalidate_caches()
     digests = users_modules()
     if not unchanged(digests):
@@ -98,11 +114,12 @@ def call_with_present_code(pickled_call: bytes) -> Any:
     try:
         return pickle.loads(pickled_call)()
     finally:
-        users_modules()
+        users_modules()  # notes the source of whatever the call imported
 
 
 def _file_digest(path: str | Path) -> str | None:
+    """Return a digest of a file's bytes, or None if it cannot be read."""
     try:
-        return hashlib.sha256(Path(path).read_bytes()).hexdigest()[:32]
+        return hashlib.sha256(Path(path).read_bytes()).hexdigest()[:_FILE_DIGEST_LENGTH]
     except OSError:
         return None

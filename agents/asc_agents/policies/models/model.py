@@ -3,232 +3,295 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeGuard, cast
 
 import gymnasium as gym
 import numpy as np
 
-from asc_agents.policies.interface import Policy, naming_env
+from asc_agents.policies.interface import Core, Policy, checked_policy, core_of
 from asc_agents.policies.models.device_views import DeviceView, device_view
 from asc_agents.policies.models.each_device import EachDevice
-from asc_agents.policies.models.normalisation import (
-    BRING_WRAPPERS,
-    is_vec_normalize,
-    normaliser_snapshot,
-    warn_of_blank_normaliser,
+from asc_agents.policies.models.normalisation import is_vec_normalize, normaliser_snapshot, warn_of_blank_normaliser
+from asc_agents.policies.models.protocols import (
+    EnvWrapper,
+    ParallelWrapper,
+    UsersModel,
+    VecWrapper,
+    VecWrapperOrNormalize,
 )
+from asc_agents.policies.models.spaces import HasSpaces, ModelSpaces, options_told_by, require_fit
 from asc_gym.envs import Observation
 from asc_gym.errors import AscError, brief
 from asc_gym.support.users_code import signature_of
-from asc_gym.tasks import TASKS, ids_with_device_view, options_for_spaces, task_of
+from asc_gym.tasks import ids_with_device_view, task_of
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.policies import BasePolicy
 
 _SB3_PACKAGES = ("stable_baselines3", "sb3_contrib")
+_USUAL_PREDICT_KEYWORDS = ("state", "episode_start", "deterministic")
+_LEFT_BY_AN_EPISODE = ("env", "_action_masks", "_states", "_each_device")
 _ONE_AT_A_TIME = (
     "asc-gym gives a policy one observation at a time. For a model that takes batches, pass a function such as "
     "lambda observation: model.predict(observation[None])[0]"
 )
 
 
-def is_model(item: object) -> bool:
-    return not inspect.isclass(item) and not isinstance(item, Policy) and (hasattr(item, "predict") or callable(item))
+def is_model(item: object) -> TypeGuard[UsersModel]:
+    """Return whether this is an object with `predict` or a function, and neither a class nor a `Policy`."""
+    if inspect.isclass(item) or isinstance(item, Policy):
+        return False
+    return hasattr(item, "predict") or callable(item)
 
 
-class _Unchanging:
+def as_policy(item: object, name: str | None = None) -> Policy:
+    """Return a policy as it is, and a model or function as a `Model`. Refuse anything else, calling it `name`."""
+    if is_model(item):
+        return Model(item)
+    return checked_policy(item, name)
+
+
+class _SharedNetwork:
     """Holds an SB3 policy. It keeps nothing from one call to the next, so episodes share it instead of copying it."""
 
-    def __init__(self, network: Any) -> None:
+    def __init__(self, network: "BasePolicy") -> None:
         if not all(weights.isfinite().all() for weights in network.parameters()):
             raise AscError("the model's weights are not all finite")
         self.network = network
 
-    def __deepcopy__(self, memo: dict) -> "_Unchanging":
+    def __deepcopy__(self, memo: dict[int, object]) -> "_SharedNetwork":
         return self
 
-    def predict(self, observation: Observation, **arguments: Any) -> Any:
-        return self.network.predict(observation, **arguments)
+    def predict(self, observation: Observation, **keywords: Any) -> object:
+        return self.network.predict(observation, **keywords)
 
 
 class Model(Policy):
-    """Plays an object with SB3's `predict`, or a function from observation to action. `make_policy` has the rest."""
+    """Plays an object with SB3's `predict`, or a function from observation to action.
 
-    _devices: EachDevice | None = None
+    `make_policy` explains the arguments. Each episode is played in the environment that `wrapped` returns.
+    """
+
+    model: Any
+    """The user's object. `_predict_keywords` tells whether it is a function or has `predict`."""
+    _each_device: EachDevice | None = None
+    """Set for an episode in which the model plays each device, and not the whole network."""
 
     def __init__(
         self,
-        model: Any,
-        wrapper: Callable[[gym.Env], gym.Env] | None = None,
-        vec_wrapper: Any = None,
-        env_options: Mapping[str, Any] | None = None,
+        model: UsersModel | None,
+        wrapper: EnvWrapper | None = None,
+        vec_wrapper: VecWrapperOrNormalize | None = None,
+        env_options: Mapping[str, object] | None = None,
         per_device: bool | None = None,
-        parallel_wrapper: Callable | None = None,
+        parallel_wrapper: ParallelWrapper | None = None,
     ) -> None:
         if parallel_wrapper is not None and (wrapper or per_device is False):
             raise AscError(
                 "parallel_wrapper gives each device its own view, so it excludes wrapper and per_device=False"
             )
-        self._per_device, self._parallel_wrapper = per_device, parallel_wrapper
-        if inspect.ismethod(model) and model.__name__ == "predict":
-            model = model.__self__
-        self.package = str(getattr(model, "__module__", type(model).__module__)).partition(".")[0]
-        self.sweep_version = getattr(model, "sweep_version", None)
-        self._spaces: Any = getattr(model, "observation_space", None), getattr(model, "action_space", None)
-        self._snapshot = normaliser_snapshot(model, vec_wrapper if is_vec_normalize(vec_wrapper) else None)
-        vec_wrapper = None if is_vec_normalize(vec_wrapper) else vec_wrapper
-        for name, function in {
-            "wrapper": wrapper,
-            "vec_wrapper": vec_wrapper,
-            "parallel_wrapper": parallel_wrapper,
-        }.items():
-            if function is not None and not callable(function):
-                raise AscError(f"{name} must be a function that wraps an environment, not {brief(function)}")
-        self._wrapper, self._vec_wrapper, self._env_options = wrapper, vec_wrapper, dict(env_options or {})
+        owner = _owner_of_predict(model)
+        module_name = str(getattr(owner, "__module__", type(owner).__module__))
+        self.package, _, _ = module_name.partition(".")
+        self.sweep_version = getattr(owner, "sweep_version", None)
+        self._spaces = ModelSpaces(
+            observations=getattr(owner, "observation_space", None), actions=getattr(owner, "action_space", None)
+        )
 
-        self._arguments = _arguments_of(model.predict) if hasattr(model, "predict") else None
-        if self._arguments is not None and getattr(model.predict, "__module__", "").startswith(_SB3_PACKAGES):
-            model = _Unchanging(getattr(model, "policy", model))  # leaves the buffers and environments behind
-        self.model = model
+        given_normaliser = None
+        if is_vec_normalize(vec_wrapper):
+            given_normaliser = vec_wrapper
+            vec_wrapper = None
+        self._pickled_normaliser = normaliser_snapshot(owner, given_normaliser)
+
+        _require_function("wrapper", wrapper)
+        _require_function("vec_wrapper", vec_wrapper)
+        _require_function("parallel_wrapper", parallel_wrapper)
+        self._wrapper = wrapper
+        self._vec_wrapper = cast(VecWrapper | None, vec_wrapper)
+        self._parallel_wrapper = parallel_wrapper
+        self._env_options = dict(env_options or {})
+        self._per_device = per_device
+
+        self.model = owner
+        self._predict_keywords: tuple[str, ...] | None = None  # None for a function
+        if hasattr(owner, "predict"):
+            self._predict_keywords = _keywords_taken_by(owner.predict)
+            is_from_sb3 = getattr(owner.predict, "__module__", "").startswith(_SB3_PACKAGES)
+            if is_from_sb3:
+                network = getattr(owner, "policy", owner)  # leaves the buffers and environments behind
+                self.model = _SharedNetwork(cast("BasePolicy", network))
 
     @property
     def members(self) -> list["Model"]:
-        """Those that each hold one of the user's objects."""
+        """Return each agent's model. A single model returns itself."""
         return [self]
 
-    def env_options(self, env_id: str) -> dict[str, Any]:
-        """What `gym.make` needs for this model, such as its number of candidates."""
-        task = task_of(env_id)
-        told = task.options_for_space(self._spaces[0]) or {}
-        if told and self._spaces[1] not in (None, task.spaces(**{"n_devices": 1, "n_stations": 1} | told)[1]):
-            told = {}
-        known = task.options
-        if unknown := [name for name in self._env_options if name not in known]:
-            raise AscError(f"env_options can set only {', '.join(known)} in {env_id}, not {', '.join(unknown)}")
-        return {name: value for name, value in told.items() if name in known} | self._env_options
+    @property
+    def has_options_for_whole_env(self) -> bool:
+        """Whether it was made with an option that cannot apply to one agent among others."""
+        return bool(self._parallel_wrapper or self._per_device is False or self._env_options)
 
-    def wrapped(self, env: Any) -> gym.Env:
-        """`env` as the model saw it in training."""
-        self._devices = None
-        if self._plays_each_device(env.unwrapped):
-            view = device_view(env, self._parallel_wrapper)
-            self.take_seats(view, list(range(view.core.n_devices)))
-            return view
-        keys, offered = (getattr(space, "spaces", None) for space in (self._spaces[0], env.observation_space))
-        if isinstance(keys, Mapping) and isinstance(offered, Mapping) and "action_mask" in set(offered) - set(keys):
-            env = gym.wrappers.FilterObservation(env, [key for key in offered if key != "action_mask"])
+    def __getstate__(self) -> dict[str, object]:
+        """Return what a copy or a pickle holds: everything but what the last episode left."""
+        return {name: value for name, value in vars(self).items() if name not in _LEFT_BY_AN_EPISODE}
+
+    # Before an episode
+
+    def env_options(self, env_id: str) -> dict[str, Any]:
+        """Return the options that `gym.make` needs for this model, such as its number of candidates."""
+        task = task_of(env_id)
+        told_by_spaces = options_told_by(self._spaces, task)
+        unknown = [name for name in self._env_options if name not in task.options]
+        if unknown:
+            raise AscError(f"env_options can set only {', '.join(task.options)} in {env_id}, not {', '.join(unknown)}")
+        return {name: value for name, value in told_by_spaces.items() if name in task.options} | self._env_options
+
+    def wrapped(self, env: gym.Env) -> gym.Env:
+        """Return `env` as the model saw it in training. Refuse it if the model's spaces do not fit."""
+        self._each_device = None
+        if not self._plays_each_device(core_of(env)):
+            return self._wrapped_for_whole_network(env)
+        view = device_view(env, self._parallel_wrapper)
+        self.take_devices(view, list(range(view.core.n_devices)))
+        return view
+
+    def take_devices(self, view: DeviceView, devices: list[int]) -> None:
+        """Make this model play each of these devices in the next episode."""
+        if self._wrapper:
+            raise AscError("wrapper cannot apply to each device; use parallel_wrapper or vec_wrapper")
+        self._each_device = EachDevice(view, devices, self._vec_wrapper, self._pickled_normaliser)
+        self._require_fit(self._each_device, view.core)
+
+    def _plays_each_device(self, core: Core) -> bool:
+        """Return whether the model plays each device, as its options or else its spaces say."""
+        if self._parallel_wrapper or self._per_device:
+            self._require_device_view(core, asked_by="per_device")
+            return True
+        if task_of(core.env_id).per_device is None or self._per_device is False or self._wrapper:
+            return False
+        sees_network = isinstance(self._spaces.observations, gym.spaces.Dict)
+        acts_for_network = isinstance(self._spaces.actions, gym.spaces.MultiDiscrete)
+        return not (sees_network or acts_for_network)
+
+    def _require_device_view(self, core: Core, asked_by: str) -> None:
+        """Refuse a task whose devices cannot be agents. The error blames `parallel_wrapper`, or else `asked_by`."""
+        if task_of(core.env_id).per_device is None:
+            option = "parallel_wrapper" if self._parallel_wrapper else asked_by
+            raise AscError(f"{option} applies to {' and '.join(ids_with_device_view())}, not to {core.env_id}")
+
+    def _wrapped_for_whole_network(self, env: gym.Env) -> gym.Env:
+        env = _without_unused_mask(env, self._spaces.observations)
         if self._wrapper:
             env = self._wrapper(env)
         if not self._vec_wrapper:
-            self._require_spaces(env)
-        if self._vec_wrapper or self._snapshot:
+            # A normaliser keeps the shapes, and its own error about them would say less.
+            self._require_fit(env, core_of(env))
+        if self._vec_wrapper or self._pickled_normaliser:
             from asc_agents.policies.models.vec_wrapped import VecWrapped
 
-            env = VecWrapped(env, self._vec_wrapper, self._snapshot)
+            env = VecWrapped(env, self._vec_wrapper, self._pickled_normaliser)
         warn_of_blank_normaliser(env)
-        self._require_spaces(env)
-        self._masks = env.get_wrapper_attr("action_masks") if hasattr(env.unwrapped, "action_masks") else lambda: None
+        self._require_fit(env, core_of(env))
+        if hasattr(env.unwrapped, "action_masks"):
+            self._action_masks = env.get_wrapper_attr("action_masks")
+        else:
+            self._action_masks = lambda: None
         return env
 
-    def _plays_each_device(self, core: Any, option: str = "per_device") -> bool:
-        observations, actions = self._spaces
-        asked = "parallel_wrapper" if self._parallel_wrapper else option if self._per_device else None
-        if task_of(core.env_id).per_device is None:
-            if asked:
-                raise AscError(f"{asked} applies to {' and '.join(ids_with_device_view())}, not to {core.env_id}")
-            return False
-        for_network = isinstance(observations, gym.spaces.Dict) or isinstance(actions, gym.spaces.MultiDiscrete)
-        return bool(asked) or not (self._per_device is False or for_network or self._wrapper)
+    def _require_fit(self, offered: HasSpaces, core: Core) -> None:
+        require_fit(self._spaces, offered, core, has_wrapper=bool(self._wrapper))
 
-    def take_seats(self, view: DeviceView, devices: list[int]) -> None:
-        if self._wrapper:
-            raise AscError("wrapper cannot apply to each device; use parallel_wrapper or vec_wrapper")
-        self._devices = EachDevice(view, devices, self._vec_wrapper, self._snapshot)
-        self._require_spaces(self._devices, view.core)
-
-    def _require_spaces(self, env: Any, core: Any = None) -> None:
-        pairs = zip(self._spaces, (env.observation_space, env.action_space), strict=True)
-        if all(ours is None or _outline(ours) == _outline(theirs) for ours, theirs in pairs):
-            return
-        core, making = core or env.unwrapped, options_for_spaces(*self._spaces)
-        if making is None and (env_id := _id_for_each_device(self._spaces)) not in (None, core.env_id):
-            raise AscError(f"the model's spaces fit one device of {env_id}, not {core.env_id}; {naming_env(env_id)}")
-        if making is None or (self._wrapper and making[0] == core.env_id):
-            raise AscError(
-                f"the model takes observations of shape {_outline(self._spaces[0])}, but {core.env_id} gives "
-                f"{_outline(env.observation_space)} and has {_outline(env.action_space)} actions; "
-                + (f"{making[0]} may fit" if making and making[0] != core.env_id else BRING_WRAPPERS)
-            )
-        options = ", ".join(f"{name}={value}" for name, value in making[1].items() if name != "observe_mask")
-        raise AscError(
-            f"the model's spaces fit {making[0]}{f' with {options}' if options else ''}, "
-            f"not this {core.env_id} with {core.n_devices} devices, {core.n_stations} stations and "
-            f"{_outline(core.action_space)} actions"
-            + (f"; {naming_env(making[0])}" if making[0] != core.env_id else "")
-        )
+    # During an episode
 
     def reset(self) -> None:
-        self._states: dict[int | None, Any] = {}
+        # The recurrent state of each device, or under None that of the whole network or batch.
+        self._states: dict[int | None, object] = {}
 
-    def act(self, observation: Any) -> Any:
-        if self._devices:
-            return self._devices.act(observation, self._answer, in_batches=isinstance(self.model, _Unchanging))
-        action = self._answer(observation)
-        is_batch = math.prod(getattr(action, "shape", ())) > 1 and not self.env.action_space.shape
-        if is_batch and self._arguments is not None and not self._wrapper and not self._vec_wrapper:
-            raise AscError(f"an action must be one integer, not {brief(action)}. {_ONE_AT_A_TIME}")
-        return (
-            action.item()
-            if hasattr(action, "item") and _is_integer(action) and not self.env.action_space.shape
-            else action
-        )
+    def act(self, observation: Observation) -> Any:
+        """Return an action for the environment of `wrapped`, whose wrappers decide what type an action has."""
+        if self._each_device:
+            takes_batches = isinstance(self.model, _SharedNetwork)
+            return self._each_device.act(observation, self._ask_model, in_batches=takes_batches)
 
-    def _answer(self, observation: Observation, device: int | None = None, rows: int = 1) -> Any:
-        """Each device keeps a recurrent state of its own."""
-        if self._arguments is None:
-            action = self.model(observation)
-        else:
-            starting = np.full(rows, device not in self._states)
-            offered = {"state": self._states.get(device), "episode_start": starting, "deterministic": True}
-            if "action_masks" in self._arguments:
-                offered["action_masks"] = None if self._devices else self._masks()
-            try:
-                action = self.model.predict(observation, **{name: offered[name] for name in self._arguments})
-            except Exception as error:
-                if not self._states and not isinstance(self.model, _Unchanging):
-                    error.add_note(_ONE_AT_A_TIME)
-                raise
-        has_state = isinstance(action, tuple) and len(action) == 2
-        if has_state and "state" not in (self._arguments or ()) and _is_integer(action[1]):
-            has_state = False  # nothing could take such a state back, so these are a device and a station
-        action, self._states[device] = action if has_state else (action, None)
+        action = self._ask_model(observation)
+        has_many_entries = math.prod(getattr(action, "shape", ())) > 1
+        if has_many_entries and not self.env.action_space.shape:
+            is_bare_model = self._predict_keywords is not None and not self._wrapper and not self._vec_wrapper
+            if is_bare_model:
+                raise AscError(f"an action must be one integer, not {brief(action)}. {_ONE_AT_A_TIME}")
+        if hasattr(action, "item") and _is_integer(action) and not self.env.action_space.shape:
+            return action.item()
         return action
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Without what the last episode left."""
-        return {
-            name: value for name, value in vars(self).items() if name not in ("env", "_masks", "_states", "_devices")
-        }
+    def _ask_model(self, observation: Observation, device: int | None = None, rows: int = 1) -> Any:
+        """Return the model's action for an observation, or a batch of `rows`, and keep the device's recurrent state."""
+        keywords = self._predict_keywords
+        if keywords is None:
+            answer = self.model(observation)
+        else:
+            is_first_step = device not in self._states
+            offered = {
+                "state": self._states.get(device),
+                "episode_start": np.full(rows, is_first_step),
+                "deterministic": True,
+            }
+            if "action_masks" in keywords:
+                offered["action_masks"] = None if self._each_device else self._action_masks()
+            try:
+                answer = self.model.predict(observation, **{name: offered[name] for name in keywords})
+            except Exception as error:
+                has_never_answered = not self._states
+                if has_never_answered and not isinstance(self.model, _SharedNetwork):
+                    error.add_note(_ONE_AT_A_TIME)
+                raise
+
+        action = answer
+        state = None
+        if isinstance(answer, tuple) and len(answer) == 2:
+            takes_state = keywords is not None and "state" in keywords
+            # If nothing could take a state back, a pair that ends in an integer is a device and a station.
+            if takes_state or not _is_integer(answer[1]):
+                action, state = answer
+        self._states[device] = state
+        return action
 
 
-def _id_for_each_device(spaces: tuple[Any, Any]) -> str | None:
-    return next(
-        (env_id for env_id, task in TASKS.items() if task.per_device and task.per_device.spaces() == spaces), None
-    )
+def _owner_of_predict(model: object) -> object:
+    """Return `model` for `model.predict`, since the object also has the spaces. Return anything else as it is."""
+    if inspect.ismethod(model) and model.__name__ == "predict":
+        return model.__self__
+    return model
+
+
+def _require_function(name: str, wrapper: object) -> None:
+    if wrapper is not None and not callable(wrapper):
+        raise AscError(f"{name} must be a function that wraps an environment, not {brief(wrapper)}")
+
+
+def _keywords_taken_by(predict: Callable[..., object]) -> tuple[str, ...]:
+    """Return the keywords of SB3's `predict` that this one takes. It gets `action_masks` only if it names them."""
+    parameters = signature_of(predict).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    keywords = [name for name in _USUAL_PREDICT_KEYWORDS if takes_any or name in parameters]
+    if "action_masks" in parameters:
+        keywords.append("action_masks")
+    return tuple(keywords)
+
+
+def _without_unused_mask(env: gym.Env, trained_on: gym.Space | None) -> gym.Env:
+    """Return `env` without the mask in its observations, if the model was trained on a dict that had none."""
+    trained_parts = getattr(trained_on, "spaces", None)
+    offered_parts = getattr(env.observation_space, "spaces", None)
+    if not isinstance(trained_parts, Mapping) or not isinstance(offered_parts, Mapping):
+        return env
+    if "action_mask" in offered_parts and "action_mask" not in trained_parts:
+        return gym.wrappers.FilterObservation(env, [key for key in offered_parts if key != "action_mask"])
+    return env
 
 
 def _is_integer(value: Any) -> bool:
-    """Also as an array or tensor of one entry."""
-    return math.prod(value.shape) == 1 and "int" in str(value.dtype) if hasattr(value, "shape") else type(value) is int
-
-
-def _arguments_of(predict: Callable) -> tuple[str, ...]:
-    """Those of SB3's arguments that `predict` takes. Only a masked model names `action_masks`."""
-    parameters = signature_of(predict).parameters
-    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-    usual = [name for name in ("state", "episode_start", "deterministic") if takes_any or name in parameters]
-    return (*usual, *(["action_masks"] if "action_masks" in parameters else []))
-
-
-def _outline(space: Any) -> Any:
-    """What a network depends on. Bounds may differ."""
-    if isinstance(getattr(space, "spaces", None), Mapping):
-        return {key: _outline(part) for key, part in space.spaces.items()}
-    return int(space.n) if isinstance(space, gym.spaces.Discrete) else getattr(space, "shape", None)
+    """Return whether this is an int, or an array or tensor that holds one integer."""
+    if hasattr(value, "shape"):
+        return math.prod(value.shape) == 1 and "int" in str(value.dtype)
+    return type(value) is int

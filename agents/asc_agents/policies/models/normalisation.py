@@ -1,20 +1,24 @@
-"""A model that is scored without the statistics it was trained with gets a wrong score, and nothing fails."""
+"""Keep the statistics with which a model's observations were normalised in training.
+
+A model that is scored without them gets a wrong score, and nothing fails.
+"""
 
 import pickle
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, TypeGuard
 
 import gymnasium as gym
 
-BRING_WRAPPERS = "bring its wrappers with make_policy(model, wrapper=..., vec_wrapper=... or parallel_wrapper=...)"
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import VecNormalize
 
 
-def is_vec_normalize(item: object) -> bool:
+def is_vec_normalize(item: object) -> TypeGuard["VecNormalize"]:
     """Return whether this is SB3's VecNormalize, without importing Stable-Baselines3."""
     return any(base.__name__ == "VecNormalize" for base in type(item).__mro__)
 
 
-def normaliser_snapshot(model: object, given: Any) -> bytes | None:
+def normaliser_snapshot(model: object, given: "VecNormalize | None") -> bytes | None:
     """Pickle the `given` VecNormalize, or else the model's own, without its environments. None if there is neither."""
     normaliser = given
     if normaliser is None and hasattr(model, "get_vec_normalize_env"):

@@ -1,10 +1,11 @@
-"""Stable-Baselines3's own files. They are pickles, so only an explicit flag of evaluate.py leads here."""
+"""Load Stable-Baselines3's own files. They are pickles, so only an explicit flag of evaluate.py leads here."""
 
 import pickle
 import zipfile
 from pathlib import Path
 from typing import Any
 
+from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
@@ -12,23 +13,33 @@ from asc_gym import AscError
 from asc_gym.support.storage import located
 
 
-def load_sb3_policy(path: Path) -> Any:
-    """The policy in a model's zip. It names its own class, so the algorithm need not be known."""
+def load_sb3_policy(path: Path) -> BasePolicy:
+    """Return the policy in a model's zip. The file names the policy's class, so the algorithm need not be known."""
     with located(path):
+        if not path.exists():
+            raise AscError("no such file")
         if not zipfile.is_zipfile(path):
-            raise AscError("this is not a zip file, as SB3's model.save writes" if path.exists() else "no such file")
+            raise AscError("this is not a zip file, as SB3's model.save writes")
         try:
             data: Any
             data, weights, _ = load_from_zip_file(path, device="cpu")
-            spaces = data["observation_space"], data["action_space"]
-            policy = data["policy_class"](*spaces, lambda _: 0.0, **data["policy_kwargs"])
+            policy_class = data["policy_class"]
+            policy = policy_class(
+                data["observation_space"], data["action_space"], _no_learning, **data["policy_kwargs"]
+            )
             policy.load_state_dict(weights["policy"])
         except Exception as error:  # unpickling can raise anything
             raise AscError(f"cannot load it as an SB3 model: {type(error).__name__}: {error}") from error
     return policy
 
 
-def load_vec_normalize(path: Path) -> Any:
+def _no_learning(progress_remaining: float) -> float:
+    """Return a learning rate of 0. An SB3 policy needs a schedule even if it only plays."""
+    return 0.0
+
+
+def load_vec_normalize(path: Path) -> VecNormalize:
+    """Return the VecNormalize in a file that its `save` wrote. It has no environments."""
     with located(path):
         try:
             loaded = pickle.loads(path.read_bytes())
