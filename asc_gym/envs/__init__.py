@@ -3,7 +3,7 @@
 `__all__` is what asc_agents may use beyond the public interface.
 """
 
-from asc_gym.envs.devices import BorrowedDevices, DeviceAgents, agent_names
+from asc_gym.envs.devices import BorrowedDevices, DeviceAgents, DeviceInfo, agent_names
 from asc_gym.envs.mobile import MobileEnv
 from asc_gym.envs.registration import parallel_class
 from asc_gym.envs.signpost import point_to_compact_view
@@ -16,6 +16,7 @@ __all__ = [
     "AscVectorEnv",
     "BorrowedDevices",
     "DeviceAgents",
+    "DeviceInfo",
     "MobileEnv",
     "Observation",
     "agent_names",

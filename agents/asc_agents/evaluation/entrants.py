@@ -120,7 +120,7 @@ def _entrants_of(name: str, item: object, notes: list[str]) -> list[Entrant]:
     """Return the row of one policy, or for a folder of training seeds a row for each seed."""
     if not isinstance(item, str | os.PathLike):
         with located(name):
-            return [Entrant(name, make_policy(item))]
+            return [Entrant(name, make_policy(cast(Policy, item)))]  # it refuses what is none
     if item not in built_in_names():
         runs = seed_runs(Path(item))
         if runs:

@@ -15,7 +15,6 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from asc_agents.learning.device_adapter import DeviceAdapter
 from asc_agents.learning.networks.history import AREA, STATIONS, History
 from asc_gym.envs import AscVectorEnv, Observation
-from asc_gym.envs.devices import Infos
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import checked_number
 from asc_gym.tasks import axis_lengths, ids_with_device_view, static_task_of, task_of
@@ -131,7 +130,7 @@ class Sb3Adapter(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         began = time.perf_counter()
         observations = []
-        infos: Infos = []
+        infos: list[dict[str, Any]] = []
         rewards = np.empty(self.num_envs, np.float32)
         dones = np.empty(self.num_envs, np.bool_)
         self._lengths += 1
@@ -154,7 +153,7 @@ class Sb3Adapter(VecEnv):
 
     def _infos_by_copy(
         self, group: AscVectorEnv, info: dict[str, Any], returns: np.ndarray, lengths: np.ndarray
-    ) -> Infos:
+    ) -> list[dict[str, Any]]:
         """Turn Gymnasium's one info of arrays into SB3's info for each copy, with Monitor's report of any episode."""
         infos = []
         for copy in range(group.num_envs):
@@ -207,7 +206,8 @@ class Sb3Adapter(VecEnv):
     def get_images(self) -> list[np.ndarray | None]:
         frames: list[np.ndarray | None] = []
         for group in self._groups:
-            frames += group.render() or [None] * group.num_envs
+            rendered = group.render() or [None] * group.num_envs
+            frames += cast(list[np.ndarray | None], rendered)
         return frames
 
     def has_attr(self, attr_name: str) -> bool:

@@ -8,8 +8,7 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
-from asc_gym.envs import DeviceAgents
-from asc_gym.envs.devices import Infos
+from asc_gym.envs import DeviceAgents, DeviceInfo
 from asc_gym.errors import AscError, require_known
 from asc_gym.tasks import task_of
 
@@ -45,7 +44,7 @@ class DeviceAdapter(VecEnv):
     def reset(self) -> np.ndarray:
         began = time.perf_counter()
         observations = []
-        reset_infos: Infos = []
+        reset_infos: list[DeviceInfo] = []
         for index, network in enumerate(self._networks):
             options = self._options[index * self._n_devices]  # those of its first device
             rows, infos = network.reset(self._seeds[index], options)
@@ -66,7 +65,7 @@ class DeviceAdapter(VecEnv):
             )
         self._actions = np.reshape(actions, self._returns.shape)
 
-    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, Infos]:
+    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[DeviceInfo]]:
         began = time.perf_counter()
         steps = [self._step_network(index) for index in range(len(self._networks))]
         observations, rewards, ended, infos_by_network = zip(*steps, strict=True)
@@ -76,7 +75,7 @@ class DeviceAdapter(VecEnv):
         infos = [info for network_infos in infos_by_network for info in network_infos]
         return np.concatenate(observations), scaled_rewards, dones, infos
 
-    def _step_network(self, index: int) -> tuple[np.ndarray, np.ndarray, bool, Infos]:
+    def _step_network(self, index: int) -> tuple[np.ndarray, np.ndarray, bool, list[DeviceInfo]]:
         """Step one network. Return its devices' observations and rewards, whether the episode ended, and the infos."""
         rows, rewards, ended, infos = self._networks[index].step(self._actions[index])
         self._returns[index] += rewards
@@ -88,7 +87,7 @@ class DeviceAdapter(VecEnv):
             rows = self._restart(index)
         return rows, rewards, ended, infos
 
-    def _report_episode(self, index: int, last_rows: np.ndarray, infos: Infos) -> None:
+    def _report_episode(self, index: int, last_rows: np.ndarray, infos: list[DeviceInfo]) -> None:
         """Add each device's last observation to its info, and the episode's statistics as SB3's Monitor names them."""
         length = self._lengths[index]
         elapsed_s = time.time() - self._began
@@ -111,7 +110,8 @@ class DeviceAdapter(VecEnv):
 
     def get_images(self) -> list[np.ndarray | None]:
         """Return one picture for each network."""
-        return [agents.network.render() for agents in self._networks]
+        frames = [agents.network.render() for agents in self._networks]
+        return cast(list[np.ndarray | None], frames)
 
     def has_attr(self, attr_name: str) -> bool:
         return attr_name == "action_masks" or hasattr(self._first, attr_name)

@@ -56,7 +56,9 @@ def _play_each_policy(scenario: Scenario) -> dict[str, Solution]:
     for label, name in POLICIES.items():
         policy = make_policy(name)
         env = gym.make("ASC-v0", scenario=scenario, scheme=policy.scheme or "asc")
-        solutions[label] = run_episode(env, policy, seed=0)
+        solution = run_episode(env, policy, seed=0)
+        assert isinstance(solution, Solution)
+        solutions[label] = solution
     return solutions
 
 
