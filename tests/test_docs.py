@@ -57,10 +57,10 @@ def run_command(line):
 
 @pytest.fixture
 def briefly(workdir, monkeypatch):
-    learn, make_plan, step = PPO.learn, comparison.make_plan, AscEnv.step
+    learn, make_agenda, step = PPO.learn, comparison.make_agenda, AscEnv.step
 
     def first_cases(points, *rest):
-        return make_plan([point[:1] for point in points], *rest)
+        return make_agenda([point[:1] for point in points], *rest)
 
     def checked_step(env, action):
         result = step(env, action)
@@ -68,7 +68,7 @@ def briefly(workdir, monkeypatch):
         return result
 
     monkeypatch.setattr(PPO, "learn", lambda model, *given, **named: learn(model, 1, *given[1:], **named))
-    monkeypatch.setattr(comparison, "make_plan", first_cases)
+    monkeypatch.setattr(comparison, "make_agenda", first_cases)
     monkeypatch.setattr(AscEnv, "step", checked_step)
 
 

@@ -1,4 +1,4 @@
-"""The environments of a task with its own state. They check options and actions, and its `Episode` does the rest."""
+"""The environments of a task with its own state. They check options and actions, and its `RunningEpisode` does the rest."""
 
 import functools
 from typing import Any
@@ -18,7 +18,7 @@ from asc_gym.support.threads import thread_count
 from asc_gym.tasks.scores import Plan
 from asc_gym.tasks.sources import Sources, checked_draw
 from asc_gym.tasks.table import task_of
-from asc_gym.tasks.task import Episode
+from asc_gym.tasks.task import RunningEpisode
 
 _FRAMES_PER_SECOND = 5
 
@@ -49,7 +49,7 @@ class OwnStateEnv(gym.Env):
             task.new_episode, reward=reward, scheme=scheme, threads=thread_count(threads)
         )
         self._viewer = Viewer(task, render_mode, _FRAMES_PER_SECOND)
-        self._playing: tuple[AnyScenario, Episode] | None = None
+        self._playing: tuple[AnyScenario, RunningEpisode] | None = None
 
         self.env_id = env_id
         self.scheme = scheme
@@ -87,7 +87,7 @@ class OwnStateEnv(gym.Env):
         observation = {key: np.array(parts[key], np.float32).ravel() for key in self._task.parts}
         return observation, {"total_utility": float(self.solution().total_utility)}
 
-    def _started(self) -> tuple[AnyScenario, Episode]:
+    def _started(self) -> tuple[AnyScenario, RunningEpisode]:
         if self._playing is None:
             raise gym.error.ResetNeeded("there is no scenario before the first reset")
         return self._playing
@@ -98,7 +98,7 @@ class OwnStateEnv(gym.Env):
         return scenario
 
     @property
-    def episode(self) -> Episode:
+    def episode(self) -> RunningEpisode:
         """The task's own state, for its heuristics."""
         _, episode = self._started()
         return episode

@@ -27,7 +27,7 @@ Spaces = tuple[spaces.Space[Any], spaces.Space[Any]]
 """The observation space and the action space."""
 
 
-class Episode(Protocol):
+class RunningEpisode(Protocol):
     """One episode of a task with its own state, as `Task.new_episode` begins it."""
 
     @property
@@ -125,7 +125,7 @@ class Task(Generic[ScenarioT, PlanT]):
     is_batched: ClassVar[bool] = False
     """Whether compiled code steps many episodes at once, which all have the same length."""
 
-    def new_episode(self, scenario: ScenarioT, *, reward: str, scheme: str, threads: int) -> Episode:
+    def new_episode(self, scenario: ScenarioT, *, reward: str, scheme: str, threads: int) -> RunningEpisode:
         """Begin an episode. `scheme` and `threads` are for `utility_table`."""
         raise NotImplementedError
 

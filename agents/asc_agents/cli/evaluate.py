@@ -14,7 +14,7 @@ from asc_agents.cli.scenario_loading import generator_for
 from asc_agents.cli.shell import command, parse, refuse_flags
 from asc_agents.cli.short_help import EVALUATE
 from asc_agents.evaluation.cases import Case, seeded_cases
-from asc_agents.evaluation.comparison import collect, make_plan, run
+from asc_agents.evaluation.comparison import collect, make_agenda, run
 from asc_agents.evaluation.reports.results import Results
 from asc_agents.evaluation.reports.transfer import TransferResults, as_one
 from asc_agents.evaluation.suite import read_suite, suite_points
@@ -85,12 +85,12 @@ def main(arguments: Sequence[str] | None) -> None:
     workers = Workers(options.jobs, progress=sys.stderr.isatty())
     policies = _policies(options)
     comparison = flags.comparison(plans=output.plans is not None)
-    plan = make_plan(list(cases_by_setting.values()), policies, comparison)
+    agenda = make_agenda(list(cases_by_setting.values()), policies, comparison)
     if output.save_scenario:  # before the work, because a large scenario does not fit a file
-        first_case = plan.points[0][0]
+        first_case = agenda.points[0][0]
         save_scenario(first_case.scenario(), output.save_scenario)
 
-    results_by_setting = collect(plan, run(plan, workers))
+    results_by_setting = collect(agenda, run(agenda, workers))
     results = as_one(list(cases_by_setting), results_by_setting)
     try:
         _write_outputs(options, results)

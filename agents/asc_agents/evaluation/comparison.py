@@ -1,4 +1,4 @@
-"""Runs policies on the same scenarios, in three steps: `make_plan`, `run` and `collect`."""
+"""Runs policies on the same scenarios, in three steps: `make_agenda`, `run` and `collect`."""
 
 import functools
 from collections.abc import Iterable, Iterator, Sequence
@@ -136,16 +136,16 @@ def evaluate(
 
 def compare(points: Points, policies: Policies | None, comparison: Comparison, workers: Workers) -> list[Results]:
     """Play every policy on every case, and return the results of each point."""
-    plan = make_plan(points, policies, comparison)
-    outcomes = run(plan, workers)
-    return collect(plan, outcomes)
+    agenda = make_agenda(points, policies, comparison)
+    outcomes = run(agenda, workers)
+    return collect(agenda, outcomes)
 
 
-# Step 1: plan
+# Step 1: make the agenda
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class Agenda:
     """Who plays what, checked and ready to run."""
 
     comparison: Comparison
@@ -161,7 +161,7 @@ class Plan:
         return list(by_key.values())
 
 
-def make_plan(points: Points, policies: Policies | None, comparison: Comparison) -> Plan:
+def make_agenda(points: Points, policies: Policies | None, comparison: Comparison) -> Agenda:
     """Load every policy and check that it can play, before any time is spent."""
     if policies is None:
         policies = lineup_of(comparison.env_id).default_policies
@@ -171,7 +171,7 @@ def make_plan(points: Points, policies: Policies | None, comparison: Comparison)
     if any(_mixes_utilities(point) for point in points):
         notes.append("the scenarios have different utilities, so compare the shares and not the mean utility")
     baseline = _choose_baseline(entrants, comparison)
-    return Plan(comparison=comparison, points=points, entrants=entrants, baseline=baseline, notes=tuple(notes))
+    return Agenda(comparison=comparison, points=points, entrants=entrants, baseline=baseline, notes=tuple(notes))
 
 
 def _require_playable(points: Points, entrants: list[Entrant], env_id: str) -> None:
@@ -204,16 +204,16 @@ def _choose_baseline(entrants: list[Entrant], comparison: Comparison) -> str:
 # Step 2: run
 
 
-def run(plan: Plan, workers: Workers) -> Outcomes:
-    """Play the plan, and return each case's outcome. With a store, finished work is kept there and not done again."""
+def run(agenda: Agenda, workers: Workers) -> Outcomes:
+    """Play the agenda, and return each case's outcome. With a store, finished work is kept there and not done again."""
     with workers:
-        store = _open_store(plan, workers)
+        store = _open_store(agenda, workers)
         outcomes: Outcomes = {}
         jobs: list[Job[Outcome]] = []
         case_of_job: list[Case] = []
-        for case in plan.cases:
+        for case in agenda.cases:
             outcomes[case.key] = store.load(case) if store else Outcome()
-            for job in _missing_jobs(plan, case, done=outcomes[case.key]):
+            for job in _missing_jobs(agenda, case, done=outcomes[case.key]):
                 jobs.append(job)
                 case_of_job.append(case)
 
@@ -225,30 +225,30 @@ def run(plan: Plan, workers: Workers) -> Outcomes:
     return outcomes
 
 
-def _open_store(plan: Plan, workers: Workers) -> Store | None:
+def _open_store(agenda: Agenda, workers: Workers) -> Store | None:
     """Return the store of finished work, or None if the comparison keeps none."""
-    folder = plan.comparison.store_folder
+    folder = agenda.comparison.store_folder
     if folder is None:
         return None
     software: set[str] = set()
     for digests in workers.on_each_machine(software_digests):
         software.update(digests)
-    return Store(folder, plan.comparison, plan.entrants, software)
+    return Store(folder, agenda.comparison, agenda.entrants, software)
 
 
-def _missing_jobs(plan: Plan, case: Case, done: Outcome) -> Iterator[Job[Outcome]]:
+def _missing_jobs(agenda: Agenda, case: Case, done: Outcome) -> Iterator[Job[Outcome]]:
     """Yield the jobs that complete a case's outcome.
 
     Our own policies share a job with the solver. Each of the user's has its own, so that a failure has a name.
     """
-    missing = [entrant for entrant in plan.entrants if entrant.name not in done.plays]
+    missing = [entrant for entrant in agenda.entrants if entrant.name not in done.plays]
     built_in = [entrant for entrant in missing if entrant.built_in]
     needs_solver = case.reference is None and done.reference is None
     if built_in or needs_solver:
-        yield _job(case, built_in, plan.comparison, find_reference=needs_solver)
+        yield _job(case, built_in, agenda.comparison, find_reference=needs_solver)
     for entrant in missing:
         if not entrant.built_in:
-            yield _job(case, [entrant], plan.comparison, find_reference=False)
+            yield _job(case, [entrant], agenda.comparison, find_reference=False)
 
 
 def _job(case: Case, entrants: list[Entrant], comparison: Comparison, *, find_reference: bool) -> Job[Outcome]:
@@ -263,22 +263,22 @@ def _job(case: Case, entrants: list[Entrant], comparison: Comparison, *, find_re
 # Step 3: collect
 
 
-def collect(plan: Plan, outcomes: Outcomes) -> list[Results]:
+def collect(agenda: Agenda, outcomes: Outcomes) -> list[Results]:
     """Return the results of each point. A policy that looked ahead in any episode is marked as hindsight in all."""
-    env_id = plan.comparison.env_id
-    shared_notes = list(plan.notes)
+    env_id = agenda.comparison.env_id
+    shared_notes = list(agenda.notes)
     information = {}
-    for entrant in plan.entrants:
+    for entrant in agenda.entrants:
         looked_at = _all_looked_at(entrant, outcomes)
         information[entrant.name] = _information(looked_at, env_id)
         if looked_at and not entrant.built_in:
             shared_notes.append(note_on_hindsight(entrant.name, looked_at, env_id))
 
     results = []
-    for point in plan.points:
-        episodes = list(_episodes(plan, point, outcomes, information))
-        notes = (*_notes_on_point(plan, point, outcomes), *shared_notes)
-        results.append(Results(env=env_id, episodes=episodes, baseline=plan.baseline, notes=notes))
+    for point in agenda.points:
+        episodes = list(_episodes(agenda, point, outcomes, information))
+        notes = (*_notes_on_point(agenda, point, outcomes), *shared_notes)
+        results.append(Results(env=env_id, episodes=episodes, baseline=agenda.baseline, notes=notes))
     return results
 
 
@@ -299,12 +299,12 @@ def _information(looked_at: list[str], env_id: str) -> str:
     return "full"
 
 
-def _episodes(plan: Plan, point: Point, outcomes: Outcomes, information: dict[str, str]) -> Iterator[Episode]:
+def _episodes(agenda: Agenda, point: Point, outcomes: Outcomes, information: dict[str, str]) -> Iterator[Episode]:
     """Yield an episode for each of the point's cases and each entrant."""
     for case in point:
         reference = _reference(case, outcomes)
         plays = outcomes[case.key].plays
-        for entrant in plan.entrants:
+        for entrant in agenda.entrants:
             yield Episode.of(
                 case,
                 reference,
@@ -312,17 +312,17 @@ def _episodes(plan: Plan, point: Point, outcomes: Outcomes, information: dict[st
                 entrant.name,
                 group=entrant.group,
                 information=information[entrant.name],
-                env=id_played(entrant.policy, plan.comparison.env_id),
+                env=id_played(entrant.policy, agenda.comparison.env_id),
             )
 
 
-def _notes_on_point(plan: Plan, point: Point, outcomes: Outcomes) -> Iterator[str]:
+def _notes_on_point(agenda: Agenda, point: Point, outcomes: Outcomes) -> Iterator[str]:
     """Yield the notes on the point's yardsticks, and then those on each entrant's episodes."""
     references = [_reference(case, outcomes) for case in point]
-    yield from notes_on_yardsticks(references, plan.comparison.time_limit_s)
-    for entrant in plan.entrants:
+    yield from notes_on_yardsticks(references, agenda.comparison.time_limit_s)
+    for entrant in agenda.entrants:
         plays = [outcomes[case.key].plays[entrant.name] for case in point]
-        yield from notes_on_plays(entrant.name, plays, plan.comparison.env_id)
+        yield from notes_on_plays(entrant.name, plays, agenda.comparison.env_id)
 
 
 def _reference(case: Case, outcomes: Outcomes) -> Yardstick:

@@ -37,7 +37,7 @@ _DEVICES = slice(None, -1)
 _FEE = -1
 
 
-class Choice(NamedTuple):
+class Decision(NamedTuple):
     """A branching decision: the device may use only this station if it `joins`, and any but this one otherwise."""
 
     device: int
@@ -51,7 +51,7 @@ class Branch:
 
     bound: float
     prices: np.ndarray
-    choices: tuple[Choice, ...] = ()
+    choices: tuple[Decision, ...] = ()
 
     def __lt__(self, other: "Branch") -> bool:
         """Put the highest bound first in a heap."""
@@ -247,8 +247,8 @@ class Search:
         is_open_link = self._knapsacks.tops[:, device] > 0
         station = _argmax_where(is_open_link, takings[:, device])
         return [
-            replace(branch, choices=(*branch.choices, Choice(device, station, joins=True))),
-            replace(branch, choices=(*branch.choices, Choice(device, station, joins=False))),
+            replace(branch, choices=(*branch.choices, Decision(device, station, joins=True))),
+            replace(branch, choices=(*branch.choices, Decision(device, station, joins=False))),
         ]
 
 

@@ -11,7 +11,7 @@ from asc_gym.readers.traces.samples import Samples
 DEGREES_BESIDE_METRES = "its positions are in degrees, but the stations' in metres; give both in the same unit"
 
 
-class Summary(NamedTuple):
+class Totals(NamedTuple):
     """What a whole file held, and the longest gap in it to bridge."""
 
     description: str
@@ -44,7 +44,7 @@ class Dialect:
     def check(self, samples: Samples) -> None:
         """Refuse samples that are not in the unit of the stations."""
 
-    def finish(self) -> Summary:
+    def finish(self) -> Totals:
         """Return the summary of a file that has been read to its end."""
         raise NotImplementedError
 

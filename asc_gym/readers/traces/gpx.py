@@ -1,7 +1,7 @@
 """GPX 1.0 and 1.1. Each track is a device; waypoints and routes are plans, not movement."""
 
 from asc_gym.errors import AscError
-from asc_gym.readers.traces.dialect import DEGREES_BESIDE_METRES, Dialect, Summary, attribute_number
+from asc_gym.readers.traces.dialect import DEGREES_BESIDE_METRES, Dialect, Totals, attribute_number
 from asc_gym.readers.traces.samples import USUAL_GAP_S
 from asc_gym.readers.traces.times import Times
 
@@ -59,13 +59,13 @@ class Gpx(Dialect):
             else:
                 self._add_point(self._time_s)
 
-    def finish(self) -> Summary:
+    def finish(self) -> Totals:
         if self._n_untimed == self._n_points:
             raise AscError("the GPX file has no track point with a <time>; waypoints and routes are not read")
         description = "GPX, a device for each track"
         if self._n_untimed:
             description += f"; skipped {self._n_untimed:,} without a time"
-        return Summary(description, USUAL_GAP_S)
+        return Totals(description, USUAL_GAP_S)
 
     def _add_text(self, text: str) -> None:
         self._text = (self._text + text).lstrip()[:_MAX_TIME_CHARACTERS]

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from asc_gym.errors import AscError
-from asc_gym.readers.traces.dialect import DEGREES_BESIDE_METRES, Dialect, Summary, attribute_number
+from asc_gym.readers.traces.dialect import DEGREES_BESIDE_METRES, Dialect, Totals, attribute_number
 from asc_gym.readers.traces.samples import SUMO_GAP_STEPS, Samples
 from asc_gym.readers.traces.times import LATEST_S, SECONDS, clock_seconds
 
@@ -50,10 +50,10 @@ class Sumo(Dialect):
             raise AscError(DEGREES_BESIDE_METRES)
         self._is_first_part = False
 
-    def finish(self) -> Summary:
+    def finish(self) -> Totals:
         unit = "degrees" if self.in_degrees else "metres"
         gap_s = SUMO_GAP_STEPS * self._step_s if self._step_s < math.inf else 0.0
-        return Summary(f"SUMO's vehicles and persons, in {unit}", gap_s)
+        return Totals(f"SUMO's vehicles and persons, in {unit}", gap_s)
 
     def _start_timestep(self, attributes: dict[str, str]) -> None:
         time_s = clock_seconds(attributes.get("time", ""))
