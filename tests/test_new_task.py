@@ -9,6 +9,8 @@ import pytest
 
 from helpers import ROOT, SMALL, SMALL_FLAGS, python
 
+pytestmark = pytest.mark.slow
+
 ID = "ASC-Battery-v0"
 ENTRIES = {
     "asc_gym/tasks/table.py": (

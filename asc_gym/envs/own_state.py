@@ -1,4 +1,4 @@
-"""The environments of a task with its own state. They check options and actions, and its `RunningEpisode` does the rest."""
+"""The environments of a task with its own state. They check options and actions, and its episode does the rest."""
 
 import functools
 from typing import Any
