@@ -123,3 +123,49 @@ except asc_gym.AscError as error:
     print(error)
 """
     assert run(project, code) == f"--max-charges needs --env {ID}\n"
+
+
+def test_a_heuristic_reads_its_state_and_is_marked_if_that_holds_the_future(project):
+    code = """
+from asc_agents.policies.own_state import OwnStatePolicy
+from asc_gym.tasks.battery import BatteryTask
+
+class Fullest(OwnStatePolicy):
+    def act(self, observation):
+        return self.env.action_for(device=self.episode.charges.argmax())
+
+for BatteryTask.hides_future in (False, True):
+    results = asc_agents.evaluate(["random", Fullest()], BatteryGenerator(**SMALL), env=ID, seeds=[0])
+    random, fullest = results.summaries
+    assert fullest.share > random.share
+    print(random.information, fullest.information)
+"""
+    assert run(project, code) == "full full\ncausal hindsight\n"
+
+
+def test_an_authors_mistakes_are_named(project):
+    code = """
+from unittest import mock
+from asc_agents.lineups.table import LINEUPS, Lineup
+from asc_gym.tasks import Yardstick
+from asc_gym.tasks.battery import BatteryEpisode, BatteryTask
+
+def compare():
+    return asc_agents.evaluate(None, BatteryGenerator(**SMALL), env=ID, seeds=[0]).notes
+
+for mistake, attempt in [
+    (mock.patch.object(BatteryTask, "solve", lambda *_: Yardstick(upper_bound=0.1, optimum=0.1)), compare),
+    (mock.patch.object(BatteryTask, "measures", ()), compare),
+    (mock.patch.object(BatteryEpisode, "observation", lambda _: {"devices": np.zeros(3)}), compare),
+    (mock.patch.dict(LINEUPS, clear=True), compare),
+    (mock.patch.dict(LINEUPS), lambda: Lineup(policies={}, recipes={})),
+]:
+    with mistake:
+        try:
+            print(attempt())
+        except ValueError as error:
+            print(error)
+"""
+    causes = ["passes the yardstick", "its `measures` are []", "`parts` says", "has no lineup", "name random"]
+    for cause, message in zip(causes, run(project, code).splitlines(), strict=True):
+        assert cause in message

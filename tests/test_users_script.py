@@ -23,6 +23,12 @@ asc_agents.sweep("n_devices", [10, 20]).points[0].episodes[0].share.upper()  # w
 asc_agents.train("run", steps="many")  # wrong
 asc_agents.run_episode(gym.make("ASC-v0"), asc_agents.make_policy("price")).total_utilty  # wrong
 
+
+class First(asc_agents.Policy):
+    def act(self, observation: object) -> int:
+        return self.env.action_for(self.env.association.argmin(), 0)
+
+
 optimum: asc_gym.Optimum = asc_gym.solve_optimal(asc_gym.generate_scenario(0, n_devices=10))
 optimum.handovers  # wrong
 asc_gym.solve_optimal(asc_gym.generate_mobile_scenario(0)).handovers

@@ -5,6 +5,7 @@
 
 from asc_gym.envs.devices import BorrowedDevices, DeviceAgents, DeviceInfo, agent_names
 from asc_gym.envs.mobile import MobileEnv
+from asc_gym.envs.own_state import OwnStateEnv
 from asc_gym.envs.registration import parallel_class
 from asc_gym.envs.signpost import point_to_compact_view
 from asc_gym.envs.single import AscEnv
@@ -19,6 +20,7 @@ __all__ = [
     "DeviceInfo",
     "MobileEnv",
     "Observation",
+    "OwnStateEnv",
     "agent_names",
     "parallel_class",
     "point_to_compact_view",

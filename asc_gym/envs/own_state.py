@@ -15,6 +15,7 @@ from asc_gym.scenario.extended import AnyScenario
 from asc_gym.scenario.limits import check_batch_size
 from asc_gym.scenario.quantities import checked_number
 from asc_gym.support.threads import thread_count
+from asc_gym.tasks.parts import axis_lengths
 from asc_gym.tasks.scores import Plan
 from asc_gym.tasks.sources import Sources, checked_draw
 from asc_gym.tasks.table import task_of
@@ -84,7 +85,14 @@ class OwnStateEnv(gym.Env):
         if self.render_mode == "human":
             self.render()
         parts = self.episode.observation()
-        observation = {key: np.array(parts[key], np.float32).ravel() for key in self._task.parts}
+        observation = {}
+        for key, part in self._task.parts.items():
+            observation[key] = np.array(parts[key], np.float32).ravel()
+            promised = part.length(self.n_devices, self.n_stations)
+            if len(observation[key]) != promised:
+                raise AscError(
+                    f"the observation's {key} has {len(observation[key])} numbers, but `parts` says {promised}"
+                )
         return observation, {"total_utility": float(self.solution().total_utility)}
 
     def _started(self) -> tuple[AnyScenario, RunningEpisode]:
@@ -99,13 +107,20 @@ class OwnStateEnv(gym.Env):
 
     @property
     def episode(self) -> RunningEpisode:
-        """The task's own state, for its heuristics."""
+        """The task's own state. Where the task hides the future, a policy that reads it is marked as hindsight."""
         _, episode = self._started()
         return episode
 
     def action_masks(self) -> np.ndarray:
         """Return True for each action. sb3-contrib looks for this method."""
         return np.ones(gym.spaces.flatdim(self.action_space), np.bool_)
+
+    def action_for(self, device: int | np.integer = 0, station: int | np.integer = 0) -> int:
+        """Return the action that names a device and a station, as far as the task's actions name each."""
+        axes = self._task.action_axes
+        named = {"device": device, "station": station}
+        lengths = axis_lengths(axes, self.n_devices, self.n_stations)
+        return int(np.ravel_multi_index([named[axis] for axis in axes], lengths))
 
     def solution(self, allocation: str = "exact") -> Plan:
         """Return the plan of the steps so far."""

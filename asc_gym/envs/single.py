@@ -98,11 +98,11 @@ class AscEnv(EpisodeView, gym.Env):
         self._actions[_ONLY_COPY] = index
         episodes.check_actions(self._actions)
 
-        episodes.rules.step(state, self._actions, _ONLY_COPY, _BATCH_SIZE)
+        episodes.rules.step(state, self._actions, start=0, stop=_BATCH_SIZE)
         reward = episodes.collect_rewards().item()
         observation, info = self._observe()
         if info["invalid_action"]:
-            self._signpost.count(redirects=1)
+            self._signpost.count(redirects=1)  # after many, it warns that masks or a compact view would help
         terminated = not state.remaining[_ONLY_COPY]
         truncated = False
         return observation, reward, terminated, truncated, info
@@ -119,7 +119,7 @@ class AscEnv(EpisodeView, gym.Env):
         state = episodes.state
         arrays = {key: rows[_ONLY_COPY].copy() for key, rows in episodes.observed.items()}
         info = {"total_utility": state.total_utility.item(), "invalid_action": state.invalid_action.item()}
-        return episodes.rules.packed(arrays), info
+        return episodes.rules.observation_of(arrays), info
 
     def render(self) -> np.ndarray | str | None:
         """Show the plan so far. Return a picture in the mode "rgb_array", a text in "ansi", and otherwise None."""

@@ -258,7 +258,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
         self._crew.run_in_slices(step_and_copy_slice, self.num_envs, self._step_threads)
         if self.render_mode == "human":
             self.render()
-        return episodes.rules.packed(arrays)
+        return episodes.rules.observation_of(arrays)
 
     def _info(self, mask: np.ndarray | None = None) -> Infos:
         """Return `info` for the copies of the mask, by default all. Its other entries are 0."""

@@ -27,9 +27,9 @@ class EpisodeView:
         """Return True for each valid action. In ASC-v0, none is after the last step. sb3-contrib looks for this."""
         return self._episodes.array("action_mask")[self._copy] != 0
 
-    def action_for(self, device: int, station: int) -> int:
+    def action_for(self, device: int | np.integer, station: int | np.integer) -> int:
         """Return the action that joins a waiting device to a station. Online, that must be the arriving device."""
-        return int(self._episodes.rules.action_for(self._episodes.state, self._copy, device, station))
+        return int(self._episodes.rules.action_for(self._episodes.state, self._copy, int(device), int(station)))
 
     @property
     def scenario(self) -> Scenario:

@@ -29,7 +29,7 @@ class Rules:
             self.observed = tuple(observation_space)
 
     @staticmethod
-    def packed(arrays: dict[str, np.ndarray]) -> Observation:
+    def observation_of(arrays: dict[str, np.ndarray]) -> Observation:
         """Return the observation that consists of the `observed` arrays."""
         return arrays
 

@@ -83,16 +83,16 @@ def _set_first_gains(table: np.ndarray, capacities: np.ndarray, gains: np.ndarra
 
 
 @direct
-def associate(state: BatchState, links: np.ndarray, start: int, stop: int) -> None:
+def associate(state: BatchState, chosen_links: np.ndarray, start: int, stop: int) -> None:
     """Join one device to one station in each unfinished copy from `start` to `stop`.
 
-    `links[copy]` is `device * M + station`. If that device is associated already, the first waiting one goes instead.
+    `chosen_links[copy]` is `device * M + station`. If that device is associated, the first waiting one goes instead.
     """
     _, n_devices, n_stations = state.gains.shape
     for copy in range(start, stop):
         if state.remaining[copy] == 0:
             continue
-        device, station = divmod(links[copy], n_stations)
+        device, station = divmod(chosen_links[copy], n_stations)
         is_associated = state.association[copy, device] != WAITING
         state.invalid_action[copy] = is_associated
         if is_associated:
@@ -104,7 +104,7 @@ def associate(state: BatchState, links: np.ndarray, start: int, stop: int) -> No
 
         # Only this station has changed, so only the gains there are out of date.
         for other in range(n_devices):
-            _prefetch_for_next_copy(state, links, copy, stop, other)
+            _prefetch_for_next_copy(state, chosen_links, copy, stop, other)
             if state.association[copy, other] == WAITING:
                 _update_gain(state, copy, other, station)
 
@@ -161,7 +161,7 @@ def _update_gain(state: BatchState, copy: int, device: int, station: int) -> Non
 
 
 @inlined
-def _prefetch_for_next_copy(state: BatchState, links: np.ndarray, copy: int, stop: int, device: int) -> None:
+def _prefetch_for_next_copy(state: BatchState, chosen_links: np.ndarray, copy: int, stop: int, device: int) -> None:
     """Start loading what `_update_gain` will need for this device in the next copy. This changes no result.
 
     A large batch does not fit in the processor's cache, so that copy would otherwise wait for each row in turn. Asking
@@ -169,7 +169,7 @@ def _prefetch_for_next_copy(state: BatchState, links: np.ndarray, copy: int, sto
     """
     next_copy = copy + 1
     if next_copy < stop and state.association[next_copy, device] == WAITING:
-        station = links[next_copy] % state.capacities.shape[1]
+        station = chosen_links[next_copy] % state.capacities.shape[1]
         for blocks in _LINE_STARTS:
             prefetch(state.table[next_copy, device, station, blocks:])
         prefetch(state.gains[next_copy, device, station:])

@@ -81,7 +81,7 @@ class Task(Generic[ScenarioT, PlanT]):
     parts: ClassVar[Mapping[str, Part]]
     """The arrays of an observation. Each feature lies in [0, 1]."""
     action_axes: ClassVar[tuple[str, ...]]
-    """What one action names: a "device", a "station" or both."""
+    """What one action names: a "device", a "station" or both. With both, it is `device * M + station`."""
     rewards: ClassVar[tuple[str, ...]] = ("marginal",)
     """The values of the option `reward`. The first is the default."""
     options: ClassVar[tuple[str, ...]] = ()
@@ -137,7 +137,7 @@ class Task(Generic[ScenarioT, PlanT]):
 
     hides_future: ClassVar[bool] = False
     """If true, a policy that reads anything but `causal` from the environment is marked as using hindsight."""
-    causal: ClassVar[tuple[str, ...]] = ()
+    causal: ClassVar[tuple[str, ...]] = ("action_for",)
     """The environment's attributes that hold nothing of the future, beside its sizes, spaces and masks."""
     later_things: ClassVar[str] = "later slots"
     """What the future holds, and with `last_step` how an episode ends, in the words of a warning."""
@@ -146,7 +146,7 @@ class Task(Generic[ScenarioT, PlanT]):
     # How a plan is scored
 
     yardstick: ClassVar[str] = "optimum"
-    """What `solve` proves, as captions name it."""
+    """What `solve` proves, as captions name it. Where it gives no `optimum`, they speak of an upper bound instead."""
     measures: ClassVar[tuple[Measure, ...]] = ()
     """The task's own columns in tables and files."""
     lowest_total: ClassVar[float] = 0.0

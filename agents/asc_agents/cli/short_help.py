@@ -1,8 +1,12 @@
 """What `--help` prints: examples, and the flags that most users need."""
 
-_ENV = """\
-  --env ID             ASC-v0 (default), ASC-Online-v0 or ASC-Mobile-v0; or a compact view for plain networks:
-                       ASC-Compact-v0, ASC-Online-Compact-v0, ASC-Packing-v0 or ASC-Online-Packing-v0"""
+from asc_gym.tasks import TASKS
+
+_FULL_IDS = ", ".join(env_id for env_id, task in TASKS.items() if task.view_of is None)
+_VIEW_IDS = ", ".join(env_id for env_id, task in TASKS.items() if task.view_of is not None)
+_ENV = f"""\
+  --env ID             {_FULL_IDS} (by default the first); or a compact view for plain networks:
+                       {_VIEW_IDS}"""
 _SCENARIO = """
 The scenarios:
   --utility NAME       concave (default), general, or threshold, the hardest

@@ -73,7 +73,7 @@ class Case:
     label: str | int  # a path or the seed
     source: Source
     seed: int = 0  # also fixes the policies' random numbers
-    reference: Yardstick | None = None  # a suite ships it; otherwise the solver finds it
+    yardstick: Yardstick | None = None  # a suite ships it; otherwise the solver finds it
 
     def scenario(self) -> AnyScenario:
         """Draw the scenario, which is the same at each call."""
@@ -95,7 +95,7 @@ class Case:
     @property
     def key(self) -> CaseKey:
         """Cases with equal keys have equal outcomes."""
-        return self.fingerprint, self.seed, self.reference
+        return self.fingerprint, self.seed, self.yardstick
 
 
 def seeded_cases(source: Source, seeds: Iterable[int]) -> list[Case]:
@@ -165,13 +165,13 @@ class Play:
 class Outcome:
     """What is known of a case so far: its yardstick, and the plays by row name."""
 
-    reference: Yardstick | None = None
+    yardstick: Yardstick | None = None
     plays: dict[str, Play] = field(default_factory=dict)
 
     def update(self, other: "Outcome") -> None:
         """Add what another job found out about the same case."""
-        if self.reference is None:
-            self.reference = other.reference
+        if self.yardstick is None:
+            self.yardstick = other.yardstick
         self.plays |= other.plays
 
 
@@ -210,7 +210,7 @@ class Episode:
     def of(
         cls,
         case: Case,
-        reference: Yardstick,
+        yardstick: Yardstick,
         play: Play,
         policy: str,
         *,
@@ -223,8 +223,8 @@ class Episode:
             scenario=case.label,
             policy=policy,
             total_utility=play.total_utility,
-            optimum=reference.optimum,
-            upper_bound=reference.upper_bound,
+            optimum=yardstick.optimum,
+            upper_bound=yardstick.upper_bound,
             seconds=play.seconds,
             served=play.served,
             fairness=play.fairness,

@@ -8,7 +8,7 @@ from typing import overload
 from asc_agents.evaluation.cases import Case, CaseKey, Comparison, Episode, Outcome, Scenarios, cases_of
 from asc_agents.evaluation.entrants import Entrant, Policies, make_entrants, require_fit
 from asc_agents.evaluation.play import play_case
-from asc_agents.evaluation.reports.notes import note_on_hindsight, notes_on_plays, notes_on_yardsticks
+from asc_agents.evaluation.reports.notes import note_on_hindsight, notes_on_excess, notes_on_plays, notes_on_yardsticks
 from asc_agents.evaluation.reports.results import Results
 from asc_agents.evaluation.reports.transfer import TransferResults, as_one
 from asc_agents.evaluation.store import Store
@@ -243,20 +243,20 @@ def _missing_jobs(agenda: Agenda, case: Case, done: Outcome) -> Iterator[Job[Out
     """
     missing = [entrant for entrant in agenda.entrants if entrant.name not in done.plays]
     built_in = [entrant for entrant in missing if entrant.built_in]
-    needs_solver = case.reference is None and done.reference is None
+    needs_solver = case.yardstick is None and done.yardstick is None
     if built_in or needs_solver:
-        yield _job(case, built_in, agenda.comparison, find_reference=needs_solver)
+        yield _job(case, built_in, agenda.comparison, find_yardstick=needs_solver)
     for entrant in missing:
         if not entrant.built_in:
-            yield _job(case, [entrant], agenda.comparison, find_reference=False)
+            yield _job(case, [entrant], agenda.comparison, find_yardstick=False)
 
 
-def _job(case: Case, entrants: list[Entrant], comparison: Comparison, *, find_reference: bool) -> Job[Outcome]:
+def _job(case: Case, entrants: list[Entrant], comparison: Comparison, *, find_yardstick: bool) -> Job[Outcome]:
     """Return a call of `play_case`, under a name that tells who plays what."""
     names = [entrant.name for entrant in entrants]
-    if find_reference:
+    if find_yardstick:
         names.append("the solver")
-    call = functools.partial(play_case, case, entrants, comparison, find_reference, case.answers)
+    call = functools.partial(play_case, case, entrants, comparison, find_yardstick, case.answers)
     return Job(f"{', '.join(names)} on scenario {case.label}", call)
 
 
@@ -271,7 +271,8 @@ def collect(agenda: Agenda, outcomes: Outcomes) -> list[Results]:
     for entrant in agenda.entrants:
         looked_at = _all_looked_at(entrant, outcomes)
         information[entrant.name] = _information(looked_at, env_id)
-        if looked_at and not entrant.built_in:
+        is_known_hindsight = entrant.built_in and entrant.policy.built_in_name == "optimal"
+        if looked_at and not is_known_hindsight:
             shared_notes.append(note_on_hindsight(entrant.name, looked_at, env_id))
 
     results = []
@@ -302,12 +303,12 @@ def _information(looked_at: list[str], env_id: str) -> str:
 def _episodes(agenda: Agenda, point: Point, outcomes: Outcomes, information: dict[str, str]) -> Iterator[Episode]:
     """Yield an episode for each of the point's cases and each entrant."""
     for case in point:
-        reference = _reference(case, outcomes)
+        yardstick = _yardstick(case, outcomes)
         plays = outcomes[case.key].plays
         for entrant in agenda.entrants:
             yield Episode.of(
                 case,
-                reference,
+                yardstick,
                 plays[entrant.name],
                 entrant.name,
                 group=entrant.group,
@@ -318,15 +319,16 @@ def _episodes(agenda: Agenda, point: Point, outcomes: Outcomes, information: dic
 
 def _notes_on_point(agenda: Agenda, point: Point, outcomes: Outcomes) -> Iterator[str]:
     """Yield the notes on the point's yardsticks, and then those on each entrant's episodes."""
-    references = [_reference(case, outcomes) for case in point]
-    yield from notes_on_yardsticks(references, agenda.comparison.time_limit_s)
+    yardsticks = [_yardstick(case, outcomes) for case in point]
+    yield from notes_on_yardsticks(yardsticks, agenda.comparison.time_limit_s)
     for entrant in agenda.entrants:
         plays = [outcomes[case.key].plays[entrant.name] for case in point]
         yield from notes_on_plays(entrant.name, plays, agenda.comparison.env_id)
+        yield from notes_on_excess(entrant.name, plays, yardsticks)
 
 
-def _reference(case: Case, outcomes: Outcomes) -> Yardstick:
+def _yardstick(case: Case, outcomes: Outcomes) -> Yardstick:
     """Return the yardstick that shipped with the case, or else the one that the solver found."""
-    reference = case.reference or outcomes[case.key].reference
-    assert reference is not None
-    return reference
+    yardstick = case.yardstick or outcomes[case.key].yardstick
+    assert yardstick is not None
+    return yardstick

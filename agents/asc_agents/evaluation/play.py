@@ -8,7 +8,7 @@ import dataclasses
 import functools
 import time
 from collections.abc import Sequence
-from typing import Any, SupportsFloat, TypeGuard, cast
+from typing import Any, SupportsFloat, TypeGuard
 
 import gymnasium as gym
 import numpy as np
@@ -18,12 +18,12 @@ from asc_agents.evaluation.entrants import Entrant, can_sample, env_options, res
 from asc_agents.evaluation.isolation import Watched, fresh_copy
 from asc_agents.lineups.table import lineup_of
 from asc_agents.playing import begin_episode, id_played, play_episode, run_episode
-from asc_agents.policies.interface import Policy, Solver
+from asc_agents.policies.interface import Policy, Solver, core_of
 from asc_agents.support.seeds import global_generators_kept, policy_seed, seed_global_generators, validation_seeds
 from asc_agents.support.software import users_modules
 from asc_agents.workers.pool import torch_threads
 from asc_gym import AscError, MeasuredApplication
-from asc_gym.envs import AscEnv, Observation
+from asc_gym.envs import Observation
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, is_smooth
 from asc_gym.scenario import AnyScenario, network_of
 from asc_gym.support.storage import located
@@ -50,9 +50,9 @@ class _PreparedEnv(gym.Wrapper):
 
 
 def play_case(
-    case: Case, entrants: Sequence[Entrant], comparison: Comparison, find_reference: bool, answers: Answers | None
+    case: Case, entrants: Sequence[Entrant], comparison: Comparison, find_yardstick: bool, answers: Answers | None
 ) -> Outcome:
-    """Let each entrant play the case, and with `find_reference` find its yardstick too. This is one job of a worker.
+    """Let each entrant play the case, and with `find_yardstick` find its yardstick too. This is one job of a worker.
 
     `answers` are what the user's functions gave in the calling process. They must give the same here.
     """
@@ -77,12 +77,12 @@ def play_case(
         if _is_solver(player, env_id):
             solved = Yardstick.of(player.optimum)
             play = dataclasses.replace(play, cut_short=solved.cut_short)
-            if find_reference:
-                outcome.reference = solved  # which saves solving the scenario twice
+            if find_yardstick:
+                outcome.yardstick = solved  # which saves solving the scenario twice
         outcome.plays[entrant.name] = play
 
-    if find_reference and outcome.reference is None:
-        outcome.reference = task_of(comparison.env_id).solve(scenario, comparison.time_limit_s)
+    if find_yardstick and outcome.yardstick is None:
+        outcome.yardstick = task_of(comparison.env_id).solve(scenario, comparison.time_limit_s)
     return outcome
 
 
@@ -107,7 +107,7 @@ def _play(
     env: _PreparedEnv, policy: Policy, entrant: Entrant, case: Case, comparison: Comparison
 ) -> tuple[Play, Policy]:
     """Return the entrant's episode, or the best of its samples, and the copy of the policy that played last."""
-    core = cast(AscEnv, env.unwrapped)
+    core = core_of(env)
     looked_at: set[str] = set()
     shown_env = Watched(env, looked_at) if core.online else env
     env.invalid_actions = 0
@@ -126,6 +126,9 @@ def _play(
 
     task = task_of(comparison.env_id)
     report = task.report(best)
+    promised = [measure.name for measure in task.measures]
+    if sorted(report.measures) != sorted(promised):
+        raise AscError(f"the task reports {list(report.measures)}, but its `measures` are {promised}")
     stores_users_play = comparison.store_folder is not None and not entrant.built_in
     play = Play(
         total_utility=best.total_utility,

@@ -24,7 +24,7 @@ from asc_gym.tasks import Yardstick
 
 _DIGEST_LETTERS = 32
 _SET_FOR_EACH_EPISODE = ("env", "rng", "_chosen")  # attributes of a policy that say nothing of how it plays
-_REFERENCE = "reference"  # the yardstick's key in a file; each other key is a play's
+_REFERENCE = "yardstick"  # the yardstick's key in a file; each other key is a play's
 _LOGGER = logging.getLogger("asc_gym")
 
 
@@ -50,7 +50,7 @@ class Store:
         outcome = Outcome()
         try:
             if _REFERENCE in stored:
-                outcome.reference = Yardstick(**stored[_REFERENCE])
+                outcome.yardstick = Yardstick(**stored[_REFERENCE])
             for name, key in self._keys.items():
                 if key in stored:
                     play = Play(**stored[key])
@@ -66,8 +66,8 @@ class Store:
         for name, play in outcome.plays.items():
             if name in self._keys:
                 new[self._keys[name]] = dataclasses.asdict(play)
-        if outcome.reference is not None:
-            new[_REFERENCE] = dataclasses.asdict(outcome.reference)
+        if outcome.yardstick is not None:
+            new[_REFERENCE] = dataclasses.asdict(outcome.yardstick)
         if not new:
             return
         try:

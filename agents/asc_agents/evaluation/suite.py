@@ -104,8 +104,8 @@ def _cases(suite: Suite, setting: Setting, utility: str, count: int | None, env_
 def _case(suite: Suite, generator: ScenarioGenerator, entry: Entry) -> Case:
     """Return an entry's case with its yardstick, after checking that the seed still draws the same scenario."""
     optimum = entry["upper_bound"] if entry["proved"] else None
-    reference = Yardstick(upper_bound=entry["upper_bound"], optimum=optimum)
-    case = Case(label=entry["seed"], source=generator, seed=entry["seed"], reference=reference)
+    yardstick = Yardstick(upper_bound=entry["upper_bound"], optimum=optimum)
+    case = Case(label=entry["seed"], source=generator, seed=entry["seed"], yardstick=yardstick)
     if fingerprint(case.scenario()) != entry["fingerprint"]:
         raise AscError(
             f"seed {case.seed} no longer gives the scenario of the suite {suite['name']}, so its optimum does not "

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from asc_agents.policies.interface import Policy
-from asc_agents.policies.random_action import RandomAction
+from asc_agents.policies.own_state import RandomAction
 from asc_gym import ScenarioGenerator
 
 
@@ -93,6 +93,11 @@ class Lineup:
     """The (devices, stations) of the wide training mix."""
     wide_changes: Callable[[ScenarioGenerator, np.random.Generator], Mapping[str, object]] | None = None
     """Draws the task's own options for one variant of the wide mix."""
+
+    def __post_init__(self) -> None:
+        for name in (*self.default_policies, *self.baselines):
+            if name not in self.policies and name not in self.shipped:
+                raise ValueError(f"a lineup's default_policies or baselines name {name}, which its policies lack")
 
     @property
     def networks(self) -> list[str]:

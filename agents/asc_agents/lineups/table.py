@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Literal
 from asc_agents.lineups.lineup import Lineup
 from asc_agents.lineups.mobile import MOBILE
 from asc_agents.lineups.static import OFFLINE, ONLINE, compact_view
-from asc_gym.errors import require_known
+from asc_gym.errors import AscError, require_known
 from asc_gym.tasks import TASKS
 
 LINEUPS = {
@@ -25,5 +25,7 @@ else:
 
 
 def lineup_of(env_id: str) -> Lineup:
-    require_known("environment", env_id, LINEUPS)
+    require_known("environment", env_id, TASKS)
+    if env_id not in LINEUPS:
+        raise AscError(f"{env_id} has no lineup; add one to LINEUPS in asc_agents/lineups/table.py")
     return LINEUPS[env_id]

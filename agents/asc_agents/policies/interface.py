@@ -31,7 +31,7 @@ class Policy:
     """
 
     env: AscEnv
-    """The unwrapped environment. Its type is the static tasks'; a subclass for another task can declare its own."""
+    """The unwrapped environment. Its type is the static tasks', so declaring another needs a `type: ignore`."""
     rng: np.random.Generator
     """The generator for the policy's random choices."""
     needs_whole_scenario: bool = False

@@ -41,7 +41,7 @@ class CompactRules(Rules):
         )
 
     @staticmethod
-    def packed(arrays: dict[str, np.ndarray]) -> np.ndarray:
+    def observation_of(arrays: dict[str, np.ndarray]) -> np.ndarray:
         return arrays["flat"]
 
     def action_for(self, state: BatchState, copy: int, device: int, station: int) -> int:

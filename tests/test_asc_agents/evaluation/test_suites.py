@@ -76,7 +76,7 @@ def test_suites_keep_their_scenarios_and_optima(name, utility):
 def test_the_large_suite_bounds_the_threshold_utility():
     cases = suite.suite_cases("large-v2", "threshold")
     quick = asc_gym.solve_optimal(cases[0].scenario(), time_limit_s=0)
-    assert 0.95 * quick.upper_bound < quick.total_utility <= cases[0].reference.upper_bound <= quick.upper_bound
+    assert 0.95 * quick.upper_bound < quick.total_utility <= cases[0].yardstick.upper_bound <= quick.upper_bound
 
 
 @pytest.mark.parametrize("utility", UTILITIES)

@@ -6,18 +6,20 @@ from typing import Protocol
 from asc_agents.evaluation.cases import Play
 from asc_gym.tasks import Yardstick, task_of
 
+_ROUNDING = 1e-6
+
 
 class HasNotes(Protocol):
     @property
     def notes(self) -> Sequence[str]: ...
 
 
-def notes_on_yardsticks(references: Sequence[Yardstick], time_limit_s: float) -> Iterator[str]:
+def notes_on_yardsticks(yardsticks: Sequence[Yardstick], time_limit_s: float) -> Iterator[str]:
     """Yield a note if the time limit cut the solver short on any of the scenarios."""
-    n_loose = sum(1 for reference in references if reference.cut_short)
+    n_loose = sum(1 for yardstick in yardsticks if yardstick.cut_short)
     if n_loose:
         yield (
-            f"the time limit of {time_limit_s:g} s cut the solver short in {n_loose} of {len(references)} "
+            f"the time limit of {time_limit_s:g} s cut the solver short in {n_loose} of {len(yardsticks)} "
             "scenarios, so those shares are of a looser bound and may be too low; raise time_limit_s (--time-limit-s)"
         )
 
@@ -31,6 +33,16 @@ def notes_on_plays(name: str, plays: Sequence[Play], env_id: str) -> Iterator[st
     n_stopped = sum(1 for play in plays if play.cut_short)
     if n_stopped:
         yield f"{name} is only the best plan found within the time limit in {n_stopped} of {len(plays)} scenarios"
+
+
+def notes_on_excess(name: str, plays: Sequence[Play], yardsticks: Sequence[Yardstick]) -> Iterator[str]:
+    """Yield a note if a policy's total passes a bound, which a new task's faulty solver would cause."""
+    n_above = 0
+    for play, yardstick in zip(plays, yardsticks, strict=True):
+        if play.total_utility - yardstick.upper_bound > _ROUNDING * max(1, abs(yardstick.upper_bound)):
+            n_above += 1
+    if n_above:
+        yield f"{name} passes the yardstick in {n_above} of {len(plays)} scenarios, so that is no bound on its plans"
 
 
 def note_on_hindsight(name: str, looked_at: Sequence[str], env_id: str) -> str:
