@@ -72,6 +72,7 @@ def briefly(workdir, monkeypatch):
     monkeypatch.setattr(AscEnv, "step", checked_step)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page.read_text("utf-8"))], ids=lambda page: page.stem
 )

@@ -61,6 +61,7 @@ def command(project, name, *flags):
     return run(project, f"from asc_agents.cli.{name} import main\nmain({flags})")
 
 
+@pytest.mark.slow
 def test_it_is_an_environment_single_and_vector(project):
     code = """
 from gymnasium.utils.env_checker import check_env
@@ -81,6 +82,7 @@ print([bool(sb3.step(np.zeros(2, int))[2].all()) for _ in range(12)].index(True)
     assert run(project, code) == "11\n"
 
 
+@pytest.mark.slow
 def test_it_is_trained_compared_and_swept(project):
     code = """
 generator = BatteryGenerator(**SMALL)
@@ -100,6 +102,7 @@ print(results)
     assert "empty" in headings.split()
 
 
+@pytest.mark.slow
 def test_the_commands_have_its_flag_and_its_measure(project):
     command(project, "train", "--out", "trained", "--steps", "64", "--max-charges", "1", "--validation-scenarios", "1")
     flags = ["--episodes", "2", "--policies", "mine:best", "trained"]
@@ -114,6 +117,7 @@ def test_the_commands_have_its_flag_and_its_measure(project):
     assert one > four
 
 
+@pytest.mark.slow
 def test_other_tasks_refuse_its_flag(project):
     code = """
 from asc_agents.cli.scenario_flags import ScenarioFlags

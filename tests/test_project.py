@@ -86,6 +86,7 @@ def test_the_agents_use_only_the_listed_parts_of_asc_gym():
             assert name in getattr(importlib.import_module(module), "__all__", [name]), (part, module, name)
 
 
+@pytest.mark.slow
 def test_a_new_process_repeats_an_episode_without_heavy_imports():
     code = f"""
 import json, sys, gymnasium as gym
@@ -100,6 +101,7 @@ print(json.dumps([observation["links"].tolist(), [env.step(action)[1] for action
     assert_same(json.loads(python("-c", code)), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writable_home", [True, False])
 def test_an_installation_that_cannot_be_written_to_works(tmp_path, writable_home):
     """Files stand where the cache folders would go, which stops root as well."""

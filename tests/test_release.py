@@ -128,6 +128,7 @@ def test_a_stored_mlp_of_sb3_loads_scores_and_trains(env_id, per_device, capsys)
     assert model.learn(16, reset_num_timesteps=False).num_timesteps > 96
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", RUNS, ids=lambda path: f"{path.parts[-3]}-{path.name}")
 def test_a_stored_run_of_each_algorithm_plays_and_resumes(stored, tmp_path):
     folder = shutil.copytree(stored, tmp_path / "run")
@@ -150,6 +151,7 @@ def test_seeds_trained_from_python_still_resume(tmp_path):
     assert [len(path.read_text().splitlines()) for path in folder.glob("*/progress.csv")] == [4, 4]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("run", "env_id"), [("links", "ASC-v0"), ("stations", "ASC-Online-v0"), ("mlp", "ASC-v0")])
 def test_format_1_files_still_open_play_and_resume(run, env_id, tmp_path):
     expected = json.loads((STORED / "expected.json").read_text())

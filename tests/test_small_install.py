@@ -3,6 +3,7 @@
 import importlib.metadata
 import re
 
+import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -33,6 +34,7 @@ def run_with_only(names, code):
     return python("-c", hide + code)
 
 
+@pytest.mark.slow
 def test_the_environments_and_oracles_need_only_four_packages():
     code = """
 import gymnasium as gym, asc_gym
@@ -52,6 +54,7 @@ print(asc_gym.solve_optimal(asc_gym.generate_scenario(utility="threshold")).stat
     assert run_with_only(FOR_ENVIRONMENTS, code) == "optimal\n"
 
 
+@pytest.mark.slow
 def test_heuristics_are_compared_without_torch():
     code = """
 import asc_gym, asc_agents

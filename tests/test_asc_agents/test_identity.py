@@ -44,6 +44,7 @@ def test_each_point_of_a_sweep_plays_its_own_utility(env_id):
     assert len(set(utilities(alone))) == 2
 
 
+@pytest.mark.slow
 def test_a_sweep_does_not_reuse_the_results_of_an_edited_utility(tmp_path):
     run = functools.partial(sweep, "max_delay_s", [0.01], ["price"], seeds=range(3))
     before = utilities(run(coded(step), out=tmp_path).points)

@@ -43,6 +43,7 @@ def test_a_comparison_seeds_a_gpu_for_each_episode_and_then_restores_it(gpu):
     assert len(seen) == (2 if gpu["is_started"] else 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["a2c", "imitation"])
 def test_training_leaves_every_generator_as_it_was(gpu, algo, tmp_path):
     before = torch.get_rng_state()

@@ -34,6 +34,7 @@ def test_its_parameters_survive_copies_and_other_processes():
     assert here.utility == there.utility < evaluate(["greedy"], Basement(**SMALL), seeds=range(2)).summaries[0].utility
 
 
+@pytest.mark.slow
 def test_training_neither_resets_its_parameters_nor_resumes_with_others(tmp_path):
     options = {"steps": 16, "n_envs": 2, "validation_scenarios": 1, "progress": False}
     SEEN.clear()

@@ -22,6 +22,7 @@ each_id = pytest.mark.parametrize("env_id", LINEUPS)
 MOBILE_ID = "ASC-Mobile-v0"
 
 
+@pytest.mark.slow
 @each_model
 @each_id
 def test_every_form_of_the_environment_plays_it(model, env_id):
@@ -54,6 +55,7 @@ def test_the_forms_for_many_agents_play_it(model):
     )
 
 
+@pytest.mark.slow
 @each_model
 @each_id
 def test_it_trains_resumes_and_is_evaluated_in_other_processes(model, env_id, tmp_path):
@@ -112,6 +114,7 @@ def test_lookahead_stays_ahead_under_umi():
         assert lookahead.total_utility > hysteresis.total_utility
 
 
+@pytest.mark.slow
 def test_the_commands_take_channels_maps_and_weights(workdir, capsys):
     def first_scenario(*flags):
         evaluate_command.main(["--policies", "greedy", "--episodes", "1", "--save-scenario", "s.json", *flags])
@@ -147,6 +150,7 @@ def test_the_commands_take_channels_maps_and_weights(workdir, capsys):
     assert "choose one of --channel and --radio-map" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -10,6 +10,7 @@ from helpers import REFERENCE, ROOT, python, rows
 from platforms import needs_proc
 
 
+@pytest.mark.slow
 def test_the_script_writes_every_output(workdir):
     path = str(REFERENCE / "paper_concave.json")
     outputs = "--json o.json --csv o.csv --latex o.tex --plans p.csv --figure f.png f.pdf --save-scenario s.json"
@@ -26,6 +27,7 @@ def test_the_script_writes_every_output(workdir):
     assert asc_gym.load_scenario("s.json") == asc_gym.load_scenario(path)
 
 
+@pytest.mark.slow
 def test_files_of_a_real_network_work_in_both_scripts(workdir, capsys):
     (workdir / "sites.csv").write_text("Latitude;Longitude\n-37,8150;144,9610\n-37,8160;144,9620\n-37,9;144,9\n")
     (workdir / "codec.csv").write_text("cycles,bits,accuracy\n1e6,2000,0.5\n3e6,9000,0.7\n")
@@ -37,6 +39,7 @@ def test_files_of_a_real_network_work_in_both_scripts(workdir, capsys):
     assert (scenario.shape, scenario.applications[0].bits.tolist()) == ((6, 2), [2000, 9000])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "flags", "complaint"),
     [

@@ -14,6 +14,7 @@ ID = "ASC-Mobile-v0"
 FLAGS = ["--env", ID, *SMALL_FLAGS, "--n-slots", "5"]
 
 
+@pytest.mark.slow
 def test_the_commands_train_resume_evaluate_and_sweep(workdir, capsys):
     settings = [*FLAGS, "--n-envs", "2", "--validation-scenarios", "2", "--speeds-kmh", "30", "90"]
     train_command.main(["--out", "run", "--steps", "160", "--save-scenario", "episode.json", *settings])
@@ -65,6 +66,7 @@ def test_the_commands_train_resume_evaluate_and_sweep(workdir, capsys):
     assert free > dear == 0
 
 
+@pytest.mark.slow
 def test_a_trace_works_in_the_commands_and_in_other_processes(workdir, capsys):
     (workdir / "sites.csv").write_text("lat,lon\n52.5,13.4\n52.503,13.405")
     files = ["--stations", "sites.csv", "--side-m", "500", "--trace", str(ROOT / "tests/traces/degrees.xml.gz")]
@@ -77,6 +79,7 @@ def test_a_trace_works_in_the_commands_and_in_other_processes(workdir, capsys):
     assert "SUMO's vehicles and persons, in degrees" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
     [

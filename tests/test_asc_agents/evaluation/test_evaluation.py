@@ -1,5 +1,7 @@
 import dataclasses
 
+import pytest
+
 import asc_gym
 from asc_agents import Policy, evaluate, make_policy
 from asc_agents.evaluation.reports.figures import gap_figure, sweep_figure
@@ -9,6 +11,7 @@ from helpers import SMALL, rows
 GENERATOR = asc_gym.ScenarioGenerator(**SMALL)
 
 
+@pytest.mark.slow
 def test_an_unproved_optimum_is_reported_against_the_bound():
     results = evaluate(["price"], seeds=[0], time_limit_s=0)
     assert results.episodes[0].optimum is None
@@ -16,10 +19,12 @@ def test_an_unproved_optimum_is_reported_against_the_bound():
     assert "upper bound: the optimum is unproved in 1" in str(results)
 
 
+@pytest.mark.slow
 def test_the_online_optimum_is_labelled_hindsight():
     assert "optimal (hindsight)" in str(evaluate(None, GENERATOR, env="ASC-Online-v0", seeds=[0]))
 
 
+@pytest.mark.slow
 def test_sampling_has_a_row_of_its_own():
     once, often = (evaluate(["ppo"], seeds=[0], samples=count).summaries for count in (1, 4))
     assert [row.policy for row in often] == ["ppo", "ppo (best of 4)"]

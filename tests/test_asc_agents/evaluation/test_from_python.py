@@ -35,6 +35,7 @@ def test_a_list_holds_scenarios_of_any_size_files_and_generators(tmp_path):
             evaluate(["greedy"], wrong)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "parameter", "values", "options"),
     [
@@ -85,6 +86,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_sweep_reuses_nothing_after_the_users_model_has_changed(change, tmp_path, monkeypatch):
     played, play_case = [], comparison.play_case
@@ -102,6 +104,7 @@ def test_a_sweep_reuses_nothing_after_the_users_model_has_changed(change, tmp_pa
         assert len(played) == count
 
 
+@pytest.mark.slow
 def test_workers_follow_an_edited_module(workdir):
     def swept(jobs):
         network = asc_gym.ScenarioGenerator(channel=module.loss, **SMALL)

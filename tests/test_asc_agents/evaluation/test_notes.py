@@ -29,12 +29,14 @@ def test_a_bound_that_was_cut_short_is_in_every_output(flags, workdir, capsys):
     assert [CUT_SHORT in text for text in texts] == [True] * 5
 
 
+@pytest.mark.slow
 def test_a_finished_bound_gets_no_note():
     network = asc_gym.MobileScenarioGenerator(n_slots=3, utility="threshold")
     results = evaluate(["optimal"], network, env="ASC-Mobile-v0", seeds=[0], time_limit_s=np.inf)
     assert (results.summaries[0].unproved, results.notes, figure_notes(results.figure())) == (1, (), "")
 
 
+@pytest.mark.slow
 def test_a_sweep_names_the_value_of_a_note_also_when_it_reuses_the_result(tmp_path):
     network = asc_gym.ScenarioGenerator(utility="threshold")
     for _ in range(2):

@@ -46,6 +46,7 @@ def test_intervals_over_scenarios_cover(kind, count):
     assert (0.93 if count >= 10 else 0.92) <= coverage(lambda rng: [DRAWS[kind](rng, count)]) <= 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", DRAWS)
 @pytest.mark.parametrize(("runs", "count", "seed_spread"), [(2, 30, 3), (3, 30, 3), (3, 3, 1), (3, 1, 1), (5, 30, 0)])
 def test_intervals_over_training_seeds_cover(kind, runs, count, seed_spread):
@@ -77,6 +78,7 @@ def test_a_scenario_whose_optimum_is_0_is_left_out_and_counted():
     assert results.episode_rows()[2]["share"] is None
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_nothing_is_scored_where_nobody_can_be_served(tmp_path):
     hopeless = asc_gym.ScenarioGenerator(**SMALL, applications=[asc_gym.MeasuredApplication([9e9], [1e7], [0.8])])

@@ -16,6 +16,7 @@ from asc_gym.scenario import UTILITIES
 from helpers import rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("env_id", "name", "utility", "floor"),
     [
@@ -40,6 +41,7 @@ def test_shipped_agents_are_good(env_id, name, utility, floor):
     assert after.utility > 1.0008 * before.utility
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("utility", "floor"), [("concave", 0.975), ("general", 0.975), ("threshold", 0.91)])
 def test_the_plain_mobile_agents_are_good(utility, floor):
     cases = suite.suite_cases("mobile-v1", utility, 3, "ASC-Mobile-v0")
@@ -48,6 +50,7 @@ def test_the_plain_mobile_agents_are_good(utility, floor):
     assert agent.share > max(floor, a3_load.share)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("env_id", "floor"), [("ASC-v0", 0.99), ("ASC-Online-v0", 0.985)])
 def test_the_agents_for_codecs_are_good(env_id, floor):
     codec = asc_gym.MeasuredApplication(cycles=[1e6, 2e6, 4e6], bits=[18e3, 27e3, 36e3], accuracy=[0.5, 0.6, 0.65])
@@ -56,6 +59,7 @@ def test_the_agents_for_codecs_are_good(env_id, floor):
     assert agent.share > max(floor, greedy.share)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "utility"),
     [
@@ -79,6 +83,7 @@ def test_the_large_suite_bounds_the_threshold_utility():
     assert 0.95 * quick.upper_bound < quick.total_utility <= cases[0].yardstick.upper_bound <= quick.upper_bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("utility", UTILITIES)
 def test_the_mobile_suite_keeps_its_episodes_and_bounds(utility):
     stored = suite.read_suite("mobile-v1")
@@ -94,6 +99,7 @@ def test_a_changed_random_stream_is_detected(monkeypatch):
         suite.suite_cases("small", "concave")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("utility", UTILITIES)
 def test_the_transfer_suite_keeps_its_scenarios_and_optima(utility):
     settings, points = suite.read_suite("transfer-v1")["settings"], suite.suite_points("transfer-v1", utility)
@@ -105,6 +111,7 @@ def test_the_transfer_suite_keeps_its_scenarios_and_optima(utility):
         )
 
 
+@pytest.mark.slow
 def test_a_users_function_gets_each_share_their_mean_and_the_worst(workdir, capsys):
     (workdir / "first.py").write_text("def act(observation):\n    return 0\n")
     flags = "--suite transfer-v1 --utility threshold --env ASC-Compact-v0 --policies first:act strongest --episodes 1"
@@ -116,6 +123,7 @@ def test_a_users_function_gets_each_share_their_mean_and_the_worst(workdir, caps
     assert "3 hotspots &" in (workdir / "r.tex").read_text()
 
 
+@pytest.mark.slow
 def test_python_plays_a_suite_and_refuses_what_would_be_dropped():
     results = evaluate(["strongest"], suite="small-v1", utility="threshold")
     assert [item.upper_bound for item in results.episodes] == [

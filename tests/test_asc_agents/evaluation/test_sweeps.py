@@ -46,6 +46,7 @@ def played(workdir, monkeypatch):
     return seeds
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes(played, workdir):
     played.limit = 4
     with pytest.raises(SystemExit):
@@ -76,6 +77,7 @@ def newly_played(played, monkeypatch):
         sys.modules.pop(name, None)
 
 
+@pytest.mark.slow
 def test_other_settings_weights_or_libraries_are_never_reused(newly_played, workdir):
     run = shutil.copytree(ROOT / "tests/stored/release-1/seeds/seed-0", workdir / "run")
     assert [newly_played("run"), newly_played("run"), newly_played("run", "--gamma", "1e-27")] == [2, 0, 2]
@@ -87,6 +89,7 @@ def test_other_settings_weights_or_libraries_are_never_reused(newly_played, work
         assert [newly_played("run"), newly_played("run")] == [2, 0]
 
 
+@pytest.mark.slow
 def test_a_users_policy_is_reused_only_with_the_same_version_and_code(newly_played, workdir, monkeypatch):
     (library := workdir / "elsewhere").mkdir()
     monkeypatch.syspath_prepend(library)

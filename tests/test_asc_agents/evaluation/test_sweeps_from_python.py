@@ -52,6 +52,7 @@ def layer(weight):
     return network
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "holding",
     [int, lambda number: {"a": [np.full(2000, number)]}, layer, lambda number: lambda: number, lambda number: {number}],
@@ -94,6 +95,7 @@ def test_a_policy_with_an_object_that_cannot_be_read_plays_again(is_reused, capl
     assert "cannot keep the work of row" in caplog.text
 
 
+@pytest.mark.slow
 def test_our_own_objects_are_reused_only_with_the_same_settings_and_weights(is_reused):
     first, second = (ROOT / f"tests/stored/release-1/seeds/seed-{seed}" for seed in (0, 1))
     assert is_reused(make_policy(first), make_policy(first))
@@ -103,6 +105,7 @@ def test_our_own_objects_are_reused_only_with_the_same_settings_and_weights(is_r
     assert not is_reused("ppo", "ppo-plain")
 
 
+@pytest.mark.slow
 def test_a_scripts_policy_is_known_by_its_code_in_another_process():
     script = """
 from asc_agents import Policy
@@ -119,6 +122,7 @@ for LIMIT in (1, 2):
     assert first[0] != first[1]
 
 
+@pytest.mark.slow
 def test_labels_tell_the_values_apart_and_are_short(tmp_path):
     channels = [functools.partial(two_slopes, knee_m=knee) for knee in (50, 80)]
     channels += [lambda links: two_slopes(links), lambda links: two_slopes(links) + 1]
@@ -166,6 +170,7 @@ def test_a_file_that_cannot_be_written_costs_a_comparison_nothing_else(workdir, 
     assert "greedy" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_sweep_removes_the_temporary_files_of_a_killed_one(tmp_path):
     (tmp_path / "finished").mkdir()
     for name in ("finished/.asc-0123abcd.tmp", f"finished/.{'0' * 32}.tmp", ".asc-0123abcd.tmp"):

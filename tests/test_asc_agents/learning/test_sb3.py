@@ -62,6 +62,7 @@ def test_the_adapter_renders_every_copy():
     assert env.render().size == 2 * env.get_images()[0].size
 
 
+@pytest.mark.slow
 def test_sb3s_workers_find_the_environment():
     workers = SubprocVecEnv([functools.partial(gym.make, "asc_gym:ASC-v0", **SMALL)], start_method="spawn")
     adapter = make_sb3_env("ASC-v0", 1, **SMALL)
@@ -102,6 +103,7 @@ def test_the_shared_policy_survives_normalising_and_says_that_it_harms(env_id):
     assert all(parameter.isfinite().all() for parameter in model.policy.parameters())
 
 
+@pytest.mark.slow
 def test_users_own_sb3_scripts(tmp_path):
     assert PPO("MultiInputPolicy", gym.make("ASC-v0", **SMALL), n_steps=64).learn(64).num_timesteps == 64
     thousand_actions = make_sb3_env("ASC-v0", 2, invalid_action="raise")

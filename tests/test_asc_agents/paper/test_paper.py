@@ -1,7 +1,10 @@
+import pytest
+
 from asc_agents.cli import reproduce
 from helpers import rows
 
 
+@pytest.mark.slow
 def test_the_papers_experiments_run(workdir, monkeypatch):
     from asc_agents.paper import experiments as paper
 

@@ -43,6 +43,7 @@ def test_best_is_the_best_on_validation(tmp_path, monkeypatch):
     assert kept == [0, 64, 320]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("env_id", "algo"), [*itertools.product(COMPACT_IDS, ["ppo"]), (COMPACT_IDS[0], "a2c"), (COMPACT_IDS[0], "dqn")]
 )
@@ -56,12 +57,14 @@ def test_a_compact_agent_learns_and_plays_any_size(env_id, algo, tmp_path):
         evaluate([tmp_path], other)
 
 
+@pytest.mark.slow
 def test_the_plain_network_learns(tmp_path):
     train(tmp_path, GENERATOR, algo="ppo-plain", steps=8000, validation_scenarios=16, progress=False)
     first, *_, last = (float(row["validation_gap"]) for row in rows(tmp_path / "progress.csv"))
     assert last < min(0.01, first / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("env_id", "name", "algo"),
     [

@@ -12,6 +12,7 @@ ID = "ASC-Mobile-v0"
 NETWORK = asc_gym.MobileScenarioGenerator(handover_cost=0.05, **MOBILE)
 
 
+@pytest.mark.slow
 def test_a_stopped_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
     def stop_at_the_second(logs, history):
         if len(history) == 2:
@@ -30,6 +31,7 @@ def test_a_stopped_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
     assert halfway != stopped == whole
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["ppo", "a2c", "dqn"])
 def test_each_algorithm_trains_an_agent_that_plays_any_size(algo, tmp_path):
     train(tmp_path, NETWORK, env=ID, algo=algo, steps=400, n_envs=1, validation_scenarios=1, progress=False)
@@ -38,6 +40,7 @@ def test_each_algorithm_trains_an_agent_that_plays_any_size(algo, tmp_path):
     assert run_episode(gym.make(ID, n_slots=2), make_policy(tmp_path), 0).association.shape == (2, 100)
 
 
+@pytest.mark.slow
 def test_a_short_run_learns(tmp_path):
     network = asc_gym.MobileScenarioGenerator(n_devices=40, n_stations=4, side_m=630, n_slots=15, handover_cost=0.05)
     train(tmp_path, network, env=ID, steps=96_000, validation_scenarios=2, progress=False)

@@ -76,6 +76,7 @@ def test_a_resume_without_the_checkpoint_keeps_the_trained_weights(tmp_path):
     assert files(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_a_resume_removes_the_temporary_files_of_a_killed_run(tmp_path):
     train(tmp_path, NETWORK, **QUICK)
     for name in (".asc-0123abcd.tmp", f".{'0' * 32}.tmp", ".mine.tmp"):
@@ -103,6 +104,7 @@ def test_a_log_that_another_program_holds_does_not_end_the_run(log, tmp_path, mo
     assert (tmp_path / "curve.png").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
 @pytest.mark.parametrize("good_writes", [0, 3])
 def test_a_full_disk_under_tensorboard_does_not_end_the_run(good_writes, tmp_path, monkeypatch, caplog):

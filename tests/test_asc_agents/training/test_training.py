@@ -68,6 +68,7 @@ def test_a_run_keeps_its_record(run):
         assert sum(totals) / 2 == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_a_run(run, tmp_path):
     train(tmp_path / "many", GENERATOR, seeds=[0, 1], jobs=1, **QUICK)
     assert weights(tmp_path / "many/seed-0") == weights(run) != weights(tmp_path / "many/seed-1")
@@ -77,6 +78,7 @@ def test_a_seed_repeats_a_run(run, tmp_path):
     assert (group.runs, group.share) == (2, pytest.approx((members[0].share + members[1].share) / 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
 @needs_signals
 def test_a_stopped_run_resumes_to_the_same_end(tmp_path, stop):
@@ -121,6 +123,7 @@ def test_a_run_killed_before_its_first_weights_resumes(run):
     assert weights(run) == expected
 
 
+@pytest.mark.slow
 def test_a_run_is_never_overwritten_unasked(run):
     before = weights(run)
     (run / "notes.txt").write_text("mine")
@@ -143,6 +146,7 @@ def test_a_run_is_never_overwritten_unasked(run):
     assert (run / "notes.txt").read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_fine_tuning_starts_from_the_shipped_agent(tmp_path, env_id):
     train(tmp_path, env=env_id, init="ppo", mix="wide", **QUICK)
@@ -152,6 +156,7 @@ def test_fine_tuning_starts_from_the_shipped_agent(tmp_path, env_id):
     assert float(log(tmp_path)[0]["validation_utility"]) == pytest.approx(sum(shipped) / 2, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["maskable-ppo-mlp", "ppo", "a2c", "dqn"])
 def test_stock_algorithms_train_resume_and_play(tmp_path, algo):
     train(tmp_path, GENERATOR, algo=algo, **QUICK)
@@ -170,6 +175,7 @@ def test_the_saved_mlp_is_the_trained_one(algo):
     assert scores.argmax(dim=1).tolist() == learner.model.predict(observation, deterministic=True)[0].tolist()
 
 
+@pytest.mark.slow
 def test_training_learns(tmp_path):
     train(tmp_path, asc_gym.ScenarioGenerator(**SMALL), env="ASC-Online-v0", steps=15_000, progress=False)
     gaps = [float(row["validation_gap"]) for row in log(tmp_path)]
@@ -183,6 +189,7 @@ def test_seed_streams_cannot_overlap(run_seed, step):
     assert seeds.training_seed(run_seed, step) + 4096 < seeds.training_seed(run_seed, step + 1)
 
 
+@pytest.mark.slow
 def test_an_agent_scores_the_same_in_a_new_process_without_unpickling(run):
     code = f"""
 import pickle, torch, gymnasium as gym

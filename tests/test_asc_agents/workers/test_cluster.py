@@ -62,12 +62,14 @@ def failure(capsys, *arguments):
     return capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_cluster_of_one_thread_does_the_work(address):
     with Workers(scheduler=address, progress=False) as workers:
         ((_, process),) = workers.as_completed([Job("pid", os.getpid)], "job")
     assert process != os.getpid()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_results_even_if_its_worker_dies_once(address, shared_folder, workdir):
     flag = str(workdir / "die")
     (shared_folder / "once.py").write_text(
@@ -78,11 +80,13 @@ def test_a_cluster_gives_the_local_results_even_if_its_worker_dies_once(address,
     assert not (workdir / "die").exists()
 
 
+@pytest.mark.slow
 def test_a_cluster_plays_moving_devices(address, workdir):
     flags = ["--env", "ASC-Mobile-v0", "--n-slots", "4"]
     assert sweep("there", "a3 ppo", *flags, "--scheduler", address) == sweep("here", "a3 ppo", *flags, "--jobs", "1")
 
 
+@pytest.mark.slow
 def test_a_worker_runs_the_edited_code(address, shared_folder, workdir):
     for station in (0, 1):
         sys.modules.pop("edited", None)
@@ -99,6 +103,7 @@ def test_a_module_that_workers_lack_is_named(address, workdir, capsys):
     assert len(list(workdir.glob("out/finished/*.json"))) == 1
 
 
+@pytest.mark.slow
 def test_a_policy_that_kills_its_worker_is_named(workdir, capsys):
     """On a cluster of its own, because a nanny whose worker dies while starting may give up."""
     (workdir / "killer.py").write_text(POLICY.format(line="os._exit(1)"))
@@ -108,6 +113,7 @@ def test_a_policy_that_kills_its_worker_is_named(workdir, capsys):
     assert "killer:Mine on scenario 0: its Dask worker died" in message
 
 
+@pytest.mark.slow
 def test_a_cluster_trains_as_this_machine_does(address, workdir):
     quick = {"steps": 64, "n_envs": 8, "validation_scenarios": 1, "progress": False}
     train("remote", asc_gym.ScenarioGenerator(**SMALL), seeds=[1], scheduler=address, **quick)
@@ -117,6 +123,7 @@ def test_a_cluster_trains_as_this_machine_does(address, workdir):
     ).read_bytes()
 
 
+@pytest.mark.slow
 def test_losing_the_last_worker_ends_the_work(monkeypatch):
     with LocalCluster(n_workers=1, **LOOPBACK) as cluster, Workers(scheduler=cluster.scheduler_address) as workers:
         monkeypatch.setattr(cluster_module, "_NO_WORKER_S", 1)
@@ -125,11 +132,13 @@ def test_losing_the_last_worker_ends_the_work(monkeypatch):
             list(workers.as_completed([Job("fatal", functools.partial(os._exit, 1))], "job"))
 
 
+@pytest.mark.slow
 def test_a_local_process_that_dies_is_named():
     with pytest.raises(asc_gym.AscError, match="failed during one of: fatal"):
         list(Workers(2, progress=False).as_completed([Job("fatal", functools.partial(os._exit, 1))] * 2, "job"))
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_explained(workdir, capsys):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
@@ -137,6 +146,7 @@ def test_an_unreachable_scheduler_is_explained(workdir, capsys):
     assert "cannot reach a Dask scheduler" in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("env_id", ["ASC-v0", "ASC-Online-Compact-v0", "ASC-Mobile-v0"])
 def test_a_sweep_of_each_system_model_equals_the_local_one(model, env_id, address):

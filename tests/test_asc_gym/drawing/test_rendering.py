@@ -10,6 +10,7 @@ import pytest
 from helpers import ENV_IDS, SMALL, play_randomly
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_each_mode(env_id):
     env = gym.make(env_id, render_mode="rgb_array", **SMALL)
@@ -39,6 +40,7 @@ def test_a_window_opens_and_closes():
     assert pyplot.get_fignums() == []
 
 
+@pytest.mark.slow
 def test_record_video(tmp_path):
     env = gym.wrappers.RecordVideo(gym.make("ASC-v0", render_mode="rgb_array", **SMALL), str(tmp_path / "videos"))
     play_randomly(env, 0)
@@ -46,6 +48,7 @@ def test_record_video(tmp_path):
     assert next((tmp_path / "videos").glob("*.mp4")).stat().st_size > 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", ["ASC-v0", "ASC-Mobile-v0"])
 def test_memory_is_flat_over_200_frames(env_id):
     env, counts = gym.make(env_id, render_mode="rgb_array", **SMALL), []

@@ -87,6 +87,7 @@ def test_bad_options(env_id, options, complaint):
         gym.make(env_id, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reward", ["marginal", "relaxed", "priced", "packed"])
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 @pytest.mark.parametrize("env_id", ["ASC-v0", "ASC-Compact-v0"])
@@ -101,6 +102,7 @@ def test_a_copy_continues_identically(env_id, reward, clone):
     assert_same(ours, theirs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", ["ASC-v0", "ASC-Compact-v0"])
 def test_memory_is_flat_over_a_thousand_episodes(env_id):
     env = gym.make(env_id, reward="priced", n_devices=3, n_stations=2)

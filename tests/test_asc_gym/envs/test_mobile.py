@@ -34,6 +34,7 @@ def cell_value(table, capacities, members, station):
     return rows[np.arange(len(rows)), asc_gym.allocate_blocks(rows, capacities[station])].sum() if len(rows) else 0.0
 
 
+@pytest.mark.slow
 def test_each_librarys_checkers_pass_without_warnings():
     from gymnasium.utils.env_checker import check_env
     from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test
@@ -153,6 +154,7 @@ def test_features_mean_what_they_say():
     assert np.median(np.abs(own["options"]["mean_signal_3"][:, 0] - (later_db / 40).clip(-1, 1))) < 1e-6
 
 
+@pytest.mark.slow
 def test_copies_go_on_identically_and_spawned_workers_agree():
     env = gym.make(ID, **MOBILE)
     env.reset(seed=0)
@@ -169,6 +171,7 @@ def test_copies_go_on_identically_and_spawned_workers_agree():
     assert len({str({key: value.dtype for key, value in step[-1].items()}) for step in runs[0]}) == 1
 
 
+@pytest.mark.slow
 def test_sb3s_spawned_workers_find_the_environment():
     from stable_baselines3.common.vec_env import SubprocVecEnv
 
@@ -180,6 +183,7 @@ def test_sb3s_spawned_workers_find_the_environment():
     assert_same(*runs)
 
 
+@pytest.mark.slow
 def test_memory_is_flat_over_episodes_and_holds_one_table():
     env = gym.make(ID, **MOBILE | {"n_slots": 1})
     tracemalloc.start()

@@ -94,6 +94,7 @@ def test_bad_actions_move_nothing():
     assert env.action_masks().sum(axis=1).tolist() == [21, 21]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", ["asc_gym:ASC-v0", "asc_gym:ASC-Compact-v0"])
 def test_spawned_workers_play_the_same_episodes(env_id):
     spawned = gym.make_vec(env_id, 1, "async", {"context": "spawn"}, **SMALL)
@@ -177,6 +178,7 @@ def test_one_whose_options_were_refused_can_be_closed():
     env.close()
 
 
+@pytest.mark.slow
 def test_a_thread_goes_on_after_the_main_one_has_ended():
     code = f"""
 import threading, gymnasium as gym, asc_gym

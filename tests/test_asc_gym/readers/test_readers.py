@@ -179,6 +179,7 @@ def test_npy_files_are_checked_before_they_are_read(file):
             asc_gym.load_gains(file(content, "a.npy"))
 
 
+@pytest.mark.slow
 @needs_memory_caps
 def test_oversized_input_is_refused_under_a_memory_cap(tmp_path):
     with open(tmp_path / "huge", "wb") as huge:
@@ -208,6 +209,7 @@ VALID = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", VALID)
 @settings(max_examples=120)
 @given(edits=st.lists(st.tuples(st.floats(0, 1), st.integers(0, 6), st.sampled_from(JUNK)), min_size=1, max_size=3))

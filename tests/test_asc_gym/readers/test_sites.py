@@ -101,6 +101,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_gives_the_same_sites(load, same_sites, form):
     same_sites(load(FORMS[form]()))
@@ -112,6 +113,7 @@ def test_padding_in_a_zipped_shapefile_is_no_bomb(load, same_sites):
     same_sites(load(zipped(padded)))
 
 
+@pytest.mark.slow
 def test_a_shapefile_finds_its_other_parts(file, same_sites):
     parts = gis_files("shp", "EPSG:3857", sites=point_layer("EPSG:3857"))
     for name in ("sites.shp", "sites.dbf"):
@@ -168,6 +170,7 @@ def test_the_unit_of_x_and_y_is_said(file, caplog):
     assert "feet or Web Mercator, give --crs" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_part_is_chosen_by_its_name(load, same_sites):
     rows = [["lat", "lon", "rbs"], *SITES]
     for content in (

@@ -2,7 +2,10 @@ import os
 import subprocess
 import sys
 
+import pytest
 
+
+@pytest.mark.slow
 def test_only_the_first_process_compiles_and_it_says_so_in_one_line(tmp_path):
     code = """
 import gymnasium as gym

@@ -35,6 +35,7 @@ def test_each_return_identity(env_id, scenario, seed, masked):
         assert reward not in ("priced", "relaxed") or max(rewards) < 1e-9
 
 
+@pytest.mark.slow
 @given(scenarios(), seeds)
 def test_the_packed_reward_falls_from_a_bound_that_is_tighter_than_the_priced_one(scenario, seed):
     weights = 1 + seed % 2 * np.arange(scenario.n_devices) / 2

@@ -24,6 +24,7 @@ def batch_of(observation):
     return {key: array[None] for key, array in observation.items()}
 
 
+@pytest.mark.slow
 @each_agent
 @given(seeds)
 def test_relabelling_permutes_the_scores(env_id, name, seed):
@@ -53,6 +54,7 @@ def test_relabelling_permutes_the_scores(env_id, name, seed):
     )
 
 
+@pytest.mark.slow
 @each_agent
 def test_tiny_noise_changes_little(env_id, name):
     rng, env = np.random.default_rng(0), gym.make(env_id)
@@ -98,6 +100,7 @@ def test_moves_from_one_scoring_go_to_different_stations():
     assert independent_moves(scores) == [(1, 7)]
 
 
+@pytest.mark.slow
 def test_a_large_scenario_takes_fewer_scorings_for_as_good_a_plan(monkeypatch):
     env, calls = gym.make("ASC-v0", n_devices=400, n_stations=50, side_m=2200, invalid_action="raise"), []
     monkeypatch.setattr(agent, "independent_moves", lambda scores: calls.append(1) or independent_moves(scores))

@@ -21,6 +21,7 @@ from helpers import mobile_scenarios
 ID = "ASC-Mobile-v0"
 
 
+@pytest.mark.slow
 @given(mobile_scenarios())
 def test_every_policy_gives_a_feasible_plan_within_the_bound(scenario):
     env = gym.wrappers.RecordEpisodeStatistics(gym.make(ID, scenario=scenario))
@@ -56,6 +57,7 @@ def test_the_rules_do_what_their_names_say():
     assert plans["greedy"].handovers.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("utility", ["concave", "general", "threshold"])
 def test_the_ranking_on_the_suite(utility):
     cases = suite.suite_cases("mobile-v1", utility, 3, ID)

@@ -18,6 +18,7 @@ STATIC = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("env_id", "name"), [*(("ASC-v0", name) for name in STATIC), *(("ASC-Online-v0", name) for name in ONLINE)]
 )
@@ -110,6 +111,7 @@ ALL_OR_NOTHING = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ALL_OR_NOTHING)
 @pytest.mark.parametrize("n_devices", [30, 100])
 @pytest.mark.parametrize(

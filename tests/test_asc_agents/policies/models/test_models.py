@@ -39,6 +39,7 @@ def test_a_model_scores_as_in_sb3s_own_evaluation(algorithm, network):
     assert run_episode(gym.make(COMPACT, scenario=SCENARIO, candidates=3), model).total_utility == total(model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", ["MultiInputPolicy", SharedPolicy])
 def test_a_masked_model_gets_its_masks_in_any_process(network):
     envs = make_sb3_env("ASC-v0", 2, observe_mask=False, **SMALL)

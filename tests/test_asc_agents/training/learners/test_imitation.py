@@ -40,6 +40,7 @@ def test_following_the_teacher_is_almost_optimal(seed):
     assert play(scenario, lambda worth, _: worth.argmax(axis=1)) > 0.998 * asc_gym.solve_optimal(scenario).total_utility
 
 
+@pytest.mark.slow
 def test_imitation_learns_and_repeats(tmp_path):
     for name in ("first", "second"):
         train(tmp_path / name, NETWORK, n_envs=8, steps=5000, validation_scenarios=2, **IMITATION)

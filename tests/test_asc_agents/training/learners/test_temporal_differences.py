@@ -37,6 +37,7 @@ def test_a_link_earns_what_it_adds_while_the_others_may_move():
     assert temporal_differences.earnings(*spare, tied)[0] == pytest.approx([1 - (0.9 - 0.2), 0], abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("handover_cost", "gain"), [(0.5, 0.005), (2, 0.02)])
 def test_it_learns_to_look_past_the_present_slot(handover_cost, gain, tmp_path):
     """The dearer a handover, the more there is to gain by looking ahead."""

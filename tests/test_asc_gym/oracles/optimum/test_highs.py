@@ -13,6 +13,7 @@ ties = asc_gym.generate_scenario(5, n_devices=25, n_stations=3, side_m=100, **op
 """
 
 
+@pytest.mark.slow
 def test_highs_ends_a_stalled_search_and_prints_nothing():
     """A process of its own flushes whatever C buffers."""
     code = f"import asc_gym{TIES}print(asc_gym.solve_optimal(ties, time_limit_s=10))"
@@ -28,6 +29,7 @@ def test_highs_alone_proves_the_optimum(problem):
     assert found.value == pytest.approx(enumerated(*problem), rel=1e-8, abs=0)
 
 
+@pytest.mark.slow
 @needs_fork
 def test_solving_works_after_highs_has_started_threads_and_in_a_forked_child():
     code = f"""
@@ -48,6 +50,7 @@ child.kill()
     assert python("-c", code) == "optimal\noptimal\n"
 
 
+@pytest.mark.slow
 @needs_signals
 def test_ctrl_c_ends_highs_instead_of_waiting_for_it():
     code = f"""

@@ -120,6 +120,7 @@ def test_the_descent_follows_a_narrow_valley():
     )
 
 
+@pytest.mark.slow
 @given(scenarios(max_devices=25, max_stations=6))
 def test_with_no_time_the_plan_still_matches_the_heuristics(scenario):
     plans = {name: run_episode(AscEnv(scenario=scenario), make_policy(name)) for name in ("price", "max-regret")}
@@ -159,6 +160,7 @@ def test_the_limit_covers_the_table_and_stopping_early_says_unproved(monkeypatch
     assert asc_gym.check_feasible(early) <= best.total_utility + 1e-7 < early.upper_bound
 
 
+@pytest.mark.slow
 def test_the_clock_stands_still_during_compilation():
     code = """
 import time, numba

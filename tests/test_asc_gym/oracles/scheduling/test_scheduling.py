@@ -38,6 +38,7 @@ wide_ranging = st.builds(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(wide_ranging)
 def test_matches_a_slow_solver_over_decades_of_each_parameter(scenario):

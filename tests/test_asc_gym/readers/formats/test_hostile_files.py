@@ -86,6 +86,7 @@ JUNK += [b"9" * 400, b"9" * 5000, b"1e308", *(text.encode() for text in ("°", "
 EDITS = st.tuples(st.integers(0, 999), st.sampled_from([0, 0, 1, 1, 2, 5, 20, 999]), st.sampled_from(JUNK))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", SAMPLES)
 def test_edited_files_give_a_result_or_our_error(file, name):
@@ -116,6 +117,7 @@ def far_corner(column):
     )
 
 
+@pytest.mark.slow
 @needs_memory_caps
 def test_bombs_are_refused_under_caps_on_memory_and_time(file, tmp_path):
     rows = b"lat,lon\n" + b"\n" * 2**25

@@ -23,6 +23,7 @@ def cells(count, seed=0):
     return "".join("{},722,{},1,2,0,{},{},1000,4,1,1500000000,1600000000,0\n".format(*row) for row in rows)
 
 
+@pytest.mark.slow
 def test_an_export_is_cropped_and_filtered_as_a_stream(load, file, monkeypatch):
     monkeypatch.setattr(streams, "BLOCK_BYTES", 2**14)
     monkeypatch.setattr("asc_gym.scenario.limits.MAX_ROWS", 1000)

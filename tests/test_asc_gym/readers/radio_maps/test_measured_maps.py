@@ -45,6 +45,7 @@ def test_a_number_for_no_signal_is_asked_about(file, marker):
     assert asc_gym.load_radio_map(file(content), LAYOUT, no_link_value="none", **options).reached.all()
 
 
+@pytest.mark.slow
 def test_the_flag_keeps_devices_where_a_station_reaches(file, workdir):
     file("x_m,y_m\n200,500\n800,500\n", "sites.csv")
     file(MARKED[-999][0], "map.csv")

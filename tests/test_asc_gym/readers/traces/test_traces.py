@@ -157,6 +157,7 @@ def test_a_trace_travels_to_other_processes_by_its_file(load, tmp_path):
         pickle.loads(packed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["csv", "xml"])
 def test_memory_follows_the_window_and_not_the_file(load, tmp_path, monkeypatch, kind):
     monkeypatch.setattr(streams, "BLOCK_BYTES", 8192)
@@ -184,6 +185,7 @@ BOMB = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(12))
 DEGREES = asc_gym.Layout(100, SQUARE.stations, frame=SQUARE.frame._replace(centre_deg=(52.5, 13.4)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "options", "complaint"),
     [

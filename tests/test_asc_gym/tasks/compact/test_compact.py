@@ -14,6 +14,7 @@ def uncentred(feature):
     return (feature + 1) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", COMPACT_IDS)
 @given(scenarios(max_stations=6), seeds, st.integers(1, 5), st.sampled_from(["marginal", "priced"]))
 def test_a_view_plays_the_full_task(env_id, scenario, seed, candidates, reward):
@@ -63,6 +64,7 @@ def test_demand_counts_the_other_waiting_devices(scenario, seed):
     assert (features["is_best"][: len(stations)] > 0).tolist() == ((own == own.max()) & (own > 0)).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", ["ASC-Online-Compact-v0", "ASC-Online-Packing-v0"])
 @given(seeds, st.integers(1, 7))
 def test_later_arrivals_change_no_earlier_observation(env_id, seed, seen):
