@@ -19,7 +19,7 @@ import numpy as np
 import asc_agents
 import asc_gym
 
-TURNS = 15
+TURNS = 40
 SHORTEST_TURN_S = 0.05
 SEED = 2**80  # outside the test, validation and training seeds
 MOBILE = "ASC-Mobile-v0"

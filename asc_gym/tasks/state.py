@@ -103,8 +103,11 @@ def associate(state: BatchState, chosen_links: np.ndarray, start: int, stop: int
         _update_total(state, copy)
 
         # Only this station has changed, so only the gains there are out of date.
+        has_next_copy = copy + 1 < stop
+        next_station = chosen_links[copy + 1] % n_stations if has_next_copy else 0
         for other in range(n_devices):
-            _prefetch_for_next_copy(state, chosen_links, copy, stop, other)
+            if has_next_copy:
+                _prefetch_for_gain(state, copy + 1, other, next_station)
             if state.association[copy, other] == WAITING:
                 _update_gain(state, copy, other, station)
 
@@ -161,18 +164,16 @@ def _update_gain(state: BatchState, copy: int, device: int, station: int) -> Non
 
 
 @inlined
-def _prefetch_for_next_copy(state: BatchState, chosen_links: np.ndarray, copy: int, stop: int, device: int) -> None:
-    """Start loading what `_update_gain` will need for this device in the next copy. This changes no result.
+def _prefetch_for_gain(state: BatchState, copy: int, device: int, station: int) -> None:
+    """Start loading what `_update_gain` will need for this link when its copy comes next. This changes no result.
 
     A large batch does not fit in the processor's cache, so that copy would otherwise wait for each row in turn. Asking
-    for one device at a time hides the wait behind this copy's work, which asking for all at once does not.
+    for one device at a time hides the wait behind the present copy's work, which asking for all at once does not.
     """
-    next_copy = copy + 1
-    if next_copy < stop and state.association[next_copy, device] == WAITING:
-        station = chosen_links[next_copy] % state.capacities.shape[1]
+    if state.association[copy, device] == WAITING:
         for blocks in _LINE_STARTS:
-            prefetch(state.table[next_copy, device, station, blocks:])
-        prefetch(state.gains[next_copy, device, station:])
+            prefetch(state.table[copy, device, station, blocks:])
+        prefetch(state.gains[copy, device, station:])
 
 
 @inlined
