@@ -35,6 +35,7 @@ class BuiltIn(Policy):
     def __init__(self, name: str, number: float | None = None) -> None:
         self.built_in_name = name
         self._arguments = () if number is None else (number,)
+        self._ids = _ids_played(name, is_numbered=number is not None)
         rule = self._first_rule()  # building it checks the number
         if rule is not None:
             # A user needs the scheme before making the environment.
@@ -51,10 +52,10 @@ class BuiltIn(Policy):
         """Return the policy that plays under this name in a task. This is the only look-up of a name."""
         name = self.built_in_name
         lineup = lineup_of(env_id)
-        if full_id(env_id) not in self._ids():
+        if full_id(env_id) not in self._ids:
             numbered = " with a number" if self._arguments else ""
             raise AscError(
-                f"{name}{numbered} does not play {env_id}; use {' or '.join(self._ids())}, "
+                f"{name}{numbered} does not play {env_id}; use {' or '.join(self._ids)}, "
                 f"or a policy such as {', '.join(lineup.default_policies)}"
             )
         if name in lineup.shipped:
@@ -88,19 +89,20 @@ class BuiltIn(Policy):
 
     def _first_rule(self) -> Policy | None:
         """Return the rule of this name in the first task that has the name, or None for a shipped agent."""
-        rules = LINEUPS[self._ids()[0]].policies
+        rules = LINEUPS[self._ids[0]].policies
         if self.built_in_name not in rules:
             return None
         return rules[self.built_in_name](*self._arguments)
 
-    def _ids(self) -> list[str]:
-        """Return the full tasks that this policy plays."""
-        ids = []
-        for env_id, lineup in LINEUPS.items():
-            names = lineup.numbered if self._arguments else (*lineup.policies, *lineup.shipped)
-            if self.built_in_name in names and env_id == full_id(env_id):
-                ids.append(env_id)
-        return ids
+
+def _ids_played(name: str, is_numbered: bool) -> list[str]:
+    """Return the full tasks in which a policy has this name."""
+    ids = []
+    for env_id, lineup in LINEUPS.items():
+        names = lineup.numbered if is_numbered else (*lineup.policies, *lineup.shipped)
+        if name in names and env_id == full_id(env_id):
+            ids.append(env_id)
+    return ids
 
 
 @functools.cache

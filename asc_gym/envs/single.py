@@ -98,11 +98,11 @@ class AscEnv(EpisodeView, gym.Env):
         self._actions[_ONLY_COPY] = index
         episodes.check_actions(self._actions)
 
-        episodes.rules.step(state, self._actions, start=0, stop=_BATCH_SIZE)
+        episodes.rules.step(state, self._actions, 0, _BATCH_SIZE)  # the copies from 0 up to the size
         reward = episodes.collect_rewards().item()
         observation, info = self._observe()
         if info["invalid_action"]:
-            self._signpost.count(redirects=1)  # after many, it warns that masks or a compact view would help
+            self._signpost.count(1)  # after many, it warns that masks or a compact view would help
         terminated = not state.remaining[_ONLY_COPY]
         truncated = False
         return observation, reward, terminated, truncated, info
