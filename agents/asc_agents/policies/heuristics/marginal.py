@@ -9,7 +9,8 @@ from asc_gym.envs import AscEnv, Observation
 def waiting_gains(env: AscEnv) -> tuple[np.ndarray, np.ndarray]:
     """Return the known devices that wait, and their gain at each station, with ties broken."""
     known = env.arrived
-    waiting = np.flatnonzero(env.association[: known.count] < 0)
+    is_waiting = env.association[: known.count] < 0
+    (waiting,) = is_waiting.nonzero()
     return waiting, known.gains[waiting] + known.tie_breaks[waiting]
 
 
@@ -19,7 +20,7 @@ class Greedy(Policy):
     def act(self, observation: Observation) -> int:
         waiting, gains = waiting_gains(self.env)
         row, station = divmod(int(gains.argmax()), self.env.n_stations)
-        return self.env.action_for(int(waiting[row]), station)
+        return self.env.action_for(waiting[row], station)
 
 
 class MaxRegret(Policy):
@@ -33,4 +34,4 @@ class MaxRegret(Policy):
         best = ranked[:, -1]
         second_best = ranked[:, -2] if self.env.n_stations > 1 else 0
         row = (best - second_best).argmax()
-        return self.env.action_for(int(waiting[row]), int(gains[row].argmax()))
+        return self.env.action_for(waiting[row], gains[row].argmax())
