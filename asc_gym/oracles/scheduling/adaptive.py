@@ -17,16 +17,17 @@ true branches: they choose with `a if c else b`, and join conditions with `&` an
 """
 
 import math
-from typing import TypeAlias
+import threading
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from asc_gym.oracles.scheduling.frontier import (
     Link,
     Point,
-    bits_without_computing,
     capped_point,
     make_link,
+    most_bits,
     point_at,
     uncapped_powers,
 )
@@ -34,6 +35,7 @@ from asc_gym.support.compiled import direct, inlined, kernel
 from asc_gym.support.vector_math import exp, log
 
 LANES = 64
+_VECTOR = 8  # lanes are searched in whole groups of this many, so that each takes the same instructions
 
 CURVE_COLUMNS = ("eta1", "eta2", "max_cycles", "beta1", "beta2", "beta3", "max_bits")
 """The fields of a `FittedApplication` that make up a device's row of `curves`."""
@@ -54,10 +56,12 @@ _LINEAR_PROBES = 8  # after these, a wide bracket is halved on a logarithmic sca
 _WIDE_BRACKET = 1e3  # high / low
 _TINY = 1e-300  # stands in for 0 under a logarithm
 _NO_KINK = -1.0  # outside every bracket
-_IDLE = -1  # the row of a lane without a link
+_NO_SHARES = np.empty(0)
+_ROUNDING = 1e-12
 
 _CURVE_FIELDS = ("eta1", "eta2", "log_max_cycles", "depth", "beta2", "per_max_bits")
 _SEARCH_FIELDS = (
+    "row",  # where this link's row starts in the flat table
     "capacity",  # the last RB count of this link
     "blocks",  # the RB count being searched
     "share",  # the share to probe next
@@ -79,11 +83,45 @@ _PROBE_FIELDS = (
     "converged",  # 1 or 0
     "probed_blocks",  # the RB count of the last probe
 )
+_LASTING_FIELDS = (*Link._fields, *_CURVE_FIELDS, *_SEARCH_FIELDS)  # those that a lane keeps from turn to turn
+_N_LASTING_FIELDS = len(_LASTING_FIELDS)
 # One record of fixed-length arrays: with constant offsets LLVM can prove that they do not overlap.
-_LANES_DTYPE = np.dtype(
-    [(name, np.float64, (LANES,)) for name in (*Link._fields, *_CURVE_FIELDS, *_SEARCH_FIELDS, *_PROBE_FIELDS)]
-)
+_LANES_DTYPE = np.dtype([(name, np.float64, (LANES,)) for name in (*_LASTING_FIELDS, *_PROBE_FIELDS)])
 _Lanes: TypeAlias = np.record
+
+
+class Savings(NamedTuple):
+    """What spares the search the work that a utility would discard."""
+
+    floor: float
+    """A lower accuracy is left at 0."""
+    least_bits: np.ndarray
+    """For each device, `bits_to_reach` the floor; or empty, for one bit."""
+    enough: float
+    """An accuracy from this up is not improved."""
+
+
+NO_SAVINGS = Savings(floor=0.0, least_bits=np.empty(0), enough=math.inf)
+
+
+def bits_to_reach(curves: np.ndarray, floor: float) -> np.ndarray:
+    """Return the bits that each device must send for an accuracy of `floor`, even if it could run its whole model."""
+    with np.errstate(divide="ignore", invalid="ignore"):  # a device without curves has zeros
+        allowed_loss = np.maximum(1 - floor / curves[:, _ETA2], 0)
+        depth = np.abs(curves[:, _BETA1]) / curves[:, _BETA3]
+        unsent = (allowed_loss / depth) ** (1 / curves[:, _BETA2])
+        return np.fmax((1 - unsent - _ROUNDING) * curves[:, _MAX_BITS], 1.0)
+
+
+class _Memory(threading.local):
+    """Each thread's lanes: `storage` is their one record, and `cells` the same memory with a row for each field."""
+
+    def __init__(self) -> None:
+        self.cells = np.zeros((len(_LASTING_FIELDS) + len(_PROBE_FIELDS), LANES))
+        self.storage = np.frombuffer(self.cells, _LANES_DTYPE)
+
+
+_MEMORY = _Memory()
 
 
 def fill_adaptive(
@@ -95,17 +133,16 @@ def fill_adaptive(
     devices: np.ndarray,
     capacities: np.ndarray,
     accuracy: np.ndarray,
-    shares: np.ndarray,
+    shares: np.ndarray = _NO_SHARES,
+    savings: Savings = NO_SAVINGS,
 ) -> None:
     """Write the best accuracy into the zeroed `accuracy[n, m, 1 : capacities[m] + 1]`, for each n in `devices`.
 
-    The share behind each accuracy goes to the same place in `shares`, unless that array is empty. `hardware` is (N, 4),
-    `curves` is (N, 7), `sinr_per_watt` is (N, M), and `bandwidth_hz` is that of one RB.
+    The share behind each accuracy goes to the same place in `shares`, if that is given. `hardware` is (N, 4),
+    `curves` is (N, 7), `sinr_per_watt` is (N, M), and `bandwidth_hz` is that of one RB. `capacities` may also hold an
+    entry for each link, N x M in all.
     """
-    storage = np.zeros(1, _LANES_DTYPE)
-    storage["capacity"] = -1  # every lane counts as finished, so it takes a link in the first turn
-    rows = np.full(LANES, _IDLE)
-    width = accuracy.shape[2]
+    width = accuracy.shape[-1]
     _search(
         hardware,
         curves,
@@ -115,10 +152,11 @@ def fill_adaptive(
         devices,
         capacities,
         width,
-        accuracy.reshape(-1),
-        shares.reshape(-1),
-        storage,
-        rows,
+        accuracy.ravel(),
+        shares.ravel(),
+        *savings,
+        _MEMORY.storage,
+        _MEMORY.cells,
     )
 
 
@@ -141,51 +179,63 @@ def _search(
     width: int,
     accuracy: np.ndarray,
     shares: np.ndarray,
+    floor: float,
+    least_bits: np.ndarray,
+    enough: float,
     storage: np.ndarray,
-    rows: np.ndarray,
+    cells: np.ndarray,
 ) -> None:
     """Pass every link of `devices` through the lanes, and write the results to the flat `accuracy` and `shares`.
 
-    Each link has a row of `width` entries there, and `rows[i]` is where the row of lane i's link starts.
+    Each link has a row of `width` entries there.
     """
     lanes = storage[0]
     n_stations = sinr_per_watt.shape[1]
     n_links = len(devices) * n_stations
+    has_own_capacities = len(capacities) > n_stations
     next_link = 0
-    busy_lanes = 0
-    while next_link < n_links or busy_lanes:
-        _probe(lanes)
-        _advance(lanes)
+    n_busy = 0  # the busy lanes are always the first ones
+    while True:
+        # Each free lane takes the next link that can be served.
+        while n_busy < LANES and next_link < n_links:
+            device = devices[next_link // n_stations]
+            station = next_link % n_stations
+            next_link += 1
+            link_index = device * n_stations + station
+            capacity = capacities[link_index if has_own_capacities else station]
+            per_watt = sinr_per_watt[device, station]
+            needed_bits = least_bits[device] if len(least_bits) else 1.0
+            too_few_blocks = needed_bits / most_bits(hardware[device], per_watt, delay_s, bandwidth_hz)
+            if too_few_blocks < capacity:
+                link = make_link(hardware[device], per_watt, delay_s, bandwidth_hz)
+                _load(lanes, n_busy, link, curves[device], int(too_few_blocks) + 1)
+                lanes.capacity[n_busy] = capacity
+                lanes.row[n_busy] = link_index * width
+                n_busy += 1
+        if n_busy == 0:
+            return
+
+        n_lanes = (n_busy + _VECTOR - 1) // _VECTOR * _VECTOR
+        _probe(lanes, n_lanes)
+        _advance(lanes, n_lanes)
 
         # Writing after every probe is cheaper than a branch that cannot be predicted.
-        for i in range(LANES):
-            if rows[i] != _IDLE:
-                entry = np.uint64(rows[i] + int(lanes.probed_blocks[i]))  # unsigned, to skip the test for index < 0
-                accuracy[entry] = lanes.best_accuracy[i]
+        for i in range(n_busy):
+            entry = np.uint64(int(lanes.row[i] + lanes.probed_blocks[i]))  # unsigned, to skip the test for index < 0
+            accuracy[entry] = lanes.best_accuracy[i] if lanes.best_accuracy[i] >= floor else 0.0
         if len(shares):
-            for i in range(LANES):
-                if rows[i] != _IDLE:
-                    shares[rows[i] + int(lanes.probed_blocks[i])] = lanes.best_share[i]
+            for i in range(n_busy):
+                shares[int(lanes.row[i] + lanes.probed_blocks[i])] = lanes.best_share[i]
 
-        # Each lane that is past its last RB count takes the next link that can carry a bit.
-        for i in range(LANES):
-            if lanes.blocks[i] <= lanes.capacity[i]:
-                continue
-            if rows[i] != _IDLE:
-                busy_lanes -= 1
-            rows[i] = _IDLE
-            lanes.capacity[i] = np.inf  # if no link is left, the lane never asks again
-            while rows[i] == _IDLE and next_link < n_links:
-                device = devices[next_link // n_stations]
-                station = next_link % n_stations
-                next_link += 1
-                link = make_link(hardware[device], sinr_per_watt[device, station], delay_s, bandwidth_hz)
-                blocks_for_one_bit = 1 / bits_without_computing(link)
-                if blocks_for_one_bit < capacities[station]:
-                    _load(lanes, i, link, curves[device], int(blocks_for_one_bit) + 1)
-                    rows[i] = (device * n_stations + station) * width
-                    lanes.capacity[i] = capacities[station]
-                    busy_lanes += 1
+        # A lane is finished after its last RB count, or once it has enough. The last busy lane takes its place.
+        for i in range(n_busy - 1, -1, -1):
+            if lanes.blocks[i] > lanes.capacity[i] or lanes.best_accuracy[i] >= enough:
+                row = int(lanes.row[i])
+                for blocks in range(int(lanes.probed_blocks[i]) + 1, int(lanes.capacity[i]) + 1):
+                    accuracy[row + blocks] = lanes.best_accuracy[i]  # only one that has enough ends early
+                n_busy -= 1
+                for field in range(_N_LASTING_FIELDS):
+                    cells[field, i] = cells[field, n_busy]
 
 
 @inlined
@@ -235,15 +285,15 @@ def _link(lanes: _Lanes, i: int) -> Link:
 
 
 @inlined
-def _probe(lanes: _Lanes) -> None:
+def _probe(lanes: _Lanes, n_lanes: int) -> None:
     """Set each lane's `accuracy` at its share, its `step` towards the best share, and whether it has `converged`.
 
     One loop would be one long chain of dependent operations. Short loops let the processor overlap their turns.
     """
     # The point on the frontier.
-    for i in range(LANES):
+    for i in range(n_lanes):
         lanes.cpu_power[i], lanes.sinr[i] = uncapped_powers(_link(lanes, i), lanes.share[i])
-    for i in range(LANES):
+    for i in range(n_lanes):
         point = capped_point(_link(lanes, i), lanes.share[i], lanes.cpu_power[i], lanes.sinr[i])
         lanes.log_cycles[i] = point.log_cycles
         lanes.log_cycles_slope[i] = point.log_cycles_slope
@@ -254,12 +304,12 @@ def _probe(lanes: _Lanes) -> None:
         lanes.unsent[i] = max(1 - lanes.bits[i] * lanes.per_max_bits[i], _TINY)
 
     # loss = depth unsent^beta2. Between these two loops, the field holds ln(unsent).
-    for i in range(LANES):
+    for i in range(n_lanes):
         lanes.loss[i] = log(lanes.unsent[i])
-    for i in range(LANES):
+    for i in range(n_lanes):
         lanes.loss[i] = lanes.depth[i] * exp(lanes.beta2[i] * lanes.loss[i])
 
-    for i in range(LANES):
+    for i in range(n_lanes):
         share = lanes.share[i]
         blocks = lanes.blocks[i]
         eta1 = lanes.eta1[i]
@@ -305,9 +355,9 @@ def _probe(lanes: _Lanes) -> None:
 
 
 @inlined
-def _advance(lanes: _Lanes) -> None:
+def _advance(lanes: _Lanes, n_lanes: int) -> None:
     """Take in each lane's probe, then narrow its search or move it on to the next RB count."""
-    for i in range(LANES):
+    for i in range(n_lanes):
         share = lanes.share[i]
         step = lanes.step[i]
         probes = lanes.probes[i] + 1

@@ -12,15 +12,15 @@ NO_SCHEME = -1
 def bits_per_block(
     hardware: np.ndarray, sinr_per_watt: np.ndarray, delay_s: float, bandwidth_hz: float, cycles: np.ndarray
 ) -> np.ndarray:
-    """Return g(c), the bits that one RB carries after c cycles, on each of a device's M links for each c in `cycles`.
+    """Return g(c), the bits that one RB carries after c cycles, on each link for each c in `cycles`.
 
-    The shape is (M, len(cycles)).
+    `hardware` has a row for each link. The result's shape is (links, len(cycles)).
     """
     bits = np.empty((len(sinr_per_watt), len(cycles)))
-    for station in range(len(sinr_per_watt)):
-        link = make_link(hardware, sinr_per_watt[station], delay_s, bandwidth_hz)
+    for index in range(len(sinr_per_watt)):
+        link = make_link(hardware[index], sinr_per_watt[index], delay_s, bandwidth_hz)
         for scheme in range(len(cycles)):
-            bits[station, scheme], _cpu_power, _sinr = point_for_cycles(link, cycles[scheme])
+            bits[index, scheme], _cpu_power, _sinr = point_for_cycles(link, cycles[scheme])
     return bits
 
 

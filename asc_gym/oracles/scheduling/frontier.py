@@ -199,6 +199,13 @@ def bits_without_computing(link: Link) -> float:
     return link.bits_per_nat * log1p(min(link.budget, link.sinr_cap))
 
 
+@inlined
+def most_bits(hardware: np.ndarray, sinr_per_watt: float, delay_s: float, bandwidth_hz: float) -> float:
+    """Return `bits_without_computing` for a link that is not made yet, which takes far less time than `make_link`."""
+    power_w = min(hardware[_MAX_POWER_W], hardware[_ENERGY_BUDGET_J] / delay_s)
+    return bandwidth_hz * delay_s / LN2 * log1p(max(sinr_per_watt * power_w, MIN_SINR))
+
+
 @kernel
 def point_for_cycles(link: Link, cycles: float) -> tuple[float, float, float]:
     """Return the bits per RB, the CPU power and the SINR of the efficient schedule with exactly `cycles` cycles.

@@ -32,7 +32,6 @@ from asc_gym.support.users_code import name_of
 
 SCHEMES = ("asc", "sc", "fsc", "tc")
 _DEVICES_AT_ONCE = 256  # keeps temporary arrays small
-_NO_SHARES = np.empty((0, 0, 0))  # tells `fill_adaptive` that only the accuracy is wanted
 _NO_CURVE = (0.0,) * len(CURVE_COLUMNS)
 _UNKNOWN_SPENDING = dict.fromkeys(("cycles", "bits", "frequency_hz", "power_w", "delay_s", "energy_j"), math.nan)
 _curve_of = operator.attrgetter(*CURVE_COLUMNS)
@@ -100,7 +99,7 @@ class Scheduler:
         self._delay_s = scenario.max_delay_s
         self._bandwidth_hz = scenario.rb_bandwidth_hz
         self._sinr_per_watt = scenario.sinr_per_watt
-        self._hardware = np.column_stack([getattr(scenario.devices, name) for name in HARDWARE])
+        self.hardware = np.column_stack([getattr(scenario.devices, name) for name in HARDWARE])
         self._apps = [_under_scheme(app, scheme) for app in scenario.applications]
 
         # These lists have an entry for each application, and the arrays one for each device.
@@ -108,9 +107,9 @@ class Scheduler:
         is_custom = [isinstance(app, CustomApplication) for app in self._apps]
         is_adaptive = [isinstance(app, FittedApplication) and scheme == "asc" for app in self._apps]
         app_of_device = scenario.devices.application
-        self._curves = np.array(curves)[app_of_device]
+        self.curves = np.array(curves)[app_of_device]
         self._is_custom = np.array(is_custom)[app_of_device]
-        self._is_adaptive = np.array(is_adaptive)[app_of_device]
+        self.is_adaptive = np.array(is_adaptive)[app_of_device]
 
     def retune(self, sinr_per_watt: np.ndarray) -> None:
         """Take other channels for the same devices and stations."""
@@ -119,7 +118,7 @@ class Scheduler:
     def require_separate_links(self) -> None:
         """Refuse a user's application that reads other links. This calls its function three more times."""
         for app, devices in self._custom_groups():
-            app.require_separate_links(self._budget(devices, self._sinr_per_watt[devices], self._scenario.max_blocks))
+            app.require_separate_links(self._budget_of(devices))
 
     def fill(self, table: np.ndarray, threads: int = 1) -> None:
         """Write the utility table into a zeroed array, which may be wider than the scenario needs."""
@@ -129,18 +128,17 @@ class Scheduler:
 
         def fill_built_in_accuracy(start: int, stop: int) -> None:
             devices = np.arange(start, stop)
-            is_adaptive = self._is_adaptive[start:stop]
+            is_adaptive = self.is_adaptive[start:stop]
             is_fixed = ~is_adaptive & ~self._is_custom[start:stop]
             fill_adaptive(
-                self._hardware,
-                self._curves,
+                self.hardware,
+                self.curves,
                 self._sinr_per_watt,
                 self._delay_s,
                 self._bandwidth_hz,
                 devices[is_adaptive],
                 capacities,
                 accuracy=table,
-                shares=_NO_SHARES,
             )
             for device in devices[is_fixed]:
                 accuracy, _cycles, _bits = self._fixed_options(device, self._sinr_per_watt[device], width - 1)
@@ -151,7 +149,7 @@ class Scheduler:
         # The user's functions run in the caller's thread only.
         max_blocks = scenario.max_blocks
         for app, devices in self._custom_groups():
-            accuracy = self._custom_accuracy(app, self._budget(devices, self._sinr_per_watt[devices], max_blocks))
+            accuracy = self._custom_accuracy(app, self._budget_of(devices))
             station_has_blocks = np.arange(1, max_blocks + 1) <= capacities[:, None]
             table[devices, :, 1 : max_blocks + 1] = np.where(station_has_blocks, accuracy, 0.0)
 
@@ -162,6 +160,27 @@ class Scheduler:
             if scenario.has_weights:
                 table[part] *= scenario.devices.weight[part, None, None]
 
+    def other_accuracy(
+        self, devices: np.ndarray, hardware: np.ndarray, sinr_per_watt: np.ndarray, max_blocks: int
+    ) -> np.ndarray:
+        """Return the accuracy of devices that are not adaptive, on one link each. The shape is (links, max_blocks + 1).
+
+        `hardware` has a row for each link, and replaces the device's own.
+        """
+        accuracy = np.zeros((len(devices), max_blocks + 1))
+        app_of_link = self._scenario.devices.application[devices]
+        for index in np.unique(app_of_link):
+            app = self._apps[index]
+            links = app_of_link == index
+            if isinstance(app, CustomApplication):
+                budget = self._budget(hardware[links], sinr_per_watt[links, None], max_blocks)
+                accuracy[links, 1:] = self._custom_accuracy(app, budget)[:, 0]
+            else:
+                accuracy[links], _cycles, _bits = self._fixed_rows(
+                    app, hardware[links], sinr_per_watt[links], max_blocks
+                )
+        return accuracy
+
     def schedule(self, device: int, station: int, blocks: int) -> Schedule:
         """Return the device's best schedule with this many RBs at this station."""
         if blocks == 0:
@@ -170,8 +189,8 @@ class Scheduler:
         if self._is_custom[device]:
             return self._custom_schedule(device, sinr_per_watt, blocks)
 
-        link = make_link(self._hardware[device], sinr_per_watt, self._delay_s, self._bandwidth_hz)
-        if self._is_adaptive[device]:
+        link = make_link(self.hardware[device], sinr_per_watt, self._delay_s, self._bandwidth_hz)
+        if self.is_adaptive[device]:
             choice = self._adaptive_choice(device, link, sinr_per_watt, blocks)
         else:
             choice = self._fixed_choice(device, link, sinr_per_watt, blocks)
@@ -179,7 +198,7 @@ class Scheduler:
         if not utility:
             return Schedule()
 
-        max_frequency_hz, max_power_w, _energy_budget_j, gamma = self._hardware[device]
+        max_frequency_hz, max_power_w, _energy_budget_j, gamma = self.hardware[device]
         frequency_hz = max_frequency_hz * math.cbrt(choice.cpu_power / link.cpu_cap)
         power_w = max_power_w * (choice.sinr / link.sinr_cap)
         computing_s = choice.cycles / frequency_hz if choice.cycles else 0.0
@@ -208,8 +227,8 @@ class Scheduler:
         accuracy = np.zeros((1, 1, blocks + 1))
         shares = np.zeros((1, 1, blocks + 1))
         fill_adaptive(
-            hardware=self._hardware[device][None],
-            curves=self._curves[device][None],
+            hardware=self.hardware[device][None],
+            curves=self.curves[device][None],
             sinr_per_watt=np.array([[sinr_per_watt]]),
             delay_s=self._delay_s,
             bandwidth_hz=self._bandwidth_hz,
@@ -238,7 +257,13 @@ class Scheduler:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return a fixed device's best accuracy, and the cycles and bits behind it. Each is (links, max_blocks + 1)."""
         app = self._apps[self._scenario.devices.application[device]]
-        hardware = self._hardware[device]
+        hardware = np.tile(self.hardware[device], (len(sinr_per_watt), 1))
+        return self._fixed_rows(app, hardware, sinr_per_watt, max_blocks)
+
+    def _fixed_rows(
+        self, app: Application, hardware: np.ndarray, sinr_per_watt: np.ndarray, max_blocks: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return what `_fixed_options` does, for links of one application. `hardware` has a row for each."""
         if isinstance(app, FittedApplication):  # SC runs the whole model, and sends as many bits as fit
             whole_model = np.array([app.max_cycles])
             bits_per_rb = bits_per_block(hardware, sinr_per_watt, self._delay_s, self._bandwidth_hz, whole_model)
@@ -259,7 +284,7 @@ class Scheduler:
         """Return a custom device's schedule on one link. It has only an accuracy and a utility."""
         app = self._apps[self._scenario.devices.application[device]]
         assert isinstance(app, CustomApplication)
-        budget = self._budget(np.array([device]), np.array([[sinr_per_watt]]), blocks)
+        budget = self._budget(self.hardware[[device]], np.array([[sinr_per_watt]]), blocks)
         accuracy = self._custom_accuracy(app, budget).max()
         utility = self._utility(device, accuracy)
         if not utility:
@@ -276,15 +301,19 @@ class Scheduler:
                 assert isinstance(app, CustomApplication)
                 yield app, start + np.flatnonzero(app_of_device[part] == index)
 
-    def _budget(self, devices: np.ndarray, sinr_per_watt: np.ndarray, max_blocks: int) -> Budget:
-        """Return what these devices may spend on their links. `sinr_per_watt` has a row for each of them."""
-        hardware = self._hardware[devices].T[..., None, None]
+    def _budget_of(self, devices: np.ndarray) -> Budget:
+        """Return what these devices may spend on each of their links."""
+        return self._budget(self.hardware[devices], self._sinr_per_watt[devices], self._scenario.max_blocks)
+
+    def _budget(self, hardware: np.ndarray, sinr_per_watt: np.ndarray, max_blocks: int) -> Budget:
+        """Return what some devices may spend on their links. Both arrays have a row for each of the devices."""
+        columns = hardware.T[..., None, None]
         return Budget(
             blocks=np.arange(1, max_blocks + 1).reshape(1, 1, -1),
             sinr_per_watt=sinr_per_watt[..., None],
             rb_bandwidth_hz=self._bandwidth_hz,
             max_delay_s=self._delay_s,
-            **dict(zip(HARDWARE, hardware, strict=True)),
+            **dict(zip(HARDWARE, columns, strict=True)),
         )
 
     def _custom_accuracy(self, app: CustomApplication, budget: Budget) -> np.ndarray:
