@@ -6,7 +6,7 @@ A good order in which to read this folder:
 2. `applications` and `utility`: how cycles and bits become an accuracy, and an accuracy a utility.
 3. `parameters` and `generator`: the distribution from which a seed draws a scenario. A `layout` fixes its sites.
 4. `channels`: how positions become channel gains.
-5. `extended` and `moving`: scenarios that last several time slots.
+5. `extended` and `moving`: scenarios that last several time slots. In those of `interference`, cells share a band.
 6. `files`: saving and loading.
 
 `limits`, `quantities` and `records` validate all of these. `__all__` is what asc_agents may use beyond the public

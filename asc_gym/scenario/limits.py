@@ -2,6 +2,7 @@
 
 - Devices, stations, RBs per station: 10,000; 1,000; 275.
 - Table entries, N x M x (K + 1): 50 million; 200 million over a vector environment, of up to 65,536 copies.
+- Under coupled interference, devices, stations, power levels: 2,000; 200; 16. N x levels x (K + 1): 1 million.
 - Applications, schemes of each: 10,000; 1,000.
 - Seeds: 1 million episodes for each policy in a comparison or a sweep; 1,000 runs in one call of `train`.
 - Side of a layout: 1,000 km.
@@ -35,6 +36,11 @@ MAX_APPLICATIONS = 10_000
 MAX_SCHEMES = 1_000
 MAX_SLOTS = 100_000
 MAX_EPISODE_LINKS = 20_000_000  # slots x devices x stations
+MAX_BAND_BLOCKS = 10**18
+MAX_POWER_LEVELS = 16
+MAX_COUPLED_DEVICES = 2_000
+MAX_COUPLED_STATIONS = 200
+MAX_COUPLED_ENTRIES = 1_000_000  # devices x power levels x RB counts
 MAX_MAP_GAINS = 20_000_000
 MAX_MAP_POINTS = 4_000_000
 
@@ -82,6 +88,18 @@ def check_episode_size(n_slots: int, n_devices: int, n_stations: int) -> None:
             f"{n_slots:,} slots x {n_devices:,} devices x {n_stations:,} stations make {links:,} channel gains; "
             f"the limit of an episode is {MAX_EPISODE_LINKS:,}"
         )
+
+
+def check_coupled_size(n_devices: int, n_stations: int, max_blocks: int, n_levels: int) -> None:
+    """Refuse a network that is too large for coupled interference, where every step schedules every device anew."""
+    for count, limit, noun in (
+        (n_devices, MAX_COUPLED_DEVICES, "devices"),
+        (n_stations, MAX_COUPLED_STATIONS, "stations"),
+        (n_levels, MAX_POWER_LEVELS, "power levels"),
+        (n_devices * n_levels * (max_blocks + 1), MAX_COUPLED_ENTRIES, "devices x power levels x RB counts"),
+    ):
+        if count > limit:
+            raise AscError(f"{count:,} {noun}: under coupled interference, the limit is {limit:,}")
 
 
 def check_map_size(n_points: int, n_stations: int) -> None:

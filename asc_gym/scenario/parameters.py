@@ -12,6 +12,8 @@ DEFAULT_N_DEVICES = 100
 DEFAULT_N_STATIONS = 10
 DEFAULT_SIDE_M = 1000.0
 
+DEFAULT_POWER_LEVELS_DB = (0.0, 5.0, 10.0, 15.0, 20.0, 25.0)
+
 
 class Usual(float):
     """A float that marks an option as left at its default.
@@ -111,3 +113,13 @@ class MobileParameters(Parameters):
     decorrelation_m: float = Usual(25)
     """Mobile: the distance over which shadowing loses a factor e of its correlation. Left out, 3GPP's channels use
     their own."""
+
+
+@dataclass(frozen=True, eq=False)
+class InterferenceParameters(Parameters):
+    """What the task with coupled interference adds."""
+
+    band_blocks: int | None = None
+    """Interference: RBs in the band that all SBSs share. By default the most that an SBS has, which is full reuse."""
+    power_levels_db: float | tuple[float, ...] = DEFAULT_POWER_LEVELS_DB
+    """Interference: how far below its cap a WD may set its power limit, in rising order."""

@@ -47,6 +47,11 @@ DOMAINS = {
     "turning_rad": Domain(0, 100),
     "decorrelation_m": Domain(1e-3, 1e8),
     "present": Domain(0, 1, whole=True),
+    # Coupled interference
+    "band_blocks": Domain(1, limits.MAX_BAND_BLOCKS, whole=True),
+    "power_levels_db": Domain(0, 100),
+    "power_limit_w": _NON_NEGATIVE,
+    "association": Domain(-1, limits.MAX_STATIONS - 1, whole=True),
     # Radios and devices
     "rb_bandwidth_hz": _POSITIVE,
     "max_delay_s": _POSITIVE,

@@ -15,7 +15,7 @@ from asc_gym.scenario.quantities import checked_number
 from asc_gym.scenario.utility import Utility
 
 # The options that list values to choose from, and what a message calls one such value.
-_NOUNS_OF_CHOICES = {"resource_blocks": "count", "speeds_kmh": "speed"}
+_NOUNS_OF_CHOICES = {"resource_blocks": "count", "speeds_kmh": "speed", "power_levels_db": "level"}
 
 
 class ScenarioOptions(TypedDict, total=False):

@@ -1,0 +1,100 @@
+"""Networks whose stations share one band, so that their devices disturb each other."""
+
+import dataclasses
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from asc_gym.errors import AscError, brief
+from asc_gym.scenario.extended import ExtendedScenario
+from asc_gym.scenario.generator import ScenarioGenerator
+from asc_gym.scenario.limits import check_coupled_size
+from asc_gym.scenario.model import Scenario
+from asc_gym.scenario.nodes import Devices
+from asc_gym.scenario.parameters import DEFAULT_POWER_LEVELS_DB, InterferenceParameters, Usual
+from asc_gym.scenario.quantities import checked_number
+
+# The paper's curves give a single bit an accuracy of 0.15 to 0.35. Without a floor, that is had for almost no power.
+_DEFAULT_MIN_ACCURACY = 0.5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class InterferenceScenario(ExtendedScenario):
+    """A static network, `first`, in which all stations hop their RBs over one band of `band_blocks` RBs.
+
+    The stations' `interference_w` is the background, to which the devices of other cells add. `band_blocks` is by
+    default the most RBs that a station has. `power_levels_db` say how far below its cap a device may set its power
+    limit. If the network leaves `min_accuracy` at its default, that becomes 0.5, or 0.8 under the threshold utility.
+    """
+
+    band_blocks: int = None  # type: ignore[assignment]  # __post_init__ replaces None
+    power_levels_db: tuple[float, ...] = DEFAULT_POWER_LEVELS_DB
+
+    def __post_init__(self) -> None:
+        network = self.first
+        if not isinstance(network, Scenario):
+            raise AscError(f"first must be a static Scenario, not {brief(network)}")
+        self._set("band_blocks", checked_band(self.band_blocks, network.max_blocks))
+        self._set("power_levels_db", _checked_levels(self.power_levels_db))
+        check_coupled_size(*network.shape, network.max_blocks, len(self.power_levels_db))
+        if isinstance(network.min_accuracy, Usual) and network.utility != "threshold":
+            self._set("first", dataclasses.replace(network, min_accuracy=_DEFAULT_MIN_ACCURACY))
+
+    def __repr__(self) -> str:
+        sizes = f"{self.n_devices} devices, {self.n_stations} stations"
+        return f"InterferenceScenario({sizes}, band_blocks={self.band_blocks}, utility={self.utility!r})"
+
+    @property
+    def devices(self) -> Devices:
+        return self.first.devices
+
+    @property
+    def channel_gain(self) -> np.ndarray:
+        return self.first.channel_gain
+
+    @property
+    def power_limits_w(self) -> np.ndarray:
+        """Each device's power limit at each level, shape (N, levels)."""
+        factors = 10 ** (-np.array(self.power_levels_db) / 10)
+        return self.devices.max_power_w[:, None] * factors
+
+
+@dataclass(frozen=True, eq=False)
+class InterferenceScenarioGenerator(InterferenceParameters, ScenarioGenerator):
+    """A distribution over `InterferenceScenario`. A seed gives the network that `ScenarioGenerator` draws from it."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checked_band(self.band_blocks, self.max_blocks)
+        levels = _checked_levels(self.power_levels_db)
+        self._set("power_levels_db", levels)
+        check_coupled_size(*self.shape, self.max_blocks, len(levels))
+
+    def draw(self, rng: np.random.Generator) -> InterferenceScenario:  # type: ignore[override]
+        """Draw one scenario."""
+        network = super().draw(rng)
+        return InterferenceScenario(network, self.band_blocks, self.power_levels_db)  # type: ignore[arg-type]
+
+
+def checked_band(band_blocks: object, max_blocks: int) -> int:
+    """Return the RBs of a band that holds those of every station. None stands for the narrowest such band."""
+    if band_blocks is None:
+        return max_blocks
+    band: int = checked_number("band_blocks", band_blocks)
+    if band < max_blocks:
+        raise AscError(
+            f"band_blocks is {band}, but a station can have {max_blocks} RBs, and they must all fit in the band"
+        )
+    return band
+
+
+def _checked_levels(levels_db: object) -> tuple[float, ...]:
+    given = levels_db if isinstance(levels_db, list | tuple | np.ndarray) else [levels_db]
+    levels = tuple(checked_number("power_levels_db", level) for level in given)
+    if not levels or any(later <= earlier for earlier, later in itertools.pairwise(levels)):
+        raise AscError(
+            f"power_levels_db must list how far below the cap each level lies, in rising order, such as (0, 10, 20); "
+            f"not {brief(levels_db)}"
+        )
+    return levels
