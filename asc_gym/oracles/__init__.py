@@ -12,6 +12,7 @@ from asc_gym.oracles.allocation.relaxation import Relaxation, removal_losses
 from asc_gym.oracles.allocation.sharing import method_number
 from asc_gym.oracles.allocation.ties import is_smooth
 from asc_gym.oracles.hindsight.planner import require_boundable
+from asc_gym.oracles.interference.search import Choices, best_known, plan_by_prices
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.optimum.prices import solve_prices
 from asc_gym.oracles.optimum.regret import plan_at_prices
@@ -24,6 +25,7 @@ from asc_gym.support.threads import thread_count
 __all__ = [
     "DEFAULT_TIME_LIMIT_S",
     "TIME_LIMITS",
+    "Choices",
     "MobileSolution",
     "Optimum",
     "Relaxation",
@@ -31,12 +33,14 @@ __all__ = [
     "SlotState",
     "anneal",
     "appraise",
+    "best_known",
     "is_smooth",
     "kernel",
     "lean",
     "method_number",
     "optimum_for",
     "plan_at_prices",
+    "plan_by_prices",
     "removal_losses",
     "require_boundable",
     "slot_state",

@@ -1,12 +1,15 @@
 """An independent check of a solution against the model's equations. It shares no arithmetic with the solvers."""
 
+import dataclasses
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from asc_gym.errors import AscError
+from asc_gym.oracles.interference.solution import InterferenceSolution
 from asc_gym.oracles.mobile_solution import MobileSolution
+from asc_gym.oracles.scheduling.scheduler import Schedule
 from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.applications import HARDWARE, Budget, CustomApplication, MeasuredApplication
 from asc_gym.support.storage import located
@@ -21,9 +24,13 @@ def check_feasible(solution: Solution | MobileSolution) -> float:
     """Recompute each device's delay, energy, RBs and utility, and return the total. Raises on any violation.
 
     For a mobile plan it checks every slot, counts the handovers again, and returns the total net of their cost.
+    Under coupled interference it adds up what each station hears, and checks each schedule at that interference and
+    against its power limit.
     """
     if isinstance(solution, MobileSolution):
         return _check_episode(solution)
+    if isinstance(solution, InterferenceSolution):
+        solution = _at_own_interference(solution)
     scenario = solution.scenario
     for station, capacity in enumerate(scenario.stations.resource_blocks):
         used = solution.blocks[solution.association == station].sum()
@@ -41,6 +48,50 @@ def check_feasible(solution: Solution | MobileSolution) -> float:
             raise AscError(f"infeasible: device {device} claims utility {claimed}, not {utility}")
         total += utility
     return total
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class _Claimed(Solution):
+    """A static plan whose schedules are those that another plan claims."""
+
+    claimant: Solution
+
+    @property
+    def schedules(self) -> tuple[Schedule, ...]:
+        return self.claimant.schedules
+
+
+def _at_own_interference(plan: InterferenceSolution) -> Solution:
+    """Return the plan on a static network that has its power limits as caps, and the interference that it causes."""
+    network = plan.scenario
+    if plan.band_blocks < network.max_blocks:
+        raise AscError(f"infeasible: a station has {network.max_blocks} RBs, but the band only {plan.band_blocks}")
+
+    heard_w = network.stations.interference_w.tolist()
+    caps_w = network.devices.max_power_w.tolist()
+    for device, limit_w in enumerate(plan.power_limit_w.tolist()):
+        if not 0 <= limit_w <= caps_w[device] * _SLACK:
+            raise AscError(
+                f"infeasible: device {device} has the power limit {limit_w:g} and the cap {caps_w[device]:g}"
+            )
+        if plan.blocks[device] <= 0:
+            continue
+        if limit_w == 0:
+            raise AscError(f"infeasible: device {device} holds RBs, but its power limit is 0")
+        caps_w[device] = limit_w
+        share_of_band = plan.blocks[device] / plan.band_blocks
+        for station, gain in enumerate(network.channel_gain[device].tolist()):
+            if station != plan.association[device]:
+                heard_w[station] += limit_w * gain * share_of_band
+
+    for station, claimed_w in enumerate(plan.interference_w.tolist()):
+        if not math.isclose(claimed_w, heard_w[station], rel_tol=_SLACK - 1):
+            raise AscError(f"infeasible: station {station} claims interference {claimed_w:g}, not {heard_w[station]:g}")
+
+    devices = dataclasses.replace(network.devices, max_power_w=np.array(caps_w))
+    stations = dataclasses.replace(network.stations, interference_w=np.array(heard_w))
+    frozen = dataclasses.replace(network, devices=devices, stations=stations)
+    return _Claimed(frozen, plan.scheme, plan.association, plan.blocks, plan.utilities, claimant=plan)
 
 
 def _check_episode(plan: MobileSolution) -> float:

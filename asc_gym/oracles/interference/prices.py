@@ -1,0 +1,223 @@
+"""Plans from two prices at each station: one for its RBs, and one for the interference that it hears.
+
+With z RBs at station m, a device's *surplus* is its utility, less z times the cost of one RB:
+
+    cost = block price[m] + sum over the other stations k of interference price[k] x its leak at k.
+
+In an iteration, some devices choose the station, level and RBs of best surplus. Then the interference and the prices
+move part of the way to what those choices call for. This needs millions of utilities, so they are interpolated from a
+table. Only the exact rule ever scores a plan.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from asc_gym.oracles.interference.rule import SILENT
+from asc_gym.oracles.scheduling.links import Links, LinkScheduler
+from asc_gym.scenario.interference import InterferenceScenario
+from asc_gym.scenario.utility import to_utility
+from asc_gym.support.compiled import inlined, kernel
+
+_GRID_POINTS = 48
+_LEAST_SPAN = math.log(10**4.5)  # a grid reaches 45 dB below the device's best SINR at that level,
+_LOWEST_LOG_SINR = math.log(0.01)  # and at least down to -20 dB
+_ACCURACY_STEPS = 1024
+_DEVICES_AT_ONCE = 16
+_TINY = 1e-300
+_CANDIDATES = 4  # among how many of its strongest stations a device chooses
+
+# These were tuned on validation seeds. A price of RBs is a share of the utility's scale.
+_OPENING_BLOCK_PRICE = 0.05
+_LOWEST_BLOCK_PRICE = 1e-3
+_BLOCK_PRICE_PACE = 0.2  # the change of its logarithm, if demand is twice the supply
+_INTERFERENCE_PACE = 0.75  # the share of the way that it moves in an iteration
+_INTERFERENCE_PRICE_PACE = 0.4
+
+
+class Curves(NamedTuple):
+    """Each device's utility at any SINR, by interpolation, with the numbers of the network that the kernels need."""
+
+    accuracy: np.ndarray  # (N, levels, grid, K + 1), on a grid that is even in ln(SINR per watt)
+    grid_start: np.ndarray  # (N, levels)
+    grid_step: np.ndarray  # (N, levels)
+    utility_of: np.ndarray  # at even steps of accuracy from 0 to `top_accuracy`, without the floor
+    top_accuracy: float
+    floor: float
+    weights: np.ndarray
+    gains: np.ndarray
+    log_gains: np.ndarray
+    limits_w: np.ndarray  # (N, levels)
+    candidates: np.ndarray  # (N, `_CANDIDATES` or M)
+    capacities: np.ndarray
+    quiet_w: np.ndarray  # each station's noise and background
+    band_blocks: float
+
+
+class Bidding(NamedTuple):
+    """The state of the iteration: each device's choice, and then each station's numbers."""
+
+    stations: np.ndarray
+    levels: np.ndarray
+    blocks: np.ndarray
+    heard_w: np.ndarray  # noise and interference
+    block_prices: np.ndarray
+    interference_prices: np.ndarray  # per watt
+
+
+def curves_of(scenario: InterferenceScenario, scheme: str) -> Curves:
+    """Schedule each device exactly, at each level, on a grid of channels."""
+    network = scenario.first
+    limits_w = scenario.power_limits_w
+    n_devices, n_levels = limits_w.shape
+    sinr_per_watt = network.sinr_per_watt
+    grid_end = np.log(np.maximum(sinr_per_watt.max(axis=1, keepdims=True), _TINY**0.5))
+    grid_start = np.minimum(grid_end - _LEAST_SPAN, _LOWEST_LOG_SINR - np.log(limits_w))
+    grid_step = (grid_end - grid_start) / (_GRID_POINTS - 1)
+    grid = np.exp(grid_start[..., None] + grid_step[..., None] * np.arange(_GRID_POINTS))
+
+    # The floor comes after the interpolation, or its jump would be smeared.
+    scheduler = LinkScheduler(network, scheme, floor=0.0)
+    accuracy = np.empty((n_devices, n_levels, _GRID_POINTS, scheduler.width), np.float32)
+    for start in range(0, n_devices, _DEVICES_AT_ONCE):
+        part = slice(start, start + _DEVICES_AT_ONCE)
+        devices = np.arange(n_devices)[part].repeat(n_levels * _GRID_POINTS)
+        capacities = np.full(len(devices), network.max_blocks)
+        links = Links(scheduler, devices, limits_w[part].repeat(_GRID_POINTS), capacities)
+        accuracy[part] = links.accuracy(grid[part].ravel()).reshape(accuracy[part].shape)
+
+    top_accuracy = max(min(float(accuracy.max()), network.top_accuracy), _TINY)
+    utility_of = np.linspace(0, top_accuracy, _ACCURACY_STEPS + 1)
+    to_utility(network.utility, 0.0, utility_of)
+    return Curves(
+        accuracy=accuracy,
+        grid_start=grid_start,
+        grid_step=grid_step,
+        utility_of=utility_of / network.utility_scale,
+        top_accuracy=top_accuracy,
+        floor=max(float(network.min_accuracy), _TINY),
+        weights=network.devices.weight.copy(),
+        gains=network.channel_gain.copy(),
+        log_gains=np.log(np.maximum(network.channel_gain, _TINY)),
+        limits_w=limits_w,
+        candidates=np.ascontiguousarray(np.argsort(-sinr_per_watt, axis=1, kind="stable")[:, :_CANDIDATES]),
+        capacities=network.stations.resource_blocks.copy(),
+        quiet_w=network.noise_power_w + network.stations.interference_w,
+        band_blocks=float(scenario.band_blocks),
+    )
+
+
+def opening_bids(curves: Curves) -> Bidding:
+    """Return the state in which every device is silent."""
+    n_devices, n_stations = curves.gains.shape
+    return Bidding(
+        stations=np.full(n_devices, SILENT),
+        levels=np.zeros(n_devices, np.int64),
+        blocks=np.zeros(n_devices, np.int64),
+        heard_w=curves.quiet_w.copy(),
+        block_prices=np.full(n_stations, _OPENING_BLOCK_PRICE),
+        interference_prices=np.zeros(n_stations),
+    )
+
+
+@inlined
+def _best_blocks(
+    curves: Curves, device: int, station: int, level: int, log_heard: float, cost: float
+) -> tuple[float, int]:
+    """Return the device's best surplus at this station and level, and the RBs that give it. Both are 0 without RBs."""
+    log_sinr_per_watt = curves.log_gains[device, station] - log_heard
+    position = (log_sinr_per_watt - curves.grid_start[device, level]) / curves.grid_step[device, level]
+    if position < 0:
+        return 0.0, 0
+    below = min(int(position), _GRID_POINTS - 2)
+    upper_share = min(position - below, 1.0)
+    lower_row = curves.accuracy[device, level, below]
+    upper_row = curves.accuracy[device, level, below + 1]
+    weight = curves.weights[device]
+    top_utility = weight * curves.utility_of[_ACCURACY_STEPS]
+    steps_per_accuracy = _ACCURACY_STEPS / curves.top_accuracy
+
+    best_surplus = 0.0
+    best_blocks = 0
+    for blocks in range(1, curves.capacities[station] + 1):
+        if top_utility - cost * blocks <= best_surplus:
+            break
+        accuracy = lower_row[blocks] + upper_share * (upper_row[blocks] - lower_row[blocks])
+        if accuracy >= curves.floor:
+            step = min(int(accuracy * steps_per_accuracy) + 1, _ACCURACY_STEPS)
+            surplus = weight * curves.utility_of[step] - cost * blocks
+            if surplus > best_surplus:
+                best_surplus = surplus
+                best_blocks = blocks
+    return best_surplus, best_blocks
+
+
+@inlined
+def _harm_per_watt(curves: Curves, bidding: Bidding, device: int, station: int) -> float:
+    """Return what one RB of the device costs the other stations, for each watt of its power limit."""
+    harm = 0.0
+    for other in range(len(bidding.heard_w)):
+        if other != station:
+            harm += bidding.interference_prices[other] * curves.gains[device, other]
+    return harm / curves.band_blocks
+
+
+@kernel
+def choose(curves: Curves, bidding: Bidding, devices: np.ndarray) -> None:
+    """Let each of the devices take the station, level and RBs of its best surplus, or be silent if none is positive."""
+    n_levels = curves.limits_w.shape[1]
+    for device in devices:
+        best_surplus = 0.0
+        bidding.stations[device] = SILENT
+        bidding.levels[device] = 0
+        bidding.blocks[device] = 0
+        for station in curves.candidates[device]:
+            log_heard = math.log(bidding.heard_w[station])
+            harm = _harm_per_watt(curves, bidding, device, station)
+            for level in range(n_levels):
+                cost = bidding.block_prices[station] + harm * curves.limits_w[device, level]
+                surplus, blocks = _best_blocks(curves, device, station, level, log_heard, cost)
+                if surplus > best_surplus:
+                    best_surplus = surplus
+                    bidding.stations[device] = station
+                    bidding.levels[device] = level
+                    bidding.blocks[device] = blocks
+
+
+@kernel
+def adjust(curves: Curves, bidding: Bidding, spread: float) -> None:
+    """Move each station's interference and prices towards those that the present choices call for.
+
+    The price of interference is what the station's devices lose per watt, as a difference over the factor `spread`
+    each way. A derivative would miss the devices that are about to fall below the floor.
+    """
+    n_stations = len(bidding.heard_w)
+    caused_w = curves.quiet_w.copy()
+    demand = np.zeros(n_stations)
+    loss = np.zeros(n_stations)
+    for device, station in enumerate(bidding.stations):
+        if station == SILENT:
+            continue
+        level = bidding.levels[device]
+        limit_w = curves.limits_w[device, level]
+        demand[station] += bidding.blocks[device]
+        for other in range(n_stations):
+            if other != station:
+                caused_w[other] += limit_w * curves.gains[device, other] * bidding.blocks[device] / curves.band_blocks
+
+        # What the device's surplus loses between less interference and more.
+        cost = bidding.block_prices[station] + _harm_per_watt(curves, bidding, device, station) * limit_w
+        heard_w = bidding.heard_w[station]
+        with_less, _ = _best_blocks(curves, device, station, level, math.log(heard_w / spread), cost)
+        with_more, _ = _best_blocks(curves, device, station, level, math.log(heard_w * spread), cost)
+        loss[station] += with_less - with_more
+
+    for station in range(n_stations):
+        loss_per_watt = loss[station] / (bidding.heard_w[station] * (spread - 1 / spread))
+        price_change = loss_per_watt - bidding.interference_prices[station]
+        bidding.interference_prices[station] += _INTERFERENCE_PRICE_PACE * price_change
+        bidding.heard_w[station] += _INTERFERENCE_PACE * (caused_w[station] - bidding.heard_w[station])
+        excess = min(demand[station] / curves.capacities[station] - 1, 1.0)
+        block_price = bidding.block_prices[station] * math.exp(_BLOCK_PRICE_PACE * excess)
+        bidding.block_prices[station] = max(block_price, _LOWEST_BLOCK_PRICE)

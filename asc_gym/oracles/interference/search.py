@@ -1,0 +1,142 @@
+"""The search for a good plan under coupled interference. It proves nothing.
+
+It does a fixed amount of work with fixed random numbers, so a scenario always gets the same plan.
+"""
+
+import copy
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from asc_gym.oracles.interference.prices import Bidding, adjust, choose, curves_of, opening_bids
+from asc_gym.oracles.interference.rule import SILENT, Rule, Settled
+from asc_gym.scenario.interference import InterferenceScenario
+
+_SEED = 0
+_RUNS = 4  # of the prices, each followed by annealing
+_MOVES = 1000  # in one annealing
+
+# All that follows was tuned on validation seeds.
+_UNSCORED_ITERATIONS = 20  # while the prices are still far off
+_GUIDED_SHARE = 0.7  # of the moves
+_GUIDED_DEVICES = 3
+_GUIDED_TRIES = 20
+_PRICE_NOISE = 0.3  # the standard deviation of a logarithm
+
+
+class _Tuning(NamedTuple):
+    iterations: int
+    choosing_share: float  # of the devices, in each iteration
+    spread: float  # see `adjust`
+    heat: float  # at which annealing starts, as a share of the utility's scale
+    burden_weight: float  # leads annealing across plateaus
+
+
+_SMOOTH = _Tuning(iterations=500, choosing_share=0.5, spread=1.1, heat=0.015, burden_weight=0.0)
+_STEPPED = _Tuning(iterations=1000, choosing_share=0.4, spread=1.4, heat=0.03, burden_weight=0.3)
+
+
+class Choices(NamedTuple):
+    """A plan as each device's station, or -1 for silence, and the index of its power level; and the plan's total."""
+
+    stations: np.ndarray
+    levels: np.ndarray
+    total_utility: float
+
+
+def best_known(scenario: InterferenceScenario, scheme: str = "asc", effort: int = 1) -> Choices:
+    """Return the best plan of several runs of the prices, each polished by annealing. `effort` multiplies the work."""
+    search = Search(scenario, scheme, np.random.default_rng(_SEED))
+    for _ in range(_RUNS * effort):
+        search.anneal(search.run_prices(), moves=_MOVES * effort)
+    return search.best
+
+
+class Search:
+    """Tries plans on one scenario, and keeps the `best` by the exact rule."""
+
+    def __init__(self, scenario: InterferenceScenario, scheme: str, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._rule = Rule(scenario.first, scenario.band_blocks, scheme)
+        self._curves = curves_of(scenario, scheme)
+        self._devices = np.arange(scenario.n_devices)
+        self._scale = scenario.utility_scale
+        self._tuning = _STEPPED if scenario.utility == "threshold" else _SMOOTH
+        silence = opening_bids(self._curves)
+        self.best = Choices(silence.stations, silence.levels, total_utility=0.0)
+
+    def run_prices(self) -> Bidding:
+        """Iterate from silence, and return the state that had the best total."""
+        tuning = self._tuning
+        bidding = opening_bids(self._curves)
+        best_bidding = bidding
+        best_total = -math.inf
+        for iteration in range(tuning.iterations):
+            is_choosing = self._rng.random(len(self._devices)) < tuning.choosing_share
+            choose(self._curves, bidding, self._devices[is_choosing])
+            adjust(self._curves, bidding, tuning.spread)
+            if iteration >= _UNSCORED_ITERATIONS:
+                total = self._score(bidding).total
+                if total > best_total:
+                    best_total = total
+                    best_bidding = copy.deepcopy(bidding)
+        return best_bidding
+
+    def anneal(self, start: Bidding, moves: int) -> None:
+        """Change a few devices at a time. A worse plan is accepted with a chance that falls to 0."""
+        present = start
+        present_merit = self._merit(present)
+        for move in range(moves):
+            trial = present._replace(stations=present.stations.copy(), levels=present.levels.copy())
+            is_guided = self._rng.random() < _GUIDED_SHARE
+            if not (is_guided and self._move_by_prices(trial)):
+                self._move_at_random(trial)
+            merit = self._merit(trial)
+            heat = self._tuning.heat * (1 - move / moves)
+            if merit >= present_merit - heat * self._rng.exponential():
+                present = trial
+                present_merit = merit
+
+    def _move_by_prices(self, trial: Bidding) -> bool:
+        """Let a few devices choose at noisy prices until one changes its mind. Return whether one did."""
+        for _ in range(_GUIDED_TRIES):
+            noise = np.exp(_PRICE_NOISE * self._rng.standard_normal((3, len(trial.heard_w))))
+            noisy = trial._replace(
+                heard_w=trial.heard_w * noise[0],
+                block_prices=trial.block_prices * noise[1],
+                interference_prices=trial.interference_prices * noise[2] ** 2,
+            )
+            devices = self._rng.integers(len(self._devices), size=_GUIDED_DEVICES)
+            stations = trial.stations[devices]
+            levels = trial.levels[devices]
+            choose(self._curves, noisy, devices)
+            if (trial.stations[devices] != stations).any() or (trial.levels[devices] != levels).any():
+                return True
+        return False
+
+    def _move_at_random(self, trial: Bidding) -> None:
+        """Give one or two devices any level, and any of their strong stations or silence."""
+        n_levels = self._curves.limits_w.shape[1]
+        for device in self._rng.integers(len(self._devices), size=self._rng.integers(1, 3)):
+            stations = (SILENT, *self._curves.candidates[device])
+            trial.stations[device] = stations[self._rng.integers(len(stations))]
+            trial.levels[device] = self._rng.integers(n_levels)
+
+    def _merit(self, bidding: Bidding) -> float:
+        settled = self._score(bidding)
+        return settled.total / self._scale - self._tuning.burden_weight * self._rule.burden(settled)
+
+    def _score(self, bidding: Bidding) -> Settled:
+        """Settle the present choices exactly, and keep them if they are the best so far."""
+        settled = self._rule.settle(bidding.stations, self._curves.limits_w[self._devices, bidding.levels])
+        if settled.total > self.best.total_utility:
+            self.best = Choices(bidding.stations.copy(), bidding.levels.copy(), settled.total)
+        return settled
+
+
+def plan_by_prices(scenario: InterferenceScenario, scheme: str, rng: np.random.Generator) -> Choices:
+    """Return the best plan of one run of the prices."""
+    search = Search(scenario, scheme, rng)
+    search.run_prices()
+    return search.best

@@ -1,0 +1,44 @@
+"""A plan under coupled interference."""
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from asc_gym.oracles.scheduling.scheduler import Schedule
+from asc_gym.oracles.solution import Solution
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class InterferenceSolution(Solution):
+    """A `Solution` that also has each device's `power_limit_w`, and the `interference_w` that each station hears.
+
+    A silent device has the station -1. So has one whose turn is still to come, which is marked in `waiting`.
+    `scenario` is the static network, whose own `interference_w` is only the background.
+    """
+
+    power_limit_w: np.ndarray
+    interference_w: np.ndarray
+    band_blocks: int
+    waiting: np.ndarray
+
+    @property
+    def silent(self) -> np.ndarray:
+        """True for each device that was told not to send."""
+        return (self.association < 0) & ~self.waiting
+
+    @functools.cached_property
+    def schedules(self) -> tuple[Schedule, ...]:
+        """What each device computes and sends, within its power limit and at the plan's own interference."""
+        network = self.scenario
+        caps_w = np.where(self.power_limit_w > 0, self.power_limit_w, network.devices.max_power_w)
+        settled = dataclasses.replace(
+            network,
+            devices=dataclasses.replace(network.devices, max_power_w=caps_w),
+            stations=dataclasses.replace(network.stations, interference_w=self.interference_w),
+        )
+        return Solution(settled, self.scheme, self.association, self.blocks, self.utilities).schedules
+
+    def __repr__(self) -> str:
+        return f"Interference{super().__repr__()}"
