@@ -11,6 +11,8 @@ from asc_gym.errors import AscError
 from asc_gym.oracles.allocation.sharing import allocate_blocks
 from asc_gym.oracles.feasibility import check_feasible
 from asc_gym.oracles.hindsight.planner import MobileOptimum
+from asc_gym.oracles.interference.rule import under_interference
+from asc_gym.oracles.interference.solution import InterferenceSolution
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.optimum.solver import Optimum, solve_optimal
 from asc_gym.oracles.scheduling.scheduler import Schedule, schedule, utility_table
@@ -19,6 +21,7 @@ from asc_gym.scenario.applications import CustomApplication, FittedApplication, 
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.files import load_scenario, save_scenario
 from asc_gym.scenario.generator import ScenarioGenerator, generate_scenario
+from asc_gym.scenario.interference import InterferenceScenario, InterferenceScenarioGenerator
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.moving.generator import MobileScenarioGenerator, generate_mobile_scenario
@@ -39,6 +42,9 @@ __all__ = [
     "CustomApplication",
     "Devices",
     "FittedApplication",
+    "InterferenceScenario",
+    "InterferenceScenarioGenerator",
+    "InterferenceSolution",
     "Layout",
     "MeasuredApplication",
     "MobileOptimum",
@@ -67,6 +73,7 @@ __all__ = [
     "schedule",
     "solve_optimal",
     "split_observation",
+    "under_interference",
     "utility_table",
 ]
 

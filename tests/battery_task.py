@@ -67,6 +67,10 @@ class BatteryEpisode:
     def ended(self) -> bool:
         return self.slot == N_SLOTS
 
+    @property
+    def total_utility(self) -> float:
+        return float(self.utilities.sum())
+
     def observation(self) -> dict[str, np.ndarray]:
         worth = self.worth / self.scenario.utility_scale
         charge = self.charges / self.scenario.charges.max()

@@ -1,5 +1,7 @@
 """The map of a solution. Viridis and greys keep it readable under colour blindness and in print."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection, LineCollection
@@ -26,6 +28,7 @@ _MAP_WIDTH_PT = 285  # of the service area
 _LABEL_OFFSETS_PT = np.array([(0, 11), (0, -12), (26, 0), (-26, 0), (22, 10), (-22, 10), (22, -11), (-22, -11)])
 _CLEARANCE_OF_MARKER_PT = (23, 9.5)
 _CLEARANCE_OF_LABEL_PT = (38, 10)
+_TWO_LINES = (1.0, 1.7)  # stretches those lengths
 
 # The picture of a radio map.
 _PICTURE_LINKS = 2e6  # pixels x stations, which bounds the time that it takes
@@ -52,25 +55,42 @@ def draw_map(figure: Figure, solution: Solution, hide_future: bool = False) -> N
     add_legend(axes, columns=4)
 
 
-def add_legend(axes: Axes, columns: int) -> None:
-    """Put a legend below the map."""
+def add_legend(axes: Axes, columns: int, gap: float = 0.1) -> None:
+    """Put a legend below the map, at a `gap` that is a share of its height."""
     axes.legend(
-        loc="upper center", bbox_to_anchor=(0.55, -0.1), ncols=columns, frameon=False, fontsize=9, columnspacing=1
+        loc="upper center", bbox_to_anchor=(0.55, -gap), ncols=columns, frameon=False, fontsize=9, columnspacing=1
     )
 
 
-def draw_cells(figure: Figure, solution: Solution, waiting: np.ndarray, waiting_label: str | None) -> Axes:
-    """Draw the stations and their devices, and return the axes. The `waiting` devices, by index, are open circles."""
+def draw_cells(
+    figure: Figure,
+    solution: Solution,
+    waiting: np.ndarray,
+    waiting_label: str | None,
+    *,
+    size_factors: np.ndarray | float = 1.0,
+    served_label: str = "served WD",
+    station_notes: Sequence[str] = (),
+) -> Axes:
+    """Draw the stations and their devices, and return the axes. The `waiting` devices, by index, are open circles.
+
+    `size_factors` scale the markers of the associated devices, and `station_notes` add a line to each label.
+    """
     scenario = solution.scenario
     axes, colour_scale = _cleared_axes(figure)
     if colour_scale.get_clim() != (0, scenario.utility_scale):  # setting it draws the colour bar again
         colour_scale.set_clim(0, scenario.utility_scale)
     draw_radio_map(axes, scenario)
     _draw_links(axes, solution)
-    _draw_devices(axes, solution, colour_scale, waiting, waiting_label)
-    _draw_stations(axes, solution)
+    size = device_marker_size(scenario.n_devices)
+    _draw_associated(
+        axes, solution, colour_scale, np.broadcast_to(size * size_factors, scenario.n_devices), served_label
+    )
+    x, y = _positions(scenario.devices)[waiting].T
+    axes.scatter(x, y, s=size, facecolors="white", edgecolors="0.45", linewidths=0.8, label=waiting_label)
+    _draw_stations(axes, solution, station_notes)
     associated = np.flatnonzero(solution.association >= 0)
-    _fit_view(axes, scenario, shown_devices=np.concatenate([associated, waiting]))
+    fit_view(axes, scenario, shown_devices=np.concatenate([associated, waiting]))
     return axes
 
 
@@ -99,23 +119,26 @@ def _draw_links(axes: Axes, solution: Solution) -> None:
     axes.add_collection(LineCollection(list(segments), colors=grey, linewidths=0.7, zorder=1))
 
 
-def _draw_devices(
-    axes: Axes, solution: Solution, colour_scale: Collection, waiting: np.ndarray, waiting_label: str | None
+def device_marker_size(n_devices: int) -> float:
+    """Return the area of a device's marker. The more devices, the smaller."""
+    return float(np.clip(4000 / n_devices, 4, 40))
+
+
+def _draw_associated(
+    axes: Axes, solution: Solution, colour_scale: Collection, sizes: np.ndarray, served_label: str
 ) -> None:
     devices = solution.scenario.devices
     x, y = devices.x_m, devices.y_m
     served = solution.utilities > 0
     unserved = (solution.association >= 0) & ~served
-    size = float(np.clip(4000 / len(devices), 4, 40))  # the more devices, the smaller
     fills = colour_scale.to_rgba(solution.utilities[served])
-    axes.scatter(x[served], y[served], s=size, c=fills, edgecolors="0.2", linewidths=0.4, zorder=2, label="served WD")
-    axes.scatter(x[unserved], y[unserved], s=size, c=_UNSERVED_COLOUR, marker="x", label="unserved")
     axes.scatter(
-        x[waiting], y[waiting], s=size, facecolors="white", edgecolors="0.45", linewidths=0.8, label=waiting_label
+        x[served], y[served], s=sizes[served], c=fills, edgecolors="0.2", linewidths=0.4, zorder=2, label=served_label
     )
+    axes.scatter(x[unserved], y[unserved], s=sizes[unserved], c=_UNSERVED_COLOUR, marker="x", label="unserved")
 
 
-def _draw_stations(axes: Axes, solution: Solution) -> None:
+def _draw_stations(axes: Axes, solution: Solution, notes: Sequence[str]) -> None:
     """Draw each station as a triangle that grows with its load, and label them if they are few."""
     scenario = solution.scenario
     loads = np.bincount(solution.association[solution.association >= 0], minlength=scenario.n_stations)
@@ -134,16 +157,19 @@ def _draw_stations(axes: Axes, solution: Solution) -> None:
         label="SBS (index: WDs / RBs)" if has_labels else "SBS (sized by WDs)",
     )
     if has_labels:
-        _label_stations(axes, scenario, loads)
+        _label_stations(axes, scenario, loads, notes)
 
 
-def _label_stations(axes: Axes, scenario: Scenario, loads: np.ndarray) -> None:
+def _label_stations(axes: Axes, scenario: Scenario, loads: np.ndarray, notes: Sequence[str]) -> None:
     positions = _positions(scenario.stations)
-    offsets = _label_offsets(positions, service_area(scenario).side_m)
+    offsets = _label_offsets(positions, service_area(scenario).side_m, stretch=_TWO_LINES if notes else (1, 1))
     halo = [withStroke(linewidth=2.5, foreground="white")]
     for station, blocks in enumerate(scenario.stations.resource_blocks):
+        label = f"{station}: {loads[station]}/{blocks}"
+        if notes:
+            label += f"\n{notes[station]}"
         axes.annotate(
-            f"{station}: {loads[station]}/{blocks}",
+            label,
             xy=positions[station],
             xytext=offsets[station],
             textcoords="offset points",
@@ -154,31 +180,32 @@ def _label_stations(axes: Axes, scenario: Scenario, loads: np.ndarray) -> None:
         )
 
 
-def _label_offsets(stations_m: np.ndarray, side_m: float) -> list[tuple[float, float]]:
+def _label_offsets(stations_m: np.ndarray, side_m: float, stretch: tuple[float, float]) -> list[tuple[float, float]]:
     """For each station in turn, return the offset that keeps its label clearest of the markers and earlier labels."""
     markers = stations_m / side_m * _MAP_WIDTH_PT
     obstacles = list(markers)
-    clearances = [_CLEARANCE_OF_MARKER_PT] * len(markers)
+    own_offsets = _LABEL_OFFSETS_PT * stretch
+    clearances = [np.multiply(_CLEARANCE_OF_MARKER_PT, stretch)] * len(markers)
     offsets = []
     for marker in markers:
-        candidates = marker + _LABEL_OFFSETS_PT
+        candidates = marker + own_offsets
         # The shape is (candidates, obstacles, 2). A label is clear of an obstacle if either distance reaches 1.
         distances = np.abs(candidates[:, None] - obstacles) / clearances
         overlaps = np.maximum(1 - distances.max(axis=2), 0)
         best = overlaps.sum(axis=1).argmin()
-        offsets.append(tuple(_LABEL_OFFSETS_PT[best]))
+        offsets.append(tuple(own_offsets[best]))
         obstacles.append(candidates[best])
-        clearances.append(_CLEARANCE_OF_LABEL_PT)
+        clearances.append(np.multiply(_CLEARANCE_OF_LABEL_PT, stretch))
     return offsets
 
 
-def _fit_view(axes: Axes, scenario: Scenario, shown_devices: np.ndarray) -> None:
+def fit_view(axes: Axes, scenario: Scenario, shown_devices: np.ndarray, margin: float = _MARGIN_SHARE) -> None:
     """Show the service area, all stations and the devices with these indices. A hidden device leaves no trace."""
     west_m, south_m, side_m = service_area(scenario)
     corners = np.array([[west_m, south_m], [west_m + side_m, south_m + side_m]])
     points = np.vstack([corners, _positions(scenario.stations), _positions(scenario.devices)[shown_devices]])
-    left, bottom = points.min(axis=0) - _MARGIN_SHARE * side_m
-    right, top = points.max(axis=0) + _MARGIN_SHARE * side_m
+    left, bottom = points.min(axis=0) - margin * side_m
+    right, top = points.max(axis=0) + margin * side_m
     axes.set(xlim=(left, right), ylim=(bottom, top), xlabel="x (m)", ylabel="y (m)", aspect="equal")
 
 

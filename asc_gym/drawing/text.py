@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from asc_gym.oracles.interference.solution import InterferenceSolution
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.solution import Solution
 
@@ -19,6 +20,27 @@ def mobile_text(plan: MobileSolution) -> str:
     progress = f"Slot {slots_played} of {plan.scenario.n_slots}"
     title = f"{progress}: {plan.handovers.sum()} handovers, net utility {plan.total_utility:.3f}"
     return _table_of_stations(title, plan.at(slots_played - 1))
+
+
+def interference_text(plan: InterferenceSolution) -> str:
+    """Return the table of stations, with the noise and interference that each hears."""
+    title, heading, *rows = _table_of_stations(interference_title(plan), plan).splitlines()
+    lines = [title, f"{heading}  hears (dBm)"]
+    for row, heard_dbm in zip(rows, heard_dbm_of(plan), strict=True):
+        lines.append(f"{row} {heard_dbm:12.1f}")
+    return "\n".join(lines) + "\n"
+
+
+def interference_title(plan: InterferenceSolution) -> str:
+    n_devices = len(plan.association)
+    n_decided = n_devices - np.count_nonzero(plan.waiting)
+    n_silent = np.count_nonzero(plan.silent)
+    return f"{n_decided} of {n_devices} WDs decided, {n_silent} silent, total utility {plan.total_utility:.2f}"
+
+
+def heard_dbm_of(plan: InterferenceSolution) -> np.ndarray:
+    """Return each station's noise and interference in dBm."""
+    return 10 * np.log10(1000 * (plan.scenario.noise_power_w + plan.interference_w))
 
 
 def _table_of_stations(title: str, solution: Solution) -> str:

@@ -4,6 +4,7 @@
 """
 
 from asc_gym.envs.devices import BorrowedDevices, DeviceAgents, DeviceInfo, agent_names
+from asc_gym.envs.interference import InterferenceEnv
 from asc_gym.envs.mobile import MobileEnv
 from asc_gym.envs.own_state import OwnStateEnv
 from asc_gym.envs.registration import parallel_class
@@ -18,6 +19,7 @@ __all__ = [
     "BorrowedDevices",
     "DeviceAgents",
     "DeviceInfo",
+    "InterferenceEnv",
     "MobileEnv",
     "Observation",
     "OwnStateEnv",

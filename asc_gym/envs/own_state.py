@@ -1,10 +1,11 @@
 """The environments of a task with its own state. They check options and actions, and its episode does the rest."""
 
 import functools
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import load_env_creator
 from gymnasium.vector import AutoresetMode
 
 from asc_gym.drawing.viewer import Viewer
@@ -16,6 +17,7 @@ from asc_gym.scenario.limits import check_batch_size
 from asc_gym.scenario.quantities import checked_number
 from asc_gym.support.threads import thread_count
 from asc_gym.tasks.parts import axis_lengths
+from asc_gym.tasks.rules import Observation
 from asc_gym.tasks.scores import Plan
 from asc_gym.tasks.sources import Sources, checked_draw
 from asc_gym.tasks.table import task_of
@@ -58,20 +60,22 @@ class OwnStateEnv(gym.Env):
         self.render_mode = render_mode
         self.metadata = {"render_modes": list(task.render_modes), "render_fps": _FRAMES_PER_SECOND}
         self.n_devices, self.n_stations = self._sources.shape
+        space_options |= self._sources.space_options
         self.observation_space, self.action_space = task.spaces(self.n_devices, self.n_stations, **space_options)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[dict[str, np.ndarray], dict[str, float]]:
+    ) -> tuple[Observation, dict[str, float]]:
         """Begin an episode. `options={"scenario": scenario}` plays that one, in this episode only."""
         chosen = known_options(options, ("scenario",))
         source = self._sources.checked_choice(chosen["scenario"]) if chosen else self._sources
         super().reset(seed=seed)
         scenario = checked_draw(source.draw(self.np_random), self._task.scenario_type, self._sources.shape)
+        self._sources.require_same_spaces(scenario)
         self._playing = scenario, self._new_episode(scenario)
         return self._observe()
 
-    def step(self, action: Any) -> tuple[dict[str, np.ndarray], float, bool, bool, dict[str, float]]:
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, float]]:
         episode = self.episode
         if episode.ended:
             raise gym.error.ResetNeeded("the episode has ended: call reset first")
@@ -81,19 +85,20 @@ class OwnStateEnv(gym.Env):
         observation, info = self._observe()
         return observation, reward, bool(episode.ended), False, info
 
-    def _observe(self) -> tuple[dict[str, np.ndarray], dict[str, float]]:
+    def _observe(self) -> tuple[Observation, dict[str, float]]:
         if self.render_mode == "human":
             self.render()
-        parts = self.episode.observation()
-        observation = {}
-        for key, part in self._task.parts.items():
-            observation[key] = np.array(parts[key], np.float32).ravel()
-            promised = part.length(self.n_devices, self.n_stations)
-            if len(observation[key]) != promised:
-                raise AscError(
-                    f"the observation's {key} has {len(observation[key])} numbers, but `parts` says {promised}"
-                )
-        return observation, {"total_utility": float(self.solution().total_utility)}
+        episode = self.episode
+        info = {"total_utility": float(episode.total_utility)}
+        parts = episode.observation()
+        flat_parts = {key: np.array(parts[key], np.float32).ravel() for key in self._task.parts}
+        if isinstance(self.observation_space, gym.spaces.Box):
+            return np.concatenate(list(flat_parts.values())), info
+        for key, flat in flat_parts.items():
+            (promised,) = self.observation_space[key].shape  # type: ignore[index]
+            if len(flat) != promised:
+                raise AscError(f"the observation's {key} has {len(flat)} numbers, but `parts` says {promised}")
+        return flat_parts, info
 
     def _started(self) -> tuple[AnyScenario, RunningEpisode]:
         if self._playing is None:
@@ -150,9 +155,10 @@ class OwnStateVectorEnv(gym.vector.SyncVectorEnv):
     def __init__(
         self, num_envs: int = 1, *, autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP, **options: Any
     ) -> None:
-        example = OwnStateEnv(**options)
+        env_class = cast(type[OwnStateEnv], load_env_creator(task_of(options["env_id"]).entry_point))
+        example = env_class(**options)
         example.require_room_for(num_envs)
-        super().__init__([functools.partial(OwnStateEnv, **options)] * num_envs, autoreset_mode=autoreset_mode)
+        super().__init__([functools.partial(env_class, **options)] * num_envs, autoreset_mode=autoreset_mode)
         self.env_id = example.env_id
         self.n_devices = example.n_devices
         self.n_stations = example.n_stations

@@ -6,6 +6,8 @@
 from asc_gym.tasks import features
 from asc_gym.tasks.arrived import Arrived
 from asc_gym.tasks.episodes import Episodes
+from asc_gym.tasks.interference import observation as interference_features
+from asc_gym.tasks.interference.episode import InterferenceEpisode
 from asc_gym.tasks.mobile import observation as mobile_features
 from asc_gym.tasks.mobile.arrived import MobileArrived
 from asc_gym.tasks.offline import observation as offline_features
@@ -29,6 +31,7 @@ __all__ = [
     "AnyTask",
     "Arrived",
     "Episodes",
+    "InterferenceEpisode",
     "Measure",
     "MobileArrived",
     "Plan",
@@ -41,6 +44,7 @@ __all__ = [
     "features",
     "full_id",
     "ids_with_device_view",
+    "interference_features",
     "mobile_features",
     "offline_features",
     "online_features",

@@ -45,6 +45,17 @@ class Yardstick:
     """Equal to `upper_bound` where it is proved, and otherwise None."""
     cut_short: bool = False
     """Whether the time limit ended the solver's work, so that the bound is looser than it need be."""
+    best_known: float | None = None
+    """The total of the best known plan, in a task that has no bound. Shares are then of this, and may pass 1."""
+
+    @classmethod
+    def without_bound(cls, best_known: float) -> Self:
+        return cls(upper_bound=math.inf, optimum=None, best_known=best_known)
+
+    @property
+    def total(self) -> float:
+        """The total whose share is 1."""
+        return self.upper_bound if self.best_known is None else self.best_known
 
     @classmethod
     def of(cls, solved: Solved) -> Self:

@@ -1,5 +1,6 @@
 """Where an environment's scenarios come from."""
 
+import dataclasses
 import inspect
 import os
 from collections.abc import Sequence
@@ -8,9 +9,9 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from asc_gym.errors import AscError, brief
-from asc_gym.scenario.extended import AnyScenario
+from asc_gym.scenario.extended import AnyScenario, network_of
 from asc_gym.scenario.files import load_scenario
-from asc_gym.scenario.generator import ScenarioGenerator, Source, make_generator
+from asc_gym.scenario.generator import ScenarioGenerator, Source, can_vary, make_generator
 from asc_gym.scenario.limits import MAX_BLOCKS
 from asc_gym.tasks.table import TASKS, AnyTask
 
@@ -25,20 +26,34 @@ class Sources:
 
     def __init__(self, task: AnyTask, scenario: object, options: dict[str, Any], other_options: Sequence[str]) -> None:
         self._task = task
-        generator = make_generator(options, ("scenario", *other_options), task.generator)
+        self._own_options = {name: options[name] for name in task.adopts_with if name in options}
         if scenario is None:
-            self._sources: list[Source] = [generator]
-        elif options:
-            raise AscError(f"{', '.join(options)} would have no effect, because `scenario` is given")
-        elif isinstance(scenario, list | tuple) and scenario:
-            self._sources = [checked_source(task, item) for item in scenario]
+            self._sources: list[Source] = [make_generator(options, ("scenario", *other_options), task.generator)]
         else:
-            self._sources = [checked_source(task, scenario)]
+            idle_options = {name: value for name, value in options.items() if name not in self._own_options}
+            make_generator(idle_options, ("scenario", *other_options), task.generator)  # refuses a misspelt one
+            if idle_options:
+                raise AscError(f"{', '.join(idle_options)} would have no effect, because `scenario` is given")
+            is_several = isinstance(scenario, list | tuple) and len(scenario) > 0
+            items = cast(Sequence[object], scenario) if is_several else [scenario]
+            self._sources = [checked_source(task, item, **self._own_options) for item in items]
 
         self.shape = self._sources[0].shape
         self.max_blocks = max(source.max_blocks for source in self._sources)
         if any(source.shape != self.shape for source in self._sources):
             raise AscError("the scenarios of one environment must have the same numbers of devices and stations")
+        self.space_options = task.space_options(self._sources[0])
+        for source in self._sources:
+            self.require_same_spaces(source)
+
+    def require_same_spaces(self, source: Source) -> None:
+        """Refuse a source that needs other spaces than ours, although it has our numbers of devices and stations."""
+        for name, value in self._task.space_options(source).items():
+            if value != self.space_options[name]:
+                raise AscError(
+                    f"the scenario has {value} {name.removeprefix('n_')}, "
+                    f"but this environment was made for {self.space_options[name]}"
+                )
 
     def draw(self, rng: np.random.Generator) -> Any:
         """Pick one of the sources, and draw a scenario of the task's own type from it."""
@@ -48,23 +63,25 @@ class Sources:
 
     def checked_choice(self, chosen: object) -> Source:
         """Return the source that the option `scenario` of `reset` names, if it has the size of our own."""
-        source = checked_source(self._task, chosen)
+        source = checked_source(self._task, chosen, **self._own_options)
         if source.shape != self.shape:
             raise AscError(
                 "the scenario has {:,} devices and {:,} stations, but this environment was made for {:,} and {:,}; "
                 "pass the scenario when you make it instead".format(*source.shape, *self.shape)
             )
+        self.require_same_spaces(source)
         return source
 
 
-def checked_source(task: AnyTask, source: object) -> Source:
+def checked_source(task: AnyTask, source: object, **own_options: Any) -> Source:
     """Return a scenario or generator that the task can play, or refuse it with the reason.
 
     None stands for the task's default distribution, and a path for the scenario in that file. A static generator gets
-    the defaults of whatever the task's own adds.
+    the defaults of whatever the task's own adds. `own_options`, of those in `task.adopts_with`, replace these defaults
+    or the source's own values.
     """
     if source is None:
-        return task.generator()
+        return task.generator(**own_options)
     if isinstance(source, str | os.PathLike):
         source = load_scenario(source)
     if not isinstance(source, Source):
@@ -75,18 +92,23 @@ def checked_source(task: AnyTask, source: object) -> Source:
 
     owner_id, owner = _owner_of(source)
     if owner.generator is task.generator:
-        return source
+        return _with_options(source, own_options)
     if owner.generator is not ScenarioGenerator:
         raise AscError(
             f"only {owner_id} plays a {type(source).__name__}: name that as the env, "
             "or take one static network of a scenario, such as its `.first`"
         )
     if not isinstance(source, ScenarioGenerator):
-        raise AscError(
-            f"this scenario is static, with a fixed gain matrix, but this task plays a {task.scenario_type.__name__}; "
-            f"draw one from a {task.generator.__name__}"
-        )
-    return _extended(source, task.generator)
+        return task.adopt(network_of(source), **own_options)
+    return _with_options(_extended(source, task.generator), own_options)
+
+
+def _with_options(source: Source, options: dict[str, Any]) -> Source:
+    if not options:
+        return source
+    if isinstance(source, ScenarioGenerator) and not can_vary(source):
+        raise AscError(f"a {type(source).__name__} cannot be copied with another {', '.join(options)}; set that in it")
+    return dataclasses.replace(source, **options)
 
 
 def _owner_of(source: Source) -> tuple[str, AnyTask]:

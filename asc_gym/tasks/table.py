@@ -7,6 +7,7 @@ from typing import Any
 
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.tasks.compact.task import CompactTask, OnlineCompactTask, OnlinePackingTask, PackingTask
+from asc_gym.tasks.interference.task import CompactInterferenceTask, InterferenceTask
 from asc_gym.tasks.mobile.task import MobileTask
 from asc_gym.tasks.offline.task import OfflineTask
 from asc_gym.tasks.online.task import OnlineTask
@@ -24,6 +25,8 @@ TASKS: dict[str, AnyTask] = {
     "ASC-Mobile-v0": MobileTask(),
     "ASC-Packing-v0": PackingTask(),
     "ASC-Online-Packing-v0": OnlinePackingTask(),
+    "ASC-Interference-v0": InterferenceTask(),
+    "ASC-Interference-Compact-v0": CompactInterferenceTask(),
 }
 
 

@@ -12,7 +12,7 @@ from gymnasium import spaces
 
 from asc_gym.errors import AscError
 from asc_gym.scenario.extended import AnyScenario, network_of
-from asc_gym.scenario.generator import ScenarioGenerator
+from asc_gym.scenario.generator import ScenarioGenerator, Source
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.parameters import Parameters
 from asc_gym.tasks.parts import ArrayT, Features, Part, axis_lengths, by_name, sizes_from
@@ -33,8 +33,15 @@ class RunningEpisode(Protocol):
     @property
     def ended(self) -> bool: ...
 
+    @property
+    def total_utility(self) -> float:
+        """That of the plan so far."""
+
     def observation(self) -> Mapping[str, np.ndarray]:
-        """Return an array for each of the task's `parts`, with the features as its last axis."""
+        """Return an array for each of the task's `parts`, with the features as its last axis.
+
+        If the task's space is a flat Box, the environment joins them in that order.
+        """
 
     def step(self, action: Any) -> float:
         """Take an action of the task's space, and return its reward."""
@@ -67,10 +74,19 @@ class Task(Generic[ScenarioT, PlanT]):
     """The base of `generator` that holds its numbers. Each is a flag of the commands, and its docstring the help."""
     scenario_type: ClassVar[type[AnyScenario]] = Scenario
     """What the generator draws."""
+    adopts_with: ClassVar[tuple[str, ...]] = ()
+    """The options that also apply to a given scenario, because they change nothing that is drawn. See `adopt`."""
 
     def example(self, rng: np.random.Generator) -> AnyScenario:
         """Draw a small scenario on which the solver takes all of its steps, so that they are compiled before timing."""
         return self.generator(n_devices=40).draw(rng)
+
+    def adopt(self, network: Scenario, **options: Any) -> ScenarioT:
+        """Return a static scenario as one of this task, if the options in `adopts_with` are all that it lacks."""
+        raise AscError(
+            f"this scenario is static, with a fixed gain matrix, but this task plays a {self.scenario_type.__name__}; "
+            f"draw one from a {self.generator.__name__}"
+        )
 
     def network_to_preview(self, scenario: ScenarioT) -> Scenario:
         """Return the static network that --preview draws for a scenario."""
@@ -89,6 +105,10 @@ class Task(Generic[ScenarioT, PlanT]):
     view_of: ClassVar[str | None] = None
     """The id whose episodes this one shows in another form."""
     per_device: ClassVar[PerDeviceView | None] = None
+
+    def space_options(self, source: Source) -> dict[str, Any]:
+        """Return what `spaces` must know of a scenario or generator, beside its numbers of devices and stations."""
+        return {}
 
     def spaces(self, n_devices: int, n_stations: int, **options: Any) -> Spaces:
         boxes = {key: part.box(n_devices, n_stations) for key, part in sorted(self.parts.items())}
@@ -109,13 +129,10 @@ class Task(Generic[ScenarioT, PlanT]):
         arrays: Any = observation  # a TensorDict is no Mapping
         lengths = {key: arrays[key].shape[-1] for key in self.parts}
         sizes = sizes_from(self.parts, lengths)
-        shape = sizes.get("n_devices", 1), sizes.get("n_stations", 1)
+        shape = sizes.get("n_devices", 1), sizes.get("n_stations", 1), sizes.get("n_levels", 1)
         if any(lengths[key] != part.length(*shape) for key, part in self.parts.items()):
             return None
-        return {
-            key: by_name(arrays[key], axis_lengths(part.axes, *shape), part.features)
-            for key, part in self.parts.items()
-        }
+        return {key: by_name(arrays[key], part.shape(*shape), part.features) for key, part in self.parts.items()}
 
     # How an episode is made
 
@@ -133,6 +150,9 @@ class Task(Generic[ScenarioT, PlanT]):
         """Return how many steps an episode of this scenario takes at most."""
         raise NotImplementedError
 
+    replays_static_plans: ClassVar[bool] = False
+    """Whether a policy that was made for a static task can play here, with `make_policy(..., made_for=...)`."""
+
     # What a policy may know
 
     hides_future: ClassVar[bool] = False
@@ -147,6 +167,8 @@ class Task(Generic[ScenarioT, PlanT]):
 
     yardstick: ClassVar[str] = "optimum"
     """What `solve` proves, as captions name it. Where it gives no `optimum`, they speak of an upper bound instead."""
+    has_bound: ClassVar[bool] = True
+    """If false, `solve` gives only the best plan of a search. That does a fixed amount of work, with no time limit."""
     measures: ClassVar[tuple[Measure, ...]] = ()
     """The task's own columns in tables and files."""
     lowest_total: ClassVar[float] = 0.0
@@ -155,6 +177,10 @@ class Task(Generic[ScenarioT, PlanT]):
     def solve(self, scenario: ScenarioT, time_limit_s: float) -> Yardstick:
         """Return what each policy's total on this scenario is a share of."""
         raise NotImplementedError
+
+    def solve_roughly(self, scenario: ScenarioT, time_limit_s: float) -> Yardstick:
+        """Return a yardstick that is quick to find, and good enough for a learning curve."""
+        return self.solve(scenario, time_limit_s)
 
     def require_solvable(self, scenario: ScenarioT) -> None:
         """Refuse a scenario that is too large for `solve`, before any time is spent on it."""

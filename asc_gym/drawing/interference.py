@@ -1,0 +1,48 @@
+"""The map of a plan under coupled interference."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from asc_gym.drawing.map import TITLE_SIZE, add_legend, device_marker_size, draw_cells, fit_view
+from asc_gym.drawing.text import heard_dbm_of, interference_title
+from asc_gym.oracles.interference.solution import InterferenceSolution
+
+_SHOWN_RANGE_DB = 25  # a power limit this far below the cap gets the smallest marker
+_SIZE_FACTORS = (0.25, 2.2)  # of a marker's area, at the lowest power and at the cap
+_MARGIN_SHARE = 0.1  # leaves room for labels of two lines
+_HALO_COLOUR = "#CC79A7"
+_HALO_WIDTH_PT_PER_DB = 1.6
+
+
+def draw_interference(figure: Figure, plan: InterferenceSolution) -> None:
+    """Draw the map with each device sized by its power limit, the silent ones, and what each station hears.
+
+    A station's halo is as wide as its noise and interference have risen above the background, in dB.
+    """
+    network = plan.scenario
+    devices = network.devices
+    usual_size = device_marker_size(len(devices))
+    share_of_cap = np.maximum(plan.power_limit_w / devices.max_power_w, np.finfo(float).tiny)
+    size_factors = np.interp(10 * np.log10(share_of_cap), (-_SHOWN_RANGE_DB, 0), _SIZE_FACTORS)
+    axes = draw_cells(
+        figure,
+        plan,
+        np.flatnonzero(plan.waiting),
+        waiting_label="waiting",
+        size_factors=size_factors,
+        served_label="served WD (sized by power)",
+        station_notes=[f"{heard_dbm:.0f} dBm" for heard_dbm in heard_dbm_of(plan)],
+    )
+    silent = plan.silent
+    axes.scatter(devices.x_m[silent], devices.y_m[silent], s=usual_size, c="0.45", marker="_", label="silent")
+
+    quiet_w = network.noise_power_w + network.stations.interference_w
+    rise_db = 10 * np.log10((network.noise_power_w + plan.interference_w) / quiet_w)
+    crowding = min(1, (10 / network.n_stations) ** 0.5)
+    halo = {"c": _HALO_COLOUR, "alpha": 0.3, "linewidths": 0}
+    widths_pt = _HALO_WIDTH_PT_PER_DB * crowding * rise_db
+    axes.scatter(network.stations.x_m, network.stations.y_m, s=widths_pt**2, zorder=0.5, **halo)  # type: ignore[arg-type]
+    axes.scatter([], [], s=90, label="interference", **halo)  # type: ignore[arg-type]
+    fit_view(axes, network, shown_devices=np.arange(len(devices)), margin=_MARGIN_SHARE)
+    axes.set_title(interference_title(plan), size=TITLE_SIZE)
+    add_legend(axes, columns=3, gap=0.075)

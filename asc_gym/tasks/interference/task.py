@@ -1,0 +1,177 @@
+"""The descriptions of ASC-Interference-v0 and ASC-Interference-Compact-v0."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from gymnasium import spaces
+
+from asc_gym.drawing.text import interference_text
+from asc_gym.drawing.viewer import RENDER_MODES
+from asc_gym.oracles.feasibility import check_feasible
+from asc_gym.oracles.interference.search import best_known, plan_by_prices
+from asc_gym.oracles.interference.solution import InterferenceSolution
+from asc_gym.scenario.generator import Source
+from asc_gym.scenario.interference import InterferenceScenario, InterferenceScenarioGenerator
+from asc_gym.scenario.model import Scenario
+from asc_gym.scenario.parameters import DEFAULT_POWER_LEVELS_DB, InterferenceParameters
+from asc_gym.tasks.interference import observation as features
+from asc_gym.tasks.interference.episode import (
+    CANDIDATES,
+    COMPACT_OPTION_FEATURES,
+    CompactInterferenceEpisode,
+    InterferenceEpisode,
+)
+from asc_gym.tasks.parts import ArrayT, Features, Part, by_name
+from asc_gym.tasks.scores import Measure, PlanRow, Report, Yardstick, jain_fairness, schedule_rows
+from asc_gym.tasks.task import Spaces, Task
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_USUAL_LEVELS = len(DEFAULT_POWER_LEVELS_DB)
+
+
+class InterferenceTask(Task[InterferenceScenario, InterferenceSolution]):
+    """ASC-Interference-v0: all stations share one band, so each device disturbs the other cells.
+
+    The environment names the devices one by one, the one with the best SINR at its power cap first. The action
+    `station * levels + level` gives that device a station and a power level, and the last action, `M * levels`, keeps
+    it silent. Every action is valid. The reward is the exact change in the total, so it includes the harm to others and
+    may be negative. The episode ends after N steps.
+
+    Beside the scenario parameters, the options are `band_blocks` and `power_levels_db`. They also apply to a static
+    scenario that is given as `scenario`.
+    """
+
+    generator = InterferenceScenarioGenerator
+    parameters = InterferenceParameters
+    scenario_type = InterferenceScenario
+    adopts_with = ("band_blocks", "power_levels_db")
+
+    parts: ClassVar[Mapping[str, Part]] = {
+        "links": Part(("device", "station"), features.LINK_FEATURES),
+        "devices": Part(("device",), features.DEVICE_FEATURES),
+        "stations": Part(("station",), features.STATION_FEATURES),
+        "options": Part(("station", "level"), features.OPTION_FEATURES),
+        "progress": Part((), features.PROGRESS_FEATURES),
+    }
+    action_axes = ("station", "level")
+    entry_point = "asc_gym.envs.interference:InterferenceEnv"
+    episode_type: ClassVar[type[InterferenceEpisode]] = InterferenceEpisode
+
+    replays_static_plans = True
+
+    yardstick = "best known plan"
+    has_bound = False
+    measures = (
+        Measure(name="silent", heading="silent", decimals=1),
+        Measure(name="mean_power_limit_w", heading="limit (mW)", decimals=1, factor=1000),
+    )
+    render_modes = tuple(RENDER_MODES)
+
+    def adopt(self, network: Scenario, **options: Any) -> InterferenceScenario:
+        return InterferenceScenario(network, **options)
+
+    def space_options(self, source: Source) -> dict[str, Any]:
+        assert isinstance(source, InterferenceScenario | InterferenceScenarioGenerator)
+        return {"n_levels": np.size(source.power_levels_db)}
+
+    def spaces(self, n_devices: int, n_stations: int, **options: Any) -> Spaces:
+        n_levels = options.get("n_levels", _USUAL_LEVELS)
+        boxes = [(key, part.box(n_devices, n_stations, n_levels)) for key, part in sorted(self.parts.items())]
+        return spaces.Dict(boxes), spaces.Discrete(n_stations * n_levels + 1)
+
+    def new_episode(
+        self, scenario: InterferenceScenario, *, reward: str, scheme: str, threads: int
+    ) -> InterferenceEpisode:
+        return self.episode_type(scenario, scheme, threads)
+
+    def episode_steps(self, scenario: InterferenceScenario) -> int:
+        return scenario.n_devices
+
+    def solve(self, scenario: InterferenceScenario, time_limit_s: float) -> Yardstick:
+        return Yardstick.without_bound(best_known(scenario).total_utility)
+
+    def solve_roughly(self, scenario: InterferenceScenario, time_limit_s: float) -> Yardstick:
+        return Yardstick.without_bound(plan_by_prices(scenario, "asc", np.random.default_rng(0)).total_utility)
+
+    def report(self, plan: InterferenceSolution) -> Report:
+        is_sending = plan.blocks > 0
+        mean_limit_w = plan.power_limit_w[is_sending].mean() if is_sending.any() else math.nan
+        return Report(
+            served=int(np.count_nonzero(plan.utilities)),
+            fairness=jain_fairness(plan.utilities),
+            finished=not plan.waiting.any(),
+            measures={"silent": int(plan.silent.sum()), "mean_power_limit_w": float(mean_limit_w)},
+        )
+
+    def plan_rows(self, plan: InterferenceSolution) -> list[PlanRow]:
+        check_feasible(plan)
+        rows = schedule_rows(plan)
+        for row, limit_w in zip(rows, plan.power_limit_w.tolist(), strict=True):
+            row["power_limit_w"] = limit_w
+        return rows
+
+    def as_text(self, plan: InterferenceSolution) -> str:
+        return interference_text(plan)
+
+    def draw(self, figure: "Figure", plan: InterferenceSolution) -> None:
+        from asc_gym.drawing.interference import draw_interference
+
+        draw_interference(figure, plan)
+
+
+class CompactInterferenceTask(InterferenceTask):
+    """ASC-Interference-Compact-v0: ASC-Interference-v0's episodes, for a plain MLP.
+
+    It offers the arriving device's three strongest stations, the *candidates*, by their SINR with only the background
+    interference. With fewer stations, the weakest is repeated. The action is `candidate * levels + level`, or the last
+    one for silence, which makes 19 with the usual six levels.
+
+    The observation is one array of 115 numbers, each a feature of the full task mapped to [-1, 1]: each candidate's
+    `stations` features; the first four of the `options` features for each candidate and level; and `progress`.
+    """
+
+    parts: ClassVar[Mapping[str, Part]] = {
+        "candidates": Part(("station",), features.STATION_FEATURES),
+        "options": Part(("station", "level"), COMPACT_OPTION_FEATURES),
+        "progress": Part((), features.PROGRESS_FEATURES),
+    }
+    view_of = "ASC-Interference-v0"
+    episode_type = CompactInterferenceEpisode
+
+    def spaces(self, n_devices: int, n_stations: int, **options: Any) -> Spaces:
+        n_levels = options.get("n_levels", _USUAL_LEVELS)
+        length = self._length(n_levels)
+        return spaces.Box(-1, 1, (length,), np.float32), spaces.Discrete(CANDIDATES * n_levels + 1)
+
+    def options_for_space(self, observation_space: object) -> dict[str, Any] | None:
+        n_levels = self._count_levels(observation_space)
+        if not n_levels:
+            return None
+        return {"n_levels": n_levels}
+
+    def split(self, observation: Mapping[str, ArrayT] | ArrayT) -> Features[ArrayT] | None:
+        n_levels = self._count_levels(observation)
+        if not n_levels or isinstance(observation, Mapping):
+            return None
+        named = {}
+        start = 0
+        for key, part in self.parts.items():
+            stop = start + part.length(1, CANDIDATES, n_levels)
+            named[key] = by_name(observation[..., start:stop], part.shape(1, CANDIDATES, n_levels), part.features)
+            start = stop
+        return named
+
+    def _length(self, n_levels: int) -> int:
+        return sum(part.length(1, CANDIDATES, n_levels) for part in self.parts.values())
+
+    def _count_levels(self, array_or_space: object) -> int:
+        """Return how many levels an observation of this shape describes, or 0 if it is not of this view."""
+        shape = getattr(array_or_space, "shape", None)
+        if not shape:
+            return 0
+        n_levels, rest = divmod(shape[-1] - self._length(0), self._length(1) - self._length(0))
+        return n_levels if rest == 0 and n_levels > 0 else 0
