@@ -21,7 +21,7 @@ import asc_gym
 import highs_prices
 import timing
 from asc_agents import make_policy, train
-from asc_agents.playing import begin_episode
+from asc_agents.policies.stepping import begin_episode
 from asc_agents.workers.pool import torch_threads
 from asc_gym.oracles import solve_prices
 from scipy_method import best_accuracy

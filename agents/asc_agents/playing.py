@@ -1,19 +1,17 @@
 """Let a policy play one episode. `run_episode` is the public way in, and comparisons use its steps."""
 
 import warnings
-from typing import cast
 
 import gymnasium as gym
-import numpy as np
 
+from asc_agents.policies.full_power import AtFullPower
 from asc_agents.policies.interface import AnySolution, Policy, core_of, require_playable
 from asc_agents.policies.models.model import Model, as_policy
 from asc_agents.policies.models.protocols import UsersModel
+from asc_agents.policies.stepping import play_episode
 from asc_gym import AscError
-from asc_gym.envs import AscEnv, Observation
 from asc_gym.tasks import full_id
 
-_POLICY_STREAM = 1  # keeps a policy's random numbers apart from those of the scenario
 _WRAPPERS_OF_GYM_MAKE = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
 
 
@@ -43,34 +41,6 @@ def run_episode(env: gym.Env, policy: Policy | UsersModel, seed: int | None = No
     return core.solution(policy.allocation)
 
 
-def play_episode(env: gym.Env, policy: Policy, seed: int | None) -> None:
-    """Reset `env` and step it with the policy's actions until the episode ends. The plan stays in the environment."""
-    if isinstance(policy, Model):
-        env = policy.wrapped(env)
-    observation = begin_episode(env, policy, seed)
-    while True:
-        action = policy.act(observation)
-        observation, _, terminated, truncated, _ = env.step(action)
-        if terminated or truncated:
-            return
-
-
-def begin_episode(env: gym.Env, policy: Policy, seed: int | None) -> Observation:
-    """Reset the environment, then give the policy its `env` and `rng` and reset it. Return the first observation."""
-    core = core_of(env)
-    observation, _ = env.reset(seed=seed)
-    policy.env = cast(AscEnv, core)
-    if seed is None:
-        # The policy's numbers still follow from the environment's last seed.
-        (policy.rng,) = core.np_random.spawn(1)
-    else:
-        policy.rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, _POLICY_STREAM)))
-    policy.reset()
-    if policy.scheme not in (None, core.scheme):
-        raise AscError(f"this policy needs an environment made with scheme={policy.scheme!r}")
-    return observation
-
-
 def id_played(policy: Policy, env_id: str) -> str:
     """Return the id that a policy plays when it is asked to play `env_id`.
 
@@ -87,11 +57,15 @@ def id_played(policy: Policy, env_id: str) -> str:
 
 def is_built_in(policy: Policy) -> bool:
     """Return whether the policy runs only asc-gym's code, and none of the user's."""
+    if isinstance(policy, AtFullPower):
+        return is_built_in(policy.policy)
     return package_of(policy) == "asc_agents" and not isinstance(policy, Model)
 
 
 def package_of(policy: Policy) -> str:
     """Return the name of the top-level package whose code chooses the policy's actions."""
+    if isinstance(policy, AtFullPower):
+        return package_of(policy.policy)
     if isinstance(policy, Model):
         return policy.package
     package, _, _ = type(policy).__module__.partition(".")

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from asc_agents.built_in import BuiltIn, built_in_names, takes_number
 from asc_agents.learning.files import weights_in
+from asc_agents.playing import id_played
+from asc_agents.policies.full_power import AtFullPower
 from asc_agents.policies.interface import Policy, checked_policy
 from asc_agents.policies.models.model import Model, as_policy, is_model
 from asc_agents.policies.models.protocols import EnvWrapper, ParallelWrapper, UsersModel, VecWrapperOrNormalize
@@ -17,6 +19,7 @@ from asc_agents.policies.models.team import Team
 from asc_gym.errors import AscError, require_known
 from asc_gym.support.storage import PathLike
 from asc_gym.support.users_code import signature_of
+from asc_gym.tasks import TASKS
 
 _DECIMAL_NUMBER = re.compile(r"-?\d*\.?\d+")  # as in a3@3 or market@0.8
 _IMPORT_PATH = re.compile(r"\w+(\.\w+)*:\w+")  # as in my_package.policies:Mine
@@ -30,6 +33,7 @@ def make_policy(
     env_options: Mapping[str, object] | None = None,
     per_device: bool | None = None,
     parallel_wrapper: ParallelWrapper | None = None,
+    made_for: str | None = None,
 ) -> Policy:
     """Return a policy for a built-in name, a run's folder or weights file, `module:name`, a model or a function.
 
@@ -49,7 +53,20 @@ def make_policy(
 
     A model that trained behind `VecNormalize` needs those statistics, or its score is wrong and nothing fails. A loaded
     model no longer holds them, and neither does a function of yours that calls it: pass them as `vec_wrapper`.
+
+    `made_for="ASC-v0"`, or another static id, lets any policy of that id play under coupled interference. It associates
+    the devices as if the interference were fixed, and they all send at full power. In a name, write `optimal@ASC-v0`.
     """
+    if made_for is not None:
+        policy = make_policy(
+            name,
+            wrapper=wrapper,
+            vec_wrapper=vec_wrapper,
+            env_options=env_options,
+            per_device=per_device,
+            parallel_wrapper=parallel_wrapper,
+        )
+        return AtFullPower(policy, id_played(policy, made_for))
     if is_model(name):
         return Model(
             name,
@@ -77,6 +94,10 @@ def make_policy(
 def _policy_from_text(text: str) -> Policy:
     """Return the policy for a rule with its number, for `module:name`, or for the path of a trained agent."""
     exists = os.path.exists(text)
+
+    own_name, _, env_id = text.rpartition("@")
+    if own_name and env_id in TASKS and not exists:
+        return make_policy(own_name, made_for=env_id)
 
     rule, at_sign, number = text.partition("@")
     if at_sign and takes_number(rule):

@@ -13,6 +13,7 @@ from asc_agents.built_in import BuiltIn, built_in_names
 from asc_agents.evaluation.cases import Comparison
 from asc_agents.learning.files import BEST, INITIAL, seed_runs
 from asc_agents.playing import id_played, is_built_in, package_of
+from asc_agents.policies.full_power import AtFullPower
 from asc_agents.policies.interface import Policy, require_playable
 from asc_agents.policies.models.model import Model, is_model
 from asc_agents.registry import make_policy
@@ -107,6 +108,10 @@ def _named(policies: Policies) -> list[tuple[str, object]]:
 
 def _default_name(item: object) -> str:
     """Return the name of a policy's row where the user gives none: its path, or its function's or class's name."""
+    if isinstance(item, AtFullPower):
+        inner = item.policy
+        inner_name = inner.built_in_name or _default_name(inner.model if isinstance(inner, Model) else inner)
+        return f"{inner_name}@{item.made_for}"
     if isinstance(item, BuiltIn):
         return item.class_name
     if isinstance(item, Policy) and is_built_in(item):
@@ -151,18 +156,26 @@ def _with_untrained(entrants: list[Entrant], players: dict[str, Policy], notes: 
     rows = []
     for entrant in entrants:
         folder: Path | None = None
+        player = players[entrant.name]
         if entrant.built_in:
-            folder = getattr(players[entrant.name], "folder", None)
+            folder = getattr(player, "folder", None)
         if folder and (folder / INITIAL).exists():
-            rows.append(entrant.variant(" (before training)", make_policy(folder / INITIAL)))
+            made_for = player.made_for if isinstance(player, AtFullPower) else None
+            rows.append(entrant.variant(" (before training)", make_policy(folder / INITIAL, made_for=made_for)))
         elif folder or not entrant.built_in:
             notes.append(f"the weights that {entrant.name} had before training are not stored")
         rows.append(entrant)
 
-    only_rules = all(entrant.built_in and not hasattr(players[entrant.name], "folder") for entrant in entrants)
+    only_rules = all(entrant.built_in and not _is_trained(players[entrant.name]) for entrant in entrants)
     if only_rules:
         notes.append("untrained adds no row, because no policy is a trained agent")
     return rows
+
+
+def _is_trained(policy: Policy) -> bool:
+    if isinstance(policy, AtFullPower):
+        return _is_trained(policy.policy)
+    return hasattr(policy, "folder")
 
 
 def _sampled(entrants: list[Entrant], players: dict[str, Policy], samples: int, notes: list[str]) -> list[Entrant]:
@@ -171,6 +184,8 @@ def _sampled(entrants: list[Entrant], players: dict[str, Policy], samples: int, 
     for entrant in entrants:
         if can_sample(players[entrant.name]):
             rows.append(entrant.variant(f" (best of {samples})", entrant.policy, samples=samples))
+        elif _is_trained(players[entrant.name]):
+            notes.append(f"{entrant.name} has no row with the best of {samples}, because it plays another task")
         elif not entrant.built_in:
             notes.append(f"{entrant.name} has no row with the best of {samples}: only asc-gym's agents can be sampled")
     if not rows:
@@ -208,4 +223,6 @@ def resolved(policy: Policy, env_id: str, scenario: AnyScenario) -> Policy:
     """Return the rule or agent that a built-in name stands for on this scenario. Any other policy is itself."""
     if isinstance(policy, BuiltIn):
         return policy.chosen_for(full_id(env_id), scenario.utility)
+    if isinstance(policy, AtFullPower) and isinstance(policy.policy, BuiltIn):
+        return AtFullPower(resolved(policy.policy, policy.made_for, scenario), policy.made_for)
     return policy

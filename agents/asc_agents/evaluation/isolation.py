@@ -9,6 +9,7 @@ from typing import Any, SupportsFloat, TypeVar, cast
 import gymnasium as gym
 import numpy as np
 
+from asc_agents.policies.full_power import AtFullPower
 from asc_agents.policies.interface import Policy
 from asc_agents.policies.models.model import Model
 from asc_gym.envs import AscEnv, Observation
@@ -38,6 +39,10 @@ Memo = dict[int, object]
 
 def fresh_copy(policy: Policy) -> Policy:
     """Return a deep copy, which also gets its own copy of each container that was written in the class body."""
+    if isinstance(policy, AtFullPower):
+        twin = copy.copy(policy)
+        twin.policy = fresh_copy(policy.policy)
+        return twin
     env = getattr(policy, "env", None)
     memo: Memo = {id(env): env}  # left by an earlier run_episode, and about to be replaced
     if isinstance(policy, Model):

@@ -8,7 +8,7 @@ import dataclasses
 import functools
 import time
 from collections.abc import Sequence
-from typing import Any, SupportsFloat, TypeGuard
+from typing import Any, TypeGuard
 
 import gymnasium as gym
 import numpy as np
@@ -17,13 +17,14 @@ from asc_agents.evaluation.cases import Answers, Case, Comparison, Outcome, Play
 from asc_agents.evaluation.entrants import Entrant, can_sample, env_options, resolved
 from asc_agents.evaluation.isolation import Watched, fresh_copy
 from asc_agents.lineups.table import lineup_of
-from asc_agents.playing import begin_episode, id_played, play_episode, run_episode
+from asc_agents.playing import id_played, run_episode
+from asc_agents.policies.full_power import AtFullPower
 from asc_agents.policies.interface import Policy, Solver, core_of
+from asc_agents.policies.stepping import CountingEnv, begin_episode, play_episode
 from asc_agents.support.seeds import global_generators_kept, policy_seed, seed_global_generators, validation_seeds
 from asc_agents.support.software import users_modules
 from asc_agents.workers.pool import torch_threads
 from asc_gym import AscError, MeasuredApplication
-from asc_gym.envs import Observation
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, is_smooth
 from asc_gym.scenario import AnyScenario, network_of
 from asc_gym.support.storage import located
@@ -33,20 +34,10 @@ _DEFAULT_SCHEME = "asc"
 _warmed_up: set[tuple[object, ...]] = set()  # what `_warm_up` has done in this process
 
 
-class _PreparedEnv(gym.Wrapper):
-    """An environment that knows how long its utility table took, and counts the actions that it redirects.
-
-    Redirected actions would otherwise hide a policy's bug behind a plausible score.
-    """
+class _PreparedEnv(CountingEnv):
+    """An environment that knows how long its utility table took."""
 
     table_seconds = 0.0
-    invalid_actions = 0
-
-    def step(self, action: object) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
-        observation, reward, terminated, truncated, info = self.env.step(action)
-        if info.get("invalid_action"):
-            self.invalid_actions += 1
-        return observation, reward, terminated, truncated, info
 
 
 def play_case(
@@ -122,6 +113,8 @@ def _play(
         play_episode(shown_env, player, seed)
         solutions.append(core.solution(player.allocation))
         seconds += time.perf_counter() - began
+        if isinstance(player, AtFullPower):
+            env.invalid_actions += player.invalid_actions
     best = max(solutions, key=lambda solution: solution.total_utility)
 
     task = task_of(comparison.env_id)

@@ -61,7 +61,8 @@ class Agent(Policy):
         """Refuse an environment, or a number of devices and stations, that the agent cannot play."""
         own_id = self.description["env"]
         if env_id != own_id:
-            raise AscError(f"the agent was trained on the observation of {own_id}, not {env_id}; {naming_env(own_id)}")
+            advice = naming_env(own_id, env_id)
+            raise AscError(f"the agent was trained on the observation of {own_id}, not {env_id}; {advice}")
         own_shape = self.description.get("shape")
         if shape and own_shape and list(shape) != own_shape:
             own_devices, own_stations = own_shape

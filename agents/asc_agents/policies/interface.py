@@ -11,7 +11,7 @@ from asc_gym import AscError, Solution
 from asc_gym.envs import AscEnv, Observation
 from asc_gym.oracles import MobileSolution
 from asc_gym.scenario import AnyScenario
-from asc_gym.tasks import Solved
+from asc_gym.tasks import Solved, task_of
 
 Action = int | np.integer | np.ndarray | Sequence[int]
 """One integer, or in a task where the agent decides for every device at once, an integer for each."""
@@ -107,6 +107,11 @@ def require_playable(policy: Policy, online: bool, name: str | None = None) -> N
         )
 
 
-def naming_env(env_id: str) -> str:
-    """Return the advice on how to choose an environment, for the end of an error message."""
-    return f'use --env {env_id}, or in Python env="{env_id}"'
+def naming_env(own_id: str, asked_id: str) -> str:
+    """Return the advice for a policy of one id that was asked to play another, for the end of an error message."""
+    advice = f'use --env {own_id}, or in Python env="{own_id}"'
+    if task_of(asked_id).replays_static_plans and task_of(own_id).is_batched:
+        advice += (
+            f'. To play it here at full power, add @{own_id} to its name, or use make_policy(..., made_for="{own_id}")'
+        )
+    return advice

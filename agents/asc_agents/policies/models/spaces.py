@@ -46,9 +46,8 @@ def require_fit(spaces: ModelSpaces, offered: HasSpaces, core: Core, *, has_wrap
     if fitting is None:
         device_id = _id_with_device_spaces(spaces)
         if device_id is not None and device_id != core.env_id:
-            raise AscError(
-                f"the model's spaces fit one device of {device_id}, not {core.env_id}; {naming_env(device_id)}"
-            )
+            advice = naming_env(device_id, core.env_id)
+            raise AscError(f"the model's spaces fit one device of {device_id}, not {core.env_id}; {advice}")
         raise _missing_wrappers_error(spaces, offered, core)
 
     fitting_id, options = fitting
@@ -66,7 +65,9 @@ def _missing_wrappers_error(spaces: ModelSpaces, offered: HasSpaces, core: Core)
 
 def _other_environment_error(fitting_id: str, options: Mapping[str, object], core: Core) -> AscError:
     fitting_env = fitting_id
-    settings = [f"{name}={value}" for name, value in options.items() if name != "observe_mask"]
+    settings = [f"{name}={value}" for name, value in options.items() if name not in ("observe_mask", "n_levels")]
+    if "n_levels" in options:
+        settings.append(f"{options['n_levels']} power_levels_db")
     if settings:
         fitting_env += f" with {', '.join(settings)}"
     message = (
@@ -74,7 +75,7 @@ def _other_environment_error(fitting_id: str, options: Mapping[str, object], cor
         f"{core.n_stations} stations and {_outline(core.action_space)} actions"
     )
     if fitting_id != core.env_id:
-        message += f"; {naming_env(fitting_id)}"
+        message += f"; {naming_env(fitting_id, core.env_id)}"
     return AscError(message)
 
 

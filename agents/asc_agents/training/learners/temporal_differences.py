@@ -14,8 +14,8 @@ from torch import Tensor
 
 from asc_agents.learning.agent import CAUTION, WorthAgent
 from asc_agents.learning.description import Description
-from asc_agents.playing import begin_episode
 from asc_agents.policies.heuristics.handover import handover_costs
+from asc_agents.policies.stepping import begin_episode
 from asc_agents.training.learners.mix import training_groups
 from asc_agents.training.learners.supervised import Samples, Supervised
 from asc_agents.training.settings import Settings

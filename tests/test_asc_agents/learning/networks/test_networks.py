@@ -12,7 +12,7 @@ from asc_agents import make_policy, run_episode
 from asc_agents.learning import agent
 from asc_agents.learning.independent_moves import independent_moves
 from asc_agents.learning.networks.scoring import NETWORKS, Scoring
-from asc_agents.playing import begin_episode
+from asc_agents.policies.stepping import begin_episode
 from helpers import SMALL, seeds
 
 each_agent = pytest.mark.parametrize(

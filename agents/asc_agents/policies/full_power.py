@@ -1,0 +1,64 @@
+"""How a policy that was made for a static task plays under coupled interference."""
+
+from pathlib import Path
+
+import gymnasium as gym
+
+from asc_agents.policies.interface import Policy, core_of, require_playable
+from asc_agents.policies.models.model import Model
+from asc_agents.policies.stepping import CountingEnv, play_episode
+from asc_gym import AscError, Scenario
+from asc_gym.envs import InterferenceEnv, Observation
+from asc_gym.tasks import static_task_of, task_of
+
+_SEED_LIMIT = 2**63
+
+
+class AtFullPower(Policy):
+    """Lets `policy` play the network in the static task `made_for`, and then replays its association at the top level.
+
+    So the policy believes in the paper's fixed interference, and is scored with the interference that it causes.
+    """
+
+    env: InterferenceEnv  # type: ignore[assignment]
+    plays_full_task = True
+    invalid_actions = 0
+    """How many of the policy's actions the static task redirected in the last episode."""
+
+    def __init__(self, policy: Policy, made_for: str = "ASC-v0") -> None:
+        require_playable(policy, online=static_task_of(made_for).hides_future)
+        if policy.allocation != "exact":
+            raise AscError(f"under coupled interference RBs are shared exactly, not by the {policy.allocation!r} rule")
+        self.policy = policy
+        self.made_for = made_for
+        self.scheme = policy.scheme
+        self.sweep_version = policy.sweep_version
+
+    @property
+    def folder(self) -> Path | None:
+        """Where the policy is saved, if it is a trained agent."""
+        return getattr(self.policy, "folder", None)
+
+    def require_fit(self, env_id: str, shape: tuple[int, int] | None = None) -> None:
+        """Refuse an environment that has no power to control, and a size that the policy cannot play."""
+        if not task_of(env_id).replays_static_plans:
+            raise AscError(f"made_for and @{self.made_for} apply only under coupled interference, not in {env_id}")
+        if hasattr(self.policy, "require_fit"):
+            self.policy.require_fit(self.made_for, shape)
+
+    def reset(self) -> None:
+        self.require_fit(self.env.env_id)
+        static_env = CountingEnv(self._static_env(self.env.scenario.first))
+        play_episode(static_env, self.policy, seed=int(self.rng.integers(_SEED_LIMIT)))
+        self.invalid_actions = static_env.invalid_actions
+        self._stations = core_of(static_env).solution().association
+        if (self._stations < 0).any():
+            raise AscError(f"the policy's episode in {self.made_for} ended before every WD had an SBS")
+
+    def act(self, observation: Observation) -> int:
+        device = self.env.device
+        return self.env.action_for(device, self._stations[device], level=0)
+
+    def _static_env(self, network: Scenario) -> gym.Env:
+        options = self.policy.env_options(self.made_for) if isinstance(self.policy, Model) else {}
+        return gym.make(self.made_for, scenario=network, scheme=self.env.scheme, disable_env_checker=True, **options)

@@ -1,0 +1,89 @@
+"""The rules that choose power levels as well as stations, under coupled interference."""
+
+import numpy as np
+
+from asc_agents.policies.interface import Policy
+from asc_gym.envs import InterferenceEnv, Observation
+from asc_gym.oracles import best_known, plan_by_prices
+
+_SILENCE = -1
+_FACTORS = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)  # those that 3GPP allows, beside 0
+_KNEES = 30
+_TIE = 1e-9  # of the utility's scale
+
+
+class PlannedPowers(Policy):
+    """Plays the stations and levels that `plan` returns."""
+
+    env: InterferenceEnv  # type: ignore[assignment]
+
+    def plan(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return each device's station, or -1 for silence, and the index of its power level."""
+        raise NotImplementedError
+
+    def reset(self) -> None:
+        self._stations, self._levels = self.plan()
+
+    def act(self, observation: Observation) -> int:
+        device = self.env.device
+        return self.env.action_for(device, self._stations[device], self._levels[device])
+
+
+class Fractional(PlannedPowers):
+    """The station of least path loss, with 3GPP's fractional power control (TS 38.213, section 7.1.1).
+
+    A device whose loss is below a *knee* lowers its power by a *factor* times the difference, to the nearest level.
+    These two stand for 3GPP's P0 and alpha, which an operator sets for each network. So the best of a grid counts.
+    """
+
+    def plan(self) -> tuple[np.ndarray, np.ndarray]:
+        episode = self.env.episode
+        scenario = episode.scenario
+        devices = np.arange(scenario.n_devices)
+        stations = scenario.channel_gain.argmax(axis=1)
+        loss_db = -10 * np.log10(np.maximum(scenario.channel_gain[devices, stations], np.finfo(float).tiny))
+
+        def levels_for(factor: float, knee_db: float) -> np.ndarray:
+            wanted_db = factor * np.maximum(knee_db - loss_db, 0)
+            return np.abs(wanted_db[:, None] - scenario.power_levels_db).argmin(axis=1)
+
+        def total_of(levels: np.ndarray) -> float:
+            return episode.rule.settle(stations, episode.limits_w[devices, levels]).total
+
+        knees_db = np.quantile(loss_db, np.linspace(0, 1, _KNEES))
+        trials = (levels_for(factor, knee_db) for factor in _FACTORS for knee_db in knees_db)
+        return stations, max(trials, key=total_of)
+
+
+class PricedPowers(PlannedPowers):
+    """Stations price their RBs and the interference that they hear, and devices choose their best surplus."""
+
+    def plan(self) -> tuple[np.ndarray, np.ndarray]:
+        best = plan_by_prices(self.env.scenario, self.env.scheme, self.rng)
+        return best.stations, best.levels
+
+
+class SearchedPowers(PlannedPowers):
+    """Plays the best known plan, as the search finds it outside a suite."""
+
+    def plan(self) -> tuple[np.ndarray, np.ndarray]:
+        best = best_known(self.env.scenario, self.env.scheme)
+        return best.stations, best.levels
+
+
+class GreedyPowers(Policy):
+    """The action of best exact gain. Of equal ones, it takes that which leaves most RBs and least interference."""
+
+    env: InterferenceEnv  # type: ignore[assignment]
+
+    def act(self, observation: Observation) -> int:
+        episode = self.env.episode
+        plans = {(_SILENCE, 0): episode.settled}
+        for station in range(self.env.n_stations):
+            for level in range(episode.n_levels):
+                plans[station, level] = episode.settled_after(station, level)
+
+        good_enough = max(plan.total for plan in plans.values()) - _TIE * episode.scenario.utility_scale
+        best_choices = [choice for choice, plan in plans.items() if plan.total >= good_enough]
+        station, level = min(best_choices, key=lambda choice: episode.rule.burden(plans[choice]))
+        return self.env.action_for(self.env.device, station, level)
