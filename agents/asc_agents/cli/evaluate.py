@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from asc_agents.cli.comparison_flags import ComparisonFlags
 from asc_agents.cli.preview import preview
@@ -48,7 +49,7 @@ class Outputs:
 
 @dataclass(frozen=True)
 class Options:
-    """Run policies on the same scenarios, and print each one's share of the proved optimum."""
+    """Run policies on the same scenarios, and print each one's share of the optimum, a bound or the best known plan."""
 
     short_help = EVALUATE
 
@@ -56,8 +57,8 @@ class Options:
     scenarios: tuple[str, ...] | None = None
     """Scenario files to play instead of test seeds."""
     suite: str | None = None
-    """A benchmark suite with shipped optima: small-v1, default-v1, sparse-v1, large-v1, large-v2 or mobile-v1; or
-    transfer-v1, which has twelve settings."""
+    """A benchmark suite with shipped optima: small-v1, default-v1, sparse-v1, large-v1, large-v2 or mobile-v1;
+    transfer-v1, which has twelve settings; or interference-v1, which has best known plans."""
     sb3: tuple[Path, ...] = ()
     """Stable-Baselines3 zip files to add. Loading such a file can run any code, so name only those that you trust."""
     vec_normalize: tuple[Path, ...] = ()
@@ -153,21 +154,21 @@ def _cases_by_setting(options: Options, arguments: Sequence[str] | None) -> dict
             raise AscError("--suite fixes the scenarios, so --scenarios and --seed cannot apply")
         return suite_points(options.suite, options.scenario.utility, flags.count(), flags.env)
     if options.scenarios is not None:
-        options.scenario.refuse_beside("--scenarios")
+        options.scenario.refuse_beside("--scenarios", allowed=task_of(flags.env).adopts_with)
         refuse_flags(arguments, ("episodes", "utility"), fixed_by="--scenarios")
-        return {"": _cases_from_files(options.scenarios, flags)}
+        return {"": _cases_from_files(options.scenarios, flags, options.scenario.changed())}
     generator = generator_for(options.scenario, flags.env)
     return {"": seeded_cases(generator, flags.seeds())}
 
 
-def _cases_from_files(paths: Sequence[str], flags: ComparisonFlags) -> list[Case]:
+def _cases_from_files(paths: Sequence[str], flags: ComparisonFlags, own_options: dict[str, Any]) -> list[Case]:
     """Return a case for each scenario file. All get the same seed, so that no score depends on their order."""
     if not paths or len(set(paths)) < len(paths):
         raise AscError("--scenarios needs at least one file, and none twice")
     task = task_of(flags.env)
     cases = []
     for path in paths:
-        (case,) = seeded_cases(checked_source(task, path), [flags.seed])
+        (case,) = seeded_cases(checked_source(task, path, **own_options), [flags.seed])
         cases.append(replace(case, label=path))
     return cases
 

@@ -1,12 +1,22 @@
 """What `--help` prints: examples, and the flags that most users need."""
 
+import textwrap
+
 from asc_gym.tasks import TASKS
 
 _FULL_IDS = ", ".join(env_id for env_id, task in TASKS.items() if task.view_of is None)
 _VIEW_IDS = ", ".join(env_id for env_id, task in TASKS.items() if task.view_of is not None)
+_INDENT = " " * 23
+_VIEWS = textwrap.fill(
+    f"or a compact view for plain networks: {_VIEW_IDS}",
+    width=110,
+    initial_indent=_INDENT,
+    subsequent_indent=_INDENT,
+    break_on_hyphens=False,
+)
 _ENV = f"""\
-  --env ID             {_FULL_IDS} (by default the first); or a compact view for plain networks:
-                       {_VIEW_IDS}"""
+  --env ID             {_FULL_IDS} (by default the first);
+{_VIEWS}"""
 _SCENARIO = """
 The scenarios:
   --utility NAME       concave (default), general, or threshold, the hardest
@@ -16,6 +26,7 @@ The scenarios:
   --channel NAME       paper (default), or 3GPP's umi or uma
   --stations FILE      your own sites, cropped around --center=LAT,LON
   --trace FILE         recorded movement, for ASC-Mobile-v0
+  --band-blocks B      the RBs of the shared band, for ASC-Interference-v0 (the most that an SBS has)
 
   --help-all           list every flag
   --version            print the version of asc-gym
@@ -27,12 +38,13 @@ Examples:
   asc-evaluate --suite default-v1 --utility threshold --env ASC-Online-v0 --policies price ppo --untrained
   asc-evaluate --env ASC-Mobile-v0 --policies a3-load ppo --episodes 3 --figure gaps.png
 
-asc-evaluate runs policies on the same scenarios, and prints each one's share of the proved optimum.
+asc-evaluate runs policies on the same scenarios, and prints each one's share of the proved optimum. Under coupled
+interference, the share is of the best known plan.
 
 What to compare:
   --policies NAME ...  built-in names, a run's folder, or module:name for your own; by default the usual ones
 {_ENV}
-  --suite NAME         fixed scenarios with stored optima: default-v1, mobile-v1, transfer-v1 and others
+  --suite NAME         fixed scenarios with stored yardsticks: default-v1, mobile-v1, interference-v1 and others
   --episodes COUNT     how many test scenarios (30, or the whole suite)
   --baseline NAME      the policy that the others are compared with
   --untrained          also score each agent as it was before training

@@ -98,9 +98,11 @@ def _source_and_flags(options: Options) -> tuple[Source, dict[str, object]]:
     """Return the scenario or generator to train on, and the flags that would give it again in a resumed run."""
     if options.scenario_file is None:
         return generator_for(options.scenario, options.training.env), options.scenario.portable()
-    options.scenario.refuse_beside("--scenario-file")
-    scenario = checked_source(task_of(options.training.env), options.scenario_file)
-    return scenario, {"scenario_file": str(Path(options.scenario_file).absolute())}
+    task = task_of(options.training.env)
+    options.scenario.refuse_beside("--scenario-file", allowed=task.adopts_with)
+    own_options = options.scenario.changed()
+    scenario = checked_source(task, options.scenario_file, **own_options)
+    return scenario, {"scenario_file": str(Path(options.scenario_file).absolute()), **own_options}
 
 
 def _stored_options(out: Path) -> Options:

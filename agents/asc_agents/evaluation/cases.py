@@ -51,6 +51,11 @@ class Comparison:
             fields["baseline"] = str(self.baseline)  # as the rows' names are
         fields["samples"] = checked_number("samples", self.samples, _SAMPLE_COUNTS)
         fields["time_limit_s"] = checked_number("time_limit_s", self.time_limit_s, TIME_LIMITS)
+        if self.time_limit_s != DEFAULT_TIME_LIMIT_S and not task_of(self.env_id).has_bound:
+            raise AscError(
+                f"time_limit_s would have no effect: in {self.env_id} the search does a fixed amount of work, "
+                "so that a seed repeats its yardstick"
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -184,6 +189,9 @@ class Episode:
 
     In ASC-Mobile-v0 the total is net of handovers, and `association` has a row per slot. Its two measures are also
     attributes.
+
+    Under coupled interference nothing is proved: `optimum` is None, `upper_bound` is infinite, and the share is of
+    `best_known`, the total of the best known plan.
     """
 
     scenario: str | int
@@ -205,6 +213,7 @@ class Episode:
     handovers_per_minute: float | None = None
     ping_pong: float | None = None
     measures: dict[str, float] = field(default_factory=dict)
+    best_known: float | None = None
 
     @classmethod
     def of(
@@ -239,11 +248,17 @@ class Episode:
             handovers_per_minute=play.measures.get("handovers_per_minute"),
             ping_pong=play.measures.get("ping_pong"),
             measures=play.measures,
+            best_known=yardstick.best_known,
         )
 
     @property
+    def yardstick(self) -> float:
+        """The optimum; or the upper bound if that is unproved; or the best known total in a task without a bound."""
+        return self.upper_bound if self.best_known is None else self.best_known
+
+    @property
     def share(self) -> float:
-        """The total as a fraction of the optimum, or of the upper bound if that is unproved; NaN if that is 0."""
-        if self.upper_bound > 0:
-            return self.total_utility / self.upper_bound
+        """The total as a fraction of the `yardstick`, or NaN if that is 0."""
+        if self.yardstick > 0:
+            return self.total_utility / self.yardstick
         return math.nan

@@ -1,11 +1,14 @@
-"""The benchmark suites: fixed scenarios whose optima or bounds ship with the package.
+"""The benchmark suites: fixed scenarios whose optima, bounds or best known plans ship with the package.
 
 A released yardstick never changes. A suite's file has `options` and a list for each utility, or `settings` that each
 have those. Its `env` is the id that draws the scenarios, by default ASC-v0.
-benchmarks/suites.py proves the values again.
+benchmarks/suites.py finds the values again.
+
+An entry of `interference-v1` holds its whole plan, so that `under_interference` can check its total.
 """
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, TypedDict
 
@@ -13,12 +16,13 @@ import numpy as np
 
 from asc_agents.evaluation.cases import Case
 from asc_agents.support.fingerprint import fingerprint
-from asc_gym import ScenarioGenerator, solve_optimal
+from asc_gym import InterferenceScenarioGenerator, ScenarioGenerator, solve_optimal
 from asc_gym.errors import AscError, require_known
+from asc_gym.oracles import best_known
 from asc_gym.scenario import UTILITIES
 from asc_gym.tasks import Yardstick, task_of
 
-SUITES = ("small-v1", "default-v1", "sparse-v1", "large-v1", "large-v2", "mobile-v1", "transfer-v1")
+SUITES = ("small-v1", "default-v1", "sparse-v1", "large-v1", "large-v2", "mobile-v1", "transfer-v1", "interference-v1")
 _FOLDER = Path(__file__).parent / "suites"
 
 # A suite's name tells a type checker what `evaluate` returns. A name without a version means v1.
@@ -34,6 +38,8 @@ PlainSuiteName = Literal[
     "large-v2",
     "mobile",
     "mobile-v1",
+    "interference",
+    "interference-v1",
 ]
 """The suites with one setting."""
 TransferSuiteName = Literal["transfer", "transfer-v1"]
@@ -53,6 +59,17 @@ class Entry(TypedDict):
     proved: bool
     best: float
     upper_bound: float
+
+
+class PlanEntry(TypedDict):
+    """The best plan that a search found for one scenario of a suite."""
+
+    seed: int
+    fingerprint: str
+    best_known: float
+    association: list[int]
+    power_level: list[int]
+    """Each device's index into `power_levels_db`."""
 
 
 def read_suite(name: str) -> Suite:
@@ -95,23 +112,41 @@ def _cases(suite: Suite, setting: Setting, utility: str, count: int | None, env_
     if env_id and task_of(env_id).generator is not generator_type:
         raise AscError(f"the suite {name} is not for {env_id}; it goes with --env {env_of(suite)}")
     generator = generator_type(utility=utility, **setting["options"])
-    entries: list[Entry] = setting[utility]
+    entries: list[Entry | PlanEntry] = setting[utility]
     if count is not None and count > len(entries):
         raise AscError(f"the suite {name} has only {len(entries)} scenarios")
     return [_case(suite, generator, entry) for entry in entries[:count]]
 
 
-def _case(suite: Suite, generator: ScenarioGenerator, entry: Entry) -> Case:
+def _case(suite: Suite, generator: ScenarioGenerator, entry: Entry | PlanEntry) -> Case:
     """Return an entry's case with its yardstick, after checking that the seed still draws the same scenario."""
-    optimum = entry["upper_bound"] if entry["proved"] else None
-    yardstick = Yardstick(upper_bound=entry["upper_bound"], optimum=optimum)
-    case = Case(label=entry["seed"], source=generator, seed=entry["seed"], yardstick=yardstick)
+    case = Case(label=entry["seed"], source=generator, seed=entry["seed"], yardstick=_yardstick(entry))
     if fingerprint(case.scenario()) != entry["fingerprint"]:
         raise AscError(
-            f"seed {case.seed} no longer gives the scenario of the suite {suite['name']}, so its optimum does not "
+            f"seed {case.seed} no longer gives the scenario of the suite {suite['name']}, so its yardstick does not "
             f"apply; NumPy's random stream may have changed since version {suite['numpy']}"
         )
     return case
+
+
+def _yardstick(entry: Mapping[str, Any]) -> Yardstick:
+    if "best_known" in entry:
+        return Yardstick.without_bound(entry["best_known"])
+    optimum = entry["upper_bound"] if entry["proved"] else None
+    return Yardstick(upper_bound=entry["upper_bound"], optimum=optimum)
+
+
+def search(options: dict[str, Any], utility: str, seed: int, effort: int) -> PlanEntry:
+    """Search the scenario of one seed under coupled interference, and return its entry for a suite's file."""
+    scenario = InterferenceScenarioGenerator(utility=utility, **options).draw(np.random.default_rng(seed))
+    best = best_known(scenario, effort=effort)
+    return PlanEntry(
+        seed=seed,
+        fingerprint=fingerprint(scenario),
+        best_known=best.total_utility,
+        association=best.stations.tolist(),
+        power_level=best.levels.tolist(),
+    )
 
 
 def prove(env_id: str, options: dict[str, Any], utility: str, seed: int, time_limit_s: float) -> Entry:

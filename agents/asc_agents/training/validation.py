@@ -34,7 +34,7 @@ class Validation:
         self._links = n_devices * n_stations
 
     def upper_bounds(self) -> list[float]:
-        """Return each scenario's optimum where that is quick to prove, and otherwise a bound."""
+        """Return each scenario's optimum where that is quick to prove, and otherwise a bound or a good plan's total."""
         return [self._upper_bound(self._source.draw(np.random.default_rng(seed))) for seed in self._seeds]
 
     def _upper_bound(self, scenario: AnyScenario) -> float:
@@ -43,7 +43,7 @@ class Validation:
             self._task.require_solvable(scenario)
         except AscError:
             return 0.0
-        return self._task.solve(scenario, self._time_limit_s()).upper_bound
+        return self._task.solve_roughly(scenario, self._time_limit_s()).total
 
     def _time_limit_s(self) -> float:
         if not self._task.is_batched:

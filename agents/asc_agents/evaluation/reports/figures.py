@@ -60,6 +60,9 @@ class Scores(Protocol):
     @property
     def yardstick(self) -> str: ...
 
+    @property
+    def has_bound(self) -> bool: ...
+
     def label(self, summary: Summary) -> str: ...
 
 
@@ -278,6 +281,8 @@ def sweep_figure(label: str, values: Sequence[object], points: Sequence[Scores])
         gaps_axes.set_ylim(_LOWEST_FLOOR_PERCENT, 100)
     any_unproved = any(point.summaries[0].unproved for point in points)
     yardstick = "optimum or bound" if any_unproved else "optimum"
+    if not first.has_bound:
+        yardstick = first.yardstick
     gaps_axes.set(yscale="log", ylabel=f"Gap to the {yardstick} (%)")
     gaps_axes.yaxis.set_major_formatter("{x:g}")
     for axes in panels:

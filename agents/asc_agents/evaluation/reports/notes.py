@@ -36,12 +36,16 @@ def notes_on_plays(name: str, plays: Sequence[Play], env_id: str) -> Iterator[st
 
 
 def notes_on_excess(name: str, plays: Sequence[Play], yardsticks: Sequence[Yardstick]) -> Iterator[str]:
-    """Yield a note if a policy's total passes a bound, which a new task's faulty solver would cause."""
+    """Yield a note if a policy's total passes the best known one, or a bound, which a faulty solver would cause."""
     n_above = 0
     for play, yardstick in zip(plays, yardsticks, strict=True):
-        if play.total_utility - yardstick.upper_bound > _ROUNDING * max(1, abs(yardstick.upper_bound)):
+        if play.total_utility - yardstick.total > _ROUNDING * max(1, abs(yardstick.total)):
             n_above += 1
-    if n_above:
+    if not n_above:
+        return
+    if yardsticks[0].best_known is not None:
+        yield f"{name} beats the best known plan in {n_above} of {len(plays)} scenarios, where its share passes 100%"
+    else:
         yield f"{name} passes the yardstick in {n_above} of {len(plays)} scenarios, so that is no bound on its plans"
 
 

@@ -10,6 +10,7 @@ An episode has:
 - `scenario`, `policy`: the path as given or the seed; the policy as given.
 - `total_utility`, `share`: `share` is of `upper_bound`, and null if that is 0.
 - `optimum`, `upper_bound`: `optimum` is null if unproved; otherwise the two are equal.
+- `best_known`: under coupled interference, in place of those two; `share` is then of this.
 - `seconds`, `served`, `fairness`: as in the printed table.
 - `association`: each device's station; in the mobile task, a row per slot.
 - `invalid_actions`: how many actions were redirected; the printed table warns of any.
@@ -18,12 +19,14 @@ An episode has:
 - `env`: the id that the policy played, which for a compact view can be the full task.
 - `fingerprint`: equal for equal scenarios.
 - `version`: that of asc-gym.
-- The task's own measures: in the mobile task, `handovers_per_minute` and `ping_pong`.
+- The task's own measures: in the mobile task, `handovers_per_minute` and `ping_pong`; under coupled interference,
+  `silent` and `mean_power_limit_w`, which is over the devices that hold RBs.
 - `notes`: all of the comparison's warnings, joined by ` | `. Summaries and plans have this field too.
 
 `--plans` writes a row per device: `scenario`, `policy`, `device`, `station`, `resource_blocks`, `cycles`, `bits`,
 `frequency_hz`, `power_w`, `accuracy`, `utility`, `delay_s`, `energy_j`, `information`. The mobile task has one for each
-slot in which the device is present, with `slot` and `handover`. What a `CustomApplication` does not tell is NaN.
+slot in which the device is present, with `slot` and `handover`. Coupled interference adds `power_limit_w`, and a
+silent device has the station -1. What a `CustomApplication` does not tell is NaN.
 
 Files are UTF-8. In JSON, an unknown number is null and an infinite one the text `inf`. In every CSV, text that starts
 with `=`, `+`, `-` or `@` gets a leading apostrophe, so that a spreadsheet does not run it.
@@ -49,6 +52,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 _LAST_COLUMNS = ("share", "information", "fingerprint", "env")  # so that released columns keep their places
 _MEASURE_FIELDS = ("measures", "handovers_per_minute", "ping_pong")  # in a row, each measure has its own column
+_FIELDS_OF_BOUNDS = ("optimum", "upper_bound", "unproved")
 _MS_PER_S = 1000
 
 Json: TypeAlias = bool | int | float | str | Sequence["Json"] | Mapping[str, "Json"] | None
@@ -100,11 +104,16 @@ class Results:
         return label
 
     @property
+    def has_bound(self) -> bool:
+        """Whether no share can pass 1. Otherwise the shares are of the best known plan."""
+        return task_of(self.env).has_bound
+
+    @property
     def yardstick(self) -> str:
         """What the shares are of, in the words of a caption."""
         optimum = task_of(self.env).yardstick
         first = self.summaries[0]  # every row has the same scenarios
-        if first.unproved == 0:
+        if first.unproved == 0 or not self.has_bound:
             return optimum
         if first.unproved == first.scenarios:
             return "upper bound"
@@ -118,12 +127,15 @@ class Results:
             caption += f" in {first.episodes} episodes"
             if first.scenarios == 1:
                 caption += "; intervals cover only the policies' own randomness"
-        if first.unproved:
+        if not self.has_bound:
+            caption += f". Shares are of the {self.yardstick}."
+        elif first.unproved:
             caption += f". Shares are of the {self.yardstick}: the optimum is unproved in {first.unproved}."
         else:
             caption += f". Shares are of the proved {self.yardstick}."
         if first.without_share:
-            caption += f" They leave out {counted_scenarios(first.without_share)} whose optimum is 0."
+            best = "optimum" if self.has_bound else "best known total"
+            caption += f" They leave out {counted_scenarios(first.without_share)} whose {best} is 0."
         return caption + provenance(self)
 
     def _table(self) -> list[list[str]]:
@@ -158,7 +170,7 @@ class Results:
 
     def episode_rows(self, with_association: bool = False) -> list[Row]:
         """Return a row for each scenario and policy."""
-        left_out = ["plan", "finished", *_LAST_COLUMNS, *_MEASURE_FIELDS]
+        left_out = ["plan", "finished", *_LAST_COLUMNS, *_MEASURE_FIELDS, *self._idle_fields()]
         if not with_association:
             left_out.append("association")
         names = [field.name for field in dataclasses.fields(Episode) if field.name not in left_out]
@@ -167,7 +179,8 @@ class Results:
 
     def summary_rows(self) -> list[Row]:
         """Return a row for each summary."""
-        names = [field.name for field in dataclasses.fields(Summary) if field.name not in _MEASURE_FIELDS]
+        left_out = (*_MEASURE_FIELDS, *self._idle_fields())
+        names = [field.name for field in dataclasses.fields(Summary) if field.name not in left_out]
         return [_row(summary, names) | self._notes_column() for summary in self.summaries]
 
     def plan_rows(self) -> list[Row]:
@@ -183,6 +196,10 @@ class Results:
                 }
                 rows.append(row | self._notes_column())
         return rows
+
+    def _idle_fields(self) -> tuple[str, ...]:
+        """Return the fields that describe the other kind of yardstick."""
+        return ("best_known",) if self.has_bound else _FIELDS_OF_BOUNDS
 
     def _notes_column(self) -> Row:
         """Return the notes as one cell. Every row repeats it, because a CSV file has no other place for them."""

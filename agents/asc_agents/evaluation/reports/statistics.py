@@ -19,7 +19,7 @@ class Summary:
     """One policy's means over the distinct scenarios, and over `runs` training seeds of `episodes` episodes each.
 
     An interval is None if there is only one value. `difference` is the paired difference in share from the baseline.
-    Shares leave out the `without_share` scenarios whose optimum is 0, and are NaN if that is all of them.
+    Shares leave out the `without_share` scenarios whose yardstick is 0, and are NaN if that is all of them.
     `measures` are the task's own, by name; those of ASC-Mobile-v0 are also attributes.
     """
 
@@ -87,11 +87,11 @@ def _summary(name: str, runs: list[Run], lowest_total: float) -> Summary:
     """Return a row's own statistics, without those that compare it with the baseline."""
     first_run = runs[0]
     one_per_scenario = [first_run[positions[0]] for positions in _positions_by_scenario(first_run)]
-    with_share = [episode for run in runs for episode in run if episode.upper_bound > 0]
+    with_share = [episode for run in runs for episode in run if episode.yardstick > 0]
     worst = min(with_share, key=lambda episode: episode.share, default=None)
 
     utility = _clipped(mean_with_interval(_matrix(runs, "total_utility")), lowest=lowest_total, highest=np.inf)
-    share = _clipped(mean_with_interval(_matrix(runs, "share")), lowest=lowest_total, highest=1)
+    share = _clipped(mean_with_interval(_matrix(runs, "share")), lowest=lowest_total, highest=_top_share(runs))
     measures = {measure: _mean(runs, measure) for measure in first_run[0].measures}
     return Summary(
         policy=name,
@@ -110,7 +110,7 @@ def _summary(name: str, runs: list[Run], lowest_total: float) -> Summary:
         fairness=_mean(runs, "fairness"),
         seconds=_mean(runs, "seconds"),
         episodes=len(first_run),
-        without_share=sum(1 for episode in one_per_scenario if episode.upper_bound == 0),
+        without_share=sum(1 for episode in one_per_scenario if episode.yardstick == 0),
         information=first_run[0].information,
         handovers_per_minute=measures.get("handovers_per_minute"),
         ping_pong=measures.get("ping_pong"),
@@ -123,7 +123,8 @@ def _with_difference(summary: Summary, runs: list[Run], baseline_runs: list[Run]
     shares = _matrix(runs, "share")
     baseline_shares = _matrix(baseline_runs, "share")
     estimate = mean_with_interval(shares, minus=baseline_shares)
-    difference = _clipped(estimate, lowest=lowest_total - 1, highest=1 - lowest_total)
+    widest = _top_share(runs) - lowest_total
+    difference = _clipped(estimate, lowest=-widest, highest=widest)
     leads = shares - baseline_shares.mean(axis=0)
     return replace(
         summary,
@@ -133,6 +134,12 @@ def _with_difference(summary: Summary, runs: list[Run], baseline_runs: list[Run]
         win_rate=float((leads > _TIE).mean()),
         tie_rate=float((np.abs(leads) <= _TIE).mean()),
     )
+
+
+def _top_share(runs: list[Run]) -> float:
+    """Return the highest possible share. A plan can pass the best known one, but not a bound."""
+    has_bound = runs[0][0].best_known is None
+    return 1 if has_bound else np.inf
 
 
 def _clipped(estimate: Estimate, *, lowest: float, highest: float) -> Estimate:
