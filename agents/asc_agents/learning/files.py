@@ -19,13 +19,14 @@ SHIPPED = tuple(dict.fromkeys(name for lineup in LINEUPS.values() for name in li
 
 
 def locate_agent(name: str, env_id: str, utility: Utility) -> Path:
-    """Return the weights file of a run, or of a shipped agent. A user's utility function gets the concave agent."""
+    """Return the weights file of a run, or of a shipped agent. A utility without one gets the concave agent."""
     if name not in SHIPPED:
         return weights_in(Path(name))
-    shipped = lineup_of(env_id).shipped
+    lineup = lineup_of(env_id)
+    shipped = lineup.shipped
     if name not in shipped:
         raise AscError(f"no agent named {name} ships for {env_id}; choose from {', '.join(shipped)}")
-    utility_name = "concave" if callable(utility) else utility
+    utility_name = utility if utility in lineup.shipped_utilities else "concave"
     return PRETRAINED / shipped[name].format(utility_name) / BEST
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from asc_agents.policies.interface import Policy
 from asc_agents.policies.own_state import RandomAction
 from asc_gym import ScenarioGenerator
+from asc_gym.scenario import UTILITIES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,8 @@ class Recipe:
     """The most steps between two checkpoints."""
     reward_scale: float = 10
     """What one device's best utility is worth in the training reward."""
+    rivals: int = 1
+    """How many copies play each scenario. With more than one, each is rewarded by its lead over the others."""
     trains_small: bool = False
     """Whether the automatic mix shrinks the default scenario."""
     arguments: Mapping[str, object] = field(default_factory=dict)
@@ -79,6 +82,8 @@ class Lineup:
     """The rules that take their main number after an @, as in a3@3."""
     shipped: Mapping[str, str] = field(default_factory=dict)
     """Each shipped agent's name, and its folder in `pretrained`, where {} stands for the utility."""
+    shipped_utilities: tuple[str, ...] = UTILITIES
+    """Those that have an agent of their own. Any other utility gets the concave one."""
     baselines: tuple[str, ...] = ()
     """The first of these in a comparison is its baseline; without any, the first row is."""
 

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Literal
 
+from asc_agents.lineups.interference import COMPACT_INTERFERENCE, INTERFERENCE
 from asc_agents.lineups.lineup import Lineup
 from asc_agents.lineups.mobile import MOBILE
 from asc_agents.lineups.static import OFFLINE, ONLINE, compact_view
@@ -16,6 +17,8 @@ LINEUPS = {
     "ASC-Mobile-v0": MOBILE,
     "ASC-Packing-v0": compact_view(OFFLINE, ppo_discount=0.5),
     "ASC-Online-Packing-v0": compact_view(ONLINE, ppo_discount=0.5),
+    "ASC-Interference-v0": INTERFERENCE,
+    "ASC-Interference-Compact-v0": COMPACT_INTERFERENCE,
 }
 
 if TYPE_CHECKING:

@@ -14,6 +14,7 @@ from asc_agents.learning.networks.links import LinkScorer
 from asc_agents.learning.networks.mlp import FlatScorer
 from asc_agents.learning.networks.options import OptionScorer
 from asc_agents.learning.networks.plain import PlainScorer
+from asc_agents.learning.networks.powers import PowerScorer
 from asc_agents.learning.networks.stations import StationScorer
 from asc_agents.learning.networks.worth import WorthScorer
 from asc_gym import AscError
@@ -28,6 +29,7 @@ NETWORKS: dict[str, Callable[..., nn.Module]] = {
     "forecast": ForecastScorer,
     "options": OptionScorer,
     "worth": WorthScorer,
+    "powers": PowerScorer,
     "mlp": FlatScorer.blank,
 }
 """What builds each kind of network from the `sizes` in its `agent.json`."""

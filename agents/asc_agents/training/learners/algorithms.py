@@ -30,6 +30,7 @@ from asc_agents.training.extras import Extras
 from asc_agents.training.learners.callbacks import RunCallback
 from asc_agents.training.learners.learner import Learner
 from asc_agents.training.learners.mix import shared_among_envs, training_groups
+from asc_agents.training.learners.rivals import Rivals
 from asc_agents.training.run_folder import LogRow
 from asc_agents.training.settings import Settings
 from asc_gym.errors import AscError, require_known
@@ -72,6 +73,8 @@ class Sb3Learner(Learner):
         self.env = self._adapter
         if remembers(NETWORKS[self.kind]):
             self.env = WithHistory(self._adapter)
+        if settings.recipe.rivals > 1:
+            self.env = Rivals(self.env, settings.recipe.rivals)
 
         self._buffer_steps = _BUFFER_BYTES // _bytes_per_step(self.env, settings.algo)
         self._steps_per_env = self._choose_steps_per_env()
