@@ -1,4 +1,4 @@
-"""Proves a suite's yardsticks again, and prints them in the form of its file.
+"""Finds a suite's yardsticks again, and prints them in the form of its file.
 
 Usage: python benchmarks/suites.py NAME [UTILITY ...]. By default, it takes each utility that the suite has.
 """
@@ -6,8 +6,15 @@ Usage: python benchmarks/suites.py NAME [UTILITY ...]. By default, it takes each
 import json
 import sys
 
-from asc_agents.evaluation.suite import env_of, prove, read_suite, settings_of
+from asc_agents.evaluation.suite import env_of, prove, read_suite, search, settings_of
 from asc_gym.scenario import UTILITIES
+
+
+def entry(suite, options, utility, seed):
+    if "effort" in suite:
+        return search(options, utility, seed, suite["effort"][utility])
+    return prove(env_of(suite), options, utility, seed, suite["time_limit_s"])
+
 
 if __name__ == "__main__":
     if len(sys.argv) < 2:
@@ -16,5 +23,5 @@ if __name__ == "__main__":
     for own in settings_of(stored).values():
         seeds = [entry["seed"] for entry in own["concave"]]
         for kind in sys.argv[2:] or [kind for kind in UTILITIES if kind in own]:
-            own[kind] = [prove(env_of(stored), own["options"], kind, seed, stored["time_limit_s"]) for seed in seeds]
+            own[kind] = [entry(stored, own["options"], kind, seed) for seed in seeds]
     print(json.dumps(stored).replace('{"seed"', '\n {"seed"').replace(", \n", ",\n"))

@@ -79,8 +79,8 @@ def split_observation(observation: Mapping[str, ArrayT] | ArrayT, env_id: str | 
 
     In ASC-v0, `split_observation(observation)["links"]["gain"]` has shape (N, M).
 
-    `env_id` is needed only where two views give one length: a packing view with 7, 14, ... candidates, and a compact
-    view with 9, 18, ... Without it, a warning asks for it, and the observation is split as the compact view's.
+    `env_id` is needed only where two views give one length, such as a packing view with 7 candidates and a compact
+    view with 9. Without it, a warning asks for it, and the observation is split as that of the older id.
     """
     tasks = TASKS if env_id is None else {env_id: task_of(env_id)}
     splits = {own_id: features for own_id, task in tasks.items() if (features := task.split(observation)) is not None}
@@ -89,8 +89,10 @@ def split_observation(observation: Mapping[str, ArrayT] | ArrayT, env_id: str | 
         raise AscError(f"{subject} observation like {brief(observation)}")
 
     # One task's parts may include all of another's, and then the larger set is meant.
-    most_parts = max(map(len, splits.values()))
-    first_id, *other_ids = (own_id for own_id, features in splits.items() if len(features) == most_parts)
+    def is_within_another(parts: set[str]) -> bool:
+        return any(parts < set(other) for other in splits.values())
+
+    first_id, *other_ids = (own_id for own_id, features in splits.items() if not is_within_another(set(features)))
     if other_ids:
         warnings.warn(
             f"this observation fits {' and '.join([first_id, *other_ids])}, and is split as the first; "

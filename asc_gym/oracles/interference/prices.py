@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asc_gym.oracles.interference.rule import SILENT
-from asc_gym.oracles.scheduling.links import Links, LinkScheduler
+from asc_gym.oracles.scheduling.links import LinkList, LinkScheduler
 from asc_gym.scenario.interference import InterferenceScenario
 from asc_gym.scenario.utility import to_utility
 from asc_gym.support.compiled import inlined, kernel
@@ -84,7 +84,7 @@ def curves_of(scenario: InterferenceScenario, scheme: str) -> Curves:
         part = slice(start, start + _DEVICES_AT_ONCE)
         devices = np.arange(n_devices)[part].repeat(n_levels * _GRID_POINTS)
         capacities = np.full(len(devices), network.max_blocks)
-        links = Links(scheduler, devices, limits_w[part].repeat(_GRID_POINTS), capacities)
+        links = LinkList(scheduler, devices, limits_w[part].repeat(_GRID_POINTS), capacities)
         accuracy[part] = links.accuracy(grid[part].ravel()).reshape(accuracy[part].shape)
 
     top_accuracy = max(min(float(accuracy.max()), network.top_accuracy), _TINY)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from asc_gym.errors import AscError, brief
 from asc_gym.oracles.allocation.sharing import EXACT, allocate
 from asc_gym.oracles.interference.solution import InterferenceSolution
-from asc_gym.oracles.scheduling.links import Links, LinkScheduler
+from asc_gym.oracles.scheduling.links import LinkList, LinkScheduler
 from asc_gym.scenario.interference import InterferenceScenario, checked_band
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.quantities import DOMAINS, checked_array
@@ -95,7 +95,7 @@ class Rule:
         stations = association[senders]
         limits_w = power_limit_w[senders]
         own_capacities = capacities[stations]
-        links = Links(self.link_scheduler, senders, limits_w, own_capacities)
+        links = LinkList(self.link_scheduler, senders, limits_w, own_capacities)
         leaks, own_gains, block_costs = _couplings(network.channel_gain, senders, stations, limits_w, self.band_blocks)
         sinr_per_watt = np.empty(len(senders))
 

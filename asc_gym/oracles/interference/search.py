@@ -19,6 +19,7 @@ _MOVES = 1000  # in one annealing
 
 # All that follows was tuned on validation seeds.
 _UNSCORED_ITERATIONS = 20  # while the prices are still far off
+_USUAL_DEVICES = 100
 _GUIDED_SHARE = 0.7  # of the moves
 _GUIDED_DEVICES = 3
 _GUIDED_TRIES = 20
@@ -85,15 +86,20 @@ class Search:
 
     def anneal(self, start: Bidding, moves: int) -> None:
         """Change a few devices at a time. A worse plan is accepted with a chance that falls to 0."""
+        # A small network gets more moves for each device, so it can start hotter and roam more. It needs to:
+        # prices describe a few devices poorly.
+        smallness = max(1, _USUAL_DEVICES / len(self._devices))
+        first_heat = self._tuning.heat * smallness
+        guided_share = _GUIDED_SHARE / smallness
         present = start
         present_merit = self._merit(present)
         for move in range(moves):
             trial = present._replace(stations=present.stations.copy(), levels=present.levels.copy())
-            is_guided = self._rng.random() < _GUIDED_SHARE
+            is_guided = self._rng.random() < guided_share
             if not (is_guided and self._move_by_prices(trial)):
                 self._move_at_random(trial)
             merit = self._merit(trial)
-            heat = self._tuning.heat * (1 - move / moves)
+            heat = first_heat * (1 - move / moves)
             if merit >= present_merit - heat * self._rng.exponential():
                 present = trial
                 present_merit = merit

@@ -33,7 +33,7 @@ class LinkScheduler:
         self.least_bits = bits_to_reach(self.scheduler.curves, self.floor)
 
 
-class Links:
+class LinkList:
     """Some links of a network. Each argument has an entry for each link, and every power limit is positive."""
 
     def __init__(

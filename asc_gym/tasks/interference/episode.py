@@ -5,7 +5,7 @@ import numpy as np
 from asc_gym.errors import AscError, brief
 from asc_gym.oracles.interference.rule import SILENT, Rule, Settled
 from asc_gym.oracles.interference.solution import InterferenceSolution
-from asc_gym.oracles.scheduling.links import Links
+from asc_gym.oracles.scheduling.links import LinkList
 from asc_gym.scenario.interference import InterferenceScenario
 from asc_gym.scenario.quantities import Domain
 from asc_gym.tasks.features import full_power_sinr, positions, strongest_stations
@@ -13,7 +13,7 @@ from asc_gym.tasks.interference import observation as features
 
 CANDIDATES = 3
 """How many stations the compact view offers. A fourth adds nothing."""
-COMPACT_OPTION_FEATURES = features.OPTION_FEATURES[: features.FIRST_UTILITY]
+COMPACT_OPTION_FEATURES = features.OPTION_FEATURES[: features.OPTION_SIGNAL]
 
 
 class InterferenceEpisode:
@@ -149,9 +149,11 @@ class InterferenceEpisode:
         sinr_per_watt = network.channel_gain[device] / heard_w
         if self.ended:
             sinr_per_watt[:] = 0
+        cap_w = network.devices.max_power_w[device]
+        arriving_sinr = sinr_per_watt * cap_w
 
         values = features.station_values(settled.rows, settled.stations, self._capacities)
-        stations = features.describe_stations(
+        stations, harms = features.describe_stations(
             values,
             self._capacities,
             settled.stations,
@@ -159,20 +161,19 @@ class InterferenceEpisode:
             settled.utilities,
             self._demand,
             heard_w / self._quiet_w,
-            sinr_per_watt * network.devices.max_power_w[device],
+            arriving_sinr,
             self.scenario.band_blocks,
             self._scale,
         )
 
-        # An entry for each option
-        offered = self.offered
-        option_stations = offered.repeat(self.n_levels)
-        limits_w = self.limits_w[device][None].repeat(len(offered), axis=0).ravel()
-        per_watt = sinr_per_watt[option_stations]
-        devices = np.full(len(limits_w), device)
-        rows = Links(self.rule.link_scheduler, devices, limits_w, self._capacities[option_stations]).utilities(per_watt)
+        # These have an entry for each option.
+        option_stations = self.offered.repeat(self.n_levels)
+        limits_w = self.limits_w[device].take(np.arange(len(option_stations)), mode="wrap")
+        devices = np.full(len(option_stations), device)
+        links = LinkList(self.rule.link_scheduler, devices, limits_w, self._capacities[option_stations])
+        rows = links.utilities(sinr_per_watt[option_stations])
         options = features.describe_options(
-            rows, option_stations, per_watt * limits_w, values, self._capacities, self._scale
+            rows, option_stations, limits_w / cap_w, arriving_sinr, harms, values, self._capacities, self._scale
         )
         if self.ended:
             options[:] = 0
@@ -204,7 +205,7 @@ class CompactInterferenceEpisode(InterferenceEpisode):
     def observation(self) -> dict[str, np.ndarray]:
         stations, options = self._stations_and_options()
         shares = {
-            "candidates": stations[self.offered],
+            "stations": stations[self.offered],
             "options": options[:, : len(COMPACT_OPTION_FEATURES)],
             "progress": self._progress(),
         }

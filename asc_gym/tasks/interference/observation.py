@@ -27,16 +27,17 @@ interference. Features are listed in column order.
 - `value`: s(V(K) / K, 0.25).
 - `last_z`, z in 1, 2, 4, 8: s((V(K) - V(K - j)) / j, 0.05) with j = min(z, K): what its last RBs are worth, each.
 - `signal`: d(the arriving device's SINR here at its cap, with the present interference).
-- `harm`: d(the sum over the other stations of V(K) x r), where r is the share by which one RB of the arriving
+- `harm`: d(H). H is the sum over the other stations of V(K) x r, where r is the share by which one RB of the arriving
   device, at its cap, raises that station's noise and interference.
-- `later_harm`: the same, with the number of devices in a station's `demand` in place of V(K).
+- `later_harm`: d(H'), where H' has the number of devices in a station's `demand` in place of V(K).
 
-**`options`** (M x levels x 12), at the present interference:
+**`options`** (M x levels x 14), at the present interference:
 
-- `signal`: d(SINR at this level).
 - `gain`: what the station's own total would gain. It leaves out the harm to others, which the reward counts.
 - `gain_blocks`: s(the RBs that the device would get, 8).
 - `needed`: s(the fewest RBs with which it is served, 4), or 1 if K are too few.
+- `harm`: s(H at this level x the RBs needed, 1.5), or 1 if K are too few. `later_harm`: the same with H' and 3.
+- `signal`: d(SINR at this level).
 - `utility_z`, z in 1, 2, 3, 4, 6, 8, 12, 20: its utility with min(z, K) RBs.
 
 **`progress`** (4): `remaining_share` = R / N and `remaining_per_block` = s(R, all RBs), where R counts the waiting
@@ -86,11 +87,21 @@ STATION_SIGNAL = STATION_FEATURES.index("signal")
 HARM = STATION_FEATURES.index("harm")
 LATER_HARM = STATION_FEATURES.index("later_harm")
 
-OPTION_FEATURES = ("signal", "gain", "gain_blocks", "needed", *(f"utility_{count}" for count in SAMPLED_BLOCKS))
+OPTION_FEATURES = (
+    "gain",
+    "gain_blocks",
+    "needed",
+    "harm",
+    "later_harm",
+    "signal",
+    *(f"utility_{count}" for count in SAMPLED_BLOCKS),
+)
 OPTION_SIGNAL = OPTION_FEATURES.index("signal")
 GAIN = OPTION_FEATURES.index("gain")
 GAIN_BLOCKS = OPTION_FEATURES.index("gain_blocks")
 NEEDED = OPTION_FEATURES.index("needed")
+OPTION_HARM = OPTION_FEATURES.index("harm")
+OPTION_LATER_HARM = OPTION_FEATURES.index("later_harm")
 FIRST_UTILITY = OPTION_FEATURES.index("utility_1")
 
 PROGRESS_FEATURES = ("remaining_share", "remaining_per_block", "band", "weight")
@@ -99,7 +110,9 @@ BAND = PROGRESS_FEATURES.index("band")
 LOWEST_DB = -50.0
 SPAN_DB = 120.0
 BAND_HALF = 100.0
-_NEEDED_HALF = 4.0
+NEEDED_HALF = 4.0
+_HARM_HALF = 1.5
+_LATER_HARM_HALF = 3.0
 _TINY = 1e-300  # stands in for 0 under a logarithm
 _N_STATION_FEATURES = len(STATION_FEATURES)
 _N_OPTION_FEATURES = len(OPTION_FEATURES)
@@ -160,8 +173,11 @@ def describe_stations(
     arriving_sinr: np.ndarray,
     band_blocks: int,
     scale: float,
-) -> np.ndarray:
-    """Return the features of every station. `demand` is a count, and `rise` and `arriving_sinr` are plain ratios."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the features of every station, and a row with its H and H'.
+
+    `demand` is a count, and `rise` and `arriving_sinr` are plain ratios.
+    """
     n_stations = len(capacities)
     used = np.zeros(n_stations)
     served = np.zeros(n_stations)
@@ -170,6 +186,7 @@ def describe_stations(
         if sender_utilities[sender] > 0:
             served[station] += 1
 
+    harms = np.empty((n_stations, 2))
     out = np.empty((n_stations, _N_STATION_FEATURES), np.float32)
     for station in range(n_stations):
         capacity = capacities[station]
@@ -193,27 +210,41 @@ def describe_stations(
                 later_harm += added_share * demand[other]
         out[station, HARM] = _in_decibels(harm)
         out[station, LATER_HARM] = _in_decibels(later_harm)
-    return out
+        harms[station, 0] = harm
+        harms[station, 1] = later_harm
+    return out, harms
 
 
 @kernel
 def describe_options(
-    rows: np.ndarray, stations: np.ndarray, sinr: np.ndarray, values: np.ndarray, capacities: np.ndarray, scale: float
+    rows: np.ndarray,
+    stations: np.ndarray,
+    shares_of_cap: np.ndarray,
+    arriving_sinr: np.ndarray,
+    harms: np.ndarray,
+    values: np.ndarray,
+    capacities: np.ndarray,
+    scale: float,
 ) -> np.ndarray:
-    """Return the features of some options. The first three arguments have an entry for each of them."""
+    """Return the features of some options. The first three arguments are by option, and the next four by station."""
     out = np.empty((len(rows), _N_OPTION_FEATURES), np.float32)
     for option, station in enumerate(stations):
         row = rows[option]
         capacity = capacities[station]
         total, blocks = best_share(values[station], row, capacity, row[capacity])
-        out[option, OPTION_SIGNAL] = _in_decibels(sinr[option])
+        out[option, OPTION_SIGNAL] = _in_decibels(arriving_sinr[station] * shares_of_cap[option])
         out[option, GAIN] = scaled(total - values[station, capacity], scale)
         out[option, GAIN_BLOCKS] = squash(float(blocks), GAIN_BLOCKS_HALF)
 
         out[option, NEEDED] = 1.0
+        out[option, OPTION_HARM] = 1.0
+        out[option, OPTION_LATER_HARM] = 1.0
         for count in range(1, capacity + 1):
             if row[count] > 0:
-                out[option, NEEDED] = squash(float(count), _NEEDED_HALF)
+                out[option, NEEDED] = squash(float(count), NEEDED_HALF)
+                sent = count * shares_of_cap[option]
+                out[option, OPTION_HARM] = squash(sent * harms[station, 0], _HARM_HALF)
+                out[option, OPTION_LATER_HARM] = squash(sent * harms[station, 1], _LATER_HARM_HALF)
                 break
         for index, count in enumerate(SAMPLED_BLOCKS):
             out[option, FIRST_UTILITY + index] = scaled(row[min(count, capacity)], scale)

@@ -36,13 +36,24 @@ _USUAL_LEVELS = len(DEFAULT_POWER_LEVELS_DB)
 class InterferenceTask(Task[InterferenceScenario, InterferenceSolution]):
     """ASC-Interference-v0: all stations share one band, so each device disturbs the other cells.
 
-    The environment names the devices one by one, the one with the best SINR at its power cap first. The action
-    `station * levels + level` gives that device a station and a power level, and the last action, `M * levels`, keeps
-    it silent. Every action is valid. The reward is the exact change in the total, so it includes the harm to others and
-    may be negative. The episode ends after N steps.
+    The environment names the devices one by one, the one with the best SINR at its power cap first. `band_blocks` sets
+    the band, and `power_levels_db` the L power levels, six by default. Both also apply to a static scenario that is
+    given as `scenario`.
 
-    Beside the scenario parameters, the options are `band_blocks` and `power_levels_db`. They also apply to a static
-    scenario that is given as `scenario`.
+    - Observation: a Dict of flat arrays, `links` (N x M x 2), `devices` (N x 8), `stations` (M x 13), `options`
+      (M x L x 14) and `progress` (4). `asc_gym.split_observation` names their columns.
+    - Action: `station * L + level` for the device whose turn it is, or `M * L` to keep it silent. All are valid.
+    - Reward: the exact change in total utility. It includes the harm to others, and may be negative.
+    - Termination: after exactly N steps.
+
+    Example:
+
+    ```python
+    env = gym.make("asc_gym:ASC-Interference-v0", band_blocks=80)
+    observation, info = env.reset(seed=0)
+    gains = asc_gym.split_observation(observation)["options"]["gain"]
+    observation, reward, terminated, truncated, info = env.step(gains.argmax())
+    ```
     """
 
     generator = InterferenceScenarioGenerator
@@ -124,18 +135,28 @@ class InterferenceTask(Task[InterferenceScenario, InterferenceSolution]):
 
 
 class CompactInterferenceTask(InterferenceTask):
-    """ASC-Interference-Compact-v0: ASC-Interference-v0's episodes, for a plain MLP.
+    """ASC-Interference-Compact-v0: ASC-Interference-v0's episodes, for a plain MLP at any size.
 
-    It offers the arriving device's three strongest stations, the *candidates*, by their SINR with only the background
-    interference. With fewer stations, the weakest is repeated. The action is `candidate * levels + level`, or the last
-    one for silence, which makes 19 with the usual six levels.
+    It offers the device's three strongest stations, the *candidates*, by their SINR with only the background
+    interference. With fewer stations, the weakest is repeated. The sizes below are for the usual L = 6 power levels.
 
-    The observation is one array of 115 numbers, each a feature of the full task mapped to [-1, 1]: each candidate's
-    `stations` features; the first four of the `options` features for each candidate and level; and `progress`.
+    - Observation: 133 features of the full task, each mapped to [-1, 1]: the `stations` features of each candidate, the
+      first five `options` features of each candidate and level, and `progress`.
+    - Action: `candidate * L + level`, or the last of the 19 to keep the device silent.
+    - Reward: the exact change in total utility, as in the full task.
+    - Termination: after exactly N steps.
+
+    Example:
+
+    ```python
+    env = gym.make("asc_gym:ASC-Interference-Compact-v0", utility="threshold")
+    observation, info = env.reset(seed=0)
+    observation, reward, terminated, truncated, info = env.step(2)  # the strongest station, 10 dB below the cap
+    ```
     """
 
     parts: ClassVar[Mapping[str, Part]] = {
-        "candidates": Part(("station",), features.STATION_FEATURES),
+        "stations": Part(("station",), features.STATION_FEATURES),
         "options": Part(("station", "level"), COMPACT_OPTION_FEATURES),
         "progress": Part((), features.PROGRESS_FEATURES),
     }

@@ -19,6 +19,7 @@ _NEPERS_PER_DB = math.log(10) / 10
 _N_SAMPLES = len(features.SAMPLED_BLOCKS)
 _N_OWN = features.STATION_SIGNAL  # a station's features that do not depend on the arriving device
 _N_ARRIVING = len(features.STATION_FEATURES) - _N_OWN
+_N_FURTHER = 9  # an option's inputs beside its features and its surplus with each number of RBs
 _N_OUTLOOK = 2 * len(_SIGNAL_BANDS_DB) + 2
 
 
@@ -42,7 +43,7 @@ class PowerScorer(nn.Module):
         self.station_update = nn.Linear(2 * width, width)
         self.costs = nn.Linear(width, 3)
         self.from_station = nn.Linear(width + _N_ARRIVING, width)
-        self.from_option = nn.Linear(len(features.OPTION_FEATURES) + _N_SAMPLES + 3, width)
+        self.from_option = nn.Linear(len(features.OPTION_FEATURES) + _N_SAMPLES + _N_FURTHER, width)
         self.correction = nn.Sequential(nn.ReLU(), nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))
         self.sharpness = nn.Parameter(torch.tensor(1.0))
         self.silence = nn.Linear(n_progress, 1)
@@ -95,9 +96,22 @@ class PowerScorer(nn.Module):
         surplus = survives * (likeness @ offers[..., features.FIRST_UTILITY :]) - rent - harm
         best_surplus = surplus.amax(dim=3, keepdim=True).clamp(min=-1)
 
+        # The RBs with which the device is served: now, at the expected interference, and at the neighbouring levels.
+        needed = unsquash(offers[..., features.NEEDED, None].clamp(max=0.9), features.NEEDED_HALF)
+        expected_needed = torch.exp(likeness @ needed.clamp(min=1).log())
+        at_more_power = torch.cat([needed[:, :, :1], needed[:, :, :-1]], dim=2)
+        at_less_power = torch.cat([needed[:, :, 1:], needed[:, :, -1:]], dim=2)
+        capacity = unsquash(stations[chosen][..., features.BLOCKS], static_features.BLOCKS_HALF)
+        free_blocks = (capacity * (1 - stations[chosen][..., features.USED]))[..., None, None]
+
         option_inputs = [
+            2 * torch.log1p(expected_needed) - 3.5,
+            3 * (torch.log1p(needed) - torch.log1p(at_more_power)),
+            3 * (torch.log1p(at_less_power) - torch.log1p(needed)),
+            torch.tanh((free_blocks - needed + 0.5) / 2),
+            torch.tanh((free_blocks - expected_needed) / 8),
             expected_db[..., None].clamp(-20, 40) / 10 - 1,
-            offers[..., features.GAIN :] * 3 - 1.5,
+            offers * 3 - 1.5,
             2 * surplus.clamp(min=-1),
             3 * best_surplus,
             3 * (best_surplus - best_surplus.amax(dim=(1, 2), keepdim=True)),
