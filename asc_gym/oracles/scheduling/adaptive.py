@@ -31,6 +31,7 @@ from asc_gym.oracles.scheduling.frontier import (
     point_at,
     uncapped_powers,
 )
+from asc_gym.scenario.limits import MAX_BLOCKS
 from asc_gym.support.compiled import direct, inlined, kernel
 from asc_gym.support.vector_math import exp, log
 
@@ -62,7 +63,7 @@ _ROUNDING = 1e-12
 _CURVE_FIELDS = ("eta1", "eta2", "log_max_cycles", "depth", "beta2", "per_max_bits")
 _SEARCH_FIELDS = (
     "row",  # where this link's row starts in the flat table
-    "capacity",  # the last RB count of this link
+    "capacity",  # the last RB count that this lane searches
     "blocks",  # the RB count being searched
     "share",  # the share to probe next
     "low",  # the bracket around the best share
@@ -91,7 +92,7 @@ _Lanes: TypeAlias = np.record
 
 
 class Savings(NamedTuple):
-    """What spares the search the work that a utility would discard."""
+    """What shortens the search for a list of links."""
 
     floor: float
     """A lower accuracy is left at 0."""
@@ -99,9 +100,11 @@ class Savings(NamedTuple):
     """For each device, `bits_to_reach` the floor; or empty, for one bit."""
     enough: float
     """An accuracy from this up is not improved."""
+    piece: int
+    """The most RB counts that one lane searches. A few links end sooner if their rows are spread over several."""
 
 
-NO_SAVINGS = Savings(floor=0.0, least_bits=np.empty(0), enough=math.inf)
+NO_SAVINGS = Savings(floor=0.0, least_bits=np.empty(0), enough=math.inf, piece=MAX_BLOCKS)
 
 
 def bits_to_reach(curves: np.ndarray, floor: float) -> np.ndarray:
@@ -182,6 +185,7 @@ def _search(
     floor: float,
     least_bits: np.ndarray,
     enough: float,
+    piece: int,
     storage: np.ndarray,
     cells: np.ndarray,
 ) -> None:
@@ -194,24 +198,30 @@ def _search(
     n_links = len(devices) * n_stations
     has_own_capacities = len(capacities) > n_stations
     next_link = 0
+    blocks_taken = 0  # the last RB count of that link that some lane has taken
     n_busy = 0  # the busy lanes are always the first ones
     while True:
-        # Each free lane takes the next link that can be served.
+        # Each free lane takes the next link that can be served, or the next piece of its row.
         while n_busy < LANES and next_link < n_links:
             device = devices[next_link // n_stations]
             station = next_link % n_stations
-            next_link += 1
             link_index = device * n_stations + station
             capacity = capacities[link_index if has_own_capacities else station]
             per_watt = sinr_per_watt[device, station]
             needed_bits = least_bits[device] if len(least_bits) else 1.0
             too_few_blocks = needed_bits / most_bits(hardware[device], per_watt, delay_s, bandwidth_hz)
             if too_few_blocks < capacity:
+                first_blocks = max(int(too_few_blocks), blocks_taken) + 1
+                blocks_taken = min(first_blocks + piece - 1, capacity)
                 link = make_link(hardware[device], per_watt, delay_s, bandwidth_hz)
-                _load(lanes, n_busy, link, curves[device], int(too_few_blocks) + 1)
-                lanes.capacity[n_busy] = capacity
+                _load(lanes, n_busy, link, curves[device], first_blocks)
+                lanes.capacity[n_busy] = blocks_taken
                 lanes.row[n_busy] = link_index * width
                 n_busy += 1
+                if blocks_taken < capacity:
+                    continue
+            next_link += 1
+            blocks_taken = 0
         if n_busy == 0:
             return
 

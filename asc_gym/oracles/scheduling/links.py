@@ -13,6 +13,7 @@ from asc_gym.scenario.utility import to_utility
 from asc_gym.support.threads import run_in_slices
 
 _MAX_POWER_COLUMN = HARDWARE.index("max_power_w")
+_PIECE = 16
 _LINKS_PER_THREAD = 256  # fewer are not worth starting a thread for
 
 
@@ -30,6 +31,7 @@ class LinkScheduler:
         is_all_or_nothing = floor is None and network.utility == "threshold" and network.min_accuracy > 0
         self.floor = float(network.min_accuracy if floor is None else floor)
         self.enough = self.floor if is_all_or_nothing else math.inf
+        self.piece = self.width if is_all_or_nothing else _PIECE  # a row that ends early is short anyway
         self.least_bits = bits_to_reach(self.scheduler.curves, self.floor)
 
 
@@ -46,7 +48,7 @@ class LinkList:
         self._hardware = scheduler.hardware.take(devices, axis=0)
         self._hardware[:, _MAX_POWER_COLUMN] = power_limit_w
         self._curves = scheduler.curves.take(devices, axis=0)
-        self._savings = Savings(shared.floor, shared.least_bits[devices], shared.enough)
+        self._savings = Savings(shared.floor, shared.least_bits[devices], shared.enough, shared.piece)
         (self._adaptive,) = scheduler.is_adaptive[devices].nonzero()
         self._threads = min(shared.threads, len(self._adaptive) // _LINKS_PER_THREAD)
 
