@@ -212,6 +212,42 @@ def mobile():
             report(f"{policy} episode, {name}", f"{np.median(rounds[name]):.2f} s", baseline, ratio, None, 12)
 
 
+def interference():
+    full_id, compact_id = "ASC-Interference-v0", "ASC-Interference-Compact-v0"
+    workloads = {"static": timing.single_steps(32)}
+    for env_id in (full_id, compact_id):
+        for utility in ("concave", "threshold"):
+            workloads[f"{env_id[4:-3]}, {utility}"] = timing.sampled_steps(gym.make(env_id, utility=utility), 500)
+    rounds = timing.turns(workloads, 21)
+    static = rounds.pop("static")
+    for name, seconds in rounds.items():
+        baseline = f"ASC-v0 {1 / np.median(static):,.0f} /s"
+        report(name, f"{1 / np.median(seconds):,.0f} /s", baseline, np.median(static / seconds), at_least=0.1)
+
+    seconds = interleaved({"price": timing.episodes("price", 5, full_id, utility="threshold")}, 3)["price"]
+    report("price episode, threshold", f"{seconds:.2f} s", "", seconds, at_most=0.5, unit="s")
+    for name in ("strongest", "fractional", "ppo", "price", "search"):
+        sizes = {"usual": {}, "large": at_default_density(1000, 100)}
+        workloads = {size: timing.episodes(name, 1, full_id, **options) for size, options in sizes.items()}
+        usual, large = interleaved(workloads, 1 if name == "search" else 3).values()
+        report(f"{name} episode", f"{usual:.2f} s", "", usual, at_most=0.5 if name == "price" else None, unit="s")
+        report("  N = 1,000, M = 100", f"{large:.1f} s", "the default size", large / usual)
+
+    if sys.platform == "linux":
+        flags = f"--env {full_id} --episodes 1 --seed {2**63} --policies price ppo"
+        usual_gb = peak_gb_of_evaluate(flags)
+        large_gb = peak_gb_of_evaluate(f"{flags} --n-devices 1000 --n-stations 100 --side-m 3162")
+        report(
+            "peak memory, N = 1,000, M = 100", f"{large_gb:.2f} GB", f"default {usual_gb:.2f} GB", large_gb / usual_gb
+        )
+
+
+def peak_gb_of_evaluate(flags):
+    code = f"from asc_agents.cli.evaluate import main; main({flags.split()}); print(open('/proc/self/status').read())"
+    status = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
+    return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+
+
 def processes():
     first_step = "import gymnasium as gym; env = gym.make('asc_gym:ASC-v0'); env.reset(); env.step(0)"
 
@@ -243,10 +279,8 @@ def processes():
         5,
     )
     flags = f"--n-devices 1000 --n-stations 100 --side-m 3162 --episodes 1 --seed {2**63} --policies price kurtosis ppo"
-    code = f"from asc_agents.cli.evaluate import main; main({flags.split()}); print(open('/proc/self/status').read())"
     if sys.platform == "linux":
-        status = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
-        peak_gb = int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+        peak_gb = peak_gb_of_evaluate(flags)
         report(
             "peak memory, N = 1,000, M = 100", "evaluate.py", "with the agent and the solver", peak_gb, None, 1.5, "GB"
         )
@@ -254,7 +288,7 @@ def processes():
 
 SECTIONS = {
     section.__name__: section
-    for section in (table, steps, policies, prices, online, training, scale, mobile, processes)
+    for section in (table, steps, policies, prices, online, training, scale, mobile, interference, processes)
 }
 
 if __name__ == "__main__":

@@ -108,8 +108,8 @@ def plain_arithmetic():
     return {name: lambda n=n: timed(lambda: run_in_slices(spin, 40_000_000, n)) for name, n in counts.items()}
 
 
-def episodes(policy_name, count=5, **options):
-    env, policy, seeds = gym.make("ASC-v0", **options), make_policy(policy_name), itertools.count(FIRST_SEED)
+def episodes(policy_name, count=5, env_id="ASC-v0", **options):
+    env, policy, seeds = gym.make(env_id, **options), make_policy(policy_name), itertools.count(FIRST_SEED)
     return lambda: timed(lambda: run_episode(env, policy, next(seeds)), count)
 
 

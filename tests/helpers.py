@@ -15,6 +15,7 @@ REFERENCE = ROOT / "tests" / "reference"
 ENV_IDS = ["ASC-v0", "ASC-Online-v0"]
 COMPACT_IDS = ["ASC-Compact-v0", "ASC-Online-Compact-v0"]
 PACKING_IDS = ["ASC-Packing-v0", "ASC-Online-Packing-v0"]
+INTERFERENCE_IDS = ["ASC-Interference-v0", "ASC-Interference-Compact-v0"]
 SMALL = {"n_devices": 8, "n_stations": 3, "side_m": 400.0}
 MOBILE = SMALL | {"n_slots": 5}
 SMALL_FLAGS = ["--n-devices", "8", "--n-stations", "3", "--side-m", "400"]
