@@ -12,16 +12,18 @@ from asc_agents.policies.own_state import RandomAction
 
 _POWERS = Recipe(
     network="powers",
-    steps=1_000_000,
-    n_envs=32,
+    steps=600_000,
+    n_envs=128,
     learning_rate=3e-3,
-    discount=0.9,
-    entropy_weight=0.01,
-    epochs=2,
+    discount=0.98,
+    entropy_weight=0.003,
+    batch_size=512,
     gae_lambda=1.0,
-    rollout_steps=3200,
-    rivals=8,
+    rollout_steps=5120,
+    segment_steps=100_000,
     reward_scale=1,
+    rivals=16,
+    trains_small=True,
 )
 
 
@@ -34,7 +36,7 @@ _STATIC_RULES = (
     *("nearest", "strongest", "kurtosis", "max-regret", "local-search"),
     *("kurtosis-greedy", "kurtosis-index", "sc", "fsc", "tc"),
 )
-_MLPS = mlp_recipes(ppo_discount=0.9)
+_MLPS = mlp_recipes(ppo_discount=0.95)
 INTERFERENCE = Lineup(
     policies={
         "random": RandomAction,

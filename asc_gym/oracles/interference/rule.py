@@ -33,13 +33,14 @@ _LEAST_POWER_W = DOMAINS["max_power_w"].low  # a device with a lower limit canno
 
 
 class Settled(NamedTuple):
-    """The best round of a plan. `senders` are the devices that are not silent, and the next four are theirs."""
+    """The best round of a plan. `senders` are the devices that are not silent, and the next five are theirs."""
 
     senders: np.ndarray
     stations: np.ndarray
     blocks: np.ndarray
     utilities: np.ndarray
     rows: np.ndarray  # their utility with 0, 1, 2, ... RBs, at this interference
+    accuracy_rows: np.ndarray
     interference_w: np.ndarray
     total: float
 
@@ -100,13 +101,14 @@ class Rule:
         sinr_per_watt = np.empty(len(senders))
 
         def play(blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            """Return the interference that these RBs cause, and each sender's utilities at that interference."""
+            """Return the interference that these RBs cause, and each sender's accuracies at that interference."""
             interference_w = background_w.copy()
             _add_leaks(interference_w, leaks, blocks, own_gains, stations, network.noise_power_w, sinr_per_watt)
-            return interference_w, links.utilities(sinr_per_watt)
+            return interference_w, links.accuracy(sinr_per_watt)
 
         even_split = own_capacities / np.bincount(stations)[stations]
-        _, rows = play(even_split)
+        _, accuracy_rows = play(even_split)
+        rows = links.utilities(accuracy_rows)
         seen: set[bytes] = set()
         best = None
         for _ in range(ROUNDS):
@@ -115,10 +117,11 @@ class Rule:
             if pattern in seen:  # all later rounds would repeat earlier ones
                 break
             seen.add(pattern)
-            interference_w, rows = play(blocks)
+            interference_w, accuracy_rows = play(blocks)
+            rows = links.utilities(accuracy_rows)
             utilities, total = _earned(rows, blocks)
             if best is None or total > best.total:
-                best = Settled(senders, stations, blocks, utilities, rows, interference_w, total)
+                best = Settled(senders, stations, blocks, utilities, rows, accuracy_rows, interference_w, total)
         assert best is not None
         return best
 

@@ -99,7 +99,7 @@ class Savings(NamedTuple):
     least_bits: np.ndarray
     """For each device, `bits_to_reach` the floor; or empty, for one bit."""
     enough: float
-    """An accuracy from this up is not improved."""
+    """Once some RBs give this accuracy, more RBs count as no better."""
     piece: int
     """The most RB counts that one lane searches. A few links end sooner if their rows are spread over several."""
 
@@ -239,7 +239,8 @@ def _search(
 
         # A lane is finished after its last RB count, or once it has enough. The last busy lane takes its place.
         for i in range(n_busy - 1, -1, -1):
-            if lanes.blocks[i] > lanes.capacity[i] or lanes.best_accuracy[i] >= enough:
+            has_enough = lanes.best_accuracy[i] >= enough and lanes.probes[i] == 0
+            if lanes.blocks[i] > lanes.capacity[i] or has_enough:
                 row = int(lanes.row[i])
                 for blocks in range(int(lanes.probed_blocks[i]) + 1, int(lanes.capacity[i]) + 1):
                     accuracy[row + blocks] = lanes.best_accuracy[i]  # only one that has enough ends early

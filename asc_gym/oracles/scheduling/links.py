@@ -52,17 +52,19 @@ class LinkList:
         (self._adaptive,) = scheduler.is_adaptive[devices].nonzero()
         self._threads = min(shared.threads, len(self._adaptive) // _LINKS_PER_THREAD)
 
-    def utilities(self, sinr_per_watt: np.ndarray) -> np.ndarray:
-        """Return each link's utility with 0, 1, 2, ... RBs, like a row of the utility table."""
+    def utilities(self, accuracy: np.ndarray) -> np.ndarray:
+        """Return the utilities of the rows that `accuracy` gave. They are like rows of the utility table."""
         network = self._shared.network
-        rows = self.accuracy(sinr_per_watt)
+        if network.utility == "concave" and not self._shared.has_weights:
+            return accuracy
+        rows = accuracy.copy()
         to_utility(network.utility, 0.0, rows)  # the floor is applied already
         if self._shared.has_weights:
             rows *= network.devices.weight[self._devices, None]
         return rows
 
     def accuracy(self, sinr_per_watt: np.ndarray) -> np.ndarray:
-        """Return the accuracies behind `utilities`."""
+        """Return each link's accuracy with 0, 1, 2, ... RBs."""
         shared = self._shared
         rows = np.zeros((len(self._devices), shared.width))
         if self._threads > 1:

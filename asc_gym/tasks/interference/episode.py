@@ -26,6 +26,7 @@ class InterferenceEpisode:
         self.limits_w = scenario.power_limits_w
         self.n_levels = len(scenario.power_levels_db)
         self._scale = scenario.utility_scale
+        self._floor = float(network.min_accuracy)
         self._capacities = network.stations.resource_blocks
         self._quiet_w = network.noise_power_w + network.stations.interference_w
 
@@ -158,7 +159,8 @@ class InterferenceEpisode:
             self._capacities,
             settled.stations,
             settled.blocks,
-            settled.utilities,
+            settled.accuracy_rows,
+            self._floor,
             self._demand,
             heard_w / self._quiet_w,
             arriving_sinr,
@@ -171,9 +173,18 @@ class InterferenceEpisode:
         limits_w = self.limits_w[device].take(np.arange(len(option_stations)), mode="wrap")
         devices = np.full(len(option_stations), device)
         links = LinkList(self.rule.link_scheduler, devices, limits_w, self._capacities[option_stations])
-        rows = links.utilities(sinr_per_watt[option_stations])
+        accuracy_rows = links.accuracy(sinr_per_watt[option_stations])
         options = features.describe_options(
-            rows, option_stations, limits_w / cap_w, arriving_sinr, harms, values, self._capacities, self._scale
+            links.utilities(accuracy_rows),
+            accuracy_rows,
+            option_stations,
+            limits_w / cap_w,
+            arriving_sinr,
+            harms,
+            values,
+            self._capacities,
+            self._floor,
+            self._scale,
         )
         if self.ended:
             options[:] = 0

@@ -18,25 +18,30 @@ interference. Features are listed in column order.
 - `power`: d(power limit / cap); 0 while it waits, or if it is silent.
 - `blocks`: s(its RBs, 8). `utility`: its present utility.
 
-**`stations`** (M x 13)
+**`stations`** (M x 15)
 
 - `blocks`: s(K, 20). `used`: the share of its RBs that are handed out.
-- `served`: s(devices with a positive utility / K, 0.25).
+- `served`: s(served devices / K, 0.25).
 - `demand`: s(waiting devices whose `signal` is best here / K, 0.25).
 - `rise`: d(noise and interference / noise and background).
 - `value`: s(V(K) / K, 0.25).
 - `last_z`, z in 1, 2, 4, 8: s((V(K) - V(K - j)) / j, 0.05) with j = min(z, K): what its last RBs are worth, each.
+- `margin`: s(the least by which a served device's accuracy passes `min_accuracy`, 0.01); 1 if none is served.
 - `signal`: d(the arriving device's SINR here at its cap, with the present interference).
 - `harm`: d(H). H is the sum over the other stations of V(K) x r, where r is the share by which one RB of the arriving
   device, at its cap, raises that station's noise and interference.
 - `later_harm`: d(H'), where H' has the number of devices in a station's `demand` in place of V(K).
+- `risk`: d(H''), where H'' has 0.05 / ((the station's margin + 0.001) x (1 + its free RBs)) in place of V(K). Around 1,
+  a device is about to lose its service.
 
-**`options`** (M x levels x 14), at the present interference:
+**`options`** (M x levels x 16), at the present interference:
 
 - `gain`: what the station's own total would gain. It leaves out the harm to others, which the reward counts.
 - `gain_blocks`: s(the RBs that the device would get, 8).
 - `needed`: s(the fewest RBs with which it is served, 4), or 1 if K are too few.
 - `harm`: s(H at this level x the RBs needed, 1.5), or 1 if K are too few. `later_harm`: the same with H' and 3.
+  `risk`: the same with H'' and 1.
+- `margin`: s(what its accuracy passes `min_accuracy` by with the RBs needed, 0.01).
 - `signal`: d(SINR at this level).
 - `utility_z`, z in 1, 2, 3, 4, 6, 8, 12, 20: its utility with min(z, K) RBs.
 
@@ -74,7 +79,7 @@ X, Y, WEIGHT, WAITING, ARRIVING, POWER, DEVICE_BLOCKS, UTILITY = range(len(DEVIC
 STATION_FEATURES = (
     *("blocks", "used", "served", "demand", "rise", "value"),
     *(f"last_{count}" for count in _LAST_BLOCKS),
-    *("signal", "harm", "later_harm"),
+    *("margin", "signal", "harm", "later_harm", "risk"),
 )
 BLOCKS = STATION_FEATURES.index("blocks")
 USED = STATION_FEATURES.index("used")
@@ -83,9 +88,9 @@ DEMAND = STATION_FEATURES.index("demand")
 RISE = STATION_FEATURES.index("rise")
 VALUE = STATION_FEATURES.index("value")
 FIRST_LAST = STATION_FEATURES.index("last_1")
+MARGIN = STATION_FEATURES.index("margin")
 STATION_SIGNAL = STATION_FEATURES.index("signal")
 HARM = STATION_FEATURES.index("harm")
-LATER_HARM = STATION_FEATURES.index("later_harm")
 
 OPTION_FEATURES = (
     "gain",
@@ -93,6 +98,8 @@ OPTION_FEATURES = (
     "needed",
     "harm",
     "later_harm",
+    "risk",
+    "margin",
     "signal",
     *(f"utility_{count}" for count in SAMPLED_BLOCKS),
 )
@@ -101,7 +108,7 @@ GAIN = OPTION_FEATURES.index("gain")
 GAIN_BLOCKS = OPTION_FEATURES.index("gain_blocks")
 NEEDED = OPTION_FEATURES.index("needed")
 OPTION_HARM = OPTION_FEATURES.index("harm")
-OPTION_LATER_HARM = OPTION_FEATURES.index("later_harm")
+OPTION_MARGIN = OPTION_FEATURES.index("margin")
 FIRST_UTILITY = OPTION_FEATURES.index("utility_1")
 
 PROGRESS_FEATURES = ("remaining_share", "remaining_per_block", "band", "weight")
@@ -111,8 +118,11 @@ LOWEST_DB = -50.0
 SPAN_DB = 120.0
 BAND_HALF = 100.0
 NEEDED_HALF = 4.0
-_HARM_HALF = 1.5
-_LATER_HARM_HALF = 3.0
+_HARM_HALVES = (1.5, 3.0, 1.0)  # of `harm` and the two features after it
+_N_HARMS = len(_HARM_HALVES)
+_MARGIN_HALF = 0.01
+_LEAST_MARGIN = 0.001
+_ACCURACY_PER_SHARE = 0.05  # about what the paper's curves lose as interference rises by a share
 _TINY = 1e-300  # stands in for 0 under a logarithm
 _N_STATION_FEATURES = len(STATION_FEATURES)
 _N_OPTION_FEATURES = len(OPTION_FEATURES)
@@ -167,26 +177,37 @@ def describe_stations(
     capacities: np.ndarray,
     sender_stations: np.ndarray,
     sender_blocks: np.ndarray,
-    sender_utilities: np.ndarray,
+    accuracy_rows: np.ndarray,
+    min_accuracy: float,
     demand: np.ndarray,
     rise: np.ndarray,
     arriving_sinr: np.ndarray,
     band_blocks: int,
     scale: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the features of every station, and a row with its H and H'.
+    """Return the features of every station, and a row with its H, H' and H''.
 
     `demand` is a count, and `rise` and `arriving_sinr` are plain ratios.
     """
     n_stations = len(capacities)
     used = np.zeros(n_stations)
     served = np.zeros(n_stations)
+    margins = np.full(n_stations, np.inf)
     for sender, station in enumerate(sender_stations):
         used[station] += sender_blocks[sender]
-        if sender_utilities[sender] > 0:
+        accuracy = accuracy_rows[sender, sender_blocks[sender]]
+        if accuracy > 0:
             served[station] += 1
+            margins[station] = min(margins[station], accuracy - min_accuracy)
 
-    harms = np.empty((n_stations, 2))
+    # What is at stake at each station, for each kind of harm.
+    stakes = np.empty((n_stations, _N_HARMS))
+    for station, capacity in enumerate(capacities):
+        stakes[station, 0] = values[station, capacity] / scale
+        stakes[station, 1] = demand[station]
+        stakes[station, 2] = _ACCURACY_PER_SHARE / (margins[station] + _LEAST_MARGIN) / (1 + capacity - used[station])
+
+    harms = np.zeros((n_stations, _N_HARMS))
     out = np.empty((n_stations, _N_STATION_FEATURES), np.float32)
     for station in range(n_stations):
         capacity = capacities[station]
@@ -199,34 +220,32 @@ def describe_stations(
         for index, count in enumerate(_LAST_BLOCKS):
             worth = max(last_blocks_worth(values[station], capacity, count), 0.0)
             out[station, FIRST_LAST + index] = squash(worth / scale, WORTH_HALF)
+        out[station, MARGIN] = squash(margins[station], _MARGIN_HALF) if served[station] else 1.0
         out[station, STATION_SIGNAL] = _in_decibels(arriving_sinr[station])
 
-        harm = 0.0
-        later_harm = 0.0
-        for other in range(n_stations):
-            if other != station:
-                added_share = arriving_sinr[other] / band_blocks
-                harm += added_share * values[other, capacities[other]] / scale
-                later_harm += added_share * demand[other]
-        out[station, HARM] = _in_decibels(harm)
-        out[station, LATER_HARM] = _in_decibels(later_harm)
-        harms[station, 0] = harm
-        harms[station, 1] = later_harm
+        for kind in range(_N_HARMS):
+            for other in range(n_stations):
+                if other != station:
+                    harms[station, kind] += stakes[other, kind] * arriving_sinr[other]
+            harms[station, kind] /= band_blocks
+            out[station, HARM + kind] = _in_decibels(harms[station, kind])
     return out, harms
 
 
 @kernel
 def describe_options(
     rows: np.ndarray,
+    accuracy_rows: np.ndarray,
     stations: np.ndarray,
     shares_of_cap: np.ndarray,
     arriving_sinr: np.ndarray,
     harms: np.ndarray,
     values: np.ndarray,
     capacities: np.ndarray,
+    min_accuracy: float,
     scale: float,
 ) -> np.ndarray:
-    """Return the features of some options. The first three arguments are by option, and the next four by station."""
+    """Return the features of some options. The first four arguments are by option, and the next four by station."""
     out = np.empty((len(rows), _N_OPTION_FEATURES), np.float32)
     for option, station in enumerate(stations):
         row = rows[option]
@@ -237,14 +256,15 @@ def describe_options(
         out[option, GAIN_BLOCKS] = squash(float(blocks), GAIN_BLOCKS_HALF)
 
         out[option, NEEDED] = 1.0
-        out[option, OPTION_HARM] = 1.0
-        out[option, OPTION_LATER_HARM] = 1.0
+        out[option, OPTION_HARM : OPTION_HARM + _N_HARMS] = 1.0
+        out[option, OPTION_MARGIN] = 0.0
         for count in range(1, capacity + 1):
             if row[count] > 0:
                 out[option, NEEDED] = squash(float(count), NEEDED_HALF)
                 sent = count * shares_of_cap[option]
-                out[option, OPTION_HARM] = squash(sent * harms[station, 0], _HARM_HALF)
-                out[option, OPTION_LATER_HARM] = squash(sent * harms[station, 1], _LATER_HARM_HALF)
+                for kind, half in enumerate(_HARM_HALVES):
+                    out[option, OPTION_HARM + kind] = squash(sent * harms[station, kind], half)
+                out[option, OPTION_MARGIN] = squash(accuracy_rows[option, count] - min_accuracy, _MARGIN_HALF)
                 break
         for index, count in enumerate(SAMPLED_BLOCKS):
             out[option, FIRST_UTILITY + index] = scaled(row[min(count, capacity)], scale)

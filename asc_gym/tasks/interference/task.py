@@ -40,8 +40,8 @@ class InterferenceTask(Task[InterferenceScenario, InterferenceSolution]):
     the band, and `power_levels_db` the L power levels, six by default. Both also apply to a static scenario that is
     given as `scenario`.
 
-    - Observation: a Dict of flat arrays, `links` (N x M x 2), `devices` (N x 8), `stations` (M x 13), `options`
-      (M x L x 14) and `progress` (4). `asc_gym.split_observation` names their columns.
+    - Observation: a Dict of flat arrays, `links` (N x M x 2), `devices` (N x 8), `stations` (M x 15), `options`
+      (M x L x 16) and `progress` (4). `asc_gym.split_observation` names their columns.
     - Action: `station * L + level` for the device whose turn it is, or `M * L` to keep it silent. All are valid.
     - Reward: the exact change in total utility. It includes the harm to others, and may be negative.
     - Termination: after exactly N steps.
@@ -140,8 +140,8 @@ class CompactInterferenceTask(InterferenceTask):
     It offers the device's three strongest stations, the *candidates*, by their SINR with only the background
     interference. With fewer stations, the weakest is repeated. The sizes below are for the usual L = 6 power levels.
 
-    - Observation: 133 features of the full task, each mapped to [-1, 1]: the `stations` features of each candidate, the
-      first five `options` features of each candidate and level, and `progress`.
+    - Observation: 175 features of the full task, each mapped to [-1, 1]: the `stations` features of each candidate, the
+      first seven `options` features of each candidate and level, and `progress`.
     - Action: `candidate * L + level`, or the last of the 19 to keep the device silent.
     - Reward: the exact change in total utility, as in the full task.
     - Termination: after exactly N steps.

@@ -92,7 +92,7 @@ def test_without_others_to_harm_an_options_gain_is_its_reward():
 def test_the_compact_view_shows_the_full_tasks_features_of_three_stations():
     full, compact = (gym.make(env_id, n_devices=20) for env_id in INTERFERENCE_IDS)
     (whole, _), (part, _) = full.reset(seed=1), compact.reset(seed=1)
-    assert (compact.observation_space.shape, compact.action_space.n) == ((133,), 19)
+    assert (compact.observation_space.shape, compact.action_space.n) == ((175,), 19)
     for action in range(18):
         core = full.unwrapped
         strongest = np.argsort(-core.scenario.first.sinr_per_watt[core.device])[:3]

@@ -71,7 +71,7 @@ def test_a_list_of_links_has_the_rows_of_the_table(scenario, seed, is_mixed, flo
     devices, stations = np.indices(scenario.shape).reshape(2, -1)
     capacities = scenario.stations.resource_blocks[stations]
     links = LinkList(LinkScheduler(scenario, "asc"), devices, limits_w[devices], capacities)
-    rows = links.utilities(scenario.sinr_per_watt.ravel())
+    rows = links.utilities(links.accuracy(scenario.sinr_per_watt.ravel()))
     np.testing.assert_allclose(rows, asc_gym.utility_table(limited)[devices, stations], rtol=1e-7, atol=1e-8)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor, nn
 
-from asc_agents.learning.networks.layers import EXCLUDED, in_range, unsquash
+from asc_agents.learning.networks.layers import BELOW_ONE, EXCLUDED, in_range, unsquash
 from asc_gym.tasks import features as static_features
 from asc_gym.tasks import interference_features as features
 
@@ -46,6 +46,7 @@ class PowerScorer(nn.Module):
         self.from_option = nn.Linear(len(features.OPTION_FEATURES) + _N_SAMPLES + _N_FURTHER, width)
         self.correction = nn.Sequential(nn.ReLU(), nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))
         self.sharpness = nn.Parameter(torch.tensor(1.0))
+        self.greed = nn.Parameter(torch.tensor(0.5))
         self.silence = nn.Linear(n_progress, 1)
         self.value = nn.Sequential(
             nn.Linear(_N_OWN + _N_OUTLOOK + n_progress + width, width),
@@ -120,8 +121,12 @@ class PowerScorer(nn.Module):
         arriving = _decibels(stations[chosen][..., _N_OWN:]) / 20
         from_station = self.from_station(torch.cat([state[chosen], arriving], dim=2))
         hidden = self.from_option(torch.cat(option_inputs, dim=3)) + from_station[:, :, None]
-        offer_scores = 3 * self.correction(hidden) + 5 * self.sharpness * best_surplus
+        present_gain = offers[..., features.GAIN, None] - 0.5
+        offer_scores = 3 * self.correction(hidden) + 5 * self.sharpness * best_surplus + 3 * self.greed * present_gain
 
+        # Interference tends to grow, so an option that cannot be served now is no better than silence.
+        is_hopeless = offers[..., features.NEEDED, None] >= BELOW_ONE
+        offer_scores = offer_scores.masked_fill(is_hopeless, EXCLUDED)
         option_scores = offer_scores.new_full((batch, n_stations, n_levels), EXCLUDED)
         option_scores[chosen] = offer_scores[..., 0]
         scores = torch.cat([option_scores.flatten(1), self.silence(overall)], dim=1)
