@@ -1,10 +1,12 @@
 """ASC-Interference-v0's network. Its weights are shared across devices, stations and levels, so it plays any size.
 
-Shapes are written with B observations, N devices, M stations, L power levels and Z sampled numbers of RBs.
+Shapes are written with B observations, N devices, M stations, C candidate stations, L power levels and Z sampled
+numbers of RBs.
 """
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -23,11 +25,22 @@ _N_FURTHER = 9  # an option's inputs beside its features and its surplus with ea
 _N_OUTLOOK = 2 * len(_SIGNAL_BANDS_DB) + 2
 
 
+class _Appraisal(NamedTuple):
+    """What the stations' learned numbers make of the options at the C candidates."""
+
+    expected_db: Tensor  # (B, C, L) the SINR at the interference that is expected in the end
+    likeness: Tensor  # (B, C, L, L) the weight of each level's present SINR in that one
+    harm: Tensor  # (B, C, L, Z) to the other stations
+    surplus: Tensor  # (B, C, L, Z)
+    best_surplus: Tensor  # (B, C, L, 1)
+
+
 class PowerScorer(nn.Module):
     """Scores each option of the arriving device by what it earns, less what its RBs and its interference cost.
 
-    Each station learns two numbers from its own state, the waiting devices and its neighbours: what one of its RBs is
-    worth, and what it loses as its interference rises. A small MLP then corrects each option's surplus.
+    Each station learns three numbers from its own state, the waiting devices and its neighbours: what one of its RBs is
+    worth, what it loses as its interference rises, and how far that will still rise. A small MLP then corrects each
+    option's surplus.
     """
 
     sampled_blocks: Tensor
@@ -76,54 +89,17 @@ class PowerScorer(nn.Module):
         state = self.station_in(station_inputs).relu_()
         state = state + self.station_update(torch.cat([state, neighbours @ state], dim=2)).relu_()
 
-        # What each option costs with each number of RBs, shape (B, M, L, Z).
-        block_worth, fragility, coming_rise = nn.functional.softplus(self.costs(state)).unbind(dim=2)
-        coming_rise_db = 4 * coming_rise[..., None]
-        signal_db = _decibels(options[..., features.OPTION_SIGNAL])
-        added_share = torch.exp((signal_db - coming_rise_db) * _NEPERS_PER_DB) / band_blocks
-        loss_at_station = fragility[..., None, None] * torch.log1p(added_share[..., None] * self.sampled_blocks)
-        whole_loss = loss_at_station.sum(dim=1, keepdim=True)
-
-        # From here on, only the candidates count.
         candidates = arriving_db.topk(min(_CANDIDATES, n_stations), dim=1).indices
         chosen = torch.arange(batch, device=candidates.device)[:, None], candidates
         offers = options[chosen]
-        harm = whole_loss - loss_at_station[chosen]
-        rent = 0.1 * block_worth[chosen][..., None, None] * self.sampled_blocks
-        # More interference acts much like less power, so a level is expected to do as well as the weaker ones do now.
-        expected_db = signal_db[chosen] - coming_rise_db[chosen]
-        likeness = torch.softmax(-(((expected_db[..., None] - signal_db[chosen][..., None, :]) / 4) ** 2), dim=3)
-        survives = torch.sigmoid((expected_db - signal_db[chosen][..., -1:] + 6) / 2)[..., None]
-        surplus = survives * (likeness @ offers[..., features.FIRST_UTILITY :]) - rent - harm
-        best_surplus = surplus.amax(dim=3, keepdim=True).clamp(min=-1)
-
-        # The RBs with which the device is served: now, at the expected interference, and at the neighbouring levels.
-        needed = unsquash(offers[..., features.NEEDED, None].clamp(max=0.9), features.NEEDED_HALF)
-        expected_needed = torch.exp(likeness @ needed.clamp(min=1).log())
-        at_more_power = torch.cat([needed[:, :, :1], needed[:, :, :-1]], dim=2)
-        at_less_power = torch.cat([needed[:, :, 1:], needed[:, :, -1:]], dim=2)
-        capacity = unsquash(stations[chosen][..., features.BLOCKS], static_features.BLOCKS_HALF)
-        free_blocks = (capacity * (1 - stations[chosen][..., features.USED]))[..., None, None]
-
-        option_inputs = [
-            2 * torch.log1p(expected_needed) - 3.5,
-            3 * (torch.log1p(needed) - torch.log1p(at_more_power)),
-            3 * (torch.log1p(at_less_power) - torch.log1p(needed)),
-            torch.tanh((free_blocks - needed + 0.5) / 2),
-            torch.tanh((free_blocks - expected_needed) / 8),
-            expected_db[..., None].clamp(-20, 40) / 10 - 1,
-            offers * 3 - 1.5,
-            2 * surplus.clamp(min=-1),
-            3 * best_surplus,
-            3 * (best_surplus - best_surplus.amax(dim=(1, 2), keepdim=True)),
-            torch.log(harm[..., :1].clamp(min=0) + 1e-3) / 2 + 2,
-        ]
+        appraisal = self._appraise(state, options, chosen, band_blocks)
         arriving = _decibels(stations[chosen][..., _N_OWN:]) / 20
         from_station = self.from_station(torch.cat([state[chosen], arriving], dim=2))
-        hidden = self.from_option(torch.cat(option_inputs, dim=3)) + from_station[:, :, None]
+        hidden = self.from_option(_option_inputs(offers, stations[chosen], appraisal)) + from_station[:, :, None]
+
+        best_surplus = appraisal.best_surplus
         present_gain = offers[..., features.GAIN, None] - 0.5
         offer_scores = 3 * self.correction(hidden) + 5 * self.sharpness * best_surplus + 3 * self.greed * present_gain
-
         # Interference tends to grow, so an option that cannot be served now is no better than silence.
         is_hopeless = offers[..., features.NEEDED, None] >= BELOW_ONE
         offer_scores = offer_scores.masked_fill(is_hopeless, EXCLUDED)
@@ -137,6 +113,29 @@ class PowerScorer(nn.Module):
         of_stations = self.value(torch.cat([station_inputs, state.detach()], dim=2)).sum(dim=1)
         best_offer = torch.cat([hidden.relu(), 3 * best_surplus], dim=3).detach().amax(dim=(1, 2))
         return scores, of_stations + self.value_of_arrival(best_offer)
+
+    def _appraise(
+        self, state: Tensor, options: Tensor, chosen: tuple[Tensor, Tensor], band_blocks: Tensor
+    ) -> _Appraisal:
+        """Weigh the options at the `chosen` stations by the three numbers that each station's `state` gives."""
+        block_worth, fragility, coming_rise = nn.functional.softplus(self.costs(state)).unbind(dim=2)
+        coming_rise_db = 4 * coming_rise[..., None]
+        signal_db = _decibels(options[..., features.OPTION_SIGNAL])
+
+        # What each station loses if the device sends at each level with each number of RBs, shape (B, M, L, Z).
+        added_share = torch.exp((signal_db - coming_rise_db) * _NEPERS_PER_DB) / band_blocks
+        loss_at_station = fragility[..., None, None] * torch.log1p(added_share[..., None] * self.sampled_blocks)
+        harm = loss_at_station.sum(dim=1, keepdim=True) - loss_at_station[chosen]
+        rent = 0.1 * block_worth[chosen][..., None, None] * self.sampled_blocks
+
+        # More interference acts much like less power, so a level is expected to do as well as the weaker ones do now.
+        present_db = signal_db[chosen]
+        expected_db = present_db - coming_rise_db[chosen]
+        likeness = torch.softmax(-(((expected_db[..., None] - present_db[..., None, :]) / 4) ** 2), dim=3)
+        survives = torch.sigmoid((expected_db - present_db[..., -1:] + 6) / 2)[..., None]
+        surplus = survives * (likeness @ options[chosen][..., features.FIRST_UTILITY :]) - rent - harm
+        best_surplus = surplus.amax(dim=3, keepdim=True).clamp(min=-1)
+        return _Appraisal(expected_db, likeness, harm, surplus, best_surplus)
 
     def _outlook(
         self, observation: Mapping[str, Tensor], stations: Tensor, band_blocks: Tensor
@@ -180,6 +179,33 @@ class PowerScorer(nn.Module):
         exposure = torch.log1p(100 * torch.cat([incoming, outgoing], dim=2) / band_blocks)
         neighbours = coupling.transpose(1, 2) / (incoming + 0.1)
         return torch.cat([demand, served, exposure], dim=2) - 1, neighbours, arriving_db
+
+
+def _option_inputs(offers: Tensor, stations: Tensor, appraisal: _Appraisal) -> Tensor:
+    """Return what the MLP reads of each option. `offers` and `stations` are the features at the C candidates."""
+    # The RBs with which the device is served: now, at the expected interference, and at the neighbouring levels.
+    needed = unsquash(offers[..., features.NEEDED, None].clamp(max=0.9), features.NEEDED_HALF)
+    expected_needed = torch.exp(appraisal.likeness @ needed.clamp(min=1).log())
+    at_more_power = torch.cat([needed[:, :, :1], needed[:, :, :-1]], dim=2)
+    at_less_power = torch.cat([needed[:, :, 1:], needed[:, :, -1:]], dim=2)
+    capacity = unsquash(stations[..., features.BLOCKS], static_features.BLOCKS_HALF)
+    free_blocks = (capacity * (1 - stations[..., features.USED]))[..., None, None]
+
+    best_surplus = appraisal.best_surplus
+    inputs = [
+        2 * torch.log1p(expected_needed) - 3.5,
+        3 * (torch.log1p(needed) - torch.log1p(at_more_power)),
+        3 * (torch.log1p(at_less_power) - torch.log1p(needed)),
+        torch.tanh((free_blocks - needed + 0.5) / 2),
+        torch.tanh((free_blocks - expected_needed) / 8),
+        appraisal.expected_db[..., None].clamp(-20, 40) / 10 - 1,
+        offers * 3 - 1.5,
+        2 * appraisal.surplus.clamp(min=-1),
+        3 * best_surplus,
+        3 * (best_surplus - best_surplus.amax(dim=(1, 2), keepdim=True)),
+        torch.log(appraisal.harm[..., :1].clamp(min=0) + 1e-3) / 2 + 2,
+    ]
+    return torch.cat(inputs, dim=3)
 
 
 def _decibels(feature: Tensor) -> Tensor:
