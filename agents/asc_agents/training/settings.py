@@ -79,11 +79,12 @@ class Settings:
     seed: int = 0
     """Fixes the initial weights, the exploration and the training scenarios."""
     reward: Reward = "priced"
-    """The training reward. ASC-Mobile-v0 has only the last three, and regret takes the place of priced."""
+    """The training reward. ASC-Mobile-v0 has only the last three, and regret takes the place of priced. Coupled
+    interference has only marginal."""
     mix: Literal["auto", "none", "small", "wide"] = "auto"
     """What to train on. none: the scenario as given. small: 40% of it, at the same density. wide: many sizes, loads,
-    budgets, handover costs and speeds around it. auto: small for the default size in ASC-v0 with a weight-sharing
-    network, if the scenario can be resized; otherwise none."""
+    budgets, handover costs and speeds around it. auto: small for the default size in ASC-v0 and
+    ASC-Interference-v0 with a weight-sharing network, if the scenario can be resized; otherwise none."""
     init: str | None = None
     """Fine-tune this agent: the name of a shipped one, such as ppo, or a run's folder."""
     n_envs: int | None = None
