@@ -108,7 +108,7 @@ def flags(command):
     """Each flag in the command's help, and the choices that it lists."""
     with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.suppress(SystemExit):
         importlib.import_module(f"asc_agents.cli.{command}").main(["--help-all"])
-    unwrapped = re.sub(r"(?<=,)\W*\n\W*(?=[\w,-]+\})", "", text.getvalue())
+    unwrapped = re.sub(r"(?<=,)\W*\n\W*(?=[\w,-]+(?:\}|, *\W?\n))", "", text.getvalue())
     usage = re.findall(r"^\W{0,3}(--\w[\w-]*)(?: \{([\w,-]+)\})?", unwrapped, re.MULTILINE)
     return {flag: choices.split(",") if choices else [] for flag, choices in usage}
 

@@ -16,7 +16,7 @@ from asc_gym.oracles.interference.rule import Rule
 from asc_gym.oracles.scheduling.links import LinkList, LinkScheduler
 from helpers import REFERENCE, SMALL, scenarios, seeds
 
-EXPECTED = json.loads((REFERENCE / "interference.expected.json").read_text())
+EXPECTED = json.loads((REFERENCE / "interference_plans.json").read_text())
 CODEC = asc_gym.MeasuredApplication(cycles=[1e6, 3e6, 0], bits=[4e3, 2e4, 9e4], accuracy=[0.55, 0.82, 0.9])
 
 

@@ -13,9 +13,8 @@ from helpers import SMALL, scenarios
 from small_problems import enumerated
 
 ONLINE = ["random", "nearest", "strongest", "greedy", "price", "lookahead", "ppo", "ppo-codec", "optimal"]
-STATIC = [
-    name for name in built_in_names() if name not in ("stay", "a3", "a3-load", "hysteresis", "lookahead", "market")
-]
+OF_OTHER_TASKS = ("stay", "a3", "a3-load", "hysteresis", "lookahead", "market", "fractional", "search")
+STATIC = [name for name in built_in_names() if name not in OF_OTHER_TASKS]
 
 
 @pytest.mark.slow
