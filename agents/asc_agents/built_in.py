@@ -54,10 +54,13 @@ class BuiltIn(Policy):
         lineup = lineup_of(env_id)
         if full_id(env_id) not in self._ids:
             numbered = " with a number" if self._arguments else ""
-            raise AscError(
+            message = (
                 f"{name}{numbered} does not play {env_id}; use {' or '.join(self._ids)}, "
                 f"or a policy such as {', '.join(lineup.default_policies)}"
             )
+            if task_of(env_id).replays_static_plans and task_of(self._ids[0]).is_batched:
+                message += f". {name}@{self._ids[0]} plays here at full power"
+            raise AscError(message)
         if name in lineup.shipped:
             policy = copy.copy(_load_shipped(locate_agent(name, env_id, utility)))
         else:

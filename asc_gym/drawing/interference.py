@@ -45,4 +45,6 @@ def draw_interference(figure: Figure, plan: InterferenceSolution) -> None:
     axes.scatter([], [], s=90, label="interference", **halo)  # type: ignore[arg-type]
     fit_view(axes, network, shown_devices=np.arange(len(devices)), margin=_MARGIN_SHARE)
     axes.set_title(interference_title(plan), size=TITLE_SIZE)
-    add_legend(axes, columns=3, gap=0.075)
+    legend = add_legend(axes, columns=3, gap=0.085)
+    for handle in legend.legend_handles[:2]:  # of the served and the unserved, whose own sizes vary
+        handle.set_sizes([usual_size])  # type: ignore[union-attr]

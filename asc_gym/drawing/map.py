@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection, LineCollection
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.patheffects import withStroke
 
 from asc_gym.oracles.solution import Solution
@@ -55,9 +56,9 @@ def draw_map(figure: Figure, solution: Solution, hide_future: bool = False) -> N
     add_legend(axes, columns=4)
 
 
-def add_legend(axes: Axes, columns: int, gap: float = 0.1) -> None:
+def add_legend(axes: Axes, columns: int, gap: float = 0.1) -> Legend:
     """Put a legend below the map, at a `gap` that is a share of its height."""
-    axes.legend(
+    return axes.legend(
         loc="upper center", bbox_to_anchor=(0.55, -gap), ncols=columns, frameon=False, fontsize=9, columnspacing=1
     )
 

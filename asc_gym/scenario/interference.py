@@ -65,10 +65,10 @@ class InterferenceScenarioGenerator(InterferenceParameters, ScenarioGenerator):
     """A distribution over `InterferenceScenario`. A seed gives the network that `ScenarioGenerator` draws from it."""
 
     def __post_init__(self) -> None:
-        super().__post_init__()
-        checked_band(self.band_blocks, self.max_blocks)
         levels = _checked_levels(self.power_levels_db)
         self._set("power_levels_db", levels)
+        super().__post_init__()
+        checked_band(self.band_blocks, self.max_blocks)
         check_coupled_size(*self.shape, self.max_blocks, len(levels))
 
     def draw(self, rng: np.random.Generator) -> InterferenceScenario:  # type: ignore[override]
@@ -90,7 +90,7 @@ def checked_band(band_blocks: object, max_blocks: int) -> int:
 
 
 def _checked_levels(levels_db: object) -> tuple[float, ...]:
-    given = levels_db if isinstance(levels_db, list | tuple | np.ndarray) else [levels_db]
+    given = levels_db if isinstance(levels_db, list | tuple | range | np.ndarray) else [levels_db]
     levels = tuple(checked_number("power_levels_db", level) for level in given)
     if not levels or any(later <= earlier for earlier, later in itertools.pairwise(levels)):
         raise AscError(

@@ -93,7 +93,8 @@ class Parameters(Record):
     weight: Range = field(default=1.0, kw_only=True)
     """Multiplies each WD's utility. Observations are scaled by the largest weight that a WD could have."""
     min_accuracy: float | None = field(default=None, kw_only=True)
-    """A WD below this accuracy is unserved: 0, or 0.8 under the threshold utility."""
+    """A WD below this accuracy is unserved: 0, or 0.5 under coupled interference; 0.8 under the threshold
+    utility."""
 
 
 @dataclass(frozen=True, eq=False)

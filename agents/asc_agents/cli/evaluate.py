@@ -11,7 +11,7 @@ from typing import Any
 from asc_agents.cli.comparison_flags import ComparisonFlags
 from asc_agents.cli.preview import preview
 from asc_agents.cli.scenario_flags import ScenarioFlags
-from asc_agents.cli.scenario_loading import generator_for
+from asc_agents.cli.scenario_loading import generator_for, save_drawn
 from asc_agents.cli.shell import command, parse, refuse_flags
 from asc_agents.cli.short_help import EVALUATE
 from asc_agents.evaluation.cases import Case, seeded_cases
@@ -24,9 +24,9 @@ from asc_agents.policies.interface import Policy
 from asc_agents.registry import make_policy
 from asc_agents.support.outputs import figure_format, save_figure, write_csv, write_each, write_json
 from asc_agents.workers.pool import Workers
-from asc_gym import AscError, save_scenario
+from asc_gym import AscError
 from asc_gym.support.storage import located, require_writable, write_atomically
-from asc_gym.tasks import checked_source, task_of
+from asc_gym.tasks import TASKS, checked_source, task_of
 
 _NO_NORMALISER = Path("none")  # what --vec-normalize takes for a model that has none
 
@@ -89,7 +89,7 @@ def main(arguments: Sequence[str] | None) -> None:
     agenda = make_agenda(list(cases_by_setting.values()), policies, comparison)
     if output.save_scenario:  # before the work, because a large scenario does not fit a file
         first_case = agenda.points[0][0]
-        save_scenario(first_case.scenario(), output.save_scenario)
+        save_drawn(first_case.scenario(), flags.env, output.save_scenario)
 
     results_by_setting = collect(agenda, run(agenda, workers))
     results = as_one(list(cases_by_setting), results_by_setting)
@@ -137,12 +137,14 @@ def _sb3_policy(model_path: Path, normaliser_path: Path) -> Policy:
     """Load an SB3 model, with its VecNormalize if it has one."""
     from asc_agents.policies.models.sb3_files import load_sb3_policy, load_vec_normalize  # they load torch
 
-    model = load_sb3_policy(model_path)
+    own_path, _, made_for = str(model_path).rpartition("@")
+    names_its_task = made_for in TASKS and not model_path.exists()
+    model = load_sb3_policy(Path(own_path) if names_its_task else model_path)
     normaliser = None
     if normaliser_path != _NO_NORMALISER:
         normaliser = load_vec_normalize(normaliser_path)
     with located(model_path):
-        return make_policy(model, vec_wrapper=normaliser)
+        return make_policy(model, vec_wrapper=normaliser, made_for=made_for if names_its_task else None)
 
 
 def _cases_by_setting(options: Options, arguments: Sequence[str] | None) -> dict[str, list[Case]]:

@@ -173,6 +173,7 @@ def _warm_up(policy: Policy, name: str, env_id: str, scenario: AnyScenario) -> N
     if _is_solver(policy, env_id):
         _load_solver(env_id)
         return
+    own_options = {option: getattr(scenario, option) for option in task_of(env_id).adopts_with}
     key = (name, env_id, repr(scenario.utility), scenario.shape)
     if key in _warmed_up:
         return
@@ -185,6 +186,7 @@ def _warm_up(policy: Policy, name: str, env_id: str, scenario: AnyScenario) -> N
         n_stations=scenario.n_stations,
         resource_blocks=1,
         utility="concave" if is_smooth(network_of(scenario)) else "threshold",
+        **own_options,
     )
     player = fresh_copy(policy)
     (seed,) = validation_seeds(1)

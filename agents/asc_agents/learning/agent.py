@@ -79,7 +79,10 @@ class Agent(Policy):
         n_actions = len(env.action_masks())
         own_actions = sizes.get("actions")
         if own_actions is not None and own_actions != n_actions:
-            raise AscError(f"the agent's MLP chooses among {own_actions} actions, not {n_actions}")
+            raise AscError(
+                f"the agent's MLP chooses among {own_actions} actions, not {n_actions}; "
+                "it needs as many candidates or power_levels_db as in its training"
+            )
 
         self._scoring = Scoring(self.network, batch=1, n_stations=env.n_stations)
         self._trained_with_mask = "observe_mask" in task_of(env.env_id).options

@@ -9,7 +9,8 @@ from asc_agents.policies.models.model import Model
 from asc_agents.policies.stepping import CountingEnv, play_episode
 from asc_gym import AscError, Scenario
 from asc_gym.envs import InterferenceEnv, Observation
-from asc_gym.tasks import static_task_of, task_of
+from asc_gym.support.storage import located
+from asc_gym.tasks import task_of
 
 _SEED_LIMIT = 2**63
 
@@ -26,7 +27,9 @@ class AtFullPower(Policy):
     """How many of the policy's actions the static task redirected in the last episode."""
 
     def __init__(self, policy: Policy, made_for: str = "ASC-v0") -> None:
-        require_playable(policy, online=static_task_of(made_for).hides_future)
+        if not task_of(made_for).is_batched:
+            raise AscError(f"made_for names the static task that a policy is for, such as ASC-v0, and not {made_for}")
+        require_playable(policy, online=task_of(made_for).hides_future)
         if policy.allocation != "exact":
             raise AscError(f"under coupled interference RBs are shared exactly, not by the {policy.allocation!r} rule")
         self.policy = policy
@@ -39,17 +42,24 @@ class AtFullPower(Policy):
         """Where the policy is saved, if it is a trained agent."""
         return getattr(self.policy, "folder", None)
 
+    @property
+    def _role(self) -> str:
+        """Leads an error of the static task, whose advice on another id then applies to `made_for`."""
+        return f"playing {self.made_for} (made_for or the @ in its name can give another id)"
+
     def require_fit(self, env_id: str, shape: tuple[int, int] | None = None) -> None:
         """Refuse an environment that has no power to control, and a size that the policy cannot play."""
         if not task_of(env_id).replays_static_plans:
             raise AscError(f"made_for and @{self.made_for} apply only under coupled interference, not in {env_id}")
         if hasattr(self.policy, "require_fit"):
-            self.policy.require_fit(self.made_for, shape)
+            with located(self._role):
+                self.policy.require_fit(self.made_for, shape)
 
     def reset(self) -> None:
         self.require_fit(self.env.env_id)
         static_env = CountingEnv(self._static_env(self.env.scenario.first))
-        play_episode(static_env, self.policy, seed=int(self.rng.integers(_SEED_LIMIT)))
+        with located(self._role):
+            play_episode(static_env, self.policy, seed=int(self.rng.integers(_SEED_LIMIT)))
         self.invalid_actions = static_env.invalid_actions
         self._stations = core_of(static_env).solution().association
         if (self._stations < 0).any():

@@ -6,6 +6,7 @@ The RBs depend on the interference in turn, so the stations settle them in round
 what one of its RBs adds there: p h / B, and 0 at its own station.
 """
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ SILENT = -1
 ROUNDS = 6
 BLOCK_COST = 1e-6
 """Of each RB, so that one which adds nothing stays unused."""
+_LEAST_SCALE = 1000 * BLOCK_COST  # of the utility, for that cost not to matter
 _LEAK_SURCHARGE = 1e-3  # the most that leaking adds to that cost, as a share of it: this only decides ties
 # Beside a factor e in one station's interference. Both were tuned on validation seeds.
 _BURDEN_OF_BLOCK = 0.05
@@ -84,6 +86,12 @@ class Rule:
         self.network = network
         self.band_blocks = band_blocks
         self.scheme = scheme
+        if network.utility_scale < _LEAST_SCALE:
+            warnings.warn(
+                f"an RB costs {BLOCK_COST:g}, which keeps RBs from devices whose utility is this small; "
+                "multiply the weights or the utility so that the best is about 1",
+                stacklevel=1,
+            )
         self.link_scheduler = LinkScheduler(network, scheme, threads)
         self.link_scheduler.scheduler.require_separate_links()
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asc_gym.errors import AscError, brief
+from asc_gym.errors import AscError
 from asc_gym.oracles.interference.rule import SILENT, Rule, Settled
 from asc_gym.oracles.interference.solution import InterferenceSolution
 from asc_gym.oracles.scheduling.links import LinkList
@@ -89,7 +89,10 @@ class InterferenceEpisode:
         if self.ended:
             raise AscError("every device has had its turn: call reset first")
         if device != self.device:
-            raise AscError(f"it is the turn of device {self.device}, which is `env.device`, not of {brief(device)}")
+            raise AscError(
+                f"it is the turn of device {self.device}, which is `env.device`, not of {device}. "
+                'A policy for ASC-v0 plays here with make_policy(policy, made_for="ASC-v0")'
+            )
         station = Domain(SILENT, self.scenario.n_stations - 1, whole=True).checked("station", station)
         level = Domain(0, self.n_levels - 1, whole=True).checked("level", level)
         offered = self.offered.tolist()

@@ -90,9 +90,9 @@ def test_a_lead_is_checked_in_one_call(short_search):
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
     [
-        ({"policies": ["optimal"]}, "optimal does not play ASC-Interference-v0"),
+        ({"policies": ["optimal"]}, "optimal does not play ASC-Interference-v0.*optimal@ASC-v0"),
         ({"policies": ["arb@ASC-v0"]}, "shared exactly"),
-        ({"policies": ["ppo@ASC-Mobile-v0"]}, "state of its own"),
+        ({"policies": ["ppo@ASC-Mobile-v0"]}, "names the static task"),
         ({"policies": ["price@ASC-v0"], "env": "ASC-v0", "scenario": None}, "only under coupled interference"),
         ({"policies": [asc_agents.learning.files.PRETRAINED / "concave"]}, "add @ASC-v0 to its name"),
         ({"policies": ["price"], "time_limit_s": 5}, "fixed amount of work"),
@@ -154,11 +154,22 @@ def test_results_say_when_a_plan_beats_the_best_known():
 
 
 def test_a_scenario_file_takes_the_flag_of_the_band(workdir, short_search):
-    asc_gym.save_scenario(asc_gym.generate_scenario(0, **SMALL), "site.json")
+    evaluate_command.main(
+        ["--env", FULL, "--policies", "random", "--episodes", "1", "--save-scenario", "site.json", *SMALL_FLAGS]
+    )
     flags = ["--env", FULL, "--policies", "strongest", "--scenarios", "site.json", "--csv", "a.csv"]
     evaluate_command.main([*flags, "--band-blocks", "500"])
     expected = run_episode(gym.make(FULL, band_blocks=500, **SMALL), make_policy("strongest"), seed=0)
     assert float(rows("a.csv")[0]["total_utility"]) == expected.total_utility
+
+
+def test_an_sb3_file_names_the_task_that_it_was_made_for(workdir, capsys, short_search):
+    from stable_baselines3 import PPO
+
+    PPO("MlpPolicy", gym.make("ASC-Compact-v0")).save("mine.zip")
+    flags = ["--env", FULL, "--policies", "strongest", "--episodes", "1", *SMALL_FLAGS]
+    evaluate_command.main([*flags, "--sb3", "mine.zip@ASC-Compact-v0"])
+    assert "\nmine.zip@ASC-Compact-v0 " in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("utility", ["concave", "threshold"])
@@ -185,13 +196,14 @@ def test_the_ladder_keeps_its_order(utility, floors):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("env_id", "algo"), [(FULL, "maskable-ppo"), (FULL, "ppo"), (COMPACT, "dqn")])
-def test_a_trained_agent_scores_the_same_in_a_new_process(env_id, algo, tmp_path):
+def test_a_trained_agent_scores_the_same_in_a_new_process(env_id, algo, tmp_path, short_search):
     networks = dataclasses.replace(NETWORKS, power_levels_db=(0, 10, 20))
     settings = {"env": env_id, "algo": algo, "steps": 256, "n_envs": 4, "validation_scenarios": 1}
     agent = asc_agents.train(tmp_path / "run", networks, progress=False, **settings)
     (seed,) = validation_seeds(1)
     total = run_episode(gym.make(env_id, scenario=networks), agent, seed).total_utility
     assert total == max(float(row["validation_utility"]) for row in rows(tmp_path / "run/progress.csv"))
+    assert evaluate([agent], networks, env=env_id, seeds=[0]).summaries[0].scenarios == 1
     code = f"""
 import asc_agents, gymnasium as gym
 env = gym.make("{env_id}", power_levels_db=(0, 10, 20), **{SMALL})

@@ -205,3 +205,8 @@ def test_the_search_repeats_itself_and_improves_on_its_prices():
     assert best.total_utility > plan_by_prices(scenario, "asc", np.random.default_rng(0)).total_utility
     plan = under_interference(scenario, best.stations, scenario.power_limits_w[range(30), best.levels])
     assert check_feasible(plan) == pytest.approx(best.total_utility)
+
+
+def test_a_utility_as_small_as_the_cost_of_a_block_gets_a_warning():
+    with pytest.warns(UserWarning, match="an RB costs 1e-06"):
+        under_interference(asc_gym.generate_scenario(0, weight=1e-5, **SMALL), [0] * 8)
