@@ -91,9 +91,9 @@ class OwnStateEnv(gym.Env):
         episode = self.episode
         info = {"total_utility": float(episode.total_utility)}
         parts = episode.observation()
-        flat_parts = {key: np.array(parts[key], np.float32).ravel() for key in self._task.parts}
         if isinstance(self.observation_space, gym.spaces.Box):
-            return np.concatenate(list(flat_parts.values())), info
+            return np.concatenate([parts[key] for key in self._task.parts], axis=None, dtype=np.float32), info
+        flat_parts = {key: np.array(parts[key], np.float32).ravel() for key in self._task.parts}
         for key, flat in flat_parts.items():
             (promised,) = self.observation_space[key].shape  # type: ignore[index]
             if len(flat) != promised:

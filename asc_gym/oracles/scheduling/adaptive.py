@@ -199,6 +199,7 @@ def _search(
     has_own_capacities = len(capacities) > n_stations
     next_link = 0
     blocks_taken = 0  # the last RB count of that link that some lane has taken
+    link = _link(lanes, 0)  # any, until the first is made
     n_busy = 0  # the busy lanes are always the first ones
     while True:
         # Each free lane takes the next link that can be served, or the next piece of its row.
@@ -212,8 +213,9 @@ def _search(
             too_few_blocks = needed_bits / most_bits(hardware[device], per_watt, delay_s, bandwidth_hz)
             if too_few_blocks < capacity:
                 first_blocks = max(int(too_few_blocks), blocks_taken) + 1
+                if blocks_taken == 0:
+                    link = make_link(hardware[device], per_watt, delay_s, bandwidth_hz)
                 blocks_taken = min(first_blocks + piece - 1, capacity)
-                link = make_link(hardware[device], per_watt, delay_s, bandwidth_hz)
                 _load(lanes, n_busy, link, curves[device], first_blocks)
                 lanes.capacity[n_busy] = blocks_taken
                 lanes.row[n_busy] = link_index * width

@@ -38,6 +38,7 @@ class InterferenceEpisode:
         self._all_blocks = int(self._capacities.sum())
 
         self.turn = 0
+        self.device = int(self.order[0])  # whose turn it is; after the last step, it stays the last
         self.association = np.full(network.n_devices, SILENT)
         self.power_limit_w = np.zeros(network.n_devices)
         self.waiting = np.ones(network.n_devices, np.bool_)
@@ -51,11 +52,6 @@ class InterferenceEpisode:
     @property
     def total_utility(self) -> float:
         return self.settled.total
-
-    @property
-    def device(self) -> int:
-        """The device whose turn it is. After the last step, it stays the last."""
-        return int(self.order[min(self.turn, len(self.order) - 1)])
 
     @property
     def offered(self) -> np.ndarray:
@@ -74,6 +70,8 @@ class InterferenceEpisode:
         self.waiting[device] = False
         self._demand[self.strongest[device]] -= 1
         self.turn += 1
+        if not self.ended:
+            self.device = int(self.order[self.turn])
         return self.settled.total - before
 
     def settled_after(self, station: int, level: int) -> Settled:
@@ -218,9 +216,8 @@ class CompactInterferenceEpisode(InterferenceEpisode):
 
     def observation(self) -> dict[str, np.ndarray]:
         stations, options = self._stations_and_options()
-        shares = {
-            "stations": stations[self.offered],
-            "options": options[:, : len(COMPACT_OPTION_FEATURES)],
-            "progress": self._progress(),
+        return {
+            "stations": features.signed(stations.take(self.offered, axis=0), len(features.STATION_FEATURES)),
+            "options": features.signed(options, len(COMPACT_OPTION_FEATURES)),
+            "progress": features.signed(self._progress()[None], len(features.PROGRESS_FEATURES)),
         }
-        return {key: 2 * part - 1 for key, part in shares.items()}

@@ -62,6 +62,7 @@ from asc_gym.tasks.features import (
     GAIN_BLOCKS_HALF,
     PER_BLOCK_HALF,
     WORTH_HALF,
+    centred,
     last_blocks_worth,
     scaled,
     squash,
@@ -268,4 +269,14 @@ def describe_options(
                 break
         for index, count in enumerate(SAMPLED_BLOCKS):
             out[option, FIRST_UTILITY + index] = scaled(row[min(count, capacity)], scale)
+    return out
+
+
+@kernel
+def signed(rows: np.ndarray, n_columns: int) -> np.ndarray:
+    """Return the first columns of some rows of features, mapped from [0, 1] to [-1, 1]."""
+    out = np.empty((len(rows), n_columns), np.float32)
+    for row in range(len(rows)):
+        for column in range(n_columns):
+            out[row, column] = centred(rows[row, column])
     return out
