@@ -93,11 +93,13 @@ class OwnStateEnv(gym.Env):
         parts = episode.observation()
         if isinstance(self.observation_space, gym.spaces.Box):
             return np.concatenate([parts[key] for key in self._task.parts], axis=None, dtype=np.float32), info
-        flat_parts = {key: np.array(parts[key], np.float32).ravel() for key in self._task.parts}
-        for key, flat in flat_parts.items():
+        flat_parts = {}
+        for key in self._task.parts:
+            flat = np.array(parts.get(key, ()), np.float32).ravel()
             (promised,) = self.observation_space[key].shape  # type: ignore[index]
             if len(flat) != promised:
                 raise AscError(f"the observation's {key} has {len(flat)} numbers, but `parts` says {promised}")
+            flat_parts[key] = flat
         return flat_parts, info
 
     def _started(self) -> tuple[AnyScenario, RunningEpisode]:
