@@ -24,7 +24,7 @@ from helpers import ROOT
 
 PAGES = [*sorted(ROOT.glob("[A-Z]*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 BRIEFLY = {
-    "evaluate": "--episodes 1 --time-limit-s 0",
+    "evaluate": "--episodes 1",
     "sweep": "--episodes 1 --jobs 1",
     "train": "--steps 1 --n-envs 2 --validation-scenarios 1 --n-devices 6",
     "reproduce": "--help",  # tests/test_asc_agents/paper runs it
@@ -49,8 +49,11 @@ def run_command(line):
             text, _, path = arguments
             Path(path).write_text(text.replace(r"\n", "\n"))
         return
+    arguments += BRIEFLY[name].split()
+    if name == "evaluate" and "Interference" not in line:  # there, the search takes no time limit
+        arguments += ["--time-limit-s", "0"]
     try:
-        importlib.import_module(f"asc_agents.cli.{name}").main([*arguments, *BRIEFLY[name].split()])
+        importlib.import_module(f"asc_agents.cli.{name}").main(arguments)
     except SystemExit as stop:
         assert stop.code == 0, line
 

@@ -46,7 +46,12 @@ for env_id in TASKS:
     while not ended:
         ended = env.step(env.action_space.sample())[2]
         envs.step(envs.action_space.sample())
-    assert env.render() and asc_gym.check_feasible(asc_gym.solve_optimal(env.unwrapped.scenario)) > 0
+    scenario = env.unwrapped.scenario
+    if TASKS[env_id].has_bound:
+        best = asc_gym.solve_optimal(scenario)
+    else:
+        best = asc_gym.under_interference(scenario, scenario.channel_gain.argmax(axis=1))
+    assert env.render() and asc_gym.check_feasible(best) > 0
 solver._BRANCHES_BEFORE_COUNTING = solver._BRANCHES_BEFORE_HIGHS = 0  # so that it would ask HiGHS at once
 print(asc_gym.solve_optimal(asc_gym.generate_scenario(utility="threshold")).status)
 """

@@ -14,7 +14,7 @@ from asc_agents.cli import sweep as sweep_command
 from asc_agents.cli import train as train_command
 from asc_agents.lineups.table import LINEUPS
 from asc_gym import AscError
-from helpers import SMALL_FLAGS, assert_same, rows
+from helpers import INTERFERENCE_IDS, SMALL_FLAGS, assert_same, rows
 from own_models import MODELS, SITES, generator, rate, sionna_arrays, two_slopes
 
 each_model = pytest.mark.parametrize("model", MODELS)
@@ -35,11 +35,16 @@ def test_every_form_of_the_environment_plays_it(model, env_id):
         observation, reward, done, _, info = env.step(action)
         assert observation in env.observation_space
         assert envs.step(np.array([action, action]))[1][1] == reward
-    assert env.unwrapped.scenario == network.draw(np.random.default_rng(1))
     assert asc_gym.check_feasible(env.unwrapped.solution()) == pytest.approx(info["total_utility"])
-    optimum = asc_gym.solve_optimal(env.unwrapped.scenario)
-    assert info["total_utility"] <= optimum.upper_bound * (1 + 1e-9) >= asc_gym.check_feasible(optimum) * (1 - 1e-6)
     assert env.render().std() > 0
+
+    drawn = network.draw(np.random.default_rng(1))
+    if env_id in INTERFERENCE_IDS:
+        drawn = asc_gym.InterferenceScenario(drawn)
+    assert env.unwrapped.scenario == drawn
+    # More interference never helps, so the optimum without any coupling bounds those ids too.
+    optimum = asc_gym.solve_optimal(drawn.first if env_id in INTERFERENCE_IDS else drawn)
+    assert info["total_utility"] <= optimum.upper_bound * (1 + 1e-9) >= asc_gym.check_feasible(optimum) * (1 - 1e-6)
 
 
 @each_model
