@@ -17,8 +17,9 @@ from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.optimum.solver import Optimum, solve_optimal
 from asc_gym.oracles.scheduling.scheduler import Schedule, schedule, utility_table
 from asc_gym.oracles.solution import Solution
-from asc_gym.scenario.applications import CustomApplication, FittedApplication, MeasuredApplication
+from asc_gym.scenario.applications import CustomApplication, FittedApplication
 from asc_gym.scenario.channels.radio_map import RadioMap
+from asc_gym.scenario.codecs.tables import MeasuredApplication
 from asc_gym.scenario.files import load_scenario, save_scenario
 from asc_gym.scenario.generator import ScenarioGenerator, generate_scenario
 from asc_gym.scenario.interference import InterferenceScenario, InterferenceScenarioGenerator
@@ -30,7 +31,7 @@ from asc_gym.scenario.nodes import Devices, Stations
 from asc_gym.tasks.table import split_observation
 
 if TYPE_CHECKING:
-    from asc_gym.readers.codecs import load_applications
+    from asc_gym.readers.codecs.reader import load_applications
     from asc_gym.readers.gains.reader import load_gains
     from asc_gym.readers.radio_maps.reader import load_radio_map
     from asc_gym.readers.sites import load_layout
@@ -79,7 +80,7 @@ __all__ = [
 
 # The readers of other people's files are many modules that few programs need, so each loads on first use.
 _READERS = {
-    "load_applications": "asc_gym.readers.codecs",
+    "load_applications": "asc_gym.readers.codecs.reader",
     "load_gains": "asc_gym.readers.gains.reader",
     "load_layout": "asc_gym.readers.sites",
     "load_radio_map": "asc_gym.readers.radio_maps.reader",

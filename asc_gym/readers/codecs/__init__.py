@@ -1,0 +1,1 @@
+"""Tables of measured codecs. Start at `reader`."""

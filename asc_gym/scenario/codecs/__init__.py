@@ -1,0 +1,1 @@
+"""Codecs: applications whose accuracy is a measured table."""
