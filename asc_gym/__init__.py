@@ -19,7 +19,7 @@ from asc_gym.oracles.scheduling.scheduler import Schedule, schedule, utility_tab
 from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.applications import CustomApplication, FittedApplication
 from asc_gym.scenario.channels.radio_map import RadioMap
-from asc_gym.scenario.codecs.tables import MeasuredApplication
+from asc_gym.scenario.codecs.tables import MeasuredApplication, SymbolApplication
 from asc_gym.scenario.files import load_scenario, save_scenario
 from asc_gym.scenario.generator import ScenarioGenerator, generate_scenario
 from asc_gym.scenario.interference import InterferenceScenario, InterferenceScenarioGenerator
@@ -59,6 +59,7 @@ __all__ = [
     "Schedule",
     "Solution",
     "Stations",
+    "SymbolApplication",
     "allocate_blocks",
     "check_feasible",
     "generate_mobile_scenario",

@@ -43,6 +43,7 @@ MODELS = {
     "weights": {"weight": (1, 5)},
     "threshold": {"utility": "threshold", "min_accuracy": 0.7},
     "application": {"applications": [asc_gym.CustomApplication(rate)]},
+    "symbols": {"applications": ["fashion-mnist", asc_gym.MeasuredApplication([1e6], [2e4], [0.7])]},
 }
 
 

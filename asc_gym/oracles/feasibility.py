@@ -11,12 +11,14 @@ from asc_gym.oracles.interference.solution import InterferenceSolution
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.scheduling.scheduler import Schedule
 from asc_gym.oracles.solution import Solution
-from asc_gym.scenario.applications import HARDWARE, Budget, CustomApplication, MeasuredApplication
+from asc_gym.scenario.applications import HARDWARE, Budget, CustomApplication
+from asc_gym.scenario.codecs.tables import MeasuredApplication, SymbolApplication
 from asc_gym.support.storage import located
 
 _SLACK = 1 + 1e-9  # the factor by which rounding may pass a limit
 _UTILITY_RELATIVE_TOLERANCE = 1e-6
 _UTILITY_ABSOLUTE_TOLERANCE = 1e-8
+_SNR_SLACK_DB = 1e-9
 _NO_STATION = -1
 
 
@@ -135,15 +137,14 @@ def _violations(solution: Solution, device: int) -> Iterator[str]:
         return  # its function does not tell what it spends
 
     schedule = solution.schedules[device]
-    quantities = (schedule.cycles, schedule.bits, schedule.frequency_hz, schedule.power_w)
+    quantities = (schedule.cycles, schedule.bits, schedule.symbols, schedule.frequency_hz, schedule.power_w)
     if not all(0 <= value < math.inf for value in quantities):
         yield "has a negative or undefined quantity in its schedule"
 
-    noise_w = scenario.noise_power_w + scenario.stations.interference_w[station]
-    sinr = schedule.power_w * scenario.channel_gain[device, station] / noise_w
-    bits_per_s = blocks * scenario.rb_bandwidth_hz * math.log1p(sinr) / math.log(2)
+    symbols_per_s = blocks * scenario.rb_bandwidth_hz
+    bits_per_s = symbols_per_s * math.log1p(_sinr(solution, device)) / math.log(2)
     computing_s = _duration_s(schedule.cycles, schedule.frequency_hz)
-    sending_s = _duration_s(schedule.bits, bits_per_s)
+    sending_s = _duration_s(schedule.bits, bits_per_s) + _duration_s(schedule.symbols, symbols_per_s)
     computing_j = devices.gamma[device] * schedule.cycles * schedule.frequency_hz**2
     sending_j = schedule.power_w * sending_s
     for name, used, limit in (
@@ -154,6 +155,14 @@ def _violations(solution: Solution, device: int) -> Iterator[str]:
     ):
         if not used <= limit * _SLACK:  # NaN fails too
             yield f"exceeds its {name} limit: {used:g} > {limit:g}"
+
+
+def _sinr(solution: Solution, device: int) -> float:
+    """Return the SINR with which the device's station hears the power of its schedule."""
+    scenario = solution.scenario
+    station = solution.association[device]
+    noise_w = scenario.noise_power_w + scenario.stations.interference_w[station]
+    return solution.schedules[device].power_w * scenario.channel_gain[device, station] / noise_w
 
 
 def _duration_s(work: float, work_per_s: float) -> float:
@@ -181,25 +190,41 @@ def _utility(solution: Solution, device: int) -> float:
 
 
 def _accuracy(solution: Solution, device: int) -> float:
-    """Return the accuracy that the device's application reaches with the cycles and bits of its schedule."""
+    """Return the accuracy that the device's application reaches with its schedule."""
     scenario = solution.scenario
     app = scenario.applications[scenario.devices.application[device]]
     if isinstance(app, CustomApplication):
         return _custom_accuracy(app, solution, device)
     cycles = solution.schedules[device].cycles
     bits = solution.schedules[device].bits
+    if solution.scheme == "tc":
+        has_raw_data = app.raw_bits is not None and bits >= app.raw_bits
+        return app.top_accuracy if has_raw_data else 0.0
+    if isinstance(app, SymbolApplication):
+        return _symbol_accuracy(app, solution, device)
     if bits * _SLACK < 1:
         return 0.0
     if isinstance(app, MeasuredApplication):
         is_this_scheme = (app.cycles == cycles) & (app.bits == bits)
         return float(app.accuracy[is_this_scheme].max(initial=0))
-    if solution.scheme == "tc":
-        return app.eta2 if bits >= app.raw_bits else 0.0
     if not 0 < cycles <= app.max_cycles * _SLACK:
         return 0.0
     from_cycles = max(0.0, app.eta1 * math.log(cycles / app.max_cycles) + app.eta2)
     from_bits = app.beta1 * (1 - min(bits, app.max_bits) / app.max_bits) ** app.beta2 + app.beta3
     return from_cycles * from_bits / app.beta3
+
+
+def _symbol_accuracy(app: SymbolApplication, solution: Solution, device: int) -> float:
+    """Return the table's accuracy for the cycles and symbols of the schedule, at the SNR that its power gives."""
+    schedule = solution.schedules[device]
+    sinr = _sinr(solution, device)
+    if sinr <= 0:
+        return 0.0
+    snr_db = 10 * math.log10(sinr)
+    if not app.snr_db[0] - _SNR_SLACK_DB <= snr_db <= app.snr_db[-1] + _SNR_SLACK_DB:
+        return 0.0  # nothing was measured there
+    is_this_scheme = (app.cycles == schedule.cycles) & (app.symbols == schedule.symbols)
+    return max((float(np.interp(snr_db, app.snr_db, row)) for row in app.accuracy[is_this_scheme]), default=0.0)
 
 
 def _custom_accuracy(app: CustomApplication, solution: Solution, device: int) -> float:

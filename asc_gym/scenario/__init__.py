@@ -3,7 +3,8 @@
 A good order in which to read this folder:
 
 1. `model` and `nodes`: a `Scenario`, with its `Stations` and `Devices`.
-2. `applications` and `utility`: how cycles and bits become an accuracy, and an accuracy a utility.
+2. `applications` and `utility`: how cycles and bits become an accuracy, and an accuracy a utility. `codecs` has the
+   applications that are measured tables.
 3. `parameters` and `generator`: the distribution from which a seed draws a scenario. A `layout` fixes its sites.
 4. `channels`: how positions become channel gains.
 5. `extended` and `moving`: scenarios that last several time slots. In those of `interference`, cells share a band.

@@ -1,14 +1,15 @@
-"""How an application's accuracy depends on the cycles spent and the bits delivered."""
+"""How an application's accuracy depends on what a device computes and sends. `codecs` has the measured kinds."""
 
 import dataclasses
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from asc_gym.errors import AscError, brief
-from asc_gym.scenario.codecs.tables import MeasuredApplication
+from asc_gym.scenario.codecs.shipped import shipped_codec
+from asc_gym.scenario.codecs.tables import MeasuredApplication, SymbolApplication
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.scenario.records import check_number_fields
 from asc_gym.scenario.utility import Utility
@@ -74,10 +75,10 @@ class CustomApplication:
 
     - Each entry may depend only on its own budget. A function that reads other devices' or stations' entries is
       refused: in every scenario that is solved or scored, and in an environment's first.
-    - More RBs never count for less, because we take the running maximum. So a measured table fits even if it is not
-      monotone, such as DeepSC's similarity by symbols per word and SNR (Yan et al., 2022).
+    - More RBs never count for less, because we take the running maximum. For a measured table over the
+      SNR, prefer `SymbolApplication`.
     - Its schedules have an accuracy and a utility, and the rest is NaN. `check_feasible` calls the function again.
-      The paper's `sc`, `fsc` and `tc` need fitted curves.
+      The paper's `sc`, `fsc` and `tc` need fitted curves or a table.
     - `top_accuracy` is the most that the function gives, and scales the observations. It is 1 by default. The general
       utility needs every accuracy below 1, and then scales as if that were 0.95.
 
@@ -140,7 +141,9 @@ def _kept_neighbours(count: int, first_kept: int) -> np.ndarray:
     return np.minimum(start_of_pair + first_kept, count - 1)
 
 
-Application = FittedApplication | MeasuredApplication | CustomApplication
+Application = FittedApplication | MeasuredApplication | SymbolApplication | CustomApplication
+Applications = Sequence[Application | str]
+"""A list of applications. The name of a shipped one may stand in the list, or in its place."""
 
 
 def top_accuracy(applications: Iterable[Application], utility: Utility) -> float:
@@ -159,9 +162,14 @@ def top_accuracy(applications: Iterable[Application], utility: Utility) -> float
     return max(tops)
 
 
-def checked_applications(applications: object) -> tuple[Application, ...]:
-    """Return a list of applications as a tuple. Refuse anything else, and a list that is empty or too long."""
-    if not isinstance(applications, list | tuple) or not all(isinstance(app, Application) for app in applications):
-        raise AscError("applications must be a list of FittedApplication, MeasuredApplication or CustomApplication")
-    checked_number("n_applications", len(applications))
-    return tuple(applications)
+def checked_applications(given: object) -> tuple[Application, ...]:
+    """Return `Applications` as a tuple. Refuse anything else, and a list that is empty or too long."""
+    if isinstance(given, str):
+        given = [given]
+    if not isinstance(given, list | tuple) or not all(isinstance(item, Application | str) for item in given):
+        raise AscError(
+            "applications must be a list of FittedApplication, MeasuredApplication, SymbolApplication or "
+            'CustomApplication, or the name "fashion-mnist"'
+        )
+    checked_number("n_applications", len(given))
+    return tuple(shipped_codec(item) if isinstance(item, str) else item for item in given)

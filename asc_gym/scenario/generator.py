@@ -6,17 +6,25 @@ its draws, so a sweep over a budget sees the same networks at every point.
 
 import dataclasses
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar, Unpack
+from typing import Any, TypeGuard, TypeVar, Unpack, cast
 
 import numpy as np
 
 from asc_gym.errors import AscError, UnknownOptionError, brief
-from asc_gym.scenario.applications import HARDWARE, Application, FittedApplication, checked_applications, top_accuracy
+from asc_gym.scenario.applications import (
+    HARDWARE,
+    Application,
+    Applications,
+    FittedApplication,
+    checked_applications,
+    top_accuracy,
+)
 from asc_gym.scenario.channels.channel import Channel, Luck
 from asc_gym.scenario.channels.choice import PATH_LOSS_OPTIONS, ChannelOption, channel_of
 from asc_gym.scenario.channels.radio_map import RadioMap
+from asc_gym.scenario.codecs.tables import Codec
 from asc_gym.scenario.extended import AnyScenario
 from asc_gym.scenario.generating.options import ScenarioOptions, checked_parameter
 from asc_gym.scenario.generating.placing import Placer
@@ -45,12 +53,12 @@ class ScenarioGenerator(Parameters):
     - `channel`: "paper", "umi", "uma", a `RadioMap`, or a function from `Links` to their loss in dB.
     - `fading`: None or "rayleigh".
     - `layout`, `applications` and `channel_gain` (linear, a row per device), which each replace the draws that they
-      cover.
+      cover. `applications="fashion-mnist"` is a real transceiver's table, which ships with the package.
     """
 
     utility: Utility = "concave"
     layout: Layout | None = None
-    applications: Sequence[Application] | None = None
+    applications: Applications | None = None
     channel_gain: np.ndarray | None = None
     channel: ChannelOption = dataclasses.field(default="paper", kw_only=True)
     fading: str | None = dataclasses.field(default=None, kw_only=True)
@@ -76,8 +84,12 @@ class ScenarioGenerator(Parameters):
     def top_accuracy(self) -> float:
         """The best accuracy that an application can offer."""
         if self.applications:
-            return top_accuracy(self.applications, self.utility)
+            return top_accuracy(self._given_applications, self.utility)
         return float(np.max(self.eta2))
+
+    @property
+    def _given_applications(self) -> tuple[Application, ...]:
+        return cast(tuple[Application, ...], self.applications or ())  # names are resolved when the generator is built
 
     @property
     def _square_side_m(self) -> float:
@@ -141,8 +153,14 @@ class ScenarioGenerator(Parameters):
     def _draw_applications(self, rng: np.random.Generator) -> tuple[Application, ...]:
         curves = self._draw_uniform(rng, _CURVE_FIELDS, self.n_applications).T.tolist()
         if self.applications:
-            return tuple(self.applications)
+            return tuple(self._with_raw_bits(application) for application in self._given_applications)
         return tuple(unchecked(FittedApplication, dict(zip(_CURVE_FIELDS, curve, strict=True))) for curve in curves)
+
+    def _with_raw_bits(self, application: Application) -> Application:
+        """Give the option `raw_bits`, if it was set, to a measured table that has none of its own."""
+        if _lacks_raw_bits(application) and self.raw_bits != ScenarioGenerator.raw_bits:
+            return dataclasses.replace(application, raw_bits=float(np.max(self.raw_bits)))
+        return application
 
     def _draw_stations(self, rng: np.random.Generator) -> Stations:
         _, n_stations = self.shape
@@ -208,6 +226,7 @@ class ScenarioGenerator(Parameters):
             _require_layout_of_map(self.channel, self.layout)
         self._resolve_sizes()
         self._refuse_idle_options()
+        self._refuse_range_of_raw_bits()
         check_size(*self.shape, self.max_blocks)
         check_utility(self.utility, minimum_for(self.utility, self.min_accuracy), self.top_accuracy)
 
@@ -250,11 +269,17 @@ class ScenarioGenerator(Parameters):
             if getattr(self, name, None) != getattr(ScenarioGenerator, name, None):
                 raise AscError(f"{name} would have no effect, because {reason}")
 
+    def _refuse_range_of_raw_bits(self) -> None:
+        if self.applications and self.raw_bits != ScenarioGenerator.raw_bits and np.ptp(self.raw_bits) > 0:
+            raise AscError(f"beside a measured table, raw_bits must be one number, not the range {self.raw_bits}")
+
     def _idle_options(self) -> dict[str, str]:
         """Return the options that the others leave without an effect, each with the reason."""
         idle = dict.fromkeys((*self._layout_stations, *self._layout_devices), "the layout has that column")
         if self.applications is not None:
             idle |= dict.fromkeys((*_CURVE_FIELDS, "n_applications"), "the applications are given")
+            if any(map(_lacks_raw_bits, self._given_applications)):
+                del idle["raw_bits"]
         path_loss = self.channel_model.path_loss
         unused = [name for name in PATH_LOSS_OPTIONS if not hasattr(path_loss, name)]
         idle |= dict.fromkeys(unused, "this channel does not use it")
@@ -314,6 +339,10 @@ def _parameter_fields(kind: type[ScenarioGenerator]) -> list[dataclasses.Field]:
         if issubclass(base, Parameters) and not issubclass(base, ScenarioGenerator):
             names.update(base.__dataclass_fields__)
     return [field for field in dataclasses.fields(kind) if field.name in names and field.name in DOMAINS]
+
+
+def _lacks_raw_bits(application: Application) -> TypeGuard[Codec]:
+    return isinstance(application, Codec) and application.raw_bits is None
 
 
 def _count_of(columns: Mapping[str, np.ndarray]) -> int | None:

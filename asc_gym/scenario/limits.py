@@ -3,7 +3,7 @@
 - Devices, stations, RBs per station: 10,000; 1,000; 275.
 - Table entries, N x M x (K + 1): 50 million; 200 million over a vector environment, of up to 65,536 copies.
 - Under coupled interference, devices, stations, power levels: 2,000; 200; 16. N x levels x (K + 1): 1 million.
-- Applications, schemes of each: 10,000; 1,000.
+- Applications, schemes of each, SNRs of each: 10,000; 1,000; 1,000.
 - Seeds: 1 million episodes for each policy in a comparison or a sweep; 1,000 runs in one call of `train`.
 - Side of a layout: 1,000 km.
 - A site file's rows that pass the filter and the crop: 100,000; the file may have any number.
@@ -34,6 +34,7 @@ MAX_BATCH_ENTRIES = 200_000_000  # over all copies of a vector environment
 MAX_COPIES = 65_536
 MAX_APPLICATIONS = 10_000
 MAX_SCHEMES = 1_000
+MAX_SNRS = 1_000
 MAX_SLOTS = 100_000
 MAX_EPISODE_LINKS = 20_000_000  # slots x devices x stations
 MAX_BAND_BLOCKS = 10**18

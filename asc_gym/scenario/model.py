@@ -1,6 +1,5 @@
 """One instance of the problem: a network of stations and devices, with its channel gains and its utility."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from asc_gym.errors import AscError, brief
-from asc_gym.scenario.applications import Application, checked_applications, top_accuracy
+from asc_gym.scenario.applications import Application, Applications, checked_applications, top_accuracy
 from asc_gym.scenario.channels.channel import Channel
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.limits import check_size
@@ -51,7 +50,7 @@ class Scenario(Record):
             rb_bandwidth_hz: float,
             max_delay_s: float,
             noise_power_w: float,
-            applications: Sequence[Application],
+            applications: Applications,
             stations: Stations,
             devices: Devices,
             channel_gain: ArrayLike,

@@ -15,6 +15,13 @@ _NON_NEGATIVE = Domain(0, 1e20)
 _COORDINATE = Domain(-1e8, 1e8)
 REAL_KINDS = "fiu"  # NumPy's letters for floats, and signed and unsigned integers
 _SHAPE_NAMES = {1: "list", 2: "matrix, with rows of equal length,", 3: "list of matrices, of equal size,"}
+_EVEN_A_RESULT = (
+    "a device that computes everything itself still sends its result, and even that needs an RB, so give its size"
+)
+HOW_TO_SCALE = (
+    "divide a percentage by 100, and scale a quality such as PSNR as (value - worst) / (best - worst), "
+    "where worst is the value that is of no use"
+)
 
 DOMAINS = {
     # Counts
@@ -73,8 +80,10 @@ DOMAINS = {
     "raw_bits": Domain(1, 1e20),
     # Measured applications, and accuracy
     "cycles": _NON_NEGATIVE,
-    "bits": Domain(1, 1e20),
-    "accuracy": Domain(0, 1),
+    "bits": Domain(1, 1e20, advice=_EVEN_A_RESULT),
+    "symbols": Domain(1, 1e20, advice=_EVEN_A_RESULT),
+    "snr_db": Domain(-300, 300),
+    "accuracy": Domain(0, 1, advice=HOW_TO_SCALE),
     "min_accuracy": Domain(0, 1),
 }
 

@@ -8,8 +8,12 @@ from typing import Protocol, Self
 import numpy as np
 
 from asc_gym.oracles.solution import Solution
+from asc_gym.scenario.codecs.tables import SymbolApplication
 
 PlanRow = dict[str, float]
+
+# These columns appear only where they are needed, so that the released ones keep their places.
+_FIELDS_OF_SYMBOLS = ("symbols", "scheme", "snr_db")
 
 
 class Plan(Protocol):
@@ -99,9 +103,12 @@ def jain_fairness(utilities: np.ndarray) -> float:
 
 def schedule_rows(solution: Solution) -> list[PlanRow]:
     """Return a row for each device of a static plan, with its station, RBs and schedule."""
+    sends_symbols = any(isinstance(app, SymbolApplication) for app in solution.scenario.applications)
+    left_out = () if sends_symbols else _FIELDS_OF_SYMBOLS
     rows = []
     for device, schedule in enumerate(solution.schedules):
         station = int(solution.association[device])
         blocks = int(solution.blocks[device])
-        rows.append({"device": device, "station": station, "resource_blocks": blocks} | dataclasses.asdict(schedule))
+        fields = {name: value for name, value in dataclasses.asdict(schedule).items() if name not in left_out}
+        rows.append({"device": device, "station": station, "resource_blocks": blocks} | fields)
     return rows

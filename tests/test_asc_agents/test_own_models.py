@@ -87,7 +87,7 @@ def test_data_is_saved_whole_and_a_function_is_refused(model, env_id, tmp_path):
             asc_gym.save_scenario(scenario, path)
         return
     asc_gym.save_scenario(scenario, path)
-    assert json.loads(path.read_text())["format"] == 3
+    assert json.loads(path.read_text())["format"] == (4 if model == "symbols" else 3)
     assert asc_gym.load_scenario(path) == scenario
 
 

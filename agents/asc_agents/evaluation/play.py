@@ -24,7 +24,7 @@ from asc_agents.policies.stepping import CountingEnv, begin_episode, play_episod
 from asc_agents.support.seeds import global_generators_kept, policy_seed, seed_global_generators, validation_seeds
 from asc_agents.support.software import users_modules
 from asc_agents.workers.pool import torch_threads
-from asc_gym import AscError, MeasuredApplication
+from asc_gym import AscError, MeasuredApplication, SymbolApplication
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, is_smooth
 from asc_gym.scenario import AnyScenario, network_of
 from asc_gym.support.storage import located
@@ -149,8 +149,12 @@ def _episode_seeds(case_seed: int, samples: int) -> Sequence[int]:
 
 def _prepare_env(scenario: AnyScenario, env_id: str, scheme: str, **options: Any) -> _PreparedEnv:
     """Return an environment that has already computed the scenario's utility table."""
-    has_measured_codec = any(isinstance(application, MeasuredApplication) for application in scenario.applications)
-    _compile(env_id, "tc" if has_measured_codec else scheme)  # TC uses the kernels of measured codecs
+    _compile(env_id, scheme)
+    for application in scenario.applications:
+        if isinstance(application, MeasuredApplication):
+            _compile(env_id, "tc")  # TC uses the kernels of measured codecs
+        elif isinstance(application, SymbolApplication):
+            _compile(env_id, "asc", applications="fashion-mnist")
     env = _PreparedEnv(gym.make(env_id, scenario=scenario, scheme=scheme, disable_env_checker=True, **options))
     began = time.perf_counter()
     env.reset()
@@ -162,9 +166,9 @@ def _prepare_env(scenario: AnyScenario, env_id: str, scheme: str, **options: Any
 
 
 @functools.cache
-def _compile(env_id: str, scheme: str) -> None:
+def _compile(env_id: str, scheme: str, applications: str | None = None) -> None:
     """Play a tiny episode, which compiles or loads the environment's kernels."""
-    env = gym.make(env_id, n_devices=1, n_stations=2, scheme=scheme)
+    env = gym.make(env_id, n_devices=1, n_stations=2, scheme=scheme, applications=applications)
     run_episode(env, lambda _: 0, seed=0)
 
 

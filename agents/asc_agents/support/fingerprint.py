@@ -90,8 +90,8 @@ def same_checksums(first: ArrayLike, second: ArrayLike) -> bool:
 
 
 def numbers_of(record: object) -> list[ArrayLike]:
-    """Return the values of a record's fields, without weights and functions, which a digest counts apart."""
-    return [value for name, value in vars(record).items() if name not in ("weight", "function")]
+    """Return the values of a record's fields that are set. A digest counts weights and functions apart."""
+    return [value for name, value in vars(record).items() if name not in ("weight", "function") and value is not None]
 
 
 def channel_numbers(channel: Channel) -> list[ArrayLike]:

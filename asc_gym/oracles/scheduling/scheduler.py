@@ -1,7 +1,8 @@
 """The scheduling oracle: each device's best cycles, bits, frequency and power for a given station and RB count.
 
-A device is of one of three kinds. An adaptive one has fitted curves and chooses its cycles freely (`adaptive.py`). A
-fixed one chooses among given numbers of cycles (`fixed.py`). A custom one has the user's function for its accuracy.
+An *adaptive* device has fitted curves and chooses its cycles freely (`adaptive.py`). Any other chooses among given
+numbers of cycles, and sends bits (`fixed.py`) or analog symbols (`symbols.py`); or it has the user's function for its
+accuracy. `baselines.py` narrows the choices for the paper's SC, FSC and TC.
 """
 
 import math
@@ -14,16 +15,18 @@ import numpy as np
 
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.oracles.scheduling.adaptive import CURVE_COLUMNS, adaptive_point, fill_adaptive
+from asc_gym.oracles.scheduling.baselines import allowed_under, fitted_accuracy
 from asc_gym.oracles.scheduling.fixed import NO_SCHEME, best_schemes, bits_per_block
 from asc_gym.oracles.scheduling.frontier import Link, make_link, point_for_cycles
+from asc_gym.oracles.scheduling.symbols import best_sending, symbol_accuracy, table_of
 from asc_gym.scenario.applications import (
     HARDWARE,
     Application,
     Budget,
     CustomApplication,
     FittedApplication,
-    MeasuredApplication,
 )
+from asc_gym.scenario.codecs.tables import MeasuredApplication, SymbolApplication
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.scenario.utility import to_utility
@@ -31,17 +34,23 @@ from asc_gym.support.threads import run_in_slices, thread_count
 from asc_gym.support.users_code import name_of
 
 SCHEMES = ("asc", "sc", "fsc", "tc")
-_DEVICES_AT_ONCE = 256  # keeps temporary arrays small
+# These keep temporary arrays small.
+_DEVICES_AT_ONCE = 256
+_LINKS_AT_ONCE = 4096
 _NO_CURVE = (0.0,) * len(CURVE_COLUMNS)
-_UNKNOWN_SPENDING = dict.fromkeys(("cycles", "bits", "frequency_hz", "power_w", "delay_s", "energy_j"), math.nan)
+_UNKNOWN_SPENDING = dict.fromkeys(
+    ("cycles", "bits", "symbols", "frequency_hz", "power_w", "delay_s", "energy_j"), math.nan
+)
 _curve_of = operator.attrgetter(*CURVE_COLUMNS)
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """What one device does: it computes `cycles`, then sends `bits`. An unserved device does nothing.
+    """What one device does: it computes `cycles`, then sends `bits` or `symbols`. An unserved device does nothing.
 
-    Under a `CustomApplication`, only the accuracy and the utility are known, and the other fields are NaN.
+    `scheme` is the row of a measured table that it uses, counted from 0, and `snr_db` the SNR at its station. Each is
+    None where there is none. Under a `CustomApplication`, only the accuracy and the utility are known, and the other
+    numbers are NaN.
     """
 
     cycles: float = 0.0
@@ -52,16 +61,20 @@ class Schedule:
     utility: float = 0.0
     delay_s: float = 0.0
     energy_j: float = 0.0
+    symbols: float = 0.0
+    scheme: int | None = None
+    snr_db: float | None = None
 
 
 class _Choice(NamedTuple):
-    """A schedule as the kernels give it, with both powers scaled to SINRs."""
+    """A schedule that sends bits, as the kernels give it. Both powers are scaled to SINRs."""
 
     accuracy: float
     cycles: float
     bits: float
     cpu_power: float
     sinr: float
+    scheme: int = NO_SCHEME
 
 
 def utility_table(scenario: Scenario, scheme: str = "asc", *, threads: int | None = 1) -> np.ndarray:
@@ -77,10 +90,7 @@ def utility_table(scenario: Scenario, scheme: str = "asc", *, threads: int | Non
 
 
 def schedule(scenario: Scenario, device: int, station: int, blocks: int, scheme: str = "asc") -> Schedule:
-    """Return the schedule behind `utility_table(scenario, scheme)[device, station, blocks]`.
-
-    It has `cycles`, `bits`, `frequency_hz`, `power_w`, `accuracy`, `utility`, `delay_s` and `energy_j`.
-    """
+    """Return the schedule behind `utility_table(scenario, scheme)[device, station, blocks]`."""
     device = checked_number("device", device, Domain(0, scenario.n_devices - 1, whole=True))
     station = checked_number("station", station, Domain(0, scenario.n_stations - 1, whole=True))
     capacity = int(scenario.stations.resource_blocks[station])
@@ -100,7 +110,8 @@ class Scheduler:
         self._bandwidth_hz = scenario.rb_bandwidth_hz
         self._sinr_per_watt = scenario.sinr_per_watt
         self.hardware = np.column_stack([getattr(scenario.devices, name) for name in HARDWARE])
-        self._apps = [_under_scheme(app, scheme) for app in scenario.applications]
+        self._allowed = [allowed_under(app, scheme) for app in scenario.applications]
+        self._apps = [allowed.app for allowed in self._allowed]
 
         # These lists have an entry for each application, and the arrays one for each device.
         curves = [_curve_of(app) if isinstance(app, FittedApplication) else _NO_CURVE for app in self._apps]
@@ -117,14 +128,17 @@ class Scheduler:
 
     def require_separate_links(self) -> None:
         """Refuse a user's application that reads other links. This calls its function three more times."""
-        for app, devices in self._custom_groups():
-            app.require_separate_links(self._budget_of(devices))
+        for app, devices in self._groups(np.flatnonzero(self._is_custom), _DEVICES_AT_ONCE):
+            assert isinstance(app, CustomApplication)
+            budget = self._budget(self.hardware[devices], self._sinr_per_watt[devices], self._scenario.max_blocks)
+            app.require_separate_links(budget)
+
+    # Tables
 
     def fill(self, table: np.ndarray, threads: int = 1) -> None:
         """Write the utility table into a zeroed array, which may be wider than the scenario needs."""
         scenario = self._scenario
         capacities = scenario.stations.resource_blocks.copy()
-        width = table.shape[2]
 
         def fill_built_in_accuracy(start: int, stop: int) -> None:
             devices = np.arange(start, stop)
@@ -140,18 +154,11 @@ class Scheduler:
                 capacities,
                 accuracy=table,
             )
-            for device in devices[is_fixed]:
-                accuracy, _cycles, _bits = self._fixed_options(device, self._sinr_per_watt[device], width - 1)
-                table[device] = np.where(np.arange(width) <= capacities[:, None], accuracy, 0.0)
+            self._fill_others(table, devices[is_fixed], at_once=max(1, _LINKS_AT_ONCE // scenario.n_stations))
 
         run_in_slices(fill_built_in_accuracy, len(table), threads)
-
         # The user's functions run in the caller's thread only.
-        max_blocks = scenario.max_blocks
-        for app, devices in self._custom_groups():
-            accuracy = self._custom_accuracy(app, self._budget_of(devices))
-            station_has_blocks = np.arange(1, max_blocks + 1) <= capacities[:, None]
-            table[devices, :, 1 : max_blocks + 1] = np.where(station_has_blocks, accuracy, 0.0)
+        self._fill_others(table, np.flatnonzero(self._is_custom), at_once=_DEVICES_AT_ONCE)
 
         # The table holds accuracies up to here. They become utilities in place.
         for start in range(0, len(table), _DEVICES_AT_ONCE):
@@ -159,6 +166,22 @@ class Scheduler:
             to_utility(scenario.utility, scenario.min_accuracy, table[part])
             if scenario.has_weights:
                 table[part] *= scenario.devices.weight[part, None, None]
+
+    def _fill_others(self, table: np.ndarray, devices: np.ndarray, at_once: int) -> None:
+        """Write the accuracy of some devices that are not adaptive into the table."""
+        for app, group in self._groups(devices, at_once):
+            max_blocks = self._scenario.max_blocks
+            accuracy = self._accuracy(app, self.hardware[group], self._sinr_per_watt[group], max_blocks)
+            station_has_blocks = np.arange(max_blocks + 1) <= self._scenario.stations.resource_blocks[:, None]
+            table[group, :, : max_blocks + 1] = accuracy * station_has_blocks
+
+    def _groups(self, devices: np.ndarray, at_once: int) -> Iterator[tuple[Application, np.ndarray]]:
+        """Yield each application with those of the devices that have it, up to `at_once` of them at a time."""
+        for start in range(0, len(devices), at_once):
+            part = devices[start : start + at_once]
+            app_of_device = self._scenario.devices.application[part]
+            for index in np.unique(app_of_device):
+                yield self._apps[index], part[app_of_device == index]
 
     def other_accuracy(
         self, devices: np.ndarray, hardware: np.ndarray, sinr_per_watt: np.ndarray, max_blocks: int
@@ -170,30 +193,72 @@ class Scheduler:
         accuracy = np.zeros((len(devices), max_blocks + 1))
         app_of_link = self._scenario.devices.application[devices]
         for index in np.unique(app_of_link):
-            app = self._apps[index]
             links = app_of_link == index
-            if isinstance(app, CustomApplication):
-                budget = self._budget(hardware[links], sinr_per_watt[links, None], max_blocks)
-                accuracy[links, 1:] = self._custom_accuracy(app, budget)[:, 0]
-            else:
-                accuracy[links], _cycles, _bits = self._fixed_rows(
-                    app, hardware[links], sinr_per_watt[links], max_blocks
-                )
+            rows = self._accuracy(self._apps[index], hardware[links], sinr_per_watt[links, None], max_blocks)
+            accuracy[links] = rows[:, 0]
         return accuracy
+
+    def _accuracy(
+        self, app: Application, hardware: np.ndarray, sinr_per_watt: np.ndarray, max_blocks: int
+    ) -> np.ndarray:
+        """Return the accuracy of devices with one application that is not adaptive. Both arrays have a row for each.
+
+        The shape is (devices, stations, max_blocks + 1).
+        """
+        if isinstance(app, SymbolApplication):
+            signals = np.ascontiguousarray(sinr_per_watt)
+            return symbol_accuracy(table_of(app), hardware, signals, self._delay_s, self._bandwidth_hz, max_blocks)
+        if isinstance(app, CustomApplication):
+            accuracy = np.zeros((*sinr_per_watt.shape, max_blocks + 1))
+            accuracy[..., 1:] = self._custom_accuracy(app, self._budget(hardware, sinr_per_watt, max_blocks))
+            return accuracy
+        hardware_of_link = hardware.repeat(sinr_per_watt.shape[1], axis=0)
+        accuracy, _details = self._fixed_rows(app, hardware_of_link, sinr_per_watt.flatten(), max_blocks)
+        return accuracy.reshape(*sinr_per_watt.shape, max_blocks + 1)
+
+    def _fixed_rows(
+        self,
+        app: FittedApplication | MeasuredApplication,
+        hardware: np.ndarray,
+        sinr_per_watt: np.ndarray,
+        max_blocks: int,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the best accuracy of links that send bits after given cycles. `hardware` has a row for each link.
+
+        The second array has the bits behind each entry, or for a table the scheme. Both are (links, max_blocks + 1).
+        """
+        if isinstance(app, FittedApplication):  # SC runs the whole model, and sends as many bits as fit
+            whole_model = np.array([app.max_cycles])
+            bits_per_rb = bits_per_block(hardware, sinr_per_watt, self._delay_s, self._bandwidth_hz, whole_model)
+            bits = np.minimum(bits_per_rb * np.arange(max_blocks + 1), app.max_bits)
+            return np.where(bits >= 1, fitted_accuracy(app, app.max_cycles, bits), 0.0), bits
+
+        bits_per_rb = bits_per_block(hardware, sinr_per_watt, self._delay_s, self._bandwidth_hz, app.cycles.copy())
+        schemes = best_schemes(bits_per_rb, app.bits, app.accuracy, max_blocks)
+        return np.where(schemes != NO_SCHEME, app.accuracy[schemes], 0.0), schemes
+
+    # Schedules
 
     def schedule(self, device: int, station: int, blocks: int) -> Schedule:
         """Return the device's best schedule with this many RBs at this station."""
         if blocks == 0:
             return Schedule()
+        app = self._apps[self._scenario.devices.application[device]]
         sinr_per_watt = self._sinr_per_watt[device, station]
-        if self._is_custom[device]:
-            return self._custom_schedule(device, sinr_per_watt, blocks)
+        if isinstance(app, CustomApplication):
+            return self._custom_schedule(app, device, sinr_per_watt, blocks)
+        if isinstance(app, SymbolApplication):
+            return self._symbol_schedule(app, device, sinr_per_watt, blocks)
+        return self._bit_schedule(app, device, sinr_per_watt, blocks)
 
+    def _bit_schedule(
+        self, app: FittedApplication | MeasuredApplication, device: int, sinr_per_watt: float, blocks: int
+    ) -> Schedule:
         link = make_link(self.hardware[device], sinr_per_watt, self._delay_s, self._bandwidth_hz)
         if self.is_adaptive[device]:
             choice = self._adaptive_choice(device, link, sinr_per_watt, blocks)
         else:
-            choice = self._fixed_choice(device, link, sinr_per_watt, blocks)
+            choice = self._fixed_choice(app, device, link, sinr_per_watt, blocks)
         utility = self._utility(device, choice.accuracy)
         if not utility:
             return Schedule()
@@ -212,7 +277,38 @@ class Scheduler:
             utility=utility,
             delay_s=float(sending_s + computing_s),
             energy_j=float(gamma * choice.cycles * frequency_hz**2 + power_w * sending_s),
+            scheme=self._row_of(device, choice.scheme),
+            snr_db=10 * math.log10(choice.sinr),
         )
+
+    def _symbol_schedule(self, app: SymbolApplication, device: int, sinr_per_watt: float, blocks: int) -> Schedule:
+        hardware = self.hardware[device]
+        sending = best_sending(table_of(app), hardware, sinr_per_watt, self._delay_s, self._bandwidth_hz, blocks)
+        utility = self._utility(device, sending.accuracy)
+        if not utility:
+            return Schedule()
+
+        _max_frequency_hz, max_power_w, _energy_budget_j, gamma = hardware
+        cycles = float(app.cycles[sending.scheme])
+        power_w = min(10 ** (sending.snr_db / 10) / sinr_per_watt, max_power_w)  # rounding could pass the cap
+        computing_s = cycles / sending.frequency_hz if cycles else 0.0
+        return Schedule(
+            cycles=cycles,
+            symbols=float(app.symbols[sending.scheme]),
+            frequency_hz=sending.frequency_hz,
+            power_w=float(power_w),
+            accuracy=sending.accuracy,
+            utility=utility,
+            delay_s=sending.sending_s + computing_s,
+            energy_j=float(gamma * cycles * sending.frequency_hz**2 + power_w * sending.sending_s),
+            scheme=self._row_of(device, sending.scheme),
+            snr_db=sending.snr_db,
+        )
+
+    def _row_of(self, device: int, scheme: int) -> int | None:
+        """Return which row of the user's table one of the device's allowed schemes is, or None without a table."""
+        rows = self._allowed[self._scenario.devices.application[device]].schemes
+        return None if rows is None else int(rows[scheme])
 
     def _utility(self, device: int, accuracy: float) -> float:
         """Return the device's weighted utility at this accuracy."""
@@ -246,64 +342,31 @@ class Scheduler:
             sinr=sinr,
         )
 
-    def _fixed_choice(self, device: int, link: Link, sinr_per_watt: float, blocks: int) -> _Choice:
-        """Return a fixed device's best choice on one link."""
-        accuracy, cycles, bits = self._fixed_options(device, np.array([sinr_per_watt]), blocks)
-        _bits_per_rb, cpu_power, sinr = point_for_cycles(link, cycles[0, blocks])
-        return _Choice(accuracy[0, blocks], cycles[0, blocks], bits[0, blocks], cpu_power, sinr)
+    def _fixed_choice(
+        self, app: FittedApplication | MeasuredApplication, device: int, link: Link, sinr_per_watt: float, blocks: int
+    ) -> _Choice:
+        """Return the best choice on one link of a device whose cycles are given."""
+        accuracy, details = self._fixed_rows(app, self.hardware[[device]], np.array([sinr_per_watt]), blocks)
+        if isinstance(app, FittedApplication):
+            scheme = NO_SCHEME
+            cycles = app.max_cycles
+            bits = details[0, blocks]
+        else:
+            scheme = details[0, blocks]
+            cycles = app.cycles[scheme]
+            bits = app.bits[scheme]
+        _bits_per_rb, cpu_power, sinr = point_for_cycles(link, cycles)
+        return _Choice(accuracy[0, blocks], cycles, bits, cpu_power, sinr, scheme)
 
-    def _fixed_options(
-        self, device: int, sinr_per_watt: np.ndarray, max_blocks: int
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return a fixed device's best accuracy, and the cycles and bits behind it. Each is (links, max_blocks + 1)."""
-        app = self._apps[self._scenario.devices.application[device]]
-        hardware = np.tile(self.hardware[device], (len(sinr_per_watt), 1))
-        return self._fixed_rows(app, hardware, sinr_per_watt, max_blocks)
-
-    def _fixed_rows(
-        self, app: Application, hardware: np.ndarray, sinr_per_watt: np.ndarray, max_blocks: int
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return what `_fixed_options` does, for links of one application. `hardware` has a row for each."""
-        if isinstance(app, FittedApplication):  # SC runs the whole model, and sends as many bits as fit
-            whole_model = np.array([app.max_cycles])
-            bits_per_rb = bits_per_block(hardware, sinr_per_watt, self._delay_s, self._bandwidth_hz, whole_model)
-            bits = np.minimum(bits_per_rb * np.arange(max_blocks + 1), app.max_bits)
-            accuracy = np.where(bits >= 1, _fitted_accuracy(app, app.max_cycles, bits), 0.0)
-            return accuracy, np.full(bits.shape, app.max_cycles), bits
-
-        assert isinstance(app, MeasuredApplication)
-        bits_per_rb = bits_per_block(hardware, sinr_per_watt, self._delay_s, self._bandwidth_hz, app.cycles.copy())
-        chosen = best_schemes(bits_per_rb, app.bits, app.accuracy, max_blocks)
-        is_served = chosen != NO_SCHEME
-        accuracy = np.where(is_served, app.accuracy[chosen], 0.0)
-        cycles = np.where(is_served, app.cycles[chosen], 0.0)
-        bits = np.where(is_served, app.bits[chosen], 0.0)
-        return accuracy, cycles, bits
-
-    def _custom_schedule(self, device: int, sinr_per_watt: float, blocks: int) -> Schedule:
+    def _custom_schedule(self, app: CustomApplication, device: int, sinr_per_watt: float, blocks: int) -> Schedule:
         """Return a custom device's schedule on one link. It has only an accuracy and a utility."""
-        app = self._apps[self._scenario.devices.application[device]]
-        assert isinstance(app, CustomApplication)
-        budget = self._budget(self.hardware[[device]], np.array([[sinr_per_watt]]), blocks)
-        accuracy = self._custom_accuracy(app, budget).max()
+        accuracy = self._accuracy(app, self.hardware[[device]], np.array([[sinr_per_watt]]), blocks).max()
         utility = self._utility(device, accuracy)
         if not utility:
             return Schedule()
-        return Schedule(accuracy=float(accuracy), utility=utility, **_UNKNOWN_SPENDING)
+        return Schedule(accuracy=float(accuracy), utility=utility, scheme=None, snr_db=None, **_UNKNOWN_SPENDING)
 
-    def _custom_groups(self) -> Iterator[tuple[CustomApplication, np.ndarray]]:
-        """Yield each of the user's applications with the devices that have it, a part at a time."""
-        app_of_device = self._scenario.devices.application
-        for start in range(0, len(app_of_device), _DEVICES_AT_ONCE):
-            part = slice(start, start + _DEVICES_AT_ONCE)
-            for index in np.unique(app_of_device[part][self._is_custom[part]]):
-                app = self._apps[index]
-                assert isinstance(app, CustomApplication)
-                yield app, start + np.flatnonzero(app_of_device[part] == index)
-
-    def _budget_of(self, devices: np.ndarray) -> Budget:
-        """Return what these devices may spend on each of their links."""
-        return self._budget(self.hardware[devices], self._sinr_per_watt[devices], self._scenario.max_blocks)
+    # The user's functions
 
     def _budget(self, hardware: np.ndarray, sinr_per_watt: np.ndarray, max_blocks: int) -> Budget:
         """Return what some devices may spend on their links. Both arrays have a row for each of the devices."""
@@ -325,27 +388,3 @@ class Scheduler:
                 "but the general utility 1 / (1 - accuracy) needs every accuracy below 1"
             )
         return accuracy
-
-
-def _under_scheme(app: Application, scheme: str) -> Application:
-    """Return the application as a scheme runs it. FSC and TC turn fitted curves into a codec with a single choice."""
-    if not isinstance(app, FittedApplication):
-        if scheme != "asc":
-            raise AscError(
-                f"the {scheme!r} scheme is defined on fitted curves; measured applications and custom ones need 'asc'"
-            )
-        return app
-    if scheme == "tc":  # send the raw data
-        return MeasuredApplication(cycles=np.zeros(1), bits=np.array([app.raw_bits]), accuracy=np.array([app.eta2]))
-    if scheme == "fsc":  # run half of the model, and send half of the bits
-        cycles = app.max_cycles / 2
-        bits = np.array([app.max_bits / 2])
-        return MeasuredApplication(cycles=np.array([cycles]), bits=bits, accuracy=_fitted_accuracy(app, cycles, bits))
-    return app
-
-
-def _fitted_accuracy(app: FittedApplication, cycles: float, bits: np.ndarray) -> np.ndarray:
-    """Return the accuracy on the paper's curves for each entry of `bits`, which must not exceed `max_bits`."""
-    model_part = max(0.0, app.eta1 * math.log(cycles / app.max_cycles) + app.eta2)
-    data_part = np.maximum(0.0, 1 + app.beta1 / app.beta3 * (1 - bits / app.max_bits) ** app.beta2)
-    return model_part * data_part

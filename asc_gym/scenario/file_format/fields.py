@@ -10,9 +10,11 @@ from asc_gym.scenario.records import Record
 STATIC_FORMAT = 1
 MOBILE_FORMAT = 2
 FULL_FORMAT = 3
+CODEC_FORMAT = 4
 
+SYMBOL_FIELDS = ("cycles", "symbols", "snr_db", "accuracy")
 SLOT_FIELDS = ("x_m", "y_m", "present", "channel_gain")
-_ONLY_IN_FULL_FORMAT = ("channel", "top_weight", "weight", "min_accuracy")
+_FROM_FULL_FORMAT_ON = ("channel", "top_weight", "weight", "min_accuracy")
 
 JsonObject = dict[str, Any]
 """An object of a file. Its values are checked by the dataclass that is built from them."""
@@ -21,14 +23,14 @@ JsonObject = dict[str, Any]
 def stored_fields(model: type[Record], version: int) -> list[str]:
     """Return the names of those fields of a dataclass that a file of this format holds."""
     names = list(model.__dataclass_fields__)
-    if version == FULL_FORMAT:
+    if version >= FULL_FORMAT:
         return names
-    return [name for name in names if name not in _ONLY_IN_FULL_FORMAT]
+    return [name for name in names if name not in _FROM_FULL_FORMAT_ON]
 
 
 def dynamics_fields(version: int) -> tuple[str, ...]:
     """Return the fields of `movement.dynamics`. Format 2 has no `channel`, and keeps the channel's numbers there."""
-    if version == FULL_FORMAT:
+    if version >= FULL_FORMAT:
         return ("decorrelation_m", "turning_rad")
     return PAPERS_NUMBERS
 

@@ -6,16 +6,19 @@ from typing import TypeVar
 
 from asc_gym.errors import AscError
 from asc_gym.scenario import limits
-from asc_gym.scenario.applications import Application, FittedApplication, MeasuredApplication
+from asc_gym.scenario.applications import Application, FittedApplication
 from asc_gym.scenario.channels.channel import Channel
 from asc_gym.scenario.channels.dynamics import Dynamics
 from asc_gym.scenario.channels.path_loss import LogDistance
 from asc_gym.scenario.channels.stored import read_channel
+from asc_gym.scenario.codecs.tables import SCHEME_FIELDS, MeasuredApplication, SymbolApplication
 from asc_gym.scenario.file_format.fields import (
+    CODEC_FORMAT,
     FULL_FORMAT,
     MOBILE_FORMAT,
     SLOT_FIELDS,
     STATIC_FORMAT,
+    SYMBOL_FIELDS,
     JsonObject,
     dynamics_fields,
     fields_of,
@@ -59,20 +62,27 @@ def _network(document: JsonObject, version: int) -> Scenario:
     applications = []
     for index, entry in enumerate(list_of("applications", document["applications"], limits.MAX_APPLICATIONS)):
         with located(f"applications[{index}]"):
-            applications.append(_application(entry))
+            applications.append(_application(entry, version))
 
     fields = {name: document[name] for name in stored_fields(Scenario, version)}
     fields.update(stations=stations, devices=devices, applications=tuple(applications))
-    if version == FULL_FORMAT:
+    if version >= FULL_FORMAT:
         with located("channel"):
             fields["channel"] = read_channel(document["channel"])
     return Scenario(**fields)
 
 
-def _application(entry: object) -> Application:
-    if isinstance(entry, dict) and "schemes" in entry:
-        schemes = fields_of(entry, ["schemes"])["schemes"]
-        return _table(MeasuredApplication, "schemes", schemes, limits.MAX_SCHEMES)
+def _application(entry: object, version: int) -> Application:
+    """Return the kind of application that the entry's fields tell."""
+    present = set(entry) if isinstance(entry, dict) else set()
+    optional = ["raw_bits"] if "raw_bits" in present and version >= CODEC_FORMAT else []
+    if "schemes" in present:
+        fields = fields_of(entry, ["schemes", *optional])
+        columns = _columns("schemes", fields["schemes"], SCHEME_FIELDS, limits.MAX_SCHEMES)
+        with located("schemes"):
+            return MeasuredApplication(**columns, raw_bits=fields.get("raw_bits"))
+    if "symbols" in present and version >= CODEC_FORMAT:
+        return SymbolApplication(**fields_of(entry, [*SYMBOL_FIELDS, *optional]))
     return FittedApplication(**fields_of(entry, FittedApplication.__dataclass_fields__))
 
 

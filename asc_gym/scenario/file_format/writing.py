@@ -7,16 +7,19 @@ import numpy as np
 
 from asc_gym.errors import AscError
 from asc_gym.scenario import limits
-from asc_gym.scenario.applications import Application, CustomApplication, MeasuredApplication
+from asc_gym.scenario.applications import Application, CustomApplication
 from asc_gym.scenario.channels.channel import Channel
 from asc_gym.scenario.channels.path_loss import OwnPathLoss
 from asc_gym.scenario.channels.stored import channel_document
+from asc_gym.scenario.codecs.tables import SCHEME_FIELDS, Codec, MeasuredApplication, SymbolApplication
 from asc_gym.scenario.extended import network_of
 from asc_gym.scenario.file_format.fields import (
+    CODEC_FORMAT,
     FULL_FORMAT,
     MOBILE_FORMAT,
     SLOT_FIELDS,
     STATIC_FORMAT,
+    SYMBOL_FIELDS,
     JsonObject,
     dynamics_fields,
     stored_fields,
@@ -76,6 +79,8 @@ def _require_only_data(network: Scenario, *, moves: bool) -> None:
 
 def _lowest_format(network: Scenario, *, moves: bool) -> int:
     """Return the lowest format that holds the scenario, so that as many releases as possible can read it."""
+    if any(map(_needs_codec_format, network.applications)):
+        return CODEC_FORMAT
     if network.has_weights or network.min_accuracy or network.utility == "threshold":
         return FULL_FORMAT
     # Format 2 holds the paper's channel with any numbers, and format 1 only with the paper's own.
@@ -84,6 +89,12 @@ def _lowest_format(network: Scenario, *, moves: bool) -> int:
     if not moves and network.channel == Channel():
         return STATIC_FORMAT
     return FULL_FORMAT
+
+
+def _needs_codec_format(application: Application) -> bool:
+    if isinstance(application, MeasuredApplication):
+        return application.raw_bits is not None
+    return isinstance(application, SymbolApplication)
 
 
 def _settings(network: Scenario, version: int) -> JsonObject:
@@ -97,7 +108,7 @@ def _settings(network: Scenario, version: int) -> JsonObject:
     }
     if network.side_m is not None:
         settings["side_m"] = network.side_m
-    if version == FULL_FORMAT:
+    if version >= FULL_FORMAT:
         settings["min_accuracy"] = network.min_accuracy
         settings["top_weight"] = network.top_weight
         settings["channel"] = channel_document(network.channel)
@@ -105,9 +116,16 @@ def _settings(network: Scenario, version: int) -> JsonObject:
 
 
 def _application_document(application: Application) -> JsonObject:
+    if not isinstance(application, Codec):
+        return vars(application)
+    document: JsonObject
     if isinstance(application, MeasuredApplication):
-        return {"schemes": _table_rows(application)}
-    return vars(application)
+        document = {"schemes": _rows({name: getattr(application, name) for name in SCHEME_FIELDS})}
+    else:
+        document = {name: getattr(application, name).tolist() for name in SYMBOL_FIELDS}
+    if application.raw_bits is not None:
+        document["raw_bits"] = application.raw_bits
+    return document
 
 
 def _movement_text(scenario: MobileScenario, version: int) -> str:

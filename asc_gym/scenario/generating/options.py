@@ -7,7 +7,7 @@ from typing import TypedDict
 import numpy as np
 
 from asc_gym.errors import AscError, brief
-from asc_gym.scenario.applications import Application
+from asc_gym.scenario.applications import Applications
 from asc_gym.scenario.channels.choice import ChannelOption
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.parameters import Range, Usual
@@ -54,7 +54,7 @@ class ScenarioOptions(TypedDict, total=False):
     min_accuracy: float | None
     utility: Utility
     layout: Layout | None
-    applications: Sequence[Application] | None
+    applications: Applications | None
     channel_gain: np.ndarray | None
     channel: ChannelOption
     fading: str | None

@@ -26,7 +26,8 @@ An episode has:
 `--plans` writes a row per device: `scenario`, `policy`, `device`, `station`, `resource_blocks`, `cycles`, `bits`,
 `frequency_hz`, `power_w`, `accuracy`, `utility`, `delay_s`, `energy_j`, `information`. The mobile task has one for each
 slot in which the device is present, with `slot` and `handover`. Coupled interference adds `power_limit_w`, and a
-silent device has the station -1. What a `CustomApplication` does not tell is NaN.
+silent device has the station -1. A `SymbolApplication` adds `symbols`, `scheme` and `snr_db`. What a
+`CustomApplication` does not tell is NaN.
 
 Files are UTF-8. In JSON, an unknown number is null and an infinite one the text `inf`. In every CSV, text that starts
 with `=`, `+`, `-` or `@` gets a leading apostrophe, so that a spreadsheet does not run it.

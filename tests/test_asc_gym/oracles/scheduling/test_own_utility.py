@@ -119,7 +119,7 @@ def test_a_utility_that_reads_other_accuracies_is_refused():
 
 
 def test_the_papers_fixed_schemes_refuse_it():
-    with pytest.raises(AscError, match="custom ones need 'asc'"):
+    with pytest.raises(AscError, match="a CustomApplication has only 'asc'"):
         gym.make("ASC-v0", applications=[CustomApplication(rate)], scheme="tc", **SMALL).reset()
 
 

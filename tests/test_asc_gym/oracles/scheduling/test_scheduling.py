@@ -94,8 +94,9 @@ def test_fitted_and_measured_applications_mix():
     table, measured = asc_gym.utility_table(mixed), fitted.devices.application == 1
     np.testing.assert_array_equal(table[~measured], asc_gym.utility_table(fitted)[~measured])
     assert set(table[measured].flat) == {0, 0.5}
-    with pytest.raises(asc_gym.AscError, match="fitted curves"):
-        asc_gym.utility_table(mixed, "sc")
+    under_sc = asc_gym.utility_table(mixed, "sc")
+    np.testing.assert_array_equal(under_sc[~measured], asc_gym.utility_table(fitted, "sc")[~measured])
+    np.testing.assert_array_equal(under_sc[measured], table[measured])
 
 
 @pytest.mark.parametrize("function", [np.sqrt, math.expm1, lambda a: 1.0 if a > 0.7 else 0.0, lambda a: a - 0.5])

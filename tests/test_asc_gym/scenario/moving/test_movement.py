@@ -106,7 +106,7 @@ def test_a_saved_episode_loads_whole(tmp_path_factory, scenario):
         ),
         (lambda file: file["devices"][0].update(x_m=1), "must repeat"),
         (lambda file: file.update(format=1), "unknown field 'movement'"),
-        (lambda file: file.update(format=4), "upgrade"),
+        (lambda file: file.update(format=5), "upgrade"),
     ],
 )
 def test_a_damaged_episode_file_names_the_cause(tmp_path, damage, complaint):
