@@ -96,8 +96,10 @@ class ScenarioFlags(_EveryTasksParameters):
     """The columns that hold gains: headers, numbers from 1, or ranges such as 3-12."""
     gain_variable: str | None = None
     """The variable, sheet or file of an archive that holds them."""
+    applications: Literal["fashion-mnist"] | None = None
+    """A real transceiver's measured table that ships with the package, in place of the fitted curves."""
     schemes: str | None = None
-    """A table of a measured codec's cycles, bits and accuracy, in place of the fitted curves."""
+    """Your codec's table, likewise: cycles, bits and accuracy; or symbols, snr_db, accuracy and optionally cycles."""
     scheme_sheet: str | None = None
     """The sheet or file of an archive that holds it."""
     trace: str | None = None
@@ -151,6 +153,8 @@ class ScenarioFlags(_EveryTasksParameters):
             _require_task_with(name, env_id)
             if name == "channel" and self.radio_map:
                 raise AscError("choose one of --channel and --radio-map")
+            if name == "applications" and self.schemes:
+                raise AscError("choose one of --applications and --schemes")
             self._require_file_for(name)
 
     def _require_file_for(self, name: str) -> None:

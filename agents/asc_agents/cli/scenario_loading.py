@@ -1,14 +1,14 @@
 """From the scenario flags to a generator, by reading the files that they name."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 import asc_gym
 from asc_agents.cli.scenario_flags import ScenarioFlags
-from asc_gym import AscError, Layout, MeasuredApplication, ScenarioGenerator
+from asc_gym import AscError, Layout, MeasuredApplication, ScenarioGenerator, SymbolApplication
 from asc_gym.readers import PointFile, Survey, survey
 from asc_gym.scenario import AnyScenario, network_of
 from asc_gym.tasks import task_of
@@ -28,6 +28,7 @@ def generator_for(
     options = {name: getattr(flags, name) for name in task.parameters.__dataclass_fields__}
     options["channel"] = flags.channel
     options["fading"] = flags.fading
+    options["applications"] = flags.applications
 
     def report(*notes: str) -> None:
         if not quiet:
@@ -119,13 +120,14 @@ def _load_radio_map(flags: ScenarioFlags, path: str, layout: Layout) -> asc_gym.
     )
 
 
-def _describe_codecs(codecs: tuple[MeasuredApplication, ...]) -> str:
+def _describe_codecs(codecs: Sequence[MeasuredApplication | SymbolApplication]) -> str:
     """Return how many schemes were read and the range of each column, so that a wrong unit stands out."""
     ranges = []
-    for column in codecs[0].as_dict():
-        values = np.concatenate([getattr(codec, column) for codec in codecs])
+    columns = [name for name, value in codecs[0].as_dict().items() if value is not None]
+    for column in columns:
+        values = np.concatenate([getattr(codec, column) for codec in codecs], axis=None)
         ranges.append(f"{column} from {values.min():.4g} to {values.max():.4g}")
-    n_schemes = sum(len(codec.bits) for codec in codecs)
+    n_schemes = sum(len(codec) for codec in codecs)
     return f"read {n_schemes:,} schemes of {len(codecs):,} application(s); {', '.join(ranges)}"
 
 

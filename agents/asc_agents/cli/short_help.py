@@ -24,6 +24,7 @@ The scenarios:
   --n-stations M       base stations (10)
   --side-m METRES      the side of the square area (1000)
   --channel NAME       paper (default), or 3GPP's umi or uma
+  --applications NAME  fashion-mnist, a real transceiver; --schemes FILE reads the table of your own
   --stations FILE      your own sites, cropped around --center=LAT,LON
   --trace FILE         recorded movement, for ASC-Mobile-v0
   --band-blocks B      the RBs of the shared band, for ASC-Interference-v0 (the most that an SBS has)
