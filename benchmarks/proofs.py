@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import scipy.io
 
 import asc_gym
 from asc_agents.support.outputs import write_csv
@@ -37,6 +38,15 @@ def detector(folder):
     }
 
 
+def transceivers(folder):
+    """The options for each table of symbols. DeepSC's (Yan et al., 2022) sends 500 words in each period."""
+    yield "fashion-mnist", {"applications": "fashion-mnist"}
+    if (path := folder / "sem_table.mat").exists():
+        table = scipy.io.loadmat(path)["sem_table"]
+        deepsc = asc_gym.SymbolApplication(0, symbols=500 * np.arange(1, 21), snr_db=np.arange(-10, 21), accuracy=table)
+        yield "DeepSC", {"applications": [deepsc]}
+
+
 def settings(folder):
     """Each is (name, options, time limit)."""
     yield "default", {}, 5
@@ -48,6 +58,8 @@ def settings(folder):
             yield city, {"layout": asc_gym.load_layout(folder / file, center=center, side_m=1000)}, 5
     if options := detector(folder):
         yield "detector codec", options, 5
+    for name, options in transceivers(folder):
+        yield name, options, 5
     yield "275 RBs per SBS", {"resource_blocks": 275}, 1
     yield "N = 1,000, M = 100", {"n_devices": 1000, "n_stations": 100, "side_m": 3162.0}, 30
 

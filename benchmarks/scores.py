@@ -16,7 +16,7 @@ import asc_gym
 from asc_agents import Policy, evaluate
 from asc_agents.lineups.table import LINEUPS
 from asc_agents.support.outputs import write_csv
-from proofs import CITIES, DATA, detector
+from proofs import CITIES, DATA, detector, transceivers
 from system_models import models
 from tuning import SEARCHES, tune
 
@@ -79,6 +79,12 @@ def codec(folder):
         others = {f"{name}, {kind}": locate_agent(name, env, kind) for name in names for kind in UTILITIES[1:]}
         policies = {name: name for name in (*STRONG[env], *LINEUPS[env].shipped)} | others
         yield Setting(env, "concave", "detector codec", policies, options, range(10 if env == MOBILE else 30))
+
+    for name, options in transceivers(folder):
+        for env, strong in STRONG.items():
+            baselines = ("tc", "fsc", "sc", "arb", "nearest") if (env, name) == (OFFLINE, "fashion-mnist") else ()
+            policies = tuple(dict.fromkeys((*baselines, *strong, *LINEUPS[env].shipped)))
+            yield Setting(env, "concave", name, policies, options, range(10 if env == MOBILE else 30))
 
 
 def system_models(folder):

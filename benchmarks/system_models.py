@@ -1,7 +1,8 @@
 """Speed and proofs under other channels, weights and accuracy models.
 
 Usage: python benchmarks/system_models.py FOLDER [speed|proofs|loading ...]. The folder holds a map of Munich
-from Sionna RT, `munich_radio_map.npz`, and its `munich_sites.csv`; without them that row is left out.
+from Sionna RT, `munich_radio_map.npz`, and its `munich_sites.csv`; and DeepSC's `sem_table.mat`. The rows
+of a missing file are left out.
 """
 
 import sys
@@ -13,7 +14,7 @@ import numpy as np
 
 import asc_gym
 import timing
-from proofs import solved
+from proofs import solved, transceivers
 
 
 def two_slopes(links):
@@ -41,8 +42,9 @@ def models(folder):
 
 def speed(folder):
     """Step rates with resets, as shares of the default's in the same round."""
-    static = timing.turns({name: timing.single_steps(16, **options) for name, options in models(folder)}, 21)
-    mobile = timing.turns({name: timing.mobile_steps(1, **options) for name, options in models(folder)}, 15)
+    every = [*models(folder), *transceivers(folder)]
+    static = timing.turns({name: timing.single_steps(16, **options) for name, options in every}, 21)
+    mobile = timing.turns({name: timing.mobile_steps(1, **options) for name, options in every}, 15)
     for name in static:
         print(f"| {name} |", *(f"{np.median(own['default'] / own[name]):.2f} |" for own in (static, mobile)))
 
