@@ -11,6 +11,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+import scipy.io
 import yaml
 from stable_baselines3 import PPO
 
@@ -81,6 +82,7 @@ def briefly(workdir, monkeypatch):
 )
 def test_a_pages_code_runs(page, briefly):
     names = {"__name__": "__main__"}
+    scipy.io.savemat("sem_table.mat", {"sem_table": np.linspace(0.3, 0.95, 620).reshape(20, 31)})  # a stand-in
     for language, code in blocks(page.read_text("utf-8")):
         if needs_a_missing_library(code):
             continue
