@@ -35,7 +35,11 @@ def gridded(table: Table, rows: list[int], columns: Measurements) -> SymbolAppli
     for scheme, row_by_snr in row_by_scheme_and_snr.items():
         missing = [snr_db for snr_db in snrs_db if snr_db not in row_by_snr]
         if missing:
-            raise AscError(f"a row for {scheme} at {missing[0]:.12g} dB is missing; every scheme needs every SNR")
+            first_line = table.lines[min(row_by_snr.values())]
+            raise AscError(
+                f"a row for {scheme} at {missing[0]:.12g} dB is missing; "
+                f"the scheme of {table.row_noun} {first_line} needs every SNR of its application"
+            )
         accuracy.append([columns.accuracy[row_by_snr[snr_db]] for snr_db in snrs_db])
     cycles, symbols = np.array(list(row_by_scheme_and_snr)).T
     return SymbolApplication(cycles, symbols, snrs_db, np.array(accuracy))
