@@ -12,6 +12,8 @@ from asc_gym.envs.reset_options import known_options
 from asc_gym.errors import AscError, UnknownOptionError, brief
 from asc_gym.oracles.allocation.contributions import ABSENT
 from asc_gym.oracles.mobile_solution import MobileSolution
+from asc_gym.scenario.futures.movement import with_later_slots
+from asc_gym.scenario.futures.stream import future_stream
 from asc_gym.scenario.generator import Source
 from asc_gym.scenario.limits import check_batch_size
 from asc_gym.scenario.moving.scenario import MobileScenario
@@ -20,8 +22,11 @@ from asc_gym.tasks.mobile.arrived import MobileArrived
 from asc_gym.tasks.mobile.episode import MobileEpisode, SlotOutcome
 from asc_gym.tasks.mobile.observation import OPTIONS, device_observations, network_observation, option_stations
 from asc_gym.tasks.mobile.task import MobileTask
+from asc_gym.tasks.saved import Kind, SavedState, content_of
 from asc_gym.tasks.sources import Sources, checked_draw
 from asc_gym.tasks.table import task_of
+
+_Saved = tuple[MobileEpisode, SlotOutcome | None]
 
 _AS_AGENTS = (
     "to make each device an agent, use asc_gym.parallel_env(...) or "
@@ -105,6 +110,34 @@ class MobileEnv(gym.Env):
         self.outcome = self._episode.step(stations)
         self._after_change()
         return self.outcome
+
+    def get_state(self) -> SavedState[_Saved]:
+        """Return the episode as it is now, for `set_state`."""
+        return SavedState(self._kind, (self._episode.copy(), getattr(self, "outcome", None)))
+
+    def set_state(self, state: SavedState[_Saved]) -> dict[str, np.ndarray]:
+        """Go on from a state of this or a like environment, and return its observation."""
+        episode, outcome = content_of(state, self._kind)
+        self._go_on_from(episode.copy(), outcome)
+        return network_observation(self._episode)
+
+    def sample_future(self, seed: int) -> "MobileEnv":
+        """Return a new environment at the same slot of the same past, whose later slots are guesses."""
+        scenario = with_later_slots(self.scenario, self._episode.slot, future_stream(seed))
+        future = MobileEnv(env_id=self.env_id, scenario=scenario, scheme=self.scheme)
+        future._go_on_from(self._episode.copy(scenario), getattr(self, "outcome", None))
+        return future
+
+    @property
+    def _kind(self) -> Kind:
+        return {"id": self.env_id, "scheme": self.scheme, "size": (self.n_devices, self.n_stations)}
+
+    def _go_on_from(self, episode: MobileEpisode, outcome: SlotOutcome | None) -> None:
+        self._episode = episode
+        vars(self).pop("outcome", None)
+        if outcome is not None:
+            self.outcome = outcome
+        self._after_change()
 
     def _after_change(self) -> None:
         """Forget the devices' options, which were those of another slot, and show the new slot to a human."""

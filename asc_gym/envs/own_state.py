@@ -1,12 +1,14 @@
 """The environments of a task with its own state. They check options and actions, and its episode does the rest."""
 
 import functools
+from collections.abc import Sequence
 from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import load_env_creator
 from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import concatenate, create_empty_array
 
 from asc_gym.drawing.viewer import Viewer
 from asc_gym.envs.reset_options import known_options
@@ -18,12 +20,14 @@ from asc_gym.scenario.quantities import checked_number
 from asc_gym.support.threads import thread_count
 from asc_gym.tasks.parts import axis_lengths
 from asc_gym.tasks.rules import Observation
+from asc_gym.tasks.saved import Kind, SavedState, content_of, contents_of
 from asc_gym.tasks.scores import Plan
 from asc_gym.tasks.sources import Sources, checked_draw
 from asc_gym.tasks.table import task_of
 from asc_gym.tasks.task import RunningEpisode
 
 _FRAMES_PER_SECOND = 5
+_Playing = tuple[AnyScenario, RunningEpisode]
 
 
 class OwnStateEnv(gym.Env):
@@ -52,7 +56,7 @@ class OwnStateEnv(gym.Env):
             task.new_episode, reward=reward, scheme=scheme, threads=thread_count(threads)
         )
         self._viewer = Viewer(task, render_mode, _FRAMES_PER_SECOND)
-        self._playing: tuple[AnyScenario, RunningEpisode] | None = None
+        self._playing: _Playing | None = None
 
         self.env_id = env_id
         self.scheme = scheme
@@ -62,6 +66,8 @@ class OwnStateEnv(gym.Env):
         self.n_devices, self.n_stations = self._sources.shape
         space_options |= self._sources.space_options
         self.observation_space, self.action_space = task.spaces(self.n_devices, self.n_stations, **space_options)
+        self._kind: Kind = {"id": env_id, "reward": reward, "scheme": scheme, "size": self._sources.shape}
+        self._kind |= space_options
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -85,6 +91,18 @@ class OwnStateEnv(gym.Env):
         observation, info = self._observe()
         return observation, reward, bool(episode.ended), False, info
 
+    def get_state(self) -> SavedState[_Playing]:
+        """Return the episode as it is now, for `set_state`."""
+        scenario, episode = self._started()
+        return SavedState(self._kind, (scenario, self._task.copy_episode(episode, scenario)))
+
+    def set_state(self, state: SavedState[_Playing]) -> Observation:
+        """Go on from a state of this or a like environment, and return its observation."""
+        scenario, episode = content_of(state, self._kind)
+        self._playing = scenario, self._task.copy_episode(episode, scenario)
+        observation, _info = self._observe()
+        return observation
+
     def _observe(self) -> tuple[Observation, dict[str, float]]:
         if self.render_mode == "human":
             self.render()
@@ -102,7 +120,7 @@ class OwnStateEnv(gym.Env):
             flat_parts[key] = flat
         return flat_parts, info
 
-    def _started(self) -> tuple[AnyScenario, RunningEpisode]:
+    def _started(self) -> _Playing:
         if self._playing is None:
             raise gym.error.ResetNeeded("there is no scenario before the first reset")
         return self._playing
@@ -169,3 +187,18 @@ class OwnStateVectorEnv(gym.vector.SyncVectorEnv):
     def action_masks(self) -> np.ndarray:
         """Return True for each action, with a row per copy."""
         return np.array(self.call("action_masks"))
+
+    def get_state(self) -> list[SavedState[_Playing]]:
+        """Return each copy's episode as it is now, for `set_state`."""
+        return list(self.call("get_state"))
+
+    def set_state(self, states: Sequence[SavedState[_Playing]]) -> Observation:
+        """Let each copy go on from its entry of `states`, which may be another's. Return the observations."""
+        envs = cast(list[OwnStateEnv], self.envs)
+        contents_of(states, envs[0]._kind, self.num_envs)  # so that no copy changes if one state is refused
+        observations = [env.set_state(state) for env, state in zip(envs, states, strict=True)]
+        # Gymnasium has no public way to say which copies wait for their autoreset.
+        self._autoreset_envs = np.array([env.episode.ended for env in envs])
+        space = self.single_observation_space
+        batch: Observation = create_empty_array(space, self.num_envs)
+        return concatenate(space, observations, batch)

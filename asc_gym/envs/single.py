@@ -11,9 +11,12 @@ from asc_gym.envs.reset_options import known_options
 from asc_gym.envs.signpost import Signpost
 from asc_gym.envs.view import EpisodeView
 from asc_gym.errors import AscError, brief
+from asc_gym.scenario.futures.arrivals import with_later_arrivals
+from asc_gym.scenario.futures.stream import future_stream
 from asc_gym.support.threads import thread_count
-from asc_gym.tasks.episodes import Episodes
+from asc_gym.tasks.episodes import Episodes, SavedCopy
 from asc_gym.tasks.rules import Observation
+from asc_gym.tasks.saved import SavedState, content_of
 from asc_gym.tasks.sources import checked_source
 from asc_gym.tasks.table import static_task_of
 
@@ -106,6 +109,32 @@ class AscEnv(EpisodeView, gym.Env):
         terminated = not state.remaining[_ONLY_COPY]
         truncated = False
         return observation, reward, terminated, truncated, info
+
+    def get_state(self) -> SavedState[SavedCopy]:
+        """Return the episode as it is now, for `set_state`."""
+        episodes = self._episodes
+        return SavedState(episodes.kind(self.env_id), episodes.saved(_ONLY_COPY))
+
+    def set_state(self, state: SavedState[SavedCopy]) -> Observation:
+        """Go on from a state of this or a like environment, and return its observation."""
+        episodes = self._episodes
+        saved = content_of(state, episodes.kind(self.env_id))
+        episodes.make_room_for_saved(saved)
+        episodes.restore(_ONLY_COPY, saved)
+        self.n_devices, self.n_stations = episodes.shape
+        observation, _info = self._observe()
+        return observation
+
+    def sample_future(self, seed: int) -> "AscEnv":
+        """Online: return a new environment at the same step of the same past, whose later devices are guesses."""
+        if not self.online:
+            raise AscError(f"{self.env_id} hides no future to sample; search with get_state and set_state")
+        scenario = with_later_arrivals(self.arrived.scenario, self.n_devices, future_stream(seed))
+        future = AscEnv(env_id=self.env_id, scenario=scenario, **self._episodes.options)
+        future.reset(seed=seed)
+        for device in np.flatnonzero(self.association >= 0):
+            future.step(future.action_for(device, self.association[device]))
+        return future
 
     def _action_error(self, action: object) -> AscError:
         wanted = f"an integer from 0 to {self._episodes.n_actions - 1}, such as action_for(device, station) gives"

@@ -42,8 +42,9 @@ from asc_gym.scenario.generator import Source
 from asc_gym.scenario.quantities import checked_number
 from asc_gym.support.compiled import copy_into, lean
 from asc_gym.support.threads import Crew, thread_count
-from asc_gym.tasks.episodes import Episodes
+from asc_gym.tasks.episodes import Episodes, SavedCopy
 from asc_gym.tasks.rules import Observation
+from asc_gym.tasks.saved import SavedState, contents_of
 from asc_gym.tasks.sources import checked_source
 from asc_gym.tasks.table import static_task_of
 
@@ -161,6 +162,22 @@ class AscVectorEnv(gym.vector.VectorEnv):
             observation = self._observe()
         return observation, rewards, terminated, truncated, self._info() | final_info
 
+    def get_state(self) -> list[SavedState[SavedCopy]]:
+        """Return each copy's episode as it is now, for `set_state`."""
+        kind = self._episodes.kind(self.env_id)
+        return [SavedState(kind, self._episodes.saved(copy)) for copy in range(self.num_envs)]
+
+    def set_state(self, states: Sequence[SavedState[SavedCopy]]) -> Observation:
+        """Let each copy go on from its entry of `states`, which may be another's. Return the observations."""
+        episodes = self._episodes
+        contents = contents_of(states, episodes.kind(self.env_id), self.num_envs)
+        for saved in contents:
+            episodes.make_room_for_saved(saved)
+        for copy, saved in enumerate(contents):
+            episodes.restore(copy, saved)
+        self.n_devices, self.n_stations = episodes.shape
+        return self._observe()
+
     def _can_autoreset(self) -> bool:
         """Return whether autoreset is on, and `reset` has given every copy its first scenario."""
         if self.autoreset_mode == AutoresetMode.DISABLED:
@@ -173,8 +190,10 @@ class AscVectorEnv(gym.vector.VectorEnv):
 
     def call(self, name: str, *arguments: object, **keywords: object) -> tuple[Any, ...]:
         """Return each copy's attribute, or what its method returns, as Gymnasium's own vector environments do."""
-        if name in ("step", "reset", "close"):
+        if name in ("step", "reset", "close", "set_state"):
             raise AscError(f"the copies {name} together; call the vector environment's own {name}")
+        if name == "get_state":
+            return tuple(self.get_state())
         if name == "render":
             return self.render() or (None,) * self.num_envs
         answers = []

@@ -8,7 +8,8 @@ A good order in which to read this folder:
 3. `parameters` and `generator`: the distribution from which a seed draws a scenario. A `layout` fixes its sites.
 4. `channels`: how positions become channel gains.
 5. `extended` and `moving`: scenarios that last several time slots. In those of `interference`, cells share a band.
-6. `files`: saving and loading.
+6. `futures`: guesses of later devices and slots.
+7. `files`: saving and loading.
 
 `limits`, `quantities` and `records` validate all of these. `__all__` is what asc_agents may use beyond the public
 interface.
@@ -17,6 +18,7 @@ interface.
 from asc_gym.scenario.channels.channel import Channel, Luck
 from asc_gym.scenario.channels.path_loss import NO_LINK_DB, OwnPathLoss
 from asc_gym.scenario.extended import AnyScenario, ExtendedScenario, network_of
+from asc_gym.scenario.futures.arrivals import with_sampled_devices
 from asc_gym.scenario.generator import Source, can_vary
 from asc_gym.scenario.limits import MAX_BLOCKS, MAX_DEVICES, MAX_TABLE_ENTRIES
 from asc_gym.scenario.model import service_area
@@ -46,4 +48,5 @@ __all__ = [
     "network_of",
     "service_area",
     "to_utility",
+    "with_sampled_devices",
 ]

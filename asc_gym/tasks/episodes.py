@@ -1,7 +1,7 @@
 """A batch of episodes. A single environment is a batch of one, so all environments share every rule."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -18,10 +18,23 @@ from asc_gym.scenario.model import Scenario
 from asc_gym.support.compiled import read_only
 from asc_gym.tasks import state
 from asc_gym.tasks.rewards import REWARDS
+from asc_gym.tasks.saved import Kind
 from asc_gym.tasks.sources import Sources, checked_draw
 from asc_gym.tasks.static import StaticTask
 
 _ENV_OPTIONS = ("reward", "scheme", "invalid_action", "threads", "render_mode")
+
+# These are not saved: the scenario gives the table, and the width of the other two differs between environments.
+_WITH_RB_AXIS = ("table", "values", "scratch")
+
+
+class SavedCopy(NamedTuple):
+    """One copy of a batch at one moment."""
+
+    scenario: Scenario
+    rows: list[np.ndarray]  # its row of each of the batch's arrays
+    values: np.ndarray  # (M, K + 1), as in `BatchState`
+    of_reward: object
 
 
 class Episodes:
@@ -67,6 +80,8 @@ class Episodes:
         self._reward = REWARDS[self._reward_name](self.state)
         self._potentials = np.zeros(copies)
         self._tie_breaks: dict[int, np.ndarray] = {}
+        changing = [array for name, array in self.state._asdict().items() if name not in _WITH_RB_AXIS]
+        self._saved_arrays = [*changing, *self.rules.arrays]
 
     def _observed_views(self) -> dict[str, np.ndarray]:
         """Return a live view of each part of the observation, with a flat row per copy."""
@@ -132,6 +147,47 @@ class Episodes:
         self.state.capacities[copy] = scenario.stations.resource_blocks
         self.scenarios[copy] = scenario
         self._tie_breaks.pop(copy, None)
+
+    # Saving and restoring
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options of `gym.make` that this batch was made with, apart from those of its scenarios."""
+        invalid_action = "raise" if self._refuses_masked_actions else "redirect"
+        return {
+            "reward": self._reward_name,
+            "scheme": self.scheme,
+            "invalid_action": invalid_action,
+            **self._space_options,
+        }
+
+    def kind(self, env_id: str) -> Kind:
+        """Return what another batch must share with this one to take its states."""
+        return {"id": env_id, "reward": self._reward_name, "scheme": self.scheme, "number of actions": self.n_actions}
+
+    def saved(self, copy: int) -> SavedCopy:
+        """Return a copy's episode as it is now."""
+        own_row = slice(copy, copy + 1)
+        rows = [array[own_row].copy() for array in (*self._saved_arrays, self._potentials)]
+        return SavedCopy(self.scenario(copy), rows, self.state.values[copy].copy(), self._reward.saved(copy))
+
+    def make_room_for_saved(self, saved: SavedCopy) -> None:
+        """Fit the arrays to a saved episode, or refuse it, unless they hold it already."""
+        scenario = saved.scenario
+        is_in_play = any(scenario is playing for playing in self.scenarios)
+        if not is_in_play and (scenario.shape != self.shape or scenario.max_blocks > self._max_blocks):
+            self.make_room(scenario)
+
+    def restore(self, copy: int, saved: SavedCopy) -> None:
+        """Let a copy go on from a saved episode, for which there is room. Only another scenario costs a table."""
+        if saved.scenario is not self.scenarios[copy]:
+            self._load(copy, saved.scenario, threads=1)
+        own_row = slice(copy, copy + 1)
+        for array, row in zip((*self._saved_arrays, self._potentials), saved.rows, strict=True):
+            array[own_row] = row
+        width = min(saved.values.shape[1], self._max_blocks + 1)
+        self.state.values[copy, :, :width] = saved.values[:, :width]
+        self._reward.restore(self.state, copy, saved.of_reward)
 
     # Before and after a step
 

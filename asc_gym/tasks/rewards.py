@@ -16,6 +16,8 @@ depend on later devices, so an online agent must not take it as input. Under an 
 more, because it also charges for RBs that no device can use. Its steps are slower.
 """
 
+from typing import Any
+
 import numpy as np
 
 from asc_gym.oracles.allocation.relaxation import Relaxation
@@ -27,6 +29,7 @@ from asc_gym.tasks.state import WAITING, BatchState
 # The subgradient steps of `Packed`.
 _TRIALS_AT_START = 200
 _TRIALS_PER_MOVE = 40
+_NO_TABLE = np.empty(0)  # what is saved holds no table, because the copy that takes it has its own
 
 
 class Marginal:
@@ -42,6 +45,13 @@ class Marginal:
     def potentials(self, state: BatchState) -> np.ndarray:
         """Return every copy's potential in a new array. Call it once after each step."""
         return state.total_utility.copy()
+
+    def saved(self, copy: int) -> object:
+        """Return what the reward keeps about a copy, in a form that later steps leave alone."""
+        return None
+
+    def restore(self, state: BatchState, copy: int, saved: Any) -> None:
+        """Give a copy what `saved` returned. The copy already has that episode's table."""
 
 
 class Sparse(Marginal):
@@ -73,6 +83,12 @@ class Relaxed(Marginal):
             potentials[copy] = relaxation.values.sum()
         return potentials
 
+    def saved(self, copy: int) -> Relaxation:
+        return self._relaxations[copy].copy(table=_NO_TABLE)
+
+    def restore(self, state: BatchState, copy: int, saved: Relaxation) -> None:
+        self._relaxations[copy] = saved.copy(table=state.table[copy])
+
 
 class Priced(Marginal):
     """The potential is the price bound given the moves so far, at the RB prices of the episode's start."""
@@ -93,6 +109,12 @@ class Priced(Marginal):
             state.values, state.capacities, state.association, self._block_prices, self._best_surplus, potentials
         )
         return potentials
+
+    def saved(self, copy: int) -> tuple[np.ndarray, np.ndarray]:
+        return self._block_prices[copy].copy(), self._best_surplus[copy].copy()
+
+    def restore(self, state: BatchState, copy: int, saved: tuple[np.ndarray, np.ndarray]) -> None:
+        self._block_prices[copy], self._best_surplus[copy] = saved
 
 
 @direct
@@ -155,6 +177,23 @@ class Packed(Marginal):
                 self._device_prices[copy, device] = 0
                 self._tighten_bound(copy, _TRIALS_PER_MOVE)
         return np.where(state.remaining > 0, self._bounds, state.total_utility)
+
+    def saved(self, copy: int) -> tuple[Knapsacks, np.ndarray, float]:
+        knapsacks = self._knapsacks[copy]
+        own = knapsacks._replace(table=_NO_TABLE, tops=knapsacks.tops.copy(), blocks=knapsacks.blocks.copy())
+        return own, self._device_prices[copy].copy(), self._bounds[copy]
+
+    def restore(self, state: BatchState, copy: int, saved: tuple[Knapsacks, np.ndarray, float]) -> None:
+        knapsacks, self._device_prices[copy], self._bounds[copy] = saved
+        _, n_devices, _, width = state.table.shape
+        self._knapsacks[copy] = knapsacks._replace(
+            table=read_only(state.table[copy]),
+            capacities=state.capacities[copy],
+            tops=knapsacks.tops.copy(),
+            blocks=knapsacks.blocks.copy(),
+            profits=np.zeros((n_devices + 1, width)),
+            candidates=np.zeros(n_devices, np.int64),
+        )
 
     def _tighten_bound(self, copy: int, trials: int) -> float:
         """Move a copy's prices by some subgradient steps. Keep the bound that they give, and return it."""

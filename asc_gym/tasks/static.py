@@ -31,7 +31,7 @@ class StaticTask(Task[Scenario, Solution]):
     vector_entry_point = "asc_gym.envs.vector:AscVectorEnv"
     is_batched = True
     options = ("observe_mask",)
-    causal = ("action_for", "arrived", "association")
+    causal = ("action_for", "arrived", "association", "sample_future")
     later_things = "later WDs"
     last_step = "every WD had an SBS"
     render_modes = tuple(RENDER_MODES)

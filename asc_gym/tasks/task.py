@@ -3,6 +3,7 @@
 This interface is for contributors, and is not public. docs/explanations/architecture.md walks through an example.
 """
 
+import copy
 import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
@@ -145,6 +146,10 @@ class Task(Generic[ScenarioT, PlanT]):
     def new_episode(self, scenario: ScenarioT, *, reward: str, scheme: str, threads: int) -> RunningEpisode:
         """Begin an episode. `scheme` and `threads` are for `utility_table`."""
         raise NotImplementedError
+
+    def copy_episode(self, episode: RunningEpisode, scenario: ScenarioT) -> RunningEpisode:
+        """Return an independent episode in the same state, for `get_state`. A task may know a quicker way."""
+        return copy.deepcopy(episode, memo={id(scenario): scenario})
 
     def episode_steps(self, scenario: ScenarioT) -> int:
         """Return how many steps an episode of this scenario takes at most."""

@@ -1,5 +1,8 @@
 """The paper's relaxation, in which every waiting device is attached to all stations at once."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from asc_gym.oracles.allocation.sharing import EVEN, EXACT, allocate
@@ -32,6 +35,15 @@ class Relaxation:
         self.attached[device, station] = True
         self.blocks[device, changed] = 0
         self._reallocate(changed)
+
+    def copy(self, table: np.ndarray) -> Self:
+        """Return an independent relaxation in the same state, which reads its utilities from `table`."""
+        twin = copy.copy(self)
+        twin.table = read_only(table)
+        twin.attached = self.attached.copy()
+        twin.blocks = self.blocks.copy()
+        twin.values = self.values.copy()
+        return twin
 
     def _reallocate(self, changed: np.ndarray) -> None:
         _reallocate(self.table, self.capacities, self.attached, changed, self._method, self.blocks, self.values)

@@ -19,21 +19,40 @@ def draw_walks(
     options: MobileParameters, devices: Devices, side_m: float, radio_map: RadioMap | None, rng: np.random.Generator
 ) -> Window:
     """Draw a walk for each device, from where it stands. Its speed is constant, and its heading a Brownian motion."""
-    n_devices = len(devices)
-    speeds_m_s = np.atleast_1d(options.speeds_kmh) / _KMH_PER_M_S
-    stride_m = options.slot_s * speeds_m_s[random_indices(rng, len(speeds_m_s), n_devices)]
+    stride_m, first_headings = draw_courses(options.speeds_kmh, options.slot_s, len(devices), rng)
+    headings = turned(first_headings, options.turning_rad, options.slot_s, options.n_slots - 1, rng)
+    x_m, y_m = walked(np.array([devices.x_m, devices.y_m]), stride_m, headings, side_m, radio_map, rng)
+    return Window(x_m, y_m, present=np.ones((options.n_slots, len(devices)), np.bool_))
 
-    first_headings = 2 * np.pi * rng.random(n_devices)
-    turning_per_slot_rad = options.turning_rad * np.sqrt(options.slot_s)
-    turns = turning_per_slot_rad * rng.standard_normal((options.n_slots - 1, n_devices))
-    headings = first_headings + turns.cumsum(axis=0)
 
-    start = np.array([devices.x_m, devices.y_m])
+def draw_courses(
+    speeds_kmh: float | tuple[float, ...], slot_s: float, n_devices: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw how far each device goes in a slot, and its first heading."""
+    speeds_m_s = np.atleast_1d(speeds_kmh) / _KMH_PER_M_S
+    stride_m = slot_s * speeds_m_s[random_indices(rng, len(speeds_m_s), n_devices)]
+    return stride_m, 2 * np.pi * rng.random(n_devices)
+
+
+def turned(first: np.ndarray, turning_rad: float, slot_s: float, n_moves: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw each device's heading in each of its moves, in the shape (moves, N)."""
+    turning_per_slot_rad = turning_rad * np.sqrt(slot_s)
+    turns = turning_per_slot_rad * rng.standard_normal((n_moves, len(first)))
+    return first + turns.cumsum(axis=0)
+
+
+def walked(
+    start: np.ndarray,
+    stride_m: np.ndarray,
+    headings: np.ndarray,
+    side_m: float,
+    radio_map: RadioMap | None,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Return the places that these headings lead to, from the `start` on, in the shape (2, 1 + moves, N)."""
     if radio_map is None:
-        x_m, y_m = _reflected_paths(side_m, start, stride_m, headings)
-    else:
-        x_m, y_m = _paths_within_reach(radio_map, start, stride_m, headings, rng)
-    return Window(x_m, y_m, present=np.ones((options.n_slots, n_devices), np.bool_))
+        return _reflected_paths(side_m, start, stride_m, headings)
+    return _paths_within_reach(radio_map, start, stride_m, headings, rng)
 
 
 def _steps(stride_m: np.ndarray, headings: np.ndarray) -> np.ndarray:
@@ -58,10 +77,10 @@ def _paths_within_reach(
     A device turns at random where its next step would leave those cells, and waits if no try helps.
     """
     path = [start]
-    turned = np.zeros(len(stride_m))  # the sum of each device's forced turns
+    forced_turns = np.zeros(len(stride_m))  # the sum of each device's
     for planned_heading in headings:
         here = path[-1]
-        heading = planned_heading + turned
+        heading = planned_heading + forced_turns
         following = here + _steps(stride_m, heading)
 
         blocked = np.flatnonzero(~_is_open(radio_map, following))
@@ -73,7 +92,7 @@ def _paths_within_reach(
         chosen = is_usable.argmax(axis=0)
         each = np.arange(len(blocked))
         following[:, blocked] = np.where(is_usable[chosen, each], tries[:, chosen, each], here[:, blocked])
-        turned[blocked] += turns[chosen, each]
+        forced_turns[blocked] += turns[chosen, each]
         path.append(following)
     return np.stack(path, axis=1)
 

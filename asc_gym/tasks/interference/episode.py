@@ -1,5 +1,8 @@
 """An episode under coupled interference: the devices take turns, and each step settles the whole plan anew."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from asc_gym.errors import AscError
@@ -73,6 +76,15 @@ class InterferenceEpisode:
         if not self.ended:
             self.device = int(self.order[self.turn])
         return self.settled.total - before
+
+    def copy(self) -> Self:
+        """Return an independent episode in the same state. It shares whatever `step` does not change in place."""
+        twin = copy.copy(self)
+        twin.association = self.association.copy()
+        twin.power_limit_w = self.power_limit_w.copy()
+        twin.waiting = self.waiting.copy()
+        twin._demand = self._demand.copy()
+        return twin
 
     def settled_after(self, station: int, level: int) -> Settled:
         """Return the plan that this choice for the arriving device would give. The episode stays as it is."""

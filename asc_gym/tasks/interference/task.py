@@ -25,7 +25,7 @@ from asc_gym.tasks.interference.episode import (
 )
 from asc_gym.tasks.parts import ArrayT, Features, Part, by_name
 from asc_gym.tasks.scores import Measure, PlanRow, Report, Yardstick, jain_fairness, schedule_rows
-from asc_gym.tasks.task import Spaces, Task
+from asc_gym.tasks.task import RunningEpisode, Spaces, Task
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -98,6 +98,10 @@ class InterferenceTask(Task[InterferenceScenario, InterferenceSolution]):
         self, scenario: InterferenceScenario, *, reward: str, scheme: str, threads: int
     ) -> InterferenceEpisode:
         return self.episode_type(scenario, scheme, threads)
+
+    def copy_episode(self, episode: RunningEpisode, scenario: InterferenceScenario) -> InterferenceEpisode:
+        assert isinstance(episode, InterferenceEpisode)
+        return episode.copy()
 
     def episode_steps(self, scenario: InterferenceScenario) -> int:
         return scenario.n_devices

@@ -1,6 +1,7 @@
 """One episode of moving devices, and the one rule that advances it. It holds a single slot's table."""
 
-from typing import NamedTuple
+import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -86,6 +87,20 @@ class MobileEpisode:
         self._table = np.zeros((*self.shape, scenario.max_blocks + 1))
         self.state = slot_state(self._table, scenario.stations.resource_blocks, np.full(scenario.n_devices, ABSENT))
         self._enter(slot=0)
+
+    def copy(self, scenario: MobileScenario | None = None) -> Self:
+        """Return an independent episode in the same state. It may go on in a `scenario` that is the same so far."""
+        self.require_started()
+        twin = copy.copy(self)
+        twin._scenario = scenario or self.scenario
+        twin.present = twin._scenario.present[self.slot]
+        twin._scheduler = copy.copy(self._scheduler)
+        twin._played = list(self._played)
+        twin._table = self._table.copy()
+        # A step replaces the other arrays, and changes only these in place.
+        own_arrays = {name: array.copy() for name, array in self.state._asdict().items() if name != "table"}
+        twin.state = SlotState(table=read_only(twin._table), **own_arrays)
+        return twin
 
     def step(self, stations: np.ndarray) -> SlotOutcome:
         """Play this slot with each present device at its entry of `stations`, and go on to the next slot."""

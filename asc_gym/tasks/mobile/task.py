@@ -86,7 +86,7 @@ class MobileTask(Task[MobileScenario, MobileSolution]):
 
     hides_future = True
     causal = (
-        *("arrived", "association", "table", "gains"),
+        *("arrived", "association", "table", "gains", "sample_future"),
         *("device_observations", "network_observation", "stations_for", "ended", "info", "outcome"),
     )
 

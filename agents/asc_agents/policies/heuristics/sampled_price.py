@@ -1,16 +1,15 @@
 """ASC-Online-v0's policies that guess the later arrivals."""
 
-import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
 from asc_agents.policies.heuristics.foresight import station_worth
 from asc_agents.policies.interface import Policy
-from asc_gym import Devices, RadioMap, Scenario, utility_table
+from asc_gym import utility_table
 from asc_gym.envs import Observation
 from asc_gym.oracles import appraise, slot_state, solve_prices
-from asc_gym.scenario import MAX_DEVICES, MAX_TABLE_ENTRIES, Luck, service_area
+from asc_gym.scenario import MAX_DEVICES, MAX_TABLE_ENTRIES, with_sampled_devices
 
 _SAMPLED_DEVICES_PER_STATION = 30
 
@@ -116,7 +115,7 @@ class SampledPrice(Policy):
         _, n_stations, width = known.table.shape
         most_that_fit = min(MAX_DEVICES, MAX_TABLE_ENTRIES // (n_stations * width))
         count = min(_SAMPLED_DEVICES_PER_STATION * n_stations, most_that_fit)
-        table = utility_table(_with_sampled_devices(known.scenario, count, self.rng), self.env.scheme)
+        table = utility_table(with_sampled_devices(known.scenario, count, self.rng), self.env.scheme)
         return np.pad(table, ((0, 0), (0, 0), (0, width - table.shape[2])))
 
 
@@ -168,20 +167,3 @@ class SampledFutures(SampledPrice):
         for devices in self.rng.choice(len(likelihood), (_FUTURES, n_waiting), p=likelihood / likelihood.sum()):
             prices = solve_prices(np.concatenate([placed, self._guessed_table[devices]]), self._capacities)
             self._futures.append(_Future(devices, prices.surplus[device:]))
-
-
-def _with_sampled_devices(scenario: Scenario, count: int, rng: np.random.Generator) -> Scenario:
-    """Return the scenario with `count` devices at random places, each otherwise a copy of one of its own."""
-    west, south, side = service_area(scenario)
-    x_m = west + side * rng.random(count)
-    y_m = south + side * rng.random(count)
-    path_loss = scenario.channel.path_loss
-    if isinstance(path_loss, RadioMap):
-        x_m, y_m = rng.choice(path_loss.reached_points_m, count).T
-
-    originals = rng.integers(scenario.n_devices, size=count)
-    fields = {name: values[originals] for name, values in scenario.devices.as_dict().items()}
-    shadowing = rng.standard_normal((count, scenario.n_stations))
-    gains = scenario.channel.gains(path_loss.losses(x_m, y_m, scenario.stations), Luck(shadowing))
-    devices = Devices(**fields | {"x_m": x_m, "y_m": y_m})
-    return dataclasses.replace(scenario, devices=devices, channel_gain=gains)

@@ -1,0 +1,1 @@
+"""Futures that are drawn anew from what a policy may know. They read nothing of the true one."""
