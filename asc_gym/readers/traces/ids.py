@@ -22,12 +22,15 @@ _ALSO_STATIONS = ("node", "nodeid")
 _MAX_ID_VARIETY = 0.7  # distinct values per row
 _MAX_ID_CHARACTERS = 100
 _ROWS_TO_TELL_A_COUNTER = 1000
+_MOST_KINDS = 10  # of device, such as car and person
 _ZIGZAG_RATIO = 0.3  # a column undoes a zigzag if it shortens the mean step to this share
 _MAX_SHARE_IN_TWO_PLACES = 0.05  # a coarse clock puts even a true id there now and then
 
 # Groups that follow each other in long runs.
 _USUAL_STEP_QUANTILE = 0.9
 _MAX_USUAL_STEPS = 3  # from the end of one run to the start of the next, if the path goes on
+_LONGEST_GAP_STEPS = 10
+_GAP_SPEED_MARGIN = 1.5
 
 # Groups that change often.
 _FEWEST_PING_PONGS = 5
@@ -72,12 +75,13 @@ def refuse_false_id(table: Table, column: int, unread: list[int], times: np.ndar
     """Refuse a column that is named like an id, but may hold the station that serves a device, or the like."""
     header = table.names([column])
     groups = _groups(table, column)
-    if _splits_one_path(groups, times, places):
+    may_be_station = normal_name(table.header[column]) in _ALSO_STATIONS
+    if _splits_one_path(groups, times, places) or (may_be_station and _goes_on_after_gaps(groups, times, places)):
         raise AscError(
             f"wherever {header} changes, the path goes on as that of one device, so it may be no id; "
             "give --trace-columns id=none if the file holds one device, or else id=NAME"
         )
-    if normal_name(table.header[column]) not in _ALSO_STATIONS:
+    if not may_be_station:
         return
     rivals = [
         other
@@ -90,6 +94,18 @@ def refuse_false_id(table: Table, column: int, unread: list[int], times: np.ndar
         raise AscError(
             f"{header} may be the serving station, and {table.names(rivals)} the id; "
             "choose with --trace-columns id=NAME"
+        )
+
+
+def refuse_shared_id(table: Table, column: int, unread: list[int], times: np.ndarray, places: np.ndarray) -> None:
+    """Refuse a column of ids in which devices of different kinds seem to share one."""
+    header = table.names([column])
+    groups = _groups(table, column)
+    kinds = [other for other in unread if _parts_an_id(table, other, groups, times, places)]
+    if kinds:
+        raise AscError(
+            f"an id in {header} jumps back and forth as {table.names(kinds)} changes, so it may stand for several "
+            "devices; give each its own id, or --trace-columns id=NAME if it is one device"
         )
 
 
@@ -128,6 +144,40 @@ def _splits_one_path(groups: np.ndarray, times: np.ndarray, places: np.ndarray) 
     # In a ping-pong each group skips the other's stretches, so its mean step is twice that of the whole path.
     take_turns = n_changes >= _FEWEST_PING_PONGS and np.mean(changes.durations_s == 0) < _MAX_SHARE_AT_ONCE
     return bool(take_turns and whole_path.distances.mean() < _PING_PONG_RATIO * own.distances.mean())
+
+
+def _goes_on_after_gaps(groups: np.ndarray, times: np.ndarray, places: np.ndarray) -> bool:
+    """Return whether each group begins where the last one would be after a short gap, as a handover may cause."""
+    order = np.argsort(times, kind="stable")
+    is_change = np.diff(groups[order]) != 0
+    has_long_runs = 0 < is_change.sum() < len(is_change) / 3
+    if not has_long_runs:
+        return False
+    own = _own_steps(groups, times, places)
+    changes = _steps(order, times, places).where(is_change)
+    usual_s = np.quantile(own.durations_s, _USUAL_STEP_QUANTILE)
+    usual_m = np.quantile(own.distances, _USUAL_STEP_QUANTILE)
+    is_soon = (changes.durations_s > 0) & (changes.durations_s <= _LONGEST_GAP_STEPS * usual_s)
+    is_within_reach = changes.distances * usual_s <= _GAP_SPEED_MARGIN * usual_m * changes.durations_s
+    return bool((is_soon & is_within_reach).all())
+
+
+def _parts_an_id(table: Table, column: int, groups: np.ndarray, times: np.ndarray, places: np.ndarray) -> bool:
+    """Return whether some id zigzags between the few values of a column, as a car and a person with one id do."""
+    if not 1 < len(set(table.column(column))) <= _MOST_KINDS:
+        return False
+    kinds = _groups(table, column)
+    order = np.lexsort((times, groups))
+    is_switch = (np.diff(groups[order]) == 0) & (np.diff(kinds[order]) != 0)
+    switches = np.bincount(groups[order][1:], weights=is_switch, minlength=groups.max() + 1)
+    often_switches = switches >= np.maximum(np.bincount(groups) / 3, _FEWEST_PING_PONGS)
+    rows = often_switches[groups]
+    if not rows.any():
+        return False
+    as_they_are = _own_steps(groups[rows], times[rows], places[rows])
+    parted = _own_steps(groups[rows] * _MOST_KINDS + kinds[rows], times[rows], places[rows])
+    kinds_repeat = len(parted.distances) > len(as_they_are.distances) / 2  # a short counter's values do not
+    return kinds_repeat and parted.distances.mean() < _ZIGZAG_RATIO * as_they_are.distances.mean()
 
 
 def _merges_devices(rival: np.ndarray, groups: np.ndarray, times: np.ndarray, places: np.ndarray) -> bool:

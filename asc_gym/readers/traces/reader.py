@@ -23,7 +23,8 @@ In a table:
   the file's first MiB, or else `--trace-time-format`.
 - Numbers at which devices would pass 3 km/s are refused as not being seconds, unless the format says so.
 - Without an id, or with `id=none`, each file is one device. A row counter is not taken for an id, and a column that may
-  be one is asked about. So is an id at whose changes the path goes on unbroken, as at those of a serving station.
+  be one is asked about. So is an id at whose changes the path goes on unbroken, as at those of a serving station,
+  and one that jumps back and forth as another column changes, as that of a car and a person does.
 - `POINT(a b)` is read in the order that lies nearer to the stations; `latlon=` or `lonlat=` fixes the order.
 
 In an episode:

@@ -14,7 +14,7 @@ from asc_gym.readers.positions.axes import ALIASES as POSITION_ALIASES
 from asc_gym.readers.positions.rows import Positions
 from asc_gym.readers.tables.choice import Choice
 from asc_gym.readers.tables.table import Row, Table
-from asc_gym.readers.traces.ids import IDS, id_column, refuse_false_id, refuse_possible_ids
+from asc_gym.readers.traces.ids import IDS, id_column, refuse_false_id, refuse_possible_ids, refuse_shared_id
 from asc_gym.readers.traces.samples import SUMO_GAP_STEPS, USUAL_GAP_S, Samples, in_metres
 from asc_gym.readers.traces.sumo_names import SumoNames
 from asc_gym.readers.traces.time_columns import TIME_ALIASES, find_time_columns
@@ -129,6 +129,8 @@ class TableSamples:
             refuse_possible_ids(table, unread, times, places)
         else:
             refuse_false_id(table, column, unread, times, places)
+            if normal_name(self._read_headers.get("time", "")) != _SUMO_TIME_HEADER:  # `SumoNames` parts those
+                refuse_shared_id(table, column, unread, times, places)
         return column
 
     def _implied_header(self, rows: list[Row]) -> Row | None:

@@ -16,7 +16,7 @@ TIME_ALIASES = {
     "time_ms": tuple(name + "ms" for name in _TIMES),
     "date": ("date", "day"),
 }
-_DATE_WORDS = {"date", "datum", "fecha", "day"}
+_DATE_WORDS = {"date", "datum", "fecha", "day", "weekday"}
 # A header that has only such words dates the samples themselves.
 _OWN_DATE_WORDS = {
     *_DATE_WORDS,

@@ -262,3 +262,23 @@ def test_a_column_that_several_nodes_share_at_once_is_no_rival_for_the_id(file, 
 def test_the_date_of_a_measurement_is_joined_to_its_time(file, header):
     rows = [f"08:00:{t:02},{200 + 10 * t},500,1970-01-02" for t in range(20)]
     assert asc_gym.load_trace(file(lines(f"time,x,y,{header}", rows)), LAYOUT).first_s == 32 * 3600
+
+
+WITH_GAPS = [f"{time},{200 + 5 * time},500,{4410 + time // 24}" for time in range(72) if time % 24 < 20]
+CAR_AND_PERSON = [row for time in range(60) for row in (f"{time},0,car,{10 + time},10", f"{time}.5,0,person,400,400")]
+TWO_DAYS = [f"{day},08:00:{time:02},{day}1,{200 + time},300" for day in ("Mon", "Tue") for time in range(60)]
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "cause", "columns"),
+    [
+        ("time,x,y,Node", WITH_GAPS, "may be no id", {"id": "none"}),
+        ("time,id,type,x,y", CAR_AND_PERSON, "as 'type' changes", {"id": "id"}),
+        ("weekday,time,id,x,y", TWO_DAYS, "'Mon 08:00:00' is no time", {"date": "none"}),
+    ],
+)
+def test_a_column_that_changes_what_the_ids_or_times_mean_is_asked_about(file, header, rows, cause, columns):
+    path = file("\n".join([header, *rows]))
+    with pytest.raises(AscError, match=cause):
+        asc_gym.load_trace(path, LAYOUT)
+    assert asc_gym.load_trace(path, LAYOUT, columns=columns).window(np.random.default_rng(0), 5, 1.0, 3).present.any()
