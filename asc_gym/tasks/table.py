@@ -1,4 +1,7 @@
-"""The table of environment ids. Outside a task's own folder, nothing else in this package tells tasks apart."""
+"""The table of environment ids. The environments and tools ask a task's description, and never which task it is.
+
+Only the public functions that take several types, such as `solve_optimal` and `save_scenario`, tell those types apart.
+"""
 
 import dataclasses
 import warnings
