@@ -46,5 +46,7 @@ def save_scenario(scenario: AnyScenario, path: PathLike) -> None:
     if not isinstance(scenario, AnyScenario):
         raise AscError(f"only a scenario can be saved, not a {type(scenario).__name__}; a generator's `draw` gives one")
     if not isinstance(scenario, Scenario | MobileScenario):
-        raise AscError(f"no file format holds a {type(scenario).__name__}; keep its seed instead, or save its `.first`")
+        raise AscError(
+            f"no file format holds this {type(scenario).__name__}; keep its seed instead, or save its `.first`"
+        )
     write_atomically(path, text_of(scenario, path))

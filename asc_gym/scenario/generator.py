@@ -8,7 +8,7 @@ import dataclasses
 import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeGuard, TypeVar, Unpack, cast
+from typing import Any, TypeVar, Unpack, cast
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from asc_gym.scenario.applications import (
     HARDWARE,
     Application,
     Applications,
+    CustomApplication,
     FittedApplication,
     checked_applications,
     top_accuracy,
@@ -157,8 +158,8 @@ class ScenarioGenerator(Parameters):
         return tuple(unchecked(FittedApplication, dict(zip(_CURVE_FIELDS, curve, strict=True))) for curve in curves)
 
     def _with_raw_bits(self, application: Application) -> Application:
-        """Give the option `raw_bits`, if it was set, to a measured table that has none of its own."""
-        if _lacks_raw_bits(application) and self.raw_bits != ScenarioGenerator.raw_bits:
+        """Give the option `raw_bits`, if it was set, to an application in place of its own."""
+        if self.raw_bits != ScenarioGenerator.raw_bits and not isinstance(application, CustomApplication):
             return dataclasses.replace(application, raw_bits=float(np.max(self.raw_bits)))
         return application
 
@@ -278,7 +279,7 @@ class ScenarioGenerator(Parameters):
         idle = dict.fromkeys((*self._layout_stations, *self._layout_devices), "the layout has that column")
         if self.applications is not None:
             idle |= dict.fromkeys((*_CURVE_FIELDS, "n_applications"), "the applications are given")
-            if any(map(_lacks_raw_bits, self._given_applications)):
+            if any(isinstance(application, Codec) for application in self._given_applications):
                 del idle["raw_bits"]
         path_loss = self.channel_model.path_loss
         unused = [name for name in PATH_LOSS_OPTIONS if not hasattr(path_loss, name)]
@@ -339,10 +340,6 @@ def _parameter_fields(kind: type[ScenarioGenerator]) -> list[dataclasses.Field]:
         if issubclass(base, Parameters) and not issubclass(base, ScenarioGenerator):
             names.update(base.__dataclass_fields__)
     return [field for field in dataclasses.fields(kind) if field.name in names and field.name in DOMAINS]
-
-
-def _lacks_raw_bits(application: Application) -> TypeGuard[Codec]:
-    return isinstance(application, Codec) and application.raw_bits is None
 
 
 def _count_of(columns: Mapping[str, np.ndarray]) -> int | None:

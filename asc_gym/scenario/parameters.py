@@ -81,7 +81,7 @@ class Parameters(Record):
     max_bits: Range = (0.15e6, 0.25e6)
     """Size of the full semantic output."""
     raw_bits: Range = (0.4e6, 0.8e6)
-    """Size of the raw data, which the TC scheme sends. Beside a measured table, give one number."""
+    """Size of the raw data, which the TC scheme sends. Beside measured tables, one number replaces theirs."""
     hotspots: int = 0
     """Gaussian clusters of WDs at uniform centres, reflected at the edges; 0 spreads all WDs uniformly."""
     hotspot_share: float = 0.8

@@ -81,7 +81,7 @@ DOMAINS = {
     # Measured applications, and accuracy
     "cycles": _NON_NEGATIVE,
     "bits": Domain(1, 1e20, advice=_EVEN_A_RESULT),
-    "symbols": Domain(1, 1e20, advice=_EVEN_A_RESULT),
+    "symbols": Domain(1, 1e20, advice=f"count all symbols of one period, and give no ratio; {_EVEN_A_RESULT}"),
     "snr_db": Domain(-300, 300),
     "accuracy": Domain(0, 1, advice=HOW_TO_SCALE),
     "min_accuracy": Domain(0, 1),
@@ -103,7 +103,8 @@ def checked_array(name: str, values: object, ndim: int = 1) -> np.ndarray:
     domain = DOMAINS[name]
     array = values if isinstance(values, np.ndarray) else _from_lists(values, ndim)
     if array.ndim != ndim or array.size == 0:
-        raise AscError(f"{name} must be a non-empty {_SHAPE_NAMES[ndim]} of numbers")
+        found = f", but has the shape {array.shape}" if isinstance(values, np.ndarray) else ""
+        raise AscError(f"{name} must be a non-empty {_SHAPE_NAMES[ndim]} of numbers{found}")
     for index in _suspect_indices(array, domain):
         subscripts = "".join(f"[{position}]" for position in index)
         domain.checked(name + subscripts, array.item(index))

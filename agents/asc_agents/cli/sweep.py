@@ -19,7 +19,7 @@ from asc_gym.errors import AscError, require_known
 from asc_gym.support.storage import require_writable
 from asc_gym.tasks import parameter_defaults
 
-_PARAMETERS_IN_WORDS = ("utility", "channel", "fading")  # all others take numbers
+_PARAMETERS_IN_WORDS = ("utility", "channel", "fading", "applications", "schemes")  # all others take numbers
 _Value = str | float | tuple[float, ...] | None
 
 
@@ -30,7 +30,8 @@ class Options:
     short_help = SWEEP
 
     parameter: str
-    """Any scenario parameter below, such as n-devices, max-delay-s, utility, channel or fading (none or rayleigh)."""
+    """Any scenario parameter below, such as n-devices, max-delay-s, utility, channel, fading (none or rayleigh),
+    applications or schemes (none for the paper's curves)."""
     values: tuple[str, ...]
     """Its values. Join the parts of a range or list with commas, as in 1e9,2e9."""
     out: Path
@@ -52,9 +53,9 @@ def main(arguments: Sequence[str] | None) -> None:
     values = [_parse_value(parameter, text) for text in options.values]
     if not values or len(set(values)) < len(values):
         raise AscError("--values needs at least one value, and none twice")
-    require_writable(sweep_files(options.out), options.scenario.files())
-
     variants = [_with_value(options.scenario, parameter, value) for value in values]
+    require_writable(sweep_files(options.out), [path for variant in variants for path in variant.files()])
+
     cases_by_value = []
     for index, variant in enumerate(variants):
         generator = generator_for(variant, flags.env, quiet=index > 0)  # the notes on the files are printed once
@@ -78,7 +79,7 @@ def _with_value(scenario: ScenarioFlags, parameter: str, value: _Value) -> Scena
 
 def _parse_value(parameter: str, text: str) -> _Value:
     """Return one item of --values: a word, a number, or a tuple for numbers that are joined by commas."""
-    if parameter == "fading" and text == "none":
+    if parameter in ("fading", "applications", "schemes") and text == "none":
         return None
     if parameter in _PARAMETERS_IN_WORDS:
         return text

@@ -8,6 +8,7 @@ import numpy as np
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.codecs.columns import is_header_of
 from asc_gym.readers.tables.table import Table
+from asc_gym.scenario.limits import MAX_SCHEMES
 from asc_gym.support.text import words_of
 
 # The conditions of a measurement, which no device can choose. These match a header's words, in lower case.
@@ -25,6 +26,9 @@ _CONDITION = re.compile(
 _CHANNEL = re.compile(r"\bchannel(type|model)?\b")
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
 _SNR = re.compile(r"(?<!p)si?nr", re.IGNORECASE)
+_WORK = re.compile(r"cycle|flop|\b[kmg]?macs?\b|\bops\b")
+_CLOSE_SETTINGS = 0.01  # relative
+_FAR_APART_ACCURACY = 0.05
 _MOST_LISTED = 30
 
 
@@ -48,6 +52,8 @@ def refuse_ignored_condition(
     suspects = [column for column in _varying(table, ignored, rows) if _is_condition(table, column, rows)]
     if not suspects:
         suspects = _varying_at_equal_settings(table, ignored, rows, settings, accuracy)
+    if not suspects and len(rows) <= MAX_SCHEMES:
+        suspects = _varying_at_close_settings(table, ignored, rows, settings, accuracy)
     if not suspects:
         return
     names = ", ".join(_column_name(table, column) for column in suspects[:_MOST_LISTED])
@@ -100,6 +106,30 @@ def _varying_at_equal_settings(
         if varying:
             return varying
     return []
+
+
+def _varying_at_close_settings(
+    table: Table, columns: list[int], rows: list[int], settings: Sequence[np.ndarray], accuracy: np.ndarray
+) -> list[int]:
+    """Return the columns that differ between rows whose settings nearly agree, but whose accuracies are far apart.
+
+    Measured sizes vary a little from run to run, so they are rarely equal.
+    """
+    is_suspect = np.abs(accuracy[rows] - accuracy[rows, None]) > _FAR_APART_ACCURACY
+    for values in settings:
+        is_suspect &= np.isclose(values[rows], values[rows, None], rtol=_CLOSE_SETTINGS, atol=0)
+    suspect_rows = np.array(rows)[np.argwhere(is_suspect)[:1].ravel()]
+    return _varying(table, columns, suspect_rows.tolist())
+
+
+def refuse_misnamed_cycles(table: Table, ignored: list[int]) -> None:
+    """Refuse a table without cycles if an ignored column seems to hold them, since computing would then be free."""
+    suspects = [column for column in ignored if _WORK.search(" ".join(words_of(table.header[column].lower())))]
+    if suspects:
+        raise AscError(
+            f"there is no column 'cycles', but {table.names(suspects)} may tell the computing; give the cycles of "
+            "one period under that header, or delete the column if computing is free"
+        )
 
 
 def _column_name(table: Table, column: int) -> str:

@@ -37,7 +37,7 @@ def gridded(table: Table, rows: list[int], columns: Measurements) -> SymbolAppli
         if missing:
             first_line = table.lines[min(row_by_snr.values())]
             raise AscError(
-                f"a row for {scheme} at {missing[0]:.12g} dB is missing; "
+                f"a row for {scheme} at {str(missing[0]).removesuffix('.0')} dB is missing; "
                 f"the scheme of {table.row_noun} {first_line} needs every SNR of its application"
             )
         accuracy.append([columns.accuracy[row_by_snr[snr_db]] for snr_db in snrs_db])

@@ -11,8 +11,9 @@ header. A column `application`, `app` or `codec` separates codecs. They are numb
 are numbers must run from 0. For the baseline `tc`, give the size of the raw data with `--raw-bits`.
 
 Other columns are ignored, unless the accuracy seems to depend on one. A table is refused if a column such as `Eb/N0`,
-`distance_m`, `dataset`, or beside bits the SNR, varies within a codec, or if otherwise equal rows differ in their
-accuracy and in another column. Numbers without a header count as such a column, unless they only number the rows.
+`distance_m`, `dataset`, or beside bits the SNR, varies within a codec, or if rows that are otherwise equal, or
+nearly so, differ in their accuracy and in another column. Numbers without a header count as such a column, unless they
+only number the rows. A table without `cycles` is refused if it has a column such as `flops`.
 """
 
 import re
@@ -21,7 +22,7 @@ import numpy as np
 
 from asc_gym.errors import AscError
 from asc_gym.readers.codecs import columns
-from asc_gym.readers.codecs.conditions import ignored_columns, refuse_ignored_condition
+from asc_gym.readers.codecs.conditions import ignored_columns, refuse_ignored_condition, refuse_misnamed_cycles
 from asc_gym.readers.codecs.grid import Measurements, gridded
 from asc_gym.readers.formats.archives import opened
 from asc_gym.readers.formats.delimited import Headers
@@ -50,8 +51,8 @@ def load_applications(
         content.require_kind(PLAIN_KINDS, "schemes come from CSV, a spreadsheet or JSON records")
         with tables_in(content, choice, Headers(columns.count_known_headers)) as tables:
             table = joined(tables)
-        sends_symbols = columns.find(table, "bits") is None and columns.find(table, "symbols") is not None
-        if sends_symbols:
+        is_like_symbols = any(columns.find(table, quantity) is not None for quantity in ("symbols", "snr_db"))
+        if is_like_symbols and columns.find(table, "bits") is None:
             return _symbol_codecs(table)
         return _bit_codecs(table)
 
@@ -83,6 +84,8 @@ def _symbol_codecs(table: Table) -> tuple[SymbolApplication, ...]:
     )
     *settings, accuracy = measurements
     ignored = ignored_columns(table, columns.OF_SYMBOLS)
+    if not has_cycles:
+        refuse_misnamed_cycles(table, ignored)
     codecs = []
     for rows in _rows_by_codec(table):
         refuse_ignored_condition(table, rows, ignored, settings, accuracy)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asc_gym.errors import AscError
+from asc_gym.errors import AscError, brief
 from asc_gym.scenario.limits import MAX_SCHEMES, MAX_SNRS
 from asc_gym.scenario.quantities import checked_array, checked_number
 from asc_gym.scenario.records import Record
@@ -32,6 +32,7 @@ class MeasuredApplication(Record):
         ) -> None: ...
 
     def __post_init__(self) -> None:
+        _store_plainly(self)
         lengths = {}
         for name in SCHEME_FIELDS:
             self._set(name, checked_array(name, getattr(self, name)))
@@ -82,11 +83,14 @@ class SymbolApplication(Record):
         ) -> None: ...
 
     def __post_init__(self) -> None:
+        column_labels = _plain(getattr(self.accuracy, "columns", None))  # a pandas frame's
+        _store_plainly(self)
         self._set("symbols", checked_array("symbols", self.symbols))
         self._set("snr_db", checked_array("snr_db", self.snr_db))
         _require_few("schemes", len(self.symbols), MAX_SCHEMES)
         _require_few("SNRs", len(self.snr_db), MAX_SNRS)
         _require_rising(self.snr_db)
+        _require_same_order(column_labels, self.snr_db)
         self._set("cycles", _checked_cycles(self.cycles, len(self.symbols)))
         self._set("accuracy", _checked_accuracies(self.accuracy, len(self.symbols), len(self.snr_db)))
         self._set("raw_bits", _checked_raw_bits(self.raw_bits))
@@ -103,6 +107,28 @@ class SymbolApplication(Record):
 Codec = MeasuredApplication | SymbolApplication
 SCHEME_FIELDS = ("cycles", "bits", "accuracy")
 """What a `MeasuredApplication` has for each scheme."""
+
+
+def _store_plainly(codec: Codec) -> None:
+    for name, value in codec.as_dict().items():
+        codec._set(name, _plain(value))
+
+
+def _plain(value: object) -> object:
+    """Return tensors and unusual arrays as lists of Python's numbers, with None for a masked entry."""
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    is_plain_array = type(value) is np.ndarray and value.ndim > 0
+    if hasattr(value, "tolist") and not is_plain_array:
+        return value.tolist()
+    return value
+
+
+def _require_same_order(column_labels: object, snr_db: np.ndarray) -> None:
+    """Refuse accuracies whose own labels are the SNRs in another order."""
+    snrs = snr_db.tolist()
+    if isinstance(column_labels, list) and set(column_labels) == set(snrs) and column_labels != snrs:
+        raise AscError(f"the columns of accuracy are labelled {brief(column_labels)}; put them in the order of snr_db")
 
 
 def _require_few(noun: str, count: int, limit: int) -> None:

@@ -6,7 +6,7 @@ import pytest
 
 from asc_agents.cli.sweep import main
 from asc_agents.evaluation import comparison
-from helpers import ROOT, SMALL_FLAGS
+from helpers import ROOT, SMALL_FLAGS, rows
 
 OWN_POLICY = """
 from asc_agents import Policy
@@ -100,3 +100,10 @@ def test_a_users_policy_is_reused_only_with_the_same_version_and_code(newly_play
     assert [newly_played("mine:Mine"), newly_played("mine:Mine")] == [2, 0]
     (library / "rule.py").write_text("STATION = 1")
     assert [newly_played("mine:Mine"), newly_played("mine:Mine")] == [2, 0]
+
+
+def test_the_command_sweeps_over_applications(workdir):
+    flags = "--parameter applications --values none fashion-mnist --policies greedy --episodes 1 --jobs 1 --out out"
+    main([*flags.split(), "--n-devices", "8"])
+    fitted, measured = rows("out/summary.csv")
+    assert (measured["value"], measured["utility"] != fitted["utility"]) == ("fashion-mnist", True)

@@ -92,9 +92,12 @@ def test_cycles_part_schemes_and_labels_part_codecs(file):
         (symbols("400,0,0.5,4", "400,0,0.6,8", header="symbols,snr_db,accuracy,width"), "depend on 'width'"),
         (symbols(*MEASUREMENTS, header="bits,snr_db,accuracy"), "give the columns symbols, snr_db and accuracy"),
         (table("snr_db", [0, 10, 20]), "give the columns symbols, snr_db and accuracy"),
+        (symbols("400,0,0.5,1e6", header="symbols,snr_db,accuracy,encoder_FLOPs"), "'encoder_FLOPs' may tell"),
+        (symbols(*MEASUREMENTS, header="n_symbols,snr_db,accuracy"), "no column 'symbols'"),
+        (table("loss", [0.2, 0.1, 0], ["1e6,20012,0.4", "1e6,20007,0.7", "1e6,19995,0.9"]), "depend on 'loss'"),
         ("cycles,bits,accuracy\n1e6,0,0.9", "row 2.*even that needs an RB"),
     ],
 )
-def test_a_doubtful_table_of_symbols_is_refused(file, content, cause):
+def test_a_doubtful_table_is_refused(file, content, cause):
     with pytest.raises(AscError, match=cause):
         asc_gym.load_applications(file(content))

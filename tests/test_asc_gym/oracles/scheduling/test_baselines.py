@@ -53,9 +53,12 @@ def test_tc_sends_the_raw_data_as_bits(app):
         evaluate(["tc"], scenario_with(app))
 
 
-def test_a_size_of_raw_data_that_cannot_apply_is_refused():
+def test_the_size_of_the_raw_data_reaches_every_application_or_is_refused():
+    fitted = asc_gym.generate_scenario().applications[0]
+    mixed = asc_gym.generate_scenario(applications=[BITS, "fashion-mnist", fitted], raw_bits=5e4)
+    assert [app.raw_bits for app in mixed.applications] == [5e4] * 3
     with pytest.raises(AscError, match="raw_bits would have no effect"):
-        scenario_with("fashion-mnist", raw_bits=5e4)
+        scenario_with(fitted, raw_bits=5e4)
     with pytest.raises(AscError, match="one number"):
         scenario_with(BITS, raw_bits=(1e4, 5e4))
 

@@ -4,7 +4,9 @@ import dataclasses
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
+import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -123,12 +125,22 @@ def test_the_feasibility_check_catches_a_false_schedule(change, cause):
         ({"cycles": [1, 2, 3]}, "cycles has 3 entries and symbols 2"),
         ({"cycles": -1}, "cycles must be"),
         ({"symbols": [0, 10]}, "even that needs an RB"),
+        ({"accuracy": np.ma.masked_greater(TABLE["accuracy"], 0.8)}, r"accuracy\[1\]\[2\]"),
+        ({"accuracy": pd.DataFrame(TABLE["accuracy"], columns=[20, 10, 0])}, "in the order of snr_db"),
+        ({"snr_db": np.array([[0, 10, 20]])}, r"snr_db .* has the shape \(1, 3\)"),
         ({"raw_bits": 0}, "raw_bits must be"),
     ],
 )
 def test_a_wrong_table_is_refused_with_the_cause(change, cause):
     with pytest.raises(AscError, match=cause):
         SymbolApplication(**TABLE | change)
+
+
+def test_tensors_and_frames_are_taken():
+    accuracy = torch.tensor(TABLE["accuracy"], dtype=torch.float64, requires_grad=True)
+    frame = pd.DataFrame(TABLE["accuracy"], columns=TABLE["snr_db"])
+    for given_accuracy in (accuracy, [list(row) for row in accuracy], frame):
+        assert SymbolApplication(**TABLE | {"cycles": np.array(0), "accuracy": given_accuracy}) == CODEC
 
 
 @pytest.mark.parametrize("generate", [asc_gym.generate_scenario, asc_gym.generate_mobile_scenario])
