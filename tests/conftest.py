@@ -3,6 +3,8 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from asc_agents.evaluation import yardsticks
+
 os.environ["MPLBACKEND"] = "Agg"
 os.environ["OMP_NUM_THREADS"] = "1"
 
@@ -10,6 +12,12 @@ settings.register_profile(
     "quick", max_examples=20, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def without_earlier_yardsticks():
+    """Or a test's outcome would depend on the tests before it."""
+    yardsticks._solved.clear()
 
 
 @pytest.fixture

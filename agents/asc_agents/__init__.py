@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from asc_agents.evaluation.cases import Episode
 from asc_agents.evaluation.comparison import evaluate
+from asc_agents.evaluation.reports.loading import load_results
 from asc_agents.evaluation.reports.results import Results
 from asc_agents.evaluation.reports.statistics import Summary
 from asc_agents.evaluation.reports.sweep_results import SweepResults
@@ -32,6 +33,7 @@ __all__ = [
     "SweepResults",
     "TransferResults",
     "evaluate",
+    "load_results",
     "make_policy",
     "make_sb3_env",
     "run_episode",

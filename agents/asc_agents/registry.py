@@ -13,6 +13,7 @@ from asc_agents.learning.files import weights_in
 from asc_agents.playing import id_played
 from asc_agents.policies.full_power import AtFullPower
 from asc_agents.policies.interface import Policy, checked_policy
+from asc_agents.policies.models.batched import BatchedModel
 from asc_agents.policies.models.model import Model, as_policy, is_model
 from asc_agents.policies.models.protocols import EnvWrapper, ParallelWrapper, UsersModel, VecWrapperOrNormalize
 from asc_agents.policies.models.team import Team
@@ -34,6 +35,7 @@ def make_policy(
     per_device: bool | None = None,
     parallel_wrapper: ParallelWrapper | None = None,
     made_for: str | None = None,
+    batched: bool = False,
 ) -> Policy:
     """Return a policy for a built-in name, a run's folder or weights file, `module:name`, a model or a function.
 
@@ -54,6 +56,11 @@ def make_policy(
     A model that trained behind `VecNormalize` needs those statistics, or its score is wrong and nothing fails. A loaded
     model no longer holds them, and neither does a function of yours that calls it: pass them as `vec_wrapper`.
 
+    With `batched=True`, a model or function gets the observations of many scenarios at once, as from `gym.make_vec`,
+    and returns an action for each. That is much faster, and takes no wrappers. In ASC-Mobile-v0 it gets every device's
+    observation, in the shape (scenarios, N, 66), and returns (scenarios, N) choices, so devices can communicate. Its
+    answer for one scenario must not depend on the others. If it draws random numbers, those do depend on the batch.
+
     `made_for="ASC-v0"`, or another static id, lets any policy of that id play under coupled interference. It associates
     the devices as if the interference were fixed, and they all send at full power. In a name, write `optimal@ASC-v0`.
     """
@@ -65,8 +72,15 @@ def make_policy(
             env_options=env_options,
             per_device=per_device,
             parallel_wrapper=parallel_wrapper,
+            batched=batched,
         )
         return AtFullPower(policy, id_played(policy, made_for))
+    if batched:
+        if not is_model(name):
+            raise AscError("batched applies only to a model or a function")
+        if wrapper or vec_wrapper is not None or parallel_wrapper:
+            raise AscError("batched takes no wrapper; apply it inside your function, or leave batched out")
+        return BatchedModel(name, env_options, per_device)
     if is_model(name):
         return Model(
             name,

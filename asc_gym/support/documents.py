@@ -24,9 +24,20 @@ def read_document(path: PathLike, max_bytes: int, kind: str, newest_format: int)
     return document
 
 
+def parse_own_json(content: bytes, kind: str, newest_format: int) -> dict[str, Any]:
+    """Return what `read_document` does, for a kind of file that we write with any number of values."""
+    document = _parsed(decode(content))
+    check_format(document, kind, newest_format)
+    return document
+
+
 def parse_json(text: str) -> Any:
     """Return the value of a JSON text. One that is too large or too deep, or that repeats a field, is refused."""
     _check_json_size(text.encode(errors="replace"))
+    return _parsed(text)
+
+
+def _parsed(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:

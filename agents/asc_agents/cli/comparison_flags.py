@@ -1,12 +1,13 @@
 """The flags that evaluate.py and sweep.py share."""
 
 from dataclasses import dataclass
+from typing import Literal
 
-from asc_agents.evaluation.cases import DEFAULT_EPISODES, Comparison
+from asc_agents.evaluation.cases import DEFAULT_EPISODES, Case, Comparison, in_split, seeded_cases
 from asc_agents.lineups.table import EnvId
 from asc_agents.support.seeds import MAX_TEST_SEEDS
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
-from asc_gym.scenario import Domain, checked_number
+from asc_gym.scenario import Domain, Source, checked_number
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class ComparisonFlags:
     """How many test scenarios: 30, or the whole suite."""
     seed: int = 0
     """The first test seed."""
+    split: Literal["test", "validation"] = "test"
+    """validation plays other scenarios of the same kind, for tuning."""
     baseline: str | None = None
     """The policy for paired differences and win rates: kurtosis or greedy, in ASC-Mobile-v0 a3-load or a3, and in
     ASC-Interference-v0 fractional or kurtosis, if present; else the first."""
@@ -43,6 +46,7 @@ class ComparisonFlags:
             time_limit_s=self.time_limit_s,
             plans=plans,
             untrained=self.untrained,
+            split=self.split,
         )
 
     def count(self) -> int | None:
@@ -55,3 +59,7 @@ class ComparisonFlags:
         """Return the test seeds that --seed and --episodes choose."""
         count = self.count() or DEFAULT_EPISODES
         return range(self.seed, self.seed + count)
+
+    def cases(self, source: Source) -> list[Case]:
+        """Return the source's case for each of those seeds, in the chosen split."""
+        return [in_split(case, self.split) for case in seeded_cases(source, self.seeds())]

@@ -14,11 +14,11 @@ from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_agents.cli.scenario_loading import generator_for, save_drawn
 from asc_agents.cli.shell import command, parse, refuse_flags
 from asc_agents.cli.short_help import EVALUATE
-from asc_agents.evaluation.cases import Case, seeded_cases
+from asc_agents.evaluation.cases import Case, in_split, seeded_cases
 from asc_agents.evaluation.comparison import collect, make_agenda, run
-from asc_agents.evaluation.reports.results import Results
+from asc_agents.evaluation.reports.results import Results, json_report
 from asc_agents.evaluation.reports.transfer import TransferResults, as_one
-from asc_agents.evaluation.suite import read_suite, suite_points
+from asc_agents.evaluation.suite import full_name, suite_points
 from asc_agents.lineups.table import lineup_of
 from asc_agents.policies.interface import Policy
 from asc_agents.registry import make_policy
@@ -59,6 +59,8 @@ class Options:
     suite: str | None = None
     """A benchmark suite with shipped optima: small-v1, default-v1, sparse-v1, large-v1, large-v2 or mobile-v1;
     transfer-v1, which has twelve settings; or interference-v1, which has best known plans."""
+    stored: tuple[str, ...] = ()
+    """Rows to add without playing them: built-in policies whose scores the suite ships, or files of --json."""
     sb3: tuple[Path, ...] = ()
     """Stable-Baselines3 zip files to add. Loading such a file can run any code, so name only those that you trust."""
     vec_normalize: tuple[Path, ...] = ()
@@ -85,7 +87,8 @@ def main(arguments: Sequence[str] | None) -> None:
     cases_by_setting = _cases_by_setting(options, arguments)
     workers = Workers(options.jobs, progress=sys.stderr.isatty())
     policies = _policies(options)
-    comparison = flags.comparison(plans=output.plans is not None)
+    suite = None if options.suite is None else full_name(options.suite)
+    comparison = replace(flags.comparison(plans=output.plans is not None), suite=suite, stored=options.stored)
     agenda = make_agenda(list(cases_by_setting.values()), policies, comparison)
     if output.save_scenario:  # before the work, because a large scenario does not fit a file
         first_case = agenda.points[0][0]
@@ -104,7 +107,7 @@ def _check_outputs(options: Options) -> None:
     output = options.output
     outputs = [output.json, output.csv, output.latex, output.plans, output.save_scenario, *output.figure]
     model_files = [str(path) for path in options.sb3 + options.vec_normalize]
-    inputs = [*(options.scenarios or ()), *model_files, *options.scenario.files()]
+    inputs = [*(options.scenarios or ()), *model_files, *options.stored, *options.scenario.files()]
     require_writable(outputs, inputs)
     for path in output.figure:
         figure_format(path)  # refuses an unknown suffix
@@ -122,7 +125,7 @@ def _policies(options: Options) -> Sequence[str] | Mapping[str, str | Policy] | 
     if not options.sb3:
         return names
     if names is None:
-        names = lineup_of(options.comparison.env).default_policies
+        names = [name for name in lineup_of(options.comparison.env).default_policies if name not in options.stored]
 
     policies: dict[str, str | Policy] = {name: name for name in names}
     normaliser_paths = itertools.cycle(options.vec_normalize or [_NO_NORMALISER])
@@ -154,13 +157,13 @@ def _cases_by_setting(options: Options, arguments: Sequence[str] | None) -> dict
         options.scenario.refuse_beside("--suite", allowed=("utility",))
         if options.scenarios is not None or flags.seed:
             raise AscError("--suite fixes the scenarios, so --scenarios and --seed cannot apply")
-        return suite_points(options.suite, options.scenario.utility, flags.count(), flags.env)
+        return suite_points(options.suite, options.scenario.utility, flags.count(), flags.env, flags.split)
     if options.scenarios is not None:
         options.scenario.refuse_beside("--scenarios", allowed=task_of(flags.env).adopts_with)
         refuse_flags(arguments, ("episodes", "utility"), fixed_by="--scenarios")
         return {"": _cases_from_files(options.scenarios, flags, options.scenario.changed())}
     generator = generator_for(options.scenario, flags.env)
-    return {"": seeded_cases(generator, flags.seeds())}
+    return {"": flags.cases(generator)}
 
 
 def _cases_from_files(paths: Sequence[str], flags: ComparisonFlags, own_options: dict[str, Any]) -> list[Case]:
@@ -171,7 +174,7 @@ def _cases_from_files(paths: Sequence[str], flags: ComparisonFlags, own_options:
     cases = []
     for path in paths:
         (case,) = seeded_cases(checked_source(task, path, **own_options), [flags.seed])
-        cases.append(replace(case, label=path))
+        cases.append(in_split(replace(case, label=path), flags.split))
     return cases
 
 
@@ -194,6 +197,5 @@ def _json_report(options: Options, results: Results | TransferResults) -> dict[s
     settings = options.scenario.changed()
     settings["time_limit_s"] = options.comparison.time_limit_s
     if options.suite:
-        settings["suite"] = read_suite(options.suite)["name"]
-    episodes = results.episode_rows(with_association=True)
-    return {**results.header(), "settings": settings, "summaries": results.summary_rows(), "episodes": episodes}
+        settings["suite"] = full_name(options.suite)
+    return json_report(results, settings)

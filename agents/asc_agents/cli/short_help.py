@@ -46,6 +46,8 @@ What to compare:
   --policies NAME ...  built-in names, a run's folder, or module:name for your own; by default the usual ones
 {_ENV}
   --suite NAME         fixed scenarios with stored yardsticks: default-v1, mobile-v1, interference-v1 and others
+  --split validation   other scenarios of the same kind, for tuning
+  --stored NAME ...    add the suite's own scores of these policies, or the rows of a --json file, without playing
   --episodes COUNT     how many test scenarios (30, or the whole suite)
   --baseline NAME      the policy that the others are compared with
   --untrained          also score each agent as it was before training

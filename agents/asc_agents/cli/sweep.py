@@ -11,7 +11,6 @@ from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_agents.cli.scenario_loading import generator_for
 from asc_agents.cli.shell import WorkerFlags, command, parse
 from asc_agents.cli.short_help import SWEEP
-from asc_agents.evaluation.cases import seeded_cases
 from asc_agents.evaluation.reports.sweep_results import sweep_files
 from asc_agents.evaluation.sweep import run_sweep, save_sweep
 from asc_agents.workers.pool import Workers
@@ -59,7 +58,7 @@ def main(arguments: Sequence[str] | None) -> None:
     cases_by_value = []
     for index, variant in enumerate(variants):
         generator = generator_for(variant, flags.env, quiet=index > 0)  # the notes on the files are printed once
-        cases_by_value.append(seeded_cases(generator, flags.seeds()))
+        cases_by_value.append(flags.cases(generator))
 
     workers = Workers(options.workers.jobs, options.workers.scheduler)
     comparison = flags.comparison()

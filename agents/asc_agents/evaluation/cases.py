@@ -15,14 +15,18 @@ from typing import Self
 import numpy as np
 
 from asc_agents.support.fingerprint import fingerprint, has_users_function, same_checksums, table_checksum
-from asc_agents.support.seeds import MAX_TEST_SEEDS, TEST_SEEDS, listed_seeds
+from asc_agents.support.seeds import MAX_TEST_SEEDS, TEST_SEEDS, listed_seeds, validation_seed
 from asc_gym import AscError, ScenarioGenerator
+from asc_gym.errors import require_known
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, TIME_LIMITS
 from asc_gym.scenario import AnyScenario, Domain, Source, checked_number
 from asc_gym.support.storage import PathLike, located
 from asc_gym.tasks import PlanRow, Yardstick, checked_source, task_of
 
 DEFAULT_EPISODES = 30
+TEST = "test"
+VALIDATION = "validation"
+SPLITS = (TEST, VALIDATION)
 _SAMPLE_COUNTS = Domain(0, 10**6, whole=True)
 
 Scenarios = Source | PathLike | Sequence[Source | PathLike]
@@ -44,8 +48,12 @@ class Comparison:
     plans: bool = False  # whether each episode keeps its schedules
     store_folder: Path | None = None  # where finished work is kept for reuse
     untrained: bool = False
+    split: str = TEST
+    suite: str | None = None  # with its version
+    stored: tuple[object, ...] = ()
 
     def __post_init__(self) -> None:
+        require_known("split", self.split, SPLITS)
         fields = vars(self)  # the only way to write to a frozen instance
         if self.baseline is not None:
             fields["baseline"] = str(self.baseline)  # as the rows' names are
@@ -111,6 +119,16 @@ def seeded_cases(source: Source, seeds: Iterable[int]) -> list[Case]:
     return [Case(label=seed, source=source, seed=seed) for seed in checked]
 
 
+def in_split(case: Case, split: str) -> Case:
+    """Return a case of a test seed as it is, or for the validation split its twin, whose seed has the same number."""
+    require_known("split", split, SPLITS)
+    if split == TEST:
+        return case
+    if not isinstance(case.source, ScenarioGenerator):
+        raise AscError("the validation split needs a suite or a generator; a fixed scenario is the same in any split")
+    return replace(case, label=f"{VALIDATION} {case.label}", seed=validation_seed(case.seed))
+
+
 def require_few_cases(count: int) -> None:
     """Refuse more cases, over a whole list of scenarios or a whole sweep, than the limit on test seeds."""
     if count > MAX_TEST_SEEDS:
@@ -164,6 +182,7 @@ class Play:
     finished: bool
     measures: dict[str, float]
     cut_short: bool = False  # by the time limit, which only the solver has
+    batch_size: int = 1  # how many episodes were played together, and share their time
 
 
 @dataclass
@@ -192,6 +211,10 @@ class Episode:
 
     Under coupled interference nothing is proved: `optimum` is None, `upper_bound` is infinite, and the share is of
     `best_known`, the total of the best known plan.
+
+    `run` is the policy's place in a list of training seeds, and `learned` how a shipped agent learned. `batch_size`
+    episodes were played together, and `seconds` is this one's part of their time. A `stored` episode was not played in
+    this comparison; one that a suite ships has no time and no association.
     """
 
     scenario: str | int
@@ -214,6 +237,10 @@ class Episode:
     ping_pong: float | None = None
     measures: dict[str, float] = field(default_factory=dict)
     best_known: float | None = None
+    run: int | None = None
+    learned: str | None = None
+    batch_size: int = 1
+    stored: bool = False
 
     @classmethod
     def of(
@@ -249,6 +276,7 @@ class Episode:
             ping_pong=play.measures.get("ping_pong"),
             measures=play.measures,
             best_known=yardstick.best_known,
+            batch_size=play.batch_size,
         )
 
     @property

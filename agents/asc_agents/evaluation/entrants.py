@@ -2,7 +2,7 @@
 
 import os
 import posixpath
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol, TypeGuard, cast
@@ -11,7 +11,8 @@ import gymnasium as gym
 
 from asc_agents.built_in import BuiltIn, built_in_names
 from asc_agents.evaluation.cases import Comparison
-from asc_agents.learning.files import BEST, INITIAL, seed_runs
+from asc_agents.learning.files import BEST, INITIAL, locate_agent, seed_runs, shipped_method
+from asc_agents.lineups.table import lineup_of
 from asc_agents.playing import id_played, is_built_in, package_of
 from asc_agents.policies.full_power import AtFullPower
 from asc_agents.policies.interface import Policy, require_playable
@@ -20,9 +21,11 @@ from asc_agents.registry import make_policy
 from asc_agents.training.run_folder import steps_done_and_planned
 from asc_gym import AscError
 from asc_gym.oracles import Scheduler
-from asc_gym.scenario import AnyScenario, network_of
+from asc_gym.scenario import AnyScenario, Source, Utility, network_of
 from asc_gym.support.storage import PathLike, located
 from asc_gym.tasks import full_id, task_of
+
+BEFORE_TRAINING = " (before training)"
 
 
 class Predictor(Protocol):
@@ -41,20 +44,27 @@ class Sampler(Protocol):
 OnePolicy = PathLike | Policy | Predictor | Callable[..., object]
 # The items are `object`, because that is what a type checker infers for a list that mixes names and policies.
 Policies = OnePolicy | Iterable[object] | Mapping[str, object]
-"""What `make_policy` accepts, a list of that, or a dict from row names to that."""
+"""What `make_policy` accepts, a list of that, or a dict from row names to either."""
 
 
 @dataclass(frozen=True)
 class Entrant:
     """One row of a comparison. `group` is the folder of training seeds whose mean includes this row.
 
-    With `samples`, the row is the best of that many sampled episodes of a trained agent.
+    With `samples`, the row is the best of that many sampled episodes of a trained agent. With `run`, it is that entry
+    of a user's list of seeds, and only its group has a row.
     """
 
     name: str
     policy: Policy
     group: str | None = None
     samples: int = 0
+    run: int | None = None
+
+    @property
+    def row(self) -> str:
+        """The name under which its episodes appear."""
+        return self.name if self.run is None or self.group is None else self.group
 
     @property
     def package(self) -> str:
@@ -69,7 +79,7 @@ class Entrant:
     def variant(self, suffix: str, policy: Policy, samples: int = 0) -> "Entrant":
         """Return a further row for the same agent, whose name and group end in the suffix."""
         group = self.group + suffix if self.group else self.group
-        return Entrant(self.name + suffix, policy, group=group, samples=samples)
+        return Entrant(self.name + suffix, policy, group=group, samples=samples, run=self.run)
 
 
 def make_entrants(policies: Policies, comparison: Comparison, example: AnyScenario) -> tuple[list[Entrant], list[str]]:
@@ -92,7 +102,8 @@ def make_entrants(policies: Policies, comparison: Comparison, example: AnyScenar
 
     groups = {entrant.group for entrant in entrants if entrant.group}
     names = [entrant.name for entrant in entrants] + list(groups)
-    if not names or len(set(names)) < len(names):
+    has_rows = names or comparison.stored
+    if not has_rows or len(set(names)) < len(names):
         raise AscError("give at least one policy, and none twice; a dict gives each row a name")
     return entrants, notes
 
@@ -103,7 +114,10 @@ def _named(policies: Policies) -> list[tuple[str, object]]:
         return [(_default_name(policies), policies)]
     if isinstance(policies, Mapping):
         return [(str(name), item) for name, item in policies.items()]
-    return [(_default_name(item), item) for item in cast(Iterable[object], policies)]
+    items = list(cast(Iterable[object], policies))
+    if any(isinstance(item, list | tuple) for item in items):
+        raise AscError('a list of seeds needs a name for its row, as in {"mine": [first, second, third]}')
+    return [(_default_name(item), item) for item in items]
 
 
 def _default_name(item: object) -> str:
@@ -123,6 +137,8 @@ def _default_name(item: object) -> str:
 
 def _entrants_of(name: str, item: object, notes: list[str]) -> list[Entrant]:
     """Return the row of one policy, or for a folder of training seeds a row for each seed."""
+    if isinstance(item, list | tuple):
+        return _entrants_of_list(name, item)
     if not isinstance(item, str | os.PathLike):
         with located(name):
             return [Entrant(name, make_policy(cast(Policy, item)))]  # it refuses what is none
@@ -131,6 +147,18 @@ def _entrants_of(name: str, item: object, notes: list[str]) -> list[Entrant]:
         if runs:
             return _entrants_of_seeds(name, runs, notes)
     return [Entrant(name, make_policy(item))]
+
+
+def _entrants_of_list(row: str, seeds: Sequence[object]) -> list[Entrant]:
+    """Return an entrant for each policy in a user's list of training seeds."""
+    if not seeds:
+        raise AscError(f"{row}: the list of seeds is empty")
+    entrants = []
+    for run, item in enumerate(seeds):
+        name = f"{row}[{run}]"
+        with located(name):
+            entrants.append(Entrant(name, make_policy(cast(Policy, item)), group=row, run=run))
+    return entrants
 
 
 def _entrants_of_seeds(group: str, runs: list[Path], notes: list[str]) -> list[Entrant]:
@@ -161,15 +189,17 @@ def _with_untrained(entrants: list[Entrant], players: dict[str, Policy], notes: 
             folder = getattr(player, "folder", None)
         if folder and (folder / INITIAL).exists():
             made_for = player.made_for if isinstance(player, AtFullPower) else None
-            rows.append(entrant.variant(" (before training)", make_policy(folder / INITIAL, made_for=made_for)))
+            rows.append(entrant.variant(BEFORE_TRAINING, make_policy(folder / INITIAL, made_for=made_for)))
         elif folder or not entrant.built_in:
             notes.append(f"the weights that {entrant.name} had before training are not stored")
         rows.append(entrant)
 
-    only_rules = all(entrant.built_in and not _is_trained(players[entrant.name]) for entrant in entrants)
-    if only_rules:
-        notes.append("untrained adds no row, because no policy is a trained agent")
     return rows
+
+
+def has_only_rules(entrants: list[Entrant], env_id: str, example: AnyScenario) -> bool:
+    """Return whether no entrant is a trained agent or the user's own."""
+    return all(entrant.built_in and not _is_trained(resolved(entrant.policy, env_id, example)) for entrant in entrants)
 
 
 def _is_trained(policy: Policy) -> bool:
@@ -191,6 +221,15 @@ def _sampled(entrants: list[Entrant], players: dict[str, Policy], samples: int, 
     if not rows:
         raise AscError("--samples needs a trained agent of asc-gym among the policies; your own cannot be sampled")
     return rows
+
+
+def how_learned(policy: Policy, env_id: str, utility: Utility) -> str | None:
+    """Return how a shipped agent learned, such as "imitation". Any other policy gives None."""
+    if isinstance(policy, AtFullPower):
+        return how_learned(policy.policy, policy.made_for, utility)
+    if isinstance(policy, BuiltIn) and policy.built_in_name in lineup_of(env_id).shipped:
+        return shipped_method(locate_agent(policy.built_in_name, env_id, utility).parent)
+    return None
 
 
 def can_sample(policy: object) -> TypeGuard[Sampler]:
@@ -219,7 +258,7 @@ def env_options(policy: Policy, env_id: str) -> dict[str, Any]:
     return {}
 
 
-def resolved(policy: Policy, env_id: str, scenario: AnyScenario) -> Policy:
+def resolved(policy: Policy, env_id: str, scenario: Source) -> Policy:
     """Return the rule or agent that a built-in name stands for on this scenario. Any other policy is itself."""
     if isinstance(policy, BuiltIn):
         return policy.chosen_for(full_id(env_id), scenario.utility)

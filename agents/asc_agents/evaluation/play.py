@@ -19,7 +19,7 @@ from asc_agents.evaluation.isolation import Watched, fresh_copy
 from asc_agents.lineups.table import lineup_of
 from asc_agents.playing import id_played, run_episode
 from asc_agents.policies.full_power import AtFullPower
-from asc_agents.policies.interface import Policy, Solver, core_of
+from asc_agents.policies.interface import AnySolution, Policy, Solver, core_of
 from asc_agents.policies.stepping import CountingEnv, begin_episode, play_episode
 from asc_agents.support.seeds import global_generators_kept, policy_seed, seed_global_generators, validation_seeds
 from asc_agents.support.software import users_modules
@@ -30,8 +30,8 @@ from asc_gym.scenario import AnyScenario, network_of
 from asc_gym.support.storage import located
 from asc_gym.tasks import Yardstick, task_of
 
-_DEFAULT_SCHEME = "asc"
-_warmed_up: set[tuple[object, ...]] = set()  # what `_warm_up` has done in this process
+DEFAULT_SCHEME = "asc"
+_warmed_up: set[tuple[object, ...]] = set()  # what `warm_up` has done in this process
 
 
 class _PreparedEnv(CountingEnv):
@@ -48,11 +48,7 @@ def play_case(
     `answers` are what the user's functions gave in the calling process. They must give the same here.
     """
     scenario = case.scenario()
-    if answers is not None and not answers.hold_for(scenario):
-        raise AscError(
-            f"scenario {case.label}: your channel, application or utility function gave other answers this time. "
-            "It must not draw random numbers or keep state, and after you edit its module, reload that"
-        )
+    require_same_answers(case, answers)
 
     # Entrants that need the same environment share it, so its table is computed once.
     prepared_env = functools.cache(functools.partial(_prepare_env, scenario))
@@ -60,10 +56,10 @@ def play_case(
     for entrant in entrants:
         policy = _policy_for(entrant, comparison, scenario)
         env_id = id_played(policy, comparison.env_id)
-        env = prepared_env(env_id, policy.scheme or _DEFAULT_SCHEME, **env_options(policy, env_id))
+        env = prepared_env(env_id, policy.scheme or DEFAULT_SCHEME, **env_options(policy, env_id))
         with located(f"{entrant.name} on scenario {case.label}"), torch_threads(1), global_generators_kept():
             if entrant.built_in:
-                _warm_up(policy, entrant.name, env_id, scenario)
+                warm_up(policy, entrant.name, env_id, scenario)
             play, player = _play(env, policy, entrant, case, comparison)
         if _is_solver(player, env_id):
             solved = Yardstick.of(player.optimum)
@@ -75,6 +71,14 @@ def play_case(
     if find_yardstick and outcome.yardstick is None:
         outcome.yardstick = task_of(comparison.env_id).solve(scenario, comparison.time_limit_s)
     return outcome
+
+
+def require_same_answers(case: Case, answers: Answers | None) -> None:
+    if answers is not None and not answers.hold_for(case.scenario()):
+        raise AscError(
+            f"scenario {case.label}: your channel, application or utility function gave other answers this time. "
+            "It must not draw random numbers or keep state, and after you edit its module, reload that"
+        )
 
 
 def _is_solver(policy: Policy, env_id: str) -> TypeGuard[Solver]:
@@ -117,26 +121,33 @@ def _play(
             env.invalid_actions += player.invalid_actions
     best = max(solutions, key=lambda solution: solution.total_utility)
 
+    play = play_of(best, entrant, comparison, seconds=seconds, invalid_actions=env.invalid_actions)
+    return dataclasses.replace(play, looked_at=sorted(looked_at)), player
+
+
+def play_of(
+    plan: AnySolution, entrant: Entrant, comparison: Comparison, *, seconds: float, invalid_actions: int
+) -> Play:
+    """Return what a comparison keeps of an entrant's finished plan."""
     task = task_of(comparison.env_id)
-    report = task.report(best)
+    report = task.report(plan)
     promised = [measure.name for measure in task.measures]
     if sorted(report.measures) != sorted(promised):
         raise AscError(f"the task reports {list(report.measures)}, but its `measures` are {promised}")
     stores_users_play = comparison.store_folder is not None and not entrant.built_in
-    play = Play(
-        total_utility=best.total_utility,
+    return Play(
+        total_utility=plan.total_utility,
         seconds=seconds,
         served=report.served,
         fairness=report.fairness,
         finished=report.finished,
         measures=report.measures,
-        association=best.association.tolist(),
-        invalid_actions=env.invalid_actions,
-        looked_at=sorted(looked_at),
-        plan=task.plan_rows(best) if comparison.plans else [],
+        association=plan.association.tolist(),
+        invalid_actions=invalid_actions,
+        looked_at=[],
+        plan=task.plan_rows(plan) if comparison.plans else [],
         modules=users_modules(entrant.package) if stores_users_play else {},
     )
-    return play, player
 
 
 def _episode_seeds(case_seed: int, samples: int) -> Sequence[int]:
@@ -149,12 +160,7 @@ def _episode_seeds(case_seed: int, samples: int) -> Sequence[int]:
 
 def _prepare_env(scenario: AnyScenario, env_id: str, scheme: str, **options: Any) -> _PreparedEnv:
     """Return an environment that has already computed the scenario's utility table."""
-    _compile(env_id, scheme)
-    for application in scenario.applications:
-        if isinstance(application, MeasuredApplication):
-            _compile(env_id, "tc")  # TC uses the kernels of measured codecs
-        elif isinstance(application, SymbolApplication):
-            _compile(env_id, "asc", applications="fashion-mnist")
+    compile_for(scenario, env_id, scheme)
     env = _PreparedEnv(gym.make(env_id, scenario=scenario, scheme=scheme, disable_env_checker=True, **options))
     began = time.perf_counter()
     env.reset()
@@ -165,6 +171,16 @@ def _prepare_env(scenario: AnyScenario, env_id: str, scheme: str, **options: Any
 # Costs that each process pays once, and that no row's time should include
 
 
+def compile_for(scenario: AnyScenario, env_id: str, scheme: str) -> None:
+    """Compile or load the kernels that an episode of this scenario needs."""
+    _compile(env_id, scheme)
+    for application in scenario.applications:
+        if isinstance(application, MeasuredApplication):
+            _compile(env_id, "tc")  # TC uses the kernels of measured codecs
+        elif isinstance(application, SymbolApplication):
+            _compile(env_id, "asc", applications="fashion-mnist")
+
+
 @functools.cache
 def _compile(env_id: str, scheme: str, applications: str | None = None) -> None:
     """Play a tiny episode, which compiles or loads the environment's kernels."""
@@ -172,7 +188,7 @@ def _compile(env_id: str, scheme: str, applications: str | None = None) -> None:
     run_episode(env, lambda _: 0, seed=0)
 
 
-def _warm_up(policy: Policy, name: str, env_id: str, scenario: AnyScenario) -> None:
+def warm_up(policy: Policy, name: str, env_id: str, scenario: AnyScenario) -> None:
     """Let a built-in policy make one move on a validation scenario. A user's might remember it, and so gets none."""
     if _is_solver(policy, env_id):
         _load_solver(env_id)
@@ -184,7 +200,7 @@ def _warm_up(policy: Policy, name: str, env_id: str, scenario: AnyScenario) -> N
 
     env = gym.make(
         env_id,
-        scheme=policy.scheme or _DEFAULT_SCHEME,
+        scheme=policy.scheme or DEFAULT_SCHEME,
         disable_env_checker=True,
         n_devices=scenario.n_devices,
         n_stations=scenario.n_stations,

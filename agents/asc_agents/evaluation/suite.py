@@ -2,11 +2,13 @@
 
 A released yardstick never changes. A suite's file has `options` and a list for each utility, or `settings` that each
 have those. Its `env` is the id that draws the scenarios, by default ASC-v0.
-benchmarks/suites.py finds the values again.
+benchmarks/suites.py finds the values again. A suite's twin for validation lies in the folder `validation`, and its
+`seed` counts the validation seeds.
 
 An entry of `interference-v1` holds its whole plan, so that `under_interference` can check its total.
 """
 
+import functools
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,7 +16,7 @@ from typing import Any, Literal, TypedDict
 
 import numpy as np
 
-from asc_agents.evaluation.cases import Case
+from asc_agents.evaluation.cases import SPLITS, TEST, Case, in_split
 from asc_agents.support.fingerprint import fingerprint
 from asc_gym import InterferenceScenarioGenerator, ScenarioGenerator, solve_optimal
 from asc_gym.errors import AscError, require_known
@@ -23,7 +25,7 @@ from asc_gym.scenario import UTILITIES
 from asc_gym.tasks import Yardstick, task_of
 
 SUITES = ("small-v1", "default-v1", "sparse-v1", "large-v1", "large-v2", "mobile-v1", "transfer-v1", "interference-v1")
-_FOLDER = Path(__file__).parent / "suites"
+FOLDER = Path(__file__).parent / "suites"
 
 # A suite's name tells a type checker what `evaluate` returns. A name without a version means v1.
 PlainSuiteName = Literal[
@@ -72,12 +74,23 @@ class PlanEntry(TypedDict):
     """Each device's index into `power_levels_db`."""
 
 
-def read_suite(name: str) -> Suite:
-    """Return the content of a suite's file. A name without a version always means v1."""
+def full_name(name: str) -> str:
+    """Return a suite's name with its version. A name without one always means v1."""
     if f"{name}-v1" in SUITES:
-        name = f"{name}-v1"
+        return f"{name}-v1"
     require_known("suite", name, SUITES)
-    return json.loads((_FOLDER / f"{name}.json").read_text())
+    return name
+
+
+def read_suite(name: str, split: str = TEST) -> Suite:
+    """Return the content of a suite's file, or of its twin's."""
+    name = full_name(name)
+    require_known("split", split, SPLITS)
+    folder = FOLDER if split == TEST else FOLDER / split
+    if not (folder / f"{name}.json").exists():
+        twins = ", ".join(sorted(path.stem for path in folder.glob("*.json")))
+        raise AscError(f"the suite {name} has no {split} split; these have one: {twins}")
+    return json.loads((folder / f"{name}.json").read_text())
 
 
 def env_of(suite: Suite) -> str:
@@ -90,20 +103,34 @@ def settings_of(suite: Suite) -> dict[str, Setting]:
     return suite.get("settings", {suite["name"]: suite})
 
 
-def suite_points(name: str, utility: str, count: int | None = None, env_id: str | None = None) -> dict[str, list[Case]]:
+def suite_points(
+    name: str, utility: str, count: int | None = None, env_id: str | None = None, split: str = TEST
+) -> dict[str, list[Case]]:
     """Return the cases of each of a suite's settings: the first `count` of them, or all."""
     require_known("utility", utility, UTILITIES)
-    suite = read_suite(name)
-    return {label: _cases(suite, setting, utility, count, env_id) for label, setting in settings_of(suite).items()}
+    points = _checked_points(full_name(name), utility, count, env_id, split)
+    return {label: list(cases) for label, cases in points.items()}
 
 
-def suite_cases(name: str, utility: str, count: int | None = None, env_id: str | None = None) -> list[Case]:
+def suite_cases(
+    name: str, utility: str, count: int | None = None, env_id: str | None = None, split: str = TEST
+) -> list[Case]:
     """Return the cases of a suite that has only one setting."""
-    (cases,) = suite_points(name, utility, count, env_id).values()
+    (cases,) = suite_points(name, utility, count, env_id, split).values()
     return cases
 
 
-def _cases(suite: Suite, setting: Setting, utility: str, count: int | None, env_id: str | None) -> list[Case]:
+@functools.lru_cache(maxsize=32)  # a learning curve asks again and again, and checking draws every scenario
+def _checked_points(
+    name: str, utility: str, count: int | None, env_id: str | None, split: str
+) -> dict[str, list[Case]]:
+    suite = read_suite(name, split)
+    return {label: _cases(suite, own, utility, count, env_id, split) for label, own in settings_of(suite).items()}
+
+
+def _cases(
+    suite: Suite, setting: Setting, utility: str, count: int | None, env_id: str | None, split: str
+) -> list[Case]:
     """Return the cases of one setting, after checking that the suite has what is asked for."""
     name = suite["name"]
     if utility not in setting:
@@ -115,15 +142,15 @@ def _cases(suite: Suite, setting: Setting, utility: str, count: int | None, env_
     entries: list[Entry | PlanEntry] = setting[utility]
     if count is not None and count > len(entries):
         raise AscError(f"the suite {name} has only {len(entries)} scenarios")
-    return [_case(suite, generator, entry) for entry in entries[:count]]
+    return [_case(suite, generator, entry, split) for entry in entries[:count]]
 
 
-def _case(suite: Suite, generator: ScenarioGenerator, entry: Entry | PlanEntry) -> Case:
+def _case(suite: Suite, generator: ScenarioGenerator, entry: Entry | PlanEntry, split: str) -> Case:
     """Return an entry's case with its yardstick, after checking that the seed still draws the same scenario."""
-    case = Case(label=entry["seed"], source=generator, seed=entry["seed"], yardstick=_yardstick(entry))
+    case = in_split(Case(label=entry["seed"], source=generator, seed=entry["seed"], yardstick=_yardstick(entry)), split)
     if fingerprint(case.scenario()) != entry["fingerprint"]:
         raise AscError(
-            f"seed {case.seed} no longer gives the scenario of the suite {suite['name']}, so its yardstick does not "
+            f"seed {case.label} no longer gives the scenario of the suite {suite['name']}, so its yardstick does not "
             f"apply; NumPy's random stream may have changed since version {suite['numpy']}"
         )
     return case

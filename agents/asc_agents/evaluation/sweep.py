@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from asc_agents.evaluation.cases import Comparison, Scenarios, cases_of, require_few_cases
+from asc_agents.evaluation.cases import TEST, Comparison, Scenarios, cases_of, in_split, require_few_cases
 from asc_agents.evaluation.comparison import Points, compare
 from asc_agents.evaluation.entrants import Policies
 from asc_agents.evaluation.reports.sweep_results import STORE, SweepResults, Value, sweep_files
@@ -42,6 +42,7 @@ def sweep(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    split: str = TEST,
 ) -> SweepResults[Value]:
     """Compare policies at each of the `values` of a `parameter`, as asc-sweep does.
 
@@ -66,10 +67,10 @@ def sweep(
     values = _listed_values(values)
     if seeds is not None:
         seeds = listed_seeds(seeds, MAX_TEST_SEEDS)
-    points = _points(parameter, values, scenario, seeds, env)
+    points = [[in_split(case, split) for case in cases] for cases in _points(parameter, values, scenario, seeds, env)]
     folder = None if out is None else Path(out)
     comparison = Comparison(
-        env_id=env, baseline=baseline, samples=samples, time_limit_s=time_limit_s, untrained=untrained
+        env_id=env, baseline=baseline, samples=samples, time_limit_s=time_limit_s, untrained=untrained, split=split
     )
     if jobs is None and scheduler is None:
         jobs = 1

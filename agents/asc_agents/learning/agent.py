@@ -3,7 +3,9 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
+from typing import cast
 
+import gymnasium as gym
 import numpy as np
 import safetensors.torch
 import torch
@@ -15,10 +17,10 @@ from asc_agents.learning.independent_moves import FROM_LINKS, independent_moves
 from asc_agents.learning.networks.scoring import NETWORKS, Scoring
 from asc_agents.learning.networks.worth import Outlook, worth_of_links
 from asc_agents.policies.heuristics.handover import handover_costs, improved
-from asc_agents.policies.interface import Action, Policy, naming_env
+from asc_agents.policies.interface import Action, BatchPlayer, Policy, naming_env
 from asc_agents.support.fingerprint import digest
 from asc_agents.support.seeds import global_generators_kept
-from asc_gym.envs import MobileEnv, Observation
+from asc_gym.envs import AscVectorEnv, MobileEnv, Observation
 from asc_gym.errors import AscError
 from asc_gym.oracles import SlotState
 from asc_gym.scenario import Domain, checked_number
@@ -98,6 +100,17 @@ class Agent(Policy):
         if self.sample:  # the largest score plus Gumbel noise is a draw from the softmax
             scores = scores + self.rng.gumbel(size=len(scores))
         return int(scores.argmax())
+
+    def can_play_batches(self, n_links: int) -> bool:
+        """Return whether `batch_player` makes the same moves as `act` in scenarios of this size."""
+        acts_on_each_scoring = type(self) is Agent and not self.sample and n_links < FROM_LINKS
+        return acts_on_each_scoring and self.description["network"] != "mlp"
+
+    def batch_player(self, envs: gym.vector.VectorEnv) -> BatchPlayer:
+        """Return the function from the observations of these episodes, which have just begun, to their actions."""
+        envs = cast(AscVectorEnv, envs)
+        scoring = Scoring(self.network, envs.num_envs, envs.n_stations)
+        return lambda observations: scoring(observations, envs.action_masks()).argmax(axis=1)
 
     def _next_planned_move(self, observation: Observation) -> int:
         """Return the next move of the last scoring, or score again if none is left or the caller took another."""

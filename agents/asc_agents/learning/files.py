@@ -1,5 +1,7 @@
 """Where saved agents lie. This module does not import torch."""
 
+import functools
+import json
 import os
 from pathlib import Path
 
@@ -16,6 +18,7 @@ INITIAL = "initial.safetensors"
 PRETRAINED = Path(__file__).parent.parent / "pretrained"
 SHIPPED = tuple(dict.fromkeys(name for lineup in LINEUPS.values() for name in lineup.shipped))
 """The names of the agents that ship for any environment, each once."""
+_METHODS = {"maskable-ppo": "PPO", "ppo-plain": "PPO", "imitation": "imitation", "td": "temporal differences"}
 
 
 def locate_agent(name: str, env_id: str, utility: Utility) -> Path:
@@ -28,6 +31,12 @@ def locate_agent(name: str, env_id: str, utility: Utility) -> Path:
         raise AscError(f"no agent named {name} ships for {env_id}; choose from {', '.join(shipped)}")
     utility_name = utility if utility in lineup.shipped_utilities else "concave"
     return PRETRAINED / shipped[name].format(utility_name) / BEST
+
+
+@functools.cache
+def shipped_method(folder: Path) -> str:
+    """Return how the shipped agent in a folder learned, in the words of a table."""
+    return _METHODS[json.loads((folder / DESCRIPTION_FILE).read_text())["algo"]]
 
 
 def seed_runs(folder: Path) -> list[Path]:

@@ -1,7 +1,7 @@
 """`Policy`, the base class of every policy, and the checks that an object is one."""
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol, cast
 
 import gymnasium as gym
@@ -15,6 +15,8 @@ from asc_gym.tasks import Solved, task_of
 
 Action = int | np.integer | np.ndarray | Sequence[int]
 """One integer, or in a task where the agent decides for every device at once, an integer for each."""
+BatchPlayer = Callable[[Observation], np.ndarray]
+"""From the observations of a vector environment to its actions."""
 AnySolution = Solution | MobileSolution
 """The plan of an episode. Either kind has `total_utility`, `association`, `blocks` and `utilities`."""
 

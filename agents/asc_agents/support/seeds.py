@@ -33,7 +33,11 @@ _GLOBAL_GENERATORS_LOCK = threading.RLock()
 
 def validation_seeds(count: int) -> list[int]:
     """Return the first validation seeds. They are the same for every run, so that scores compare across runs."""
-    return [_FIRST_VALIDATION_SEED + index for index in range(count)]
+    return [validation_seed(index) for index in range(count)]
+
+
+def validation_seed(index: int) -> int:
+    return _FIRST_VALIDATION_SEED + index
 
 
 def training_seed(run_seed: int, step: int) -> int:

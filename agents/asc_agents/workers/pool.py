@@ -42,6 +42,12 @@ class Workers:
             self._cluster.close()
             self._cluster = None
 
+    @property
+    def threads_per_job(self) -> int | None:
+        """How many threads a job may use: None, for all cores, if no other job runs beside it."""
+        is_alone = self._scheduler is None and self._max_processes == 1
+        return None if is_alone else 1
+
     def on_each_machine(self, function: Callable[[], Result]) -> list[Result]:
         """Call the function here and on each of the cluster's workers, and return the results."""
         results = [function()]

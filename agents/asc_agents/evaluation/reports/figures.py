@@ -8,6 +8,7 @@ import math
 import numbers
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -17,7 +18,7 @@ from matplotlib.lines import Line2D
 
 from asc_agents.evaluation.cases import Episode
 from asc_agents.evaluation.reports.notes import notes_of_all
-from asc_agents.evaluation.reports.statistics import Summary
+from asc_agents.evaluation.reports.statistics import Summary, methods_in_words
 from asc_agents.support.outputs import as_warnings, plot_text
 
 COLOURS = ("#000000", "#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#808080")
@@ -62,6 +63,9 @@ class Scores(Protocol):
 
     @property
     def has_bound(self) -> bool: ...
+
+    @property
+    def split(self) -> str: ...
 
     def label(self, summary: Summary) -> str: ...
 
@@ -204,7 +208,7 @@ def gap_figure(results: Scores) -> Figure:
     axes.xaxis.set_major_formatter("{x:g}")
     axes.annotate("share", xy=(1.01, 1), xycoords="axes fraction", size=8, weight="bold")
     axes.grid(axis="x", alpha=0.3)
-    add_legend(figure, [means, dots], ["mean, 95% interval", "one scenario"])
+    add_legend(figure, [means, dots], ["mean, 95% interval", f"one {results.split} scenario"])
     add_notes(figure, results.notes)
     return figure
 
@@ -240,7 +244,7 @@ def transfer_figure(settings: Mapping[str, Scores], shares: dict[str, dict[str, 
         axes.axhspan(place - 0.5, place + 0.5, color="0.95", zorder=0)
     axes.axhline(len(settings) - 0.5, color="0.3", linewidth=0.8)
     axes.set_yticks(places, [*map(plot_text, settings), *_OVERALL_ROWS])
-    label = f"Gap to the {first.yardstick} (%)"
+    label = f"Gap to the {first.yardstick} (%) on the {first.split} split"
     if first.summaries[0].share_low is not None:
         label += ", with 95% intervals"
     axes.set(xlabel=label, xlim=0, ylim=(places[-1] + 0.5, -0.5))
@@ -269,14 +273,16 @@ def sweep_figure(label: str, values: Sequence[object], points: Sequence[Scores])
 
     first = points[0]
     handles = []
+    names = []
     for index, first_row in enumerate(first.summaries):
         rows = [points[position].summaries[index] for position in order]
+        names.append(first.label(replace(first_row, learned=methods_in_words(row.learned for row in rows))))
         line = _plot_band(totals_axes, x, intervals(rows, "utility"), index)
         if first_row.policy != "optimal":
             line = _plot_band(gaps_axes, x, _gaps(intervals(rows, "share"), floor), index)
         handles.append(line)
 
-    totals_axes.set_ylabel("Total utility, with 95% intervals")
+    totals_axes.set_ylabel(f"Total utility on the {first.split} split,\nwith 95% intervals")
     if np.isnan(all_shares).all():  # a log axis needs a range
         gaps_axes.set_ylim(_LOWEST_FLOOR_PERCENT, 100)
     any_unproved = any(point.summaries[0].unproved for point in points)
@@ -293,7 +299,7 @@ def sweep_figure(label: str, values: Sequence[object], points: Sequence[Scores])
         else:
             _set_text_ticks(figure, axes, x, values)
 
-    add_legend(figure, handles, [first.label(row) for row in first.summaries])
+    add_legend(figure, handles, names)
     titled_points = [(f"{label} = {value}", point) for value, point in zip(values, points, strict=True)]
     add_notes(figure, notes_of_all(titled_points))
     return figure

@@ -1,7 +1,9 @@
 """The outcome of a comparison, as text, LaTeX and data.
 
-`asc-evaluate --json` and a sweep's `results.json` have `env`, `baseline`, `settings`, `versions`, `notes` (the printed
-warnings), `summaries` and `episodes`. The CSV files have the same fields, without `association`. A sweep adds
+`asc-evaluate --json` and a sweep's `results.json` have `env`, `baseline`, `suite`, `split`, `settings`, `versions`,
+`notes` (the printed warnings), `summaries` and `episodes`. `load_results` opens them.
+
+The CSV files have the same fields, without `association`. A sweep adds
 `parameter` and `value` to each row. `transfer-v1` adds `setting`, and its JSON has each policy's `shares` with their
 mean and the worst.
 
@@ -22,6 +24,11 @@ An episode has:
 - The task's own measures: in the mobile task, `handovers_per_minute` and `ping_pong`; under coupled interference,
   `silent` and `mean_power_limit_w`, which is over the devices that hold RBs.
 - `notes`: all of the comparison's warnings, joined by ` | `. Summaries and plans have this field too.
+- `split`: `test` or `validation`; likewise.
+- `learned`: how a shipped agent learned, or null; likewise.
+- `run`: the policy's place in a list of training seeds, or null.
+- `batch_size`: how many episodes were played together, and share their time.
+- `stored`: whether the episode was taken from a suite or a file, and not played.
 
 `--plans` writes a row per device: `scenario`, `policy`, `device`, `station`, `resource_blocks`, `cycles`, `bits`,
 `frequency_hz`, `power_w`, `accuracy`, `utility`, `delay_s`, `energy_j`, `information`. The mobile task has one for each
@@ -38,20 +45,24 @@ import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
-from asc_agents.evaluation.cases import Episode
-from asc_agents.evaluation.reports.statistics import Summary, summarise
-from asc_agents.support.outputs import latex_table, one_line, printable, text_table
+import numpy as np
+
+from asc_agents.evaluation.cases import TEST, Episode
+from asc_agents.evaluation.reports.statistics import Summary, share_matrix, summarise
+from asc_agents.support.outputs import latex_table, one_line, printable, text_table, write_json
 from asc_agents.support.software import library_versions
 from asc_gym import __version__
-from asc_gym.tasks import task_of
+from asc_gym.support.storage import PathLike
+from asc_gym.tasks import full_id, task_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
 _LAST_COLUMNS = ("share", "information", "fingerprint", "env")  # so that released columns keep their places
+_NEWER_COLUMNS = ("learned", "run", "batch_size", "stored")  # these follow all others
 _MEASURE_FIELDS = ("measures", "handovers_per_minute", "ping_pong")  # in a row, each measure has its own column
 _FIELDS_OF_BOUNDS = ("optimum", "upper_bound", "unproved")
 _MS_PER_S = 1000
@@ -65,13 +76,17 @@ Row: TypeAlias = dict[str, Json]
 class Results:
     """`episodes` has an entry per scenario and policy, and `summaries` one per policy. Print it for a table.
 
-    `notes` tell whatever is not as it was asked for. Every table, file and figure repeats them.
+    `notes` tell whatever is not as it was asked for. Every table, file and figure repeats them, and the `split`.
     """
 
     env: str
     episodes: list[Episode]
     baseline: str | None
     notes: tuple[str, ...] = ()
+    split: str = TEST
+    suite: str | None = None
+    version: str = __version__
+    """That of the asc-gym which played the episodes."""
 
     @functools.cached_property
     def summaries(self) -> list[Summary]:
@@ -93,11 +108,21 @@ class Results:
 
         return gap_figure(self)
 
+    def matrix(self, row: str) -> np.ndarray:
+        """Return a row's shares by training seed and scenario, as rliable takes them. Most rows have one seed."""
+        return share_matrix(self.episodes, row)
+
+    def save(self, path: PathLike) -> None:
+        """Write the JSON file that `load_results` opens. An existing file is replaced."""
+        write_json(path, json_report(self, settings={}))
+
     # The printed table
 
     def label(self, summary: Summary) -> str:
-        """Return a row's name in tables and figures, which tells of several training seeds and of hindsight."""
+        """Return a row's name in tables and figures, with how a shipped agent learned, its seeds and any hindsight."""
         label = summary.policy
+        if summary.learned:
+            label += f" (by {summary.learned})"
         if summary.runs > 1:
             label += f" ({summary.runs} seeds)"
         if summary.information == "hindsight":
@@ -164,25 +189,31 @@ class Results:
         for measure in task_of(self.env).measures:
             value = measure.factor * summary.measures[measure.name]
             cells[measure.heading] = _number(value, decimals=measure.decimals)
-        cells["ms"] = f"{_MS_PER_S * summary.seconds:.1f}"
+        cells["ms"] = _number(_MS_PER_S * summary.seconds, decimals=1)
         return cells
 
     # The rows of files
 
     def episode_rows(self, with_association: bool = False) -> list[Row]:
         """Return a row for each scenario and policy."""
-        left_out = ["plan", "finished", *_LAST_COLUMNS, *_MEASURE_FIELDS, *self._idle_fields()]
+        left_out = ["plan", "finished", *_LAST_COLUMNS, *_NEWER_COLUMNS, *_MEASURE_FIELDS, *self._idle_fields()]
         if not with_association:
             left_out.append("association")
         names = [field.name for field in dataclasses.fields(Episode) if field.name not in left_out]
         names += _LAST_COLUMNS
-        return [_row(episode, names) | {"version": __version__} | self._notes_column() for episode in self.episodes]
+        rows = []
+        for episode in self.episodes:
+            newer = {name: getattr(episode, name) for name in _NEWER_COLUMNS}
+            rows.append(_row(episode, names) | {"version": self.version} | self._shared_columns() | newer)
+        return rows
 
     def summary_rows(self) -> list[Row]:
         """Return a row for each summary."""
-        left_out = (*_MEASURE_FIELDS, *self._idle_fields())
+        left_out = (*_NEWER_COLUMNS, *_MEASURE_FIELDS, *self._idle_fields())
         names = [field.name for field in dataclasses.fields(Summary) if field.name not in left_out]
-        return [_row(summary, names) | self._notes_column() for summary in self.summaries]
+        return [
+            _row(summary, names) | self._shared_columns() | {"learned": summary.learned} for summary in self.summaries
+        ]
 
     def plan_rows(self) -> list[Row]:
         """Return a row for each device of each episode that kept its plan."""
@@ -195,16 +226,16 @@ class Results:
                     **device_row,
                     "information": episode.information,
                 }
-                rows.append(row | self._notes_column())
+                rows.append(row | self._shared_columns() | {"learned": episode.learned, "run": episode.run})
         return rows
 
     def _idle_fields(self) -> tuple[str, ...]:
         """Return the fields that describe the other kind of yardstick."""
         return ("best_known",) if self.has_bound else _FIELDS_OF_BOUNDS
 
-    def _notes_column(self) -> Row:
-        """Return the notes as one cell. Every row repeats it, because a CSV file has no other place for them."""
-        return {"notes": " | ".join(self.notes)}
+    def _shared_columns(self) -> Row:
+        """Return the notes and the split. Every row repeats them, because a CSV file has no other place."""
+        return {"notes": " | ".join(self.notes), "split": self.split}
 
     def header(self) -> Row:
         """Return the fields that start every JSON report."""
@@ -212,7 +243,9 @@ class Results:
             "format": FORMAT,
             "env": self.env,
             "baseline": self.baseline,
-            "versions": library_versions(),
+            "suite": self.suite,
+            "split": self.split,
+            "versions": library_versions() | {"asc-gym": self.version},
             "notes": list(self.notes),
         }
 
@@ -222,15 +255,37 @@ def counted_scenarios(count: int) -> str:
     return f"{count} scenarios" if count > 1 else f"{count} scenario"
 
 
+class Reportable(Protocol):
+    """The results of one comparison, or of a suite with several settings."""
+
+    def header(self) -> Row: ...
+
+    def summary_rows(self) -> list[Row]: ...
+
+    def episode_rows(self, with_association: bool = False) -> list[Row]: ...
+
+
+def json_report(results: Reportable, settings: Mapping[str, object]) -> dict[str, object]:
+    """Return the content of a results file."""
+    episodes = results.episode_rows(with_association=True)
+    return {**results.header(), "settings": settings, "summaries": results.summary_rows(), "episodes": episodes}
+
+
 def provenance(results: Results) -> str:
-    """Return the end of a caption: who played the full task in place of a compact view, and asc-gym's version."""
-    version = f" (asc-gym {__version__})"
-    other_ids = {episode.policy: episode.env for episode in results.episodes if episode.env not in (None, results.env)}
-    if not other_ids:
-        return version
-    full_id = next(iter(other_ids.values()))  # a view has only one
-    policies = one_line(", ".join(other_ids))
-    return f" Played on the full {full_id}: {policies}.{version}"
+    """Return the end of a caption: the rows that were not played as usual, asc-gym's version and the split."""
+    episodes = results.episodes
+    remarks = {
+        f"Played on the full {full_id(results.env)}": [own for own in episodes if own.env not in (None, results.env)],
+        "Played in batches, so ms is an episode's part of their time": [own for own in episodes if own.batch_size > 1],
+        "Stored, and not played again": [own for own in episodes if own.stored],
+    }
+    text = ""
+    for remark, concerned in remarks.items():
+        if concerned:
+            policies = dict.fromkeys(episode.policy for episode in concerned)
+            text += f" {remark}: {one_line(', '.join(policies))}."
+    scenarios = f"{results.split} split of {results.suite}" if results.suite else f"{results.split} split"
+    return f"{text} (asc-gym {results.version}, {scenarios})"
 
 
 def _row(record: Episode | Summary, names: list[str]) -> Row:

@@ -1,17 +1,18 @@
 """From a comparison's episodes to a summary of each policy."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from asc_agents.evaluation.cases import Episode
 from asc_agents.evaluation.reports.intervals import Estimate, mean_with_interval
+from asc_gym.errors import require_known
 
 _TIE = 1e-9  # shares that differ by no more are equal
 
 Run = list[Episode]
-"""One policy's episodes. A row has one run, or if it is a folder of training seeds, one for each seed."""
+"""One policy's episodes. A row has one run, or if it is a folder or a list of training seeds, one for each seed."""
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,8 @@ class Summary:
 
     An interval is None if there is only one value. `difference` is the paired difference in share from the baseline.
     Shares leave out the `without_share` scenarios whose yardstick is 0, and are NaN if that is all of them.
-    `measures` are the task's own, by name; those of ASC-Mobile-v0 are also attributes.
+    `measures` are the task's own, by name; those of ASC-Mobile-v0 are also attributes. `learned` tells how a shipped
+    agent learned.
     """
 
     policy: str
@@ -49,6 +51,7 @@ class Summary:
     handovers_per_minute: float | None = None
     ping_pong: float | None = None
     measures: dict[str, float] = field(default_factory=dict)
+    learned: str | None = None
 
 
 def summarise(episodes: Sequence[Episode], baseline: str | None, lowest_total: float = 0) -> list[Summary]:
@@ -67,16 +70,29 @@ def summarise(episodes: Sequence[Episode], baseline: str | None, lowest_total: f
     return summaries
 
 
+def share_matrix(episodes: Sequence[Episode], row: str) -> np.ndarray:
+    """Return the shares behind one row of the table, with a row per run and a column per scenario."""
+    runs_by_row = _runs_by_row(episodes)
+    require_known("row", row, runs_by_row)
+    return _matrix(runs_by_row[row], "share")
+
+
+def methods_in_words(methods: Iterable[str | None]) -> str | None:
+    """Return the ways in which a row's agents learned. A name stands for another agent under each utility."""
+    return " or ".join(sorted({method for method in methods if method})) or None
+
+
 def _runs_by_row(episodes: Sequence[Episode]) -> dict[str, list[Run]]:
     """Return the runs of each row, in the order of the table."""
-    by_policy: dict[str, Run] = {}
+    runs: dict[tuple[str, int | None], Run] = {}
     for episode in episodes:
-        by_policy.setdefault(episode.policy, []).append(episode)
+        runs.setdefault((episode.policy, episode.run), []).append(episode)
 
     by_row: dict[str, list[Run]] = {}
-    for name, run in by_policy.items():
-        by_row[name] = [run]
+    for (name, _), run in runs.items():
         group = run[0].group
+        if group != name:
+            by_row[name] = [run]
         if group is not None:
             earlier_runs = by_row.pop(group, [])  # inserted again, so that a group follows its members
             by_row[group] = [*earlier_runs, run]
@@ -93,6 +109,7 @@ def _summary(name: str, runs: list[Run], lowest_total: float) -> Summary:
     utility = _clipped(mean_with_interval(_matrix(runs, "total_utility")), lowest=lowest_total, highest=np.inf)
     share = _clipped(mean_with_interval(_matrix(runs, "share")), lowest=lowest_total, highest=_top_share(runs))
     measures = {measure: _mean(runs, measure) for measure in first_run[0].measures}
+    has_hindsight = any(run[0].information == "hindsight" for run in runs)
     return Summary(
         policy=name,
         scenarios=len(one_per_scenario),
@@ -111,10 +128,11 @@ def _summary(name: str, runs: list[Run], lowest_total: float) -> Summary:
         seconds=_mean(runs, "seconds"),
         episodes=len(first_run),
         without_share=sum(1 for episode in one_per_scenario if episode.yardstick == 0),
-        information=first_run[0].information,
+        information="hindsight" if has_hindsight else first_run[0].information,
         handovers_per_minute=measures.get("handovers_per_minute"),
         ping_pong=measures.get("ping_pong"),
         measures=measures,
+        learned=methods_in_words(episode.learned for run in runs for episode in run),
     )
 
 

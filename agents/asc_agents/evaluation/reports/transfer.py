@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from asc_agents.evaluation.reports.notes import notes_of_all
-from asc_agents.evaluation.reports.results import Results, Row, counted_scenarios, provenance
-from asc_agents.support.outputs import latex_table, printable, text_table
+from asc_agents.evaluation.reports.results import Results, Row, counted_scenarios, json_report, provenance
+from asc_agents.support.outputs import latex_table, printable, text_table, write_json
+from asc_gym.support.storage import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,6 +51,14 @@ class TransferResults:
         from asc_agents.evaluation.reports.figures import transfer_figure  # it loads Matplotlib
 
         return transfer_figure(self.settings, self.shares)
+
+    def matrix(self, row: str) -> np.ndarray:
+        """Return a row's shares by training seed and scenario, with one setting's scenarios after the other's."""
+        return np.hstack([results.matrix(row) for results in self.settings.values()])
+
+    def save(self, path: PathLike) -> None:
+        """Write the JSON file that `load_results` opens. An existing file is replaced."""
+        write_json(path, json_report(self, settings={}))
 
     @property
     def _first(self) -> Results:

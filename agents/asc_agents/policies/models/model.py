@@ -32,8 +32,8 @@ _SB3_PACKAGES = ("stable_baselines3", "sb3_contrib")
 _USUAL_PREDICT_KEYWORDS = ("state", "episode_start", "deterministic")
 _LEFT_BY_AN_EPISODE = ("env", "_action_masks", "_states", "_each_device")
 _ONE_AT_A_TIME = (
-    "asc-gym gives a policy one observation at a time. For a model that takes batches, pass a function such as "
-    "lambda observation: model.predict(observation[None])[0]"
+    "asc-gym gives a policy one observation at a time. For a model that takes batches, use "
+    "make_policy(model, batched=True), or a function such as lambda observation: model.predict(observation[None])[0]"
 )
 
 
@@ -51,7 +51,7 @@ def as_policy(item: object, name: str | None = None) -> Policy:
     return checked_policy(item, name)
 
 
-class _SharedNetwork:
+class SharedNetwork:
     """Holds an SB3 policy. It keeps nothing from one call to the next, so episodes share it instead of copying it."""
 
     def __init__(self, network: "BasePolicy") -> None:
@@ -59,7 +59,7 @@ class _SharedNetwork:
             raise AscError("the model's weights are not all finite")
         self.network = network
 
-    def __deepcopy__(self, memo: dict[int, object]) -> "_SharedNetwork":
+    def __deepcopy__(self, memo: dict[int, object]) -> "SharedNetwork":
         return self
 
     def predict(self, observation: Observation, **keywords: Any) -> object:
@@ -120,7 +120,7 @@ class Model(Policy):
             is_from_sb3 = getattr(owner.predict, "__module__", "").startswith(_SB3_PACKAGES)
             if is_from_sb3:
                 network = getattr(owner, "policy", owner)  # leaves the buffers and environments behind
-                self.model = _SharedNetwork(cast("BasePolicy", network))
+                self.model = SharedNetwork(cast("BasePolicy", network))
 
     @property
     def members(self) -> list["Model"]:
@@ -213,7 +213,7 @@ class Model(Policy):
     def act(self, observation: Observation) -> Any:
         """Return an action for the environment of `wrapped`, whose wrappers decide what type an action has."""
         if self._each_device:
-            takes_batches = isinstance(self.model, _SharedNetwork)
+            takes_batches = isinstance(self.model, SharedNetwork)
             return self._each_device.act(observation, self._ask_model, in_batches=takes_batches)
 
         action = self._ask_model(observation)
@@ -244,7 +244,7 @@ class Model(Policy):
                 answer = self.model.predict(observation, **{name: offered[name] for name in keywords})
             except Exception as error:
                 has_never_answered = not self._states
-                if has_never_answered and not isinstance(self.model, _SharedNetwork):
+                if has_never_answered and not isinstance(self.model, SharedNetwork):
                     error.add_note(_ONE_AT_A_TIME)
                 raise
 

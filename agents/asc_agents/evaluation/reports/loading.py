@@ -1,0 +1,96 @@
+"""Opens the results files of this and of earlier releases."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from asc_agents.evaluation.cases import TEST, Episode
+from asc_agents.evaluation.reports.results import FORMAT, Results
+from asc_agents.evaluation.reports.sweep_results import SweepResults
+from asc_agents.evaluation.reports.transfer import TransferResults
+from asc_gym.errors import AscError
+from asc_gym.support.documents import parse_own_json
+from asc_gym.support.storage import PathLike, located, read_bytes
+from asc_gym.tasks import task_of
+
+_MAX_FILE_BYTES = 2**30
+_NUMBERS = ("total_utility", "upper_bound", "seconds", "served", "fairness")
+_WITHOUT_BOUND = {"optimum": None, "upper_bound": math.inf}
+
+JsonObject = Mapping[str, Any]
+
+
+def load_results(path: PathLike) -> Results | TransferResults | SweepResults[object]:
+    """Open the JSON file of `--json`, of `results.save` or of a sweep, also one that an earlier release wrote.
+
+    The result prints and draws as it did, and `evaluate(..., stored=[result])` joins its rows to others.
+    """
+    with located(path):
+        if Path(path).suffix.lower() == ".csv":
+            raise AscError("a CSV file does not hold a whole result; open the file of --json or of results.save")
+        report = parse_own_json(read_bytes(path, _MAX_FILE_BYTES), "a results file", FORMAT)
+        try:
+            return _results_of(report)
+        except KeyError as error:
+            raise AscError(f"not a whole results file: the field {error} is missing") from None
+        except AscError:
+            raise
+        except (AttributeError, IndexError, TypeError, ValueError) as error:
+            raise AscError(f"the results file is damaged: {error}") from None
+
+
+def _results_of(report: JsonObject) -> Results | TransferResults | SweepResults[object]:
+    rows = report["episodes"]
+    first = rows[0]
+    if "parameter" in first:
+        by_value = _grouped(rows, "value")
+        return SweepResults(first["parameter"], list(by_value), [_point(report, own) for own in by_value.values()])
+    if "setting" in first:
+        return TransferResults({str(name): _point(report, own) for name, own in _grouped(rows, "setting").items()})
+    return _point(report, rows)
+
+
+def _grouped(rows: list[JsonObject], column: str) -> dict[object, list[JsonObject]]:
+    groups: dict[object, list[JsonObject]] = {}
+    for row in rows:
+        groups.setdefault(_hashable(row[column]), []).append(row)
+    return groups
+
+
+def _hashable(value: object) -> object:
+    return tuple(map(_hashable, value)) if isinstance(value, list) else value
+
+
+def _point(report: JsonObject, rows: list[JsonObject]) -> Results:
+    """Return the results of one table."""
+    measures = [measure.name for measure in task_of(report["env"]).measures]
+    own_notes = rows[0].get("notes")  # files of version 1 have only those of the whole report
+    notes = report.get("notes", ()) if own_notes is None else filter(None, own_notes.split(" | "))
+    results = Results(
+        env=report["env"],
+        episodes=[_episode(row, measures) for row in rows],
+        baseline=report["baseline"],
+        notes=tuple(notes),
+        split=report.get("split", TEST),
+        suite=report.get("suite") or report.get("settings", {}).get("suite"),
+        version=report["versions"]["asc-gym"],
+    )
+    repr(results)  # rows that do not fit together fail now, and not at some later use
+    return results
+
+
+def _episode(row: JsonObject, measure_names: list[str]) -> Episode:
+    if row.get("best_known") is not None:
+        row = {**_WITHOUT_BOUND, **row}
+    fields = {field.name: row[field.name] for field in dataclasses.fields(Episode) if field.name in row}
+    fields |= {name: _number(row[name]) for name in _NUMBERS}
+    fields["measures"] = {name: _number(row[name]) for name in measure_names}
+    fields |= {name: value for name, value in fields["measures"].items() if name in fields}  # the mobile task's
+    return Episode(**fields)
+
+
+def _number(value: float | str | None) -> float:
+    """Return a number of a JSON file, in which null stands for NaN."""
+    return math.nan if value is None else float(value)

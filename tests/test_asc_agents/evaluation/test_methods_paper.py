@@ -1,0 +1,212 @@
+"""Lists of seeds, the validation split, batched policies, and the labels of shipped agents."""
+
+import json
+import shutil
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import asc_gym
+from asc_agents import Policy, evaluate, make_policy, make_sb3_env, run_episode, sweep
+from asc_agents.cli.evaluate import main
+from asc_agents.evaluation import suite
+from asc_agents.support.seeds import TEST_SEEDS, training_seed, validation_seeds
+from asc_gym import AscError
+from asc_gym.tasks import TASKS, static
+from helpers import MOBILE, ROOT, SMALL, SMALL_FLAGS, rows
+
+NETWORKS = asc_gym.ScenarioGenerator(**SMALL)
+MOBILE_ID = "ASC-Mobile-v0"
+MOVING = asc_gym.MobileScenarioGenerator(**MOBILE)
+TWINS = sorted(path.stem for path in (suite.FOLDER / "validation").glob("*.json"))
+
+
+# Seeds
+
+
+def test_a_list_of_seeds_is_one_row_with_the_interval_of_a_folder(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/release-1/seeds", tmp_path / "seeds")
+    runs = [folder / "seed-0", folder / "seed-1"]
+    results = evaluate({"list": runs, "folder": folder, "rule": "kurtosis"}, NETWORKS, seeds=range(4), baseline="rule")
+    listed, first, second, of_folder, _ = results.summaries
+    for name in ("runs", "share", "share_low", "share_high", "difference_low", "difference_high", "worst_share"):
+        assert getattr(listed, name) == getattr(of_folder, name)
+    assert "list (2 seeds)" in str(results)
+    assert results.matrix("list").shape == (2, 4)
+    assert results.matrix("list").mean(axis=1) == pytest.approx([first.share, second.share])
+    assert results.matrix("rule").shape == (1, 4)
+    assert [(row["policy"], row["run"]) for row in results.episode_rows()[:2]] == [("list", 0), ("list", 1)]
+
+
+class Peeking(Policy):
+    def act(self, observation):
+        return int(self.env.gains[-1].argmax())
+
+
+def test_one_seed_with_hindsight_marks_its_row():
+    results = evaluate({"mine": [lambda _: 0, Peeking()]}, NETWORKS, env="ASC-Online-v0", seeds=[0])
+    assert "mine (2 seeds) (hindsight)" in str(results)
+
+
+@pytest.mark.parametrize(("policies", "cause"), [({"mine": []}, "empty"), ([["price", "greedy"]], "needs a name")])
+def test_a_wrong_list_of_seeds_is_refused(policies, cause):
+    with pytest.raises(AscError, match=cause):
+        evaluate(policies, NETWORKS)
+
+
+# Validation
+
+
+@pytest.mark.parametrize("name", TWINS)
+def test_a_twin_has_the_suites_settings_on_seeds_of_its_own(name):
+    test, twin = (suite.settings_of(suite.read_suite(name, split)) for split in ("test", "validation"))
+    assert {label: (own["options"], sorted(own)) for label, own in twin.items()} == {
+        label: (own["options"], sorted(own)) for label, own in test.items()
+    }
+    for cases in suite.suite_points(name, "threshold", count=2, split="validation").values():
+        assert [case.seed for case in cases] == validation_seeds(2)
+        assert TEST_SEEDS.high < cases[0].seed < training_seed(0, 0)
+
+
+@pytest.mark.parametrize("utility", ["concave", "threshold"])
+def test_the_twins_yardsticks_are_the_solvers(utility):
+    networks = asc_gym.ScenarioGenerator(utility=utility)
+    solved = evaluate("greedy", networks, seeds=range(3), split="validation").episodes
+    stored = suite.suite_cases("default-v1", utility, count=3, split="validation")
+    assert [episode.optimum for episode in solved] == pytest.approx([case.yardstick.optimum for case in stored])
+
+
+@pytest.mark.parametrize("split", ["test", "validation"])
+def test_every_output_names_its_split(split, workdir, capsys):
+    files = "--json o.json --csv o.csv --plans p.csv --latex o.tex"
+    main(f"--suite small --split {split} --episodes 2 --policies greedy {files}".split())
+    assert f"{split} split of small-v1" in capsys.readouterr().out
+    assert f"{split} split of small-v1" in (workdir / "o.tex").read_text()
+    assert json.loads((workdir / "o.json").read_text())["split"] == split
+    assert {row["split"] for row in rows("o.csv") + rows("p.csv")} == {split}
+
+    swept = sweep("n_devices", [4], ["greedy"], NETWORKS, seeds=[0], split=split)
+    assert split in swept.figure().axes[0].get_ylabel()
+    assert split in swept.points[0].figure().legends[0].get_texts()[1].get_text()
+    assert (swept.points[0].episodes[0].scenario == 0) == (split == "test")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"split": "valid"}, "did you mean 'validation'"),
+        ({"split": "validation", "suite": "large-v1"}, "has no validation split"),
+        ({"split": "validation", "scenario": asc_gym.generate_scenario(**SMALL)}, "a fixed scenario"),
+    ],
+)
+def test_a_split_that_cannot_apply_is_refused(arguments, cause):
+    with pytest.raises(AscError, match=cause):
+        evaluate("greedy", **arguments)
+
+
+def test_a_yardstick_is_solved_once_in_a_process(monkeypatch):
+    calls = []
+    monkeypatch.setattr(
+        static, "solve_optimal", lambda *given, **named: calls.append(1) or asc_gym.solve_optimal(*given, **named)
+    )
+    first = evaluate("greedy", NETWORKS, seeds=range(2))
+    again = evaluate("nearest", NETWORKS, seeds=range(2), env="ASC-Online-v0")
+    assert len(calls) == 2
+    assert [episode.optimum for episode in again.episodes] == [episode.optimum for episode in first.episodes]
+    evaluate("greedy", NETWORKS, seeds=[0], time_limit_s=0)
+    evaluate("greedy", asc_gym.ScenarioGenerator(**SMALL, utility=np.sqrt), seeds=[0])
+    assert len(calls) == 4
+
+
+# Batches
+
+
+def rule_for(env_id, batch_sizes):
+    """A fixed rule that reads the observation, and takes one observation or a batch."""
+    space = gym.make(env_id, **SMALL).action_space
+    n_actions = 4 if env_id == MOBILE_ID else space.n
+
+    def rule(observation):
+        numbers = observation["links"] if isinstance(observation, dict) else observation
+        batch_sizes.append(numbers.shape[:-1])
+        return (1000 * numbers.max(axis=-1, initial=0, where=numbers < 0.9)).astype(int) % n_actions
+
+    return rule
+
+
+@pytest.mark.parametrize("env_id", TASKS)
+def test_a_batched_policy_scores_as_one_by_one(env_id):
+    batch_sizes = []
+    networks = MOVING if env_id == MOBILE_ID else NETWORKS
+    policies = {"single": rule_for(env_id, []), "batched": make_policy(rule_for(env_id, batch_sizes), batched=True)}
+    results = evaluate(policies, networks, env=env_id, seeds=range(3), time_limit_s=30)
+    assert set(batch_sizes) == {(3, 8) if env_id == MOBILE_ID else (3,)}
+    for single, batched in zip(results.episodes[::2], results.episodes[1::2], strict=True):
+        for name in ("total_utility", "association", "invalid_actions", "information", "served"):
+            assert getattr(batched, name) == getattr(single, name)
+        assert (single.batch_size, batched.batch_size) == (1, 3)
+    assert "Played in batches, so ms is an episode's part of their time: batched." in str(results)
+    alone = run_episode(gym.make(env_id, scenario=networks), policies["batched"], seed=2)
+    assert alone.total_utility == results.episodes[-1].total_utility
+
+
+def test_a_batched_policy_for_the_whole_moving_network():
+    def strongest(observations):
+        return asc_gym.split_observation(observations)["links"]["signal"].argmax(axis=-1)
+
+    policies = {"batched": make_policy(strongest, batched=True, per_device=False), "rule": "strongest"}
+    batched, rule = evaluate(policies, MOVING, env=MOBILE_ID, seeds=range(2)).summaries
+    assert batched.utility == pytest.approx(rule.utility)
+
+
+@pytest.mark.parametrize("env_id", ["ASC-v0", MOBILE_ID])
+def test_an_sb3_model_plays_batches(env_id):
+    from sb3_contrib import MaskablePPO
+    from stable_baselines3 import PPO
+
+    if env_id == MOBILE_ID:
+        networks, model = MOVING, PPO("MlpPolicy", make_sb3_env(env_id, 1, per_device=True, **MOBILE), seed=1)
+    else:
+        networks, model = NETWORKS, MaskablePPO("MultiInputPolicy", make_sb3_env(env_id, 1, **SMALL), seed=1)
+    policies = {"single": model, "batched": make_policy(model, batched=True)}
+    results = evaluate(policies, networks, env=env_id, seeds=range(3))
+    assert results.matrix("batched") == pytest.approx(results.matrix("single"))
+    assert not results.notes
+
+
+def test_a_batched_policy_that_cannot_work_is_refused():
+    with pytest.raises(AscError, match=r"integers in the shape \(3,\).*in the shape \(\)"):
+        evaluate(make_policy(lambda _: 0, batched=True), NETWORKS, seeds=range(3))
+    with pytest.raises(AscError, match="takes no wrapper"):
+        make_policy(lambda _: 0, batched=True, wrapper=gym.wrappers.FlattenObservation)
+    with pytest.raises(AscError, match="only to a model or a function"):
+        make_policy("price", batched=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("env_id", ["ASC-v0", "ASC-Online-v0"])
+def test_a_shipped_agent_plays_a_suite_in_batches_as_it_does_alone(env_id, workdir):
+    main(f"--suite small-v1 --episodes 8 --utility threshold --env {env_id} --policies ppo --csv suite.csv".split())
+    env = gym.make(env_id, **suite.read_suite("small-v1")["options"], utility="threshold")
+    alone = [run_episode(env, make_policy("ppo"), seed).total_utility for seed in range(8)]
+    assert [float(row["total_utility"]) for row in rows("suite.csv")] == alone
+    assert {row["batch_size"] for row in rows("suite.csv")} == {"8"}
+
+
+# Labels
+
+
+@pytest.mark.slow
+def test_every_output_says_how_a_shipped_agent_learned(workdir, capsys):
+    flags = "--utility threshold --episodes 1 --policies price ppo ppo-plain --json o.json --csv o.csv --latex o.tex"
+    main([*flags.split(), *SMALL_FLAGS])
+    for text in (capsys.readouterr().out, (workdir / "o.tex").read_text()):
+        assert "\nppo (by imitation) " in text
+        assert "\nppo-plain (by PPO) " in text
+    assert [row["learned"] for row in rows("o.csv")] == ["", "imitation", "PPO"]
+    assert json.loads((workdir / "o.json").read_text())["summaries"][1]["learned"] == "imitation"
+
+    assert "ppo (by temporal differences)" in str(evaluate("ppo", MOVING, env=MOBILE_ID, seeds=[0]))
+    swept = sweep("utility", ["concave", "threshold"], ["ppo"], NETWORKS, seeds=[0])
+    assert swept.figure().legends[0].get_texts()[0].get_text() == "ppo (by PPO or imitation)"
