@@ -28,7 +28,7 @@ from asc_gym.tasks import task_of
 
 _MOST_EPISODES = 128
 _MOST_LINKS = 128_000
-_MOST_LINKS_OF_AGENTS = 25_000  # beyond that, their layers no longer fit the processor's cache
+_MOST_LINKS_OF_AGENTS = 50_000  # their layers hold many numbers for each link
 
 
 class _PlaysBatches(Protocol):
