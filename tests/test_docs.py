@@ -38,8 +38,8 @@ def blocks(text):
 
 
 def needs_a_missing_library(code):
-    """The recipes show skrl, which is too large to install for two lines."""
-    return "from skrl" in code and importlib.util.find_spec("skrl") is None
+    """The recipes show libraries that are too large to install for a few lines."""
+    return any(f"from {name}" in code and importlib.util.find_spec(name) is None for name in ("skrl", "rliable"))
 
 
 def run_command(line):
