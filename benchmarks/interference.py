@@ -2,7 +2,8 @@
 
 Usage: python benchmarks/interference.py FOLDER PART [UTILITY ...]. The parts are:
 
-- ladder: the built-in policies on interference-v1, and any seeds of `ppo` in FOLDER/interference-UTILITY.
+- ladder: the stored scores of the built-in policies on interference-v1, and any seeds of `ppo` in
+  FOLDER/interference-UTILITY.
 - stock: trains Stable-Baselines3's PPO on the compact view with three seeds, and scores it on interference-v1.
 - sites: Melbourne and Munich. FOLDER holds the public files that the docs name.
 - bands: the total utility from full reuse of the band to none, and then the figure.
@@ -30,7 +31,8 @@ STATIC_RULES = ("nearest", "strongest", "kurtosis", "optimal@ASC-v0")
 TABLE = DATA / "interference.csv"
 
 STOCK_STEPS = 300_000
-STOCK_SETTINGS = {"n_steps": 128, "batch_size": 256, "learning_rate": 1e-3, "gae_lambda": 0.8, "n_epochs": 5}
+STOCK_SETTINGS = {"n_steps": 128, "batch_size": 256, "gae_lambda": 0.8, "n_epochs": 5, "ent_coef": 0.01}
+STOCK_FIRST_LEARNING_RATE = 2e-3  # it falls linearly
 STOCK_DISCOUNTS = {"concave": 0.9, "threshold": 0.97}
 
 BANDS = (40, 80, 160, 400, 1000, 4000, 100_000)
@@ -55,26 +57,32 @@ def store(results, utility, name):
 
 
 def ladder(folder, utility):
-    policies = {name: name for name in ("random", *STATIC_RULES, "fractional", "greedy", "price", "ppo")}
+    policies = {"optimal@ASC-v0": "optimal@ASC-v0"}
     if (folder / f"interference-{utility}").exists():
         policies["ppo seeds"] = folder / f"interference-{utility}"
-    results = evaluate(policies, env=FULL, suite=SUITE, utility=utility, untrained=True, baseline="price")
+    stored = ("random", "nearest", "strongest", "kurtosis", "fractional", "greedy", "price", "ppo")
+    results = evaluate(
+        policies, env=FULL, suite=SUITE, utility=utility, untrained=True, stored=stored, baseline="price"
+    )
     store(results, utility, SUITE)
 
 
 def stock(_, utility):
     from stable_baselines3 import PPO
 
+    def learning_rate(share_left):
+        return STOCK_FIRST_LEARNING_RATE * share_left
+
     def new_model(seed):
         envs = make_sb3_env(COMPACT, 16, utility=utility)
-        model = PPO("MlpPolicy", envs, gamma=STOCK_DISCOUNTS[utility], seed=seed, **STOCK_SETTINGS)
+        model = PPO("MlpPolicy", envs, learning_rate, gamma=STOCK_DISCOUNTS[utility], seed=seed, **STOCK_SETTINGS)
         envs.seed(training_seed(seed, 0))  # SB3's own seeds would be test seeds
         return model
 
-    policies = {"fractional": "fractional"}
-    for seed in range(3):
-        policies[f"stock PPO, seed {seed} (before training)"] = new_model(seed).policy
-        policies[f"stock PPO, seed {seed}"] = new_model(seed).learn(STOCK_STEPS).policy
+    before = [make_policy(new_model(seed).policy, batched=True) for seed in range(3)]
+    after = [make_policy(new_model(seed).learn(STOCK_STEPS).policy, batched=True) for seed in range(3)]
+    policies = {"fractional": "fractional", "stock PPO (before training)": before, "stock PPO": after}
+    policies |= {f"stock PPO, seed {seed}": policy for seed, policy in enumerate(after)}
     store(evaluate(policies, env=COMPACT, suite=SUITE, utility=utility), utility, SUITE)
 
 

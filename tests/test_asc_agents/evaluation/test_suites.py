@@ -94,6 +94,7 @@ def test_the_mobile_suite_keeps_its_episodes_and_bounds(utility):
 
 
 def test_a_changed_random_stream_is_detected(monkeypatch):
+    suite._checked_points.cache_clear()
     monkeypatch.setattr(np.random, "default_rng", lambda seed: np.random.Generator(np.random.MT19937(seed)))
     with pytest.raises(asc_gym.AscError, match="no longer gives"):
         suite.suite_cases("small", "concave")
