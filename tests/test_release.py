@@ -16,6 +16,7 @@ import surface
 from asc_agents.cli.evaluate import main as evaluate_main
 from asc_agents.cli.sweep import main as sweep_main
 from asc_agents.cli.train import main as train_main
+from asc_agents.support.fingerprint import fingerprint
 from helpers import ENV_IDS, ROOT, assert_same, rows
 
 STORED = ROOT / "tests" / "stored"
@@ -204,6 +205,18 @@ def test_scenario_format_3_opens_whole(name):
     )
     expected = json.loads((STORED / "formats-3" / "expected.json").read_text())[name]
     assert asc_gym.solve_optimal(scenario).total_utility == pytest.approx(expected)
+
+
+def test_scenario_format_4_opens_whole():
+    scenario = asc_gym.load_scenario(STORED / "formats-4" / "static.json")
+    symbols, bits = scenario.applications
+    assert (symbols.accuracy.tolist(), symbols.raw_bits) == ([[0.2, 0.6, 0.5], [0.4, 0.7, 0.9]], 3e5)
+    assert bits == asc_gym.MeasuredApplication([1e6], [2e4], [0.7], raw_bits=1e5)
+    assert asc_gym.solve_optimal(scenario).total_utility == pytest.approx(4.70586747)
+
+
+def test_the_shipped_codec_never_changes():
+    assert fingerprint(asc_gym.generate_scenario(0, applications="fashion-mnist")) == "f2b360dbecdb525a"
 
 
 def test_run_format_2_resumes_with_its_own_arguments(tmp_path):
