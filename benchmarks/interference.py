@@ -143,7 +143,7 @@ def draw_bands():
         below.set_xscale("log")
         below.set_xticks([40, 160, 1000, 10_000, 100_000], ["40", "160", "1,000", "10,000", "100,000"])
     panels[0, 0].set_ylabel("Total utility", size=9)
-    panels[1, 0].set_ylabel("Lead over strongest, with 95% intervals", size=9)
+    panels[1, 0].set_ylabel("Lead over strongest,\nwith 95% intervals", size=9)
     for axes in panels.flat:
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=8)
