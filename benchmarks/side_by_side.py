@@ -23,7 +23,7 @@ TURNS = 40
 SHORTEST_TURN_S = 0.05
 SEED = 2**80  # outside the test, validation and training seeds
 MOBILE = "ASC-Mobile-v0"
-STATIC = [env_id for env_id in gym.registry if env_id.startswith("ASC-") and env_id != MOBILE]
+STATIC = [f"ASC-{task}{view}v0" for task in ("", "Online-") for view in ("", "Compact-", "Packing-")]
 POLICIES = {
     "ASC-v0": ["kurtosis", "greedy", "price", "local-search", "ppo", "ppo-plain", "optimal"],
     "ASC-Online-v0": ["greedy", "price", "ppo"],
