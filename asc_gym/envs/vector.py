@@ -40,7 +40,8 @@ from asc_gym.envs.view import EpisodeView
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.scenario.generator import Source
 from asc_gym.scenario.quantities import checked_number
-from asc_gym.support.compiled import copy_into, lean
+from asc_gym.support.compiled import lean
+from asc_gym.support.streaming import stream_into
 from asc_gym.support.threads import Crew, thread_count
 from asc_gym.tasks.episodes import Episodes, SavedCopy
 from asc_gym.tasks.rules import Observation
@@ -313,7 +314,7 @@ def _copy_rows(sources: tuple[np.ndarray, ...], targets: tuple[np.ndarray, ...],
     """
     for part in range(len(sources)):
         for copy in range(start, stop):
-            copy_into(sources[part][copy], targets[part][copy])
+            stream_into(sources[part][copy], targets[part][copy])
 
 
 class AscOnlineVectorEnv(AscVectorEnv):
