@@ -26,6 +26,7 @@ lint: install
 	$(BIN)/mypy
 
 docs: install
+	$(BIN)/python docs/write.py
 	$(BIN)/jupytext --quiet --update --to ipynb docs/tutorial.md
 	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
 

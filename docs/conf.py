@@ -1,22 +1,16 @@
 """The site's settings. `make docs` builds it."""
 
-import sys
-from pathlib import Path
-
 from docutils import nodes
 from latex2mathml.converter import convert
 
 import asc_gym
 
-sys.path.append(str(Path(__file__).parent))
-
 project, release, author = "asc-gym", asc_gym.__version__, "The asc-gym contributors"
-extensions = ["myst_parser", "docstrings"]
+extensions = ["myst_parser"]
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 smartquotes = False  # they would turn the two hyphens of a flag into a dash
 html_theme, html_title, html_show_copyright = "furo", f"asc-gym {release}", False
 html_math_renderer = "mathml"  # browsers draw it themselves, so the site needs no network
-toc_object_entries_show_parents = "hide"
 
 
 def setup(app):

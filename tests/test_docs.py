@@ -22,8 +22,9 @@ from asc_agents.evaluation import comparison
 from asc_gym.envs import AscEnv, vector
 from asc_gym.tasks import TASKS
 from helpers import ROOT
+from writer import blocks as generated
 
-PAGES = [*sorted(ROOT.glob("[A-Z]*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = generated.pages()
 BRIEFLY = {
     "evaluate": "--episodes 1",
     "sweep": "--episodes 1 --jobs 1",
@@ -35,6 +36,11 @@ BRIEFLY = {
 def blocks(text):
     assert not re.search(r"[^\n`]```", text), "a fence needs a line of its own"
     return re.findall(r"^```(python|sh)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+def own_blocks(page):
+    """Generated code is left out, because an environment's example needs names that its own test gives it."""
+    return blocks(generated.BLOCK.sub("", page.read_text("utf-8")))
 
 
 def needs_a_missing_library(code):
@@ -77,13 +83,11 @@ def briefly(workdir, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page.read_text("utf-8"))], ids=lambda page: page.stem
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if own_blocks(page)], ids=lambda page: page.stem)
 def test_a_pages_code_runs(page, briefly):
     names = {"__name__": "__main__"}
     scipy.io.savemat("sem_table.mat", {"sem_table": np.linspace(0.3, 0.95, 620).reshape(20, 31)})  # a stand-in
-    for language, code in blocks(page.read_text("utf-8")):
+    for language, code in own_blocks(page):
         if needs_a_missing_library(code):
             continue
         if language == "python":
@@ -150,11 +154,18 @@ def test_the_notebook_is_the_tutorial():
     )
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_a_pages_reference_and_figures_are_current(page):
+    text = page.read_text("utf-8")
+    assert generated.filled(text) == text, "run make docs"
+    assert text.count("<!-- ") == 2 * len(generated.BLOCK.findall(text)), "each block needs its own end"
+
+
 def test_the_reference_has_every_public_name():
     pages = "".join(page.read_text("utf-8") for page in (ROOT / "docs/reference").glob("*.md"))
     for package in (asc_gym, asc_agents):
         for name in package.__all__:
-            assert f"{{api}} {package.__name__}.{name}\n" in pages
+            assert f"### `{package.__name__}.{name}`\n" in pages
 
 
 def test_links_between_pages_lead_somewhere():
