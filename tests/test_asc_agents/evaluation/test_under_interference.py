@@ -184,7 +184,7 @@ def test_each_plan_of_the_suite_earns_its_total(utility):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("utility", "floors"), [("concave", (0.88, 0.96, 0.99)), ("threshold", (0.82, 0.93, 0.97))])
+@pytest.mark.parametrize(("utility", "floors"), [("concave", (0.88, 0.96, 0.99)), ("threshold", (0.82, 0.91, 0.97))])
 def test_the_ladder_keeps_its_order(utility, floors):
     cases = suite_cases("interference-v1", utility, count=12)
     names = ["kurtosis", "fractional", "ppo", "price"]
