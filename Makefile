@@ -1,6 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
+# PINS= installs the newest libraries instead.
+PINS ?= -c constraints.txt
+
+ifeq ($(OS),Windows_NT)
+BIN := $(VENV)/Scripts
+else
 BIN := $(VENV)/bin
+endif
 
 .PHONY: install demo test test-quick lint docs benchmark examples
 
@@ -8,7 +15,7 @@ install: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[dev]'
+	$(BIN)/python -m pip install --quiet $(PINS) -e '.[dev]'
 	touch $@
 
 demo: install
@@ -31,13 +38,13 @@ docs: install
 	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
 
 benchmark: install
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[benchmark]'
+	$(BIN)/python -m pip install --quiet $(PINS) -e '.[benchmark]'
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/reading.py
 
 # STEPS=600 makes each example train only briefly.
 examples: install
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[examples]'
+	$(BIN)/python -m pip install --quiet $(PINS) -e '.[examples]'
 	set -e; export PATH="$(abspath $(BIN)):$$PATH"; \
 	for example in examples/*.py; do echo "== $$example"; python $$example $(STEPS); done; \
 	echo "== examples/rl_zoo.sh"; bash examples/rl_zoo.sh $(STEPS)
