@@ -4,6 +4,7 @@ import ast
 import importlib.metadata
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -121,3 +122,8 @@ print(fixed.__file__, fixed.best_schemes(ones((1, 1)), ones(1), ones(1), 1))
 
 def test_both_packages_tell_the_installed_version():
     assert asc_gym.__version__ == asc_agents.__version__ == importlib.metadata.version("asc-gym")
+
+
+def test_the_commit_hooks_use_the_pinned_ruff():
+    hooks, pins = ((ROOT / name).read_text("utf-8") for name in (".pre-commit-config.yaml", "constraints.txt"))
+    assert set(re.findall(r"ruff==[\d.]+", hooks)) == set(re.findall(r"ruff==[\d.]+", pins))
