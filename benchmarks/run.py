@@ -1,14 +1,12 @@
 """Prints each speed and memory figure beside its baseline from the same run.
 
-Usage: python benchmarks/run.py [SECTION ...], on an otherwise idle machine. Sections: see SECTIONS.
+Usage: python benchmarks/run.py [SECTION ...], on an otherwise idle Linux machine. Sections: see SECTIONS.
 """
 
 import csv
 import dataclasses
 import functools
 import importlib.util
-import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -19,6 +17,7 @@ import numpy as np
 
 import asc_gym
 import highs_prices
+import speed
 import timing
 from asc_agents import make_policy, train
 from asc_agents.policies.stepping import begin_episode
@@ -224,66 +223,18 @@ def interference():
         baseline = f"ASC-v0 {1 / np.median(static):,.0f} /s"
         report(name, f"{1 / np.median(seconds):,.0f} /s", baseline, np.median(static / seconds), at_least=0.1)
 
-    seconds = interleaved({"price": timing.episodes("price", 5, full_id, utility="threshold")}, 3)["price"]
-    report("price episode, threshold", f"{seconds:.2f} s", "", seconds, at_most=0.5, unit="s")
-    for name in ("strongest", "fractional", "ppo", "price", "search"):
-        sizes = {"usual": {}, "large": at_default_density(1000, 100)}
-        workloads = {size: timing.episodes(name, 1, full_id, **options) for size, options in sizes.items()}
-        usual, large = interleaved(workloads, 1 if name == "search" else 3).values()
-        report(f"{name} episode", f"{usual:.2f} s", "", usual, at_most=0.5 if name == "price" else None, unit="s")
-        report("  N = 1,000, M = 100", f"{large:.1f} s", "the default size", large / usual)
-
-    if sys.platform == "linux":
-        flags = f"--env {full_id} --episodes 1 --seed {2**63} --policies price ppo"
-        usual_gb = peak_gb_of_evaluate(flags)
-        large_gb = peak_gb_of_evaluate(f"{flags} --n-devices 1000 --n-stations 100 --side-m 3162")
-        report(
-            "peak memory, N = 1,000, M = 100", f"{large_gb:.2f} GB", f"default {usual_gb:.2f} GB", large_gb / usual_gb
-        )
-
-
-def peak_gb_of_evaluate(flags):
-    code = f"from asc_agents.cli.evaluate import main; main({flags.split()}); print(open('/proc/self/status').read())"
-    status = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
-    return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    for utility in ("concave", "threshold"):
+        seconds = interleaved({"price": timing.episodes("price", 2, full_id, utility=utility)}, 5)["price"]
+        report(f"price episode, {utility}", f"{seconds:.2f} s", "", seconds, at_most=0.5, unit="s")
 
 
 def processes():
-    first_step = "import gymnasium as gym; env = gym.make('asc_gym:ASC-v0'); env.reset(); env.step(0)"
-
-    def process(code, **variables):
-        command, environment = [sys.executable, "-c", code], os.environ | variables
-        return timed(lambda: subprocess.run(command, env=environment, check=True, capture_output=True))
-
-    def with_empty_cache():
-        with tempfile.TemporaryDirectory() as folder:
-            return process(first_step, NUMBA_CACHE_DIR=folder)
-
-    workloads = {"first": with_empty_cache, "later": lambda: process(first_step)}
-    seconds = interleaved(
-        workloads | {"cartpole": lambda: process(first_step.replace("asc_gym:ASC-v0", "CartPole-v1"))}, 5
-    )
-    later = f"{seconds['later']:.2f} s"
-    report(
-        "new process to first step",
-        later,
-        f"CartPole-v1 {seconds['cartpole']:.2f} s",
-        seconds["later"] / seconds["cartpole"],
-    )
-    report(
-        "  the first after installing",
-        f"{seconds['first']:.2f} s",
-        f"a later one {later}",
-        seconds["first"] / seconds["later"],
-        None,
-        5,
-    )
-    flags = f"--n-devices 1000 --n-stations 100 --side-m 3162 --episodes 1 --seed {2**63} --policies price kurtosis ppo"
-    if sys.platform == "linux":
-        peak_gb = peak_gb_of_evaluate(flags)
-        report(
-            "peak memory, N = 1,000, M = 100", "evaluate.py", "with the agent and the solver", peak_gb, None, 1.5, "GB"
-        )
+    figures = {row: own["seconds"] for row, own in speed.start().items()}
+    cartpole, later, first = figures.values()
+    report("new process to first step", f"{later:.2f} s", f"CartPole-v1 {cartpole:.2f} s", later / cartpole)
+    report("  the first after installing", f"{first:.2f} s", f"a later one {later:.2f} s", first / later, at_most=5)
+    _, peak_gb = speed.comparison("ASC-v0", speed.TEN_TIMES)
+    report("peak memory, N = 1,000, M = 100", "", "with the agent and the solver", peak_gb, at_most=1.5, unit="GB")
 
 
 SECTIONS = {
