@@ -2,8 +2,7 @@
 
 Usage: python benchmarks/interference.py FOLDER PART [UTILITY ...]. The parts are:
 
-- ladder: the stored scores of the built-in policies on interference-v1, and any seeds of `ppo` in
-  FOLDER/interference-UTILITY.
+- seeds: scores the runs of `asc-train --seeds 0 1 2` in FOLDER/interference-UTILITY on interference-v1.
 - stock: trains Stable-Baselines3's PPO on the compact view with three seeds, and scores it on interference-v1.
 - sites: Melbourne and Munich. FOLDER holds the public files that the docs name.
 - bands: the total utility from full reuse of the band to none, and then the figure.
@@ -56,14 +55,9 @@ def store(results, utility, name):
     print(results, flush=True)
 
 
-def ladder(folder, utility):
-    policies = {"optimal@ASC-v0": "optimal@ASC-v0"}
-    if (folder / f"interference-{utility}").exists():
-        policies["ppo seeds"] = folder / f"interference-{utility}"
-    stored = ("random", "nearest", "strongest", "kurtosis", "fractional", "greedy", "price", "ppo")
-    results = evaluate(
-        policies, env=FULL, suite=SUITE, utility=utility, untrained=True, stored=stored, baseline="price"
-    )
+def seeds(folder, utility):
+    runs = {f"ppo, seed {seed}": folder / f"interference-{utility}" / f"seed-{seed}" for seed in range(3)}
+    results = evaluate(runs, env=FULL, suite=SUITE, utility=utility, untrained=True, stored="price", baseline="price")
     store(results, utility, SUITE)
 
 
@@ -96,7 +90,7 @@ def sites(folder, utility):
     policies = (*STATIC_RULES, "fractional", "price", "ppo")
     for name, options in places.items():
         networks = asc_gym.InterferenceScenarioGenerator(utility=utility, **options)
-        store(evaluate(policies, networks, env=FULL, seeds=range(20), untrained=True, baseline="price"), utility, name)
+        store(evaluate(policies, networks, env=FULL, seeds=range(10), untrained=True, baseline="price"), utility, name)
 
 
 def bands(_, utility):
@@ -152,7 +146,7 @@ def draw_bands():
     figure.savefig(BAND_FIGURE, dpi=130)
 
 
-PARTS = {part.__name__: part for part in (ladder, stock, sites, bands)}
+PARTS = {part.__name__: part for part in (seeds, stock, sites, bands)}
 
 if __name__ == "__main__":
     if len(sys.argv) < 3 or sys.argv[2] not in PARTS:
