@@ -161,6 +161,13 @@ def test_a_pages_reference_and_figures_are_current(page):
     assert text.count("<!-- ") == 2 * len(generated.BLOCK.findall(text)), "each block needs its own end"
 
 
+def test_the_lines_for_choosing_work_and_name_every_id():
+    page = (ROOT / "docs/explanations/choosing.md").read_text("utf-8")
+    lines = re.findall(r"`((?:gym|asc_gym)\.\w+\(.*\))` \|", page)
+    envs = [eval(line, {"gym": gym, "asc_gym": asc_gym}) for line in lines]
+    assert {env.spec.id for env in envs if isinstance(env, gym.Env)} == set(TASKS)
+
+
 def test_the_reference_has_every_public_name():
     pages = "".join(page.read_text("utf-8") for page in (ROOT / "docs/reference").glob("*.md"))
     for package in (asc_gym, asc_agents):

@@ -1,4 +1,12 @@
-"""Markdown tables."""
+"""Tables and lists in Markdown."""
+
+PAGE_WIDTH = 120
+
+
+def in_words(items):
+    """Return a list as "a, b and c"."""
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def table(header, rows):

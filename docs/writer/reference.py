@@ -1,4 +1,4 @@
-"""The reference, as plain Markdown from the docstrings. Each function takes a dotted name."""
+"""The reference, as plain Markdown from the docstrings. A `name` is a dotted one."""
 
 import dataclasses
 import functools
@@ -9,6 +9,7 @@ import typing
 
 import docstring_parser
 
+from asc_agents.lineups.table import LINEUPS
 from writer.markdown import table
 
 _SIGNATURE_WIDTH = 80
@@ -109,3 +110,14 @@ def source(name, first_line):
     """Return a module's code, from the line that begins with `first_line` on."""
     code = inspect.getsource(pkgutil.resolve_name(name))
     return f"```python\n{code[code.index(first_line) :]}```"
+
+
+def recipes(env):
+    """Return the default settings of each algorithm for an id."""
+    settings = ("steps", "n_envs", "learning_rate", "discount", "entropy_weight")
+    header = ["`--algo`", "network", *(f"`--{setting.replace('_', '-')}`" for setting in settings)]
+    rows = []
+    for algo, recipe in LINEUPS[env].recipes.items():
+        values = [getattr(recipe, setting) for setting in settings]
+        rows.append([f"`{algo}`", f"`{recipe.network}`", *("" if value is None else f"{value:,}" for value in values)])
+    return table(header, rows)

@@ -1,0 +1,74 @@
+"""Reads scores from the suites' stored baselines and from the files in docs/data."""
+
+import csv
+import dataclasses
+import functools
+import json
+import statistics
+from pathlib import Path
+from typing import NamedTuple
+
+from asc_agents import evaluate
+from asc_agents.evaluation.entrants import BEFORE_TRAINING
+from asc_agents.evaluation.stored import scores_path, table_key
+from asc_agents.evaluation.suite import read_suite
+
+DATA = Path(__file__).parent.parent / "data"
+SOLVERS_PLAN = "best plan in hindsight"
+MAIN_SUITES = {
+    "ASC-v0": "default-v1",
+    "ASC-Online-v0": "default-v1",
+    "ASC-Mobile-v0": "mobile-v1",
+    "ASC-Interference-v0": "interference-v1",
+}
+
+
+class Score(NamedTuple):
+    """One policy's mean share in one setting, in percent."""
+
+    env: str
+    utility: str
+    setting: str
+    policy: str
+    share: float
+
+
+def rows_of(file):
+    return list(csv.DictReader((DATA / file).read_text("utf-8").splitlines()))
+
+
+def file_scores(file):
+    return [
+        Score(row["env"], row["utility"], row["setting"], row["policy"], float(row["share"])) for row in rows_of(file)
+    ]
+
+
+def suite_scores(env, utility):
+    """Return the score of each built-in policy on a task's main suite, and that of the solver's stored plans."""
+    if not stored_policies(env, utility):
+        return []
+    suite = MAIN_SUITES[env]
+    shares = {row.policy: row.share for row in suite_results(env, utility).summaries}
+    entries = read_suite(suite)[utility]
+    if "best" in entries[0]:
+        shares[SOLVERS_PLAN] = statistics.mean(entry["best"] / entry["upper_bound"] for entry in entries)
+    return [Score(env, utility, suite, policy, 100 * share) for policy, share in shares.items()]
+
+
+@functools.cache
+def stored_policies(env, utility):
+    """Return the names that a task's main suite stores, which are none if it lacks the utility."""
+    suite = MAIN_SUITES[env]
+    tables = json.loads(scores_path(suite, "test").read_text("utf-8"))
+    names = tables.get(table_key(env, utility, suite), ())
+    return [name for name in names if not name.endswith(BEFORE_TRAINING)]
+
+
+@functools.cache
+def suite_results(env, utility):
+    """Return a comparison of all stored policies on a task's main suite, with the best heuristic as its baseline."""
+    stored = stored_policies(env, utility)
+    results = evaluate([], env=env, suite=MAIN_SUITES[env], utility=utility, stored=stored, untrained=True)
+    heuristics = [row for row in results.summaries if row.learned is None and row.policy in stored]
+    best = max(heuristics, key=lambda row: row.share)
+    return dataclasses.replace(results, baseline=best.policy)
