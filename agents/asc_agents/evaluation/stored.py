@@ -85,7 +85,8 @@ def require_same_yardstick(episode: Episode, yardstick: Yardstick) -> None:
     if not math.isclose(episode.yardstick, yardstick.total, rel_tol=_SAME_YARDSTICK):
         raise AscError(
             f"the stored row {episode.policy} has another yardstick in scenario {episode.scenario}, "
-            f"{episode.yardstick:.9g} in place of {yardstick.total:.9g}; use the same suite or time limit for both"
+            f"{episode.yardstick:.9g} in place of {yardstick.total:.9g}; "
+            "use the same utility, suite and time limit for both"
         )
 
 
@@ -162,10 +163,8 @@ def _matching_episodes(results: Results, point: Sequence[Case], comparison: Comp
     if full_id(results.env) != full_id(comparison.env_id):
         raise AscError(f"they are from {results.env}, which is another task than {comparison.env_id}")
     # A suite fixes its scenarios, whose exact fingerprints may still differ between two machines.
-    is_same_suite = comparison.suite is not None and (results.suite, results.split) == (
-        comparison.suite,
-        comparison.split,
-    )
+    is_same_split = results.split == comparison.split
+    is_same_suite = comparison.suite is not None and results.suite == comparison.suite and is_same_split
     by_identity: dict[object, dict[str | int, list[Episode]]] = {}
     for episode in results.episodes:
         identity = episode.scenario if is_same_suite else episode.fingerprint
@@ -176,6 +175,8 @@ def _matching_episodes(results: Results, point: Sequence[Case], comparison: Comp
         by_label = by_identity.get(case.label if is_same_suite else case.fingerprint, {})
         if len(by_label) > 1:  # one scenario was played with several seeds
             by_label = {label: own for label, own in by_label.items() if label == case.label}
+        if not by_label and not is_same_split:
+            raise AscError(f"they are from the {results.split} split, not the {comparison.split} split")
         if not by_label:
             raise AscError(f"they are from other scenarios: none is the same as scenario {case.label} here")
         (episodes,) = by_label.values()

@@ -117,7 +117,7 @@ def test_rows_that_do_not_compare_are_refused():
     earlier = evaluate({"old": "greedy"}, hard, seeds=range(8))
     for arguments, cause in [
         ({"scenario": hard, "seeds": [8]}, "other scenarios"),
-        ({"scenario": hard, "seeds": [0], "split": "validation"}, "other scenarios"),
+        ({"scenario": hard, "seeds": [0], "split": "validation"}, "from the test split, not the validation split"),
         ({"seeds": [0]}, "other scenarios"),
         ({"scenario": hard, "seeds": [0], "env": "ASC-Online-v0"}, "another task"),
         ({"scenario": hard, "seeds": range(8), "time_limit_s": 0}, "another yardstick"),
