@@ -131,7 +131,7 @@ class AscEnv(EpisodeView, gym.Env):
             raise AscError(f"{self.env_id} hides no future to sample; search with get_state and set_state")
         scenario = with_later_arrivals(self.arrived.scenario, self.n_devices, future_stream(seed))
         future = AscEnv(env_id=self.env_id, scenario=scenario, **self._episodes.options)
-        future.reset(seed=seed)
+        future.reset(seed=int(seed))  # Gymnasium refuses NumPy's integers
         for device in np.flatnonzero(self.association >= 0):
             future.step(future.action_for(device, self.association[device]))
         return future
