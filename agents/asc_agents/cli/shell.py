@@ -1,10 +1,11 @@
 """What the commands share: parsing, and turning errors into one message and status 2."""
 
+import contextlib
 import functools
 import io
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn, TypeVar
 
@@ -25,6 +26,20 @@ class WorkerFlags:
     """Local processes; by default one per core."""
     scheduler: str | None = None
     """Use the Dask cluster at this address instead, such as tcp://127.0.0.1:8786."""
+
+
+@contextlib.contextmanager
+def plain_interrupts() -> Iterator[None]:
+    """Let Ctrl-C raise KeyboardInterrupt. Numba wraps one that arrives as a kernel returns in SystemErrors."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        raise
 
 
 def parse(options: type[_Options], arguments: Sequence[str] | None, default: Any = tyro.MISSING_NONPROP) -> _Options:
@@ -52,7 +67,8 @@ def command(run: Callable[[Sequence[str] | None], None]) -> Callable[..., None]:
         if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
             sys.stdout.reconfigure(errors="backslashreplace")  # on Windows, a pipe or file has a narrow code page
         try:
-            run(arguments)
+            with plain_interrupts():
+                run(arguments)
             sys.stdout.flush()
         except BrokenPipeError:
             # The reader, such as `head`, has seen enough. Python flushes once more at exit, which must not fail.

@@ -10,7 +10,7 @@ import numpy as np
 from asc_agents.cli.preview import preview
 from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_agents.cli.scenario_loading import generator_for, save_drawn
-from asc_agents.cli.shell import WorkerFlags, command, parse, refuse_flags
+from asc_agents.cli.shell import WorkerFlags, command, parse, plain_interrupts, refuse_flags
 from asc_agents.cli.short_help import TRAIN
 from asc_agents.learning.files import RUN_FILE, seed_runs
 from asc_agents.support.seeds import validation_seeds
@@ -82,7 +82,8 @@ def main(arguments: Sequence[str] | None) -> None:
         flags=scenario_flags,
     )
     try:
-        best_rows = start_runs(request, workers)
+        with plain_interrupts():
+            best_rows = start_runs(request, workers)
     except KeyboardInterrupt:
         raise KeyboardInterrupt(f"continue with {_flags_to_resume(options)}") from None
     for folder, row in best_rows.items():

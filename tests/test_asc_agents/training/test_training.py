@@ -100,6 +100,16 @@ def test_a_stopped_run_resumes_to_the_same_end(tmp_path, stop):
     assert (weights(stopped), weights(stopped, "best")) == (weights(whole), weights(whole, "best"))
 
 
+def test_an_interrupt_that_numba_wraps_still_tells_how_to_resume(tmp_path, monkeypatch, capsys):
+    def interrupted(*_):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    monkeypatch.setattr("asc_agents.cli.train.start_runs", interrupted)
+    with pytest.raises(SystemExit, match="130"):
+        main(["--out", str(tmp_path), *SMALL_FLAGS])
+    assert "--resume" in capsys.readouterr().err
+
+
 def test_a_failed_checkpoint_keeps_the_good_one(run, monkeypatch):
     def crash(*_):
         raise KeyboardInterrupt
