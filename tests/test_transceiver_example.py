@@ -33,7 +33,7 @@ def test_the_optimal_plan_delivers_what_it_promises(workdir, capsys):
     assert promised.max() - promised.min() > 0.2  # or any schedule would agree
     assert np.abs(delivered - promised).max() < 0.08
     rows = {line.split("  ")[0] for line in capsys.readouterr().out.splitlines()}
-    assert {"tc", "fsc", "sc", "arb", "nearest", "local-search", "ppo (before training)", "ppo"} <= rows
+    assert {"tc", "fsc", "sc", "arb", "nearest", "local-search", "ppo (before training)", "ppo (by PPO)"} <= rows
     assert (workdir / "results/transceiver/delivered.png").stat().st_size > 0
 
     (measured,) = asc_gym.load_applications(workdir / "results/transceiver/codec.csv")
