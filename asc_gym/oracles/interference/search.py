@@ -68,20 +68,27 @@ class Search:
         self.best = Choices(silence.stations, silence.levels, total_utility=0.0)
 
     def run_prices(self) -> Bidding:
-        """Iterate from silence, and return the state that had the best total."""
+        """Iterate from silence, and return the state that had the best total.
+
+        Scoring takes most of the time. But the interpolated curves rank plans too poorly to choose which ones to score.
+        """
         tuning = self._tuning
         bidding = opening_bids(self._curves)
         best_bidding = bidding
         best_total = -math.inf
+        scored_plans: set[bytes] = set()
         for iteration in range(tuning.iterations):
             is_choosing = self._rng.random(len(self._devices)) < tuning.choosing_share
             choose(self._curves, bidding, self._devices[is_choosing])
             adjust(self._curves, bidding, tuning.spread)
-            if iteration >= _UNSCORED_ITERATIONS:
-                total = self._score(bidding).total
-                if total > best_total:
-                    best_total = total
-                    best_bidding = copy.deepcopy(bidding)
+            plan = bidding.stations.tobytes() + bidding.levels.tobytes()
+            if iteration < _UNSCORED_ITERATIONS or plan in scored_plans:
+                continue
+            scored_plans.add(plan)
+            total = self._score(bidding).total
+            if total > best_total:
+                best_total = total
+                best_bidding = copy.deepcopy(bidding)
         return best_bidding
 
     def anneal(self, start: Bidding, moves: int) -> None:
