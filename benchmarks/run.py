@@ -1,6 +1,6 @@
 """Prints each speed and memory figure beside its baseline from the same run.
 
-Usage: python benchmarks/run.py [SECTION ...], on an otherwise idle Linux machine. Sections: see SECTIONS.
+Usage: python benchmarks/run.py [SECTION ...], on an otherwise idle machine. Sections: see SECTIONS.
 """
 
 import csv
@@ -212,19 +212,16 @@ def mobile():
 
 
 def interference():
-    full_id, compact_id = "ASC-Interference-v0", "ASC-Interference-Compact-v0"
-    workloads = {"static": timing.single_steps(32)}
-    for env_id in (full_id, compact_id):
-        for utility in ("concave", "threshold"):
-            workloads[f"{env_id[4:-3]}, {utility}"] = timing.sampled_steps(gym.make(env_id, utility=utility), 500)
+    workloads = {"static": timing.single_steps(32), **timing.interference_steps(500)}
     rounds = timing.turns(workloads, 21)
     static = rounds.pop("static")
     for name, seconds in rounds.items():
         baseline = f"ASC-v0 {1 / np.median(static):,.0f} /s"
-        report(name, f"{1 / np.median(seconds):,.0f} /s", baseline, np.median(static / seconds), at_least=0.1)
+        title = name.replace("`", "").removeprefix("ASC-Interference-")
+        report(title, f"{1 / np.median(seconds):,.0f} /s", baseline, np.median(static / seconds), at_least=0.1)
 
     for utility in ("concave", "threshold"):
-        seconds = interleaved({"price": timing.episodes("price", 2, full_id, utility=utility)}, 5)["price"]
+        seconds = interleaved({"price": timing.episodes("price", 2, "ASC-Interference-v0", utility=utility)}, 5)["price"]
         report(f"price episode, {utility}", f"{seconds:.2f} s", "", seconds, at_most=0.5, unit="s")
 
 
@@ -233,7 +230,10 @@ def processes():
     cartpole, later, first = figures.values()
     report("new process to first step", f"{later:.2f} s", f"CartPole-v1 {cartpole:.2f} s", later / cartpole)
     report("  the first after installing", f"{first:.2f} s", f"a later one {later:.2f} s", first / later, at_most=5)
-    _, peak_gb = speed.comparison("ASC-v0", speed.TEN_TIMES)
+    if sys.platform != "linux":
+        report("peak memory", "", "is measured only on Linux")
+        return
+    _, peak_gb = speed.comparison("ASC-v0", speed.TEN_TIMES, policies="kurtosis price ppo")
     report("peak memory, N = 1,000, M = 100", "", "with the agent and the solver", peak_gb, at_most=1.5, unit="GB")
 
 

@@ -37,9 +37,7 @@ def steps():
         "`ASC-v0`, 64 copies on two cores": timing.vector_steps(episodes=1),
         "`ASC-v0`": timing.single_steps(24),
     }
-    for env_id in ("ASC-Interference-v0", "ASC-Interference-Compact-v0"):
-        for utility in ("concave", "threshold"):
-            workloads[f"`{env_id}`, {utility}"] = timing.sampled_steps(gym.make(env_id, utility=utility), 300)
+    workloads |= timing.interference_steps(300)
     workloads["`ASC-v0` with `fashion-mnist`"] = timing.single_steps(8, applications="fashion-mnist")
     for env_id in ("ASC-Compact-v0", "ASC-Online-Compact-v0"):
         workloads[f"`{env_id}`"] = timing.compact_steps(env_id, 16)
@@ -54,19 +52,19 @@ def episodes():
     return {row: {"ms": 1000 * seconds} for row, seconds in interleaved(workloads, 7).items()}
 
 
-def process(code, **variables):
-    """Return the seconds and the peak memory in GB of a new process."""
-    command = [sys.executable, "-c", f"{code}; print(open('/proc/self/status').read())"]
+def seconds_of_process(code, **variables):
+    command = [sys.executable, "-c", code]
+    return timing.timed(lambda: subprocess.run(command, env=os.environ | variables, check=True, capture_output=True))
+
+
+def comparison(env_id, size="", policies="price ppo"):
+    """Return the seconds and the peak memory in GB of a command that compares policies on one scenario. Needs Linux."""
+    flags = f"--env {env_id} --episodes 1 --seed {2**63} --policies {policies} {size}"
+    code = f"from asc_agents.cli.evaluate import main; main({flags.split()}); print(open('/proc/self/status').read())"
     began = time.perf_counter()
-    status = subprocess.run(command, env=os.environ | variables, check=True, capture_output=True, text=True).stdout
+    status = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
     peak_kib = int(status.split("VmHWM:")[1].split()[0])
     return time.perf_counter() - began, peak_kib * 1024 / 1e9
-
-
-def comparison(env_id, size=""):
-    """Return the seconds and the peak memory of a command that compares two policies on one scenario."""
-    flags = f"--env {env_id} --episodes 1 --seed {2**63} --policies price ppo {size}"
-    return process(f"from asc_agents.cli.evaluate import main; main({flags.split()})")
 
 
 def sizes():
@@ -83,8 +81,7 @@ def sizes():
 def start():
     def first_step(env_id, **variables):
         code = f"import gymnasium as gym; env = gym.make('{env_id}'); env.reset(seed={FIRST_SEED}); env.step(0)"
-        seconds, _ = process(code, **variables)
-        return seconds
+        return seconds_of_process(code, **variables)
 
     def with_empty_cache():
         with tempfile.TemporaryDirectory() as folder:
@@ -95,7 +92,7 @@ def start():
         "`ASC-v0`": lambda: first_step("asc_gym:ASC-v0"),
         "`ASC-v0`, the first time after installing": with_empty_cache,
     }
-    return {row: {"seconds": seconds} for row, seconds in interleaved(workloads, 3).items()}
+    return {row: {"seconds": seconds} for row, seconds in interleaved(workloads, 5).items()}
 
 
 TABLES = {table.__name__: table for table in (steps, episodes, sizes, start)}

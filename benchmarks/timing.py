@@ -113,6 +113,15 @@ def episodes(policy_name, count=5, env_id="ASC-v0", **options):
     return lambda: timed(lambda: run_episode(env, policy, next(seeds)), count)
 
 
+def interference_steps(count):
+    """A workload for each id and utility of the task, under a name in Markdown."""
+    return {
+        f"`{env_id}`, {utility}": sampled_steps(gym.make(env_id, utility=utility), count)
+        for env_id in ("ASC-Interference-v0", "ASC-Interference-Compact-v0")
+        for utility in ("concave", "threshold")
+    }
+
+
 def mobile_steps(episodes=3, **options):
     """Random stations, so that nearly every device hands over in every slot."""
     env, actions = gym.make("ASC-Mobile-v0", **options), np.random.default_rng(0).integers(10, size=(60, 100))
