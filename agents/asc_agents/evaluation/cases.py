@@ -92,10 +92,23 @@ class Case:
         """Draw the scenario, which is the same at each call."""
         return self.source.draw(np.random.default_rng(self.seed))
 
-    @functools.cached_property
+    @property
     def fingerprint(self) -> str:
         """A digest that is equal for equal scenarios."""
-        return fingerprint(self.scenario(), exact=True)
+        return self._fingerprints[0]
+
+    @property
+    def portable_fingerprint(self) -> str:
+        """A digest that is also equal on another type of processor, whose maths differs in the last digits."""
+        return self._fingerprints[1]
+
+    @functools.cached_property
+    def _fingerprints(self) -> tuple[str, str]:
+        scenario = self.scenario()
+        exact = fingerprint(scenario, exact=True)
+        if has_users_function(scenario):  # a rounded digest could miss a change to it
+            return exact, exact
+        return exact, fingerprint(scenario)
 
     @functools.cached_property
     def answers(self) -> Answers | None:
@@ -241,6 +254,7 @@ class Episode:
     learned: str | None = None
     batch_size: int = 1
     stored: bool = False
+    portable_fingerprint: str | None = None
 
     @classmethod
     def of(
@@ -277,6 +291,7 @@ class Episode:
             measures=play.measures,
             best_known=yardstick.best_known,
             batch_size=play.batch_size,
+            portable_fingerprint=case.portable_fingerprint,
         )
 
     @property

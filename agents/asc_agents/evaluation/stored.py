@@ -162,23 +162,29 @@ def _matching_episodes(results: Results, point: Sequence[Case], comparison: Comp
     """Return the earlier episodes of each case. They may cover more scenarios than the cases, but not fewer."""
     if full_id(results.env) != full_id(comparison.env_id):
         raise AscError(f"they are from {results.env}, which is another task than {comparison.env_id}")
-    # A suite fixes its scenarios, whose exact fingerprints may still differ between two machines.
     is_same_split = results.split == comparison.split
     is_same_suite = comparison.suite is not None and results.suite == comparison.suite and is_same_split
+    is_portable = all(episode.portable_fingerprint for episode in results.episodes)  # false before asc-gym 1.2
+
+    def identity(record: Case | Episode, label: str | int) -> object:
+        if is_same_suite:
+            return label
+        return record.portable_fingerprint if is_portable else record.fingerprint
+
     by_identity: dict[object, dict[str | int, list[Episode]]] = {}
     for episode in results.episodes:
-        identity = episode.scenario if is_same_suite else episode.fingerprint
-        by_identity.setdefault(identity, {}).setdefault(episode.scenario, []).append(episode)
+        by_identity.setdefault(identity(episode, episode.scenario), {}).setdefault(episode.scenario, []).append(episode)
 
     by_case = []
     for case in point:
-        by_label = by_identity.get(case.label if is_same_suite else case.fingerprint, {})
+        by_label = by_identity.get(identity(case, case.label), {})
         if len(by_label) > 1:  # one scenario was played with several seeds
             by_label = {label: own for label, own in by_label.items() if label == case.label}
         if not by_label and not is_same_split:
             raise AscError(f"they are from the {results.split} split, not the {comparison.split} split")
         if not by_label:
-            raise AscError(f"they are from other scenarios: none is the same as scenario {case.label} here")
+            doubt = "" if is_portable else f". asc-gym {results.version} knew a scenario only on one type of processor"
+            raise AscError(f"they are from other scenarios: none is the same as scenario {case.label} here{doubt}")
         (episodes,) = by_label.values()
         if case.yardstick is not None:
             require_same_yardstick(episodes[0], case.yardstick)

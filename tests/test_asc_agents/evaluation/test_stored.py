@@ -1,5 +1,6 @@
 """Rows that join a comparison without being played, and the files that they come from."""
 
+import dataclasses
 import json
 
 import numpy as np
@@ -97,6 +98,19 @@ def test_saved_results_open_as_they_were(env_id, networks, tmp_path):
     np.testing.assert_array_equal(again.matrix("mine"), results.matrix("mine")[:, 1:])
 
 
+def test_rows_join_although_another_processor_rounds_the_scenario_differently():
+    def scaled(scenario, factor):
+        return dataclasses.replace(scenario, channel_gain=scenario.channel_gain * factor)
+
+    scenario = asc_gym.generate_scenario(0, n_devices=6, n_stations=3, utility="threshold")
+    earlier = evaluate(["price"], scenario)
+    joined = evaluate(["nearest"], scaled(scenario, 1 + 1e-15), stored=earlier)
+    assert joined.episodes[0].fingerprint != earlier.episodes[0].fingerprint
+    assert [row.policy for row in joined.summaries] == ["nearest", "price"]
+    with pytest.raises(asc_gym.AscError, match="other scenarios"):
+        evaluate(["nearest"], scaled(scenario, 1 + 1e-5), stored=earlier)
+
+
 def test_the_files_of_release_3_open_and_join(workdir, capsys):
     report = json.loads((THIRD / "results.json").read_text())
     loaded = load_results(THIRD / "results.json")
@@ -108,7 +122,7 @@ def test_the_files_of_release_3_open_and_join(workdir, capsys):
     assert shares == pytest.approx([row["share"] for row in stored_summaries])
 
     flags = "--n-devices 6 --n-stations 3 --side-m 300 --resource-blocks 4 --episodes 3 --policies nearest"
-    # A fingerprint holds a scenario's last bits, which depend on the processor. So the file gets this machine's.
+    # That release's fingerprints hold last bits, which depend on the processor. So the file gets this machine's.
     main([*flags.split(), "--json", "here.json"])
     fingerprints = {episode.scenario: episode.fingerprint for episode in load_results("here.json").episodes}
     text = (THIRD / "results.json").read_text()

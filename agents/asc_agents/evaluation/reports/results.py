@@ -29,6 +29,7 @@ An episode has:
 - `run`: the policy's place in a list of training seeds, or null.
 - `batch_size`: how many episodes were played together, and share their time.
 - `stored`: whether the episode was taken from a suite or a file, and not played.
+- `portable_fingerprint`: like `fingerprint`, but of rounded numbers, so that another type of processor gets the same.
 
 `--plans` writes a row per device: `scenario`, `policy`, `device`, `station`, `resource_blocks`, `cycles`, `bits`,
 `frequency_hz`, `power_w`, `accuracy`, `utility`, `delay_s`, `energy_j`, `information`. The mobile task has one for each
@@ -62,7 +63,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 _LAST_COLUMNS = ("share", "information", "fingerprint", "env")  # so that released columns keep their places
-_NEWER_COLUMNS = ("learned", "run", "batch_size", "stored")  # these follow all others
+_NEWER_COLUMNS = ("learned", "run", "batch_size", "stored", "portable_fingerprint")  # these follow all others
 _MEASURE_FIELDS = ("measures", "handovers_per_minute", "ping_pong")  # in a row, each measure has its own column
 _FIELDS_OF_BOUNDS = ("optimum", "upper_bound", "unproved")
 _MS_PER_S = 1000
