@@ -210,3 +210,9 @@ def test_every_output_says_how_a_shipped_agent_learned(workdir, capsys):
     assert "ppo (by temporal differences)" in str(evaluate("ppo", MOVING, env=MOBILE_ID, seeds=[0]))
     swept = sweep("utility", ["concave", "threshold"], ["ppo"], NETWORKS, seeds=[0])
     assert swept.figure().legends[0].get_texts()[0].get_text() == "ppo (by PPO or imitation)"
+
+
+def test_a_function_for_batches_that_is_given_one_observation_is_told_of_the_option():
+    with pytest.raises(np.exceptions.AxisError) as raised:
+        evaluate({"mine": lambda observations: observations["action_mask"].argmax(axis=1)}, seeds=[0])
+    assert "batched=True" in "".join(getattr(raised.value, "__notes__", ()))

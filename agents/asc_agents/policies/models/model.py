@@ -213,8 +213,7 @@ class Model(Policy):
     def act(self, observation: Observation) -> Any:
         """Return an action for the environment of `wrapped`, whose wrappers decide what type an action has."""
         if self._each_device:
-            takes_batches = isinstance(self.model, SharedNetwork)
-            return self._each_device.act(observation, self._ask_model, in_batches=takes_batches)
+            return self._each_device.act(observation, self._ask_model, in_batches=self._gets_batches())
 
         action = self._ask_model(observation)
         has_many_entries = math.prod(getattr(action, "shape", ())) > 1
@@ -229,24 +228,13 @@ class Model(Policy):
     def _ask_model(self, observation: Observation, device: int | None = None, rows: int = 1) -> Any:
         """Return the model's action for an observation, or a batch of `rows`, and keep the device's recurrent state."""
         keywords = self._predict_keywords
-        if keywords is None:
-            answer = self.model(observation)
-        else:
-            is_first_step = device not in self._states
-            offered = {
-                "state": self._states.get(device),
-                "episode_start": np.full(rows, is_first_step),
-                "deterministic": True,
-            }
-            if "action_masks" in keywords:
-                offered["action_masks"] = None if self._each_device else self._action_masks()
-            try:
-                answer = self.model.predict(observation, **{name: offered[name] for name in keywords})
-            except Exception as error:
-                has_never_answered = not self._states
-                if has_never_answered and not isinstance(self.model, SharedNetwork):
-                    error.add_note(_ONE_AT_A_TIME)
-                raise
+        try:
+            answer = self.model(observation) if keywords is None else self._predict(observation, keywords, device, rows)
+        except Exception as error:
+            has_never_answered = not self._states
+            if has_never_answered and not self._gets_batches():
+                error.add_note(_ONE_AT_A_TIME)
+            raise
 
         action = answer
         state = None
@@ -257,6 +245,21 @@ class Model(Policy):
                 action, state = answer
         self._states[device] = state
         return action
+
+    def _predict(self, observation: Observation, keywords: tuple[str, ...], device: int | None, rows: int) -> object:
+        """Call the model's `predict` with those of SB3's keywords that it takes."""
+        is_first_step = device not in self._states
+        offered = {
+            "state": self._states.get(device),
+            "episode_start": np.full(rows, is_first_step),
+            "deterministic": True,
+        }
+        if "action_masks" in keywords:
+            offered["action_masks"] = None if self._each_device else self._action_masks()
+        return self.model.predict(observation, **{name: offered[name] for name in keywords})
+
+    def _gets_batches(self) -> bool:
+        return isinstance(self.model, SharedNetwork)
 
 
 def _owner_of_predict(model: object) -> object:
