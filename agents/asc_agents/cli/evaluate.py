@@ -14,8 +14,10 @@ from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_agents.cli.scenario_loading import generator_for, save_drawn
 from asc_agents.cli.shell import command, parse, refuse_flags
 from asc_agents.cli.short_help import EVALUATE
+from asc_agents.evaluation.agenda import make_agenda
 from asc_agents.evaluation.cases import Case, in_split, seeded_cases
-from asc_agents.evaluation.comparison import collect, make_agenda, run
+from asc_agents.evaluation.collecting import collect
+from asc_agents.evaluation.comparison import run
 from asc_agents.evaluation.reports.results import Results, json_report
 from asc_agents.evaluation.reports.transfer import TransferResults, as_one
 from asc_agents.evaluation.suite import full_name, suite_points

@@ -1,43 +1,30 @@
 """Runs policies on the same scenarios, in three steps: `make_agenda`, `run` and `collect`."""
 
-import collections
 import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
 from typing import NamedTuple, overload
 
 from asc_agents.evaluation import yardsticks
+from asc_agents.evaluation.agenda import Agenda, Points, make_agenda
 from asc_agents.evaluation.batches import batches_for, play_batch
-from asc_agents.evaluation.cases import TEST, Case, CaseKey, Comparison, Episode, Outcome, Scenarios, cases_of, in_split
+from asc_agents.evaluation.cases import TEST, Case, CaseKey, Comparison, Outcome, Scenarios, cases_of, in_split
+from asc_agents.evaluation.collecting import Outcomes, collect
 from asc_agents.evaluation.entrants import (
-    BEFORE_TRAINING,
     Entrant,
     Policies,
-    has_only_rules,
-    how_learned,
-    make_entrants,
-    require_fit,
 )
 from asc_agents.evaluation.play import play_case
-from asc_agents.evaluation.reports.notes import note_on_hindsight, notes_on_excess, notes_on_plays, notes_on_yardsticks
 from asc_agents.evaluation.reports.results import Results
 from asc_agents.evaluation.reports.transfer import TransferResults, as_one
 from asc_agents.evaluation.store import Store
-from asc_agents.evaluation.stored import Joined, Stored, joined_rows, listed, require_same_yardstick
+from asc_agents.evaluation.stored import Stored, listed
 from asc_agents.evaluation.suite import PlainSuiteName, TransferSuiteName, full_name, suite_points
-from asc_agents.lineups.table import lineup_of
-from asc_agents.playing import id_played
 from asc_agents.support.software import software_digests
 from asc_agents.workers.cluster import Job
 from asc_agents.workers.pool import Workers
-from asc_gym.errors import AscError, require_known
+from asc_gym.errors import AscError
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
-from asc_gym.tasks import Yardstick, task_of
 
-Point = Sequence[Case]
-"""The cases of one table. A sweep has a point for each value, a suite one for each setting, and anything else one."""
-Points = Sequence[Point]
-Outcomes = dict[CaseKey, Outcome]
 _ONLY_SETTING = ""  # only a suite can have several, each with a name and a table of its own
 
 
@@ -175,93 +162,6 @@ def compare(points: Points, policies: Policies | None, comparison: Comparison, w
     return collect(agenda, outcomes)
 
 
-# Step 1: make the agenda
-
-
-@dataclass(frozen=True, kw_only=True)
-class Agenda:
-    """Who plays what, checked and ready to run."""
-
-    comparison: Comparison
-    points: Points
-    entrants: list[Entrant]
-    joined: list[Joined]  # the stored rows of each point
-    baseline: str
-    notes: tuple[str, ...]
-
-    @property
-    def cases(self) -> list[Case]:
-        """Every distinct case. One that several points share is listed once."""
-        by_key = {case.key: case for point in self.points for case in point}
-        return list(by_key.values())
-
-
-def make_agenda(points: Points, policies: Policies | None, comparison: Comparison) -> Agenda:
-    """Load every policy and check that it can play, before any time is spent."""
-    env_id = comparison.env_id
-    joined = joined_rows(points, comparison)
-    stored_episodes = joined[0].episodes[0]
-    if policies is None:
-        stored_rows = {episode.policy for episode in stored_episodes}
-        policies = [name for name in lineup_of(env_id).default_policies if name not in stored_rows]
-    example = points[0][0].scenario()
-    entrants, notes = make_entrants(policies, comparison, example)
-    _require_playable(points, entrants, env_id)
-    names = _row_names(entrants, stored_episodes)
-
-    has_untrained_row = any(name.endswith(BEFORE_TRAINING) for name in names)
-    if comparison.untrained and not has_untrained_row and has_only_rules(entrants, env_id, example):
-        notes.append("untrained adds no row, because no policy is a trained agent")
-    if stored_episodes and (comparison.plans or comparison.samples):
-        notes.append("stored rows have no plans and no samples")
-    if any(_mixes_utilities(point) for point in points):
-        notes.append("the scenarios have different utilities, so compare the shares and not the mean utility")
-    baseline = _choose_baseline(names, comparison)
-    return Agenda(
-        comparison=comparison, points=points, entrants=entrants, joined=joined, baseline=baseline, notes=tuple(notes)
-    )
-
-
-def _row_names(entrants: list[Entrant], stored_episodes: list[Episode]) -> list[str]:
-    """Return the names of the table's rows. `stored_episodes` are those of one scenario. No row may appear twice."""
-    played = [name for entrant in entrants for name in (entrant.row, entrant.group) if name]
-    stored = [name for episode in stored_episodes for name in (episode.policy, episode.group) if name]
-    counts = collections.Counter((episode.policy, episode.run) for episode in stored_episodes)
-    twice = [name for name in stored if name in played] + [name for (name, _), count in counts.items() if count > 1]
-    if twice:
-        raise AscError(f"the row {twice[0]} is stored and would appear twice; leave one out, or give it another name")
-    return played + stored
-
-
-def _require_playable(points: Points, entrants: list[Entrant], env_id: str) -> None:
-    """Refuse scenarios that the solver or a policy cannot take. One case of each source stands for all of them."""
-    by_source = {id(case.source): case for point in points for case in point}
-    for case in by_source.values():
-        scenario = case.scenario()
-        task_of(env_id).require_solvable(scenario)
-        for entrant in entrants:
-            require_fit(entrant, env_id, scenario)
-
-
-def _mixes_utilities(point: Point) -> bool:
-    utilities = {repr(case.source.utility) for case in point}
-    return len(utilities) > 1
-
-
-def _choose_baseline(names: list[str], comparison: Comparison) -> str:
-    """Return the row that the user named, or else the first of the task's usual baselines, or else the first row."""
-    if comparison.baseline is not None:
-        require_known("baseline", comparison.baseline, names)
-        return comparison.baseline
-    for name in lineup_of(comparison.env_id).baselines:
-        if name in names:
-            return name
-    return names[0]
-
-
-# Step 2: run
-
-
 def run(agenda: Agenda, workers: Workers) -> Outcomes:
     """Play the agenda, and return each case's outcome. With a store, finished work is kept there and not done again."""
     comparison = agenda.comparison
@@ -340,91 +240,3 @@ def _work_on(case: Case, entrants: list[Entrant], comparison: Comparison, *, fin
 
 def _as_list(call: Callable[[], Outcome]) -> list[Outcome]:
     return [call()]
-
-
-# Step 3: collect
-
-
-def collect(agenda: Agenda, outcomes: Outcomes) -> list[Results]:
-    """Return the results of each point. A policy that looked ahead in any episode is marked as hindsight in all."""
-    env_id = agenda.comparison.env_id
-    shared_notes = list(agenda.notes)
-    information = {}
-    for entrant in agenda.entrants:
-        looked_at = _all_looked_at(entrant, outcomes)
-        information[entrant.name] = _information(looked_at, env_id)
-        is_known_hindsight = entrant.built_in and entrant.policy.built_in_name == "optimal"
-        if looked_at and not is_known_hindsight:
-            shared_notes.append(note_on_hindsight(entrant.name, looked_at, env_id))
-
-    results = []
-    for point, joined in zip(agenda.points, agenda.joined, strict=True):
-        results.append(
-            Results(
-                env=env_id,
-                episodes=list(_episodes(agenda, point, joined, outcomes, information)),
-                baseline=agenda.baseline,
-                notes=(*_notes_on_point(agenda, point, outcomes), *shared_notes, *joined.notes),
-                split=agenda.comparison.split,
-                suite=agenda.comparison.suite,
-            )
-        )
-    return results
-
-
-def _all_looked_at(entrant: Entrant, outcomes: Outcomes) -> list[str]:
-    """Return all that the entrant used, in any episode, that could have revealed the future."""
-    looked_at: set[str] = set()
-    for outcome in outcomes.values():
-        looked_at.update(outcome.plays[entrant.name].looked_at)
-    return sorted(looked_at)
-
-
-def _information(looked_at: list[str], env_id: str) -> str:
-    """Return what a policy knew, in the words of `Episode.information`."""
-    if looked_at:
-        return "hindsight"
-    if task_of(env_id).hides_future:
-        return "causal"
-    return "full"
-
-
-def _episodes(
-    agenda: Agenda, point: Point, joined: Joined, outcomes: Outcomes, information: dict[str, str]
-) -> Iterator[Episode]:
-    """Yield an episode for each of the point's cases and each entrant, and the stored ones beside them."""
-    env_id = agenda.comparison.env_id
-    for case, stored_episodes in zip(point, joined.episodes, strict=True):
-        yardstick = _yardstick(case, outcomes)
-        plays = outcomes[case.key].plays
-        for entrant in agenda.entrants:
-            episode = Episode.of(
-                case,
-                yardstick,
-                plays[entrant.name],
-                entrant.row,
-                group=entrant.group,
-                information=information[entrant.name],
-                env=id_played(entrant.policy, env_id),
-            )
-            yield replace(episode, run=entrant.run, learned=how_learned(entrant.policy, env_id, case.source.utility))
-        for episode in stored_episodes:
-            require_same_yardstick(episode, yardstick)
-            yield episode
-
-
-def _notes_on_point(agenda: Agenda, point: Point, outcomes: Outcomes) -> Iterator[str]:
-    """Yield the notes on the point's yardsticks, and then those on each entrant's episodes."""
-    own_yardsticks = [_yardstick(case, outcomes) for case in point]
-    yield from notes_on_yardsticks(own_yardsticks, agenda.comparison.time_limit_s)
-    for entrant in agenda.entrants:
-        plays = [outcomes[case.key].plays[entrant.name] for case in point]
-        yield from notes_on_plays(entrant.name, plays, agenda.comparison.env_id)
-        yield from notes_on_excess(entrant.name, plays, own_yardsticks)
-
-
-def _yardstick(case: Case, outcomes: Outcomes) -> Yardstick:
-    """Return the yardstick that shipped with the case, or else the one that the solver found."""
-    yardstick = case.yardstick or outcomes[case.key].yardstick
-    assert yardstick is not None
-    return yardstick

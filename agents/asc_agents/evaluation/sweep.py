@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from asc_agents.evaluation.agenda import Points
 from asc_agents.evaluation.cases import TEST, Comparison, Scenarios, cases_of, in_split, require_few_cases
-from asc_agents.evaluation.comparison import Points, compare
+from asc_agents.evaluation.comparison import compare
 from asc_agents.evaluation.entrants import Policies
 from asc_agents.evaluation.reports.sweep_results import STORE, SweepResults, Value, sweep_files
 from asc_agents.support.outputs import save_for_print, write_each
