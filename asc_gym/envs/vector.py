@@ -40,8 +40,7 @@ from asc_gym.envs.view import EpisodeView
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.scenario.generator import Source
 from asc_gym.scenario.quantities import checked_number
-from asc_gym.support.compiled import lean
-from asc_gym.support.streaming import stream_into
+from asc_gym.support.streaming import stream_rows
 from asc_gym.support.threads import Crew, thread_count
 from asc_gym.tasks.episodes import Episodes, SavedCopy
 from asc_gym.tasks.rules import Observation
@@ -273,7 +272,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
         def step_and_copy_slice(start: int, stop: int) -> None:
             if actions_first is not None:
                 episodes.rules.step(episodes.state, actions_first, start, stop)
-            _copy_rows(sources, targets, start, stop)
+            stream_rows(sources, targets, start, stop)
 
         self._crew.run_in_slices(step_and_copy_slice, self.num_envs, self._step_threads)
         if self.render_mode == "human":
@@ -304,17 +303,6 @@ class AscVectorEnv(gym.vector.VectorEnv):
             "final_info": self._info(ended),
             "_final_info": ended.copy(),
         }
-
-
-@lean
-def _copy_rows(sources: tuple[np.ndarray, ...], targets: tuple[np.ndarray, ...], start: int, stop: int) -> None:
-    """Copy the rows from `start` to `stop` of each source into its target.
-
-    One kernel copies all parts, because each return from a kernel may have to wait for the GIL.
-    """
-    for part in range(len(sources)):
-        for copy in range(start, stop):
-            stream_into(sources[part][copy], targets[part][copy])
 
 
 class AscOnlineVectorEnv(AscVectorEnv):

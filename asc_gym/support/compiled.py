@@ -21,7 +21,7 @@ from numba.extending import intrinsic
 # A compiled function is called like the original, so it keeps that type.
 _Function = TypeVar("_Function", bound=Callable[..., object])
 _njit: Any = numba.njit
-_intrinsic: Any = intrinsic
+untyped_intrinsic: Any = intrinsic
 
 LONGEST_CACHE_NAME = 130
 """The most characters that Numba adds to the cache folder's path. Windows allows a whole path only 260."""
@@ -151,7 +151,7 @@ def _emit_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -
     builder.call(function, [address, *hints])
 
 
-prefetch: Callable[[np.ndarray], None] = _intrinsic(lambda _, array: (numba.void(array), _emit_prefetch))
+prefetch: Callable[[np.ndarray], None] = untyped_intrinsic(lambda _, array: (numba.void(array), _emit_prefetch))
 """In a kernel, `prefetch(array)` starts loading the array's first cache line without waiting for it."""
 
 
@@ -164,7 +164,7 @@ def _emit_copy(context: Any, builder: Any, signature: Any, arguments: Any) -> No
     cgutils.raw_memcpy(builder, target.data, source.data, source.nitems, source.itemsize)
 
 
-copy_into: Callable[[np.ndarray, np.ndarray], None] = _intrinsic(
+copy_into: Callable[[np.ndarray, np.ndarray], None] = untyped_intrinsic(
     lambda _, source, target: (numba.void(source, target), _emit_copy)
 )
 """In a kernel, `copy_into(source, target)` copies a contiguous array into another of its size, faster than a loop."""

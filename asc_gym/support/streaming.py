@@ -12,12 +12,10 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic
 
-from asc_gym.support.compiled import inlined
+from asc_gym.support.compiled import inlined, lean, untyped_intrinsic
 
 _LINE_BYTES = 64
-_intrinsic: Any = intrinsic
 
 
 def _emit_line(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -35,7 +33,7 @@ def _emit_line(context: Any, builder: Any, signature: Any, arguments: Any) -> No
     store.set_metadata("nontemporal", builder.module.add_metadata([ir.IntType(32)(1)]))
 
 
-_stream_line: Callable[[np.ndarray, np.ndarray, int], None] = _intrinsic(
+_stream_line: Callable[[np.ndarray, np.ndarray, int], None] = untyped_intrinsic(
     lambda _, source, target, offset: (numba.void(source, target, offset), _emit_line)
 )
 """`_stream_line(source, target, offset)` copies one cache line, which must begin at that byte of the target."""
@@ -58,3 +56,14 @@ def stream_into(source: np.ndarray, target: np.ndarray) -> None:
         _stream_line(source, target, offset)
     for byte in range(lines_stop, n_bytes):
         target[byte] = source[byte]
+
+
+@lean
+def stream_rows(sources: tuple[np.ndarray, ...], targets: tuple[np.ndarray, ...], start: int, stop: int) -> None:
+    """Copy the rows from `start` to `stop` of each source into its target.
+
+    One kernel copies all parts, because each return from a kernel may have to wait for the GIL.
+    """
+    for part in range(len(sources)):
+        for row in range(start, stop):
+            stream_into(sources[part][row], targets[part][row])
