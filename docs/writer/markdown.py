@@ -17,5 +17,5 @@ def table(header, rows):
 
 
 def _has_only_numbers(column):
-    digits = [cell.strip("*+-").replace(",", "").replace(".", "") for cell in column if cell]
+    digits = [cell.strip("+-").replace(",", "").replace(".", "") for cell in column if cell]
     return bool(digits) and all(text.isdigit() for text in digits)

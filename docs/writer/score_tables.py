@@ -8,7 +8,7 @@ from typing import NamedTuple
 from asc_agents import Summary
 from asc_agents.evaluation.entrants import BEFORE_TRAINING
 from asc_agents.evaluation.stored import scores_path
-from asc_agents.evaluation.suite import FOLDER, SUITES
+from asc_agents.evaluation.suite import SUITES, suite_path
 from asc_agents.learning.files import locate_agent, shipped_method
 from asc_agents.lineups.table import LINEUPS
 from asc_gym.scenario import UTILITIES
@@ -136,7 +136,7 @@ def learning(baselines):
     """Return the shares of some baselines in learning.csv, before training and after it with each seed."""
     body = []
     for row in data.rows_of("learning.csv"):
-        if row["baseline"] in baselines.split(";") and row["utility"] != "general":
+        if row["baseline"] in baselines.split(";"):
             figures = [_percent(float(row[key])) for key in ("before", "seed_0", "seed_1", "seed_2")]
             body.append([row["baseline"], f"`{row['env']}`", row["utility"], f"{int(row['steps']):,}", *figures])
     return table(["algorithm", "id", "utility", "steps", "before training", "seed 0", "seed 1", "seed 2"], body)
@@ -146,6 +146,6 @@ def suites():
     """Return which suites have a validation split, and which ship the scores of the built-in policies."""
     body = []
     for suite in SUITES:
-        files = (FOLDER / "validation" / f"{suite}.json", scores_path(suite, "test"), scores_path(suite, "validation"))
+        files = (suite_path(suite, "validation"), scores_path(suite, "test"), scores_path(suite, "validation"))
         body.append([f"`{suite}`", *("yes" if path.exists() else "no" for path in files)])
     return table(["suite", "a validation split", "stored test scores", "stored validation scores"], body)

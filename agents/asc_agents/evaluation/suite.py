@@ -82,15 +82,20 @@ def full_name(name: str) -> str:
     return name
 
 
+def suite_path(name: str, split: str) -> Path:
+    folder = FOLDER if split == TEST else FOLDER / split
+    return folder / f"{name}.json"
+
+
 def read_suite(name: str, split: str = TEST) -> Suite:
     """Return the content of a suite's file, or of its twin's."""
     name = full_name(name)
     require_known("split", split, SPLITS)
-    folder = FOLDER if split == TEST else FOLDER / split
-    if not (folder / f"{name}.json").exists():
-        twins = ", ".join(sorted(path.stem for path in folder.glob("*.json")))
+    path = suite_path(name, split)
+    if not path.exists():
+        twins = ", ".join(sorted(twin.stem for twin in path.parent.glob("*.json")))
         raise AscError(f"the suite {name} has no {split} split; these have one: {twins}")
-    return json.loads((folder / f"{name}.json").read_text())
+    return json.loads(path.read_text())
 
 
 def env_of(suite: Suite) -> str:
