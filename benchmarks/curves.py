@@ -22,8 +22,7 @@ HEURISTICS = {
     "ASC-v0": ("random", "strongest", "kurtosis", "greedy", "max-regret", "price"),
     "ASC-Online-v0": ("random", "strongest", "greedy", "price"),
 }
-COLOURS = {"PPO": "#0072B2", "DQN": "#E69F00", "A2C": "#009E73", "plain": "#D55E00", "auction": "#CC79A7"}
-COLOURS |= {"imitation": "#CC79A7", "MLP": "#000000"}
+COLOURS = {"PPO": "#0072B2", "DQN": "#E69F00", "A2C": "#009E73", "plain": "#D55E00", "MLP": "#000000"}
 TICKS = (50, 80, 90, 95, 98, 99, 99.5, 99.8, 99.9, 99.95, 99.98)
 
 
@@ -33,17 +32,13 @@ def results(folder, name, utility):
 
 def table(folder):
     for name, baseline in BASELINES.items():
-        for utility in baseline.utilities:
-            runs = results(folder, name, utility)
-            before, after = (100 * np.array([run[when] for run in runs]) for when in ("before", "after"))
-            row = {
-                "baseline": baseline.label,
-                "env": baseline.env,
-                "utility": utility,
-                "steps": runs[0]["curve"][-1][0],
-            }
-            row |= {"before": before.mean().round(2), "after": after.mean().round(2)}
-            yield row | {f"seed_{seed}": own.mean().round(2) for seed, own in zip(SEEDS, after, strict=True)}
+        runs = results(folder, name, baseline.utility)
+        before = 100 * np.array([run["before"] for run in runs])
+        after = 100 * np.array([run["after"] for run in runs])
+        last_step, _ = runs[0]["curve"][-1]
+        row = {"baseline": baseline.label, "env": baseline.env, "utility": baseline.utility, "steps": last_step}
+        row |= {"before": before.mean().round(2), "after": after.mean().round(2)}
+        yield row | {f"seed_{seed}": own.mean().round(2) for seed, own in zip(SEEDS, after, strict=True)}
 
 
 def heuristic_gap(env_id, name):
@@ -58,12 +53,11 @@ def draw_task(axes, folder, env_id):
         axes.axhline(gap, color="0.45", linewidth=0.8, linestyle=":")
         axes.annotate(name, (1.01, gap), xycoords=axes.get_yaxis_transform(), va="center", fontsize=9, color="0.3")
     for name, baseline in BASELINES.items():
-        if full_id(baseline.env) == env_id and "concave" in baseline.utilities:
+        if full_id(baseline.env) == env_id and baseline.utility == "concave":
             curves = np.array([run["curve"] for run in results(folder, name, "concave")])
             steps, gaps = curves[0, :, 0] / 1000, 100 * (1 - curves[..., 1])
             colour = [colour for word, colour in COLOURS.items() if word in baseline.label][-1]
-            style = "--" if baseline.label.startswith("tuned") else "-"
-            axes.plot(steps, gaps.mean(axis=0), style, color=colour, label=baseline.label, linewidth=1.5)
+            axes.plot(steps, gaps.mean(axis=0), color=colour, label=baseline.label, linewidth=1.5)
             axes.fill_between(steps, gaps.min(axis=0), gaps.max(axis=0), color=colour, alpha=0.13, linewidth=0)
     axes.set(yscale="log", xlabel="Training steps (thousands)", title=f"{env_id} and its compact view")
     axes.set_yticks([100 - tick for tick in TICKS], [f"{tick:g}" for tick in TICKS])

@@ -30,7 +30,6 @@ from asc_agents.workers.pool import Workers
 from asc_gym.support.storage import write_atomically
 
 SEEDS, VALIDATION_SCENARIOS = (0, 1, 2), 32
-UTILITIES = ("concave", "general")
 
 
 class Baseline(NamedTuple):
@@ -41,26 +40,20 @@ class Baseline(NamedTuple):
     steps: int | None = None
     stock: type | None = None
     algo: str | None = None
-    utilities: tuple[str, ...] = UTILITIES[:1]
+    utility: str = "concave"
 
 
 BASELINES = {
-    "stock-ppo": Baseline("stock PPO", "ASC-Compact-v0", 200_000, PPO, utilities=UTILITIES),
-    "stock-dqn": Baseline("stock DQN", "ASC-Compact-v0", 200_000, DQN, utilities=UTILITIES),
-    "stock-a2c": Baseline("stock A2C", "ASC-Compact-v0", 200_000, A2C, utilities=UTILITIES),
-    "tuned-ppo": Baseline("tuned PPO", "ASC-Compact-v0", algo="ppo"),
-    "tuned-dqn": Baseline("tuned DQN", "ASC-Compact-v0", algo="dqn"),
-    "tuned-a2c": Baseline("tuned A2C", "ASC-Compact-v0", algo="a2c"),
+    "stock-ppo": Baseline("stock PPO", "ASC-Compact-v0", 200_000, PPO),
+    "stock-dqn": Baseline("stock DQN", "ASC-Compact-v0", 200_000, DQN),
+    "stock-a2c": Baseline("stock A2C", "ASC-Compact-v0", 200_000, A2C),
     "full-mlp": Baseline("PPO, MLP on ASC-v0", "ASC-v0", 100_000, algo="ppo"),
     "plain": Baseline("ppo-plain", "ASC-v0", algo="ppo-plain"),
-    "auction": Baseline("ppo (auction)", "ASC-v0", algo="maskable-ppo"),
-    "online-stock-ppo": Baseline("stock PPO", "ASC-Online-Compact-v0", 400_000, PPO, utilities=UTILITIES),
+    "online-stock-ppo": Baseline("stock PPO", "ASC-Online-Compact-v0", 400_000, PPO),
     "online-stock-dqn": Baseline("stock DQN", "ASC-Online-Compact-v0", 400_000, DQN),
     "online-stock-a2c": Baseline("stock A2C", "ASC-Online-Compact-v0", 400_000, A2C),
-    "online-tuned-ppo": Baseline("tuned PPO", "ASC-Online-Compact-v0", algo="ppo"),
-    "packing-ppo": Baseline("stock PPO", "ASC-Packing-v0", 200_000, PPO, utilities=("threshold",)),
-    "online-packing-ppo": Baseline("stock PPO", "ASC-Online-Packing-v0", 200_000, PPO, utilities=("threshold",)),
-    "online-imitation": Baseline("imitation", "ASC-Online-v0", 200_000, algo="imitation"),
+    "packing-ppo": Baseline("stock PPO", "ASC-Packing-v0", 200_000, PPO, utility="threshold"),
+    "online-packing-ppo": Baseline("stock PPO", "ASC-Online-Packing-v0", 200_000, PPO, utility="threshold"),
 }
 
 
@@ -120,7 +113,7 @@ def result_path(folder, name, utility, seed):
 
 def main(folder, patterns):
     folder.mkdir(parents=True, exist_ok=True)
-    runs = [(name, utility, seed) for name, item in BASELINES.items() for utility in item.utilities for seed in SEEDS]
+    runs = [(name, item.utility, seed) for name, item in BASELINES.items() for seed in SEEDS]
     for pattern in patterns:
         for name, utility, seed in runs:
             path, baseline = result_path(folder, name, utility, seed), BASELINES[name]
