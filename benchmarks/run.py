@@ -221,7 +221,9 @@ def interference():
         report(title, f"{1 / np.median(seconds):,.0f} /s", baseline, np.median(static / seconds), at_least=0.1)
 
     for utility in ("concave", "threshold"):
-        seconds = interleaved({"price": timing.episodes("price", 2, "ASC-Interference-v0", utility=utility)}, 5)["price"]
+        seconds = interleaved({"price": timing.episodes("price", 2, "ASC-Interference-v0", utility=utility)}, 5)[
+            "price"
+        ]
         report(f"price episode, {utility}", f"{seconds:.2f} s", "", seconds, at_most=0.5, unit="s")
 
 
