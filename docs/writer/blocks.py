@@ -24,6 +24,7 @@ WRITERS = {
     "verdicts": score_tables.verdicts,
     "suites": score_tables.suites,
     "learning": score_tables.learning,
+    "claims": score_tables.claims,
     "speeds": speed_tables.speeds,
     "proofs": speed_tables.proofs,
 }

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from asc_agents import evaluate
 from asc_agents.evaluation.entrants import BEFORE_TRAINING
 from asc_agents.evaluation.stored import scores_path, table_key
-from asc_agents.evaluation.suite import read_suite
+from asc_agents.evaluation.suite import read_suite, settings_of
 
 DATA = Path(__file__).parent.parent / "data"
 SOLVERS_PLAN = "best plan in hindsight"
@@ -43,32 +43,46 @@ def file_scores(file):
     ]
 
 
-def suite_scores(env, utility):
-    """Return the score of each built-in policy on a task's main suite, and that of the solver's stored plans."""
-    if not stored_policies(env, utility):
-        return []
-    suite = MAIN_SUITES[env]
-    shares = {row.policy: row.share for row in suite_results(env, utility).summaries}
-    entries = read_suite(suite)[utility]
-    if "best" in entries[0]:
-        shares[SOLVERS_PLAN] = statistics.mean(entry["best"] / entry["upper_bound"] for entry in entries)
-    return [Score(env, utility, suite, policy, 100 * share) for policy, share in shares.items()]
+def suite_scores(env, utility, suite=None):
+    """Return each built-in policy's score in each setting of a suite, and that of the solver's stored plans."""
+    suite = suite or MAIN_SUITES[env]
+    scores = []
+    for name, setting in settings_of(read_suite(suite)).items():
+        if table_key(env, utility, name) not in _stored_tables(suite):
+            continue
+        results = _stored_results(env, utility, suite)
+        shares = {row.policy: row.share for row in getattr(results, "settings", {name: results})[name].summaries}
+        entries = setting[utility]
+        if "best" in entries[0]:
+            shares[SOLVERS_PLAN] = statistics.mean(entry["best"] / entry["upper_bound"] for entry in entries)
+        scores += [Score(env, utility, name, policy, 100 * share) for policy, share in shares.items()]
+    return scores
 
 
 @functools.cache
-def stored_policies(env, utility):
-    """Return the names that a task's main suite stores, which are none if it lacks the utility."""
-    suite = MAIN_SUITES[env]
-    tables = json.loads(scores_path(suite, "test").read_text("utf-8"))
-    names = tables.get(table_key(env, utility, suite), ())
+def _stored_tables(suite):
+    return json.loads(scores_path(suite, "test").read_text("utf-8"))
+
+
+def stored_policies(env, utility, suite=None):
+    """Return the names that a suite stores, by default the task's main one. There are none if it lacks the utility."""
+    suite = suite or MAIN_SUITES[env]
+    first_setting, *_ = settings_of(read_suite(suite))
+    names = _stored_tables(suite).get(table_key(env, utility, first_setting), ())
     return [name for name in names if not name.endswith(BEFORE_TRAINING)]
+
+
+@functools.cache
+def _stored_results(env, utility, suite):
+    stored = stored_policies(env, utility, suite)
+    return evaluate([], env=env, suite=suite, utility=utility, stored=stored, untrained=True)
 
 
 @functools.cache
 def suite_results(env, utility):
     """Return a comparison of all stored policies on a task's main suite, with the best heuristic as its baseline."""
     stored = stored_policies(env, utility)
-    results = evaluate([], env=env, suite=MAIN_SUITES[env], utility=utility, stored=stored, untrained=True)
+    results = _stored_results(env, utility, MAIN_SUITES[env])
     heuristics = [row for row in results.summaries if row.learned is None and row.policy in stored]
     best = max(heuristics, key=lambda row: row.share)
     return dataclasses.replace(results, baseline=best.policy)

@@ -18,8 +18,8 @@ from writer.markdown import PAGE_WIDTH, in_words, table
 AGENT = "ppo"
 
 
-def shares(*, env, policy, file=None, utility=None, setting=None, rows="policy", columns="utility"):
-    """Return a table of shares from a file in docs/data, or by default from each task's main suite.
+def shares(*, env, policy, file=None, suite=None, utility=None, setting=None, rows="policy", columns="utility"):
+    """Return a table of shares from a file in docs/data or from a suite, by default each task's main one.
 
     `env`, `policy`, `utility` and `setting` choose the scores and their order, with a semicolon between values.
     `rows` and `columns` each name one of those four. An agent brings its score before training along.
@@ -31,7 +31,7 @@ def shares(*, env, policy, file=None, utility=None, setting=None, rows="policy",
     }
     if file is None:
         tables = itertools.product(chosen["env"], chosen["utility"])
-        scores = [score for env_id, kind in tables for score in data.suite_scores(env_id, kind)]
+        scores = [score for env_id, kind in tables for score in data.suite_scores(env_id, kind, suite)]
     else:
         scores = data.file_scores(file)
     chosen["setting"] = setting.split(";") if setting else list(dict.fromkeys(score.setting for score in scores))
@@ -140,6 +140,11 @@ def learning(baselines):
             figures = [_percent(float(row[key])) for key in ("before", "seed_0", "seed_1", "seed_2")]
             body.append([row["baseline"], f"`{row['env']}`", row["utility"], f"{int(row['steps']):,}", *figures])
     return table(["algorithm", "id", "utility", "steps", "before training", "seed 0", "seed 1", "seed 2"], body)
+
+
+def claims():
+    """Return the table of the paper's claims, as `asc-reproduce` wrote it."""
+    return (data.DATA / "claims.txt").read_text("utf-8").strip()
 
 
 def suites():

@@ -51,7 +51,7 @@ def _default_claims(experiments: Experiments) -> Iterator[Claim]:
 
     served = concave_summaries["TC"].served
     yield Claim(
-        "Few WDs can send their raw data (TC)",
+        "Few devices can send their raw data (TC)",
         evidence=f"{served:.1f} of 100 are served",
         holds=served < _FEW_DEVICES,
     )
@@ -61,7 +61,7 @@ def _default_claims(experiments: Experiments) -> Iterator[Claim]:
         ("SC is ahead of FSC", "SC", "FSC"),
         ("ASC (Prop) is ahead of SC", "Prop", "SC"),
         ("Prop is ahead of an even RB split (ARB)", "Prop", "ARB"),
-        ("Prop is ahead of the nearest SBS (NUA)", "Prop", "NUA"),
+        ("Prop is ahead of the nearest station (NUA)", "Prop", "NUA"),
     ):
         concave_leads, general_leads = totals[leader] - totals[follower]
         yield _ahead_claim(statement, concave_leads, general_leads)
@@ -102,22 +102,22 @@ def _sweep_claims(experiments: Experiments) -> Iterator[Claim]:
     energy_gains = _first_to_last(curves["energy_budget_j"])
 
     yield Claim(
-        "Every scheme gains from more SBSs",
+        "Every scheme gains from more stations",
         evidence="first to last point: " + _listed(station_gains),
         holds=all((np.diff(curve) > 0).all() for curve in curves["n_stations"].values()),
     )
     yield Claim(
-        "TC gains least from more SBSs",
+        "TC gains least from more stations",
         evidence=_listed(station_gains, _RIGID),
         holds=station_gains["TC"] == min(station_gains.values()),
     )
     yield Claim(
-        "ARB gains less from more SBSs than Prop and NUA",
+        "ARB gains less from more stations than Prop and NUA",
         evidence=_listed(station_gains, _ADAPTIVE),
         holds=station_gains["ARB"] < min(station_gains["Prop"], station_gains["NUA"]),
     )
     yield Claim(
-        "SC, FSC and TC gain less from more WDs than the ASC schemes",
+        "SC, FSC and TC gain less from more devices than the ASC schemes",
         evidence=_listed(device_gains),
         holds=max(device_gains[name] for name in _RIGID) < min(device_gains[name] for name in _ADAPTIVE),
     )
@@ -155,7 +155,7 @@ def _theory_claims(experiments: Experiments) -> Iterator[Claim]:
     listed_slack = ", ".join(f"{share:.1%} at {budget_mj} mJ" for budget_mj, share in slack.items())
     yield Claim(
         "Theorem 2: the best schedule spends all its energy",
-        evidence=f"served WDs with energy left: {listed_slack}",
+        evidence=f"served devices with energy left: {listed_slack}",
         holds=max(slack.values()) == 0,
     )
 
@@ -164,7 +164,7 @@ def _theory_claims(experiments: Experiments) -> Iterator[Claim]:
         "Theorem 3: utility is concave in RBs",
         evidence=(
             f"{not_concave:.0%} of links are not; "
-            f"Algorithm 1 misses the optimum in {missed:.0%} of random cells of 2 to 11 WDs"
+            f"Algorithm 1 misses the optimum in {missed:.0%} of random cells of 2 to 11 devices"
         ),
         holds=not_concave == 0,
     )
