@@ -30,7 +30,7 @@ KEY = ("env", "utility", "setting")
 
 
 class Setting(NamedTuple):
-    """`policies` is a list or dict of them, or a function that makes one. Without `options`, the name is a suite's."""
+    """`policies` is a list or dict of them, or a function that makes one."""
 
     env: str
     utility: str
@@ -38,10 +38,6 @@ class Setting(NamedTuple):
     policies: Any
     options: dict | None = None
     seeds: range = range(30)
-
-
-def transfer(_):
-    yield Setting(OFFLINE, "threshold", "transfer-v1", ("kurtosis", *STRONG[OFFLINE][2:]))
 
 
 def codec(folder):
@@ -80,21 +76,16 @@ def costs(_):
         yield Setting(MOBILE, "concave", name, policies, options, range(10))
 
 
-TABLES = {table.__name__.replace("_", "-"): table for table in (transfer, codec, system_models, costs)}
+TABLES = {table.__name__.replace("_", "-"): table for table in (codec, system_models, costs)}
 
 
 def played(setting):
     policies = setting.policies() if callable(setting.policies) else setting.policies
     arguments = {"env": setting.env, "untrained": True, "baseline": BEST_HEURISTIC[setting.env]}
-    if setting.options is None:
-        results = evaluate(policies, suite=setting.name, utility=setting.utility, **arguments)
-    else:
-        generator = asc_gym.MobileScenarioGenerator if setting.env == MOBILE else asc_gym.ScenarioGenerator
-        results = evaluate(
-            policies, generator(utility=setting.utility, **setting.options), seeds=setting.seeds, **arguments
-        )
-    for name, own in getattr(results, "settings", {setting.name: results}).items():
-        yield from (row_of(setting, name, summary) for summary in own.summaries)
+    generator = asc_gym.MobileScenarioGenerator if setting.env == MOBILE else asc_gym.ScenarioGenerator
+    networks = generator(utility=setting.utility, **setting.options)
+    results = evaluate(policies, networks, seeds=setting.seeds, **arguments)
+    return [row_of(setting, setting.name, summary) for summary in results.summaries]
 
 
 def row_of(setting, name, summary):
@@ -133,5 +124,5 @@ if __name__ == "__main__":
     folder, table, pattern = (*sys.argv[1:], "*")[:3]
     for setting in TABLES[table](Path(folder)):
         if fnmatch.fnmatch(label := " ".join(setting[:3]), pattern):
-            replace_rows(DATA / f"{table}.csv", list(played(setting)))
+            replace_rows(DATA / f"{table}.csv", played(setting))
             print(label, flush=True)
