@@ -115,7 +115,9 @@ def evaluate(
       list of those.
     - `seeds` lists other test seeds, as `range(10)` does.
     - `env` is the id to play. With a compact view, the built-in policies play the full task on the same scenarios.
-    - `baseline` names the row that paired differences are taken from.
+    - `baseline` names the row that paired differences are taken from. By default it is the task's usual baseline if
+      that plays: `kurtosis` or else `greedy`, `a3-load` on the move, `fractional` under interference. Otherwise it is
+      the first row.
     - `untrained` adds each saved agent's score before training, and `samples` its best of that many sampled episodes.
       Your own models and functions get neither row, and the result's notes say so.
     - `time_limit_s` is the solver's time for each scenario, and `jobs` the number of processes.

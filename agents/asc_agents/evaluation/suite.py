@@ -142,7 +142,7 @@ def _cases(
         raise AscError(f"the suite {name} has no yardsticks for the {utility} utility")
     generator_type = task_of(env_of(suite)).generator
     if env_id and task_of(env_id).generator is not generator_type:
-        raise AscError(f"the suite {name} is not for {env_id}; it goes with --env {env_of(suite)}")
+        raise AscError(f"the suite {name} is not for {env_id}; it goes with --env {env_of(suite)}, or `env` in Python")
     generator = generator_type(utility=utility, **setting["options"])
     entries: list[Entry | PlanEntry] = setting[utility]
     if count is not None and count > len(entries):

@@ -216,3 +216,15 @@ def test_a_function_for_batches_that_is_given_one_observation_is_told_of_the_opt
     with pytest.raises(np.exceptions.AxisError) as raised:
         evaluate({"mine": lambda observations: observations["action_mask"].argmax(axis=1)}, seeds=[0])
     assert "batched=True" in "".join(getattr(raised.value, "__notes__", ()))
+
+
+@pytest.mark.parametrize("env_id", ["ASC-Interference-v0", "ASC-Mobile-v0"])
+def test_a_function_that_answers_with_a_batch_is_told_of_the_option(env_id):
+    with pytest.raises(asc_gym.AscError, match="batched=True"):
+        run_episode(gym.make(env_id, **SMALL), lambda _: np.zeros(5, int), seed=0)
+
+
+def test_a_table_of_several_settings_tells_where_the_leads_over_its_baseline_are():
+    results = evaluate([], suite="transfer-v1", stored=["kurtosis", "price"], baseline="price")
+    assert "points over price are in `.settings`" in str(results)
+    assert results.settings["default"].summaries[0].difference < 0

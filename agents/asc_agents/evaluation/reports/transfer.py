@@ -8,7 +8,7 @@ import numpy as np
 
 from asc_agents.evaluation.reports.notes import notes_of_all
 from asc_agents.evaluation.reports.results import Results, Row, counted_scenarios, json_report, provenance
-from asc_agents.support.outputs import latex_table, printable, text_table, write_json
+from asc_agents.support.outputs import latex_table, one_line, printable, text_table, write_json
 from asc_gym.support.storage import PathLike
 
 if TYPE_CHECKING:
@@ -75,6 +75,8 @@ class TransferResults:
             caption += f"Shares in percent of the {first.yardstick}, or in {n_unproved} of the bound."
         else:
             caption += f"Shares in percent of the proved {first.yardstick}."
+        if first.baseline is not None and len(first.summaries) > 1:
+            caption += f" Intervals and points over {one_line(first.baseline)} are in `.settings` and the data files."
         return caption + provenance(first)
 
     def _table(self) -> list[list[str]]:

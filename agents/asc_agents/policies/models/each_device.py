@@ -11,7 +11,10 @@ from asc_agents.policies.models.protocols import VecWrapper
 from asc_gym.envs import Observation
 from asc_gym.errors import AscError, brief
 
-_HINT = "it plays each device; if it is meant for the whole network, use make_policy(..., per_device=False)"
+_HINT = (
+    "it plays each device; if it is meant for the whole network, use make_policy(..., per_device=False), "
+    "and if for all devices at once, batched=True"
+)
 
 
 class _AskModel(Protocol):

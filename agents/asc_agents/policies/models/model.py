@@ -217,10 +217,9 @@ class Model(Policy):
 
         action = self._ask_model(observation)
         has_many_entries = math.prod(getattr(action, "shape", ())) > 1
-        if has_many_entries and not self.env.action_space.shape:
-            is_bare_model = self._predict_keywords is not None and not self._wrapper and not self._vec_wrapper
-            if is_bare_model:
-                raise AscError(f"an action must be one integer, not {brief(action)}. {_ONE_AT_A_TIME}")
+        is_unwrapped = not self._wrapper and not self._vec_wrapper
+        if has_many_entries and is_unwrapped and not self.env.action_space.shape:
+            raise AscError(f"an action must be one integer, not {brief(action)}. {_ONE_AT_A_TIME}")
         if hasattr(action, "item") and _is_integer(action) and not self.env.action_space.shape:
             return action.item()
         return action
