@@ -219,7 +219,10 @@ class Model(Policy):
         has_many_entries = math.prod(getattr(action, "shape", ())) > 1
         is_unwrapped = not self._wrapper and not self._vec_wrapper
         if has_many_entries and is_unwrapped and not self.env.action_space.shape:
-            raise AscError(f"an action must be one integer, not {brief(action)}. {_ONE_AT_A_TIME}")
+            raise AscError(
+                f"an action must be one integer, not {brief(action)}; action_for turns a choice into one. "
+                f"{_ONE_AT_A_TIME}"
+            )
         if hasattr(action, "item") and _is_integer(action) and not self.env.action_space.shape:
             return action.item()
         return action
