@@ -141,7 +141,7 @@ class Round(nn.Module):
         state = self.station(torch.cat([state, heard], dim=1)).relu_()
 
         update = self.from_link(hidden)
-        best_of_device = (hidden + absent).max(dim=0).values.relu()
+        best_of_device = (hidden + absent).amax(dim=0).relu()
         update = update + self.from_device(best_of_device)
         update = update + self.from_station(state).index_select(0, owners).view_as(hidden)
         return update.relu_(), state
