@@ -59,17 +59,7 @@ class BatchedModel(Model):
 
     def _ask(self, observations: Observation, shape: tuple[int, ...], masks: Callable[[], object]) -> np.ndarray:
         """Return the model's actions, which must have this shape, and keep its recurrent state."""
-        keywords = self._predict_keywords
-        if keywords is None:
-            answer = self.model(observations)
-        else:
-            offered = {
-                "state": self._states.get(None),
-                "episode_start": np.full(shape[0], not self._states),
-                "deterministic": True,
-                "action_masks": masks() if "action_masks" in keywords else None,
-            }
-            answer = self.model.predict(observations, **{name: offered[name] for name in keywords})
+        answer = self._answer(observations, device=None, rows=shape[0], masks=masks)
         has_state = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(_as_array(answer[0])) == len(shape)
         answer, self._states[None] = answer if has_state else (answer, None)
 

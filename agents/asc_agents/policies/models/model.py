@@ -231,7 +231,9 @@ class Model(Policy):
         """Return the model's action for an observation, or a batch of `rows`, and keep the device's recurrent state."""
         keywords = self._predict_keywords
         try:
-            answer = self.model(observation) if keywords is None else self._predict(observation, keywords, device, rows)
+            answer = self._answer(
+                observation, device, rows, lambda: None if self._each_device else self._action_masks()
+            )
         except Exception as error:
             has_never_answered = not self._states
             if has_never_answered and not self._gets_batches():
@@ -248,8 +250,11 @@ class Model(Policy):
         self._states[device] = state
         return action
 
-    def _predict(self, observation: Observation, keywords: tuple[str, ...], device: int | None, rows: int) -> object:
-        """Call the model's `predict` with those of SB3's keywords that it takes."""
+    def _answer(self, observation: Observation, device: int | None, rows: int, masks: Callable[[], object]) -> Any:
+        """Call the user's function, or its `predict` with those of SB3's keywords that it takes."""
+        keywords = self._predict_keywords
+        if keywords is None:
+            return self.model(observation)
         is_first_step = device not in self._states
         offered = {
             "state": self._states.get(device),
@@ -257,7 +262,7 @@ class Model(Policy):
             "deterministic": True,
         }
         if "action_masks" in keywords:
-            offered["action_masks"] = None if self._each_device else self._action_masks()
+            offered["action_masks"] = masks()
         return self.model.predict(observation, **{name: offered[name] for name in keywords})
 
     def _gets_batches(self) -> bool:
