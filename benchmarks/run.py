@@ -215,15 +215,14 @@ def interference():
     workloads = {"static": timing.single_steps(32), **timing.interference_steps(500)}
     rounds = timing.turns(workloads, 21)
     static = rounds.pop("static")
-    for name, seconds in rounds.items():
+    for (env_id, utility), seconds in rounds.items():
         baseline = f"ASC-v0 {1 / np.median(static):,.0f} /s"
-        title = name.replace("`", "").removeprefix("ASC-Interference-")
+        title = f"{env_id.removeprefix('ASC-')}, {utility}"
         report(title, f"{1 / np.median(seconds):,.0f} /s", baseline, np.median(static / seconds), at_least=0.1)
 
     for utility in ("concave", "threshold"):
-        seconds = interleaved({"price": timing.episodes("price", 2, "ASC-Interference-v0", utility=utility)}, 5)[
-            "price"
-        ]
+        workload = timing.episodes("price", 2, "ASC-Interference-v0", utility=utility)
+        seconds = interleaved({"price": workload}, 5)["price"]
         report(f"price episode, {utility}", f"{seconds:.2f} s", "", seconds, at_most=0.5, unit="s")
 
 

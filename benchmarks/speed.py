@@ -37,7 +37,8 @@ def steps():
         "`ASC-v0`, 64 copies on two cores": timing.vector_steps(episodes=1),
         "`ASC-v0`": timing.single_steps(24),
     }
-    workloads |= timing.interference_steps(300)
+    for (env_id, utility), workload in timing.interference_steps(300).items():
+        workloads[f"`{env_id}`, {utility}"] = workload
     workloads["`ASC-v0` with `fashion-mnist`"] = timing.single_steps(8, applications="fashion-mnist")
     for env_id in ("ASC-Compact-v0", "ASC-Online-Compact-v0"):
         workloads[f"`{env_id}`"] = timing.compact_steps(env_id, 16)

@@ -114,9 +114,9 @@ def episodes(policy_name, count=5, env_id="ASC-v0", **options):
 
 
 def interference_steps(count):
-    """A workload for each id and utility of the task, under a name in Markdown."""
+    """A workload for each id and utility of the task."""
     return {
-        f"`{env_id}`, {utility}": sampled_steps(gym.make(env_id, utility=utility), count)
+        (env_id, utility): sampled_steps(gym.make(env_id, utility=utility), count)
         for env_id in ("ASC-Interference-v0", "ASC-Interference-Compact-v0")
         for utility in ("concave", "threshold")
     }
