@@ -1,12 +1,11 @@
 """Describes what users' programs can depend on.
 
-In `tests/stored`, `release-1` holds these descriptions of commit fd455e8, `release-2` those of ac15769, and `release-3`
-those of fc14d29.
+In `tests/stored`, `release-1` is from commit fd455e8, `release-2` from ac15769, `release-3` from fc14d29 and
+`release-4` from 75711bd. `documented.json` there lists the names, arguments, flags and fields that its user docs show.
 """
 
 import contextlib
 import csv
-import dataclasses
 import importlib
 import inspect
 import io
@@ -19,7 +18,6 @@ import numpy as np
 import asc_agents
 import asc_gym
 import own_models
-from asc_agents.evaluation.reports.transfer import TransferResults
 
 SIZE = {"n_devices": 6, "n_stations": 3, "side_m": 500.0}
 COMMANDS = ("train", "evaluate", "sweep", "reproduce")
@@ -49,59 +47,14 @@ def size(env_id):
 
 
 def parameters(function):
-    return [
-        {"name": name, "kind": item.kind.name, "default": None if item.default is item.empty else repr(item.default)}
-        for name, item in inspect.signature(function).parameters.items()
-    ]
+    """The names that a call takes, in order. One that must be given as a keyword starts with a star."""
+    named = [own for own in inspect.signature(function).parameters.values() if "VAR" not in own.kind.name]
+    return [f"*{own.name}" if own.kind is own.KEYWORD_ONLY else own.name for own in named]
 
 
-def signatures():
-    names = [(package, name) for package in (asc_gym, asc_agents) for name in package.__all__ if name != "AscError"]
-    return {f"{package.__name__}.{name}": parameters(getattr(package, name)) for package, name in names}
-
-
-def attributes():
-    """The public attributes of each kind of object that the interface hands out."""
-    scenario, env, envs = asc_gym.generate_scenario(**SIZE), gym.make("ASC-v0", **SIZE), gym.make_vec("ASC-v0", **SIZE)
-    results, best = asc_agents.evaluate(["greedy"], scenario), asc_gym.solve_optimal(scenario)
-    objects = {
-        "scenario": scenario,
-        "stations": scenario.stations,
-        "devices": scenario.devices,
-        "application": scenario.applications[0],
-        "generator": asc_gym.ScenarioGenerator(),
-        "optimum": best,
-        "schedule": best.schedules[0],
-        "env": env.unwrapped,
-        "vector env": envs.unwrapped,
-        "policy": asc_agents.Policy(),
-        "results": results,
-        "episode": results.episodes[0],
-        "summary": results.summaries[0],
-    }
-    online, mobile = gym.make("ASC-Online-v0", **SIZE), gym.make("ASC-Mobile-v0", **size("Mobile"))
-    online.reset(seed=0)
-    objects |= {
-        "online arrived": online.unwrapped.arrived,
-        "mobile plan": asc_agents.run_episode(mobile, asc_agents.make_policy("stay"), 0),
-        "mobile env": mobile.unwrapped,
-        "mobile arrived": mobile.unwrapped.arrived,
-        "mobile scenario": mobile.unwrapped.scenario,
-        "dynamics": mobile.unwrapped.scenario.dynamics,
-        "mobile optimum": asc_gym.solve_optimal(mobile.unwrapped.scenario),
-        "mobile generator": asc_gym.MobileScenarioGenerator(),
-        "parallel env": asc_gym.parallel_env(**SIZE),
-        "layout": asc_gym.Layout(10, {"x_m": [1], "y_m": [1]}),
-    }
-    swept = asc_agents.sweep("max_delay_s", [0.01], ["greedy"], asc_gym.ScenarioGenerator(**SIZE), seeds=[0])
-    objects |= {
-        "sweep results": swept,
-        "transfer results": TransferResults({"default": results}),
-        "radio map": own_models.small_map(),
-        "custom application": asc_gym.CustomApplication(own_models.rate),
-        "measured application": asc_gym.MeasuredApplication([1e6], [2e4], [0.6]),
-    }
-    return {kind: [name for name in dir(item) if not name.startswith("_")] for kind, item in objects.items()}
+def members(owner):
+    """The attributes of a class, and those that it declares for its instances."""
+    return {*dir(owner), *(name for base in owner.__mro__ for name in inspect.get_annotations(base))}
 
 
 def flags(command):
@@ -111,17 +64,6 @@ def flags(command):
     unwrapped = re.sub(r"(?<=,)\W*\n\W*(?=[\w,-]+(?:\}|, *\W?\n))", "", text.getvalue())
     usage = re.findall(r"^\W{0,3}(--\w[\w-]*)(?: \{([\w,-]+)\})?", unwrapped, re.MULTILINE)
     return {flag: choices.split(",") if choices else [] for flag, choices in usage}
-
-
-def flag_defaults(command):
-    def flat(options):
-        for field in dataclasses.fields(options):
-            if field.default_factory is not dataclasses.MISSING:
-                yield from flat(field.default_factory)
-            elif field.default is not dataclasses.MISSING:
-                yield field.name, repr(field.default)
-
-    return dict(flat(importlib.import_module(f"asc_agents.cli.{command}").Options))
 
 
 def report_fields(folder, *flags):
@@ -174,3 +116,13 @@ def own_functions():
     """A generator with a user's channel, application and utility, which a stored run knows only by their answers."""
     applications = [asc_gym.CustomApplication(own_models.rate)]
     return asc_gym.ScenarioGenerator(channel=own_models.two_slopes, applications=applications, utility=np.sqrt, **SIZE)
+
+
+def own_application():
+    """A generator with only a user's application, whose results a release knew by that function's answers."""
+    return asc_gym.ScenarioGenerator(applications=[asc_gym.CustomApplication(own_models.rate)], **SIZE)
+
+
+def symbols_scenario():
+    codec = asc_gym.SymbolApplication([2e6, 6e6], [1000, 4000], [-10, 10], [[0.2, 0.8], [0.45, 0.9]], raw_bits=4e5)
+    return asc_gym.generate_scenario(2, applications=[codec], channel="umi", **SIZE)

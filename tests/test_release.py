@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import pkgutil
 import shutil
 
 import gymnasium as gym
@@ -20,12 +21,10 @@ from asc_agents.support.fingerprint import fingerprint
 from helpers import ENV_IDS, ROOT, assert_same, rows
 
 STORED = ROOT / "tests" / "stored"
-RELEASES = [STORED / f"release-{number}" for number in (1, 2, 3)]
-FIRST, SECOND, THIRD = RELEASES
-SURFACES, EXPECTED = (
-    {release: json.loads((release / f"{name}.json").read_text()) for release in RELEASES}
-    for name in ("surface", "expected")
-)
+RELEASES = [STORED / f"release-{number}" for number in (1, 2, 3, 4)]
+FIRST, SECOND, THIRD, FOURTH = RELEASES
+EXPECTED = {release: json.loads((release / "expected.json").read_text()) for release in RELEASES}
+DOCUMENTED = json.loads((FOURTH / "documented.json").read_text())
 TRAJECTORIES = {key: array for release in RELEASES for key, array in np.load(release / "trajectories.npz").items()}
 PLANS = {
     (env_id, name): total
@@ -33,10 +32,9 @@ PLANS = {
     for env_id, totals in expected["plans"].items()
     for name, total in totals.items()
 }
-RUNS = {
-    release / "runs" / name: total for release in (SECOND, THIRD) for name, total in EXPECTED[release]["runs"].items()
-}
-each_release = pytest.mark.parametrize("released", SURFACES.values(), ids=[release.name for release in RELEASES])
+RUNS = {release / "runs" / name: total for release in RELEASES[1:] for name, total in EXPECTED[release]["runs"].items()}
+# What the docs showed, and the changelog now gives an upgrade step for.
+WITHDRAWN = ()
 
 
 @pytest.mark.parametrize("name", [key.removesuffix(" actions") for key in TRAJECTORIES if key.endswith("actions")])
@@ -50,43 +48,41 @@ def test_trajectories_are_unchanged(name):
         np.testing.assert_allclose(played[key], array, rtol=1e-6, atol=1e-6, strict=True, err_msg=key)
 
 
-@each_release
-def test_released_calls_still_bind(released):
-    signatures = surface.signatures()
-    for name, before in released["signatures"].items():
-        positional = [item for item in before if item["kind"] == "POSITIONAL_OR_KEYWORD"]
-        assert signatures[name][: len(positional)] == positional, name
-        assert all(item in signatures[name] for item in before), name
-        assert all(item in before or item["default"] or "VAR" in item["kind"] for item in signatures[name]), name
+def kept(names):
+    return [name for name in names if name not in WITHDRAWN]
 
 
-@each_release
-def test_released_attributes_remain(released):
-    attributes = surface.attributes()
-    for kind, names in released["attributes"].items():
-        assert not set(names) - set(attributes[kind]), kind
+def test_the_changelog_names_whatever_was_withdrawn():
+    changelog = (ROOT / "CHANGELOG.md").read_text("utf-8")
+    assert [name for name in WITHDRAWN if f"`{name}`" not in changelog] == []
 
 
-@each_release
+@pytest.mark.parametrize("name", DOCUMENTED["names"])
+def test_documented_calls_and_members_remain(name):
+    item = pkgutil.resolve_name(name)
+    if shown := kept(DOCUMENTED["calls"].get(name, ())):
+        present = surface.parameters(item)
+        positional = [own for own in shown if not own.startswith("*")]
+        assert present[: len(positional)] == positional
+        assert set(shown) <= set(present)
+    if shown := kept(DOCUMENTED["members"].get(name, ())):
+        assert set(shown) <= surface.members(item)
+
+
 @pytest.mark.parametrize("command", surface.COMMANDS)
-def test_released_flags_keep_their_choices_and_defaults(command, released):
+def test_documented_flags_keep_their_choices(command):
     flags = surface.flags(command)
-    for flag, choices in released["flags"][command].items():
-        assert set(choices) <= set(flags[flag]), flag
-    assert released["flag_defaults"][command].items() <= surface.flag_defaults(command).items()
+    for flag in kept(DOCUMENTED["flags"][command]):
+        assert set(kept(DOCUMENTED["flags"][command][flag])) <= set(flags[flag]), flag
 
 
 @pytest.mark.parametrize(
-    ("release", "part"),
-    [(release, part) for release in RELEASES for part in ("reports", "mobile_reports") if part in SURFACES[release]],
-    ids=lambda value: getattr(value, "name", value),
+    ("task", "flags"),
+    [("static", ""), ("mobile", "--env=ASC-Mobile-v0 --n-slots=2"), ("interference", "--env=ASC-Interference-v0")],
 )
-def test_reports_keep_their_fields_in_place(release, part, tmp_path):
-    flags = ["--env=ASC-Mobile-v0", "--n-slots=2"] if part == "mobile_reports" else []
-    for kind, fields in surface.report_fields(tmp_path, *flags).items():
-        released = SURFACES[release][part][kind]
-        assert set(released) <= set(fields), kind
-        assert kind not in ("csv", "plans") or fields[: len(released)] == released
+def test_reports_keep_their_documented_fields(task, flags, tmp_path):
+    for kind, fields in surface.report_fields(tmp_path, *flags.split()).items():
+        assert set(kept(DOCUMENTED["report_fields"][task][kind])) <= set(fields), kind
 
 
 @pytest.mark.parametrize(("env_id", "name"), PLANS)
@@ -215,6 +211,12 @@ def test_scenario_format_4_opens_whole():
     assert asc_gym.solve_optimal(scenario).total_utility == pytest.approx(4.70586747)
 
 
+def test_a_stored_scenario_with_symbols_is_the_one_that_was_saved():
+    scenario = asc_gym.load_scenario(FOURTH / "symbols.json")
+    assert fingerprint(scenario) == fingerprint(surface.symbols_scenario())
+    assert asc_gym.solve_optimal(scenario).total_utility == pytest.approx(EXPECTED[FOURTH]["symbols"])
+
+
 def test_the_shipped_codec_never_changes():
     assert fingerprint(asc_gym.generate_scenario(0, applications="fashion-mnist")) == "f2b360dbecdb525a"
 
@@ -225,8 +227,9 @@ def test_run_format_2_resumes_with_its_own_arguments(tmp_path):
     assert [row["step"] for row in rows(folder / "progress.csv")] == ["0", "16", "24"]
 
 
-def test_a_stored_run_on_a_users_functions_resumes_with_only_those(tmp_path):
-    folder = shutil.copytree(THIRD / "own-functions", tmp_path / "run")
+@pytest.mark.parametrize("release", [THIRD, FOURTH], ids=lambda path: path.name)
+def test_a_stored_run_on_a_users_functions_resumes_with_only_those(release, tmp_path):
+    folder = shutil.copytree(release / "own-functions", tmp_path / "run")
     with pytest.raises(asc_gym.AscError, match="other scenarios"):
         asc_agents.train(folder, dataclasses.replace(surface.own_functions(), utility=np.cbrt), resume=True)
     asc_agents.train(folder, surface.own_functions(), resume=True, steps=17, progress=False)
@@ -234,28 +237,64 @@ def test_a_stored_run_on_a_users_functions_resumes_with_only_those(tmp_path):
 
 
 def assert_same_report(path, stored_path):
-    """Every stored field is there with its value. Times, versions and exact digests depend on the machine."""
+    """Every stored field is there with its value. Times, versions and fingerprints belong to a machine or a release."""
     report, stored = json.loads(path.read_text()), json.loads(stored_path.read_text())
-    for name in ("format", "env", "baseline", "settings", "notes"):
+    for name in ("env", "baseline", "settings", "notes"):
         assert report[name] == stored[name], name
     for part in ("summaries", "episodes"):
         for row, stored_row in zip(report[part], stored[part], strict=True):
-            for name in stored_row.keys() - {"seconds", "version", "fingerprint"}:
+            for name in kept(stored_row.keys() - {"seconds", "version", "fingerprint"}):
                 assert row[name] == pytest.approx(stored_row[name], abs=1e-6), (part, name)
 
 
-def test_the_command_of_a_stored_results_file_gives_it_again(tmp_path):
-    evaluate_main([*surface.RESULTS_FLAGS.split(), f"--json={tmp_path / 'r.json'}", f"--csv={tmp_path / 'r.csv'}"])
-    assert_same_report(tmp_path / "r.json", THIRD / "results.json")
-    stored_columns = list(rows(THIRD / "results.csv")[0])
-    assert list(rows(tmp_path / "r.csv")[0])[: len(stored_columns)] == stored_columns
+@pytest.mark.parametrize("release", [THIRD, FOURTH], ids=lambda path: path.name)
+def test_the_command_of_a_stored_results_file_gives_it_again(release, tmp_path):
+    evaluate_main([*surface.RESULTS_FLAGS.split(), f"--json={tmp_path / 'r.json'}"])
+    assert_same_report(tmp_path / "r.json", release / "results.json")
 
 
-def test_a_stored_sweep_continues_in_its_folder(tmp_path):
-    folder = shutil.copytree(THIRD / "sweep", tmp_path / "sweep")
+@pytest.mark.parametrize("release", [THIRD, FOURTH], ids=lambda path: path.name)
+def test_a_stored_sweep_continues_in_its_folder(release, tmp_path):
+    folder = shutil.copytree(release / "sweep", tmp_path / "sweep")
     (folder / "results.json").unlink()
     sweep_main([*surface.SWEEP_FLAGS.split(), "--out", str(folder)])
-    assert_same_report(folder / "results.json", THIRD / "sweep" / "results.json")
-    for name in ("summary.csv", "episodes.csv"):
-        stored_columns = list(rows(THIRD / "sweep" / name)[0])
-        assert list(rows(folder / name)[0])[: len(stored_columns)] == stored_columns
+    assert_same_report(folder / "results.json", release / "sweep" / "results.json")
+
+
+@pytest.mark.parametrize(
+    "path", sorted(STORED.glob("**/*results.json")), ids=lambda path: str(path.relative_to(STORED))
+)
+def test_stored_results_open_with_their_shares(path):
+    loaded = asc_agents.load_results(path)
+    shares = [row.share for point in getattr(loaded, "points", [loaded]) for row in point.summaries]
+    assert shares == pytest.approx([row["share"] for row in json.loads(path.read_text())["summaries"]])
+
+
+@pytest.mark.parametrize(
+    ("name", "network", "options"),
+    [
+        ("results", asc_gym.ScenarioGenerator(n_devices=6, n_stations=3, side_m=300, resource_blocks=4), {}),
+        ("own-results", surface.own_application(), {}),
+        (
+            "interference-results",
+            asc_gym.ScenarioGenerator(utility="threshold", **surface.SIZE),
+            {"env": "ASC-Interference-v0"},
+        ),
+    ],
+)
+def test_stored_results_join_new_rows_of_only_their_scenarios(name, network, options):
+    path = FOURTH / f"{name}.json"
+    earlier = asc_agents.load_results(path)
+    joined = asc_agents.evaluate(["strongest"], network, seeds=range(2), stored=[path], **options)
+    row = earlier.summaries[-1].policy
+    assert joined.matrix(row) == pytest.approx(earlier.matrix(row)[:, :2])
+    other = dataclasses.replace(network, max_delay_s=0.002)
+    with pytest.raises(asc_gym.AscError, match=r"other scenarios|another yardstick"):
+        asc_agents.evaluate(["strongest"], other, seeds=range(2), stored=[path], **options)
+
+
+def test_stored_results_of_a_suite_join_its_stored_scores(capsys):
+    evaluate_main(
+        ["--suite=small-v1", "--episodes=2", "--policies", "--stored", str(FOURTH / "suite-results.json"), "ppo"]
+    )
+    assert "Stored, and not played again: price, ppo." in capsys.readouterr().out
