@@ -18,7 +18,6 @@ OPEN_FILES_ARE_LOCKED = os.name == "nt"
 _BYTES_PER_MIB = 2**20
 _PAUSES_S = (0.01, 0.03, 0.1, 0.3, 0.6)  # between tries to replace a file
 _TEMPORARY = re.compile(r"\.asc-[0-9a-f]{8}\.tmp")
-_TEMPORARY_OF_VERSION_1_1 = re.compile(r"\.[0-9a-f]{32}\.tmp")
 
 
 def read_bytes(path: PathLike, max_bytes: int) -> bytes:
@@ -78,17 +77,12 @@ def _replace(target: Path, data: bytes) -> None:
             temporary.unlink()
 
 
-def remove_temporary_files(folder: Path, *, is_ours: bool = False) -> None:
-    """Remove what `write_atomically` left in a folder when its process was killed. A live writer just starts again.
-
-    Version 1.1 used names that other programs use too, so those go only from a folder that `is_ours`.
-    """
+def remove_temporary_files(folder: Path) -> None:
+    """Remove what `write_atomically` left in a folder when its process was killed. A live writer just starts again."""
     with contextlib.suppress(OSError):
-        for name in os.listdir(folder):
-            is_old_leftover = is_ours and _TEMPORARY_OF_VERSION_1_1.fullmatch(name)
-            if _TEMPORARY.fullmatch(name) or is_old_leftover:
-                with contextlib.suppress(OSError):
-                    os.unlink(folder / name)
+        for name in filter(_TEMPORARY.fullmatch, os.listdir(folder)):
+            with contextlib.suppress(OSError):
+                os.unlink(folder / name)
 
 
 def require_writable(outputs: Iterable[Path | None], inputs: Iterable[str | None] = ()) -> None:

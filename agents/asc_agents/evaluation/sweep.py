@@ -20,7 +20,7 @@ from asc_gym import CustomApplication, ScenarioGenerator
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
 from asc_gym.scenario import Source, can_vary
-from asc_gym.support.storage import PathLike, located, remove_temporary_files, require_writable
+from asc_gym.support.storage import PathLike, located, require_writable
 from asc_gym.support.users_code import signature_of
 from asc_gym.tasks import checked_source, task_of
 
@@ -99,8 +99,6 @@ def run_sweep(
     if folder is not None:
         store_folder = folder / STORE
         require_writable(sweep_files(folder))
-        remove_temporary_files(folder, is_ours=True)
-        remove_temporary_files(store_folder, is_ours=True)
         comparison = dataclasses.replace(comparison, store_folder=store_folder)
     results = compare(points, policies, comparison, workers)
     return SweepResults(parameter, values, results)

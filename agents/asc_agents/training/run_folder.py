@@ -94,7 +94,7 @@ def locked(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise AscError(f"cannot write to {folder}: {error.strerror}") from None
     try:
-        remove_temporary_files(folder, is_ours=True)
+        remove_temporary_files(folder)
         yield
     finally:
         lock.release()

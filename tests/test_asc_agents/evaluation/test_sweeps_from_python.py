@@ -173,7 +173,7 @@ def test_a_file_that_cannot_be_written_costs_a_comparison_nothing_else(workdir, 
 @pytest.mark.slow
 def test_a_sweep_removes_the_temporary_files_of_a_killed_one(tmp_path):
     (tmp_path / "finished").mkdir()
-    for name in ("finished/.asc-0123abcd.tmp", f"finished/.{'0' * 32}.tmp", ".asc-0123abcd.tmp"):
+    for name in ("finished/.asc-0123abcd.tmp", ".asc-0123abcd.tmp"):
         (tmp_path / name).touch()
     sweep("max_delay_s", [0.01], ["greedy"], NETWORK, seeds=[0], out=tmp_path)
     assert not list(tmp_path.rglob("*.tmp"))
