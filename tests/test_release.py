@@ -214,6 +214,7 @@ def test_scenario_format_4_opens_whole():
 def test_a_stored_scenario_with_symbols_is_the_one_that_was_saved():
     scenario = asc_gym.load_scenario(FOURTH / "symbols.json")
     assert fingerprint(scenario) == fingerprint(surface.symbols_scenario())
+    assert scenario.min_accuracy is None
     assert asc_gym.solve_optimal(scenario).total_utility == pytest.approx(EXPECTED[FOURTH]["symbols"])
 
 

@@ -178,7 +178,7 @@ def _utility(solution: Solution, device: int) -> float:
     """Return the utility of the device's schedule, without the device's weight."""
     accuracy = _accuracy(solution, device)
     utility = solution.scenario.utility
-    if accuracy <= 0 or accuracy * _SLACK < solution.scenario.min_accuracy:
+    if accuracy <= 0 or accuracy * _SLACK < solution.scenario.accuracy_floor:
         return 0.0
     if callable(utility):
         return max(0.0, float(utility(accuracy)))

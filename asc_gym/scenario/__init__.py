@@ -22,11 +22,13 @@ from asc_gym.scenario.futures.arrivals import with_sampled_devices
 from asc_gym.scenario.generator import Source, can_vary
 from asc_gym.scenario.limits import MAX_BLOCKS, MAX_DEVICES, MAX_TABLE_ENTRIES
 from asc_gym.scenario.model import service_area
-from asc_gym.scenario.parameters import MobileParameters, Parameters, Usual
+from asc_gym.scenario.parameters import DEFAULT_DECORRELATION_M, DEFAULT_SHADOWING_DB, MobileParameters, Parameters
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.scenario.utility import UTILITIES, Utility, to_utility
 
 __all__ = [
+    "DEFAULT_DECORRELATION_M",
+    "DEFAULT_SHADOWING_DB",
     "MAX_BLOCKS",
     "MAX_DEVICES",
     "MAX_TABLE_ENTRIES",
@@ -41,7 +43,6 @@ __all__ = [
     "OwnPathLoss",
     "Parameters",
     "Source",
-    "Usual",
     "Utility",
     "can_vary",
     "checked_number",

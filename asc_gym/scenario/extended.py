@@ -65,8 +65,12 @@ class ExtendedScenario(Record):
         return self.first.utility
 
     @property
-    def min_accuracy(self) -> float:
+    def min_accuracy(self) -> float | None:
         return self.first.min_accuracy
+
+    @property
+    def accuracy_floor(self) -> float:
+        return self.first.accuracy_floor
 
     @property
     def utility_scale(self) -> float:

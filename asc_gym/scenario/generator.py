@@ -37,7 +37,7 @@ from asc_gym.scenario.parameters import DEFAULT_N_DEVICES, DEFAULT_N_STATIONS, D
 from asc_gym.scenario.quantities import DOMAINS
 from asc_gym.scenario.records import unchecked
 from asc_gym.scenario.streams import PLACES, WEIGHT, random_indices, side_stream
-from asc_gym.scenario.utility import Utility, check_utility, minimum_for
+from asc_gym.scenario.utility import Utility, check_utility, floor_for
 
 _CURVE_FIELDS = tuple(FittedApplication.__dataclass_fields__)
 _Generator = TypeVar("_Generator", bound="ScenarioGenerator")
@@ -147,7 +147,8 @@ class ScenarioGenerator(Parameters):
             side_m=self.side_m,
             channel=channel,
             top_weight=float(np.max(possible_weights)),
-            min_accuracy=minimum_for(self.utility, self.min_accuracy),
+            min_accuracy=self.min_accuracy,
+            positions_known=self.channel_gain is None or bool(self._layout_devices),
         )
         return scenario, shadowing
 
@@ -229,7 +230,7 @@ class ScenarioGenerator(Parameters):
         self._refuse_idle_options()
         self._refuse_range_of_raw_bits()
         check_size(*self.shape, self.max_blocks)
-        check_utility(self.utility, minimum_for(self.utility, self.min_accuracy), self.top_accuracy)
+        check_utility(self.utility, floor_for(self.utility, self.min_accuracy), self.top_accuracy)
 
     def _resolve_sizes(self) -> None:
         """Fill in the sizes that were left open, and refuse those that contradict the layout or the gains."""

@@ -12,7 +12,7 @@ from asc_gym.scenario.generator import ScenarioGenerator
 from asc_gym.scenario.limits import check_coupled_size
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.nodes import Devices
-from asc_gym.scenario.parameters import DEFAULT_POWER_LEVELS_DB, InterferenceParameters, Usual
+from asc_gym.scenario.parameters import DEFAULT_POWER_LEVELS_DB, InterferenceParameters
 from asc_gym.scenario.quantities import checked_number
 
 # The paper's curves give a single bit an accuracy of 0.15 to 0.35. Without a floor, that is had for almost no power.
@@ -25,7 +25,7 @@ class InterferenceScenario(ExtendedScenario):
 
     The stations' `interference_w` is the background, to which the devices of other cells add. `band_blocks` is by
     default the most RBs that a station has. `power_levels_db` say how far below its cap a device may set its power
-    limit. If the network leaves `min_accuracy` at its default, that becomes 0.5, or 0.8 under the threshold utility.
+    limit. If the network has no `min_accuracy`, that becomes 0.5, or 0.8 under the threshold utility.
     """
 
     band_blocks: int = None  # type: ignore[assignment]  # __post_init__ replaces None
@@ -38,8 +38,7 @@ class InterferenceScenario(ExtendedScenario):
         self._set("band_blocks", checked_band(self.band_blocks, network.max_blocks))
         self._set("power_levels_db", _checked_levels(self.power_levels_db))
         check_coupled_size(*network.shape, network.max_blocks, len(self.power_levels_db))
-        if isinstance(network.min_accuracy, Usual) and network.utility != "threshold":
-            self._set("first", dataclasses.replace(network, min_accuracy=_DEFAULT_MIN_ACCURACY))
+        self._set("first", with_coupled_floor(network))
 
     def __repr__(self) -> str:
         sizes = f"{self.n_devices} devices, {self.n_stations} stations"
@@ -75,6 +74,13 @@ class InterferenceScenarioGenerator(InterferenceParameters, ScenarioGenerator):
         """Draw one scenario."""
         network = super().draw(rng)
         return InterferenceScenario(network, self.band_blocks, self.power_levels_db)  # type: ignore[arg-type]
+
+
+def with_coupled_floor(network: Scenario) -> Scenario:
+    """Return the network with the floor of accuracy that holds under interference, unless it has its own."""
+    if network.min_accuracy is not None:
+        return network
+    return dataclasses.replace(network, min_accuracy=max(network.accuracy_floor, _DEFAULT_MIN_ACCURACY))
 
 
 def checked_band(band_blocks: object, max_blocks: int) -> int:

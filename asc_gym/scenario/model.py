@@ -12,10 +12,10 @@ from asc_gym.scenario.channels.channel import Channel
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.limits import check_size
 from asc_gym.scenario.nodes import Devices, Stations
-from asc_gym.scenario.parameters import DEFAULT_SIDE_M, Usual
+from asc_gym.scenario.parameters import DEFAULT_SIDE_M
 from asc_gym.scenario.quantities import checked_array, checked_number
 from asc_gym.scenario.records import Record, check_number_fields
-from asc_gym.scenario.utility import Utility, check_utility, minimum_for, to_utility
+from asc_gym.scenario.utility import Utility, check_utility, floor_for, to_utility
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,10 +23,11 @@ class Scenario(Record):
     """A validated, immutable network. Derive a variant with `dataclasses.replace`.
 
     `channel_gain` is linear, with shape (N, M). `utility` is "concave", "general", "threshold" or a non-decreasing
-    function of accuracy. A device below `min_accuracy` is unserved; that is 0.8 under "threshold" and otherwise 0.
+    function of accuracy. A device below `min_accuracy` is unserved; None leaves that to the utility and the task.
     `side_m`, if known, says that devices appear in the square from (0, 0) to (side_m, side_m).
     `channel` is the law that the gains follow, for policies that forecast; None stands for the paper's. `top_weight` is
-    the most that a device could weigh.
+    the most that a device could weigh. `positions_known` is false where gains were given without their places, which
+    are then random.
     """
 
     utility: Utility
@@ -40,7 +41,8 @@ class Scenario(Record):
     side_m: float | None = None
     channel: Channel = field(default_factory=Channel, kw_only=True)
     top_weight: float = field(default=0.0, kw_only=True)
-    min_accuracy: float = field(default=Usual(0), kw_only=True)
+    min_accuracy: float | None = field(default=None, kw_only=True)
+    positions_known: bool = field(default=True, kw_only=True)
 
     if TYPE_CHECKING:  # the constructor also takes lists and None, and stores the types above
 
@@ -59,6 +61,7 @@ class Scenario(Record):
             channel: Channel | None = None,
             top_weight: float = 0.0,
             min_accuracy: float | None = None,
+            positions_known: bool = True,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -66,14 +69,14 @@ class Scenario(Record):
             raise AscError("stations and devices must be asc_gym.Stations and asc_gym.Devices")
         check_size(self.n_devices, self.n_stations, self.max_blocks)
         check_number_fields(self, ("rb_bandwidth_hz", "max_delay_s", "noise_power_w"))
-        if self.side_m is not None:
-            self._set("side_m", checked_number("side_m", self.side_m))
+        check_number_fields(self, [name for name in ("side_m", "min_accuracy") if getattr(self, name) is not None])
+        if not isinstance(self.positions_known, bool):
+            raise AscError(f"positions_known must be True or False, not {brief(self.positions_known)}")
         self._set("applications", checked_applications(self.applications))
         self._set("channel_gain", checked_channel_gains(self.channel_gain, self.n_devices, self.n_stations))
         self._require_known_applications()
 
-        self._set("min_accuracy", minimum_for(self.utility, self.min_accuracy))
-        check_utility(self.utility, self.min_accuracy, self.top_accuracy)
+        check_utility(self.utility, self.accuracy_floor, self.top_accuracy)
         given_top_weight = checked_number("weight", self.top_weight)
         self._set("top_weight", max(given_top_weight, float(self.devices.weight.max())))
 
@@ -130,6 +133,11 @@ class Scenario(Record):
         return self.top_weight != 1 or bool((self.devices.weight != 1).any())
 
     @property
+    def accuracy_floor(self) -> float:
+        """`min_accuracy`, or without one the utility's default: 0.8 under "threshold", and otherwise 0."""
+        return floor_for(self.utility, self.min_accuracy)
+
+    @property
     def top_accuracy(self) -> float:
         """The best accuracy that any application offers."""
         return top_accuracy(self.applications, self.utility)
@@ -138,7 +146,7 @@ class Scenario(Record):
     def utility_scale(self) -> float:
         """The utility of the best accuracy that any application offers, at the top weight; or 1 if that is 0."""
         top = np.array([self.top_accuracy])
-        to_utility(self.utility, self.min_accuracy, top)
+        to_utility(self.utility, self.accuracy_floor, top)
         scale = float(top[0]) * self.top_weight
         return scale or 1.0
 

@@ -12,16 +12,11 @@ DEFAULT_N_DEVICES = 100
 DEFAULT_N_STATIONS = 10
 DEFAULT_SIDE_M = 1000.0
 
+# These hold where neither the user nor the channel gives them.
+DEFAULT_SHADOWING_DB = 6.0
+DEFAULT_DECORRELATION_M = 25.0
+
 DEFAULT_POWER_LEVELS_DB = (0.0, 5.0, 10.0, 15.0, 20.0, 25.0)
-
-
-class Usual(float):
-    """A float that marks an option as left at its default.
-
-    Some defaults depend on another option. `shadowing_db` defaults to `Usual(6)`, which means 6 dB with the paper's
-    channel, but the standard's own value with `channel="umi"`. A user who passes a plain 6 gets 6 dB with either.
-    `isinstance(value, Usual)` tells the two cases apart; in every other way this is an ordinary float.
-    """
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +57,8 @@ class Parameters(Record):
     """Path loss at 1 km."""
     path_loss_slope_db: float = 37.6
     """Further loss for each tenfold distance."""
-    shadowing_db: float = Usual(6)
-    """Standard deviation of each link's shadowing. Left out, 3GPP's channels use their own, and a map none."""
+    shadowing_db: float | None = None
+    """Standard deviation of each link's shadowing: 6, or under 3GPP's channels their own; a map has none."""
     min_distance_m: float = 10.0
     """Shorter links count as this long."""
     eta1: Range = (0.05, 0.08)
@@ -111,8 +106,8 @@ class MobileParameters(Parameters):
     """Mobile: speeds, of which each WD draws one."""
     turning_rad: float = 0.15
     """Mobile: standard deviation of a heading's change in one second."""
-    decorrelation_m: float = Usual(25)
-    """Mobile: the distance over which shadowing loses a factor e of its correlation. Left out, 3GPP's channels use
+    decorrelation_m: float | None = None
+    """Mobile: the distance over which shadowing loses a factor e of its correlation: 25, or under 3GPP's channels
     their own."""
 
 

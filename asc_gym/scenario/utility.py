@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from asc_gym.errors import AscError, require_known
-from asc_gym.scenario.parameters import Usual
-from asc_gym.scenario.quantities import checked_number
 from asc_gym.support.users_code import name_of
 
 UTILITIES = ("concave", "general", "threshold")
@@ -25,16 +23,11 @@ _NEVER_POSITIVE = (
 )
 
 
-def minimum_for(utility: Utility, given: float | None) -> float:
-    """Return the accuracy below which a device is unserved: the given one, or else the utility's default.
-
-    A default is returned as a `Usual`, so that a copy of a scenario with another utility gets that utility's default.
-    """
-    if given is not None and not isinstance(given, Usual):
-        return checked_number("min_accuracy", given)
-    if utility == "threshold":
-        return Usual(_THRESHOLD_MIN_ACCURACY)
-    return Usual(0)
+def floor_for(utility: Utility, min_accuracy: float | None) -> float:
+    """Return the accuracy below which a device is unserved: the given one, or else the utility's default."""
+    if min_accuracy is not None:
+        return min_accuracy
+    return _THRESHOLD_MIN_ACCURACY if utility == "threshold" else 0.0
 
 
 def to_utility(utility: Utility, min_accuracy: float, accuracy: np.ndarray) -> None:

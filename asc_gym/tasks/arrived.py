@@ -5,6 +5,7 @@ import functools
 
 import numpy as np
 
+from asc_gym.errors import AscError
 from asc_gym.scenario.channels.links import Links
 from asc_gym.scenario.model import Devices, Scenario
 
@@ -46,5 +47,10 @@ class Arrived:
     @property
     def distances_m(self) -> np.ndarray:
         """The length of each link, shape (count, M)."""
+        if not self._whole.positions_known:
+            raise AscError(
+                "the distances are unknown, because the gains came without the places of the stations and the devices; "
+                "give a layout with both (--stations and --devices), or leave out policies such as nearest"
+            )
         devices = self._whole.devices
         return Links(devices.x_m[: self.count], devices.y_m[: self.count], self._whole.stations).distance_m

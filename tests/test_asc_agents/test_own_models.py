@@ -1,7 +1,6 @@
 """Every kind of system model, in every place."""
 
 import dataclasses
-import json
 
 import gymnasium as gym
 import numpy as np
@@ -87,18 +86,7 @@ def test_data_is_saved_whole_and_a_function_is_refused(model, env_id, tmp_path):
             asc_gym.save_scenario(scenario, path)
         return
     asc_gym.save_scenario(scenario, path)
-    assert json.loads(path.read_text())["format"] == (4 if model == "symbols" else 3)
     assert asc_gym.load_scenario(path) == scenario
-
-
-@pytest.mark.parametrize(
-    ("env_id", "options", "version"),
-    [("ASC-v0", {}, 1), ("ASC-v0", {"shadowing_db": 2}, 3), (MOBILE_ID, {"shadowing_db": 2}, 2)],
-)
-def test_a_scenario_gets_the_lowest_format_that_holds_it(env_id, options, version, tmp_path):
-    scenario = dataclasses.replace(generator(None, env_id), **options).draw(np.random.default_rng(0))
-    asc_gym.save_scenario(scenario, path := tmp_path / "scenario.json")
-    assert (json.loads(path.read_text())["format"], asc_gym.load_scenario(path)) == (version, scenario)
 
 
 def test_the_online_price_samples_the_scenarios_channel():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from asc_gym import AscError
-from asc_gym.scenario import MobileParameters, Usual
+from asc_gym.scenario import MobileParameters
 from asc_gym.tasks import TASKS
 
 _FILE_FLAGS = ("stations", "devices", "gains", "schemes", "trace", "radio_map")
@@ -115,19 +115,8 @@ class ScenarioFlags(_EveryTasksParameters):
     """Mobile: a WD is absent between two samples that lie further apart."""
 
     def changed(self) -> dict[str, Any]:
-        """Return the flags that differ from their defaults, by field name.
-
-        Beside another channel than the paper's, a flag with a `Usual` default counts whenever it was given, since that
-        channel has defaults of its own.
-        """
-        has_other_channel = self.channel != "paper" or self.radio_map is not None
-        changed = {}
-        for name, value in self.as_dict().items():
-            default = getattr(ScenarioFlags, name)
-            replaces_usual = isinstance(default, Usual) and not isinstance(value, Usual)
-            if value != default or (has_other_channel and replaces_usual):
-                changed[name] = value
-        return changed
+        """Return the flags that differ from their defaults, by field name."""
+        return {name: value for name, value in self.as_dict().items() if value != getattr(ScenarioFlags, name)}
 
     def files(self) -> list[str | None]:
         """Return the path of each input file, with None for each that was not given."""

@@ -44,8 +44,8 @@ def fingerprint(scenario: AnyScenario, exact: bool = False) -> str:
     parts.append(scenario.channel_gain)
 
     # A setting that the paper's scenarios lack counts only where it is in use.
-    if scenario.min_accuracy:
-        parts.append(scenario.min_accuracy)
+    if scenario.accuracy_floor:
+        parts.append(scenario.accuracy_floor)
     if scenario.has_weights:
         parts += [scenario.top_weight, scenario.devices.weight]
     if not scenario.channel.is_the_papers or (exact and scenario.channel != Channel()):

@@ -16,7 +16,7 @@ from asc_agents.support.fingerprint import (
 )
 from asc_agents.support.seeds import validation_seeds
 from asc_gym import ScenarioGenerator
-from asc_gym.scenario import AnyScenario, Parameters, Source, to_utility
+from asc_gym.scenario import DEFAULT_DECORRELATION_M, DEFAULT_SHADOWING_DB, AnyScenario, Parameters, Source, to_utility
 from asc_gym.tasks import TASKS, parameter_defaults
 
 _RESOLVED_BY_FILES = ("n_devices", "n_stations", "side_m")  # a layout or a trace can overrule these flags
@@ -140,8 +140,10 @@ def _column_digests(table: Mapping[str, np.ndarray]) -> dict[str, str]:
 def _changed_parameters(values: Mapping[str, object]) -> Traits:
     """Return those of the generators' parameters that `values` sets to something other than the default."""
     changed: Traits = {}
-    for name, default in parameter_defaults().items():
-        if name in values and _plain(values[name]) != _plain(default):
+    # Whether these two were given shows in the first draw, on a channel where that matters.
+    defaults = parameter_defaults() | {"shadowing_db": DEFAULT_SHADOWING_DB, "decorrelation_m": DEFAULT_DECORRELATION_M}
+    for name, default in defaults.items():
+        if values.get(name) is not None and _plain(values[name]) != _plain(default):
             changed[name] = _plain(values[name])
     return changed
 

@@ -15,7 +15,7 @@ _HALF_WEIGHT_SINR_PER_WATT = 10  # the signal that adds half of that
 def is_smooth(scenario: Scenario, scheme: str = "asc") -> bool:
     """Return whether utilities follow the paper's smooth curves. Any others may be all or nothing."""
     all_are_fitted = all(isinstance(app, FittedApplication) for app in scenario.applications)
-    has_papers_utility = scenario.utility in ("concave", "general") and not scenario.min_accuracy
+    has_papers_utility = scenario.utility in ("concave", "general") and not scenario.accuracy_floor
     return all_are_fitted and has_papers_utility and scheme in ("asc", "sc")
 
 

@@ -96,7 +96,7 @@ def curves_of(scenario: InterferenceScenario, scheme: str) -> Curves:
         grid_step=grid_step,
         utility_of=utility_of / network.utility_scale,
         top_accuracy=top_accuracy,
-        floor=max(float(network.min_accuracy), _TINY),
+        floor=max(network.accuracy_floor, _TINY),
         weights=network.devices.weight.copy(),
         gains=network.channel_gain.copy(),
         log_gains=np.log(np.maximum(network.channel_gain, _TINY)),

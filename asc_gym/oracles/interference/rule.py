@@ -6,7 +6,6 @@ The RBs depend on the interference in turn, so the stations settle them in round
 what one of its RBs adds there: p h / B, and 0 at its own station.
 """
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from asc_gym.errors import AscError, brief
 from asc_gym.oracles.allocation.sharing import EXACT, allocate
 from asc_gym.oracles.interference.solution import InterferenceSolution
 from asc_gym.oracles.scheduling.links import LinkList, LinkScheduler
-from asc_gym.scenario.interference import InterferenceScenario, checked_band
+from asc_gym.scenario.interference import InterferenceScenario, checked_band, with_coupled_floor
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.quantities import DOMAINS, checked_array
 from asc_gym.support.compiled import kernel, lean
@@ -61,15 +60,14 @@ def under_interference(
     to its cap, which is the default. `band_blocks` is by default that of an `InterferenceScenario`, and otherwise the
     most RBs that a station has.
 
-    The scenario's own `min_accuracy` holds. To score a static one as the environments do, with their floor of 0.5,
-    pass `InterferenceScenario(scenario)`.
+    A scenario without a `min_accuracy` gets the floor that the environments give it.
     """
     if isinstance(scenario, InterferenceScenario):
         network = scenario.first
         if band_blocks is None:
             band_blocks = scenario.band_blocks
     elif isinstance(scenario, Scenario):
-        network = scenario
+        network = with_coupled_floor(scenario)
     else:
         raise AscError(f"this needs a static Scenario or an InterferenceScenario, not {brief(scenario)}")
     band = checked_band(band_blocks, network.max_blocks)
@@ -87,10 +85,9 @@ class Rule:
         self.band_blocks = band_blocks
         self.scheme = scheme
         if network.utility_scale < _LEAST_SCALE:
-            warnings.warn(
+            raise AscError(
                 f"an RB costs {BLOCK_COST:g}, which keeps RBs from devices whose utility is this small; "
-                "multiply the weights or the utility so that the best is about 1",
-                stacklevel=1,
+                "multiply the weights or the utility so that the best is about 1"
             )
         self.link_scheduler = LinkScheduler(network, scheme, threads)
         self.link_scheduler.scheduler.require_separate_links()

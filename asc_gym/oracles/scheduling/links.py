@@ -28,8 +28,8 @@ class LinkScheduler:
         self.has_weights = network.has_weights
         self.all_are_adaptive = bool(self.scheduler.is_adaptive.all())
 
-        is_all_or_nothing = floor is None and network.utility == "threshold" and network.min_accuracy > 0
-        self.floor = float(network.min_accuracy if floor is None else floor)
+        is_all_or_nothing = floor is None and network.utility == "threshold" and network.accuracy_floor > 0
+        self.floor = float(network.accuracy_floor if floor is None else floor)
         self.enough = self.floor if is_all_or_nothing else math.inf
         self.piece = self.width if is_all_or_nothing else _PIECE  # a row that ends early is short anyway
         self.least_bits = bits_to_reach(self.scheduler.curves, self.floor)

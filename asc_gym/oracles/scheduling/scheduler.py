@@ -163,7 +163,7 @@ class Scheduler:
         # The table holds accuracies up to here. They become utilities in place.
         for start in range(0, len(table), _DEVICES_AT_ONCE):
             part = slice(start, start + _DEVICES_AT_ONCE)
-            to_utility(scenario.utility, scenario.min_accuracy, table[part])
+            to_utility(scenario.utility, scenario.accuracy_floor, table[part])
             if scenario.has_weights:
                 table[part] *= scenario.devices.weight[part, None, None]
 
@@ -313,7 +313,7 @@ class Scheduler:
     def _utility(self, device: int, accuracy: float) -> float:
         """Return the device's weighted utility at this accuracy."""
         values = np.array([accuracy])
-        to_utility(self._scenario.utility, self._scenario.min_accuracy, values)
+        to_utility(self._scenario.utility, self._scenario.accuracy_floor, values)
         return float(values[0] * self._scenario.devices.weight[device])
 
     def _adaptive_choice(self, device: int, link: Link, sinr_per_watt: float, blocks: int) -> _Choice:

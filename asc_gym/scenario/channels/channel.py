@@ -8,7 +8,7 @@ import numpy as np
 from asc_gym.errors import require_known
 from asc_gym.scenario.channels.path_loss import NO_LINK_DB, LogDistance, Losses, PathLoss
 from asc_gym.scenario.channels.urban import Urban
-from asc_gym.scenario.parameters import Parameters
+from asc_gym.scenario.parameters import DEFAULT_SHADOWING_DB
 from asc_gym.scenario.records import check_number_fields
 from asc_gym.scenario.streams import FADING, SIGHT, side_stream
 
@@ -55,7 +55,7 @@ class Channel:
     """
 
     path_loss: PathLoss = field(default_factory=LogDistance)
-    shadowing_db: float | None = float(Parameters.shadowing_db)
+    shadowing_db: float | None = DEFAULT_SHADOWING_DB
     fading: str | None = None
 
     def __post_init__(self) -> None:

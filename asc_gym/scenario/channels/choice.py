@@ -5,7 +5,7 @@ from asc_gym.scenario.channels.channel import Channel
 from asc_gym.scenario.channels.path_loss import LogDistance, LossFunction, OwnPathLoss, PathLoss
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.channels.urban import URBAN_MODELS, Urban
-from asc_gym.scenario.parameters import Parameters, Usual
+from asc_gym.scenario.parameters import DEFAULT_SHADOWING_DB, Parameters
 
 CHANNELS = ("paper", *URBAN_MODELS)
 # A path loss that uses one of these options has a field of that name, by which the generator tells the idle ones.
@@ -18,12 +18,10 @@ ChannelOption = str | RadioMap | LossFunction
 def channel_of(chosen: ChannelOption, fading: str | None, options: Parameters) -> Channel:
     """Return the channel that a generator's `channel`, `fading` and numeric options describe."""
     path_loss = _path_loss(chosen, options)
-    shadowing_db: float | None = options.shadowing_db
-    if isinstance(shadowing_db, Usual):
-        if type(path_loss) is Urban:
-            shadowing_db = None  # the standard's own
-        elif type(path_loss) is RadioMap:
-            shadowing_db = 0  # a map holds the shadows already
+    shadowing_db = options.shadowing_db
+    if shadowing_db is None and not isinstance(path_loss, Urban):  # the standard has its own
+        is_map = isinstance(path_loss, RadioMap)  # which holds the shadows already
+        shadowing_db = 0 if is_map else DEFAULT_SHADOWING_DB
     return Channel(path_loss, shadowing_db, fading)
 
 

@@ -11,16 +11,6 @@ from asc_gym.scenario.channels.urban import SIGHT_DECORRELATION_M, Urban
 from asc_gym.scenario.nodes import Stations
 from asc_gym.scenario.records import check_number_fields
 
-# The numbers that describe the dynamics of the paper's channel, in the order of files and fingerprints.
-PAPERS_NUMBERS = (
-    "path_loss_db",
-    "path_loss_slope_db",
-    "shadowing_db",
-    "min_distance_m",
-    "decorrelation_m",
-    "turning_rad",
-)
-
 # The mean and the standard deviation of Rayleigh fading in dB: of -10 lg(X), where X is exponential with mean 1.
 _RAYLEIGH_MEAN_DB = 2.507
 _RAYLEIGH_SPREAD_DB = 5.570
@@ -50,31 +40,6 @@ class Dynamics:
         uses_standards_distance = self.decorrelation_m is None and isinstance(self.channel.path_loss, Urban)
         if not uses_standards_distance:
             check_number_fields(self, ["decorrelation_m"])
-
-    # Users' policies read the channel's numbers here. One that the path loss does not have raises AttributeError.
-
-    @property
-    def shadowing_db(self) -> float | None:
-        return self.channel.shadowing_db
-
-    @property
-    def path_loss_db(self) -> float:
-        return self._of_path_loss("path_loss_db")
-
-    @property
-    def path_loss_slope_db(self) -> float:
-        return self._of_path_loss("path_loss_slope_db")
-
-    @property
-    def min_distance_m(self) -> float:
-        return self._of_path_loss("min_distance_m")
-
-    def _of_path_loss(self, name: str) -> float:
-        return getattr(self.channel.path_loss, name)
-
-    def numbers(self) -> dict[str, float]:
-        """Return the numbers of the paper's channel and of the movement, by the names that scenario files use."""
-        return {name: getattr(self, name) for name in PAPERS_NUMBERS}
 
     def memory(self, moved_m: np.ndarray, in_sight: np.ndarray | float = False) -> np.ndarray:
         """Return the correlation of a link's shadowing before and after a move: exp(-moved_m / decorrelation_m).

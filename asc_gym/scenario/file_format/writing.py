@@ -8,25 +8,13 @@ import numpy as np
 from asc_gym.errors import AscError
 from asc_gym.scenario import limits
 from asc_gym.scenario.applications import Application, CustomApplication
-from asc_gym.scenario.channels.channel import Channel
 from asc_gym.scenario.channels.path_loss import OwnPathLoss
 from asc_gym.scenario.channels.stored import channel_document
-from asc_gym.scenario.codecs.tables import SCHEME_FIELDS, Codec, MeasuredApplication, SymbolApplication
+from asc_gym.scenario.codecs.tables import SCHEME_FIELDS, Codec, MeasuredApplication
 from asc_gym.scenario.extended import network_of
-from asc_gym.scenario.file_format.fields import (
-    CODEC_FORMAT,
-    FULL_FORMAT,
-    MOBILE_FORMAT,
-    SLOT_FIELDS,
-    STATIC_FORMAT,
-    SYMBOL_FIELDS,
-    JsonObject,
-    dynamics_fields,
-    stored_fields,
-)
+from asc_gym.scenario.file_format.fields import DYNAMICS_FIELDS, FORMAT, SLOT_FIELDS, SYMBOL_FIELDS, JsonObject
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.moving.scenario import MobileScenario
-from asc_gym.scenario.records import Columns
 from asc_gym.support.documents import MAX_JSON_CONTAINERS, MAX_JSON_VALUES
 from asc_gym.support.storage import PathLike
 
@@ -36,17 +24,16 @@ def text_of(scenario: Scenario | MobileScenario, path: PathLike) -> str:
     network = network_of(scenario)
     moves = isinstance(scenario, MobileScenario)
     _require_only_data(network, moves=moves)
-    version = _lowest_format(network, moves=moves)
 
-    fields = {name: json.dumps(value) for name, value in _settings(network, version).items()}
+    fields = {name: json.dumps(value) for name, value in _settings(network).items()}
     fields["applications"] = _list_text(map(_application_document, network.applications))
-    fields["stations"] = _list_text(_table_rows(network.stations))
-    fields["devices"] = _list_text(_table_rows(network.devices, version))
+    fields["stations"] = _list_text(_rows(network.stations.as_dict()))
+    fields["devices"] = _list_text(_rows(network.devices.as_dict()))
     fields["channel_gain"] = _list_text(network.channel_gain.tolist())
     if isinstance(scenario, MobileScenario):
         if scenario.channel_gain.size > MAX_JSON_VALUES:
             raise AscError(f"{path}: the scenario is beyond the limits of a file; keep its seed instead")
-        fields["movement"] = _movement_text(scenario, version)
+        fields["movement"] = _movement_text(scenario)
 
     lines = [f' "{name}": {value}' for name, value in fields.items()]
     text = "{\n" + ",\n".join(lines) + "\n}\n"
@@ -77,42 +64,10 @@ def _require_only_data(network: Scenario, *, moves: bool) -> None:
     raise AscError(message)
 
 
-def _lowest_format(network: Scenario, *, moves: bool) -> int:
-    """Return the lowest format that holds the scenario, so that as many releases as possible can read it."""
-    if any(map(_needs_codec_format, network.applications)):
-        return CODEC_FORMAT
-    if network.has_weights or network.min_accuracy or network.utility == "threshold":
-        return FULL_FORMAT
-    # Format 2 holds the paper's channel with any numbers, and format 1 only with the paper's own.
-    if moves and network.channel.is_the_papers:
-        return MOBILE_FORMAT
-    if not moves and network.channel == Channel():
-        return STATIC_FORMAT
-    return FULL_FORMAT
-
-
-def _needs_codec_format(application: Application) -> bool:
-    if isinstance(application, MeasuredApplication):
-        return application.raw_bits is not None
-    return isinstance(application, SymbolApplication)
-
-
-def _settings(network: Scenario, version: int) -> JsonObject:
+def _settings(network: Scenario) -> JsonObject:
     """Return the fields that take one line each."""
-    settings: JsonObject = {
-        "format": version,
-        "utility": network.utility,
-        "rb_bandwidth_hz": network.rb_bandwidth_hz,
-        "max_delay_s": network.max_delay_s,
-        "noise_power_w": network.noise_power_w,
-    }
-    if network.side_m is not None:
-        settings["side_m"] = network.side_m
-    if version >= FULL_FORMAT:
-        settings["min_accuracy"] = network.min_accuracy
-        settings["top_weight"] = network.top_weight
-        settings["channel"] = channel_document(network.channel)
-    return settings
+    plain = {name: value for name, value in network.as_dict().items() if isinstance(value, str | float | bool | None)}
+    return {"format": FORMAT, **plain, "channel": channel_document(network.channel)}
 
 
 def _application_document(application: Application) -> JsonObject:
@@ -128,8 +83,8 @@ def _application_document(application: Application) -> JsonObject:
     return document
 
 
-def _movement_text(scenario: MobileScenario, version: int) -> str:
-    laws = {name: getattr(scenario.dynamics, name) for name in dynamics_fields(version)}
+def _movement_text(scenario: MobileScenario) -> str:
+    laws = {name: getattr(scenario.dynamics, name) for name in DYNAMICS_FIELDS}
     # Adding 0 turns the flags of `present` into 0 and 1.
     slots = _rows({name: getattr(scenario, name) + 0 for name in SLOT_FIELDS})
     fields = {
@@ -139,10 +94,6 @@ def _movement_text(scenario: MobileScenario, version: int) -> str:
         "slots": _list_text(slots),
     }
     return "{" + ", ".join(f'"{name}": {value}' for name, value in fields.items()) + "}"
-
-
-def _table_rows(table: Columns, version: int = FULL_FORMAT) -> list[JsonObject]:
-    return _rows({name: getattr(table, name) for name in stored_fields(type(table), version)})
 
 
 def _rows(columns: Mapping[str, np.ndarray]) -> list[JsonObject]:

@@ -10,7 +10,7 @@ from asc_gym.errors import AscError, brief
 from asc_gym.scenario.applications import Applications
 from asc_gym.scenario.channels.choice import ChannelOption
 from asc_gym.scenario.layout import Layout
-from asc_gym.scenario.parameters import Range, Usual
+from asc_gym.scenario.parameters import Range
 from asc_gym.scenario.quantities import checked_number
 from asc_gym.scenario.utility import Utility
 
@@ -36,7 +36,7 @@ class ScenarioOptions(TypedDict, total=False):
     interference_w: Range
     path_loss_db: float
     path_loss_slope_db: float
-    shadowing_db: float
+    shadowing_db: float | None
     min_distance_m: float
     eta1: Range
     eta2: Range
@@ -62,8 +62,6 @@ class ScenarioOptions(TypedDict, total=False):
 
 def checked_parameter(field: dataclasses.Field, value: object) -> float | tuple[float, ...]:
     """Return a parameter's value if it is valid: a number or, where the field allows that, a range or some choices."""
-    if isinstance(value, Usual):
-        return value
     name = field.name
     if isinstance(value, list | tuple):
         if name in _NOUNS_OF_CHOICES:

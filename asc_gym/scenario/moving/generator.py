@@ -17,7 +17,7 @@ from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.scenario.moving.trace import Trace, Window
 from asc_gym.scenario.moving.walks import draw_walks
-from asc_gym.scenario.parameters import MobileParameters, Usual
+from asc_gym.scenario.parameters import DEFAULT_DECORRELATION_M, MobileParameters
 
 HANDOVER_COSTS = {"concave": 0.5, "general": 3.0, "threshold": 0.5}
 _SEED_LIMIT = 2**63
@@ -94,9 +94,9 @@ class MobileScenarioGenerator(MobileParameters, ScenarioGenerator):
         return self.trace.window(rng, self.n_slots, self.slot_s, first.n_devices, reaches)
 
     def _dynamics_of(self, channel: Channel) -> Dynamics:
-        decorrelation_m: float | None = self.decorrelation_m
-        if isinstance(decorrelation_m, Usual) and isinstance(channel.path_loss, Urban):
-            decorrelation_m = None  # the standard's own
+        decorrelation_m = self.decorrelation_m
+        if decorrelation_m is None and not isinstance(channel.path_loss, Urban):  # the standard has its own
+            decorrelation_m = DEFAULT_DECORRELATION_M
         return Dynamics(channel, decorrelation_m, self.turning_rad)
 
 
@@ -108,7 +108,7 @@ class MobileOptions(ScenarioOptions, total=False):
     handover_cost: float | None
     speeds_kmh: float | tuple[float, ...]
     turning_rad: float
-    decorrelation_m: float
+    decorrelation_m: float | None
     trace: Trace | None
 
 

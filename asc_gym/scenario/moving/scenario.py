@@ -83,10 +83,11 @@ class MobileScenario(ExtendedScenario):
 
     def own_numbers(self) -> list[ArrayLike]:
         dynamics = self.dynamics
-        if dynamics.channel.is_the_papers:
-            law_numbers = list(dynamics.numbers().values())
-        else:
-            law_numbers = [dynamics.decorrelation_m or 0, dynamics.turning_rad]
+        channel = dynamics.channel
+        law_numbers = [dynamics.decorrelation_m or 0, dynamics.turning_rad]
+        if channel.is_the_papers:  # in the order of the suites' stored fingerprints
+            loss_db, slope_db, min_distance_m = vars(channel.path_loss).values()
+            law_numbers = [loss_db, slope_db, channel.shadowing_db or 0, min_distance_m, *law_numbers]
         return [[self.slot_s, self.handover_cost, *law_numbers], self.x_m, self.y_m, self.present, self.channel_gain]
 
     def sinr_per_watt(self, slot: int) -> np.ndarray:

@@ -29,7 +29,7 @@ class InterferenceEpisode:
         self.limits_w = scenario.power_limits_w
         self.n_levels = len(scenario.power_levels_db)
         self._scale = scenario.utility_scale
-        self._floor = float(network.min_accuracy)
+        self._floor = network.accuracy_floor
         self._capacities = network.stations.resource_blocks
         self._quiet_w = network.noise_power_w + network.stations.interference_w
 

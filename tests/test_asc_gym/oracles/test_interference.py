@@ -84,7 +84,7 @@ def test_threads_change_no_plan():
 
 @pytest.mark.parametrize("utility", ["concave", "general", "threshold"])
 def test_a_very_wide_band_gives_the_papers_totals(utility):
-    scenario = asc_gym.generate_scenario(3, utility=utility)
+    scenario = asc_gym.generate_scenario(3, utility=utility, min_accuracy=0.8 * (utility == "threshold"))
     association = scenario.sinr_per_watt.argmax(axis=1)
     papers = solution_for(scenario, asc_gym.utility_table(scenario), association, "asc").total_utility
     assert under_interference(scenario, association, band_blocks=10**15).total_utility == pytest.approx(
@@ -207,6 +207,13 @@ def test_the_search_repeats_itself_and_improves_on_its_prices():
     assert check_feasible(plan) == pytest.approx(best.total_utility)
 
 
-def test_a_utility_as_small_as_the_cost_of_a_block_gets_a_warning():
-    with pytest.warns(UserWarning, match="an RB costs 1e-06"):
+def test_a_utility_as_small_as_the_cost_of_a_block_is_refused():
+    with pytest.raises(asc_gym.AscError, match="an RB costs 1e-06"):
         under_interference(asc_gym.generate_scenario(0, weight=1e-5, **SMALL), [0] * 8)
+
+
+def test_a_static_scenario_gets_the_floor_of_the_environments():
+    scenario = asc_gym.generate_scenario(0)
+    association = scenario.channel_gain.argmax(axis=1)
+    as_played = under_interference(asc_gym.InterferenceScenario(scenario), association).total_utility
+    assert under_interference(scenario, association).total_utility == as_played

@@ -32,7 +32,9 @@ def test_a_seed_fixes_every_random_field():
 def test_each_parameter_changes_the_scenario(name):
     base = asc_gym.ScenarioGenerator(hotspots=4, channel="umi" if name == "carrier_hz" else "paper")
     special = {"resource_blocks": 7, "min_distance_m": 200, "n_devices": 9, "n_stations": 9, "n_applications": 9}
-    value = (special | {"hotspots": 1, "min_accuracy": 0.5}).get(name) or np.multiply(getattr(base, name), 0.9).tolist()
+    value = (special | {"hotspots": 1, "min_accuracy": 0.5, "shadowing_db": 5}).get(name) or np.multiply(
+        getattr(base, name), 0.9
+    ).tolist()
     changed = dataclasses.replace(base, **{name: value})
     assert fingerprint(changed.draw(np.random.default_rng(0))) != fingerprint(base.draw(np.random.default_rng(0)))
 
@@ -106,7 +108,7 @@ def test_files_round_trip(tmp_path, scenario):
 @pytest.mark.parametrize(
     ("change", "complaint"),
     [
-        (lambda d: d.update(format=2), "format 2 is newer"),
+        (lambda d: d.update(format=2), "format 2 needs the field movement"),
         (lambda d: d.pop("max_delay_s"), "missing field max_delay_s"),
         (lambda d: d["devices"][2].update(gama=1), r"devices\[2\].*did you mean 'gamma'"),
         (lambda d: d["devices"][2].update(gamma="1e-28"), r"devices: gamma\[2\]"),

@@ -1,7 +1,6 @@
 """`SymbolApplication` and its scheduler."""
 
 import dataclasses
-import json
 
 import numpy as np
 import pandas as pd
@@ -147,15 +146,10 @@ def test_tensors_and_frames_are_taken():
 @pytest.mark.parametrize(
     "app", [CODEC, "fashion-mnist", asc_gym.MeasuredApplication([1e6], [1e3], [0.85], raw_bits=1e5)]
 )
-def test_it_is_saved_in_format_4(generate, app, tmp_path):
+def test_it_is_saved_whole(generate, app, tmp_path):
     scenario = generate(applications=[app], **SMALL)
     asc_gym.save_scenario(scenario, path := tmp_path / "scenario.json")
     assert asc_gym.load_scenario(path) == scenario
-    document = json.loads(path.read_text())
-    assert document["format"] == 4
-    path.write_text(json.dumps(document | {"format": 3}))
-    with pytest.raises(AscError, match=r"applications\[0\]: unknown field"):
-        asc_gym.load_scenario(path)
 
 
 def test_the_shipped_codec_is_its_file():

@@ -1,7 +1,6 @@
 """`min_accuracy` and the threshold utility."""
 
 import dataclasses
-import json
 
 import numpy as np
 import pytest
@@ -46,17 +45,23 @@ def test_the_check_notices_a_device_below_the_minimum():
 def test_only_the_default_follows_the_utility():
     def minima(**options):
         scenario = asc_gym.generate_scenario(**SMALL, **options)
-        return [dataclasses.replace(scenario, utility=name).min_accuracy for name in ("general", "threshold")]
+        return [dataclasses.replace(scenario, utility=name).accuracy_floor for name in ("general", "threshold")]
 
     assert minima() == minima(utility="threshold") == [0, 0.8]
     assert minima(min_accuracy=0) == [0, 0]
     assert asc_gym.generate_mobile_scenario(utility="threshold", **MOBILE).handover_cost == 0.5
 
 
-@pytest.mark.parametrize("options", [{"min_accuracy": 0.3}, {"utility": "threshold", "min_accuracy": 0}])
-def test_a_file_keeps_the_minimum(options, tmp_path):
-    asc_gym.save_scenario(scenario := asc_gym.generate_scenario(**SMALL, **options), path := tmp_path / "s.json")
-    assert (json.loads(path.read_text())["format"], asc_gym.load_scenario(path)) == (3, scenario)
+@pytest.mark.parametrize("channel", ["paper", "umi"])
+@pytest.mark.parametrize("utility", ["concave", "threshold"])
+@pytest.mark.parametrize("given", [None, 0, 0.3, 0.8])
+def test_a_file_keeps_the_minimum_and_whether_it_was_given(channel, utility, given, tmp_path):
+    scenario = asc_gym.generate_scenario(channel=channel, utility=utility, min_accuracy=given, **SMALL)
+    asc_gym.save_scenario(scenario, path := tmp_path / "s.json")
+    loaded = asc_gym.load_scenario(path)
+    assert (loaded, loaded.min_accuracy) == (scenario, given)
+    coupled_floor = {"concave": 0.5, "threshold": 0.8}[utility] if given is None else given
+    assert asc_gym.InterferenceScenario(loaded).min_accuracy == coupled_floor
 
 
 def test_a_minimum_that_nobody_reaches_is_named():

@@ -91,7 +91,6 @@ def test_what_cannot_work_is_refused(options, complaint):
 @given(mobile_scenarios())
 def test_a_saved_episode_loads_whole(tmp_path_factory, scenario):
     asc_gym.save_scenario(scenario, path := tmp_path_factory.mktemp("files") / "episode.json")
-    assert json.loads(path.read_text())["format"] == (3 if scenario.min_accuracy else 2)
     assert asc_gym.load_scenario(path) == scenario
 
 
@@ -105,8 +104,8 @@ def test_a_saved_episode_loads_whole(tmp_path_factory, scenario):
             r"channel_gain\[2\]\[0\]\[0\]",
         ),
         (lambda file: file["devices"][0].update(x_m=1), "must repeat"),
-        (lambda file: file.update(format=1), "unknown field 'movement'"),
-        (lambda file: file.update(format=5), "upgrade"),
+        (lambda file: file.update(format=1), "format 1 cannot have it"),
+        (lambda file: file.update(format=6), "upgrade"),
     ],
 )
 def test_a_damaged_episode_file_names_the_cause(tmp_path, damage, complaint):
