@@ -24,7 +24,7 @@ from asc_gym.oracles import best_known
 from asc_gym.scenario import UTILITIES
 from asc_gym.tasks import Yardstick, task_of
 
-SUITES = ("small-v1", "default-v1", "sparse-v1", "large-v1", "large-v2", "mobile-v1", "transfer-v1", "interference-v1")
+SUITES = ("small-v1", "default-v1", "sparse-v1", "large-v2", "mobile-v1", "transfer-v1", "interference-v1")
 FOLDER = Path(__file__).parent / "suites"
 
 # A suite's name tells a type checker what `evaluate` returns. A name without a version means v1.
@@ -35,8 +35,6 @@ PlainSuiteName = Literal[
     "default-v1",
     "sparse",
     "sparse-v1",
-    "large",
-    "large-v1",
     "large-v2",
     "mobile",
     "mobile-v1",

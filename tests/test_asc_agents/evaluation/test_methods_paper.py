@@ -96,7 +96,7 @@ def test_every_output_names_its_split(split, workdir, capsys):
     ("arguments", "cause"),
     [
         ({"split": "valid"}, "did you mean 'validation'"),
-        ({"split": "validation", "suite": "large-v1"}, "has no validation split"),
+        ({"split": "validation", "suite": "large-v2"}, "has no validation split"),
         ({"split": "validation", "scenario": asc_gym.generate_scenario(**SMALL)}, "a fixed scenario"),
     ],
 )

@@ -64,7 +64,7 @@ def test_the_agents_for_codecs_are_good(env_id, floor):
     ("name", "utility"),
     [
         *itertools.product(["small-v1", "default-v1", "sparse-v1"], UTILITIES),
-        *itertools.product(["large-v1", "large-v2"], ["concave", "general"]),
+        *itertools.product(["large-v2"], ["concave", "general"]),
     ],
 )
 def test_suites_keep_their_scenarios_and_optima(name, utility):
@@ -74,7 +74,7 @@ def test_suites_keep_their_scenarios_and_optima(name, utility):
         again = suite.prove(suite.env_of(stored), stored["options"], utility, entry["seed"], 60)
         assert again["proved"]
         assert entry["best"] * (1 - 1e-8) <= again["best"] <= entry["upper_bound"] * (1 + 1e-8)
-    assert name == "large-v1" or all(entry["proved"] for entry in stored[utility])
+    assert all(entry["proved"] for entry in stored[utility])
 
 
 def test_the_large_suite_bounds_the_threshold_utility():
@@ -133,7 +133,11 @@ def test_python_plays_a_suite_and_refuses_what_would_be_dropped():
     for options, complaint in [
         ({"utility": "general"}, "without a suite"),
         ({"suite": "small", "seeds": [1]}, "cannot apply"),
-        ({"suite": "large-v1", "utility": "threshold"}, "no yardsticks for the threshold utility"),
+        (
+            {"suite": "interference-v1", "utility": "general", "env": "ASC-Interference-v0"},
+            "no yardsticks for the general",
+        ),
+        ({"suite": "large-v1"}, "did you mean 'large-v2'"),
     ]:
         with pytest.raises(asc_gym.AscError, match=complaint):
             evaluate(["strongest"], **options)
