@@ -38,8 +38,6 @@ class Recipe:
     """Further arguments of SB3's algorithm."""
     from_sb3: bool = True
     """False for the learners of our own, which `training.trainer` finds by their network."""
-    tunable: Mapping[str, str] = field(default_factory=dict)
-    """For a shipped agent that this algorithm cannot train, the one that `--init` takes instead."""
 
 
 def mlp_recipes(ppo_discount: float) -> dict[str, Recipe]:

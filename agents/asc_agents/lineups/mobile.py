@@ -28,7 +28,6 @@ _PER_DEVICE = Recipe(
     rollout_steps=24_000,
     segment_steps=2_000_000,
     reward_scale=1,
-    tunable={"ppo": "ppo-plain"},
 )
 _PER_DEVICE_MLP = replace(_PER_DEVICE, network="mlp", discount=0.93)
 _TEMPORAL_DIFFERENCES = Recipe(

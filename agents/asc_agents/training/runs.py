@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,6 @@ from typing import TYPE_CHECKING, Literal, Unpack, overload
 import cloudpickle
 
 from asc_agents.learning.files import LATEST, RUN_FILE, locate_agent, seed_runs
-from asc_agents.lineups.table import lineup_of
 from asc_agents.policies.interface import Policy
 from asc_agents.registry import make_policy
 from asc_agents.support.seeds import MAX_RUN_SEEDS, RUN_SEEDS, listed_seeds
@@ -238,9 +236,8 @@ def _planned(folder: Path, given: Mapping[str, object], begun_folders: list[Path
 def _resumed_settings(folder: Path, given: Mapping[str, object], source: Source) -> Settings:
     """Return the stored settings with the user's changes, unless these or the scenarios would make it another run."""
     stored, scenario_notes = run_folder.read_run(folder)
+    given = {name: value for name, value in given.items() if value is not None}
     for name, value in given.items():
-        if name == "reward" and value == Settings.reward:  # the default stands for the task's own
-            value = lineup_of(stored.env).training_reward
         stored_value = getattr(stored, name)
         if name not in FREE_ON_RESUME and value != stored_value:
             raise AscError(f"{folder} was trained with {name} {stored_value}, so it cannot resume with {value}")
@@ -333,12 +330,7 @@ def _initial_agent(settings: Settings, source: Source) -> "Agent | None":
 
     if not settings.init:
         return None
-    name = settings.recipe.tunable.get(settings.init, settings.init)
-    if name != settings.init:
-        logging.getLogger("asc_gym").warning(
-            "%s cannot train the shipped %s, so this run starts from %s", settings.algo, settings.init, name
-        )
-    return load_agent(locate_agent(name, settings.env, source.utility))
+    return load_agent(locate_agent(settings.init, settings.env, source.utility))
 
 
 # Fit

@@ -11,7 +11,7 @@ from asc_agents.support.seeds import RUN_SEEDS
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Domain, Source, checked_number
 from asc_gym.support.storage import PathLike
-from asc_gym.tasks import TASKS
+from asc_gym.tasks import TASKS, task_of
 
 
 def _training_rewards() -> tuple[str, ...]:
@@ -50,7 +50,7 @@ class SettingsKeywords(TypedDict, total=False):
     algo: str
     steps: int | None
     seed: int
-    reward: str
+    reward: str | None
     mix: str
     init: PathLike | None
     n_envs: int | None
@@ -78,8 +78,8 @@ class Settings:
     takes a few minutes."""
     seed: int = 0
     """Fixes the initial weights, the exploration and the training scenarios."""
-    reward: Reward = "priced"
-    """The training reward. ASC-Mobile-v0 has only the last three, and regret takes the place of priced. Coupled
+    reward: Reward | None = None
+    """The training reward, by default priced. ASC-Mobile-v0 has only the last three, and takes regret. Coupled
     interference has only marginal."""
     mix: Literal["auto", "none", "small", "wide"] = "auto"
     """What to train on. none: the scenario as given. small: 40% of it, at the same density. wide: many sizes, loads,
@@ -108,14 +108,14 @@ class Settings:
 
     def _check_each_value(self) -> None:
         """Refuse unknown names and numbers out of range, and store each value in its plain form."""
-        lineup = lineup_of(self.env)
+        task = task_of(self.env)
         hints = get_type_hints(Settings)
-        for name in ("algo", "reward", "mix"):
+        for name in ("algo", "mix"):
             require_known(name, getattr(self, name), get_args(hints[name]))
+        if self.reward is not None:
+            require_known(f"reward for {self.env}", self.reward, (task.per_device or task).rewards)
 
         values = vars(self)  # the way to write to a frozen dataclass
-        if self.reward == Settings.reward:
-            values["reward"] = lineup.training_reward
         for name, domain in _DOMAINS.items():
             may_be_open = getattr(Settings, name) is None
             if values[name] is None and may_be_open:
@@ -132,7 +132,7 @@ class Settings:
         for name in ("discount", "entropy_weight"):
             if getattr(self, name) is not None and getattr(self.recipe, name) is None:
                 raise AscError(f"{name} would have no effect: {self.algo} has none")
-        if not self.recipe.from_sb3 and self.reward != lineup.training_reward:
+        if not self.recipe.from_sb3 and self.reward not in (None, lineup.training_reward):
             raise AscError(f"reward would have no effect: {self.algo} learns from labels")
         if self.mix in ("small", "wide") and self.one_size:
             raise AscError(f"mix {self.mix!r} changes the size, but {self.algo} plays one size only")
@@ -161,6 +161,7 @@ class Settings:
         most_envs = max(_FEWEST_DEFAULT_ENVS, _LINKS_IN_ALL_ENVS // (n_devices * n_stations))
         defaults = {
             "steps": recipe.steps,
+            "reward": lineup_of(self.env).training_reward,
             "n_envs": min(recipe.n_envs, most_envs),
             "learning_rate": learning_rate,
             "discount": recipe.discount,

@@ -69,17 +69,7 @@ def test_sb3_refuses_a_run_of_td_and_names_the_algorithm(tmp_path):
         train(tmp_path, env=ID, init=str(PRETRAINED / "mobile-concave"), steps=1)
 
 
-def test_sb3_still_fine_tunes_from_the_name_ppo(tmp_path, caplog):
-    train(
-        tmp_path,
-        asc_gym.MobileScenarioGenerator(**MOBILE),
-        steps=1,
-        n_envs=1,
-        init="ppo",
-        **TD | {"algo": "maskable-ppo"},
-    )
-    assert (
-        make_policy(tmp_path / "initial").digest()[:32]
-        == make_policy("ppo-plain").chosen_for(ID, "concave").digest()[:32]
-    )
-    assert "starts from ppo-plain" in caplog.text
+def test_sb3_does_not_fine_tune_another_agent_than_the_one_named(tmp_path):
+    options = TD | {"algo": "maskable-ppo", "steps": 1, "n_envs": 1, "init": "ppo"}
+    with pytest.raises(asc_gym.AscError, match="use --algo td"):
+        train(tmp_path, asc_gym.MobileScenarioGenerator(**MOBILE), **options)
