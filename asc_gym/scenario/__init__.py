@@ -19,6 +19,13 @@ from asc_gym.scenario.channels.channel import Channel, Luck
 from asc_gym.scenario.channels.path_loss import NO_LINK_DB, OwnPathLoss
 from asc_gym.scenario.extended import AnyScenario, ExtendedScenario, network_of
 from asc_gym.scenario.futures.arrivals import with_sampled_devices
+from asc_gym.scenario.generating.splits import (
+    FIRST_TRAINING_SEED,
+    FIRST_VALIDATION_SEED,
+    RESERVED_TEST_SEEDS,
+    TEST,
+    VALIDATION,
+)
 from asc_gym.scenario.generator import Source, can_vary
 from asc_gym.scenario.limits import MAX_BLOCKS, MAX_DEVICES, MAX_TABLE_ENTRIES
 from asc_gym.scenario.model import service_area
@@ -29,11 +36,16 @@ from asc_gym.scenario.utility import UTILITIES, Utility, to_utility
 __all__ = [
     "DEFAULT_DECORRELATION_M",
     "DEFAULT_SHADOWING_DB",
+    "FIRST_TRAINING_SEED",
+    "FIRST_VALIDATION_SEED",
     "MAX_BLOCKS",
     "MAX_DEVICES",
     "MAX_TABLE_ENTRIES",
     "NO_LINK_DB",
+    "RESERVED_TEST_SEEDS",
+    "TEST",
     "UTILITIES",
+    "VALIDATION",
     "AnyScenario",
     "Channel",
     "Domain",

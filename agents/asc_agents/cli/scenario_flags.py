@@ -109,8 +109,7 @@ class ScenarioFlags(_EveryTasksParameters):
     trace_time_format: str | None = None
     """Mobile: day-first or month-first; a unit such as ms or days; or a pattern for Python's strptime."""
     trace_period_s: tuple[float, float] | None = None
-    """Mobile: use only the times from the first number to the second, to keep training and test windows apart.
-    Dates count in Unix seconds."""
+    """Mobile: use only the times from the first number to the second. Dates count in Unix seconds."""
     trace_max_gap_s: float | None = None
     """Mobile: a WD is absent between two samples that lie further apart."""
 

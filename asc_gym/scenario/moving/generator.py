@@ -11,6 +11,7 @@ from asc_gym.scenario.channels.dynamics import Dynamics
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.channels.urban import Urban
 from asc_gym.scenario.generating.options import ScenarioOptions
+from asc_gym.scenario.generating.splits import split_of
 from asc_gym.scenario.generator import ScenarioGenerator, make_generator, seeded
 from asc_gym.scenario.limits import check_episode_size
 from asc_gym.scenario.model import Scenario
@@ -28,7 +29,8 @@ class MobileScenarioGenerator(MobileParameters, ScenarioGenerator):
     """A distribution over episodes. Without a `trace`, slot 0 is what `ScenarioGenerator` draws from the same seed.
 
     A trace, as `load_trace` returns, replaces the devices' positions and movement. Each episode is a window of it, in
-    which up to `n_devices` of its devices play.
+    which up to `n_devices` of its devices play. The seeds 0 to 999 play its last third, validation seeds its second,
+    and every other episode its first.
     """
 
     trace: Trace | None = None
@@ -68,10 +70,11 @@ class MobileScenarioGenerator(MobileParameters, ScenarioGenerator):
 
     def draw(self, rng: np.random.Generator) -> MobileScenario:  # type: ignore[override]
         """Draw one episode."""
+        split = split_of(rng)
         first, shadowing = self.draw_with_shadowing(rng)
         # With a stream for each, the number of slots has no effect on the main stream.
         movement_seed, channel_seed = rng.integers(_SEED_LIMIT, size=2)
-        x_m, y_m, present = self._draw_movement(first, np.random.default_rng(movement_seed))
+        x_m, y_m, present = self._draw_movement(first, np.random.default_rng(movement_seed), split)
         dynamics = self._dynamics_of(first.channel)
         channel_rng = np.random.default_rng(channel_seed)
         gains = dynamics.gains_along(x_m, y_m, present, first.stations, Luck(shadowing), channel_rng)
@@ -86,12 +89,12 @@ class MobileScenarioGenerator(MobileParameters, ScenarioGenerator):
             dynamics=dynamics,
         )
 
-    def _draw_movement(self, first: Scenario, rng: np.random.Generator) -> Window:
+    def _draw_movement(self, first: Scenario, rng: np.random.Generator, split: str) -> Window:
         radio_map = self.channel if isinstance(self.channel, RadioMap) else None
         if self.trace is None:
             return draw_walks(self, first.devices, self._square_side_m, radio_map, rng)
         reaches = radio_map.reaches if radio_map else None
-        return self.trace.window(rng, self.n_slots, self.slot_s, first.n_devices, reaches)
+        return self.trace.window(rng, split, self.n_slots, self.slot_s, first.n_devices, reaches)
 
     def _dynamics_of(self, channel: Channel) -> Dynamics:
         decorrelation_m = self.decorrelation_m

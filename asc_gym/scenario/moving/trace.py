@@ -11,6 +11,7 @@ import numpy as np
 
 from asc_gym.errors import AscError
 from asc_gym.scenario.layout import Frame
+from asc_gym.scenario.moving.stretches import stretch_of, thirds_of
 
 _FIX = np.dtype([("time_s", np.float64), ("device", np.uint64), ("x_m", np.float64), ("y_m", np.float64)])
 SAMPLE = np.dtype([*_FIX.descr, ("follows_break", np.bool_)])
@@ -144,32 +145,45 @@ class Trace:
             )
 
     def window(
-        self, rng: np.random.Generator, n_slots: int, slot_s: float, n_devices: int, reaches: Reaches | None = None
+        self,
+        rng: np.random.Generator,
+        split: str,
+        n_slots: int,
+        slot_s: float,
+        n_devices: int,
+        reaches: Reaches | None = None,
     ) -> Window:
-        """Draw a stretch of the trace in which somebody stays in the square.
+        """Draw an episode's part of the split's stretch, in which somebody stays in the square.
 
         If it has more than `n_devices` devices, a random subset plays. With `reaches`, a device is also absent wherever
         no station reaches it.
         """
+        stretch = stretch_of(split, self.thirds(slot_s), n_slots)
         for _ in range(_MAX_WINDOWS_TRIED):
-            times = self._draw_times(rng, n_slots, slot_s)
+            times = self._draw_times(rng, stretch, n_slots, slot_s)
             window = self._draw_tracks(times, n_devices, rng, reaches)
             if _somebody_stays(window.present):
                 return window
         place = "the square, where a station reaches," if reaches else "the square"
         raise AscError(
-            f"no device of the trace stays in {place} from one slot to the next; "
+            f"in the trace's part for {split}, no device stays in {place} from one slot to the next; "
             f"is max_gap_s (--trace-max-gap-s), {self.max_gap_s:g}, too short?"
         )
 
-    def _draw_times(self, rng: np.random.Generator, n_slots: int, slot_s: float) -> np.ndarray:
-        """Draw the times of an episode's slots, around a moment at which somebody is in the square."""
-        length_s = (n_slots - 1) * slot_s
-        middle_s = rng.choice(self._busy_s) + _BIN_S * rng.random()
-        # An episode starts a whole number of slots after the trace does.
-        centred_start = round((middle_s - length_s / 2 - self.first_s) / slot_s)
-        latest_start = max((self.last_s - self.first_s - length_s + _SAME_TIME_S) // slot_s, 0)
-        start = np.clip(centred_start, 0, latest_start)
+    def thirds(self, slot_s: float) -> dict[str, range]:
+        """Return the slots of each split. Slot 0 is at the start of the trace."""
+        busy_seconds = (self._busy_s[:, None] + np.arange(_BIN_S + 1)).ravel()
+        busy_seconds = np.unique(busy_seconds.clip(self.first_s, self.last_s))
+        return thirds_of((busy_seconds - self.first_s + _SAME_TIME_S) // slot_s)
+
+    def _draw_times(self, rng: np.random.Generator, stretch: range, n_slots: int, slot_s: float) -> np.ndarray:
+        """Draw the times of an episode's slots in a stretch, around a moment at which somebody is in the square."""
+        from_s, until_s = self.first_s + slot_s * np.array([stretch.start, stretch.stop])
+        is_in_stretch = (self._busy_s + _BIN_S > from_s) & (self._busy_s < until_s)
+        busy_s = self._busy_s[is_in_stretch] if is_in_stretch.any() else [from_s]
+        middle_s = rng.choice(busy_s) + _BIN_S * rng.random()
+        centred_start = round((middle_s - self.first_s) / slot_s - (n_slots - 1) / 2)
+        start = np.clip(centred_start, stretch.start, stretch.stop - n_slots)
         return self.first_s + slot_s * (start + np.arange(n_slots))
 
     def _draw_tracks(

@@ -18,7 +18,7 @@ def lines(header, rows):
 
 def present(trace, n_slots):
     """A row for each slot, and a column for each device that appears."""
-    window = trace.window(np.random.default_rng(0), n_slots, 1.0, 50).present
+    window = trace.window(np.random.default_rng(0), "test", n_slots, 1.0, 50).present
     return window[:, window.any(axis=0)]
 
 
@@ -281,4 +281,8 @@ def test_a_column_that_changes_what_the_ids_or_times_mean_is_asked_about(file, h
     path = file("\n".join([header, *rows]))
     with pytest.raises(AscError, match=cause):
         asc_gym.load_trace(path, LAYOUT)
-    assert asc_gym.load_trace(path, LAYOUT, columns=columns).window(np.random.default_rng(0), 5, 1.0, 3).present.any()
+    assert (
+        asc_gym.load_trace(path, LAYOUT, columns=columns)
+        .window(np.random.default_rng(0), "test", 5, 1.0, 3)
+        .present.any()
+    )

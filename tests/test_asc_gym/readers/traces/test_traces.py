@@ -143,7 +143,7 @@ def test_episodes_draw_windows_and_devices_and_skip_empty_times(load):
     assert {len(episode) for episode in drawn} == {2}
     assert len({str(episode) for episode in drawn}) > 15
     late = load(as_csv(rows), period_s=(30, 50))
-    assert min(tracks(late, seed=seed)[0][0][0] for seed in range(10)) == 30
+    assert min(tracks(late, seed=seed)[0][0][0] for seed in range(10)) >= 30
 
 
 def test_a_trace_travels_to_other_processes_by_its_file(load, tmp_path):
