@@ -49,7 +49,7 @@ class AscEnv(EpisodeView, gym.Env):
     every reset and step: `total_utility` (float) and `invalid_action` (bool).
 
     `reset(options={"scenario": scenario})` plays that scenario for one episode. It must fit the environment's spaces,
-    and in a vector environment its N, M and largest RB count. Any other `reset` option is ignored with a warning.
+    and in a vector environment its N, M and largest RB count. Any other `reset` option is refused.
 
     An episode is never truncated. An association is final, and RBs are reallocated exactly after each one.
     `reset(seed=s)` plays `generate_scenario(seed=s)`.

@@ -40,6 +40,7 @@ from asc_gym.scenario.streams import PLACES, WEIGHT, random_indices, side_stream
 from asc_gym.scenario.utility import Utility, check_utility, floor_for
 
 _CURVE_FIELDS = tuple(FittedApplication.__dataclass_fields__)
+_LARGEST_GAMMA = 1e-3  # one cycle at 1 MHz would cost a gigajoule
 _Generator = TypeVar("_Generator", bound="ScenarioGenerator")
 
 
@@ -229,6 +230,7 @@ class ScenarioGenerator(Parameters):
         self._resolve_sizes()
         self._refuse_idle_options()
         self._refuse_range_of_raw_bits()
+        self._refuse_discount_as_gamma()
         check_size(*self.shape, self.max_blocks)
         check_utility(self.utility, floor_for(self.utility, self.min_accuracy), self.top_accuracy)
 
@@ -274,6 +276,13 @@ class ScenarioGenerator(Parameters):
     def _refuse_range_of_raw_bits(self) -> None:
         if self.applications and self.raw_bits != ScenarioGenerator.raw_bits and np.ptp(self.raw_bits) > 0:
             raise AscError(f"beside a measured table, raw_bits must be one number, not the range {self.raw_bits}")
+
+    def _refuse_discount_as_gamma(self) -> None:
+        if np.max(self.gamma) > _LARGEST_GAMMA:
+            raise AscError(
+                f"gamma is the energy coefficient of a device's chip, about 1e-28, and cannot be {self.gamma}. "
+                "For the discount of training, give --discount, or in Python `discount` or your algorithm's own option"
+            )
 
     def _idle_options(self) -> dict[str, str]:
         """Return the options that the others leave without an effect, each with the reason."""

@@ -4,7 +4,6 @@ Only the public functions that take several types, such as `solve_optimal` and `
 """
 
 import dataclasses
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -83,7 +82,7 @@ def split_observation(observation: Mapping[str, ArrayT] | ArrayT, env_id: str | 
     In ASC-v0, `split_observation(observation)["links"]["gain"]` has shape (N, M).
 
     `env_id` is needed only where two views give one length, such as a packing view with 7 candidates and a compact
-    view with 9. Without it, a warning asks for it, and the observation is split as that of the older id.
+    view with 9. Without it, such an observation is refused.
     """
     tasks = TASKS if env_id is None else {env_id: task_of(env_id)}
     splits = {own_id: features for own_id, task in tasks.items() if (features := task.split(observation)) is not None}
@@ -97,9 +96,8 @@ def split_observation(observation: Mapping[str, ArrayT] | ArrayT, env_id: str | 
 
     first_id, *other_ids = (own_id for own_id, features in splits.items() if not is_within_another(set(features)))
     if other_ids:
-        warnings.warn(
-            f"this observation fits {' and '.join([first_id, *other_ids])}, and is split as the first; "
-            "say which it is with split_observation(observation, env_id)",
-            stacklevel=2,
+        raise AscError(
+            f"this observation fits {' and '.join([first_id, *other_ids])}; "
+            "say which it is with split_observation(observation, env_id)"
         )
     return splits[first_id]

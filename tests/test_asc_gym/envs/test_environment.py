@@ -151,8 +151,8 @@ def test_reset_refuses_a_scenario_that_changes_the_spaces():
 
 
 @pytest.mark.parametrize("make", [gym.make, gym.make_vec])
-def test_a_misspelt_reset_option_warns(make):
-    with pytest.warns(UserWarning, match="did you mean 'scenario'"):
+def test_a_misspelt_reset_option_is_refused(make):
+    with pytest.raises(asc_gym.AscError, match="did you mean 'scenario'"):
         make("ASC-v0", **SMALL).reset(options={"senario": None})
 
 
@@ -169,7 +169,7 @@ def test_an_observation_that_two_views_could_give_is_split_by_its_id():
     observation, _ = gym.make("ASC-Packing-v0", candidates=7).reset(seed=0)
     packing = asc_gym.split_observation(observation, "ASC-Packing-v0")
     assert {len(values) for values in packing["candidates"].values()} == {7}
-    with pytest.warns(UserWarning, match="say which it is"):
+    with pytest.raises(asc_gym.AscError, match="say which it is"):
         asc_gym.split_observation(observation)
     with pytest.raises(asc_gym.AscError, match="ASC-v0 has no observation like"):
         asc_gym.split_observation(observation, "ASC-v0")

@@ -6,7 +6,6 @@ import gc
 import json
 import pickle
 import tracemalloc
-import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -108,8 +107,9 @@ def test_the_compact_view_shows_the_full_tasks_features_of_three_stations():
 def test_no_released_view_is_split_as_this_one():
     for candidates in range(1, 20):
         observation, _ = gym.make("ASC-Online-Compact-v0", candidates=candidates, **SMALL).reset(seed=0)
-        with warnings.catch_warnings(action="ignore"):
-            assert list(split_observation(observation)) == ["candidates", "progress"]
+        for env_id in INTERFERENCE_IDS:
+            with pytest.raises(asc_gym.AscError, match="has no observation like"):
+                split_observation(observation, env_id)
 
 
 @both
