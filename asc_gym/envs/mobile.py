@@ -172,6 +172,10 @@ class MobileEnv(gym.Env):
         """Whether no slot is left to play."""
         return self._episode.remaining == 0
 
+    def action_masks(self) -> np.ndarray:
+        """Return True for each device and station, in one row. sb3-contrib looks for this method."""
+        return np.ones(self.n_devices * self.n_stations, np.bool_)
+
     def network_observation(self) -> dict[str, np.ndarray]:
         """Return what the whole network's agent sees now."""
         self._episode.require_started()

@@ -136,6 +136,10 @@ class OwnStateEnv(gym.Env):
         _, episode = self._started()
         return episode
 
+    @property
+    def ended(self) -> bool:
+        return self.episode.ended
+
     def action_masks(self) -> np.ndarray:
         """Return True for each action. sb3-contrib looks for this method."""
         return np.ones(gym.spaces.flatdim(self.action_space), np.bool_)
@@ -168,7 +172,7 @@ class OwnStateEnv(gym.Env):
 
 
 class OwnStateVectorEnv(gym.vector.SyncVectorEnv):
-    """Several `OwnStateEnv`, with the options and attributes that the static tasks' vector environment has."""
+    """Several single environments, with the options and attributes that the static tasks' vector environment has."""
 
     closed = True  # until it is built, because Gymnasium may close one whose options were refused
 
@@ -198,7 +202,7 @@ class OwnStateVectorEnv(gym.vector.SyncVectorEnv):
         contents_of(states, envs[0]._kind, self.num_envs)  # so that no copy changes if one state is refused
         observations = [env.set_state(state) for env, state in zip(envs, states, strict=True)]
         # Gymnasium has no public way to say which copies wait for their autoreset.
-        self._autoreset_envs = np.array([env.episode.ended for env in envs])
+        self._autoreset_envs = np.array([env.ended for env in envs])
         space = self.single_observation_space
         batch: Observation = create_empty_array(space, self.num_envs)
         return concatenate(space, observations, batch)

@@ -17,42 +17,6 @@ _OWN_CLASSES = {
 }
 
 
-class _SyncOptions(dict[str, Any]):
-    """The `kwargs` in the spec of an id that uses Gymnasium's own vector environments, such as ASC-Mobile-v0.
-
-    They give `gym.make_vec` two things that our native vector environments have: the option `autoreset_mode`, and the
-    limit on a batch's size. A vector entry point could do that, but Gymnasium would then refuse the `wrappers` and
-    `vector_kwargs` that users' programs pass. So this dict follows what `make_vec` does with a copy of it:
-
-    1. It pops "num_envs" and "vector_kwargs", with the caller's values as defaults. `pop` remembers both.
-    2. It adds the caller's other options. `update` then moves `autoreset_mode` to the vector environment's arguments,
-       and checks the size.
-
-    `gym.make` pops neither, so there this is a plain dict.
-    """
-
-    num_envs: int | None = None
-    vector_kwargs: dict[str, object] | None = None
-
-    def pop(self, key: str, *default: Any) -> Any:
-        value = super().pop(key, *default)
-        if key == "num_envs":
-            self.num_envs = value
-        if key == "vector_kwargs":
-            # `make_vec` gets a copy, so that `update` can add to it and leave the caller's dict alone.
-            self.vector_kwargs = dict(value)
-            return self.vector_kwargs
-        return value
-
-    def update(self, *options: Any, **more: Any) -> None:
-        super().update(*options, **more)
-        if self.vector_kwargs is not None and "autoreset_mode" in self:
-            self.vector_kwargs["autoreset_mode"] = self.pop("autoreset_mode")
-        if self.num_envs is not None:
-            with gymnasium.make(self["env_id"], **self) as example:
-                example.get_wrapper_attr("require_room_for")(self.num_envs)
-
-
 def register_all() -> None:
     """Tell Gymnasium how to make every id of the table."""
     for env_id in TASKS:
@@ -65,8 +29,6 @@ def register(env_id: str) -> None:
     if env_id in _OWN_CLASSES:
         single, vector = _OWN_CLASSES[env_id]
         gymnasium.register(env_id, entry_point=single, vector_entry_point=vector)
-    elif task.vector_entry_point is None:
-        gymnasium.register(env_id, entry_point=task.entry_point, kwargs=_SyncOptions(env_id=env_id))
     else:
         gymnasium.register(
             env_id, entry_point=task.entry_point, vector_entry_point=task.vector_entry_point, kwargs={"env_id": env_id}

@@ -2,7 +2,7 @@
 
 The native vector environment gives the same trajectories as single ones. `autoreset_mode` takes each of Gymnasium's
 modes, by default next-step. `get_attr` and `call` answer for each copy, `set_attr` is refused, and `close()` ends the
-threads. `ASC-Mobile-v0` takes the same options, and uses Gymnasium's `SyncVectorEnv`.
+threads. The mobile and the interference ids take the same options, and build on Gymnasium's `SyncVectorEnv`.
 
 In `ASC-v0`, the last mask of an episode is empty. Next-step autoreset still asks for an action there, which it ignores,
 and a masked softmax gives NaN. With same-step autoreset, a policy never gets that observation:

@@ -138,8 +138,7 @@ class Task(Generic[ScenarioT, PlanT]):
     # How an episode is made
 
     entry_point: ClassVar[str] = "asc_gym.envs.own_state:OwnStateEnv"
-    vector_entry_point: ClassVar[str | None] = "asc_gym.envs.own_state:OwnStateVectorEnv"
-    """None leaves `make_vec` to Gymnasium's own vector environments."""
+    vector_entry_point: ClassVar[str] = "asc_gym.envs.own_state:OwnStateVectorEnv"
     is_batched: ClassVar[bool] = False
     """Whether compiled code steps many episodes at once, which all have the same length."""
 

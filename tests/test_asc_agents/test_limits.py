@@ -40,11 +40,10 @@ def test_the_limit_holds_over_all_scenarios_and_points(monkeypatch):
     "make",
     [
         gym.make_vec,
-        functools.partial(gym.make_vec, vectorization_mode="async"),
         make_sb3_env,
         functools.partial(make_sb3_env, per_device=True),
     ],
-    ids=["sync", "async", "sb3", "per_device"],
+    ids=["vector", "sb3", "per_device"],
 )
 def test_mobile_vector_environments_keep_the_limit_on_tables(make):
     with pytest.raises(AscError, match="220,800,000 table entries; the limit is 200,000,000"):

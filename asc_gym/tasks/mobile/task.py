@@ -82,7 +82,6 @@ class MobileTask(Task[MobileScenario, MobileSolution]):
     per_device = MovingDevice()
 
     entry_point = "asc_gym.envs.mobile:MobileEnv"
-    vector_entry_point = None
 
     hides_future = True
     causal = (

@@ -166,7 +166,9 @@ def test_each_copy_answers_as_in_gymnasiums_own(name):
 @pytest.mark.parametrize("mode", AutoresetMode)
 def test_the_mobile_task_takes_the_same_vector_options_and_gymnasiums_own(mode):
     ours = gym.make_vec("ASC-Mobile-v0", 2, autoreset_mode=mode.value, threads=None, **MOBILE)
-    theirs = gym.make_vec("ASC-Mobile-v0", 2, vector_kwargs={"autoreset_mode": mode}, wrappers=[gym.Wrapper], **MOBILE)
+    theirs = gym.make_vec(
+        "ASC-Mobile-v0", 2, "sync", vector_kwargs={"autoreset_mode": mode}, wrappers=[gym.Wrapper], **MOBILE
+    )
     assert ours.autoreset_mode == gym.make_vec(ours.spec).autoreset_mode == mode
     assert_same(trajectory(ours, 7), trajectory(theirs, 7))
 
