@@ -50,12 +50,12 @@ def test_every_form_of_the_environment_plays_it(model, env_id):
 def test_the_forms_for_many_agents_play_it(model):
     network = generator(model, MOBILE_ID)
     agents, envs = asc_gym.parallel_env(scenario=network), make_sb3_env(MOBILE_ID, per_device=True, scenario=network)
-    envs.seed(2)
-    assert_same(list(agents.reset(seed=2)[0].values()), list(envs.reset()))
+    seed, *_ = envs.seed(2)
+    assert_same(list(agents.reset(seed=seed)[0].values()), list(envs.reset()))
     while agents.agents:
         total = agents.step(dict.fromkeys(agents.agents, 1))[4]["device_0"]["total_utility"]
     assert total == pytest.approx(
-        run_episode(gym.make(MOBILE_ID, scenario=network), make_policy("strongest"), 2).total_utility
+        run_episode(gym.make(MOBILE_ID, scenario=network), make_policy("strongest"), seed).total_utility
     )
 
 

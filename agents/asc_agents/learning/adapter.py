@@ -3,36 +3,34 @@
 import itertools
 import time
 from collections.abc import Mapping, Sequence
-from typing import Any, SupportsFloat, cast
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
-from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from asc_agents.learning.device_adapter import DeviceAdapter
 from asc_agents.learning.networks.history import AREA, STATIONS, History
+from asc_agents.learning.training_envs import TrainingEnvs
 from asc_gym.envs import AscVectorEnv, Observation
-from asc_gym.errors import AscError, require_known
+from asc_gym.errors import AscError, UnknownOptionError, require_known
 from asc_gym.scenario import checked_number
 from asc_gym.tasks import axis_lengths, ids_with_device_view, static_task_of, task_of
 
-
-class _Unchosen(int):
-    """Tells the default number of environments from the same number given by the caller.
-
-    None would be plainer, but the released signature has 32.
-    """
-
-
-_DEFAULT_COUNT = _Unchosen(32)
+_DEFAULT_COPIES = 32
+# What SB3's own `make_vec_env` takes, and what stands for it here.
+_ADVICE_ON_SB3S_KEYWORDS = {
+    "n_envs": "write num_envs",
+    "seed": "give the seed to the algorithm, or call seed() on the result",
+    "env_kwargs": "give those options themselves",
+}
 
 
 def make_sb3_env(
     env_id: str = "ASC-v0",
-    num_envs: int = _DEFAULT_COUNT,
+    num_envs: int | None = None,
     *,
     reward_scale: float = 1.0,
     per_device: bool = False,
@@ -40,39 +38,29 @@ def make_sb3_env(
 ) -> VecEnv:
     """Return a vector environment for Stable-Baselines3, masks included. `options` are those of `gym.make`.
 
-    In ASC-Mobile-v0, `per_device` makes each device one copy. `num_envs` then counts networks, and is 1 by default.
+    It has 32 copies by default. In ASC-Mobile-v0, `per_device` makes each device one copy. `num_envs` then counts
+    networks, and is 1 by default.
+
+    Whatever its seed, it draws only training scenarios. To play a test scenario, use `evaluate` or `gym.make`.
 
     It reports episodes as `Monitor` does, and follows `VecEnv`'s interface. Its copies are not separate objects, so
     `set_attr` is refused, and `env_method` has only `action_masks` and `render`.
     """
     env_id = env_id.removeprefix("asc_gym:")
     task = task_of(env_id)
+    for name in options.keys() & _ADVICE_ON_SB3S_KEYWORDS:
+        raise UnknownOptionError(f"make_sb3_env has no option {name}; {_ADVICE_ON_SB3S_KEYWORDS[name]}")
+    if num_envs is None:
+        num_envs = 1 if per_device else _DEFAULT_COPIES
     count = checked_number("num_envs", num_envs)
-    if per_device:
-        if task.per_device is None:
-            raise AscError(f"per_device applies to {' and '.join(ids_with_device_view())}, not to {env_id}")
-        n_networks = 1 if num_envs is _DEFAULT_COUNT else count
-        return DeviceAdapter(env_id, n_networks, reward_scale, options)
-    if task.vector_entry_point is not None:
+    if not per_device:
         return Sb3Adapter(env_id, [{"num_envs": count, **options}], reward_scale)
-    return _separate_copies(env_id, count, reward_scale, options)
+    if task.per_device is None:
+        raise AscError(f"per_device applies to {' and '.join(ids_with_device_view())}, not to {env_id}")
+    return DeviceAdapter(env_id, count, reward_scale, options)
 
 
-def _separate_copies(env_id: str, count: int, reward_scale: float, options: Mapping[str, Any]) -> VecEnv:
-    """Return SB3's own vector environment, for a task that has no native one."""
-
-    def scaled(reward: SupportsFloat) -> float:
-        return reward_scale * float(reward)
-
-    def make_copy() -> gym.Env:
-        return gym.wrappers.TransformReward(Monitor(gym.make(env_id, **options)), scaled)
-
-    with gym.make(env_id, **options) as example:
-        example.get_wrapper_attr("require_room_for")(count)
-    return DummyVecEnv([make_copy] * count)
-
-
-class Sb3Adapter(VecEnv):
+class Sb3Adapter(TrainingEnvs):
     """One or more native vector environments, called groups, whose copies follow one another.
 
     Each entry of `groups` holds the options of one `gym.make_vec`. Smaller groups are padded with zeros to the largest.
@@ -231,10 +219,6 @@ class Sb3Adapter(VecEnv):
             for group in self._groups:
                 answers.extend(self._pad(group, "action_mask", group.action_masks()))
         return [answers[index] for index in self._get_indices(indices)]
-
-    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
-        """Claim SB3's Monitor and no other wrapper, since the adapter reports episodes just as that does."""
-        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
 
 
 def _spaces_of(group: AscVectorEnv) -> tuple[gym.Space, gym.Space]:

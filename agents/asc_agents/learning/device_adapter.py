@@ -6,17 +6,18 @@ from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
-from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
+from asc_agents.learning.training_envs import TrainingEnvs
 from asc_gym.envs import DeviceAgents, DeviceInfo
 from asc_gym.errors import AscError, require_known
 from asc_gym.tasks import task_of
 
 
-class DeviceAdapter(VecEnv):
+class DeviceAdapter(TrainingEnvs):
     """Several networks of N devices side by side. `options` are those of `gym.make`.
 
-    Network k holds copies k N to (k + 1) N - 1. After `seed(s)` it plays the seed s + k.
+    Network k holds copies k N to (k + 1) N - 1. It plays the seed of copy k.
     """
 
     def __init__(self, env_id: str, n_networks: int, reward_scale: float, options: Mapping[str, Any]) -> None:
@@ -134,7 +135,3 @@ class DeviceAdapter(VecEnv):
         n_actions = int(cast(gym.spaces.Discrete, self.action_space).n)
         n_copies = len(list(self._get_indices(indices)))
         return [np.ones(n_actions, np.bool_)] * n_copies
-
-    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
-        """Claim SB3's Monitor and no other wrapper, since the adapter reports episodes just as that does."""
-        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]

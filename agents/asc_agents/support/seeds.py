@@ -5,6 +5,7 @@ Also the global generators, from which SB3 and many users' policies draw.
 
 import contextlib
 import itertools
+import math
 import random
 import sys
 import threading
@@ -14,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asc_gym.errors import AscError, brief
-from asc_gym.scenario import Domain, checked_number
+from asc_gym.scenario import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED, Domain, checked_number
 
 TEST_SEEDS = Domain(0, 2**64 - 1, whole=True)
 RUN_SEEDS = Domain(0, 2**32 - 1, whole=True)
@@ -22,8 +23,6 @@ MAX_TEST_SEEDS = 1_000_000
 MAX_RUN_SEEDS = 1_000
 
 # A seed's bits, from the highest: its stream, then in training the run's seed, the step and the environment's number.
-_FIRST_VALIDATION_SEED = 1 << 96
-_FIRST_TRAINING_SEED = 2 << 96
 _RUN_SEED_SHIFT = 64
 _STEP_SHIFT = 16
 
@@ -37,13 +36,19 @@ def validation_seeds(count: int) -> list[int]:
 
 
 def validation_seed(index: int) -> int:
-    return _FIRST_VALIDATION_SEED + index
+    return FIRST_VALIDATION_SEED + index
 
 
 def training_seed(run_seed: int, step: int) -> int:
     """Return the first of 65,536 seeds, one per environment. A run resumed at `step` gets new scenarios."""
     run_seed = checked_number("seed", run_seed, RUN_SEEDS)
-    return _FIRST_TRAINING_SEED + (run_seed << _RUN_SEED_SHIFT) + (step << _STEP_SHIFT)
+    return FIRST_TRAINING_SEED + (run_seed << _RUN_SEED_SHIFT) + (step << _STEP_SHIFT)
+
+
+def as_training_seed(seed: int) -> int:
+    """Return a training seed as it is, and for any other the training seed with the same number."""
+    seed = checked_number("seed", seed, Domain(0, math.inf, whole=True))
+    return seed if seed >= FIRST_TRAINING_SEED else FIRST_TRAINING_SEED + seed
 
 
 def listed_seeds(seeds: Iterable[int], limit: int) -> list[int]:

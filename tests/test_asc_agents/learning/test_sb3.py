@@ -14,6 +14,7 @@ import asc_gym
 from asc_agents import SharedPolicy, make_policy, make_sb3_env
 from asc_agents.learning.adapter import Sb3Adapter, WithHistory
 from asc_agents.learning.networks.scoring import as_tensors, remembers
+from asc_agents.support.seeds import training_seed
 from helpers import COMPACT_IDS, ENV_IDS, SMALL, assert_same
 
 
@@ -42,7 +43,7 @@ def test_padding_changes_no_choice(env_id, name):
 @pytest.mark.parametrize("env_id", ENV_IDS + COMPACT_IDS)
 def test_the_adapter_behaves_as_sb3s_own_vector_environment(env_id):
     def record(env):
-        env.seed(3)
+        env.seed(training_seed(3, 0))
         env.set_options([{}, {"scenario": asc_gym.generate_scenario(9, **SMALL)}])
         steps = [env.reset(), list(env.reset_infos), env.get_attr("action_space"), env.env_method("render", indices=1)]
         for action in range(10):
@@ -67,7 +68,7 @@ def test_sb3s_workers_find_the_environment():
     workers = SubprocVecEnv([functools.partial(gym.make, "asc_gym:ASC-v0", **SMALL)], start_method="spawn")
     adapter = make_sb3_env("ASC-v0", 1, **SMALL)
     for env in (workers, adapter):
-        env.seed(3)
+        env.seed(training_seed(3, 0))
     assert_same(dict(workers.reset()), adapter.reset())
     assert_same(workers.env_method("action_masks"), adapter.env_method("action_masks"))
     workers.close()

@@ -96,13 +96,13 @@ def test_a_seed_gives_the_same_episode_in_every_interface_and_process():
         asc_gym.parallel_env(**MOBILE),
         make_sb3_env(ID, 2, per_device=True, **MOBILE),
     )
-    steps = play(env, 7)
-    copies.seed(6)
-    assert env.unwrapped.scenario == asc_gym.generate_mobile_scenario(7, **MOBILE)
-    assert_same([list(agents.reset(seed=7)[0].values()), list(copies.reset()[8:])], [list(steps[0][1])] * 2)
+    seed = copies.seed(6)[1]
+    steps = play(env, seed)
+    assert env.unwrapped.scenario == asc_gym.generate_mobile_scenario(seed, **MOBILE)
+    assert_same([list(agents.reset(seed=seed)[0].values()), list(copies.reset()[8:])], [list(steps[0][1])] * 2)
     assert agents.state_space.contains(agents.state())
     assert_same(agents.state(), gym.spaces.flatten(env.observation_space, steps[0][0]))
-    code = f"import asc_gym; print(asc_gym.generate_mobile_scenario(7, **{MOBILE}).channel_gain.tolist())"
+    code = f"import asc_gym; print(asc_gym.generate_mobile_scenario({seed}, **{MOBILE}).channel_gain.tolist())"
     assert json.loads(python("-c", code)) == env.unwrapped.scenario.channel_gain.tolist()
     other = asc_gym.generate_mobile_scenario(8, **MOBILE)
     for name in ("x_m", "y_m", "channel_gain"):

@@ -19,7 +19,7 @@ def scores(policies, **options):
 
 def replayed(model, envs, seed):
     """The total utility that SB3's own loop reaches."""
-    envs.seed(seed)
+    envs.set_options({"scenario": NETWORK.draw(np.random.default_rng(seed))})
     observations, dones = envs.reset(), [False]
     while not dones[0]:
         observations, _, dones, infos = envs.step(model.predict(observations, deterministic=True)[0])

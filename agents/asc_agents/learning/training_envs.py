@@ -1,0 +1,22 @@
+"""What our vector environments for Stable-Baselines3 share."""
+
+from collections.abc import Sequence
+
+import gymnasium as gym
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
+
+from asc_agents.support.seeds import as_training_seed
+
+
+class TrainingEnvs(VecEnv):
+    """A `VecEnv` that never draws a test or a validation scenario."""
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        """Give each copy a training seed that follows from this one. SB3's `seed=0` would play the test scenarios."""
+        first_seed, *_ = super().seed(seed)  # which draws one for None
+        assert first_seed is not None
+        return super().seed(as_training_seed(first_seed))
+
+    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        """Claim SB3's Monitor and no other wrapper, since the copies report episodes just as that does."""
+        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
