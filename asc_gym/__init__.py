@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from asc_gym.readers.sites import load_layout
     from asc_gym.readers.traces.reader import load_trace
 
-__version__ = "1.2.0"
+__version__ = "2.0.0"
 __all__ = [
     "AscError",
     "CustomApplication",

@@ -11,8 +11,8 @@ import sys
 
 from asc_agents import evaluate
 from asc_agents.evaluation.cases import SPLITS
-from asc_agents.evaluation.stored import scores_path, table_key
 from asc_agents.evaluation.suite import env_of, full_name, read_suite, settings_of
+from asc_agents.evaluation.suite_scores import scores_path, table_key
 from asc_agents.lineups.table import LINEUPS
 from asc_gym.scenario import UTILITIES
 from asc_gym.support.storage import write_atomically
@@ -43,7 +43,6 @@ def row_of(episodes):
     first = episodes[0]
     return {
         "information": first.information,
-        "learned": first.learned,
         "total_utility": rounded([episode.total_utility for episode in episodes], digits=12),
         "served": rounded([episode.served for episode in episodes], digits=5),
         "fairness": rounded([episode.fairness for episode in episodes], digits=4),

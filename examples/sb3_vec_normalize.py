@@ -10,8 +10,8 @@ from asc_agents import evaluate, make_policy, make_sb3_env
 
 steps = int(sys.argv[1]) if sys.argv[1:] else 100_000
 envs = VecNormalize(make_sb3_env("ASC-Compact-v0", num_envs=8))
-model = PPO("MlpPolicy", envs, n_steps=256, seed=1000)  # the environments get seeds 1000 to 1007: no test seed
-before = make_policy(PPO("MlpPolicy", envs, seed=1000))
+model = PPO("MlpPolicy", envs, n_steps=256, seed=0)
+before = PPO("MlpPolicy", envs, seed=0)
 model.learn(steps)
 
 with tempfile.TemporaryDirectory() as folder:

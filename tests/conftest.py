@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from asc_agents.evaluation import yardsticks
+from asc_agents.evaluation import store
 
 os.environ["MPLBACKEND"] = "Agg"
 os.environ["OMP_NUM_THREADS"] = "1"
@@ -17,7 +17,7 @@ settings.load_profile("quick")
 @pytest.fixture(autouse=True)
 def without_earlier_yardsticks():
     """Or a test's outcome would depend on the tests before it."""
-    yardsticks._solved.clear()
+    store.solved_in_process.clear()
 
 
 @pytest.fixture

@@ -93,3 +93,8 @@ def wait_until(condition, seconds=120):
 def rows(path):
     with open(path, newline="") as file:
         return list(csv.DictReader(file))
+
+
+def weights(agent):
+    """An agent's weights, in a form that compares."""
+    return [tensor.tolist() for tensor in agent.network.state_dict().values()]

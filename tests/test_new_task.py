@@ -98,7 +98,7 @@ assert five > one
 print(results)
 """
     caption, headings, *_ = run(project, code).splitlines()
-    assert f"{ID}, 5 scenarios. Shares are of the proved best rota" in caption
+    assert f"{ID}, 5 scenarios. Utility: concave. Shares are of the proved best rota" in caption
     assert "empty" in headings.split()
 
 

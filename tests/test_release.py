@@ -34,7 +34,7 @@ PLANS = {
 }
 RUNS = {release / "runs" / name: total for release in RELEASES[1:] for name, total in EXPECTED[release]["runs"].items()}
 # What the docs showed, and the changelog now gives an upgrade step for.
-WITHDRAWN = ()
+WITHDRAWN = ("portable_fingerprint",)
 
 
 @pytest.mark.parametrize("name", [key.removesuffix(" actions") for key in TRAJECTORIES if key.endswith("actions")])

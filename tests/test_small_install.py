@@ -66,4 +66,4 @@ import asc_gym, asc_agents
 results = asc_agents.evaluate(["kurtosis", "price"], asc_gym.ScenarioGenerator(n_devices=8), seeds=[0])
 print(len(results.summaries), results.header()["format"])
 """
-    assert run_with_only(FOR_ENVIRONMENTS + FOR_COMPARISONS, code) == "2 1\n"
+    assert run_with_only(FOR_ENVIRONMENTS + FOR_COMPARISONS, code) == "2 2\n"

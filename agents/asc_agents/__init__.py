@@ -6,8 +6,8 @@ torch is loaded only when an agent is used.
 import importlib
 from typing import TYPE_CHECKING
 
-from asc_agents.evaluation.cases import Episode
 from asc_agents.evaluation.comparison import evaluate
+from asc_agents.evaluation.episode import Episode
 from asc_agents.evaluation.reports.loading import load_results
 from asc_agents.evaluation.reports.results import Results
 from asc_agents.evaluation.reports.statistics import Summary

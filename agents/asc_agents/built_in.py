@@ -6,9 +6,10 @@ from pathlib import Path
 
 from asc_agents.learning.files import locate_agent
 from asc_agents.lineups.table import LINEUPS, lineup_of
-from asc_agents.policies.interface import Action, Policy, require_playable
+from asc_agents.policies.interface import Action, Policy, require_playable, with_settings_of
 from asc_gym import AscError
 from asc_gym.envs import Observation
+from asc_gym.errors import require_known
 from asc_gym.scenario import Utility
 from asc_gym.tasks import full_id, task_of
 
@@ -24,10 +25,7 @@ def takes_number(name: str) -> bool:
 
 
 class BuiltIn(Policy):
-    """Hands each episode to the rule or agent that its name has in that episode's task. `number` follows an @.
-
-    It stands in for that policy: what you set on it is set there too, and you can read what a rule has kept.
-    """
+    """Hands each episode to the rule or agent that its name has in that episode's task. `number` follows an @."""
 
     built_in_name: str
     _chosen: Policy | None = None
@@ -36,22 +34,22 @@ class BuiltIn(Policy):
         self.built_in_name = name
         self._arguments = () if number is None else (number,)
         self._ids = _ids_played(name, is_numbered=number is not None)
-        rule = self._first_rule()  # building it checks the number
-        if rule is not None:
-            # A user needs the scheme before making the environment.
-            self.scheme = rule.scheme
-            self.allocation = rule.allocation
+        rules = LINEUPS[self._ids[0]].policies
+        if name in rules:  # a user needs its scheme before making the environment; building it also checks the number
+            with_settings_of(rules[name](*self._arguments), self)
 
     @property
-    def class_name(self) -> str:
-        """The name of its row in a comparison that is given this object, and no name."""
-        rule = self._first_rule()
-        return "ByEnvironment" if rule is None else type(rule).__name__
+    def full_name(self) -> str:
+        """The name with its number, as in a3@3."""
+        return "@".join([self.built_in_name, *(f"{number:g}" for number in self._arguments)])
 
     def chosen_for(self, env_id: str, utility: Utility) -> Policy:
         """Return the policy that plays under this name in a task. This is the only look-up of a name."""
         name = self.built_in_name
         lineup = lineup_of(env_id)
+        for setting in vars(self):
+            if not setting.startswith("_"):
+                require_known(f"setting of {name}", setting, Policy.__annotations__)
         if full_id(env_id) not in self._ids:
             numbered = " with a number" if self._arguments else ""
             message = (
@@ -66,10 +64,7 @@ class BuiltIn(Policy):
         else:
             policy = lineup.policies[name](*self._arguments)
         require_playable(policy, task_of(env_id).hides_future, name)
-        for setting, value in vars(self).items():
-            if not setting.startswith("_"):
-                setattr(policy, setting, value)
-        return policy
+        return with_settings_of(self, policy)
 
     def reset(self) -> None:
         self._choose().reset()
@@ -77,25 +72,15 @@ class BuiltIn(Policy):
     def act(self, observation: Observation) -> Action:
         return (self._chosen or self._choose()).act(observation)
 
-    def __getattr__(self, name: str) -> object:
-        rule = None if name.startswith("_") else self._first_rule()
-        if rule is None:
-            raise AttributeError(name)
-        return getattr(self._chosen or rule, name)
-
     def _choose(self) -> Policy:
         env = self.env
         # `arrived` holds nothing of the future, where a task has it.
         utility = getattr(env, "arrived", env).scenario.utility
         self._chosen = self.chosen_for(env.env_id, utility)
+        self._chosen.env = env
+        if hasattr(self, "rng"):  # a loop of the user's own may not give one
+            self._chosen.rng = self.rng
         return self._chosen
-
-    def _first_rule(self) -> Policy | None:
-        """Return the rule of this name in the first task that has the name, or None for a shipped agent."""
-        rules = LINEUPS[self._ids[0]].policies
-        if self.built_in_name not in rules:
-            return None
-        return rules[self.built_in_name](*self._arguments)
 
 
 def _ids_played(name: str, is_numbered: bool) -> list[str]:

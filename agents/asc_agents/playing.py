@@ -8,7 +8,7 @@ from asc_agents.policies.full_power import AtFullPower
 from asc_agents.policies.interface import AnySolution, Policy, core_of, require_playable
 from asc_agents.policies.models.model import Model, as_policy
 from asc_agents.policies.models.protocols import UsersModel
-from asc_agents.policies.stepping import play_episode
+from asc_agents.policies.stepping import play
 from asc_gym import AscError
 from asc_gym.tasks import full_id
 
@@ -37,8 +37,8 @@ def run_episode(env: gym.Env, policy: Policy | UsersModel, seed: int | None = No
         full_env = _full_task_of(env, played_id, seed)
         return run_episode(full_env, policy, seed)
 
-    play_episode(env, policy, seed)
-    return core.solution(policy.allocation)
+    (played,) = play(env, policy, seed)
+    return played.plan
 
 
 def id_played(policy: Policy, env_id: str) -> str:
@@ -67,7 +67,7 @@ def package_of(policy: Policy) -> str:
     if isinstance(policy, AtFullPower):
         return package_of(policy.policy)
     if isinstance(policy, Model):
-        return policy.package
+        return policy.members[0].package
     package, _, _ = type(policy).__module__.partition(".")
     return package
 

@@ -13,10 +13,9 @@ from asc_agents.learning.files import weights_in
 from asc_agents.playing import id_played
 from asc_agents.policies.full_power import AtFullPower
 from asc_agents.policies.interface import Policy, checked_policy
-from asc_agents.policies.models.batched import BatchedModel
-from asc_agents.policies.models.model import Model, as_policy, is_model
+from asc_agents.policies.models.member import Member
+from asc_agents.policies.models.model import Model, as_policy, is_model, team_of
 from asc_agents.policies.models.protocols import EnvWrapper, ParallelWrapper, UsersModel, VecWrapperOrNormalize
-from asc_agents.policies.models.team import Team
 from asc_gym.errors import AscError, require_known
 from asc_gym.support.storage import PathLike
 from asc_gym.support.users_code import signature_of
@@ -40,12 +39,11 @@ def make_policy(
     """Return a policy for a built-in name, a run's folder or weights file, `module:name`, a model or a function.
 
     A model is any object with SB3's `predict`; a function maps an observation to an action. A model plays
-    deterministically, gets `action_masks` if it takes them, and keeps its recurrent state through an episode. Either
-    can bring what it was trained with:
+    deterministically, gets `action_masks` if it takes them, and keeps its recurrent state through an episode. torch's
+    modules play in evaluation mode, and get their own mode back. Either can bring what it was trained with:
 
     - `wrapper` wraps a Gymnasium environment.
-    - `vec_wrapper` wraps an SB3 vector environment, or is a trained VecNormalize, whose statistics stay frozen. One
-      that the model still holds comes along by itself; `model.policy` holds none.
+    - `vec_wrapper` wraps an SB3 vector environment, or is a trained VecNormalize.
     - `parallel_wrapper` wraps `asc_gym.parallel_env`, as SuperSuit's functions do. It sees the default reward.
     - `env_options` holds `candidates` or `observe_mask`, where the model's spaces do not tell them.
 
@@ -53,13 +51,15 @@ def make_policy(
     `wrapper`, either gets the whole network's observation. A dict such as `{"device_0": model, ...}` gives each agent
     its own model or function.
 
-    A model that trained behind `VecNormalize` needs those statistics, or its score is wrong and nothing fails. A loaded
-    model no longer holds them, and neither does a function of yours that calls it: pass them as `vec_wrapper`.
+    An SB3 model is scored with the weights and the frozen statistics that it has at that moment. The normaliser of its
+    training environment comes along by itself. A model that shows that it trained behind a wrapper, and comes without
+    it, is refused; a loaded one needs its VecNormalize as `vec_wrapper`. A function, or `model.policy`, gets just what
+    its own wrappers give.
 
     With `batched=True`, a model or function gets the observations of many scenarios at once, as from `gym.make_vec`,
-    and returns an action for each. That is much faster, and takes no wrappers. In ASC-Mobile-v0 it gets every device's
-    observation, in the shape (scenarios, N, 66), and returns (scenarios, N) choices, so devices can communicate. Its
-    answer for one scenario must not depend on the others. If it draws random numbers, those do depend on the batch.
+    and returns an action for each. That is much faster, and takes no wrapper but a VecNormalize. In ASC-Mobile-v0
+    it gets every device's observation, in the shape (scenarios, N, 66), and returns (scenarios, N) choices, so devices
+    can communicate. If it draws random numbers, those depend on the batch.
 
     `made_for="ASC-v0"`, or another static id, lets any policy of that id play under coupled interference. It associates
     the devices as if the interference were fixed, and they all send at full power. In a name, write `optimal@ASC-v0`.
@@ -75,25 +75,14 @@ def make_policy(
             batched=batched,
         )
         return AtFullPower(policy, id_played(policy, made_for))
-    if batched:
-        if not is_model(name):
-            raise AscError("batched applies only to a model or a function")
-        if wrapper or vec_wrapper is not None or parallel_wrapper:
-            raise AscError("batched takes no wrapper; apply it inside your function, or leave batched out")
-        return BatchedModel(name, env_options, per_device)
+    if batched and not is_model(name):
+        raise AscError("batched applies only to a model or a function")
     if is_model(name):
-        return Model(
-            name,
-            wrapper=wrapper,
-            vec_wrapper=vec_wrapper,
-            env_options=env_options,
-            per_device=per_device,
-            parallel_wrapper=parallel_wrapper,
-        )
+        return Model([Member(name, vec_wrapper)], wrapper, env_options, per_device, parallel_wrapper, batched)
     if isinstance(name, Mapping):
         if wrapper or env_options or per_device is False:
             raise AscError("wrapper, env_options and per_device=False do not apply to a policy for each agent")
-        return Team(name, vec_wrapper, parallel_wrapper)
+        return Model(team_of(name, vec_wrapper), parallel_wrapper=parallel_wrapper)
 
     model_options = (wrapper, vec_wrapper, env_options, per_device, parallel_wrapper)
     if any(option is not None for option in model_options):

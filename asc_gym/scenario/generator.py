@@ -38,6 +38,7 @@ from asc_gym.scenario.quantities import DOMAINS
 from asc_gym.scenario.records import unchecked
 from asc_gym.scenario.streams import PLACES, WEIGHT, random_indices, side_stream
 from asc_gym.scenario.utility import Utility, check_utility, floor_for
+from asc_gym.support.users_code import name_of
 
 _CURVE_FIELDS = tuple(FittedApplication.__dataclass_fields__)
 _LARGEST_GAMMA = 1e-3  # one cycle at 1 MHz would cost a gigajoule
@@ -303,6 +304,12 @@ class ScenarioGenerator(Parameters):
 
 Source = AnyScenario | ScenarioGenerator
 """Whatever an episode's scenario can be drawn from."""
+
+
+def utility_name(source: Source) -> str:
+    """Return how tables, figures and files name a scenario's or generator's utility, with any floor that was given."""
+    name = f"the function {name_of(source.utility)}" if callable(source.utility) else source.utility
+    return name if source.min_accuracy is None else f"{name} with min_accuracy {source.min_accuracy:g}"
 
 
 def generate_scenario(seed: int = 0, **options: Unpack[ScenarioOptions]) -> Scenario:

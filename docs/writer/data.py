@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from asc_agents import evaluate
 from asc_agents.evaluation.entrants import BEFORE_TRAINING
-from asc_agents.evaluation.stored import scores_path, table_key
 from asc_agents.evaluation.suite import read_suite, settings_of
+from asc_agents.evaluation.suite_scores import scores_path, table_key
 
 DATA = Path(__file__).parent.parent / "data"
 SOLVERS_PLAN = "best plan in hindsight"

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from asc_agents import Summary
 from asc_agents.evaluation.entrants import BEFORE_TRAINING
-from asc_agents.evaluation.stored import scores_path
 from asc_agents.evaluation.suite import SUITES, suite_path
-from asc_agents.learning.files import locate_agent, shipped_method
+from asc_agents.evaluation.suite_scores import scores_path
+from asc_agents.learning.files import how_shipped_learned
 from asc_agents.lineups.table import LINEUPS
 from asc_gym.scenario import UTILITIES
 from writer import data
@@ -67,7 +67,7 @@ def _how_they_learned(scores):
     places = {}
     for score in scores:
         if score.env in LINEUPS and score.policy in LINEUPS[score.env].shipped:
-            method = shipped_method(locate_agent(score.policy, score.env, score.utility).parent)
+            method = how_shipped_learned(score.policy, score.env, score.utility)
             place = f"`{score.env}`" if has_several_tasks else score.utility
             places.setdefault(score.policy, {}).setdefault(method, {})[place] = None
     sentences = []

@@ -1,4 +1,4 @@
-"""Two scenarios are the same only if their utility tables are."""
+"""Scenarios that hold a user's functions are never taken for each other."""
 
 import functools
 
@@ -7,8 +7,8 @@ import pytest
 
 import asc_gym
 from asc_agents import evaluate, sweep, train
-from asc_agents.support.fingerprint import same_checksums, table_checksum
 from asc_gym import AscError
+from helpers import INTERFERENCE_IDS
 
 CODEC = asc_gym.MeasuredApplication([1e6, 3e6, 5e6], [2e4, 4e4, 9e4], [0.6, 0.8, 0.9])
 SIZE = {"n_devices": 12, "n_stations": 3, "side_m": 500}
@@ -75,12 +75,30 @@ def test_a_resume_refuses_an_edited_utility(tmp_path):
     train(tmp_path, coded(step), resume=True, steps=20, progress=False)
 
 
-def test_a_checksum_ignores_last_digits_but_not_one_entry():
-    def checksum(utility):
-        return table_checksum(asc_gym.generate_scenario(utility=utility))
+def radio(budget, least_power_w=0.0):
+    """It does not work below some power, which no utility table at the cap shows."""
+    rate = budget.blocks * np.log2(1 + budget.sinr_per_watt * budget.max_power_w)
+    return np.where(budget.max_power_w >= least_power_w, 0.95 * (1 - np.exp(-rate / 10)), 0)
 
-    top = asc_gym.utility_table(asc_gym.generate_scenario()).max()
-    assert same_checksums(checksum(np.sqrt), checksum(lambda accuracy: np.sqrt(accuracy) * (1 + 1e-13)))
-    assert not same_checksums(
-        checksum(np.sqrt), checksum(lambda accuracy: np.sqrt(accuracy) + 1e-3 * (accuracy >= top))
-    )
+
+def with_radio(least_power_w):
+    application = asc_gym.CustomApplication(functools.partial(radio, least_power_w=least_power_w))
+    return asc_gym.ScenarioGenerator(n_devices=8, n_stations=3, side_m=300, applications=[application])
+
+
+def test_applications_that_differ_only_below_the_cap_are_told_apart():
+    options = {"env": INTERFERENCE_IDS[0], "seeds": [8]}
+    alone = [evaluate(["fractional", "search"], with_radio(least), **options) for least in (0.0, 0.1)]
+    assert [results.summaries[1].share for results in alone] == pytest.approx([1, 1])
+    swept = sweep("least_power_w", [0.0, 0.1], ["fractional"], with_radio(0), **options)
+    assert utilities(swept.points) == utilities(alone) != utilities(alone)[::-1]
+    assert evaluate(["fractional"], [with_radio(0), with_radio(0.1)], **options).summaries[0].scenarios == 2
+    with pytest.raises(AscError, match="another yardstick"):
+        evaluate(["strongest"], with_radio(0.1), stored=alone[0], **options)
+
+
+def test_floors_that_differ_beyond_float32_share_no_yardstick():
+    network = asc_gym.ScenarioGenerator(applications=[CODEC], utility="threshold", **SIZE)
+    at, above = sweep("min_accuracy", [0.8, 0.8 + 1e-9], ["optimal"], network, seeds=range(3)).points
+    assert at.summaries[0].utility > above.summaries[0].utility
+    assert above.summaries[0].share == pytest.approx(1)

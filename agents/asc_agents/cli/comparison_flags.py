@@ -1,9 +1,12 @@
 """The flags that evaluate.py and sweep.py share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
+from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_agents.evaluation.cases import DEFAULT_EPISODES, Case, Comparison, in_split, seeded_cases
+from asc_agents.evaluation.entrants import Rows
+from asc_agents.evaluation.own_task import own_utility
 from asc_agents.lineups.table import EnvId
 from asc_agents.support.seeds import MAX_TEST_SEEDS
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
@@ -19,8 +22,8 @@ class ComparisonFlags:
     last five also with their main number, as in a3@3; in ASC-Interference-v0 also fractional and search, and any policy
     of ASC-v0 at full power, as in optimal@ASC-v0; a run's folder; or module:name for your own policy, model or
     function."""
-    env: EnvId = "ASC-v0"
-    """The environment."""
+    env: EnvId | None = None
+    """The environment: by default that of the runs to score, or else ASC-v0."""
     episodes: int | None = None
     """How many test scenarios: 30, or the whole suite."""
     seed: int = 0
@@ -37,10 +40,10 @@ class ComparisonFlags:
     time_limit_s: float = DEFAULT_TIME_LIMIT_S
     """The solver's time for each scenario. Where it does not suffice, shares are of the upper bound."""
 
-    def comparison(self, plans: bool = False) -> Comparison:
+    def comparison(self, env_id: str, plans: bool = False) -> Comparison:
         """Return the comparison's settings. With `plans`, each episode keeps its schedules."""
         return Comparison(
-            env_id=self.env,
+            env_id=env_id,
             baseline=self.baseline,
             samples=self.samples,
             time_limit_s=self.time_limit_s,
@@ -63,3 +66,11 @@ class ComparisonFlags:
     def cases(self, source: Source) -> list[Case]:
         """Return the source's case for each of those seeds, in the chosen split."""
         return [in_split(case, self.split) for case in seeded_cases(source, self.seeds())]
+
+
+def with_own_utility(scenario: ScenarioFlags, rows: Rows | None) -> ScenarioFlags:
+    """Return the flags with the utility that the runs trained under, unless they name one."""
+    if scenario.utility is not None:
+        return scenario
+    own = {name: value for name, value in own_utility(rows).items() if getattr(scenario, name) is None}
+    return replace(scenario, **own)

@@ -8,20 +8,21 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from asc_agents.cli.comparison_flags import ComparisonFlags
+from asc_agents.cli.comparison_flags import ComparisonFlags, with_own_utility
 from asc_agents.cli.preview import preview
 from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_agents.cli.scenario_loading import generator_for, save_drawn
 from asc_agents.cli.shell import command, parse, refuse_flags
 from asc_agents.cli.short_help import EVALUATE
-from asc_agents.evaluation.agenda import make_agenda
+from asc_agents.evaluation.agenda import make_agenda, usual_policies
 from asc_agents.evaluation.cases import Case, in_split, seeded_cases
 from asc_agents.evaluation.collecting import collect
 from asc_agents.evaluation.comparison import run
+from asc_agents.evaluation.entrants import Entrant, Rows, rows_of
+from asc_agents.evaluation.own_task import own_env, own_suite_utility
 from asc_agents.evaluation.reports.results import Results, json_report
 from asc_agents.evaluation.reports.transfer import TransferResults, as_one
 from asc_agents.evaluation.suite import full_name, suite_points
-from asc_agents.lineups.table import lineup_of
 from asc_agents.policies.interface import Policy
 from asc_agents.registry import make_policy
 from asc_agents.support.outputs import figure_format, save_figure, write_csv, write_each, write_json
@@ -81,20 +82,24 @@ def main(arguments: Sequence[str] | None) -> None:
     options = parse(Options, arguments)
     flags = options.comparison
     output = options.output
+    rows = rows_of(_policies(options))
+    env_id = flags.env or own_env(rows)
     if options.preview:
-        preview(options.scenario, flags.env, seed=flags.seeds()[0], path=options.preview)
+        preview(options.scenario, env_id, seed=flags.seeds()[0], path=options.preview)
         return
 
     _check_outputs(options)
-    cases_by_setting = _cases_by_setting(options, arguments)
+    cases_by_setting = _cases_by_setting(options, arguments, rows, env_id)
+    points = list(cases_by_setting.values())
     workers = Workers(options.jobs, progress=sys.stderr.isatty())
-    policies = _policies(options)
     suite = None if options.suite is None else full_name(options.suite)
-    comparison = replace(flags.comparison(plans=output.plans is not None), suite=suite, stored=options.stored)
-    agenda = make_agenda(list(cases_by_setting.values()), policies, comparison)
+    comparison = replace(flags.comparison(env_id, plans=output.plans is not None), suite=suite, stored=options.stored)
+    if rows and flags.policies is None:  # only --sb3, which adds to the usual policies
+        usual = [name for name in usual_policies(env_id, points[0][0].scenario()) if name not in options.stored]
+        rows.entrants[:0] = [Entrant(name, make_policy(name)) for name in usual]
+    agenda = make_agenda(points, rows, comparison)
     if output.save_scenario:  # before the work, because a large scenario does not fit a file
-        first_case = agenda.points[0][0]
-        save_drawn(first_case.scenario(), flags.env, output.save_scenario)
+        save_drawn(points[0][0].scenario(), env_id, output.save_scenario)
 
     results_by_setting = collect(agenda, run(agenda, workers))
     results = as_one(list(cases_by_setting), results_by_setting)
@@ -126,9 +131,7 @@ def _policies(options: Options) -> Sequence[str] | Mapping[str, str | Policy] | 
     names: Sequence[str] | None = options.comparison.policies
     if not options.sb3:
         return names
-    if names is None:
-        names = [name for name in lineup_of(options.comparison.env).default_policies if name not in options.stored]
-
+    names = names or ()
     policies: dict[str, str | Policy] = {name: name for name in names}
     normaliser_paths = itertools.cycle(options.vec_normalize or [_NO_NORMALISER])
     for model_path, normaliser_path in zip(options.sb3, normaliser_paths, strict=False):
@@ -140,11 +143,11 @@ def _policies(options: Options) -> Sequence[str] | Mapping[str, str | Policy] | 
 
 def _sb3_policy(model_path: Path, normaliser_path: Path) -> Policy:
     """Load an SB3 model, with its VecNormalize if it has one."""
-    from asc_agents.policies.models.sb3_files import load_sb3_policy, load_vec_normalize  # they load torch
+    from asc_agents.policies.models.sb3_files import load_sb3_model, load_vec_normalize  # they load torch
 
     own_path, _, made_for = str(model_path).rpartition("@")
     names_its_task = made_for in TASKS and not model_path.exists()
-    model = load_sb3_policy(Path(own_path) if names_its_task else model_path)
+    model = load_sb3_model(Path(own_path) if names_its_task else model_path)
     normaliser = None
     if normaliser_path != _NO_NORMALISER:
         normaliser = load_vec_normalize(normaliser_path)
@@ -152,27 +155,32 @@ def _sb3_policy(model_path: Path, normaliser_path: Path) -> Policy:
         return make_policy(model, vec_wrapper=normaliser, made_for=made_for if names_its_task else None)
 
 
-def _cases_by_setting(options: Options, arguments: Sequence[str] | None) -> dict[str, list[Case]]:
+def _cases_by_setting(
+    options: Options, arguments: Sequence[str] | None, rows: Rows | None, env_id: str
+) -> dict[str, list[Case]]:
     """Return the scenarios to play, by the name of their setting. Without a suite there is one, with an empty name."""
     flags = options.comparison
     if options.suite is not None:
         options.scenario.refuse_beside("--suite", allowed=("utility",))
         if options.scenarios is not None or flags.seed:
             raise AscError("--suite fixes the scenarios, so --scenarios and --seed cannot apply")
-        return suite_points(options.suite, options.scenario.utility, flags.count(), flags.env, flags.split)
+        utility = options.scenario.utility or own_suite_utility(rows)
+        return suite_points(options.suite, utility, flags.count(), env_id, flags.split)
     if options.scenarios is not None:
-        options.scenario.refuse_beside("--scenarios", allowed=task_of(flags.env).adopts_with)
-        refuse_flags(arguments, ("episodes", "utility"), fixed_by="--scenarios")
-        return {"": _cases_from_files(options.scenarios, flags, options.scenario.changed())}
-    generator = generator_for(options.scenario, flags.env)
+        options.scenario.refuse_beside("--scenarios", allowed=task_of(env_id).adopts_with)
+        refuse_flags(arguments, ("episodes",), fixed_by="--scenarios")
+        return {"": _cases_from_files(options.scenarios, flags, env_id, options.scenario.changed())}
+    generator = generator_for(with_own_utility(options.scenario, rows), env_id)
     return {"": flags.cases(generator)}
 
 
-def _cases_from_files(paths: Sequence[str], flags: ComparisonFlags, own_options: dict[str, Any]) -> list[Case]:
+def _cases_from_files(
+    paths: Sequence[str], flags: ComparisonFlags, env_id: str, own_options: dict[str, Any]
+) -> list[Case]:
     """Return a case for each scenario file. All get the same seed, so that no score depends on their order."""
     if not paths or len(set(paths)) < len(paths):
         raise AscError("--scenarios needs at least one file, and none twice")
-    task = task_of(flags.env)
+    task = task_of(env_id)
     cases = []
     for path in paths:
         (case,) = seeded_cases(checked_source(task, path, **own_options), [flags.seed])

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from asc_agents.cli.shell import WorkerFlags, command, parse
 from asc_agents.evaluation.reports.sweep_results import STORE, SweepResults, sweep_files
+from asc_agents.evaluation.sweep import claimed_store
 from asc_agents.paper.claims import claims_table
 from asc_agents.paper.experiments import AXES, run_experiments
 from asc_agents.support.outputs import print_files
@@ -44,6 +45,7 @@ def main(arguments: Sequence[str] | None) -> None:
     effort = _QUICK if options.quick else _FULL
     out = options.out or effort.folder
     require_writable(_output_files(out))
+    claimed_store(out, _output_files(out))
     workers = Workers(options.workers.jobs, options.workers.scheduler)
     experiments = run_experiments(out, range(effort.n_seeds), options.quick, effort.time_limit_s, workers)
 

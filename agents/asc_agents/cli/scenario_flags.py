@@ -44,8 +44,9 @@ else:
 class ScenarioFlags(_EveryTasksParameters):
     """Two numbers give a range to draw from, and one a constant."""
 
-    utility: Literal["concave", "general", "threshold"] = "concave"
-    """concave is the accuracy A, general is 1 / (1 - A), and threshold is 1 for a WD that reaches --min-accuracy."""
+    utility: Literal["concave", "general", "threshold"] | None = None
+    """concave is the accuracy A, general is 1 / (1 - A), and threshold is 1 for a WD that reaches --min-accuracy. By
+    default that of the runs to score, or else concave."""
     channel: Literal["paper", "umi", "uma"] = "paper"
     """The path loss: the paper's formula, or 3GPP's urban micro or macro cell."""
     fading: Literal["rayleigh"] | None = None

@@ -61,7 +61,7 @@ def generator_for(
         applications = asc_gym.load_applications(flags.schemes, sheet=flags.scheme_sheet)
         report(f"{flags.schemes}: {_describe_codecs(applications)}")
         options["applications"] = applications
-    return task.generator(utility=flags.utility, **options)
+    return task.generator(utility=flags.utility or ScenarioGenerator.utility, **options)
 
 
 def save_drawn(scenario: AnyScenario, env_id: str, path: Path) -> None:

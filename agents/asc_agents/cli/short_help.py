@@ -15,11 +15,11 @@ _VIEWS = textwrap.fill(
     break_on_hyphens=False,
 )
 _ENV = f"""\
-  --env ID             {_FULL_IDS} (by default the first);
+  --env ID             {_FULL_IDS} (by default a run's own, or the first);
 {_VIEWS}"""
 _SCENARIO = """
 The scenarios:
-  --utility NAME       concave (default), general, or threshold, the hardest
+  --utility NAME       concave, general, or threshold, the hardest (by default a run's own, or the first)
   --n-devices N        wireless devices (100)
   --n-stations M       base stations (10)
   --side-m METRES      the side of the square area (1000)

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from asc_agents.cli.comparison_flags import ComparisonFlags
+from asc_agents.cli.comparison_flags import ComparisonFlags, with_own_utility
 from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_agents.cli.scenario_loading import generator_for
 from asc_agents.cli.shell import WorkerFlags, command, parse
 from asc_agents.cli.short_help import SWEEP
+from asc_agents.evaluation.entrants import rows_of
+from asc_agents.evaluation.own_task import own_env
 from asc_agents.evaluation.reports.sweep_results import sweep_files
 from asc_agents.evaluation.sweep import run_sweep, save_sweep
 from asc_agents.workers.pool import Workers
@@ -52,17 +54,20 @@ def main(arguments: Sequence[str] | None) -> None:
     values = [_parse_value(parameter, text) for text in options.values]
     if not values or len(set(values)) < len(values):
         raise AscError("--values needs at least one value, and none twice")
-    variants = [_with_value(options.scenario, parameter, value) for value in values]
+    rows = rows_of(flags.policies)
+    env_id = flags.env or own_env(rows)
+    scenario = options.scenario if parameter == "utility" else with_own_utility(options.scenario, rows)
+    variants = [_with_value(scenario, parameter, value) for value in values]
     require_writable(sweep_files(options.out), [path for variant in variants for path in variant.files()])
 
     cases_by_value = []
     for index, variant in enumerate(variants):
-        generator = generator_for(variant, flags.env, quiet=index > 0)  # the notes on the files are printed once
+        generator = generator_for(variant, env_id, quiet=index > 0)  # the notes on the files are printed once
         cases_by_value.append(flags.cases(generator))
 
     workers = Workers(options.workers.jobs, options.workers.scheduler)
-    comparison = flags.comparison()
-    results = run_sweep(parameter, values, cases_by_value, flags.policies, comparison, workers, options.out)
+    comparison = flags.comparison(env_id)
+    results = run_sweep(parameter, values, cases_by_value, rows, comparison, workers, options.out)
     try:
         settings = options.scenario.changed() | {"time_limit_s": comparison.time_limit_s}
         save_sweep(results, options.out, settings)

@@ -65,7 +65,7 @@ def main(arguments: Sequence[str] | None) -> None:
 
     require_writable([options.save_scenario], inputs=[options.scenario_file, *options.scenario.files()])
     if options.scenario_file is not None:
-        refuse_flags(arguments, ("utility", "validation-scenarios"), fixed_by="--scenario-file")
+        refuse_flags(arguments, ("validation-scenarios",), fixed_by="--scenario-file")
     source, scenario_flags = _source_and_flags(options)
     if options.save_scenario:
         scenario = source.draw(np.random.default_rng(first_validation_seed))

@@ -1,8 +1,10 @@
 """Comparing policies. To follow one comparison, start at `comparison.evaluate`.
 
-1. `cases` or `suite` lists the scenarios, and `entrants` the policies. `stored` has the rows that are not played.
-2. `play` runs each policy on each scenario, which `isolation` keeps apart from the others. `batches` plays many.
-3. `reports.statistics` summarises the episodes, and `reports.results` prints the table.
+1. `entrants` loads the policies, and `cases` or `suite` lists the scenarios. `agenda` checks that they fit, and
+   `joining` adds the rows that are not played.
+2. `play` runs each policy on each scenario, which `isolation` keeps apart from the others. That gives an `episode`. The
+   `store` keeps those and the yardsticks, so that nothing is done twice.
+3. `collecting` makes results of them. `reports.statistics` summarises those, and `reports.results` prints the table.
 
-A `sweep` is one comparison at several values of a parameter, and keeps its finished work in a `store`.
+A `sweep` is one comparison at several values of a parameter.
 """

@@ -1,21 +1,24 @@
 """The first step of a comparison: who plays what, checked before any time is spent."""
 
-import collections
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from asc_agents.evaluation.cases import Case, Comparison, Episode
+from asc_agents.evaluation.cases import Case, Comparison
 from asc_agents.evaluation.entrants import (
     BEFORE_TRAINING,
     Entrant,
-    Policies,
+    Rows,
     has_only_rules,
-    make_entrants,
     require_fit,
+    rows_of,
+    with_variants,
 )
-from asc_agents.evaluation.stored import Joined, joined_rows
+from asc_agents.evaluation.joining import Joined, joined_rows, require_other_rows
+from asc_agents.evaluation.leaks import notes_on_traces, require_unseen
 from asc_agents.lineups.table import lineup_of
-from asc_gym.errors import AscError, require_known
+from asc_gym.errors import require_known
+from asc_gym.scenario import AnyScenario, network_of
 from asc_gym.tasks import task_of
 
 Point = Sequence[Case]
@@ -34,30 +37,36 @@ class Agenda:
     baseline: str
     notes: tuple[str, ...]
 
-    @property
+    @functools.cached_property
     def cases(self) -> list[Case]:
         """Every distinct case. One that several points share is listed once."""
         by_key = {case.key: case for point in self.points for case in point}
         return list(by_key.values())
 
 
-def make_agenda(points: Points, policies: Policies | None, comparison: Comparison) -> Agenda:
-    """Load every policy and check that it can play, before any time is spent."""
+def make_agenda(points: Points, rows: Rows | None, comparison: Comparison) -> Agenda:
+    """Check that every policy can play, before any time is spent. Without `rows`, the task's usual policies do."""
     env_id = comparison.env_id
     joined = joined_rows(points, comparison)
-    stored_episodes = joined[0].episodes[0]
-    if policies is None:
-        stored_rows = {episode.policy for episode in stored_episodes}
-        policies = [name for name in lineup_of(env_id).default_policies if name not in stored_rows]
+    stored_rows = joined[0].rows
     example = points[0][0].scenario()
-    entrants, notes = make_entrants(policies, comparison, example)
+    if rows is None:
+        rows = rows_of([name for name in usual_policies(env_id, example) if name not in stored_rows])
+    assert rows is not None
+    entrants, notes = with_variants(rows, comparison, example)
     _require_playable(points, entrants, env_id)
-    names = _row_names(entrants, stored_episodes)
+    names = [name for entrant in entrants for name in (entrant.row, entrant.group) if name]
+    require_other_rows(names, stored_rows)
+    names += stored_rows
+    cases = [case for point in points for case in point]
+    for entrant in entrants:
+        require_unseen(entrant, cases)
 
+    notes += notes_on_traces(cases, entrants)
     has_untrained_row = any(name.endswith(BEFORE_TRAINING) for name in names)
     if comparison.untrained and not has_untrained_row and has_only_rules(entrants, env_id, example):
         notes.append("untrained adds no row, because no policy is a trained agent")
-    if stored_episodes and (comparison.plans or comparison.samples):
+    if stored_rows and (comparison.plans or comparison.samples):
         notes.append("stored rows have no plans and no samples")
     if any(_mixes_utilities(point) for point in points):
         notes.append("the scenarios have different utilities, so compare the shares and not the mean utility")
@@ -67,15 +76,10 @@ def make_agenda(points: Points, policies: Policies | None, comparison: Compariso
     )
 
 
-def _row_names(entrants: list[Entrant], stored_episodes: list[Episode]) -> list[str]:
-    """Return the names of the table's rows. `stored_episodes` are those of one scenario. No row may appear twice."""
-    played = [name for entrant in entrants for name in (entrant.row, entrant.group) if name]
-    stored = [name for episode in stored_episodes for name in (episode.policy, episode.group) if name]
-    counts = collections.Counter((episode.policy, episode.run) for episode in stored_episodes)
-    twice = [name for name in stored if name in played] + [name for (name, _), count in counts.items() if count > 1]
-    if twice:
-        raise AscError(f"the row {twice[0]} is stored and would appear twice; leave one out, or give it another name")
-    return played + stored
+def usual_policies(env_id: str, example: AnyScenario) -> list[str]:
+    """Return the rows of a comparison that names none."""
+    names = lineup_of(env_id).default_policies
+    return [name for name in names if name != "nearest" or network_of(example).positions_known]
 
 
 def _require_playable(points: Points, entrants: list[Entrant], env_id: str) -> None:

@@ -1,40 +1,41 @@
-"""What a comparison plays, and what comes out of it.
-
-A `Case` is one scenario with its seed. Playing it gives an `Outcome`: the solver's yardstick, and a `Play` for each
-policy. The user gets each play together with its yardstick, as an `Episode`.
-"""
+"""What a comparison plays. A `Case` is one scenario with its seed."""
 
 import functools
-import math
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple
 
 import numpy as np
 
-from asc_agents.support.fingerprint import fingerprint, has_users_function, same_checksums, table_checksum
+from asc_agents.evaluation.episode import Episode
+from asc_agents.support.fingerprint import fingerprint, has_users_function
 from asc_agents.support.seeds import MAX_TEST_SEEDS, TEST_SEEDS, listed_seeds, validation_seed
 from asc_gym import AscError, ScenarioGenerator
 from asc_gym.errors import require_known
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, TIME_LIMITS
-from asc_gym.scenario import AnyScenario, Domain, Source, checked_number
+from asc_gym.scenario import (
+    RESERVED_TEST_SEEDS,
+    TEST,
+    VALIDATION,
+    AnyScenario,
+    Domain,
+    Source,
+    checked_number,
+    utility_name,
+)
 from asc_gym.support.storage import PathLike, located
-from asc_gym.tasks import PlanRow, Yardstick, checked_source, task_of
+from asc_gym.tasks import Yardstick, checked_source, task_of
 
 DEFAULT_EPISODES = 30
-TEST = "test"
-VALIDATION = "validation"
 SPLITS = (TEST, VALIDATION)
 _SAMPLE_COUNTS = Domain(0, 10**6, whole=True)
 
 Scenarios = Source | PathLike | Sequence[Source | PathLike]
 """A scenario, its file, a generator, or a list of those."""
-Association = list[int] | list[list[int]]
-"""Each device's station; with time slots, a row for each slot."""
-CaseKey = tuple[str, int, Yardstick | None]
-"""A case's fingerprint, seed and shipped yardstick."""
+CaseKey = tuple[str, int]
+"""A case's identity and seed."""
 
 
 @dataclass(frozen=True)
@@ -66,17 +67,12 @@ class Comparison:
             )
 
 
-@dataclass(frozen=True, kw_only=True)
-class Answers:
-    """What a user's channel, application and utility functions gave for one scenario."""
+class _Drawn(NamedTuple):
+    """What is kept of a case's scenario, after it was drawn for the first time."""
 
     fingerprint: str
-    table_checksum: float
-
-    def hold_for(self, scenario: AnyScenario) -> bool:
-        """Return whether the functions give the same for the scenario as it is drawn now, in this process."""
-        same_table = same_checksums(table_checksum(scenario), self.table_checksum)
-        return same_table and fingerprint(scenario) == self.fingerprint
+    exact_fingerprint: str
+    has_users_function: bool
 
 
 @dataclass(frozen=True)
@@ -92,36 +88,49 @@ class Case:
         """Draw the scenario, which is the same at each call."""
         return self.source.draw(np.random.default_rng(self.seed))
 
+    @functools.cached_property
+    def _drawn(self) -> _Drawn:
+        scenario = self.scenario()
+        return _Drawn(fingerprint(scenario), fingerprint(scenario, exact=True), has_users_function(scenario))
+
     @property
     def fingerprint(self) -> str:
-        """A digest that is equal for equal scenarios."""
-        return self._fingerprints[0]
+        return self._drawn.fingerprint
 
     @property
-    def portable_fingerprint(self) -> str:
-        """A digest that is also equal on another type of processor, whose maths differs in the last digits."""
-        return self._fingerprints[1]
+    def exact_fingerprint(self) -> str:
+        return self._drawn.exact_fingerprint
 
-    @functools.cached_property
-    def _fingerprints(self) -> tuple[str, str]:
-        scenario = self.scenario()
-        exact = fingerprint(scenario, exact=True)
-        if has_users_function(scenario):  # a rounded digest could miss a change to it
-            return exact, exact
-        return exact, fingerprint(scenario)
+    @property
+    def has_users_function(self) -> bool:
+        return self._drawn.has_users_function
 
-    @functools.cached_property
-    def answers(self) -> Answers | None:
-        """What the user's functions gave when they were first asked; None if there are none."""
-        scenario = self.scenario()
-        if not has_users_function(scenario):
-            return None
-        return Answers(fingerprint=fingerprint(scenario), table_checksum=table_checksum(scenario))
+    @property
+    def identity(self) -> str:
+        """Equal only for equal scenarios. Nothing shows that two functions are equal, so those need one source."""
+        if self.has_users_function:
+            return f"{self.exact_fingerprint} of {id(self.source)}"
+        return self.exact_fingerprint
 
     @property
     def key(self) -> CaseKey:
-        """Cases with equal keys have equal outcomes."""
-        return self.fingerprint, self.seed, self.yardstick
+        """A policy plays cases with equal keys alike."""
+        return self.identity, self.seed
+
+    def labelled(self, episode: Episode) -> Episode:
+        """Return an episode of this case's scenario, with what tells a reader which one that is."""
+        return replace(
+            episode, scenario=self.label, fingerprint=self.fingerprint, utility_name=utility_name(self.source)
+        )
+
+    def require_same_draw(self) -> None:
+        """Refuse a function of the user's that now gives another scenario than it did at first."""
+        if self.has_users_function and fingerprint(self.scenario()) != self.fingerprint:
+            raise AscError(
+                f"scenario {self.label}: your channel, application or utility function gave other answers this time. "
+                "It must not draw random numbers or read a variable that changes; bind each value to it with "
+                "functools.partial, and after you edit its module, reload that"
+            )
 
 
 def seeded_cases(source: Source, seeds: Iterable[int]) -> list[Case]:
@@ -129,6 +138,8 @@ def seeded_cases(source: Source, seeds: Iterable[int]) -> list[Case]:
     checked = [checked_number("a test seed", seed, TEST_SEEDS) for seed in seeds]
     if not checked or len(set(checked)) < len(checked):
         raise AscError("give at least one test seed, and none twice")
+    if getattr(source, "trace", None) is not None and max(checked) >= RESERVED_TEST_SEEDS:
+        raise AscError(f"with a trace, test seeds end at {RESERVED_TEST_SEEDS - 1}; later ones are for training")
     return [Case(label=seed, source=source, seed=seed) for seed in checked]
 
 
@@ -177,131 +188,3 @@ def _cases_of_list(scenarios: Sequence[Scenarios], seeds: Iterable[int] | None, 
             label = name if len(item_cases) == 1 else f"{name}, seed {case.seed}"
             cases.append(replace(case, label=label))
     return cases
-
-
-@dataclass(frozen=True, kw_only=True)
-class Play:
-    """What a policy did on a case."""
-
-    total_utility: float
-    seconds: float
-    served: float
-    fairness: float
-    association: Association
-    invalid_actions: int
-    plan: list[PlanRow]
-    looked_at: list[str]  # what it used that could have revealed the future
-    modules: dict[str, str | None]  # the user's code that it had imported, for the store to compare
-    finished: bool
-    measures: dict[str, float]
-    cut_short: bool = False  # by the time limit, which only the solver has
-    batch_size: int = 1  # how many episodes were played together, and share their time
-
-
-@dataclass
-class Outcome:
-    """What is known of a case so far: its yardstick, and the plays by row name."""
-
-    yardstick: Yardstick | None = None
-    plays: dict[str, Play] = field(default_factory=dict)
-
-    def update(self, other: "Outcome") -> None:
-        """Add what another job found out about the same case."""
-        if self.yardstick is None:
-            self.yardstick = other.yardstick
-        self.plays |= other.plays
-
-
-@dataclass(frozen=True)
-class Episode:
-    """One policy on one scenario. `group` is the folder of training seeds whose mean includes the policy.
-
-    `information` is "full" where the task hides nothing, and otherwise "causal" or "hindsight". `env` is the id that
-    the policy played. `measures` are the task's own, by name.
-
-    In ASC-Mobile-v0 the total is net of handovers, and `association` has a row per slot. Its two measures are also
-    attributes.
-
-    Under coupled interference nothing is proved: `optimum` is None, `upper_bound` is infinite, and the share is of
-    `best_known`, the total of the best known plan.
-
-    `run` is the policy's place in a list of training seeds, and `learned` how a shipped agent learned. `batch_size`
-    episodes were played together, and `seconds` is this one's part of their time. A `stored` episode was not played in
-    this comparison; one that a suite ships has no time and no association.
-    """
-
-    scenario: str | int
-    policy: str
-    total_utility: float
-    optimum: float | None
-    upper_bound: float
-    seconds: float
-    served: float
-    fairness: float
-    association: Association
-    group: str | None = None
-    invalid_actions: int = 0
-    plan: list[PlanRow] = field(default_factory=list, repr=False)
-    information: str = "full"
-    fingerprint: str | None = None
-    env: str | None = None
-    finished: bool = True
-    handovers_per_minute: float | None = None
-    ping_pong: float | None = None
-    measures: dict[str, float] = field(default_factory=dict)
-    best_known: float | None = None
-    run: int | None = None
-    learned: str | None = None
-    batch_size: int = 1
-    stored: bool = False
-    portable_fingerprint: str | None = None
-
-    @classmethod
-    def of(
-        cls,
-        case: Case,
-        yardstick: Yardstick,
-        play: Play,
-        policy: str,
-        *,
-        group: str | None = None,
-        information: str = "full",
-        env: str | None = None,
-    ) -> Self:
-        """Return the episode that joins a policy's play with its case and that case's yardstick."""
-        return cls(
-            scenario=case.label,
-            policy=policy,
-            total_utility=play.total_utility,
-            optimum=yardstick.optimum,
-            upper_bound=yardstick.upper_bound,
-            seconds=play.seconds,
-            served=play.served,
-            fairness=play.fairness,
-            association=play.association,
-            group=group,
-            invalid_actions=play.invalid_actions,
-            plan=play.plan,
-            information=information,
-            fingerprint=case.fingerprint,
-            env=env,
-            finished=play.finished,
-            handovers_per_minute=play.measures.get("handovers_per_minute"),
-            ping_pong=play.measures.get("ping_pong"),
-            measures=play.measures,
-            best_known=yardstick.best_known,
-            batch_size=play.batch_size,
-            portable_fingerprint=case.portable_fingerprint,
-        )
-
-    @property
-    def yardstick(self) -> float:
-        """The optimum; or the upper bound if that is unproved; or the best known total in a task without a bound."""
-        return self.upper_bound if self.best_known is None else self.best_known
-
-    @property
-    def share(self) -> float:
-        """The total as a fraction of the `yardstick`, or NaN if that is 0."""
-        if self.yardstick > 0:
-            return self.total_utility / self.yardstick
-        return math.nan

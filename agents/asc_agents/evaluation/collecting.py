@@ -1,56 +1,49 @@
-"""The last step of a comparison: from the outcomes of its cases to the results of each table."""
+"""The last step of a comparison: from the store's episodes and yardsticks to the results of each table."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 from asc_agents.evaluation.agenda import Agenda, Point
-from asc_agents.evaluation.cases import Case, CaseKey, Episode, Outcome
-from asc_agents.evaluation.entrants import (
-    Entrant,
-    how_learned,
-)
-from asc_agents.evaluation.reports.notes import note_on_hindsight, notes_on_excess, notes_on_plays, notes_on_yardsticks
+from asc_agents.evaluation.cases import Case
+from asc_agents.evaluation.entrants import Entrant, how_learned
+from asc_agents.evaluation.episode import Episode
+from asc_agents.evaluation.joining import Joined, require_same_yardstick
+from asc_agents.evaluation.reports.notes import note_on_hindsight, notes_on_episodes, notes_on_yardsticks
 from asc_agents.evaluation.reports.results import Results
-from asc_agents.evaluation.stored import Joined, require_same_yardstick
-from asc_agents.playing import id_played
+from asc_agents.evaluation.store import Store
 from asc_gym.tasks import Yardstick, task_of
 
-Outcomes = dict[CaseKey, Outcome]
 
-
-def collect(agenda: Agenda, outcomes: Outcomes) -> list[Results]:
+def collect(agenda: Agenda, store: Store) -> list[Results]:
     """Return the results of each point. A policy that looked ahead in any episode is marked as hindsight in all."""
-    env_id = agenda.comparison.env_id
+    comparison = agenda.comparison
     shared_notes = list(agenda.notes)
     information = {}
     for entrant in agenda.entrants:
-        looked_at = _all_looked_at(entrant, outcomes)
-        information[entrant.name] = _information(looked_at, env_id)
+        looked_at = sorted({used for case in agenda.cases for used in _played(case, entrant, store).looked_at})
+        information[entrant.name] = _information(looked_at, comparison.env_id)
         is_known_hindsight = entrant.built_in and entrant.policy.built_in_name == "optimal"
         if looked_at and not is_known_hindsight:
-            shared_notes.append(note_on_hindsight(entrant.name, looked_at, env_id))
+            shared_notes.append(note_on_hindsight(entrant.name, looked_at, comparison.env_id))
 
     results = []
     for point, joined in zip(agenda.points, agenda.joined, strict=True):
+        notes = list(notes_on_yardsticks([_yardstick(case, store) for case in point], comparison.time_limit_s))
+        rows = []
+        for entrant in agenda.entrants:
+            rows.append([_episode(case, entrant, information[entrant.name], agenda, store) for case in point])
+            notes += notes_on_episodes(entrant.name, rows[-1], comparison.env_id)
         results.append(
             Results(
-                env=env_id,
-                episodes=list(_episodes(agenda, point, joined, outcomes, information)),
+                env=comparison.env_id,
+                episodes=list(_by_case(point, rows, joined, store)),
                 baseline=agenda.baseline,
-                notes=(*_notes_on_point(agenda, point, outcomes), *shared_notes, *joined.notes),
-                split=agenda.comparison.split,
-                suite=agenda.comparison.suite,
+                notes=(*notes, *shared_notes, *joined.notes),
+                split=comparison.split,
+                suite=comparison.suite,
             )
         )
     return results
-
-
-def _all_looked_at(entrant: Entrant, outcomes: Outcomes) -> list[str]:
-    """Return all that the entrant used, in any episode, that could have revealed the future."""
-    looked_at: set[str] = set()
-    for outcome in outcomes.values():
-        looked_at.update(outcome.plays[entrant.name].looked_at)
-    return sorted(looked_at)
 
 
 def _information(looked_at: list[str], env_id: str) -> str:
@@ -62,42 +55,34 @@ def _information(looked_at: list[str], env_id: str) -> str:
     return "full"
 
 
-def _episodes(
-    agenda: Agenda, point: Point, joined: Joined, outcomes: Outcomes, information: dict[str, str]
-) -> Iterator[Episode]:
-    """Yield an episode for each of the point's cases and each entrant, and the stored ones beside them."""
-    env_id = agenda.comparison.env_id
-    for case, stored_episodes in zip(point, joined.episodes, strict=True):
-        yardstick = _yardstick(case, outcomes)
-        plays = outcomes[case.key].plays
-        for entrant in agenda.entrants:
-            episode = Episode.of(
-                case,
-                yardstick,
-                plays[entrant.name],
-                entrant.row,
-                group=entrant.group,
-                information=information[entrant.name],
-                env=id_played(entrant.policy, env_id),
-            )
-            yield replace(episode, run=entrant.run, learned=how_learned(entrant.policy, env_id, case.source.utility))
-        for episode in stored_episodes:
-            require_same_yardstick(episode, yardstick)
+def _episode(case: Case, entrant: Entrant, information: str, agenda: Agenda, store: Store) -> Episode:
+    """Return an entrant's episode as its row has it. The store's may be from another row with an equal policy."""
+    return replace(
+        case.labelled(_played(case, entrant, store)).against(_yardstick(case, store)),
+        policy=entrant.row,
+        group=entrant.group,
+        run=entrant.run,
+        information=information,
+        learned=how_learned(entrant.policy, agenda.comparison.env_id, case.source.utility),
+    )
+
+
+def _by_case(point: Point, rows: list[list[Episode]], joined: Joined, store: Store) -> Iterator[Episode]:
+    """Yield each case's episode of each played row, and then its stored ones."""
+    for index, case in enumerate(point):
+        yield from (row[index] for row in rows)
+        for episode in joined.episodes[index]:
+            require_same_yardstick(episode, _yardstick(case, store))
             yield episode
 
 
-def _notes_on_point(agenda: Agenda, point: Point, outcomes: Outcomes) -> Iterator[str]:
-    """Yield the notes on the point's yardsticks, and then those on each entrant's episodes."""
-    own_yardsticks = [_yardstick(case, outcomes) for case in point]
-    yield from notes_on_yardsticks(own_yardsticks, agenda.comparison.time_limit_s)
-    for entrant in agenda.entrants:
-        plays = [outcomes[case.key].plays[entrant.name] for case in point]
-        yield from notes_on_plays(entrant.name, plays, agenda.comparison.env_id)
-        yield from notes_on_excess(entrant.name, plays, own_yardsticks)
+def _played(case: Case, entrant: Entrant, store: Store) -> Episode:
+    episode = store.episode(case, entrant)
+    assert episode is not None
+    return episode
 
 
-def _yardstick(case: Case, outcomes: Outcomes) -> Yardstick:
-    """Return the yardstick that shipped with the case, or else the one that the solver found."""
-    yardstick = case.yardstick or outcomes[case.key].yardstick
+def _yardstick(case: Case, store: Store) -> Yardstick:
+    yardstick = store.yardstick(case)
     assert yardstick is not None
     return yardstick

@@ -1,29 +1,27 @@
 """Runs policies on the same scenarios, in three steps: `make_agenda`, `run` and `collect`."""
 
 import functools
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple, overload
+from collections.abc import Iterable, Iterator, Sequence
+from typing import overload
 
-from asc_agents.evaluation import yardsticks
 from asc_agents.evaluation.agenda import Agenda, Points, make_agenda
-from asc_agents.evaluation.batches import batches_for, play_batch
-from asc_agents.evaluation.cases import TEST, Case, CaseKey, Comparison, Outcome, Scenarios, cases_of, in_split
-from asc_agents.evaluation.collecting import Outcomes, collect
-from asc_agents.evaluation.entrants import (
-    Entrant,
-    Policies,
-)
-from asc_agents.evaluation.play import play_case
+from asc_agents.evaluation.cases import Case, Comparison, Scenarios, cases_of, in_split
+from asc_agents.evaluation.collecting import collect
+from asc_agents.evaluation.entrants import Entrant, Policies, Rows, rows_of
+from asc_agents.evaluation.joining import Stored, listed
+from asc_agents.evaluation.own_task import own_env, own_suite_utility, own_utility
+from asc_agents.evaluation.play import Work, batch_size, do_work
 from asc_agents.evaluation.reports.results import Results
 from asc_agents.evaluation.reports.transfer import TransferResults, as_one
 from asc_agents.evaluation.store import Store
-from asc_agents.evaluation.stored import Stored, listed
 from asc_agents.evaluation.suite import PlainSuiteName, TransferSuiteName, full_name, suite_points
 from asc_agents.support.software import software_digests
 from asc_agents.workers.cluster import Job
 from asc_agents.workers.pool import Workers
 from asc_gym.errors import AscError
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
+from asc_gym.scenario import TEST
+from asc_gym.tasks import task_of
 
 _ONLY_SETTING = ""  # only a suite can have several, each with a name and a table of its own
 
@@ -33,7 +31,7 @@ def evaluate(
     policies: Policies | None = ...,
     scenario: Scenarios | None = ...,
     *,
-    env: str = ...,
+    env: str | None = ...,
     seeds: Iterable[int] | None = ...,
     baseline: str | None = ...,
     samples: int = ...,
@@ -53,7 +51,7 @@ def evaluate(
     policies: Policies | None = ...,
     scenario: Scenarios | None = ...,
     *,
-    env: str = ...,
+    env: str | None = ...,
     seeds: Iterable[int] | None = ...,
     baseline: str | None = ...,
     samples: int = ...,
@@ -73,7 +71,7 @@ def evaluate(
     policies: Policies | None = ...,
     scenario: Scenarios | None = ...,
     *,
-    env: str = ...,
+    env: str | None = ...,
     seeds: Iterable[int] | None = ...,
     baseline: str | None = ...,
     samples: int = ...,
@@ -92,7 +90,7 @@ def evaluate(
     policies: Policies | None = None,
     scenario: Scenarios | None = None,
     *,
-    env: str = "ASC-v0",
+    env: str | None = None,
     seeds: Iterable[int] | None = None,
     baseline: str | None = None,
     samples: int = 0,
@@ -115,6 +113,9 @@ def evaluate(
       list of those.
     - `seeds` lists other test seeds, as `range(10)` does.
     - `env` is the id to play. With a compact view, the built-in policies play the full task on the same scenarios.
+    - `utility` chooses the utility of a suite, or of the default scenarios. A `scenario` has its own. Where you name
+      no id or no utility, a trained run is scored on its own, and runs that disagree are refused. Without a run, they
+      are ASC-v0 and concave.
     - `baseline` names the row that paired differences are taken from. By default it is the task's usual baseline if
       that plays: `kurtosis` or else `greedy`, `a3-load` on the move, `fractional` under interference. Otherwise it is
       the first row.
@@ -122,14 +123,17 @@ def evaluate(
       Your own models and functions get neither row, and the result's notes say so.
     - `time_limit_s` is the solver's time for each scenario, and `jobs` the number of processes.
     - `progress` shows a bar.
-    - `suite` names a benchmark suite to play in place of `scenario` and `seeds`, under `utility`, by default the
-      concave one. For `transfer-v1`, the result has `.shares`, and in `.settings` the usual results of each.
+    - `suite` names a benchmark suite to play in place of `scenario` and `seeds`. For `transfer-v1`, the result has
+      `.shares`, and in `.settings` the usual results of each.
     - `split="validation"` plays other scenarios of the same kind, for tuning and for learning curves.
     - `stored` adds rows without playing them: built-in policies by name, whose scores the suite ships, and earlier
       results or their files. Rows of other scenarios or of another yardstick are refused.
 
-    Outside a suite, a scenario is solved once in a process, and later calls reuse its yardstick.
+    Outside a suite, a scenario is solved once in a process, and later calls reuse its yardstick. One that holds a
+    function of yours is solved in every call.
     """
+    rows = rows_of(policies)
+    env = env or own_env(rows)
     comparison = Comparison(
         env_id=env,
         baseline=baseline,
@@ -141,104 +145,85 @@ def evaluate(
         stored=listed(stored),
     )
     if suite is None:
-        if utility is not None:
+        if scenario is None:
+            scenario = task_of(env).generator(**({"utility": utility} if utility else own_utility(rows)))
+        elif utility is not None:
             raise AscError(
-                "utility chooses among a suite's yardsticks; without a suite, give it to the scenario, "
-                f"as in ScenarioGenerator(utility={utility!r})"
+                f"a scenario has its own utility; give it there, as in ScenarioGenerator(utility={utility!r})"
             )
         points = {_ONLY_SETTING: [in_split(case, split) for case in cases_of(scenario, seeds, env)]}
     else:
         if scenario is not None or seeds is not None:
             raise AscError("suite fixes the scenarios, so scenario and seeds cannot apply")
-        points = suite_points(suite, utility or "concave", env_id=env, split=split)
+        points = suite_points(suite, utility or own_suite_utility(rows), env_id=env, split=split)
 
     workers = Workers(jobs=jobs, progress=progress)
-    results = compare(list(points.values()), policies, comparison, workers)
+    results = compare(list(points.values()), rows, comparison, workers)
     return as_one(list(points), results)
 
 
-def compare(points: Points, policies: Policies | None, comparison: Comparison, workers: Workers) -> list[Results]:
+def compare(
+    points: Points, policies: Policies | Rows | None, comparison: Comparison, workers: Workers
+) -> list[Results]:
     """Play every policy on every case, and return the results of each point."""
-    agenda = make_agenda(points, policies, comparison)
-    outcomes = run(agenda, workers)
-    return collect(agenda, outcomes)
+    agenda = make_agenda(points, rows_of(policies), comparison)
+    return collect(agenda, run(agenda, workers))
 
 
-def run(agenda: Agenda, workers: Workers) -> Outcomes:
-    """Play the agenda, and return each case's outcome. With a store, finished work is kept there and not done again."""
+def run(agenda: Agenda, workers: Workers) -> Store:
+    """Do all the work of the agenda that is not known already, and return the store that holds it."""
     comparison = agenda.comparison
     with workers:
-        store = _open_store(agenda, workers)
-        outcomes = {case.key: store.load(case) if store else Outcome() for case in agenda.cases}
-        for case in agenda.cases:
-            if case.yardstick is None and outcomes[case.key].yardstick is None:
-                outcomes[case.key].yardstick = yardsticks.recalled(case, comparison)
-                if store:
-                    store.add(case, Outcome(yardstick=outcomes[case.key].yardstick))
+        software: set[str] = set()
+        if comparison.store_folder is not None:
+            software.update(*workers.on_each_machine(software_digests))
+        store = Store(comparison, agenda.cases, agenda.entrants, software)
 
-        work = list(_missing_work(agenda, outcomes, workers.threads_per_job))
-        for index, results in workers.as_completed([part.job for part in work], unit="job"):
-            for case, outcome in zip(work[index].cases, results, strict=True):
-                outcomes[case.key].update(outcome)
-                if outcome.yardstick is not None:
-                    yardsticks.remember(case, comparison, outcome.yardstick)
-                if store:
-                    store.add(case, outcome)
-    return outcomes
+        missing = list(_missing_work(agenda, store))
+        jobs = [
+            Job(_label(work), functools.partial(do_work, work, comparison, workers.threads_per_job)) for work in missing
+        ]
+        for index, done in workers.as_completed(jobs, unit="job"):
+            store.add(missing[index].cases, done)
+    return store
 
 
-def _open_store(agenda: Agenda, workers: Workers) -> Store | None:
-    """Return the store of finished work, or None if the comparison keeps none."""
-    folder = agenda.comparison.store_folder
-    if folder is None:
-        return None
-    software: set[str] = set()
-    for digests in workers.on_each_machine(software_digests):
-        software.update(digests)
-    return Store(folder, agenda.comparison, agenda.entrants, software)
-
-
-class _Work(NamedTuple):
-    """A job, which returns an outcome for each of its cases."""
-
-    job: Job[list[Outcome]]
-    cases: list[Case]
-
-
-def _missing_work(agenda: Agenda, done: Outcomes, threads: int | None) -> Iterator[_Work]:
-    """Yield the jobs that complete every outcome: first the batches, and then the rest case by case."""
-    comparison = agenda.comparison
-    cases = agenda.cases
-    in_batches: set[tuple[str, CaseKey]] = set()
+def _missing_work(agenda: Agenda, store: Store) -> Iterator[Work]:
+    """Yield the jobs that complete the store: first the batches, and then the rest case by case."""
+    alone: dict[object, list[Entrant]] = {case.key: [] for case in agenda.cases}
     for entrant in agenda.entrants:
-        unplayed = [case for case in cases if entrant.name not in done[case.key].plays]
-        for batch in batches_for(entrant, unplayed, comparison):
-            in_batches.update((entrant.name, case.key) for case in batch)
-            call = functools.partial(play_batch, batch, entrant, comparison, [case.answers for case in batch], threads)
-            yield _Work(Job(f"{entrant.name} on scenarios {batch[0].label} to {batch[-1].label}", call), batch)
+        unplayed = [case for case in agenda.cases if store.episode(case, entrant) is None]
+        for batch in _batches(unplayed, entrant, agenda.comparison):
+            if len(batch) > 1:
+                yield Work(batch, [entrant])
+            else:
+                alone[batch[0].key].append(entrant)
 
-    for case in cases:
-        outcome = done[case.key]
-        unplayed_by = [entrant for entrant in agenda.entrants if entrant.name not in outcome.plays]
-        missing = [entrant for entrant in unplayed_by if (entrant.name, case.key) not in in_batches]
+    solved: set[str] = set()  # a scenario that is played with several seeds needs one yardstick
+    for case in agenda.cases:
+        needs_solver = store.yardstick(case) is None and case.identity not in solved
+        solved.add(case.identity)
         # Our own policies share a job with the solver. Each of the user's has its own, so that a failure has a name.
-        built_in = [entrant for entrant in missing if entrant.built_in]
-        needs_solver = case.yardstick is None and outcome.yardstick is None
+        built_in = [entrant for entrant in alone[case.key] if entrant.built_in]
         if built_in or needs_solver:
-            yield _work_on(case, built_in, comparison, find_yardstick=needs_solver)
-        for entrant in missing:
-            if not entrant.built_in:
-                yield _work_on(case, [entrant], comparison, find_yardstick=False)
+            yield Work([case], built_in, finds_yardstick=needs_solver)
+        yield from (Work([case], [entrant]) for entrant in alone[case.key] if not entrant.built_in)
 
 
-def _work_on(case: Case, entrants: list[Entrant], comparison: Comparison, *, find_yardstick: bool) -> _Work:
-    """Return a call of `play_case`, under a name that tells who plays what."""
-    names = [entrant.name for entrant in entrants]
-    if find_yardstick:
+def _batches(cases: Sequence[Case], entrant: Entrant, comparison: Comparison) -> Iterator[list[Case]]:
+    """Yield the cases in the groups that an entrant plays together. Those of a group have one source."""
+    by_source: dict[int, list[Case]] = {}
+    for case in cases:
+        by_source.setdefault(id(case.source), []).append(case)
+    for own_cases in by_source.values():
+        size = batch_size(entrant, own_cases[0].source, comparison)
+        for start in range(0, len(own_cases), size):
+            yield own_cases[start : start + size]
+
+
+def _label(work: Work) -> str:
+    """Return who plays what in a job, for messages."""
+    names = [entrant.name for entrant in work.entrants]
+    if work.finds_yardstick:
         names.append("the solver")
-    call = functools.partial(play_case, case, entrants, comparison, find_yardstick, case.answers)
-    return _Work(Job(f"{', '.join(names)} on scenario {case.label}", functools.partial(_as_list, call)), [case])
-
-
-def _as_list(call: Callable[[], Outcome]) -> list[Outcome]:
-    return [call()]
+    return f"{', '.join(names)} {work.place}"

@@ -5,17 +5,16 @@ import posixpath
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol, TypeGuard, cast
+from typing import Any, NamedTuple, Protocol, TypeGuard, cast
 
 import gymnasium as gym
 
 from asc_agents.built_in import BuiltIn, built_in_names
 from asc_agents.evaluation.cases import Comparison
-from asc_agents.learning.files import BEST, INITIAL, locate_agent, seed_runs, shipped_method
-from asc_agents.lineups.table import lineup_of
+from asc_agents.learning.files import BEST, INITIAL, how_shipped_learned, seed_runs
 from asc_agents.playing import id_played, is_built_in, package_of
 from asc_agents.policies.full_power import AtFullPower
-from asc_agents.policies.interface import Policy, require_playable
+from asc_agents.policies.interface import Policy, require_playable, with_settings_of
 from asc_agents.policies.models.model import Model, is_model
 from asc_agents.registry import make_policy
 from asc_agents.training.run_folder import steps_done_and_planned
@@ -82,16 +81,30 @@ class Entrant:
         return Entrant(self.name + suffix, policy, group=group, samples=samples, run=self.run)
 
 
-def make_entrants(policies: Policies, comparison: Comparison, example: AnyScenario) -> tuple[list[Entrant], list[str]]:
-    """Return the rows of a comparison, and the notes that a reader needs about them.
+class Rows(NamedTuple):
+    """The policies that a user gave, loaded, and the notes that a reader needs about them."""
+
+    entrants: list[Entrant]
+    notes: list[str]
+
+
+def rows_of(policies: Policies | Rows | None) -> Rows | None:
+    """Load the policies. None stands for the usual ones of a task, which is not known yet."""
+    if policies is None or isinstance(policies, Rows):
+        return policies
+    rows = Rows(entrants=[], notes=[])
+    for name, item in _named(policies):
+        rows.entrants.extend(_entrants_of(name, item, rows.notes))
+    return rows
+
+
+def with_variants(rows: Rows, comparison: Comparison, example: AnyScenario) -> Rows:
+    """Return the rows with those that `samples` and `untrained` add.
 
     The `example` scenario tells which shipped agent a built-in name stands for.
     """
-    entrants: list[Entrant] = []
-    notes: list[str] = []
-    for name, item in _named(policies):
-        entrants += _entrants_of(name, item, notes)
-
+    entrants = list(rows.entrants)
+    notes = list(rows.notes)
     players = {entrant.name: resolved(entrant.policy, comparison.env_id, example) for entrant in entrants}
     sampled = []
     if comparison.samples:
@@ -105,7 +118,7 @@ def make_entrants(policies: Policies, comparison: Comparison, example: AnyScenar
     has_rows = names or comparison.stored
     if not has_rows or len(set(names)) < len(names):
         raise AscError("give at least one policy, and none twice; a dict gives each row a name")
-    return entrants, notes
+    return Rows(entrants, notes)
 
 
 def _named(policies: Policies) -> list[tuple[str, object]]:
@@ -123,11 +136,11 @@ def _named(policies: Policies) -> list[tuple[str, object]]:
 def _default_name(item: object) -> str:
     """Return the name of a policy's row where the user gives none: its path, or its function's or class's name."""
     if isinstance(item, AtFullPower):
-        inner = item.policy
-        inner_name = inner.built_in_name or _default_name(inner.model if isinstance(inner, Model) else inner)
-        return f"{inner_name}@{item.made_for}"
+        return f"{_default_name(item.policy)}@{item.made_for}"
     if isinstance(item, BuiltIn):
-        return item.class_name
+        return item.full_name
+    if isinstance(item, Model) and not item.is_team:
+        item = item.members[0].model
     if isinstance(item, Policy) and is_built_in(item):
         item = getattr(item, "folder", None) or item  # a trained agent goes by its run's folder
     if isinstance(item, str | os.PathLike):
@@ -189,7 +202,8 @@ def _with_untrained(entrants: list[Entrant], players: dict[str, Policy], notes: 
             folder = getattr(player, "folder", None)
         if folder and (folder / INITIAL).exists():
             made_for = player.made_for if isinstance(player, AtFullPower) else None
-            rows.append(entrant.variant(BEFORE_TRAINING, make_policy(folder / INITIAL, made_for=made_for)))
+            untrained = with_settings_of(player, make_policy(folder / INITIAL, made_for=made_for))
+            rows.append(entrant.variant(BEFORE_TRAINING, untrained))
         elif folder or not entrant.built_in:
             notes.append(f"the weights that {entrant.name} had before training are not stored")
         rows.append(entrant)
@@ -227,8 +241,8 @@ def how_learned(policy: Policy, env_id: str, utility: Utility) -> str | None:
     """Return how a shipped agent learned, such as "imitation". Any other policy gives None."""
     if isinstance(policy, AtFullPower):
         return how_learned(policy.policy, policy.made_for, utility)
-    if isinstance(policy, BuiltIn) and policy.built_in_name in lineup_of(env_id).shipped:
-        return shipped_method(locate_agent(policy.built_in_name, env_id, utility).parent)
+    if isinstance(policy, BuiltIn):
+        return how_shipped_learned(policy.built_in_name, env_id, utility)
     return None
 
 
@@ -246,7 +260,7 @@ def require_fit(entrant: Entrant, env_id: str, scenario: AnyScenario) -> None:
             policy.require_fit(env_id, scenario.shape)
         # These two are built only for the errors that they raise.
         if isinstance(policy, Model):
-            policy.wrapped(gym.make(env_id, scenario=scenario, **policy.env_options(env_id)))
+            policy.as_it_is_now().wrapped(gym.make(env_id, scenario=scenario, **policy.env_options(env_id)))
         if policy.scheme is not None:
             Scheduler(network_of(scenario), policy.scheme)
 
@@ -263,5 +277,6 @@ def resolved(policy: Policy, env_id: str, scenario: Source) -> Policy:
     if isinstance(policy, BuiltIn):
         return policy.chosen_for(full_id(env_id), scenario.utility)
     if isinstance(policy, AtFullPower) and isinstance(policy.policy, BuiltIn):
-        return AtFullPower(resolved(policy.policy, policy.made_for, scenario), policy.made_for)
+        chosen = resolved(policy.policy, policy.made_for, scenario)
+        return with_settings_of(policy, AtFullPower(chosen, policy.made_for))
     return policy

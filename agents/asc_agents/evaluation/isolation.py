@@ -2,7 +2,6 @@
 
 import copy
 import random
-import warnings
 from collections import deque
 from typing import Any, SupportsFloat, TypeVar, cast
 
@@ -12,6 +11,7 @@ import numpy as np
 from asc_agents.policies.full_power import AtFullPower
 from asc_agents.policies.interface import Policy
 from asc_agents.policies.models.model import Model
+from asc_gym import AscError
 from asc_gym.envs import AscEnv, Observation
 from asc_gym.tasks import task_of
 
@@ -29,7 +29,7 @@ _ALWAYS_CAUSAL = (
     "render_mode",
     "__class__",
 )
-_SB3_TRAINING_PARTS = ("replay_buffer", "rollout_buffer", "_logger")
+_SB3_TRAINING_PARTS = ("replay_buffer", "rollout_buffer", "_logger", "env")
 _MUTABLE_TYPES = (dict, list, set, deque, np.ndarray, np.random.Generator, np.random.RandomState, random.Random)
 
 Copied = TypeVar("Copied")
@@ -46,6 +46,7 @@ def fresh_copy(policy: Policy) -> Policy:
     env = getattr(policy, "env", None)
     memo: Memo = {id(env): env}  # left by an earlier run_episode, and about to be replaced
     if isinstance(policy, Model):
+        policy = policy.as_it_is_now()
         for member in policy.members:
             if hasattr(member.model, "__dict__"):
                 memo[id(member.model)] = _deep_copy(member.model, memo={})
@@ -53,23 +54,17 @@ def fresh_copy(policy: Policy) -> Policy:
 
 
 def _deep_copy(original: Copied, memo: Memo) -> Copied:
-    """Return a copy that shares as little as it can with the original, and warn of each attribute that it must."""
+    """Return a copy that shares nothing that an episode could change with the original, or refuse the original."""
     memo = memo | _training_parts(original)
-    to_copy = _class_containers(original)
     try:
-        twin = copy.deepcopy(original, dict(memo))
-    except Exception:  # whatever an attribute raises when it is copied; the others are then copied one by one
-        twin = copy.copy(original)
-        to_copy |= vars(original)
-
-    for name, value in to_copy.items():
-        try:
-            vars(twin)[name] = copy.deepcopy(value, memo | {id(original): twin})
-        except Exception:
-            attribute = f"{type(original).__name__}.{name}"
-            warnings.warn(
-                f"{attribute} cannot be copied, so what an episode changes in it reaches the next", stacklevel=1
-            )
+        twin = copy.deepcopy(original, memo)
+        if twin is not original:
+            vars(twin).update(copy.deepcopy(_class_containers(original), memo))
+    except Exception as error:  # whatever an attribute raises when it is copied
+        raise AscError(
+            f"{type(original).__name__} cannot be copied ({error}), so what one episode changes in it would reach the "
+            "next. Make that part in `reset`, or give the class a `__deepcopy__` that shares it"
+        ) from error
     return twin
 
 

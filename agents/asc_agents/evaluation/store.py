@@ -1,11 +1,15 @@
-"""Finished work of a sweep: a file per scenario, with its yardstick and each policy's play.
+"""What is known already, so that a comparison does only the rest: yardsticks, and episodes.
 
-A play is reused if the scenario, the settings, asc-gym and every installed library are the same, and the policy is
-- built in with the same settings, or an agent with the same weights; or
-- the user's own, with the same name, `sweep_version` and `object_digest`, and the same source in each of the user's
-  modules that it had imported.
+A yardstick lasts as long as the process. With a sweep's folder, yardsticks and episodes also go to a file for each
+scenario. Those are reused if the scenario, the settings, asc-gym and every installed library are the same, and the
+policy has the same pickled state. A user's policy also needs the same name and `sweep_version`, and the same source in
+each of the user's modules that it had imported.
+
+A scenario that holds a user's function is known only within one comparison.
 """
 
+import contextlib
+import copy
 import dataclasses
 import hashlib
 import json
@@ -14,106 +18,134 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from asc_agents.evaluation.cases import Case, Comparison, Outcome, Play
+from asc_agents.evaluation.cases import Case, CaseKey, Comparison
 from asc_agents.evaluation.entrants import Entrant
-from asc_agents.support.object_digest import object_digest
+from asc_agents.evaluation.episode import Episode
+from asc_agents.evaluation.play import Done
 from asc_agents.support.software import unchanged, users_modules
+from asc_agents.workers.pickling import state_of
 from asc_gym import AscError
 from asc_gym.support.storage import write_atomically
-from asc_gym.tasks import Yardstick
+from asc_gym.tasks import Yardstick, task_of
 
 _DIGEST_LETTERS = 32
-_SET_FOR_EACH_EPISODE = ("env", "rng", "_chosen")  # attributes of a policy that say nothing of how it plays
-_REFERENCE = "yardstick"  # the yardstick's key in a file; each other key is a play's
+_MOST_SOLVED = 100_000
+_YARDSTICK = "yardstick"  # its key in a file; each other key is an episode's
 _LOGGER = logging.getLogger("asc_gym")
+
+solved_in_process: dict[object, Yardstick] = {}
 
 
 class Store:
-    """A folder of finished work. A file's name is a digest of its case, the settings and the software."""
+    """The yardsticks and episodes of one comparison. `software` tells the code that runs, if it has a folder."""
 
     def __init__(
-        self, folder: Path, comparison: Comparison, entrants: Sequence[Entrant], software: Iterable[str]
+        self, comparison: Comparison, cases: Sequence[Case], entrants: Sequence[Entrant], software: Iterable[str] = ()
     ) -> None:
-        self._folder = folder
+        self._folder = comparison.store_folder
         self._settings = (sorted(software), comparison.env_id, comparison.time_limit_s, comparison.plans)
-        self._keys: dict[str, str] = {}  # by row name, for the rows whose plays can be reused
-        for entrant in entrants:
-            key = _key(entrant)
-            if key is not None:
-                self._keys[entrant.name] = key
+        # Tasks that share a solver, as the static ones do, share its yardsticks.
+        self._solver = (type(task_of(comparison.env_id)).solve, comparison.time_limit_s)
+        self._yardsticks: dict[str, Yardstick] = {}  # by a case's identity
+        self._episodes: dict[tuple[CaseKey, str], Episode] = {}  # by a case's key and an entrant's name
+        keys = {entrant.name: _key_of(entrant) for entrant in entrants if self._folder}
+        self._keys_in_files = {name: key for name, key in keys.items() if key}
         self._modules_unchanged: dict[str, bool] = {}  # so that each set of modules is read only once
         self._has_warned = False
+        for case in cases:
+            self._recall(case)
 
-    def load(self, case: Case) -> Outcome:
-        """Return whatever can be reused of the case. A damaged file counts as none."""
-        stored = self._read(case)
-        outcome = Outcome()
-        try:
-            if _REFERENCE in stored:
-                outcome.yardstick = Yardstick(**stored[_REFERENCE])
-            for name, key in self._keys.items():
-                if key in stored:
-                    play = Play(**stored[key])
-                    if self._is_current(play):
-                        outcome.plays[name] = play
-        except TypeError:
-            return Outcome()
-        return outcome
+    def yardstick(self, case: Case) -> Yardstick | None:
+        return case.yardstick or self._yardsticks.get(case.identity)
 
-    def add(self, case: Case, outcome: Outcome) -> None:
-        """Add a job's outcome to the case's file. If that cannot be written, warn once and go on."""
-        new = {}
-        for name, play in outcome.plays.items():
-            if name in self._keys:
-                new[self._keys[name]] = dataclasses.asdict(play)
-        if outcome.yardstick is not None:
-            new[_REFERENCE] = dataclasses.asdict(outcome.yardstick)
-        if not new:
+    def episode(self, case: Case, entrant: Entrant) -> Episode | None:
+        return self._episodes.get((case.key, entrant.name))
+
+    def add(self, cases: Sequence[Case], done: Done) -> None:
+        """Keep what a job found out about its cases."""
+        for index, case in enumerate(cases):
+            entries = {}
+            if done.yardstick is not None:
+                self._yardsticks[case.identity] = done.yardstick
+            if yardstick := self._yardsticks.get(case.identity):
+                entries[_YARDSTICK] = dataclasses.asdict(yardstick)
+            for name, episodes in done.episodes.items():
+                self._episodes[case.key, name] = episodes[index]
+                if key := self._keys_in_files.get(name):
+                    entries[key] = {"episode": vars(episodes[index]), "modules": done.modules}
+            if not case.has_users_function:
+                self._remember(case, entries)
+
+    def _remember(self, case: Case, entries: dict[str, Any]) -> None:
+        """Keep a case's work beyond this comparison. If its file cannot be written, warn once and go on."""
+        if case.identity in self._yardsticks:
+            if len(solved_in_process) >= _MOST_SOLVED:
+                solved_in_process.clear()
+            solved_in_process[self._solver, case.identity] = self._yardsticks[case.identity]
+        if self._folder is None or not entries:
             return
+        path = self._path(self._folder, case)
         try:
-            write_atomically(self._path(case), json.dumps(self._read(case) | new))
-        except AscError as error:  # the outcome is still in memory
+            write_atomically(path, json.dumps(_read(path) | entries))
+        except AscError as error:  # the work is still in memory
             if not self._has_warned:
                 _LOGGER.warning("warning: the sweep goes on, but cannot keep its work: %s", error)
             self._has_warned = True
 
-    def _path(self, case: Case) -> Path:
-        return self._folder / f"{_digest((self._settings, case.key))}.json"
+    def _recall(self, case: Case) -> None:
+        """Take whatever this process or the folder has of a case. A damaged file counts as none."""
+        if case.has_users_function:
+            return
+        if yardstick := solved_in_process.get((self._solver, case.identity)):
+            self._yardsticks[case.identity] = yardstick
+        if self._folder is None:
+            return
+        entries = _read(self._path(self._folder, case))
+        with contextlib.suppress(KeyError, TypeError):
+            if _YARDSTICK in entries:
+                self._yardsticks[case.identity] = Yardstick(**entries[_YARDSTICK])
+            for name, key in self._keys_in_files.items():
+                if key in entries and self._are_unchanged(entries[key]["modules"]):
+                    self._episodes[case.key, name] = Episode(**entries[key]["episode"])
 
-    def _read(self, case: Case) -> dict[str, Any]:
-        """Return the content of the case's file, or nothing if it is missing or damaged."""
-        try:
-            return dict(json.loads(self._path(case).read_text()))
-        except (OSError, ValueError, TypeError):
-            return {}
+    def _path(self, folder: Path, case: Case) -> Path:
+        return folder / f"{_digest(repr((self._settings, case.key)).encode())}.json"
 
-    def _is_current(self, play: Play) -> bool:
-        """Return whether the user's modules still have the source that they had during the play."""
-        modules = repr(play.modules)
-        if modules not in self._modules_unchanged:
-            self._modules_unchanged[modules] = unchanged(play.modules)
-        return self._modules_unchanged[modules]
+    def _are_unchanged(self, modules: dict[str, str | None]) -> bool:
+        """Return whether the user's modules still have the source that they had during an episode."""
+        key = repr(modules)
+        if key not in self._modules_unchanged:
+            self._modules_unchanged[key] = unchanged(modules)
+        return self._modules_unchanged[key]
 
 
-def _key(entrant: Entrant) -> str | None:
-    """Return what the entrant's plays are stored under, or None if it must always play again."""
-    policy = entrant.policy
-    if entrant.built_in and hasattr(policy, "digest"):  # a trained agent
-        return _digest((policy.digest(), vars(policy)["sample"], policy.score_every_step, entrant.samples))
-
-    held = {name: value for name, value in vars(policy).items() if name not in _SET_FOR_EACH_EPISODE}
-    if entrant.built_in:
-        return object_digest((type(policy), held, entrant.samples))
-
-    if policy.sweep_version is None:
-        return None
-    users_modules(entrant.package)  # notes their source now, before the user can edit it
+def _read(path: Path) -> dict[str, Any]:
+    """Return the content of a case's file, or nothing if it is missing or damaged."""
     try:
-        return object_digest((type(policy), held, entrant.samples, entrant.name, str(policy.sweep_version)))
-    except Exception as error:  # a user's object can raise anything when it is read
+        return dict(json.loads(path.read_text()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _key_of(entrant: Entrant) -> str | None:
+    """Return what an entrant's episodes have as their key in a file, or None if it must always play again."""
+    policy = entrant.policy
+    # These may be set on its class, of which a pickle holds only the name.
+    settings: list[object] = [policy.scheme, policy.allocation, policy.score_every_step, policy.plays_full_task]
+    if not entrant.built_in:
+        if policy.sweep_version is None:
+            return None
+        users_modules(entrant.package)  # notes their source now, before the user can edit it
+        settings += [entrant.name, str(policy.sweep_version)]
+    try:
+        between_episodes = copy.copy(policy)
+        for name in ("env", "rng"):
+            vars(between_episodes).pop(name, None)
+        return _digest(state_of((between_episodes, settings, entrant.samples)))
+    except Exception as error:  # a user's object can raise anything when it is pickled
         _LOGGER.warning("warning: the sweep cannot keep the work of %s: %s", entrant.name, error)
         return None
 
 
-def _digest(value: object) -> str:
-    return hashlib.sha256(repr(value).encode()).hexdigest()[:_DIGEST_LETTERS]
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:_DIGEST_LETTERS]

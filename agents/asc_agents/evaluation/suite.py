@@ -16,12 +16,12 @@ from typing import Any, Literal, TypedDict
 
 import numpy as np
 
-from asc_agents.evaluation.cases import SPLITS, TEST, Case, in_split
+from asc_agents.evaluation.cases import SPLITS, Case, in_split
 from asc_agents.support.fingerprint import fingerprint
 from asc_gym import InterferenceScenarioGenerator, ScenarioGenerator, solve_optimal
 from asc_gym.errors import AscError, require_known
 from asc_gym.oracles import best_known
-from asc_gym.scenario import UTILITIES
+from asc_gym.scenario import TEST, UTILITIES
 from asc_gym.tasks import Yardstick, task_of
 
 SUITES = ("small-v1", "default-v1", "sparse-v1", "large-v2", "mobile-v1", "transfer-v1", "interference-v1")
@@ -151,7 +151,7 @@ def _cases(
 def _case(suite: Suite, generator: ScenarioGenerator, entry: Entry | PlanEntry, split: str) -> Case:
     """Return an entry's case with its yardstick, after checking that the seed still draws the same scenario."""
     case = in_split(Case(label=entry["seed"], source=generator, seed=entry["seed"], yardstick=_yardstick(entry)), split)
-    if fingerprint(case.scenario()) != entry["fingerprint"]:
+    if case.fingerprint != entry["fingerprint"]:
         raise AscError(
             f"seed {case.label} no longer gives the scenario of the suite {suite['name']}, so its yardstick does not "
             f"apply; NumPy's random stream may have changed since version {suite['numpy']}"

@@ -1,5 +1,6 @@
 """Compares policies at several values of one parameter."""
 
+import contextlib
 import dataclasses
 import functools
 import inspect
@@ -9,17 +10,19 @@ from pathlib import Path
 from typing import Any
 
 from asc_agents.evaluation.agenda import Points
-from asc_agents.evaluation.cases import TEST, Comparison, Scenarios, cases_of, in_split, require_few_cases
+from asc_agents.evaluation.cases import Comparison, Scenarios, cases_of, in_split, require_few_cases
 from asc_agents.evaluation.comparison import compare
-from asc_agents.evaluation.entrants import Policies
-from asc_agents.evaluation.reports.sweep_results import STORE, SweepResults, Value, sweep_files
+from asc_agents.evaluation.entrants import Policies, Rows, rows_of
+from asc_agents.evaluation.own_task import own_env, own_utility
+from asc_agents.evaluation.reports.loading import load_results
+from asc_agents.evaluation.reports.sweep_results import RESULTS_FILE, STORE, SweepResults, Value, sweep_files
 from asc_agents.support.outputs import save_for_print, write_each
 from asc_agents.support.seeds import MAX_TEST_SEEDS, listed_seeds
 from asc_agents.workers.pool import Workers
 from asc_gym import CustomApplication, ScenarioGenerator
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
-from asc_gym.scenario import Source, can_vary
+from asc_gym.scenario import TEST, Source, can_vary
 from asc_gym.support.storage import PathLike, located, require_writable
 from asc_gym.support.users_code import signature_of
 from asc_gym.tasks import checked_source, task_of
@@ -34,7 +37,7 @@ def sweep(
     scenario: ScenarioGenerator | Callable[[Value], Scenarios] | None = None,
     *,
     out: PathLike | None = None,
-    env: str = "ASC-v0",
+    env: str | None = None,
     seeds: Iterable[int] | None = None,
     baseline: str | None = None,
     samples: int = 0,
@@ -51,21 +54,19 @@ def sweep(
     application or utility function in it. `scenario` may also be any function from a value to what `evaluate` takes.
 
     The folder `out` gets tables and figures, and keeps finished scenarios, so that the same call continues after an
-    interruption. The work runs on `jobs` local cores, by default one, or on the Dask cluster at `scheduler`. The other
-    arguments are those of `evaluate`.
+    interruption. Only an earlier sweep's files over the same parameter are replaced there. The work runs on `jobs`
+    local cores, by default one, or on the Dask cluster at `scheduler`. The other arguments are those of `evaluate`.
 
-    A result is reused only if the scenario, the settings, asc-gym's source and every installed library are the same,
-    and then only for some policies:
-
-    - A built-in policy's always, and a saved agent's if its weights are the same.
-    - Your own only if it has a `sweep_version`. That must be the same, and so must the row's name, your code, and the
-      numbers, texts, arrays, networks and other objects that the policy holds.
-
-    Change `sweep_version` whenever anything else changes that the policy depends on, such as a file that it reads, or
-    a variable that you set on an imported module or class. A radio map counts as part of the scenario, and so do the
-    answers of your channel, application and utility functions.
+    A result is reused only if the scenario, the settings, asc-gym's source and every installed library are the same. A
+    scenario that holds a function of yours is always played again. A policy must have the same pickled state, which
+    includes its weights. Your own is reused only if you give it a `sweep_version`, as a promise that it depends on
+    nothing but that version, its state and your code.
     """
     values = _listed_values(values)
+    rows = rows_of(policies)
+    env = env or own_env(rows)
+    if scenario is None and parameter != "utility":
+        scenario = task_of(env).generator(**own_utility(rows))
     if seeds is not None:
         seeds = listed_seeds(seeds, MAX_TEST_SEEDS)
     points = [[in_split(case, split) for case in cases] for cases in _points(parameter, values, scenario, seeds, env)]
@@ -77,7 +78,7 @@ def sweep(
         jobs = 1
     workers = Workers(jobs=jobs, scheduler=scheduler, progress=progress)
 
-    results = run_sweep(parameter, values, points, policies, comparison, workers, folder)
+    results = run_sweep(parameter, values, points, rows, comparison, workers, folder)
     if folder is not None:
         try:
             save_sweep(results, folder, {"time_limit_s": comparison.time_limit_s})
@@ -90,18 +91,40 @@ def run_sweep(
     parameter: str,
     values: Sequence[Value],
     points: Points,
-    policies: Policies | None,
+    policies: Policies | Rows | None,
     comparison: Comparison,
     workers: Workers,
     folder: Path | None,
 ) -> SweepResults[Value]:
     """Play the point of each value. With a `folder`, finished scenarios are kept there and reused."""
     if folder is not None:
-        store_folder = folder / STORE
         require_writable(sweep_files(folder))
-        comparison = dataclasses.replace(comparison, store_folder=store_folder)
+        _require_same_sweep(folder, parameter)
+        comparison = dataclasses.replace(comparison, store_folder=claimed_store(folder, sweep_files(folder)))
     results = compare(points, policies, comparison, workers)
     return SweepResults(parameter, values, results)
+
+
+def claimed_store(folder: Path, outputs: Iterable[Path]) -> Path:
+    """Return the store in a folder, which marks the folder as a sweep's. Refuse outputs that are somebody else's."""
+    store = folder / STORE
+    taken = [path for path in outputs if path.exists()]
+    if taken and not store.is_dir():
+        raise AscError(f"{taken[0]} was not written by a sweep, and would be replaced; choose another folder")
+    store.mkdir(parents=True, exist_ok=True)
+    return store
+
+
+def _require_same_sweep(folder: Path, parameter: str) -> None:
+    """Refuse a folder whose results are not those of a sweep over this parameter."""
+    path = folder / RESULTS_FILE
+    if not path.exists():
+        return
+    with contextlib.suppress(AscError):
+        earlier = load_results(path)
+        if isinstance(earlier, SweepResults) and earlier.parameter == parameter:
+            return
+    raise AscError(f"{path} is not from a sweep over {parameter}, and would be replaced; choose another folder")
 
 
 def save_sweep(results: SweepResults[Value], folder: Path, settings: Mapping[str, object]) -> None:
@@ -132,7 +155,6 @@ def _points(
 ) -> Points:
     """Return the cases at each value."""
     points = []
-    first_answers = []
     for value in values:
         with located(f"{parameter} = {brief(value)}"):
             if callable(scenario):
@@ -144,16 +166,12 @@ def _points(
             cases = cases_of(source, seeds, env_id)
             require_few_cases(len(values) * len(cases))
             points.append(cases)
-            first_answers.append(cases[0].answers)
+            cases[0].require_same_draw()  # which also notes what the functions give now
 
     # A function that reads the value from a shared variable would play the last value at every point.
-    for value, cases, answers in zip(values, points, first_answers, strict=True):
-        if answers is not None and not answers.hold_for(cases[0].scenario()):
-            raise AscError(
-                f"{parameter} = {brief(value)}: your channel, application or utility function gave other answers this "
-                "time. It must not draw random numbers or read a variable that changes; bind each value to it with "
-                "functools.partial"
-            )
+    for value, cases in zip(values, points, strict=True):
+        with located(f"{parameter} = {brief(value)}"):
+            cases[0].require_same_draw()
     return points
 
 

@@ -3,9 +3,7 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import cast
 
-import gymnasium as gym
 import numpy as np
 import safetensors.torch
 import torch
@@ -16,11 +14,11 @@ from asc_agents.learning.files import DESCRIPTION_FILE
 from asc_agents.learning.independent_moves import FROM_LINKS, independent_moves
 from asc_agents.learning.networks.scoring import NETWORKS, Scoring
 from asc_agents.learning.networks.worth import Outlook, worth_of_links
+from asc_agents.policies.batches import SideBySide, as_batch
 from asc_agents.policies.heuristics.handover import handover_costs, improved
-from asc_agents.policies.interface import Action, BatchPlayer, Policy, naming_env
-from asc_agents.support.fingerprint import digest
+from asc_agents.policies.interface import Action, Policy, naming_env, with_settings_of
 from asc_agents.support.seeds import global_generators_kept
-from asc_gym.envs import AscVectorEnv, MobileEnv, Observation
+from asc_gym.envs import MobileEnv, Observation
 from asc_gym.errors import AscError
 from asc_gym.oracles import SlotState
 from asc_gym.scenario import Domain, checked_number
@@ -50,14 +48,9 @@ class Agent(Policy):
         self.sample = sample
         self.folder = folder
 
-    def sampling(self) -> "Agent":
+    def sampling(self) -> Policy:
         """Return an agent with the same network that draws its actions."""
-        return type(self)(self.description, self.network, sample=True)
-
-    def digest(self) -> str:
-        """Return a text that differs whenever the weights or the description do."""
-        weights = (tensor.cpu().numpy() for tensor in self.network.state_dict().values())
-        return digest(weights, exact=True) + repr(self.description)
+        return with_settings_of(self, type(self)(self.description, self.network, sample=True))
 
     def require_fit(self, env_id: str, shape: tuple[int, int] | None = None) -> None:
         """Refuse an environment, or a number of devices and stations, that the agent cannot play."""
@@ -101,16 +94,12 @@ class Agent(Policy):
             scores = scores + self.rng.gumbel(size=len(scores))
         return int(scores.argmax())
 
-    def can_play_batches(self, n_links: int) -> bool:
-        """Return whether `batch_player` makes the same moves as `act` in scenarios of this size."""
+    def for_batches(self, n_links: int) -> Policy | None:
+        """Return a policy that makes the same moves in many scenarios of this size at once, if there is one."""
         acts_on_each_scoring = type(self) is Agent and not self.sample and n_links < FROM_LINKS
-        return acts_on_each_scoring and self.description["network"] != "mlp"
-
-    def batch_player(self, envs: gym.vector.VectorEnv) -> BatchPlayer:
-        """Return the function from the observations of these episodes, which have just begun, to their actions."""
-        envs = cast(AscVectorEnv, envs)
-        scoring = Scoring(self.network, envs.num_envs, envs.n_stations)
-        return lambda observations: scoring(observations, envs.action_masks()).argmax(axis=1)
+        if acts_on_each_scoring and self.description["network"] != "mlp":
+            return with_settings_of(self, _AgentInBatches(self.network))
+        return None
 
     def _next_planned_move(self, observation: Observation) -> int:
         """Return the next move of the last scoring, or score again if none is left or the caller took another."""
@@ -130,13 +119,25 @@ class Agent(Policy):
     def _scores(self, observation: Observation) -> np.ndarray:
         """Return each action's score, which is minus infinity for an invalid one. The network sees a batch of one."""
         masks = self.env.action_masks()[None]
-        if isinstance(observation, Mapping):
-            batch = {key: array[None] for key, array in observation.items()}
-            if self._trained_with_mask:
-                batch.setdefault("action_mask", masks)
-        else:
-            batch = observation[None]
+        batch = as_batch(observation)
+        if self._trained_with_mask:
+            batch.setdefault("action_mask", masks)
         return self._scoring(batch, masks)[0]
+
+
+class _AgentInBatches(Policy):
+    """Takes the valid action of highest score in each of several episodes."""
+
+    env: SideBySide  # type: ignore[assignment]
+
+    def __init__(self, network: nn.Module) -> None:
+        self._network = network
+
+    def reset(self) -> None:
+        self._scoring = Scoring(self._network, self.env.size, self.env.n_stations)
+
+    def act(self, observation: Observation) -> np.ndarray:
+        return self._scoring(observation, self.env.action_masks()).argmax(axis=1)
 
 
 class DeviceAgent(Agent):

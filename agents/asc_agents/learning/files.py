@@ -29,12 +29,27 @@ def locate_agent(name: str, env_id: str, utility: Utility) -> Path:
     shipped = lineup.shipped
     if name not in shipped:
         raise AscError(f"no agent named {name} ships for {env_id}; choose from {', '.join(shipped)}")
-    utility_name = utility if utility in lineup.shipped_utilities else "concave"
-    return PRETRAINED / shipped[name].format(utility_name) / BEST
+    return PRETRAINED / shipped[name].format(_trained_under(name, env_id, utility)) / BEST
+
+
+def how_shipped_learned(name: str, env_id: str, utility: Utility) -> str | None:
+    """Return how the agent of this name learned, and for which utility if not for this one. A rule gives None."""
+    if name not in lineup_of(env_id).shipped:
+        return None
+    method = _method(locate_agent(name, env_id, utility).parent)
+    own_utility = _trained_under(name, env_id, utility)
+    return method if own_utility == utility else f"{method} under the {own_utility} utility"
+
+
+def _trained_under(name: str, env_id: str, utility: Utility) -> str:
+    """Return the utility of the shipped agent that plays under a name."""
+    lineup = lineup_of(env_id)
+    has_own_agent = "{}" in lineup.shipped[name] and utility in lineup.shipped_utilities
+    return str(utility) if has_own_agent else "concave"
 
 
 @functools.cache
-def shipped_method(folder: Path) -> str:
+def _method(folder: Path) -> str:
     """Return how the shipped agent in a folder learned, in the words of a table."""
     return _METHODS[json.loads((folder / DESCRIPTION_FILE).read_text())["algo"]]
 

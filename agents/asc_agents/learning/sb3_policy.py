@@ -77,8 +77,10 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
     """Use as `MaskablePPO(SharedPolicy, env)`, with ASC-v0, ASC-Online-v0 or ASC-Interference-v0.
 
     `policy_kwargs={"sizes": {"width": 32, "rounds": 2}}` sets the size of the network. In ASC-v0,
-    `{"network": "plain"}` chooses the one without an auction.
+    `{"network": "plain"}` chooses the one without an auction. A trained model plays any number of devices and stations.
     """
+
+    plays_any_size = True
 
     def __init__(
         self,
@@ -110,6 +112,12 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
         inherited = super()._get_constructor_parameters()
         kept = {name: value for name, value in inherited.items() if name not in _MLP_ARGUMENTS}
         return kept | {"sizes": self.sizes, "network": self.kind}
+
+    def obs_to_tensor(self, observation: np.ndarray | dict[str, np.ndarray]) -> tuple[PyTorchObs, bool]:
+        """Return a batch of tensors, and whether it was one already. SB3's own refuses other sizes than its space's."""
+        parts = cast(dict[str, np.ndarray], observation)
+        batch = {key: torch.as_tensor(np.atleast_2d(part), device=self.device) for key, part in parts.items()}
+        return batch, np.ndim(parts["stations"]) > 1
 
     def _scores(self, obs: PyTorchObs, with_value: bool = True) -> tuple[Tensor, Tensor]:
         """Return each action's score, and the value of each observation in the batch."""

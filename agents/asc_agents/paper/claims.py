@@ -35,7 +35,10 @@ def claims_table(experiments: Experiments) -> str:
     "Ahead" needs a paired 95% interval above zero; other claims compare means.
     """
     claims = (*_default_claims(experiments), *_sweep_claims(experiments), *_theory_claims(experiments))
-    lines = ["| claim | our figure | holds |", "|---|---|---|"]
+    lines = [
+        "| claim | our figure in ASC-v0, under the concave utility unless it names another | holds |",
+        "|---|---|---|",
+    ]
     for claim in claims:
         verdict = "yes" if claim.holds else "**no**"
         lines.append(f"| {claim.statement} | {claim.evidence} | {verdict} |")

@@ -7,7 +7,15 @@ import gymnasium as gym
 import numpy as np
 from matplotlib.figure import Figure
 
-from asc_agents.evaluation.reports.figures import COLOURS, add_legend, add_notes, intervals, new_figure, sweep_figure
+from asc_agents.evaluation.reports.figures import (
+    COLOURS,
+    add_legend,
+    add_notes,
+    add_subject,
+    intervals,
+    new_figure,
+    sweep_figure,
+)
 from asc_agents.evaluation.reports.notes import notes_of_all
 from asc_agents.paper.experiments import POLICIES, Experiments
 from asc_agents.playing import run_episode
@@ -32,6 +40,7 @@ _AXES = {
     "energy_budget_j": _Axis("Energy budget (mJ)", factor=1000),
 }
 _HATCHES = ("", "////", "", "\\\\\\\\", "", "....", "", "xxxx")  # tell neighbours apart in greyscale
+_DEFAULT_SUBJECT = "ASC-v0, utility: concave"
 _MAP_INCHES = (6.4, 5.6)
 _PAGE_WIDE_INCHES = (7.16, 2.8)
 _GROUP_WIDTH = 0.84  # of one station's bars together, where stations are 1 apart
@@ -42,6 +51,7 @@ def save_paper_figures(folder: Path, experiments: Experiments) -> None:
     solutions = _play_each_policy(network_of(experiments.default_cases[0].scenario()))
     map_figure = Figure(figsize=_MAP_INCHES)
     draw_map(map_figure, solutions["Prop"])
+    map_figure.text(0.01, 0.01, _DEFAULT_SUBJECT, size=8)
     save_for_print(map_figure, folder, "map")
     save_for_print(_station_figure(solutions), folder, "stations")
     save_for_print(_totals_figure(experiments), folder / "utility")
@@ -75,6 +85,7 @@ def _station_figure(solutions: dict[str, Solution]) -> Figure:
         style = {"color": COLOURS[index], "hatch": _HATCHES[index], "edgecolor": "white", "linewidth": 0}
         bars.append(axes.bar(stations + offset, totals, bar_width, **style))
     axes.set(xticks=stations, xlabel="SBS", ylabel="Utility of its WDs")
+    axes.set_title(_DEFAULT_SUBJECT, loc="left", size=8)
     axes.margins(x=0.01)
     axes.grid(axis="y", alpha=0.3)
     add_legend(figure, bars, list(solutions))
@@ -85,12 +96,13 @@ def _totals_figure(experiments: Experiments) -> Figure:
     """Return a bar chart of each policy's mean total and its interval, with a panel for each utility."""
     figure, panels = new_figure(*_PAGE_WIDE_INCHES, columns=2)
     by_utility = list(zip(experiments.axes["utility"], experiments.sweeps["utility"], strict=True))
-    for axes, (utility, results) in zip(panels, by_utility, strict=True):
+    for axes, (_, results) in zip(panels, by_utility, strict=True):
         mean, low, high = intervals(results.summaries, "utility")
         errors = np.abs([mean - low, high - mean])
         bars = axes.bar(list(POLICIES), mean, color=COLOURS, yerr=errors, error_kw={"ecolor": "0.45", "capsize": 2})
         axes.bar_label(bars, fmt="%.1f", fontsize=7, padding=1)
-        axes.set_ylabel(f"Total utility ({utility})")
+        axes.set_ylabel("Total utility")
+        add_subject(axes, [results])
         axes.margins(y=0.08)
         axes.grid(axis="y", alpha=0.3)
     add_notes(figure, notes_of_all(by_utility))

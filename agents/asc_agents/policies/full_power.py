@@ -4,9 +4,9 @@ from pathlib import Path
 
 import gymnasium as gym
 
-from asc_agents.policies.interface import Policy, core_of, require_playable
+from asc_agents.policies.interface import Policy, require_playable, with_settings_of
 from asc_agents.policies.models.model import Model
-from asc_agents.policies.stepping import CountingEnv, play_episode
+from asc_agents.policies.stepping import play
 from asc_gym import AscError, Scenario
 from asc_gym.envs import InterferenceEnv, Observation
 from asc_gym.support.storage import located
@@ -34,7 +34,7 @@ class AtFullPower(Policy):
             raise AscError(f"under coupled interference RBs are shared exactly, not by the {policy.allocation!r} rule")
         self.policy = policy
         self.made_for = made_for
-        self.scheme = policy.scheme
+        with_settings_of(policy, self)
         self.sweep_version = policy.sweep_version
 
     @property
@@ -57,11 +57,12 @@ class AtFullPower(Policy):
 
     def reset(self) -> None:
         self.require_fit(self.env.env_id)
-        static_env = CountingEnv(self._static_env(self.env.scenario.first))
+        self.policy.score_every_step |= self.score_every_step
+        static_env = self._static_env(self.env.scenario.first)
         with located(self._role):
-            play_episode(static_env, self.policy, seed=int(self.rng.integers(_SEED_LIMIT)))
-        self.invalid_actions = static_env.invalid_actions
-        self._stations = core_of(static_env).solution().association
+            (played,) = play(static_env, self.policy, seed=int(self.rng.integers(_SEED_LIMIT)))
+        self.invalid_actions = played.invalid_actions
+        self._stations = played.plan.association
         if (self._stations < 0).any():
             raise AscError(f"the policy's episode in {self.made_for} ended before every WD had an SBS")
 

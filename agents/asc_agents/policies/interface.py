@@ -1,7 +1,7 @@
 """`Policy`, the base class of every policy, and the checks that an object is one."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Protocol, cast
 
 import gymnasium as gym
@@ -15,8 +15,6 @@ from asc_gym.tasks import Solved, task_of
 
 Action = int | np.integer | np.ndarray | Sequence[int]
 """One integer, or in a task where the agent decides for every device at once, an integer for each."""
-BatchPlayer = Callable[[Observation], np.ndarray]
-"""From the observations of a vector environment to its actions."""
 AnySolution = Solution | MobileSolution
 """The plan of an episode. Either kind has `total_utility`, `association`, `blocks` and `utilities`."""
 
@@ -57,6 +55,14 @@ class Policy:
     def act(self, observation: Observation) -> Action:
         """Return the action: `self.env.action_for(device, station)`, or in ASC-Mobile-v0 each device's station."""
         raise NotImplementedError
+
+
+def with_settings_of(source: Policy, policy: Policy) -> Policy:
+    """Return a policy that stands in for `source`, after giving it the settings that decide how that one plays."""
+    policy.scheme = source.scheme
+    policy.allocation = source.allocation
+    policy.score_every_step = source.score_every_step
+    return policy
 
 
 class Solver(Protocol):

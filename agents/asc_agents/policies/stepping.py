@@ -1,28 +1,55 @@
-"""The loop in which a policy steps through one episode."""
+"""The one loop in which a policy plays: a single episode, or several `SideBySide`."""
 
-from typing import Any, SupportsFloat, cast
+import contextlib
+from typing import NamedTuple, cast
 
 import gymnasium as gym
 import numpy as np
 
-from asc_agents.policies.interface import Policy, core_of
+from asc_agents.policies.batches import SideBySide, Step
+from asc_agents.policies.interface import AnySolution, Policy, core_of
 from asc_agents.policies.models.model import Model
+from asc_agents.policies.models.torch_modes import evaluation_mode
 from asc_gym import AscError
 from asc_gym.envs import AscEnv, Observation
 
 _POLICY_STREAM = 1  # keeps a policy's random numbers apart from those of the scenario
 
 
-def play_episode(env: gym.Env, policy: Policy, seed: int | None) -> None:
-    """Reset `env` and step it with the policy's actions until the episode ends. The plan stays in the environment."""
+class Played(NamedTuple):
+    """An episode's plan, and how many of its actions the environment redirected."""
+
+    plan: AnySolution
+    invalid_actions: int
+
+
+def play(env: gym.Env, policy: Policy, seed: int | None, core: gym.Env | None = None) -> list[Played]:
+    """Reset `env` and step it with the policy's actions until it ends. Return what came of each of its episodes.
+
+    The plans are read from `core`, where `env` hides its own from the policy.
+    """
+    counting = _CountingEnv(env)
+    shown: gym.Env = counting
+    holders: list[object] = [policy]
     if isinstance(policy, Model):
-        env = policy.wrapped(env)
-    observation = begin_episode(env, policy, seed)
-    while True:
-        action = policy.act(observation)
-        observation, _, terminated, truncated, _ = env.step(action)
-        if terminated or truncated:
-            return
+        policy = policy.as_it_is_now()
+        shown = policy.wrapped(counting)
+        holders = [member.model for member in policy.members]
+
+    with evaluation_mode(holders) if _may_call_users_networks(policy) else contextlib.nullcontext():
+        observation = begin_episode(shown, policy, seed)
+        has_ended = False
+        while not has_ended:
+            observation, _, terminated, truncated, _ = shown.step(policy.act(observation))
+            has_ended = terminated or truncated
+
+    plans = env.plans() if isinstance(env, SideBySide) else [core_of(core or env).solution(policy.allocation)]
+    counts = np.broadcast_to(counting.invalid_actions, len(plans)).tolist()
+    return [Played(plan, count) for plan, count in zip(plans, counts, strict=True)]
+
+
+def _may_call_users_networks(policy: Policy) -> bool:
+    return isinstance(policy, Model) or not type(policy).__module__.startswith("asc_agents.")
 
 
 def begin_episode(env: gym.Env, policy: Policy, seed: int | None) -> Observation:
@@ -41,13 +68,12 @@ def begin_episode(env: gym.Env, policy: Policy, seed: int | None) -> Observation
     return observation
 
 
-class CountingEnv(gym.Wrapper):
+class _CountingEnv(gym.Wrapper):
     """Counts the actions that it redirects, which would otherwise hide a policy's bug behind a plausible score."""
 
-    invalid_actions = 0
+    invalid_actions = 0  # in a batch, an array with a count for each episode
 
-    def step(self, action: object) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
+    def step(self, action: object) -> Step:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        if info.get("invalid_action"):
-            self.invalid_actions += 1
+        self.invalid_actions = self.invalid_actions + info.get("invalid_action", 0)
         return observation, reward, terminated, truncated, info

@@ -112,7 +112,7 @@ def text_table(caption: str, rows: list[list[str]], notes: Iterable[str]) -> str
     return "\n".join([*lines, *as_warnings(notes)])
 
 
-def latex_table(caption: str, rows: list[list[str]], notes: Iterable[str]) -> str:
+def latex_table(caption: str, rows: list[list[str]], notes: Iterable[str], footer: str) -> str:
     """Return a tabular that needs only the booktabs package, with the caption and warnings as comments above it."""
     header, *body = [" & ".join(map(latex_text, row)) + r" \\" for row in rows]
     alignments = "l" + "r" * (len(rows[0]) - 1)
@@ -125,6 +125,7 @@ def latex_table(caption: str, rows: list[list[str]], notes: Iterable[str]) -> st
         r"\midrule",
         *body,
         r"\bottomrule",
+        rf"\multicolumn{{{len(rows[0])}}}{{l}}{{\footnotesize {latex_text(footer)}}}",
         r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"

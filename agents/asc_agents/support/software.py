@@ -83,15 +83,6 @@ def users_modules(package: str | None = None) -> dict[str, str | None]:
     return digests
 
 
-def is_library(module_name: str | None) -> bool:
-    """Return whether a module belongs to Python or to an installed library, other than asc-gym."""
-    package, _, _ = (module_name or "builtins").partition(".")
-    if package in ("asc_gym", "asc_agents", "__main__"):
-        return False
-    path = getattr(sys.modules.get(package), "__file__", None) or ""
-    return package in sys.stdlib_module_names or path.startswith(_NOT_THE_USERS)
-
-
 def unchanged(digests: Mapping[str, str | None]) -> bool:
     """Return whether importing each of these modules would give the source that has its digest."""
     try:

@@ -1,7 +1,7 @@
 """What run.json notes of the scenario distribution, so that a resume can refuse another."""
 
 from collections.abc import Mapping
-from typing import NotRequired, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
@@ -11,18 +11,26 @@ from asc_agents.support.fingerprint import (
     fingerprint,
     has_users_function,
     numbers_of,
-    same_checksums,
-    table_checksum,
 )
 from asc_agents.support.seeds import validation_seeds
-from asc_gym import ScenarioGenerator
-from asc_gym.scenario import DEFAULT_DECORRELATION_M, DEFAULT_SHADOWING_DB, AnyScenario, Parameters, Source, to_utility
+from asc_gym import ScenarioGenerator, utility_table
+from asc_gym.scenario import (
+    DEFAULT_DECORRELATION_M,
+    DEFAULT_SHADOWING_DB,
+    UTILITIES,
+    AnyScenario,
+    Parameters,
+    Source,
+    network_of,
+    to_utility,
+)
 from asc_gym.tasks import TASKS, parameter_defaults
 
 _RESOLVED_BY_FILES = ("n_devices", "n_stations", "side_m")  # a layout or a trace can overrule these flags
 _IS_FIXED = "being one fixed scenario"  # worded for the message "they differ in ..."
 _ENTRIES_TO_COMPARE = 5_000_000  # of utility tables, in all
 _MOST_TABLES = 32
+_CHECKSUM_TOLERANCE = 1e-10
 _UTILITY_SAMPLES = 4097  # accuracies at which a user's utility function is compared
 
 Traits = dict[str, object]
@@ -34,6 +42,9 @@ class ScenarioNotes(TypedDict):
 
     fingerprint: str
     """Of the first validation scenario."""
+    utility: NotRequired[str | None]
+    """Its name, or None for a user's function."""
+    min_accuracy: NotRequired[float | None]
     distribution: NotRequired[Traits]
     """What differs from the default distribution."""
     own: NotRequired[Traits]
@@ -42,6 +53,28 @@ class ScenarioNotes(TypedDict):
     """Checksums of the first utility tables, if a user's function shapes them."""
     flags: NotRequired[dict[str, object] | None]
     """The command's scenario flags, or None for a run that began in Python."""
+
+
+class TrainedUtility(NamedTuple):
+    """A utility's name, or None for a user's function, with the floor of accuracy if one was given."""
+
+    utility: str | None
+    min_accuracy: float | None
+
+    def __str__(self) -> str:
+        floor = "" if self.min_accuracy is None else f" with min_accuracy {self.min_accuracy:g}"
+        return f"the {self.utility} utility{floor}" if self.utility else "a function of yours"
+
+
+def trained_utility(stored: ScenarioNotes) -> TrainedUtility | None:
+    """Return the utility that a run trained under, or None if its notes do not tell."""
+    told: Mapping[str, Any] | None = stored
+    if "utility" not in stored:  # formats 1 and 2 tell it only where a generator or flags differ from the default
+        told = stored.get("distribution", stored.get("flags"))
+    if told is None or _IS_FIXED in told or "scenario_file" in told:
+        return None
+    name = told.get("utility", ScenarioGenerator.utility)
+    return TrainedUtility(name if name in UTILITIES else None, told.get("min_accuracy"))
 
 
 def first_validation_scenario(source: Source) -> AnyScenario:
@@ -54,6 +87,8 @@ def notes(source: Source) -> ScenarioNotes:
     """Return what run.json keeps of this distribution."""
     example = first_validation_scenario(source)
     noted = ScenarioNotes(fingerprint=fingerprint(example), distribution=_traits(source), own=_subclass_traits(source))
+    noted["utility"] = None if callable(source.utility) else source.utility
+    noted["min_accuracy"] = source.min_accuracy
     if has_users_function(example):
         noted["tables"] = _table_checksums(source)
     return noted
@@ -64,12 +99,17 @@ def difference(stored: ScenarioNotes, source: Source) -> str | None:
     present = notes(source)
     if names := _differing_traits(stored, present):
         return f"they differ in {', '.join(names)}"
-    if stored["fingerprint"] != present["fingerprint"]:
-        return "their first draws differ"
-    both_have_tables = "tables" in stored and "tables" in present  # version 1.1 stored none
-    if both_have_tables and not same_checksums(stored["tables"], present["tables"]):
-        return "your functions give other utility tables"
-    return None
+    if "tables" in present:  # which hold all that a user's functions do. The first runs stored none.
+        checksums = stored.get("tables", present["tables"])
+        is_same = len(checksums) == len(present["tables"]) and np.allclose(
+            checksums, present["tables"], rtol=_CHECKSUM_TOLERANCE, atol=0
+        )
+        return None if is_same else "your functions give other utility tables"
+    if stored["fingerprint"] == present["fingerprint"]:
+        return None
+    if "trace" in present["distribution"] and "utility" not in stored:
+        return "it drew its episodes from the whole trace, and so also from the part for the test"
+    return "their first draws differ"
 
 
 def _differing_traits(stored: ScenarioNotes, present: ScenarioNotes) -> list[str]:
@@ -90,7 +130,12 @@ def _table_checksums(source: Source) -> list[float]:
     n_devices, n_stations = source.shape
     entries_per_table = n_devices * n_stations * (source.max_blocks + 1)
     n_tables = int(np.clip(_ENTRIES_TO_COMPARE // entries_per_table, 1, _MOST_TABLES))
-    return [table_checksum(source.draw(np.random.default_rng(seed))) for seed in validation_seeds(n_tables)]
+    checksums = []
+    for seed in validation_seeds(n_tables):
+        entries = utility_table(network_of(source.draw(np.random.default_rng(seed)))).ravel()
+        weights = 2 + np.sin(np.arange(len(entries)))  # so that two changes do not cancel
+        checksums.append(float(entries @ weights))
+    return checksums
 
 
 def _subclass_traits(source: Source) -> Traits:

@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from torch.utils.tensorboard import SummaryWriter
 
-from asc_agents.support.outputs import save_figure, write_csv
+from asc_agents.support.outputs import plot_text, save_figure, write_csv
 from asc_agents.training.run_folder import LogRow
 
 _REDRAW_S = 10  # a drawing can take longer than a short run's segment
@@ -24,8 +24,9 @@ class Logs:
     after the checkpoint.
     """
 
-    def __init__(self, folder: Path, history: list[LogRow]) -> None:
+    def __init__(self, folder: Path, history: list[LogRow], subject: str) -> None:
         self._folder = folder
+        self._subject = subject
         self._drawn_at = time.monotonic()
         self._undrawn: list[LogRow] = []
         self._failed: set[str] = set()
@@ -66,7 +67,7 @@ class Logs:
 
     def _draw(self) -> None:
         with self._writing("curve.png"):
-            save_figure(_curve(self._undrawn), self._folder / "curve.png", dpi=_CURVE_DPI)
+            save_figure(_curve(self._undrawn, self._subject), self._folder / "curve.png", dpi=_CURVE_DPI)
         self._undrawn = []
         self._drawn_at = time.monotonic()
 
@@ -79,7 +80,7 @@ class Logs:
             self._draw()
 
 
-def _curve(history: list[LogRow]) -> Figure:
+def _curve(history: list[LogRow], subject: str) -> Figure:
     """Draw the validation gap against the steps."""
     figure = Figure(figsize=(6, 3.6), layout="constrained")
     axes = figure.subplots()
@@ -87,6 +88,7 @@ def _curve(history: list[LogRow]) -> Figure:
     gaps_percent = [max(100 * row["validation_gap"], _SMALLEST_DRAWN_GAP_PERCENT) for row in history]
     axes.semilogy(thousands_of_steps, gaps_percent, marker="o", markersize=3, color="#0072B2")
     axes.set(xlabel="Environment steps (thousands)", ylabel="Validation gap (%)")
+    axes.set_title(plot_text(subject), loc="left", size=9)
     axes.yaxis.set_major_formatter("{x:g}")
     within_one_decade = max(gaps_percent) < 10 * min(gaps_percent)
     if within_one_decade:  # the axis may then have no major tick

@@ -3,9 +3,9 @@
 - `agent.json`: the environment, its observation's features, and the network's kind and sizes.
 - `best.safetensors`, `latest.safetensors`: the weights with the best validation utility, and the newest.
 - `initial.safetensors`: the weights before training, for `--untrained`; optional.
-- `run.json`: all settings, the scenario flags, a description of the distribution and its first draw's fingerprint, and
-  library versions. With a function of yours, it has checksums of the first utility tables. Format 2 adds
-  `algo_kwargs`.
+- `run.json`: all settings, the utility, the scenario flags, a description of the distribution and its first draw's
+  fingerprint, any `algo_kwargs`, and library versions. With a function of yours, it has checksums of the first utility
+  tables. Its format is 3. Format 2 names no utility, and format 1 has no `algo_kwargs` either.
 - `checkpoint.safetensors`: weights, optimiser state, step count and log, for `--resume`.
 - `progress.csv`, `tensorboard/`, `curve.png`: a row or point per validation.
 
@@ -33,8 +33,7 @@ from asc_gym.errors import AscError
 from asc_gym.support.documents import read_document
 from asc_gym.support.storage import located, remove_temporary_files, write_atomically
 
-FORMAT = 1
-FORMAT_WITH_ALGO_KWARGS = 2
+FORMAT = 3
 CHECKPOINT = "checkpoint.safetensors"
 _LOCK = ".lock"
 _LOCK_TIMEOUT_S = 2
@@ -136,10 +135,8 @@ def clear(folder: Path) -> None:
 
 
 def write_run(folder: Path, settings: Settings, scenario: ScenarioNotes, algo_kwargs: AlgoKwargsNotes | None) -> None:
-    """Write run.json, in the oldest format that can hold it."""
     record = _RunRecord(format=FORMAT, settings=dataclasses.asdict(settings), scenario=scenario)
     if algo_kwargs:
-        record["format"] = FORMAT_WITH_ALGO_KWARGS
         record["algo_kwargs"] = algo_kwargs
     record["versions"] = library_versions()
     write_atomically(folder / RUN_FILE, json.dumps(record, indent=1) + "\n")
@@ -169,7 +166,7 @@ def read_algo_kwargs(folder: Path) -> AlgoKwargsNotes | None:
 
 def _read_record(folder: Path) -> _RunRecord:
     """Return run.json, of which only the format is checked."""
-    document = read_document(folder / RUN_FILE, _MAX_RUN_FILE_BYTES, "a run's configuration", FORMAT_WITH_ALGO_KWARGS)
+    document = read_document(folder / RUN_FILE, _MAX_RUN_FILE_BYTES, "a run's configuration", FORMAT)
     return cast(_RunRecord, document)
 
 

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Unpack, overload
 
 import cloudpickle
+import numpy as np
 
 from asc_agents.learning.files import LATEST, RUN_FILE, locate_agent, seed_runs
 from asc_agents.policies.interface import Policy
 from asc_agents.registry import make_policy
-from asc_agents.support.seeds import MAX_RUN_SEEDS, RUN_SEEDS, listed_seeds
+from asc_agents.support.seeds import MAX_RUN_SEEDS, RUN_SEEDS, listed_seeds, validation_seeds
 from asc_agents.training import distribution, run_folder
 from asc_agents.training.extras import Callback, Extras
 from asc_agents.training.run_folder import LogRow
@@ -20,9 +21,10 @@ from asc_agents.training.settings import Settings, SettingsKeywords
 from asc_agents.workers.cluster import Job
 from asc_agents.workers.pickling import dumps
 from asc_agents.workers.pool import Workers
+from asc_gym import ScenarioGenerator, utility_table
 from asc_gym.envs import point_to_compact_view
 from asc_gym.errors import AscError, require_known
-from asc_gym.scenario import Source, checked_number
+from asc_gym.scenario import ExtendedScenario, Source, checked_number
 from asc_gym.support.storage import PathLike, located, require_writable
 from asc_gym.tasks import checked_source, task_of
 
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from asc_agents.learning.agent import Agent
 
 FREE_ON_RESUME = ("steps", "device", "threads")
+_SCENARIOS_TO_TRY = 32  # for one in which a device can be served
 
 
 @dataclass(frozen=True)
@@ -141,6 +144,8 @@ def train(
       width, with Tanh or ReLU. The run stores them, but a resume must be given them again if they hold a class, a
       function or a tuple.
     """
+    if "gamma" in settings:
+        raise AscError("gamma is the energy coefficient of a scenario; the training option is `discount`")
     for name in settings:
         require_known("training option", name, Settings.__dataclass_fields__)
     out = Path(out)
@@ -193,7 +198,22 @@ def plan(request: Request) -> list[Run]:
         begun_folders = [folder for folder in given_by_folder if (folder / RUN_FILE).exists()]
     runs = [_planned(folder, given, begun_folders, request) for folder, given in given_by_folder.items()]
     _require_fitting_neighbours(runs, request)
+    _require_somebody_served(request.source)
     return runs
+
+
+def _require_somebody_served(source: Source) -> None:
+    """Refuse scenarios in which every plan earns 0, so that there is nothing to learn."""
+    n_tries = _SCENARIOS_TO_TRY if isinstance(source, ScenarioGenerator) else 1
+    for seed in validation_seeds(n_tries):
+        scenario = source.draw(np.random.default_rng(seed))
+        networks = scenario.networks() if isinstance(scenario, ExtendedScenario) else [scenario]
+        if any(utility_table(network).any() for network in networks):
+            return
+    raise AscError(
+        "nobody can be served in these scenarios, so every plan earns 0 and there is nothing to learn; "
+        "check the gains, the budgets and min_accuracy, and their units"
+    )
 
 
 def _given_by_folder(request: Request) -> dict[Path, Mapping[str, object]]:

@@ -113,7 +113,7 @@ def _train_to_the_end(
     history = progress.history
     total_steps = learner.total_steps
     bar = tqdm(total=total_steps, initial=min(model.num_timesteps, total_steps), unit="step", disable=not show_bar)
-    with contextlib.closing(Logs(folder, history)) as logs, bar:
+    with contextlib.closing(Logs(folder, history, validation.subject)) as logs, bar:
         while not history or (model.num_timesteps < total_steps and not learner.stopped):
             row = _next_row(learner, validation, progress, bar)
             history.append(row)

@@ -12,7 +12,7 @@ from asc_agents.support.seeds import validation_seeds
 from asc_agents.training.settings import Settings
 from asc_gym import AscError, ScenarioGenerator
 from asc_gym.envs import AscVectorEnv
-from asc_gym.scenario import AnyScenario, Source
+from asc_gym.scenario import AnyScenario, Source, utility_name
 from asc_gym.tasks import task_of
 
 _PROOF_S = 2
@@ -28,6 +28,7 @@ class Validation:
         self._settings = settings
         self._source = source
         self._task = task_of(settings.env)
+        self.subject = f"{settings.env}, utility: {utility_name(source)}"
         is_one_scenario = not isinstance(source, ScenarioGenerator)
         self._seeds = validation_seeds(1 if is_one_scenario else settings.validation_scenarios)
         n_devices, n_stations = source.shape

@@ -29,3 +29,24 @@ def dumps(value: object) -> bytes:
     buffer = io.BytesIO()
     _Pickler(buffer).dump(value)
     return buffer.getvalue()
+
+
+class _StatePickler(_Pickler):
+    """Leaves out what differs between two processes that hold equal objects. Its pickles are only compared."""
+
+    def reducer_override(self, item: object) -> object:
+        torch = sys.modules.get("torch")
+        if torch and isinstance(item, torch.Tensor):  # whose own pickle holds its address in memory
+            return list, (str(item.dtype), item.detach().cpu().double().numpy())
+        if isinstance(item, type) and (item.__module__ == "__main__" or "<locals>" in item.__qualname__):
+            # cloudpickle gives a script's class a random id.
+            members = {name: own for name, own in vars(item).items() if callable(own) or not name.startswith("__")}
+            return list, (item.__qualname__, item.__bases__), members
+        return super().reducer_override(item)
+
+
+def state_of(value: object) -> bytes:
+    """Return bytes that differ whenever the pickled state does. They may differ for equal values too."""
+    buffer = io.BytesIO()
+    _StatePickler(buffer).dump(value)
+    return buffer.getvalue()

@@ -28,8 +28,8 @@
 
 A bare matrix cannot show that it is transposed, or that it holds dBm. Check the shape and range that are printed.
 
-With site files, the matrix must match the points that were kept, in file order. Without them, positions are random, so
-`nearest`, the online agent's grid and the map mean nothing.
+With site files, the matrix must match the points that were kept, in file order. Without files for both stations and
+devices, positions are random, so `nearest` is refused.
 """
 
 import sys

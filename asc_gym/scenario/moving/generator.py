@@ -11,7 +11,7 @@ from asc_gym.scenario.channels.dynamics import Dynamics
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.channels.urban import Urban
 from asc_gym.scenario.generating.options import ScenarioOptions
-from asc_gym.scenario.generating.splits import split_of
+from asc_gym.scenario.generating.splits import TEST, split_of
 from asc_gym.scenario.generator import ScenarioGenerator, make_generator, seeded
 from asc_gym.scenario.limits import check_episode_size
 from asc_gym.scenario.model import Scenario
@@ -67,6 +67,11 @@ class MobileScenarioGenerator(MobileParameters, ScenarioGenerator):
         if self.handover_cost is None:
             return HANDOVER_COSTS[str(self.utility)]
         return self.handover_cost
+
+    @property
+    def tests_on_whole_trace(self) -> bool:
+        """Whether the trace's last third is too short for an episode, so that test episodes begin before it."""
+        return self.trace is not None and len(self.trace.thirds(self.slot_s)[TEST]) < self.n_slots
 
     def draw(self, rng: np.random.Generator) -> MobileScenario:  # type: ignore[override]
         """Draw one episode."""

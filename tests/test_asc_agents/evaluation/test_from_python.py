@@ -78,29 +78,24 @@ def test_a_sweep_that_cannot_work_is_refused(arguments, complaint):
         sweep(*arguments)
 
 
-CHANGES = {
-    "channel": lambda size: {"channel": lambda links: two_slopes(links) + size},
-    "where no device is": lambda size: {"channel": lambda links: two_slopes(links) + size * (links.x_m[:, None] == 0)},
-    "application": lambda size: {"applications": [asc_gym.CustomApplication(lambda budget: rate(budget, 1e4 + size))]},
-    "map": lambda size: {"channel": small_map(30 + size), "layout": LAYOUT},
-}
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("change", CHANGES)
-def test_a_sweep_reuses_nothing_after_the_users_model_has_changed(change, tmp_path, monkeypatch):
-    played, play_case = [], comparison.play_case
-    monkeypatch.setattr(comparison, "play_case", lambda *arguments: played.append(1) or play_case(*arguments))
+@pytest.mark.parametrize(
+    ("model", "counts"),
+    [
+        (lambda size: {"channel": two_slopes}, [1, 2, 3]),
+        (lambda size: {"applications": [asc_gym.CustomApplication(rate)]}, [1, 2, 3]),
+        (lambda size: {"utility": np.sqrt}, [1, 2, 3]),
+        (lambda size: {"channel": small_map(30 + size), "layout": LAYOUT}, [1, 1, 2]),
+    ],
+    ids=["channel", "application", "utility", "map"],
+)
+def test_a_sweep_reuses_equal_data_and_never_a_users_function(model, counts, tmp_path, monkeypatch):
+    played, do_work = [], comparison.do_work
+    monkeypatch.setattr(comparison, "do_work", lambda *arguments: played.append(1) or do_work(*arguments))
     monkeypatch.setattr("asc_agents.evaluation.sweep.save_for_print", lambda *_: None)
-    for size, count in ((0, 1), (0, 1), (1e-3, 2)):
-        sweep(
-            "max_delay_s",
-            [0.01],
-            ["greedy"],
-            asc_gym.ScenarioGenerator(**SMALL, **CHANGES[change](size)),
-            seeds=[0],
-            out=tmp_path,
-        )
+    for size, count in zip((0, 0, 1e-3), counts, strict=True):
+        network = asc_gym.ScenarioGenerator(**SMALL, **model(size))
+        sweep("max_delay_s", [0.01], ["greedy"], network, seeds=[0], out=tmp_path)
         assert len(played) == count
 
 

@@ -76,11 +76,11 @@ def test_a_score_does_not_depend_on_the_order_of_files(workdir):
     assert [row["share"] for row in rows("a.csv")] == [row["share"] for row in rows("b.csv")][::-1]
 
 
-def test_what_cannot_be_copied_is_shared_with_a_warning():
+def test_what_cannot_be_copied_is_refused():
     policy = Counts()
     policy.lock = threading.Lock()
-    with pytest.warns(UserWarning, match="Counts.lock cannot be copied"):
-        assert totals(policy, range(3)) == totals(Counts(), range(3))
+    with pytest.raises(asc_gym.AscError, match=r"Counts cannot be copied .*lock.*in `reset`"):
+        totals(policy, range(3))
 
 
 def test_a_policy_sees_each_test_scenario_once_and_nothing_else():

@@ -228,3 +228,35 @@ def test_a_table_of_several_settings_tells_where_the_leads_over_its_baseline_are
     results = evaluate([], suite="transfer-v1", stored=["kurtosis", "price"], baseline="price")
     assert "points over price are in `.settings`" in str(results)
     assert results.settings["default"].summaries[0].difference < 0
+
+
+@pytest.mark.parametrize(("setting", "value"), [("scheme", "tc"), ("allocation", "even")])
+def test_a_batched_policy_keeps_its_settings(setting, value):
+    policies = {"plain": make_policy(lambda _: 0), "single": make_policy(lambda _: 0)}
+    policies["batched"] = make_policy(lambda rows: np.zeros(len(rows), int), batched=True)
+    for name in ("single", "batched"):
+        setattr(policies[name], setting, value)
+    plain, single, batched = evaluate(policies, NETWORKS, env="ASC-Compact-v0", seeds=range(3)).summaries
+    assert batched.utility == pytest.approx(single.utility) != plain.utility
+
+
+@pytest.mark.slow
+def test_every_row_of_an_agent_keeps_its_scheme(workdir):
+    agent, solver = make_policy("ppo-plain"), make_policy("optimal")
+    agent.scheme = solver.scheme = "tc"
+    results = evaluate({"agent": agent, "solver": solver}, suite="small-v1", untrained=True)
+    assert max(row.share for row in results.summaries) < 0.5
+    results = evaluate({"agent": agent, "solver": solver}, NETWORKS, seeds=[0], samples=2)
+    assert max(row.share for row in results.summaries) < 0.9
+
+
+def test_a_ragged_answer_of_a_batched_policy_is_explained():
+    with pytest.raises(AscError, match=r"shape \(2,\).*it gave \[\[0\], \[0, 1\]\]"):
+        evaluate(make_policy(lambda _: [[0], [0, 1]], batched=True), NETWORKS, env="ASC-Compact-v0", seeds=range(2))
+
+
+def test_the_interval_of_a_row_above_the_bound_passes_its_mean():
+    codec = asc_gym.SymbolApplication(2e6, [1000, 4000], [-10, 10], [[0.2, 0.8], [0.4, 0.9]], raw_bits=100)
+    network = asc_gym.ScenarioGenerator(n_devices=10, n_stations=2, applications=[codec])
+    (row,) = evaluate(["tc"], network, seeds=range(5)).summaries
+    assert row.share_high > row.share > 1

@@ -11,6 +11,7 @@ from asc_agents import evaluate, load_results
 from asc_agents.cli.evaluate import main
 from asc_agents.evaluation import comparison, suite
 from asc_agents.evaluation.cases import Comparison
+from asc_agents.support.fingerprint import fingerprint
 from asc_agents.workers.pool import Workers
 from asc_gym import AscError
 from baselines import built_in_names
@@ -24,13 +25,13 @@ FILES = sorted((suite.FOLDER / "scores").glob("*.json"))
 def test_stored_rows_join_with_paired_intervals_and_no_replay(monkeypatch):
     arguments = {"env": "ASC-Online-v0", "suite": "small-v1", "utility": "threshold", "baseline": "greedy"}
     played = evaluate(["strongest", "greedy"], **arguments)
-    players, play_case = set(), comparison.play_case
+    players, do_work = set(), comparison.do_work
 
-    def noting(case, entrants, *rest):
-        players.update(entrant.name for entrant in entrants)
-        return play_case(case, entrants, *rest)
+    def noting(work, *rest):
+        players.update(entrant.name for entrant in work.entrants)
+        return do_work(work, *rest)
 
-    monkeypatch.setattr(comparison, "play_case", noting)
+    monkeypatch.setattr(comparison, "do_work", noting)
     joined = evaluate(["strongest"], stored=["greedy", "ppo"], untrained=True, **arguments)
     assert players == {"strongest"}
     assert [row.policy for row in joined.summaries] == ["strongest", "greedy", "ppo (before training)", "ppo"]
@@ -105,7 +106,6 @@ def test_rows_join_although_another_processor_rounds_the_scenario_differently():
     scenario = asc_gym.generate_scenario(0, n_devices=6, n_stations=3, utility="threshold")
     earlier = evaluate(["price"], scenario)
     joined = evaluate(["nearest"], scaled(scenario, 1 + 1e-15), stored=earlier)
-    assert joined.episodes[0].fingerprint != earlier.episodes[0].fingerprint
     assert [row.policy for row in joined.summaries] == ["nearest", "price"]
     with pytest.raises(asc_gym.AscError, match="other scenarios"):
         evaluate(["nearest"], scaled(scenario, 1 + 1e-5), stored=earlier)
@@ -123,8 +123,8 @@ def test_the_files_of_release_3_open_and_join(workdir, capsys):
 
     flags = "--n-devices 6 --n-stations 3 --side-m 300 --resource-blocks 4 --episodes 3 --policies nearest"
     # That release's fingerprints hold last bits, which depend on the processor. So the file gets this machine's.
-    main([*flags.split(), "--json", "here.json"])
-    fingerprints = {episode.scenario: episode.fingerprint for episode in load_results("here.json").episodes}
+    sizes = {"n_devices": 6, "n_stations": 3, "side_m": 300, "resource_blocks": 4}
+    fingerprints = [fingerprint(asc_gym.generate_scenario(seed, **sizes), exact=True) for seed in range(3)]
     text = (THIRD / "results.json").read_text()
     for episode in loaded.episodes:
         text = text.replace(episode.fingerprint, fingerprints[episode.scenario])
@@ -172,3 +172,22 @@ def test_a_name_without_stored_scores_is_refused(arguments, cause):
 def test_a_wrong_results_file_is_named(file, content, name, cause):
     with pytest.raises(AscError, match=cause):
         load_results(file(content, name))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_stored_row_and_a_stored_list_of_one_name_are_refused(order):
+    single = evaluate({"mine": "random"}, NETWORKS, seeds=range(2))
+    listed = evaluate({"mine": ["price", "kurtosis"]}, NETWORKS, seeds=range(2))
+    with pytest.raises(AscError, match="the row mine is stored and would appear twice"):
+        evaluate(["strongest"], NETWORKS, seeds=range(2), stored=[single, listed][::order])
+
+
+def test_each_play_of_one_scenario_needs_its_own_stored_episode():
+    scenario = asc_gym.generate_scenario(**SMALL)
+    twice = evaluate(["random"], scenario, seeds=range(2))
+    assert (
+        evaluate([], scenario, seeds=range(2), stored=twice).matrix("random").tolist()
+        == twice.matrix("random").tolist()
+    )
+    with pytest.raises(AscError, match="no episode 1 of it"):
+        evaluate([], scenario, seeds=range(2), stored=evaluate(["random"], scenario))

@@ -131,7 +131,7 @@ def test_python_plays_a_suite_and_refuses_what_would_be_dropped():
         own["best"] for own in suite.read_suite("small")["threshold"]
     ]
     for options, complaint in [
-        ({"utility": "general"}, "without a suite"),
+        ({"utility": "general", "scenario": asc_gym.ScenarioGenerator()}, "has its own utility"),
         ({"suite": "small", "seeds": [1]}, "cannot apply"),
         (
             {"suite": "interference-v1", "utility": "general", "env": "ASC-Interference-v0"},

@@ -34,15 +34,15 @@ def played(workdir, monkeypatch):
     class Played(list):
         limit = None
 
-    seeds, play_case = Played(), comparison.play_case
+    seeds, do_work = Played(), comparison.do_work
 
-    def counting(case, *rest):
+    def counting(work, *rest):
         if len(seeds) == seeds.limit:
             raise KeyboardInterrupt
-        seeds.append(case.seed)
-        return play_case(case, *rest)
+        seeds.append(work.cases[0].seed)
+        return do_work(work, *rest)
 
-    monkeypatch.setattr(comparison, "play_case", counting)
+    monkeypatch.setattr(comparison, "do_work", counting)
     return seeds
 
 

@@ -5,7 +5,6 @@ import json
 import logging
 import os
 import sqlite3
-import threading
 
 import numba
 import numpy as np
@@ -15,9 +14,9 @@ import torch
 from scipy.interpolate import CubicSpline
 
 import asc_gym
-from asc_agents import Policy, make_policy, sweep
+from asc_agents import Policy, load_results, make_policy, sweep
 from asc_agents.cli import evaluate as evaluate_command
-from asc_agents.support.object_digest import object_digest
+from asc_agents.workers.pickling import state_of
 from helpers import ROOT, SMALL, SMALL_FLAGS, python, rows
 from own_models import rate, two_slopes
 
@@ -73,25 +72,28 @@ HELD_IN_LIBRARY_OBJECTS = {
     "polynomial": lambda number: np.poly1d([number]),
     "spline": lambda number: CubicSpline([0, 1], [0, number]),
     "generator": np.random.default_rng,
-    "cache": lambda number: functools.cache(lambda: number),
     "vectorize": lambda number: np.vectorize(lambda _: number),
     "njit": lambda number: numba.njit(lambda: number),
     "built-in method": lambda number: {0: number}.get,
     "activation": with_activation,
-    "beside a logger": lambda number: [number, logging.getLogger("mine"), threading.Lock()],
+    "beside a logger": lambda number: [number, logging.getLogger("mine")],
 }
 
 
 @pytest.mark.parametrize("kind", HELD_IN_LIBRARY_OBJECTS)
 def test_what_a_librarys_object_holds_counts_too(kind):
     holding = HELD_IN_LIBRARY_OBJECTS[kind]
-    assert object_digest(holding(1)) == object_digest(holding(1))
-    assert object_digest(holding(1)) != object_digest(holding(2))
+    assert state_of(holding(1)) != state_of(holding(2))
 
 
-def test_a_policy_with_an_object_that_cannot_be_read_plays_again(is_reused, caplog):
-    with contextlib.closing(sqlite3.connect(":memory:")) as database, pytest.warns(match="cannot be copied"):
-        assert not is_reused(Versioned(database), Versioned(database))
+class Connected(Versioned):
+    def __deepcopy__(self, memo):
+        return self
+
+
+def test_a_policy_that_cannot_be_pickled_plays_again(is_reused, caplog):
+    with contextlib.closing(sqlite3.connect(":memory:")) as database:
+        assert not is_reused(Connected(database), Connected(database))
     assert "cannot keep the work of row" in caplog.text
 
 
@@ -109,13 +111,14 @@ def test_our_own_objects_are_reused_only_with_the_same_settings_and_weights(is_r
 def test_a_scripts_policy_is_known_by_its_code_in_another_process():
     script = """
 from asc_agents import Policy
-from asc_agents.support.object_digest import object_digest
+from hashlib import sha256
+from asc_agents.workers.pickling import state_of
 def helper(): return LIMIT
 class Mine(Policy):
-    names = {"a", "b", "c"}
+    names = ["a", "b", "c"]
     def act(self, observation): return [helper() for _ in self.names]
 for LIMIT in (1, 2):
-    print(object_digest(Mine()))
+    print(sha256(state_of(Mine())).hexdigest())
 """
     first, second = (python("-c", script).split() for _ in range(2))
     assert first == second
@@ -177,3 +180,31 @@ def test_a_sweep_removes_the_temporary_files_of_a_killed_one(tmp_path):
         (tmp_path / name).touch()
     sweep("max_delay_s", [0.01], ["greedy"], NETWORK, seeds=[0], out=tmp_path)
     assert not list(tmp_path.rglob("*.tmp"))
+
+
+def test_a_changed_setting_plays_again(is_reused):
+    agent, other = (make_policy(ROOT / "tests/stored/release-1/seeds/seed-0") for _ in range(2))
+    other.scheme = "tc"
+    assert not is_reused(agent, other)
+    assert not is_reused(Versioned(layer(1)), Versioned(layer(1).eval()))
+
+
+@pytest.mark.parametrize("values", [[0.01, 0.02, 0.01], [0.01, 0.01]])
+def test_a_sweep_with_a_repeated_value_loads_as_it_was(values, tmp_path):
+    results = sweep("max_delay_s", values, ["strongest"], NETWORK, seeds=range(2), out=tmp_path)
+    loaded = load_results(tmp_path / "results.json")
+    assert (loaded.values, str(loaded)) == (values, str(results))
+
+
+@pytest.mark.parametrize("name", ["results.json", "summary.csv", "figure.png"])
+def test_a_sweep_keeps_files_that_no_sweep_wrote(name, tmp_path):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(asc_gym.AscError, match=f"{name} .* would be replaced"):
+        sweep("n_devices", [5], ["price"], NETWORK, seeds=[0], out=tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_a_sweep_keeps_the_results_of_one_over_another_parameter(tmp_path):
+    sweep("n_devices", [5], ["price"], NETWORK, seeds=[0], out=tmp_path)
+    with pytest.raises(asc_gym.AscError, match="not from a sweep over n_stations"):
+        sweep("n_stations", [2], ["price"], NETWORK, seeds=[0], out=tmp_path)

@@ -17,7 +17,7 @@ from asc_agents.evaluation.cases import Comparison, seeded_cases
 from asc_agents.evaluation.comparison import compare
 from asc_agents.evaluation.suite import read_suite, suite_cases
 from asc_agents.lineups.table import LINEUPS
-from asc_agents.support.seeds import validation_seeds
+from asc_agents.support.seeds import training_seed, validation_seeds
 from asc_agents.workers.pool import Workers
 from asc_gym import AscError
 from asc_gym.oracles.interference import search
@@ -249,7 +249,7 @@ def test_sb3s_processes_and_our_adapter_give_the_same_rewards(env_id):
     theirs = make_vec_env(f"asc_gym:{env_id}", 2, env_kwargs=SMALL, **spawning)
     rewards = []
     for envs in (theirs, asc_agents.make_sb3_env(env_id, 2, **SMALL)):
-        envs.seed(5)
+        envs.seed(training_seed(5, 0))
         envs.reset()
         rewards.append([envs.step(np.array([0, action]))[1] for action in range(12)])
         envs.close()

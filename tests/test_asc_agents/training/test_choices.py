@@ -54,7 +54,7 @@ def test_a_compact_agent_learns_and_plays_any_size(env_id, algo, tmp_path):
     assert before.policy == f"{tmp_path} (before training)"
     assert before.share + 0.03 < after.share > 0.93
     with pytest.raises(asc_gym.AscError, match=env_id):
-        evaluate([tmp_path], other)
+        evaluate([tmp_path], other, env="ASC-v0")
 
 
 @pytest.mark.slow

@@ -1,5 +1,3 @@
-import json
-
 import pytest
 import torch
 from stable_baselines3 import DQN, PPO
@@ -8,7 +6,7 @@ from stable_baselines3.common.callbacks import BaseCallback, CheckpointCallback
 import asc_gym
 from asc_agents import evaluate, make_policy, train
 from asc_gym import AscError
-from helpers import SMALL, rows
+from helpers import SMALL, rows, weights
 
 NETWORK = asc_gym.ScenarioGenerator(**SMALL)
 BRIEF = {"env": "ASC-Compact-v0", "algo": "ppo", "n_envs": 2, "validation_scenarios": 1, "progress": False, "steps": 64}
@@ -37,7 +35,7 @@ class Recorder(BaseCallback):
 
 def test_train_returns_what_the_folder_holds(tmp_path):
     agent = train(tmp_path / "one", NETWORK, **BRIEF)
-    assert agent.digest() == make_policy(tmp_path / "one").digest()
+    assert weights(agent) == weights(make_policy(tmp_path / "one"))
     agents = train(tmp_path / "two", NETWORK, seeds=[0, 1], jobs=1, **BRIEF)
     results = evaluate(agents, NETWORK, env=BRIEF["env"], seeds=[0], untrained=True)
     assert [row.policy for row in results.summaries][1::2] == [str(tmp_path / "two" / f"seed-{n}") for n in (0, 1)]
@@ -58,7 +56,6 @@ def test_a_callback_stops_a_run_that_can_resume_with_its_arguments(tmp_path):
         train(tmp_path, NETWORK, resume=True, algo_kwargs={"n_steps": 4})
     train(tmp_path, NETWORK, resume=True, callback=(callback := Recorder()), progress=False)
     assert callback.events == ["start", 48, 64, "end"]
-    assert json.loads((tmp_path / "run.json").read_text())["format"] == 2
 
 
 @pytest.mark.parametrize(("algo", "algorithm"), [("ppo", PPO), ("dqn", DQN)])

@@ -6,7 +6,7 @@ import pytest
 import asc_gym
 from asc_agents import evaluate, make_policy, run_episode, train
 from asc_agents.lineups.table import LINEUPS
-from helpers import MOBILE
+from helpers import MOBILE, weights
 
 ID = "ASC-Mobile-v0"
 NETWORK = asc_gym.MobileScenarioGenerator(handover_cost=0.05, **MOBILE)
@@ -24,10 +24,10 @@ def test_a_stopped_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr("asc_agents.training.logs.Logs.write_files", stop_at_the_second)
         train(tmp_path / "stopped", NETWORK, **options)
-    halfway = make_policy(tmp_path / "stopped/latest").digest()
+    halfway = weights(make_policy(tmp_path / "stopped/latest"))
     train(tmp_path / "stopped", NETWORK, resume=True, progress=False)
     train(tmp_path / "whole", NETWORK, **options)
-    stopped, whole = (make_policy(tmp_path / run / "latest").digest() for run in ("stopped", "whole"))
+    stopped, whole = (weights(make_policy(tmp_path / run / "latest")) for run in ("stopped", "whole"))
     assert halfway != stopped == whole
 
 
@@ -35,7 +35,7 @@ def test_a_stopped_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
 @pytest.mark.parametrize("algo", ["ppo", "a2c", "dqn"])
 def test_each_algorithm_trains_an_agent_that_plays_any_size(algo, tmp_path):
     train(tmp_path, NETWORK, env=ID, algo=algo, steps=400, n_envs=1, validation_scenarios=1, progress=False)
-    before, after = (make_policy(tmp_path / name).digest() for name in ("initial", "latest"))
+    before, after = (weights(make_policy(tmp_path / name)) for name in ("initial", "latest"))
     assert before != after
     assert run_episode(gym.make(ID, n_slots=2), make_policy(tmp_path), 0).association.shape == (2, 100)
 

@@ -79,7 +79,7 @@ def test_a_resume_without_the_checkpoint_keeps_the_trained_weights(tmp_path):
 @pytest.mark.slow
 def test_a_resume_removes_the_temporary_files_of_a_killed_run(tmp_path):
     train(tmp_path, NETWORK, **QUICK)
-    for name in (".asc-0123abcd.tmp", f".{'0' * 32}.tmp", ".mine.tmp"):
+    for name in (".asc-0123abcd.tmp", ".mine.tmp"):
         (tmp_path / name).touch()
     train(tmp_path, NETWORK, resume=True, progress=False)
     assert [path.name for path in tmp_path.glob("*.tmp")] == [".mine.tmp"]

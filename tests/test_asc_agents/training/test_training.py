@@ -57,7 +57,7 @@ def test_a_run_keeps_its_record(run):
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
     record = json.loads((run / "run.json").read_text())
-    assert (record["format"], record["settings"]["steps"], record["versions"]["torch"]) == (1, 128, version("torch"))
+    assert (record["format"], record["settings"]["steps"], record["versions"]["torch"]) == (3, 128, version("torch"))
     events = EventAccumulator(str(run / "tensorboard")).Reload().Scalars("validation_gap")
     assert [event.step for event in events] == [int(row["step"]) for row in log(run)] == [0, 128]
     assert (run / "curve.png").read_bytes().startswith(b"\x89PNG")

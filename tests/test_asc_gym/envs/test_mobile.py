@@ -12,6 +12,7 @@ from hypothesis import given
 
 import asc_gym
 from asc_agents import make_sb3_env
+from asc_agents.support.seeds import training_seed
 from helpers import MOBILE, assert_same, mobile_scenarios, python, seeds
 
 ID = "ASC-Mobile-v0"
@@ -177,7 +178,7 @@ def test_sb3s_spawned_workers_find_the_environment():
 
     runs = []
     for envs in (SubprocVecEnv([lambda: gym.make(f"asc_gym:{ID}", **MOBILE)], "spawn"), make_sb3_env(ID, 1, **MOBILE)):
-        envs.seed(1)
+        envs.seed(training_seed(1, 0))
         runs.append([envs.reset(), *(envs.step(np.ones((1, 8), int))[0] for _ in range(7))])
         envs.close()
     assert_same(*runs)

@@ -9,15 +9,15 @@ import numbers
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from asc_agents.evaluation.cases import Episode
 from asc_agents.evaluation.reports.notes import notes_of_all
+from asc_agents.evaluation.reports.results import Results
 from asc_agents.evaluation.reports.statistics import Summary, methods_in_words
 from asc_agents.support.outputs import as_warnings, plot_text
 
@@ -44,30 +44,6 @@ _LETTERS_ALONG_A_PANEL = 45
 _SLANTED_LETTER_INCHES = 0.03
 _LOG_AXIS_RATIO = 50  # values that span more get a log axis
 _MOST_WHOLE_TICKS = 9
-
-
-class Scores(Protocol):
-    """What a figure reads from the results of one comparison."""
-
-    @property
-    def episodes(self) -> Sequence[Episode]: ...
-
-    @property
-    def summaries(self) -> Sequence[Summary]: ...
-
-    @property
-    def notes(self) -> Sequence[str]: ...
-
-    @property
-    def yardstick(self) -> str: ...
-
-    @property
-    def has_bound(self) -> bool: ...
-
-    @property
-    def split(self) -> str: ...
-
-    def label(self, summary: Summary) -> str: ...
 
 
 # What all figures share
@@ -120,6 +96,14 @@ def add_notes(figure: Figure, notes: Sequence[str]) -> None:
     if lines:
         figure.set_figheight(figure.get_figheight() + _NOTE_LINE_INCHES * len(lines))
         figure.supxlabel("\n".join(map(plot_text, lines)), x=0.01, ha="left", size=7, color="0.25")
+
+
+def add_subject(axes: Axes, tables: Sequence[Results]) -> None:
+    """Name the id and the utility above a panel."""
+    utilities = " or ".join(dict.fromkeys(results.utility for results in tables))
+    letters_per_line = int(_NOTE_LETTERS_PER_INCH * axes.bbox.width / axes.figure.dpi)
+    lines = textwrap.wrap(f"{tables[0].env}, utility: {utilities}", letters_per_line)
+    axes.set_title("\n".join(map(plot_text, lines)), loc="left", size=8)
 
 
 def intervals(rows: Sequence[Summary], name: str) -> np.ndarray:
@@ -177,7 +161,7 @@ def _offsets(count: int, half_height: float) -> np.ndarray:
 # One comparison
 
 
-def gap_figure(results: Scores) -> Figure:
+def gap_figure(results: Results) -> Figure:
     """Return a figure of each policy's mean gap and its interval, on a log scale, over the single scenarios' gaps."""
     # A proved optimum has no gap, so it is shown only if it is alone.
     rows = [row for row in results.summaries if row.policy != "optimal" or row.unproved]
@@ -185,7 +169,7 @@ def gap_figure(results: Scores) -> Figure:
         rows = list(results.summaries)
     labels = [results.label(row) for row in rows]
     longest_label = max(map(len, labels))
-    figure, (axes,) = new_figure(width=4.6 + 0.06 * longest_label, height=0.9 + 0.3 * len(rows))
+    figure, (axes,) = new_figure(width=4.6 + 0.06 * longest_label, height=1.1 + 0.3 * len(rows))
     floor = _floor([episode.share for episode in results.episodes] + [row.share for row in rows])
 
     for place, row in enumerate(rows):
@@ -209,6 +193,7 @@ def gap_figure(results: Scores) -> Figure:
     axes.annotate("share", xy=(1.01, 1), xycoords="axes fraction", size=8, weight="bold")
     axes.grid(axis="x", alpha=0.3)
     add_legend(figure, [means, dots], ["mean, 95% interval", f"one {results.split} scenario"])
+    add_subject(axes, [results])
     add_notes(figure, results.notes)
     return figure
 
@@ -216,7 +201,7 @@ def gap_figure(results: Scores) -> Figure:
 # A suite with several settings
 
 
-def transfer_figure(settings: Mapping[str, Scores], shares: dict[str, dict[str, float]]) -> Figure:
+def transfer_figure(settings: Mapping[str, Results], shares: dict[str, dict[str, float]]) -> Figure:
     """Return a figure of each policy's gap under each setting, with its interval, and then the mean and the worst."""
     first = next(iter(settings.values()))
     shown = [index for index, row in enumerate(first.summaries) if row.policy != "optimal"]
@@ -250,6 +235,7 @@ def transfer_figure(settings: Mapping[str, Scores], shares: dict[str, dict[str, 
     axes.set(xlabel=label, xlim=0, ylim=(places[-1] + 0.5, -0.5))
     axes.grid(axis="x", alpha=0.3)
     add_legend(figure, handles, [first.label(first.summaries[index]) for index in shown])
+    add_subject(axes, list(settings.values()))
     add_notes(figure, notes_of_all(list(settings.items())))
     return figure
 
@@ -257,7 +243,7 @@ def transfer_figure(settings: Mapping[str, Scores], shares: dict[str, dict[str, 
 # A sweep
 
 
-def sweep_figure(label: str, values: Sequence[object], points: Sequence[Scores]) -> Figure:
+def sweep_figure(label: str, values: Sequence[object], points: Sequence[Results]) -> Figure:
     """Return a figure of the total utility, and of the gap that is too small to see there, against the swept value.
 
     Bands are 95% intervals. Values that are not all finite numbers are evenly spaced, in the order given.
@@ -299,6 +285,7 @@ def sweep_figure(label: str, values: Sequence[object], points: Sequence[Scores])
         else:
             _set_text_ticks(figure, axes, x, values)
 
+    add_subject(totals_axes, points)
     add_legend(figure, handles, names)
     titled_points = [(f"{label} = {value}", point) for value, point in zip(values, points, strict=True)]
     add_notes(figure, notes_of_all(titled_points))

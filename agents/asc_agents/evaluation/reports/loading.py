@@ -6,11 +6,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from asc_agents.evaluation.cases import TEST, Episode
+from asc_agents.evaluation.episode import Episode
 from asc_agents.evaluation.reports.results import FORMAT, Results
 from asc_agents.evaluation.reports.sweep_results import SweepResults
 from asc_agents.evaluation.reports.transfer import TransferResults
 from asc_gym.errors import AscError
+from asc_gym.scenario import TEST
 from asc_gym.support.documents import parse_own_json
 from asc_gym.support.storage import PathLike, located, read_bytes
 from asc_gym.tasks import task_of
@@ -43,20 +44,37 @@ def load_results(path: PathLike) -> Results | TransferResults | SweepResults[obj
 
 def _results_of(report: JsonObject) -> Results | TransferResults | SweepResults[object]:
     rows = report["episodes"]
+    if report["format"] < FORMAT:
+        rows = [_upgraded(row, report) for row in rows]
     first = rows[0]
     if "parameter" in first:
-        by_value = _grouped(rows, "value")
-        return SweepResults(first["parameter"], list(by_value), [_point(report, own) for own in by_value.values()])
+        points = _tables(rows, "value")
+        values = [_hashable(own[0]["value"]) for own in points]
+        return SweepResults(first["parameter"], values, [_point(report, own) for own in points])
     if "setting" in first:
-        return TransferResults({str(name): _point(report, own) for name, own in _grouped(rows, "setting").items()})
+        return TransferResults({str(own[0]["setting"]): _point(report, own) for own in _tables(rows, "setting")})
     return _point(report, rows)
 
 
-def _grouped(rows: list[JsonObject], column: str) -> dict[object, list[JsonObject]]:
-    groups: dict[object, list[JsonObject]] = {}
+def _upgraded(row: JsonObject, report: JsonObject) -> JsonObject:
+    """Return an episode of format 1 with its rounded fingerprint, and with its utility where the file tells it."""
+    swept = row["value"] if row.get("parameter") == "utility" else None
+    utility = swept or report.get("settings", {}).get("utility")
+    return {**row, "fingerprint": row.get("portable_fingerprint") or row.get("fingerprint"), "utility_name": utility}
+
+
+def _tables(rows: list[JsonObject], column: str) -> list[list[JsonObject]]:
+    """Return the rows of each table. The next begins where the column changes, or where an episode comes again."""
+    tables: list[list[JsonObject]] = []
+    seen: set[object] = set()
     for row in rows:
-        groups.setdefault(_hashable(row[column]), []).append(row)
-    return groups
+        episode = (row["scenario"], row["policy"], row.get("run"))
+        if not tables or row[column] != tables[-1][0][column] or episode in seen:
+            tables.append([])
+            seen.clear()
+        tables[-1].append(row)
+        seen.add(episode)
+    return tables
 
 
 def _hashable(value: object) -> object:
@@ -87,7 +105,6 @@ def _episode(row: JsonObject, measure_names: list[str]) -> Episode:
     fields = {field.name: row[field.name] for field in dataclasses.fields(Episode) if field.name in row}
     fields |= {name: _number(row[name]) for name in _NUMBERS}
     fields["measures"] = {name: _number(row[name]) for name in measure_names}
-    fields |= {name: value for name, value in fields["measures"].items() if name in fields}  # the mobile task's
     return Episode(**fields)
 
 

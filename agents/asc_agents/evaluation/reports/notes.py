@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
-from asc_agents.evaluation.cases import Play
+from asc_agents.evaluation.episode import Episode
 from asc_gym.tasks import Yardstick, task_of
 
 _ROUNDING = 1e-6
@@ -24,29 +24,24 @@ def notes_on_yardsticks(yardsticks: Sequence[Yardstick], time_limit_s: float) ->
         )
 
 
-def notes_on_plays(name: str, plays: Sequence[Play], env_id: str) -> Iterator[str]:
-    """Yield a note for each way in which one policy's episodes went wrong."""
-    if any(play.invalid_actions for play in plays):
+def notes_on_episodes(name: str, episodes: Sequence[Episode], env_id: str) -> Iterator[str]:
+    """Yield a note for each way in which one policy's episodes went wrong, or passed their yardsticks."""
+    if any(episode.invalid_actions for episode in episodes):
         yield f"{name} named associated WDs; those actions went to the first waiting WD"
-    if not all(play.finished for play in plays):
+    if not all(episode.finished for episode in episodes):
         yield f"{name}'s episodes ended before {task_of(env_id).last_step}"
-    n_stopped = sum(1 for play in plays if play.cut_short)
-    if n_stopped:
-        yield f"{name} is only the best plan found within the time limit in {n_stopped} of {len(plays)} scenarios"
+    if n_stopped := sum(episode.cut_short for episode in episodes):
+        yield f"{name} is only the best plan found within the time limit in {n_stopped} of {len(episodes)} scenarios"
+    if n_above := sum(map(passes_yardstick, episodes)):
+        where = f"in {n_above} of {len(episodes)} scenarios"
+        if task_of(env_id).has_bound:
+            yield f"{name} passes the yardstick {where}, so that is no bound on its plans"
+        else:
+            yield f"{name} beats the best known plan {where}, where its share passes 100%"
 
 
-def notes_on_excess(name: str, plays: Sequence[Play], yardsticks: Sequence[Yardstick]) -> Iterator[str]:
-    """Yield a note if a policy's total passes the best known one, or a bound, which a faulty solver would cause."""
-    n_above = 0
-    for play, yardstick in zip(plays, yardsticks, strict=True):
-        if play.total_utility - yardstick.total > _ROUNDING * max(1, abs(yardstick.total)):
-            n_above += 1
-    if not n_above:
-        return
-    if yardsticks[0].best_known is not None:
-        yield f"{name} beats the best known plan in {n_above} of {len(plays)} scenarios, where its share passes 100%"
-    else:
-        yield f"{name} passes the yardstick in {n_above} of {len(plays)} scenarios, so that is no bound on its plans"
+def passes_yardstick(episode: Episode) -> bool:
+    return episode.total_utility - episode.yardstick > _ROUNDING * max(1, abs(episode.yardstick))
 
 
 def note_on_hindsight(name: str, looked_at: Sequence[str], env_id: str) -> str:

@@ -1,7 +1,8 @@
 """The outcome of a comparison, as text, LaTeX and data.
 
-`asc-evaluate --json` and a sweep's `results.json` have `env`, `baseline`, `suite`, `split`, `settings`, `versions`,
-`notes` (the printed warnings), `summaries` and `episodes`. `load_results` opens them.
+`asc-evaluate --json` and a sweep's `results.json` have `format`, `env`, `utility`, `baseline`, `suite`, `split`,
+`settings`, `versions`, `notes` (the printed warnings), `summaries` and `episodes`. They are written in format 2, and
+`load_results` also opens format 1.
 
 The CSV files have the same fields, without `association`. A sweep adds
 `parameter` and `value` to each row. `transfer-v1` adds `setting`, and its JSON has each policy's `shares` with their
@@ -19,7 +20,9 @@ An episode has:
 - `group`: the folder of training seeds that the policy came from, or null.
 - `information`: `full` where the task hides nothing; otherwise `causal` or `hindsight`.
 - `env`: the id that the policy played, which for a compact view can be the full task.
-- `fingerprint`: equal for equal scenarios.
+- `utility_name`: the scenario's utility, with its `min_accuracy` if one was given. Summaries and plans have this field
+  and `env` too.
+- `fingerprint`: equal for equal scenarios. It is of rounded numbers, so another type of processor gets the same.
 - `version`: that of asc-gym.
 - The task's own measures: in the mobile task, `handovers_per_minute` and `ping_pong`; under coupled interference,
   `silent` and `mean_power_limit_w`, which is over the devices that hold RBs.
@@ -29,7 +32,6 @@ An episode has:
 - `run`: the policy's place in a list of training seeds, or null.
 - `batch_size`: how many episodes were played together, and share their time.
 - `stored`: whether the episode was taken from a suite or a file, and not played.
-- `portable_fingerprint`: like `fingerprint`, but of rounded numbers, so that another type of processor gets the same.
 
 `--plans` writes a row per device: `scenario`, `policy`, `device`, `station`, `resource_blocks`, `cycles`, `bits`,
 `frequency_hz`, `power_w`, `accuracy`, `utility`, `delay_s`, `energy_j`, `information`. The mobile task has one for each
@@ -50,21 +52,21 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
 
-from asc_agents.evaluation.cases import TEST, Episode
+from asc_agents.evaluation.episode import Episode
 from asc_agents.evaluation.reports.statistics import Summary, share_matrix, summarise
 from asc_agents.support.outputs import latex_table, one_line, printable, text_table, write_json
 from asc_agents.support.software import library_versions
 from asc_gym import __version__
+from asc_gym.scenario import TEST
 from asc_gym.support.storage import PathLike
 from asc_gym.tasks import full_id, task_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT = 1
-_LAST_COLUMNS = ("share", "information", "fingerprint", "env")  # so that released columns keep their places
-_NEWER_COLUMNS = ("learned", "run", "batch_size", "stored", "portable_fingerprint")  # these follow all others
+FORMAT = 2
 _MEASURE_FIELDS = ("measures", "handovers_per_minute", "ping_pong")  # in a row, each measure has its own column
+_TOLD_BY_NOTES = ("finished", "looked_at", "cut_short")
 _FIELDS_OF_BOUNDS = ("optimum", "upper_bound", "unproved")
 _MS_PER_S = 1000
 
@@ -77,7 +79,8 @@ Row: TypeAlias = dict[str, Json]
 class Results:
     """`episodes` has an entry per scenario and policy, and `summaries` one per policy. Print it for a table.
 
-    `notes` tell whatever is not as it was asked for. Every table, file and figure repeats them, and the `split`.
+    `notes` tell whatever is not as it was asked for. Every table, file and figure repeats them, and names the
+    `env`, the `utility` and the `split`.
     """
 
     env: str
@@ -93,6 +96,11 @@ class Results:
     def summaries(self) -> list[Summary]:
         return summarise(self.episodes, self.baseline, task_of(self.env).lowest_total)
 
+    @property
+    def utility(self) -> str:
+        """The name of the scenarios' utility. Files of format 1 may not tell it."""
+        return " or ".join(dict.fromkeys(episode.utility_name or "not recorded" for episode in self.episodes))
+
     def __repr__(self) -> str:
         return text_table(self._caption(), self._table(), self.notes)
 
@@ -101,7 +109,7 @@ class Results:
 
     def latex(self) -> str:
         """Return the table as a tabular that needs only the booktabs package."""
-        return latex_table(self._caption(), self._table(), self.notes)
+        return latex_table(self._caption(), self._table(), self.notes, footer=subject_of([self]))
 
     def figure(self) -> "Figure":
         """Return a Matplotlib figure of each policy's gap."""
@@ -154,6 +162,7 @@ class Results:
             caption += f" in {first.episodes} episodes"
             if first.scenarios == 1:
                 caption += "; intervals cover only the policies' own randomness"
+        caption += f". Utility: {one_line(self.utility)}"
         if not self.has_bound:
             caption += f". Shares are of the {self.yardstick}."
         elif first.unproved:
@@ -197,37 +206,27 @@ class Results:
 
     def episode_rows(self, with_association: bool = False) -> list[Row]:
         """Return a row for each scenario and policy."""
-        left_out = ["plan", "finished", *_LAST_COLUMNS, *_NEWER_COLUMNS, *_MEASURE_FIELDS, *self._idle_fields()]
+        left_out = ["plan", *_TOLD_BY_NOTES, *_MEASURE_FIELDS, *self._idle_fields()]
         if not with_association:
             left_out.append("association")
         names = [field.name for field in dataclasses.fields(Episode) if field.name not in left_out]
-        names += _LAST_COLUMNS
-        rows = []
-        for episode in self.episodes:
-            newer = {name: getattr(episode, name) for name in _NEWER_COLUMNS}
-            rows.append(_row(episode, names) | {"version": self.version} | self._shared_columns() | newer)
-        return rows
+        shared = self._shared_columns() | {"version": self.version}
+        return [_row(episode, [*names, "share"]) | shared for episode in self.episodes]
 
     def summary_rows(self) -> list[Row]:
         """Return a row for each summary."""
-        left_out = (*_NEWER_COLUMNS, *_MEASURE_FIELDS, *self._idle_fields())
+        left_out = (*_MEASURE_FIELDS, *self._idle_fields())
         names = [field.name for field in dataclasses.fields(Summary) if field.name not in left_out]
-        return [
-            _row(summary, names) | self._shared_columns() | {"learned": summary.learned} for summary in self.summaries
-        ]
+        shared = {"env": self.env, "utility_name": self.utility} | self._shared_columns()
+        return [_row(summary, names) | shared for summary in self.summaries]
 
     def plan_rows(self) -> list[Row]:
         """Return a row for each device of each episode that kept its plan."""
-        rows = []
+        rows: list[Row] = []
         for episode in self.episodes:
-            for device_row in episode.plan:
-                row: Row = {
-                    "scenario": episode.scenario,
-                    "policy": episode.policy,
-                    **device_row,
-                    "information": episode.information,
-                }
-                rows.append(row | self._shared_columns() | {"learned": episode.learned, "run": episode.run})
+            first: Row = {"scenario": episode.scenario, "policy": episode.policy}
+            last = {name: getattr(episode, name) for name in ("information", "env", "utility_name", "learned", "run")}
+            rows += [{**first, **device_row, **last, **self._shared_columns()} for device_row in episode.plan]
         return rows
 
     def _idle_fields(self) -> tuple[str, ...]:
@@ -243,6 +242,7 @@ class Results:
         return {
             "format": FORMAT,
             "env": self.env,
+            "utility": self.utility,
             "baseline": self.baseline,
             "suite": self.suite,
             "split": self.split,
@@ -270,6 +270,13 @@ def json_report(results: Reportable, settings: Mapping[str, object]) -> dict[str
     """Return the content of a results file."""
     episodes = results.episode_rows(with_association=True)
     return {**results.header(), "settings": settings, "summaries": results.summary_rows(), "episodes": episodes}
+
+
+def subject_of(tables: Sequence[Results]) -> str:
+    """Return the one line that says what the shares of some tables of one id are, for print."""
+    utilities = " or ".join(dict.fromkeys(results.utility for results in tables))
+    yardsticks = " or ".join(dict.fromkeys(results.yardstick for results in tables))
+    return f"{tables[0].env}, utility: {utilities}. Shares are of the {yardsticks}."
 
 
 def provenance(results: Results) -> str:

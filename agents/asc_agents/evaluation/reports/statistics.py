@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from asc_agents.evaluation.cases import Episode
+from asc_agents.evaluation.episode import Episode
 from asc_agents.evaluation.reports.intervals import Estimate, mean_with_interval
+from asc_agents.evaluation.reports.notes import passes_yardstick
 from asc_gym.errors import require_known
 
 _TIE = 1e-9  # shares that differ by no more are equal
@@ -141,7 +142,7 @@ def _with_difference(summary: Summary, runs: list[Run], baseline_runs: list[Run]
     shares = _matrix(runs, "share")
     baseline_shares = _matrix(baseline_runs, "share")
     estimate = mean_with_interval(shares, minus=baseline_shares)
-    widest = _top_share(runs) - lowest_total
+    widest = _top_share(runs + baseline_runs) - lowest_total
     difference = _clipped(estimate, lowest=-widest, highest=widest)
     leads = shares - baseline_shares.mean(axis=0)
     return replace(
@@ -155,8 +156,8 @@ def _with_difference(summary: Summary, runs: list[Run], baseline_runs: list[Run]
 
 
 def _top_share(runs: list[Run]) -> float:
-    """Return the highest possible share. A plan can pass the best known one, but not a bound."""
-    has_bound = runs[0][0].best_known is None
+    """Return the highest possible share. A plan can pass the best known one, and a bound for another scheme."""
+    has_bound = runs[0][0].best_known is None and not any(passes_yardstick(episode) for run in runs for episode in run)
     return 1 if has_bound else np.inf
 
 
@@ -204,8 +205,9 @@ def _value(episode: Episode, quantity: str) -> float:
 
 def _positions_by_scenario(run: Run) -> list[list[int]]:
     """Return, for each distinct scenario, the positions of its episodes in the run."""
-    positions: dict[str | int, list[int]] = {}
+    positions: dict[object, list[int]] = {}
     for position, episode in enumerate(run):
-        scenario = episode.fingerprint or episode.scenario
+        # A fingerprint may not tell two functions of a user's apart, and their yardsticks then do.
+        scenario = (episode.fingerprint or episode.scenario, episode.yardstick)
         positions.setdefault(scenario, []).append(position)
     return list(positions.values())

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 STORE = "finished"  # the subfolder that keeps a sweep's finished work
 _EXAMPLE_STORE_FILE = f"{'0' * 32}.json"  # as long as the store's names
-_TABLE_FILES = ("results.json", "episodes.csv", "summary.csv", "tables.tex")
+RESULTS_FILE = "results.json"
+_TABLE_FILES = (RESULTS_FILE, "episodes.csv", "summary.csv", "tables.tex")
 _LONGEST_LABEL = 50
 _MOST_ITEMS_IN_LABEL = 20
 _ELLIPSIS = "..."
@@ -53,7 +54,7 @@ class SweepResults(Generic[Value]):
         labels = [_label(value) for value in self.values]
         counts = collections.Counter(labels)
         for index, label in enumerate(labels):
-            if isinstance(label, str) and counts[label] > 1:
+            if isinstance(label, str) and counts[label] > 1 and not isinstance(self.values[index], str):
                 labels[index] = f"{label} #{index + 1}"
         return labels
 
@@ -83,6 +84,7 @@ class SweepResults(Generic[Value]):
         summaries = self._rows(Results.summary_rows)
         report = {
             **self.points[0].header(),
+            "utility": " or ".join(dict.fromkeys(point.utility for point in self.points)),
             "notes": self.notes,
             "settings": settings,
             "summaries": summaries,
@@ -90,7 +92,7 @@ class SweepResults(Generic[Value]):
         }
         write_each(
             [
-                lambda: write_json(folder / "results.json", report),
+                lambda: write_json(folder / RESULTS_FILE, report),
                 lambda: write_csv(folder / "episodes.csv", self._rows(Results.episode_rows)),
                 lambda: write_csv(folder / "summary.csv", summaries),
                 lambda: write_atomically(folder / "tables.tex", self.latex()),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from asc_agents.evaluation.reports.notes import notes_of_all
-from asc_agents.evaluation.reports.results import Results, Row, counted_scenarios, json_report, provenance
+from asc_agents.evaluation.reports.results import Results, Row, counted_scenarios, json_report, provenance, subject_of
 from asc_agents.support.outputs import latex_table, one_line, printable, text_table, write_json
 from asc_gym.support.storage import PathLike
 
@@ -44,7 +44,7 @@ class TransferResults:
 
     def latex(self) -> str:
         """Return the table as a tabular that needs only the booktabs package."""
-        return latex_table(self._caption(), self._table(), self.notes)
+        return latex_table(self._caption(), self._table(), self.notes, footer=subject_of(list(self.settings.values())))
 
     def figure(self) -> "Figure":
         """Return a Matplotlib figure of each policy's gap under each setting."""
@@ -70,6 +70,7 @@ class TransferResults:
     def _caption(self) -> str:
         first = self._first
         caption = f"{first.env}, {counted_scenarios(first.summaries[0].scenarios)} in each setting. "
+        caption += f"Utility: {one_line(first.utility)}. "
         n_unproved = sum(results.summaries[0].unproved for results in self.settings.values())
         if n_unproved:
             caption += f"Shares in percent of the {first.yardstick}, or in {n_unproved} of the bound."

@@ -1,11 +1,12 @@
 """An environment as its devices see it: an observation and an action for each, by the device's number."""
 
 from collections.abc import Mapping
-from typing import Any, Protocol, SupportsFloat, cast
+from typing import Any, Protocol, cast
 
 import gymnasium as gym
 import numpy as np
 
+from asc_agents.policies.batches import Batch, Reset, Step
 from asc_agents.policies.interface import Core
 from asc_agents.policies.models.protocols import ParallelWrapper
 from asc_gym.envs import BorrowedDevices, Observation, agent_names, parallel_class
@@ -16,9 +17,6 @@ ByDevice = Mapping[int, Any]
 """An observation or an action for each device. A user's wrappers can give them any type."""
 DEFAULT_CHOICE = 0
 """The action of a device that is not asked for one."""
-
-_Reset = tuple[ByDevice, dict[str, Any]]
-_Step = tuple[ByDevice, SupportsFloat, bool, bool, dict[str, Any]]
 
 
 class _CoreWithDevices(Core, Protocol):
@@ -52,11 +50,11 @@ class DeviceView(gym.Wrapper):
         """Return whether a device's action can matter in this step."""
         return self._is_present[device]
 
-    def reset(self, **arguments: Any) -> _Reset:
+    def reset(self, **arguments: Any) -> Reset:
         _, info = self.env.reset(**arguments)
         return self._observe(), info
 
-    def step(self, actions: ByDevice) -> _Step:
+    def step(self, actions: ByDevice) -> Step:
         choices = np.array([actions.get(device, DEFAULT_CHOICE) for device in range(self.core.n_devices)])
         _, reward, terminated, truncated, info = self.env.step(self.core.stations_for(choices))
         return self._observe(), reward, terminated, truncated, info
@@ -95,11 +93,11 @@ class ParallelView(DeviceView):
         """Return True even for an absent device, because a wrapper may keep its actions."""
         return True
 
-    def reset(self, **arguments: Any) -> _Reset:
+    def reset(self, **arguments: Any) -> Reset:
         observations, _ = self._parallel_env.reset(**arguments)
         return self._by_device(observations), {}
 
-    def step(self, actions: ByDevice) -> _Step:
+    def step(self, actions: ByDevice) -> Step:
         by_agent = {self._agent_names[device]: action for device, action in actions.items()}
         observations, _, _, _, _ = self._parallel_env.step(by_agent)
         terminated = self.core.ended or not self._parallel_env.agents
@@ -110,6 +108,29 @@ class ParallelView(DeviceView):
 
     def _by_device(self, observations: Mapping[str, Observation]) -> ByDevice:
         return {device: observations[agent] for device, agent in enumerate(self._agent_names)}
+
+
+class DevicesInBatch(gym.Wrapper):
+    """A batch as its devices see it, with the episodes as the first axis and the devices as the second."""
+
+    def __init__(self, env: gym.Env, batch: Batch) -> None:
+        super().__init__(env)
+        self._cores = cast(list[_CoreWithDevices], batch.cores)
+        per_device = task_of(self._cores[0].env_id).per_device
+        assert per_device is not None
+        self.observation_space, self.action_space = per_device.spaces()
+
+    def reset(self, **arguments: Any) -> Reset:
+        _, info = self.env.reset(**arguments)
+        return self._observe(), info
+
+    def step(self, choices: np.ndarray) -> Step:
+        stations = np.stack([core.stations_for(own) for core, own in zip(self._cores, choices, strict=True)])
+        _, reward, terminated, truncated, info = self.env.step(stations)
+        return self._observe(), reward, terminated, truncated, info
+
+    def _observe(self) -> np.ndarray:
+        return np.stack([core.device_observations() for core in self._cores])
 
 
 def device_view(env: gym.Env, parallel_wrapper: ParallelWrapper | None) -> DeviceView:

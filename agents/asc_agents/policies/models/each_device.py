@@ -1,15 +1,18 @@
 """Let one model or function play several devices, each as an agent of its own."""
 
+import contextlib
 from collections.abc import Sequence
-from typing import Any, Protocol
 
 import gymnasium as gym
 import numpy as np
 
 from asc_agents.policies.models.device_views import DEFAULT_CHOICE, ByDevice, DeviceView
-from asc_agents.policies.models.protocols import VecWrapper
-from asc_gym.envs import Observation
+from asc_agents.policies.models.member import Member
+from asc_agents.policies.models.protocols import Habits
+from asc_agents.policies.models.spaces import require_fit
+from asc_gym.envs import Observation, agent_names
 from asc_gym.errors import AscError, brief
+from asc_gym.support.storage import located
 
 _HINT = (
     "it plays each device; if it is meant for the whole network, use make_policy(..., per_device=False), "
@@ -17,53 +20,69 @@ _HINT = (
 )
 
 
-class _AskModel(Protocol):
-    """Returns a user's model's answer to one device's observation, or to a batch of `rows` observations."""
-
-    def __call__(self, observation: Observation, device: int | None = None, rows: int = 1) -> Any: ...
+def devices_of(members: list[Member], n_devices: int) -> list[list[int]]:
+    """Return the devices that each member plays. Refuse a team whose agents are not exactly the environment's."""
+    device_of = {agent: device for device, agent in enumerate(agent_names(n_devices))}
+    agents_by_member = [member.agents or list(device_of) for member in members]
+    given = {agent for agents in agents_by_member for agent in agents}
+    faults = {
+        "unknown": sorted(given.difference(device_of), key=str),
+        "missing": [agent for agent in device_of if agent not in given],
+    }
+    if any(faults.values()):
+        listed = "; ".join(f"{fault}: {brief(agents)}" for fault, agents in faults.items() if agents)
+        raise AscError(f"give a policy for each agent, device_0 to device_{n_devices - 1}; {listed}")
+    return [[device_of[agent] for agent in agents] for agents in agents_by_member]
 
 
 class EachDevice:
-    """Asks one model for the action of each of `devices`, through one episode.
+    """Asks one member for the action of each of `devices`, through one episode.
 
     Its spaces are those that the model sees, after SB3's vector wrappers if the model brings any.
     """
 
-    def __init__(
-        self, view: DeviceView, devices: list[int], vec_wrapper: VecWrapper | None, pickled_normaliser: bytes | None
-    ) -> None:
+    def __init__(self, member: Member, view: DeviceView, devices: list[int]) -> None:
+        self._member = member
         self._view = view
         self._devices = devices
         self._last_choices = np.zeros(len(devices), np.int64)
         self.observation_space, self.action_space = view.spaces(devices[0])
         self._vec_wrappers = None
-        if vec_wrapper or pickled_normaliser:
-            from asc_agents.policies.models.vec_wrapped import DeviceVecWrappers
+        habits = member.habits or Habits()
+        with self._naming_its_agent():
+            if member.vec_wrapper or habits.had_vec_wrappers:
+                from asc_agents.policies.models.vec_wrapped import DeviceVecWrappers
 
-            self._vec_wrappers = DeviceVecWrappers(
-                len(devices), self.observation_space, self.action_space, vec_wrapper, pickled_normaliser
-            )
-            self.observation_space = self._vec_wrappers.envs.observation_space
+                self._vec_wrappers = DeviceVecWrappers(
+                    len(devices), self.observation_space, self.action_space, member.vec_wrapper, habits
+                )
+                self.observation_space = self._vec_wrappers.envs.observation_space
+            require_fit(member.spaces, self, view.core, has_wrapper=False)
 
-    def act(self, observations: ByDevice, ask_model: _AskModel, in_batches: bool) -> ByDevice:
-        """Return the actions of this model's devices. With `in_batches`, the model is asked once for all of them."""
+    def _naming_its_agent(self) -> contextlib.AbstractContextManager[None]:
+        agents = self._member.agents
+        return located(agents[0]) if agents else contextlib.nullcontext()
+
+    def act(self, observations: ByDevice) -> ByDevice:
+        """Return the actions of this member's devices. An SB3 model is asked once for all of them."""
         rows: Sequence[Observation] = [observations[device] for device in self._devices]
         if self._vec_wrappers:
             rows = self._vec_wrappers.pass_through(np.stack(rows), self._last_choices)
-        if in_batches and isinstance(rows[0], np.ndarray):
-            choices = ask_model(np.stack(rows), rows=len(rows))
-        else:
-            choices = [
-                self._checked_choice(ask_model, row, device) if self._view.is_asked(device) else DEFAULT_CHOICE
-                for row, device in zip(rows, self._devices, strict=True)
-            ]
+        with self._naming_its_agent():
+            if self._member.is_from_sb3 and isinstance(rows[0], np.ndarray):
+                choices = self._member.ask(np.stack(rows), rows=len(rows))
+            else:
+                choices = [
+                    self._checked_choice(row, device) if self._view.is_asked(device) else DEFAULT_CHOICE
+                    for row, device in zip(rows, self._devices, strict=True)
+                ]
         self._last_choices = np.asarray(choices)
         return dict(zip(self._devices, choices, strict=True))
 
-    def _checked_choice(self, ask_model: _AskModel, observation: Observation, device: int) -> int | np.ndarray:
+    def _checked_choice(self, observation: Observation, device: int) -> int | np.ndarray:
         """Return one device's action. Errors that suggest a policy for the whole network get a hint."""
         try:
-            choice = np.asarray(ask_model(observation, device))
+            choice = np.asarray(self._member.ask(observation, device))
         except (IndexError, KeyError) as error:
             advice = ". ".join([_HINT, *getattr(error, "__notes__", ())])
             raise AscError(f"the policy raised {type(error).__name__}: {error}; {advice}") from error

@@ -1,9 +1,10 @@
 """The types of what a user brings: a model or a function, and its wrappers. Nothing here loads SB3 or PettingZoo."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, Union
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias, Union
 
 import gymnasium as gym
+from gymnasium.wrappers.utils import RunningMeanStd
 
 from asc_gym.envs import Observation
 
@@ -26,3 +27,26 @@ EnvWrapper: TypeAlias = Callable[[gym.Env], gym.Env]
 ParallelWrapper: TypeAlias = Callable[["ParallelEnv"], "ParallelEnv"]
 VecWrapper: TypeAlias = Callable[["VecEnv"], "VecEnv"]
 VecWrapperOrNormalize: TypeAlias = Union[VecWrapper, "VecNormalize"]
+
+
+class TrainedNormaliser(NamedTuple):
+    """A pickled VecNormalize, and how many of the model's other vector wrappers lay inside it."""
+
+    depth: int
+    pickled: bytes
+
+
+class Habits(NamedTuple):
+    """The wrappers that a model trained behind, from the inside out. A function shows none."""
+
+    vec_wrappers: Sequence[str] = ()
+    normalisers: Sequence[TrainedNormaliser] = ()
+    lacks_normaliser: bool = False
+    """Whether it shows that it had a VecNormalize, and holds none."""
+    env_wrappers: Sequence[str] = ()
+    statistics: Sequence[RunningMeanStd] = ()
+    """Those of each NormalizeObservation among `env_wrappers`, if they are known."""
+
+    @property
+    def had_vec_wrappers(self) -> bool:
+        return bool(self.vec_wrappers or self.normalisers or self.lacks_normaliser)

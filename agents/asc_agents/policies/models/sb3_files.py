@@ -3,9 +3,10 @@
 import pickle
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
-from stable_baselines3.common.policies import BasePolicy
+from sb3_contrib.ars.policies import ARSPolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
@@ -13,8 +14,11 @@ from asc_gym import AscError
 from asc_gym.support.storage import located
 
 
-def load_sb3_policy(path: Path) -> BasePolicy:
-    """Return the policy in a model's zip. The file names the policy's class, so the algorithm need not be known."""
+def load_sb3_model(path: Path) -> SimpleNamespace:
+    """Return what a model's zip holds, with its `policy` and that one's `predict`.
+
+    The file names the policy's class, so the algorithm need not be known.
+    """
     with located(path):
         if not path.exists():
             raise AscError("no such file")
@@ -24,13 +28,14 @@ def load_sb3_policy(path: Path) -> BasePolicy:
             data: Any
             data, weights, _ = load_from_zip_file(path, device="cpu")
             policy_class = data["policy_class"]
-            policy = policy_class(
-                data["observation_space"], data["action_space"], _no_learning, **data["policy_kwargs"]
-            )
+            arguments = [data["observation_space"], data["action_space"]]
+            if not issubclass(policy_class, ARSPolicy):  # which has no optimiser
+                arguments.append(_no_learning)
+            policy = policy_class(*arguments, **data["policy_kwargs"])
             policy.load_state_dict(weights["policy"])
         except Exception as error:  # unpickling can raise anything
             raise AscError(f"cannot load it as an SB3 model: {type(error).__name__}: {error}") from error
-    return policy
+    return SimpleNamespace(**data, policy=policy, predict=policy.predict)
 
 
 def _no_learning(progress_remaining: float) -> float:

@@ -1,13 +1,14 @@
 """Check that a user's model fits an environment's spaces, and if it does not, say which environment it would fit."""
 
 from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import gymnasium as gym
+import numpy as np
 
 from asc_agents.policies.interface import Core, naming_env
 from asc_gym.errors import AscError
-from asc_gym.tasks import TASKS, AnyTask, options_for_spaces
+from asc_gym.tasks import TASKS, AnyTask, options_for_spaces, task_of
 
 _BRING_WRAPPERS = "bring its wrappers with make_policy(model, wrapper=..., vec_wrapper=... or parallel_wrapper=...)"
 
@@ -17,6 +18,9 @@ class ModelSpaces(NamedTuple):
 
     observations: gym.Space | None
     actions: gym.Space | None
+    has_true_bounds: bool = False
+    """Whether they are its environment's own, as in SB3, and not just a user's declaration of the shapes."""
+    plays_any_size: bool = False
 
 
 class HasSpaces(Protocol):
@@ -26,7 +30,7 @@ class HasSpaces(Protocol):
     action_space: gym.Space
 
 
-def options_told_by(spaces: ModelSpaces, task: AnyTask) -> dict[str, object]:
+def options_told_by(spaces: ModelSpaces, task: AnyTask) -> dict[str, Any]:
     """Return the options of `gym.make` that give a task these spaces, or none if no options do."""
     options = task.options_for_space(spaces.observations)
     if not options:
@@ -39,7 +43,14 @@ def options_told_by(spaces: ModelSpaces, task: AnyTask) -> dict[str, object]:
 
 def require_fit(spaces: ModelSpaces, offered: HasSpaces, core: Core, *, has_wrapper: bool) -> None:
     """Refuse a model whose spaces differ from the `offered` ones, with the most likely remedy."""
+    if spaces.plays_any_size:
+        spaces = _at_size_of(core, spaces)
     if _fits(spaces.observations, offered.observation_space) and _fits(spaces.actions, offered.action_space):
+        if spaces.has_true_bounds and not _have_same_bounds(spaces.observations, offered.observation_space):
+            raise AscError(
+                f"the model trained on observations with other bounds than {core.env_id} gives, as behind "
+                f"NormalizeObservation; {_BRING_WRAPPERS}"
+            )
         return
 
     fitting = options_for_spaces(spaces.observations, spaces.actions)
@@ -56,11 +67,26 @@ def require_fit(spaces: ModelSpaces, offered: HasSpaces, core: Core, *, has_wrap
     raise _other_environment_error(fitting_id, options, core)
 
 
+def _at_size_of(core: Core, spaces: ModelSpaces) -> ModelSpaces:
+    """Return the spaces that the model's own task has at the environment's size, unless a wrapper changed them."""
+    task = task_of(core.env_id)
+    options = options_told_by(spaces, task)
+    if not options or task.spaces(**{"n_devices": 1} | options)[0] != spaces.observations:
+        return spaces
+    options |= {"n_devices": core.n_devices, "n_stations": core.n_stations}
+    observations, actions = task.spaces(**options)
+    return spaces._replace(observations=observations, actions=actions)
+
+
 def _missing_wrappers_error(spaces: ModelSpaces, offered: HasSpaces, core: Core) -> AscError:
-    return AscError(
-        f"the model takes observations of shape {_outline(spaces.observations)}, but {core.env_id} gives "
-        f"{_outline(offered.observation_space)} and has {_outline(offered.action_space)} actions; {_BRING_WRAPPERS}"
+    message = (
+        f"the model takes observations of shape {_outline(spaces.observations)} and has {_outline(spaces.actions)} "
+        f"actions, but {core.env_id} gives {_outline(offered.observation_space)} and has "
+        f"{_outline(offered.action_space)}; {_BRING_WRAPPERS}"
     )
+    if options := task_of(core.env_id).options:
+        message += f", and in env_options its {' and '.join(options)}"
+    return AscError(message)
 
 
 def _other_environment_error(fitting_id: str, options: Mapping[str, object], core: Core) -> AscError:
@@ -82,13 +108,22 @@ def _other_environment_error(fitting_id: str, options: Mapping[str, object], cor
 def _id_with_device_spaces(spaces: ModelSpaces) -> str | None:
     """Return the first id in which one device has these spaces, or None."""
     for env_id, task in TASKS.items():
-        if task.per_device and task.per_device.spaces() == spaces:
+        if task.per_device and task.per_device.spaces() == (spaces.observations, spaces.actions):
             return env_id
     return None
 
 
 def _fits(trained_on: gym.Space | None, offered: gym.Space) -> bool:
     return trained_on is None or _outline(trained_on) == _outline(offered)
+
+
+def _have_same_bounds(trained_on: gym.Space | None, offered: gym.Space) -> bool:
+    """Return whether two spaces of one outline have the same bounds in each of their boxes."""
+    if isinstance(trained_on, gym.spaces.Dict) and isinstance(offered, gym.spaces.Dict):
+        return all(_have_same_bounds(part, offered[key]) for key, part in trained_on.items())
+    if isinstance(trained_on, gym.spaces.Box) and isinstance(offered, gym.spaces.Box):
+        return np.allclose(trained_on.low, offered.low) and np.allclose(trained_on.high, offered.high)
+    return True
 
 
 def _outline(space: object) -> object:

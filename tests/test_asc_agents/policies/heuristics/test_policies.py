@@ -53,14 +53,11 @@ def test_whole_scenario_policies_are_refused_online(name):
         run_episode(gym.make("ASC-Online-v0", **SMALL), make_policy(name))
 
 
-def test_a_named_policy_takes_settings_and_shows_what_it_kept():
-    env = gym.make("ASC-v0", utility="threshold")
+def test_a_named_policy_refuses_a_setting_that_it_would_not_pass_on():
     policy = make_policy("optimal")
-    run_episode(env, policy, seed=0)
-    assert policy.optimum.proved
     policy.time_limit_s = 0
-    run_episode(env, policy, seed=0)
-    assert not policy.optimum.proved
+    with pytest.raises(asc_gym.AscError, match="unknown setting of optimal 'time_limit_s'"):
+        run_episode(gym.make("ASC-v0", **SMALL), policy, seed=0)
 
 
 def test_a_baseline_needs_its_scheme():

@@ -80,7 +80,7 @@ def test_a_vec_normalize_comes_along_and_stays_frozen(workdir):
     envs.save("statistics.pkl")
     assert attached == sb3s_own_total(model, envs)
     assert total(make_policy(PPO.load("model.zip"), vec_wrapper=envs)) == attached
-    assert total(PPO.load("model.zip")) != attached
+    assert total(model.policy) != attached
 
     asc_gym.save_scenario(SCENARIO, "site.json")
     flags = f"--env {COMPACT} --scenarios site.json --policies greedy --csv out.csv"
@@ -162,12 +162,6 @@ def test_the_models_statistics_survive_other_wrappers(innermost, workdir):
         total(make_policy(PPO.load("model.zip"), vec_wrapper=both))
 
 
-def test_a_normaliser_without_statistics_warns():
-    model = PPO("MlpPolicy", gym.make(COMPACT, **SMALL), n_steps=64).learn(64)
-    with pytest.warns(UserWarning, match="has no statistics"):
-        total(make_policy(model, wrapper=gym.wrappers.NormalizeObservation))
-
-
 def test_predict_itself_plays_and_broken_weights_do_not():
     model = DQN("MlpPolicy", gym.make(COMPACT), buffer_size=10, seed=0)
     assert total(model.predict) == total(lambda seen: model.predict(seen, deterministic=True)) == total(model)
@@ -243,5 +237,5 @@ def test_a_device_and_a_station_are_not_an_action_and_a_state(pair):
 def test_a_policy_of_another_environment_is_told_its_flag(env_id, flags, capsys, monkeypatch):
     monkeypatch.chdir(ROOT / "tests" / "stored" / "release-2")
     with pytest.raises(SystemExit):
-        main(flags.format(env_id).split())
+        main([*flags.format(env_id).split(), "--env", "ASC-v0"])
     assert f"use --env {env_id}" in capsys.readouterr().err

@@ -6,7 +6,7 @@ import asc_gym
 from asc_agents import evaluate, make_policy, run_episode, train
 from asc_agents.learning.files import PRETRAINED
 from asc_agents.training.learners import temporal_differences
-from helpers import MOBILE
+from helpers import MOBILE, weights
 
 ID = "ASC-Mobile-v0"
 TD = {"env": ID, "algo": "td", "validation_scenarios": 1, "progress": False}
@@ -52,9 +52,9 @@ def test_it_learns_to_look_past_the_present_slot(handover_cost, gain, tmp_path):
 def test_a_resumed_run_on_the_wide_mix_plays_any_size(tmp_path):
     network = asc_gym.MobileScenarioGenerator(**MOBILE)
     train(tmp_path, network, steps=1, n_envs=1, mix="wide", init="ppo", **TD)
-    halfway = make_policy(tmp_path / "latest").digest()
+    halfway = weights(make_policy(tmp_path / "latest"))
     train(tmp_path, network, resume=True, steps=501, progress=False)
-    assert make_policy(tmp_path / "latest").digest() != halfway
+    assert weights(make_policy(tmp_path / "latest")) != halfway
     assert run_episode(gym.make(ID, n_slots=2, n_stations=1), make_policy(tmp_path), 0).association.shape == (2, 100)
 
 
