@@ -2,7 +2,7 @@
 
 1. `entrants` loads the policies, and `cases` or `suite` lists the scenarios. `agenda` checks that they fit, and
    `joining` adds the rows that are not played.
-2. `play` runs each policy on each scenario, which `isolation` keeps apart from the others. That gives an `episode`. The
+2. The `jobs` play each policy on each scenario, apart from the others. Each play gives an `episode`. The
    `store` keeps those and the yardsticks, so that nothing is done twice.
 3. `collecting` makes results of them. `reports.statistics` summarises those, and `reports.results` prints the table.
 

@@ -8,9 +8,9 @@ from asc_agents.evaluation.agenda import Agenda, Points, make_agenda
 from asc_agents.evaluation.cases import Case, Comparison, Scenarios, cases_of, in_split
 from asc_agents.evaluation.collecting import collect
 from asc_agents.evaluation.entrants import Entrant, Policies, Rows, rows_of
+from asc_agents.evaluation.jobs.play import Work, batch_size, do_work
 from asc_agents.evaluation.joining import Stored, listed
 from asc_agents.evaluation.own_task import own_env, own_suite_utility, own_utility
-from asc_agents.evaluation.play import Work, batch_size, do_work
 from asc_agents.evaluation.reports.results import Results
 from asc_agents.evaluation.reports.transfer import TransferResults, as_one
 from asc_agents.evaluation.store import Store

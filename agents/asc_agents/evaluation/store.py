@@ -21,7 +21,7 @@ from typing import Any
 from asc_agents.evaluation.cases import Case, CaseKey, Comparison
 from asc_agents.evaluation.entrants import Entrant
 from asc_agents.evaluation.episode import Episode
-from asc_agents.evaluation.play import Done
+from asc_agents.evaluation.jobs.play import Done
 from asc_agents.support.software import unchanged, users_modules
 from asc_agents.workers.pickling import state_of
 from asc_gym import AscError

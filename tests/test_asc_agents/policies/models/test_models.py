@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 import asc_gym
 from asc_agents import Policy, SharedPolicy, evaluate, make_policy, make_sb3_env, run_episode
 from asc_agents.cli.evaluate import main
-from asc_agents.evaluation.isolation import fresh_copy
+from asc_agents.evaluation.jobs.isolation import fresh_copy
 from asc_gym import AscError
 from helpers import COMPACT_IDS, ROOT, SMALL, SMALL_FLAGS, rows
 

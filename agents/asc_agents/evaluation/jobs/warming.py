@@ -6,7 +6,7 @@ from typing import TypeGuard
 import gymnasium as gym
 import numpy as np
 
-from asc_agents.evaluation.isolation import fresh_copy
+from asc_agents.evaluation.jobs.isolation import fresh_copy
 from asc_agents.lineups.table import lineup_of
 from asc_agents.playing import run_episode
 from asc_agents.policies.interface import Policy, Solver

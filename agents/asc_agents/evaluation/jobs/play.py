@@ -17,8 +17,8 @@ import gymnasium as gym
 from asc_agents.evaluation.cases import Case, Comparison
 from asc_agents.evaluation.entrants import Entrant, can_sample, env_options, resolved
 from asc_agents.evaluation.episode import Episode
-from asc_agents.evaluation.isolation import Watched, fresh_copy
-from asc_agents.evaluation.warming import DEFAULT_SCHEME, compile_for, is_solver, warm_up
+from asc_agents.evaluation.jobs.isolation import Watched, fresh_copy
+from asc_agents.evaluation.jobs.warming import DEFAULT_SCHEME, compile_for, is_solver, warm_up
 from asc_agents.lineups.table import lineup_of
 from asc_agents.playing import id_played
 from asc_agents.policies.batches import SideBySide

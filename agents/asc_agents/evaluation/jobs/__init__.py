@@ -1,0 +1,1 @@
+"""What a worker does: it plays policies, each episode apart from the others, and times them fairly."""
