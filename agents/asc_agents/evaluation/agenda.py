@@ -15,7 +15,8 @@ from asc_agents.evaluation.entrants import (
     with_variants,
 )
 from asc_agents.evaluation.joining import Joined, joined_rows, require_other_rows
-from asc_agents.evaluation.leaks import notes_on_traces, require_unseen
+from asc_agents.evaluation.leaks import checked_for_leaks
+from asc_agents.evaluation.own_task import notes_on_utility
 from asc_agents.lineups.table import lineup_of
 from asc_gym.errors import require_known
 from asc_gym.scenario import AnyScenario, network_of
@@ -60,9 +61,10 @@ def make_agenda(points: Points, rows: Rows | None, comparison: Comparison) -> Ag
     names += stored_rows
     cases = [case for point in points for case in point]
     for entrant in entrants:
-        require_unseen(entrant, cases)
+        notes += checked_for_leaks(entrant, cases)
+    for entrant in rows.entrants:
+        notes += notes_on_utility(entrant, cases)
 
-    notes += notes_on_traces(cases, entrants)
     has_untrained_row = any(name.endswith(BEFORE_TRAINING) for name in names)
     if comparison.untrained and not has_untrained_row and has_only_rules(entrants, env_id, example):
         notes.append("untrained adds no row, because no policy is a trained agent")

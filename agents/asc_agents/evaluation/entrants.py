@@ -11,13 +11,14 @@ import gymnasium as gym
 
 from asc_agents.built_in import BuiltIn, built_in_names
 from asc_agents.evaluation.cases import Comparison
-from asc_agents.learning.files import BEST, INITIAL, how_shipped_learned, seed_runs
+from asc_agents.learning.files import BEST, INITIAL, RUN_FILE, how_shipped_learned, seed_runs
 from asc_agents.playing import id_played, is_built_in, package_of
 from asc_agents.policies.full_power import AtFullPower
 from asc_agents.policies.interface import Policy, require_playable, with_settings_of
 from asc_agents.policies.models.model import Model, is_model
 from asc_agents.registry import make_policy
-from asc_agents.training.run_folder import steps_done_and_planned
+from asc_agents.training.distribution import ScenarioNotes
+from asc_agents.training.run_folder import read_run, steps_done_and_planned
 from asc_gym import AscError
 from asc_gym.oracles import Scheduler
 from asc_gym.scenario import AnyScenario, Source, Utility, network_of
@@ -74,6 +75,18 @@ class Entrant:
     def built_in(self) -> bool:
         """Whether no code of the user's runs."""
         return is_built_in(self.policy)
+
+    @property
+    def folder(self) -> Path | None:
+        """Where it is saved, if it is a trained agent. A built-in name has an agent for each task."""
+        return getattr(self.policy, "folder", None) if self.built_in else None
+
+    @property
+    def scenario_notes(self) -> ScenarioNotes | None:
+        """What its run noted of the scenarios that it trained on, if it has a run."""
+        if self.folder and (self.folder / RUN_FILE).exists():
+            return read_run(self.folder).scenario
+        return None
 
     def variant(self, suffix: str, policy: Policy, samples: int = 0) -> "Entrant":
         """Return a further row for the same agent, whose name and group end in the suffix."""

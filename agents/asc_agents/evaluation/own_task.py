@@ -1,13 +1,12 @@
 """The id and the utility of a comparison that names none: those that its runs trained on."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
+from asc_agents.evaluation.cases import Case
 from asc_agents.evaluation.entrants import Entrant, Rows
-from asc_agents.learning.files import RUN_FILE
 from asc_agents.policies.full_power import AtFullPower
 from asc_agents.training.distribution import TrainedUtility, trained_utility
-from asc_agents.training.run_folder import read_run
 from asc_gym.errors import AscError
 
 _DEFAULT_ENV = "ASC-v0"
@@ -25,17 +24,8 @@ def own_env(rows: Rows | None) -> str:
 
 
 def own_utility(rows: Rows | None) -> dict[str, Any]:
-    """Return the options of a generator for the utility that all runs among the rows trained under.
-
-    The rows get a note of each run whose files do not tell.
-    """
-    by_row = {}
-    for entrant in _runs(rows):
-        folder = entrant.policy.folder  # type: ignore[attr-defined]
-        if (folder / RUN_FILE).exists() and (own := trained_utility(read_run(folder).scenario)):
-            by_row[entrant.name] = own
-        elif rows:
-            rows.notes.append(f"the files of {entrant.name} do not tell which utility it trained under")
+    """Return the options of a generator for the utility that all runs among the rows trained under, if they tell."""
+    by_row = {entrant.name: own for entrant in _runs(rows) if (own := _utility_of(entrant))}
     agreed = _agreed(by_row, _DEFAULT_UTILITY, _NAME_UTILITY)
     if agreed.utility is None:
         raise AscError(f"{next(iter(by_row))} trained under {agreed}; {_NAME_UTILITY}")
@@ -50,10 +40,25 @@ def own_suite_utility(rows: Rows | None) -> str:
     return options["utility"]
 
 
+def notes_on_utility(entrant: Entrant, cases: Sequence[Case]) -> Iterator[str]:
+    """Yield a note if a run is scored under another utility than it trained under, or may be."""
+    if entrant.folder is None:
+        return
+    own = _utility_of(entrant)
+    scored = {None if callable(case.source.utility) else case.source.utility for case in cases}
+    if own is None:
+        yield f"the files of {entrant.name} do not tell which utility it trained under"
+    elif scored != {own.utility}:
+        yield f"{entrant.name} trained under {own}"
+
+
 def _runs(rows: Rows | None) -> list[Entrant]:
-    """Return the entrants that are saved agents. A built-in name has an agent for any task."""
-    entrants = rows.entrants if rows else []
-    return [entrant for entrant in entrants if entrant.built_in and getattr(entrant.policy, "folder", None)]
+    return [entrant for entrant in rows.entrants if entrant.folder] if rows else []
+
+
+def _utility_of(entrant: Entrant) -> TrainedUtility | None:
+    notes = entrant.scenario_notes
+    return trained_utility(notes) if notes else None
 
 
 def _agreed(by_row: Mapping[str, _Choice], default: _Choice, advice: str) -> _Choice:

@@ -22,6 +22,7 @@ from asc_agents.evaluation.cases import Case, CaseKey, Comparison
 from asc_agents.evaluation.entrants import Entrant
 from asc_agents.evaluation.episode import Episode
 from asc_agents.evaluation.jobs.play import Done
+from asc_agents.policies.interface import Policy
 from asc_agents.support.software import unchanged, users_modules
 from asc_agents.workers.pickling import state_of
 from asc_gym import AscError
@@ -130,8 +131,7 @@ def _read(path: Path) -> dict[str, Any]:
 def _key_of(entrant: Entrant) -> str | None:
     """Return what an entrant's episodes have as their key in a file, or None if it must always play again."""
     policy = entrant.policy
-    # These may be set on its class, of which a pickle holds only the name.
-    settings: list[object] = [policy.scheme, policy.allocation, policy.score_every_step, policy.plays_full_task]
+    settings: list[object] = [_class_settings(policy)]  # a pickle may hold only the name of its class
     if not entrant.built_in:
         if policy.sweep_version is None:
             return None
@@ -145,6 +145,14 @@ def _key_of(entrant: Entrant) -> str | None:
     except Exception as error:  # a user's object can raise anything when it is pickled
         _LOGGER.warning("warning: the sweep cannot keep the work of %s: %s", entrant.name, error)
         return None
+
+
+def _class_settings(policy: Policy) -> dict[str, object]:
+    """Return the values that a policy's classes give it."""
+    members = {name: value for base in reversed(type(policy).__mro__) for name, value in vars(base).items()}
+    return {
+        name: value for name, value in members.items() if not name.startswith("_") and not hasattr(value, "__get__")
+    }
 
 
 def _digest(content: bytes) -> str:

@@ -1,15 +1,22 @@
 """What our vector environments for Stable-Baselines3 share."""
 
+import copy
 from collections.abc import Sequence
 
 import gymnasium as gym
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
+from asc_agents.policies.models.protocols import TRAINING_MARK
 from asc_agents.support.seeds import as_training_seed
 
 
 class TrainingEnvs(VecEnv):
     """A `VecEnv` that never draws a test or a validation scenario."""
+
+    def __init__(self, num_envs: int, observation_space: gym.Space, action_space: gym.Space) -> None:
+        action_space = copy.copy(action_space)
+        setattr(action_space, TRAINING_MARK, True)
+        super().__init__(num_envs, observation_space, action_space)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Give each copy a training seed that follows from this one. SB3's `seed=0` would play the test scenarios."""

@@ -1,6 +1,5 @@
 """The one loop in which a policy plays: a single episode, or several `SideBySide`."""
 
-import contextlib
 from typing import NamedTuple, cast
 
 import gymnasium as gym
@@ -30,13 +29,15 @@ def play(env: gym.Env, policy: Policy, seed: int | None, core: gym.Env | None = 
     """
     counting = _CountingEnv(env)
     shown: gym.Env = counting
-    holders: list[object] = [policy]
+    runs_users_code = not type(policy).__module__.startswith("asc_agents.")
+    holders: list[object] = [policy] if runs_users_code else []
     if isinstance(policy, Model):
         policy = policy.as_it_is_now()
         shown = policy.wrapped(counting)
         holders = [member.model for member in policy.members]
+        runs_users_code = not all(member.is_from_sb3 for member in policy.members)
 
-    with evaluation_mode(holders) if _may_call_users_networks(policy) else contextlib.nullcontext():
+    with evaluation_mode(holders, watch_calls=runs_users_code):
         observation = begin_episode(shown, policy, seed)
         has_ended = False
         while not has_ended:
@@ -46,10 +47,6 @@ def play(env: gym.Env, policy: Policy, seed: int | None, core: gym.Env | None = 
     plans = env.plans() if isinstance(env, SideBySide) else [core_of(core or env).solution(policy.allocation)]
     counts = np.broadcast_to(counting.invalid_actions, len(plans)).tolist()
     return [Played(plan, count) for plan, count in zip(plans, counts, strict=True)]
-
-
-def _may_call_users_networks(policy: Policy) -> bool:
-    return isinstance(policy, Model) or not type(policy).__module__.startswith("asc_agents.")
 
 
 def begin_episode(env: gym.Env, policy: Policy, seed: int | None) -> Observation:

@@ -77,6 +77,18 @@ def trained_utility(stored: ScenarioNotes) -> TrainedUtility | None:
     return TrainedUtility(name if name in UTILITIES else None, told.get("min_accuracy"))
 
 
+def trained_on_one(stored: ScenarioNotes) -> str | None:
+    """Return the fingerprint of the one scenario that a run trained on, or None if it trained on a distribution."""
+    return stored["fingerprint"] if _IS_FIXED in stored.get("distribution", {}) else None
+
+
+def trained_on_whole(stored: ScenarioNotes, source: Source) -> bool:
+    """Return whether a run drew its episodes from all of the source's trace, as those of formats 1 and 2 did."""
+    trace = getattr(source, "trace", None)
+    own_trace = stored.get("distribution", {}).get("trace")
+    return "utility" not in stored and trace is not None and isinstance(own_trace, list) and trace.digest in own_trace
+
+
 def first_validation_scenario(source: Source) -> AnyScenario:
     """Return the scenario that serves as the example of a distribution."""
     (seed,) = validation_seeds(1)
@@ -105,11 +117,7 @@ def difference(stored: ScenarioNotes, source: Source) -> str | None:
             checksums, present["tables"], rtol=_CHECKSUM_TOLERANCE, atol=0
         )
         return None if is_same else "your functions give other utility tables"
-    if stored["fingerprint"] == present["fingerprint"]:
-        return None
-    if "trace" in present["distribution"] and "utility" not in stored:
-        return "it drew its episodes from the whole trace, and so also from the part for the test"
-    return "their first draws differ"
+    return None if stored["fingerprint"] == present["fingerprint"] else "their first draws differ"
 
 
 def _differing_traits(stored: ScenarioNotes, present: ScenarioNotes) -> list[str]:

@@ -262,6 +262,8 @@ def _resumed_settings(folder: Path, given: Mapping[str, object], source: Source)
         if name not in FREE_ON_RESUME and value != stored_value:
             raise AscError(f"{folder} was trained with {name} {stored_value}, so it cannot resume with {value}")
 
+    if distribution.trained_on_whole(scenario_notes, source):
+        raise AscError(f"{folder} trained on the whole trace, its part for the test too; start a new run from nothing")
     if difference := distribution.difference(scenario_notes, source):
         advice = "to train on these, start a new run with --init"
         began_in_python = scenario_notes.get("flags") is None

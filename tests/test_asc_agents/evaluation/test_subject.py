@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from stable_baselines3 import PPO
+from stable_baselines3.common.env_util import make_vec_env
 
 import asc_gym
 from asc_agents import evaluate, load_results, make_sb3_env, sweep, train
@@ -48,7 +49,8 @@ def test_a_run_is_scored_on_its_own_id_and_utility(runs, workdir):
     assert subject(evaluate([runs / "floor"], seeds=[0])) == (COMPACT, "threshold with min_accuracy 0.6")
     assert subject(sweep("n_devices", [5], [hard], seeds=[0]).points[0]) == (COMPACT, "threshold")
     assert subject(evaluate([hard, runs / "easy"], seeds=[0], utility="general")) == (COMPACT, "general")
-    assert subject(evaluate([hard], NETWORK, seeds=[0])) == (COMPACT, "concave")
+    elsewhere = evaluate({"hard": hard}, NETWORK, seeds=[0])
+    assert (*subject(elsewhere), *elsewhere.notes) == (COMPACT, "concave", "hard trained under the threshold utility")
 
     flags = ["--policies", str(hard), "--episodes", "1", *SMALL_FLAGS]
     evaluate_command.main([*flags, "--json", "one.json"])
@@ -138,9 +140,28 @@ def test_make_sb3_env_draws_no_test_or_validation_scenario(env_id, per_device):
 def test_a_model_whose_seed_played_a_test_scenario_is_refused():
     model = PPO("MlpPolicy", gym.make(COMPACT, **SMALL), n_steps=64, seed=1)
     evaluate([model], NETWORK, env=COMPACT, seeds=range(2))
-    with pytest.raises(AscError, match="trained on the test scenario 1"):
-        evaluate([model.learn(64)], NETWORK, env=COMPACT, seeds=range(2))
+    model.learn(64)
     evaluate([model], NETWORK, env=COMPACT, seeds=[0, 2])
+    unseeded = PPO("MlpPolicy", make_vec_env(COMPACT, 2, seed=1, env_kwargs=SMALL), n_steps=32).learn(64)
+    for policy, scenarios in [(model, NETWORK), (model, asc_gym.generate_scenario(1, **SMALL)), (unseeded, NETWORK)]:
+        with pytest.raises(AscError, match="trained on the test scenario"):
+            evaluate([policy], scenarios, env=COMPACT, seeds=range(2))
+
+
+def test_a_loaded_model_gets_a_note_unless_it_trained_on_make_sb3_env(tmp_path):
+    notes = []
+    for envs in (gym.make(COMPACT, **SMALL), make_sb3_env(COMPACT, 1, **SMALL)):
+        PPO("MlpPolicy", envs, n_steps=64, seed=0).learn(64).save(tmp_path / "model.zip")
+        notes.append(evaluate([PPO.load(tmp_path / "model.zip")], NETWORK, env=COMPACT, seeds=[0]).notes)
+    assert ["may have trained on the test scenario 0" in "".join(own) for own in notes] == [True, False]
+
+
+def test_a_run_on_one_test_scenario_is_scored_only_on_that_or_on_others(tmp_path):
+    scenario = asc_gym.generate_scenario(1, **SMALL)
+    train(tmp_path, scenario, env=COMPACT, **BRIEF)
+    evaluate([tmp_path], scenario)
+    with pytest.raises(AscError, match="trained on the test scenario 1"):
+        evaluate([tmp_path], NETWORK, seeds=range(2))
 
 
 def moving_network(folder, seconds, **options):
@@ -166,6 +187,23 @@ def test_a_traces_splits_play_separate_thirds(n_slots, tmp_path):
     assert times(range(40)) == (60, 89)
     assert times([None] * 200) == times(range(1000, 1200)) == times(range(2**97, 2**97 + 200)) == (0, 29)
     assert times(validation_seeds(40)) == (30, 59)
+
+
+def test_what_trained_on_a_traces_last_third_is_refused(tmp_path):
+    network = moving_network(tmp_path, 90, n_slots=5)
+    model = PPO("MultiInputPolicy", gym.make(MOBILE_ID, scenario=network), n_steps=64, seed=123).learn(64)
+    with pytest.raises(AscError, match="trained on the trace's part for the test"):
+        evaluate([model], network, env=MOBILE_ID, seeds=[0])
+
+    train(tmp_path / "run", network, env=MOBILE_ID, **BRIEF)
+    evaluate([tmp_path / "run"], network, seeds=[0], time_limit_s=0)
+    record = json.loads((tmp_path / "run/run.json").read_text())
+    del record["scenario"]["utility"]  # which format 2 lacks
+    (tmp_path / "run/run.json").write_text(json.dumps(record | {"format": 2}))
+    with pytest.raises(AscError, match="trained on the whole trace"):
+        evaluate([tmp_path / "run"], network, seeds=[0])
+    with pytest.raises(AscError, match="trained on the whole trace"):
+        train(tmp_path / "run", network, resume=True)
 
 
 def test_a_short_trace_serves_only_for_tests(tmp_path):

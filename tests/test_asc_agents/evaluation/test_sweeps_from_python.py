@@ -208,3 +208,12 @@ def test_a_sweep_keeps_the_results_of_one_over_another_parameter(tmp_path):
     sweep("n_devices", [5], ["price"], NETWORK, seeds=[0], out=tmp_path)
     with pytest.raises(asc_gym.AscError, match="not from a sweep over n_stations"):
         sweep("n_stations", [2], ["price"], NETWORK, seeds=[0], out=tmp_path)
+
+
+def test_a_value_that_is_set_on_the_class_plays_again(tmp_path, monkeypatch):
+    seconds = []
+    for margin in (1, 1, 2):
+        monkeypatch.setattr(Versioned, "margin", margin, raising=False)
+        results = sweep("max_delay_s", [0.01], [Versioned(0)], NETWORK, seeds=[0], out=tmp_path)
+        seconds.append(results.points[0].episodes[0].seconds)
+    assert seconds[0] == seconds[1] != seconds[2]

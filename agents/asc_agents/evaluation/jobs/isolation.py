@@ -11,6 +11,7 @@ import numpy as np
 from asc_agents.policies.full_power import AtFullPower
 from asc_agents.policies.interface import Policy
 from asc_agents.policies.models.model import Model
+from asc_agents.policies.models.torch_modes import copying_outputs
 from asc_gym import AscError
 from asc_gym.envs import AscEnv, Observation
 from asc_gym.tasks import task_of
@@ -57,9 +58,10 @@ def _deep_copy(original: Copied, memo: Memo) -> Copied:
     """Return a copy that shares nothing that an episode could change with the original, or refuse the original."""
     memo = memo | _training_parts(original)
     try:
-        twin = copy.deepcopy(original, memo)
-        if twin is not original:
-            vars(twin).update(copy.deepcopy(_class_containers(original), memo))
+        with copying_outputs():
+            twin = copy.deepcopy(original, memo)
+            if twin is not original:
+                vars(twin).update(copy.deepcopy(_class_containers(original), memo))
     except Exception as error:  # whatever an attribute raises when it is copied
         raise AscError(
             f"{type(original).__name__} cannot be copied ({error}), so what one episode changes in it would reach the "
@@ -74,12 +76,10 @@ def _training_parts(holder: object) -> Memo:
     Playing needs none of it, and a buffer can take gigabytes.
     """
     parts = []
-    for value in vars(holder).values():
+    for value in (holder, *vars(holder).values()):
         is_sb3_model = hasattr(value, "get_vec_normalize_env")
         if is_sb3_model:
             parts += [getattr(value, name, None) for name in _SB3_TRAINING_PARTS]
-            network = getattr(value, "policy", None)
-            parts.append(getattr(network, "action_dist", None))
     return {id(part): part for part in parts}
 
 

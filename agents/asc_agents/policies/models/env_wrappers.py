@@ -11,6 +11,7 @@ from asc_gym.errors import AscError
 
 CHANGING = (gym.ObservationWrapper, gym.ActionWrapper)
 TOLD_BY_SPACES = (gym.wrappers.FilterObservation, gym.wrappers.FlattenObservation)
+_KNOWN_PACKAGES = ("gymnasium.", "stable_baselines3.", "sb3_contrib.", "asc_agents.")
 
 
 def behind_env_wrappers(env: gym.Env, wrapper: EnvWrapper | None, habits: Habits) -> gym.Env:
@@ -41,13 +42,21 @@ def require_env_wrappers(env: gym.Env, habits: Habits) -> None:
 def missing_wrappers(names: Sequence[str], option: str) -> AscError:
     return AscError(
         f"the model trained behind {', '.join(names)}; bring its wrappers with make_policy(model, {option}=...). "
-        "To play without them, give model.policy"
+        "To play without them, save the model and load it again"
     )
 
 
 def changing_layers(env: gym.Env) -> list[gym.Wrapper]:
     """Return the wrappers that change observations or actions in a way that their spaces may not show."""
-    return [layer for layer in _layers(env) if isinstance(layer, CHANGING) and not isinstance(layer, TOLD_BY_SPACES)]
+    return [layer for layer in _layers(env) if _may_change(type(layer))]
+
+
+def _may_change(kind: type[gym.Wrapper]) -> bool:
+    if issubclass(kind, CHANGING):
+        return not issubclass(kind, TOLD_BY_SPACES)
+    # Another's wrapper can change the first observation only in `reset`, and the later ones only in `step`.
+    is_known = kind.__module__.startswith(_KNOWN_PACKAGES)
+    return not is_known and kind.reset is not gym.Wrapper.reset and kind.step is not gym.Wrapper.step
 
 
 def without_unused_mask(env: gym.Env, trained_on: gym.Space | None) -> gym.Env:

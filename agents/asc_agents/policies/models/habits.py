@@ -5,10 +5,11 @@ A model that is scored without them gets a wrong score, and nothing fails.
 
 import copy
 import pickle
-from typing import Any, cast
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.wrappers.utils import RunningMeanStd
 from stable_baselines3.common.vec_env import (
     DummyVecEnv,
@@ -22,8 +23,7 @@ from stable_baselines3.common.vec_env import (
 )
 
 from asc_agents.policies.models.env_wrappers import CHANGING, TOLD_BY_SPACES, changing_layers
-from asc_agents.policies.models.protocols import Habits, TrainedNormaliser
-from asc_gym.tasks import TASKS
+from asc_agents.policies.models.protocols import TRAINING_MARK, Habits, TrainedNormaliser
 
 _ONLY_WATCHING = (VecCheckNan, VecMonitor, VecVideoRecorder)
 
@@ -44,10 +44,12 @@ def habits_of(model: Any, given: VecNormalize | None) -> Habits:
         elif may_change_observations(layer):
             vec_wrappers.append(type(layer).__name__)
 
-    # One that has learned nothing cannot be that of a model that has.
-    is_trained = getattr(model, "num_timesteps", 0) > 0
-    usable = [own for own in layers if isinstance(own, VecNormalize) and not (is_trained and is_blank(own))]
-    lacks_normaliser = not usable and _shows_vec_normalize(model)
+    # A normaliser that came after the training, and has seen less than the model has, is not the model's own.
+    steps = getattr(model, "num_timesteps", 0)
+    came_later = given is None and getattr(model, "_last_obs", None) is None
+    fewest_seen = steps if came_later else min(steps, 1)
+    held = [layer for layer in layers if isinstance(layer, VecNormalize)]
+    lacks_normaliser = any(has_seen_fewer(own, fewest_seen) for own in held) if held else _shows_vec_normalize(model)
     env_wrappers, statistics = _env_wrappers(envs)
     return Habits(vec_wrappers, [] if lacks_normaliser else normalisers, lacks_normaliser, env_wrappers, statistics)
 
@@ -67,13 +69,13 @@ def may_change_observations(layer: VecEnvWrapper) -> bool:
     return not isinstance(layer, (VecNormalize, *_ONLY_WATCHING))
 
 
-def is_blank(normaliser: VecNormalize) -> bool:
-    """Return whether a normaliser would scale observations with statistics that it has yet to learn."""
+def has_seen_fewer(normaliser: VecNormalize, count: int) -> bool:
+    """Return whether a normaliser scales observations with the statistics of fewer than this many."""
     if not normaliser.norm_obs:
         return False
     statistics = normaliser.obs_rms
     parts = statistics.values() if isinstance(statistics, dict) else [statistics]
-    return all(part.count < 1 for part in parts)
+    return all(part.count < count for part in parts)
 
 
 def _pickled(normaliser: VecNormalize) -> bytes:
@@ -118,18 +120,17 @@ def _env_wrappers(envs: VecEnv | None) -> tuple[list[str], list[RunningMeanStd]]
     return [type(layer).__name__ for layer in layers], copy.deepcopy(statistics) if base.num_envs == 1 else []
 
 
-def training_began_on(model: Any, seeds: set[int]) -> dict[int, gym.Env]:
-    """Return, for those of the seeds that a model's own environments began its training on, such an environment."""
+def first_seeds(model: Any) -> dict[int, EnvSpec | None]:
+    """Return the seeds on which a model's training began, each with its environment's spec where that is known.
+
+    Those of `make_sb3_env` are left out, because they are training seeds.
+    """
+    if not getattr(model, "num_timesteps", 0) or hasattr(model.action_space, TRAINING_MARK):
+        return {}
+    seeds = [] if model.seed is None else range(model.seed, model.seed + model.n_envs)
     envs = getattr(model, "env", None)
-    has_trained_there = isinstance(envs, VecEnv) and model.num_timesteps > 0 and model._last_obs is not None
-    if not has_trained_there or model.seed is None:
-        return {}
-    base = cast(VecEnv, envs).unwrapped
+    base = envs.unwrapped if isinstance(envs, VecEnv) and model._last_obs is not None else None
     if not isinstance(base, DummyVecEnv | SubprocVecEnv) or getattr(base, "closed", False):
-        return {}
-    began_on = {}
-    for seed in seeds.intersection(range(model.seed, model.seed + base.num_envs)):
-        (spec,) = base.get_attr("spec", seed - model.seed)
-        if spec is not None and spec.id in TASKS:
-            began_on[seed] = gym.make(spec.id, **spec.kwargs | {"render_mode": None})
-    return began_on
+        return dict.fromkeys(seeds)
+    # Without a seed of its own, the model leaves the environments those that they have, as from make_vec_env.
+    return dict(zip(seeds or base.get_attr("np_random_seed"), base.get_attr("spec"), strict=True))

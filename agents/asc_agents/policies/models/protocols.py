@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 
+TRAINING_MARK = "asc_draws_training_scenarios"
+"""An attribute of the action space of `make_sb3_env`. SB3 saves that space, so a loaded model still shows it."""
+
+
 class Predictor(Protocol):
     """An object with SB3's `predict`. It may take any of `state`, `episode_start`, `deterministic`, `action_masks`."""
 

@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 
 from asc_agents.policies.batches import Reset, Step
 from asc_agents.policies.models.env_wrappers import missing_wrappers
-from asc_agents.policies.models.habits import is_blank, may_change_observations, vec_layers
+from asc_agents.policies.models.habits import has_seen_fewer, may_change_observations, vec_layers
 from asc_agents.policies.models.protocols import Habits, VecWrapper
 from asc_gym import AscError
 from asc_gym.envs import Observation
@@ -113,7 +113,7 @@ def _wrap(bare: VecEnv, vec_wrapper: VecWrapper | None, habits: Habits) -> VecEn
     trained = [(depth, pickle.loads(pickled)) for depth, pickled in habits.normalisers]
     built = [layer for layer in layers if isinstance(layer, VecNormalize) and layer.norm_obs]
     for index, normaliser in enumerate(built):
-        if is_blank(normaliser):
+        if has_seen_fewer(normaliser, 1):
             if index >= len(trained):
                 raise AscError("vec_wrapper builds a VecNormalize without statistics; use VecNormalize.load there")
             _, layers[layers.index(normaliser)] = trained[index]

@@ -126,7 +126,9 @@ def test_a_saved_model_is_refused_only_without_a_normaliser_that_it_had(algorith
     flags = [*f"--env {COMPACT} --episodes 3 --policies --sb3 model.zip --csv out.csv".split(), *SMALL_FLAGS]
     loaded = algorithm.load("model.zip")
     if normalise == "observations":
-        for policy in (loaded, algorithm.load("model.zip", VecNormalize(plain_envs()), force_reset=False)):
+        for policy in (loaded, algorithm.load("model.zip", VecNormalize(plain_envs()))):
+            if policy.env:
+                policy.env.reset()
             with pytest.raises(AscError, match="no longer holds its statistics"):
                 totals(policy)
         with pytest.raises(SystemExit):
@@ -169,12 +171,24 @@ def test_gymnasiums_normaliser_comes_along_and_stays_as_it_was(workdir):
             totals(policy)
 
 
-def test_a_wrapper_that_keeps_the_spaces_must_come_along():
-    def halved(env):
-        return gym.wrappers.TransformObservation(env, lambda observation: observation / 2, env.observation_space)
+class Halved(gym.Wrapper):
+    def reset(self, **arguments):
+        observation, info = self.env.reset(**arguments)
+        return observation / 2, info
 
+    def step(self, action):
+        observation, *rest = self.env.step(action)
+        return observation / 2, *rest
+
+
+def transformed(env):
+    return gym.wrappers.TransformObservation(env, lambda observation: observation / 2, env.observation_space)
+
+
+@pytest.mark.parametrize("halved", [Halved, transformed])
+def test_a_wrapper_that_keeps_the_spaces_must_come_along(halved):
     model = trained(plain_envs(wrapper=halved))
-    with pytest.raises(AscError, match="trained behind TransformObservation"):
+    with pytest.raises(AscError, match=r"trained behind (Halved|TransformObservation)"):
         totals(model)
     assert totals(make_policy(model, wrapper=halved)) == by_hand(model)
 
@@ -203,6 +217,10 @@ class Holding(Policy):
         return int(self.network.choose(observation))
 
 
+def choose_deeper(agent, observation):
+    return agent.network["actor"].choose(observation)
+
+
 FORMS = {
     "module": lambda network: network,
     "method": lambda network: network.choose,
@@ -211,6 +229,9 @@ FORMS = {
         lambda held, observation: held["net"](observation), {"net": network}
     ),
     "policy": Holding,
+    "default": lambda network: lambda observation, own=network: own.choose(observation),
+    "decorated": lambda network: torch.no_grad()(lambda observation: network.choose(observation)),
+    "deeper": lambda network: functools.partial(choose_deeper, Holding({"actor": network})),
 }
 
 
@@ -247,3 +268,12 @@ def test_a_model_with_shared_weights_plays_another_size_as_one_that_was_made_for
 def test_sb3s_keyword_for_the_number_of_copies_is_told_ours():
     with pytest.raises(AscError, match="write num_envs"):
         make_sb3_env(COMPACT, n_envs=2)
+
+
+def test_a_trained_subclass_with_its_own_predict_plays():
+    class Mine(PPO):
+        def predict(self, observation, **keywords):
+            return super().predict(observation, **keywords)
+
+    model = Mine("MlpPolicy", plain_envs(), seed=1000, **BRIEF[PPO]).learn(16)
+    assert totals(model) == by_hand(model)
