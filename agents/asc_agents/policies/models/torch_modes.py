@@ -80,7 +80,7 @@ def _held_by(holder: object) -> Iterator[object]:
 
 def copying_outputs() -> contextlib.AbstractContextManager[object]:
     """Let `deepcopy` take the outputs that a network keeps. torch refuses those, because they carry a gradient."""
-    if "torch" not in sys.modules:
+    if sys.modules.get("torch") is None:
         return contextlib.nullcontext()
     from torch import Tensor
     from torch.overrides import TorchFunctionMode
