@@ -21,10 +21,13 @@ _RARE_SHARE = 0.01  # the share of links that a ray tracer's noise may lift abov
 _COORDINATE_COUNTS = (2, 3)  # a position is x and y, with or without a height
 _BEYOND_MAP = -1  # the row of a place that the map does not cover
 _ROUNDING_MARGIN_M = 1e-3
+_LEAST_REACH_M = 25.0  # shadowing in a town changes over about this distance
+_POINTS_TO_TELL_THE_SPACING = 2000
+_NEIGHBOURS = 16
 
 
 class RadioMap(PathLoss):
-    """A device takes the channel gains of the nearest point, and has no link beyond the rectangle that they cover.
+    """A device takes the channel gains of the nearest point. Beyond the points, or far from all, it has no link.
 
     `path_gain` is linear, with 0 or NaN for no link. Either it has the shape (stations, y, x) and `positions_m` has
     (y, x, 2 or 3), as Sionna RT's `path_gain` and `cell_centers` do; or they have (stations, cells) and (3, cells), as
@@ -84,8 +87,17 @@ class RadioMap(PathLoss):
         places = np.column_stack([x_m, y_m])
         south_west, north_east = self.extent_m
         is_covered = ((places >= south_west) & (places <= north_east)).all(axis=1)
-        _, nearest = self._tree.query(places)
-        return np.where(is_covered, nearest, _BEYOND_MAP)
+        distances_m, nearest = self._tree.query(places)
+        return np.where(is_covered & (distances_m <= self._reach_m), nearest, _BEYOND_MAP)
+
+    @functools.cached_property
+    def _reach_m(self) -> float:
+        """How far from a point its gains hold. A drive test says nothing about the blocks between its roads."""
+        some_points_m = self.points_m[:: 1 + len(self.points_m) // _POINTS_TO_TELL_THE_SPACING]
+        distances_m, _ = self._tree.query(some_points_m, k=_NEIGHBOURS)
+        spacings_m = np.where(distances_m > 0, distances_m, np.inf).min(axis=1)  # a place may be listed repeatedly
+        spacings_m = spacings_m[np.isfinite(spacings_m)]
+        return max(_LEAST_REACH_M, 2 * float(np.median(spacings_m)) if len(spacings_m) else 0)
 
     @functools.cached_property
     def _tree(self) -> "KDTree":
