@@ -1,8 +1,9 @@
 """The two kinds of measured table. A *scheme* is one setting of a codec, and a row of its table."""
 
 import numbers
+import re
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,8 @@ from asc_gym.errors import AscError, brief
 from asc_gym.scenario.limits import MAX_SCHEMES, MAX_SNRS
 from asc_gym.scenario.quantities import checked_array, checked_number
 from asc_gym.scenario.records import Record
+
+_NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?")  # as in the label "-5 dB"
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,8 @@ class SymbolApplication(Record):
     """A transceiver that sends analog symbols, so that its accuracy depends on the SNR.
 
     In each period, scheme i takes `cycles[i]` and sends `symbols[i]` complex symbols. At `snr_db[j]` it reaches
-    `accuracy[i, j]`, from 0 to 1. `cycles` may be one number for all schemes, and the SNRs must rise.
+    `accuracy[i, j]`, from 0 to 1. `cycles` may be one number for all schemes, and the SNRs must rise. A pandas
+    frame whose labels are the symbols and the SNRs is read by its labels, whichever way round it lies.
 
     Accuracy is linear in dB between the table's SNRs. Below the first, a device is unserved. A device may send more
     quietly than it could, so the table need not be monotone, and its last SNR stands for all above.
@@ -83,14 +87,15 @@ class SymbolApplication(Record):
         ) -> None: ...
 
     def __post_init__(self) -> None:
-        column_labels = _plain(getattr(self.accuracy, "columns", None))  # a pandas frame's
+        frame = self.accuracy
         _store_plainly(self)
         self._set("symbols", checked_array("symbols", self.symbols))
         self._set("snr_db", checked_array("snr_db", self.snr_db))
         _require_few("schemes", len(self.symbols), MAX_SCHEMES)
         _require_few("SNRs", len(self.snr_db), MAX_SNRS)
         _require_rising(self.snr_db)
-        _require_same_order(column_labels, self.snr_db)
+        if hasattr(frame, "columns") and hasattr(frame, "index"):  # a pandas frame
+            self._set("accuracy", _by_labels(frame, self.symbols.tolist(), self.snr_db.tolist()))
         self._set("cycles", _checked_cycles(self.cycles, len(self.symbols)))
         self._set("accuracy", _checked_accuracies(self.accuracy, len(self.symbols), len(self.snr_db)))
         self._set("raw_bits", _checked_raw_bits(self.raw_bits))
@@ -124,11 +129,40 @@ def _plain(value: object) -> object:
     return value
 
 
-def _require_same_order(column_labels: object, snr_db: np.ndarray) -> None:
-    """Refuse accuracies whose own labels are the SNRs in another order."""
-    snrs = snr_db.tolist()
-    if isinstance(column_labels, list) and set(column_labels) == set(snrs) and column_labels != snrs:
-        raise AscError(f"the columns of accuracy are labelled {brief(column_labels)}; put them in the order of snr_db")
+def _by_labels(frame: Any, symbols: list[float], snr_db: list[float]) -> np.ndarray:
+    """Return a pandas frame's accuracies, with a row for each of `symbols` and a column for each of `snr_db`.
+
+    An axis without labels of its own counts by position. Other labels are refused, because pandas sorts them.
+    """
+    rows, columns = (_labels_of(axis) for axis in (frame.index, frame.columns))
+    values = frame.to_numpy()
+
+    def fit(of_schemes: list[object] | None, of_snrs: list[object] | None) -> int:
+        return (set(of_schemes or ()) == set(symbols)) + (set(of_snrs or ()) == set(snr_db))
+
+    if fit(columns, rows) > fit(rows, columns):
+        rows, columns, values = columns, rows, values.T
+    return values[_positions(rows, symbols, "symbols")][:, _positions(columns, snr_db, "snr_db")]
+
+
+def _labels_of(axis: Any) -> list[object] | None:
+    """Return the labels of a frame's axis, as numbers where they spell one, or None if they only count from 0."""
+    labels = [label[-1] if isinstance(label, tuple) else label for label in axis.tolist()]
+    if axis.names == [None] and labels == list(range(len(labels))):
+        return None
+    return [float(found[0]) if len(found := _NUMBER.findall(str(label))) == 1 else label for label in labels]
+
+
+def _positions(labels: list[object] | None, wanted: list[float], name: str) -> list[int] | slice:
+    """Return where each wanted value lies among an axis's labels."""
+    if labels is None or labels == wanted:
+        return slice(None)
+    if len(set(labels)) == len(labels) == len(wanted) and set(labels) == set(wanted):
+        return [labels.index(value) for value in wanted]
+    raise AscError(
+        f"accuracy is labelled {brief(labels)}, which does not match {name}, {brief(wanted)}; "
+        "relabel it, or give accuracy.to_numpy() if it is in that order"
+    )
 
 
 def _require_few(noun: str, count: int, limit: int) -> None:
