@@ -2,12 +2,10 @@
 
 These quantities are found by their usual headers or cells:
 
-- `lat`, `lon`: `lat`, `latitude`; `lon`, `lng`, `long`, `longitude`; or a pair such as `Sitelat`, `Sitelng`. Cells may
-  be `41.385`, `41.385 N` or `41°23'06"N`.
-- `lat_min`, `lat_sec`, `lat_hemisphere`, and so for `lon`: `Lat Deg`, `Lat Min`, `Lat Sec`, `NS`.
-- `latlon` or `lonlat`, both in one cell: `latlon`, `geo_point_2d`; `lonlat`.
-- `wkt`: any column of cells such as `POINT (2.17 41.39)`.
-- `x`, `y`: `x`, `easting`, `POINT_X`, `X (ft)`; and so for `y`.
+- `lat`, `lon`: such as `latitude`, `lng`, or the pair `Sitelat`, `Sitelng`. Cells may be `41.385`, `41.385 N` or
+  `41°23'06"N`. `lat_min`, `lat_sec` and `lat_hemisphere`, and so for `lon`, may have columns of their own.
+- `latlon` or `lonlat`, both in one cell; or `wkt`, with cells such as `POINT (2.17 41.39)`.
+- `x`, `y`: such as `easting`, `POINT_X` or `X (ft)`. They are metres, unless the header names a unit.
 - Optional for stations: `resource_blocks` (or `rbs`, `prbs`), `interference_w`.
 - Optional for devices: `application` (from 0), `max_frequency_hz`, `max_power_w`, `energy_budget_j`, `gamma`, `weight`;
   also in other units, as in `Max power (dBm)`.
@@ -16,10 +14,9 @@ The options of `load_layout` are also flags:
 
 - `--station-columns lat=Y lon=X` and `--device-columns` name other headers, or the numbers of columns where there is no
   header. OpenCelliD's export needs neither.
-- **Without `--crs`, x and y are taken as true metres**, unless their header names a unit. Values within ±180 are
-  refused as possible degrees if they lie close together or far from the origin. Nothing tells feet or Web Mercator from
-  metres, so give the code, as in `--crs EPSG:3857`, or `degrees`, `metres` or `feet`. A file's own coordinate system is
-  honoured. Latitude and longitude are preferred to x and y, unless `--crs` names a projection.
+- `--crs` says what x and y are: a code such as `EPSG:3857`, or `degrees`, `metres` or `feet`. It is needed if they pass
+  100 km, as a map's do, or if they look like degrees. A file's own coordinate system is honoured. Latitude and
+  longitude are preferred to x and y, unless `--crs` names a projection.
 - Rows without a position, and features that are not points, are skipped and counted. So is a stray 0, 0 or -999 on a
   map. An Overpass way counts if it has a `center`.
 - `--station-filter radio=LTE,NR net=7` and `--device-filter` keep only such rows. In KML, `folder` is a column too.

@@ -1,14 +1,13 @@
-"""JSON and XML documents, parsed within limits, and the format number that each of our own carries."""
+"""JSON documents, parsed within limits, and the format number that each of our own carries."""
 
 import json
 import re
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from asc_gym.errors import AscError, brief
 from asc_gym.support.storage import PathLike, read_bytes
-from asc_gym.support.text import decode
 
 MAX_JSON_DEPTH = 16
 MAX_JSON_CONTAINERS = 500_000
@@ -19,29 +18,31 @@ _ALL_BUT_BRACKETS_AND_QUOTES = bytes(set(range(256)) - set(b'[]{}"'))
 
 def read_document(path: PathLike, max_bytes: int, kind: str, newest_format: int) -> dict[str, Any]:
     """Return the JSON object in one of our own files, if this release reads its format. Errors call it `kind`."""
-    document = parse_json(decode(read_bytes(path, max_bytes)))
+    document = parse_json(read_bytes(path, max_bytes))
     check_format(document, kind, newest_format)
     return document
 
 
 def parse_own_json(content: bytes, kind: str, newest_format: int) -> dict[str, Any]:
     """Return what `read_document` does, for a kind of file that we write with any number of values."""
-    document = _parsed(decode(content))
+    document = _parsed(content)
     check_format(document, kind, newest_format)
     return document
 
 
-def parse_json(text: str) -> Any:
+def parse_json(content: bytes) -> Any:
     """Return the value of a JSON text. One that is too large or too deep, or that repeats a field, is refused."""
-    _check_json_size(text.encode(errors="replace"))
-    return _parsed(text)
+    _check_json_size(content)
+    return _parsed(content)
 
 
-def _parsed(text: str) -> Any:
+def _parsed(content: bytes) -> Any:
     try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
+        return json.loads(content, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         raise AscError(f"not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}") from None
+    except UnicodeDecodeError as error:
+        raise AscError(f"not valid JSON: byte {error.start} is not {error.encoding}") from None
     except AscError:
         raise
     except (ValueError, RecursionError):
@@ -92,8 +93,3 @@ def check_format(document: object, kind: str, newest: int) -> None:
         raise AscError(f"format must be a whole number, 1 or more, not {brief(version)}")
     if version > newest:
         raise AscError(f"format {brief(version)} is newer than this release reads (up to {newest}); upgrade asc-gym")
-
-
-def refuse_doctype(*_: object) -> NoReturn:
-    """Refuse an XML document that has a DOCTYPE. This is a `StartDoctypeDeclHandler` for an Expat parser."""
-    raise AscError("the XML has a DOCTYPE, which can define entities that explode or open other files")

@@ -9,7 +9,7 @@ from asc_gym.scenario import MobileParameters
 from asc_gym.tasks import TASKS
 
 _FILE_FLAGS = ("stations", "devices", "gains", "schemes", "trace", "radio_map")
-_TRACE_FLAGS = ("trace_columns", "trace_period_s", "trace_max_gap_s", "trace_time_format")
+_TRACE_FLAGS = ("trace_columns", "trace_filter", "trace_period_s", "trace_max_gap_s", "trace_time_format")
 # These apply to the table of --radio-map as well as to --gains.
 _SHARED_GAIN_FLAGS = (
     "gain_unit",
@@ -27,7 +27,7 @@ _NEEDED_FILE = {
     **dict.fromkeys(_TRACE_FLAGS, "trace"),
     **dict.fromkeys((*_SHARED_GAIN_FLAGS, "gain_stations", "gain_header"), "gains"),
     **dict.fromkeys(("map_columns", "trust_map"), "radio_map"),
-    "scheme_sheet": "schemes",
+    **dict.fromkeys(("scheme_sheet", "scheme_columns", "scheme_filter"), "schemes"),
 }
 
 
@@ -103,10 +103,16 @@ class ScenarioFlags(_EveryTasksParameters):
     """Your codec's table, likewise: cycles, bits and accuracy; or symbols, snr_db, accuracy and optionally cycles."""
     scheme_sheet: str | None = None
     """The sheet or file of an archive that holds it."""
+    scheme_columns: tuple[str, ...] = ()
+    """Its columns that are not recognised, such as accuracy=mAP bits=size."""
+    scheme_filter: tuple[str, ...] = ()
+    """Keep only its rows with these values, such as channel=AWGN."""
     trace: str | None = None
     """Mobile: SUMO's XML, GPX, a table of time, id and position, or a folder of those. It needs --stations."""
     trace_columns: tuple[str, ...] = ()
     """Mobile: columns of that table that are not recognised, such as time=stamp id=taxi, or id=1 time=2."""
+    trace_filter: tuple[str, ...] = ()
+    """Mobile: keep only its rows with these values, such as run=1."""
     trace_time_format: str | None = None
     """Mobile: day-first or month-first; a unit such as ms or days; or a pattern for Python's strptime."""
     trace_period_s: tuple[float, float] | None = None

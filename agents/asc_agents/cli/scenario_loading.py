@@ -52,13 +52,19 @@ def generator_for(
                 period_s=flags.trace_period_s,
                 max_gap_s=flags.trace_max_gap_s,
                 time_format=flags.trace_time_format,
+                filter=_parse_filters(flags.trace_filter),
             )
             report(*trace.notes)
             options["trace"] = trace
     if flags.gains is not None:
         options["channel_gain"] = _load_gains(flags, flags.gains, report)
     if flags.schemes is not None:
-        applications = asc_gym.load_applications(flags.schemes, sheet=flags.scheme_sheet)
+        applications = asc_gym.load_applications(
+            flags.schemes,
+            sheet=flags.scheme_sheet,
+            columns=_parse_columns(flags.scheme_columns),
+            filter=_parse_filters(flags.scheme_filter),
+        )
         report(f"{flags.schemes}: {_describe_codecs(applications)}")
         options["applications"] = applications
     return task.generator(utility=flags.utility or ScenarioGenerator.utility, **options)
@@ -123,7 +129,7 @@ def _load_radio_map(flags: ScenarioFlags, path: str, layout: Layout) -> asc_gym.
 def _describe_codecs(codecs: Sequence[MeasuredApplication | SymbolApplication]) -> str:
     """Return how many schemes were read and the range of each column, so that a wrong unit stands out."""
     ranges = []
-    columns = [name for name, value in codecs[0].as_dict().items() if value is not None]
+    columns = [name for name in codecs[0].as_dict() if all(getattr(codec, name) is not None for codec in codecs)]
     for column in columns:
         values = np.concatenate([getattr(codec, column) for codec in codecs], axis=None)
         ranges.append(f"{column} from {values.min():.4g} to {values.max():.4g}")

@@ -240,7 +240,7 @@ def read_tensors(path: Path) -> tuple[dict[str, Tensor], object]:
             with safetensors.safe_open(path, framework="pt") as file:
                 tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
                 metadata = file.metadata() or {}
-                return tensors, parse_json(metadata.get("notes", "{}"))
+                return tensors, parse_json(metadata.get("notes", "{}").encode())
         except OSError as error:
             raise AscError(f"cannot read the file: {error.strerror or error}") from None
         except (safetensors.SafetensorError, RuntimeError) as error:

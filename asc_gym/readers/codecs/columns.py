@@ -1,9 +1,13 @@
 """The columns of a codec's table, and the headers under which each is recognised."""
 
+import dataclasses
+from collections.abc import Mapping
+
 import numpy as np
 
-from asc_gym.errors import AscError
+from asc_gym.errors import AscError, require_known
 from asc_gym.readers.tables import units
+from asc_gym.readers.tables.names import normal_name
 from asc_gym.readers.tables.table import Table
 from asc_gym.readers.tables.units import Column
 from asc_gym.scenario.quantities import HOW_TO_SCALE
@@ -31,10 +35,14 @@ _COLUMNS = {
     "snr_db": Column(("snrdb", "sinrdb"), {"snr": {"db": 1}, "sinr": {"db": 1}}),
     "accuracy": Column(("accuracy", "acc"), dict.fromkeys(_ACCURACY_STEMS, units.SHARE | {"": 1})),
     "application": Column(("application", "app", "codec"), dict.fromkeys(("application", "app"), _LABEL_ENDINGS)),
+    "raw_bits": Column(
+        ("rawbits",), dict.fromkeys(("raw", "rawsize", "rawdata"), units.BITS) | {"rawbits": units.COUNTS}
+    ),
+    "scheme": Column(()),  # only the user can say that a column is a device's choice
 }
 
-OF_BITS = ("cycles", "bits", "accuracy", "application")
-OF_SYMBOLS = ("cycles", "symbols", "snr_db", "accuracy", "application")
+OF_BITS = ("cycles", "bits", "accuracy", "application", "raw_bits", "scheme")
+OF_SYMBOLS = ("cycles", "symbols", "snr_db", "accuracy", "application", "raw_bits", "scheme")
 _IF_MISSING = {
     "bits": "for analog symbols, give 'symbols' and 'snr_db' in its place",
     "snr_db": "a table of symbols needs the SNR in dB, and a header that says so",
@@ -42,25 +50,41 @@ _IF_MISSING = {
 }
 
 
-def count_known_headers(cells: list[str]) -> int:
-    """Return how many of the columns that can be read have their header among the cells."""
-    return sum(1 for column in _COLUMNS.values() if any(column.factor(cell) for cell in cells))
+class CodecColumns:
+    """Finds each quantity's column: that which the user `named`, or else that with a usual header."""
+
+    def __init__(self, named: Mapping[str, str]) -> None:
+        for quantity in named:
+            require_known("quantity", quantity, _COLUMNS)
+        self.named = named
+
+    def score(self, cells: list[str]) -> int:
+        """Return how many of the quantities have their header among the cells."""
+        return sum(any(self._is_header(quantity, cell) for cell in cells) for quantity in _COLUMNS)
+
+    def find(self, table: Table, quantity: str) -> int | None:
+        """Return the column of a quantity, or None if there is none."""
+        if quantity in self.named:
+            return table.named(self.named[quantity])
+        taken = {table.named(header) for header in self.named.values()}
+        free = ["" if column in taken else header for column, header in enumerate(table.header)]
+        return _COLUMNS[quantity].find(dataclasses.replace(table, header=free), quantity, _advice(quantity))
+
+    def values(self, table: Table, quantity: str) -> np.ndarray:
+        """Return a quantity's column, converted from the unit that its header names."""
+        column = self.find(table, quantity)
+        if column is None:
+            hint = f" ({_IF_MISSING[quantity]})" if quantity in _IF_MISSING else ""
+            raise AscError(
+                f"there is no column {quantity!r}{hint}; the columns are {table.names()}; {_advice(quantity)}"
+            )
+        return units.converted(table, column, quantity, _COLUMNS[quantity].factor_if_named(table.header[column]))
+
+    def _is_header(self, quantity: str, cell: str) -> bool:
+        if quantity in self.named:
+            return normal_name(cell) == normal_name(self.named[quantity])
+        return bool(_COLUMNS[quantity].factor(cell))
 
 
-def is_header_of(header: str, quantities: tuple[str, ...]) -> bool:
-    return any(_COLUMNS[quantity].factor(header) for quantity in quantities)
-
-
-def find(table: Table, quantity: str) -> int | None:
-    """Return the column of a quantity, or None if there is none."""
-    return _COLUMNS[quantity].find(table, quantity, advice="rename all but one")
-
-
-def values(table: Table, quantity: str) -> np.ndarray:
-    """Return a quantity's column, converted from the unit that its header names."""
-    column = find(table, quantity)
-    if column is None:
-        advice = f" ({_IF_MISSING[quantity]})" if quantity in _IF_MISSING else ""
-        raise AscError(f"there is no column {quantity!r}{advice}; the columns are {table.names()}")
-    factor = _COLUMNS[quantity].factor(table.header[column]) or 1
-    return units.converted(table, column, quantity, factor)
+def _advice(quantity: str) -> str:
+    return f"choose with --scheme-columns {quantity}=NAME"

@@ -1,68 +1,86 @@
-"""Refuses a codec whose accuracy depends on a column that is not read, since every device would get its best case."""
+"""Refuses a codec that was measured under several conditions, since every device would get the best case."""
 
 import re
 from collections.abc import Sequence
+from typing import NoReturn
 
 import numpy as np
 
 from asc_gym.errors import AscError, brief
-from asc_gym.readers.codecs.columns import is_header_of
+from asc_gym.readers.tables.cells import is_number
+from asc_gym.readers.tables.names import words_of
 from asc_gym.readers.tables.table import Table
-from asc_gym.scenario.limits import MAX_SCHEMES
-from asc_gym.support.text import words_of
 
 # The conditions of a measurement, which no device can choose. These match a header's words, in lower case.
-_CONDITION = re.compile(
+_LINK_QUALITY = re.compile(
     r"""
     (?<!p)si?nr                                           # but PSNR is a quality
     | \b(e[bs]\ ?n[0o]|c\ n[0o]?|cnr)(db)?\b              # Eb/N0, Es/N0 and C/N
-    | \b(noise|fading)
-    | \b(cqi|ber|bler|dataset|task)\b
-    | \bdistance\ (in\ )?(k?m|(kilo)?met(re|er)s?)\b      # but a distance such as LPIPS is a quality
-    | ^distance$
+    | \bnoise | \b(cqi|ber|bler)\b
     """,
     re.VERBOSE,
 )
+# A distance without a unit of length, such as LPIPS, is a quality.
+_SETTING = re.compile(r"\bfading|\b(dataset|task)\b|\bdistance (in )?(k?m|(kilo)?met(re|er)s?)\b|^distance$")
 _CHANNEL = re.compile(r"\bchannel(type|model)?\b")
-_NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
-_SNR = re.compile(r"(?<!p)si?nr", re.IGNORECASE)
 _WORK = re.compile(r"cycle|flop|\b[kmg]?macs?\b|\bops\b")
-_CLOSE_SETTINGS = 0.01  # relative
-_FAR_APART_ACCURACY = 0.05
-_MOST_LISTED = 30
 
 
-def ignored_columns(table: Table, read: tuple[str, ...]) -> list[int]:
-    """Return the columns beside those that are `read`, apart from one that only numbers the rows, as pandas' does."""
-    ignored = []
-    for column, header in enumerate(table.header):
-        is_index = not header and _are_row_numbers(table.column(column))
-        if not is_index and not is_header_of(header, read):
-            ignored.append(column)
-    return ignored
+def refuse_known_condition(table: Table, ignored: list[int], snr_db: np.ndarray | None) -> None:
+    """Refuse one codec's rows if an `ignored` column varies whose header names a condition.
 
-
-def refuse_ignored_condition(
-    table: Table, rows: list[int], ignored: list[int], settings: Sequence[np.ndarray], accuracy: np.ndarray
-) -> None:
-    """Refuse a codec's rows if their accuracy seems to depend on an `ignored` column.
-
-    `settings` are the columns that were read beside the `accuracy`. Each has an entry for every row of the table.
+    In a table that has the SNR, a column that follows from it, or is another measure of the link, says nothing new.
     """
-    suspects = [column for column in _varying(table, ignored, rows) if _is_condition(table, column, rows)]
-    if not suspects:
-        suspects = _varying_at_equal_settings(table, ignored, rows, settings, accuracy)
-    if not suspects and len(rows) <= MAX_SCHEMES:
-        suspects = _varying_at_close_settings(table, ignored, rows, settings, accuracy)
-    if not suspects:
-        return
-    names = ", ".join(_column_name(table, column) for column in suspects[:_MOST_LISTED])
+    for column in ignored:
+        cells = table.texts(column)
+        words = _words(table.header[column])
+        holds_numbers = all(map(is_number, cells))
+        names_channel_model = _CHANNEL.search(words) and not holds_numbers  # a number is likelier a layer's width
+        is_link_quality = _LINK_QUALITY.search(words) or (not words and holds_numbers and not _number_rows(cells))
+        is_condition = names_channel_model or _SETTING.search(words) or (is_link_quality and snr_db is None)
+        snrs = [0] * len(cells) if snr_db is None else snr_db.tolist()
+        if is_condition and len(set(zip(snrs, cells, strict=True))) > len(set(snrs)):
+            _refuse(table, [column], f"the accuracy seems to depend on {_name(table, column)}")
+
+
+def refuse_repeated_scheme(
+    table: Table, ignored: list[int], settings: Sequence[np.ndarray], accuracy: np.ndarray
+) -> None:
+    """Refuse one codec's rows if two of them have equal `settings`, but different accuracies."""
+    first_rows: dict[tuple[float, ...], int] = {}
+    for row, setting in enumerate(zip(*settings, strict=True)):
+        first = first_rows.setdefault(setting, row)
+        if accuracy[first] != accuracy[row]:
+            cause = (
+                f"{table.row_noun}s {table.lines[first]} and {table.lines[row]} measure one scheme, with two results"
+            )
+            differing = [
+                own for own in ignored if table.header[own] and table.cells[own][first] != table.cells[own][row]
+            ]
+            if not differing:
+                raise AscError(f"{cause}; keep their mean, or tell the schemes apart by cycles")
+            _refuse(table, differing, f"{cause}, so the accuracy seems to depend on {table.names(differing)}")
+
+
+def refuse_misnamed_cycles(table: Table, ignored: list[int]) -> None:
+    """Refuse a table without cycles if an ignored column seems to hold them, since computing would then be free."""
+    suspects = [column for column in ignored if _WORK.search(_words(table.header[column]))]
+    if suspects:
+        raise AscError(
+            f"there is no column 'cycles', but {table.names(suspects)} may tell the computing; choose it with "
+            "--scheme-columns cycles=NAME, or delete the column if computing is free"
+        )
+
+
+def _refuse(table: Table, suspects: list[int], cause: str) -> NoReturn:
+    header = table.header[suspects[0]]
+    example = f"{header}={table.texts(suspects[0], 1)[0]}"
+    keeping = f"keep one value with --scheme-filter {brief(example)}" if header else "keep the rows of one value"
     message = (
-        f"the accuracy seems to depend on {names}, which this table cannot hold, so every "
-        "device would get the best case; keep the rows of one value, name that column application if it tells "
-        "codecs apart, or delete it if a device may choose among those rows"
+        f"{cause}, and every device would get the best case; {keeping}; or give --scheme-columns application=NAME if "
+        "the column tells codecs apart, or scheme=NAME if a device may choose among those rows"
     )
-    if any(_SNR.search(table.header[column]) for column in suspects):
+    if _LINK_QUALITY.search(_words(header)):
         message += (
             ". Bits arrive intact at any SNR; for a codec whose accuracy depends on it, give the columns "
             "symbols, snr_db and accuracy, and no bits"
@@ -70,68 +88,15 @@ def refuse_ignored_condition(
     raise AscError(message)
 
 
-def _are_row_numbers(cells: list[str]) -> bool:
-    """Return whether the cells count from 0 or 1 without a gap, in any order."""
-    numbers = {cell.removesuffix(".0") for cell in cells}
-    return any(numbers == {str(first + step) for step in range(len(numbers))} for first in (0, 1))
+def _number_rows(cells: list[str]) -> bool:
+    """Return whether whole numbers leave no gap, as pandas' index does. It also writes one of SNRs without a header."""
+    numbers = {int(cell) for cell in cells if cell.isdecimal() and len(cell) < 10}
+    return len(numbers) == len(set(cells)) and max(numbers) - min(numbers) < len(numbers)
 
 
-def _varying(table: Table, columns: list[int], rows: list[int]) -> list[int]:
-    """Return those of the columns whose cells differ among the rows."""
-    return [column for column in columns if len({table.rows[row][column] for row in rows}) > 1]
+def _words(header: str) -> str:
+    return " ".join(words_of(header.lower()))
 
 
-def _is_condition(table: Table, column: int, rows: list[int]) -> bool:
-    """Return whether a column seems to hold a condition of the measurement, such as the SNR."""
-    header = table.header[column]
-    holds_numbers = all(_NUMBER.fullmatch(table.rows[row][column].strip()) for row in rows)
-    if not header:
-        return holds_numbers  # pandas writes an index of SNRs without a header
-    words = " ".join(words_of(header.lower()))
-    names_channel_model = bool(_CHANNEL.search(words)) and not holds_numbers  # a number is likelier a layer's width
-    return names_channel_model or bool(_CONDITION.search(words))
-
-
-def _varying_at_equal_settings(
-    table: Table, columns: list[int], rows: list[int], settings: Sequence[np.ndarray], accuracy: np.ndarray
-) -> list[int]:
-    """Return the columns that differ among the first rows that have equal settings but different accuracies."""
-    by_setting: dict[tuple[float, ...], dict[float, int]] = {}
-    for row in rows:
-        setting = tuple(values[row] for values in settings)
-        row_by_accuracy = by_setting.setdefault(setting, {})
-        row_by_accuracy[accuracy[row]] = row
-    for row_by_accuracy in by_setting.values():
-        varying = _varying(table, columns, list(row_by_accuracy.values()))
-        if varying:
-            return varying
-    return []
-
-
-def _varying_at_close_settings(
-    table: Table, columns: list[int], rows: list[int], settings: Sequence[np.ndarray], accuracy: np.ndarray
-) -> list[int]:
-    """Return the columns that differ between rows whose settings nearly agree, but whose accuracies are far apart.
-
-    Measured sizes vary a little from run to run, so they are rarely equal.
-    """
-    is_suspect = np.abs(accuracy[rows] - accuracy[rows, None]) > _FAR_APART_ACCURACY
-    for values in settings:
-        is_suspect &= np.isclose(values[rows], values[rows, None], rtol=_CLOSE_SETTINGS, atol=0)
-    suspect_rows = np.array(rows)[np.argwhere(is_suspect)[:1].ravel()]
-    return _varying(table, columns, suspect_rows.tolist())
-
-
-def refuse_misnamed_cycles(table: Table, ignored: list[int]) -> None:
-    """Refuse a table without cycles if an ignored column seems to hold them, since computing would then be free."""
-    suspects = [column for column in ignored if _WORK.search(" ".join(words_of(table.header[column].lower())))]
-    if suspects:
-        raise AscError(
-            f"there is no column 'cycles', but {table.names(suspects)} may tell the computing; give the cycles of "
-            "one period under that header, or delete the column if computing is free"
-        )
-
-
-def _column_name(table: Table, column: int) -> str:
-    header = table.header[column]
-    return brief(header) if header else f"column {column + 1} (without a header)"
+def _name(table: Table, column: int) -> str:
+    return brief(table.header[column]) if table.header[column] else f"column {column + 1} (without a header)"

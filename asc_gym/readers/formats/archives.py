@@ -14,7 +14,7 @@ from typing import IO, TYPE_CHECKING, cast
 
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.formats.signatures import NOUNS, kind_of
-from asc_gym.readers.formats.streams import BLOCK_BYTES
+from asc_gym.readers.formats.text import BLOCK_BYTES
 from asc_gym.readers.tables.choice import Choice
 from asc_gym.support.storage import PathLike
 

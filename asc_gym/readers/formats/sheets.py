@@ -1,103 +1,69 @@
 """Rows and tables from a spreadsheet, which python-calamine reads."""
 
 import contextlib
-import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.formats.archives import Content
-from asc_gym.readers.formats.delimited import Headers, body_rows, is_data_row
-from asc_gym.readers.formats.native import parser_for
-from asc_gym.readers.tables.cells import as_cell
+from asc_gym.readers.formats.capped import capped, private_copy
+from asc_gym.readers.tables.cells import Cell, as_cell
 from asc_gym.readers.tables.choice import Choice
-from asc_gym.readers.tables.table import HeaderScore, Row, Table, recognised_in, refuse_summary
+from asc_gym.readers.tables.header import Headers, Row, is_data_row
+from asc_gym.readers.tables.table import Table
 from asc_gym.scenario import limits
 
 KINDS = ("xlsx", "xlsb", "xls", "ods")
-_HEAD_ROWS = 60  # how far down a header is looked for
 
 
 class Sheet(NamedTuple):
-    """One sheet of a workbook, open for reading."""
+    """One sheet of a workbook's private copy."""
 
-    batches: Iterator[list[Row]]
-    """Its rows, without the blank ones."""
-    last_line: int
-    """The number of its last row with a cell, even if that shows as blank."""
-    unsaved_formula: str | None
-    """A cell, such as B3, whose formula has no saved value."""
+    path: Path
+    name: str
+    head: list[Row]
+    """Its first rows of data."""
+
+    def batches(self) -> Iterator[list[tuple[int, list[Cell]]]]:
+        """Yield all rows with their numbers, also the blank ones."""
+        for batch in capped("sheet_rows", self.path, self.name):
+            yield [(line, list(map(as_cell, values))) for line, values in batch]
+
+    def unsaved_formulas(self) -> list[str]:
+        """Return some cells, such as B3, whose formula has no saved value."""
+        return list(capped("unsaved_formulas", self.path, self.name))
 
 
 @contextlib.contextmanager
-def opened_sheet(content: Content, choice: Choice, fits: Callable[[list[Row]], bool]) -> Iterator[Sheet]:
-    """Open the sheet that the user named, or else the only visible one whose first rows pass the test `fits`."""
-    with parser_for(content) as parser:
-        visible = [name for name, sheet in parser.parts.items() if sheet["visible"]]
-        fitting = [name for name in visible if fits(_as_rows(parser.parts[name]["head"]))]
-        name = choice.among("sheet", list(parser.parts), fitting=fitting or visible)
-        sheet = parser.parts[name]
-        _, first_values = sheet["head"][0]
-        if len(first_values) > limits.MAX_COLUMNS:
+def opened_sheet(content: Content, choice: Choice, fits: Callable[[list[str]], bool]) -> Iterator[Sheet]:
+    """Open the sheet that the user named, or else the only visible one that starts with a row which `fits`."""
+    with private_copy(content) as path:
+        sheets = [(name, is_visible, _as_text(head)) for name, is_visible, head in capped("sheet_heads", path)]
+        heads = {name: head for name, _, head in sheets if head}
+        visible = [name for name, is_visible, head in sheets if is_visible and head]
+        fitting = [name for name in visible if any(fits(cells) for _, cells in heads[name])]
+        name = choice.among("sheet", list(heads), fitting=fitting or visible)
+        _, first_cells = heads[name][0]
+        if len(first_cells) > limits.MAX_COLUMNS:
             raise AscError(f"the limit is {limits.MAX_COLUMNS:,} columns")
         content.trail.append(f"sheet {brief(name)}")
-        batches = (rows for rows in map(_as_rows, parser.read(name)) if rows)
-        yield Sheet(batches, last_line=sheet["last_line"], unsaved_formula=sheet["unsaved_formula"])
+        yield Sheet(path, name, heads[name])
 
 
 def sheet_tables(content: Content, choice: Choice, headers: Headers) -> Iterator[Table]:
     """Yield the rows under the header of the chosen sheet, as a table for each batch."""
 
-    def has_header(rows: list[Row]) -> bool:
-        return any(_could_be_header(cells, headers.score) for _, cells in rows)
+    def could_be_header(cells: list[str]) -> bool:
+        is_title = len(cells) - cells.count("") == 1
+        return headers.score(cells) > (1 if is_title else 0)
 
-    with opened_sheet(content, choice, fits=has_header) as sheet:
-        first_batch = next(sheet.batches, None)
-        if first_batch is None:
-            raise AscError("the sheet has no rows")
-        head = first_batch[:_HEAD_ROWS]
-        implied = headers.implied(head)
-        header_line, header = implied or _best_header(head, headers.score)
-
-        last_row = None
-        for batch in itertools.chain([first_batch], sheet.batches):
-            body = body_rows(batch, header_line, header, is_written=implied is None)
-            if body:
-                last_row = body[-1]
-                lines, rows = zip(*body, strict=True)
-                yield Table(header, list(rows), lines, recognised=recognised_in(header, headers.score))
-        if last_row is None:
-            raise AscError(f"there are no rows under the header {brief(header)}")
-        last_line, last_cells = last_row
-        refuse_summary(last_line, last_cells[0])
+    with opened_sheet(content, choice, could_be_header) as sheet:
+        header = headers.implied(sheet.head) or headers.best_among(sheet.head)
+        for batch in sheet.batches():
+            yield Table.of_rows(header.cells, [row for row in batch if header.is_above(*row)])
 
 
-def _fills_several(cells: list[str]) -> bool:
-    """Return whether more than one cell of a row has text. A title has only one."""
-    return len(cells) - cells.count("") > 1
-
-
-def _could_be_header(cells: list[str], header_score: HeaderScore) -> bool:
-    """Return whether a row names several known columns, or names one and is no title."""
-    score = header_score(cells)
-    return score > 1 or (score == 1 and _fills_several(cells))
-
-
-def _best_header(rows: list[Row], header_score: HeaderScore) -> Row:
-    """Return the row that names the most known columns. Among equals, prefer one that is no title, then the first."""
-
-    def rank(row: Row) -> tuple[int, bool, int]:
-        line, cells = row
-        return header_score(cells), _fills_several(cells), -line
-
-    return max(rows, key=rank)
-
-
-def _as_rows(batch: list[tuple[int, list[object]]]) -> list[Row]:
-    """Return the rows of a batch with their values as text, except blank rows and remarks."""
-    rows = []
-    for line, values in batch:
-        cells = list(map(as_cell, values))
-        if is_data_row(cells):
-            rows.append((line, cells))
-    return rows
+def _as_text(rows: Iterable[tuple[int, Sequence[object]]]) -> list[Row]:
+    texts = [(line, [str(as_cell(value)) for value in values]) for line, values in rows]
+    return [(line, cells) for line, cells in texts if is_data_row(cells)]

@@ -1,9 +1,6 @@
-"""The one path from a file of any format to tables.
+"""A file's first bytes tell its format. Any may be gzipped or in a zip.
 
-A file's first bytes tell its format. Any may be gzipped or in a zip.
-
-- Every reader takes CSV and other delimited text, xlsx, xls, xlsb and ods. All but that of gains take a JSON list of
-  records.
+- Every reader takes delimited text, xlsx, xls, xlsb and ods. All but that of gains take a JSON list of records.
 - Sites may also be GeoJSON, Overpass JSON, KML, KMZ, a GeoPackage or a shapefile.
 - Gains may also be `.npy`, `.npz`, or `.mat` up to version 7.
 - Spreadsheets, GeoPackages and shapefiles need the extra `files`, which brings python-calamine and pyogrio.
@@ -11,60 +8,67 @@ A file's first bytes tell its format. Any may be gzipped or in a zip.
   `--device-layer`, `--gain-variable` or `--scheme-sheet`.
 - Text may be UTF-8, UTF-16, UTF-32 or in a Windows code page. It may use commas, semicolons, tabs, bars or spaces,
   either decimal mark, title rows and blank rows. Headers match in any order and case, ignoring spaces and punctuation.
-- A number that has two readings, such as `1.234` in a semicolon file with no other clue, is refused with its row and
-  column. So is a row of totals.
 - A failed formula counts as a missing value. In xls and xlsb, a later row of nothing else counts as an empty row.
+
+A file that has two readings is refused, and the message says what settles it. So is a row of totals, and a number such
+as `1.234` in a semicolon file with no other clue.
 """
 
 import contextlib
+import dataclasses
 from collections.abc import Generator, Iterator
 
-from asc_gym.readers.formats import gis, sheets
+from asc_gym.errors import AscError, brief
+from asc_gym.readers.formats import records, sheets
 from asc_gym.readers.formats.archives import Content
-from asc_gym.readers.formats.delimited import Headers, stream_table
-from asc_gym.readers.formats.json_tables import json_table
-from asc_gym.readers.formats.kml import kml_table
-from asc_gym.readers.formats.streams import text_blocks, whole_rows
+from asc_gym.readers.formats.delimited import delimited_tables
+from asc_gym.readers.formats.text import text_blocks, whole_text
+from asc_gym.readers.tables.cells import evident_marks
 from asc_gym.readers.tables.choice import Choice
-from asc_gym.readers.tables.table import Table
+from asc_gym.readers.tables.header import Headers, refuse_summary
+from asc_gym.readers.tables.table import SAMPLE_ROWS, Table
 from asc_gym.scenario import limits
 from asc_gym.support.documents import parse_json
-from asc_gym.support.text import decode
 
 PLAIN_KINDS = ("text", "json", *sheets.KINDS)
 """The formats of ordinary tables."""
-MAP_KINDS = (*PLAIN_KINDS, "xml", *gis.KINDS)
+MAP_KINDS = (*PLAIN_KINDS, "xml", "gpkg", "shp")
 """The formats that can hold sites."""
 
 
-@contextlib.contextmanager
-def tables_in(content: Content, choice: Choice, headers: Headers) -> Iterator[Iterator[Table]]:
-    """Open the content as an iterator of at least one table. A long file comes as several, one after the other.
-
-    Leaving the block ends any parser's process, even if not all tables were read.
-    """
-    with contextlib.closing(_tables(content, choice, headers)) as tables:
-        yield _with_choice_used(tables, choice)
+def tables_in(content: Content, choice: Choice, headers: Headers) -> contextlib.closing[Generator[Table, None, None]]:
+    """Open the content as an iterator of at least one table. A long file comes as several, one after the other."""
+    return contextlib.closing(_checked(_tables(content, choice, headers), choice, headers))
 
 
-def _with_choice_used(tables: Iterator[Table], choice: Choice) -> Iterator[Table]:
-    """Yield the tables. By the time of the first, some level of the file must have used the name that the user gave."""
+def _tables(content: Content, choice: Choice, headers: Headers) -> Iterator[Table]:
+    if content.kind == "text":
+        return delimited_tables(text_blocks(content.file), headers)
+    if content.kind in sheets.KINDS:
+        return sheets.sheet_tables(content, choice, headers)
+    if content.kind in ("gpkg", "shp"):
+        return records.layer_tables(content, choice, headers)
+    text = whole_text(content.whole(limits.MAX_JSON_FILE_BYTES))
+    return iter([records.kml_table(text) if content.kind == "xml" else records.json_table(parse_json(text.encode()))])
+
+
+def _checked(tables: Iterator[Table], choice: Choice, headers: Headers) -> Generator[Table, None, None]:
+    """Yield the tables that have rows, with the decimal marks that the first one shows. Refuse a row of totals."""
+    last = None
     for table in tables:
         choice.require_used()
-        yield table
+        if len(table) or table.not_points:
+            last = dataclasses.replace(table, marks=_decimal_marks(table, headers) if last is None else last.marks)
+            yield last
+    if last is None:
+        raise AscError(f"there are no rows under the header {brief(table.header)}")
+    if last.row_noun == "row" and 0 in last.cells:
+        refuse_summary(last.lines[-1], str(last.cells[0][-1]))
 
 
-def _tables(content: Content, choice: Choice, headers: Headers) -> Generator[Table, None, None]:
-    if content.kind == "text":
-        texts = whole_rows(text_blocks(content.file))
-        yield from stream_table(texts, headers)
-    elif content.kind in sheets.KINDS:
-        yield from sheets.sheet_tables(content, choice, headers)
-    elif content.kind in gis.KINDS:
-        yield from gis.layer_tables(content, choice, headers.score)
-    else:
-        text = decode(content.whole(limits.MAX_JSON_FILE_BYTES))
-        if content.kind == "xml":
-            yield kml_table(text)
-        else:
-            yield json_table(parse_json(text))
+def _decimal_marks(table: Table, headers: Headers) -> frozenset[str]:
+    """Return the marks that the known columns show, or else the possible ones. A version number is no evidence."""
+    known = [column for column in table.cells if headers.score([table.header[column]])]
+    cells = [cell for column in known for cell in table.cells[column][:SAMPLE_ROWS]]
+    has_comma = any("," in str(cell) for cell in cells)
+    return evident_marks(cells) or (frozenset(".,") if has_comma else table.marks)

@@ -10,7 +10,7 @@ import numpy as np
 
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.formats.archives import Content, open_member, zip_errors
-from asc_gym.readers.formats.native import parser_for
+from asc_gym.readers.formats.capped import capped, private_copy
 from asc_gym.readers.tables.choice import Choice
 from asc_gym.scenario import limits
 
@@ -60,15 +60,15 @@ def _read_npz(content: Content, choice: Choice) -> np.ndarray:
 
 
 def _read_mat(content: Content, choice: Choice) -> np.ndarray:
-    with parser_for(content) as parser:
-        shapes = {name: part["shape"] for name, part in parser.parts.items() if part["type"] in _MATLAB_NUMBERS}
-        name = _choose_variable(list(parser.parts), shapes, content, choice)
+    with private_copy(content) as path:
+        variables = {name: (shape, kind) for name, shape, kind in capped("variables", path)}
+        shapes = {name: shape for name, (shape, kind) in variables.items() if kind in _MATLAB_NUMBERS}
+        name = _choose_variable(list(variables), shapes, content, choice)
         if name not in shapes:
-            raise AscError(f"{brief(name)} is a {parser.parts[name]['type']}, not numbers; save the matrix on its own")
-        _matrix_shape(shapes[name])  # refuses a wrong or huge shape before the parser loads the variable
-        npy_path = parser.folder / next(parser.read(name))
-        with npy_path.open("rb") as file:
-            return read_npy(file)
+            raise AscError(f"{brief(name)} is a {variables[name][1]}, not numbers; save the matrix on its own")
+        shape = _matrix_shape(shapes[name])  # refuses a wrong or huge shape before the variable is loaded
+        (array,) = capped("variable", path, name)
+    return array.reshape(shape).astype(np.complex128 if np.iscomplexobj(array) else np.float64)
 
 
 def _choose_variable(names: list[str], shapes: Mapping[str, Shape], content: Content, choice: Choice) -> str:

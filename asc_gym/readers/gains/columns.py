@@ -7,7 +7,7 @@ from asc_gym.errors import AscError, brief
 from asc_gym.readers.gains.cells import counts_up, is_data
 from asc_gym.readers.gains.labels import DEVICE_HEADER, OWNER, STATION_HEADER, has_labels, not_gains
 from asc_gym.readers.tables.choice import listed
-from asc_gym.support.text import normal_name
+from asc_gym.readers.tables.names import normal_name
 
 COLUMN_ADVICE = "name the columns of gains with --gain-columns, by header or as in 3-12"
 
@@ -76,9 +76,9 @@ def gain_columns(names: list[str], columns: list[list[str]]) -> list[int]:
             continue
         if kept:
             # Text under a station's label, or under no header, stays, so that its cells are refused.
-            is_left_out = bool(header) and _is_text(cells) and not has_labels([header])
+            is_left_out = bool(header) and is_text(cells) and not has_labels([header])
         else:
-            is_left_out = _is_text(cells) or _is_index(column, header, cells, has_headers=any(headers))
+            is_left_out = is_text(cells) or _is_index(column, header, cells, has_headers=any(headers))
         if not is_left_out and not _holds_ids(header, cells):
             kept.append(column)
     if not kept:
@@ -86,7 +86,7 @@ def gain_columns(names: list[str], columns: list[list[str]]) -> list[int]:
     return kept
 
 
-def _is_text(cells: list[str]) -> bool:
+def is_text(cells: list[str]) -> bool:
     """Return whether a column has words, and neither a number nor a bound such as "<-140"."""
     return any(cells) and not any(is_data(cell) or cell.startswith(("<", ">")) for cell in cells)
 

@@ -5,7 +5,7 @@ import string
 
 from asc_gym.errors import AscError
 from asc_gym.readers.positions.axis_names import pairs_in
-from asc_gym.support.text import normal_name, words_of
+from asc_gym.readers.tables.names import normal_name, words_of
 
 # All of these patterns match names as `normal_name` spells them.
 DEVICE_HEADER = re.compile(r"(device|wd|ue|user|rx|tx)?(id|index|no)?")

@@ -10,12 +10,7 @@ from asc_gym.errors import AscError, brief
 MARKER_ADVICE = "if a number marks a missing link, give it as no_link_value (--gain-no-link-value)"
 
 _DEAD_DB = 170  # no cellular link works at such a loss
-_FEWEST_AT_A_CEILING = 5
-_CEILING_SHARE = 0.25  # of the points without a working link; rounding alone repeats a value less often
-_FEWEST_IN_A_PILE = 10
-_FEWEST_OTHER_VALUES = 20  # a made-up matrix may have only a few
-_PILE_HEIGHT = 4  # times the count of the next commonest value
-_APART_DB = 20
+_LEAST_WEAKEST_DB = 20  # beside such values, 1 and -1 are no links
 _RELATIVE_TOLERANCE = 1e-7  # an array may hold a marker as a float32
 
 
@@ -74,59 +69,19 @@ def refuse_possible_marker(values: np.ndarray, gains: np.ndarray, given: Markers
     if given.is_complete or np.iscomplexobj(values) or not has_link.any():
         return
     numbers = values[has_link]
-    losses_db = -10 * np.log10(gains[has_link])
-    weakest = numbers[losses_db.argmax()]
-    strongest = numbers[losses_db.argmin()]
-    weakest_is_dead = losses_db[numbers == weakest].min() >= _DEAD_DB
-
+    is_weakest = has_link & (gains == gains[has_link].min())
+    weakest = values[is_weakest][0]
+    distinct, counts = np.unique(numbers, return_counts=True)
+    # Rounding and symmetry repeat all values alike.
+    repeats = len(distinct) > 1 and is_weakest.sum() > np.median(counts[distinct != weakest])
     # A dead link is useless either way. But a map would draw devices where it has no other.
-    suspects = _ceilings(values, gains) if is_map else set()
-    if weakest_is_dead:
-        if is_map and _is_alone_at_a_point(values, has_link, weakest):
-            suspects.add(weakest)
-    elif _piles_up(numbers, weakest):
-        suspects.add(weakest)
-
-    is_decibels = abs(weakest) > 1
-    if is_decibels and abs(strongest) == 1:
-        others_db = losses_db[numbers != strongest]
-        if others_db.min() > losses_db.min() + _APART_DB:
-            suspects.add(strongest)
-
+    is_dead = gains <= 10 ** (-_DEAD_DB / 10)
+    matters = not is_dead[is_weakest].all() or (is_map and is_dead[is_weakest.any(axis=1)].all(axis=1).any())
+    suspects = [weakest] if repeats and matters else []
+    if abs(weakest) > _LEAST_WEAKEST_DB:
+        suspects += [number for number in (-1, 1) if number in distinct]
     if suspects:
         raise AscError(_question(sorted(suspects), numbers, given))
-
-
-def _ceilings(values: np.ndarray, gains: np.ndarray) -> set[float]:
-    """Return the values that a station repeats exactly across the points at which every link is dead.
-
-    Each station is judged alone, because its antenna's gain may have been added to a common ceiling.
-    """
-    best_gains = gains.max(axis=1)
-    is_dead = (best_gains > 0) & (best_gains <= 10 ** (-_DEAD_DB / 10))
-    fewest_repeats = max(_FEWEST_AT_A_CEILING, _CEILING_SHARE * np.count_nonzero(is_dead))
-    ceilings: set[float] = set()
-    for station_values, station_gains in zip(values[is_dead].T, gains[is_dead].T, strict=True):
-        numbers, repeats = np.unique(station_values[station_gains > 0], return_counts=True)
-        ceilings.update(numbers[repeats >= fewest_repeats].tolist())
-    return ceilings
-
-
-def _is_alone_at_a_point(values: np.ndarray, has_link: np.ndarray, number: float) -> bool:
-    """Return whether the number repeats, and some point has no link with another value."""
-    has_number = has_link & (values == number)
-    has_other = has_link & (values != number)
-    is_alone = has_number.any(axis=1) & ~has_other.any(axis=1)
-    return bool(is_alone.any() and np.count_nonzero(has_number) > 1)
-
-
-def _piles_up(numbers: np.ndarray, extreme: float) -> bool:
-    """Return whether the extreme is far commoner than any other number, as a receiver's floor is."""
-    repeats = np.count_nonzero(numbers == extreme)
-    if repeats < _FEWEST_IN_A_PILE:
-        return False
-    _, counts = np.unique(numbers[numbers != extreme], return_counts=True)
-    return len(counts) >= _FEWEST_OTHER_VALUES and bool(repeats >= _PILE_HEIGHT * counts.max())
 
 
 def _question(suspects: list[float], numbers: np.ndarray, given: Markers) -> str:

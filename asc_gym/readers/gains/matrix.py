@@ -7,14 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from asc_gym.errors import AscError, brief
-from asc_gym.readers.gains.cells import complex_in, real_in
+from asc_gym.readers.gains.cells import LEAST_LOSS_DB, MOST_LOSS_DB, is_blank, number_in
 from asc_gym.readers.gains.columns import COLUMN_ADVICE, chosen_columns, gain_columns
 from asc_gym.readers.gains.grid import Grid
-from asc_gym.readers.gains.labels import not_gains, stations_by_labels
-from asc_gym.readers.gains.markers import Markers
-from asc_gym.readers.gains.strays import refuse_possible_label, refuse_stray_columns
-from asc_gym.readers.tables.cells import MISSING, SHEET_ERROR
-from asc_gym.support.text import words_of
+from asc_gym.readers.gains.labels import has_labels, not_gains, stations_by_labels
+from asc_gym.readers.gains.markers import MARKER_ADVICE, Markers
+from asc_gym.readers.tables.names import words_of
 
 _MOST_LISTED_BLANKS = 5
 _COMPLEX_PARTS = (("re", "im"), ("real", "imag"), ("real", "imaginary"), ("r", "i"), ("i", "q"))
@@ -43,7 +41,7 @@ def array_matrix(
     width = values.shape[1]
     if wanted is None:
         kept = list(range(width))
-        refuse_stray_columns(values, kept, names=[], markers=markers)
+        _refuse_stray_columns(values, kept, names=[], markers=markers)
     else:
         kept = chosen_columns(wanted, names=[], width=width)
     return Matrix(values=values[:, kept], left_out=_other_columns(kept, names=[], width=width), stations=stations)
@@ -75,17 +73,15 @@ def table_matrix(
 
     allows_blanks = no_link in ("blank", "both")
     numbers = [_numbers_in_row(line, cells, kept, allows_blanks=allows_blanks) for line, cells in rows]
-    values = np.array(numbers).reshape(len(rows), len(kept))
+    values = _paired_as_complex(np.array(numbers).reshape(len(rows), len(kept)), kept_names)
     if wanted is None:
-        for column in kept:
-            refuse_possible_label([cells[column] for _, cells in rows], column)
-        refuse_stray_columns(values, kept, names, markers)
+        _refuse_stray_columns(values, kept, names, markers)
 
     left_out = _other_columns(kept, names, len(columns))
     left_out += [f"row {brief(row_labels[row])}" for row in sorted(dropped_rows)]
     left_out += [f"{blank.place} (empty)" for blank in grid.blanks[:_MOST_LISTED_BLANKS]]
     return Matrix(
-        values=_paired_as_complex(values, kept_names),
+        values=values,
         names=kept_names,
         notes="\n".join([grid.notes, corner, *station_labels]),
         left_out=left_out,
@@ -128,22 +124,51 @@ def _numbers_in_row(line: int, cells: list[str], columns: list[int], *, allows_b
     numbers: list[complex] = []
     for place, column in enumerate(columns, start=1):
         cell = cells[column]
-        number: complex | None = real_in(cell)
-        if number is None:
-            number = complex_in(cell)
+        number = number_in(cell)
         if number is not None:
             numbers.append(number)
-        elif allows_blanks and _is_blank(cell):
+        elif allows_blanks and is_blank(cell):
             numbers.append(np.nan)
         else:
             cause = f"{brief(cell)} is not a number" if cell else "the cell is empty"
-            advice = "if that means no link, give --gain-no-link blank" if _is_blank(cell) else COLUMN_ADVICE
+            advice = "if that means no link, give --gain-no-link blank" if is_blank(cell) else COLUMN_ADVICE
             raise AscError(f"row {line}, gain {place}: {cause}; {advice}")
     return numbers
 
 
-def _is_blank(cell: str) -> bool:
-    return cell.lower() in MISSING or bool(SHEET_ERROR.fullmatch(cell))
+def _refuse_stray_columns(values: np.ndarray, columns: list[int], names: list[str], markers: Markers) -> None:
+    """Ask about a column without a station's label whose numbers are of another kind than those of the last half.
+
+    `values` holds the file's `columns`, and `names` are the headers of all of the file's columns, if it has any.
+    """
+    if np.iscomplexobj(values):
+        return
+    is_link = np.isfinite(values) & (values != 0) & ~markers.found_in(values)
+    half = values.shape[1] // 2
+    usual = values[:, half:][is_link[:, half:]]
+    if not usual.size:
+        return
+    typical = np.percentile(usual, 50, method="lower")
+    with np.errstate(all="ignore"):
+        losses_db = -10 * np.log10(values) if 0 < typical < 1 else values * np.sign(typical)
+    is_possible = (losses_db >= LEAST_LOSS_DB) & ((losses_db <= MOST_LOSS_DB) | (0 < typical < 1))
+    are_usually_possible = is_possible[:, half:][is_link[:, half:]].mean() > 0.5
+
+    for index, column in enumerate(columns):
+        name = names[column] if names else ""
+        numbers = values[is_link[:, index], index]
+        impossible = np.unique(values[is_link[:, index] & ~is_possible[:, index], index])
+        is_odd = are_usually_possible and len(impossible) > 1  # a single such number may mark no link
+        are_whole = len(values) > 2 and index == 0 and (numbers > 0).all() and (numbers % 1 == 0).all()
+        are_ids = are_whole and len(set(numbers)) == len(values) and values.shape[1] > 1
+        if (
+            is_odd or (are_ids and ((usual % 1 != 0).mean() > 0.5 or (np.diff(numbers) == 1).all()))
+        ) and not has_labels([name]):
+            raise AscError(
+                f"column {brief(name) if name else column + 1} runs from {numbers.min():g} to {numbers.max():g}, "
+                f"unlike the others, and could be ids, positions or half of a decimal number; {COLUMN_ADVICE}; "
+                f"or, {MARKER_ADVICE}"
+            )
 
 
 def _paired_as_complex(values: np.ndarray, names: list[str]) -> np.ndarray:

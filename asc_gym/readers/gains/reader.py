@@ -1,32 +1,24 @@
 """The reader for measured or ray-traced channel gains.
 
-`--gains` reads a matrix with a row per device and a column per station. Values from 0 to 1 are linear, values all below
--1 are dB, and complex channels, also as columns such as `h1_re` and `h1_im`, count as their squared magnitude. A linear
-0, or -inf dB, is no link.
+`--gains` reads a matrix with a row per device and a column per station. Labels such as `bs1` and `ue1` can say that it
+lies the other way round. Columns of text, and those whose header names an id or a position, are left out. Values from 0
+to 1 are linear. Complex channels, also as columns such as `h1_re` and `h1_im`, count as their squared magnitude. A
+linear 0, or -inf dB, is no link.
 
-- Other values: losses in dB if a header says so; otherwise refused. To settle it, give `--gain-unit linear`, `db`,
-  `loss-db`, `dbm` or `amplitude`.
-- "dBm", "RSRP" or the like in a header, title or name: refused as received power. To settle it, give
-  `--gain-tx-power-dbm 23`, or one for each station.
-- "SINR", "abs" or the like in a header: refused as no power gain. To settle it, give `--gain-unit`.
-- 0 among dB, an empty cell or NaN: refused. To settle it, give `--gain-no-link zero`, `blank`, `both` or `none`.
-- A weakest value that is far commoner than any other, as a receiver's floor is, or a lone 1 or -1 among dB: refused. To
-  settle it, give `--gain-no-link-value` with that number, or `none`. A loss of 170 dB or more is as good as no link.
-  Several numbers are written `-999,-140`. The check goes on among the other values, unless `none` is in that list.
-- A row such as `--,--,--`, `no signal` or `<-140` above the first numbers: refused, because it could be a device. To
-  settle it, write NA in its cells and give `--gain-no-link blank`, or give `--gain-header yes`.
-- A row or an edge column of empty cells or failed formulas: refused. To settle it, write NA in its cells, or leave it
-  out with `--gain-no-link none` or `zero`. In text, empty last rows and edge columns are only listed as left out,
-  unless blanks mean no link.
-- A formula whose value was never saved: refused. Open the workbook in a spreadsheet and save it.
-- Columns of text, ids or positions, or pandas' indexes: left out by their header; refused if only their values stand
-  out. To settle it, give `--gain-columns 3-12`, or headers.
-- Cell ids, or pandas' 0, 1, 2, as the first row: a header; refused if they could be gains or losses. To settle it, give
-  `--gain-header yes` or `no`.
-- Stations as rows: transposed if labels such as `bs1` or `ue1` say so. To settle it, give `--gain-stations rows` or
-  `columns`.
+| the file has | settle it with |
+|---|---|
+| decibels, and no header such as `gain` or `loss (dB)` | `--gain-unit db` or `loss-db` |
+| received power, such as "RSRP" or "dBm" | `--gain-tx-power-dbm 23`, or one for each station |
+| a header such as "SINR" or "abs" | `--gain-unit linear` or `amplitude` |
+| 0 among decibels, an empty cell or NaN | `--gain-no-link zero`, `blank`, `both` or `none` |
+| a weakest value that repeats more than most, or 1 or -1 among decibels | `--gain-no-link-value=-999,-140`, or `none` |
+| a first row that could be a header or a device | `--gain-header yes` or `no` |
+| a column that could be ids or positions | `--gain-columns 3-12`, or headers |
+| an empty row or edge column | `--gain-no-link none` to leave it out, or NA in its cells |
+| stations as rows, without labels | `--gain-stations rows` |
+| a formula whose value was never saved | saving the workbook in a spreadsheet |
 
-A bare matrix cannot show that it is transposed, or that it holds dBm. Check the shape and range that are printed.
+A bare matrix cannot show that it is transposed, so check the shape that is printed.
 
 With site files, the matrix must match the points that were kept, in file order. Without files for both stations and
 devices, positions are random, so `nearest` is refused.
@@ -99,9 +91,10 @@ def load_gains(
 
         is_marked = markers.found_in(values)
         values = np.where(is_marked, np.nan, values)
-        file_name = "" if unit else content.name  # a name may hint at the unit, but cannot overrule the user
-        notes = "\n".join([matrix.notes, *content.trail, file_name])
-        unit = settled_unit(unit, values, matrix.names, notes, has_power=tx_power_dbm is not None)
+        notes = "\n".join([matrix.notes, *(step for step in content.trail if not step.startswith("file"))])
+        unit = settled_unit(
+            unit, values, matrix.names, notes, file_name=content.name, has_power=tx_power_dbm is not None
+        )
         is_missing = missing_links(values, unit, no_link, is_marked)
         gains = checked_array("channel_gain", linear_gains(values, unit, is_missing, tx_power_dbm), ndim=2)
         refuse_possible_marker(values, gains, markers, is_map=False)

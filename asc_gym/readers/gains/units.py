@@ -33,18 +33,21 @@ _RECEIVED = re.compile(r"dbm|rsrp|rssi|rscp|rxlev|rx.?po?we?r|received.?power|" 
 _NO_GAIN = re.compile(_word("si?nr|rsrq|cqi|dbw") + r"|[(\[]m?w[)\]]", re.IGNORECASE)
 _AMPLITUDE = re.compile(_word("abs|amplitude|mag(nitude)?") + r"|\|\w+\|(?!\W*[2²])", re.IGNORECASE)
 _LOSS = re.compile(_word(r"(path.?|coupling.?)?loss(es)?|pl|attenuation"), re.IGNORECASE)
-_DECIBELS = re.compile(_word("db"), re.IGNORECASE)
+_DECIBELS = re.compile(r"(?i:(?<![a-z])db)(?![a-zA-Z])|(?<=[a-z])dB(?![a-zA-Z])")
+_GAIN = re.compile(_word("(path|channel)?.?gains?"), re.IGNORECASE)
 # A setting such as "at 23 dBm" or "snr20" says nothing about them.
 _SETTING = re.compile(
     r"((tx|power|eirp|noise|at|with|=)[ :=_]{0,3}[-+]?\d|\d\d|\d\.\d+) ?dbm|si?nr[ _=]?-?\d+", re.IGNORECASE
 )
 
 
-def settled_unit(given: str | None, values: np.ndarray, names: list[str], notes: str, *, has_power: bool) -> str:
+def settled_unit(
+    given: str | None, values: np.ndarray, names: list[str], notes: str, *, file_name: str, has_power: bool
+) -> str:
     """Return the unit of the values, as a key of `MEANINGS`. The options, the file's words and its values must agree.
 
     `given` is the user's unit, and `has_power` says whether they gave a transmit power. `names` are the headers of the
-    values, and `notes` is any other text about them.
+    values, and `notes` is any other text about them. The file's name can raise a doubt, but settles none.
     """
     if np.iscomplexobj(values):
         if given not in (None, "linear", "amplitude") or has_power:
@@ -55,7 +58,8 @@ def settled_unit(given: str | None, values: np.ndarray, names: list[str], notes:
             raise AscError(f"--gain-tx-power-dbm would have no effect on values in {given}; received power is in dbm")
         return "dbm"
 
-    words = _words_about_values(names, notes)
+    own_words = _words_about_values(names, notes)
+    words = own_words if given else f"{own_words}\n{_SETTING.sub('', file_name)}"
     received = _RECEIVED.search(words)
     could_be_linear = given in (None, *_NOT_DECIBELS) and not ((values < 0) | (values > 1)).any()
     could_be_losses = given in (None, "loss-db") and bool(_LOSS.search(words)) and not (values < 0).any()
@@ -68,7 +72,7 @@ def settled_unit(given: str | None, values: np.ndarray, names: list[str], notes:
     if given is not None:
         return given
     _refuse_other_quantity(words, could_be_linear=could_be_linear)
-    return _evident_unit(values[~np.isnan(values)], words)
+    return _evident_unit(values[~np.isnan(values)], own_words)
 
 
 def _words_about_values(names: list[str], notes: str) -> str:
@@ -91,12 +95,17 @@ def _refuse_other_quantity(words: str, *, could_be_linear: bool) -> None:
 
 
 def _evident_unit(values: np.ndarray, words: str) -> str:
-    """Return the unit that the range of the values shows. Losses also need words that say so."""
+    """Return the unit that the values and the words about them show. Decibels need words."""
     if not values.size or (values.min() >= 0 and values.max() <= 1):
         return "linear"
     links = values[values != 0]
     if links.max() < -1:
-        return "db"
+        if _DECIBELS.search(words) or _GAIN.search(words):
+            return "db"
+        raise AscError(
+            f"the values run from {links.min():g} to {links.max():g}, and no header says what they are; "
+            "give --gain-unit db if they are gains, or --gain-tx-power-dbm if they are received power in dBm"
+        )
     if links.min() > 1 and _LOSS.search(words) and _DECIBELS.search(words):
         return "loss-db"
     raise AscError(

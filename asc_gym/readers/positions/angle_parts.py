@@ -7,8 +7,8 @@ from asc_gym.errors import AscError
 from asc_gym.readers.positions.angles import side_of
 from asc_gym.readers.positions.axis_names import rest_of
 from asc_gym.readers.tables.cells import BLANK, read_decimal
+from asc_gym.readers.tables.names import normal_name
 from asc_gym.readers.tables.table import SAMPLE_ROWS, Table
-from asc_gym.support.text import normal_name
 
 Axes = dict[str, int]
 """Maps a quantity, such as lat or lat_min, to its column."""
@@ -114,7 +114,7 @@ def _is_blank_or_names_part(header: str, part: str) -> bool:
 
 def _filled_cells(table: Table, column: int) -> list[str]:
     """Return those of a column's first cells that are not blank."""
-    return [cell for cell in table.column(column, SAMPLE_ROWS) if cell not in BLANK]
+    return [cell for cell in table.texts(column, SAMPLE_ROWS) if cell not in BLANK]
 
 
 def _has_whole_degrees(table: Table, column: int) -> bool:

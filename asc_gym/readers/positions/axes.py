@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from asc_gym.errors import AscError
 from asc_gym.readers.positions.angle_parts import PARTS, Axes, angle_parts, lesser_parts
 from asc_gym.readers.positions.axis_names import pairs_in
+from asc_gym.readers.tables.names import normal_name
 from asc_gym.readers.tables.table import SAMPLE_ROWS, Table
-from asc_gym.support.text import normal_name
 
 Aliases = dict[str, tuple[str, ...]]
 """Maps a quantity to the normal names of its headers."""
@@ -113,4 +113,4 @@ def _paired_columns(table: Table) -> list[Axes]:
 
 
 def _has_digits(table: Table, column: int) -> bool:
-    return any(_DIGIT.search(cell) for cell in table.column(column, SAMPLE_ROWS))
+    return any(_DIGIT.search(cell) for cell in table.texts(column, SAMPLE_ROWS))

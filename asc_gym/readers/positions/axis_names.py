@@ -2,8 +2,8 @@
 
 import re
 
+from asc_gym.readers.tables.names import normal_name, words_of
 from asc_gym.readers.tables.units import LENGTH, MAX_HEADER_CHARS
-from asc_gym.support.text import normal_name, words_of
 
 # An axis's names in several languages, as `normal_name` spells them. Polish "dł" counts only before "geo".
 _AXIS_WORDS = {

@@ -9,7 +9,7 @@ from asc_gym.readers.positions.angle_parts import Axes
 from asc_gym.readers.positions.angles import LIMITS, NOUNS, angle_of, read_angle
 from asc_gym.readers.positions.axis_names import side_in
 from asc_gym.readers.tables.cells import read_decimal
-from asc_gym.readers.tables.table import Table
+from asc_gym.readers.tables.table import Table, plain_numbers
 from asc_gym.scenario.quantities import Domain
 
 DEGREE_DOMAINS = {axis: Domain(-limit, limit) for axis, limit in LIMITS.items()}
@@ -46,21 +46,21 @@ def _angles(table: Table, axes: Axes, axis: str) -> np.ndarray:
     minutes_column = axes.get(f"{axis}_min")
     seconds_column = axes.get(f"{axis}_sec")
     hemisphere_column = axes.get(f"{axis}_hemisphere")
-    cells = table.column(degrees_column)
     header_side = side_in(table.header[degrees_column])
     if header_side in ("n", "e"):  # these change no sign
         header_side = ""
 
     stands_alone = minutes_column is None and hemisphere_column is None and not header_side
-    if stands_alone and not any(map(_EAST_INSIDE.match, cells[:_ROWS_SEARCHED_FOR_EAST_INSIDE])):
-        plain = table.plain_numbers(cells, DEGREE_DOMAINS[axis])
-        if plain is not None:
+    if stands_alone and not any(map(_EAST_INSIDE.match, table.texts(degrees_column, _ROWS_SEARCHED_FOR_EAST_INSIDE))):
+        plain = plain_numbers(table.cells[degrees_column], decimal_comma=True)
+        if plain is not None and (np.abs(plain) <= LIMITS[axis]).all():
             return plain
 
-    lesser_columns = [table.column(column) for column in (minutes_column, seconds_column) if column is not None]
+    cells = table.texts(degrees_column)
+    lesser_columns = [table.texts(column) for column in (minutes_column, seconds_column) if column is not None]
     hemispheres = [header_side] * len(cells)
     if hemisphere_column is not None:
-        hemispheres = table.column(hemisphere_column)
+        hemispheres = table.texts(hemisphere_column)
     values = np.empty(len(cells))
     for row, (cell, hemisphere, *lesser_cells) in enumerate(zip(cells, hemispheres, *lesser_columns, strict=True)):
         try:
@@ -95,16 +95,16 @@ def _lesser_part(cell: str, axis: str) -> float:
 def _split_pairs(table: Table, column: int) -> Table:
     """Return a table of two columns, made from one whose cells are such as "48.86, 2.33" or "POINT(48.86 2.33)"."""
     rows = []
-    for row, cell in enumerate(table.column(column)):
+    for row, cell in enumerate(table.texts(column)):
         if cell[: len("POINT")].upper() == "POINT":
             cell = cell[len("POINT") :]
         cell = cell.strip("()[] ")
         coordinates = _split_pair(cell)
         if len(coordinates) != 2:
             raise AscError(f"{table.place(row, column)}: {brief(cell)} is not a pair of coordinates")
-        rows.append(coordinates)
+        rows.append((table.lines[row], coordinates))
     name = table.header[column]
-    return Table([name, name], rows, table.lines, row_noun=table.row_noun)
+    return Table.of_rows([name, name], rows, table.row_noun)
 
 
 def _split_pair(cell: str) -> list[str]:

@@ -1,6 +1,5 @@
 """Stations or devices from a file of any length. Only those that the filter and the crop keep are held."""
 
-import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,20 +9,19 @@ import numpy as np
 
 from asc_gym.errors import AscError
 from asc_gym.readers.formats.archives import opened
-from asc_gym.readers.formats.delimited import Headers
 from asc_gym.readers.formats.sources import MAP_KINDS, tables_in
 from asc_gym.readers.positions.crop import Crop
 from asc_gym.readers.positions.rows import Positions
 from asc_gym.readers.tables import units
-from asc_gym.readers.tables.cells import BLANK, is_number
-from asc_gym.readers.tables.choice import Choice, listed
-from asc_gym.readers.tables.features import GEOMETRY_HEADER
+from asc_gym.readers.tables.cells import is_number
+from asc_gym.readers.tables.choice import Choice, checked_columns, listed
+from asc_gym.readers.tables.header import Header, Headers, Row
+from asc_gym.readers.tables.names import normal_name
 from asc_gym.readers.tables.row_filter import RowFilter
-from asc_gym.readers.tables.table import Row, Table
+from asc_gym.readers.tables.table import Table
 from asc_gym.readers.tables.units import Column
 from asc_gym.scenario import limits
 from asc_gym.support.storage import PathLike, located
-from asc_gym.support.text import normal_name
 
 _OPTIONAL_COLUMNS = {
     "stations": {
@@ -42,7 +40,6 @@ _OPTIONAL_COLUMNS = {
 _OPENCELLID_HEADER = "radio mcc net area cell unit lon lat range samples changeable created updated averageSignal"
 _OPENCELLID_RADIOS = ("GSM", "UMTS", "LTE", "NR", "CDMA", "NBIOT")
 _SAMPLE_POINTS = 40_000
-_MAP_SIZED_M = 1e5  # a site plan's coordinates stay below this, and a national grid's seldom do
 
 
 @dataclass(frozen=True)
@@ -87,11 +84,10 @@ def read_points(file: PointFile, kind: str, crs: str | None, crop: Crop | None, 
     """
     with located(file.path):
         reader = _Reader(file, kind, crs, crop)
-        headers = Headers(reader.score, reader.implied_header)
         choice = Choice(file.layer, flag=flag_for(kind, "layer"))
         with opened(file.path, choice) as content:
             content.require_kind(MAP_KINDS, f"{kind} come from a table or a map")
-            with tables_in(content, choice, headers) as tables:
+            with tables_in(content, choice, reader.headers) as tables:
                 for table in tables:
                     reader.take(table)
                     if reader.has_too_many and not to_the_end:
@@ -118,7 +114,7 @@ class _Reader:
         self._kind = kind
         self._crop = crop
         self._optional = _OPTIONAL_COLUMNS[kind]
-        self._overrides = {quantity: str(header) for quantity, header in (file.columns or {}).items()}
+        self._overrides = checked_columns(file.columns)
         self._advice = (
             f"choose with {flag_for(kind, 'columns')}, "
             "as in lat=NAME lon=NAME, latlon=NAME, wkt=NAME, or x=NAME y=NAME and --crs"
@@ -127,6 +123,7 @@ class _Reader:
         aliases = {quantity: column.plain for quantity, column in self._optional.items()}
         self._positions = Positions(aliases, self._overrides, self._advice, crs)
 
+        self.headers = Headers(self._score, self._implied_header)
         self._points = Points(file.path)
         self._kept_parts: list[dict[str, np.ndarray]] = []
         self._sample_stride = 1
@@ -142,7 +139,7 @@ class _Reader:
         """Whether more points lie inside the crop than can be held."""
         return self._points.inside > limits.MAX_ROWS
 
-    def score(self, cells: list[str]) -> int:
+    def _score(self, cells: list[str]) -> int:
         """Return how many known columns a row names.
 
         A single cell is a question about one column. So it also counts if it names a unit, or if the filter needs it.
@@ -155,7 +152,7 @@ class _Reader:
             return 1
         return 0
 
-    def implied_header(self, rows: list[Row]) -> Row | None:
+    def _implied_header(self, rows: list[Row]) -> Header | None:
         """Return a header for a file that has none: its columns' numbers, or that of OpenCelliD's exports."""
         numbered = self._positions.numbered_header(rows)
         if numbered is not None:
@@ -165,13 +162,13 @@ class _Reader:
         if header is None:
             return None
         self._is_bare_opencellid = True
-        return 0, header
+        return Header(0, header, is_written=False)
 
     def take(self, table: Table) -> None:
         """Count the points of the next table, and keep those inside the crop."""
         points = self._points
         table, east, north = self._positions.read(table, select=self._filter.apply)
-        if not table.rows:
+        if not len(table):
             return
         if points.count == 0:
             self._choose_columns(table)
@@ -196,9 +193,7 @@ class _Reader:
             cause = ", ".join(positions.skipped()) or f"the filter keeps none; {self._filter.examples()}"
             raise AscError(f"there are no {self._kind}: {cause}")
         positions.refuse_possible_degrees(x=points.sample[:, 0], y=points.sample[:, 1])
-        if positions.assumed_metres and np.abs(points.sample).max() > _MAP_SIZED_M:
-            warning = "%s: x and y are taken as true metres. If they are feet or Web Mercator, give --crs"
-            logging.getLogger("asc_gym").warning(warning, points.path)
+        positions.refuse_possible_projection(x=points.sample[:, 0], y=points.sample[:, 1])
 
         if self._kept_parts and not self.has_too_many:
             for quantity in self._kept_parts[0]:
@@ -219,9 +214,10 @@ class _Reader:
                 header = table.header[column]
                 self._extras[quantity] = _Extra(column, usual.factor_if_named(header))
                 self._header_by_quantity[quantity] = header
-        own_headers = table.header[len(GEOMETRY_HEADER) :] if table.has_geometry else table.header
         read_headers = self._header_by_quantity.values()
-        self._ignored_headers = [name for name in (*own_headers, *table.unread) if name and name not in read_headers]
+        self._ignored_headers = [name for name in table.header if name and name not in read_headers]
+        extra_columns = [extra.column for extra in self._extras.values()]
+        self.headers.need_only(table, self._positions.axes.values(), [*extra_columns, *self._filter.columns_in(table)])
 
     def _optional_column(self, table: Table, quantity: str) -> int | None:
         """Return the column of an optional quantity, if the table has one.
@@ -234,19 +230,14 @@ class _Reader:
         if column is None:
             return None
         has_plain_name = normal_name(table.header[column]) in plain_names
-        if has_plain_name or BLANK.isdisjoint(table.column(column)):
+        if has_plain_name or not table.is_blank(column).any():
             return column
         return None
 
     def _extra_values(self, table: Table, is_kept: np.ndarray) -> dict[str, np.ndarray]:
         """Return the optional quantities of the kept rows."""
-        values = {}
-        for quantity, (column, factor) in self._extras.items():
-            try:  # all rows help to tell the decimal mark
-                values[quantity] = units.converted(table, column, quantity, factor)[is_kept]
-            except AscError:  # but a fault counts only in a row that is kept
-                values[quantity] = units.converted(table.where(is_kept), column, quantity, factor)
-        return values
+        kept = table.where(is_kept)
+        return {name: units.converted(kept, column, name, factor) for name, (column, factor) in self._extras.items()}
 
     def _add_to_sample(self, new_points: np.ndarray) -> None:
         """Keep every n-th point of the file, and double n whenever the sample grows too large."""

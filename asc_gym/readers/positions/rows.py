@@ -1,31 +1,28 @@
 """From a file's tables to the position of each row: in degrees of WGS 84, or in metres on no map."""
 
-import itertools
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from asc_gym.errors import AscError, brief, require_known
+from asc_gym.readers.formats import shapes
 from asc_gym.readers.formats.crs import LOCAL_UNITS, described, in_degrees, is_projected, projected, unit_m
-from asc_gym.readers.positions import wkt
 from asc_gym.readers.positions.angle_parts import PARTS, Axes
-from asc_gym.readers.positions.angles import WrongAxisError
+from asc_gym.readers.positions.angles import LIMITS, WrongAxisError
 from asc_gym.readers.positions.axes import ALIASES, Aliases, find_axes, position_score, with_overrides
 from asc_gym.readers.positions.axis_names import length_unit
 from asc_gym.readers.positions.degree_columns import degrees_in
 from asc_gym.readers.positions.systems import UNKNOWN_DEGREES, could_be_degrees, system_of, x_and_y
-from asc_gym.readers.tables.cells import BLANK, is_number
-from asc_gym.readers.tables.table import Row, Table
+from asc_gym.readers.tables.cells import is_number
+from asc_gym.readers.tables.header import Header, Row, numbered_header
+from asc_gym.readers.tables.names import normal_name
+from asc_gym.readers.tables.table import Table
 from asc_gym.readers.tables.units import LENGTH, unit_word
-from asc_gym.support.text import normal_name
 
-_BLANK_DEGREES = BLANK | {
-    f"{sign}{number}{decimals}" for sign, number, decimals in itertools.product(("", "-"), UNKNOWN_DEGREES, ("", ".0"))
-}
 _UNREAD_UNITS = ("rad", "radian", "radians", "px", "pixel", "pixels", "in", "inch", "inches")
 _UNIT_TOLERANCE = 0.01  # relative, so that a foot and a US survey foot agree
-_GEOMETRY_AXES = {"x": 0, "y": 1}
+_MAP_SIZED_M = 1e5  # a site plan's coordinates stay below this, and a national grid's seldom do
 
 
 class Placed(NamedTuple):
@@ -81,62 +78,28 @@ class Positions:
         known = self._known_names.intersection(map(normal_name, cells))
         return max(len(known), position_score(cells))
 
-    def numbered_header(self, rows: list[Row]) -> Row | None:
-        """Return the header 1, 2, 3, ... for a file that has none, if the user named every column by its number.
-
-        It comes with the line after which the data start. `rows` are the file's first.
-        """
-        wanted = set(self._overrides.values())
-        if not wanted or not all(name.isdecimal() for name in wanted):
-            return None
-        for _, cells in rows:
-            words = [cell for cell in cells if not is_number(cell)]
-            if self.score(words) > 1:
-                return None  # the file has a header in words
-
-        line, first_cells = rows[0]
-        header = [str(number) for number in range(1, len(first_cells) + 1)]
-        if first_cells == header:
-            raise AscError(f"row {line} could be a header or data; delete it if it is a header, or else write 1 as 1.0")
-
-        # pandas labels unnamed columns 0, 1, 2, ..., after a blank cell for its index.
-        has_index = first_cells[0] == ""
-        labels = first_cells[1:] if has_index else first_cells
-        has_pandas_labels = labels == [str(number) for number in range(len(labels))]
-        wants_labels = wanted.issubset(first_cells) and (has_pandas_labels or not wanted.issubset(header))
-        if wants_labels:
-            return None
-        if has_pandas_labels and has_index:
-            return line, header
-        return 0, header
-
-    def names_axes(self, table: Table) -> bool:
-        """Return whether a table's position can be found without looking for well-known text in its cells."""
-        if table.has_geometry:
-            return True
-        if "wkt" in self._overrides:
-            return False
-        return bool(find_axes(table, self.aliases, self._overrides, projected=False, advice=self._advice))
+    def numbered_header(self, rows: list[Row]) -> Header | None:
+        """Return the header 1, 2, 3, ... for a file that has none, if the user named every column by its number."""
+        return numbered_header(rows, self._overrides.values(), self.score)
 
     def read(self, table: Table, select: Callable[[Table], Table] = lambda table: table) -> Placed:
         """Return the rows of the next table that `select` leaves and that have a position, with their coordinates."""
-        if not self.axes:
+        if not self.header:
             self.axes = self._find_axes(table)
             self.header = table.header
         table = select(table)
         if "wkt" in self.axes:
-            table = wkt.with_geometry(table, self.axes["wkt"])
+            table = shapes.with_wkt(table, self.axes["wkt"])
         self.not_points += table.not_points
-        axes = _GEOMETRY_AXES if table.has_geometry else self.axes
-        table = self._without_blank_positions(table, axes)
-        if not table.rows:
+        table = self._keep_placed(table, self._has_position(table))
+        if not len(table):
             return Placed(table, east=np.empty(0), north=np.empty(0))
 
         if not self.unit:
-            self._decide_unit(table, axes)
+            self._decide_unit(table, self.axes)
         if self._earth_crs is not None:
-            return self._placed_on_earth(table, axes, self._earth_crs)
-        x, y = x_and_y(table, axes)
+            return self._placed_on_earth(table, self.axes, self._earth_crs)
+        x, y = x_and_y(table, self.axes)
         return Placed(table, east=x * self._metres_per_x, north=y * self._metres_per_y)
 
     def in_frame(self, east: np.ndarray, north: np.ndarray, centre_deg: tuple[float, float] | None) -> np.ndarray:
@@ -167,9 +130,17 @@ class Positions:
             names = ", ".join(brief(self.header[column]) for column in self.axes.values())
             raise AscError(f"the columns {names} could be metres or degrees; {self._advice}")
 
+    def refuse_possible_projection(self, x: np.ndarray, y: np.ndarray) -> None:
+        """Refuse coordinates of a map's size without a system. A map's metres need not be true ones."""
+        if not self.on_earth and self._given_crs is None and max(np.abs(x).max(), np.abs(y).max()) > _MAP_SIZED_M:
+            raise AscError(
+                "x and y are as large as a map's, and nothing tells Web Mercator or feet from true metres; "
+                "give crs (--crs): a code such as EPSG:3857, or metres or feet"
+            )
+
     def sources(self) -> dict[str, str]:
         """Return the header from which each quantity of the position is read."""
-        return {quantity: self.header[column] for quantity, column in self.axes.items() if quantity != "geometry"}
+        return {quantity: self.header[column] for quantity, column in self.axes.items()}
 
     def skipped(self) -> list[str]:
         """Return a note on each kind of row that has been skipped."""
@@ -182,41 +153,39 @@ class Positions:
 
     def _find_axes(self, table: Table) -> Axes:
         """Return where the position is: in the file's geometry, under known headers, or in well-known text."""
-        for quantity, header in self._overrides.items():
-            column = table.find(quantity, self.aliases[quantity], advice="rename all but one")
-            if column is None and table.rows:
-                raise AscError(f"there is no column {header!r}; the columns are {table.names()}")
-        if table.has_geometry:
+        for header in self._overrides.values():
+            table.named(header)
+        if table.points is not None:
             if any(quantity in ALIASES or quantity in PARTS for quantity in self._overrides):
                 raise AscError("this file's coordinates come from its geometry, so no column can replace them")
-            return {"geometry": 0}
+            return {}
 
         prefers_x_and_y = self._given_crs is not None and is_projected(self._given_crs)
         axes = find_axes(table, self.aliases, self._overrides, projected=prefers_x_and_y, advice=self._advice)
         if axes:
             return axes
-        wkt_column = table.only("the position", wkt.wkt_columns(table), self._advice)
+        wkt_column = table.only("the position", shapes.wkt_columns(table), self._advice)
         if wkt_column is not None:
             return {"wkt": wkt_column}
 
         numbers_in_header = [name for name in table.header if is_number(name)]
         if len(numbers_in_header) > 1:
-            raise AscError(f"there is no header: the first row is {table.names()}; add one, or {self._advice}")
+            raise AscError(
+                f"there is no header: the first row is {table.names()}; add one, or {self._advice}, "
+                "where each NAME is a column's number from 1"
+            )
         raise AscError(f"found no coordinates among the columns {table.names()}; {self._advice}")
 
-    def _without_blank_positions(self, table: Table, axes: Axes) -> Table:
-        may_be_degrees = table.has_geometry or "x" not in axes  # in metres, 999 is a real place
-        blank = _BLANK_DEGREES if may_be_degrees else BLANK
-        for column in axes.values():
-            cells = table.column(column)
-            if not blank.isdisjoint(cells):
-                table = self._keep_placed(table, is_placed=np.array([cell not in blank for cell in cells]))
-        return table
+    def _has_position(self, table: Table) -> np.ndarray:
+        if table.points is not None:
+            return (np.isfinite(table.points) & ~np.isin(np.abs(table.points), UNKNOWN_DEGREES)).all(axis=1)
+        placeholders = () if "x" in self.axes else UNKNOWN_DEGREES  # in metres, 999 is a real place
+        return ~np.logical_or.reduce([table.is_blank(column, placeholders) for column in self.axes.values()])
 
     def _keep_placed(self, table: Table, is_placed: np.ndarray) -> Table:
         """Return the rows that have a position, and count the others."""
         self.unplaced += len(is_placed) - int(is_placed.sum())
-        return table.where(is_placed)
+        return table if is_placed.all() else table.where(is_placed)
 
     def _decide_unit(self, table: Table, axes: Axes) -> None:
         """Settle the coordinate system, and for a plan the length of its units."""
@@ -248,7 +217,7 @@ class Positions:
         """Return the rows with their positions converted from `crs` to the longitudes and latitudes of WGS 84."""
         if is_projected(crs):
             east, north = x_and_y(table, axes)
-            if not table.has_geometry:
+            if table.points is None:
                 is_known = (east != 0) | (north != 0)  # 0, 0 is a database's "unknown"
                 table = self._keep_placed(table, is_known)
                 east = east[is_known]
@@ -267,13 +236,16 @@ class Positions:
 
     def _degrees(self, table: Table, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
         """Return the longitudes and latitudes as the file has them."""
+        if table.points is not None:
+            for row in np.flatnonzero((np.abs(table.points) > (LIMITS["lon"], LIMITS["lat"])).any(axis=1))[:1]:
+                place = f"{table.row_noun} {table.lines[row]}"
+                raise AscError(f"{place}: {table.points[row].tolist()} is no longitude and latitude")
+            return x_and_y(table, axes)
         if "x" in axes:
             axes = {"lon": axes["x"], "lat": axes["y"]}
         try:
             return degrees_in(table, axes)
         except WrongAxisError as error:
-            if table.has_geometry:  # no choice of columns can help
-                raise
             raise AscError(f"{error}; if the columns are swapped or projected, {self._advice}") from None
 
 

@@ -28,13 +28,11 @@ def system_of(table: Table, axes: Axes, given_crs: str | None) -> str:
         if table.crs.startswith("EPSG") and given_crs is None:
             raise AscError(f"the coordinate system {brief(table.crs)} is unknown; {_CRS_ADVICE}")
 
-    if "x" not in axes:  # the headers say latitude and longitude
-        return _system_of_degrees(given_crs)
-    if not table.has_geometry:
-        return given_crs or "metres"
+    if table.points is None:
+        return (given_crs or "metres") if "x" in axes else _system_of_degrees(given_crs)
 
     # A geometry whose file names no system is in degrees if it can be, unless the user says that it is a plan.
-    east, north = x_and_y(table, axes)
+    east, north = table.points.T
     fits_degrees = np.abs(east).max() <= LIMITS["lon"] and np.abs(north).max() <= LIMITS["lat"]
     if fits_degrees and given_crs not in LOCAL_UNITS:
         return _system_of_degrees(given_crs)
@@ -51,7 +49,9 @@ def _system_of_degrees(given_crs: str | None) -> str:
 
 
 def x_and_y(table: Table, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
-    """Return the numbers in a table's columns of x and y, in the file's own unit."""
+    """Return the numbers of a map's points, or of a table's columns of x and y, in the file's own unit."""
+    if table.points is not None:
+        return table.points[:, 0], table.points[:, 1]
     x = table.numbers(axes["x"], "x", DOMAINS["x_m"])
     y = table.numbers(axes["y"], "y", DOMAINS["y_m"])
     return x, y

@@ -2,24 +2,19 @@
 
 - Sionna RT's arrays, saved with `np.savez`: `path_gain` (station, y, x), linear, with 0 where no ray arrives;
   `cell_centers` (y, x, 3). For a map on a mesh, they are (station, cell) and (3, cell).
-- A table, as from DeepMIMO: a position, then a column for each station. An empty cell or NaN is no link. Units are told
-  as for gains, with the same flags. A drive test with a row for each measurement must first be pivoted to that form.
+- A table, as from DeepMIMO: a position, then a column for each station. An empty cell or NaN is no link. Units, and
+  numbers for "no signal" such as 250 dB, are settled as for gains. A drive test with a row for each measurement must
+  first be pivoted to that form.
 
-How a map is read and used:
+How a map is used:
 
-- Some tools write a number for "no signal", such as 250 dB or -999 dBm. A map is refused if some points have nothing
-  but losses of 170 dB or more that repeat exactly, or if its weakest value is far commoner than any other. To settle
-  it, give `no_link_value` (`--gain-no-link-value`) with that number, with several as in `[250, 253]` or `250,253`, or
-  with `none`. The check goes on among the other values, unless `none` is given too, as in `250,none`. A number that
-  the map does not hold is only mentioned in its notes.
-- A device takes the gains of the nearest point, however far that is, and has no link beyond the rectangle that the
-  points cover. So list the points without a link too. Maps and their cells may be oblong. A rare gain above 1 is
-  lowered to 1.
+- A device takes the gains of the nearest point. It has no link beyond the rectangle that the points cover, or further
+  from every point than both 25 m and twice their usual spacing. A rare gain above 1 is lowered to 1.
 - Devices are drawn only where some station reaches; those of a devices file stay where they are. A walk turns at random
   where its next step would leave those places or the square. A trace's device is absent there.
 - `load_radio_map` refuses a map with another number of stations, or whose stations are strongest far from their sites,
   which shows a wrong order, origin or axis. A shift of less than a tenth of the side can pass. `check_sites=False`
-  (`--trust-map`) skips that test. A map has size limits, and nothing in it is unpickled.
+  (`--trust-map`) skips that test.
 """
 
 from collections.abc import Mapping, Sequence
@@ -35,7 +30,7 @@ from asc_gym.readers.gains.units import GAIN_UNITS, MEANINGS, NO_LINK, linear_ga
 from asc_gym.readers.radio_maps.fit import require_fit
 from asc_gym.readers.radio_maps.sionna import read_sionna_map
 from asc_gym.readers.radio_maps.table import MapTable, read_map_table
-from asc_gym.readers.tables.choice import Choice
+from asc_gym.readers.tables.choice import Choice, checked_columns
 from asc_gym.scenario.channels.radio_map import RadioMap, without_rare_excess
 from asc_gym.scenario.layout import Layout
 from asc_gym.support.storage import PathLike, located
@@ -100,7 +95,7 @@ def load_radio_map(
             choice.require_used()
             reading = _sionna_reading(values, positions_m, markers)
         else:
-            table = read_map_table(content, choice, layout, columns, position_columns or {})
+            table = read_map_table(content, choice, layout, columns, checked_columns(position_columns))
             reading = _table_reading(table, content.name, unit, tx_power_dbm, no_link, markers)
         radio_map = RadioMap(reading.gains, reading.positions_m, layout)
         refuse_possible_marker(reading.values, radio_map.path_gain, markers, is_map=True)
@@ -136,8 +131,7 @@ def _table_reading(
     values = np.where(is_marked, np.nan, table.values)
     if unit in (None, "linear") and not has_power:  # a rare gain above 1 must not hide that the others are linear
         values = without_rare_excess(values)
-    notes = "" if unit else file_name  # a name may hint at the unit, but cannot overrule the user
-    unit = settled_unit(unit, values, table.names, notes, has_power=has_power)
+    unit = settled_unit(unit, values, table.names, notes="", file_name=file_name, has_power=has_power)
     is_missing = missing_links(values, unit, no_link, is_marked)
     gains = linear_gains(values, unit, is_missing, tx_power_dbm)
     details = [*table.details, *markers.notes_on(table.values), MEANINGS[unit]]

@@ -1,9 +1,14 @@
 """Numbers as people type them and spreadsheets save them."""
 
+import math
 import re
 from collections.abc import Iterable
 
+Cell = str | float
+"""Text, or a number with decimals from a format that has types. Such a number is never read a second time."""
+
 _MAX_NUMBER_CHARS = 400
+_TIDY_BYTES = bytes(set(range(ord("!"), ord("~") + 1)) - set(b"'=")) + b"\n"
 
 # A number with a decimal point and no thousands marks, such as -12, 1.5, .5 or 1e-3.
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -32,7 +37,8 @@ _TYPOGRAPHY = str.maketrans(
     }
 )
 
-MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "\\n", "<null>", "?", "unknown", "#value!", "#ref!")
+_FAILED = ("#value!", "#ref!", "#div/0!", "#num!", "#name?", "#null!")
+MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "\\n", "<null>", "?", "unknown", *_FAILED)
 """The cells that stand for a missing value, in lower case."""
 
 BLANK = frozenset(spelling for cell in (*MISSING, "NaN") for spelling in (cell, cell.upper(), cell.title()))
@@ -44,6 +50,11 @@ SHEET_ERROR = re.compile(
     r"|Err:5\d\d"  # LibreOffice's codes
 )
 """The result of a failed formula, as spreadsheets write it in several languages."""
+
+
+def is_tidy(text: str) -> bool:
+    """Return whether no cell within a text can need `tidy`. Deleting the harmless bytes is the quickest test."""
+    return text.isascii() and not text.encode().translate(None, delete=_TIDY_BYTES)
 
 
 def tidy(cell: str) -> str:
@@ -84,29 +95,24 @@ def is_number(cell: str) -> bool:
     return read_number(cell, ".") is not None or read_number(cell, ",") is not None
 
 
-def evident_marks(cells: Iterable[str]) -> set[str]:
-    """Return each decimal mark that is the only way to read some cell.
+def evident_marks(cells: Iterable[Cell]) -> frozenset[str]:
+    """Return each decimal mark that is the only way to read some text.
 
     "1,5" shows a comma and "1,234.5" a point, but "1,234" shows neither.
     """
     marks: set[str] = set()
-    for cell in cells:
-        could_only_confirm_point = "." in marks and "," not in cell and cell.count(".") == 1
-        if ("." in cell or "," in cell) and not could_only_confirm_point:
-            possible_marks = [mark for mark in ".," if read_number(cell, mark) is not None]
-            if len(possible_marks) == 1:
-                marks.add(possible_marks[0])
-    return marks
+    for text in {cell.removesuffix("%") for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell)}:
+        could_only_confirm_point = "." in marks and "," not in text and text.count(".") == 1
+        if not could_only_confirm_point:
+            possible = [mark for mark in ".," if read_number(text, mark) is not None]
+            marks.update(possible if len(possible) == 1 else ())
+    return frozenset(marks)
 
 
-def as_cell(value: object) -> str:
-    """Return a typed value, such as one from JSON or a spreadsheet, as the text of a cell."""
+def as_cell(value: object) -> Cell:
+    """Return a typed value as a cell. Whole numbers and dates have only one reading as text."""
     if value is None:
         return ""
     if not isinstance(value, float):
         return tidy(str(value))
-    text = repr(value).removesuffix(".0")
-    has_three_decimals = text[-4:-3] == "." and "e" not in text
-    if has_three_decimals:
-        return text + "0"  # so that the point cannot pass for a thousands mark
-    return text
+    return value if math.isfinite(value) and value % 1 else repr(value).removesuffix(".0")

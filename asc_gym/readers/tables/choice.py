@@ -1,7 +1,7 @@
-"""Which part of a file to read: a file of an archive, a sheet, a layer or a variable."""
+"""Which part of a file to read: a file of an archive, a sheet, a layer, a variable or a column."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from asc_gym.errors import AscError, brief
@@ -52,6 +52,13 @@ class Choice:
         if noun == "file":
             return "unpack it first"
         return "save the right one on its own"
+
+
+def checked_columns(columns: Mapping[str, str] | None) -> dict[str, str]:
+    """Return the headers that the user gave to quantities, with any column's number as text."""
+    if columns and not isinstance(columns, Mapping):
+        raise AscError(f"columns are a dict from quantities to headers, as in {{'lat': 'Y'}}, not {brief(columns)}")
+    return {quantity: str(header) for quantity, header in (columns or {}).items()}
 
 
 def listed(names: Sequence[str]) -> str:

@@ -7,8 +7,8 @@ import numpy as np
 from asc_gym.errors import AscError, brief
 from asc_gym.readers.tables.cells import as_cell, read_number
 from asc_gym.readers.tables.choice import listed
+from asc_gym.readers.tables.names import normal_name, same_text
 from asc_gym.readers.tables.table import Table
-from asc_gym.support.text import normal_name, same_text
 
 _SYNONYMS = {"mnc": "net", "operator": "net"}  # OpenCelliD's name for the operator's code
 _MAX_EXAMPLES = 30
@@ -26,28 +26,37 @@ class RowFilter:
         self._examples: dict[str, set[str]] = {header: set() for header in self._wanted_keys}
         self.removed = 0
 
+    def __bool__(self) -> bool:
+        return bool(self._wanted_keys)
+
     def reads_column(self, header: str) -> bool:
         """Return whether the filter tests the column with this header."""
         return any(normal_name(header) in _spellings(wanted) for wanted in self._wanted_keys)
 
+    def columns_in(self, table: Table) -> list[int]:
+        """Return the columns that the filter tests."""
+        return [column for column, header in enumerate(table.header) if self.reads_column(header)]
+
     def apply(self, table: Table) -> Table:
         """Return the rows of a table that match, and add the count of the others to `removed`."""
-        if not table.rows:
+        if not len(table) or not self:
             return table
-        kept = np.ones(len(table.rows), np.bool_)
+        n_rows = len(table)
         for header, wanted_keys in self._wanted_keys.items():
-            cells = table.column(_find_column(table, header))
+            cells = table.cells[_find_column(table, header)].tolist()
             distinct = set(cells)
-            matching = {cell for cell in distinct if _key(cell) in wanted_keys}
-            kept &= np.fromiter(map(matching.__contains__, cells), np.bool_, count=len(cells))
-            seen = sorted(self._examples[header] | distinct)
+            matching = {cell for cell in distinct if _key(str(cell)) in wanted_keys}
+            table = table.where(np.frombuffer(bytes(map(matching.__contains__, cells)), np.bool_))
+            seen = sorted(self._examples[header] | set(map(str, distinct)))
             self._examples[header] = set(seen[:_MAX_EXAMPLES])
-        self.removed += len(kept) - int(kept.sum())
-        return table.where(kept)
+        self.removed += n_rows - len(table)
+        return table
 
     def examples(self) -> str:
         """Return some values that each tested column has held, for the message when no row matches."""
-        return "; ".join(f"{brief(header)} has {listed(sorted(seen))}" for header, seen in self._examples.items())
+        return "; ".join(
+            f"{brief(header)} has {listed(sorted(seen))}" for header, seen in self._examples.items() if seen
+        )
 
 
 def _find_column(table: Table, header: str) -> int:
@@ -69,7 +78,7 @@ def _spellings(header: str) -> list[str]:
 def _keys_of(wanted: object) -> set[str | float]:
     """Return the keys of one wanted value, or of a collection of them."""
     values = wanted if isinstance(wanted, list | tuple | set) else [wanted]
-    return {_key(as_cell(value)) for value in values}
+    return {_key(str(as_cell(value))) for value in values}
 
 
 def _key(cell: str) -> str | float:

@@ -1,87 +1,84 @@
-"""A table of text cells, which every format becomes, and the numbers in its columns."""
+"""A table of cells, which every format becomes, and the numbers in its columns."""
 
+import contextlib
 import dataclasses
-import functools
-import itertools
-import operator
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from asc_gym.errors import AscError, brief
-from asc_gym.readers.tables.cells import evident_marks, read_number, tidy
+from asc_gym.readers.tables.cells import BLANK, Cell, evident_marks, read_number
 from asc_gym.readers.tables.choice import listed
-from asc_gym.readers.tables.spans import Spans
+from asc_gym.readers.tables.names import normal_name
 from asc_gym.scenario import limits
 from asc_gym.scenario.quantities import DOMAINS, Domain, checked_number
-from asc_gym.support.text import normal_name
-
-Row = tuple[int, list[str]]
-"""A line's number and its cells."""
-HeaderScore = Callable[[list[str]], int]
-"""Counts how many of a row's cells name a column that the reader knows."""
 
 SAMPLE_ROWS = 1000
 """How many of a column's first cells are looked at to tell what it holds."""
 
-_NUMBER_BYTES = b"-+.,0123456789eE\n"
-_TIDY_BYTES = bytes(set(range(ord("!"), ord("~") + 1)) - set(b"'\""))  # visible ASCII without quotes
-# A mark that is not followed by exactly three digits and the line's end, and so cannot be a thousands mark.
-_SURE_DECIMAL_MARK = {mark: re.compile(rf"\{mark}(?!\d{{3}}$)", re.MULTILINE) for mark in ".,"}
-_DELIMITERS_OF_EITHER_MARK = ";\t"  # files with these are written with a decimal point or a decimal comma
-_SUMMARY_LABELS = ("total", "totals", "grandtotal", "sum", "mean", "average", "all")
-
 
 @dataclass(frozen=True)
 class Table:
-    """A file's rows, or some of them. Each row is at least as long as the header."""
+    """A file's rows, or some of them."""
 
     header: list[str]
-    rows: Sequence[list[str]]
-    lines: Sequence[int]
+    cells: Mapping[int, np.ndarray]
+    """An array of `Cell` for each column that was read."""
+    lines: np.ndarray
     """Each row's number in the file."""
-    delimiter: str = ","
     row_noun: str = "row"
     """What messages call a row, such as "feature"."""
-    recognised: tuple[int, ...] = ()
-    """The columns whose headers the reader knows."""
-    earlier_marks: frozenset[str] = frozenset()
-    """The decimal marks that the file's other rows have shown."""
-    is_tidy: bool = True
-    """Whether the cells have been through `tidy`. If not, `column` sees to it."""
-    has_geometry: bool = False
-    """Whether the first two columns are a point's east and north."""
+    marks: frozenset[str] = frozenset(".")
+    """The decimal marks that the file may have."""
+    points: np.ndarray | None = None
+    """In a map, each row's east and north, or NaN."""
     crs: str | None = None
-    """The coordinate system of that geometry, if the file names it."""
+    """The coordinate system of those points, if the file names it."""
     not_points: int = 0
     """How many features were left out because they are other shapes."""
-    unread: tuple[str, ...] = ()
-    """The headers of columns that were left out."""
 
-    def column(self, column: int, count: int | None = None) -> list[str]:
-        """Return a column's tidy cells, or only the first `count` of them."""
-        rows = self.rows if count is None else self.rows[:count]
-        cells = rows.column(column) if isinstance(rows, Spans) else list(map(operator.itemgetter(column), rows))
-        if self.is_tidy or _has_only("".join(cells), _TIDY_BYTES):
-            return cells
-        return list(map(tidy, cells))
+    @classmethod
+    def of_rows(cls, header: list[str], rows: Sequence[tuple[int, Sequence[Cell]]], row_noun: str = "row") -> "Table":
+        """Return the table of numbered rows, none of which is shorter than the header."""
+        grid = np.array([cells[: len(header)] for _, cells in rows], object).reshape(len(rows), len(header))
+        return cls(header, dict(enumerate(grid.T)), np.array([line for line, _ in rows], np.int64), row_noun)
 
-    def where(self, mask: np.ndarray) -> "Table":
-        """Return the table of the rows where `mask` is true. It remembers the decimal marks of all rows."""
-        if mask.all():
-            return self
-        is_kept = mask.tolist()
-        rows = self.rows[mask] if isinstance(self.rows, Spans) else list(itertools.compress(self.rows, is_kept))
-        lines = list(itertools.compress(self.lines, is_kept))
-        marks = frozenset(self.marks if rows else ())
-        return dataclasses.replace(self, rows=rows, lines=lines, earlier_marks=marks)
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def where(self, rows: np.ndarray) -> "Table":
+        """Return the table of the rows that a mask, or an array of indexes, selects."""
+        rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
+        cells = {column: own[rows] for column, own in self.cells.items()}
+        points = None if self.points is None else self.points[rows]
+        return dataclasses.replace(self, cells=cells, lines=self.lines[rows], points=points)
+
+    def texts(self, column: int, count: int | None = None) -> list[str]:
+        """Return a column's cells as text, or only the first `count` of them."""
+        return list(map(str, self.cells[column][:count].tolist()))
+
+    def is_blank(self, column: int, placeholders: Sequence[int] = ()) -> np.ndarray:
+        """Return a mask of the cells that are empty, say "NA" or the like, or hold a placeholder with either sign."""
+        cells = self.cells[column]
+        if cells.dtype != object:
+            return np.isnan(cells) | np.isin(np.abs(cells), placeholders)
+        blank = BLANK.union(f"{sign}{own}{end}" for own in placeholders for sign in ("", "-") for end in ("", ".0"))
+        return np.fromiter(map(blank.__contains__, cells.tolist()), np.bool_, count=len(self))
 
     def find(self, quantity: str, aliases: Sequence[str], advice: str) -> int | None:
         """Return the column whose header's normal name is among `aliases`, or None. Refuse several."""
         matches = [column for column, name in enumerate(self.header) if normal_name(name) in aliases]
         return self.only(quantity, matches, advice)
+
+    def named(self, header: str) -> int:
+        """Return the column that the user named."""
+        if self.header.count(header) == 1:
+            return self.header.index(header)
+        column = self.find(brief(header), (normal_name(header),), advice="rename all but one")
+        if column is None:
+            raise AscError(f"there is no column {brief(header)}; the columns are {self.names()}")
+        return column
 
     def only(self, quantity: str, matches: list[int], advice: str) -> int | None:
         """Return the one column in `matches`, or None if there is none. Refuse several, and give the `advice`."""
@@ -91,9 +88,7 @@ class Table:
 
     def names(self, columns: Sequence[int] | None = None) -> str:
         """Return the headers of some columns, or of all, as a list for a message."""
-        if columns is None:
-            return listed(self.header)
-        return listed([self.header[column] for column in columns])
+        return listed(self.header if columns is None else [self.header[column] for column in columns])
 
     def place(self, row: int, column: int) -> str:
         """Return where a cell is in the file, for a message."""
@@ -105,110 +100,62 @@ class Table:
         With `percent`, a cell such as "58.5%" is 0.585.
         """
         domain = domain or DOMAINS[quantity]
-        cells = self.column(column)
-        plain = self.plain_numbers(cells, domain)
-        if plain is not None:
-            return plain
+        cells = self.cells[column]
+        has_no_thousands = self.marks == {"."} or "." not in "".join(self.texts(column))
+        if has_no_thousands:
+            values = plain_numbers(cells, decimal_comma=self.marks == {","})
+            if values is not None and _lie_in(values, domain):
+                return values
 
-        texts = [cell.removesuffix("%").strip() for cell in cells] if percent else cells
-        marks = evident_marks(texts) or self.marks or self._usual_marks(texts)
+        marks = evident_marks(cells) or self.marks
         values = np.empty(len(cells))
-        for row, (cell, text) in enumerate(zip(cells, texts, strict=True)):
+        for row, cell in enumerate(cells.tolist()):
             try:
-                value = _number_in(text, marks)
-                had_percent_sign = text != cell
-                if had_percent_sign:
-                    value /= 100
-                values[row] = checked_number(quantity, value, domain)
+                values[row] = checked_number(quantity, _number_in(cell, marks, percent), domain)
             except AscError as error:  # `located` would cost more than the parsing
                 raise AscError(f"{self.place(row, column)}: {error}") from None
         return values
 
-    def plain_numbers(self, cells: list[str], domain: Domain) -> np.ndarray | None:
-        """Return the values of the cells at NumPy's speed, or None if they need to be read one by one.
 
-        This is the usual case: each cell is a number in range, whose mark can only be the decimal one.
-        """
-        text = "\n".join(cells)
-        if not text.isascii() or not _has_only(text, _NUMBER_BYTES):
-            return None
-        if "," in text:
-            has_cell_of_several_lines = text.count("\n") >= len(cells)
-            if "." in text or not _SURE_DECIMAL_MARK[","].search(text) or has_cell_of_several_lines:
-                return None
-            cells = text.replace(",", ".").split("\n")
-        elif "." in text and not _SURE_DECIMAL_MARK["."].search(text):
-            may_be_thousands_mark = self.delimiter in _DELIMITERS_OF_EITHER_MARK or "," in self.marks
-            if may_be_thousands_mark:
-                return None
-
-        try:
-            values = np.fromiter(map(float, cells), np.float64, count=len(cells))
-        except ValueError:
-            return None
-        is_valid = (values >= domain.low) & (values <= domain.high)
-        if domain.whole:
-            is_valid &= values == np.floor(values)
-        return values if is_valid.all() else None
-
-    @functools.cached_property
-    def marks(self) -> set[str]:
-        """The decimal marks that earlier rows have shown, or else those that the recognised columns show.
-
-        An unread column, such as a version number, is no evidence.
-        """
-        if self.earlier_marks:
-            return set(self.earlier_marks)
-        cells = itertools.chain.from_iterable(self.column(column, SAMPLE_ROWS) for column in self.recognised)
-        return evident_marks(cell.removesuffix("%") for cell in cells)
-
-    def _usual_marks(self, cells: list[str]) -> set[str]:
-        """Return the decimal marks to allow for cells when nothing in the file shows one."""
-        if self.delimiter in _DELIMITERS_OF_EITHER_MARK or any("," in cell for cell in cells):
-            return {".", ","}
-        return {"."}
+def plain_numbers(cells: np.ndarray, decimal_comma: bool) -> np.ndarray | None:
+    """Return the values of cells at NumPy's speed, or None unless each is a number without a thousands mark."""
+    with contextlib.suppress(ValueError):
+        return cells.astype(np.float64)
+    if decimal_comma:
+        with contextlib.suppress(ValueError):
+            return np.array([str(cell).replace(",", ".") for cell in cells], object).astype(np.float64)
+    return None
 
 
-def _has_only(text: str, allowed: bytes) -> bool:
-    """Return whether a text has only the allowed bytes. Deleting them is the quickest test."""
-    return not text.encode(errors="surrogatepass").translate(None, delete=allowed)
+def _lie_in(values: np.ndarray, domain: Domain) -> bool:
+    is_in_range = ((values >= domain.low) & (values <= domain.high)).all()
+    return bool(is_in_range and (not domain.whole or (values == np.floor(values)).all()))
 
 
-def _number_in(cell: str, marks: set[str]) -> float:
+def _number_in(cell: Cell, marks: frozenset[str], percent: bool) -> float:
     """Return a cell's value. Refuse it unless the decimal marks allow exactly one reading."""
-    readings = {read_number(cell, mark) for mark in marks} - {None}
+    if not isinstance(cell, str):
+        return cell
+    if percent and cell.endswith("%"):
+        return _number_in(cell[:-1].strip(), marks, percent=False) / 100
+    readings = sorted({value for mark in marks if (value := read_number(cell, mark)) is not None})
     if len(readings) > 1:
         options = " or ".join(f"{reading:g}" for reading in readings)
         raise AscError(f"{brief(cell)} could be {options}; write it without a thousands mark, or with more decimals")
-    value = readings.pop() if readings else None
-    if value is not None:
-        return value
-    if not cell:
-        raise AscError("the cell is empty")
-    raise AscError(f"{brief(cell)} is not a number")
+    if not readings:
+        raise AscError(f"{brief(cell)} is not a number" if cell else "the cell is empty")
+    return readings[0]
 
 
-def joined(tables: Iterator[Table]) -> Table:
-    """Return all of a file's tables as one. Refuse a file that is too large to hold whole."""
-    first = next(tables)
+def joined(parts: Iterator[Table]) -> Table:
+    """Return all parts of a table as one. Refuse a table that is too large to hold whole."""
     max_cells = 2 * limits.MAX_CELLS
-    rows: list[list[str]] = []
-    lines: list[int] = []
-    for table in itertools.chain([first], tables):
-        rows += table.rows
-        lines += table.lines
-        if len(rows) > limits.MAX_ROWS or len(rows) * len(first.header) > max_cells:
+    tables = []
+    n_rows = 0
+    for table in parts:
+        tables.append(table)
+        n_rows += len(table)
+        if n_rows > limits.MAX_ROWS or n_rows * len(table.header) > max_cells:
             raise AscError(f"the limit is {limits.MAX_ROWS:,} rows and {max_cells:,} cells in one file")
-    is_only_first = len(rows) == len(first.rows)  # only the first table is sure to be tidy
-    return dataclasses.replace(first, rows=rows, lines=lines, is_tidy=is_only_first)
-
-
-def recognised_in(header: list[str], header_score: HeaderScore) -> tuple[int, ...]:
-    """Return the columns whose headers the reader knows."""
-    return tuple(column for column, name in enumerate(header) if header_score([name]))
-
-
-def refuse_summary(line: int, first_cell: str, also: tuple[str, ...] = ()) -> None:
-    """Refuse a file's last row if its first cell is a label such as "Total", or is spelt exactly as one of `also`."""
-    if first_cell in also or normal_name(first_cell) in _SUMMARY_LABELS:
-        raise AscError(f"row {line} looks like a summary ({brief(first_cell)}), not data; remove or rename it")
+    cells = {column: np.concatenate([table.cells[column] for table in tables]) for column in tables[0].cells}
+    return dataclasses.replace(tables[0], cells=cells, lines=np.concatenate([table.lines for table in tables]))

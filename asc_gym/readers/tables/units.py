@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from asc_gym.errors import AscError, brief
+from asc_gym.readers.tables.names import normal_name, words_of
 from asc_gym.readers.tables.table import Table
 from asc_gym.scenario.quantities import DOMAINS, Domain, checked_number
-from asc_gym.support.text import normal_name, words_of
 
 MAX_HEADER_CHARS = 200
 """How much of a header is searched for a name or a unit."""
@@ -130,7 +130,7 @@ class Column:
         factor = self.factor(header)
         if factor:
             return factor
-        word = unit_word(header)
+        word = unit_word(_with_symbols_spelt_out(header))
         for factors in self.stems.values():
             if word in factors:
                 return factors[word]
@@ -163,7 +163,7 @@ def converted(table: Table, column: int, quantity: str, factor: float) -> np.nda
     values = table.numbers(column, quantity, _ANY_NUMBER, percent=is_accuracy)
     with np.errstate(over="ignore"):
         if is_accuracy:
-            values = _as_fractions(values, table.column(column))
+            values = _as_fractions(values, table.texts(column))
         elif factor == _DBM:
             values = 10 ** (values / 10 - 3)
         else:

@@ -1,31 +1,27 @@
 """From recorded movement to a `Trace` in a layout's square.
 
 - SUMO's `--fcd-output` gives vehicles and persons, in metres or with `--fcd-output.geo` in degrees. A person and a
-  vehicle with one id are two devices. In its CSV, an id whose type changes, or which leaves the lanes, stays one device
-  unless that comes with a gap or a jump.
-- GPX 1.0 and 1.1 give a device for each track, which is absent between two segments. Waypoints and routes are left out.
+  vehicle with one id are two devices.
+- GPX 1.0 and 1.1 give a device for each track, which is absent between two segments.
 - A table has a `time` or `time_ms`, an `id`, and a position as a site has. Rows may be unsorted and times uneven.
-- A folder is read with its subfolders. Empty files, documents, `labels.txt` and names that start with `_` or `.` are
-  left out, and listed. An id means the same device in every file. The folder is refused if two files track an id at
-  the same time, or if it jumps from one file to the next within a gap that is bridged. Give `id=none` if each file is a
-  device, or `id=NAME` if the files are parts of one table with several ids; the notes then count such ids.
-
-In a table:
-
+  Without an id, each file is one device. A column that only counts the rows is no id.
 - A time is a number of seconds, a time of day, a duration such as `1 day, 2:00:00`, or a date with a time. A header may
-  name another unit, as `at (ms)` does.
-- A column such as `date` or `gps_date` is joined to a time of day. Dates under any other header, such as `birth_date`,
-  are asked about. `date=NAME` joins a column, to a number too, and `date=none` leaves it out.
-- Times without a date are all on one day. A folder of them is refused if its files' names tell different days, or if
-  files with several devices each cover the same times of day. Beside times of day, a name such as `0501` or `240501`
-  tells a day too. `date=none` accepts the folder, also one of SUMO's XML.
-- Dates may have slashes or dots. With the year last, dots mean that the day is first. Slashes need a number above 12 in
-  the file's first MiB, or else `--trace-time-format`.
-- Numbers at which devices would pass 3 km/s are refused as not being seconds, unless the format says so.
-- Without an id, or with `id=none`, each file is one device. A row counter is not taken for an id, and a column that may
-  be one is asked about. So is an id at whose changes the path goes on unbroken, as at those of a serving station,
-  and one that jumps back and forth as another column changes, as that of a car and a person does.
-- `POINT(a b)` is read in the order that lies nearer to the stations; `latlon=` or `lonlat=` fixes the order.
+  name another unit, as `at (ms)` does. A column such as `date` or `gps_date` is joined to a time of day. With the year
+  last, dots mean that the day is first.
+- A folder is read with its subfolders, and an id means the same device in every file. Empty files, documents,
+  `labels.txt` and names that start with `_` or `.` are left out, and listed.
+
+| the file has | settle it with |
+|---|---|
+| no id, but labels that may be one | `--trace-columns id=NAME` or `id=none` |
+| an id in two places at one time, as when runs reuse ids | `--trace-filter run=1` |
+| a logger whose clock is coarser than its samples | `--trace-columns id=NAME` or `id=none` |
+| dates under another header, such as `birth_date` | `--trace-columns date=NAME` or `date=none` |
+| dates such as `01/03/2024`, with no day above 12 in the first MiB | `--trace-time-format day-first` or `month-first` |
+| times that seem not to be seconds, as at speeds over 3 km/s | `--trace-time-format` |
+| `POINT(a b)` with the latitude first | `--trace-columns latlon=NAME` |
+| in a folder, times of day, or seconds that overlap, without a date | `--trace-columns date=none` |
+| in a folder, an id in two files at once, or one id in all | `--trace-columns id=none` or `id=NAME` |
 
 In an episode:
 
@@ -49,6 +45,9 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 
 from asc_gym.errors import AscError, brief
+from asc_gym.readers.tables.choice import checked_columns, listed
+from asc_gym.readers.tables.row_filter import RowFilter
+from asc_gym.readers.traces.clashes import Clashes
 from asc_gym.readers.traces.files import TraceFiles
 from asc_gym.readers.traces.times import DAY_S, FORMAT_FLAG, HOUR_S, SECONDS, TIMES_OF_DAY, Times
 from asc_gym.scenario.layout import Layout
@@ -58,7 +57,8 @@ from asc_gym.support.storage import PathLike, located
 
 _SMALLEST_BATCH = 2000  # samples, so that a folder's short files are checked against each other
 _MAX_WAITING_BATCHES = 200
-_MAX_SHARE_OF_CLASHES = 0.1
+_SAME_PLACE_M = 1.0
+_ONE_TICK_M = 50.0  # two fixes within one tick of a logger's clock lie closer than this
 _FASTEST_M_S = 3000  # a walk that is timed in hours exceeds it
 _SERIAL_DAYS = Domain(20_000, 80_000)  # as spreadsheets count the years 1954 to 2119
 _ANY_TIME = Domain(-math.inf, math.inf)
@@ -75,6 +75,7 @@ class _Options(TypedDict):
     period_s: tuple[float, float] | None
     max_gap_s: float | None
     time_format: str | None
+    filter: Mapping[str, object] | None
 
 
 class _Period(NamedTuple):
@@ -93,6 +94,7 @@ def load_trace(
     period_s: tuple[float, float] | None = None,
     max_gap_s: float | None = None,
     time_format: str | None = None,
+    filter: Mapping[str, object] | None = None,
 ) -> Trace:
     """Read recorded movement for `MobileScenarioGenerator`.
 
@@ -104,27 +106,38 @@ def load_trace(
       whenever a timestep omits it.
     - `time_format`: "day-first" or "month-first"; a unit such as "ms", or "days" as spreadsheets count them; or a
       pattern for `strptime`.
+    - `filter`: keeps only some rows of a table, as in `{"run": 1}`.
     """
     if not isinstance(layout, Layout):
         raise AscError(f"a trace needs the layout of its stations, as load_layout returns, not {brief(layout)}")
     period = _checked_period(period_s)
     gap_s = None if max_gap_s is None else checked_number("max_gap_s", max_gap_s, _ANY_GAP_S)
-    headers = _checked_columns(columns)
+    headers = checked_columns(columns)
+    times = Times(time_format)
+    row_filter = RowFilter(filter or {})
 
     with located(path):
-        files = TraceFiles(Path(path), layout, headers, Times(time_format), gap_s)
+        files = TraceFiles(Path(path), layout, headers, row_filter, times)
         batches = _BatchesInPeriod(files, period)
         trace = Trace(batches, layout.side_m, layout.frame)
         if not trace.samples:
             if batches.recorded is None:
-                raise AscError(f"the trace has no sample ({files.description})")
+                cause = f"the filter keeps none; {row_filter.examples()}" if row_filter.removed else files.description
+                raise AscError(f"the trace has no sample ({cause})")
             raise AscError(f"the trace has no sample {period}; its times run {batches.recorded}")
-        _require_plausible_places(trace, is_id_chosen="id" in headers)
-        _require_plausible_times(trace, files.times)
+        _require_inside(trace, files)
+        clash_notes = _clash_notes(trace, batches.clashes, files.possible_runs, files.is_id_sure)
+        _require_plausible_times(trace, times)
 
-    trace.max_gap_s = files.max_gap_s
-    trace.notes = (f"{path}: {_summary(trace, files.description)}",)
-    options = _Options(columns=columns, period_s=period_s, max_gap_s=max_gap_s, time_format=time_format)
+    trace.max_gap_s = files.usual_gap_s if gap_s is None else gap_s
+    notes = [
+        f"read {trace.samples:,} samples ({files.description}) {_Period(trace.first_s, trace.last_s)}",
+        f"{trace.samples_inside:,} lie in the square",
+        *clash_notes,
+        f"gaps of up to {trace.max_gap_s:g} s are bridged",
+    ]
+    trace.notes = (f"{path}: {'; '.join(notes)}",)
+    options = _Options(columns=columns, period_s=period_s, max_gap_s=max_gap_s, time_format=time_format, filter=filter)
     trace.reload = functools.partial(_reloaded, _identity(trace), os.path.abspath(path), layout, options)
     _RECENT[:] = [trace]
     return trace
@@ -140,21 +153,13 @@ def _checked_period(period_s: tuple[float, float] | None) -> _Period:
     return _Period(first_s, last_s)
 
 
-def _checked_columns(columns: Mapping[str, str] | None) -> dict[str, str]:
-    """Return the user's headers by quantity, with any column's number as text."""
-    if not columns:
-        return {}
-    if not isinstance(columns, Mapping):
-        raise AscError(f"columns maps quantities to headers, as in {{'time': 'stamp'}}, not {brief(columns)}")
-    return {quantity: str(header) for quantity, header in columns.items()}
-
-
 class _BatchesInPeriod:
     """Yields the samples of some batches that lie in a period, and joins small batches."""
 
     def __init__(self, batches: Iterable[np.ndarray], period: _Period) -> None:
         self._batches = batches
         self._period = period
+        self.clashes = Clashes()
         self.recorded: _Period | None = None
         """From the first to the last time of all samples so far, in the period or not."""
 
@@ -164,6 +169,7 @@ class _BatchesInPeriod:
             times = batch["time_s"]
             self._record(times)
             waiting.append(batch[(times >= self._period.first_s) & (times <= self._period.last_s)])
+            self.clashes.add(waiting[-1])
             if sum(map(len, waiting)) >= _SMALLEST_BATCH or len(waiting) > _MAX_WAITING_BATCHES:
                 yield np.concatenate(waiting)
                 waiting = []
@@ -175,20 +181,31 @@ class _BatchesInPeriod:
         self.recorded = _Period(min(so_far.first_s, times.min()), max(so_far.last_s, times.max()))
 
 
-def _require_plausible_places(trace: Trace, is_id_chosen: bool) -> None:
-    """Refuse a trace that lies outside the square, or whose ids are often in two places at once."""
+def _require_inside(trace: Trace, files: TraceFiles) -> None:
     if not trace.samples_inside:
+        advice = "both files must use the same coordinates, and --center and --side-m move the square"
+        if "wkt from" in files.description:
+            advice = f"if POINT(a b) has the latitude first, give --trace-columns latlon=NAME; otherwise {advice}"
         raise AscError(
-            f"none of the {trace.samples:,} samples lies in the stations' {trace.side_m:g} m square; "
-            "both files must use the same coordinates, and --center and --side-m move the square"
+            f"none of the {trace.samples:,} samples lies in the stations' {trace.side_m:g} m square; {advice}"
         )
-    clashes_often = trace.clashes / trace.samples > _MAX_SHARE_OF_CLASHES
-    # One faulty logger must not stop a published data set, whose id the user has named.
-    if clashes_often or (trace.has_shared_id and not is_id_chosen):
-        raise AscError(
-            f"{trace.clashes:,} of the {trace.samples:,} samples put one id in two places at once; "
-            "name the right columns with --trace-columns id=NAME time=NAME, or id=none for a device in each file"
-        )
+
+
+def _clash_notes(trace: Trace, clashes: Clashes, possible_runs: Mapping[str, str], is_id_sure: bool) -> list[str]:
+    """Refuse a trace whose ids are often in two places at once, and return a note on any that are seldom so.
+
+    One faulty or coarse logger must not stop a published data set, whose ids are sure.
+    """
+    apart_m = _ONE_TICK_M if is_id_sure and not possible_runs else _SAME_PLACE_M
+    count = clashes.count(apart_m)
+    if count and (clashes.are_common(apart_m) or (not is_id_sure and clashes.are_common_for_an_id(apart_m))):
+        advice = "name the right columns with --trace-columns id=NAME time=NAME, or id=none for a device in each file"
+        for header, value in list(possible_runs.items())[:1]:
+            example = brief(f"{header}={value}")
+            keeping = f"keep one with --trace-filter {example}"
+            advice = f"if {listed(list(possible_runs))} tells runs apart, {keeping}; or {advice}"
+        raise AscError(f"{count:,} of the {trace.samples:,} samples put one id in two places at once; {advice}")
+    return [f"{count:,} put one id in two places at once"] if count else []
 
 
 def _require_plausible_times(trace: Trace, times: Times) -> None:
@@ -205,18 +222,6 @@ def _require_plausible_times(trace: Trace, times: Times) -> None:
     # A night's trace would read as an early morning and a late evening, with a long pause between them.
     if TIMES_OF_DAY in times.kinds and trace.last_s < DAY_S and trace.longest_pause_s > 12 * HOUR_S:
         raise AscError("the times of day seem to pass midnight; add the dates, or keep one side with --trace-period-s")
-
-
-def _summary(trace: Trace, description: str) -> str:
-    """Return what was read, for the trace's notes. `description` is that of its files."""
-    parts = [
-        f"read {trace.samples:,} samples ({description}) {_Period(trace.first_s, trace.last_s)}",
-        f"{trace.samples_inside:,} lie in the square",
-    ]
-    if trace.clashes:
-        parts.append(f"{trace.clashes:,} put one id in two places at once")
-    parts.append(f"gaps of up to {trace.max_gap_s:g} s are bridged")
-    return "; ".join(parts)
 
 
 def _identity(trace: Trace) -> tuple[str, float]:

@@ -1,7 +1,8 @@
 """What every format of a trace is read into."""
 
-from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from collections.abc import Iterator, Mapping
+from types import MappingProxyType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,8 @@ USUAL_GAP_S = 300.0
 
 SUMO_GAP_STEPS = 1.5
 """The same for SUMO, in timesteps. It is under two, so that a device which one timestep omits is absent."""
+
+DEGREES_BESIDE_METRES = "its positions are in degrees, but the stations' in metres; give both in the same unit"
 
 
 class Samples(NamedTuple):
@@ -26,21 +29,23 @@ class Samples(NamedTuple):
     """Whether the device was absent since its previous sample."""
 
 
-class Source(Protocol):
-    """One file, which yields its samples in parts. Some of its attributes hold only once it has been read."""
+class Source:
+    """One file, which yields its samples in parts. Its attributes are final once it has been read."""
 
-    usual_gap_s: float
-    """The longest gap between two samples that is bridged by default."""
-    kinds_of_time: frozenset[str]
+    description = ""
+    """What was read, for the trace's notes."""
+    usual_gap_s = USUAL_GAP_S
+    kinds_of_time: frozenset[str] = frozenset()
     """The kinds of time that were met, as `Times.kinds` names them. Those with a date may be left out."""
-    names_devices: bool
+    names_devices = False
     """Whether the file gives ids, which then hold across the files of a folder."""
+    is_id_sure = True
+    """Whether the format or the user, and not just a header, says which samples are one device's."""
+    possible_runs: Mapping[str, str] = MappingProxyType({})
+    """The header and the first cell of each column that may tell apart runs which reuse the ids and the times."""
 
-    @property
-    def description(self) -> str:
-        """What was read, for the trace's notes."""
-
-    def __iter__(self) -> Iterator[Samples]: ...
+    def __iter__(self) -> Iterator[Samples]:
+        raise NotImplementedError
 
 
 def in_metres(east: np.ndarray, north: np.ndarray, frame: Frame) -> np.ndarray:

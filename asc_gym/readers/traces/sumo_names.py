@@ -75,8 +75,8 @@ class SumoNames:
         """Return the column of one of SUMO's attributes, or empty cells if the file has none."""
         header = f"{self._prefix}_{attribute}"
         if header not in table.header:
-            return [""] * len(table.rows)
-        return table.column(table.header.index(header))
+            return [""] * len(table)
+        return table.texts(table.header.index(header))
 
 
 def _of_kind(movers: list[_Mover], kind: str) -> _Mover | None:

@@ -25,10 +25,6 @@ _MAX_WINDOWS_TRIED = 100
 _DIGEST_LENGTH = 16
 _SAME_TIME_S = 1e-5  # a date in seconds keeps only about a microsecond
 _SHORTEST_STEP_S = 1e-9  # keeps a speed finite
-_SAME_PLACE_M = 50.0  # two fixes within one tick of a logger's clock lie closer than this
-# One id counts as two devices if it has this many clashes, and they are this share of its steps.
-_FEWEST_CLASHES = 5
-_LEAST_SHARE_OF_CLASHES = 0.25
 
 
 class Window(NamedTuple):
@@ -48,14 +44,6 @@ class _Part(NamedTuple):
     last_s: float
 
 
-class _Steps(NamedTuple):
-    """The steps from each sample to the next of the same device, sorted by device."""
-
-    device: np.ndarray
-    duration_s: np.ndarray
-    distance_m: np.ndarray
-
-
 class Trace:
     """What `load_trace` returns. `notes` says what it read. Another process reads the same file again.
 
@@ -73,8 +61,6 @@ class Trace:
         self.frame = frame
         self.samples = 0
         self.samples_inside = 0
-        self.clashes = 0  # samples that put a device in a second place at the same time
-        self.has_shared_id = False  # whether that holds for much of some device's track
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._parts: list[_Part] = []
@@ -88,9 +74,7 @@ class Trace:
             self._store(batch)
             hashed.update(_identifying_bytes(batch))
 
-            steps = _steps(batch)
-            self._count_clashes(steps)
-            speeds_m_s = _speeds_m_s(steps)
+            speeds_m_s = _speeds_m_s(batch)
             if len(speeds_m_s) > 0:
                 median_speeds_m_s.append(float(np.median(speeds_m_s)))
 
@@ -113,11 +97,6 @@ class Trace:
         self._parts.append(part)
         padding = bytes(-batch.nbytes % mmap.ALLOCATIONGRANULARITY)
         self._file.write(batch.tobytes() + padding)
-
-    def _count_clashes(self, steps: _Steps) -> None:
-        is_clash = (steps.duration_s == 0) & (steps.distance_m > _SAME_PLACE_M)
-        self.clashes += int(np.count_nonzero(is_clash))
-        self.has_shared_id |= _has_shared_id(steps.device, is_clash)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Trace) and self.digest == other.digest and self.max_gap_s == other.max_gap_s
@@ -274,27 +253,10 @@ def _identifying_bytes(batch: np.ndarray) -> bytes:
     return fixes.tobytes() + breaks.tobytes()
 
 
-def _steps(batch: np.ndarray) -> _Steps:
+def _speeds_m_s(batch: np.ndarray) -> np.ndarray:
+    """Return the speed of each step from one sample of a device to its next, if time passes and the device moves."""
     ordered = batch[np.lexsort((batch["time_s"], batch["device"]))]
-    is_same_device = np.diff(ordered["device"]) == 0
-    east_m = np.diff(ordered["x_m"])[is_same_device]
-    north_m = np.diff(ordered["y_m"])[is_same_device]
-    return _Steps(
-        device=ordered["device"][1:][is_same_device],
-        duration_s=np.diff(ordered["time_s"])[is_same_device],
-        distance_m=np.hypot(east_m, north_m),
-    )
-
-
-def _speeds_m_s(steps: _Steps) -> np.ndarray:
-    """Return the speed of each step in which time passes and the device moves."""
-    moves = (steps.duration_s > 0) & (steps.distance_m > 0)
-    return steps.distance_m[moves] / np.maximum(steps.duration_s[moves], _SHORTEST_STEP_S)
-
-
-def _has_shared_id(devices: np.ndarray, is_clash: np.ndarray) -> bool:
-    """Return whether many of some device's steps put it in two places at once. `devices` must be sorted."""
-    suspects, n_clashes = np.unique(devices[is_clash], return_counts=True)
-    n_steps = np.searchsorted(devices, suspects, side="right") - np.searchsorted(devices, suspects)
-    is_shared = (n_clashes >= _FEWEST_CLASHES) & (n_clashes >= _LEAST_SHARE_OF_CLASHES * n_steps)
-    return bool(is_shared.any())
+    durations_s = np.diff(ordered["time_s"])
+    distances_m = np.hypot(np.diff(ordered["x_m"]), np.diff(ordered["y_m"]))
+    moves = (np.diff(ordered["device"]) == 0) & (durations_s > 0) & (distances_m > 0)
+    return distances_m[moves] / np.maximum(durations_s[moves], _SHORTEST_STEP_S)

@@ -97,10 +97,10 @@ def test_a_layout_is_a_distribution(file):
 @pytest.mark.parametrize(
     ("content", "name", "unit"),
     [
-        ("-100,-110\n-120,-inf\n", "a.csv", None),
+        ("-100,-110\n-120,-inf\n", "a.csv", "db"),
         ("device,north,south\nA,100,110\nB,120,inf\n", "a.csv", "loss-db"),
         ("ue_id,101,102\n7,100,110\n12,120,inf\n", "a.csv", "loss-db"),
-        ("-100.000\t-110.000\n-120.000\t-inf\n", "a.tsv", None),
+        ("-100.000\t-110.000\n-120.000\t-inf\n", "a.tsv", "db"),
         (",0,1\n0,1e-10,1e-11\n1,1e-12,0\n", "a.csv", None),
         ("# by savetxt\n1e-10 1e-11\n1e-12 0\n", "a.txt", None),
         (saved(np.save, np.asfortranarray([[1e-10, 1e-11], [1e-12, 0]])), "a.npy", None),

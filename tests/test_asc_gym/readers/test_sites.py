@@ -156,7 +156,7 @@ def test_a_crs_places_x_and_y(load, same_sites, file, crs):
     assert both.devices["x_m"] == pytest.approx(both.stations["x_m"], abs=0.01)
 
 
-def test_the_unit_of_x_and_y_is_said(file, caplog):
+def test_the_unit_of_x_and_y_is_said(file):
     def read(text, **options):
         layout = asc_gym.load_layout(file(text), **options)
         return round(layout.side_m, 2), layout.notes[0].split("; ")[1].removesuffix(")")
@@ -165,9 +165,10 @@ def test_the_unit_of_x_and_y_is_said(file, caplog):
     assert read("x,y\n0,0\n1000,0\n", crs="feet") == (304.8, "in feet")
     assert read("X (ft),Y (ft)\n0,0\n1000,0\n") == (304.8, "in ft, as the header says")
     assert read("x,y\n40.125,40\n42.125,40\n", crs="metres") == (2, "in metres")
-    assert not caplog.text
-    assert read("x,y\n987000,212000\n988000,212000\n")[0] == 1000
-    assert "feet or Web Mercator, give --crs" in caplog.text
+    for header in ("x,y", "X (m),Y (m)"):
+        with pytest.raises(AscError, match=r"as large as a map's.*--crs"):
+            read(f"{header}\n987000,212000\n988000,212000\n")
+        assert read(f"{header}\n987000,212000\n988000,212000\n", crs="metres")[0] == 1000
 
 
 @pytest.mark.slow
@@ -212,7 +213,7 @@ def test_units_of_optional_columns(file):
         ("lat,lon\n41°73'N,2°E\n", {}, "from 0 to 60"),
         ("Site Name,Site Lat,Site Height\nA,41.3,20\n", {}, "among the columns 'Site Name', 'Site Lat', 'Site Height'"),
         ("Survey, north\nname,a,b\nA,1,2\n", {}, "among the columns 'name', 'a', 'b'"),
-        ("41.38,2.17\n41.39,2.18\n", {}, "there is no header"),
+        ("41.38,2.17\n41.39,2.18\n", {}, "there is no header.*number from 1"),
         (CLEAN, {"crs": "EPSG:3857"}, "--crs would have no effect"),
         ("x,y\n1,2\n", {"crs": "EPSG:1"}, "crs must be a map's"),
         ("x,y\n9e7,9e7\n", {"crs": "EPSG:32721"}, "no place on earth"),

@@ -32,7 +32,7 @@ READERS = {
     "map": lambda path: asc_gym.load_radio_map(path, LAYOUT),
     "trace": lambda path: asc_gym.load_trace(path, LAYOUT),
     "walk": lambda path: asc_gym.load_trace(path, ON_EARTH),
-    "taxi": lambda path: asc_gym.load_trace(path, ON_EARTH, columns={"id": "1", "time": "2"}),
+    "taxi": lambda path: asc_gym.load_trace(path, ON_EARTH, columns={"id": "1", "time": "2", "latlon": "3"}),
 }
 SIONNA = {"path_gain": np.array([[[1e-7, 0]]]), "cell_centers": np.array([[[5, 5, 1], [900, 5, 1]]])}
 SAMPLES = {
@@ -166,6 +166,6 @@ for name, reader in {[(name, bomb[0]) for name, bomb in bombs.items()]}:
 
 @needs_memory_caps
 def test_a_library_has_a_cap_of_its_own(file, monkeypatch):
-    monkeypatch.setattr("asc_gym.readers.formats.native.MAX_MEMORY_BYTES", 2**28)
+    monkeypatch.setattr("asc_gym.readers.formats.capped.MAX_MEMORY_BYTES", 2**28)
     with pytest.raises(AscError, match=r"0\.25 GiB of memory"):
         asc_gym.load_gains(file(far_corner(b"J")))

@@ -6,7 +6,7 @@ import pytest
 
 import asc_gym
 from asc_gym import AscError
-from asc_gym.readers.formats import streams
+from asc_gym.readers.formats import text as text_format
 from sample_files import (
     CENTER,
     CLEAN,
@@ -25,7 +25,7 @@ def cells(count, seed=0):
 
 @pytest.mark.slow
 def test_an_export_is_cropped_and_filtered_as_a_stream(load, file, monkeypatch):
-    monkeypatch.setattr(streams, "BLOCK_BYTES", 2**14)
+    monkeypatch.setattr(text_format, "BLOCK_BYTES", 2**14)
     monkeypatch.setattr("asc_gym.scenario.limits.MAX_ROWS", 1000)
     monkeypatch.setattr("asc_gym.readers.positions.points._SAMPLE_POINTS", 500)
     peaks, expected = [], load(CLEAN).stations["x_m"]
@@ -46,7 +46,7 @@ def test_an_export_is_cropped_and_filtered_as_a_stream(load, file, monkeypatch):
 
 
 def test_later_parts_of_a_long_file_are_read_as_the_first(load, same_sites, monkeypatch):
-    monkeypatch.setattr(streams, "BLOCK_BYTES", 256)
+    monkeypatch.setattr(text_format, "BLOCK_BYTES", 256)
     far, header = "far;1,5;2,5;x;y\n" * 40, "name;lat;lon;rbs;op\n"
     rows = [f"a;{lat} ;'{lon};{rbs};Télé\n".replace(".", ",") for lat, lon, rbs in SITES]
     text = far.join(

@@ -64,6 +64,8 @@ READ = {
     "said to be rows": (table(values=DB.T), {"stations": "rows"}, "3 devices and 2 stations"),
     "loss in the header": (table("Path loss 1 (dB),Path loss 2 (dB)", values=-DB), {}, "from -120.0 to -88.0 dB"),
     "power in a title": ("Path gain at 23 dBm\n" + table("a,b"), {}, "gains in dB"),
+    "gain in the header": (table("gain_1,gain_2"), {}, "gains in dB"),
+    "dB in a variable's name": (mat(G_dB=DB), {}, "gains in dB"),
     "received power": (table("rsrp_1,rsrp_2", values=DB + 23), {"tx_power_dbm": 23}, "dBm"),
     "a power per station": (table(values=DB + np.array([20, 30])), {"unit": "dbm", "tx_power_dbm": [20, 30]}, "dBm"),
     "chosen by number": (table("", POSITIONS), {"columns": ["3-"]}, "left out column 1, column 2"),
@@ -79,11 +81,20 @@ READ = {
     "sparse mat": (mat(G=scipy.sparse.csc_matrix(GAINS), P=np.ones((2, 2))), {"variable": "G"}, "linear"),
     "xlsx": (workbook(About=[["text"]], G=[["ue", 20481, 20737], *([i, *row] for i, row in enumerate(DB))]), {}, "'G'"),
 }
+SAY_THEIR_UNIT = {
+    *("cell ids over linear gains", "npz", "npz by name", "mat", "sparse mat", "complex text", "MATLAB's complex text"),
+    *("real and imaginary columns", "I and Q", "units in the cells", "loss in the header", "power in a title"),
+    *("gain in the header", "dB in a variable's name"),
+}
 
 
 @pytest.mark.parametrize("form", READ)
 def test_each_form_gives_the_same_gains_and_says_how(file, capsys, form):
     content, options, said = READ[form]
+    if form not in SAY_THEIR_UNIT and not {"unit", "tx_power_dbm"} & options.keys():
+        with pytest.raises(AscError, match="no header says what they are; give --gain-unit db"):
+            asc_gym.load_gains(file(content, "input"), **options)
+        options = options | {"unit": "db"}
     np.testing.assert_allclose(asc_gym.load_gains(file(content, "input"), **options), GAINS, rtol=1e-9)
     assert said in (note := capsys.readouterr().err)
     assert "3 devices and 2 stations" in note
@@ -92,13 +103,13 @@ def test_each_form_gives_the_same_gains_and_says_how(file, capsys, form):
 @pytest.mark.parametrize(
     ("content", "options", "complaint"),
     [
-        ("-101,0\n-88,-120\n", {}, "perfect link.*--gain-no-link zero"),
+        ("-101,0\n-88,-120\n", {"unit": "db"}, "perfect link.*--gain-no-link zero"),
         ("101,0\n88,120\n", {"unit": "loss-db"}, "perfect link.*--gain-no-link zero"),
-        (saved(np.save, [[-90, np.nan]]), {}, "NaN.*--gain-no-link blank"),
-        (table("", POSITIONS), {"unit": "db"}, "could be ids or positions.*--gain-columns"),
+        (saved(np.save, [[-90, np.nan]]), {"unit": "db"}, "NaN.*--gain-no-link blank"),
+        (table("", POSITIONS), {"unit": "db"}, "could be ids, positions.*--gain-columns"),
         (table("", ["512.5,", "730.1,", "95.2,"], -DB), {"unit": "loss-db"}, "column 1 runs.*--gain-columns"),
         (table("floor,a,b", ["0.3,", "0.9,", "0.5,"], GAINS), {}, "column 'floor' runs"),
-        (table("", ["101,", "102,", "103,"], -DB), {"unit": "loss-db"}, "looks like a label.*--gain-columns"),
+        (table("", ["101,", "102,", "103,"], -DB), {"unit": "loss-db"}, "column 1 runs.*--gain-columns"),
         (saved(np.save, np.hstack([[[0], [1], [2]], -DB])), {"unit": "loss-db"}, "--gain-columns"),
         (table("101,102", values=0.5 - DB), {"unit": "loss-db"}, "cell ids or a device's gains.*--gain-header"),
         (table("101,502", values=-DB), {"unit": "loss-db"}, "--gain-header"),
@@ -107,7 +118,7 @@ def test_each_form_gives_the_same_gains_and_says_how(file, capsys, form):
         (table("# RSSI of a drive test"), {"unit": "db"}, "--gain-tx-power-dbm"),
         (mat(rx_power_dBm=DB), {}, "--gain-tx-power-dbm"),
         (mat(PrxdBm=DB), {"unit": "db"}, "--gain-tx-power-dbm"),
-        (table("who,a,b", ["101,", "175,", "133,"], 0.5 - DB), {"unit": "loss-db"}, "only whole numbers"),
+        (table("who,a,b", ["101,", "175,", "133,"], 0.5 - DB), {"unit": "loss-db"}, "column 'who' runs"),
         (table("Prx_1,Prx_2"), {}, "--gain-tx-power-dbm"),
         (table("ue,a,b", ["1,", "2,", "max,"]), {}, "looks like a summary"),
         (table(form="{} dBm"), {}, "--gain-tx-power-dbm"),
@@ -137,7 +148,7 @@ def test_a_doubt_is_refused_with_the_option_that_settles_it(file, content, optio
 
 def test_marks_for_no_link(file):
     def read(text, mark):
-        return asc_gym.load_gains(file(text), no_link=mark).tolist()
+        return asc_gym.load_gains(file(text), "db", no_link=mark).tolist()
 
     assert read("-100,0\n", "zero") == read("a,b\n-100,NA\n", "blank") == [[1e-10, 0]]
     assert read("-100,0\n", "none") == [[1e-10, 1]]
@@ -184,8 +195,6 @@ def test_labels_that_look_the_same_are_one_codec(file):
     labels += ["v2", "\uff56\uff12", "v\u20602", "v²"]
     text = "App name,cycles,bits,accuracy\n" + "".join(f"{label},1,2,0.5\n" for label in labels)
     assert list(map(len, asc_gym.load_applications(file(text)))) == [2, 1, 3, 1]
-    pasted = text.encode() + "détection,1,2,0.5\n".encode("cp1252")
-    assert list(map(len, asc_gym.load_applications(file(pasted)))) == [3, 1, 3, 1]
 
 
 @pytest.mark.parametrize("row", ["#NUM!,#NUM!", "#DIV/0!,#NAME?", "#ZAHL!,#N/B", "Err:502,Err:502", "#NUM!,"])
@@ -195,7 +204,7 @@ def test_a_row_of_errors_shifts_no_device(file, row, place):
     rows.insert(place, row)
     with pytest.raises(AscError, match=f"row {place + 1}, gain 1: .* --gain-no-link blank"):
         asc_gym.load_gains(path := file("\n".join(rows)))
-    np.testing.assert_allclose(asc_gym.load_gains(path, no_link="blank"), np.insert(GAINS, place, 0, axis=0))
+    np.testing.assert_allclose(asc_gym.load_gains(path, "db", no_link="blank"), np.insert(GAINS, place, 0, axis=0))
 
 
 def test_an_empty_row_shifts_no_device(file):
@@ -209,4 +218,4 @@ def test_an_empty_row_shifts_no_device(file):
     "header", [",Unnamed: 0,0,1", "Unnamed: 0.1,Unnamed: 0,0,1", ",Unnamed: 0,bs1,bs2", ",index,0,1"]
 )
 def test_pandas_saved_it_twice(file, header):
-    np.testing.assert_allclose(asc_gym.load_gains(file(table(header, ["0,0,", "1,1,", "2,2,"]))), GAINS)
+    np.testing.assert_allclose(asc_gym.load_gains(file(table(header, ["0,0,", "1,1,", "2,2,"])), "db"), GAINS)

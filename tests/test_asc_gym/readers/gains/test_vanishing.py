@@ -51,7 +51,8 @@ def test_what_could_be_a_device_or_a_station_is_asked_about(file, content, optio
     ids=short_id,
 )
 def test_padding_is_left_out_and_listed(file, capsys, content, options, said):
-    np.testing.assert_allclose(10 * np.log10(asc_gym.load_gains(file(content), **options)), [FIRST, LAST])
+    unit = None if said == "2 devices" else "db"
+    np.testing.assert_allclose(10 * np.log10(asc_gym.load_gains(file(content), unit, **options)), [FIRST, LAST])
     assert said in capsys.readouterr().err
 
 
@@ -75,7 +76,7 @@ def test_a_marker_may_lie_outside_the_unit_and_must_be_a_number(file):
 
 
 def test_a_marker_that_does_not_occur_is_noted(file, capsys):
-    asc_gym.load_gains(file("-90,-999\n-80,-70\n"), no_link_value=[-999, 999])
+    asc_gym.load_gains(file("-90,-999\n-80,-70\n"), "db", no_link_value=[-999, 999])
     assert "no value matched no_link_value 999" in capsys.readouterr().err
 
 
@@ -83,7 +84,7 @@ def test_a_marker_that_does_not_occur_is_noted(file, capsys):
 def test_a_marker_among_gains_in_db_is_told_its_option(file, rows):
     with pytest.raises(AscError, match="no_link_value"):
         asc_gym.load_gains(file(rows))
-    gains = asc_gym.load_gains(file(rows), no_link_value=999)
+    gains = asc_gym.load_gains(file(rows), "db", no_link_value=999)
     assert gains.shape == (2, 2)
     assert np.count_nonzero(gains == 0) == rows.count("999")
 
@@ -95,9 +96,11 @@ def test_a_first_device_without_numbers_is_no_header(file, top):
     path = file(f"{top}\n-90,-80\n-80,-70\n")
     with pytest.raises(AscError, match=f"row {len(top.splitlines())} could be a device.*--gain-header yes"):
         asc_gym.load_gains(path)
-    assert asc_gym.load_gains(path, header="yes").shape == (2, 2)
+    assert asc_gym.load_gains(path, "db", header="yes").shape == (2, 2)
 
 
 @pytest.mark.parametrize("top", ["a,b\ndB,dB", "a,b\nPath gain,Path gain", "Site,Site\nA,B", "Survey,\nh,h"])
 def test_a_header_may_have_two_rows(file, top):
-    np.testing.assert_allclose(10 * np.log10(asc_gym.load_gains(file(f"{top}\n-90,-80\n-80,-70\n"))), [FIRST, LAST])
+    np.testing.assert_allclose(
+        10 * np.log10(asc_gym.load_gains(file(f"{top}\n-90,-80\n-80,-70\n"), "db")), [FIRST, LAST]
+    )

@@ -81,7 +81,9 @@ def losses_with(markers):
 def test_several_numbers_for_no_signal_are_asked_about_until_all_are_given(file, markers):
     path = file(losses_with(markers))
     as_text = "{},{}".format(*markers)
-    for given in (None, *markers):
+    with pytest.raises(AscError, match=f"--gain-no-link-value={markers[1]}"):
+        asc_gym.load_radio_map(path, LAYOUT)
+    for given in markers:
         with pytest.raises(AscError, match=f"--gain-no-link-value={as_text}"):
             asc_gym.load_radio_map(path, LAYOUT, no_link_value=given)
     for given in (markers, as_text):
@@ -120,3 +122,18 @@ def test_a_marker_that_does_not_occur_is_noted(file):
     radio_map = asc_gym.load_radio_map(file(losses_with(LOSSES_DB)), LAYOUT, no_link_value=250)
     assert radio_map.reached.all()
     assert "no value matched no_link_value 250" in radio_map.notes[0]
+
+
+def test_a_device_far_from_every_point_has_no_link():
+    roads = np.array([(east, north) for east in range(0, 1001, 10) for north in (0, 1000)])
+    radio_map = asc_gym.RadioMap(np.full((len(roads), 2), 1e-9), roads, LAYOUT)
+    assert radio_map.reaches(np.full(4, 500), np.array([20, 30, 500, 990])).tolist() == [True, False, False, True]
+    north_m = asc_gym.generate_scenario(0, layout=LAYOUT, channel=radio_map).devices.y_m
+    assert np.minimum(north_m, 1000 - north_m).max() <= 25
+    grid = asc_gym.RadioMap(10 ** (-LOSSES_DB / 10), np.c_[X, Y], LAYOUT)
+    assert grid.reaches(*np.random.default_rng(0).uniform(0, 1000, (2, 1000))).all()
+
+
+def test_decibels_need_a_unit(file):
+    with pytest.raises(AscError, match=r"--gain-unit db.*--gain-tx-power-dbm"):
+        asc_gym.load_radio_map(file(table("x,y,cell 7,cell 12", 18 - LOSSES_DB), "gains_db.csv"), LAYOUT)

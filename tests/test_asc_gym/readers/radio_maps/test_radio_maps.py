@@ -45,7 +45,7 @@ def test_a_device_takes_the_gains_of_its_cell(npz, file):
         (table(), {}),
         (table(blank="").replace(",", ";").replace(".", ","), {}),
         (table("x,y,a,b,c", lambda gains: gains, blank="0"), {}),
-        (table("x,y,a,b,c", lambda gains: 10 * np.log10(gains), blank="0"), {"no_link": "zero"}),
+        (table("x,y,a,b,c", lambda gains: 10 * np.log10(gains), blank="0"), {"unit": "db", "no_link": "zero"}),
         (table("x,y,rsrp1,rsrp2,rsrp3", lambda gains: 10 * np.log10(gains) + 20), {"tx_power_dbm": 20}),
         (table(header=""), {"unit": "loss-db", "position_columns": {"x": 1, "y": 2}}),
         ("\n".join(f"{at or 'id'},{row},{'z' if at == 0 else 1.5}" for at, row in enumerate(table().split("\n"))), {}),
@@ -61,7 +61,7 @@ def test_a_table_reads_as_the_arrays(text, options, file):
 def test_a_drive_test_in_degrees(file):
     layout = asc_gym.load_layout(file("lat,lon\n48.0,11.0\n48.002,11.0", "sites.csv"), side_m=400)
     drive = file("lat,lon,a,b\n48.0,11.0001,-70,-110\n48.001,11.001,-95,-96\n48.002,10.9999,-111,-71")
-    radio_map = load_radio_map(drive, layout)
+    radio_map = load_radio_map(drive, layout, "db")
     assert radio_map.points_m[[0, 2], 1] == pytest.approx(layout.stations["y_m"], abs=0.1)
     with pytest.raises(AscError, match="its positions are in degrees, but the stations' in metres"):
         load_radio_map(drive, asc_gym.Layout(400, {"x_m": [1, 2], "y_m": [1, 2]}))

@@ -10,6 +10,7 @@ from asc_gym import AscError
 from sample_files import workbook
 
 LAYOUT = asc_gym.Layout(1000, {"x_m": [200, 800], "y_m": [500, 500]})
+ONE_DAY = {"date": "none"}
 
 
 def lines(header, rows):
@@ -22,12 +23,12 @@ def present(trace, n_slots):
     return window[:, window.any(axis=0)]
 
 
-@pytest.mark.parametrize("header", ["Node", "ID", "user"])
+@pytest.mark.parametrize("header", ["Node", "node_id", "cell_id"])
 @pytest.mark.parametrize("cells", [(4410, 4523, 4688), (7, 9, 7, 9, 7, 9)])
 def test_a_serving_station_is_not_taken_for_the_device(file, header, cells):
     rows = [f"{t},{200 + 10 * t},500,{cells[t * len(cells) // 60]}" for t in range(60)]
     path = file(lines(f"time,x,y,{header}", rows))
-    with pytest.raises(AscError, match=f"wherever '{header}' changes.*id=none"):
+    with pytest.raises(AscError, match=f"'{header}' may be one.*id=none"):
         asc_gym.load_trace(path, LAYOUT)
     assert present(asc_gym.load_trace(path, LAYOUT, columns={"id": "none"}), 60).shape == (60, 1)
     assert present(asc_gym.load_trace(path, LAYOUT, columns={"id": header}), 60).shape == (60, len(set(cells)))
@@ -37,13 +38,13 @@ def test_a_node_beside_another_id_is_asked_about(file):
     rows = [
         f"{t},{200 + 10 * t},{y},{y + (t + y) // 40 % 2 * 7 if t % 50 else 1},{y}" for t in range(60) for y in (9, 900)
     ]
-    with pytest.raises(AscError, match="'Node' may be the serving station, and 'IMEI' the id"):
+    with pytest.raises(AscError, match="any of the columns 'Node', 'IMEI'"):
         asc_gym.load_trace(file(lines("time,x,y,Node,IMEI", rows)), LAYOUT)
 
 
-def test_devices_that_follow_each_other_from_elsewhere_are_not_asked_about(file):
+def test_devices_that_follow_each_other_are_not_asked_about(file):
     rows = [f"{t},{200 + 10 * (t % 20)},500,{t // 20}" for t in range(60)]
-    assert present(asc_gym.load_trace(file(lines("time,x,y,node", rows)), LAYOUT), 60).shape == (60, 3)
+    assert present(asc_gym.load_trace(file(lines("time,x,y,device", rows)), LAYOUT), 60).shape == (60, 3)
 
 
 @pytest.mark.parametrize(
@@ -87,6 +88,7 @@ def log(ids, time="08:00:{:02}", start=0, north=500):
         ({"2024-05-01.csv": log(None), "2024-05-02.csv": log(None)}, 2),
         ({"monday/car.csv": log("a"), "tuesday/car.csv": log("b", start=20)}, 2),
         ({"day1.csv": log("ab", "{}"), "day2.csv": log("cd", "{}")}, 4),
+        ({"0501.csv": log(None), "0502.csv": log(None, start=30)}, 2),
         ({"a.csv": log("ab"), "b.csv": log("cd")}, 4),
     ],
 )
@@ -98,7 +100,9 @@ def test_daily_files_are_not_laid_over_each_other_unasked(tmp_path, files, n_dev
 
 
 def test_a_file_for_each_device_says_that_all_is_one_day(tmp_path):
-    trace = asc_gym.load_trace(folder_of(tmp_path, {"ann.csv": log(None), "ben.csv": log(None)}), LAYOUT)
+    trace = asc_gym.load_trace(
+        folder_of(tmp_path, {"ann.csv": log(None), "ben.csv": log(None)}), LAYOUT, columns=ONE_DAY
+    )
     assert present(trace, 20).shape == (20, 2)
     assert "taken as of one day" in trace.notes[0]
 
@@ -108,7 +112,7 @@ def test_the_same_id_in_each_file_is_not_one_device(tmp_path, columns):
     folder_of(tmp_path, {"ann.csv": log("1", "{}"), "ben.csv": log("1", "{}.5", north=520)})
     with pytest.raises(AscError, match=r"'ann\.csv' and 'ben\.csv' both track the id '1'.*id=none"):
         asc_gym.load_trace(tmp_path, LAYOUT, columns=columns)
-    assert present(asc_gym.load_trace(tmp_path, LAYOUT, columns={"id": "none"}), 20).shape == (20, 2)
+    assert present(asc_gym.load_trace(tmp_path, LAYOUT, columns={"id": "none"} | ONE_DAY), 20).shape == (20, 2)
 
 
 def test_ids_that_files_share_are_one_device_only_one_after_the_other_or_if_asked(tmp_path):
@@ -117,7 +121,7 @@ def test_ids_that_files_share_are_one_device_only_one_after_the_other_or_if_aske
     folder_of(tmp_path, {"b.csv": log("12", "{}.5")})
     with pytest.raises(AscError, match="id=NAME"):
         asc_gym.load_trace(tmp_path, LAYOUT)
-    assert asc_gym.load_trace(tmp_path, LAYOUT, columns={"id": "id"}).samples == 80
+    assert asc_gym.load_trace(tmp_path, LAYOUT, columns={"id": "id"} | ONE_DAY).samples == 80
 
 
 @pytest.mark.parametrize("header", ["birth_date", "registered"])
@@ -186,54 +190,10 @@ def test_sumos_person_who_follows_the_vehicle_with_its_id_is_another_device(file
     assert present(asc_gym.load_trace(file(lines(SUMO_HEADER, rows)), LAYOUT), 30).shape == (30, 2)
 
 
-@pytest.mark.parametrize("delay_s", [35.5, 61, 100])
-def test_an_id_that_jumps_from_one_file_to_the_next_is_not_one_device(tmp_path, delay_s):
-    def phone(first_s, east, north):
-        return lines("time,id,x,y", [f"{first_s + t},0,{east + 5 * t},{north}" for t in range(60)])
-
-    folder_of(tmp_path, {"a.csv": phone(0, 200, 200), "b.csv": phone(delay_s, 200, 800)})
-    with pytest.raises(AscError, match=r"'a\.csv' and 'b\.csv' both track the id '0'.* m apart.*id=none"):
-        asc_gym.load_trace(tmp_path, LAYOUT)
-    folder_of(tmp_path, {"b.csv": phone(delay_s, 200 + 5 * delay_s, 200)})
-    assert asc_gym.load_trace(tmp_path, LAYOUT).samples == 120
-
-
-def test_an_id_may_jump_while_it_is_absent_or_if_no_file_shows_its_speed(tmp_path):
-    folder_of(tmp_path, {"a.csv": log("1", "{}"), "b.csv": log("1", "{}", start=25, north=900)})
-    assert asc_gym.load_trace(tmp_path, LAYOUT, max_gap_s=2).samples == 40
-    folder_of(tmp_path, {"a.csv": "time,id,x,y\n0,1,200,500\n", "b.csv": "time,id,x,y\n10,1,500,500\n"})
-    assert asc_gym.load_trace(tmp_path, LAYOUT).samples == 2
-
-
 def test_shared_ids_in_a_column_that_the_user_named_are_counted(tmp_path):
     folder_of(tmp_path, {"a.csv": log("12", "{}"), "b.csv": log("123", "{}.5", north=900)})
-    notes = asc_gym.load_trace(tmp_path, LAYOUT, columns={"id": "id"}).notes
-    assert "overlap or jump between files: 2" in notes[0]
-
-
-@pytest.mark.parametrize(
-    "names", [("0501", "0502"), ("240501", "240502"), ("log_1224", "log_1225"), ("1.5.24", "2.5.24")]
-)
-def test_short_names_of_days_are_asked_about(tmp_path, names):
-    folder_of(tmp_path, {f"{name}.csv": log(None) for name in names})
-    with pytest.raises(AscError, match=r"may be of different days.*date=none"):
-        asc_gym.load_trace(tmp_path, LAYOUT)
-
-
-@pytest.mark.parametrize(
-    ("names", "time"),
-    [
-        (("1001", "1002"), "08:00:{:02}"),
-        (("0130", "0131", "0132"), "08:00:{:02}"),
-        (("ue_1_2_10", "ue_1_2_11"), "{}"),
-        (("node-10.0.0.11", "node-10.0.1.12"), "{}"),
-        (("node-10.10.10.11", "node-10.10.11.12"), "{}"),
-    ],
-)
-def test_numbers_of_devices_are_no_days(tmp_path, names, time):
-    trace = asc_gym.load_trace(folder_of(tmp_path, {f"{name}.csv": log(None, time) for name in names}), LAYOUT)
-    assert present(trace, 20).shape == (20, len(names))
-    assert "taken as of one day" in trace.notes[0]
+    notes = asc_gym.load_trace(tmp_path, LAYOUT, columns={"id": "id"} | ONE_DAY).notes
+    assert "overlap between files: 2" in notes[0]
 
 
 def test_sumos_daily_xml_files_are_asked_about(tmp_path):
@@ -243,13 +203,6 @@ def test_sumos_daily_xml_files_are_asked_about(tmp_path):
     with pytest.raises(AscError, match=r"may be of different days.*date=none"):
         asc_gym.load_trace(tmp_path, LAYOUT)
     assert present(asc_gym.load_trace(tmp_path, LAYOUT, columns={"date": "none"}), 20).shape == (20, 2)
-
-
-@pytest.mark.parametrize("stay_s", [1, 2, 3])
-def test_serving_stations_in_a_fast_ping_pong_are_asked_about(file, stay_s):
-    rows = [f"{t},{200 + 10 * t},500,{(4410, 4523)[t // stay_s % 2]}" for t in range(60)]
-    with pytest.raises(AscError, match=r"wherever 'Node' changes.*id=none"):
-        asc_gym.load_trace(file(lines("time,x,y,Node", rows)), LAYOUT)
 
 
 @pytest.mark.parametrize("header", ["node_id,x,y,cell_id", "node,x,y,road_name"])
@@ -272,8 +225,8 @@ TWO_DAYS = [f"{day},08:00:{time:02},{day}1,{200 + time},300" for day in ("Mon", 
 @pytest.mark.parametrize(
     ("header", "rows", "cause", "columns"),
     [
-        ("time,x,y,Node", WITH_GAPS, "may be no id", {"id": "none"}),
-        ("time,id,type,x,y", CAR_AND_PERSON, "as 'type' changes", {"id": "id"}),
+        ("time,x,y,Node", WITH_GAPS, "'Node' may be one", {"id": "none"}),
+        ("time,id,type,x,y", CAR_AND_PERSON, "'type' take turns", {"id": "id"}),
         ("weekday,time,id,x,y", TWO_DAYS, "'Mon 08:00:00' is no time", {"date": "none"}),
     ],
 )
@@ -286,3 +239,27 @@ def test_a_column_that_changes_what_the_ids_or_times_mean_is_asked_about(file, h
         .window(np.random.default_rng(0), "test", 5, 1.0, 3)
         .present.any()
     )
+
+
+@pytest.mark.parametrize("columns", [None, {"id": "id"}])
+@pytest.mark.parametrize("block_bytes", [512, 2**20])
+@pytest.mark.parametrize("apart_m", [2.5, 70])
+def test_runs_that_reuse_ids_are_not_merged(file, monkeypatch, columns, block_bytes, apart_m):
+    monkeypatch.setattr("asc_gym.readers.formats.text.BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr("asc_gym.readers.traces.clashes._MAX_HELD", 200)
+    rows = [
+        f"{run},{t},{car},{200 + apart_m * run + t},{9 * car}" for run in range(12) for car in (1, 2) for t in range(40)
+    ]
+    path = file(lines("episode,time,id,x,y", rows))
+    with pytest.raises(
+        AscError, match=r"two places at once; if 'episode' tells runs apart.*--trace-filter 'episode=0'"
+    ):
+        asc_gym.load_trace(path, LAYOUT, columns=columns)
+    assert asc_gym.load_trace(path, LAYOUT, columns=columns, filter={"episode": 3}).samples == 80
+
+
+def test_a_coarse_clock_is_settled_by_naming_the_id(file):
+    path = file(lines("time,id,x,y,satellites", [f"{step // 2},a,{200 + 5 * step},500,7" for step in range(40)]))
+    with pytest.raises(AscError, match="two places at once; name the right columns with --trace-columns id=NAME"):
+        asc_gym.load_trace(path, LAYOUT)
+    assert asc_gym.load_trace(path, LAYOUT, columns={"id": "id"}).samples == 40

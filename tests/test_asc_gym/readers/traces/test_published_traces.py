@@ -71,8 +71,11 @@ SAME_WALK = {
     "geolife by number": (GEOLIFE, numbered(lat=1, lon=2, date=6, time=7)),
     "cabs": (text("", "{lat} {lon} 0 {unix}", WALK[::-1]), numbered(lat="1", lon="2", time="4")),
     "t-drive": (text("", "1,{t:%Y-%m-%d %X},{lon},{lat}"), numbered(id="1", time="2", lon="3", lat="4")),
-    "rome": (ROME, numbered(id="1", time="2")),
-    "rome, as wkt": (ROME, numbered(id="1", time="2", wkt="3")),
+    "a month's name": (dated("%d %b %Y,%X", "date,time"), {}),
+    "a month's name first": (dated('"%B %d, %Y %I:%M:%S %p"'), {}),
+    "a zone's name": (dated("%Y-%m-%d %X UTC"), {}),
+    "decimal commas": (dated('"%d.%m.%Y %X,000"'), {}),
+    "dots and an offset": (dated("%d.%m.%Y %X+00:00"), {}),
     "rome, with the order": (ROME, numbered(id="1", time="2", latlon="3")),
     "well-known text": (text("time,geometry\n", "{unix},POINT ({lon} {lat})"), {}),
     "an offset": (text("time,lat,lon\n", "{t:%Y/%m/%d %X}+00,{lat},{lon}"), {}),
@@ -126,7 +129,8 @@ REFUSED = {
     "a column of AM and PM": (dated("%I:%M:%S,%p", "time,half"), {}, "'half' has AM and PM"),
     "parked, with serial dates": (text("time,id,lat,lon\n", "{days:.10f},a,48.2082,16.3738"), {}, "format days"),
     "a day's number": (dated("%d,%X", "day,time"), {}, "'14 23:59:56' is no time"),
-    "a month's name": (dated("14 Mar 2020,00:00:%S", "date,time"), {}, "'14 Mar 2020 00:00:56' is no time"),
+    "a word for a time": (dated("%Y-%m-%d %X") + "a,now,48.2,16.3", {}, "'now' is no time"),
+    "the latitude first": (ROME, numbered(id="1", time="2"), "latlon=NAME"),
     "two dates": (dated("%Y-%m-%d,%Y-%m-%d,%X", "from,to,time"), {}, "date=NAME"),
     "an unknown id": (text("t,lat,lon,phone_id\n", "{n},{lat},{lon},{who}", TWO_WALKERS), {}, "'phone_id' may be one"),
     "a hidden id": (text("t,lat,lon,who\n", "{n},{lat},{lon},{who}", TWO_WALKERS), {}, "'who' may be one"),
@@ -145,11 +149,11 @@ def test_a_doubt_names_what_settles_it(file, name):
         asc_gym.load_trace(file(content, "input"), square(), **options)
 
 
-def test_points_that_fit_in_either_order_are_refused(file):
+def test_a_point_has_the_standards_order_unless_latlon_says_otherwise(file):
     path = file("time,place\n0,POINT(30.001 30.002)\n1,POINT(30.001 30.0021)\n")
-    with pytest.raises(AscError, match="latlon=NAME or lonlat=NAME"):
-        asc_gym.load_trace(path, square((30, 30)))
-    assert asc_gym.load_trace(path, square((30, 30)), columns={"lonlat": "place"}).samples_inside == 2
+    standard = asc_gym.load_trace(path, square((30, 30)))
+    assert standard == asc_gym.load_trace(path, square((30, 30)), columns={"lonlat": "place"})
+    assert standard != asc_gym.load_trace(path, square((30, 30)), columns={"latlon": "place"})
 
 
 def devices(trace):
@@ -180,7 +184,9 @@ def test_a_folder_has_a_device_in_each_file_without_ids(tmp_path):
 def test_ids_hold_across_a_folders_files(tmp_path):
     for name, part in {"early": WALK[:4], "late": WALK[4:]}.items():
         (tmp_path / name).write_text(text("id,t,lat,lon\n", "a,{n},{lat},{lon}", part))
-    assert devices(asc_gym.load_trace(tmp_path, square())).tolist() == [8, 0, 0, 0, 0]
+    with pytest.raises(AscError, match=r"only the id 'a'.*id=NAME"):
+        asc_gym.load_trace(tmp_path, square())
+    assert devices(asc_gym.load_trace(tmp_path, square(), columns={"id": "id"})).tolist() == [8, 0, 0, 0, 0]
     (tmp_path / "other").write_text(text("id,t,lat,lon\n", "a,{n},48.21,{lon}"))
     with pytest.raises(AscError, match="id=none"):
         asc_gym.load_trace(tmp_path, square())

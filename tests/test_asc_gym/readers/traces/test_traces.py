@@ -12,7 +12,7 @@ import pytest
 
 import asc_gym
 from asc_gym import AscError
-from asc_gym.readers.formats import streams
+from asc_gym.readers.formats import text as text_format
 from asc_gym.readers.traces import reader as traces
 from asc_gym.scenario.moving import trace as trace_model
 from helpers import ROOT
@@ -160,7 +160,8 @@ def test_a_trace_travels_to_other_processes_by_its_file(load, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["csv", "xml"])
 def test_memory_follows_the_window_and_not_the_file(load, tmp_path, monkeypatch, kind):
-    monkeypatch.setattr(streams, "BLOCK_BYTES", 8192)
+    monkeypatch.setattr(text_format, "BLOCK_BYTES", 8192)
+    monkeypatch.setattr("asc_gym.readers.traces.clashes._MAX_HELD", 1000)
 
     def peak(seconds):
         rows = [(t, f"car {t // 10}-{car}", car, t % 100) for t in range(seconds) for car in range(10)]
@@ -193,7 +194,7 @@ DEGREES = asc_gym.Layout(100, SQUARE.stations, frame=SQUARE.frame._replace(centr
         (gzip.compress(b"<fcd-export>" + b"<a/>" * 5_000_000, 1), {}, "unpacks to more"),
         (gzip.compress(b'<fcd-export a="' + b"a" * 9_000_000, 1), {}, "no element within"),
         (gzip.compress(b"time,id,x,y\n" + b"a" * 9_000_000, 1), {}, "longer than the limit"),
-        ("<fcd-export>" + "<a>" * 20, {}, "nesting"),
+        ("<fcd-export>" + "<a>" * 40, {}, "nesting"),
         (gzip.compress(as_csv().encode())[:-12], {}, "cut short or damaged"),
         (as_xml('<vehicle id="a" x="1" y="2"/>')[:-5], {}, "cut short"),
         (as_xml('<vehicle id="a" x="nan" y="2"/>'), {}, "needs a number as x, but has 'nan'"),
