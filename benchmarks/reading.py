@@ -25,7 +25,9 @@ def export(count):
     """Made-up rows in OpenCelliD's form. One in 10,000 lies in the crop."""
     rng, form = np.random.default_rng(0), "{},214,{},{},{},0,{:.6f},{:.6f},1000,4,1,1459692340,1678901234,0\n".format
     for _ in range(count // BLOCK_ROWS):
-        places = np.vstack([rng.uniform((-9, 36), (3, 43), (BLOCK_ROWS - 1, 2)), rng.normal((-3.7, 40.4), 0.001)])
+        places = np.vstack(
+            [rng.uniform((-9, 36), (3, 43), (BLOCK_ROWS - 1, 2)), rng.normal((-3.7, 40.4), 0.001).round(3)]
+        )
         columns = (
             rng.choice(["GSM", "UMTS", "LTE"], BLOCK_ROWS),
             *(rng.integers(top, size=BLOCK_ROWS) for top in (8, 2**16, 2**28)),
