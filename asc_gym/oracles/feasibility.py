@@ -141,7 +141,10 @@ def _violations(solution: Solution, device: int) -> Iterator[str]:
     if not all(0 <= value < math.inf for value in quantities):
         yield "has a negative or undefined quantity in its schedule"
 
-    symbols_per_s = blocks * scenario.rb_bandwidth_hz
+    if not 0 <= schedule.used_blocks <= blocks:
+        yield f"sends on {schedule.used_blocks} RBs, but holds {blocks}"
+
+    symbols_per_s = schedule.used_blocks * scenario.rb_bandwidth_hz
     bits_per_s = symbols_per_s * math.log1p(_sinr(solution, device)) / math.log(2)
     computing_s = _duration_s(schedule.cycles, schedule.frequency_hz)
     sending_s = _duration_s(schedule.bits, bits_per_s) + _duration_s(schedule.symbols, symbols_per_s)
@@ -158,11 +161,14 @@ def _violations(solution: Solution, device: int) -> Iterator[str]:
 
 
 def _sinr(solution: Solution, device: int) -> float:
-    """Return the SINR with which the device's station hears the power of its schedule."""
+    """Return the SINR with which the device's station hears the power of its schedule, on each RB."""
     scenario = solution.scenario
     station = solution.association[device]
     noise_w = scenario.noise_power_w + scenario.stations.interference_w[station]
-    return solution.schedules[device].power_w * scenario.channel_gain[device, station] / noise_w
+    schedule = solution.schedules[device]
+    is_shared = scenario.spread_power and schedule.used_blocks > 0
+    power_on_block_w = schedule.power_w / schedule.used_blocks if is_shared else schedule.power_w
+    return power_on_block_w * scenario.channel_gain[device, station] / noise_w
 
 
 def _duration_s(work: float, work_per_s: float) -> float:
@@ -240,9 +246,11 @@ def _custom_accuracy(app: CustomApplication, solution: Solution, device: int) ->
     noise_w = scenario.noise_power_w + scenario.stations.interference_w[station]
     one_link = (1, 1, 1)
     hardware = {name: np.full(one_link, getattr(scenario.devices, name)[device]) for name in HARDWARE}
+    counts = np.arange(1, blocks + 1).reshape(1, 1, -1)
+    sinr_per_watt = np.full(one_link, scenario.channel_gain[device, station] / noise_w)
     budget = Budget(
-        blocks=np.arange(1, blocks + 1).reshape(1, 1, -1),
-        sinr_per_watt=np.full(one_link, scenario.channel_gain[device, station] / noise_w),
+        blocks=counts,
+        sinr_per_watt=sinr_per_watt / counts if scenario.spread_power else sinr_per_watt,
         rb_bandwidth_hz=scenario.rb_bandwidth_hz,
         max_delay_s=scenario.max_delay_s,
         **hardware,

@@ -52,7 +52,8 @@ class Budget:
 
     The arrays broadcast to (devices, stations, RB counts):
 
-    - `blocks`, from 1, has the shape (1, 1, K), and `sinr_per_watt` (devices, M, 1).
+    - `blocks`, from 1, has the shape (1, 1, K), and `sinr_per_watt` (devices, M, 1). With `spread_power`, that is
+      already divided by `blocks`, and has (devices, M, K).
     - `max_power_w`, `max_frequency_hz`, `energy_budget_j` and `gamma` have (devices, 1, 1).
     - `rb_bandwidth_hz` and `max_delay_s` are numbers.
     """

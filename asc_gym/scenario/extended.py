@@ -69,6 +69,10 @@ class ExtendedScenario(Record):
         return self.first.min_accuracy
 
     @property
+    def spread_power(self) -> bool:
+        return self.first.spread_power
+
+    @property
     def accuracy_floor(self) -> float:
         return self.first.accuracy_floor
 

@@ -15,14 +15,15 @@ A JSON object. Unknown, missing and repeated fields are errors.
 - `channel_gain`: linear gains, a row per device and a column per station.
 - `positions_known`: false if the gains were given without the places that they belong to.
 - `min_accuracy`: a device below it is unserved; null leaves it to the utility and the task.
+- `spread_power`: true if a device spreads its power over its RBs.
 - `top_weight`: the most that a device could weigh.
 - `channel`: `shadowing_db`, `fading`, and `path_loss`, whose `kind` is `paper`, `3gpp` or `map`. A map is stored whole.
 - `movement`, only if the devices move: `slot_s`, `handover_cost`, `dynamics` (the laws that forecasts use) and `slots`.
   Each slot has `x_m`, `y_m`, `present` and `channel_gain`, and the first repeats the fields above.
 
-Formats 1 and 2 lack `positions_known`, `min_accuracy`, `top_weight`, `channel` and `weight`, and only format 2 has
-`movement`. Formats 3 and 4 lack `positions_known`. In those, a `min_accuracy` that equals the utility's default opens
-as null. In all four, `side_m` may be missing.
+Formats 1 to 4 lack `positions_known` and `spread_power`, and may lack `side_m`. In those, a `min_accuracy` that equals
+the utility's default opens as null. Formats 1 and 2 also lack `min_accuracy`, `top_weight`, `channel` and `weight`, and
+of those two only format 2 has `movement`.
 """
 
 from asc_gym.errors import AscError

@@ -35,7 +35,7 @@ from asc_gym.scenario.model import Scenario, checked_channel_gains
 from asc_gym.scenario.nodes import Devices, Stations
 from asc_gym.scenario.parameters import DEFAULT_N_DEVICES, DEFAULT_N_STATIONS, DEFAULT_SIDE_M, Parameters
 from asc_gym.scenario.quantities import DOMAINS
-from asc_gym.scenario.records import unchecked
+from asc_gym.scenario.records import check_switches, unchecked
 from asc_gym.scenario.streams import PLACES, WEIGHT, random_indices, side_stream
 from asc_gym.scenario.utility import Utility, check_utility, floor_for
 from asc_gym.support.users_code import name_of
@@ -150,6 +150,7 @@ class ScenarioGenerator(Parameters):
             channel=channel,
             top_weight=float(np.max(possible_weights)),
             min_accuracy=self.min_accuracy,
+            spread_power=self.spread_power,
             positions_known=self.channel_gain is None or bool(self._layout_devices),
         )
         return scenario, shadowing
@@ -224,6 +225,7 @@ class ScenarioGenerator(Parameters):
             is_left_open = value is None and field.default is None
             if not is_left_open:
                 self._set(field.name, checked_parameter(field, value))
+        check_switches(self, ["spread_power"])
         if self.applications is not None:
             self._set("applications", checked_applications(self.applications))
         if isinstance(self.channel, RadioMap):

@@ -14,7 +14,7 @@ from asc_gym.scenario.limits import check_size
 from asc_gym.scenario.nodes import Devices, Stations
 from asc_gym.scenario.parameters import DEFAULT_SIDE_M
 from asc_gym.scenario.quantities import checked_array, checked_number
-from asc_gym.scenario.records import Record, check_number_fields
+from asc_gym.scenario.records import Record, check_number_fields, check_switches
 from asc_gym.scenario.utility import Utility, check_utility, floor_for, to_utility
 
 
@@ -27,7 +27,7 @@ class Scenario(Record):
     `side_m`, if known, says that devices appear in the square from (0, 0) to (side_m, side_m).
     `channel` is the law that the gains follow, for policies that forecast; None stands for the paper's. `top_weight` is
     the most that a device could weigh. `positions_known` is false where gains were given without their places, which
-    are then random.
+    are then random. With `spread_power`, a device spreads its power over its RBs.
     """
 
     utility: Utility
@@ -43,6 +43,7 @@ class Scenario(Record):
     top_weight: float = field(default=0.0, kw_only=True)
     min_accuracy: float | None = field(default=None, kw_only=True)
     positions_known: bool = field(default=True, kw_only=True)
+    spread_power: bool = field(default=False, kw_only=True)
 
     if TYPE_CHECKING:  # the constructor also takes lists and None, and stores the types above
 
@@ -62,6 +63,7 @@ class Scenario(Record):
             top_weight: float = 0.0,
             min_accuracy: float | None = None,
             positions_known: bool = True,
+            spread_power: bool = False,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -70,8 +72,7 @@ class Scenario(Record):
         check_size(self.n_devices, self.n_stations, self.max_blocks)
         check_number_fields(self, ("rb_bandwidth_hz", "max_delay_s", "noise_power_w"))
         check_number_fields(self, [name for name in ("side_m", "min_accuracy") if getattr(self, name) is not None])
-        if not isinstance(self.positions_known, bool):
-            raise AscError(f"positions_known must be True or False, not {brief(self.positions_known)}")
+        check_switches(self, ("positions_known", "spread_power"))
         self._set("applications", checked_applications(self.applications))
         self._set("channel_gain", checked_channel_gains(self.channel_gain, self.n_devices, self.n_stations))
         self._require_known_applications()

@@ -52,7 +52,7 @@ class Parameters(Record):
     noise_power_w: float = 1e-13
     """Noise at every SBS."""
     interference_w: Range = (1e-13, 1e-12)
-    """Interference at each SBS."""
+    """Fixed interference at each SBS. Coupled interference takes its place."""
     path_loss_db: float = 128.1
     """Path loss at 1 km."""
     path_loss_slope_db: float = 37.6
@@ -88,8 +88,10 @@ class Parameters(Record):
     weight: Range = field(default=1.0, kw_only=True)
     """Multiplies each WD's utility. Observations are scaled by the largest weight that a WD could have."""
     min_accuracy: float | None = field(default=None, kw_only=True)
-    """A WD below this accuracy is unserved: 0, or 0.5 under coupled interference; 0.8 under the threshold
-    utility."""
+    """A WD below this accuracy is unserved: 0, or 0.5 for the paper's curves under coupled interference; 0.8 under the
+    threshold utility."""
+    spread_power: bool = field(default=False, kw_only=True)
+    """A WD spreads its power over its RBs, so that more RBs lower its SINR. Always so under coupled interference."""
 
 
 @dataclass(frozen=True, eq=False)

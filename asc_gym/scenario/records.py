@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from asc_gym.errors import AscError
+from asc_gym.errors import AscError, brief
 from asc_gym.scenario.quantities import checked_array, checked_number
 
 if TYPE_CHECKING:
@@ -61,6 +61,15 @@ def check_number_fields(record: object, names: Iterable[str]) -> None:
     fields = vars(record)
     for name in names:
         fields[name] = checked_number(name, fields[name])
+
+
+def check_switches(record: object, names: Iterable[str]) -> None:
+    """Check that the named fields of a frozen dataclass that is being built are True or False."""
+    fields = vars(record)
+    for name in names:
+        if not isinstance(fields[name], bool | np.bool_):
+            raise AscError(f"{name} must be True or False, not {brief(fields[name])}")
+        fields[name] = bool(fields[name])
 
 
 def unchecked(kind: type[_Frozen], fields: Mapping[str, object]) -> _Frozen:

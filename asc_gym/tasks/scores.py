@@ -104,7 +104,9 @@ def jain_fairness(utilities: np.ndarray) -> float:
 def schedule_rows(solution: Solution) -> list[PlanRow]:
     """Return a row for each device of a static plan, with its station, RBs and schedule."""
     sends_symbols = any(isinstance(app, SymbolApplication) for app in solution.scenario.applications)
-    left_out = () if sends_symbols else _FIELDS_OF_SYMBOLS
+    left_out = [] if sends_symbols else list(_FIELDS_OF_SYMBOLS)
+    if not (sends_symbols and solution.scenario.spread_power):  # only then may a device leave RBs unused
+        left_out.append("used_blocks")
     rows = []
     for device, schedule in enumerate(solution.schedules):
         station = int(solution.association[device])

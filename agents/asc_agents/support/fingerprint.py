@@ -40,6 +40,8 @@ def fingerprint(scenario: AnyScenario, exact: bool = False) -> str:
     # A setting that the paper's scenarios lack counts only where it is in use.
     if scenario.accuracy_floor:
         parts.append(scenario.accuracy_floor)
+    if scenario.spread_power:
+        parts.append(_as_numbers("spread_power"))
     if scenario.has_weights:
         parts += [scenario.top_weight, scenario.devices.weight]
     if not scenario.channel.is_the_papers or (exact and scenario.channel != Channel()):

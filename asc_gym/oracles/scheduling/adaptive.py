@@ -26,6 +26,7 @@ from asc_gym.oracles.scheduling.frontier import (
     Link,
     Point,
     capped_point,
+    fitted_line,
     make_link,
     most_bits,
     point_at,
@@ -59,8 +60,10 @@ _TINY = 1e-300  # stands in for 0 under a logarithm
 _NO_KINK = -1.0  # outside every bracket
 _NO_SHARES = np.empty(0)
 _ROUNDING = 1e-12
+_SPREAD_REFINEMENTS = 3
 
 _CURVE_FIELDS = ("eta1", "eta2", "log_max_cycles", "depth", "beta2", "per_max_bits")
+_ONE_BLOCK_FIELDS = ("whole_budget", "whole_cpu_cap", "whole_sinr_cap", "whole_log_cycles_unit")  # for `_spread`
 _SEARCH_FIELDS = (
     "row",  # where this link's row starts in the flat table
     "capacity",  # the last RB count that this lane searches
@@ -84,7 +87,12 @@ _PROBE_FIELDS = (
     "converged",  # 1 or 0
     "probed_blocks",  # the RB count of the last probe
 )
-_LASTING_FIELDS = (*Link._fields, *_CURVE_FIELDS, *_SEARCH_FIELDS)  # those that a lane keeps from turn to turn
+_LASTING_FIELDS = (
+    *Link._fields,
+    *_ONE_BLOCK_FIELDS,
+    *_CURVE_FIELDS,
+    *_SEARCH_FIELDS,
+)  # those that a lane keeps from turn to turn
 _N_LASTING_FIELDS = len(_LASTING_FIELDS)
 # One record of fixed-length arrays: with constant offsets LLVM can prove that they do not overlap.
 _LANES_DTYPE = np.dtype([(name, np.float64, (LANES,)) for name in (*_LASTING_FIELDS, *_PROBE_FIELDS)])
@@ -138,12 +146,13 @@ def fill_adaptive(
     accuracy: np.ndarray,
     shares: np.ndarray = _NO_SHARES,
     savings: Savings = NO_SAVINGS,
+    spread_power: bool = False,
 ) -> None:
     """Write the best accuracy into the zeroed `accuracy[n, m, 1 : capacities[m] + 1]`, for each n in `devices`.
 
     The share behind each accuracy goes to the same place in `shares`, if that is given. `hardware` is (N, 4),
     `curves` is (N, 7), `sinr_per_watt` is (N, M), and `bandwidth_hz` is that of one RB. `capacities` may also hold an
-    entry for each link, N x M in all.
+    entry for each link, N x M in all. With `spread_power`, z RBs divide `sinr_per_watt` by z.
     """
     width = accuracy.shape[-1]
     _search(
@@ -158,6 +167,7 @@ def fill_adaptive(
         accuracy.ravel(),
         shares.ravel(),
         *savings,
+        spread_power,
         _MEMORY.storage,
         _MEMORY.cells,
     )
@@ -186,6 +196,7 @@ def _search(
     least_bits: np.ndarray,
     enough: float,
     piece: int,
+    spread_power: bool,
     storage: np.ndarray,
     cells: np.ndarray,
 ) -> None:
@@ -211,6 +222,11 @@ def _search(
             per_watt = sinr_per_watt[device, station]
             needed_bits = least_bits[device] if len(least_bits) else 1.0
             too_few_blocks = needed_bits / most_bits(hardware[device], per_watt, delay_s, bandwidth_hz)
+            if spread_power and blocks_taken == 0:
+                for _ in range(_SPREAD_REFINEMENTS):  # each RB carries less, once there are that many
+                    if 1 < too_few_blocks < capacity:
+                        thinner = per_watt / too_few_blocks
+                        too_few_blocks = needed_bits / most_bits(hardware[device], thinner, delay_s, bandwidth_hz)
             if too_few_blocks < capacity:
                 first_blocks = max(int(too_few_blocks), blocks_taken) + 1
                 if blocks_taken == 0:
@@ -228,6 +244,8 @@ def _search(
             return
 
         n_lanes = (n_busy + _VECTOR - 1) // _VECTOR * _VECTOR
+        if spread_power:
+            _spread(lanes, n_lanes)
         _probe(lanes, n_lanes)
         _advance(lanes, n_lanes)
 
@@ -261,6 +279,10 @@ def _load(lanes: _Lanes, i: int, link: Link, curve: np.ndarray, blocks: int) -> 
     lanes.fit_slope[i] = link.fit_slope
     lanes.log_cycles_unit[i] = link.log_cycles_unit
     lanes.bits_per_nat[i] = link.bits_per_nat
+    lanes.whole_budget[i] = link.budget
+    lanes.whole_cpu_cap[i] = link.cpu_cap
+    lanes.whole_sinr_cap[i] = link.sinr_cap
+    lanes.whole_log_cycles_unit[i] = link.log_cycles_unit
 
     lanes.eta1[i] = curve[_ETA1]
     lanes.eta2[i] = curve[_ETA2]
@@ -295,6 +317,19 @@ def _link(lanes: _Lanes, i: int) -> Link:
         lanes.log_cycles_unit[i],
         lanes.bits_per_nat[i],
     )
+
+
+@inlined
+def _spread(lanes: _Lanes, n_lanes: int) -> None:
+    """Divide each lane's channel gain by its present RB count. Every power of a `Link` is scaled by that gain."""
+    for i in range(n_lanes):
+        per_block = 1 / lanes.blocks[i]
+        lanes.budget[i] = lanes.whole_budget[i] * per_block
+        lanes.cpu_cap[i] = lanes.whole_cpu_cap[i] * per_block
+        lanes.sinr_cap[i] = lanes.whole_sinr_cap[i] * per_block
+        lanes.log_cycles_unit[i] = lanes.whole_log_cycles_unit[i] + log(lanes.blocks[i]) * (1 / 3)
+    for i in range(n_lanes):
+        lanes.fit_base[i], lanes.fit_slope[i] = fitted_line(lanes.budget[i])
 
 
 @inlined

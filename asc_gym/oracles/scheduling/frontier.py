@@ -30,9 +30,7 @@ MIN_SINR = 1e-60
 _SERIES_BELOW_SINR = 1e-5  # where the closed form of the balance condition cancels
 _TINY_DIVISOR = 1e-150  # stands in for 0 when both caps bind
 
-# The line that `make_link` fits.
-_FIT_NEWTON_STEPS = 3
-_FIT_LEAST_SPAN = 0.01  # between its two ends, as a share of the budget
+_FIT_LEAST_SPAN = 0.01  # between the two ends of `fitted_line`, as a share of the budget
 
 # The search in `point_for_cycles`.
 _MAX_STEPS = 200
@@ -75,6 +73,27 @@ def _balanced_cpu_power(sinr: float, nats: float) -> float:
     return series if sinr < _SERIES_BELOW_SINR else 0.5 * ((1 + sinr) * nats - sinr)
 
 
+@inlined
+def fitted_line(budget: float) -> tuple[float, float]:
+    """Return a link's `fit_base` and `fit_slope`: the line through q / x at both ends of its frontier."""
+    # Without caps, x runs from `budget` at share 0 to `far` at share 1, where q = budget. Newton's method finds `far`.
+    far = _nearer_to_far_end(budget, budget + 2 * math.sqrt(budget))
+    far = _nearer_to_far_end(budget, _nearer_to_far_end(budget, far))
+    ends_are_apart = abs(far - budget) > _FIT_LEAST_SPAN * budget
+    far = far if ends_are_apart else (1 + _FIT_LEAST_SPAN) * budget
+
+    near_ratio = _balanced_cpu_power(budget, log1p(budget)) / budget
+    far_ratio = _balanced_cpu_power(far, log1p(far)) / far
+    slope = (far_ratio - near_ratio) / (far - budget)
+    return max(near_ratio - slope * budget, 0.0), slope
+
+
+@inlined
+def _nearer_to_far_end(budget: float, far: float) -> float:
+    nats = log1p(far)
+    return far - 2 * (_balanced_cpu_power(far, nats) - budget) / nats
+
+
 @kernel
 def make_link(hardware: np.ndarray, sinr_per_watt: float, delay_s: float, bandwidth_hz: float) -> Link:
     """Return the frontier's constants for a device on one link.
@@ -88,24 +107,12 @@ def make_link(hardware: np.ndarray, sinr_per_watt: float, delay_s: float, bandwi
     per_watt = max(sinr_per_watt, MIN_SINR / min(max_power_w, energy_j / delay_s))
     budget = per_watt * energy_j / delay_s
 
-    # Without caps, x runs from `budget` at share 0 to `far` at share 1, where q = budget. Newton's method finds `far`.
-    far = budget + 2 * math.sqrt(budget)
-    for _ in range(_FIT_NEWTON_STEPS):
-        nats = log1p(far)
-        far -= 2 * (_balanced_cpu_power(far, nats) - budget) / nats
-    ends_are_apart = abs(far - budget) > _FIT_LEAST_SPAN * budget
-    if not ends_are_apart:
-        far = (1 + _FIT_LEAST_SPAN) * budget
-
-    # The fit is the line through q / x at both ends.
-    near_ratio = _balanced_cpu_power(budget, log1p(budget)) / budget
-    far_ratio = _balanced_cpu_power(far, log1p(far)) / far
-    fit_slope = (far_ratio - near_ratio) / (far - budget)
+    fit_base, fit_slope = fitted_line(budget)
     return Link(
         budget=budget,
         cpu_cap=per_watt * gamma * max_frequency_hz**3,
         sinr_cap=per_watt * max_power_w,
-        fit_base=max(near_ratio - fit_slope * budget, 0.0),
+        fit_base=fit_base,
         fit_slope=fit_slope,
         log_cycles_unit=log(delay_s**3 / (per_watt * gamma)) / 3,
         bits_per_nat=bandwidth_hz * delay_s / LN2,

@@ -88,6 +88,7 @@ class LinkList:
             self._capacities,
             accuracy=rows,
             savings=self._savings,
+            spread_power=network.spread_power,
         )
 
     def _fill_others(self, sinr_per_watt: np.ndarray, rows: np.ndarray) -> None:

@@ -3,8 +3,11 @@
 An *adaptive* device has fitted curves and chooses its cycles freely (`adaptive.py`). Any other chooses among given
 numbers of cycles, and sends bits (`fixed.py`) or analog symbols (`symbols.py`); or it has the user's function for its
 accuracy. `baselines.py` narrows the choices for the paper's SC, FSC and TC.
+
+With `spread_power`, a device that sends on z RBs has the same choices, but its link's gain is divided by z.
 """
 
+import dataclasses
 import math
 import operator
 from collections.abc import Iterator
@@ -16,7 +19,7 @@ import numpy as np
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.oracles.scheduling.adaptive import CURVE_COLUMNS, adaptive_point, fill_adaptive
 from asc_gym.oracles.scheduling.baselines import allowed_under, fitted_accuracy
-from asc_gym.oracles.scheduling.fixed import NO_SCHEME, best_schemes, bits_per_block
+from asc_gym.oracles.scheduling.fixed import NO_SCHEME, best_schemes, bits_per_block, spread_accuracy, spread_bits
 from asc_gym.oracles.scheduling.frontier import Link, make_link, point_for_cycles
 from asc_gym.oracles.scheduling.symbols import best_sending, symbol_accuracy, table_of
 from asc_gym.scenario.applications import (
@@ -50,7 +53,7 @@ class Schedule:
 
     `scheme` is the row of a measured table that it uses, counted from 0, and `snr_db` the SNR at its station. Each is
     None where there is none. Under a `CustomApplication`, only the accuracy and the utility are known, and the other
-    numbers are NaN.
+    numbers are NaN. `power_w` is the power in all, and `used_blocks` the RBs that it sends on.
     """
 
     cycles: float = 0.0
@@ -64,6 +67,7 @@ class Schedule:
     symbols: float = 0.0
     scheme: int | None = None
     snr_db: float | None = None
+    used_blocks: int = 0
 
 
 class _Choice(NamedTuple):
@@ -109,6 +113,7 @@ class Scheduler:
         self._delay_s = scenario.max_delay_s
         self._bandwidth_hz = scenario.rb_bandwidth_hz
         self._sinr_per_watt = scenario.sinr_per_watt
+        self._spread_power = scenario.spread_power
         self.hardware = np.column_stack([getattr(scenario.devices, name) for name in HARDWARE])
         self._allowed = [allowed_under(app, scheme) for app in scenario.applications]
         self._apps = [allowed.app for allowed in self._allowed]
@@ -153,6 +158,7 @@ class Scheduler:
                 devices[is_adaptive],
                 capacities,
                 accuracy=table,
+                spread_power=self._spread_power,
             )
             self._fill_others(table, devices[is_fixed], at_once=max(1, _LINKS_AT_ONCE // scenario.n_stations))
 
@@ -207,14 +213,32 @@ class Scheduler:
         """
         if isinstance(app, SymbolApplication):
             signals = np.ascontiguousarray(sinr_per_watt)
-            return symbol_accuracy(table_of(app), hardware, signals, self._delay_s, self._bandwidth_hz, max_blocks)
+            return symbol_accuracy(
+                table_of(app), hardware, signals, self._delay_s, self._bandwidth_hz, max_blocks, self._spread_power
+            )
         if isinstance(app, CustomApplication):
             accuracy = np.zeros((*sinr_per_watt.shape, max_blocks + 1))
             accuracy[..., 1:] = self._custom_accuracy(app, self._budget(hardware, sinr_per_watt, max_blocks))
             return accuracy
         hardware_of_link = hardware.repeat(sinr_per_watt.shape[1], axis=0)
-        accuracy, _details = self._fixed_rows(app, hardware_of_link, sinr_per_watt.flatten(), max_blocks)
+        if self._spread_power:
+            accuracy = self._spread_rows(app, hardware_of_link, sinr_per_watt.flatten(), max_blocks)
+        else:
+            accuracy, _details = self._fixed_rows(app, hardware_of_link, sinr_per_watt.flatten(), max_blocks)
         return accuracy.reshape(*sinr_per_watt.shape, max_blocks + 1)
+
+    def _spread_rows(
+        self,
+        app: FittedApplication | MeasuredApplication,
+        hardware: np.ndarray,
+        sinr_per_watt: np.ndarray,
+        max_blocks: int,
+    ) -> np.ndarray:
+        """Return the accuracy that `_fixed_rows` does, for devices that spread their power."""
+        links = (hardware, sinr_per_watt, self._delay_s, self._bandwidth_hz)
+        if isinstance(app, FittedApplication):
+            return _whole_model_accuracy(app, np.minimum(spread_bits(*links, app.max_cycles, max_blocks), app.max_bits))
+        return spread_accuracy(*links, app.cycles, app.bits, app.accuracy, max_blocks)
 
     def _fixed_rows(
         self,
@@ -231,7 +255,7 @@ class Scheduler:
             whole_model = np.array([app.max_cycles])
             bits_per_rb = bits_per_block(hardware, sinr_per_watt, self._delay_s, self._bandwidth_hz, whole_model)
             bits = np.minimum(bits_per_rb * np.arange(max_blocks + 1), app.max_bits)
-            return np.where(bits >= 1, fitted_accuracy(app, app.max_cycles, bits), 0.0), bits
+            return _whole_model_accuracy(app, bits), bits
 
         bits_per_rb = bits_per_block(hardware, sinr_per_watt, self._delay_s, self._bandwidth_hz, app.cycles.copy())
         schemes = best_schemes(bits_per_rb, app.bits, app.accuracy, max_blocks)
@@ -247,9 +271,18 @@ class Scheduler:
         sinr_per_watt = self._sinr_per_watt[device, station]
         if isinstance(app, CustomApplication):
             return self._custom_schedule(app, device, sinr_per_watt, blocks)
-        if isinstance(app, SymbolApplication):
-            return self._symbol_schedule(app, device, sinr_per_watt, blocks)
-        return self._bit_schedule(app, device, sinr_per_watt, blocks)
+
+        def sending_on(used: int) -> Schedule:
+            per_watt = sinr_per_watt / used if self._spread_power else sinr_per_watt
+            if isinstance(app, SymbolApplication):
+                found = self._symbol_schedule(app, device, per_watt, used)
+            else:
+                found = self._bit_schedule(app, device, per_watt, used)
+            return dataclasses.replace(found, used_blocks=used) if found.utility else found
+
+        # Bits gain from every RB, but symbols may lose more in SNR than they gain in time.
+        may_use_fewer = self._spread_power and isinstance(app, SymbolApplication)
+        return max(map(sending_on, range(1 if may_use_fewer else blocks, blocks + 1)), key=lambda own: own.accuracy)
 
     def _bit_schedule(
         self, app: FittedApplication | MeasuredApplication, device: int, sinr_per_watt: float, blocks: int
@@ -360,20 +393,29 @@ class Scheduler:
 
     def _custom_schedule(self, app: CustomApplication, device: int, sinr_per_watt: float, blocks: int) -> Schedule:
         """Return a custom device's schedule on one link. It has only an accuracy and a utility."""
-        accuracy = self._accuracy(app, self.hardware[[device]], np.array([[sinr_per_watt]]), blocks).max()
+        row = self._accuracy(app, self.hardware[[device]], np.array([[sinr_per_watt]]), blocks).ravel()
+        accuracy = row.max()
         utility = self._utility(device, accuracy)
         if not utility:
             return Schedule()
-        return Schedule(accuracy=float(accuracy), utility=utility, scheme=None, snr_db=None, **_UNKNOWN_SPENDING)
+        return Schedule(
+            accuracy=float(accuracy),
+            utility=utility,
+            scheme=None,
+            snr_db=None,
+            used_blocks=int(row.argmax()),
+            **_UNKNOWN_SPENDING,
+        )
 
     # The user's functions
 
     def _budget(self, hardware: np.ndarray, sinr_per_watt: np.ndarray, max_blocks: int) -> Budget:
         """Return what some devices may spend on their links. Both arrays have a row for each of the devices."""
         columns = hardware.T[..., None, None]
+        blocks = np.arange(1, max_blocks + 1).reshape(1, 1, -1)
         return Budget(
-            blocks=np.arange(1, max_blocks + 1).reshape(1, 1, -1),
-            sinr_per_watt=sinr_per_watt[..., None],
+            blocks=blocks,
+            sinr_per_watt=sinr_per_watt[..., None] / (blocks if self._spread_power else 1),
             rb_bandwidth_hz=self._bandwidth_hz,
             max_delay_s=self._delay_s,
             **dict(zip(HARDWARE, columns, strict=True)),
@@ -388,3 +430,8 @@ class Scheduler:
                 "but the general utility 1 / (1 - accuracy) needs every accuracy below 1"
             )
         return accuracy
+
+
+def _whole_model_accuracy(app: FittedApplication, bits: np.ndarray) -> np.ndarray:
+    """Return SC's accuracy for each entry of `bits`."""
+    return np.where(bits >= 1, fitted_accuracy(app, app.max_cycles, bits), 0.0)

@@ -6,7 +6,8 @@ A scheme has c cycles and s symbols. With z RBs of width W, the delay limit T an
     frequency     f = c / (T - t)      the slowest that is in time, which leaves the most energy
     power         P = min(P_max, (E - gamma c f^2) / t), which must be positive
 
-A link with the SINR a per watt then gets the table's best accuracy at any SNR up to a P.
+A link with the SINR a per watt then gets the table's best accuracy at any SNR up to a P, or up to a P / z if the
+power is spread over the RBs.
 """
 
 import math
@@ -81,12 +82,18 @@ def _best_up_to(table: Table, scheme: int, snr_db: float) -> float:
 
 @kernel
 def symbol_accuracy(
-    table: Table, hardware: np.ndarray, sinr_per_watt: np.ndarray, delay_s: float, bandwidth_hz: float, max_blocks: int
+    table: Table,
+    hardware: np.ndarray,
+    sinr_per_watt: np.ndarray,
+    delay_s: float,
+    bandwidth_hz: float,
+    max_blocks: int,
+    spread_power: bool,
 ) -> np.ndarray:
     """Return the best accuracy of each link with each RB count, in the shape (devices, stations, max_blocks + 1).
 
-    `hardware` and `sinr_per_watt` have a row for each device. More RBs never lower a scheme's power. So a scheme is
-    looked up only where its power rises, and each RB count starts from the accuracy of the one before.
+    `hardware` and `sinr_per_watt` have a row for each device. A scheme is looked up only where its power on one RB
+    rises, because a device may leave RBs unused. So each RB count starts from the accuracy of the one before.
     """
     n_devices, n_stations = sinr_per_watt.shape
     n_schemes = len(table.symbols)
@@ -105,6 +112,8 @@ def symbol_accuracy(
                 _frequency_hz, power_w = _frequency_and_power(
                     hardware[device], table.cycles[scheme], sending_s, delay_s
                 )
+                if spread_power:
+                    power_w /= blocks
                 if power_w <= last_power_w[scheme]:
                     continue
                 last_power_w[scheme] = power_w

@@ -19,7 +19,7 @@ def upgraded(document: JsonObject) -> JsonObject:
     # These formats wrote the utility's default floor as if it had been given.
     if document.get("min_accuracy") == floor_for(document.get("utility", ""), None):
         document = document | {"min_accuracy": None}
-    return {"side_m": None, "positions_known": True} | document | {"format": FORMAT}
+    return {"side_m": None, "positions_known": True, "spread_power": False} | document | {"format": FORMAT}
 
 
 def _with_channel_and_weights(document: JsonObject) -> JsonObject:

@@ -52,6 +52,7 @@ class ScenarioOptions(TypedDict, total=False):
     carrier_hz: float
     weight: Range
     min_accuracy: float | None
+    spread_power: bool
     utility: Utility
     layout: Layout | None
     applications: Applications | None

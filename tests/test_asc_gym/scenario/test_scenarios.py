@@ -32,7 +32,7 @@ def test_a_seed_fixes_every_random_field():
 def test_each_parameter_changes_the_scenario(name):
     base = asc_gym.ScenarioGenerator(hotspots=4, channel="umi" if name == "carrier_hz" else "paper")
     special = {"resource_blocks": 7, "min_distance_m": 200, "n_devices": 9, "n_stations": 9, "n_applications": 9}
-    special |= {"hotspots": 1, "min_accuracy": 0.5, "shadowing_db": 5}
+    special |= {"hotspots": 1, "min_accuracy": 0.5, "shadowing_db": 5, "spread_power": True}
     value = special.get(name) or np.multiply(getattr(base, name), 0.9).tolist()
     changed = dataclasses.replace(base, **{name: value})
     assert fingerprint(changed.draw(np.random.default_rng(0))) != fingerprint(base.draw(np.random.default_rng(0)))

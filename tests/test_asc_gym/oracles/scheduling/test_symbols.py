@@ -125,7 +125,7 @@ def test_the_feasibility_check_catches_a_false_schedule(change, cause):
         ({"cycles": -1}, "cycles must be"),
         ({"symbols": [0, 10]}, "even that needs an RB"),
         ({"accuracy": np.ma.masked_greater(TABLE["accuracy"], 0.8)}, r"accuracy\[1\]\[2\]"),
-        ({"accuracy": pd.DataFrame(TABLE["accuracy"], columns=[20, 10, 0])}, "in the order of snr_db"),
+        ({"accuracy": pd.DataFrame(TABLE["accuracy"], columns=[20, 10, 5])}, "does not match snr_db"),
         ({"snr_db": np.array([[0, 10, 20]])}, r"snr_db .* has the shape \(1, 3\)"),
         ({"raw_bits": 0}, "raw_bits must be"),
     ],
