@@ -7,7 +7,7 @@ import numpy as np
 
 from asc_gym.errors import AscError, require_known
 from asc_gym.readers.tables import units
-from asc_gym.readers.tables.names import normal_name
+from asc_gym.readers.tables.names import normal_name, words_of
 from asc_gym.readers.tables.table import Table
 from asc_gym.readers.tables.units import Column
 from asc_gym.scenario.quantities import HOW_TO_SCALE
@@ -78,7 +78,11 @@ class CodecColumns:
             raise AscError(
                 f"there is no column {quantity!r}{hint}; the columns are {table.names()}; {_advice(quantity)}"
             )
-        return units.converted(table, column, quantity, _COLUMNS[quantity].factor_if_named(table.header[column]))
+        header = table.header[column]
+        factor = _COLUMNS[quantity].factor_if_named(header)
+        if quantity == "cycles" and factor == 1:  # the user may count operations as cycles
+            factor = max(units.OPERATIONS.get(word, 1) for word in ["", *words_of(header.lower())])
+        return units.converted(table, column, quantity, factor)
 
     def _is_header(self, quantity: str, cell: str) -> bool:
         if quantity in self.named:

@@ -76,9 +76,10 @@ def _refuse(table: Table, suspects: list[int], cause: str) -> NoReturn:
     header = table.header[suspects[0]]
     example = f"{header}={table.texts(suspects[0], 1)[0]}"
     keeping = f"keep one value with --scheme-filter {brief(example)}" if header else "keep the rows of one value"
+    name = "NAME" if header else suspects[0] + 1
     message = (
-        f"{cause}, and every device would get the best case; {keeping}; or give --scheme-columns application=NAME if "
-        "the column tells codecs apart, or scheme=NAME if a device may choose among those rows"
+        f"{cause}, and every device would get the best case; {keeping}; or give --scheme-columns application={name} "
+        f"if the column tells codecs apart, or scheme={name} if a device may choose among those rows"
     )
     if _LINK_QUALITY.search(_words(header)):
         message += (

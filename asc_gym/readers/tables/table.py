@@ -76,6 +76,8 @@ class Table:
         if self.header.count(header) == 1:
             return self.header.index(header)
         column = self.find(brief(header), (normal_name(header),), advice="rename all but one")
+        if column is None and header.isdecimal() and self.header[int(header) - 1 : int(header)] == [""]:
+            return int(header) - 1  # one without a header goes by its number
         if column is None:
             raise AscError(f"there is no column {brief(header)}; the columns are {self.names()}")
         return column

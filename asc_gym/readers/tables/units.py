@@ -86,6 +86,7 @@ ENERGY = {"j": 1.0, "joules": 1.0, "mj": 1e-3, "uj": 1e-6, "μj": 1e-6}
 FREQUENCY = _prefixed("hz")
 SHARE = {"percent": 0.01, "pct": 0.01, "fraction": 1.0, "0minus1": 1.0}
 CYCLES = _prefixed("cycles", "cycle")
+OPERATIONS = _prefixed("cycles", "flops", "flop", "macs", "mac", "ops")
 BITS = {
     **_prefixed("bit", "bits"),
     **_prefixed("byte", "bytes", factor=8),

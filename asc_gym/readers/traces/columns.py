@@ -17,10 +17,12 @@ SUMO_TIME_HEADER = "timesteptime"
 _TIMES = ("time", "t", "timestamp", "timestep", SUMO_TIME_HEADER, "datetime", "unixtime", "epoch")
 _OWNERS = ("vehicle", "veh", "device", "user", "ue", "node", "person", "track", "taxi", "agent")
 _RARER_OWNERS = ("trajectory", "traj", "trip", "cab", "car", "bus", "driver", "imei", "imsi", "mmsi", "uid", "tid")
+_RUNS = ("run", "episode", "case", "trial", "seed", "rep", "repetition", "experiment", "scenario", "simulation")
 ALIASES = {
     "time": (*(name + unit for name in _TIMES for unit in ("", "s", "sec", "seconds", "utc")), "seconds"),
     "time_ms": tuple(name + "ms" for name in _TIMES),
     "date": ("date", "day"),
+    "run": tuple(name + ending for name in _RUNS for ending in ("", "id", "no", "index", "number")),
     "id": ("id", *(owner + "id" for owner in _OWNERS), *_OWNERS),
 }
 _RARER_IDS = (*_RARER_OWNERS, *(owner + "id" for owner in _RARER_OWNERS), "trackfid")
@@ -37,6 +39,7 @@ _OWN_DATE_WORDS = {
 }
 _VERSION_NUMBER = re.compile(r"(\d\.\d+|\d\d\.\d)\.\d\d?|\d\d\.\d\d\.\d")
 _MEASUREMENT = re.compile(r"-\d.*|\d*[.,]\d*[1-9].*")  # a negative number, or one with decimals
+_MEASURED = re.compile("^n?sats?$|satellite|speed|heading|course|bearing|angle|alt|elev|dop|accuracy|battery|cqi|mcs")
 _MAX_LABELS_PER_ROW = 0.7
 _FEWEST_TURNS = 3
 
@@ -97,7 +100,7 @@ def id_column(table: Table, unread: list[int], times: np.ndarray) -> int | None:
     """Return which of the `unread` columns has the ids, or None for a table of one device."""
     names = {column: normal_name(table.header[column]) for column in unread}
     named = [column for column, name in names.items() if name in (*ALIASES["id"], *_RARER_IDS)]
-    named = [column for column in named if not _counts_rows(table.texts(column), times)]
+    named = [own for own in named if names[own] != "id" or not _counts_rows(table.texts(own), times, len(named) > 1)]
     usual = [column for column in named if names[column] in ALIASES["id"] and names[column] not in _ALSO_STATIONS]
     column = table.only("id", usual or named, "choose with --trace-columns id=NAME")
 
@@ -126,6 +129,7 @@ def id_column(table: Table, unread: list[int], times: np.ndarray) -> int | None:
 
 def label_columns(table: Table, columns: list[int]) -> list[int]:
     """Return those of the columns that repeat a few words or counting numbers, as ids and the names of runs do."""
+    columns = [column for column in columns if not _MEASURED.search(normal_name(table.header[column]))]
     distinct = {column: set(table.texts(column)) for column in columns}
     few = [column for column in columns if len(distinct[column]) < _MAX_LABELS_PER_ROW * len(table)]
     return [column for column in few if not any(map(_MEASUREMENT.fullmatch, distinct[column]))]
@@ -139,9 +143,11 @@ def _take_turns(table: Table, column: int, ids: np.ndarray, times: np.ndarray) -
     return changes.sum() > max(len(changes) / 2, _FEWEST_TURNS)
 
 
-def _counts_rows(cells: list[str], times: np.ndarray) -> bool:
-    """Return whether a column mostly steps by one and seldom comes round again, while the time goes on."""
-    if len(cells) <= 2 or len(set(cells)) < _MAX_LABELS_PER_ROW * len(cells) or np.ptp(times) == 0:
-        return False
+def _counts_rows(cells: list[str], times: np.ndarray, has_other_id: bool) -> bool:
+    """Return whether a column called "id" mostly steps by one, and either never repeats or stands beside another id."""
     numbers = np.array([float(cell) if cell.isdecimal() and len(cell) < 16 else np.nan for cell in cells])
-    return bool(np.mean(np.abs(np.diff(numbers)) == 1) > 0.5)
+    if len(cells) <= 2 or np.mean(np.abs(np.diff(numbers)) == 1) <= 0.5:
+        return False
+    if has_other_id:
+        return len(set(cells)) > _MAX_LABELS_PER_ROW * len(cells)
+    return len(set(cells)) == len(cells) and len(np.unique(times)) > len(cells) / 2

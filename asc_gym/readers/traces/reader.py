@@ -14,8 +14,8 @@
 | the file has | settle it with |
 |---|---|
 | no id, but labels that may be one | `--trace-columns id=NAME` or `id=none` |
-| an id in two places at one time, as when runs reuse ids | `--trace-filter run=1` |
-| a logger whose clock is coarser than its samples | `--trace-columns id=NAME` or `id=none` |
+| an id under two values of a column such as `episode` | `--trace-filter run=1` or `--trace-columns run=none` |
+| an id in two places at one time | `--trace-filter`; for a coarse clock, `--trace-columns id=NAME run=none` |
 | dates under another header, such as `birth_date` | `--trace-columns date=NAME` or `date=none` |
 | dates such as `01/03/2024`, with no day above 12 in the first MiB | `--trace-time-format day-first` or `month-first` |
 | times that seem not to be seconds, as at speeds over 3 km/s | `--trace-time-format` |
@@ -203,7 +203,7 @@ def _clash_notes(trace: Trace, clashes: Clashes, possible_runs: Mapping[str, str
         for header, value in list(possible_runs.items())[:1]:
             example = brief(f"{header}={value}")
             keeping = f"keep one with --trace-filter {example}"
-            advice = f"if {listed(list(possible_runs))} tells runs apart, {keeping}; or {advice}"
+            advice = f"if {listed(list(possible_runs))} tells runs apart, {keeping}; or add run=none and {advice}"
         raise AscError(f"{count:,} of the {trace.samples:,} samples put one id in two places at once; {advice}")
     return [f"{count:,} put one id in two places at once"] if count else []
 

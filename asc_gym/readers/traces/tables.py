@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from asc_gym.errors import AscError
+from asc_gym.errors import AscError, brief
 from asc_gym.readers.formats.archives import Content
 from asc_gym.readers.formats.sources import tables_in
 from asc_gym.readers.positions.rows import Positions
@@ -20,6 +20,7 @@ from asc_gym.readers.traces.times import SECONDS, TimeColumns, Times
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.quantities import Domain
 
+_MAX_REMEMBERED_IDS = 100_000
 # OziExplorer's PLT format, which GeoLife's files have: six lines of titles, and no header.
 _PLT_TITLES = ("Geolife trajectory", "OziExplorer Track Point File")
 _PLT_TITLE_LINES = 6
@@ -29,7 +30,7 @@ _PLT_COLUMNS = ["lat", "lon", "code", "altitude", "days", "date", "time"]
 class TableSamples(Source):
     """Reads a table in parts. The first part with a position decides the columns.
 
-    `choices` maps quantities to the headers that the user named. For the id and the date, that may be "none".
+    `choices` maps quantities to the headers that the user named. For the id, the date and the run, that may be "none".
     """
 
     def __init__(
@@ -40,7 +41,9 @@ class TableSamples(Source):
         self._filter = row_filter
         self._frame = layout.frame
         self._times = times
-        named = {name: header for name, header in choices.items() if not (name in ("id", "date") and header == "none")}
+        named = {
+            name: header for name, header in choices.items() if not (name in ("id", "date", "run") and header == "none")
+        }
         self._positions = Positions(ALIASES, named, ADVICE, layout.frame.crs)
         self._headers = Headers(self._positions.score, self._implied_header)
         self._is_plt = False
@@ -48,6 +51,8 @@ class TableSamples(Source):
         self._id_column: int | None = None
         self._read_headers: dict[str, str] = {}  # of the time, the date and the id, by quantity
         self._sumo_names: SumoNames | None = None
+        self._run_columns: list[int] = []
+        self._first_runs: dict[tuple[int, str], str] = {}  # by column and id
 
     def __iter__(self) -> Iterator[Samples]:
         with tables_in(self._content, Choice(), self._headers) as parts:
@@ -73,6 +78,7 @@ class TableSamples(Source):
             self._settle_columns(table, self._time_columns, times)
 
         names = self._ids_in(table)
+        self._refuse_reused_ids(table, names)
         if normal_name(table.header[self._time_columns.time]) == SUMO_TIME_HEADER:
             # SUMO lists everybody in each timestep, so the shortest step so far tells the longest gap.
             step_s = np.diff(np.unique(times)).min(initial=self.usual_gap_s / SUMO_GAP_STEPS)
@@ -88,10 +94,15 @@ class TableSamples(Source):
         """Decide which column is the id, if any is, and note what the others could be."""
         read = {time.time, time.date, *self._positions.axes.values()}
         unread = [column for column in table.cells if column not in read and not self._is_plt]
+        may_have_runs = self._choices.get("run") != "none"
+        if may_have_runs:
+            self._run_columns = [
+                own for own in unread if normal_name(table.header[own]) in self._positions.aliases["run"]
+            ]
         if self._choices.get("id", "none") != "none":
             self._id_column = table.named(self._choices["id"])
         elif "id" not in self._choices:
-            self._id_column = id_column(table, unread, times)
+            self._id_column = id_column(table, [own for own in unread if own not in self._run_columns], times)
         self.names_devices = self._id_column is not None
         self.is_id_sure = "id" in self._choices or self._is_plt
 
@@ -99,10 +110,12 @@ class TableSamples(Source):
         self._read_headers = {name: table.header[column] for name, column in columns.items() if column is not None}
         filtered = self._filter.columns_in(table)
         numbers = [*self._positions.axes.values(), *[time.time] * (self._times.kinds == {SECONDS})]
-        others = {*read, self._id_column}.difference(numbers).union(filtered)
+        others = {*read, self._id_column}.difference(numbers).union(filtered, self._run_columns)
         self._headers.need_only(table, numbers, [column for column in others if column is not None])
 
-        labels = label_columns(table, [own for own in unread if own not in (self._id_column, *filtered)])
+        labels = label_columns(
+            table, [own for own in unread if own not in (self._id_column, *filtered) and may_have_runs]
+        )
         moments = list(zip(self._ids_in(table), times.tolist(), strict=True)) if labels else []
         n_repeats = len(table) - len(set(moments))
         self.possible_runs = {
@@ -110,6 +123,20 @@ class TableSamples(Source):
             for column in labels
             if len(table) - len(set(zip(moments, table.texts(column), strict=True))) <= n_repeats / 10
         }
+
+    def _refuse_reused_ids(self, table: Table, ids: list[str]) -> None:
+        """Refuse an id that occurs in two runs, which would be laid over each other."""
+        for column in self._run_columns:
+            for name, run in dict.fromkeys(zip(ids, table.texts(column), strict=True)):
+                first_run = self._first_runs.get((column, name), run)
+                if first_run != run:
+                    example = brief(f"{table.header[column]}={first_run}")
+                    raise AscError(
+                        f"{table.names([column])} tells runs apart, and one device would be in several; keep one with "
+                        f"--trace-filter {example}, or give --trace-columns run=none if they follow each other"
+                    )
+                if len(self._first_runs) < _MAX_REMEMBERED_IDS:
+                    self._first_runs[column, name] = run
 
     def _ids_in(self, table: Table) -> list[str]:
         """Return each row's id. Without a column of ids, all are ""."""

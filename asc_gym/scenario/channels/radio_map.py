@@ -23,7 +23,8 @@ _BEYOND_MAP = -1  # the row of a place that the map does not cover
 _ROUNDING_MARGIN_M = 1e-3
 _LEAST_REACH_M = 25.0  # shadowing in a town changes over about this distance
 _POINTS_TO_TELL_THE_SPACING = 2000
-_NEIGHBOURS = 16
+_NEIGHBOURS = 64
+_SAME_PLACE_M = 5.0  # a place that is measured repeatedly moves by the error of GPS
 
 
 class RadioMap(PathLoss):
@@ -95,9 +96,8 @@ class RadioMap(PathLoss):
         """How far from a point its gains hold. A drive test says nothing about the blocks between its roads."""
         some_points_m = self.points_m[:: 1 + len(self.points_m) // _POINTS_TO_TELL_THE_SPACING]
         distances_m, _ = self._tree.query(some_points_m, k=_NEIGHBOURS)
-        spacings_m = np.where(distances_m > 0, distances_m, np.inf).min(axis=1)  # a place may be listed repeatedly
-        spacings_m = spacings_m[np.isfinite(spacings_m)]
-        return max(_LEAST_REACH_M, 2 * float(np.median(spacings_m)) if len(spacings_m) else 0)
+        spacings_m = np.where(distances_m > _SAME_PLACE_M, distances_m, np.inf).min(axis=1)
+        return max(_LEAST_REACH_M, 2 * float(np.median(np.nan_to_num(spacings_m, posinf=0))))
 
     @functools.cached_property
     def _tree(self) -> "KDTree":

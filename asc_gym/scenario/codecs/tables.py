@@ -140,7 +140,10 @@ def _by_labels(frame: Any, symbols: list[float], snr_db: list[float]) -> np.ndar
     def fit(of_schemes: list[object] | None, of_snrs: list[object] | None) -> int:
         return (set(of_schemes or ()) == set(symbols)) + (set(of_snrs or ()) == set(snr_db))
 
-    if fit(columns, rows) > fit(rows, columns):
+    def names_snr(axis: Any) -> bool:
+        return "snr" in str(axis.names).lower()
+
+    if (fit(columns, rows), names_snr(frame.index)) > (fit(rows, columns), names_snr(frame.columns)):
         rows, columns, values = columns, rows, values.T
     return values[_positions(rows, symbols, "symbols")][:, _positions(columns, snr_db, "snr_db")]
 

@@ -159,3 +159,20 @@ def test_a_labelled_table_keeps_its_labels_whichever_way_round_it_lies():
         assert asc_gym.SymbolApplication(0, [400, 200], [-5, 10], accuracy) == MEASURED
     with pytest.raises(AscError, match=r"does not match symbols.*to_numpy"):
         asc_gym.SymbolApplication(0, [4000, 2000], [-5, 10], frame)
+
+
+def test_the_names_of_axes_decide_where_the_labels_fit_either_way():
+    frame = pd.DataFrame([[0.1, 0.2], [0.7, 0.8]], pd.Index([4, 8], name="k"), pd.Index([4, 8], name="SNR"))
+    assert asc_gym.SymbolApplication(0, [4, 8], [4, 8], frame.T).accuracy.tolist() == [[0.1, 0.2], [0.7, 0.8]]
+
+
+@pytest.mark.parametrize("header", ["GFLOPs", "encoder_GMACs", "FLOPs (G)"])
+def test_operations_that_the_user_counts_as_cycles_keep_their_prefix(file, header):
+    path = file(symbols("64,0,0.5,1.5", header=f"symbols,snr_db,accuracy,{header}"))
+    assert asc_gym.load_applications(path, columns={"cycles": header})[0].cycles.tolist() == [1.5e9]
+
+
+def test_a_column_without_a_header_goes_by_its_number(file):
+    with pytest.raises(AscError, match="scheme=1 if"):
+        asc_gym.load_applications(path := file(table("", [0, 2, 5])))
+    assert len(asc_gym.load_applications(path, columns={"scheme": 1})[0]) == 3

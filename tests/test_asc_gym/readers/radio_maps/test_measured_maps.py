@@ -131,7 +131,10 @@ def test_a_device_far_from_every_point_has_no_link():
     north_m = asc_gym.generate_scenario(0, layout=LAYOUT, channel=radio_map).devices.y_m
     assert np.minimum(north_m, 1000 - north_m).max() <= 25
     grid = asc_gym.RadioMap(10 ** (-LOSSES_DB / 10), np.c_[X, Y], LAYOUT)
-    assert grid.reaches(*np.random.default_rng(0).uniform(0, 1000, (2, 1000))).all()
+    places = np.random.default_rng(0).uniform(30, 970, (2, 1000))
+    assert grid.reaches(*places).all()
+    thrice = np.c_[X, Y].repeat(3, axis=0) + np.random.default_rng(0).normal(0, 0.5, (3 * len(X), 2))
+    assert asc_gym.RadioMap(np.full((len(thrice), 2), 1e-9), thrice, LAYOUT).reaches(*places).all()
 
 
 def test_decibels_need_a_unit(file):

@@ -250,12 +250,10 @@ def test_runs_that_reuse_ids_are_not_merged(file, monkeypatch, columns, block_by
     rows = [
         f"{run},{t},{car},{200 + apart_m * run + t},{9 * car}" for run in range(12) for car in (1, 2) for t in range(40)
     ]
-    path = file(lines("episode,time,id,x,y", rows))
-    with pytest.raises(
-        AscError, match=r"two places at once; if 'episode' tells runs apart.*--trace-filter 'episode=0'"
-    ):
+    path = file(lines("walk,time,id,x,y", rows))
+    with pytest.raises(AscError, match=r"two places at once; if 'walk' tells runs apart.*--trace-filter 'walk=0'"):
         asc_gym.load_trace(path, LAYOUT, columns=columns)
-    assert asc_gym.load_trace(path, LAYOUT, columns=columns, filter={"episode": 3}).samples == 80
+    assert asc_gym.load_trace(path, LAYOUT, columns=columns, filter={"walk": 3}).samples == 80
 
 
 def test_a_coarse_clock_is_settled_by_naming_the_id(file):
@@ -263,3 +261,30 @@ def test_a_coarse_clock_is_settled_by_naming_the_id(file):
     with pytest.raises(AscError, match="two places at once; name the right columns with --trace-columns id=NAME"):
         asc_gym.load_trace(path, LAYOUT)
     assert asc_gym.load_trace(path, LAYOUT, columns={"id": "id"}).samples == 40
+
+
+@pytest.mark.parametrize("later_s", [0, 0.5, 60])
+@pytest.mark.parametrize("header", ["episode,time,x,y,id", "Run ID,time,x,y,note"])
+def test_a_column_of_runs_is_known_by_its_header_whatever_the_times(file, monkeypatch, header, later_s):
+    monkeypatch.setattr("asc_gym.readers.formats.text.BLOCK_BYTES", 512)
+    path = file(lines(header, [f"{run},{t + run * later_s},{200 + t},500,a" for run in (0, 1) for t in range(50)]))
+    with pytest.raises(AscError, match=r"tells runs apart.*--trace-filter.*run=none"):
+        asc_gym.load_trace(path, LAYOUT)
+    assert asc_gym.load_trace(path, LAYOUT, columns={"run": "none"}).samples == 100
+
+
+@pytest.mark.parametrize("header", ["id", "vehicle_id"])
+@pytest.mark.parametrize("times", [(0, 10, 20, 30, 40), (0, 0, 0, 0, 1)])
+def test_ids_that_count_up_are_no_row_counter(file, header, times):
+    rows = [f"{time},{name},{200 * name},500" for time, name in zip(times, (1, 2, 3, 4, 1), strict=True)]
+    assert f"id from '{header}'" in asc_gym.load_trace(file(lines(f"time,{header},x,y", rows)), LAYOUT).notes[0]
+
+
+def test_a_loggers_own_counts_are_no_ids_and_no_runs(file):
+    rows = [f"{step // 5},{200 + 3 * step},500,{7 + step % 4},{step % 5}" for step in range(200)]
+    path = file(lines("time,x,y,satellites,tick", rows))
+    with pytest.raises(AscError, match=r"if 'tick' tells runs apart.*run=none"):
+        asc_gym.load_trace(path, LAYOUT, columns={"id": "none"})
+    assert asc_gym.load_trace(path, LAYOUT, columns={"id": "none", "run": "none"}).samples == 200
+    path = file(lines("time,x,y,satellites", [f"{step},{200 + step},500,{7 + step % 4}" for step in range(99)]))
+    assert asc_gym.load_trace(path, LAYOUT).samples == 99
