@@ -1,4 +1,4 @@
-"""Runs `asc-reproduce`, and copies its table of claims and two of its figures into the docs.
+"""Runs `asc-reproduce`, and also with `--spread-power`, and copies its tables of claims and two figures into the docs.
 
 Usage: python benchmarks/paper.py FOLDER. FOLDER gets the command's files, and an interrupted run goes on from them.
 """
@@ -21,6 +21,8 @@ if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
     folder = Path(sys.argv[1])
-    reproduce.main(["--out", str(folder)])
+    reproduce.main(["--out", str(folder / "paper")])
     for name, target in COPIES.items():
-        shutil.copyfile(folder / name, target)
+        shutil.copyfile(folder / "paper" / name, target)
+    reproduce.main(["--out", str(folder / "spread"), "--spread-power"])
+    shutil.copyfile(folder / "spread" / "claims.md", DATA / "claims-spread.txt")

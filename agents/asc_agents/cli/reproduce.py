@@ -32,9 +32,11 @@ class Options:
     """Repeat the paper's experiments, with 30 seeds a point. Run it again to continue after an interruption."""
 
     out: Path | None = None
-    """The folder for figures, tables and claims.md: results/paper, or results/paper-quick."""
+    """The folder for figures, tables and claims.md: results/paper, with -quick or -spread after it as the flags say."""
     quick: bool = False
     """Three seeds at the ends of each axis, with 1 s for the solver instead of 5."""
+    spread_power: bool = False
+    """Test the claims where a WD spreads its power over its RBs, which the paper's formula leaves out."""
     workers: WorkerFlags = field(default_factory=WorkerFlags)
 
 
@@ -43,11 +45,13 @@ def main(arguments: Sequence[str] | None) -> None:
     """Run the paper's experiments, write their tables and figures, and print which of its claims hold."""
     options = parse(Options, arguments)
     effort = _QUICK if options.quick else _FULL
-    out = options.out or effort.folder
+    out = options.out or effort.folder.with_name(effort.folder.name + "-spread" * options.spread_power)
     require_writable(_output_files(out))
     claimed_store(out, _output_files(out))
     workers = Workers(options.workers.jobs, options.workers.scheduler)
-    experiments = run_experiments(out, range(effort.n_seeds), options.quick, effort.time_limit_s, workers)
+    experiments = run_experiments(
+        out, range(effort.n_seeds), options.quick, effort.time_limit_s, workers, options.spread_power
+    )
 
     from asc_agents.paper.figures import save_paper_figures  # it loads Matplotlib
 

@@ -104,10 +104,15 @@ def _sweep_claims(experiments: Experiments) -> Iterator[Claim]:
     delay_gains = _first_to_last(curves["max_delay_s"])
     energy_gains = _first_to_last(curves["energy_budget_j"])
 
+    least_steps = {scheme: np.diff(curve).min() for scheme, curve in curves["n_stations"].items()}
+    weakest = min(least_steps, key=least_steps.__getitem__)
     yield Claim(
         "Every scheme gains from more stations",
-        evidence="first to last point: " + _listed(station_gains),
-        holds=all((np.diff(curve) > 0).all() for curve in curves["n_stations"].values()),
+        evidence=(
+            f"first to last point: {_listed(station_gains)}; "
+            f"smallest step between two points: {weakest} {least_steps[weakest]:+.2f}"
+        ),
+        holds=bool(least_steps[weakest] > 0),
     )
     yield Claim(
         "TC gains least from more stations",
@@ -166,7 +171,7 @@ def _theory_claims(experiments: Experiments) -> Iterator[Claim]:
     yield Claim(
         "Theorem 3: utility is concave in RBs",
         evidence=(
-            f"{not_concave:.0%} of links are not; "
+            f"{100 * not_concave:.2g}% of links are not; "
             f"Algorithm 1 misses the optimum in {missed:.0%} of random cells of 2 to 11 devices"
         ),
         holds=not_concave == 0,

@@ -52,7 +52,9 @@ class Experiments:
         return np.array(rows)
 
 
-def run_experiments(folder: Path, seeds: range, ends_only: bool, time_limit_s: float, workers: Workers) -> Experiments:
+def run_experiments(
+    folder: Path, seeds: range, ends_only: bool, time_limit_s: float, workers: Workers, spread_power: bool
+) -> Experiments:
     """Sweep each axis, or with `ends_only` just its first and last value. Episodes are stored under `folder`."""
     axes = dict(AXES)
     if ends_only:
@@ -62,7 +64,9 @@ def run_experiments(folder: Path, seeds: range, ends_only: bool, time_limit_s: f
     points: dict[str, list[list[Case]]] = {}
     every_point = []
     for name, values in axes.items():
-        points[name] = [seeded_cases(ScenarioGenerator(**{name: value}), seeds) for value in values]
+        points[name] = [
+            seeded_cases(ScenarioGenerator(spread_power=spread_power, **{name: value}), seeds) for value in values
+        ]
         every_point += points[name]
 
     # One comparison of all the points keeps every worker busy. Its results come in the points' order.
