@@ -2,10 +2,11 @@
 
 Usage: python benchmarks/interference.py FOLDER PART [UTILITY ...]. The parts are:
 
-- seeds: scores the runs of `asc-train --seeds 0 1 2` in FOLDER/interference-UTILITY on interference-v1.
-- stock: trains Stable-Baselines3's PPO on the compact view with three seeds, and scores it on interference-v1.
+- seeds: scores the runs of `asc-train --seeds 0 1 2` in FOLDER/interference-UTILITY on interference-v2.
+- stock: trains Stable-Baselines3's PPO on the compact view with three seeds, and scores it on interference-v2.
 - sites: Melbourne and Munich. FOLDER holds the public files that the docs name.
 - bands: the total utility from full reuse of the band to none, and then the figure.
+- picture: draws one plan of `price`.
 """
 
 import csv
@@ -23,21 +24,25 @@ from asc_agents.workers.pool import torch_threads
 from proofs import CITIES, DATA
 from scores import Setting, replace_rows, row_of
 
-FULL, COMPACT = "ASC-Interference-v0", "ASC-Interference-Compact-v0"
-SUITE = "interference-v1"
+FULL, COMPACT = "ASC-Interference-v1", "ASC-Interference-Compact-v1"
+SUITE = "interference-v2"
 UTILITIES = ("concave", "threshold")
 STATIC_RULES = ("nearest", "strongest", "kurtosis", "optimal@ASC-v0")
 TABLE = DATA / "interference.csv"
 
 STOCK_STEPS = 300_000
-STOCK_SETTINGS = {"n_steps": 128, "batch_size": 256, "gae_lambda": 0.8, "n_epochs": 5, "ent_coef": 0.01}
+STOCK_SETTINGS = {"n_steps": 128, "batch_size": 256, "n_epochs": 5, "gamma": 0.97}
 STOCK_FIRST_LEARNING_RATE = 2e-3  # it falls linearly
-STOCK_DISCOUNTS = {"concave": 0.9, "threshold": 0.97}
+STOCK_BY_UTILITY = {
+    "concave": {"gae_lambda": 0.9, "ent_coef": 0.003},
+    "threshold": {"gae_lambda": 0.8, "ent_coef": 0.01},
+}
 
 BANDS = (40, 80, 160, 400, 1000, 4000, 100_000)
 BAND_SEEDS = range(30)
 BAND_TABLE = DATA / "bands.csv"
-BAND_FIGURE = DATA.parent / "images" / "bands.png"
+IMAGES = DATA.parent / "images"
+PICTURE_SEED = 1
 BAND_LINES = {
     "optimal@ASC-v0": "the paper's optimum",
     "kurtosis": "kurtosis (the paper's)",
@@ -69,7 +74,7 @@ def stock(_, utility):
 
     def new_model(seed):
         envs = make_sb3_env(COMPACT, 16, utility=utility)
-        model = PPO("MlpPolicy", envs, learning_rate, gamma=STOCK_DISCOUNTS[utility], seed=seed, **STOCK_SETTINGS)
+        model = PPO("MlpPolicy", envs, learning_rate, seed=seed, **STOCK_SETTINGS, **STOCK_BY_UTILITY[utility])
         envs.seed(training_seed(seed, 0))  # SB3's own seeds would be test seeds
         return model
 
@@ -143,10 +148,19 @@ def draw_bands():
         axes.tick_params(labelsize=8)
         axes.grid(alpha=0.3)
     add_legend(figure, list(handles.values()), list(handles))
-    figure.savefig(BAND_FIGURE, dpi=130)
+    figure.savefig(IMAGES / "bands.png", dpi=130)
 
 
-PARTS = {part.__name__: part for part in (seeds, stock, sites, bands)}
+def picture(_, utility):
+    from matplotlib.image import imsave
+
+    if utility == "concave":
+        env = gym.make(FULL, render_mode="rgb_array")
+        run_episode(env, make_policy("price"), PICTURE_SEED)
+        imsave(IMAGES / "interference.png", env.render())
+
+
+PARTS = {part.__name__: part for part in (seeds, stock, sites, bands, picture)}
 
 if __name__ == "__main__":
     if len(sys.argv) < 3 or sys.argv[2] not in PARTS:

@@ -85,7 +85,7 @@ if __name__ == "__main__":
     with torch_threads(1):
         for env_id in ("ASC-v0", "ASC-Online-v0", "ASC-Compact-v0"):
             batched_scoring(env_id)
-        for env_id in ("ASC-v0", "ASC-Online-v0", "ASC-Compact-v0", "ASC-Mobile-v0", "ASC-Interference-v0"):
+        for env_id in ("ASC-v0", "ASC-Online-v0", "ASC-Compact-v0", "ASC-Mobile-v0", "ASC-Interference-v1"):
             saving(env_id)
         for utility in ("concave", "threshold"):
             for env_id, name in (("ASC-v0", "ppo"), ("ASC-v0", "ppo-plain"), ("ASC-Online-v0", "ppo")):

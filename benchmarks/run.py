@@ -218,12 +218,12 @@ def interference():
     for (env_id, utility), seconds in rounds.items():
         baseline = f"ASC-v0 {1 / np.median(static):,.0f} /s"
         title = f"{env_id.removeprefix('ASC-')}, {utility}"
-        report(title, f"{1 / np.median(seconds):,.0f} /s", baseline, np.median(static / seconds), at_least=0.1)
+        report(title, f"{1 / np.median(seconds):,.0f} /s", baseline, np.median(static / seconds), at_least=0.2)
 
     for utility in ("concave", "threshold"):
-        workload = timing.episodes("price", 2, "ASC-Interference-v0", utility=utility)
+        workload = timing.episodes("price", 2, "ASC-Interference-v1", utility=utility)
         seconds = interleaved({"price": workload}, 5)["price"]
-        report(f"price episode, {utility}", f"{seconds:.2f} s", "", seconds, at_most=0.5, unit="s")
+        report(f"price episode, {utility}", f"{seconds:.2f} s", "", seconds, at_most=0.15, unit="s")
 
 
 def processes():

@@ -26,7 +26,7 @@ POLICIES = {
     "ASC-v0": ("strongest", "kurtosis", "price", "local-search", "ppo-plain", "ppo", "optimal"),
     "ASC-Online-v0": ("price", "lookahead", "ppo"),
     "ASC-Mobile-v0": ("a3-load", "market", "ppo-plain", "ppo"),
-    "ASC-Interference-v0": ("fractional", "greedy", "price", "ppo"),
+    "ASC-Interference-v1": ("fractional", "greedy", "price", "ppo"),
 }
 
 
@@ -71,7 +71,7 @@ def comparison(env_id, size="", policies="price ppo"):
 def sizes():
     """One run each, because the search of a large network takes minutes."""
     rows = {}
-    for env_id in ("ASC-v0", "ASC-Interference-v0"):
+    for env_id in ("ASC-v0", "ASC-Interference-v1"):
         comparison(env_id, "--n-devices 10")  # compiles
         for name, size in (("100 devices", ""), ("1,000 devices", TEN_TIMES)):
             seconds, peak_gb = comparison(env_id, size)

@@ -117,7 +117,7 @@ def interference_steps(count):
     """A workload for each id and utility of the task."""
     return {
         (env_id, utility): sampled_steps(gym.make(env_id, utility=utility), count)
-        for env_id in ("ASC-Interference-v0", "ASC-Interference-Compact-v0")
+        for env_id in ("ASC-Interference-v1", "ASC-Interference-Compact-v1")
         for utility in ("concave", "threshold")
     }
 

@@ -25,16 +25,29 @@ RELEASES = [STORED / f"release-{number}" for number in (1, 2, 3, 4)]
 FIRST, SECOND, THIRD, FOURTH = RELEASES
 EXPECTED = {release: json.loads((release / "expected.json").read_text()) for release in RELEASES}
 DOCUMENTED = json.loads((FOURTH / "documented.json").read_text())
-TRAJECTORIES = {key: array for release in RELEASES for key, array in np.load(release / "trajectories.npz").items()}
+# Their rule is gone. What users stored with them has tests of its own.
+REPLACED_IDS = ("ASC-Interference-v0", "ASC-Interference-Compact-v0")
+TRAJECTORIES = {
+    key: array
+    for release in RELEASES
+    for key, array in np.load(release / "trajectories.npz").items()
+    if not key.startswith(REPLACED_IDS)
+}
 PLANS = {
     (env_id, name): total
     for expected in EXPECTED.values()
     for env_id, totals in expected["plans"].items()
     for name, total in totals.items()
+    if env_id not in REPLACED_IDS
 }
-RUNS = {release / "runs" / name: total for release in RELEASES[1:] for name, total in EXPECTED[release]["runs"].items()}
+RUNS = {
+    release / "runs" / name: total
+    for release in RELEASES[1:]
+    for name, total in EXPECTED[release]["runs"].items()
+    if not name.startswith(REPLACED_IDS)
+}
 # What the docs showed, and the changelog now gives an upgrade step for.
-WITHDRAWN = ("portable_fingerprint",)
+WITHDRAWN = ("portable_fingerprint", *REPLACED_IDS)
 
 
 @pytest.mark.parametrize("name", [key.removesuffix(" actions") for key in TRAJECTORIES if key.endswith("actions")])
@@ -78,7 +91,7 @@ def test_documented_flags_keep_their_choices(command):
 
 @pytest.mark.parametrize(
     ("task", "flags"),
-    [("static", ""), ("mobile", "--env=ASC-Mobile-v0 --n-slots=2"), ("interference", "--env=ASC-Interference-v0")],
+    [("static", ""), ("mobile", "--env=ASC-Mobile-v0 --n-slots=2"), ("interference", "--env=ASC-Interference-v1")],
 )
 def test_reports_keep_their_documented_fields(task, flags, tmp_path):
     for kind, fields in surface.report_fields(tmp_path, *flags.split()).items():
@@ -92,7 +105,11 @@ def test_named_policies_play_as_released(env_id, name):
     assert surface.plan(env_id, name) == pytest.approx(PLANS[env_id, name], rel=tolerance)
 
 
-@pytest.mark.parametrize("path", sorted(STORED.glob("*/*.spec.json")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path",
+    [path for path in sorted(STORED.glob("*/*.spec.json")) if not path.name.startswith(REPLACED_IDS)],
+    ids=lambda path: path.name,
+)
 def test_a_stored_spec_makes_the_same_environment(path):
     spec = EnvSpec.from_json(path.read_text())
     name = f"{spec.id} {spec.kwargs.get('reward', 'team')} concave"
@@ -272,26 +289,21 @@ def test_stored_results_open_with_their_shares(path):
 
 
 @pytest.mark.parametrize(
-    ("name", "network", "options"),
+    ("name", "network"),
     [
-        ("results", asc_gym.ScenarioGenerator(n_devices=6, n_stations=3, side_m=300, resource_blocks=4), {}),
-        ("own-results", surface.own_application(), {}),
-        (
-            "interference-results",
-            asc_gym.ScenarioGenerator(utility="threshold", **surface.SIZE),
-            {"env": "ASC-Interference-v0"},
-        ),
+        ("results", asc_gym.ScenarioGenerator(n_devices=6, n_stations=3, side_m=300, resource_blocks=4)),
+        ("own-results", surface.own_application()),
     ],
 )
-def test_stored_results_join_new_rows_of_only_their_scenarios(name, network, options):
+def test_stored_results_join_new_rows_of_only_their_scenarios(name, network):
     path = FOURTH / f"{name}.json"
     earlier = asc_agents.load_results(path)
-    joined = asc_agents.evaluate(["strongest"], network, seeds=range(2), stored=[path], **options)
+    joined = asc_agents.evaluate(["strongest"], network, seeds=range(2), stored=[path])
     row = earlier.summaries[-1].policy
     assert joined.matrix(row) == pytest.approx(earlier.matrix(row)[:, :2])
     other = dataclasses.replace(network, max_delay_s=0.002)
     with pytest.raises(asc_gym.AscError, match=r"other scenarios|another yardstick"):
-        asc_agents.evaluate(["strongest"], other, seeds=range(2), stored=[path], **options)
+        asc_agents.evaluate(["strongest"], other, seeds=range(2), stored=[path])
 
 
 def test_stored_results_of_a_suite_join_its_stored_scores(capsys):
@@ -299,3 +311,40 @@ def test_stored_results_of_a_suite_join_its_stored_scores(capsys):
         ["--suite=small-v1", "--episodes=2", "--policies", "--stored", str(FOURTH / "suite-results.json"), "ppo"]
     )
     assert "Stored, and not played again: price, ppo." in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("env_id", REPLACED_IDS)
+def test_a_replaced_id_names_its_successor(env_id):
+    successor = env_id.replace("v0", "v1")
+    with pytest.raises(gym.error.Error, match=successor):
+        gym.make(env_id)
+    with pytest.raises(asc_gym.AscError, match=successor):
+        gym.make(EnvSpec.from_json((FOURTH / f"{env_id}.spec.json").read_text()))
+    for call in (asc_agents.make_sb3_env, lambda own: asc_agents.evaluate(["random"], env=own)):
+        with pytest.raises(asc_gym.AscError, match=successor):
+            call(env_id)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stored", sorted(FOURTH.glob("runs/ASC-Interference*")), ids=lambda path: path.name)
+def test_a_run_of_a_replaced_id_plays_the_new_one_and_trains_on_but_does_not_resume(stored, tmp_path):
+    folder = shutil.copytree(stored, tmp_path / "run")
+    settings = json.loads((folder / "run.json").read_text())["settings"]
+    env_id = settings["env"].replace("v0", "v1")
+    assert asc_gym.check_feasible(asc_agents.run_episode(gym.make(env_id), asc_agents.make_policy(folder), 0)) > 0
+    with pytest.raises(asc_gym.AscError, match=f"trained on {settings['env']}, whose rule is gone.*--init"):
+        asc_agents.train(folder, resume=True)
+
+    options = {"env": env_id, "algo": settings["algo"], "steps": 1, "n_envs": 2, "validation_scenarios": 1}
+    network = asc_gym.ScenarioGenerator(**surface.SIZE)
+    asc_agents.train(tmp_path / "new", network, init=folder, progress=False, **options)
+    start, earlier = (asc_agents.make_policy(own).network.state_dict() for own in (tmp_path / "new/initial", folder))
+    assert all((start[name] == weights).all() for name, weights in earlier.items())
+
+
+def test_results_of_a_replaced_id_keep_it_and_join_no_new_rows():
+    path = FOURTH / "interference-results.json"
+    assert str(asc_agents.load_results(path)).startswith("ASC-Interference-v0")
+    network = asc_gym.ScenarioGenerator(utility="threshold", **surface.SIZE)
+    with pytest.raises(asc_gym.AscError, match="from ASC-Interference-v0, which is another task"):
+        asc_agents.evaluate(["strongest"], network, env="ASC-Interference-v1", seeds=range(2), stored=[path])

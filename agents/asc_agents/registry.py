@@ -62,7 +62,7 @@ def make_policy(
     can communicate. If it draws random numbers, those depend on the batch.
 
     `made_for="ASC-v0"`, or another static id, lets any policy of that id play under coupled interference. It associates
-    the devices as if the interference were fixed, and they all send at full power. In a name, write `optimal@ASC-v0`.
+    the devices as if there were no interference. Those that get RBs send at full power. A name reads `optimal@ASC-v0`.
     """
     if made_for is not None:
         policy = make_policy(

@@ -17,7 +17,7 @@ _HALO_WIDTH_PT_PER_DB = 1.6
 def draw_interference(figure: Figure, plan: InterferenceSolution) -> None:
     """Draw the map with each device sized by its power limit, the silent ones, and what each station hears.
 
-    A station's halo is as wide as its noise and interference have risen above the background, in dB.
+    A station's halo is as wide as its noise and interference have risen above the noise, in dB.
     """
     network = plan.scenario
     devices = network.devices
@@ -36,8 +36,7 @@ def draw_interference(figure: Figure, plan: InterferenceSolution) -> None:
     silent = plan.silent
     axes.scatter(devices.x_m[silent], devices.y_m[silent], s=usual_size, c="0.45", marker="_", label="silent")
 
-    quiet_w = network.noise_power_w + network.stations.interference_w
-    rise_db = 10 * np.log10((network.noise_power_w + plan.interference_w) / quiet_w)
+    rise_db = 10 * np.log10(1 + plan.interference_w / network.noise_power_w)
     crowding = min(1, (10 / network.n_stations) ** 0.5)
     halo = {"c": _HALO_COLOUR, "alpha": 0.3, "linewidths": 0}
     widths_pt = _HALO_WIDTH_PT_PER_DB * crowding * rise_db

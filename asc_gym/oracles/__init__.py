@@ -12,6 +12,7 @@ from asc_gym.oracles.allocation.relaxation import Relaxation, removal_losses
 from asc_gym.oracles.allocation.sharing import method_number
 from asc_gym.oracles.allocation.ties import is_smooth
 from asc_gym.oracles.hindsight.planner import require_boundable
+from asc_gym.oracles.interference.contributions import contributions
 from asc_gym.oracles.interference.search import Choices, best_known, plan_by_prices
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.optimum.prices import solve_prices
@@ -34,6 +35,7 @@ __all__ = [
     "anneal",
     "appraise",
     "best_known",
+    "contributions",
     "is_smooth",
     "kernel",
     "lean",

@@ -13,6 +13,7 @@ from asc_gym.oracles.scheduling.scheduler import Schedule
 from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.applications import HARDWARE, Budget, CustomApplication
 from asc_gym.scenario.codecs.tables import MeasuredApplication, SymbolApplication
+from asc_gym.scenario.quantities import DOMAINS
 from asc_gym.support.storage import located
 
 _SLACK = 1 + 1e-9  # the factor by which rounding may pass a limit
@@ -20,6 +21,7 @@ _UTILITY_RELATIVE_TOLERANCE = 1e-6
 _UTILITY_ABSOLUTE_TOLERANCE = 1e-8
 _SNR_SLACK_DB = 1e-9
 _NO_STATION = -1
+_LEAST_POWER_W = DOMAINS["max_power_w"].low
 
 
 def check_feasible(solution: Solution | MobileSolution) -> float:
@@ -69,22 +71,24 @@ def _at_own_interference(plan: InterferenceSolution) -> Solution:
     if plan.band_blocks < network.max_blocks:
         raise AscError(f"infeasible: a station has {network.max_blocks} RBs, but the band only {plan.band_blocks}")
 
-    heard_w = network.stations.interference_w.tolist()
+    if not network.spread_power:
+        raise AscError("infeasible: under coupled interference, devices must spread their power over their RBs")
+
+    heard_w = [0.0] * network.n_stations
     caps_w = network.devices.max_power_w.tolist()
     for device, limit_w in enumerate(plan.power_limit_w.tolist()):
         if not 0 <= limit_w <= caps_w[device] * _SLACK:
             raise AscError(
                 f"infeasible: device {device} has the power limit {limit_w:g} and the cap {caps_w[device]:g}"
             )
-        if plan.blocks[device] <= 0:
-            continue
-        if limit_w == 0:
+        if plan.blocks[device] > 0 and limit_w == 0:
             raise AscError(f"infeasible: device {device} holds RBs, but its power limit is 0")
+        if plan.association[device] == _NO_STATION or limit_w < _LEAST_POWER_W:
+            continue
         caps_w[device] = limit_w
-        share_of_band = plan.blocks[device] / plan.band_blocks
         for station, gain in enumerate(network.channel_gain[device].tolist()):
             if station != plan.association[device]:
-                heard_w[station] += limit_w * gain * share_of_band
+                heard_w[station] += limit_w * gain / plan.band_blocks
 
     for station, claimed_w in enumerate(plan.interference_w.tolist()):
         if not math.isclose(claimed_w, heard_w[station], rel_tol=_SLACK - 1):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from asc_gym.errors import AscError, brief
+from asc_gym.scenario.applications import FittedApplication
 from asc_gym.scenario.extended import ExtendedScenario
 from asc_gym.scenario.generator import ScenarioGenerator
 from asc_gym.scenario.limits import check_coupled_size
@@ -17,15 +18,17 @@ from asc_gym.scenario.quantities import checked_number
 
 # The paper's curves give a single bit an accuracy of 0.15 to 0.35. Without a floor, that is had for almost no power.
 _DEFAULT_MIN_ACCURACY = 0.5
+_INSTEAD_OF_BACKGROUND = "the other cells' devices take its place; for a background, raise noise_power_w"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class InterferenceScenario(ExtendedScenario):
     """A static network, `first`, in which all stations hop their RBs over one band of `band_blocks` RBs.
 
-    The stations' `interference_w` is the background, to which the devices of other cells add. `band_blocks` is by
-    default the most RBs that a station has. `power_levels_db` say how far below its cap a device may set its power
-    limit. If the network has no `min_accuracy`, that becomes 0.5, or 0.8 under the threshold utility.
+    The devices of other cells take the place of the stations' `interference_w`, which becomes 0, and `spread_power` is
+    on. `band_blocks` is by default the most RBs that a station has. `power_levels_db` say how far below its cap a
+    device may set its power limit. If all applications are the paper's curves, `min_accuracy` is 0.5 by default;
+    under the threshold utility it is 0.8.
     """
 
     band_blocks: int = None  # type: ignore[assignment]  # __post_init__ replaces None
@@ -38,7 +41,7 @@ class InterferenceScenario(ExtendedScenario):
         self._set("band_blocks", checked_band(self.band_blocks, network.max_blocks))
         self._set("power_levels_db", _checked_levels(self.power_levels_db))
         check_coupled_size(*network.shape, network.max_blocks, len(self.power_levels_db))
-        self._set("first", with_coupled_floor(network))
+        self._set("first", as_coupled(network))
 
     def __repr__(self) -> str:
         sizes = f"{self.n_devices} devices, {self.n_stations} stations"
@@ -67,8 +70,13 @@ class InterferenceScenarioGenerator(InterferenceParameters, ScenarioGenerator):
         levels = _checked_levels(self.power_levels_db)
         self._set("power_levels_db", levels)
         super().__post_init__()
+        if "interference_w" in self._layout_stations:
+            raise AscError(f"the layout's interference_w would have no effect, because {_INSTEAD_OF_BACKGROUND}")
         checked_band(self.band_blocks, self.max_blocks)
         check_coupled_size(*self.shape, self.max_blocks, len(levels))
+
+    def _idle_options(self) -> dict[str, str]:
+        return super()._idle_options() | {"interference_w": _INSTEAD_OF_BACKGROUND}
 
     def draw(self, rng: np.random.Generator) -> InterferenceScenario:  # type: ignore[override]
         """Draw one scenario."""
@@ -76,11 +84,13 @@ class InterferenceScenarioGenerator(InterferenceParameters, ScenarioGenerator):
         return InterferenceScenario(network, self.band_blocks, self.power_levels_db)  # type: ignore[arg-type]
 
 
-def with_coupled_floor(network: Scenario) -> Scenario:
-    """Return the network with the floor of accuracy that holds under interference, unless it has its own."""
-    if network.min_accuracy is not None:
-        return network
-    return dataclasses.replace(network, min_accuracy=max(network.accuracy_floor, _DEFAULT_MIN_ACCURACY))
+def as_coupled(network: Scenario) -> Scenario:
+    """Return the network as it is under coupled interference: with spread power, only noise, and any default floor."""
+    floor = network.min_accuracy
+    if floor is None and all(isinstance(app, FittedApplication) for app in network.applications):
+        floor = max(network.accuracy_floor, _DEFAULT_MIN_ACCURACY)
+    stations = dataclasses.replace(network.stations, interference_w=np.zeros(network.n_stations))
+    return dataclasses.replace(network, stations=stations, min_accuracy=floor, spread_power=True)
 
 
 def checked_band(band_blocks: object, max_blocks: int) -> int:
@@ -96,7 +106,9 @@ def checked_band(band_blocks: object, max_blocks: int) -> int:
 
 
 def _checked_levels(levels_db: object) -> tuple[float, ...]:
-    given = levels_db if isinstance(levels_db, list | tuple | range | np.ndarray) else [levels_db]
+    given = levels_db.tolist() if isinstance(levels_db, np.ndarray) else levels_db
+    if not isinstance(given, list | tuple | range):
+        given = [given]
     levels = tuple(checked_number("power_levels_db", level) for level in given)
     if not levels or any(later <= earlier for earlier, later in itertools.pairwise(levels)):
         raise AscError(

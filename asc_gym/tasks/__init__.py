@@ -22,6 +22,7 @@ from asc_gym.tasks.table import (
     ids_with_device_view,
     options_for_spaces,
     parameter_defaults,
+    present_id,
     static_task_of,
     task_of,
 )
@@ -50,6 +51,7 @@ __all__ = [
     "online_features",
     "options_for_spaces",
     "parameter_defaults",
+    "present_id",
     "static_task_of",
     "task_of",
 ]

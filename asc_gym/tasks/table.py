@@ -27,12 +27,24 @@ TASKS: dict[str, AnyTask] = {
     "ASC-Mobile-v0": MobileTask(),
     "ASC-Packing-v0": PackingTask(),
     "ASC-Online-Packing-v0": OnlinePackingTask(),
-    "ASC-Interference-v0": InterferenceTask(),
-    "ASC-Interference-Compact-v0": CompactInterferenceTask(),
+    "ASC-Interference-v1": InterferenceTask(),
+    "ASC-Interference-Compact-v1": CompactInterferenceTask(),
+}
+# Ids that stored agents, runs and results may name. Their successors have the same observations and measures.
+_SUCCESSORS = {
+    "ASC-Interference-v0": "ASC-Interference-v1",
+    "ASC-Interference-Compact-v0": "ASC-Interference-Compact-v1",
 }
 
 
+def present_id(stored_id: str) -> str:
+    """Return the id that plays what was stored under this one: its successor, or itself."""
+    return _SUCCESSORS.get(str(stored_id), stored_id)
+
+
 def task_of(env_id: str) -> AnyTask:
+    if present_id(env_id) != env_id:
+        raise AscError(f"{env_id} let devices radiate more than their power cap; use {present_id(env_id)}")
     require_known("environment", env_id, TASKS)
     return TASKS[env_id]
 

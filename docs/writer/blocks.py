@@ -25,6 +25,7 @@ WRITERS = {
     "suites": score_tables.suites,
     "learning": score_tables.learning,
     "claims": score_tables.claims,
+    "spread-claims": score_tables.claims_with_spread_power,
     "speeds": speed_tables.speeds,
     "proofs": speed_tables.proofs,
 }

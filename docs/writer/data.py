@@ -19,7 +19,7 @@ MAIN_SUITES = {
     "ASC-v0": "default-v1",
     "ASC-Online-v0": "default-v1",
     "ASC-Mobile-v0": "mobile-v1",
-    "ASC-Interference-v0": "interference-v1",
+    "ASC-Interference-v1": "interference-v2",
 }
 
 

@@ -147,6 +147,21 @@ def claims():
     return (data.DATA / "claims.txt").read_text("utf-8").strip()
 
 
+def claims_with_spread_power():
+    """Return the claims whose verdict changes with `spread_power`, and how many keep theirs."""
+    papers, spread = (_claim_rows(name) for name in ("claims.txt", "claims-spread.txt"))
+    changed = [[*own[:2], theirs[2], own[2]] for theirs, own in zip(papers, spread, strict=True) if own[2] != theirs[2]]
+    heading = ["claim", "our figure with `spread_power`", "holds in the paper's model", "holds with `spread_power`"]
+    return (
+        f"{len(papers) - len(changed)} of the {len(papers)} verdicts stay. These change:\n\n{table(heading, changed)}"
+    )
+
+
+def _claim_rows(name):
+    lines = (data.DATA / name).read_text("utf-8").splitlines()
+    return [line.strip("| ").split(" | ") for line in lines if line.startswith("| ")][1:]
+
+
 def suites():
     """Return which suites have a validation split, and which ship the scores of the built-in policies."""
     body = []

@@ -19,7 +19,7 @@ class ComparisonFlags:
     """Any of random, nearest, strongest, greedy, kurtosis, max-regret, price, local-search, ppo-plain, ppo and optimal
     (by default all that the environment allows); the paper's arb, sc, fsc and tc; kurtosis-greedy, kurtosis-index and
     ppo-codec; online also lookahead; in ASC-Mobile-v0 also stay, a3, a3-load, hysteresis, lookahead and market, the
-    last five also with their main number, as in a3@3; in ASC-Interference-v0 also fractional and search, and any policy
+    last five also with their main number, as in a3@3; in ASC-Interference-v1 also fractional and search, and any policy
     of ASC-v0 at full power, as in optimal@ASC-v0; a run's folder; or module:name for your own policy, model or
     function."""
     env: EnvId | None = None
@@ -32,7 +32,7 @@ class ComparisonFlags:
     """validation plays other scenarios of the same kind, for tuning."""
     baseline: str | None = None
     """The policy for paired differences and win rates: kurtosis or greedy, in ASC-Mobile-v0 a3-load or a3, and in
-    ASC-Interference-v0 fractional or kurtosis, if present; else the first."""
+    ASC-Interference-v1 fractional or kurtosis, if present; else the first."""
     samples: int = 0
     """Add a row for each trained agent with the best of this many sampled episodes."""
     untrained: bool = False

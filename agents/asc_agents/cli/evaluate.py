@@ -61,7 +61,7 @@ class Options:
     """Scenario files to play instead of test seeds."""
     suite: str | None = None
     """A benchmark suite with shipped optima: small-v1, default-v1, sparse-v1, large-v2 or mobile-v1;
-    transfer-v1, which has twelve settings; or interference-v1, which has best known plans."""
+    transfer-v1, which has twelve settings; or interference-v2, which has best known plans."""
     stored: tuple[str, ...] = ()
     """Rows to add without playing them: built-in policies whose scores the suite ships, or files of --json."""
     sb3: tuple[Path, ...] = ()

@@ -27,7 +27,7 @@ The scenarios:
   --applications NAME  fashion-mnist, a real transceiver; --schemes FILE reads the table of your own
   --stations FILE      your own sites, cropped around --center=LAT,LON
   --trace FILE         recorded movement, for ASC-Mobile-v0
-  --band-blocks B      the RBs of the shared band, for ASC-Interference-v0 (the most that an SBS has)
+  --band-blocks B      the RBs of the shared band, for ASC-Interference-v1 (the most that an SBS has)
 
   --help-all           list every flag
   --version            print the version of asc-gym
@@ -45,7 +45,7 @@ interference, the share is of the best known plan.
 What to compare:
   --policies NAME ...  built-in names, a run's folder, or module:name for your own; by default the usual ones
 {_ENV}
-  --suite NAME         fixed scenarios with stored yardsticks: default-v1, mobile-v1, interference-v1 and others
+  --suite NAME         fixed scenarios with stored yardsticks: default-v1, mobile-v1, interference-v2 and others
   --split validation   other scenarios of the same kind, for tuning
   --stored NAME ...    add the suite's own scores of these policies, or the rows of a --json file, without playing
   --episodes COUNT     how many test scenarios (30, or the whole suite)
@@ -77,7 +77,7 @@ The run:
 How to learn:
 {_ENV}
   --algo NAME          on a compact view ppo, a2c or dqn; on a full task maskable-ppo (default), ppo-plain,
-                       imitation or td, as the task allows
+                       imitation, td or counterfactual, as the task allows
   --steps COUNT        the default takes a few minutes
   --init AGENT         fine-tune a shipped agent, such as ppo, or a run's folder
 {_SCENARIO}"""

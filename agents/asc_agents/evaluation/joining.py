@@ -16,7 +16,7 @@ from asc_agents.evaluation.suite_scores import shipped_results
 from asc_agents.support.fingerprint import EXACT_LENGTH
 from asc_gym.errors import AscError
 from asc_gym.support.storage import PathLike, located
-from asc_gym.tasks import Yardstick, full_id
+from asc_gym.tasks import TASKS, Yardstick, full_id
 
 Stored = PathLike | Results | TransferResults
 """A built-in policy's name, earlier results, or the path of their file."""
@@ -97,7 +97,7 @@ def _table_of(earlier: object, index: int, n_tables: int) -> Results:
 
 def _matching_episodes(results: Results, point: Sequence[Case], comparison: Comparison) -> list[list[Episode]]:
     """Return the earlier episodes of each case. They may cover more scenarios than the cases, but not fewer."""
-    if full_id(results.env) != full_id(comparison.env_id):
+    if results.env not in TASKS or full_id(results.env) != full_id(comparison.env_id):
         raise AscError(f"they are from {results.env}, which is another task than {comparison.env_id}")
     is_same_split = results.split == comparison.split
     is_same_suite = comparison.suite is not None and results.suite == comparison.suite and is_same_split

@@ -5,7 +5,7 @@ have those. Its `env` is the id that draws the scenarios, by default ASC-v0.
 benchmarks/suites.py finds the values again. A suite's twin for validation lies in the folder `validation`, and its
 `seed` counts the validation seeds.
 
-An entry of `interference-v1` holds its whole plan, so that `under_interference` can check its total.
+An entry of `interference-v2` holds its whole plan, so that `under_interference` can check its total.
 """
 
 import functools
@@ -24,7 +24,7 @@ from asc_gym.oracles import best_known
 from asc_gym.scenario import TEST, UTILITIES
 from asc_gym.tasks import Yardstick, task_of
 
-SUITES = ("small-v1", "default-v1", "sparse-v1", "large-v2", "mobile-v1", "transfer-v1", "interference-v1")
+SUITES = ("small-v1", "default-v1", "sparse-v1", "large-v2", "mobile-v1", "transfer-v1", "interference-v2")
 FOLDER = Path(__file__).parent / "suites"
 
 # A suite's name tells a type checker what `evaluate` returns. A name without a version means v1.
@@ -38,8 +38,7 @@ PlainSuiteName = Literal[
     "large-v2",
     "mobile",
     "mobile-v1",
-    "interference",
-    "interference-v1",
+    "interference-v2",
 ]
 """The suites with one setting."""
 TransferSuiteName = Literal["transfer", "transfer-v1"]

@@ -9,7 +9,7 @@ from asc_agents.lineups.table import lineup_of
 from asc_gym.errors import AscError, require_known
 from asc_gym.support.documents import read_document
 from asc_gym.support.storage import located
-from asc_gym.tasks import task_of
+from asc_gym.tasks import present_id, task_of
 
 FORMAT = 1
 _MAX_DESCRIPTION_BYTES = 2**20
@@ -60,7 +60,7 @@ def _observed_features(env_id: str) -> dict[str, list[str]]:
 
 def _checked(document: Mapping[str, object]) -> Description:
     """Return the JSON object as a description, or refuse it. The sizes are checked later, against the weights."""
-    env_id = cast(str, document.get("env"))
+    env_id = present_id(cast(str, document.get("env")))
     lineup = lineup_of(env_id)  # refuses whatever is not an id
     require_known("network", document.get("network"), lineup.networks)
     if document.get("observation") != _observed_features(env_id):
@@ -73,4 +73,4 @@ def _checked(document: Mapping[str, object]) -> Description:
     is_pair = isinstance(shape, list) and len(shape) == 2
     if (shape is not None or plays_one_size) and not is_pair:
         raise AscError("shape must list the numbers of devices and stations")
-    return cast(Description, document)
+    return cast(Description, {**document, "env": env_id})

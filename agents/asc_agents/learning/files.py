@@ -18,7 +18,13 @@ INITIAL = "initial.safetensors"
 PRETRAINED = Path(__file__).parent.parent / "pretrained"
 SHIPPED = tuple(dict.fromkeys(name for lineup in LINEUPS.values() for name in lineup.shipped))
 """The names of the agents that ship for any environment, each once."""
-_METHODS = {"maskable-ppo": "PPO", "ppo-plain": "PPO", "imitation": "imitation", "td": "temporal differences"}
+_METHODS = {
+    "maskable-ppo": "PPO",
+    "ppo-plain": "PPO",
+    "imitation": "imitation",
+    "td": "temporal differences",
+    "counterfactual": "counterfactual regret",
+}
 
 
 def locate_agent(name: str, env_id: str, utility: Utility) -> Path:

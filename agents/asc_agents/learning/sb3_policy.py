@@ -74,7 +74,7 @@ class _Categorical(MaskableCategoricalDistribution):
 
 
 class SharedPolicy(MaskableMultiInputActorCriticPolicy):
-    """Use as `MaskablePPO(SharedPolicy, env)`, with ASC-v0, ASC-Online-v0 or ASC-Interference-v0.
+    """Use as `MaskablePPO(SharedPolicy, env)`, with ASC-v0, ASC-Online-v0 or ASC-Interference-v1.
 
     `policy_kwargs={"sizes": {"width": 32, "rounds": 2}}` sets the size of the network. In ASC-v0,
     `{"network": "plain"}` chooses the one without an auction. A trained model plays any number of devices and stations.

@@ -25,6 +25,17 @@ _POWERS = Recipe(
     rivals=16,
     trains_small=True,
 )
+_COUNTERFACTUAL = Recipe(
+    network="powers",
+    steps=600_000,
+    n_envs=32,
+    learning_rate=3e-3,
+    discount=None,
+    entropy_weight=0.05,
+    epochs=1,
+    trains_small=True,
+    from_sb3=False,
+)
 
 
 def _at_full_power(name: str) -> Policy:
@@ -50,6 +61,6 @@ INTERFERENCE = Lineup(
     shipped={"ppo": "interference-{}"},
     shipped_utilities=("concave", "threshold"),
     baselines=("fractional", "kurtosis"),
-    recipes=_MLPS | {"maskable-ppo": _POWERS},
+    recipes=_MLPS | {"maskable-ppo": _POWERS, "counterfactual": _COUNTERFACTUAL},
 )
 COMPACT_INTERFERENCE = replace(INTERFERENCE, recipes=_MLPS, mlp_plays_any_size=True)

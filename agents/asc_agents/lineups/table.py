@@ -6,8 +6,8 @@ from asc_agents.lineups.interference import COMPACT_INTERFERENCE, INTERFERENCE
 from asc_agents.lineups.lineup import Lineup
 from asc_agents.lineups.mobile import MOBILE
 from asc_agents.lineups.static import OFFLINE, ONLINE, compact_view
-from asc_gym.errors import AscError, require_known
-from asc_gym.tasks import TASKS
+from asc_gym.errors import AscError
+from asc_gym.tasks import TASKS, task_of
 
 LINEUPS = {
     "ASC-v0": OFFLINE,
@@ -17,8 +17,8 @@ LINEUPS = {
     "ASC-Mobile-v0": MOBILE,
     "ASC-Packing-v0": compact_view(OFFLINE, ppo_discount=0.5),
     "ASC-Online-Packing-v0": compact_view(ONLINE, ppo_discount=0.5),
-    "ASC-Interference-v0": INTERFERENCE,
-    "ASC-Interference-Compact-v0": COMPACT_INTERFERENCE,
+    "ASC-Interference-v1": INTERFERENCE,
+    "ASC-Interference-Compact-v1": COMPACT_INTERFERENCE,
 }
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ else:
 
 
 def lineup_of(env_id: str) -> Lineup:
-    require_known("environment", env_id, TASKS)
+    task_of(env_id)  # refuses whatever is not an id
     if env_id not in LINEUPS:
         raise AscError(f"{env_id} has no lineup; add one to LINEUPS in asc_agents/lineups/table.py")
     return LINEUPS[env_id]

@@ -18,7 +18,8 @@ _SEED_LIMIT = 2**63
 class AtFullPower(Policy):
     """Lets `policy` play the network in the static task `made_for`, and then replays its association at the top level.
 
-    So the policy believes in the paper's fixed interference, and is scored with the interference that it causes.
+    So the policy knows only of noise, and is scored with the interference that it causes. A device that then gets no
+    RBs is silenced.
     """
 
     env: InterferenceEnv  # type: ignore[assignment]
@@ -62,9 +63,10 @@ class AtFullPower(Policy):
         with located(self._role):
             (played,) = play(static_env, self.policy, seed=int(self.rng.integers(_SEED_LIMIT)))
         self.invalid_actions = played.invalid_actions
-        self._stations = played.plan.association
-        if (self._stations < 0).any():
+        if (played.plan.association < 0).any():
             raise AscError(f"the policy's episode in {self.made_for} ended before every WD had an SBS")
+        episode = self.env.episode
+        self._stations, _ = episode.rule.without_idle_senders(played.plan.association, episode.limits_w[:, 0].copy())
 
     def act(self, observation: Observation) -> int:
         device = self.env.device

@@ -32,6 +32,7 @@ from asc_agents.training.settings import Settings
 from asc_gym.errors import AscError
 from asc_gym.support.documents import read_document
 from asc_gym.support.storage import located, remove_temporary_files, write_atomically
+from asc_gym.tasks import present_id
 
 FORMAT = 3
 CHECKPOINT = "checkpoint.safetensors"
@@ -115,7 +116,13 @@ def require_identity(folder: Path, expected: bytes | None) -> None:
 
 
 def require_resumable(folder: Path) -> None:
-    """Refuse a run that has trained weights but no checkpoint. It would start from step 0, and replace them."""
+    """Refuse a run of a replaced id, and one with weights but no checkpoint, which would start anew over them."""
+    env_id = read_run(folder).settings.env
+    if (stored_id := _read_record(folder)["settings"]["env"]) != env_id:
+        raise AscError(
+            f"{folder} trained on {stored_id}, whose rule is gone, so it cannot go on; to train its weights further, "
+            f"start a run in another folder with --env {env_id} --init {folder}"
+        )
     steps_done = _step_of_weights(folder)
     if steps_done and not (folder / CHECKPOINT).exists():
         raise AscError(
@@ -147,7 +154,9 @@ def read_run(folder: Path) -> StoredRun:
     with located(folder / RUN_FILE):
         record = _read_record(folder)
         try:
-            settings = Settings(**record["settings"])
+            fields = record["settings"]
+            fields["env"] = present_id(fields["env"])
+            settings = Settings(**fields)
             _ = record["scenario"]["fingerprint"]  # every release stores it
         except (KeyError, TypeError) as error:
             raise AscError(f"the configuration is damaged ({error})") from None

@@ -135,7 +135,7 @@ def train(
     `env`, `algo`, `steps` and `seed`. With `seeds`, each seed trains in `out/seed-N`, on `jobs` local cores or on the
     Dask cluster at `scheduler`. To resume, pass the same scenario; settings that are left out keep their stored values.
 
-    Two arguments have no flag. `imitation` and `td` refuse both, because they are not SB3's.
+    Two arguments have no flag. `imitation`, `td` and `counterfactual` refuse both, because they are not SB3's.
 
     - `callback` is what SB3's `learn` takes. It sees one training, and returning `False` ends a run that can resume.
       With several seeds, each gets a copy.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, cast, get_args, get_type_hints
 
 from asc_agents.lineups.lineup import Recipe
-from asc_agents.lineups.table import EnvId, lineup_of
+from asc_agents.lineups.table import LINEUPS, EnvId, lineup_of
 from asc_agents.support.seeds import RUN_SEEDS
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Domain, Source, checked_number
@@ -68,11 +68,12 @@ class Settings:
 
     env: EnvId = "ASC-v0"
     """The environment."""
-    algo: Literal["maskable-ppo", "maskable-ppo-mlp", "ppo", "a2c", "dqn", "ppo-plain", "imitation", "td"] = (
-        "maskable-ppo"
-    )
-    """maskable-ppo, ppo-plain (ASC-v0), imitation (ASC-v0 and online) and td (mobile) train weight-sharing networks
-    that play any size. The others train a plain MLP, which needs a compact environment to learn."""
+    algo: Literal[
+        "maskable-ppo", "maskable-ppo-mlp", "ppo", "a2c", "dqn", "ppo-plain", "imitation", "td", "counterfactual"
+    ] = "maskable-ppo"
+    """maskable-ppo, ppo-plain (ASC-v0), imitation (ASC-v0 and online), td (mobile) and counterfactual (interference)
+    train weight-sharing networks that play any size. The others train a plain MLP, which needs a compact environment to
+    learn."""
     steps: int | None = None
     """Environment steps in all, rounded up to whole rollouts; in ASC-Mobile-v0, single WDs' decisions. The default
     takes a few minutes."""
@@ -84,7 +85,7 @@ class Settings:
     mix: Literal["auto", "none", "small", "wide"] = "auto"
     """What to train on. none: the scenario as given. small: 40% of it, at the same density. wide: many sizes, loads,
     budgets, handover costs and speeds around it. auto: small for the default size in ASC-v0 and
-    ASC-Interference-v0 with a weight-sharing network, if the scenario can be resized; otherwise none."""
+    ASC-Interference-v1 with a weight-sharing network, if the scenario can be resized; otherwise none."""
     init: str | None = None
     """Fine-tune this agent: the name of a shipped one, such as ppo, or a run's folder."""
     n_envs: int | None = None
@@ -128,7 +129,10 @@ class Settings:
         """Refuse an algorithm that the environment lacks, and settings that the algorithm cannot honour."""
         lineup = lineup_of(self.env)
         if self.algo not in lineup.recipes:
-            raise AscError(f"{self.algo} does not train on {self.env}; choose from {', '.join(lineup.recipes)}")
+            its_ids = [env_id for env_id, other in LINEUPS.items() if self.algo in other.recipes]
+            or_other_env = f", or give the env {' or '.join(its_ids)}" if its_ids else ""
+            choices = ", ".join(lineup.recipes)
+            raise AscError(f"{self.algo} does not train on {self.env}; choose from {choices}{or_other_env}")
         for name in ("discount", "entropy_weight"):
             if getattr(self, name) is not None and getattr(self.recipe, name) is None:
                 raise AscError(f"{name} would have no effect: {self.algo} has none")

@@ -23,6 +23,7 @@ from asc_agents.training import run_folder
 from asc_agents.training.checkpoint import Progress, restore_checkpoint, save_checkpoint
 from asc_agents.training.extras import Extras
 from asc_agents.training.learners.algorithms import Sb3Learner
+from asc_agents.training.learners.counterfactual import CounterfactualLearner
 from asc_agents.training.learners.imitation import Imitator
 from asc_agents.training.learners.learner import Learner, require_device
 from asc_agents.training.learners.optimal_plans import PlanImitator
@@ -37,7 +38,12 @@ from asc_gym.scenario import Source
 from asc_gym.support.storage import write_atomically
 
 _USUAL_SEGMENTS = 20  # in a run, unless the recipe or the learner limits their length
-_OWN_LEARNERS = {"forecast": Imitator, "worth": TdLearner, "plain": PlanImitator}  # by their network
+_OWN_LEARNERS = {
+    "forecast": Imitator,
+    "worth": TdLearner,
+    "plain": PlanImitator,
+    "powers": CounterfactualLearner,
+}  # by their network
 
 
 def make_learner(settings: Settings, source: Source, extras: Extras, like: Description | None = None) -> Learner:

@@ -1,8 +1,8 @@
 """Plans from two prices at each station: one for its RBs, and one for the interference that it hears.
 
-With z RBs at station m, a device's *surplus* is its utility, less z times the cost of one RB:
+With z RBs at station m and the power limit p, a device's *surplus* is its utility, less
 
-    cost = block price[m] + sum over the other stations k of interference price[k] x its leak at k.
+    z x block price[m] + sum over the other stations k of interference price[k] x p h[n, k] / B.
 
 In an iteration, some devices choose the station, level and RBs of best surplus. Then the interference and the prices
 move part of the way to what those choices call for. This needs millions of utilities, so they are interpolated from a
@@ -31,9 +31,15 @@ _CANDIDATES = 4  # among how many of its strongest stations a device chooses
 # These were tuned on validation seeds. A price of RBs is a share of the utility's scale.
 _OPENING_BLOCK_PRICE = 0.05
 _LOWEST_BLOCK_PRICE = 1e-3
-_BLOCK_PRICE_PACE = 0.2  # the change of its logarithm, if demand is twice the supply
-_INTERFERENCE_PACE = 0.75  # the share of the way that it moves in an iteration
-_INTERFERENCE_PRICE_PACE = 0.4
+
+
+class Pace(NamedTuple):
+    """How far the stations' numbers move in an iteration."""
+
+    block_price: float  # the change of its logarithm, if demand is twice the supply
+    interference: float  # the share of the way
+    interference_price: float  # the share of the way
+    spread: float  # see `adjust`
 
 
 class Curves(NamedTuple):
@@ -51,7 +57,7 @@ class Curves(NamedTuple):
     limits_w: np.ndarray  # (N, levels)
     candidates: np.ndarray  # (N, `_CANDIDATES` or M)
     capacities: np.ndarray
-    quiet_w: np.ndarray  # each station's noise and background
+    noise_w: float
     band_blocks: float
 
 
@@ -103,7 +109,7 @@ def curves_of(scenario: InterferenceScenario, scheme: str) -> Curves:
         limits_w=limits_w,
         candidates=np.ascontiguousarray(np.argsort(-sinr_per_watt, axis=1, kind="stable")[:, :_CANDIDATES]),
         capacities=network.stations.resource_blocks.copy(),
-        quiet_w=network.noise_power_w + network.stations.interference_w,
+        noise_w=network.noise_power_w,
         band_blocks=float(scenario.band_blocks),
     )
 
@@ -115,7 +121,7 @@ def opening_bids(curves: Curves) -> Bidding:
         stations=np.full(n_devices, SILENT),
         levels=np.zeros(n_devices, np.int64),
         blocks=np.zeros(n_devices, np.int64),
-        heard_w=curves.quiet_w.copy(),
+        heard_w=np.full(n_stations, curves.noise_w),
         block_prices=np.full(n_stations, _OPENING_BLOCK_PRICE),
         interference_prices=np.zeros(n_stations),
     )
@@ -123,13 +129,13 @@ def opening_bids(curves: Curves) -> Bidding:
 
 @inlined
 def _best_blocks(
-    curves: Curves, device: int, station: int, level: int, log_heard: float, cost: float
+    curves: Curves, device: int, station: int, level: int, log_heard: float, price: float, least: float
 ) -> tuple[float, int]:
-    """Return the device's best surplus at this station and level, and the RBs that give it. Both are 0 without RBs."""
+    """Return the device's best utility less the `price` of each RB, and those RBs; or `least` and 0 if that is more."""
     log_sinr_per_watt = curves.log_gains[device, station] - log_heard
     position = (log_sinr_per_watt - curves.grid_start[device, level]) / curves.grid_step[device, level]
     if position < 0:
-        return 0.0, 0
+        return least, 0
     below = min(int(position), _GRID_POINTS - 2)
     upper_share = min(position - below, 1.0)
     lower_row = curves.accuracy[device, level, below]
@@ -138,15 +144,15 @@ def _best_blocks(
     top_utility = weight * curves.utility_of[_ACCURACY_STEPS]
     steps_per_accuracy = _ACCURACY_STEPS / curves.top_accuracy
 
-    best_surplus = 0.0
+    best_surplus = least
     best_blocks = 0
     for blocks in range(1, curves.capacities[station] + 1):
-        if top_utility - cost * blocks <= best_surplus:
+        if top_utility - price * blocks <= best_surplus:
             break
         accuracy = lower_row[blocks] + upper_share * (upper_row[blocks] - lower_row[blocks])
         if accuracy >= curves.floor:
             step = min(int(accuracy * steps_per_accuracy) + 1, _ACCURACY_STEPS)
-            surplus = weight * curves.utility_of[step] - cost * blocks
+            surplus = weight * curves.utility_of[step] - price * blocks
             if surplus > best_surplus:
                 best_surplus = surplus
                 best_blocks = blocks
@@ -155,7 +161,7 @@ def _best_blocks(
 
 @inlined
 def _harm_per_watt(curves: Curves, bidding: Bidding, device: int, station: int) -> float:
-    """Return what one RB of the device costs the other stations, for each watt of its power limit."""
+    """Return what the device costs the other stations, for each watt of its power limit."""
     harm = 0.0
     for other in range(len(bidding.heard_w)):
         if other != station:
@@ -176,24 +182,26 @@ def choose(curves: Curves, bidding: Bidding, devices: np.ndarray) -> None:
             log_heard = math.log(bidding.heard_w[station])
             harm = _harm_per_watt(curves, bidding, device, station)
             for level in range(n_levels):
-                cost = bidding.block_prices[station] + harm * curves.limits_w[device, level]
-                surplus, blocks = _best_blocks(curves, device, station, level, log_heard, cost)
-                if surplus > best_surplus:
-                    best_surplus = surplus
+                cost = harm * curves.limits_w[device, level]
+                price = bidding.block_prices[station]
+                earned, blocks = _best_blocks(curves, device, station, level, log_heard, price, best_surplus + cost)
+                if blocks > 0:
+                    best_surplus = earned - cost
                     bidding.stations[device] = station
                     bidding.levels[device] = level
                     bidding.blocks[device] = blocks
 
 
 @kernel
-def adjust(curves: Curves, bidding: Bidding, spread: float) -> None:
+def adjust(curves: Curves, bidding: Bidding, pace: Pace) -> None:
     """Move each station's interference and prices towards those that the present choices call for.
 
     The price of interference is what the station's devices lose per watt, as a difference over the factor `spread`
     each way. A derivative would miss the devices that are about to fall below the floor.
     """
+    spread = pace.spread
     n_stations = len(bidding.heard_w)
-    caused_w = curves.quiet_w.copy()
+    caused_w = np.full(n_stations, curves.noise_w)
     demand = np.zeros(n_stations)
     loss = np.zeros(n_stations)
     for device, station in enumerate(bidding.stations):
@@ -204,20 +212,21 @@ def adjust(curves: Curves, bidding: Bidding, spread: float) -> None:
         demand[station] += bidding.blocks[device]
         for other in range(n_stations):
             if other != station:
-                caused_w[other] += limit_w * curves.gains[device, other] * bidding.blocks[device] / curves.band_blocks
+                caused_w[other] += limit_w * curves.gains[device, other] / curves.band_blocks
 
         # What the device's surplus loses between less interference and more.
-        cost = bidding.block_prices[station] + _harm_per_watt(curves, bidding, device, station) * limit_w
+        price = bidding.block_prices[station]
+        cost = _harm_per_watt(curves, bidding, device, station) * limit_w  # below this, it would rather be silent
         heard_w = bidding.heard_w[station]
-        with_less, _ = _best_blocks(curves, device, station, level, math.log(heard_w / spread), cost)
-        with_more, _ = _best_blocks(curves, device, station, level, math.log(heard_w * spread), cost)
+        with_less, _ = _best_blocks(curves, device, station, level, math.log(heard_w / spread), price, cost)
+        with_more, _ = _best_blocks(curves, device, station, level, math.log(heard_w * spread), price, cost)
         loss[station] += with_less - with_more
 
     for station in range(n_stations):
         loss_per_watt = loss[station] / (bidding.heard_w[station] * (spread - 1 / spread))
         price_change = loss_per_watt - bidding.interference_prices[station]
-        bidding.interference_prices[station] += _INTERFERENCE_PRICE_PACE * price_change
-        bidding.heard_w[station] += _INTERFERENCE_PACE * (caused_w[station] - bidding.heard_w[station])
+        bidding.interference_prices[station] += pace.interference_price * price_change
+        bidding.heard_w[station] += pace.interference * (caused_w[station] - bidding.heard_w[station])
         excess = min(demand[station] / curves.capacities[station] - 1, 1.0)
-        block_price = bidding.block_prices[station] * math.exp(_BLOCK_PRICE_PACE * excess)
+        block_price = bidding.block_prices[station] * math.exp(pace.block_price * excess)
         bidding.block_prices[station] = max(block_price, _LOWEST_BLOCK_PRICE)

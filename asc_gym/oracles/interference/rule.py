@@ -1,9 +1,8 @@
-"""The rule of coupled interference. With z RBs, a power limit p and a band of B RBs, station m hears
+"""The rule of coupled interference. With a power limit p and a band of B RBs, station m hears on each RB
 
-    I[m] = background[m] + sum over the devices n of other stations of p[n] h[n, m] z[n] / B.
+    I[m] = sum over the devices n of other stations, unless silent, of p[n] h[n, m] / B.
 
-The RBs depend on the interference in turn, so the stations settle them in rounds. A device's `leak` at a station is
-what one of its RBs adds there: p h / B, and 0 at its own station.
+That does not depend on the RBs, so each station's exact sharing of its own is also the best for the network.
 """
 
 from typing import NamedTuple
@@ -15,26 +14,21 @@ from asc_gym.errors import AscError, brief
 from asc_gym.oracles.allocation.sharing import EXACT, allocate
 from asc_gym.oracles.interference.solution import InterferenceSolution
 from asc_gym.oracles.scheduling.links import LinkList, LinkScheduler
-from asc_gym.scenario.interference import InterferenceScenario, checked_band, with_coupled_floor
+from asc_gym.scenario.interference import InterferenceScenario, as_coupled, checked_band
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.quantities import DOMAINS, checked_array
-from asc_gym.support.compiled import kernel, lean
+from asc_gym.support.compiled import kernel
 
 SILENT = -1
-ROUNDS = 6
-BLOCK_COST = 1e-6
-"""Of each RB, so that one which adds nothing stays unused."""
-_LEAST_SCALE = 1000 * BLOCK_COST  # of the utility, for that cost not to matter
-_LEAK_SURCHARGE = 1e-3  # the most that leaking adds to that cost, as a share of it: this only decides ties
 # Beside a factor e in one station's interference. Both were tuned on validation seeds.
 _BURDEN_OF_BLOCK = 0.05
 _BURDEN_OF_SENDER = 0.1
-_CAP_SLACK = 1 + 1e-12  # the factor by which rounding may lift a limit above its cap
+_CAP_SLACK = 1 + 1e-6  # the factor by which rounding to float32 may lift a limit above its cap
 _LEAST_POWER_W = DOMAINS["max_power_w"].low  # a device with a lower limit cannot send
 
 
 class Settled(NamedTuple):
-    """The best round of a plan. `senders` are the devices that are not silent, and the next five are theirs."""
+    """A plan with its RBs. `senders` are the devices that are not silent, and the next five are theirs."""
 
     senders: np.ndarray
     stations: np.ndarray
@@ -60,14 +54,14 @@ def under_interference(
     to its cap, which is the default. `band_blocks` is by default that of an `InterferenceScenario`, and otherwise the
     most RBs that a station has.
 
-    A scenario without a `min_accuracy` gets the floor that the environments give it.
+    A static scenario is first changed as `InterferenceScenario` says, so the total is that of the environments.
     """
     if isinstance(scenario, InterferenceScenario):
         network = scenario.first
         if band_blocks is None:
             band_blocks = scenario.band_blocks
     elif isinstance(scenario, Scenario):
-        network = with_coupled_floor(scenario)
+        network = as_coupled(scenario)
     else:
         raise AscError(f"this needs a static Scenario or an InterferenceScenario, not {brief(scenario)}")
     band = checked_band(band_blocks, network.max_blocks)
@@ -78,57 +72,37 @@ def under_interference(
 
 
 class Rule:
-    """Scores plans on one network."""
+    """Scores plans on one network, which `as_coupled` has given."""
 
     def __init__(self, network: Scenario, band_blocks: int, scheme: str = "asc", threads: int = 1) -> None:
         self.network = network
         self.band_blocks = band_blocks
         self.scheme = scheme
-        if network.utility_scale < _LEAST_SCALE:
-            raise AscError(
-                f"an RB costs {BLOCK_COST:g}, which keeps RBs from devices whose utility is this small; "
-                "multiply the weights or the utility so that the best is about 1"
-            )
         self.link_scheduler = LinkScheduler(network, scheme, threads)
         self.link_scheduler.scheduler.require_separate_links()
 
     def settle(self, association: np.ndarray, power_limit_w: np.ndarray) -> Settled:
-        """Play the rounds, and return the first of the best."""
+        """Add up the interference, and let each station share its RBs."""
         network = self.network
         capacities = network.stations.resource_blocks
-        background_w = network.stations.interference_w
-        (senders,) = ((association != SILENT) & (power_limit_w >= _LEAST_POWER_W)).nonzero()
-        stations = association[senders]
-        limits_w = power_limit_w[senders]
-        own_capacities = capacities[stations]
-        links = LinkList(self.link_scheduler, senders, limits_w, own_capacities)
-        leaks, own_gains, block_costs = _couplings(network.channel_gain, senders, stations, limits_w, self.band_blocks)
-        sinr_per_watt = np.empty(len(senders))
-
-        def play(blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            """Return the interference that these RBs cause, and each sender's accuracies at that interference."""
-            interference_w = background_w.copy()
-            _add_leaks(interference_w, leaks, blocks, own_gains, stations, network.noise_power_w, sinr_per_watt)
-            return interference_w, links.accuracy(sinr_per_watt)
-
-        even_split = own_capacities / np.bincount(stations)[stations]
-        _, accuracy_rows = play(even_split)
+        senders, stations, interference_w, sinr_per_watt = _hear(
+            network.channel_gain, association, power_limit_w, self.band_blocks, network.noise_power_w
+        )
+        links = LinkList(self.link_scheduler, senders, power_limit_w[senders], capacities[stations])
+        accuracy_rows = links.accuracy(sinr_per_watt)
         rows = links.utilities(accuracy_rows)
-        seen: set[bytes] = set()
-        best = None
-        for _ in range(ROUNDS):
-            blocks = _share_blocks(rows, stations, capacities, block_costs)
-            pattern = blocks.tobytes()
-            if pattern in seen:  # all later rounds would repeat earlier ones
-                break
-            seen.add(pattern)
-            interference_w, accuracy_rows = play(blocks)
-            rows = links.utilities(accuracy_rows)
-            utilities, total = _earned(rows, blocks)
-            if best is None or total > best.total:
-                best = Settled(senders, stations, blocks, utilities, rows, accuracy_rows, interference_w, total)
-        assert best is not None
-        return best
+        blocks, utilities, total = _share_blocks(rows, stations, capacities)
+        return Settled(senders, stations, blocks, utilities, rows, accuracy_rows, interference_w, total)
+
+    def without_idle_senders(self, association: np.ndarray, power_limit_w: np.ndarray) -> tuple[np.ndarray, float]:
+        """Silence the devices that get no RBs, as a real scheduler would, and return the association and its total."""
+        while True:
+            settled = self.settle(association, power_limit_w)
+            idle = settled.senders[settled.blocks == 0]
+            if len(idle) == 0:
+                return association, settled.total
+            association = association.copy()
+            association[idle] = SILENT
 
     def burden(self, settled: Settled) -> float:
         """Return how much a plan uses up in RBs, interference and senders. Of equal plans, less is better."""
@@ -159,82 +133,48 @@ class Rule:
 
 
 @kernel
-def _couplings(
-    gains: np.ndarray, senders: np.ndarray, stations: np.ndarray, limits_w: np.ndarray, band_blocks: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each sender's leak at each station, its own link's gain, and the cost of its RBs.
-
-    That cost rises a little with the sender's whole leak, so that of equal allocations, the one that leaks least wins.
-    """
-    n_stations = gains.shape[1]
-    leaks = np.zeros((len(senders), n_stations))
-    whole_leaks = np.zeros(len(senders))
-    own_gains = np.empty(len(senders))
-    largest = 0.0
+def _hear(
+    gains: np.ndarray, association: np.ndarray, limits_w: np.ndarray, band_blocks: int, noise_w: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return the devices that send, their stations, each station's interference, and each sender's SINR per watt."""
+    senders = np.flatnonzero((association != SILENT) & (limits_w >= _LEAST_POWER_W))
+    stations = np.empty(len(senders), np.int64)
+    interference_w = np.zeros(gains.shape[1])
     for sender, device in enumerate(senders):
-        own_gains[sender] = gains[device, stations[sender]]
-        for station in range(n_stations):
-            if station != stations[sender]:
-                leaks[sender, station] = limits_w[sender] * gains[device, station] / band_blocks
-                whole_leaks[sender] += leaks[sender, station]
-        largest = max(largest, whole_leaks[sender])
-
-    costs = np.full(len(senders), BLOCK_COST)
-    if largest > 0:
-        for sender in range(len(senders)):
-            costs[sender] *= 1 + _LEAK_SURCHARGE * whole_leaks[sender] / largest
-    return leaks, own_gains, costs
-
-
-@lean
-def _add_leaks(
-    interference_w: np.ndarray,
-    leaks: np.ndarray,
-    blocks: np.ndarray,
-    own_gains: np.ndarray,
-    stations: np.ndarray,
-    noise_w: float,
-    sinr_per_watt: np.ndarray,
-) -> None:
-    """Add what the senders' RBs leak to `interference_w`, and write each sender's `sinr_per_watt` at the result."""
-    for sender in range(len(leaks)):
+        stations[sender] = association[device]
         for station in range(len(interference_w)):
-            interference_w[station] += leaks[sender, station] * blocks[sender]
-    for sender in range(len(leaks)):
-        sinr_per_watt[sender] = own_gains[sender] / (noise_w + interference_w[stations[sender]])
+            if station != association[device]:
+                interference_w[station] += limits_w[device] * gains[device, station] / band_blocks
+    sinr_per_watt = np.empty(len(senders))
+    for sender, own in enumerate(stations):
+        sinr_per_watt[sender] = gains[senders[sender], own] / (noise_w + interference_w[own])
+    return senders, stations, interference_w, sinr_per_watt
 
 
 @kernel
-def _earned(rows: np.ndarray, blocks: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return each sender's utility with its RBs, and the total."""
-    utilities = np.empty(len(rows))
+def _share_blocks(
+    rows: np.ndarray, stations: np.ndarray, capacities: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return each sender's RBs and utility, and the total, when every station shares its own RBs exactly."""
+    table = rows.reshape(len(rows), 1, rows.shape[1])  # as that of a network with one station
+    blocks = np.zeros(len(rows), np.int64)
+    utilities = np.zeros(len(rows))
+    members = np.empty(len(rows), np.int64)
     total = 0.0
-    for sender in range(len(rows)):
-        utilities[sender] = rows[sender, blocks[sender]]
-        total += utilities[sender]
-    return utilities, total
-
-
-@kernel
-def _share_blocks(rows: np.ndarray, stations: np.ndarray, capacities: np.ndarray, costs: np.ndarray) -> np.ndarray:
-    """Return each sender's RBs, when every station shares its own exactly, and an RB costs a sender its `costs`."""
-    n_senders, width = rows.shape
-    blocks = np.zeros(n_senders, np.int64)
-    members = np.empty(n_senders, np.int64)
-    net_rows = np.empty((n_senders, 1, width))  # as the table of a network with one station
-    for station, capacity in enumerate(capacities):
+    for station in range(len(capacities)):
+        capacity = capacities[station]
         n_members = 0
-        for sender in range(n_senders):
-            can_be_served = stations[sender] == station and rows[sender, capacity] > 0
-            if can_be_served:
+        for sender in range(len(rows)):
+            if stations[sender] == station and rows[sender, capacity] > 0:
                 members[n_members] = sender
                 n_members += 1
-                for count in range(capacity + 1):
-                    net_rows[sender, 0, count] = rows[sender, count] - costs[sender] * count
-        shares = allocate(net_rows, members[:n_members], 0, capacity, EXACT)
+        shares = allocate(table, members[:n_members], 0, capacity, EXACT)
         for index in range(n_members):
-            blocks[members[index]] = shares[index]
-    return blocks
+            member = members[index]
+            blocks[member] = shares[index]
+            utilities[member] = rows[member, shares[index]]
+            total += utilities[member]
+    return blocks, utilities, total
 
 
 def _checked_association(association: ArrayLike, network: Scenario) -> np.ndarray:
@@ -254,13 +194,13 @@ def _checked_limits(power_limit_w: ArrayLike | None, network: Scenario) -> np.nd
     caps_w = network.devices.max_power_w
     if power_limit_w is None:
         return caps_w
-    if np.isscalar(power_limit_w):
-        power_limit_w = [power_limit_w] * network.n_devices  # type: ignore[assignment]
+    if np.isscalar(power_limit_w) or getattr(power_limit_w, "ndim", 1) == 0:
+        power_limit_w = np.full(network.n_devices, power_limit_w)
     limits_w = checked_array("power_limit_w", power_limit_w)
     if len(limits_w) != network.n_devices:
         raise AscError(f"power_limit_w has {len(limits_w)} entries, but there are {network.n_devices} devices")
     is_above_cap = limits_w > caps_w * _CAP_SLACK
     if is_above_cap.any():
         device = is_above_cap.argmax()
-        raise AscError(f"power_limit_w[{device}] is {limits_w[device]:g} W, above the cap of {caps_w[device]:g} W")
-    return limits_w
+        raise AscError(f"power_limit_w[{device}] is {limits_w[device]:.9g} W, above the cap of {caps_w[device]:.9g} W")
+    return np.minimum(limits_w, caps_w)

@@ -1,6 +1,6 @@
 """The search for a good plan under coupled interference. It proves nothing.
 
-It does a fixed amount of work with fixed random numbers, so a scenario always gets the same plan.
+It uses fixed random numbers and no clock, so a scenario always gets the same plan.
 """
 
 import copy
@@ -9,18 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asc_gym.oracles.interference.prices import Bidding, adjust, choose, curves_of, opening_bids
+from asc_gym.oracles.interference.prices import Bidding, Pace, adjust, choose, curves_of, opening_bids
 from asc_gym.oracles.interference.rule import SILENT, Rule, Settled
 from asc_gym.scenario.interference import InterferenceScenario
 
 _SEED = 0
 _RUNS = 4  # of the prices, each followed by annealing
-_MOVES = 1000  # in one annealing
+_CLOSED_IN_A_ROW = 2  # stations, because closing only the first may lose
 
 # All that follows was tuned on validation seeds.
 _UNSCORED_ITERATIONS = 20  # while the prices are still far off
 _USUAL_DEVICES = 100
-_GUIDED_SHARE = 0.7  # of the moves
 _GUIDED_DEVICES = 3
 _GUIDED_TRIES = 20
 _PRICE_NOISE = 0.3  # the standard deviation of a logarithm
@@ -29,13 +28,15 @@ _PRICE_NOISE = 0.3  # the standard deviation of a logarithm
 class _Tuning(NamedTuple):
     iterations: int
     choosing_share: float  # of the devices, in each iteration
-    spread: float  # see `adjust`
+    pace: Pace
+    moves: int  # in one annealing
+    guided_share: float  # of those moves
     heat: float  # at which annealing starts, as a share of the utility's scale
     burden_weight: float  # leads annealing across plateaus
 
 
-_SMOOTH = _Tuning(iterations=500, choosing_share=0.5, spread=1.1, heat=0.015, burden_weight=0.0)
-_STEPPED = _Tuning(iterations=1000, choosing_share=0.4, spread=1.4, heat=0.03, burden_weight=0.3)
+_SMOOTH = _Tuning(500, 0.9, Pace(0.16, 1.0, 0.53, 1.05), moves=2000, guided_share=0.9, heat=0.03, burden_weight=0.0)
+_STEPPED = _Tuning(1000, 0.4, Pace(0.2, 0.75, 0.4, 1.4), moves=6000, guided_share=0.5, heat=0.06, burden_weight=0.1)
 
 
 class Choices(NamedTuple):
@@ -47,10 +48,16 @@ class Choices(NamedTuple):
 
 
 def best_known(scenario: InterferenceScenario, scheme: str = "asc", effort: int = 1) -> Choices:
-    """Return the best plan of several runs of the prices, each polished by annealing. `effort` multiplies the work."""
+    """Return the best plan of several runs of the prices, each polished by annealing. `effort` multiplies the runs.
+
+    Last, it tries to close stations.
+    """
     search = Search(scenario, scheme, np.random.default_rng(_SEED))
     for _ in range(_RUNS * effort):
-        search.anneal(search.run_prices(), moves=_MOVES * effort)
+        bidding = search.run_prices()
+        search.anneal(bidding, search.tuning.moves)
+    while search.close_stations():
+        search.anneal(bidding._replace(stations=search.best.stations, levels=search.best.levels), search.tuning.moves)
     return search.best
 
 
@@ -63,16 +70,16 @@ class Search:
         self._curves = curves_of(scenario, scheme)
         self._devices = np.arange(scenario.n_devices)
         self._scale = scenario.utility_scale
-        self._tuning = _STEPPED if scenario.utility == "threshold" else _SMOOTH
+        self.tuning = _STEPPED if scenario.utility == "threshold" else _SMOOTH
         silence = opening_bids(self._curves)
         self.best = Choices(silence.stations, silence.levels, total_utility=0.0)
 
     def run_prices(self) -> Bidding:
         """Iterate from silence, and return the state that had the best total.
 
-        Scoring takes most of the time. But the interpolated curves rank plans too poorly to choose which ones to score.
+        The interpolated curves rank plans too poorly to choose which ones to score.
         """
-        tuning = self._tuning
+        tuning = self.tuning
         bidding = opening_bids(self._curves)
         best_bidding = bidding
         best_total = -math.inf
@@ -80,7 +87,7 @@ class Search:
         for iteration in range(tuning.iterations):
             is_choosing = self._rng.random(len(self._devices)) < tuning.choosing_share
             choose(self._curves, bidding, self._devices[is_choosing])
-            adjust(self._curves, bidding, tuning.spread)
+            adjust(self._curves, bidding, tuning.pace)
             plan = bidding.stations.tobytes() + bidding.levels.tobytes()
             if iteration < _UNSCORED_ITERATIONS or plan in scored_plans:
                 continue
@@ -96,8 +103,8 @@ class Search:
         # A small network gets more moves for each device, so it can start hotter and roam more. It needs to:
         # prices describe a few devices poorly.
         smallness = max(1, _USUAL_DEVICES / len(self._devices))
-        first_heat = self._tuning.heat * smallness
-        guided_share = _GUIDED_SHARE / smallness
+        first_heat = self.tuning.heat * smallness
+        guided_share = self.tuning.guided_share / smallness
         present = start
         present_merit = self._merit(present)
         for move in range(moves):
@@ -110,6 +117,34 @@ class Search:
             if merit >= present_merit - heat * self._rng.exponential():
                 present = trial
                 present_merit = merit
+
+    def close_stations(self) -> bool:
+        """Try the best plan with fewer stations in use, and return whether that gave a better one.
+
+        Devices of one cell do not disturb each other, so merging cells can pay where no single device gains by moving.
+        """
+        before = plan = self.best
+        for _ in range(_CLOSED_IN_A_ROW):
+            in_use = np.setdiff1d(plan.stations, SILENT)
+            if len(in_use) > 1:
+                trials = (self._without(plan, station, in_use) for station in in_use)
+                plan = max(trials, key=lambda trial: trial.total_utility)
+        return self.best is not before
+
+    def _without(self, plan: Choices, station: int, in_use: np.ndarray) -> Choices:
+        """Return the plan in which this station's devices join their strongest other one.
+
+        They send at full power, and if that is better, so do all the others.
+        """
+        others = in_use[in_use != station]
+        is_moved = plan.stations == station
+        stations = np.where(is_moved, others[self._curves.gains[:, others].argmax(axis=1)], plan.stations)
+        trials = [
+            plan._replace(stations=stations, levels=levels)
+            for levels in (np.where(is_moved, 0, plan.levels), np.zeros_like(plan.levels))
+        ]
+        scored = (trial._replace(total_utility=self._score(trial).total) for trial in trials)
+        return max(scored, key=lambda trial: trial.total_utility)
 
     def _move_by_prices(self, trial: Bidding) -> bool:
         """Let a few devices choose at noisy prices until one changes its mind. Return whether one did."""
@@ -138,13 +173,13 @@ class Search:
 
     def _merit(self, bidding: Bidding) -> float:
         settled = self._score(bidding)
-        return settled.total / self._scale - self._tuning.burden_weight * self._rule.burden(settled)
+        return settled.total / self._scale - self.tuning.burden_weight * self._rule.burden(settled)
 
-    def _score(self, bidding: Bidding) -> Settled:
+    def _score(self, plan: Bidding | Choices) -> Settled:
         """Settle the present choices exactly, and keep them if they are the best so far."""
-        settled = self._rule.settle(bidding.stations, self._curves.limits_w[self._devices, bidding.levels])
+        settled = self._rule.settle(plan.stations, self._curves.limits_w[self._devices, plan.levels])
         if settled.total > self.best.total_utility:
-            self.best = Choices(bidding.stations.copy(), bidding.levels.copy(), settled.total)
+            self.best = Choices(plan.stations.copy(), plan.levels.copy(), settled.total)
         return settled
 
 

@@ -15,7 +15,7 @@ class InterferenceSolution(Solution):
     """A `Solution` that also has each device's `power_limit_w`, and the `interference_w` that each station hears.
 
     A silent device has the station -1. So has one whose turn is still to come, which is marked in `waiting`.
-    `scenario` is the static network, whose own `interference_w` is only the background.
+    `scenario` is the static network, whose own `interference_w` is 0.
     """
 
     power_limit_w: np.ndarray

@@ -31,7 +31,6 @@ class InterferenceEpisode:
         self._scale = scenario.utility_scale
         self._floor = network.accuracy_floor
         self._capacities = network.stations.resource_blocks
-        self._quiet_w = network.noise_power_w + network.stations.interference_w
 
         self._sinr = full_power_sinr(network)
         self.strongest = self._sinr.argmax(axis=1)
@@ -175,7 +174,7 @@ class InterferenceEpisode:
             settled.accuracy_rows,
             self._floor,
             self._demand,
-            heard_w / self._quiet_w,
+            heard_w / network.noise_power_w,
             arriving_sinr,
             self.scenario.band_blocks,
             self._scale,

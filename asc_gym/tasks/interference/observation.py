@@ -1,4 +1,4 @@
-"""The features of ASC-Interference-v0. Each lies in [0, 1], and no scale depends on N or M.
+"""The features of ASC-Interference-v1. Each lies in [0, 1], and no scale depends on N or M.
 
 The *arriving* device is the one whose turn it is. An *option* is a station and a power level for it. Utilities are
 divided by `scenario.utility_scale`, and counts are squashed by s(x, h) = x / (x + h). A ratio x is shown in decibels,
@@ -7,7 +7,7 @@ interference. Features are listed in column order.
 
 **`links`** (N x M x 2)
 
-- `signal`: d(SINR at the power cap, with only the background interference).
+- `signal`: d(SINR on one RB at the power cap, with only noise).
 - `associated`: 1 if the device has joined this station.
 
 **`devices`** (N x 8)
@@ -23,12 +23,12 @@ interference. Features are listed in column order.
 - `blocks`: s(K, 20). `used`: the share of its RBs that are handed out.
 - `served`: s(served devices / K, 0.25).
 - `demand`: s(waiting devices whose `signal` is best here / K, 0.25).
-- `rise`: d(noise and interference / noise and background).
+- `rise`: d(noise and interference / noise).
 - `value`: s(V(K) / K, 0.25).
 - `last_z`, z in 1, 2, 4, 8: s((V(K) - V(K - j)) / j, 0.05) with j = min(z, K): what its last RBs are worth, each.
 - `margin`: s(the least by which a served device's accuracy passes `min_accuracy`, 0.01); 1 if none is served.
 - `signal`: d(the arriving device's SINR here at its cap, with the present interference).
-- `harm`: d(H). H is the sum over the other stations of V(K) x r, where r is the share by which one RB of the arriving
+- `harm`: d(H). H is the sum over the other stations of V(K) x r, where r is the share by which the arriving
   device, at its cap, raises that station's noise and interference.
 - `later_harm`: d(H'), where H' has the number of devices in a station's `demand` in place of V(K).
 - `risk`: d(H''), where H'' has 0.05 / ((the station's margin + 0.001) x (1 + its free RBs)) in place of V(K). Around 1,
@@ -39,7 +39,7 @@ interference. Features are listed in column order.
 - `gain`: what the station's own total would gain. It leaves out the harm to others, which the reward counts.
 - `gain_blocks`: s(the RBs that the device would get, 8).
 - `needed`: s(the fewest RBs with which it is served, 4), or 1 if K are too few.
-- `harm`: s(H at this level x the RBs needed, 1.5), or 1 if K are too few. `later_harm`: the same with H' and 3.
+- `harm`: s(H at this level, 1.5), or 1 if K are too few. `later_harm`: the same with H' and 3.
   `risk`: the same with H'' and 1.
 - `margin`: s(what its accuracy passes `min_accuracy` by with the RBs needed, 0.01).
 - `signal`: d(SINR at this level).
@@ -262,9 +262,8 @@ def describe_options(
         for count in range(1, capacity + 1):
             if row[count] > 0:
                 out[option, NEEDED] = squash(float(count), NEEDED_HALF)
-                sent = count * shares_of_cap[option]
                 for kind, half in enumerate(_HARM_HALVES):
-                    out[option, OPTION_HARM + kind] = squash(sent * harms[station, kind], half)
+                    out[option, OPTION_HARM + kind] = squash(shares_of_cap[option] * harms[station, kind], half)
                 out[option, OPTION_MARGIN] = squash(accuracy_rows[option, count] - min_accuracy, _MARGIN_HALF)
                 break
         for index, count in enumerate(SAMPLED_BLOCKS):

@@ -1,4 +1,4 @@
-"""The descriptions of ASC-Interference-v0 and ASC-Interference-Compact-v0."""
+"""The descriptions of ASC-Interference-v1 and ASC-Interference-Compact-v1."""
 
 import math
 from collections.abc import Mapping
@@ -34,7 +34,7 @@ _USUAL_LEVELS = len(DEFAULT_POWER_LEVELS_DB)
 
 
 class InterferenceTask(Task[InterferenceScenario, InterferenceSolution]):
-    """ASC-Interference-v0: all stations share one band, so each device disturbs the other cells.
+    """ASC-Interference-v1: all stations share one band, so each device disturbs the other cells.
 
     The environment names the devices one by one, the one with the best SINR at its power cap first. `band_blocks` sets
     the band, and `power_levels_db` the L power levels, six by default. Both also apply to a static scenario that is
@@ -49,7 +49,7 @@ class InterferenceTask(Task[InterferenceScenario, InterferenceSolution]):
     Example:
 
     ```python
-    env = gym.make("asc_gym:ASC-Interference-v0", band_blocks=80)
+    env = gym.make("asc_gym:ASC-Interference-v1", band_blocks=80)
     observation, info = env.reset(seed=0)
     gains = asc_gym.split_observation(observation)["options"]["gain"]
     observation, reward, terminated, truncated, info = env.step(gains.argmax())
@@ -139,10 +139,10 @@ class InterferenceTask(Task[InterferenceScenario, InterferenceSolution]):
 
 
 class CompactInterferenceTask(InterferenceTask):
-    """ASC-Interference-Compact-v0: ASC-Interference-v0's episodes, for a plain MLP at any size.
+    """ASC-Interference-Compact-v1: ASC-Interference-v1's episodes, for a plain MLP at any size.
 
-    It offers the device's three strongest stations, the *candidates*, by their SINR with only the background
-    interference. With fewer stations, the weakest is repeated. The sizes below are for the usual L = 6 power levels.
+    It offers the device's three strongest stations, the *candidates*, by their
+    channel gain. With fewer stations, the weakest is repeated. The sizes below are for the usual L = 6 power levels.
 
     - Observation: 175 features of the full task, each mapped to [-1, 1]: the `stations` features of each candidate, the
       first seven `options` features of each candidate and level, and `progress`.
@@ -153,7 +153,7 @@ class CompactInterferenceTask(InterferenceTask):
     Example:
 
     ```python
-    env = gym.make("asc_gym:ASC-Interference-Compact-v0", utility="threshold")
+    env = gym.make("asc_gym:ASC-Interference-Compact-v1", utility="threshold")
     observation, info = env.reset(seed=0)
     observation, reward, terminated, truncated, info = env.step(2)  # the strongest station, 10 dB below the cap
     ```
@@ -164,7 +164,7 @@ class CompactInterferenceTask(InterferenceTask):
         "options": Part(("station", "level"), COMPACT_OPTION_FEATURES),
         "progress": Part((), features.PROGRESS_FEATURES),
     }
-    view_of = "ASC-Interference-v0"
+    view_of = "ASC-Interference-v1"
     episode_type = CompactInterferenceEpisode
 
     def spaces(self, n_devices: int, n_stations: int, **options: Any) -> Spaces:

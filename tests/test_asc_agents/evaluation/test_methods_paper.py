@@ -218,7 +218,7 @@ def test_a_function_for_batches_that_is_given_one_observation_is_told_of_the_opt
     assert "batched=True" in "".join(getattr(raised.value, "__notes__", ()))
 
 
-@pytest.mark.parametrize("env_id", ["ASC-Interference-v0", "ASC-Mobile-v0"])
+@pytest.mark.parametrize("env_id", ["ASC-Interference-v1", "ASC-Mobile-v0"])
 def test_a_function_that_answers_with_a_batch_is_told_of_the_option(env_id):
     with pytest.raises(asc_gym.AscError, match="batched=True"):
         run_episode(gym.make(env_id, **SMALL), lambda _: np.zeros(5, int), seed=0)

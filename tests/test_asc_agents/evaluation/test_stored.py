@@ -80,7 +80,7 @@ def test_a_sample_of_the_stored_scores_is_current(path):
     [
         ("ASC-Compact-v0", NETWORKS),
         ("ASC-Mobile-v0", asc_gym.MobileScenarioGenerator(**MOBILE)),
-        ("ASC-Interference-v0", asc_gym.ScenarioGenerator(n_devices=3, n_stations=2, side_m=300)),
+        ("ASC-Interference-v1", asc_gym.ScenarioGenerator(n_devices=3, n_stations=2, side_m=300)),
     ],
 )
 def test_saved_results_open_as_they_were(env_id, networks, tmp_path):

@@ -134,7 +134,7 @@ def test_python_plays_a_suite_and_refuses_what_would_be_dropped():
         ({"utility": "general", "scenario": asc_gym.ScenarioGenerator()}, "has its own utility"),
         ({"suite": "small", "seeds": [1]}, "cannot apply"),
         (
-            {"suite": "interference-v1", "utility": "general", "env": "ASC-Interference-v0"},
+            {"suite": "interference-v2", "utility": "general", "env": "ASC-Interference-v1"},
             "no yardsticks for the general",
         ),
         ({"suite": "large-v1"}, "did you mean 'large-v2'"),

@@ -31,7 +31,8 @@ NETWORKS = asc_gym.InterferenceScenarioGenerator(**SMALL)
 @pytest.fixture
 def short_search(monkeypatch):
     monkeypatch.setattr(search, "_RUNS", 1)
-    monkeypatch.setattr(search, "_MOVES", 20)
+    for name in ("_SMOOTH", "_STEPPED"):
+        monkeypatch.setattr(search, name, getattr(search, name)._replace(moves=20))
 
 
 class BestAlone(Policy):
@@ -67,10 +68,12 @@ def test_every_policy_plays_through_wrappers(name, short_search):
 @pytest.mark.parametrize("env_id", INTERFERENCE_IDS)
 def test_a_static_policy_keeps_its_association_at_full_power(env_id, here, there, made_for):
     size = {"n_devices": 20, "n_stations": 5}
-    static = run_episode(gym.make(made_for, min_accuracy=0.5, **size), make_policy(there), seed=2)
+    static = run_episode(
+        gym.make(made_for, min_accuracy=0.5, spread_power=True, interference_w=0, **size), make_policy(there), seed=2
+    )
     plan = run_episode(gym.make(env_id, **size), make_policy(here), seed=2)
-    assert plan.association.tolist() == static.association.tolist()
-    assert set(plan.power_limit_w) == {0.2}
+    assert plan.association.tolist() == np.where(plan.blocks > 0, static.association, -1).tolist()
+    assert set(plan.power_limit_w[~plan.silent]) == {0.2}
     assert plan.total_utility < static.total_utility
 
 
@@ -90,7 +93,7 @@ def test_a_lead_is_checked_in_one_call(short_search):
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
     [
-        ({"policies": ["optimal"]}, "optimal does not play ASC-Interference-v0.*optimal@ASC-v0"),
+        ({"policies": ["optimal"]}, "optimal does not play ASC-Interference-v1.*optimal@ASC-v0"),
         ({"policies": ["arb@ASC-v0"]}, "shared exactly"),
         ({"policies": ["ppo@ASC-Mobile-v0"]}, "names the static task"),
         ({"policies": ["price@ASC-v0"], "env": "ASC-v0", "scenario": None}, "only under coupled interference"),
@@ -116,8 +119,9 @@ def test_greedy_takes_the_action_of_best_reward():
 def test_fractional_lowers_the_power_of_near_devices_only():
     plan = run_episode(gym.make(FULL), make_policy("fractional"), seed=0)
     gains = plan.scenario.channel_gain
-    assert plan.association.tolist() == gains.argmax(axis=1).tolist()
-    from_far_to_near = plan.power_limit_w[gains.max(axis=1).argsort()]
+    assert plan.association.tolist() == np.where(plan.blocks > 0, gains.argmax(axis=1), -1).tolist()
+    assert plan.silent[gains.max(axis=1).argmin()]
+    from_far_to_near = plan.power_limit_w[~plan.silent][gains[~plan.silent].max(axis=1).argsort()]
     assert (np.diff(from_far_to_near) <= 0).all()
     assert from_far_to_near[-1] < 0.1 * from_far_to_near[0]
 
@@ -137,7 +141,7 @@ def test_no_output_speaks_of_an_optimum_or_a_bound(workdir, capsys, short_search
 
     for episode in json.loads((workdir / "a.json").read_text())["episodes"]:
         assert episode["share"] == episode["total_utility"] / episode["best_known"]
-    assert {float(row["power_limit_w"]) for row in rows("plans.csv") if row["policy"] == "strongest"} == {0.2}
+    assert {float(row["power_limit_w"]) for row in rows("plans.csv") if row["policy"] == "strongest"} - {0} == {0.2}
     narrow, wide = (point.summaries[0].utility for point in swept.points)
     assert narrow < wide
 
@@ -174,9 +178,9 @@ def test_an_sb3_file_names_the_task_that_it_was_made_for(workdir, capsys, short_
 
 @pytest.mark.parametrize("utility", ["concave", "threshold"])
 def test_each_plan_of_the_suite_earns_its_total(utility):
-    entries = read_suite("interference-v1")[utility]
+    entries = read_suite("interference-v2")[utility]
     assert [entry["seed"] for entry in entries] == list(range(100))
-    for case, entry in zip(suite_cases("interference-v1", utility), entries, strict=True):
+    for case, entry in zip(suite_cases("interference-v2", utility), entries, strict=True):
         scenario = case.scenario()
         limits_w = scenario.power_limits_w[range(100), entry["power_level"]]
         plan = asc_gym.under_interference(scenario, entry["association"], limits_w)
@@ -184,9 +188,9 @@ def test_each_plan_of_the_suite_earns_its_total(utility):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("utility", "floors"), [("concave", (0.88, 0.96, 0.99)), ("threshold", (0.82, 0.91, 0.97))])
+@pytest.mark.parametrize(("utility", "floors"), [("concave", (0.88, 0.96, 0.99)), ("threshold", (0.74, 0.91, 0.97))])
 def test_the_ladder_keeps_its_order(utility, floors):
-    cases = suite_cases("interference-v1", utility, count=12)
+    cases = suite_cases("interference-v2", utility, count=12)
     names = ["kurtosis", "fractional", "ppo", "price"]
     (results,) = compare([cases], names, Comparison(env_id=FULL), Workers(jobs=1))
     shares = [row.share for row in results.summaries]
@@ -195,7 +199,9 @@ def test_the_ladder_keeps_its_order(utility, floors):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("env_id", "algo"), [(FULL, "maskable-ppo"), (FULL, "ppo"), (COMPACT, "dqn")])
+@pytest.mark.parametrize(
+    ("env_id", "algo"), [(FULL, "maskable-ppo"), (FULL, "counterfactual"), (FULL, "ppo"), (COMPACT, "dqn")]
+)
 def test_a_trained_agent_scores_the_same_in_a_new_process(env_id, algo, tmp_path, short_search):
     networks = dataclasses.replace(NETWORKS, power_levels_db=(0, 10, 20))
     settings = {"env": env_id, "algo": algo, "steps": 256, "n_envs": 4, "validation_scenarios": 1}
@@ -270,3 +276,12 @@ def test_rivals_play_the_same_scenarios_and_earn_their_lead():
     _, leads, _, infos = envs.step(np.array([0, 0, 0, 18, 0]))
     assert leads[[2, 4]].tolist() == pytest.approx([infos[2]["total_utility"], infos[4]["total_utility"]])
     assert leads[2] > 0
+
+
+@pytest.mark.slow
+def test_counterfactual_training_learns_within_seconds(tmp_path):
+    networks = asc_gym.InterferenceScenarioGenerator(n_devices=20, n_stations=3, side_m=450)
+    settings = {"algo": "counterfactual", "steps": 8000, "n_envs": 20, "validation_scenarios": 8}
+    asc_agents.train(tmp_path, networks, env=FULL, progress=False, **settings)
+    first, *_, last = (float(row["validation_gap"]) for row in rows(tmp_path / "progress.csv"))
+    assert last < first / 2

@@ -93,7 +93,7 @@ def test_a_plain_mlp_on_the_full_task_is_pointed_to_the_compact_view(tmp_path, c
 @pytest.mark.parametrize(
     ("options", "complaint"),
     [
-        ({"algo": "td"}, "does not train on ASC-v0"),
+        ({"algo": "td"}, "does not train on ASC-v0; .*, or give the env ASC-Mobile-v0$"),
         ({"algo": "imitation", "env": "ASC-Online-v0", "discount": 0.9}, "no effect"),
         ({"init": "ppo", "algo": "ppo-plain"}, "networks differ"),
         ({"init": "ppo-plain", "env": "ASC-Online-v0"}, "no agent named ppo-plain"),

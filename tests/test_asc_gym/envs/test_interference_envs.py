@@ -75,8 +75,10 @@ def test_an_action_names_a_station_and_a_level_for_the_strongest_waiting_device(
 
 
 def test_a_reward_counts_the_harm_to_others():
-    steps = play_randomly(gym.make(FULL), 0)
-    assert min(reward for _, reward, _ in steps) < -0.1
+    env = gym.make(FULL).unwrapped
+    env.reset(seed=0)
+    strongest = env.scenario.channel_gain.argmax(axis=1)
+    assert min(env.step(env.action_for(env.device, strongest[env.device]))[1] for _ in range(100)) < -0.1
 
 
 def test_without_others_to_harm_an_options_gain_is_its_reward():
@@ -140,7 +142,7 @@ def test_a_copy_continues_identically(env_id, clone):
     [
         {"band_blocks": 400},
         {"power_levels_db": (0, 12)},
-        {"min_accuracy": 0.85},
+        {"min_accuracy": 0.9},
         {"utility": "general"},
         {"utility": "threshold"},
         {"utility": np.sqrt},

@@ -14,7 +14,7 @@ from asc_gym.errors import AscError
 from asc_gym.scenario import TEST
 from asc_gym.support.documents import parse_own_json
 from asc_gym.support.storage import PathLike, located, read_bytes
-from asc_gym.tasks import task_of
+from asc_gym.tasks import present_id, task_of
 
 _MAX_FILE_BYTES = 2**30
 _NUMBERS = ("total_utility", "upper_bound", "seconds", "served", "fairness")
@@ -83,7 +83,7 @@ def _hashable(value: object) -> object:
 
 def _point(report: JsonObject, rows: list[JsonObject]) -> Results:
     """Return the results of one table."""
-    measures = [measure.name for measure in task_of(report["env"]).measures]
+    measures = [measure.name for measure in task_of(present_id(report["env"])).measures]
     own_notes = rows[0].get("notes")  # files of version 1 have only those of the whole report
     notes = report.get("notes", ()) if own_notes is None else filter(None, own_notes.split(" | "))
     results = Results(

@@ -59,7 +59,7 @@ from asc_agents.support.software import library_versions
 from asc_gym import __version__
 from asc_gym.scenario import TEST
 from asc_gym.support.storage import PathLike
-from asc_gym.tasks import full_id, task_of
+from asc_gym.tasks import AnyTask, full_id, present_id, task_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,9 +92,13 @@ class Results:
     version: str = __version__
     """That of the asc-gym which played the episodes."""
 
+    @property
+    def _task(self) -> AnyTask:
+        return task_of(present_id(self.env))
+
     @functools.cached_property
     def summaries(self) -> list[Summary]:
-        return summarise(self.episodes, self.baseline, task_of(self.env).lowest_total)
+        return summarise(self.episodes, self.baseline, self._task.lowest_total)
 
     @property
     def utility(self) -> str:
@@ -141,12 +145,12 @@ class Results:
     @property
     def has_bound(self) -> bool:
         """Whether no share can pass 1. Otherwise the shares are of the best known plan."""
-        return task_of(self.env).has_bound
+        return self._task.has_bound
 
     @property
     def yardstick(self) -> str:
         """What the shares are of, in the words of a caption."""
-        optimum = task_of(self.env).yardstick
+        optimum = self._task.yardstick
         first = self.summaries[0]  # every row has the same scenarios
         if first.unproved == 0 or not self.has_bound:
             return optimum
@@ -196,7 +200,7 @@ class Results:
             cells["wins %"] = "" if summary.win_rate is None else f"{100 * summary.win_rate:.0f}"
         cells["served"] = f"{summary.served:.1f}"
         cells["Jain"] = _number(summary.fairness, decimals=3)
-        for measure in task_of(self.env).measures:
+        for measure in self._task.measures:
             value = measure.factor * summary.measures[measure.name]
             cells[measure.heading] = _number(value, decimals=measure.decimals)
         cells["ms"] = _number(_MS_PER_S * summary.seconds, decimals=1)
@@ -283,7 +287,9 @@ def provenance(results: Results) -> str:
     """Return the end of a caption: the rows that were not played as usual, asc-gym's version and the split."""
     episodes = results.episodes
     remarks = {
-        f"Played on the full {full_id(results.env)}": [own for own in episodes if own.env not in (None, results.env)],
+        f"Played on the full {full_id(present_id(results.env))}": [
+            own for own in episodes if own.env not in (None, results.env)
+        ],
         "Played in batches, so ms is an episode's part of their time": [own for own in episodes if own.batch_size > 1],
         "Stored, and not played again": [own for own in episodes if own.stored],
     }

@@ -1,4 +1,4 @@
-"""ASC-Interference-v0's network. Its weights are shared across devices, stations and levels, so it plays any size.
+"""ASC-Interference-v1's network. Its weights are shared across devices, stations and levels, so it plays any size.
 
 Shapes are written with B observations, N devices, M stations, C candidate stations, L power levels and Z sampled
 numbers of RBs.
@@ -30,7 +30,7 @@ class _Appraisal(NamedTuple):
 
     expected_db: Tensor  # (B, C, L) the SINR at the interference that is expected in the end
     likeness: Tensor  # (B, C, L, L) the weight of each level's present SINR in that one
-    harm: Tensor  # (B, C, L, Z) to the other stations
+    harm: Tensor  # (B, C, L, 1) to the other stations
     surplus: Tensor  # (B, C, L, Z)
     best_surplus: Tensor  # (B, C, L, 1)
 
@@ -122,9 +122,9 @@ class PowerScorer(nn.Module):
         coming_rise_db = 4 * coming_rise[..., None]
         signal_db = _decibels(options[..., features.OPTION_SIGNAL])
 
-        # What each station loses if the device sends at each level with each number of RBs, shape (B, M, L, Z).
+        # What each station loses if the device sends at each level, shape (B, M, L, 1).
         added_share = torch.exp((signal_db - coming_rise_db) * _NEPERS_PER_DB) / band_blocks
-        loss_at_station = fragility[..., None, None] * torch.log1p(added_share[..., None] * self.sampled_blocks)
+        loss_at_station = fragility[..., None, None] * torch.log1p(added_share[..., None])
         harm = loss_at_station.sum(dim=1, keepdim=True) - loss_at_station[chosen]
         rent = 0.1 * block_worth[chosen][..., None, None] * self.sampled_blocks
 
@@ -143,7 +143,7 @@ class PowerScorer(nn.Module):
         """Return what the waiting devices mean for each station. Nothing here is learned.
 
         The results are each station's inputs, (B, M, `_N_OUTLOOK`); the share of its coming interference that is due
-        to each other station, (B, M, M); and the arriving device's SINR in dB with only the background, (B, M).
+        to each other station, (B, M, M); and the arriving device's SINR in dB with only noise, (B, M).
         """
         batch, n_stations, _ = stations.shape
         devices = in_range(observation["devices"]).view(batch, -1, len(features.DEVICE_FEATURES))
@@ -203,7 +203,7 @@ def _option_inputs(offers: Tensor, stations: Tensor, appraisal: _Appraisal) -> T
         2 * appraisal.surplus.clamp(min=-1),
         3 * best_surplus,
         3 * (best_surplus - best_surplus.amax(dim=(1, 2), keepdim=True)),
-        torch.log(appraisal.harm[..., :1].clamp(min=0) + 1e-3) / 2 + 2,
+        torch.log(appraisal.harm.clamp(min=0) + 1e-3) / 2 + 2,
     ]
     return torch.cat(inputs, dim=3)
 

@@ -1,5 +1,9 @@
 """The rules that choose power levels as well as stations, under coupled interference."""
 
+import functools
+import itertools
+from typing import NamedTuple
+
 import numpy as np
 
 from asc_agents.policies.interface import Policy
@@ -8,8 +12,16 @@ from asc_gym.oracles import best_known, plan_by_prices
 
 _SILENCE = -1
 _FACTORS = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)  # those that 3GPP allows, beside 0
-_KNEES = 30
+_GRID_LOSSES = 30  # quantiles of the devices' losses
+_FIRST_CUTOFF = 20
+_ROUNDS = 2
 _TIE = 1e-9  # of the utility's scale
+
+
+class _Trial(NamedTuple):
+    total: float
+    stations: np.ndarray
+    levels: np.ndarray
 
 
 class PlannedPowers(Policy):
@@ -33,26 +45,33 @@ class Fractional(PlannedPowers):
     """The station of least path loss, with 3GPP's fractional power control (TS 38.213, section 7.1.1).
 
     A device whose loss is below a *knee* lowers its power by a *factor* times the difference, to the nearest level.
-    These two stand for 3GPP's P0 and alpha, which an operator sets for each network. So the best of a grid counts.
+    These two stand for 3GPP's P0 and alpha. A device whose loss is above a *cutoff*, or which gets no RBs, is silent.
+    An operator sets the three numbers for each network, so the best that a search finds on a grid count.
     """
 
     def plan(self) -> tuple[np.ndarray, np.ndarray]:
         episode = self.env.episode
         scenario = episode.scenario
         devices = np.arange(scenario.n_devices)
-        stations = scenario.channel_gain.argmax(axis=1)
-        loss_db = -10 * np.log10(np.maximum(scenario.channel_gain[devices, stations], np.finfo(float).tiny))
+        strongest = scenario.channel_gain.argmax(axis=1)
+        loss_db = -10 * np.log10(np.maximum(scenario.channel_gain[devices, strongest], np.finfo(float).tiny))
 
-        def levels_for(factor: float, knee_db: float) -> np.ndarray:
+        @functools.cache
+        def trial(factor: float, knee_db: float, cutoff_db: float) -> _Trial:
             wanted_db = factor * np.maximum(knee_db - loss_db, 0)
-            return np.abs(wanted_db[:, None] - scenario.power_levels_db).argmin(axis=1)
+            levels = np.abs(wanted_db[:, None] - scenario.power_levels_db).argmin(axis=1)
+            admitted = np.where(loss_db <= cutoff_db, strongest, _SILENCE)
+            stations, total = episode.rule.without_idle_senders(admitted, episode.limits_w[devices, levels])
+            return _Trial(total, stations, levels)
 
-        def total_of(levels: np.ndarray) -> float:
-            return episode.rule.settle(stations, episode.limits_w[devices, levels]).total
-
-        knees_db = np.quantile(loss_db, np.linspace(0, 1, _KNEES))
-        trials = (levels_for(factor, knee_db) for factor in _FACTORS for knee_db in knees_db)
-        return stations, max(trials, key=total_of)
+        # The knee and the factor are chosen together, and in turn with the cutoff.
+        losses_db = np.quantile(loss_db, np.linspace(0, 1, _GRID_LOSSES)).tolist()
+        cutoff_db = losses_db[_FIRST_CUTOFF]
+        for _ in range(_ROUNDS):
+            control = max(itertools.product(_FACTORS, losses_db), key=lambda own: trial(*own, cutoff_db).total)
+            cutoff_db = max(losses_db, key=lambda own: trial(*control, own).total)
+        best = trial(*control, cutoff_db)
+        return best.stations, best.levels
 
 
 class PricedPowers(PlannedPowers):
@@ -60,7 +79,10 @@ class PricedPowers(PlannedPowers):
 
     def plan(self) -> tuple[np.ndarray, np.ndarray]:
         best = plan_by_prices(self.env.scenario, self.env.scheme, self.rng)
-        return best.stations, best.levels
+        episode = self.env.episode
+        limits_w = episode.limits_w[np.arange(len(best.levels)), best.levels]
+        stations, _ = episode.rule.without_idle_senders(best.stations, limits_w)
+        return stations, best.levels
 
 
 class SearchedPowers(PlannedPowers):

@@ -64,7 +64,7 @@ def test_the_size_of_the_raw_data_reaches_every_application_or_is_refused():
 
 
 @each_kind
-@pytest.mark.parametrize("env_id", ["ASC-v0", "ASC-Interference-v0"])
+@pytest.mark.parametrize("env_id", ["ASC-v0", "ASC-Interference-v1"])
 @pytest.mark.parametrize("scheme", ["sc", "fsc", "tc"])
 def test_a_baselines_plan_is_feasible(app, env_id, scheme):
     env = gym.make(env_id, scenario=scenario_with(app, raw_bits=5e4), scheme=scheme)

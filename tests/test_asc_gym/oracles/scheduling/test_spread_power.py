@@ -13,7 +13,7 @@ import asc_gym
 from asc_gym import AscError, check_feasible
 from helpers import REFERENCE, SMALL, scenarios
 
-EXPECTED = json.loads((REFERENCE / "interference.expected.json").read_text())
+EXPECTED = json.loads((REFERENCE / "interference_rule.json").read_text())
 BITS = asc_gym.MeasuredApplication([1e6, 3e6, 0], [4e3, 2e4, 9e4], [0.55, 0.82, 0.9], raw_bits=2e5)
 SYMBOLS = asc_gym.SymbolApplication(
     [1e6, 0], [500, 9000], [-10, 0, 15], [[0.2, 0.5, 0.8], [0.4, 0.9, 0.7]], raw_bits=2e5
