@@ -38,12 +38,12 @@ from asc_gym.scenario import Source
 from asc_gym.support.storage import write_atomically
 
 _USUAL_SEGMENTS = 20  # in a run, unless the recipe or the learner limits their length
-_OWN_LEARNERS = {
+_OWN_LEARNERS = {  # by their network
     "forecast": Imitator,
     "worth": TdLearner,
     "plain": PlanImitator,
     "powers": CounterfactualLearner,
-}  # by their network
+}
 
 
 def make_learner(settings: Settings, source: Source, extras: Extras, like: Description | None = None) -> Learner:
