@@ -18,9 +18,9 @@ from asc_gym.oracles.interference.rule import SILENT
 from asc_gym.oracles.scheduling.links import LinkList, LinkScheduler
 from asc_gym.scenario.interference import InterferenceScenario
 from asc_gym.scenario.utility import to_utility
-from asc_gym.support.compiled import inlined, kernel
+from asc_gym.support.compiled import inlined, kernel, lean
 
-_GRID_POINTS = 48
+_GRID_POINTS = 20
 _LEAST_SPAN = math.log(10**4.5)  # a grid reaches 45 dB below the device's best SINR at that level,
 _LOWEST_LOG_SINR = math.log(0.01)  # and at least down to -20 dB
 _ACCURACY_STEPS = 1024
@@ -40,6 +40,8 @@ class Pace(NamedTuple):
     interference: float  # the share of the way
     interference_price: float  # the share of the way
     spread: float  # see `adjust`
+    heard_share: float  # of what it hears, that a station announces; below 1, devices dare more
+    filled_share: float  # of its RBs, that a station means to sell; the rest makes up for that daring
 
 
 class Curves(NamedTuple):
@@ -128,6 +130,19 @@ def opening_bids(curves: Curves) -> Bidding:
 
 
 @inlined
+def _utility(curves: Curves, device: int, level: int, position: float, blocks: int) -> float:
+    """Return the device's utility with these RBs, at a position on its grid."""
+    below = min(int(position), _GRID_POINTS - 2)
+    lower = curves.accuracy[device, level, below, blocks]
+    upper = curves.accuracy[device, level, below + 1, blocks]
+    accuracy = lower + min(position - below, 1.0) * (upper - lower)
+    if accuracy < curves.floor:
+        return 0.0
+    step = min(int(accuracy * (_ACCURACY_STEPS / curves.top_accuracy)) + 1, _ACCURACY_STEPS)
+    return curves.weights[device] * curves.utility_of[step]
+
+
+@inlined
 def _best_blocks(
     curves: Curves, device: int, station: int, level: int, log_heard: float, price: float, least: float
 ) -> tuple[float, int]:
@@ -136,26 +151,18 @@ def _best_blocks(
     position = (log_sinr_per_watt - curves.grid_start[device, level]) / curves.grid_step[device, level]
     if position < 0:
         return least, 0
-    below = min(int(position), _GRID_POINTS - 2)
-    upper_share = min(position - below, 1.0)
-    lower_row = curves.accuracy[device, level, below]
-    upper_row = curves.accuracy[device, level, below + 1]
-    weight = curves.weights[device]
-    top_utility = weight * curves.utility_of[_ACCURACY_STEPS]
-    steps_per_accuracy = _ACCURACY_STEPS / curves.top_accuracy
+    capacity = curves.capacities[station]
+    top_utility = _utility(curves, device, level, position, capacity)
 
     best_surplus = least
     best_blocks = 0
-    for blocks in range(1, curves.capacities[station] + 1):
+    for blocks in range(1, capacity + 1):
         if top_utility - price * blocks <= best_surplus:
             break
-        accuracy = lower_row[blocks] + upper_share * (upper_row[blocks] - lower_row[blocks])
-        if accuracy >= curves.floor:
-            step = min(int(accuracy * steps_per_accuracy) + 1, _ACCURACY_STEPS)
-            surplus = weight * curves.utility_of[step] - price * blocks
-            if surplus > best_surplus:
-                best_surplus = surplus
-                best_blocks = blocks
+        surplus = _utility(curves, device, level, position, blocks) - price * blocks
+        if surplus > best_surplus:
+            best_surplus = surplus
+            best_blocks = blocks
     return best_surplus, best_blocks
 
 
@@ -169,7 +176,7 @@ def _harm_per_watt(curves: Curves, bidding: Bidding, device: int, station: int) 
     return harm / curves.band_blocks
 
 
-@kernel
+@lean
 def choose(curves: Curves, bidding: Bidding, devices: np.ndarray) -> None:
     """Let each of the devices take the station, level and RBs of its best surplus, or be silent if none is positive."""
     n_levels = curves.limits_w.shape[1]
@@ -226,7 +233,8 @@ def adjust(curves: Curves, bidding: Bidding, pace: Pace) -> None:
         loss_per_watt = loss[station] / (bidding.heard_w[station] * (spread - 1 / spread))
         price_change = loss_per_watt - bidding.interference_prices[station]
         bidding.interference_prices[station] += pace.interference_price * price_change
-        bidding.heard_w[station] += pace.interference * (caused_w[station] - bidding.heard_w[station])
-        excess = min(demand[station] / curves.capacities[station] - 1, 1.0)
+        announced_w = pace.heard_share * caused_w[station]
+        bidding.heard_w[station] += pace.interference * (announced_w - bidding.heard_w[station])
+        excess = min(demand[station] / curves.capacities[station] - pace.filled_share, 1.0)
         block_price = bidding.block_prices[station] * math.exp(pace.block_price * excess)
         bidding.block_prices[station] = max(block_price, _LOWEST_BLOCK_PRICE)

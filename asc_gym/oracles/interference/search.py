@@ -35,8 +35,24 @@ class _Tuning(NamedTuple):
     burden_weight: float  # leads annealing across plateaus
 
 
-_SMOOTH = _Tuning(500, 0.9, Pace(0.16, 1.0, 0.53, 1.05), moves=2000, guided_share=0.9, heat=0.03, burden_weight=0.0)
-_STEPPED = _Tuning(1000, 0.4, Pace(0.2, 0.75, 0.4, 1.4), moves=6000, guided_share=0.5, heat=0.06, burden_weight=0.1)
+_SMOOTH = _Tuning(
+    iterations=230,
+    choosing_share=0.97,
+    pace=Pace(0.2, 1.0, 0.5, spread=1.045, heard_share=0.985, filled_share=0.98),
+    moves=2000,
+    guided_share=0.9,
+    heat=0.03,
+    burden_weight=0.0,
+)
+_STEPPED = _Tuning(
+    iterations=600,
+    choosing_share=0.6,
+    pace=Pace(0.185, 0.85, 0.3, spread=1.33, heard_share=0.93, filled_share=0.93),
+    moves=6000,
+    guided_share=0.5,
+    heat=0.06,
+    burden_weight=0.1,
+)
 
 
 class Choices(NamedTuple):
@@ -70,6 +86,7 @@ class Search:
         self._curves = curves_of(scenario, scheme)
         self._devices = np.arange(scenario.n_devices)
         self._scale = scenario.utility_scale
+        self._top_utilities = self._scale * self._curves.weights / (scenario.first.top_weight or 1.0)
         self.tuning = _STEPPED if scenario.utility == "threshold" else _SMOOTH
         silence = opening_bids(self._curves)
         self.best = Choices(silence.stations, silence.levels, total_utility=0.0)
@@ -89,7 +106,7 @@ class Search:
             choose(self._curves, bidding, self._devices[is_choosing])
             adjust(self._curves, bidding, tuning.pace)
             plan = bidding.stations.tobytes() + bidding.levels.tobytes()
-            if iteration < _UNSCORED_ITERATIONS or plan in scored_plans:
+            if iteration < _UNSCORED_ITERATIONS or plan in scored_plans or self._ceiling(bidding) <= best_total:
                 continue
             scored_plans.add(plan)
             total = self._score(bidding).total
@@ -170,6 +187,10 @@ class Search:
             stations = (SILENT, *self._curves.candidates[device])
             trial.stations[device] = stations[self._rng.integers(len(stations))]
             trial.levels[device] = self._rng.integers(n_levels)
+
+    def _ceiling(self, plan: Bidding) -> float:
+        """Return the total if every device that sends had its best utility."""
+        return self._top_utilities @ (plan.stations != SILENT)
 
     def _merit(self, bidding: Bidding) -> float:
         settled = self._score(bidding)
