@@ -13,6 +13,7 @@ from asc_gym.oracles.allocation.sharing import method_number
 from asc_gym.oracles.allocation.ties import is_smooth
 from asc_gym.oracles.hindsight.planner import require_boundable
 from asc_gym.oracles.interference.contributions import contributions
+from asc_gym.oracles.interference.rule import SILENT
 from asc_gym.oracles.interference.search import Choices, best_known, plan_by_prices
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.optimum.prices import solve_prices
@@ -25,6 +26,7 @@ from asc_gym.support.threads import thread_count
 
 __all__ = [
     "DEFAULT_TIME_LIMIT_S",
+    "SILENT",
     "TIME_LIMITS",
     "Choices",
     "MobileSolution",

@@ -65,8 +65,7 @@ class AtFullPower(Policy):
         self.invalid_actions = played.invalid_actions
         if (played.plan.association < 0).any():
             raise AscError(f"the policy's episode in {self.made_for} ended before every WD had an SBS")
-        episode = self.env.episode
-        self._stations, _ = episode.rule.without_idle_senders(played.plan.association, episode.limits_w[:, 0].copy())
+        self._stations, _ = self.env.episode.without_idle_senders(played.plan.association, levels=0)
 
     def act(self, observation: Observation) -> int:
         device = self.env.device

@@ -93,6 +93,10 @@ class InterferenceEpisode:
         power_limit_w[self.device] = self.limits_w[self.device, level]
         return self.rule.settle(association, power_limit_w)
 
+    def without_idle_senders(self, stations: np.ndarray, levels: np.ndarray | int) -> tuple[np.ndarray, float]:
+        """Return a whole plan's stations once the devices that get no RBs are silent, and its total."""
+        return self.rule.without_idle_senders(stations, self.limits_w[np.arange(len(stations)), levels])
+
     def action_for(self, device: int | np.integer, station: int | np.integer, level: int | np.integer) -> int:
         """Return the action that gives the arriving device this station and level. The station -1 is silence."""
         if self.ended:

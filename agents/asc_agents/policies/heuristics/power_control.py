@@ -8,9 +8,8 @@ import numpy as np
 
 from asc_agents.policies.interface import Policy
 from asc_gym.envs import InterferenceEnv, Observation
-from asc_gym.oracles import best_known, plan_by_prices
+from asc_gym.oracles import SILENT, best_known, plan_by_prices
 
-_SILENCE = -1
 _FACTORS = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)  # those that 3GPP allows, beside 0
 _GRID_LOSSES = 30  # quantiles of the devices' losses
 _FIRST_CUTOFF = 20
@@ -60,8 +59,8 @@ class Fractional(PlannedPowers):
         def trial(factor: float, knee_db: float, cutoff_db: float) -> _Trial:
             wanted_db = factor * np.maximum(knee_db - loss_db, 0)
             levels = np.abs(wanted_db[:, None] - scenario.power_levels_db).argmin(axis=1)
-            admitted = np.where(loss_db <= cutoff_db, strongest, _SILENCE)
-            stations, total = episode.rule.without_idle_senders(admitted, episode.limits_w[devices, levels])
+            admitted = np.where(loss_db <= cutoff_db, strongest, SILENT)
+            stations, total = episode.without_idle_senders(admitted, levels)
             return _Trial(total, stations, levels)
 
         # The knee and the factor are chosen together, and in turn with the cutoff.
@@ -79,9 +78,7 @@ class PricedPowers(PlannedPowers):
 
     def plan(self) -> tuple[np.ndarray, np.ndarray]:
         best = plan_by_prices(self.env.scenario, self.env.scheme, self.rng)
-        episode = self.env.episode
-        limits_w = episode.limits_w[np.arange(len(best.levels)), best.levels]
-        stations, _ = episode.rule.without_idle_senders(best.stations, limits_w)
+        stations, _ = self.env.episode.without_idle_senders(best.stations, best.levels)
         return stations, best.levels
 
 
@@ -100,7 +97,7 @@ class GreedyPowers(Policy):
 
     def act(self, observation: Observation) -> int:
         episode = self.env.episode
-        plans = {(_SILENCE, 0): episode.settled}
+        plans = {(SILENT, 0): episode.settled}
         for station in range(self.env.n_stations):
             for level in range(episode.n_levels):
                 plans[station, level] = episode.settled_after(station, level)
