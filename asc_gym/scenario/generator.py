@@ -272,8 +272,10 @@ class ScenarioGenerator(Parameters):
 
     def _refuse_idle_options(self) -> None:
         """Refuse an option that differs from its default although it would change nothing."""
+        ours = next(kind for kind in type(self).__mro__ if kind.__module__.startswith("asc_gym."))
+        defaults = {name: field.default for name, field in vars(ours)["__dataclass_fields__"].items()}
         for name, reason in self._idle_options().items():
-            if getattr(self, name, None) != getattr(ScenarioGenerator, name, None):
+            if getattr(self, name, None) != defaults.get(name):
                 raise AscError(f"{name} would have no effect, because {reason}")
 
     def _refuse_range_of_raw_bits(self) -> None:

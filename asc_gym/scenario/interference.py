@@ -13,7 +13,7 @@ from asc_gym.scenario.generator import ScenarioGenerator
 from asc_gym.scenario.limits import check_coupled_size
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.nodes import Devices
-from asc_gym.scenario.parameters import DEFAULT_POWER_LEVELS_DB, InterferenceParameters
+from asc_gym.scenario.parameters import DEFAULT_POWER_LEVELS_DB, InterferenceParameters, Range
 from asc_gym.scenario.quantities import checked_number
 
 # The paper's curves give a single bit an accuracy of 0.15 to 0.35. Without a floor, that is had for almost no power.
@@ -66,6 +66,9 @@ class InterferenceScenario(ExtendedScenario):
 class InterferenceScenarioGenerator(InterferenceParameters, ScenarioGenerator):
     """A distribution over `InterferenceScenario`. A seed gives the network that `ScenarioGenerator` draws from it."""
 
+    interference_w: Range = 0.0
+    spread_power: bool = dataclasses.field(default=True, kw_only=True)
+
     def __post_init__(self) -> None:
         levels = _checked_levels(self.power_levels_db)
         self._set("power_levels_db", levels)
@@ -76,7 +79,8 @@ class InterferenceScenarioGenerator(InterferenceParameters, ScenarioGenerator):
         check_coupled_size(*self.shape, self.max_blocks, len(levels))
 
     def _idle_options(self) -> dict[str, str]:
-        return super()._idle_options() | {"interference_w": _INSTEAD_OF_BACKGROUND}
+        fixed = {"interference_w": _INSTEAD_OF_BACKGROUND, "spread_power": "coupled interference always spreads it"}
+        return super()._idle_options() | fixed
 
     def draw(self, rng: np.random.Generator) -> InterferenceScenario:  # type: ignore[override]
         """Draw one scenario."""

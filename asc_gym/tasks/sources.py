@@ -128,8 +128,12 @@ def _extended(generator: ScenarioGenerator, kind: type[ScenarioGenerator]) -> Sc
             f"this task would not use {type(generator).__name__}'s own {', '.join(replaced)}; "
             f"subclass {kind.__name__} instead"
         )
-    names = [name for name in kind.__dataclass_fields__ if hasattr(generator, name)]
-    return kind(**{name: getattr(generator, name) for name in names})
+    given = {name: getattr(generator, name) for name in kind.__dataclass_fields__ if hasattr(generator, name)}
+    # What was left at its default takes the new kind's.
+    for name, field in ScenarioGenerator.__dataclass_fields__.items():
+        if kind.__dataclass_fields__[name].default != field.default and given[name] == field.default:
+            del given[name]
+    return kind(**given)
 
 
 def _replaced_methods(kind: type[ScenarioGenerator]) -> list[str]:

@@ -25,7 +25,7 @@ def generator_for(
     """
     task = task_of(env_id)
     flags.check(env_id)
-    options = {name: getattr(flags, name) for name in task.parameters.__dataclass_fields__}
+    options = {name: value for name, value in flags.changed().items() if name in task.parameters.__dataclass_fields__}
     options["channel"] = flags.channel
     options["fading"] = flags.fading
     options["applications"] = flags.applications

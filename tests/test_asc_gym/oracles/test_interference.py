@@ -247,6 +247,10 @@ def test_only_the_papers_curves_get_a_floor_of_their_own(options, floor):
 
 def test_a_fixed_interference_is_refused():
     layout = asc_gym.Layout(1000, {"x_m": [1], "y_m": [1], "interference_w": [1e-12]})
+    with pytest.raises(AscError, match="spread_power would have no effect"):
+        asc_gym.InterferenceScenarioGenerator(spread_power=False)
+    with pytest.raises(AscError, match="interference_w would have no effect"):
+        gym.make("ASC-Interference-v1", interference_w=asc_gym.ScenarioGenerator.interference_w)
     for options in ({"interference_w": 1e-12}, {"layout": layout}):
         for keywords in (options, {"scenario": asc_gym.ScenarioGenerator(**options)}):
             with pytest.raises(AscError, match=r"interference_w would have no effect.*raise noise_power_w"):
