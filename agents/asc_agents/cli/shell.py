@@ -13,6 +13,7 @@ import tyro
 
 from asc_gym import __version__
 from asc_gym.errors import AscError
+from asc_gym.tasks import present_id, task_of
 
 _Options = TypeVar("_Options")
 _STYLE = (tyro.conf.OmitArgPrefixes, tyro.conf.FlagCreatePairsOff, tyro.conf.DisallowNone)
@@ -56,7 +57,16 @@ def parse(options: type[_Options], arguments: Sequence[str] | None, default: Any
         _print_and_exit(short_help)
     if "--help-all" in given:
         given = ["--help"]  # tyro's own help lists every flag
+    _refuse_replaced_id(given)
     return tyro.cli(options, args=given, default=default, config=_STYLE)
+
+
+def _refuse_replaced_id(arguments: list[str]) -> None:
+    """Say which id took the place of an old one. tyro would only list the choices."""
+    for argument in arguments:
+        env_id = argument.removeprefix("--env=")
+        if present_id(env_id) != env_id:
+            task_of(env_id)
 
 
 def command(run: Callable[[Sequence[str] | None], None]) -> Callable[..., None]:
