@@ -36,6 +36,7 @@ _COUNTERFACTUAL = Recipe(
     trains_small=True,
     from_sb3=False,
 )
+_IMITATION = replace(_COUNTERFACTUAL, entropy_weight=None, epochs=3)
 
 
 def _at_full_power(name: str) -> Policy:
@@ -61,6 +62,6 @@ INTERFERENCE = Lineup(
     shipped={"ppo": "interference-{}"},
     shipped_utilities=("concave", "threshold"),
     baselines=("fractional", "kurtosis"),
-    recipes=_MLPS | {"maskable-ppo": _POWERS, "counterfactual": _COUNTERFACTUAL},
+    recipes=_MLPS | {"maskable-ppo": _POWERS, "counterfactual": _COUNTERFACTUAL, "imitation": _IMITATION},
 )
 COMPACT_INTERFERENCE = replace(INTERFERENCE, recipes=_MLPS, mlp_plays_any_size=True)

@@ -37,7 +37,7 @@ class Recipe:
     arguments: Mapping[str, object] = field(default_factory=dict)
     """Further arguments of SB3's algorithm."""
     from_sb3: bool = True
-    """False for the learners of our own, which `training.trainer` finds by their network."""
+    """False for the learners of our own, which `training.trainer` finds by their name and network."""
 
 
 def mlp_recipes(ppo_discount: float) -> dict[str, Recipe]:

@@ -71,7 +71,7 @@ class Settings:
     algo: Literal[
         "maskable-ppo", "maskable-ppo-mlp", "ppo", "a2c", "dqn", "ppo-plain", "imitation", "td", "counterfactual"
     ] = "maskable-ppo"
-    """maskable-ppo, ppo-plain (ASC-v0), imitation (ASC-v0 and online), td (mobile) and counterfactual (interference)
+    """maskable-ppo, ppo-plain (ASC-v0), imitation (all but mobile), td (mobile) and counterfactual (interference)
     train weight-sharing networks that play any size. The others train a plain MLP, which needs a compact environment to
     learn."""
     steps: int | None = None

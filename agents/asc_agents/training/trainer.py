@@ -23,10 +23,10 @@ from asc_agents.training import run_folder
 from asc_agents.training.checkpoint import Progress, restore_checkpoint, save_checkpoint
 from asc_agents.training.extras import Extras
 from asc_agents.training.learners.algorithms import Sb3Learner
-from asc_agents.training.learners.counterfactual import CounterfactualLearner
 from asc_agents.training.learners.imitation import Imitator
 from asc_agents.training.learners.learner import Learner, require_device
 from asc_agents.training.learners.optimal_plans import PlanImitator
+from asc_agents.training.learners.powers import CounterfactualLearner, PriceImitator
 from asc_agents.training.learners.temporal_differences import TdLearner
 from asc_agents.training.logs import Logs
 from asc_agents.training.run_folder import CHECKPOINT, LogRow
@@ -38,11 +38,12 @@ from asc_gym.scenario import Source
 from asc_gym.support.storage import write_atomically
 
 _USUAL_SEGMENTS = 20  # in a run, unless the recipe or the learner limits their length
-_OWN_LEARNERS = {  # by their network
-    "forecast": Imitator,
-    "worth": TdLearner,
-    "plain": PlanImitator,
-    "powers": CounterfactualLearner,
+_OWN_LEARNERS = {  # by their algorithm and network
+    ("imitation", "forecast"): Imitator,
+    ("imitation", "plain"): PlanImitator,
+    ("imitation", "powers"): PriceImitator,
+    ("counterfactual", "powers"): CounterfactualLearner,
+    ("td", "worth"): TdLearner,
 }
 
 
@@ -50,7 +51,7 @@ def make_learner(settings: Settings, source: Source, extras: Extras, like: Descr
     """Return the algorithm's learner, with random weights. `like` describes an agent whose network to take over."""
     if settings.recipe.from_sb3:
         return Sb3Learner(settings, source, like, extras)
-    return _OWN_LEARNERS[settings.recipe.network](settings, source, like)
+    return _OWN_LEARNERS[settings.algo, settings.recipe.network](settings, source, like)
 
 
 def untrained_learner(settings: Settings, source: Source, extras: Extras, initial: Agent | None) -> Learner:

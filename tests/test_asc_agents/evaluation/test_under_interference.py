@@ -200,7 +200,8 @@ def test_the_ladder_keeps_its_order(utility, floors):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("env_id", "algo"), [(FULL, "maskable-ppo"), (FULL, "counterfactual"), (FULL, "ppo"), (COMPACT, "dqn")]
+    ("env_id", "algo"),
+    [(FULL, "maskable-ppo"), (FULL, "counterfactual"), (FULL, "imitation"), (FULL, "ppo"), (COMPACT, "dqn")],
 )
 def test_a_trained_agent_scores_the_same_in_a_new_process(env_id, algo, tmp_path, short_search):
     networks = dataclasses.replace(NETWORKS, power_levels_db=(0, 10, 20))
@@ -279,9 +280,18 @@ def test_rivals_play_the_same_scenarios_and_earn_their_lead():
 
 
 @pytest.mark.slow
-def test_counterfactual_training_learns_within_seconds(tmp_path):
+@pytest.mark.parametrize("algo", ["counterfactual", "imitation"])
+def test_training_from_labels_learns_within_seconds(tmp_path, algo):
     networks = asc_gym.InterferenceScenarioGenerator(n_devices=20, n_stations=3, side_m=450)
-    settings = {"algo": "counterfactual", "steps": 8000, "n_envs": 20, "validation_scenarios": 8}
+    settings = {"algo": algo, "steps": 8000, "n_envs": 20, "validation_scenarios": 8}
     asc_agents.train(tmp_path, networks, env=FULL, progress=False, **settings)
     first, *_, last = (float(row["validation_gap"]) for row in rows(tmp_path / "progress.csv"))
     assert last < first / 2
+
+
+def test_a_command_names_the_successor_of_an_old_id(capsys):
+    from asc_agents.cli.evaluate import main
+
+    with pytest.raises(SystemExit):
+        main(["--env", "ASC-Interference-v0"])
+    assert "power cap; use ASC-Interference-v1" in capsys.readouterr().err
