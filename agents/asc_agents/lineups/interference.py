@@ -36,7 +36,7 @@ _COUNTERFACTUAL = Recipe(
     trains_small=True,
     from_sb3=False,
 )
-_IMITATION = replace(_COUNTERFACTUAL, entropy_weight=None, epochs=3)
+_IMITATION = replace(_COUNTERFACTUAL, entropy_weight=None, epochs=2)
 
 
 def _at_full_power(name: str) -> Policy:
