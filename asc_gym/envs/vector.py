@@ -40,7 +40,6 @@ from asc_gym.envs.view import EpisodeView
 from asc_gym.errors import AscError, brief, require_known
 from asc_gym.scenario.generator import Source
 from asc_gym.scenario.quantities import checked_number
-from asc_gym.support.streaming import stream_rows
 from asc_gym.support.threads import Crew, thread_count
 from asc_gym.tasks.episodes import Episodes, SavedCopy
 from asc_gym.tasks.rules import Observation
@@ -265,14 +264,12 @@ class AscVectorEnv(gym.vector.VectorEnv):
         """
         episodes = self._episodes
         arrays = {key: np.empty_like(live) for key, live in episodes.observed.items()}
-        # As bytes, because a kernel can loop only over arrays of one type.
-        sources = tuple([live.view(np.uint8) for live in episodes.observed.values()])
-        targets = tuple([array.view(np.uint8) for array in arrays.values()])
 
         def step_and_copy_slice(start: int, stop: int) -> None:
             if actions_first is not None:
                 episodes.rules.step(episodes.state, actions_first, start, stop)
-            stream_rows(sources, targets, start, stop)
+            for key, live in episodes.observed.items():
+                arrays[key][start:stop] = live[start:stop]
 
         self._crew.run_in_slices(step_and_copy_slice, self.num_envs, self._step_threads)
         if self.render_mode == "human":
