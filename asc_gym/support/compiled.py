@@ -1,13 +1,10 @@
-"""How kernels are compiled and where they are cached.
+"""How kernels are compiled.
 
 Numba's configuration, dispatchers and code generator have no usable types, so they are `Any` here.
 """
 
 import functools
-import hashlib
-import os
-import re
-import uuid
+import inspect
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -18,17 +15,12 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from asc_gym.support.kernel_cache import folder_for
+
 # A compiled function is called like the original, so it keeps that type.
 _Function = TypeVar("_Function", bound=Callable[..., object])
 _njit: Any = numba.njit
-untyped_intrinsic: Any = intrinsic
-
-LONGEST_CACHE_NAME = 130
-"""The most characters that Numba adds to the cache folder's path. Windows allows a whole path only 260."""
-
-_PACKAGE = Path(__file__).parent.parent
-_KERNEL_DECORATOR = re.compile(rb"@(kernel|lean|direct|inlined)")
-_DIGEST_CHARACTERS = 16
+_untyped_intrinsic: Any = intrinsic
 
 # The arguments of LLVM's prefetch instruction.
 _FOR_READING = 0
@@ -36,57 +28,15 @@ _INTO_EVERY_CACHE_LEVEL = 3
 _AS_DATA = 1
 
 
-def _cache_folder() -> str | None:
-    """Return a folder for the kernels in the first place that can be written to, or None if there is none.
-
-    The folder is named after all kernel sources. Numba checks only a kernel's own file, so on its own it would keep
-    stale code from the files that a kernel calls.
-    """
-    name = f"kernels-{_digest_of_kernel_sources()}"
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    places = [_PACKAGE / "__pycache__", Path(user_cache) / "asc-gym"]
-    chosen_place = os.environ.get("NUMBA_CACHE_DIR")
-    if chosen_place:
-        places.insert(0, Path(chosen_place))
-    for place in places:
-        if _can_hold_cache(place / name):
-            return str(place / name)
-    return None
-
-
-def _digest_of_kernel_sources() -> str:
-    """Return a short hash of this file, and of every file of the package that defines a kernel."""
-    digest = hashlib.sha256(Path(__file__).read_bytes())
-    for path in sorted(_PACKAGE.rglob("*.py")):
-        source = path.read_bytes()
-        if _KERNEL_DECORATOR.search(source):
-            digest.update(source)
-    return digest.hexdigest()[:_DIGEST_CHARACTERS]
-
-
-def _can_hold_cache(folder: Path) -> bool:
-    """Create the folder, and return whether a file with the longest of Numba's names can be written in it."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        trial = folder / uuid.uuid4().hex.ljust(LONGEST_CACHE_NAME, "0")
-        trial.touch()
-        trial.unlink()
-    except OSError:
-        return False
-    return True
-
-
-CACHE_FOLDER = _cache_folder()
-
-
 def kernel(function: _Function, **options: object) -> _Function:
     """Compile a function to cached machine code that releases the GIL. `options` go to Numba."""
     # Numba reads its cache folder when a function is decorated. Other packages' functions must keep theirs.
     config: Any = numba.config
     previous_folder = config.CACHE_DIR
-    config.CACHE_DIR = CACHE_FOLDER or ""
+    folder = folder_for(Path(inspect.getfile(function)))
+    config.CACHE_DIR = str(folder or "")
     try:
-        cache = CACHE_FOLDER is not None
+        cache = folder is not None
         return _njit(function, cache=cache, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     finally:
         config.CACHE_DIR = previous_folder
@@ -151,7 +101,7 @@ def _emit_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -
     builder.call(function, [address, *hints])
 
 
-prefetch: Callable[[np.ndarray], None] = untyped_intrinsic(lambda _, array: (numba.void(array), _emit_prefetch))
+prefetch: Callable[[np.ndarray], None] = _untyped_intrinsic(lambda _, array: (numba.void(array), _emit_prefetch))
 """In a kernel, `prefetch(array)` starts loading the array's first cache line without waiting for it."""
 
 
@@ -164,7 +114,7 @@ def _emit_copy(context: Any, builder: Any, signature: Any, arguments: Any) -> No
     cgutils.raw_memcpy(builder, target.data, source.data, source.nitems, source.itemsize)
 
 
-copy_into: Callable[[np.ndarray, np.ndarray], None] = untyped_intrinsic(
+copy_into: Callable[[np.ndarray, np.ndarray], None] = _untyped_intrinsic(
     lambda _, source, target: (numba.void(source, target), _emit_copy)
 )
 """In a kernel, `copy_into(source, target)` copies a contiguous array into another of its size, faster than a loop."""

@@ -6,7 +6,7 @@ import time
 
 from numba.core import event
 
-from asc_gym.support.compiled import CACHE_FOLDER
+from asc_gym.support.kernel_cache import CACHE_FOLDER
 
 
 class _Notice(event.Listener):

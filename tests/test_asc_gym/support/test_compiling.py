@@ -1,8 +1,11 @@
 import os
+import shutil
 import subprocess
 import sys
 
 import pytest
+
+from helpers import ROOT, python
 
 
 @pytest.mark.slow
@@ -22,3 +25,19 @@ print(*{happening.data["dispatcher"].py_func.__name__ for _, happening in record
     assert "is compiling" in first.stderr
     assert {"associate", "_search"} <= set(first.stdout.split())
     assert (later.stdout, later.stderr) == ("\n", "")
+
+
+@pytest.mark.slow
+def test_a_kernel_notices_a_constant_that_changes_in_a_file_without_kernels(tmp_path):
+    package = shutil.copytree(ROOT / "asc_gym", tmp_path / "asc_gym", ignore=shutil.ignore_patterns("__pycache__"))
+    (package / "passing.py").write_text("from asc_gym.constant import NUMBER\n")
+    (package / "reading.py").write_text(
+        "from asc_gym import (\n    passing,\n)\nfrom asc_gym.support.compiled import kernel\n"
+        "@kernel\ndef number():\n    return passing.NUMBER\n"
+    )
+    code = "from asc_gym.reading import number; print(number(), len(number.stats.cache_hits))"
+    answers = []
+    for number in (1, 1, 22):
+        (package / "constant.py").write_text(f"NUMBER = {number}\n")
+        answers.append(python("-c", code, cwd=tmp_path))
+    assert answers == ["1 0\n", "1 1\n", "22 0\n"]

@@ -6,7 +6,7 @@ import pytest
 
 import asc_gym
 from asc_gym import AscError
-from asc_gym.support import compiled, storage
+from asc_gym.support import kernel_cache, storage
 from helpers import python
 
 
@@ -76,7 +76,7 @@ def test_the_write_checks_do_without_tempfile(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     storage.require_writable([tmp_path / "new" / "out.json"])
     assert not list(tmp_path.iterdir())
-    assert Path(compiled._cache_folder()).parent == tmp_path
+    assert Path(kernel_cache._cache_folder()).parent == tmp_path
 
 
 @pytest.mark.skipif(not hasattr(os, "pathconf"), reason="it asks the system for its longest path")
@@ -85,10 +85,12 @@ def test_a_cache_folder_without_room_for_numbas_names_is_passed_over(tmp_path, m
     while len(folder) < length:
         folder += "/" + "d" * max(min(200, length - 1 - len(folder)), 1)
     monkeypatch.setenv("NUMBA_CACHE_DIR", folder)
-    assert not compiled._cache_folder().startswith(folder)
+    assert not kernel_cache._cache_folder().is_relative_to(folder)
 
 
 def test_numbas_names_are_no_longer_than_the_cache_allows_for():
     asc_gym.solve_optimal(asc_gym.generate_scenario())
-    names = [str(path.relative_to(compiled.CACHE_FOLDER)) for path in Path(compiled.CACHE_FOLDER).rglob("*.nbc")]
-    assert max(map(len, names)) + len(".tmp.") + 16 <= compiled.LONGEST_CACHE_NAME
+    names = [
+        str(path.relative_to(kernel_cache.CACHE_FOLDER)) for path in Path(kernel_cache.CACHE_FOLDER).rglob("*.nbc")
+    ]
+    assert max(map(len, names)) + len(".tmp.") + 16 <= kernel_cache.LONGEST_CACHE_NAME
