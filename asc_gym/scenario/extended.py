@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from asc_gym.errors import AscError, brief
 from asc_gym.scenario.applications import Application
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.nodes import Stations
@@ -22,6 +23,20 @@ class ExtendedScenario(Record):
     """
 
     first: Scenario
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.first, Scenario):
+            raise AscError(f"first must be a static Scenario, not {brief(self.first)}")
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(self._traits())})"
+
+    def _traits(self) -> list[str]:
+        return [f"{self.n_devices} devices", f"{self.n_stations} stations", f"utility={self.utility!r}"]
+
+    def busiest_network(self) -> Scenario:
+        """Return the static network that shows the most of an episode's devices."""
+        return self.first
 
     def networks(self) -> Iterator[Scenario]:
         """Yield each static network that an episode passes through."""

@@ -3,8 +3,10 @@
 import dataclasses
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from asc_gym.errors import AscError, brief
 from asc_gym.scenario.applications import FittedApplication
@@ -12,6 +14,7 @@ from asc_gym.scenario.extended import ExtendedScenario
 from asc_gym.scenario.generator import ScenarioGenerator
 from asc_gym.scenario.limits import check_coupled_size
 from asc_gym.scenario.model import Scenario
+from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.scenario.nodes import Devices
 from asc_gym.scenario.parameters import DEFAULT_POWER_LEVELS_DB, InterferenceParameters, Range
 from asc_gym.scenario.quantities import checked_number
@@ -19,10 +22,36 @@ from asc_gym.scenario.quantities import checked_number
 # The paper's curves give a single bit an accuracy of 0.15 to 0.35. Without a floor, that is had for almost no power.
 _DEFAULT_MIN_ACCURACY = 0.5
 _INSTEAD_OF_BACKGROUND = "the other cells' devices take its place; for a background, raise noise_power_w"
+BAND_FIELDS = ("band_blocks", "power_levels_db")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class InterferenceScenario(ExtendedScenario):
+class Banded(ExtendedScenario):
+    """What a band adds to a scenario, whether its devices move or not."""
+
+    band_blocks: int = None  # type: ignore[assignment]  # __post_init__ replaces None
+    power_levels_db: tuple[float, ...] = DEFAULT_POWER_LEVELS_DB
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        network = self.first
+        self._set("band_blocks", checked_band(self.band_blocks, network.max_blocks))
+        self._set("power_levels_db", _checked_levels(self.power_levels_db))
+        check_coupled_size(*network.shape, network.max_blocks, len(self.power_levels_db))
+        self._set("first", as_coupled(network))
+
+    def _traits(self) -> list[str]:
+        return [*super()._traits(), f"band_blocks={self.band_blocks}"]
+
+    @property
+    def power_limits_w(self) -> np.ndarray:
+        """Each device's power limit at each level, shape (N, levels)."""
+        factors = 10 ** (-np.array(self.power_levels_db) / 10)
+        return self.first.devices.max_power_w[:, None] * factors
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class InterferenceScenario(Banded):
     """A static network, `first`, in which all stations hop their RBs over one band of `band_blocks` RBs.
 
     The devices of other cells take the place of the stations' `interference_w`, which becomes 0, and `spread_power` is
@@ -30,22 +59,6 @@ class InterferenceScenario(ExtendedScenario):
     device may set its power limit. If all applications are the paper's curves, `min_accuracy` is 0.5 by default;
     under the threshold utility it is 0.8.
     """
-
-    band_blocks: int = None  # type: ignore[assignment]  # __post_init__ replaces None
-    power_levels_db: tuple[float, ...] = DEFAULT_POWER_LEVELS_DB
-
-    def __post_init__(self) -> None:
-        network = self.first
-        if not isinstance(network, Scenario):
-            raise AscError(f"first must be a static Scenario, not {brief(network)}")
-        self._set("band_blocks", checked_band(self.band_blocks, network.max_blocks))
-        self._set("power_levels_db", _checked_levels(self.power_levels_db))
-        check_coupled_size(*network.shape, network.max_blocks, len(self.power_levels_db))
-        self._set("first", as_coupled(network))
-
-    def __repr__(self) -> str:
-        sizes = f"{self.n_devices} devices, {self.n_stations} stations"
-        return f"InterferenceScenario({sizes}, band_blocks={self.band_blocks}, utility={self.utility!r})"
 
     @property
     def devices(self) -> Devices:
@@ -55,11 +68,20 @@ class InterferenceScenario(ExtendedScenario):
     def channel_gain(self) -> np.ndarray:
         return self.first.channel_gain
 
-    @property
-    def power_limits_w(self) -> np.ndarray:
-        """Each device's power limit at each level, shape (N, levels)."""
-        factors = 10 ** (-np.array(self.power_levels_db) / 10)
-        return self.devices.max_power_w[:, None] * factors
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MobileInterferenceScenario(Banded, MobileScenario):
+    """A `MobileScenario` whose stations share a band, as those of an `InterferenceScenario` do."""
+
+    def own_numbers(self) -> list[ArrayLike]:
+        return [*super().own_numbers(), self.band_blocks, self.power_levels_db]
+
+
+def with_band(scenario: Scenario | MobileScenario, **band: Any) -> InterferenceScenario | MobileInterferenceScenario:
+    """Return the scenario with a band. The keywords are `band_blocks` and `power_levels_db`."""
+    if isinstance(scenario, MobileScenario):
+        return MobileInterferenceScenario(**scenario.as_dict() | band)
+    return InterferenceScenario(scenario, **band)
 
 
 @dataclass(frozen=True, eq=False)

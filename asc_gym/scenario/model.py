@@ -110,6 +110,10 @@ class Scenario(Record):
         """Return the scenario itself, so that it can stand wherever a ScenarioGenerator can."""
         return self
 
+    def busiest_network(self) -> "Scenario":
+        """Return the scenario itself, as one with several slots returns its busiest."""
+        return self
+
     @property
     def n_devices(self) -> int:
         return len(self.devices)

@@ -9,7 +9,6 @@ from asc_agents.cli.scenario_loading import generator_for, layout_of, read_sites
 from asc_agents.support.outputs import figure_format, save_figure
 from asc_gym import AscError
 from asc_gym.support.storage import require_writable
-from asc_gym.tasks import task_of
 
 _DOTS_PER_INCH = 130
 
@@ -33,7 +32,7 @@ def preview(flags: ScenarioFlags, env_id: str, seed: int, path: Path) -> None:
     try:
         layout = layout_of(flags, sites)
         scenario = generator_for(flags, env_id, layout=layout).draw(np.random.default_rng(seed))
-        network = task_of(env_id).network_to_preview(scenario)
+        network = scenario.busiest_network()
     except AscError as error:
         refusal = error
 

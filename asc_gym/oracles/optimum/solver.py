@@ -11,7 +11,7 @@ from asc_gym.oracles.hindsight.planner import MobileOptimum, hindsight_optimum
 from asc_gym.oracles.optimum.search import PROOF_TOLERANCE, Search
 from asc_gym.oracles.scheduling.scheduler import utility_table
 from asc_gym.oracles.solution import Bounded, Solution, solution_for
-from asc_gym.scenario.interference import InterferenceScenario
+from asc_gym.scenario.interference import Banded
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.scenario.quantities import Domain, checked_number
@@ -55,10 +55,10 @@ def solve_optimal(
     the cost, `handovers_per_minute`, `ping_pong`, and `at(slot)`, a `Solution`.
     """
     time_limit_s = checked_number("time_limit_s", time_limit_s, TIME_LIMITS)
-    if isinstance(scenario, InterferenceScenario):
+    if isinstance(scenario, Banded):
         raise AscError(
             'no optimum can be proved under coupled interference; the policy "search" plays the best known plan, '
-            "and `scenario.first` is the network under the paper's fixed interference"
+            "and `scenario.first` is the network with only noise"
         )
     began = clock()
     if isinstance(scenario, MobileScenario):

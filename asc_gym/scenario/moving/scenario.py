@@ -12,6 +12,7 @@ from asc_gym.scenario.channels.dynamics import Dynamics
 from asc_gym.scenario.extended import ExtendedScenario
 from asc_gym.scenario.limits import check_episode_size
 from asc_gym.scenario.model import Scenario
+from asc_gym.scenario.nodes import Devices
 from asc_gym.scenario.quantities import Domain, checked_array, checked_number
 from asc_gym.scenario.records import check_number_fields
 
@@ -33,8 +34,9 @@ class MobileScenario(ExtendedScenario):
     dynamics: Dynamics
 
     def __post_init__(self) -> None:
-        if not isinstance(self.first, Scenario) or not isinstance(self.dynamics, Dynamics):
-            raise AscError(f"first must be a Scenario, and dynamics those of a mobile one, not {brief(self.first)}")
+        super().__post_init__()
+        if not isinstance(self.dynamics, Dynamics):
+            raise AscError(f"dynamics must be those of a mobile scenario, not {brief(self.dynamics)}")
         arrays = self._checked_arrays()
         is_absent = ~arrays["present"]
         for name, array in arrays.items():
@@ -64,9 +66,8 @@ class MobileScenario(ExtendedScenario):
                 raise AscError(f"{name} has the shape {array.shape}, but needs {needed_shape}")
         return arrays
 
-    def __repr__(self) -> str:
-        sizes = f"{self.n_slots} slots, {self.n_devices} devices, {self.n_stations} stations"
-        return f"MobileScenario({sizes}, utility={self.utility!r}, handover_cost={self.handover_cost:g})"
+    def _traits(self) -> list[str]:
+        return [f"{self.n_slots} slots", *super()._traits(), f"handover_cost={self.handover_cost:g}"]
 
     @property
     def n_slots(self) -> int:
@@ -80,6 +81,14 @@ class MobileScenario(ExtendedScenario):
 
     def networks(self) -> Iterator[Scenario]:
         return map(self.at, range(self.n_slots))
+
+    def busiest_network(self) -> Scenario:
+        """Return the busiest slot, with only the devices that are present."""
+        slot = int(self.present.sum(axis=1).argmax())
+        network = self.at(slot)
+        present = self.present[slot]
+        devices = Devices(**{name: values[present] for name, values in network.devices.as_dict().items()})
+        return dataclasses.replace(network, devices=devices, channel_gain=network.channel_gain[present])
 
     def own_numbers(self) -> list[ArrayLike]:
         dynamics = self.dynamics
