@@ -20,9 +20,12 @@ from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.applications import CustomApplication, FittedApplication
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.codecs.tables import MeasuredApplication, SymbolApplication
-from asc_gym.scenario.files import load_scenario, save_scenario
 from asc_gym.scenario.generator import ScenarioGenerator, generate_scenario
-from asc_gym.scenario.interference import InterferenceScenario, InterferenceScenarioGenerator
+from asc_gym.scenario.interference import (
+    InterferenceScenario,
+    InterferenceScenarioGenerator,
+    MobileInterferenceScenario,
+)
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.moving.generator import MobileScenarioGenerator, generate_mobile_scenario
@@ -36,6 +39,7 @@ if TYPE_CHECKING:
     from asc_gym.readers.radio_maps.reader import load_radio_map
     from asc_gym.readers.sites import load_layout
     from asc_gym.readers.traces.reader import load_trace
+    from asc_gym.scenario.files import load_scenario, save_scenario
 
 __version__ = "2.0.0"
 __all__ = [
@@ -48,6 +52,7 @@ __all__ = [
     "InterferenceSolution",
     "Layout",
     "MeasuredApplication",
+    "MobileInterferenceScenario",
     "MobileOptimum",
     "MobileScenario",
     "MobileScenarioGenerator",
@@ -79,25 +84,27 @@ __all__ = [
     "utility_table",
 ]
 
-# The readers of other people's files are many modules that few programs need, so each loads on first use.
-_READERS = {
+# Files take many modules and libraries that other programs do not need, so these load on first use.
+_FOR_FILES = {
     "load_applications": "asc_gym.readers.codecs.reader",
     "load_gains": "asc_gym.readers.gains.reader",
     "load_layout": "asc_gym.readers.sites",
     "load_radio_map": "asc_gym.readers.radio_maps.reader",
+    "load_scenario": "asc_gym.scenario.files",
+    "save_scenario": "asc_gym.scenario.files",
     "load_trace": "asc_gym.readers.traces.reader",
 }
 
 if not TYPE_CHECKING:  # a type checker would then accept any misspelt name
 
     def __getattr__(name: str) -> object:
-        if name not in _READERS:
+        if name not in _FOR_FILES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(_READERS[name]), name)
+        return getattr(importlib.import_module(_FOR_FILES[name]), name)
 
 
 def __dir__() -> list[str]:
-    return [*globals(), *_READERS]
+    return [*globals(), *_FOR_FILES]
 
 
 register_all()

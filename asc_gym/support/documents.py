@@ -2,18 +2,36 @@
 
 import json
 import re
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
 from asc_gym.errors import AscError, brief
-from asc_gym.support.storage import PathLike, read_bytes
+from asc_gym.support.storage import PathLike, located, read_bytes
 
 MAX_JSON_DEPTH = 16
 MAX_JSON_CONTAINERS = 500_000
 MAX_JSON_VALUES = 4_000_000
 _JSON_STRING = re.compile(rb'"[^"]*+"')
 _ALL_BUT_BRACKETS_AND_QUOTES = bytes(set(range(256)) - set(b'[]{}"'))
+
+_Schema = TypeVar("_Schema")
+
+
+@dataclass
+class _Versioned:
+    format: int
+
+
+def validated(document: object, schema: type[_Schema]) -> _Schema:
+    """Return a parsed document as the typed `schema`, or refuse it with the field at fault."""
+    import msgspec  # a program that opens no file does without it
+
+    try:
+        return msgspec.convert(document, schema)
+    except msgspec.ValidationError as error:
+        raise AscError(str(error)) from None
 
 
 def read_document(path: PathLike, max_bytes: int, kind: str, newest_format: int) -> dict[str, Any]:
@@ -85,11 +103,9 @@ def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
 
 def check_format(document: object, kind: str, newest: int) -> None:
     """Refuse a document unless its "format" field is a whole number from 1 to `newest`. Errors call it `kind`."""
-    if not isinstance(document, dict) or "format" not in document:
-        raise AscError(f'not {kind}: it should be a JSON object with a "format" field')
-    version = document["format"]
-    is_number = type(version) in (int, float)  # which leaves out booleans
-    if not (is_number and version >= 1 and version % 1 == 0):
-        raise AscError(f"format must be a whole number, 1 or more, not {brief(version)}")
+    with located(f"not {kind}"):
+        version = validated(document, _Versioned).format
+    if version < 1:
+        raise AscError(f"format must be 1 or more, not {brief(version)}")
     if version > newest:
         raise AscError(f"format {brief(version)} is newer than this release reads (up to {newest}); upgrade asc-gym")

@@ -10,7 +10,6 @@ import numpy as np
 
 from asc_gym.errors import AscError, brief
 from asc_gym.scenario.extended import AnyScenario, network_of
-from asc_gym.scenario.files import load_scenario
 from asc_gym.scenario.generator import ScenarioGenerator, Source, can_vary, make_generator
 from asc_gym.scenario.limits import MAX_BLOCKS
 from asc_gym.tasks.table import TASKS, AnyTask
@@ -83,6 +82,8 @@ def checked_source(task: AnyTask, source: object, **own_options: Any) -> Source:
     if source is None:
         return task.generator(**own_options)
     if isinstance(source, str | os.PathLike):
+        from asc_gym.scenario.files import load_scenario  # it loads msgspec
+
         source = load_scenario(source)
     if not isinstance(source, Source):
         raise AscError(
@@ -117,6 +118,8 @@ def _owner_of(source: Source) -> tuple[str, AnyTask]:
         for env_id, task in TASKS.items():
             if kind in (task.generator, task.scenario_type):
                 return env_id, task
+        if kind.__module__.startswith("asc_gym."):  # a task for its base would ignore what it adds
+            break
     raise AscError(f"no task plays a {type(source).__name__}")
 
 

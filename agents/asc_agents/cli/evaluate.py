@@ -11,7 +11,7 @@ from typing import Any
 from asc_agents.cli.comparison_flags import ComparisonFlags, with_own_utility
 from asc_agents.cli.preview import preview
 from asc_agents.cli.scenario_flags import ScenarioFlags
-from asc_agents.cli.scenario_loading import generator_for, save_drawn
+from asc_agents.cli.scenario_loading import generator_for
 from asc_agents.cli.shell import command, parse, refuse_flags
 from asc_agents.cli.short_help import EVALUATE
 from asc_agents.evaluation.agenda import make_agenda, usual_policies
@@ -27,7 +27,7 @@ from asc_agents.policies.interface import Policy
 from asc_agents.registry import make_policy
 from asc_agents.support.outputs import figure_format, save_figure, write_csv, write_each, write_json
 from asc_agents.workers.pool import Workers
-from asc_gym import AscError
+from asc_gym import AscError, save_scenario
 from asc_gym.support.storage import located, require_writable, write_atomically
 from asc_gym.tasks import TASKS, checked_source, task_of
 
@@ -99,7 +99,7 @@ def main(arguments: Sequence[str] | None) -> None:
         rows.entrants[:0] = [Entrant(name, make_policy(name)) for name in usual]
     agenda = make_agenda(points, rows, comparison)
     if output.save_scenario:  # before the work, because a large scenario does not fit a file
-        save_drawn(points[0][0].scenario(), env_id, output.save_scenario)
+        save_scenario(points[0][0].scenario(), output.save_scenario)
 
     results_by_setting = collect(agenda, run(agenda, workers))
     results = as_one(list(cases_by_setting), results_by_setting)

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -10,7 +9,6 @@ import asc_gym
 from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_gym import AscError, Layout, MeasuredApplication, ScenarioGenerator, SymbolApplication
 from asc_gym.readers import PointFile, Survey, survey
-from asc_gym.scenario import AnyScenario, network_of
 from asc_gym.tasks import task_of
 
 _NEVER_MERGE = -1  # the value of --merge-within-m that keeps every antenna
@@ -68,17 +66,6 @@ def generator_for(
         report(f"{flags.schemes}: {_describe_codecs(applications)}")
         options["applications"] = applications
     return task.generator(utility=flags.utility or ScenarioGenerator.utility, **options)
-
-
-def save_drawn(scenario: AnyScenario, env_id: str, path: Path) -> None:
-    """Save a scenario. Of a task that adopts static ones, save the network and name the flags that complete it."""
-    own_options = task_of(env_id).adopts_with
-    if not own_options:
-        asc_gym.save_scenario(scenario, path)
-        return
-    asc_gym.save_scenario(network_of(scenario), path)
-    flags = " and ".join("--" + name.replace("_", "-") for name in own_options)
-    print(f"note: {path} holds the network, but not {flags}; give those again beside it", file=sys.stderr)
 
 
 def read_sites(flags: ScenarioFlags, to_the_end: bool = False) -> Survey:

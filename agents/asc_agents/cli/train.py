@@ -9,7 +9,7 @@ import numpy as np
 
 from asc_agents.cli.preview import preview
 from asc_agents.cli.scenario_flags import ScenarioFlags
-from asc_agents.cli.scenario_loading import generator_for, save_drawn
+from asc_agents.cli.scenario_loading import generator_for
 from asc_agents.cli.shell import WorkerFlags, command, parse, plain_interrupts, refuse_flags
 from asc_agents.cli.short_help import TRAIN
 from asc_agents.learning.files import RUN_FILE, seed_runs
@@ -18,7 +18,7 @@ from asc_agents.training import run_folder
 from asc_agents.training.runs import Request, start_runs
 from asc_agents.training.settings import Settings
 from asc_agents.workers.pool import Workers
-from asc_gym import AscError
+from asc_gym import AscError, save_scenario
 from asc_gym.scenario import Source
 from asc_gym.support.storage import require_writable
 from asc_gym.tasks import checked_source, task_of
@@ -69,7 +69,7 @@ def main(arguments: Sequence[str] | None) -> None:
     source, scenario_flags = _source_and_flags(options)
     if options.save_scenario:
         scenario = source.draw(np.random.default_rng(first_validation_seed))
-        save_drawn(scenario, options.training.env, options.save_scenario)
+        save_scenario(scenario, options.save_scenario)
 
     workers = Workers(options.workers.jobs, options.workers.scheduler)
     request = Request(

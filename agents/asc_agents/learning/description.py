@@ -7,7 +7,7 @@ from typing import NotRequired, TypedDict, cast
 from asc_agents.learning.files import DESCRIPTION_FILE
 from asc_agents.lineups.table import lineup_of
 from asc_gym.errors import AscError, require_known
-from asc_gym.support.documents import read_document
+from asc_gym.support.documents import read_document, validated
 from asc_gym.support.storage import located
 from asc_gym.tasks import present_id, task_of
 
@@ -48,7 +48,8 @@ def read_description(folder: Path) -> Description:
     """Return the description of the agent in a folder, if this release can play that agent."""
     path = folder / DESCRIPTION_FILE
     with located(path):
-        return _checked(read_document(path, _MAX_DESCRIPTION_BYTES, "an agent's description", FORMAT))
+        document = read_document(path, _MAX_DESCRIPTION_BYTES, "an agent's description", FORMAT)
+        return _checked(validated(document, Description))
 
 
 def _observed_features(env_id: str) -> dict[str, list[str]]:
@@ -58,19 +59,17 @@ def _observed_features(env_id: str) -> dict[str, list[str]]:
     return {key: list(part.features) for key, part in view.parts.items()}
 
 
-def _checked(document: Mapping[str, object]) -> Description:
-    """Return the JSON object as a description, or refuse it. The sizes are checked later, against the weights."""
-    env_id = present_id(cast(str, document.get("env")))
+def _checked(document: Description) -> Description:
+    """Return a description with its present id, if the agent fits that task."""
+    env_id = present_id(document["env"])
     lineup = lineup_of(env_id)  # refuses whatever is not an id
-    require_known("network", document.get("network"), lineup.networks)
-    if document.get("observation") != _observed_features(env_id):
+    require_known("network", document["network"], lineup.networks)
+    if document["observation"] != _observed_features(env_id):
         raise AscError(f"the agent was trained on another observation than that of {env_id}")
-    if not isinstance(document.get("sizes"), dict):
-        raise AscError("sizes must be an object")
 
     shape = document.get("shape")
     plays_one_size = document["network"] == "mlp" and not lineup.mlp_plays_any_size
-    is_pair = isinstance(shape, list) and len(shape) == 2
+    is_pair = len(shape or ()) == 2
     if (shape is not None or plays_one_size) and not is_pair:
         raise AscError("shape must list the numbers of devices and stations")
-    return cast(Description, {**document, "env": env_id})
+    return document | {"env": env_id}

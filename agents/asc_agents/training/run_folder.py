@@ -19,7 +19,7 @@ import json
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, NotRequired, TypedDict, cast
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import filelock
 import safetensors
@@ -29,8 +29,8 @@ from asc_agents.support.software import library_versions
 from asc_agents.training.distribution import ScenarioNotes
 from asc_agents.training.extras import AlgoKwargsNotes
 from asc_agents.training.settings import Settings
-from asc_gym.errors import AscError
-from asc_gym.support.documents import read_document
+from asc_gym.errors import AscError, require_known
+from asc_gym.support.documents import read_document, validated
 from asc_gym.support.storage import located, remove_temporary_files, write_atomically
 from asc_gym.tasks import present_id
 
@@ -153,30 +153,24 @@ def read_run(folder: Path) -> StoredRun:
     """Return the run's settings, and what it noted of its scenario distribution."""
     with located(folder / RUN_FILE):
         record = _read_record(folder)
-        try:
-            fields = record["settings"]
-            fields["env"] = present_id(fields["env"])
-            settings = Settings(**fields)
-            _ = record["scenario"]["fingerprint"]  # every release stores it
-        except (KeyError, TypeError) as error:
-            raise AscError(f"the configuration is damaged ({error})") from None
+        fields = record["settings"]
+        for name in fields:
+            require_known("setting", name, Settings.__dataclass_fields__)
+        fields["env"] = present_id(fields.get("env", ""))
+        settings = Settings(**fields)
     return StoredRun(settings, record["scenario"])
 
 
 def read_algo_kwargs(folder: Path) -> AlgoKwargsNotes | None:
     """Return what the run noted of its `algo_kwargs`, or None if it had none."""
     with located(folder / RUN_FILE):
-        notes = _read_record(folder).get("algo_kwargs")
-        is_intact = isinstance(notes, dict) and notes.keys() == {"values", "whole"}
-        if notes is not None and not is_intact:
-            raise AscError("the configuration is damaged (algo_kwargs)")
-    return notes
+        return _read_record(folder).get("algo_kwargs")
 
 
 def _read_record(folder: Path) -> _RunRecord:
-    """Return run.json, of which only the format is checked."""
     document = read_document(folder / RUN_FILE, _MAX_RUN_FILE_BYTES, "a run's configuration", FORMAT)
-    return cast(_RunRecord, document)
+    with located("the configuration is damaged"):
+        return validated(document, _RunRecord)
 
 
 def steps_done_and_planned(folder: Path) -> tuple[int, int]:

@@ -1,101 +1,96 @@
-"""Builds a scenario from the JSON object in its file. Each error says where in that object its cause lies."""
+"""Builds a scenario from its file's checked fields. Each error says where in the file its cause lies."""
 
-from collections.abc import Collection
-from typing import TypeVar
+from collections.abc import Sequence
+from typing import Any
+
+from msgspec.structs import asdict
 
 from asc_gym.errors import AscError
 from asc_gym.scenario import limits
 from asc_gym.scenario.applications import Application, FittedApplication
+from asc_gym.scenario.channels.channel import Channel
 from asc_gym.scenario.channels.dynamics import Dynamics
-from asc_gym.scenario.channels.stored import read_channel
-from asc_gym.scenario.codecs.tables import SCHEME_FIELDS, MeasuredApplication, SymbolApplication
-from asc_gym.scenario.file_format.fields import (
-    DYNAMICS_FIELDS,
-    SLOT_FIELDS,
-    SYMBOL_FIELDS,
-    JsonObject,
-    fields_of,
-    list_of,
-)
+from asc_gym.scenario.channels.path_loss import LogDistance, PathLoss
+from asc_gym.scenario.channels.radio_map import RadioMap
+from asc_gym.scenario.channels.urban import Urban
+from asc_gym.scenario.codecs.tables import MeasuredApplication, SymbolApplication
+from asc_gym.scenario.file_format import schema
+from asc_gym.scenario.interference import InterferenceScenario, with_band
+from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.scenario.nodes import Devices, Stations
-from asc_gym.scenario.records import Columns
+from asc_gym.scenario.quantities import checked_array
 from asc_gym.support.storage import located
 
-_Table = TypeVar("_Table", bound=Columns)
 
-
-def scenario_from(document: JsonObject) -> Scenario | MobileScenario:
-    """Return the scenario that an object of the present format describes."""
-    moves = "movement" in document
-    names = ["format", *Scenario.__dataclass_fields__]
-    if moves:
-        names.append("movement")
-    network = _network(fields_of(document, names))
-    if not moves:
-        return network
+def scenario_from(file: schema.ScenarioFile) -> Scenario | MobileScenario | InterferenceScenario:
+    """Return the file's network, with its movement and its band if it has those."""
+    network = _network(file)
     with located("movement"):
-        return _mobile_scenario(network, document["movement"])
+        scenario = _with_movement(network, file.movement) if file.movement else network
+    with located("band"):
+        return with_band(scenario, **asdict(file.band)) if file.band else scenario
 
 
-def _network(document: JsonObject) -> Scenario:
-    stations = _table(Stations, "stations", document["stations"], limits.MAX_STATIONS)
-    devices = _table(Devices, "devices", document["devices"], limits.MAX_DEVICES)
+def _network(file: schema.ScenarioFile) -> Scenario:
+    with located("stations"):
+        stations = Stations(**_columns(file.stations))
+    with located("devices"):
+        devices = Devices(**_columns(file.devices))
     limits.check_size(len(devices), len(stations), stations.resource_blocks.max())
 
     applications = []
-    for index, entry in enumerate(list_of("applications", document["applications"], limits.MAX_APPLICATIONS)):
+    for index, entry in enumerate(file.applications):
         with located(f"applications[{index}]"):
             applications.append(_application(entry))
-
-    fields = {name: document[name] for name in Scenario.__dataclass_fields__}
-    fields.update(stations=stations, devices=devices, applications=tuple(applications))
     with located("channel"):
-        fields["channel"] = read_channel(document["channel"])
+        channel = Channel(_path_loss(file.channel.path_loss), file.channel.shadowing_db, file.channel.fading)
+
+    fields = {name: getattr(file, name) for name in Scenario.__dataclass_fields__}
+    fields.update(stations=stations, devices=devices, applications=tuple(applications), channel=channel)
     return Scenario(**fields)
 
 
-def _application(entry: object) -> Application:
-    """Return the kind of application that the entry's fields tell."""
-    present = set(entry) if isinstance(entry, dict) else set()
-    optional = ["raw_bits"] if "raw_bits" in present else []
-    if "schemes" in present:
-        fields = fields_of(entry, ["schemes", *optional])
-        columns = _columns("schemes", fields["schemes"], SCHEME_FIELDS, limits.MAX_SCHEMES)
-        with located("schemes"):
-            return MeasuredApplication(**columns, raw_bits=fields.get("raw_bits"))
-    if "symbols" in present:
-        return SymbolApplication(**fields_of(entry, [*SYMBOL_FIELDS, *optional]))
-    return FittedApplication(**fields_of(entry, FittedApplication.__dataclass_fields__))
+def _application(entry: schema.Curves | schema.Schemes | schema.Symbols) -> Application:
+    match entry:
+        case schema.Curves():
+            return FittedApplication(**asdict(entry))
+        case schema.Schemes():
+            return MeasuredApplication(**_columns(entry.schemes), raw_bits=entry.raw_bits)
+        case schema.Symbols():
+            return SymbolApplication(**asdict(entry))
 
 
-def _mobile_scenario(first: Scenario, movement: object) -> MobileScenario:
-    fields = fields_of(movement, ("slot_s", "handover_cost", "dynamics", "slots"))
+def _path_loss(entry: schema.PapersLoss | schema.UrbanLoss | schema.MappedLoss) -> PathLoss:
+    match entry:
+        case schema.PapersLoss():
+            return LogDistance(**asdict(entry))
+        case schema.UrbanLoss():
+            return Urban(**asdict(entry))
+        case schema.MappedLoss():
+            stations_m = checked_array("x_m", entry.stations_m, ndim=2)
+            points_m = checked_array("x_m", entry.points_m, ndim=2)
+            # Not strict, so that the layout refuses a missing row in its own words.
+            layout = Layout(entry.side_m, dict(zip(("x_m", "y_m"), stations_m, strict=False)))
+            return RadioMap(checked_array("channel_gain", entry.path_gain, ndim=2).T, points_m.T, layout)
+
+
+def _with_movement(first: Scenario, movement: schema.Movement) -> MobileScenario:
     with located("dynamics"):
-        laws = fields_of(fields["dynamics"], DYNAMICS_FIELDS)
-        dynamics = Dynamics(first.channel, laws["decorrelation_m"], laws["turning_rad"])
-
-    slots = _columns("slots", fields["slots"], SLOT_FIELDS, limits.MAX_SLOTS)
+        dynamics = Dynamics(first.channel, **asdict(movement.dynamics))
     scenario = MobileScenario(
-        first, slot_s=fields["slot_s"], handover_cost=fields["handover_cost"], dynamics=dynamics, **slots
+        first,
+        slot_s=movement.slot_s,
+        handover_cost=movement.handover_cost,
+        dynamics=dynamics,
+        **_columns(movement.slots),
     )
     if scenario.first != first:
         raise AscError("slots[0] must repeat the positions in `devices`, and `channel_gain`")
     return scenario
 
 
-def _table(model: type[_Table], name: str, entries: object, limit: int) -> _Table:
-    """Return the table whose rows are the objects in the named list."""
-    columns = _columns(name, entries, model.__dataclass_fields__, limit)
-    with located(name):
-        return model(**columns)
-
-
-def _columns(name: str, entries: object, field_names: Collection[str], limit: int) -> JsonObject:
-    """Turn the named list of objects, which must all have the same fields, into a list of values for each field."""
-    rows = []
-    for index, entry in enumerate(list_of(name, entries, limit)):
-        with located(f"{name}[{index}]"):
-            rows.append(fields_of(entry, field_names))
-    return {field: [row[field] for row in rows] for field in field_names}
+def _columns(rows: Sequence[schema.Entry]) -> dict[str, Any]:
+    """Turn objects of one kind into a list of values for each field. The records take lists for their arrays."""
+    return {field: [getattr(row, field) for row in rows] for field in rows[0].__struct_fields__}

@@ -1,41 +1,53 @@
 """Turns a scenario into the text of its file: JSON with a line for each station, device, application and slot."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from typing import TypeVar
 
+import msgspec
 import numpy as np
 
 from asc_gym.errors import AscError
 from asc_gym.scenario import limits
 from asc_gym.scenario.applications import Application, CustomApplication
-from asc_gym.scenario.channels.path_loss import OwnPathLoss
-from asc_gym.scenario.channels.stored import channel_document
-from asc_gym.scenario.codecs.tables import SCHEME_FIELDS, Codec, MeasuredApplication
-from asc_gym.scenario.extended import network_of
-from asc_gym.scenario.file_format.fields import DYNAMICS_FIELDS, FORMAT, SLOT_FIELDS, SYMBOL_FIELDS, JsonObject
+from asc_gym.scenario.channels.path_loss import OwnPathLoss, PathLoss
+from asc_gym.scenario.channels.radio_map import RadioMap
+from asc_gym.scenario.channels.urban import Urban
+from asc_gym.scenario.codecs.tables import MeasuredApplication, SymbolApplication
+from asc_gym.scenario.extended import AnyScenario, network_of
+from asc_gym.scenario.file_format import schema
+from asc_gym.scenario.interference import Banded
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.support.documents import MAX_JSON_CONTAINERS, MAX_JSON_VALUES
 from asc_gym.support.storage import PathLike
 
+_Entry = TypeVar("_Entry", bound=schema.Entry)
 
-def text_of(scenario: Scenario | MobileScenario, path: PathLike) -> str:
+
+def text_of(scenario: AnyScenario, path: PathLike) -> str:
     """Return the text of a scenario's file, or refuse one that could not be read back. `path` is for the messages."""
     network = network_of(scenario)
-    moves = isinstance(scenario, MobileScenario)
-    _require_only_data(network, moves=moves)
-
-    fields = {name: json.dumps(value) for name, value in _settings(network).items()}
-    fields["applications"] = _list_text(map(_application_document, network.applications))
-    fields["stations"] = _list_text(_rows(network.stations.as_dict()))
-    fields["devices"] = _list_text(_rows(network.devices.as_dict()))
-    fields["channel_gain"] = _list_text(network.channel_gain.tolist())
+    channel = network.channel
+    _require_only_data(network, moves=isinstance(scenario, MobileScenario))
+    fields = network.as_dict()
+    fields.update(
+        channel=schema.Channel(channel.shadowing_db, channel.fading, _path_loss(channel.path_loss)),
+        applications=[_application(application) for application in network.applications],
+        stations=_rows(schema.Station, network.stations),
+        devices=_rows(schema.Device, network.devices),
+        channel_gain=network.channel_gain.tolist(),
+    )
+    file = schema.ScenarioFile(schema.FORMAT, **fields)
+    if isinstance(scenario, Banded):
+        file.band = _entry(schema.Band, scenario)
     if isinstance(scenario, MobileScenario):
         if scenario.channel_gain.size > MAX_JSON_VALUES:
             raise AscError(f"{path}: the scenario is beyond the limits of a file; keep its seed instead")
-        fields["movement"] = _movement_text(scenario)
+        dynamics = _entry(schema.Dynamics, scenario.dynamics)
+        file.movement = schema.Movement(scenario.slot_s, scenario.handover_cost, dynamics, _rows(schema.Slot, scenario))
 
-    lines = [f' "{name}": {value}' for name, value in fields.items()]
+    lines = [f' "{name}": {_text(value)}' for name, value in msgspec.to_builtins(file).items()]
     text = "{\n" + ",\n".join(lines) + "\n}\n"
     if _is_beyond_limits(text):
         raise AscError(f"{path}: the scenario is beyond the limits of a file; keep its seed or its .npy gains instead")
@@ -64,47 +76,41 @@ def _require_only_data(network: Scenario, *, moves: bool) -> None:
     raise AscError(message)
 
 
-def _settings(network: Scenario) -> JsonObject:
-    """Return the fields that take one line each."""
-    plain = {name: value for name, value in network.as_dict().items() if isinstance(value, str | float | bool | None)}
-    return {"format": FORMAT, **plain, "channel": channel_document(network.channel)}
-
-
-def _application_document(application: Application) -> JsonObject:
-    if not isinstance(application, Codec):
-        return vars(application)
-    document: JsonObject
+def _application(application: Application) -> schema.Entry:
     if isinstance(application, MeasuredApplication):
-        document = {"schemes": _rows({name: getattr(application, name) for name in SCHEME_FIELDS})}
-    else:
-        document = {name: getattr(application, name).tolist() for name in SYMBOL_FIELDS}
-    if application.raw_bits is not None:
-        document["raw_bits"] = application.raw_bits
-    return document
+        return schema.Schemes(_rows(schema.Scheme, application), application.raw_bits)
+    return _entry(schema.Symbols if isinstance(application, SymbolApplication) else schema.Curves, application)
 
 
-def _movement_text(scenario: MobileScenario) -> str:
-    laws = {name: getattr(scenario.dynamics, name) for name in DYNAMICS_FIELDS}
-    # Adding 0 turns the flags of `present` into 0 and 1.
-    slots = _rows({name: getattr(scenario, name) + 0 for name in SLOT_FIELDS})
-    fields = {
-        "slot_s": json.dumps(scenario.slot_s),
-        "handover_cost": json.dumps(scenario.handover_cost),
-        "dynamics": json.dumps(laws),
-        "slots": _list_text(slots),
-    }
-    return "{" + ", ".join(f'"{name}": {value}' for name, value in fields.items()) + "}"
+def _path_loss(path_loss: PathLoss) -> schema.PapersLoss | schema.UrbanLoss | schema.MappedLoss:
+    if isinstance(path_loss, RadioMap):
+        if path_loss.path_gain.size > MAX_JSON_VALUES:
+            raise AscError(f"{path_loss} is beyond the limits of a file; keep the seed, or replace the channel by None")
+        arrays = (path_loss.stations_m, path_loss.points_m, path_loss.path_gain)
+        return schema.MappedLoss(path_loss.side_m, *(array.T.tolist() for array in arrays))
+    if isinstance(path_loss, Urban):
+        return _entry(schema.UrbanLoss, path_loss)
+    return _entry(schema.PapersLoss, path_loss)
 
 
-def _rows(columns: Mapping[str, np.ndarray]) -> list[JsonObject]:
-    """Turn an array for each field into an object for each row."""
-    lists = [column.tolist() for column in columns.values()]
-    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+def _entry(kind: type[_Entry], record: object) -> _Entry:
+    """Return the entry that holds a record's attributes of the same names."""
+    return kind(*(np.asarray(getattr(record, name)).tolist() for name in kind.__struct_fields__))
 
 
-def _list_text(entries: Iterable[object]) -> str:
-    """Return a JSON list with one entry on each line."""
-    return "[\n  " + ",\n  ".join(map(json.dumps, entries)) + "\n ]"
+def _rows(kind: type[_Entry], record: object) -> list[_Entry]:
+    """Return an entry for each row of a record's arrays. Adding 0 turns flags into 0 and 1."""
+    columns = [(getattr(record, name) + 0).tolist() for name in kind.__struct_fields__]
+    return [kind(*row) for row in zip(*columns, strict=True)]
+
+
+def _text(value: object) -> str:
+    """Return a value as JSON, in which each entry of a list of lists or of objects has a line."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f'"{name}": {_text(own)}' for name, own in value.items()) + "}"
+    if isinstance(value, list) and isinstance(value[0], list | Mapping):
+        return "[\n  " + ",\n  ".join(map(json.dumps, value)) + "\n ]"
+    return json.dumps(value)
 
 
 def _is_beyond_limits(text: str) -> bool:
