@@ -6,7 +6,10 @@ Importing this package registers the environments. The names in `__all__` are th
 import importlib
 from typing import TYPE_CHECKING
 
+from asc_gym.envs.interference import InterferenceEnv
+from asc_gym.envs.mobile import MobileEnv
 from asc_gym.envs.registration import parallel_env, register_all
+from asc_gym.envs.single import AscEnv
 from asc_gym.errors import AscError
 from asc_gym.oracles.allocation.sharing import allocate_blocks
 from asc_gym.oracles.feasibility import check_feasible
@@ -43,15 +46,18 @@ if TYPE_CHECKING:
 
 __version__ = "2.0.0"
 __all__ = [
+    "AscEnv",
     "AscError",
     "CustomApplication",
     "Devices",
     "FittedApplication",
+    "InterferenceEnv",
     "InterferenceScenario",
     "InterferenceScenarioGenerator",
     "InterferenceSolution",
     "Layout",
     "MeasuredApplication",
+    "MobileEnv",
     "MobileInterferenceScenario",
     "MobileOptimum",
     "MobileScenario",

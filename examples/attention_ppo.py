@@ -136,7 +136,7 @@ def train(seed, args):
     agent = Agent()
     untrained = copy.deepcopy(agent)
     optimiser = torch.optim.Adam(agent.parameters())
-    # With same-step autoreset, the policy never gets the empty mask that ends an episode.
+    # With same-step autoreset, every step counts, so none must be left out of the loss.
     envs = gym.make_vec("asc_gym:ASC-v0", args.n_envs, reward="packed", autoreset_mode="SameStep", **NETWORKS)
     observations, _ = envs.reset(seed=FIRST_TRAINING_SEED + seed * args.n_envs)
 

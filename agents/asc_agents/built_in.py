@@ -56,14 +56,14 @@ class BuiltIn(Policy):
                 f"{name}{numbered} does not play {env_id}; use {' or '.join(self._ids)}, "
                 f"or a policy such as {', '.join(lineup.default_policies)}"
             )
-            if task_of(env_id).replays_static_plans and task_of(self._ids[0]).is_batched:
+            if self._ids[0] in task_of(env_id).replays:
                 message += f". {name}@{self._ids[0]} plays here at full power"
             raise AscError(message)
         if name in lineup.shipped:
             policy = copy.copy(_load_shipped(locate_agent(name, env_id, utility)))
         else:
             policy = lineup.policies[name](*self._arguments)
-        require_playable(policy, task_of(env_id).hides_future, name)
+        require_playable(policy, task_of(env_id).future is not None, name)
         return with_settings_of(self, policy)
 
     def reset(self) -> None:

@@ -26,10 +26,7 @@ _FIGURE_DPI = 100
 
 
 class Painter(Protocol[_Plan]):
-    """Knows how one kind of plan looks. Each task is one."""
-
-    @property
-    def render_modes(self) -> tuple[str, ...]: ...
+    """Knows how one kind of plan looks."""
 
     def as_text(self, plan: _Plan) -> str: ...
 
@@ -39,11 +36,11 @@ class Painter(Protocol[_Plan]):
 class Viewer(Generic[_Plan]):
     """Renders one environment's plans in one mode, and keeps its figure from frame to frame."""
 
-    def __init__(self, painter: Painter[_Plan], mode: str | None, frames_per_second: float) -> None:
+    def __init__(self, painter: Painter[_Plan] | None, mode: str | None, frames_per_second: float) -> None:
         if mode is not None:
-            if not painter.render_modes:
+            if painter is None:
                 raise AscError("this task has no picture or text to render, so render_mode must be None")
-            require_known("render_mode", mode, painter.render_modes)
+            require_known("render_mode", mode, RENDER_MODES)
         self._painter = painter
         self._mode = mode
         self._pause_s = 1 / frames_per_second
@@ -54,6 +51,7 @@ class Viewer(Generic[_Plan]):
 
     def render(self, plan: _Plan) -> np.ndarray | str | None:
         """Return the plan as text or as RGB pixels, or show it and return None, as the mode says."""
+        assert self._painter is not None, "it has no mode"
         if self._mode == "ansi":
             return self._painter.as_text(plan)
         if self._figure is None or self._window_was_closed():

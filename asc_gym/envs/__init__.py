@@ -3,7 +3,7 @@
 `__all__` is what asc_agents may use beyond the public interface.
 """
 
-from asc_gym.envs.devices import BorrowedDevices, DeviceAgents, DeviceInfo, agent_names
+from asc_gym.envs.devices import DeviceInfo, PerDeviceEnv, agent_names
 from asc_gym.envs.interference import InterferenceEnv
 from asc_gym.envs.mobile import MobileEnv
 from asc_gym.envs.own_state import OwnStateEnv
@@ -11,18 +11,20 @@ from asc_gym.envs.registration import parallel_class
 from asc_gym.envs.signpost import point_to_compact_view
 from asc_gym.envs.single import AscEnv
 from asc_gym.envs.vector import AscVectorEnv
-from asc_gym.tasks.rules import Observation
+from asc_gym.tasks.rules import Observation, Parts
+from asc_gym.tasks.saved import SavedState
 
 __all__ = [
     "AscEnv",
     "AscVectorEnv",
-    "BorrowedDevices",
-    "DeviceAgents",
     "DeviceInfo",
     "InterferenceEnv",
     "MobileEnv",
     "Observation",
     "OwnStateEnv",
+    "Parts",
+    "PerDeviceEnv",
+    "SavedState",
     "agent_names",
     "parallel_class",
     "point_to_compact_view",

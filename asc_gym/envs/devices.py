@@ -1,4 +1,4 @@
-"""Each device of a mobile network as an agent. PettingZoo and the Stable-Baselines3 adapter build on this."""
+"""An environment in which each device is an agent. PettingZoo, Stable-Baselines3 and `evaluate` all play this."""
 
 from typing import Any, cast
 
@@ -6,12 +6,13 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asc_gym.envs.mobile import MobileEnv
+from asc_gym.envs.own_state import OwnStateEnv, make_own_state
 from asc_gym.errors import require_known
-from asc_gym.tasks.mobile.rewards import DEVICE_REWARDS
+from asc_gym.tasks.running import integer_per_device
+from asc_gym.tasks.table import device_view_of
 
 DeviceInfo = dict[str, Any]
-"""The network's `total_utility` so far, and the device's own `handovers` in this step. Adapters add other entries."""
+"""The network's `total_utility` so far, and what the task's view adds. Adapters add other entries."""
 
 
 def agent_names(n_devices: int) -> list[str]:
@@ -19,51 +20,60 @@ def agent_names(n_devices: int) -> list[str]:
     return [f"device_{index}" for index in range(n_devices)]
 
 
-class DeviceAgents:
-    """Plays ASC-Mobile-v0 with an observation, action, reward and `info` for each device.
+class PerDeviceEnv(gym.Wrapper):
+    """Shows `env` through its task's per-device view. The spaces are those of one device.
 
-    `options` are those of `gym.make`.
+    Observations, actions and rewards have a row for each device, and so has the list `info["devices"]`.
     """
 
-    def __init__(self, reward: str = "difference", **options: Any) -> None:
-        require_known("reward", reward, DEVICE_REWARDS)
-        self.network = MobileEnv(**options)
-        self._reward = reward
+    def __init__(self, env: gym.Env, reward: str | None = None) -> None:
+        super().__init__(env)
+        self.network = cast(OwnStateEnv, env.unwrapped)
+        view = device_view_of(self.network.env_id, "per_device")
+        self._reward = view.rewards[0] if reward is None else reward
+        require_known("reward", self._reward, view.rewards)
+        self.observation_space, self.action_space = view.spaces()
+        # Wrappers must see every step. Without any, nobody needs the whole network's observation.
+        self._is_bare = env is self.network
 
-    def reset(self, seed: int | None, options: dict[str, Any] | None) -> tuple[np.ndarray, list[DeviceInfo]]:
-        """Begin an episode. Return each device's observation and `info`."""
-        self._begin(seed, options)
-        no_handovers = np.zeros(self.network.n_devices, np.bool_)
-        return self.network.device_observations(), self._infos(no_handovers)
+    @classmethod
+    def make(cls, env_id: str, asker: str, reward: str | None = None, **options: Any) -> "PerDeviceEnv":
+        """Return the devices of a new environment. `asker` is what a refusal names."""
+        env_id = env_id.removeprefix("asc_gym:") if isinstance(env_id, str) else env_id
+        device_view_of(env_id, asker)
+        return cls(make_own_state(env_id, **options), reward)
 
-    def step(self, choices: ArrayLike) -> tuple[np.ndarray, np.ndarray, bool, list[DeviceInfo]]:
-        """Play one slot with each device's choice. Return the observations, rewards, `terminated` and infos."""
-        network = self.network
-        self._advance(network.stations_for(choices))
-        rewards = DEVICE_REWARDS[self._reward](network.outcome)
-        return network.device_observations(), rewards, network.ended, self._infos(network.outcome.handovers)
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, list[DeviceInfo]]]:
+        if self._is_bare:
+            self.network.begin(seed, options)
+        else:
+            self.env.reset(seed=seed, options=options or None)
+        return self.observe(), self._info()
 
-    def _begin(self, seed: int | None, options: dict[str, Any] | None) -> None:
-        self.network.begin(seed, options)
+    def step(self, choices: ArrayLike) -> tuple[np.ndarray, np.ndarray, bool, bool, dict[str, list[DeviceInfo]]]:
+        action = self.joint_action(choices)
+        if self._is_bare:
+            self.network.advance(action)
+            terminated, truncated = self.network.ended, False
+        else:
+            _, _, terminated, truncated, _ = self.env.step(action)
+        return self.observe(), self.network.per_device.earned(self._reward), terminated, truncated, self._info()
 
-    def _advance(self, stations: np.ndarray) -> None:
-        self.network.advance(stations)
+    def joint_action(self, choices: ArrayLike) -> Any:
+        """Return the whole network's action in which each device takes its own choice, or refuse the choices."""
+        view = self.network.per_device
+        checked = integer_per_device(choices, view.n_actions, view.present(), "the devices' actions", "option")
+        return view.joint_action(checked)
 
-    def _infos(self, handovers: np.ndarray) -> list[DeviceInfo]:
-        total = self.network.info(handovers=0)["total_utility"]
-        return [{"total_utility": total, "handovers": count} for count in handovers.astype(np.int64).tolist()]
+    def observe(self) -> np.ndarray:
+        return np.asarray(self.network.per_device.observations(), np.float32)
 
-
-class BorrowedDevices(DeviceAgents):
-    """The devices of an existing ASC-Mobile-v0 as agents. Its wrappers see every reset and step."""
-
-    def __init__(self, env: gym.Env) -> None:
-        self._env = env
-        self.network = cast(MobileEnv, env.unwrapped)
-        self._reward = "difference"
-
-    def _begin(self, seed: int | None, options: dict[str, Any] | None) -> None:
-        self._env.reset(seed=seed, options=options or None)
-
-    def _advance(self, stations: np.ndarray) -> None:
-        self._env.step(stations)
+    def _info(self) -> dict[str, list[DeviceInfo]]:
+        total = self.network.info()["total_utility"]
+        infos = [{"total_utility": total} for _ in range(self.network.n_devices)]
+        for name, values in self.network.per_device.infos().items():
+            for info, value in zip(infos, values.tolist(), strict=True):
+                info[name] = value
+        return {"devices": infos}

@@ -4,7 +4,6 @@ from typing import NoReturn, cast
 
 import numpy as np
 
-from asc_gym.drawing.viewer import RENDER_MODES
 from asc_gym.envs.own_state import OwnStateEnv
 from asc_gym.oracles.interference.solution import InterferenceSolution
 from asc_gym.scenario.interference import InterferenceScenario
@@ -16,8 +15,6 @@ _OF_STATIC_TASKS = ("table", "gains", "arrived")
 
 class InterferenceEnv(OwnStateEnv):
     """What `env.unwrapped` offers under coupled interference, beside `n_devices` and `n_stations`."""
-
-    metadata = {"render_modes": RENDER_MODES}  # noqa: RUF012 (`gym.make` reads it from the class)
 
     @property
     def scenario(self) -> InterferenceScenario:

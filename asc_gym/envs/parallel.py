@@ -1,16 +1,17 @@
-"""ASC-Mobile-v0 as a PettingZoo environment."""
+"""The devices of a task as a PettingZoo environment."""
 
+import copy
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import gymnasium as gym
 import numpy as np
 from pettingzoo import ParallelEnv
 
-from asc_gym.envs.devices import DeviceAgents, DeviceInfo, agent_names
-from asc_gym.envs.mobile import MobileEnv
+from asc_gym.envs.devices import DeviceInfo, PerDeviceEnv, agent_names
 from asc_gym.errors import AscError, brief
-from asc_gym.tasks.mobile.task import MovingDevice
+from asc_gym.tasks.running import RunningEpisode
+from asc_gym.tasks.saved import SavedState
 
 _Value = TypeVar("_Value")
 
@@ -18,14 +19,13 @@ _Value = TypeVar("_Value")
 _WRAPPERS_SPAWN_KEY = (0, 3)
 
 
-class MobileParallelEnv(ParallelEnv):
-    """Each device is an agent for the whole episode. While absent it sees zeros, and its action is ignored."""
+class DevicesParallelEnv(ParallelEnv):
+    """Each device is an agent for the whole episode, also while it is absent."""
 
-    metadata = MobileEnv.metadata | {"name": "asc_mobile_v0"}
-
-    def __init__(self, devices: DeviceAgents | None = None, /, **options: Any) -> None:
-        self._devices = devices or DeviceAgents(**options)
-        self.network = self._devices.network
+    def __init__(self, devices: PerDeviceEnv) -> None:
+        self._devices = devices
+        self.network = devices.network
+        self.metadata = self.network.metadata | {"name": self.network.env_id.lower().replace("-", "_")}
         self.render_mode = self.network.render_mode
         self.np_random = np.random.default_rng()
         """For wrappers. It is apart from the scenarios' generator, so that they change no episode."""
@@ -33,10 +33,8 @@ class MobileParallelEnv(ParallelEnv):
         self.agents: list[str] = []
 
         # Each agent has spaces of its own, so that they can be seeded apart.
-        self.observation_spaces: dict[str, gym.Space] = {}
-        self.action_spaces: dict[str, gym.Space] = {}
-        for agent in self.possible_agents:
-            self.observation_spaces[agent], self.action_spaces[agent] = MovingDevice().spaces()
+        self.observation_spaces = {agent: copy.deepcopy(devices.observation_space) for agent in self.possible_agents}
+        self.action_spaces = {agent: copy.deepcopy(devices.action_space) for agent in self.possible_agents}
         self.state_space = gym.spaces.flatten_space(self.network.observation_space)
 
     def observation_space(self, agent: str) -> gym.Space:
@@ -51,11 +49,11 @@ class MobileParallelEnv(ParallelEnv):
         """Begin an episode. Return each agent's observation and `info`."""
         own_options = dict(options or {})
         own_options.pop("options", None)  # PettingZoo's own test passes an option of this name
-        observations, infos = self._devices.reset(seed, own_options)
+        observations, info = self._devices.reset(seed=seed, options=own_options)
         self.agents = list(self.possible_agents)
         if seed is not None:
             self.np_random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=_WRAPPERS_SPAWN_KEY))
-        return self._by_agent(observations), self._by_agent(infos)
+        return self._by_agent(observations), self._by_agent(info["devices"])
 
     def step(
         self, actions: Mapping[str, int]
@@ -68,17 +66,18 @@ class MobileParallelEnv(ParallelEnv):
             raise gym.error.ResetNeeded("no slot is left: call reset first")
         self._require_action_for_each_agent(actions)
 
-        observations, rewards, ended, infos = self._devices.step([actions[agent] for agent in self.agents])
-        if ended:
+        choices = [actions[agent] for agent in self.agents]
+        observations, rewards, terminated, truncated, info = self._devices.step(choices)
+        if terminated or truncated:
             self.agents = []
-        terminations = dict.fromkeys(self.possible_agents, ended)
-        truncations = dict.fromkeys(self.possible_agents, False)
+        terminations = dict.fromkeys(self.possible_agents, terminated)
+        truncations = dict.fromkeys(self.possible_agents, truncated)
         return (
             self._by_agent(observations),
             self._by_agent(rewards.tolist()),
             terminations,
             truncations,
-            self._by_agent(infos),
+            self._by_agent(info["devices"]),
         )
 
     def _require_action_for_each_agent(self, actions: object) -> None:
@@ -94,7 +93,17 @@ class MobileParallelEnv(ParallelEnv):
 
     def state(self) -> np.ndarray:
         """Return the whole network's observation, flattened, for a central critic."""
-        return np.concatenate(list(self.network.network_observation().values()))
+        return cast(np.ndarray, gym.spaces.flatten(self.network.observation_space, self.network.observe()))
+
+    def get_state(self) -> SavedState[RunningEpisode]:
+        """Return the episode as it is now, for `set_state`."""
+        return self.network.get_state()
+
+    def set_state(self, state: SavedState[RunningEpisode]) -> dict[str, np.ndarray]:
+        """Go on from a state of this or a like environment, and return each agent's observation."""
+        self.network.set_state(state)
+        self.agents = [] if self.network.ended else list(self.possible_agents)
+        return self._by_agent(self._devices.observe())
 
     def render(self) -> np.ndarray | str | None:
         return self.network.render()

@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
+from asc_gym.envs.devices import PerDeviceEnv
 from asc_gym.tasks.table import TASKS
 
 if TYPE_CHECKING:
-    from asc_gym.envs.parallel import MobileParallelEnv
+    from asc_gym.envs.parallel import DevicesParallelEnv
 
 # The single and vector entry points of two ids. Users' stored specs hold these classes' names, and no `env_id`.
 # Every other id is an argument of its classes.
@@ -35,28 +36,24 @@ def register(env_id: str) -> None:
         )
 
 
-def parallel_env(**options: Any) -> "MobileParallelEnv":
-    """ASC-Mobile-v0 as PettingZoo's ParallelEnv, in which each device is an agent: `device_0`, `device_1` and so on.
+def parallel_env(env_id: str = "ASC-Mobile-v0", **options: Any) -> "DevicesParallelEnv":
+    """A task as PettingZoo's ParallelEnv, in which each device is an agent: `device_0`, `device_1` and so on.
 
-    An agent sees 66 numbers. Its action is 0 to stay, or 1 to 3 for one of its three strongest stations. `state()` is
-    the whole network's observation, flattened. `options` are those of `gym.make`, and `reward`:
-
-    - `difference` (default): its cell's value with it, minus the value without it, minus its own handover.
-    - `regret`: `difference` minus the device's largest `gain` at any station. It has less noise, and `asc-train` uses
-      it.
-    - `team`: the network's reward.
+    `options` are those of `gym.make`, and the devices' `reward`. `state()` is the whole network's observation,
+    flattened. An id whose devices are no agents is refused.
     """
-    return parallel_class()(**options)
+    devices = PerDeviceEnv.make(env_id, "parallel_env", **options)
+    return parallel_class()(devices)
 
 
-def parallel_class() -> type["MobileParallelEnv"]:
+def parallel_class() -> type["DevicesParallelEnv"]:
     """Import the PettingZoo environment and return its class, or say how to install PettingZoo."""
     try:
-        from asc_gym.envs.parallel import MobileParallelEnv
+        from asc_gym.envs.parallel import DevicesParallelEnv
     except ModuleNotFoundError as error:
         if error.name != "pettingzoo":
             raise
         raise ModuleNotFoundError(
             "parallel_env needs PettingZoo: in the checkout, run pip install '.[pettingzoo]'"
         ) from None
-    return MobileParallelEnv
+    return DevicesParallelEnv

@@ -63,7 +63,7 @@ class AscEnv(EpisodeView, gym.Env):
     ) -> None:
         self.env_id = env_id or self.env_id
         task = static_task_of(self.env_id)
-        self._viewer = Viewer(task, render_mode, self.metadata["render_fps"])
+        self._viewer = Viewer(task.painter, render_mode, self.metadata["render_fps"])
         self._threads = thread_count(threads)
         super().__init__(Episodes(task, _BATCH_SIZE, **options), copy=_ONLY_COPY)
         self._actions = np.zeros(_BATCH_SIZE, np.int64)  # each step reuses it, to spare an allocation

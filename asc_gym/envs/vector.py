@@ -1,25 +1,11 @@
 """`gym.make_vec(id, num_envs=64)` plays many episodes side by side. After `reset(seed=s)`, copy i plays seed s + i.
 
-The native vector environment gives the same trajectories as single ones. `autoreset_mode` takes each of Gymnasium's
-modes, by default next-step. `get_attr` and `call` answer for each copy, `set_attr` is refused, and `close()` ends the
-threads. The mobile and the interference ids take the same options, and build on Gymnasium's `SyncVectorEnv`.
+A vector environment gives the same trajectories as single ones. `autoreset_mode` takes each of Gymnasium's modes, by
+default next-step. That mode ignores the action of the step after an episode's last, so there the mask allows every
+action. Leave those steps out of your loss. `reset` takes Gymnasium's option `reset_mask`, to restart only some copies.
 
-In `ASC-v0`, the last mask of an episode is empty. Next-step autoreset still asks for an action there, which it ignores,
-and a masked softmax gives NaN. With same-step autoreset, a policy never gets that observation:
-
-```python
-envs = gym.make_vec("asc_gym:ASC-v0", 4, autoreset_mode=gym.vector.AutoresetMode.SAME_STEP)
-observations, info = envs.reset(seed=1000)
-for _ in range(250):
-    logits = np.zeros(observations["action_mask"].shape)  # your network's
-    weights = np.exp(logits) * observations["action_mask"]
-    chances = weights / weights.sum(axis=1, keepdims=True)
-    actions = [np.random.choice(len(row), p=row) for row in chances]
-    observations, rewards, terminated, truncated, info = envs.step(actions)
-```
-
-To keep next-step autoreset, allow every action where a mask is empty: `mask | ~mask.any(axis=1, keepdims=True)`, with
-`mask = envs.action_masks()`. Leave those steps out of the loss.
+`get_attr` and `call` answer for each copy. In the static tasks, copies are rows of arrays that `threads` cores step, so
+`set_attr` is refused, and `close()` ends the threads.
 """
 
 from collections.abc import Sequence
@@ -33,16 +19,16 @@ from gymnasium.vector.utils import batch_space, iterate
 from numpy.typing import ArrayLike
 
 from asc_gym.drawing.viewer import Viewer
-from asc_gym.envs.reset_options import known_options
+from asc_gym.envs.reset_options import batch_reset, checked_autoreset
 from asc_gym.envs.signpost import Signpost
 from asc_gym.envs.single import AscEnv, AscOnlineEnv
 from asc_gym.envs.view import EpisodeView
-from asc_gym.errors import AscError, brief, require_known
+from asc_gym.errors import AscError, brief
 from asc_gym.scenario.generator import Source
 from asc_gym.scenario.quantities import checked_number
 from asc_gym.support.threads import Crew, thread_count
 from asc_gym.tasks.episodes import Episodes, SavedCopy
-from asc_gym.tasks.rules import Observation
+from asc_gym.tasks.rules import MASK, Observation
 from asc_gym.tasks.saved import SavedState, contents_of
 from asc_gym.tasks.sources import checked_source
 from asc_gym.tasks.table import static_task_of
@@ -75,18 +61,16 @@ class AscVectorEnv(gym.vector.VectorEnv):
         **options: Any,
     ) -> None:
         self.num_envs = checked_number("num_envs", num_envs)
-        if not isinstance(autoreset_mode, AutoresetMode):
-            require_known("autoreset_mode", autoreset_mode, (mode.value for mode in AutoresetMode))
-        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.autoreset_mode = checked_autoreset(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
         self.env_id = env_id or self.env_id
 
         task = static_task_of(self.env_id)
-        self._viewer = Viewer(task, render_mode, self.metadata["render_fps"])
+        self._viewer = Viewer(task.painter, render_mode, self.metadata["render_fps"])
         self._episodes = Episodes(task, self.num_envs, **options)
         self._signpost = Signpost(self.env_id)
-        self.online = task.hides_future
+        self.online = task.future is not None
         self.n_devices, self.n_stations = self._episodes.shape
 
         self._crew = Crew(thread_count(threads))
@@ -110,28 +94,14 @@ class AscVectorEnv(gym.vector.VectorEnv):
 
         The option `reset_mask` restarts only the chosen copies, and `scenario` is what they play next.
         """
-        options = known_options(options, ("reset_mask", "scenario"))
-        chosen = None
-        if "scenario" in options:
-            chosen = checked_source(self._episodes.task, options["scenario"])
-        mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, np.bool_)))
-        seeds = self._seed_for_each_copy(seed)
-        if len(seeds) != self.num_envs or mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
-            raise AscError(f"seeds and the boolean reset_mask need one entry for each of {self.num_envs} environments")
-
+        mask, seeds, scenario = batch_reset(self.num_envs, seed, options)
+        chosen = None if scenario is None else checked_source(self._episodes.task, scenario)
         for copy in np.flatnonzero(mask).tolist():
             if seeds[copy] is not None:
                 self._rngs[copy], self._seeds[copy] = seeding.np_random(seeds[copy])
         super().reset(seed=seeds[0])
         self._restart(mask, chosen)
         return self._observe(), self._info(mask)
-
-    def _seed_for_each_copy(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
-        if seed is None:
-            return [None] * self.num_envs
-        if isinstance(seed, Sequence):
-            return list(seed)
-        return [seed + copy for copy in range(self.num_envs)]
 
     def step(self, actions: ArrayLike) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, Infos]:
         """Take an action in each copy. Return the observations, rewards, `terminated`, `truncated` and `info`."""
@@ -185,14 +155,18 @@ class AscVectorEnv(gym.vector.VectorEnv):
 
     def action_masks(self) -> np.ndarray:
         """Return True for each valid action, with a row per copy."""
-        return self._episodes.array("action_mask") != 0
+        return (self._episodes.array(MASK) != 0) | self._ignores_action()[:, None]
+
+    def _ignores_action(self) -> np.ndarray:
+        """Return True for each copy that the next step will only restart."""
+        return (self._episodes.state.remaining == 0) & (self.autoreset_mode == AutoresetMode.NEXT_STEP)
 
     def call(self, name: str, *arguments: object, **keywords: object) -> tuple[Any, ...]:
         """Return each copy's attribute, or what its method returns, as Gymnasium's own vector environments do."""
         if name in ("step", "reset", "close", "set_state"):
             raise AscError(f"the copies {name} together; call the vector environment's own {name}")
-        if name == "get_state":
-            return tuple(self.get_state())
+        if name in ("get_state", "action_masks"):
+            return tuple(getattr(self, name)())
         if name == "render":
             return self.render() or (None,) * self.num_envs
         answers = []
@@ -272,6 +246,8 @@ class AscVectorEnv(gym.vector.VectorEnv):
                 arrays[key][start:stop] = live[start:stop]
 
         self._crew.run_in_slices(step_and_copy_slice, self.num_envs, self._step_threads)
+        if MASK in arrays and not episodes.state.remaining.all():
+            arrays[MASK][self._ignores_action()] = 1
         if self.render_mode == "human":
             self.render()
         return episodes.rules.observation_of(arrays)

@@ -19,7 +19,7 @@ class EpisodeView:
         self._episodes = episodes
         self._copy = copy
         self.scheme = episodes.scheme
-        self.online = episodes.task.hides_future
+        self.online = episodes.task.future is not None
         self.observation_space = episodes.rules.observation_space
         self.action_space = episodes.rules.action_space
 

@@ -26,7 +26,7 @@ from asc_gym.scenario.generating.splits import (
     TEST,
     VALIDATION,
 )
-from asc_gym.scenario.generator import Source, can_vary, utility_name
+from asc_gym.scenario.generator import Source, can_vary, parameter_classes, parameter_fields, utility_name
 from asc_gym.scenario.limits import MAX_BLOCKS, MAX_DEVICES, MAX_TABLE_ENTRIES
 from asc_gym.scenario.model import service_area
 from asc_gym.scenario.parameters import DEFAULT_DECORRELATION_M, DEFAULT_SHADOWING_DB, MobileParameters, Parameters
@@ -59,6 +59,8 @@ __all__ = [
     "can_vary",
     "checked_number",
     "network_of",
+    "parameter_classes",
+    "parameter_fields",
     "service_area",
     "to_utility",
     "utility_name",

@@ -220,10 +220,10 @@ class ScenarioGenerator(Parameters):
     def __post_init__(self) -> None:
         if not isinstance(self.layout, Layout | None):
             raise AscError(f"layout must be an asc_gym.Layout, as load_layout returns, not {brief(self.layout)}")
-        for field in _parameter_fields(type(self)):
+        for field in parameter_fields(type(self)):
             value = getattr(self, field.name)
             is_left_open = value is None and field.default is None
-            if not is_left_open:
+            if field.name in DOMAINS and not is_left_open:
                 self._set(field.name, checked_parameter(field, value))
         check_switches(self, ["spread_power"])
         if self.applications is not None:
@@ -354,13 +354,15 @@ def can_vary(generator: ScenarioGenerator) -> bool:
     return True
 
 
-def _parameter_fields(kind: type[ScenarioGenerator]) -> list[dataclasses.Field]:
-    """Return the fields that a generator has from its task's parameters, and whose domains are known."""
-    names: set[str] = set()
-    for base in kind.__mro__:
-        if issubclass(base, Parameters) and not issubclass(base, ScenarioGenerator):
-            names.update(base.__dataclass_fields__)
-    return [field for field in dataclasses.fields(kind) if field.name in names and field.name in DOMAINS]
+def parameter_classes(kind: type[ScenarioGenerator]) -> list[type[Parameters]]:
+    """Return the bases that give a generator its numbers."""
+    return [base for base in kind.__mro__ if issubclass(base, Parameters) and not issubclass(base, ScenarioGenerator)]
+
+
+def parameter_fields(kind: type[ScenarioGenerator]) -> list[dataclasses.Field]:
+    """Return a generator's numbers, as its `parameter_classes` declare them."""
+    by_name = {field.name: field for base in parameter_classes(kind) for field in dataclasses.fields(base)}
+    return list(by_name.values())
 
 
 def _count_of(columns: Mapping[str, np.ndarray]) -> int | None:

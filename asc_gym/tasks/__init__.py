@@ -14,12 +14,12 @@ from asc_gym.tasks.offline import observation as offline_features
 from asc_gym.tasks.online import observation as online_features
 from asc_gym.tasks.parts import axis_lengths
 from asc_gym.tasks.scores import Measure, Plan, PlanRow, Report, Solved, Yardstick
-from asc_gym.tasks.sources import checked_source
+from asc_gym.tasks.sources import band_options, checked_source
 from asc_gym.tasks.table import (
     TASKS,
     AnyTask,
+    device_view_of,
     full_id,
-    ids_with_device_view,
     options_for_spaces,
     parameter_defaults,
     present_id,
@@ -41,10 +41,11 @@ __all__ = [
     "Solved",
     "Yardstick",
     "axis_lengths",
+    "band_options",
     "checked_source",
+    "device_view_of",
     "features",
     "full_id",
-    "ids_with_device_view",
     "interference_features",
     "mobile_features",
     "offline_features",

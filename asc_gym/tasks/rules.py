@@ -1,7 +1,5 @@
 """What a static task adds to the shared `BatchState`: the meaning of an action, and the observation."""
 
-from typing import Any
-
 import numpy as np
 from gymnasium import spaces
 
@@ -9,8 +7,10 @@ from asc_gym.scenario.model import Scenario
 from asc_gym.tasks.state import BatchState
 
 MASK = "action_mask"
-Observation = Any
-"""A dict of flat arrays, or in a compact view one flat array. Which it is depends on the id, so no type tells."""
+Parts = dict[str, np.ndarray]
+"""The observation of a full task: a flat array for each part."""
+Observation = Parts | np.ndarray
+"""That of any id. A compact view, and a device as an agent, have one flat array."""
 
 
 class Rules:

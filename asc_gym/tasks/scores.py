@@ -2,15 +2,20 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Protocol, Self
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
+from asc_gym.errors import AscError
 from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.codecs.tables import SymbolApplication
+from asc_gym.scenario.extended import AnyScenario
 
 PlanRow = dict[str, float]
+
+_ROUGH_S = 0.6  # a short descent gives a bound that is close enough for a learning curve
 
 # These columns appear only where they are needed, so that the released ones keep their places.
 _FIELDS_OF_SYMBOLS = ("symbols", "scheme", "snr_db")
@@ -92,6 +97,46 @@ class Report:
     """False if a wrapper ended the episode early."""
     measures: dict[str, float] = field(default_factory=dict)
     """A value for each of the task's `measures`, by name."""
+
+
+ScenarioT = TypeVar("ScenarioT", bound=AnyScenario)
+PlanT = TypeVar("PlanT", bound=Plan)
+
+
+class Judge(Generic[ScenarioT, PlanT]):
+    """How a task's plans are scored. A subclass writes `solve` and `report`."""
+
+    yardstick: str = "optimum"
+    """What `solve` proves, as captions name it. Where it gives no `optimum`, they speak of an upper bound instead."""
+    has_bound: ClassVar[bool] = True
+    """If false, `solve` gives only the best plan of a search. That does a fixed amount of work, with no time limit."""
+    measures: ClassVar[tuple[Measure, ...]] = ()
+    """The task's own columns in tables and files."""
+    lowest_total: ClassVar[float] = 0.0
+    """No plan's total is lower, so no interval reaches below it."""
+    last_step: ClassVar[str] = "the last slot"
+    """How an episode ends, in the words of a warning."""
+    example: ClassVar[Mapping[str, Any]] = {"n_devices": 40}
+    """The generator's options for a small scenario that compiles every step of `solve`, before any is timed."""
+
+    def solve(self, scenario: ScenarioT, time_limit_s: float) -> Yardstick:
+        """Return what each policy's total on this scenario is a share of."""
+        raise NotImplementedError
+
+    def report(self, plan: PlanT) -> Report:
+        """Return what a comparison tells of a plan, beside its total."""
+        raise NotImplementedError
+
+    def solve_roughly(self, scenario: ScenarioT) -> Yardstick:
+        """Return a yardstick that is quick to find, and good enough for a learning curve."""
+        return self.solve(scenario, _ROUGH_S)
+
+    def require_solvable(self, scenario: ScenarioT) -> None:
+        """Refuse a scenario that is too large for `solve`, before any time is spent on it."""
+
+    def plan_rows(self, plan: PlanT) -> list[PlanRow]:
+        """Check that a plan is feasible, and return its rows for --plans."""
+        raise AscError("this task does not write its plans as rows")
 
 
 def jain_fairness(utilities: np.ndarray) -> float:

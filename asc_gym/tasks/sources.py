@@ -9,9 +9,12 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from asc_gym.errors import AscError, brief
-from asc_gym.scenario.extended import AnyScenario, network_of
+from asc_gym.scenario.extended import AnyScenario
 from asc_gym.scenario.generator import ScenarioGenerator, Source, can_vary, make_generator
+from asc_gym.scenario.interference import BAND_FIELDS, Banded, with_band
 from asc_gym.scenario.limits import MAX_BLOCKS
+from asc_gym.scenario.model import Scenario
+from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.tasks.table import TASKS, AnyTask
 
 _Drawn = TypeVar("_Drawn", bound=AnyScenario)
@@ -25,7 +28,7 @@ class Sources:
 
     def __init__(self, task: AnyTask, scenario: object, options: dict[str, Any], other_options: Sequence[str]) -> None:
         self._task = task
-        self._own_options = {name: options[name] for name in task.adopts_with if name in options}
+        self._own_options = {name: options[name] for name in band_options(task) if name in options}
         if scenario is None:
             self._sources: list[Source] = [make_generator(options, ("scenario", *other_options), task.generator)]
         else:
@@ -75,8 +78,8 @@ class Sources:
 def checked_source(task: AnyTask, source: object, **own_options: Any) -> Source:
     """Return a scenario or generator that the task can play, or refuse it with the reason.
 
-    None stands for the task's default distribution, and a path for the scenario in that file. A static generator gets
-    the defaults of whatever the task's own adds. `own_options`, of those in `task.adopts_with`, replace these defaults
+    None stands for the task's default distribution, and a path for the scenario in that file. A simpler source gets
+    the defaults of whatever the task's own adds. `own_options`, of the `band_options`, replace these defaults
     or the source's own values.
     """
     if source is None:
@@ -94,14 +97,27 @@ def checked_source(task: AnyTask, source: object, **own_options: Any) -> Source:
     owner_id, owner = _owner_of(source)
     if owner.generator is task.generator:
         return _with_options(source, own_options)
-    if owner.generator is not ScenarioGenerator:
+    if isinstance(source, ScenarioGenerator):
+        if issubclass(task.generator, owner.generator):
+            return _with_options(_extended(source, owner.generator, task.generator), own_options)
+    elif band_options(task) and isinstance(source, Scenario | MobileScenario) and not isinstance(source, Banded):
+        banded = with_band(source, **own_options)
+        if isinstance(banded, task.scenario_type):
+            return banded
+    if isinstance(source, Scenario):
         raise AscError(
-            f"only {owner_id} plays a {type(source).__name__}: name that as the env, "
-            "or take one static network of a scenario, such as its `.first`"
+            f"this scenario is static, with a fixed gain matrix, but this task plays a {task.scenario_type.__name__}; "
+            f"draw one from a {task.generator.__name__}"
         )
-    if not isinstance(source, ScenarioGenerator):
-        return task.adopt(network_of(source), **own_options)
-    return _with_options(_extended(source, task.generator), own_options)
+    raise AscError(
+        f"only {owner_id} plays a {type(source).__name__}: name that as the env, "
+        "or take one static network of a scenario, such as its `.first`"
+    )
+
+
+def band_options(task: AnyTask) -> tuple[str, ...]:
+    """Return the options of the task's band, if it has one. They draw nothing, so they apply to a given scenario."""
+    return BAND_FIELDS if issubclass(task.scenario_type, Banded) else ()
 
 
 def _with_options(source: Source, options: dict[str, Any]) -> Source:
@@ -123,9 +139,11 @@ def _owner_of(source: Source) -> tuple[str, AnyTask]:
     raise AscError(f"no task plays a {type(source).__name__}")
 
 
-def _extended(generator: ScenarioGenerator, kind: type[ScenarioGenerator]) -> ScenarioGenerator:
-    """Return a generator of this `kind` with the fields of a static one."""
-    replaced = _replaced_methods(type(generator))
+def _extended(
+    generator: ScenarioGenerator, base: type[ScenarioGenerator], kind: type[ScenarioGenerator]
+) -> ScenarioGenerator:
+    """Return a generator of this `kind` with the fields of one of its `base`."""
+    replaced = _replaced_methods(type(generator), base)
     if replaced:
         raise AscError(
             f"this task would not use {type(generator).__name__}'s own {', '.join(replaced)}; "
@@ -133,15 +151,15 @@ def _extended(generator: ScenarioGenerator, kind: type[ScenarioGenerator]) -> Sc
         )
     given = {name: getattr(generator, name) for name in kind.__dataclass_fields__ if hasattr(generator, name)}
     # What was left at its default takes the new kind's.
-    for name, field in ScenarioGenerator.__dataclass_fields__.items():
+    for name, field in base.__dataclass_fields__.items():
         if kind.__dataclass_fields__[name].default != field.default and given[name] == field.default:
             del given[name]
     return kind(**given)
 
 
-def _replaced_methods(kind: type[ScenarioGenerator]) -> list[str]:
+def _replaced_methods(kind: type[ScenarioGenerator], base: type[ScenarioGenerator]) -> list[str]:
     """Return the methods and properties that a user's subclass has replaced, apart from how it is built."""
-    ours = inspect.getmembers(ScenarioGenerator, lambda member: inspect.isfunction(member) or type(member) is property)
+    ours = inspect.getmembers(base, lambda member: inspect.isfunction(member) or type(member) is property)
     return [name for name, member in ours if not name.startswith("__") and getattr(kind, name) is not member]
 
 

@@ -1,40 +1,59 @@
 """What the tasks share in which each device of one static network is associated once."""
 
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
 
-from asc_gym.drawing.text import static_text
-from asc_gym.drawing.viewer import RENDER_MODES
+from asc_gym.drawing.painters import StaticPainter
 from asc_gym.errors import AscError, brief
 from asc_gym.oracles.feasibility import check_feasible
 from asc_gym.oracles.optimum.solver import solve_optimal
 from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.model import Scenario
 from asc_gym.tasks.rules import MASK, Rules
-from asc_gym.tasks.scores import PlanRow, Report, Yardstick, jain_fairness, schedule_rows
+from asc_gym.tasks.scores import Judge, PlanRow, Report, Yardstick, jain_fairness, schedule_rows
 from asc_gym.tasks.task import Spaces, Task
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+# For a learning curve. Larger scenarios are measured against the bound of RB prices.
+_PROOF_S = 2
+_PROVED_UP_TO_LINKS = 1_200
 
-_Index = TypeVar("_Index", int, np.ndarray)
+
+class StaticJudge(Judge[Scenario, Solution]):
+    last_step = "every WD had an SBS"
+
+    def __init__(self, yardstick: str) -> None:
+        self.yardstick = yardstick
+
+    def solve(self, scenario: Scenario, time_limit_s: float) -> Yardstick:
+        return Yardstick.of(solve_optimal(scenario, time_limit_s=time_limit_s))
+
+    def solve_roughly(self, scenario: Scenario) -> Yardstick:
+        return self.solve(scenario, _PROOF_S if scenario.channel_gain.size <= _PROVED_UP_TO_LINKS else 0)
+
+    def report(self, plan: Solution) -> Report:
+        return Report(
+            served=int(np.count_nonzero(plan.utilities)),
+            fairness=jain_fairness(plan.utilities),
+            finished=bool((plan.association >= 0).all()),
+        )
+
+    def plan_rows(self, plan: Solution) -> list[PlanRow]:
+        check_feasible(plan)
+        return schedule_rows(plan)
 
 
-class StaticTask(Task[Scenario, Solution]):
+class StaticTask(Task[Scenario]):
     """Its episodes run on the shared `BatchState`. `rules` say what an action means, and fill in the observation."""
 
     rules: ClassVar[type[Rules]]
 
     entry_point = "asc_gym.envs.single:AscEnv"
     vector_entry_point = "asc_gym.envs.vector:AscVectorEnv"
-    is_batched = True
+    judge = StaticJudge("optimum")
+    painter = StaticPainter(hides_later_devices=False)
     options = ("observe_mask",)
-    causal = ("action_for", "arrived", "association", "sample_future")
-    later_things = "later WDs"
-    last_step = "every WD had an SBS"
-    render_modes = tuple(RENDER_MODES)
 
     def spaces(self, n_devices: int, n_stations: int, **options: Any) -> Spaces:
         observations, actions = super().spaces(n_devices, n_stations)
@@ -55,34 +74,3 @@ class StaticTask(Task[Scenario, Solution]):
         if options is not None and MASK not in observation_space.keys():  # noqa: SIM118 (`in` tests a sample)
             options["observe_mask"] = False
         return options
-
-    def action(self, device: _Index, station: _Index, n_stations: int) -> _Index:
-        """Return the action that joins a device, whose turn it may be, to a station."""
-        if "device" in self.action_axes:
-            return device * n_stations + station
-        return station
-
-    def episode_steps(self, scenario: Scenario) -> int:
-        return scenario.n_devices
-
-    def solve(self, scenario: Scenario, time_limit_s: float) -> Yardstick:
-        return Yardstick.of(solve_optimal(scenario, time_limit_s=time_limit_s))
-
-    def report(self, plan: Solution) -> Report:
-        return Report(
-            served=int(np.count_nonzero(plan.utilities)),
-            fairness=jain_fairness(plan.utilities),
-            finished=bool((plan.association >= 0).all()),
-        )
-
-    def plan_rows(self, plan: Solution) -> list[PlanRow]:
-        check_feasible(plan)
-        return schedule_rows(plan)
-
-    def as_text(self, plan: Solution) -> str:
-        return static_text(plan)
-
-    def draw(self, figure: "Figure", plan: Solution) -> None:
-        from asc_gym.drawing.map import draw_map
-
-        draw_map(figure, plan, self.hides_future)

@@ -3,21 +3,22 @@
 Only the public functions that take several types, such as `solve_optimal` and `save_scenario`, tell those types apart.
 """
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
 from asc_gym.errors import AscError, brief, require_known
+from asc_gym.scenario.generator import parameter_fields
 from asc_gym.tasks.compact.task import CompactTask, OnlineCompactTask, OnlinePackingTask, PackingTask
 from asc_gym.tasks.interference.task import CompactInterferenceTask, InterferenceTask
 from asc_gym.tasks.mobile.task import MobileTask
 from asc_gym.tasks.offline.task import OfflineTask
 from asc_gym.tasks.online.task import OnlineTask
 from asc_gym.tasks.parts import ArrayT, Features
+from asc_gym.tasks.running import DeviceView
 from asc_gym.tasks.static import StaticTask
 from asc_gym.tasks.task import Task
 
-AnyTask = Task[Any, Any]  # each has its own types of scenario and plan
+AnyTask = Task[Any]  # each has its own type of scenario
 
 TASKS: dict[str, AnyTask] = {
     "ASC-v0": OfflineTask(),
@@ -61,16 +62,20 @@ def full_id(env_id: str) -> str:
     return task_of(env_id).view_of or env_id
 
 
-def ids_with_device_view() -> list[str]:
-    """Return the ids in which each device can be an agent of its own."""
-    return [env_id for env_id, task in TASKS.items() if task.per_device]
+def device_view_of(env_id: str, asker: str) -> type[DeviceView[Any]]:
+    """Return a task's per-device view, or refuse the option or function `asker`, which needs one."""
+    view = task_of(env_id).per_device
+    if view is None:
+        with_view = " and ".join(own_id for own_id, task in TASKS.items() if task.per_device)
+        raise AscError(f"{asker} applies to {with_view}, not to {env_id}, whose devices are no agents")
+    return view
 
 
 def parameter_defaults() -> dict[str, object]:
     """Return the default of each number that some task's generator takes. Tasks that share a name share its flag."""
     defaults: dict[str, object] = {}
     for env_id, task in TASKS.items():
-        for field in dataclasses.fields(task.parameters):
+        for field in parameter_fields(task.generator):
             if defaults.setdefault(field.name, field.default) != field.default:
                 raise TypeError(f"{env_id} gives {field.name} another default than an earlier task; rename it")
     return defaults

@@ -29,7 +29,7 @@ from asc_agents.support.outputs import figure_format, save_figure, write_csv, wr
 from asc_agents.workers.pool import Workers
 from asc_gym import AscError, save_scenario
 from asc_gym.support.storage import located, require_writable, write_atomically
-from asc_gym.tasks import TASKS, checked_source, task_of
+from asc_gym.tasks import TASKS, band_options, checked_source, task_of
 
 _NO_NORMALISER = Path("none")  # what --vec-normalize takes for a model that has none
 
@@ -167,7 +167,7 @@ def _cases_by_setting(
         utility = options.scenario.utility or own_suite_utility(rows)
         return suite_points(options.suite, utility, flags.count(), env_id, flags.split)
     if options.scenarios is not None:
-        options.scenario.refuse_beside("--scenarios", allowed=task_of(env_id).adopts_with)
+        options.scenario.refuse_beside("--scenarios", allowed=band_options(task_of(env_id)))
         refuse_flags(arguments, ("episodes",), fixed_by="--scenarios")
         return {"": _cases_from_files(options.scenarios, flags, env_id, options.scenario.changed())}
     generator = generator_for(with_own_utility(options.scenario, rows), env_id)

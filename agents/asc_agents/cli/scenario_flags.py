@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from asc_gym import AscError
-from asc_gym.scenario import MobileParameters
+from asc_gym.scenario import MobileParameters, parameter_classes
 from asc_gym.tasks import TASKS
 
 _FILE_FLAGS = ("stations", "devices", "gains", "schemes", "trace", "radio_map")
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     _EveryTasksParameters = MobileParameters
 else:
     # The parameters of each task are flags, so the base class inherits from all of them.
-    _classes = dict.fromkeys(task.parameters for task in TASKS.values())
+    _classes = dict.fromkeys(base for task in TASKS.values() for base in parameter_classes(task.generator))
     _subclasses_first = sorted(_classes, key=lambda parameters: len(parameters.__mro__), reverse=True)
     _EveryTasksParameters = type("Parameters", tuple(_subclasses_first), {})
 

@@ -9,6 +9,7 @@ import asc_gym
 from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_gym import AscError, Layout, MeasuredApplication, ScenarioGenerator, SymbolApplication
 from asc_gym.readers import PointFile, Survey, survey
+from asc_gym.scenario import parameter_fields
 from asc_gym.tasks import task_of
 
 _NEVER_MERGE = -1  # the value of --merge-within-m that keeps every antenna
@@ -23,7 +24,8 @@ def generator_for(
     """
     task = task_of(env_id)
     flags.check(env_id)
-    options = {name: value for name, value in flags.changed().items() if name in task.parameters.__dataclass_fields__}
+    numbers = {field.name for field in parameter_fields(task.generator)}
+    options = {name: value for name, value in flags.changed().items() if name in numbers}
     options["channel"] = flags.channel
     options["fading"] = flags.fading
     options["applications"] = flags.applications

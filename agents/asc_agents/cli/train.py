@@ -21,7 +21,7 @@ from asc_agents.workers.pool import Workers
 from asc_gym import AscError, save_scenario
 from asc_gym.scenario import Source
 from asc_gym.support.storage import require_writable
-from asc_gym.tasks import checked_source, task_of
+from asc_gym.tasks import band_options, checked_source, task_of
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ def _source_and_flags(options: Options) -> tuple[Source, dict[str, object]]:
     if options.scenario_file is None:
         return generator_for(options.scenario, options.training.env), options.scenario.portable()
     task = task_of(options.training.env)
-    options.scenario.refuse_beside("--scenario-file", allowed=task.adopts_with)
+    options.scenario.refuse_beside("--scenario-file", allowed=band_options(task))
     own_options = options.scenario.changed()
     scenario = checked_source(task, options.scenario_file, **own_options)
     return scenario, {"scenario_file": str(Path(options.scenario_file).absolute()), **own_options}

@@ -89,7 +89,7 @@ def _require_playable(points: Points, entrants: list[Entrant], env_id: str) -> N
     by_source = {id(case.source): case for point in points for case in point}
     for case in by_source.values():
         scenario = case.scenario()
-        task_of(env_id).require_solvable(scenario)
+        task_of(env_id).judge.require_solvable(scenario)
         for entrant in entrants:
             require_fit(entrant, env_id, scenario)
 

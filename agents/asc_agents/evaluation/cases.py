@@ -60,7 +60,7 @@ class Comparison:
             fields["baseline"] = str(self.baseline)  # as the rows' names are
         fields["samples"] = checked_number("samples", self.samples, _SAMPLE_COUNTS)
         fields["time_limit_s"] = checked_number("time_limit_s", self.time_limit_s, TIME_LIMITS)
-        if self.time_limit_s != DEFAULT_TIME_LIMIT_S and not task_of(self.env_id).has_bound:
+        if self.time_limit_s != DEFAULT_TIME_LIMIT_S and not task_of(self.env_id).judge.has_bound:
             raise AscError(
                 f"time_limit_s would have no effect: in {self.env_id} the search does a fixed amount of work, "
                 "so that a seed repeats its yardstick"

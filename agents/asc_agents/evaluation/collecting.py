@@ -50,7 +50,7 @@ def _information(looked_at: list[str], env_id: str) -> str:
     """Return what a policy knew, in the words of `Episode.information`."""
     if looked_at:
         return "hindsight"
-    if task_of(env_id).hides_future:
+    if task_of(env_id).future:
         return "causal"
     return "full"
 

@@ -267,7 +267,7 @@ def require_fit(entrant: Entrant, env_id: str, scenario: AnyScenario) -> None:
     """Refuse an entrant whose needs, spaces or transmission scheme do not fit the task or the scenario."""
     env_id = id_played(entrant.policy, env_id)
     policy = resolved(entrant.policy, env_id, scenario)
-    require_playable(policy, online=task_of(env_id).hides_future, name=entrant.name)
+    require_playable(policy, online=task_of(env_id).future is not None, name=entrant.name)
     with located(entrant.name):
         if hasattr(policy, "require_fit"):
             policy.require_fit(env_id, scenario.shape)

@@ -46,7 +46,7 @@ class Store:
         self._folder = comparison.store_folder
         self._settings = (sorted(software), comparison.env_id, comparison.time_limit_s, comparison.plans)
         # Tasks that share a solver, as the static ones do, share its yardsticks.
-        self._solver = (type(task_of(comparison.env_id)).solve, comparison.time_limit_s)
+        self._solver = (type(task_of(comparison.env_id).judge).solve, comparison.time_limit_s)
         self._yardsticks: dict[str, Yardstick] = {}  # by a case's identity
         self._episodes: dict[tuple[CaseKey, str], Episode] = {}  # by a case's key and an entrant's name
         keys = {entrant.name: _key_of(entrant) for entrant in entrants if self._folder}

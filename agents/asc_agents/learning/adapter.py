@@ -13,11 +13,11 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from asc_agents.learning.device_adapter import DeviceAdapter
 from asc_agents.learning.networks.history import AREA, STATIONS, History
-from asc_agents.learning.training_envs import TrainingEnvs
-from asc_gym.envs import AscVectorEnv, Observation
+from asc_agents.learning.training_envs import SavedEpisodes, TrainingEnvs
+from asc_gym.envs import AscVectorEnv, Observation, Parts
 from asc_gym.errors import AscError, UnknownOptionError, require_known
 from asc_gym.scenario import checked_number
-from asc_gym.tasks import axis_lengths, ids_with_device_view, static_task_of, task_of
+from asc_gym.tasks import axis_lengths, task_of
 
 _DEFAULT_COPIES = 32
 # What SB3's own `make_vec_env` takes, and what stands for it here.
@@ -38,16 +38,17 @@ def make_sb3_env(
 ) -> VecEnv:
     """Return a vector environment for Stable-Baselines3, masks included. `options` are those of `gym.make`.
 
-    It has 32 copies by default. In ASC-Mobile-v0, `per_device` makes each device one copy. `num_envs` then counts
-    networks, and is 1 by default.
+    It has 32 copies by default. Where devices can be agents, `per_device` makes each device one copy. `num_envs` then
+    counts networks, and is 1 by default.
 
     Whatever its seed, it draws only training scenarios. To play a test scenario, use `evaluate` or `gym.make`.
 
     It reports episodes as `Monitor` does, and follows `VecEnv`'s interface. Its copies are not separate objects, so
-    `set_attr` is refused, and `env_method` has only `action_masks` and `render`.
+    `set_attr` is refused, and `env_method` has only `action_masks` and `render`. `get_state` and `set_state` save and
+    restore the episodes of all copies.
     """
     env_id = env_id.removeprefix("asc_gym:")
-    task = task_of(env_id)
+    task_of(env_id)  # refuses whatever is not an id
     for name in options.keys() & _ADVICE_ON_SB3S_KEYWORDS:
         raise UnknownOptionError(f"make_sb3_env has no option {name}; {_ADVICE_ON_SB3S_KEYWORDS[name]}")
     if num_envs is None:
@@ -55,8 +56,6 @@ def make_sb3_env(
     count = checked_number("num_envs", num_envs)
     if not per_device:
         return Sb3Adapter(env_id, [{"num_envs": count, **options}], reward_scale)
-    if task.per_device is None:
-        raise AscError(f"per_device applies to {' and '.join(ids_with_device_view())}, not to {env_id}")
     return DeviceAdapter(env_id, count, reward_scale, options)
 
 
@@ -82,7 +81,7 @@ class Sb3Adapter(TrainingEnvs):
         spaces = _spaces_of(first)
         self._padded = any(_spaces_of(group) != spaces for group in self._groups)
         if self._padded:  # only the static tasks have networks that play several sizes
-            self._task = static_task_of(env_id.removeprefix("asc_gym:"))
+            self._task = task_of(env_id.removeprefix("asc_gym:"))
             spaces = self._task.spaces(self._most_devices, self._most_stations)
 
         # Of the episodes under way.
@@ -111,6 +110,20 @@ class Sb3Adapter(TrainingEnvs):
         observation = self._joined(observations)
         self.seconds += time.perf_counter() - began
         return observation
+
+    def get_state(self) -> SavedEpisodes:
+        """Return every episode as it is now, for `set_state`."""
+        states = [state for group in self._groups for state in group.get_state()]
+        return SavedEpisodes(states, self._returns.copy(), self._lengths.copy())
+
+    def set_state(self, state: SavedEpisodes) -> Observation:
+        """Go on from a state of this or a like environment, and return the observations."""
+        SavedEpisodes.require(state, self.num_envs)
+        pairs = zip(self._groups, self._copies_by_group, strict=True)
+        observations = [group.set_state(state.episodes[copies]) for group, copies in pairs]
+        self._returns[:] = state.returns
+        self._lengths[:] = state.lengths
+        return self._joined(observations)
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = np.asarray(actions)
@@ -165,7 +178,7 @@ class Sb3Adapter(TrainingEnvs):
         if len(observations) == 1:
             return first
         if not isinstance(first, dict):
-            return np.concatenate(observations)
+            return np.concatenate(cast(list[np.ndarray], observations))
         pairs = list(zip(self._groups, observations, strict=True))
         joined = {}
         for key in first:
@@ -253,9 +266,9 @@ class WithHistory(VecEnvWrapper):
     def reset(self) -> Observation:
         every_copy = slice(None)
         self._history.forget(every_copy)
-        return self._history.extended(self.venv.reset())
+        return self._history.extended(cast(Parts, self.venv.reset()))
 
     def step_wait(self) -> VecEnvStepReturn:
         observation, rewards, dones, infos = self.venv.step_wait()
         self._history.forget(dones)
-        return self._history.extended(observation), rewards, dones, infos
+        return self._history.extended(cast(Parts, observation)), rewards, dones, infos

@@ -40,6 +40,9 @@ _MAX_CANDIDATES = 1000
 class Agent(Policy):
     """Takes the valid action of highest score, or with `sample`, draws one from the scores' softmax."""
 
+    acts_on_observation = True
+    """Whether the network's best score on the environment's own observation is an action."""
+
     def __init__(
         self, description: Description, network: nn.Module, sample: bool = False, folder: Path | None = None
     ) -> None:
@@ -120,7 +123,7 @@ class Agent(Policy):
         """Return each action's score, which is minus infinity for an invalid one. The network sees a batch of one."""
         masks = self.env.action_masks()[None]
         batch = as_batch(observation)
-        if self._trained_with_mask:
+        if self._trained_with_mask and isinstance(batch, dict):
             batch.setdefault("action_mask", masks)
         return self._scoring(batch, masks)[0]
 
@@ -143,6 +146,7 @@ class _AgentInBatches(Policy):
 class DeviceAgent(Agent):
     """One network that plays every device, each from its own observation."""
 
+    acts_on_observation = False
     env: MobileEnv  # type: ignore[assignment]
 
     def reset(self) -> None:
@@ -150,10 +154,10 @@ class DeviceAgent(Agent):
         self._scoring = Scoring(self.network, batch=self.env.n_devices, n_stations=self.env.n_stations)
 
     def act(self, observation: Observation) -> np.ndarray:
-        scores = self._scoring(self.env.device_observations(), masks=np.True_)
+        scores = self._scoring(self.env.per_device.observations(), masks=np.True_)
         if self.sample:
             scores = scores + self.rng.gumbel(size=scores.shape)
-        return self.env.stations_for(scores.argmax(axis=1))
+        return self.env.per_device.joint_action(scores.argmax(axis=1))
 
 
 class WorthAgent(DeviceAgent):

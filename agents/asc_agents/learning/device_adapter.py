@@ -1,4 +1,4 @@
-"""ASC-Mobile-v0 as a Stable-Baselines3 `VecEnv` in which each device is one copy, for one shared model."""
+"""The devices of a task as a Stable-Baselines3 `VecEnv` in which each is one copy, for one shared model."""
 
 import time
 from collections.abc import Mapping
@@ -8,10 +8,9 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from asc_agents.learning.training_envs import TrainingEnvs
-from asc_gym.envs import DeviceAgents, DeviceInfo
+from asc_agents.learning.training_envs import SavedEpisodes, TrainingEnvs
+from asc_gym.envs import DeviceInfo, PerDeviceEnv
 from asc_gym.errors import AscError, require_known
-from asc_gym.tasks import task_of
 
 
 class DeviceAdapter(TrainingEnvs):
@@ -21,9 +20,9 @@ class DeviceAdapter(TrainingEnvs):
     """
 
     def __init__(self, env_id: str, n_networks: int, reward_scale: float, options: Mapping[str, Any]) -> None:
-        first = DeviceAgents(env_id=env_id, **options)
+        first = PerDeviceEnv.make(env_id, "per_device", **options)
         first.network.require_room_for(n_networks)
-        others = [DeviceAgents(env_id=env_id, **options) for _ in range(n_networks - 1)]
+        others = [PerDeviceEnv.make(env_id, "per_device", **options) for _ in range(n_networks - 1)]
         self._networks = [first, *others]
         self._first = first.network
         self._n_devices = first.network.n_devices
@@ -31,15 +30,12 @@ class DeviceAdapter(TrainingEnvs):
 
         # Of the episodes under way.
         self._returns = np.zeros((n_networks, self._n_devices))
-        self._lengths = [0] * n_networks
+        self._lengths = np.zeros(n_networks, np.int64)
 
         self._began = time.time()
         self.seconds = 0.0  # spent in reset and step
 
-        view = task_of(env_id).per_device
-        assert view is not None
-        observation_space, action_space = view.spaces()
-        super().__init__(n_networks * self._n_devices, observation_space, action_space)
+        super().__init__(n_networks * self._n_devices, first.observation_space, first.action_space)
         self.metadata = self.metadata | {"render_fps": self._first.metadata["render_fps"]}
 
     def reset(self) -> np.ndarray:
@@ -48,16 +44,30 @@ class DeviceAdapter(TrainingEnvs):
         reset_infos: list[DeviceInfo] = []
         for index, network in enumerate(self._networks):
             options = self._options[index * self._n_devices]  # those of its first device
-            rows, infos = network.reset(self._seeds[index], options)
+            rows, info = network.reset(seed=self._seeds[index], options=options)
             observations.append(rows)
-            reset_infos += infos
+            reset_infos += info["devices"]
         self.reset_infos = reset_infos
         self._reset_seeds()
         self._reset_options()
         self._returns[:] = 0
-        self._lengths = [0] * len(self._networks)
+        self._lengths[:] = 0
         self.seconds += time.perf_counter() - began
         return np.concatenate(observations)
+
+    def get_state(self) -> SavedEpisodes:
+        """Return every network's episode as it is now, for `set_state`."""
+        states = [devices.network.get_state() for devices in self._networks]
+        return SavedEpisodes(states, self._returns.copy(), self._lengths.copy())
+
+    def set_state(self, state: SavedEpisodes) -> np.ndarray:
+        """Go on from a state of this or a like environment, and return the observations."""
+        SavedEpisodes.require(state, len(self._networks))
+        for devices, episode in zip(self._networks, state.episodes, strict=True):
+            devices.network.set_state(episode)
+        self._returns[:] = state.returns
+        self._lengths[:] = state.lengths
+        return np.concatenate([devices.observe() for devices in self._networks])
 
     def step_async(self, actions: np.ndarray) -> None:
         if np.shape(actions) != (self.num_envs,):
@@ -78,7 +88,8 @@ class DeviceAdapter(TrainingEnvs):
 
     def _step_network(self, index: int) -> tuple[np.ndarray, np.ndarray, bool, list[DeviceInfo]]:
         """Step one network. Return its devices' observations and rewards, whether the episode ended, and the infos."""
-        rows, rewards, ended, infos = self._networks[index].step(self._actions[index])
+        rows, rewards, ended, _, of_network = self._networks[index].step(self._actions[index])
+        infos = of_network["devices"]
         self._returns[index] += rewards
         self._lengths[index] += 1
         for info in infos:
@@ -90,7 +101,7 @@ class DeviceAdapter(TrainingEnvs):
 
     def _report_episode(self, index: int, last_rows: np.ndarray, infos: list[DeviceInfo]) -> None:
         """Add each device's last observation to its info, and the episode's statistics as SB3's Monitor names them."""
-        length = self._lengths[index]
+        length = int(self._lengths[index])
         elapsed_s = time.time() - self._began
         for info, row, total in zip(infos, last_rows, self._returns[index].tolist(), strict=True):
             info["terminal_observation"] = row
@@ -100,9 +111,9 @@ class DeviceAdapter(TrainingEnvs):
         """Begin one network's next episode, and return its devices' first observations."""
         self._returns[index] = 0
         self._lengths[index] = 0
-        rows, infos = self._networks[index].reset(seed=None, options=None)
+        rows, info = self._networks[index].reset()
         first_copy = index * self._n_devices
-        self.reset_infos[first_copy : first_copy + self._n_devices] = infos
+        self.reset_infos[first_copy : first_copy + self._n_devices] = info["devices"]
         return rows
 
     def close(self) -> None:

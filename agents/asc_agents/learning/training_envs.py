@@ -2,12 +2,29 @@
 
 import copy
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import gymnasium as gym
+import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
 from asc_agents.policies.models.protocols import TRAINING_MARK
 from asc_agents.support.seeds import as_training_seed
+from asc_gym.envs import SavedState
+from asc_gym.errors import AscError, brief
+
+
+class SavedEpisodes(NamedTuple):
+    """Each network's episode at one moment, with what its report at the end will need."""
+
+    episodes: list[SavedState[Any]]
+    returns: np.ndarray
+    lengths: np.ndarray
+
+    @classmethod
+    def require(cls, state: object, n_networks: int) -> None:
+        if not isinstance(state, cls) or len(state.episodes) != n_networks:
+            raise AscError(f"set_state needs what get_state returned for {n_networks} networks, not {brief(state)}")
 
 
 class TrainingEnvs(VecEnv):

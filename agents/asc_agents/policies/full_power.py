@@ -10,7 +10,7 @@ from asc_agents.policies.stepping import play
 from asc_gym import AscError, Scenario
 from asc_gym.envs import InterferenceEnv, Observation
 from asc_gym.support.storage import located
-from asc_gym.tasks import task_of
+from asc_gym.tasks import TASKS, task_of
 
 _SEED_LIMIT = 2**63
 
@@ -28,9 +28,10 @@ class AtFullPower(Policy):
     """How many of the policy's actions the static task redirected in the last episode."""
 
     def __init__(self, policy: Policy, made_for: str = "ASC-v0") -> None:
-        if not task_of(made_for).is_batched:
+        task_of(made_for)  # refuses whatever is not an id
+        if not any(made_for in task.replays for task in TASKS.values()):
             raise AscError(f"made_for names the static task that a policy is for, such as ASC-v0, and not {made_for}")
-        require_playable(policy, online=task_of(made_for).hides_future)
+        require_playable(policy, online=task_of(made_for).future is not None)
         if policy.allocation != "exact":
             raise AscError(f"under coupled interference RBs are shared exactly, not by the {policy.allocation!r} rule")
         self.policy = policy
@@ -50,7 +51,7 @@ class AtFullPower(Policy):
 
     def require_fit(self, env_id: str, shape: tuple[int, int] | None = None) -> None:
         """Refuse an environment that has no power to control, and a size that the policy cannot play."""
-        if not task_of(env_id).replays_static_plans:
+        if self.made_for not in task_of(env_id).replays:
             raise AscError(f"made_for and @{self.made_for} apply only under coupled interference, not in {env_id}")
         if hasattr(self.policy, "require_fit"):
             with located(self._role):

@@ -118,7 +118,7 @@ def require_playable(policy: Policy, online: bool, name: str | None = None) -> N
 def naming_env(own_id: str, asked_id: str) -> str:
     """Return the advice for a policy of one id that was asked to play another, for the end of an error message."""
     advice = f'use --env {own_id}, or in Python env="{own_id}"'
-    if task_of(asked_id).replays_static_plans and task_of(own_id).is_batched:
+    if own_id in task_of(asked_id).replays:
         advice += (
             f'. To play it here at full power, add @{own_id} to its name, or use make_policy(..., made_for="{own_id}")'
         )

@@ -15,9 +15,6 @@ from asc_gym.envs import AscVectorEnv
 from asc_gym.scenario import AnyScenario, Source, utility_name
 from asc_gym.tasks import task_of
 
-_PROOF_S = 2
-_PROVED_UP_TO_LINKS = 1_200  # larger scenarios are measured against the price bound
-_EPISODE_BOUND_S = 0.6  # a short descent gives a bound that is close enough for a learning curve
 _LINKS_AT_ONCE = 200_000
 
 
@@ -41,19 +38,14 @@ class Validation:
     def _upper_bound(self, scenario: AnyScenario) -> float:
         """Return 0, which leaves the scenario without a gap, where it is too large for the solver."""
         try:
-            self._task.require_solvable(scenario)
+            self._task.judge.require_solvable(scenario)
         except AscError:
             return 0.0
-        return self._task.solve_roughly(scenario, self._time_limit_s()).total
-
-    def _time_limit_s(self) -> float:
-        if not self._task.is_batched:
-            return _EPISODE_BOUND_S
-        return _PROOF_S if self._links <= _PROVED_UP_TO_LINKS else 0
+        return self._task.judge.solve_roughly(scenario).total
 
     def utilities(self, agent: Agent) -> np.ndarray:
         """Return the total utility of one deterministic, masked episode per scenario."""
-        if not self._task.is_batched:
+        if not agent.acts_on_observation:
             env = gym.make(self._settings.env, scenario=self._source, threads=self._settings.threads)
             return np.array([run_episode(env, agent, seed).total_utility for seed in self._seeds])
         batch_size = max(1, _LINKS_AT_ONCE // self._links)
@@ -67,8 +59,11 @@ class Validation:
         )
         observations, info = env.reset(seed=list(seeds))
         scoring = Scoring(agent.network, len(seeds), env.n_stations)
-        for _ in range(env.n_devices):
+        totals = np.full(len(seeds), np.nan)
+        while np.isnan(totals).any():
             actions = scoring(observations, env.action_masks()).argmax(axis=1)
-            observations, _, _, _, info = env.step(actions)
+            observations, _, terminated, _, info = env.step(actions)
+            # A short episode begins again, and only its first counts.
+            totals = np.where(terminated & np.isnan(totals), info["total_utility"], totals)
         env.close()
-        return info["total_utility"]
+        return totals

@@ -122,8 +122,9 @@ class OnlineCompactTask(_CompactView):
     view_of = "ASC-Online-v0"
     rules = OnlineCompactRules
     rewards = OnlineTask.rewards
-    hides_future = True
-    yardstick = OnlineTask.yardstick
+    judge = OnlineTask.judge
+    future = OnlineTask.future
+    painter = OnlineTask.painter
     parts: ClassVar = {
         "candidates": Part(("candidate",), ONLINE_FEATURES),
         "progress": Part((), ONLINE_PROGRESS),

@@ -13,14 +13,17 @@ from asc_gym.scenario.interference import InterferenceScenario
 from asc_gym.scenario.quantities import Domain
 from asc_gym.tasks.features import full_power_sinr, positions, strongest_stations
 from asc_gym.tasks.interference import observation as features
+from asc_gym.tasks.running import RunningEpisode
 
 CANDIDATES = 3
 """How many stations the compact view offers. A fourth adds nothing."""
 COMPACT_OPTION_FEATURES = features.OPTION_FEATURES[: features.OPTION_SIGNAL]
 
 
-class InterferenceEpisode:
+class InterferenceEpisode(RunningEpisode):
     """The action `index * levels + level` names one of the `offered` stations and a level. The last one is silence."""
+
+    scenario: InterferenceScenario
 
     def __init__(self, scenario: InterferenceScenario, scheme: str, threads: int) -> None:
         network = scenario.first

@@ -2,20 +2,18 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
 
-from asc_gym.drawing.text import interference_text
-from asc_gym.drawing.viewer import RENDER_MODES
+from asc_gym.drawing.painters import InterferencePainter
 from asc_gym.oracles.feasibility import check_feasible
 from asc_gym.oracles.interference.search import best_known, plan_by_prices
 from asc_gym.oracles.interference.solution import InterferenceSolution
 from asc_gym.scenario.generator import Source
-from asc_gym.scenario.interference import InterferenceScenario, InterferenceScenarioGenerator
-from asc_gym.scenario.model import Scenario
-from asc_gym.scenario.parameters import DEFAULT_POWER_LEVELS_DB, InterferenceParameters
+from asc_gym.scenario.interference import Banded, InterferenceScenario, InterferenceScenarioGenerator
+from asc_gym.scenario.parameters import DEFAULT_POWER_LEVELS_DB
 from asc_gym.tasks.interference import observation as features
 from asc_gym.tasks.interference.episode import (
     CANDIDATES,
@@ -24,16 +22,46 @@ from asc_gym.tasks.interference.episode import (
     InterferenceEpisode,
 )
 from asc_gym.tasks.parts import ArrayT, Features, Part, by_name
-from asc_gym.tasks.scores import Measure, PlanRow, Report, Yardstick, jain_fairness, schedule_rows
-from asc_gym.tasks.task import RunningEpisode, Spaces, Task
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from asc_gym.tasks.scores import Judge, Measure, PlanRow, Report, Yardstick, jain_fairness, schedule_rows
+from asc_gym.tasks.task import Spaces, Task
 
 _USUAL_LEVELS = len(DEFAULT_POWER_LEVELS_DB)
 
 
-class InterferenceTask(Task[InterferenceScenario, InterferenceSolution]):
+class InterferenceJudge(Judge[InterferenceScenario, InterferenceSolution]):
+    last_step = "the last device's turn"
+    yardstick = "best known plan"
+    has_bound = False
+    measures = (
+        Measure(name="silent", heading="silent", decimals=1),
+        Measure(name="mean_power_limit_w", heading="limit (mW)", decimals=1, factor=1000),
+    )
+
+    def solve(self, scenario: InterferenceScenario, time_limit_s: float) -> Yardstick:
+        return Yardstick.without_bound(best_known(scenario).total_utility)
+
+    def solve_roughly(self, scenario: InterferenceScenario) -> Yardstick:
+        return Yardstick.without_bound(plan_by_prices(scenario, "asc", np.random.default_rng(0)).total_utility)
+
+    def report(self, plan: InterferenceSolution) -> Report:
+        is_sending = plan.blocks > 0
+        mean_limit_w = plan.power_limit_w[is_sending].mean() if is_sending.any() else math.nan
+        return Report(
+            served=int(np.count_nonzero(plan.utilities)),
+            fairness=jain_fairness(plan.utilities),
+            finished=not plan.waiting.any(),
+            measures={"silent": int(plan.silent.sum()), "mean_power_limit_w": float(mean_limit_w)},
+        )
+
+    def plan_rows(self, plan: InterferenceSolution) -> list[PlanRow]:
+        check_feasible(plan)
+        rows = schedule_rows(plan)
+        for row, limit_w in zip(rows, plan.power_limit_w.tolist(), strict=True):
+            row["power_limit_w"] = limit_w
+        return rows
+
+
+class InterferenceTask(Task[InterferenceScenario]):
     """ASC-Interference-v1: all stations share one band, so each device disturbs the other cells.
 
     The environment names the devices one by one, the one with the best SINR at its power cap first. `band_blocks` sets
@@ -57,9 +85,9 @@ class InterferenceTask(Task[InterferenceScenario, InterferenceSolution]):
     """
 
     generator = InterferenceScenarioGenerator
-    parameters = InterferenceParameters
     scenario_type = InterferenceScenario
-    adopts_with = ("band_blocks", "power_levels_db")
+    judge = InterferenceJudge()
+    painter = InterferencePainter()
 
     parts: ClassVar[Mapping[str, Part]] = {
         "links": Part(("device", "station"), features.LINK_FEATURES),
@@ -72,21 +100,10 @@ class InterferenceTask(Task[InterferenceScenario, InterferenceSolution]):
     entry_point = "asc_gym.envs.interference:InterferenceEnv"
     episode_type: ClassVar[type[InterferenceEpisode]] = InterferenceEpisode
 
-    replays_static_plans = True
-
-    yardstick = "best known plan"
-    has_bound = False
-    measures = (
-        Measure(name="silent", heading="silent", decimals=1),
-        Measure(name="mean_power_limit_w", heading="limit (mW)", decimals=1, factor=1000),
-    )
-    render_modes = tuple(RENDER_MODES)
-
-    def adopt(self, network: Scenario, **options: Any) -> InterferenceScenario:
-        return InterferenceScenario(network, **options)
+    replays = tuple(f"ASC-{task}{view}v0" for task in ("", "Online-") for view in ("", "Compact-", "Packing-"))
 
     def space_options(self, source: Source) -> dict[str, Any]:
-        assert isinstance(source, InterferenceScenario | InterferenceScenarioGenerator)
+        assert isinstance(source, Banded | InterferenceScenarioGenerator)
         return {"n_levels": np.size(source.power_levels_db)}
 
     def spaces(self, n_devices: int, n_stations: int, **options: Any) -> Spaces:
@@ -98,44 +115,6 @@ class InterferenceTask(Task[InterferenceScenario, InterferenceSolution]):
         self, scenario: InterferenceScenario, *, reward: str, scheme: str, threads: int
     ) -> InterferenceEpisode:
         return self.episode_type(scenario, scheme, threads)
-
-    def copy_episode(self, episode: RunningEpisode, scenario: InterferenceScenario) -> InterferenceEpisode:
-        assert isinstance(episode, InterferenceEpisode)
-        return episode.copy()
-
-    def episode_steps(self, scenario: InterferenceScenario) -> int:
-        return scenario.n_devices
-
-    def solve(self, scenario: InterferenceScenario, time_limit_s: float) -> Yardstick:
-        return Yardstick.without_bound(best_known(scenario).total_utility)
-
-    def solve_roughly(self, scenario: InterferenceScenario, time_limit_s: float) -> Yardstick:
-        return Yardstick.without_bound(plan_by_prices(scenario, "asc", np.random.default_rng(0)).total_utility)
-
-    def report(self, plan: InterferenceSolution) -> Report:
-        is_sending = plan.blocks > 0
-        mean_limit_w = plan.power_limit_w[is_sending].mean() if is_sending.any() else math.nan
-        return Report(
-            served=int(np.count_nonzero(plan.utilities)),
-            fairness=jain_fairness(plan.utilities),
-            finished=not plan.waiting.any(),
-            measures={"silent": int(plan.silent.sum()), "mean_power_limit_w": float(mean_limit_w)},
-        )
-
-    def plan_rows(self, plan: InterferenceSolution) -> list[PlanRow]:
-        check_feasible(plan)
-        rows = schedule_rows(plan)
-        for row, limit_w in zip(rows, plan.power_limit_w.tolist(), strict=True):
-            row["power_limit_w"] = limit_w
-        return rows
-
-    def as_text(self, plan: InterferenceSolution) -> str:
-        return interference_text(plan)
-
-    def draw(self, figure: "Figure", plan: InterferenceSolution) -> None:
-        from asc_gym.drawing.interference import draw_interference
-
-        draw_interference(figure, plan)
 
 
 class CompactInterferenceTask(InterferenceTask):

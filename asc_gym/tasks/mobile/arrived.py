@@ -8,7 +8,7 @@ from asc_gym.oracles.allocation.ties import tie_breaks
 from asc_gym.scenario.channels.links import Links
 from asc_gym.scenario.model import Scenario
 from asc_gym.support.compiled import read_only
-from asc_gym.tasks.mobile.episode import MobileEpisode
+from asc_gym.tasks.mobile.fixed_radio import MobileEpisode
 
 
 class MobileArrived:
@@ -27,7 +27,7 @@ class MobileArrived:
     def __init__(self, episode: MobileEpisode) -> None:
         whole = episode.scenario
         self._whole = whole
-        self._scheme = episode.scheme
+        self._scheme = episode.radio.scheme
 
         self.slot_s = whole.slot_s
         self.handover_cost = whole.handover_cost
@@ -38,9 +38,9 @@ class MobileArrived:
         self.slot = episode.slot
         self.remaining = episode.remaining
         self.present = episode.present.copy()
-        self.association = read_only(episode.state.association.copy())
-        self.gains = read_only(episode.state.gains.copy())
-        self.table = read_only(episode.state.table)
+        self.association = read_only(episode.association.copy())
+        self.gains = read_only(episode.radio.state.gains.copy())
+        self.table = read_only(episode.radio.state.table)
         self.sinr_per_watt = read_only(episode.sinr_per_watt)
         self.positions_m = read_only(episode.positions_m)
         self.velocities_m_s = read_only(episode.velocities_m_s)

@@ -49,7 +49,7 @@ from asc_gym.tasks.features import (
     squash,
     two_best,
 )
-from asc_gym.tasks.mobile.episode import LAST_BLOCKS, MobileEpisode
+from asc_gym.tasks.mobile.fixed_radio import LAST_BLOCKS, MobileEpisode
 
 # What the whole network's agent sees
 
@@ -126,7 +126,7 @@ _EXTRA_COST = 1e-3  # as a share of the utility's scale; keeps `lead_in_costs` d
 def network_observation(episode: MobileEpisode) -> dict[str, np.ndarray]:
     """Return what the whole network's agent sees of the present slot, as flat arrays."""
     network = episode.scenario.first
-    n_devices, n_stations = episode.shape
+    n_devices, n_stations = episode.scenario.shape
 
     west_m, south_m, side_m = service_area(network)
     positions = np.clip((episode.positions_m.T - (west_m, south_m)) / side_m, 0, 1)
@@ -140,7 +140,7 @@ def network_observation(episode: MobileEpisode) -> dict[str, np.ndarray]:
     stations = np.empty((n_stations, len(features.STATION_FEATURES)), np.float32)
     stations[:, features.STATION_POSITION] = features.positions(network, network.stations)
     links = np.empty((n_devices, n_stations, len(LINK_FEATURES)), np.float32)
-    _describe_network(episode.state, _full_power_sinr(episode), episode.scale, stations, links)
+    _describe_network(episode.radio.state, _full_power_sinr(episode), episode.scale, stations, links)
 
     progress = np.empty(len(PROGRESS_FEATURES), np.float32)
     progress[_PROGRESS_REMAINING_SHARE] = episode.remaining / episode.scenario.n_slots
@@ -152,23 +152,24 @@ def network_observation(episode: MobileEpisode) -> dict[str, np.ndarray]:
 def option_stations(episode: MobileEpisode) -> np.ndarray:
     """Return the station that each of a device's actions names, shape (N, OPTIONS): its own, then the strongest."""
     strongest = features.strongest_stations(episode.sinr_per_watt, OPTIONS - 1)
-    return np.column_stack([episode.state.association, strongest])
+    return np.column_stack([episode.association, strongest])
 
 
-def device_observations(episode: MobileEpisode, options: np.ndarray) -> np.ndarray:
-    """Return what each device sees, shape (N, DEVICE_LENGTH). `options` are the episode's `option_stations`."""
+def device_observations(episode: MobileEpisode) -> np.ndarray:
+    """Return what each device sees, shape (N, DEVICE_LENGTH)."""
+    options = option_stations(episode)
     scenario = episode.scenario
-    n_devices, n_stations = episode.shape
+    n_devices, n_stations = episode.scenario.shape
     rows = np.zeros((n_devices, DEVICE_LENGTH), np.float32)
 
     members = np.zeros(n_stations)
     pull = np.zeros(n_stations)
     signals_db = _signals_db(episode, options)
     _describe_options(
-        episode.state,
+        episode.radio.state,
         options,
         signals_db,
-        episode.usual_worth,
+        episode.radio.usual_worth,
         members,
         pull,
         episode.scale,
@@ -203,7 +204,7 @@ def _signals_db(episode: MobileEpisode, options: np.ndarray) -> np.ndarray:
     moves_m = episode.velocities_m_s * scenario.slot_s
     x_m, y_m = episode.positions_m[:, None] + _SLOTS_AHEAD[:, None] * moves_m[:, None]  # each (_SLOTS_AHEAD, N)
     losses = scenario.dynamics.channel.path_loss.losses(x_m.ravel(), y_m.ravel(), network.stations)
-    loss_db = losses.mean_db.reshape(len(_SLOTS_AHEAD), *episode.shape)
+    loss_db = losses.mean_db.reshape(len(_SLOTS_AHEAD), *episode.scenario.shape)
     noise_w = network.noise_power_w + network.stations.interference_w[options]
     lossless_db = 10 * np.log10(network.devices.max_power_w[:, None] / noise_w)
     along_course_db = lossless_db - loss_db[:, devices, options]

@@ -15,8 +15,7 @@ class OfflineTask(StaticTask):
       (N x M). `asc_gym.split_observation` names their columns.
     - Action: `device * M + station`. One that names an associated device goes to the first waiting device instead.
     - Reward: by default, the change in total utility under exact scheduling and RB allocation.
-    - Termination: after exactly N steps. No device waits then, so the last `action_mask` is all zeros, and a masked
-      softmax over it gives NaN. That matters in vector environments, which describe the loop to use.
+    - Termination: after exactly N steps. No device waits then, so the last `action_mask` is all zeros.
 
     Example:
 

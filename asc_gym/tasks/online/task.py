@@ -2,11 +2,13 @@
 
 from typing import ClassVar
 
+from asc_gym.drawing.painters import StaticPainter
 from asc_gym.tasks.features import LINK_FEATURES
 from asc_gym.tasks.online.observation import ARRIVAL_FEATURES, STATION_FEATURES
 from asc_gym.tasks.online.rules import OnlineRules
 from asc_gym.tasks.parts import Part
-from asc_gym.tasks.static import StaticTask
+from asc_gym.tasks.static import StaticJudge, StaticTask
+from asc_gym.tasks.task import Future
 
 
 class OnlineTask(StaticTask):
@@ -37,5 +39,6 @@ class OnlineTask(StaticTask):
         "stations": Part(("station",), STATION_FEATURES),
         "links": Part(("station",), LINK_FEATURES),
     }
-    hides_future = True
-    yardstick = "hindsight optimum"
+    judge = StaticJudge("hindsight optimum")
+    future = Future("later WDs", causal=("arrived", "association"))
+    painter = StaticPainter(hides_later_devices=True)

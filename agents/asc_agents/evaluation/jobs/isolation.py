@@ -16,13 +16,19 @@ from asc_gym import AscError
 from asc_gym.envs import AscEnv, Observation
 from asc_gym.tasks import task_of
 
-# In no task do these hold anything of the future. Each task names its own in `Task.causal`.
+# In no task do these hold anything of the future. Each task names its own in `Future.causal`.
 _ALWAYS_CAUSAL = (
     "n_devices",
     "n_stations",
     "action_space",
     "observation_space",
     "action_masks",
+    "action_for",
+    "sample_future",
+    "per_device",
+    "observe",
+    "info",
+    "ended",
     "env_id",
     "online",
     "scheme",
@@ -110,7 +116,8 @@ class WatchedEnv:
             looked_at.add("a copy of env")
             return lambda memo: copy.deepcopy(env, memo)
         value = getattr(env, name)
-        if name not in _ALWAYS_CAUSAL and name not in task_of(env.env_id).causal:
+        future = task_of(env.env_id).future
+        if future and name not in _ALWAYS_CAUSAL and name not in future.causal:
             looked_at.add(f"env.{name}")
         return value
 

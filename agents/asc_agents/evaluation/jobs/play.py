@@ -121,7 +121,7 @@ def do_work(work: Work, comparison: Comparison, threads: int | None) -> Done:
             done.modules = users_modules(entrant.package)
 
     if work.finds_yardstick and done.yardstick is None:
-        done.yardstick = task_of(comparison.env_id).solve(scenario, comparison.time_limit_s)
+        done.yardstick = task_of(comparison.env_id).judge.solve(scenario, comparison.time_limit_s)
     return done
 
 
@@ -148,8 +148,7 @@ def _single_env(scenario: AnyScenario, env_id: str, **options: Any) -> _Prepared
 def _batch_env(
     cases: Sequence[Case], env_id: str, allocation: str, threads: int | None, options: dict[str, Any]
 ) -> Iterator[_Prepared]:
-    if task_of(env_id).is_batched:
-        options = options | {"threads": threads}
+    options = options | {"threads": threads}
     with contextlib.closing(gym.make_vec(env_id, len(cases), scenario=cases[0].source, **options)) as envs:
         yield _Prepared(SideBySide(envs, [case.seed for case in cases], allocation))
 
@@ -163,7 +162,7 @@ def _play(
     is_batch = len(cases) > 1
     clock = time.process_time if is_batch else time.perf_counter
     looked_at: set[str] = set()
-    can_look_ahead = task_of(core.env_id).hides_future and not is_batch  # a batch shows only its observations
+    can_look_ahead = task_of(core.env_id).future is not None and not is_batch  # a batch shows only its observations
     shown_env = Watched(env, looked_at) if can_look_ahead else env
 
     seconds = prepared.seconds
@@ -192,8 +191,8 @@ def _episode(
     """Return what a comparison keeps of the best of an entrant's plans for one case."""
     plan = max((sample.plan for sample in samples), key=lambda plan: plan.total_utility)
     task = task_of(comparison.env_id)
-    report = task.report(plan)
-    promised = [measure.name for measure in task.measures]
+    report = task.judge.report(plan)
+    promised = [measure.name for measure in task.judge.measures]
     if sorted(report.measures) != sorted(promised):
         raise AscError(f"the task reports {list(report.measures)}, but its `measures` are {promised}")
     return Episode(
@@ -209,7 +208,7 @@ def _episode(
         measures=report.measures,
         association=plan.association.tolist(),
         invalid_actions=sum(sample.invalid_actions for sample in samples),
-        plan=task.plan_rows(plan) if comparison.plans else [],
+        plan=task.judge.plan_rows(plan) if comparison.plans else [],
     )
 
 

@@ -15,7 +15,7 @@ from asc_agents.support.seeds import validation_seeds
 from asc_gym import MeasuredApplication, SymbolApplication
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, is_smooth
 from asc_gym.scenario import AnyScenario, network_of
-from asc_gym.tasks import task_of
+from asc_gym.tasks import band_options, task_of
 
 DEFAULT_SCHEME = "asc"
 _warmed_up: set[tuple[object, ...]] = set()  # what `warm_up` has done in this process
@@ -48,7 +48,7 @@ def warm_up(policy: Policy, name: str, env_id: str, scenario: AnyScenario) -> No
     if is_solver(policy, env_id):
         _load_solver(env_id)
         return
-    own_options = {option: getattr(scenario, option) for option in task_of(env_id).adopts_with}
+    own_options = {option: getattr(scenario, option) for option in band_options(task_of(env_id))}
     key = (name, env_id, repr(scenario.utility), scenario.shape)
     if key in _warmed_up:
         return
@@ -75,4 +75,5 @@ def _load_solver(env_id: str) -> None:
     """Solve the task's small example, which compiles or loads each step of the solver."""
     task = task_of(env_id)
     (seed,) = validation_seeds(1)
-    task.solve(task.example(np.random.default_rng(seed)), DEFAULT_TIME_LIMIT_S)
+    example = task.generator(**task.judge.example).draw(np.random.default_rng(seed))
+    task.judge.solve(example, DEFAULT_TIME_LIMIT_S)

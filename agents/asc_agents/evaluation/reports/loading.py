@@ -83,7 +83,7 @@ def _hashable(value: object) -> object:
 
 def _point(report: JsonObject, rows: list[JsonObject]) -> Results:
     """Return the results of one table."""
-    measures = [measure.name for measure in task_of(present_id(report["env"])).measures]
+    measures = [measure.name for measure in task_of(present_id(report["env"])).judge.measures]
     own_notes = rows[0].get("notes")  # files of version 1 have only those of the whole report
     notes = report.get("notes", ()) if own_notes is None else filter(None, own_notes.split(" | "))
     results = Results(

@@ -29,12 +29,12 @@ def notes_on_episodes(name: str, episodes: Sequence[Episode], env_id: str) -> It
     if any(episode.invalid_actions for episode in episodes):
         yield f"{name} named associated WDs; those actions went to the first waiting WD"
     if not all(episode.finished for episode in episodes):
-        yield f"{name}'s episodes ended before {task_of(env_id).last_step}"
+        yield f"{name}'s episodes ended before {task_of(env_id).judge.last_step}"
     if n_stopped := sum(episode.cut_short for episode in episodes):
         yield f"{name} is only the best plan found within the time limit in {n_stopped} of {len(episodes)} scenarios"
     if n_above := sum(map(passes_yardstick, episodes)):
         where = f"in {n_above} of {len(episodes)} scenarios"
-        if task_of(env_id).has_bound:
+        if task_of(env_id).judge.has_bound:
             yield f"{name} passes the yardstick {where}, so that is no bound on its plans"
         else:
             yield f"{name} beats the best known plan {where}, where its share passes 100%"
@@ -46,9 +46,10 @@ def passes_yardstick(episode: Episode) -> bool:
 
 def note_on_hindsight(name: str, looked_at: Sequence[str], env_id: str) -> str:
     """Return the note that a policy used things that can reveal the future."""
-    task = task_of(env_id)
-    note = f"{name} used {', '.join(looked_at)}, which can reveal {task.later_things}"
-    if "arrived" in task.causal:
+    future = task_of(env_id).future
+    assert future is not None
+    note = f"{name} used {', '.join(looked_at)}, which can reveal {future.things}"
+    if "arrived" in future.causal:
         note += "; env.arrived cannot"
     return note
 

@@ -98,7 +98,7 @@ class Results:
 
     @functools.cached_property
     def summaries(self) -> list[Summary]:
-        return summarise(self.episodes, self.baseline, self._task.lowest_total)
+        return summarise(self.episodes, self.baseline, self._task.judge.lowest_total)
 
     @property
     def utility(self) -> str:
@@ -145,12 +145,12 @@ class Results:
     @property
     def has_bound(self) -> bool:
         """Whether no share can pass 1. Otherwise the shares are of the best known plan."""
-        return self._task.has_bound
+        return self._task.judge.has_bound
 
     @property
     def yardstick(self) -> str:
         """What the shares are of, in the words of a caption."""
-        optimum = self._task.yardstick
+        optimum = self._task.judge.yardstick
         first = self.summaries[0]  # every row has the same scenarios
         if first.unproved == 0 or not self.has_bound:
             return optimum
@@ -200,7 +200,7 @@ class Results:
             cells["wins %"] = "" if summary.win_rate is None else f"{100 * summary.win_rate:.0f}"
         cells["served"] = f"{summary.served:.1f}"
         cells["Jain"] = _number(summary.fairness, decimals=3)
-        for measure in self._task.measures:
+        for measure in self._task.judge.measures:
             value = measure.factor * summary.measures[measure.name]
             cells[measure.heading] = _number(value, decimals=measure.decimals)
         cells["ms"] = _number(_MS_PER_S * summary.seconds, decimals=1)

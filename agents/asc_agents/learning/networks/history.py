@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from asc_gym.envs import Observation
+from asc_gym.envs import Parts
 from asc_gym.scenario import Parameters
 from asc_gym.tasks import features
 from asc_gym.tasks import online_features as online
@@ -56,7 +56,7 @@ class History:
         self.area[episodes] = 0
         self.stations[episodes] = 0
 
-    def extended(self, observation: Observation) -> dict[str, np.ndarray]:
+    def extended(self, observation: Parts) -> dict[str, np.ndarray]:
         """Take in the next observation of each episode, and return it with the sums."""
         batch, cells = self.area.shape[:2]
         arrival = np.clip(observation["arrival"], 0, 1 - 1e-6)

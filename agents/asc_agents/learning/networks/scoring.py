@@ -1,7 +1,7 @@
 """The kinds of network, and how one scores the observations of a batch of episodes."""
 
 from collections.abc import Callable, Mapping
-from typing import overload
+from typing import cast, overload
 
 import numpy as np
 import torch
@@ -18,7 +18,7 @@ from asc_agents.learning.networks.powers import PowerScorer
 from asc_agents.learning.networks.stations import StationScorer
 from asc_agents.learning.networks.worth import WorthScorer
 from asc_gym import AscError
-from asc_gym.envs import Observation
+from asc_gym.envs import Observation, Parts
 
 NOT_FINITE = "the network's scores are not finite: the observation or the weights hold NaN or infinity"
 _LARGEST_FLOAT32 = np.finfo(np.float32).max
@@ -54,7 +54,7 @@ class Scoring:
     def __call__(self, observations: Observation, masks: ArrayLike) -> np.ndarray:
         """Return a score for each action, and minus infinity where `masks` is false."""
         if self._history is not None:
-            observations = self._history.extended(observations)
+            observations = self._history.extended(cast(Parts, observations))
             self.inputs = observations
         with torch.inference_mode():
             scores, _ = self._network(as_tensors(observations, self._device), with_value=False)

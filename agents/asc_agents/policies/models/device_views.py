@@ -1,77 +1,25 @@
-"""An environment as its devices see it: an observation and an action for each, by the device's number."""
+"""The devices as agents, behind a user's PettingZoo wrappers or in a batch of episodes."""
 
-from collections.abc import Mapping
-from typing import Any, Protocol, cast
+from collections.abc import Mapping, Sequence
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
 
 from asc_agents.policies.batches import Batch, Reset, Step
-from asc_agents.policies.interface import Core
 from asc_agents.policies.models.protocols import ParallelWrapper
-from asc_gym.envs import BorrowedDevices, Observation, agent_names, parallel_class
+from asc_gym.envs import Observation, OwnStateEnv, PerDeviceEnv, agent_names, parallel_class
 from asc_gym.errors import AscError, brief
-from asc_gym.tasks import task_of
-
-ByDevice = Mapping[int, Any]
-"""An observation or an action for each device. A user's wrappers can give them any type."""
-DEFAULT_CHOICE = 0
-"""The action of a device that is not asked for one."""
 
 
-class _CoreWithDevices(Core, Protocol):
-    """The unwrapped environment of a task in which each device can be an agent."""
+class BehindParallelWrapper(gym.Wrapper):
+    """A `PerDeviceEnv` as a user's PettingZoo wrappers change it. Observations and actions are listed by device."""
 
-    @property
-    def association(self) -> np.ndarray: ...
-
-    @property
-    def ended(self) -> bool: ...
-
-    def device_observations(self) -> np.ndarray: ...
-
-    def stations_for(self, choices: np.ndarray) -> np.ndarray: ...
-
-
-class DeviceView(gym.Wrapper):
-    """Gives each device its own observation, and joins the devices' choices into the network's action."""
-
-    def __init__(self, env: gym.Env) -> None:
-        super().__init__(env)
-        self.core = cast(_CoreWithDevices, env.unwrapped)
-
-    def spaces(self, device: int) -> tuple[gym.Space, gym.Space]:
-        """Return a device's observation space and action space."""
-        per_device = task_of(self.core.env_id).per_device
-        assert per_device is not None
-        return per_device.spaces()
-
-    def is_asked(self, device: int) -> bool:
-        """Return whether a device's action can matter in this step."""
-        return self._is_present[device]
-
-    def reset(self, **arguments: Any) -> Reset:
-        _, info = self.env.reset(**arguments)
-        return self._observe(), info
-
-    def step(self, actions: ByDevice) -> Step:
-        choices = np.array([actions.get(device, DEFAULT_CHOICE) for device in range(self.core.n_devices)])
-        _, reward, terminated, truncated, info = self.env.step(self.core.stations_for(choices))
-        return self._observe(), reward, terminated, truncated, info
-
-    def _observe(self) -> ByDevice:
-        """Note which devices are present, and return each device's observation."""
-        self._is_present = (self.core.association >= 0).tolist()
-        return dict(enumerate(self.core.device_observations()))
-
-
-class ParallelView(DeviceView):
-    """The devices' view through a user's PettingZoo wrappers."""
-
-    def __init__(self, env: gym.Env, parallel_wrapper: ParallelWrapper) -> None:
-        super().__init__(env)
-        bare_env = parallel_class()(BorrowedDevices(env))
-        self._agent_names = agent_names(self.core.n_devices)
+    def __init__(self, devices: PerDeviceEnv, parallel_wrapper: ParallelWrapper) -> None:
+        super().__init__(devices)
+        self._network = devices.network
+        bare_env = parallel_class()(devices)
+        self._agent_names = agent_names(self._network.n_devices)
         self._parallel_env = parallel_wrapper(bare_env)
         from pettingzoo import ParallelEnv  # `parallel_class` has checked that it is installed
 
@@ -86,28 +34,22 @@ class ParallelView(DeviceView):
             raise AscError("parallel_wrapper must wrap the environment that it is given, and keep its agents")
 
     def spaces(self, device: int) -> tuple[gym.Space, gym.Space]:
+        """Return a device's observation space and action space."""
         agent = self._agent_names[device]
         return self._parallel_env.observation_space(agent), self._parallel_env.action_space(agent)
 
-    def is_asked(self, device: int) -> bool:
-        """Return True even for an absent device, because a wrapper may keep its actions."""
-        return True
-
-    def reset(self, **arguments: Any) -> Reset:
+    def reset(self, **arguments: Any) -> tuple[list[Observation], dict[str, Any]]:
         observations, _ = self._parallel_env.reset(**arguments)
         return self._by_device(observations), {}
 
-    def step(self, actions: ByDevice) -> Step:
-        by_agent = {self._agent_names[device]: action for device, action in actions.items()}
-        observations, _, _, _, _ = self._parallel_env.step(by_agent)
-        terminated = self.core.ended or not self._parallel_env.agents
-        by_device = {} if terminated else self._by_device(observations)
+    def step(self, actions: Sequence[object]) -> tuple[list[Observation], float, bool, bool, dict[str, Any]]:
+        observations, _, _, _, _ = self._parallel_env.step(dict(zip(self._agent_names, actions, strict=True)))
+        terminated = self._network.ended or not self._parallel_env.agents
         reward = 0.0  # the score is read from the plan
-        truncated = False
-        return by_device, reward, terminated, truncated, {}
+        return [] if terminated else self._by_device(observations), reward, terminated, False, {}
 
-    def _by_device(self, observations: Mapping[str, Observation]) -> ByDevice:
-        return {device: observations[agent] for device, agent in enumerate(self._agent_names)}
+    def _by_device(self, observations: Mapping[str, Observation]) -> list[Observation]:
+        return [observations[agent] for agent in self._agent_names]
 
 
 class DevicesInBatch(gym.Wrapper):
@@ -115,26 +57,18 @@ class DevicesInBatch(gym.Wrapper):
 
     def __init__(self, env: gym.Env, batch: Batch) -> None:
         super().__init__(env)
-        self._cores = cast(list[_CoreWithDevices], batch.cores)
-        per_device = task_of(self._cores[0].env_id).per_device
-        assert per_device is not None
-        self.observation_space, self.action_space = per_device.spaces()
+        self._copies = [PerDeviceEnv(cast(OwnStateEnv, core)) for core in batch.cores]
+        self.observation_space = self._copies[0].observation_space
+        self.action_space = self._copies[0].action_space
 
     def reset(self, **arguments: Any) -> Reset:
         _, info = self.env.reset(**arguments)
         return self._observe(), info
 
     def step(self, choices: np.ndarray) -> Step:
-        stations = np.stack([core.stations_for(own) for core, own in zip(self._cores, choices, strict=True)])
-        _, reward, terminated, truncated, info = self.env.step(stations)
+        actions = np.stack([copy.joint_action(own) for copy, own in zip(self._copies, choices, strict=True)])
+        _, reward, terminated, truncated, info = self.env.step(actions)
         return self._observe(), reward, terminated, truncated, info
 
     def _observe(self) -> np.ndarray:
-        return np.stack([core.device_observations() for core in self._cores])
-
-
-def device_view(env: gym.Env, parallel_wrapper: ParallelWrapper | None) -> DeviceView:
-    """Return the devices' view of `env`, through the user's PettingZoo wrappers if there are any."""
-    if parallel_wrapper:
-        return ParallelView(env, parallel_wrapper)
-    return DeviceView(env)
+        return np.stack([copy.observe() for copy in self._copies])

@@ -2,11 +2,12 @@
 
 import contextlib
 from collections.abc import Sequence
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from asc_agents.policies.models.device_views import DEFAULT_CHOICE, ByDevice, DeviceView
+from asc_agents.policies.interface import Core
 from asc_agents.policies.models.member import Member
 from asc_agents.policies.models.protocols import Habits
 from asc_agents.policies.models.spaces import require_fit
@@ -14,6 +15,7 @@ from asc_gym.envs import Observation, agent_names
 from asc_gym.errors import AscError, brief
 from asc_gym.support.storage import located
 
+_DEFAULT_CHOICE = 0  # the action of a device that is not asked for one
 _HINT = (
     "it plays each device; if it is meant for the whole network, use make_policy(..., per_device=False), "
     "and if for all devices at once, batched=True"
@@ -38,15 +40,14 @@ def devices_of(members: list[Member], n_devices: int) -> list[list[int]]:
 class EachDevice:
     """Asks one member for the action of each of `devices`, through one episode.
 
-    Its spaces are those that the model sees, after SB3's vector wrappers if the model brings any.
+    `spaces` are those of such a device. Its own are what the model sees, after any of SB3's vector wrappers.
     """
 
-    def __init__(self, member: Member, view: DeviceView, devices: list[int]) -> None:
+    def __init__(self, member: Member, devices: list[int], spaces: tuple[gym.Space, gym.Space], core: Core) -> None:
         self._member = member
-        self._view = view
         self._devices = devices
         self._last_choices = np.zeros(len(devices), np.int64)
-        self.observation_space, self.action_space = view.spaces(devices[0])
+        self.observation_space, self.action_space = spaces
         self._vec_wrappers = None
         habits = member.habits or Habits()
         with self._naming_its_agent():
@@ -57,15 +58,15 @@ class EachDevice:
                     len(devices), self.observation_space, self.action_space, member.vec_wrapper, habits
                 )
                 self.observation_space = self._vec_wrappers.envs.observation_space
-            require_fit(member.spaces, self, view.core, has_wrapper=False)
+            require_fit(member.spaces, self, core, has_wrapper=False)
 
     def _naming_its_agent(self) -> contextlib.AbstractContextManager[None]:
         agents = self._member.agents
         return located(agents[0]) if agents else contextlib.nullcontext()
 
-    def act(self, observations: ByDevice) -> ByDevice:
+    def act(self, observations: Sequence[Observation], is_asked: Sequence[bool]) -> dict[int, object]:
         """Return the actions of this member's devices. An SB3 model is asked once for all of them."""
-        rows: Sequence[Observation] = [observations[device] for device in self._devices]
+        rows: Any = [observations[device] for device in self._devices]
         if self._vec_wrappers:
             rows = self._vec_wrappers.pass_through(np.stack(rows), self._last_choices)
         with self._naming_its_agent():
@@ -73,7 +74,7 @@ class EachDevice:
                 choices = self._member.ask(np.stack(rows), rows=len(rows))
             else:
                 choices = [
-                    self._checked_choice(row, device) if self._view.is_asked(device) else DEFAULT_CHOICE
+                    self._checked_choice(row, device) if is_asked[device] else _DEFAULT_CHOICE
                     for row, device in zip(rows, self._devices, strict=True)
                 ]
         self._last_choices = np.asarray(choices)

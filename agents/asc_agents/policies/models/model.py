@@ -3,7 +3,7 @@
 import copy
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self, TypeGuard, cast
 
 import gymnasium as gym
@@ -11,18 +11,18 @@ import numpy as np
 
 from asc_agents.policies.batches import Batch, BatchOfOne, SideBySide
 from asc_agents.policies.interface import Core, Policy, checked_policy, core_of
-from asc_agents.policies.models.device_views import ByDevice, DevicesInBatch, device_view
+from asc_agents.policies.models.device_views import BehindParallelWrapper, DevicesInBatch
 from asc_agents.policies.models.each_device import EachDevice, devices_of
 from asc_agents.policies.models.env_wrappers import behind_env_wrappers, require_env_wrappers, without_unused_mask
 from asc_agents.policies.models.member import ONE_AT_A_TIME, Member, is_integer, require_function
 from asc_agents.policies.models.protocols import EnvWrapper, Habits, ParallelWrapper, UsersModel, VecWrapperOrNormalize
 from asc_agents.policies.models.spaces import options_told_by, require_fit
-from asc_gym.envs import Observation
+from asc_gym.envs import Observation, PerDeviceEnv
 from asc_gym.errors import AscError, brief
 from asc_gym.support.storage import located
-from asc_gym.tasks import ids_with_device_view, task_of
+from asc_gym.tasks import device_view_of, task_of
 
-_Act = Callable[[Observation], Any]
+_Act = Callable[[Any], Any]
 """From an observation to an action, whose types a user's wrappers decide."""
 
 
@@ -127,8 +127,7 @@ class Model(Policy):
             "per_device": self._per_device,
         }
         for asker in filter(askers.get, askers):
-            if not has_device_view:
-                raise AscError(f"{asker} applies to {' and '.join(ids_with_device_view())}, not to {core.env_id}")
+            device_view_of(core.env_id, asker)
             return True
         if not has_device_view or self._per_device is False or self._wrapper:
             return False
@@ -170,15 +169,20 @@ class Model(Policy):
         if self._wrapper:
             raise AscError("wrapper cannot apply to each device; use parallel_wrapper or vec_wrapper")
         devices_by_member = devices_of(self.members, core_of(env).n_devices)
-        view = device_view(env, self._parallel_wrapper)
-        players = [
-            EachDevice(member, view, devices) for member, devices in zip(self.members, devices_by_member, strict=True)
-        ]
+        bare = PerDeviceEnv(env)
+        wrapped = BehindParallelWrapper(bare, self._parallel_wrapper) if self._parallel_wrapper else None
+        players = []
+        for member, devices in zip(self.members, devices_by_member, strict=True):
+            spaces = wrapped.spaces(devices[0]) if wrapped else (bare.observation_space, bare.action_space)
+            players.append(EachDevice(member, devices, spaces, core_of(env)))
 
-        def act(observations: ByDevice) -> ByDevice:
-            return {device: action for player in players for device, action in player.act(observations).items()}
+        def act(observations: Sequence[Observation]) -> list[object]:
+            # A wrapper may keep even the actions of an absent device.
+            is_asked = (bare.network.per_device.present() | bool(wrapped)).tolist()
+            actions = {device: own for player in players for device, own in player.act(observations, is_asked).items()}
+            return [actions[device] for device in range(len(is_asked))]
 
-        return view, act
+        return wrapped or bare, act
 
     def _in_batches(self, env: gym.Env, plays_each_device: bool) -> tuple[gym.Env, _Act]:
         (member,) = self.members

@@ -64,7 +64,7 @@ class DeviceVecWrappers:
         self._has_begun = False
         self.envs = _wrap(self._feed, vec_wrapper, habits)
 
-    def pass_through(self, rows: np.ndarray, last_actions: np.ndarray) -> Observation:
+    def pass_through(self, rows: np.ndarray, last_actions: np.ndarray) -> VecEnvObs:
         """Return what the wrappers make of the devices' observations. The first call resets them; later calls step."""
         self._feed.rows = rows
         if not self._has_begun:
