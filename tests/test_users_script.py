@@ -10,6 +10,7 @@ from helpers import ROOT
 
 SCRIPT = """
 import gymnasium as gym
+import numpy as np
 
 import asc_agents
 import asc_gym
@@ -29,6 +30,24 @@ class First(asc_agents.Policy):
         return self.env.action_for(self.env.association.argmin(), 0)
 
 
+class Moving(asc_agents.Policy[asc_gym.MobileEnv]):
+    def act(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+        self.env.arived  # wrong
+        return self.env.arrived.gains.argmax(axis=1) * self.env.arrived.present
+
+
+class Quiet(asc_agents.Policy[asc_gym.InterferenceEnv, np.ndarray]):
+    def act(self, observation: np.ndarray) -> int:
+        return self.env.action_for(self.env.device, int(observation.argmax()), level=2)
+
+
+class Confused(asc_agents.Policy):
+    def act(self, observation: np.ndarray) -> int:  # wrong
+        return self.env.device  # wrong
+
+
+asc_agents.evaluate([First(), Moving(), Quiet()])
+asc_agents.run_episode(gym.make("ASC-Mobile-v0"), asc_agents.make_policy(Moving()))
 optimum: asc_gym.Optimum = asc_gym.solve_optimal(asc_gym.generate_scenario(0, n_devices=10))
 optimum.handovers  # wrong
 asc_gym.solve_optimal(asc_gym.generate_mobile_scenario(0)).handovers

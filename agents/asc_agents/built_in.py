@@ -6,7 +6,7 @@ from pathlib import Path
 
 from asc_agents.learning.files import locate_agent
 from asc_agents.lineups.table import LINEUPS, lineup_of
-from asc_agents.policies.interface import Action, Policy, require_playable, with_settings_of
+from asc_agents.policies.interface import Action, AnyPolicy, Policy, require_playable, with_settings_of
 from asc_gym import AscError
 from asc_gym.envs import Observation
 from asc_gym.errors import require_known
@@ -24,11 +24,11 @@ def takes_number(name: str) -> bool:
     return any(name in lineup.numbered for lineup in LINEUPS.values())
 
 
-class BuiltIn(Policy):
+class BuiltIn(AnyPolicy):
     """Hands each episode to the rule or agent that its name has in that episode's task. `number` follows an @."""
 
     built_in_name: str
-    _chosen: Policy | None = None
+    _chosen: AnyPolicy | None = None
 
     def __init__(self, name: str, number: float | None = None) -> None:
         self.built_in_name = name
@@ -43,7 +43,7 @@ class BuiltIn(Policy):
         """The name with its number, as in a3@3."""
         return "@".join([self.built_in_name, *(f"{number:g}" for number in self._arguments)])
 
-    def chosen_for(self, env_id: str, utility: Utility) -> Policy:
+    def chosen_for(self, env_id: str, utility: Utility) -> AnyPolicy:
         """Return the policy that plays under this name in a task. This is the only look-up of a name."""
         name = self.built_in_name
         lineup = lineup_of(env_id)
@@ -72,7 +72,7 @@ class BuiltIn(Policy):
     def act(self, observation: Observation) -> Action:
         return (self._chosen or self._choose()).act(observation)
 
-    def _choose(self) -> Policy:
+    def _choose(self) -> AnyPolicy:
         env = self.env
         # `arrived` holds nothing of the future, where a task has it.
         utility = getattr(env, "arrived", env).scenario.utility
@@ -94,7 +94,7 @@ def _ids_played(name: str, is_numbered: bool) -> list[str]:
 
 
 @functools.cache
-def _load_shipped(weights: Path) -> Policy:
+def _load_shipped(weights: Path) -> AnyPolicy:
     from asc_agents.learning.agent import load_agent  # it loads torch
 
     return load_agent(weights)

@@ -5,7 +5,7 @@ import warnings
 import gymnasium as gym
 
 from asc_agents.policies.full_power import AtFullPower
-from asc_agents.policies.interface import AnySolution, Policy, core_of, require_playable
+from asc_agents.policies.interface import AnyPolicy, AnySolution, core_of, require_playable
 from asc_agents.policies.models.model import Model, as_policy
 from asc_agents.policies.models.protocols import UsersModel
 from asc_agents.policies.stepping import play
@@ -15,7 +15,7 @@ from asc_gym.tasks import full_id
 _WRAPPERS_OF_GYM_MAKE = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
 
 
-def run_episode(env: gym.Env, policy: Policy | UsersModel, seed: int | None = None) -> AnySolution:
+def run_episode(env: gym.Env, policy: AnyPolicy | UsersModel, seed: int | None = None) -> AnySolution:
     """Reset `env`, which may be wrapped, let the policy play it to the end, and return the plan.
 
     The plan is a `Solution`, or in ASC-Mobile-v0 a `MobileSolution`. Its `total_utility` is the episode's score.
@@ -41,7 +41,7 @@ def run_episode(env: gym.Env, policy: Policy | UsersModel, seed: int | None = No
     return played.plan
 
 
-def id_played(policy: Policy, env_id: str) -> str:
+def id_played(policy: AnyPolicy, env_id: str) -> str:
     """Return the id that a policy plays when it is asked to play `env_id`.
 
     The two differ only for a compact view. A built-in policy plays the view's full task, unless it is an agent that
@@ -55,14 +55,14 @@ def id_played(policy: Policy, env_id: str) -> str:
     return full_id(env_id) if plays_full_task else env_id
 
 
-def is_built_in(policy: Policy) -> bool:
+def is_built_in(policy: AnyPolicy) -> bool:
     """Return whether the policy runs only asc-gym's code, and none of the user's."""
     if isinstance(policy, AtFullPower):
         return is_built_in(policy.policy)
     return package_of(policy) == "asc_agents" and not isinstance(policy, Model)
 
 
-def package_of(policy: Policy) -> str:
+def package_of(policy: AnyPolicy) -> str:
     """Return the name of the top-level package whose code chooses the policy's actions."""
     if isinstance(policy, AtFullPower):
         return package_of(policy.policy)

@@ -12,7 +12,7 @@ from asc_agents.built_in import BuiltIn, built_in_names, takes_number
 from asc_agents.learning.files import weights_in
 from asc_agents.playing import id_played
 from asc_agents.policies.full_power import AtFullPower
-from asc_agents.policies.interface import Policy, checked_policy
+from asc_agents.policies.interface import AnyPolicy, Policy, checked_policy
 from asc_agents.policies.models.member import Member
 from asc_agents.policies.models.model import Model, as_policy, is_model, team_of
 from asc_agents.policies.models.protocols import EnvWrapper, ParallelWrapper, UsersModel, VecWrapperOrNormalize
@@ -26,7 +26,7 @@ _IMPORT_PATH = re.compile(r"\w+(\.\w+)*:\w+")  # as in my_package.policies:Mine
 
 
 def make_policy(
-    name: PathLike | Policy | UsersModel | Mapping[str, UsersModel | Policy],
+    name: PathLike | AnyPolicy | UsersModel | Mapping[str, UsersModel | AnyPolicy],
     *,
     wrapper: EnvWrapper | None = None,
     vec_wrapper: VecWrapperOrNormalize | None = None,
@@ -35,7 +35,7 @@ def make_policy(
     parallel_wrapper: ParallelWrapper | None = None,
     made_for: str | None = None,
     batched: bool = False,
-) -> Policy:
+) -> AnyPolicy:
     """Return a policy for a built-in name, a run's folder or weights file, `module:name`, a model or a function.
 
     A model is any object with SB3's `predict`; a function maps an observation to an action. A model plays
@@ -94,7 +94,7 @@ def make_policy(
     return checked_policy(name)
 
 
-def _policy_from_text(text: str) -> Policy:
+def _policy_from_text(text: str) -> AnyPolicy:
     """Return the policy for a rule with its number, for `module:name`, or for the path of a trained agent."""
     exists = os.path.exists(text)
 
@@ -124,7 +124,7 @@ def _policy_from_text(text: str) -> Policy:
     return _load_trained_agent(Path(text))
 
 
-def _load_trained_agent(path: Path) -> Policy:
+def _load_trained_agent(path: Path) -> AnyPolicy:
     """Return the agent in a run's folder or a weights file."""
     weights = weights_in(path)  # refuses a wrong path before torch is loaded
     from asc_agents.learning.agent import load_agent
@@ -132,7 +132,7 @@ def _load_trained_agent(path: Path) -> Policy:
     return load_agent(weights)
 
 
-def _import_policy(import_path: str) -> Policy:
+def _import_policy(import_path: str) -> AnyPolicy:
     """Return the policy, model or function that `module:name` names, or that it builds if it is a factory."""
     module_name, attribute = import_path.split(":")
     if os.getcwd() not in sys.path:  # an installed script does not look in the working directory

@@ -23,7 +23,7 @@ from asc_agents.evaluation.own_task import own_env, own_suite_utility
 from asc_agents.evaluation.reports.results import Results, json_report
 from asc_agents.evaluation.reports.transfer import TransferResults, as_one
 from asc_agents.evaluation.suite import full_name, suite_points
-from asc_agents.policies.interface import Policy
+from asc_agents.policies.interface import AnyPolicy
 from asc_agents.registry import make_policy
 from asc_agents.support.outputs import figure_format, save_figure, write_csv, write_each, write_json
 from asc_agents.workers.pool import Workers
@@ -120,7 +120,7 @@ def _check_outputs(options: Options) -> None:
         figure_format(path)  # refuses an unknown suffix
 
 
-def _policies(options: Options) -> Sequence[str] | Mapping[str, str | Policy] | None:
+def _policies(options: Options) -> Sequence[str] | Mapping[str, str | AnyPolicy] | None:
     """Return the names of --policies and the models of --sb3. None stands for the task's usual policies."""
     n_models = len(options.sb3)
     n_normalisers = len(options.vec_normalize)
@@ -132,7 +132,7 @@ def _policies(options: Options) -> Sequence[str] | Mapping[str, str | Policy] | 
     if not options.sb3:
         return names
     names = names or ()
-    policies: dict[str, str | Policy] = {name: name for name in names}
+    policies: dict[str, str | AnyPolicy] = {name: name for name in names}
     normaliser_paths = itertools.cycle(options.vec_normalize or [_NO_NORMALISER])
     for model_path, normaliser_path in zip(options.sb3, normaliser_paths, strict=False):
         policies[str(model_path)] = _sb3_policy(model_path, normaliser_path)
@@ -141,7 +141,7 @@ def _policies(options: Options) -> Sequence[str] | Mapping[str, str | Policy] | 
     return policies
 
 
-def _sb3_policy(model_path: Path, normaliser_path: Path) -> Policy:
+def _sb3_policy(model_path: Path, normaliser_path: Path) -> AnyPolicy:
     """Load an SB3 model, with its VecNormalize if it has one."""
     from asc_agents.policies.models.sb3_files import load_sb3_model, load_vec_normalize  # they load torch
 

@@ -14,7 +14,7 @@ from asc_agents.evaluation.cases import Comparison
 from asc_agents.learning.files import BEST, INITIAL, RUN_FILE, how_shipped_learned, seed_runs
 from asc_agents.playing import id_played, is_built_in, package_of
 from asc_agents.policies.full_power import AtFullPower
-from asc_agents.policies.interface import Policy, require_playable, with_settings_of
+from asc_agents.policies.interface import AnyPolicy, Policy, require_playable, with_settings_of
 from asc_agents.policies.models.model import Model, is_model
 from asc_agents.registry import make_policy
 from asc_agents.training.distribution import ScenarioNotes
@@ -38,10 +38,10 @@ class Predictor(Protocol):
 class Sampler(Protocol):
     """A trained agent, which can draw its actions instead of taking the likeliest."""
 
-    def sampling(self) -> Policy: ...
+    def sampling(self) -> AnyPolicy: ...
 
 
-OnePolicy = PathLike | Policy | Predictor | Callable[..., object]
+OnePolicy = PathLike | AnyPolicy | Predictor | Callable[..., object]
 # The items are `object`, because that is what a type checker infers for a list that mixes names and policies.
 Policies = OnePolicy | Iterable[object] | Mapping[str, object]
 """What `make_policy` accepts, a list of that, or a dict from row names to either."""
@@ -56,7 +56,7 @@ class Entrant:
     """
 
     name: str
-    policy: Policy
+    policy: AnyPolicy
     group: str | None = None
     samples: int = 0
     run: int | None = None
@@ -88,7 +88,7 @@ class Entrant:
             return read_run(self.folder).scenario
         return None
 
-    def variant(self, suffix: str, policy: Policy, samples: int = 0) -> "Entrant":
+    def variant(self, suffix: str, policy: AnyPolicy, samples: int = 0) -> "Entrant":
         """Return a further row for the same agent, whose name and group end in the suffix."""
         group = self.group + suffix if self.group else self.group
         return Entrant(self.name + suffix, policy, group=group, samples=samples, run=self.run)
@@ -167,7 +167,7 @@ def _entrants_of(name: str, item: object, notes: list[str]) -> list[Entrant]:
         return _entrants_of_list(name, item)
     if not isinstance(item, str | os.PathLike):
         with located(name):
-            return [Entrant(name, make_policy(cast(Policy, item)))]  # it refuses what is none
+            return [Entrant(name, make_policy(cast(AnyPolicy, item)))]  # it refuses what is none
     if item not in built_in_names():
         runs = seed_runs(Path(item))
         if runs:
@@ -183,7 +183,7 @@ def _entrants_of_list(row: str, seeds: Sequence[object]) -> list[Entrant]:
     for run, item in enumerate(seeds):
         name = f"{row}[{run}]"
         with located(name):
-            entrants.append(Entrant(name, make_policy(cast(Policy, item)), group=row, run=run))
+            entrants.append(Entrant(name, make_policy(cast(AnyPolicy, item)), group=row, run=run))
     return entrants
 
 
@@ -205,7 +205,7 @@ def _entrants_of_seeds(group: str, runs: list[Path], notes: list[str]) -> list[E
     return entrants
 
 
-def _with_untrained(entrants: list[Entrant], players: dict[str, Policy], notes: list[str]) -> list[Entrant]:
+def _with_untrained(entrants: list[Entrant], players: dict[str, AnyPolicy], notes: list[str]) -> list[Entrant]:
     """Return the rows with one more before each saved agent, for the weights that its training began from."""
     rows = []
     for entrant in entrants:
@@ -229,13 +229,13 @@ def has_only_rules(entrants: list[Entrant], env_id: str, example: AnyScenario) -
     return all(entrant.built_in and not _is_trained(resolved(entrant.policy, env_id, example)) for entrant in entrants)
 
 
-def _is_trained(policy: Policy) -> bool:
+def _is_trained(policy: AnyPolicy) -> bool:
     if isinstance(policy, AtFullPower):
         return _is_trained(policy.policy)
     return hasattr(policy, "folder")
 
 
-def _sampled(entrants: list[Entrant], players: dict[str, Policy], samples: int, notes: list[str]) -> list[Entrant]:
+def _sampled(entrants: list[Entrant], players: dict[str, AnyPolicy], samples: int, notes: list[str]) -> list[Entrant]:
     """Return a row with the best of several sampled episodes for each agent that can sample."""
     rows = []
     for entrant in entrants:
@@ -250,7 +250,7 @@ def _sampled(entrants: list[Entrant], players: dict[str, Policy], samples: int, 
     return rows
 
 
-def how_learned(policy: Policy, env_id: str, utility: Utility) -> str | None:
+def how_learned(policy: AnyPolicy, env_id: str, utility: Utility) -> str | None:
     """Return how a shipped agent learned, such as "imitation". Any other policy gives None."""
     if isinstance(policy, AtFullPower):
         return how_learned(policy.policy, policy.made_for, utility)
@@ -278,14 +278,14 @@ def require_fit(entrant: Entrant, env_id: str, scenario: AnyScenario) -> None:
             Scheduler(network_of(scenario), policy.scheme)
 
 
-def env_options(policy: Policy, env_id: str) -> dict[str, Any]:
+def env_options(policy: AnyPolicy, env_id: str) -> dict[str, Any]:
     """Return the options of `gym.make` that the policy needs. Only a user's model has any."""
     if isinstance(policy, Model):
         return policy.env_options(env_id)
     return {}
 
 
-def resolved(policy: Policy, env_id: str, scenario: Source) -> Policy:
+def resolved(policy: AnyPolicy, env_id: str, scenario: Source) -> AnyPolicy:
     """Return the rule or agent that a built-in name stands for on this scenario. Any other policy is itself."""
     if isinstance(policy, BuiltIn):
         return policy.chosen_for(full_id(env_id), scenario.utility)

@@ -22,7 +22,7 @@ from asc_agents.evaluation.cases import Case, CaseKey, Comparison
 from asc_agents.evaluation.entrants import Entrant
 from asc_agents.evaluation.episode import Episode
 from asc_agents.evaluation.jobs.play import Done
-from asc_agents.policies.interface import Policy
+from asc_agents.policies.interface import AnyPolicy
 from asc_agents.support.software import unchanged, users_modules
 from asc_agents.workers.pickling import state_of
 from asc_gym import AscError
@@ -147,7 +147,7 @@ def _key_of(entrant: Entrant) -> str | None:
         return None
 
 
-def _class_settings(policy: Policy) -> dict[str, object]:
+def _class_settings(policy: AnyPolicy) -> dict[str, object]:
     """Return the values that a policy's classes give it."""
     members = {name: value for base in reversed(type(policy).__mro__) for name, value in vars(base).items()}
     return {

@@ -3,11 +3,13 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import safetensors.torch
 import torch
 from torch import Tensor, nn
+from typing_extensions import TypeVar
 
 from asc_agents.learning.description import Description, read_description
 from asc_agents.learning.files import DESCRIPTION_FILE
@@ -16,7 +18,7 @@ from asc_agents.learning.networks.scoring import NETWORKS, Scoring
 from asc_agents.learning.networks.worth import Outlook, worth_of_links
 from asc_agents.policies.batches import SideBySide, as_batch
 from asc_agents.policies.heuristics.handover import handover_costs, improved
-from asc_agents.policies.interface import Action, Policy, naming_env, with_settings_of
+from asc_agents.policies.interface import Action, AnyPolicy, Policy, naming_env, with_settings_of
 from asc_agents.support.seeds import global_generators_kept
 from asc_gym.envs import MobileEnv, Observation
 from asc_gym.errors import AscError
@@ -36,8 +38,11 @@ _MAX_WEIGHT_BYTES = 4 * _GIB
 _MAX_WIDTH = 4096
 _MAX_CANDIDATES = 1000
 
+# An agent of the whole network plays the environment of any task.
+EnvT = TypeVar("EnvT", default=Any)
 
-class Agent(Policy):
+
+class Agent(Policy[EnvT, Observation]):
     """Takes the valid action of highest score, or with `sample`, draws one from the scores' softmax."""
 
     acts_on_observation = True
@@ -51,7 +56,7 @@ class Agent(Policy):
         self.sample = sample
         self.folder = folder
 
-    def sampling(self) -> Policy:
+    def sampling(self) -> AnyPolicy:
         """Return an agent with the same network that draws its actions."""
         return with_settings_of(self, type(self)(self.description, self.network, sample=True))
 
@@ -97,7 +102,7 @@ class Agent(Policy):
             scores = scores + self.rng.gumbel(size=len(scores))
         return int(scores.argmax())
 
-    def for_batches(self, n_links: int) -> Policy | None:
+    def for_batches(self, n_links: int) -> AnyPolicy | None:
         """Return a policy that makes the same moves in many scenarios of this size at once, if there is one."""
         acts_on_each_scoring = type(self) is Agent and not self.sample and n_links < FROM_LINKS
         if acts_on_each_scoring and self.description["network"] != "mlp":
@@ -128,10 +133,8 @@ class Agent(Policy):
         return self._scoring(batch, masks)[0]
 
 
-class _AgentInBatches(Policy):
+class _AgentInBatches(Policy[SideBySide]):
     """Takes the valid action of highest score in each of several episodes."""
-
-    env: SideBySide  # type: ignore[assignment]
 
     def __init__(self, network: nn.Module) -> None:
         self._network = network
@@ -143,11 +146,10 @@ class _AgentInBatches(Policy):
         return self._scoring(observation, self.env.action_masks()).argmax(axis=1)
 
 
-class DeviceAgent(Agent):
+class DeviceAgent(Agent[MobileEnv]):
     """One network that plays every device, each from its own observation."""
 
     acts_on_observation = False
-    env: MobileEnv  # type: ignore[assignment]
 
     def reset(self) -> None:
         self.require_fit(self.env.env_id)

@@ -7,7 +7,7 @@ from asc_agents.lineups.lineup import Lineup, Recipe, mlp_recipes
 from asc_agents.lineups.static import OFFLINE
 from asc_agents.policies.full_power import AtFullPower
 from asc_agents.policies.heuristics.power_control import Fractional, GreedyPowers, PricedPowers, SearchedPowers
-from asc_agents.policies.interface import Policy
+from asc_agents.policies.interface import AnyPolicy
 from asc_agents.policies.own_state import RandomAction
 
 _POWERS = Recipe(
@@ -39,7 +39,7 @@ _COUNTERFACTUAL = Recipe(
 _IMITATION = replace(_COUNTERFACTUAL, entropy_weight=None, epochs=2)
 
 
-def _at_full_power(name: str) -> Policy:
+def _at_full_power(name: str) -> AnyPolicy:
     return AtFullPower(OFFLINE.policies[name]())
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from asc_agents.policies.interface import Policy
+from asc_agents.policies.interface import AnyPolicy
 from asc_agents.policies.own_state import RandomAction
 from asc_gym import ScenarioGenerator
 from asc_gym.scenario import UTILITIES
@@ -72,7 +72,7 @@ class Lineup:
 
     # Who plays
 
-    policies: Mapping[str, Callable[..., Policy]] = field(default_factory=lambda: {"random": RandomAction})
+    policies: Mapping[str, Callable[..., AnyPolicy]] = field(default_factory=lambda: {"random": RandomAction})
     """Each built-in rule by its name. One named "optimal" must be a `Solver`."""
     default_policies: tuple[str, ...] = ("random",)
     """The rows of a comparison that names none."""

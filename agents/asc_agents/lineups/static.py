@@ -9,9 +9,9 @@ from asc_agents.policies.heuristics.kurtosis import Kurtosis
 from asc_agents.policies.heuristics.marginal import Greedy, MaxRegret
 from asc_agents.policies.heuristics.planned import LocalSearch, Nearest, Optimal, Price, Random, Strongest
 from asc_agents.policies.heuristics.sampled_price import SampledFutures, SampledPrice
-from asc_agents.policies.interface import Policy
+from asc_agents.policies.interface import AnyPolicy
 
-_RULES: dict[str, Callable[[], Policy]] = {
+_RULES: dict[str, Callable[[], AnyPolicy]] = {
     "random": Random,
     "nearest": Nearest,
     "strongest": Strongest,

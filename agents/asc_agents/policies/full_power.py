@@ -4,7 +4,7 @@ from pathlib import Path
 
 import gymnasium as gym
 
-from asc_agents.policies.interface import Policy, require_playable, with_settings_of
+from asc_agents.policies.interface import AnyPolicy, Policy, require_playable, with_settings_of
 from asc_agents.policies.models.model import Model
 from asc_agents.policies.stepping import play
 from asc_gym import AscError, Scenario
@@ -15,19 +15,18 @@ from asc_gym.tasks import TASKS, task_of
 _SEED_LIMIT = 2**63
 
 
-class AtFullPower(Policy):
+class AtFullPower(Policy[InterferenceEnv]):
     """Lets `policy` play the network in the static task `made_for`, and then replays its association at the top level.
 
     So the policy knows only of noise, and is scored with the interference that it causes. A device that then gets no
     RBs is silenced.
     """
 
-    env: InterferenceEnv  # type: ignore[assignment]
     plays_full_task = True
     invalid_actions = 0
     """How many of the policy's actions the static task redirected in the last episode."""
 
-    def __init__(self, policy: Policy, made_for: str = "ASC-v0") -> None:
+    def __init__(self, policy: AnyPolicy, made_for: str = "ASC-v0") -> None:
         task_of(made_for)  # refuses whatever is not an id
         if not any(made_for in task.replays for task in TASKS.values()):
             raise AscError(f"made_for names the static task that a policy is for, such as ASC-v0, and not {made_for}")

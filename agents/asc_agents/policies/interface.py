@@ -2,13 +2,14 @@
 
 import inspect
 from collections.abc import Sequence
-from typing import Protocol, cast
+from typing import Any, Generic, Protocol, cast
 
 import gymnasium as gym
 import numpy as np
+from typing_extensions import TypeVar
 
 from asc_gym import AscError, Solution
-from asc_gym.envs import AscEnv, Observation
+from asc_gym.envs import AscEnv, Parts
 from asc_gym.oracles import MobileSolution
 from asc_gym.scenario import AnyScenario
 from asc_gym.tasks import Solved, task_of
@@ -17,12 +18,18 @@ Action = int | np.integer | np.ndarray | Sequence[int]
 """One integer, or in a task where the agent decides for every device at once, an integer for each."""
 AnySolution = Solution | MobileSolution
 """The plan of an episode. Either kind has `total_utility`, `association`, `blocks` and `utilities`."""
+EnvT = TypeVar("EnvT", default=AscEnv)
+ObservationT = TypeVar("ObservationT", default=Parts)
 
 
-class Policy:
+class Policy(Generic[EnvT, ObservationT]):
     """Subclass this and write `act`.
 
     Before each episode, `self.env` becomes the unwrapped environment and `self.rng` a generator fixed by the seed.
+
+    For a type checker, `env` is an `asc_gym.AscEnv` and the observation a dict of arrays. For another task, subclass
+    `Policy[asc_gym.MobileEnv]` or `Policy[asc_gym.InterferenceEnv]`. A compact view's observation is one array, as in
+    `Policy[asc_gym.AscEnv, np.ndarray]`.
 
     In `evaluate`, each episode gets its own deep copy of the policy, and Python's, NumPy's and torch's global
     generators are seeded for it. So a score depends neither on `--jobs` nor on the order of scenarios. State in a
@@ -30,8 +37,8 @@ class Policy:
     what a policy records, use `run_episode`, which plays the object itself.
     """
 
-    env: AscEnv
-    """The unwrapped environment. Its type is the static tasks', so declaring another needs a `type: ignore`."""
+    env: EnvT
+    """The unwrapped environment."""
     rng: np.random.Generator
     """The generator for the policy's random choices."""
     needs_whole_scenario: bool = False
@@ -52,12 +59,15 @@ class Policy:
     def reset(self) -> None:
         """Prepare for an episode. The environment has just been reset."""
 
-    def act(self, observation: Observation) -> Action:
+    def act(self, observation: ObservationT) -> Action:
         """Return the action: `self.env.action_for(device, station)`, or in ASC-Mobile-v0 each device's station."""
         raise NotImplementedError
 
 
-def with_settings_of(source: Policy, policy: Policy) -> Policy:
+AnyPolicy = Policy[Any, Any]
+
+
+def with_settings_of(source: AnyPolicy, policy: AnyPolicy) -> AnyPolicy:
     """Return a policy that stands in for `source`, after giving it the settings that decide how that one plays."""
     policy.scheme = source.scheme
     policy.allocation = source.allocation
@@ -95,7 +105,7 @@ def core_of(env: gym.Env) -> Core:
     return cast(Core, env.unwrapped)
 
 
-def checked_policy(item: object, name: str | None = None) -> Policy:
+def checked_policy(item: object, name: str | None = None) -> AnyPolicy:
     """Return `item` if it is a `Policy`, and refuse it otherwise. `name` is what the error calls it."""
     if isinstance(item, Policy):
         return item
@@ -105,7 +115,7 @@ def checked_policy(item: object, name: str | None = None) -> Policy:
     raise AscError(f"{subject} is not an asc_agents.Policy, a model or a function; make_policy turns a name into one")
 
 
-def require_playable(policy: Policy, online: bool, name: str | None = None) -> None:
+def require_playable(policy: AnyPolicy, online: bool, name: str | None = None) -> None:
     """Refuse what is no policy, and in an `online` task a policy that needs the whole scenario."""
     checked_policy(policy, name)
     if online and policy.needs_whole_scenario:

@@ -8,10 +8,8 @@ from asc_gym.envs import Observation, OwnStateEnv
 EpisodeT = TypeVar("EpisodeT")
 
 
-class OwnStatePolicy(Policy, Generic[EpisodeT]):
+class OwnStatePolicy(Policy[OwnStateEnv], Generic[EpisodeT]):
     """Name the task's class of episode, as in `OwnStatePolicy[BatteryEpisode]`, and mypy checks its use."""
-
-    env: OwnStateEnv  # type: ignore[assignment]
 
     @property
     def episode(self) -> EpisodeT:

@@ -1,16 +1,16 @@
 """The one loop in which a policy plays: a single episode, or several `SideBySide`."""
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
 from asc_agents.policies.batches import SideBySide, Step
-from asc_agents.policies.interface import AnySolution, Policy, core_of
+from asc_agents.policies.interface import AnyPolicy, AnySolution, core_of
 from asc_agents.policies.models.model import Model
 from asc_agents.policies.models.torch_modes import evaluation_mode
 from asc_gym import AscError
-from asc_gym.envs import AscEnv, Observation
+from asc_gym.envs import Observation
 
 _POLICY_STREAM = 1  # keeps a policy's random numbers apart from those of the scenario
 
@@ -22,7 +22,7 @@ class Played(NamedTuple):
     invalid_actions: int
 
 
-def play(env: gym.Env, policy: Policy, seed: int | None, core: gym.Env | None = None) -> list[Played]:
+def play(env: gym.Env, policy: AnyPolicy, seed: int | None, core: gym.Env | None = None) -> list[Played]:
     """Reset `env` and step it with the policy's actions until it ends. Return what came of each of its episodes.
 
     The plans are read from `core`, where `env` hides its own from the policy.
@@ -49,11 +49,11 @@ def play(env: gym.Env, policy: Policy, seed: int | None, core: gym.Env | None = 
     return [Played(plan, count) for plan, count in zip(plans, counts, strict=True)]
 
 
-def begin_episode(env: gym.Env, policy: Policy, seed: int | None) -> Observation:
+def begin_episode(env: gym.Env, policy: AnyPolicy, seed: int | None) -> Observation:
     """Reset the environment, then give the policy its `env` and `rng` and reset it. Return the first observation."""
     core = core_of(env)
     observation, _ = env.reset(seed=seed)
-    policy.env = cast(AscEnv, core)
+    policy.env = core
     if seed is None:
         # The policy's numbers still follow from the environment's last seed.
         (policy.rng,) = core.np_random.spawn(1)

@@ -11,7 +11,7 @@ import cloudpickle
 import numpy as np
 
 from asc_agents.learning.files import LATEST, RUN_FILE, locate_agent, seed_runs
-from asc_agents.policies.interface import Policy
+from asc_agents.policies.interface import AnyPolicy
 from asc_agents.registry import make_policy
 from asc_agents.support.seeds import MAX_RUN_SEEDS, RUN_SEEDS, listed_seeds, validation_seeds
 from asc_agents.training import distribution, run_folder
@@ -85,7 +85,7 @@ def train(
     callback: "Callback | None" = ...,
     algo_kwargs: Mapping[str, object] | None = ...,
     **settings: Unpack[SettingsKeywords],
-) -> Policy: ...
+) -> AnyPolicy: ...
 @overload
 def train(
     out: PathLike,
@@ -100,7 +100,7 @@ def train(
     callback: "Callback | None" = ...,
     algo_kwargs: Mapping[str, object] | None = ...,
     **settings: Unpack[SettingsKeywords],
-) -> list[Policy]: ...
+) -> list[AnyPolicy]: ...
 @overload  # a resumed folder may hold one run or several seeds
 def train(
     out: PathLike,
@@ -114,7 +114,7 @@ def train(
     callback: "Callback | None" = ...,
     algo_kwargs: Mapping[str, object] | None = ...,
     **settings: Unpack[SettingsKeywords],
-) -> Policy | list[Policy]: ...
+) -> AnyPolicy | list[AnyPolicy]: ...
 def train(
     out: PathLike,
     scenario: Source | PathLike | None = None,
@@ -128,7 +128,7 @@ def train(
     callback: "Callback | None" = None,
     algo_kwargs: Mapping[str, object] | None = None,
     **settings: Unpack[SettingsKeywords],
-) -> Policy | list[Policy]:
+) -> AnyPolicy | list[AnyPolicy]:
     """Train an agent into the folder `out`, and return the best as a policy; with `seeds`, a list of those.
 
     `scenario` is a Scenario or a ScenarioGenerator, by default the paper's. `settings` are asc-train's flags, such as

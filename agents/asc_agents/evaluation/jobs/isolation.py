@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from asc_agents.policies.full_power import AtFullPower
-from asc_agents.policies.interface import Policy
+from asc_agents.policies.interface import AnyPolicy
 from asc_agents.policies.models.model import Model
 from asc_agents.policies.models.torch_modes import copying_outputs
 from asc_gym import AscError
@@ -44,7 +44,7 @@ Memo = dict[int, object]
 """As in `copy.deepcopy`: by an object's id, what stands for it in the copy."""
 
 
-def fresh_copy(policy: Policy) -> Policy:
+def fresh_copy(policy: AnyPolicy) -> AnyPolicy:
     """Return a deep copy, which also gets its own copy of each container that was written in the class body."""
     if isinstance(policy, AtFullPower):
         twin = copy.copy(policy)

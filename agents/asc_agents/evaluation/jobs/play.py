@@ -23,7 +23,7 @@ from asc_agents.lineups.table import lineup_of
 from asc_agents.playing import id_played
 from asc_agents.policies.batches import SideBySide
 from asc_agents.policies.full_power import AtFullPower
-from asc_agents.policies.interface import Policy, core_of, with_settings_of
+from asc_agents.policies.interface import AnyPolicy, core_of, with_settings_of
 from asc_agents.policies.models.model import Model
 from asc_agents.policies.stepping import Played, play
 from asc_agents.support.seeds import global_generators_kept, policy_seed, seed_global_generators
@@ -81,7 +81,7 @@ def batch_size(entrant: Entrant, source: Source, comparison: Comparison) -> int:
     return min(max(most_links // n_links, 1), _MOST_EPISODES_IN_BATCH)
 
 
-def _for_batches(policy: Policy, source: Source) -> Policy:
+def _for_batches(policy: AnyPolicy, source: Source) -> AnyPolicy:
     """Return the form in which one of our agents plays batches. Any other policy is itself."""
     if hasattr(policy, "for_batches"):
         return policy.for_batches(math.prod(source.shape)) or policy
@@ -125,12 +125,12 @@ def do_work(work: Work, comparison: Comparison, threads: int | None) -> Done:
     return done
 
 
-def _policy_for(entrant: Entrant, comparison: Comparison, scenario: AnyScenario) -> Policy:
+def _policy_for(entrant: Entrant, comparison: Comparison, scenario: AnyScenario) -> AnyPolicy:
     """Return the policy that plays for the entrant, set to the comparison's time limit or to sampling."""
     policy = resolved(entrant.policy, comparison.env_id, scenario)
     if is_solver(policy, comparison.env_id):
         make_solver = lineup_of(comparison.env_id).policies["optimal"]
-        return with_settings_of(cast(Policy, policy), make_solver(comparison.time_limit_s))
+        return with_settings_of(cast(AnyPolicy, policy), make_solver(comparison.time_limit_s))
     if entrant.samples:
         assert can_sample(policy)
         return policy.sampling()
@@ -154,8 +154,8 @@ def _batch_env(
 
 
 def _play(
-    prepared: _Prepared, policy: Policy, entrant: Entrant, cases: Sequence[Case], comparison: Comparison
-) -> tuple[list[Episode], Policy]:
+    prepared: _Prepared, policy: AnyPolicy, entrant: Entrant, cases: Sequence[Case], comparison: Comparison
+) -> tuple[list[Episode], AnyPolicy]:
     """Return the entrant's episode on each case, or the best of its samples, and the copy that played last."""
     env = prepared.env
     core = core_of(env)

@@ -9,7 +9,7 @@ import numpy as np
 from asc_agents.evaluation.jobs.isolation import fresh_copy
 from asc_agents.lineups.table import lineup_of
 from asc_agents.playing import run_episode
-from asc_agents.policies.interface import Policy, Solver
+from asc_agents.policies.interface import AnyPolicy, Solver
 from asc_agents.policies.stepping import begin_episode
 from asc_agents.support.seeds import validation_seeds
 from asc_gym import MeasuredApplication, SymbolApplication
@@ -21,7 +21,7 @@ DEFAULT_SCHEME = "asc"
 _warmed_up: set[tuple[object, ...]] = set()  # what `warm_up` has done in this process
 
 
-def is_solver(policy: Policy, env_id: str) -> TypeGuard[Solver]:
+def is_solver(policy: AnyPolicy, env_id: str) -> TypeGuard[Solver]:
     """Return whether the policy replays the task's solver. A user's subclass may not, so it does not count."""
     return type(policy) is lineup_of(env_id).policies.get("optimal")
 
@@ -43,7 +43,7 @@ def _compile(env_id: str, scheme: str, applications: str | None = None) -> None:
     run_episode(env, lambda _: 0, seed=0)
 
 
-def warm_up(policy: Policy, name: str, env_id: str, scenario: AnyScenario) -> None:
+def warm_up(policy: AnyPolicy, name: str, env_id: str, scenario: AnyScenario) -> None:
     """Let a built-in policy make one move on a validation scenario. A user's might remember it, and so gets none."""
     if is_solver(policy, env_id):
         _load_solver(env_id)

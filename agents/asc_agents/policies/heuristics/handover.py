@@ -13,10 +13,8 @@ from asc_gym.tasks import MobileArrived
 _HEATS = np.geomspace(1.0, 0.6, 40)  # the strength of the noise in each round of annealing
 
 
-class MobilePolicy(Policy):
+class MobilePolicy(Policy[MobileEnv]):
     """A rule that only ASC-Mobile-v0 can play. Its action is each device's station."""
-
-    env: MobileEnv  # type: ignore[assignment]
 
     def tuned(self, given: float | None, **by_utility: float) -> float:
         """Return the user's value if one is given, or else the value that was tuned for the episode's utility.

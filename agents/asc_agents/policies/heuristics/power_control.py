@@ -23,10 +23,8 @@ class _Trial(NamedTuple):
     levels: np.ndarray
 
 
-class PlannedPowers(Policy):
+class PlannedPowers(Policy[InterferenceEnv]):
     """Plays the stations and levels that `plan` returns."""
-
-    env: InterferenceEnv  # type: ignore[assignment]
 
     def plan(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each device's station, or -1 for silence, and the index of its power level."""
@@ -90,10 +88,8 @@ class SearchedPowers(PlannedPowers):
         return best.stations, best.levels
 
 
-class GreedyPowers(Policy):
+class GreedyPowers(Policy[InterferenceEnv]):
     """The action of best exact gain. Of equal ones, it takes that which leaves most RBs and least interference."""
-
-    env: InterferenceEnv  # type: ignore[assignment]
 
     def act(self, observation: Observation) -> int:
         episode = self.env.episode

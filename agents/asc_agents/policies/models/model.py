@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 from asc_agents.policies.batches import Batch, BatchOfOne, SideBySide
-from asc_agents.policies.interface import Core, Policy, checked_policy, core_of
+from asc_agents.policies.interface import AnyPolicy, Core, Policy, checked_policy, core_of
 from asc_agents.policies.models.device_views import BehindParallelWrapper, DevicesInBatch
 from asc_agents.policies.models.each_device import EachDevice, devices_of
 from asc_agents.policies.models.env_wrappers import behind_env_wrappers, require_env_wrappers, without_unused_mask
@@ -33,14 +33,14 @@ def is_model(item: object) -> TypeGuard[UsersModel]:
     return hasattr(item, "predict") or callable(item)
 
 
-def as_policy(item: object, name: str | None = None) -> Policy:
+def as_policy(item: object, name: str | None = None) -> AnyPolicy:
     """Return a policy as it is, and a model or function as a `Model`. Refuse anything else, calling it `name`."""
     if is_model(item):
         return Model([Member(item, vec_wrapper=None)])
     return checked_policy(item, name)
 
 
-class Model(Policy):
+class Model(AnyPolicy):
     """Plays one member, or a team in which each has its own agents. `make_policy` explains the arguments.
 
     To play it, take it `as_it_is_now`, and give it the environment that `wrapped` returns.
