@@ -16,7 +16,7 @@ from asc_agents.evaluation.reports.transfer import TransferResults, as_one
 from asc_agents.evaluation.store import Store
 from asc_agents.evaluation.suite import PlainSuiteName, TransferSuiteName, full_name, suite_points
 from asc_agents.support.software import software_digests
-from asc_agents.workers.cluster import Job
+from asc_agents.workers.executor import Job
 from asc_agents.workers.pool import Workers
 from asc_gym.errors import AscError
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S

@@ -18,7 +18,7 @@ from asc_agents.training import distribution, run_folder
 from asc_agents.training.extras import Callback, Extras
 from asc_agents.training.run_folder import LogRow
 from asc_agents.training.settings import Settings, SettingsKeywords
-from asc_agents.workers.cluster import Job
+from asc_agents.workers.executor import Job
 from asc_agents.workers.pickling import dumps
 from asc_agents.workers.pool import Workers
 from asc_gym import ScenarioGenerator, utility_table

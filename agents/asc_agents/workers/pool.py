@@ -1,16 +1,17 @@
-"""Runs jobs on local cores through joblib, or on an existing Dask cluster."""
+"""Runs jobs on local cores, or on an existing Dask cluster."""
 
 import contextlib
+import multiprocessing
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Self
 
-import joblib
 from tqdm import tqdm
 
-from asc_agents.support.software import call_with_present_code
-from asc_agents.workers.cluster import Cluster, Job, Result, pickled
+from asc_agents.workers.cluster import Cluster
+from asc_agents.workers.executor import Job, Result, as_completed
+from asc_agents.workers.pickling import dumps
+from asc_agents.workers.processes import Processes
 from asc_gym import AscError
 from asc_gym.oracles import thread_count
 from asc_gym.scenario import Domain, checked_number
@@ -52,42 +53,23 @@ class Workers:
         """Call the function here and on each of the cluster's workers, and return the results."""
         results = [function()]
         if self._cluster is not None:
-            results += self._cluster.on_each_worker(function)
+            results += self._cluster.on_each_worker(dumps(function))
         return results
 
     def as_completed(self, jobs: Sequence[Job[Result]], unit: str, quiet: bool = False) -> Iterator[tuple[int, Result]]:
         """Run the jobs, and yield each one's index and result as it finishes. The progress bar calls a job a `unit`."""
-        results = self._run_locally(jobs) if self._cluster is None else self._cluster.as_completed(jobs)
         shows_bar = self.progress and not quiet and len(jobs) > 0
-        yield from tqdm(results, total=len(jobs), unit=unit, disable=not shows_bar)
+        with contextlib.closing(self._run(jobs)) as results:  # which stops the jobs if the caller fails
+            yield from tqdm(results, total=len(jobs), unit=unit, disable=not shows_bar)
 
-    def _run_locally(self, jobs: Sequence[Job[Result]]) -> Iterator[tuple[int, Result]]:
+    def _run(self, jobs: Sequence[Job[Result]]) -> Generator[tuple[int, Result], None, None]:
         """Yield each job's index and result. If one process is enough, it is this one."""
+        if self._cluster is not None:
+            return as_completed(self._cluster, jobs)
         n_processes = min(self._max_processes, len(jobs))
-        if n_processes <= 1:
-            for index, job in enumerate(jobs):
-                yield index, job.call()
-            return
-
-        parallel = joblib.Parallel(n_processes, return_as="generator_unordered", batch_size=1)
-        calls = (joblib.delayed(_run_in_worker)(index, pickled(job), sys.path) for index, job in enumerate(jobs))
-        unfinished = dict(enumerate(jobs))
-        try:
-            for index, result in parallel(calls):
-                del unfinished[index]
-                yield index, result
-        except BrokenExecutor as error:
-            # Jobs start in order, so the first unfinished ones were running.
-            running = list(unfinished.values())[: self._max_processes]
-            suspects = "; ".join(job.label for job in running)
-            cause = " ".join(str(error).split())
-            raise AscError(f"a worker process failed during one of: {suspects}. {cause}") from error
-
-
-def _run_in_worker(index: int, pickled_call: bytes, path: list[str]) -> tuple[int, object]:
-    """Run a job under the caller's `sys.path`, and return its index with its result."""
-    sys.path[:] = path  # it may have grown since this process began
-    return index, call_with_present_code(pickled_call)
+        if n_processes > 1 and not multiprocessing.current_process().daemon:  # a daemon cannot start processes
+            return as_completed(Processes(n_processes), jobs)
+        return ((index, job.call()) for index, job in enumerate(jobs))
 
 
 @contextlib.contextmanager

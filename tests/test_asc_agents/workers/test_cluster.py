@@ -12,7 +12,7 @@ import asc_gym
 from asc_agents import train
 from asc_agents.cli.sweep import main
 from asc_agents.workers import cluster as cluster_module
-from asc_agents.workers.cluster import Job
+from asc_agents.workers.executor import Job
 from asc_agents.workers.pool import Workers
 from helpers import SMALL, SMALL_FLAGS
 from own_models import MODELS, generator
@@ -134,7 +134,7 @@ def test_losing_the_last_worker_ends_the_work(monkeypatch):
 
 @pytest.mark.slow
 def test_a_local_process_that_dies_is_named():
-    with pytest.raises(asc_gym.AscError, match="failed during one of: fatal"):
+    with pytest.raises(asc_gym.AscError, match="fatal: a worker process failed"):
         list(Workers(2, progress=False).as_completed([Job("fatal", functools.partial(os._exit, 1))] * 2, "job"))
 
 
