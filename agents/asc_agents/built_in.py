@@ -3,6 +3,7 @@
 import copy
 import functools
 from pathlib import Path
+from typing import Any
 
 from asc_agents.learning.files import locate_agent
 from asc_agents.lineups.table import LINEUPS, lineup_of
@@ -75,7 +76,8 @@ class BuiltIn(AnyPolicy):
     def _choose(self) -> AnyPolicy:
         env = self.env
         # `arrived` holds nothing of the future, where a task has it.
-        utility = getattr(env, "arrived", env).scenario.utility
+        known: Any = getattr(env, "arrived", env)
+        utility = known.scenario.utility
         self._chosen = self.chosen_for(env.env_id, utility)
         self._chosen.env = env
         if hasattr(self, "rng"):  # a loop of the user's own may not give one

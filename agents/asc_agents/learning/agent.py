@@ -3,13 +3,11 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import safetensors.torch
 import torch
 from torch import Tensor, nn
-from typing_extensions import TypeVar
 
 from asc_agents.learning.description import Description, read_description
 from asc_agents.learning.files import DESCRIPTION_FILE
@@ -20,7 +18,7 @@ from asc_agents.policies.batches import SideBySide, as_batch
 from asc_agents.policies.heuristics.handover import handover_costs, improved
 from asc_agents.policies.interface import Action, AnyPolicy, Policy, naming_env, with_settings_of
 from asc_agents.support.seeds import global_generators_kept
-from asc_gym.envs import MobileEnv, Observation
+from asc_gym.envs import MobileEnv, Observation, OwnStateEnv
 from asc_gym.errors import AscError
 from asc_gym.oracles import SlotState
 from asc_gym.scenario import Domain, checked_number
@@ -38,11 +36,8 @@ _MAX_WEIGHT_BYTES = 4 * _GIB
 _MAX_WIDTH = 4096
 _MAX_CANDIDATES = 1000
 
-# An agent of the whole network plays the environment of any task.
-EnvT = TypeVar("EnvT", default=Any)
 
-
-class Agent(Policy[EnvT, Observation]):
+class Agent(AnyPolicy):
     """Takes the valid action of highest score, or with `sample`, draws one from the scores' softmax."""
 
     acts_on_observation = True
@@ -146,9 +141,10 @@ class _AgentInBatches(Policy[SideBySide]):
         return self._scoring(observation, self.env.action_masks()).argmax(axis=1)
 
 
-class DeviceAgent(Agent[MobileEnv]):
+class DeviceAgent(Agent):
     """One network that plays every device, each from its own observation."""
 
+    env: OwnStateEnv
     acts_on_observation = False
 
     def reset(self) -> None:
@@ -164,6 +160,8 @@ class DeviceAgent(Agent[MobileEnv]):
 
 class WorthAgent(DeviceAgent):
     """Its network says what each link is worth after this slot. Devices then move in turn, at their exact gains."""
+
+    env: MobileEnv
 
     def reset(self) -> None:
         super().reset()
