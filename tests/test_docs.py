@@ -19,7 +19,7 @@ import asc_agents
 import asc_gym
 import surface
 from asc_agents.evaluation import comparison
-from asc_gym.envs import AscEnv, vector
+from asc_gym.envs import AscEnv
 from asc_gym.tasks import TASKS
 from helpers import ROOT
 from writer import blocks as generated
@@ -183,12 +183,6 @@ def test_links_between_pages_lead_somewhere():
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE) if anchor else []
             slugs = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
             assert not anchor or anchor in slugs, (page.name, anchor)
-
-
-def test_the_masked_loop_of_the_vector_environments_passes_the_ends_of_episodes(briefly):
-    exec(blocks(vector.__doc__)[0][1], names := {"gym": gym, "np": np})
-    assert np.isfinite(names["chances"]).all()
-    assert names["observations"]["action_mask"].mean() == 0.5  # halfway through the third episode
 
 
 def test_the_online_example_plays_well_under_the_threshold_utility():

@@ -2,9 +2,7 @@
 
 import contextlib
 import os
-import re
 import shutil
-import stat
 import time
 import uuid
 from collections.abc import Iterable, Iterator
@@ -17,7 +15,6 @@ PathLike = str | os.PathLike[str]
 OPEN_FILES_ARE_LOCKED = os.name == "nt"
 _BYTES_PER_MIB = 2**20
 _PAUSES_S = (0.01, 0.03, 0.1, 0.3, 0.6)  # between tries to replace a file
-_TEMPORARY = re.compile(r"\.asc-[0-9a-f]{8}\.tmp")
 
 
 def read_bytes(path: PathLike, max_bytes: int) -> bytes:
@@ -45,17 +42,46 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
         if _exists_but_is_no_file(path):
             Path(path).write_bytes(data)  # a pipe or device must be written to, not replaced
             return
-        target.parent.mkdir(parents=True, exist_ok=True)
-        for pause_s in _PAUSES_S:
-            # On Windows, a virus scanner or a viewer may hold the target for a moment. And another process may have
-            # taken our temporary file for a leftover.
-            with contextlib.suppress(PermissionError, FileNotFoundError):
-                _replace(target, data)
-                return
-            time.sleep(pause_s)
-        _replace(target, data)
+        with _staged(target, data) as staged:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            for pause_s in _PAUSES_S:
+                with contextlib.suppress(PermissionError):  # on Windows, a virus scanner may hold the target a moment
+                    return os.replace(staged, target)
+                time.sleep(pause_s)
+            os.replace(staged, target)
     except OSError as error:
         raise AscError(f"{path}: cannot write the file: {_cause(error, target)}") from None
+
+
+def require_writable(outputs: Iterable[Path | None], inputs: Iterable[str | None] = ()) -> None:
+    """Find out before the work, not after it, that a result could not be written or would replace an input.
+
+    Permissions do not tell, so this writes a file as `write_atomically` does, and leaves out the rename.
+    """
+    taken = {Path(os.path.realpath(path)) for path in inputs if path}
+    for path in filter(None, outputs):
+        target = Path(os.path.realpath(path))
+        if target in taken:
+            raise AscError(f"{path} is named twice; writing it would lose an input or another output")
+        if os.path.isdir(path):
+            raise AscError(f"{path} is a folder, not a file")
+        if any(other in target.parents or target in other.parents for other in taken):
+            raise AscError(f"cannot write {path}: one name is given both as a file and as a folder")
+        taken.add(target)
+        try:
+            _rehearse(path, target)
+        except OSError as error:
+            raise AscError(f"cannot write {path}: {_cause(error, target)}") from None
+
+
+def _rehearse(path: Path, target: Path) -> None:
+    if not _exists_but_is_no_file(path):
+        with _staged(target, b"0"):
+            if OPEN_FILES_ARE_LOCKED and target.exists():
+                open(target, "ab").close()
+    elif path.is_char_device():  # opening a pipe would disturb its reader
+        with open(path, "wb", buffering=0) as device:
+            device.write(b"")
 
 
 def _exists_but_is_no_file(path: PathLike) -> bool:
@@ -63,83 +89,23 @@ def _exists_but_is_no_file(path: PathLike) -> bool:
     return os.path.exists(path) and not os.path.isfile(path)
 
 
-def _replace(target: Path, data: bytes) -> None:
-    """Write the data to a temporary file beside the target, flush it to the disk, and rename it to the target."""
-    temporary = target.parent / f".asc-{_random_name()}.tmp"
+@contextlib.contextmanager
+def _staged(target: Path, data: bytes) -> Iterator[Path]:
+    """Yield a temporary file with the target's name and the data, on the disk of the target."""
+    existing = next(folder for folder in target.parents if os.path.lexists(folder))
+    # Not with tempfile: on Windows, it can try a protected folder 2**31 times (CPython's gh-66305).
+    scratch = existing / f".{uuid.uuid4().hex[:8]}"
+    scratch.mkdir()
     try:
-        with open(temporary, "wb") as file:
+        staged = scratch / target.relative_to(existing)
+        staged.parent.mkdir(parents=True, exist_ok=True)
+        with open(staged, "wb") as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(temporary, target)
-    finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
-
-
-def remove_temporary_files(folder: Path) -> None:
-    """Remove what `write_atomically` left in a folder when its process was killed. A live writer just starts again."""
-    with contextlib.suppress(OSError):
-        for name in filter(_TEMPORARY.fullmatch, os.listdir(folder)):
-            with contextlib.suppress(OSError):
-                os.unlink(folder / name)
-
-
-def require_writable(outputs: Iterable[Path | None], inputs: Iterable[str | None] = ()) -> None:
-    """Find out before the work, not after it, that a result could not be written or would replace an input.
-
-    This also clears the outputs' folders of the temporary files that killed processes left.
-    """
-    taken = {Path(os.path.realpath(path)) for path in inputs if path}
-    for path in outputs:
-        if not path:
-            continue
-        target = Path(os.path.realpath(path))
-        if target in taken:
-            raise AscError(f"{path} is named twice; writing it would lose an input or another output")
-        is_nested_with_another = any(other in target.parents or target in other.parents for other in taken)
-        if is_nested_with_another and not os.path.isdir(path):
-            raise AscError(f"cannot write {path}: one name is given both as a file and as a folder")
-        taken.add(target)
-        try:
-            _try_writing(path, target)
-        except OSError as error:
-            raise AscError(f"cannot write {path}: {_cause(error, target)}") from None
-        remove_temporary_files(target.parent)
-
-
-def _try_writing(path: Path, target: Path) -> None:
-    """Raise if `path`, which resolves to `target`, cannot be written. The trial changes no file and leaves none.
-
-    Permissions do not tell: they say yes to root everywhere, and know nothing of quotas or of long names.
-    """
-    if os.path.isdir(path):
-        raise AscError(f"{path} is a folder, not a file")
-    if _exists_but_is_no_file(path):
-        is_device = stat.S_ISCHR(os.stat(path).st_mode)
-        if is_device:  # opening a pipe would disturb its reader
-            with open(path, "wb", buffering=0) as device:
-                device.write(b"")
-        return
-    if OPEN_FILES_ARE_LOCKED and target.exists():
-        open(target, "ab").close()
-
-    # Write the rest of the path below a scratch folder, in the nearest folder that exists.
-    existing = next(folder for folder in target.parents if os.path.lexists(folder))
-    # Not with tempfile: on Windows, it can try a protected folder 2**31 times (CPython's gh-66305).
-    scratch = existing / f".{_random_name()}"
-    scratch.mkdir()
-    try:
-        trial = scratch / target.relative_to(existing)
-        trial.parent.mkdir(parents=True, exist_ok=True)
-        trial.write_bytes(b"0")
+        yield staged
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
-
-
-def _random_name() -> str:
-    """Return a random name of only eight characters, because Windows limits a whole path to 260."""
-    return uuid.uuid4().hex[:8]
 
 
 def _cause(error: OSError, target: Path) -> str:

@@ -31,7 +31,7 @@ from asc_agents.training.extras import AlgoKwargsNotes
 from asc_agents.training.settings import Settings
 from asc_gym.errors import AscError, require_known
 from asc_gym.support.documents import read_document, validated
-from asc_gym.support.storage import located, remove_temporary_files, write_atomically
+from asc_gym.support.storage import located, write_atomically
 from asc_gym.tasks import present_id
 
 FORMAT = 3
@@ -94,7 +94,6 @@ def locked(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise AscError(f"cannot write to {folder}: {error.strerror}") from None
     try:
-        remove_temporary_files(folder)
         yield
     finally:
         lock.release()

@@ -173,15 +173,6 @@ def test_a_file_that_cannot_be_written_costs_a_comparison_nothing_else(workdir, 
     assert "greedy" in capsys.readouterr().out
 
 
-@pytest.mark.slow
-def test_a_sweep_removes_the_temporary_files_of_a_killed_one(tmp_path):
-    (tmp_path / "finished").mkdir()
-    for name in ("finished/.asc-0123abcd.tmp", ".asc-0123abcd.tmp"):
-        (tmp_path / name).touch()
-    sweep("max_delay_s", [0.01], ["greedy"], NETWORK, seeds=[0], out=tmp_path)
-    assert not list(tmp_path.rglob("*.tmp"))
-
-
 def test_a_changed_setting_plays_again(is_reused):
     agent, other = (make_policy(ROOT / "tests/stored/release-1/seeds/seed-0") for _ in range(2))
     other.scheme = "tc"

@@ -76,15 +76,6 @@ def test_a_resume_without_the_checkpoint_keeps_the_trained_weights(tmp_path):
     assert files(tmp_path) == before
 
 
-@pytest.mark.slow
-def test_a_resume_removes_the_temporary_files_of_a_killed_run(tmp_path):
-    train(tmp_path, NETWORK, **QUICK)
-    for name in (".asc-0123abcd.tmp", ".mine.tmp"):
-        (tmp_path / name).touch()
-    train(tmp_path, NETWORK, resume=True, progress=False)
-    assert [path.name for path in tmp_path.glob("*.tmp")] == [".mine.tmp"]
-
-
 @pytest.mark.parametrize("log", ["progress.csv", "curve.png"])
 def test_a_log_that_another_program_holds_does_not_end_the_run(log, tmp_path, monkeypatch, caplog):
     replace = os.replace

@@ -53,21 +53,11 @@ def test_a_locked_output_is_found_before_the_work(file, monkeypatch):
         storage.require_writable([file("old")])
 
 
-def test_the_temporary_file_of_a_killed_process_is_removed_and_no_other(tmp_path):
+def test_a_killed_writer_leaves_the_old_file(file):
+    path = file("old")
     code = "import os, sys; from asc_gym.support import storage; os.fsync = lambda _: os._exit(0); "
-    python("-c", code + "storage.write_atomically(sys.argv[1], 'x')", tmp_path / "out.json")
-    assert len(list(tmp_path.iterdir())) == 1
-    foreign = tmp_path / f".{'a' * 32}.tmp"
-    foreign.touch()
-    storage.require_writable([tmp_path / "out.json"])
-    assert list(tmp_path.iterdir()) == [foreign]
-
-
-def test_a_writer_whose_temporary_file_is_removed_starts_again(tmp_path, monkeypatch, no_pauses):
-    cleanings = [tmp_path]
-    monkeypatch.setattr(os, "fsync", lambda _: cleanings and storage.remove_temporary_files(cleanings.pop()))
-    storage.write_atomically(tmp_path / "out.json", "whole")
-    assert (cleanings, (tmp_path / "out.json").read_text()) == ([], "whole")
+    python("-c", code + "storage.write_atomically(sys.argv[1], 'new')", path)
+    assert [own.read_text() for own in path.parent.glob("[!.]*")] == ["old"]
 
 
 def test_the_write_checks_do_without_tempfile(tmp_path, monkeypatch):
