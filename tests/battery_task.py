@@ -11,10 +11,12 @@ from asc_gym.scenario.generator import ScenarioGenerator
 from asc_gym.scenario.parameters import Parameters
 from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.tasks.parts import Part
-from asc_gym.tasks.scores import Measure, Report, Yardstick, jain_fairness
+from asc_gym.tasks.running import DeviceView, RunningEpisode
+from asc_gym.tasks.scores import Judge, Measure, Report, Yardstick, jain_fairness
 from asc_gym.tasks.task import Task
 
 N_SLOTS = 12
+FEATURES = ("worth", "charge")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,9 @@ class BatteryPlan:
         return float(self.utilities.sum())
 
 
-class BatteryEpisode:
+class BatteryEpisode(RunningEpisode):
+    scenario: BatteryScenario
+
     def __init__(self, scenario: BatteryScenario, scheme: str, threads: int) -> None:
         # A device sends alone, so it gets every RB of its best station.
         links = utility_table(scenario.first, scheme, threads=threads).max(axis=2)
@@ -77,37 +81,45 @@ class BatteryEpisode:
         return {"devices": np.column_stack([worth, charge]), "progress": np.array([self.slot / N_SLOTS])}
 
     def step(self, device: int) -> float:
-        reward = 0.0
+        self.sender = device
+        self.reward = 0.0
         if self.charges[device] > 0:
-            reward = self.worth[device]
+            self.reward = self.worth[device]
             self.charges[device] -= 1
-            self.utilities[device] += reward
+            self.utilities[device] += self.reward
             self.association[self.slot, device] = self.best_station[device]
         self.slot += 1
-        return reward
+        return self.reward
 
     def plan(self) -> BatteryPlan:
         return BatteryPlan(self.association[: self.slot].copy(), self.utilities.copy(), self.charges.copy())
 
 
-class BatteryTask(Task[BatteryScenario, BatteryPlan]):
-    """The action is the device that sends in this slot. The reward is its utility, or 0 if its battery is empty."""
+class BiddingDevices(DeviceView[BatteryEpisode]):
+    """Each device sees its own two features, and bids 0 to 3.
 
-    generator = BatteryGenerator
-    parameters = BatteryParameters
-    scenario_type = BatteryScenario
+    The first of the highest bidders sends, and earns its lead over the mean device.
+    """
 
-    parts: ClassVar = {"devices": Part(("device",), ("worth", "charge")), "progress": Part((), ("slot",))}
-    action_axes = ("device",)
+    parts: ClassVar = {"device": Part((), FEATURES)}
+    n_actions = 4
+    rewards = ("lead",)
 
+    def observations(self) -> np.ndarray:
+        return self._episode.observation()["devices"]
+
+    def joint_action(self, choices: np.ndarray) -> int:
+        return int(choices.argmax())
+
+    def earned(self, reward: str) -> np.ndarray:
+        episode = self._episode
+        is_sender = np.arange(len(episode.worth)) == episode.sender
+        return is_sender * (episode.reward - episode.worth.mean())
+
+
+class BatteryJudge(Judge[BatteryScenario, BatteryPlan]):
     yardstick = "best rota"
     measures = (Measure(name="empty_batteries", heading="empty", decimals=1),)
-
-    def new_episode(self, scenario: BatteryScenario, *, reward: str, scheme: str, threads: int) -> BatteryEpisode:
-        return BatteryEpisode(scenario, scheme, threads)
-
-    def episode_steps(self, scenario: BatteryScenario) -> int:
-        return N_SLOTS
 
     def solve(self, scenario: BatteryScenario, time_limit_s: float) -> Yardstick:
         """The best rota spends the most valuable charges."""
@@ -123,3 +135,21 @@ class BatteryTask(Task[BatteryScenario, BatteryPlan]):
             finished=len(plan.association) == N_SLOTS,
             measures={"empty_batteries": int(np.count_nonzero(plan.charges_left == 0))},
         )
+
+
+class BatteryTask(Task[BatteryScenario]):
+    """The action is the device that sends in this slot. The reward is its utility, or 0 if its battery is empty."""
+
+    generator = BatteryGenerator
+    scenario_type = BatteryScenario
+    judge = BatteryJudge()
+    per_device = BiddingDevices
+
+    parts: ClassVar = {"devices": Part(("device",), FEATURES), "progress": Part((), ("slot",))}
+    action_axes = ("device",)
+
+    def new_episode(self, scenario: BatteryScenario, *, reward: str, scheme: str, threads: int) -> BatteryEpisode:
+        return BatteryEpisode(scenario, scheme, threads)
+
+    def episode_steps(self, scenario: BatteryScenario) -> int:
+        return N_SLOTS

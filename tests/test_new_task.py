@@ -21,20 +21,26 @@ ENTRIES = {
     "asc_agents/lineups/table.py": (
         "LINEUPS = {\n",
         "from asc_agents.lineups.lineup import mlp_recipes\n",
-        '"ASC-Battery-v0": Lineup(recipes=mlp_recipes(ppo_discount=0.9)),\n',
+        '"ASC-Battery-v0": Lineup(recipes=mlp_recipes(ppo_discount=0.9), training_reward="lead"),\n',
     ),
 }
 BEST_POLICY = """
-import asc_gym
+import asc_agents, asc_gym
 
-def best(observation):
+def choose(observation):
     devices = asc_gym.split_observation(observation)["devices"]
     return int((devices["worth"] * (devices["charge"] > 0)).argmax())
+
+def bid(observation):
+    own = asc_gym.split_observation(observation)["device"]
+    return int(3.99 * own["worth"] * (own["charge"] > 0))
+
+best = asc_agents.make_policy(choose, per_device=False)
 """
 START = f"""
 import gymnasium as gym, numpy as np, asc_agents, asc_gym
 from asc_gym.tasks.battery import BatteryGenerator
-from mine import best
+from mine import best, bid
 ID, SMALL = {ID!r}, {SMALL}
 """
 
@@ -80,6 +86,27 @@ assert sb3.reset()["devices"].shape == (2, 16)
 print([bool(sb3.step(np.zeros(2, int))[2].all()) for _ in range(12)].index(True))
 """
     assert run(project, code) == "11\n"
+
+
+def test_its_devices_are_agents_in_pettingzoo_sb3_and_comparisons(project):
+    code = """
+import warnings
+from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test
+from pettingzoo.utils import parallel_to_aec
+warnings.simplefilter("error")
+parallel_api_test(asc_gym.parallel_env(ID, **SMALL))
+parallel_seed_test(lambda: asc_gym.parallel_env(ID, **SMALL))
+api_test(parallel_to_aec(asc_gym.parallel_env(ID, **SMALL)))
+
+env, agents = gym.make(ID, **SMALL), asc_gym.parallel_env(ID, **SMALL)
+env.reset(seed=0), agents.reset(seed=0)
+rewards = agents.step(dict.fromkeys(agents.agents, 0) | {"device_5": 1})[1]
+assert rewards.pop("device_5") == env.step(5)[1] - env.unwrapped.episode.worth.mean() and not any(rewards.values())
+assert asc_agents.make_sb3_env(ID, 2, per_device=True, **SMALL).reset().shape == (16, 2)
+random, bidding = asc_agents.evaluate(["random", bid], BatteryGenerator(**SMALL), env=ID, seeds=range(5)).summaries
+print(bidding.share > random.share)
+"""
+    assert run(project, code).endswith("True\n")
 
 
 @pytest.mark.slow
@@ -133,12 +160,13 @@ def test_a_heuristic_reads_its_state_and_is_marked_if_that_holds_the_future(proj
     code = """
 from asc_agents.policies.own_state import OwnStatePolicy
 from asc_gym.tasks.battery import BatteryTask
+from asc_gym.tasks.task import Future
 
 class Fullest(OwnStatePolicy):
     def act(self, observation):
         return self.env.action_for(device=self.episode.charges.argmax())
 
-for BatteryTask.hides_future in (False, True):
+for BatteryTask.future in (None, Future()):
     results = asc_agents.evaluate(["random", Fullest()], BatteryGenerator(**SMALL), env=ID, seeds=[0])
     random, fullest = results.summaries
     assert fullest.share > random.share
@@ -152,14 +180,14 @@ def test_an_authors_mistakes_are_named(project):
 from unittest import mock
 from asc_agents.lineups.table import LINEUPS, Lineup
 from asc_gym.tasks import Yardstick
-from asc_gym.tasks.battery import BatteryEpisode, BatteryTask
+from asc_gym.tasks.battery import BatteryEpisode, BatteryJudge
 
 def compare():
     return asc_agents.evaluate(None, BatteryGenerator(**SMALL), env=ID, seeds=[0]).notes
 
 for mistake, attempt in [
-    (mock.patch.object(BatteryTask, "solve", lambda *_: Yardstick(upper_bound=0.1, optimum=0.1)), compare),
-    (mock.patch.object(BatteryTask, "measures", ()), compare),
+    (mock.patch.object(BatteryJudge, "solve", lambda *_: Yardstick(upper_bound=0.1, optimum=0.1)), compare),
+    (mock.patch.object(BatteryJudge, "measures", ()), compare),
     (mock.patch.object(BatteryEpisode, "observation", lambda _: {"devices": np.zeros(3)}), compare),
     (mock.patch.dict(LINEUPS, clear=True), compare),
     (mock.patch.dict(LINEUPS), lambda: Lineup(policies={}, recipes={})),
