@@ -30,7 +30,7 @@ def ids_for(suite):
 
 def built_in_names(env_id):
     lineup = LINEUPS[env_id]
-    is_online = TASKS[env_id].hides_future
+    is_online = TASKS[env_id].future is not None
     rules = [name for name, rule in lineup.policies.items() if not (is_online and rule().needs_whole_scenario)]
     return [name for name in (*rules, *lineup.shipped) if name not in SOLVERS]
 

@@ -47,7 +47,7 @@ for env_id in TASKS:
         ended = env.step(env.action_space.sample())[2]
         envs.step(envs.action_space.sample())
     scenario = env.unwrapped.scenario
-    if TASKS[env_id].has_bound:
+    if TASKS[env_id].judge.has_bound:
         best = asc_gym.solve_optimal(scenario)
     else:
         best = asc_gym.under_interference(scenario, scenario.channel_gain.argmax(axis=1))

@@ -310,7 +310,7 @@ def test_the_picture_shows_power_silence_and_interference(env_id):
     plan = core.solution()
     figure = Figure()
     for _ in range(2):  # a second frame must leave nothing of the first
-        TASKS[env_id].draw(figure, plan)
+        TASKS[env_id].painter.draw(figure, plan)
     axes = figure.axes[0]
     by_label = {item.get_label(): item for item in axes.collections}
     assert len(axes.collections) == 9
@@ -320,6 +320,6 @@ def test_the_picture_shows_power_silence_and_interference(env_id):
     assert len(set(sizes)) == 2
     heard_dbm = 10 * np.log10(1e3 * (plan.interference_w + 1e-13))
     assert [text.get_text().splitlines()[1] for text in axes.texts] == [f"{dbm:.0f} dBm" for dbm in heard_dbm]
-    text = TASKS[env_id].as_text(plan)
+    text = TASKS[env_id].painter.as_text(plan)
     assert text.startswith("3 of 8 WDs decided, 1 silent")
     assert text.endswith(f"{heard_dbm[-1]:.1f}\n")

@@ -22,11 +22,11 @@ def play(env, seed=0, reset=True):
     """Every (observation, devices' observations, reward, info) of an episode of random actions."""
     rng, core = np.random.default_rng(seed), env.unwrapped
     observation, info = env.reset(seed=seed) if reset else (None, None)
-    steps, done = [(observation, core.device_observations(), 0.0, info)], False
+    steps, done = [(observation, core.per_device.observations(), 0.0, info)], False
     while not done:
         observation, reward, done, truncated, info = env.step(rng.integers(core.n_stations, size=core.n_devices))
         assert not truncated
-        steps.append((observation, core.device_observations(), reward, info))
+        steps.append((observation, core.per_device.observations(), reward, info))
     return steps
 
 
@@ -59,7 +59,7 @@ def test_all_three_interfaces_play_one_episode_whose_rewards_equal_a_recomputati
     env.reset()
     seen, rows, last = [agents.reset()[0] for agents in (team, regret, own)][-1], copies.reset(), {}
     for slot, present in enumerate(scenario.present):
-        assert_same([list(seen.values()), list(rows)], [list(env.unwrapped.device_observations())] * 2)
+        assert_same([list(seen.values()), list(rows)], [list(env.unwrapped.per_device.observations())] * 2)
         static, choices = scenario.at(slot), rng.integers(4, size=scenario.n_devices)
         ranked, table = np.argsort(-static.sinr_per_watt, axis=1), asc_gym.utility_table(static)
         before = {n: last.get(n, ranked[n, 0]) for n in np.flatnonzero(present)}
@@ -142,7 +142,7 @@ def test_features_mean_what_they_say():
     env = gym.make(ID, shadowing_db=0, turning_rad=0, **MOBILE)
     env.reset(seed=3)
     observation, core = env.step(np.arange(8) % 3)[0], env.unwrapped
-    whole, own = asc_gym.split_observation(observation), asc_gym.split_observation(core.device_observations())
+    whole, own = asc_gym.split_observation(observation), asc_gym.split_observation(core.per_device.observations())
     scenario, devices = core.scenario, np.arange(8)
     assert whole["links"]["serving"].argmax(axis=1).tolist() == (devices % 3).tolist()
     assert whole["links"]["gain"] == pytest.approx(core.gains / scenario.utility_scale, abs=1e-6)

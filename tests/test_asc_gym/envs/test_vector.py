@@ -15,6 +15,15 @@ from helpers import MOBILE, SMALL, assert_same, python, wait_until
 from platforms import needs_fork
 
 
+def with_open_masks(results):
+    """Gymnasium's own vector environments pass on an empty mask, where ours allow the action that they ignore."""
+    for observation, *_ in results:
+        if isinstance(observation, dict):
+            mask = observation["action_mask"]
+            mask[~mask.any(axis=1)] = 1
+    return results
+
+
 def trajectory(env, steps=20):
     env.action_space.seed(0)
     results = [env.reset(seed=5)]
@@ -47,7 +56,8 @@ def test_native_equals_single_environments(env_id, reward, mode):
     native = gym.make_vec(env_id, 3, autoreset_mode=mode, reward=reward, **SMALL)
     singles = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, reward=reward, **SMALL)
     assert type(native).__module__ == "asc_gym.envs.vector"
-    assert_same(trajectory(native), trajectory(singles))
+    expected = trajectory(singles)
+    assert_same(trajectory(native), with_open_masks(expected) if mode == AutoresetMode.NEXT_STEP else expected)
 
 
 def threaded_totals(_=None, threads=2):
@@ -70,7 +80,7 @@ def test_restarting_some_copies_leaves_the_others():
         steps.append(env.reset(options={"reset_mask": np.array([True, False])}))
         return steps + [env.step(np.array([2, 2])) for _ in range(10)]
 
-    assert_same(play(None), play("sync"))
+    assert_same(play(None), with_open_masks(play("sync")))
 
 
 def test_info_is_stable():
@@ -98,7 +108,7 @@ def test_bad_actions_move_nothing():
 @pytest.mark.parametrize("env_id", ["asc_gym:ASC-v0", "asc_gym:ASC-Compact-v0"])
 def test_spawned_workers_play_the_same_episodes(env_id):
     spawned = gym.make_vec(env_id, 1, "async", {"context": "spawn"}, **SMALL)
-    assert_same(trajectory(spawned), trajectory(gym.make_vec(env_id, 1, **SMALL)))
+    assert_same(with_open_masks(trajectory(spawned)), trajectory(gym.make_vec(env_id, 1, **SMALL)))
 
 
 def test_attributes_and_a_chosen_scenario_match_gymnasiums_own():

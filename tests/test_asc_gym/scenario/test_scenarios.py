@@ -108,16 +108,16 @@ def test_files_round_trip(tmp_path, scenario):
     ("change", "complaint"),
     [
         (lambda d: d.update(format=2), "format 2 needs the field movement"),
-        (lambda d: d.pop("max_delay_s"), "missing field max_delay_s"),
-        (lambda d: d["devices"][2].update(gama=1), r"devices\[2\].*did you mean 'gamma'"),
-        (lambda d: d["devices"][2].update(gamma="1e-28"), r"devices: gamma\[2\]"),
+        (lambda d: d.pop("max_delay_s"), "missing required field `max_delay_s`"),
+        (lambda d: d["devices"][2].update(gama=1), r"unknown field `gama`.*devices\[2\]"),
+        (lambda d: d["devices"][2].update(gamma="1e-28"), r"got `str`.*devices\[2\].gamma"),
         (lambda d: d["devices"][2].update(application=10), "device 2 uses application 10"),
-        (lambda d: d["stations"][1].update(resource_blocks=True), r"resource_blocks\[1\]"),
+        (lambda d: d["stations"][1].update(resource_blocks=True), r"got `bool`.*stations\[1\].resource_blocks"),
         (lambda d: d["channel_gain"][1].pop(), "equal length"),
         (lambda d: d["channel_gain"].pop(), "5 rows"),
         (lambda d: d["channel_gain"][1].__setitem__(0, math.nan), r"channel_gain\[1\]\[0\]"),
-        (lambda d: d.update(devices=[]), "at least one"),
-        (lambda d: d.update(devices=d["devices"] * 2000), "limit is 10,000"),
+        (lambda d: d.update(devices=[]), "length >= 1.*devices"),
+        (lambda d: d.update(devices=d["devices"] * 2000), "length <= 10000.*devices"),
     ],
 )
 def test_bad_files_are_explained(tmp_path, change, complaint):
@@ -148,3 +148,15 @@ def test_a_drawn_scenario_is_just_as_if_it_had_been_checked(scenario, hotspots):
             assert [
                 (name, a.dtype, a.strides, a.flags.writeable) for name, a in vars(getattr(drawn, part)).items()
             ] == [(name, a.dtype, a.strides, False) for name, a in vars(getattr(checked, part)).items()]
+
+
+def test_a_scenario_with_movement_and_a_band_is_saved_whole(tmp_path):
+    moving = asc_gym.generate_mobile_scenario(0, n_slots=3, **SMALL)
+    both = asc_gym.MobileInterferenceScenario(**moving.as_dict(), band_blocks=90, power_levels_db=(0, 3))
+    assert both.at(2) == asc_gym.InterferenceScenario(moving.at(2)).first
+    assert fingerprint(both) != fingerprint(dataclasses.replace(both, band_blocks=91))
+    asc_gym.save_scenario(both, tmp_path / "s.json")
+    assert asc_gym.load_scenario(tmp_path / "s.json") == both
+    for ignoring_the_band in (asc_gym.solve_optimal, lambda scenario: gym.make("ASC-Mobile-v0", scenario=scenario)):
+        with pytest.raises(AscError, match=r"coupled interference|MobileInterferenceScenario"):
+            ignoring_the_band(both)

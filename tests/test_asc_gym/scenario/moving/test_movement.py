@@ -98,7 +98,7 @@ def test_a_saved_episode_loads_whole(tmp_path_factory, scenario):
     ("damage", "complaint"),
     [
         (lambda file: file["movement"]["slots"][1]["x_m"].pop(), "x_m must be a non-empty matrix"),
-        (lambda file: file["movement"]["slots"][1].pop("present"), r"slots\[1\]: missing field present"),
+        (lambda file: file["movement"]["slots"][1].pop("present"), r"missing required field `present`.*slots\[1\]"),
         (
             lambda file: file["movement"]["slots"][2]["channel_gain"][0].__setitem__(0, 7),
             r"channel_gain\[2\]\[0\]\[0\]",
