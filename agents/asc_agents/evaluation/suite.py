@@ -2,7 +2,7 @@
 
 A released yardstick never changes. A suite's file has `options` and a list for each utility, or `settings` that each
 have those. Its `env` is the id that draws the scenarios, by default ASC-v0.
-benchmarks/suites.py finds the values again. A suite's twin for validation lies in the folder `validation`, and its
+tools/suites.py finds the values again. A suite's twin for validation lies in the folder `validation`, and its
 `seed` counts the validation seeds.
 
 An entry of `interference-v2` holds its whole plan, so that `under_interference` can check its total.

@@ -2,7 +2,7 @@
 
 The folder `suites/scores` has a file for each suite and split. Under "ID UTILITY SETTING", it has some fields of each
 policy's episodes: `information`, and a list with an entry per scenario for `total_utility`, `served`, `fairness` and
-each of the `measures`. benchmarks/baselines.py writes those files.
+each of the `measures`. tools/baselines.py writes those files.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""Rules for ASC-Mobile-v0. `benchmarks/tuning.py` chose each one's numbers, on validation scenarios."""
+"""Rules for ASC-Mobile-v0. `tools/tuning.py` chose each one's numbers, on validation scenarios."""
 
 import numpy as np
 

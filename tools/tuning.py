@@ -1,6 +1,6 @@
 """Chooses the numbers of the mobile heuristics, on the scenarios that validate the agents.
 
-Usage: python benchmarks/tuning.py [concave|general|threshold]. It takes about 5 minutes for each utility.
+Usage: python tools/tuning.py [concave|general|threshold]. It takes about 5 minutes for each utility.
 """
 
 import functools

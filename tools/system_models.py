@@ -1,6 +1,6 @@
 """Speed and proofs under other channels, weights and accuracy models.
 
-Usage: python benchmarks/system_models.py FOLDER [speed|proofs|loading ...]. The folder holds a map of Munich
+Usage: python tools/system_models.py FOLDER [speed|proofs|loading ...]. The folder holds a map of Munich
 from Sionna RT, `munich_radio_map.npz`, and its `munich_sites.csv`; and DeepSC's `sem_table.mat`. The rows
 of a missing file are left out.
 """

@@ -1,6 +1,6 @@
 """Writes the tables of scores in docs/data. Every score is on test seeds, and every agent is also played untrained.
 
-Usage: python benchmarks/scores.py FOLDER TABLE [PATTERN]. FOLDER holds the public files that the docs name; a missing
+Usage: python tools/scores.py FOLDER TABLE [PATTERN]. FOLDER holds the public files that the docs name; a missing
 file's settings are left out. Only the settings whose "ENV UTILITY SETTING" matches PATTERN are played and replaced.
 """
 

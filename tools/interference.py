@@ -1,6 +1,6 @@
 """Writes the tables and the figure of the task with coupled interference. Every score is on test seeds.
 
-Usage: python benchmarks/interference.py FOLDER PART [UTILITY ...]. The parts are:
+Usage: python tools/interference.py FOLDER PART [UTILITY ...]. The parts are:
 
 - seeds: scores the runs of `asc-train --seeds 0 1 2` in FOLDER/interference-UTILITY on interference-v2.
 - stock: trains Stable-Baselines3's PPO on the compact view with three seeds, and scores it on interference-v2.

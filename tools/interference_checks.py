@@ -1,6 +1,6 @@
 """Prints what two simplifications of the task with coupled interference cost, on validation seeds.
 
-Usage: python benchmarks/interference_checks.py hopping|longer.
+Usage: python tools/interference_checks.py hopping|longer.
 
 - hopping: the total of `price`'s plan under real hopping patterns, over its total at the mean interference.
 - longer: the total of the usual search and of the suite's, over that of one which runs twenty times as long.

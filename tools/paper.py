@@ -1,6 +1,6 @@
 """Runs `asc-reproduce`, and also with `--spread-power`, and copies its tables of claims and two figures into the docs.
 
-Usage: python benchmarks/paper.py FOLDER. FOLDER gets the command's files, and an interrupted run goes on from them.
+Usage: python tools/paper.py FOLDER. FOLDER gets the command's files, and an interrupted run goes on from them.
 """
 
 import shutil

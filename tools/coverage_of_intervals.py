@@ -1,4 +1,4 @@
-"""How often the 95% intervals cover the mean of real scores. Usage: python benchmarks/coverage_of_intervals.py
+"""How often the 95% intervals cover the mean of real scores. Usage: python tools/coverage_of_intervals.py
 
 The scores on many validation scenarios, and those of many short training runs, stand for the whole population.
 """

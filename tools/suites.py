@@ -1,6 +1,6 @@
 """Finds a suite's yardsticks again, and prints them in the form of its file.
 
-Usage: python benchmarks/suites.py NAME test|validation [UTILITY ...]. By default, it takes each utility that the suite
+Usage: python tools/suites.py NAME test|validation [UTILITY ...]. By default, it takes each utility that the suite
 has. The validation split has the options and the size of the test split.
 """
 

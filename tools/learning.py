@@ -1,7 +1,7 @@
 """Trains every baseline with three seeds, and writes down how each learns and how it scores.
 
-Usage: python benchmarks/learning.py FOLDER [PATTERN ...]. A run whose name matches a pattern, such as "*stock-ppo*", is
-trained unless FOLDER has it already. Several processes can share the work. benchmarks/curves.py reports the results.
+Usage: python tools/learning.py FOLDER [PATTERN ...]. A run whose name matches a pattern, such as "*stock-ppo*", is
+trained unless FOLDER has it already. Several processes can share the work. tools/curves.py reports the results.
 """
 
 import csv

@@ -1,4 +1,4 @@
-"""Draws the README's animation: `a3-load` beside `ppo` on one episode. Usage: python benchmarks/animation.py OUT.gif"""
+"""Draws the README's animation: `a3-load` beside `ppo` on one episode. Usage: python tools/animation.py OUT.gif"""
 
 import sys
 

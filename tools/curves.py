@@ -1,6 +1,6 @@
 """Writes the table of baselines to docs/data/learning.csv, and their learning curves to docs/images/learning.png.
 
-Usage: python benchmarks/curves.py FOLDER, after benchmarks/learning.py has filled FOLDER.
+Usage: python tools/curves.py FOLDER, after tools/learning.py has filled FOLDER.
 """
 
 import json

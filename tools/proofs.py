@@ -1,6 +1,6 @@
 """Writes docs/data/proofs.csv: how often and how quickly `solve_optimal` proves its plan, on test seeds 0 to 19.
 
-Usage: python benchmarks/proofs.py [FOLDER]. The folder holds the public files that the docs name; a missing file's
+Usage: python tools/proofs.py [FOLDER]. The folder holds the public files that the docs name; a missing file's
 rows are left out.
 """
 

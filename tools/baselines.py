@@ -1,6 +1,6 @@
 """Plays every built-in policy on a suite, and writes the scores that `evaluate(..., stored=...)` reads.
 
-Usage: python benchmarks/baselines.py SUITE test|validation [PATTERN]. Only the tables whose "ID UTILITY" matches
+Usage: python tools/baselines.py SUITE test|validation [PATTERN]. Only the tables whose "ID UTILITY" matches
 PATTERN are played and replaced. Run it after any change to a built-in policy or a shipped agent.
 """
 
