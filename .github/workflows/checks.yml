@@ -31,8 +31,8 @@ jobs:
       PYTHON: python
       PINS: ${{ matrix.pins }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: ${{ matrix.python }}
       - if: runner.os == 'Windows'
