@@ -1,44 +1,81 @@
-"""Workloads, each of which returns its seconds per unit, and a way to compare them on a noisy machine."""
+"""The kinds of workload. Each prepares its work, and returns a function that does it and gives the seconds per unit.
 
-import contextlib
+They also run on other checkouts, so what is not public is imported only where it is used.
+"""
+
+import csv
+import dataclasses
+import functools
 import itertools
+import os
+import re
+import subprocess
+import sys
+import tempfile
 import time
+from pathlib import Path
 
 import gymnasium as gym
-import numba
 import numpy as np
+from gymnasium.envs.registration import find_highest_version, parse_env_id
 
+import asc_agents
 import asc_gym
-from asc_agents import make_policy, make_sb3_env, run_episode
-from asc_gym.support.threads import run_in_slices, thread_count
 
 FIRST_SEED = 2**80  # outside the test, validation and training seeds
+ROOT = Path(__file__).resolve().parent.parent
+SHORTEST_TURN_S = 0.05
 
 
-def turns(workloads, rounds):
-    """Each workload's results over `rounds` turns. Taking turns exposes all of them to the same machine noise."""
-    for work in workloads.values():
-        work()
-    results = [{name: work() for name, work in workloads.items()} for _ in range(rounds)]
-    return {name: np.array([result[name] for result in results]) for name in workloads}
+def repeated(work, units=1):
+    """Return a workload that repeats `work`, which does so many units, until the clock can tell its time."""
+
+    def turn():
+        repeats = 0
+        began = time.perf_counter()
+        while time.perf_counter() - began < SHORTEST_TURN_S:
+            work()
+            repeats += 1
+        return (time.perf_counter() - began) / repeats / units
+
+    return turn
 
 
-def interleaved(workloads, rounds):
-    return {name: np.median(results) for name, results in turns(workloads, rounds).items()}
+def newest(env_id):
+    """Return this checkout's version of an id of ours."""
+    _, name, _ = parse_env_id(env_id.rpartition(":")[2])
+    return f"{name}-v{find_highest_version(None, name)}" if name.startswith("ASC") else env_id
 
 
-def timed(function, count=1):
-    began = time.perf_counter()
-    for _ in range(count):
-        function()
-    return (time.perf_counter() - began) / count
+def at_default_density(n_devices, n_stations):
+    return {"n_devices": n_devices, "n_stations": n_stations, "side_m": 1000 * (n_stations / 10) ** 0.5}
 
 
-def sampled_steps(env, count):
-    """Steps with uniformly random actions, drawn beforehand, and resets as they come."""
+# Steps
+
+
+def _episode_of_actions(env_id, **options):
+    """Return random valid actions for one episode, or for 200 steps of another package's environment."""
+    env = gym.make(env_id, **options)
     env.reset(seed=0)
     env.action_space.seed(0)
-    actions = [env.action_space.sample() for _ in range(count)]
+    if not env_id.startswith("ASC"):
+        return [env.action_space.sample() for _ in range(5 if "mobile_env" in env_id else 200)]
+    actions = []
+    ended = False
+    while not ended:
+        mask = None if env.action_space.shape else env.unwrapped.action_masks().astype(np.int8)
+        actions.append(env.action_space.sample(mask))
+        ended = env.step(actions[-1])[2]
+    return actions
+
+
+def steps(env_id, **options):
+    """Random actions, with the resets."""
+    env_id = newest(env_id)
+    env = gym.make(env_id, **options)
+    actions = _episode_of_actions(env_id, **options)
+    env.reset(seed=FIRST_SEED)
 
     def play():
         for action in actions:
@@ -46,132 +83,204 @@ def sampled_steps(env, count):
             if terminated or truncated:
                 env.reset()
 
-    return lambda: timed(play) / count
+    return repeated(play, len(actions))
 
 
-def valid_actions(count):
-    rng = np.random.default_rng(0)
-    return np.array([rng.permutation(100) * 10 + rng.integers(10, size=100) for _ in range(count)])
+def vector_steps(env_id, copies=64, **options):
+    """The steps of all copies count. That of the autoreset is timed, but does not count."""
+    env_id = newest(env_id)
+    envs = gym.make_vec(env_id, copies, **options)
+    actions = [np.stack([action] * copies) for action in _episode_of_actions(env_id, **options)]
+    envs.reset(seed=FIRST_SEED)
+    return repeated(lambda: [envs.step(batch)[1] for batch in (*actions, actions[0])], copies * len(actions))
 
 
-def single_steps(episodes=64, **options):
-    env, plans = gym.make("ASC-v0", **options), valid_actions(episodes).tolist()
+def sb3_steps(env_id, per_device=False, **options):
+    """The steps of whole networks count."""
+    env_id = newest(env_id)
+    networks = 1 if per_device else 8
+    envs = asc_agents.make_sb3_env(env_id, networks, per_device=per_device, **options)
+    envs.seed(FIRST_SEED)
+    envs.reset()
+    envs.action_space.seed(0)
+    own = _episode_of_actions(env_id, **options)
+    actions = [
+        np.stack([envs.action_space.sample() if per_device else one for _ in range(envs.num_envs)]) for one in own
+    ]
+    return repeated(lambda: [envs.step(batch)[1] for batch in actions], networks * len(actions))
+
+
+def pettingzoo_steps(env_id, **options):
+    env = asc_gym.parallel_env(env_id=env_id, **options)
     env.reset(seed=FIRST_SEED)
-    return _replayed(env, plans)
+    n_actions = env.action_space("device_0").n
+    choices = np.random.default_rng(0).integers(n_actions, size=(env.network.scenario.n_slots, len(env.agents)))
+    actions = [dict(zip(env.agents, row, strict=True)) for row in choices.tolist()]
+    return repeated(lambda: (env.reset(), [env.step(own)[1] for own in actions]), len(actions))
 
 
-def _replayed(env, plans):
-    def play():
-        for plan in plans:
-            env.reset()
-            for action in plan:
-                env.step(action)
-
-    return lambda: timed(play) / (100 * len(plans))
-
-
-def compact_steps(env_id, episodes=64):
-    env = gym.make(env_id)
+def resets(env_id, **options):
+    env = gym.make(newest(env_id), **options)
     env.reset(seed=FIRST_SEED)
-    plans = np.random.default_rng(0).integers(env.action_space.n, size=(episodes, 100)).tolist()
-    return _replayed(env, plans)
+    return repeated(env.reset)
 
 
-def vector_steps(num_envs=64, episodes=3):
-    """The autoreset step is timed but not counted."""
-    actions = valid_actions(num_envs).T.copy()
+def saved_states(env_id):
+    env = gym.make(newest(env_id)).unwrapped
+    env.reset(seed=FIRST_SEED)
+    env.step(env.action_space.sample())
+    return repeated(lambda: env.set_state(env.get_state()))
 
-    def play(env):
-        for batch in (*actions, actions[0]):
-            env.step(batch)
 
+# Policies and oracles
+
+
+def episodes(env_id, name, **options):
+    """The n-th turn of every row plays the same scenario."""
+    env = gym.make(newest(env_id), **options)
+    policy = asc_agents.make_policy(name)
+    seeds = itertools.count(FIRST_SEED)
+    return lambda: repeated(functools.partial(asc_agents.run_episode, env, policy, next(seeds)))()
+
+
+def online_decisions():
+    """The agent's decision, with the schedule of the new device on all of its links."""
+    scenario = asc_gym.generate_scenario(FIRST_SEED)
+    devices = asc_gym.Devices(**{name: values[:1] for name, values in scenario.devices.as_dict().items()})
+    arrival = dataclasses.replace(scenario, devices=devices, channel_gain=scenario.channel_gain[:1])
+    schedule = repeated(lambda: asc_gym.utility_table(arrival))
+    episode = episodes("ASC-Online-v0", "ppo", scenario=scenario)
+    return lambda: schedule() + episode() / scenario.n_devices
+
+
+def tables(threads=1):
+    scenario = asc_gym.generate_scenario(FIRST_SEED)
+    return repeated(lambda: asc_gym.utility_table(scenario, threads=threads))
+
+
+def tables_by_scipy():
+    """A whole table's time, from a sample of its entries. It also checks ours against those."""
+    from scipy_method import best_accuracy
+
+    scenario = asc_gym.generate_scenario(FIRST_SEED)
+    capacities = scenario.stations.resource_blocks
+    entries = [
+        (n, m, z) for n in range(scenario.n_devices) for m, own in enumerate(capacities) for z in range(1, own + 1)
+    ]
+    sample = [entries[index] for index in np.random.default_rng(0).choice(len(entries), 60)]
+    ours = asc_gym.utility_table(scenario)[tuple(np.array(sample).T)]
+
+    def compute():
+        np.testing.assert_allclose([best_accuracy(scenario, *entry) for entry in sample], ours, atol=1e-6)
+
+    return repeated(compute, len(sample) / len(entries))
+
+
+def prices(by_highs=False, **options):
+    import highs_prices
+    from asc_gym.oracles import solve_prices
+
+    scenarios = [asc_gym.generate_scenario(FIRST_SEED + index, **options) for index in range(5)]
+    problems = [(asc_gym.utility_table(scenario), scenario.stations.resource_blocks) for scenario in scenarios]
+    highs = functools.partial(highs_prices.highs_bound, highs_prices.make_solver())
+    np.testing.assert_allclose([highs(*own) for own in problems], [solve_prices(*own).bound for own in problems], 1e-6)
+    solve = highs if by_highs else solve_prices
+    return repeated(lambda: [solve(*problem) for problem in problems], len(problems))
+
+
+# Comparisons and training
+
+
+def _first_valid(observations):
+    """A policy that costs almost nothing, so that it hides none of the comparison's own time."""
+    if isinstance(observations, dict):
+        return observations["action_mask"].argmax(axis=1)
+    return np.zeros(len(observations), int)
+
+
+def batched_scoring(env_id):
+    """For each step of each of 100 scenarios."""
+    policy = asc_agents.make_policy(_first_valid, batched=True)
+    score = functools.partial(asc_agents.evaluate, policy, env=env_id, suite="default-v1", split="validation")
+    return repeated(score, 100 * 100)
+
+
+def agent_on_suite(env_id, name, in_batches):
+    from asc_agents.evaluation.cases import Comparison
+    from asc_agents.evaluation.comparison import compare
+    from asc_agents.evaluation.suite import suite_points
+    from asc_agents.workers.pool import Workers
+
+    points = list(suite_points("default-v1", "concave", 25).values())
+    comparison = Comparison(env_id, suite="default-v1" if in_batches else None)
+    return repeated(lambda: compare(points, [name], comparison, Workers(jobs=1, progress=False)))
+
+
+def training(only_environments=False):
     def turn():
-        with contextlib.closing(gym.make_vec("ASC-v0", num_envs=num_envs)) as env:
-            env.reset(seed=FIRST_SEED)
-            play(env)
-            return timed(lambda: play(env), episodes) / (100 * num_envs)
+        with tempfile.TemporaryDirectory() as folder:
+            asc_agents.train(folder, steps=30_000, validation_scenarios=1, progress=False)
+            first, *_, last = csv.DictReader(Path(folder, "progress.csv").read_text().splitlines())
+        return float(last["env_seconds"]) if only_environments else float(last["seconds"]) - float(first["seconds"])
 
     return turn
 
 
-def plain_arithmetic():
-    """A control: equal work with no memory traffic, on one core and spread over all."""
-
-    @numba.njit(nogil=True)
-    def spin(start, stop):
-        total = 0.0
-        for _ in range(start, stop):
-            total = total * 0.999 + 1
-        return total
-
-    counts = {"one core": 1, "all cores": thread_count(None)}
-    return {name: lambda n=n: timed(lambda: run_in_slices(spin, 40_000_000, n)) for name, n in counts.items()}
+# Whole processes
 
 
-def episodes(policy_name, count=5, env_id="ASC-v0", **options):
-    env, policy, seeds = gym.make(env_id, **options), make_policy(policy_name), itertools.count(FIRST_SEED)
-    return lambda: timed(lambda: run_episode(env, policy, next(seeds)), count)
+def _run(code, **variables):
+    command = [sys.executable, "-c", code]
+    return subprocess.run(command, env=os.environ | variables, check=True, capture_output=True, text=True).stdout
 
 
-def interference_steps(count):
-    """A workload for each id and utility of the task."""
-    return {
-        (env_id, utility): sampled_steps(gym.make(env_id, utility=utility), count)
-        for env_id in ("ASC-Interference-v1", "ASC-Interference-Compact-v1")
-        for utility in ("concave", "threshold")
-    }
+def process(code, with_empty_cache=False):
+    def run():
+        with tempfile.TemporaryDirectory() as folder:
+            _run(code, **{"NUMBA_CACHE_DIR": folder} if with_empty_cache else {})
+
+    return repeated(run)
 
 
-def mobile_steps(episodes=3, **options):
-    """Random stations, so that nearly every device hands over in every slot."""
-    env, actions = gym.make("ASC-Mobile-v0", **options), np.random.default_rng(0).integers(10, size=(60, 100))
-
-    def play():
-        for seed in range(FIRST_SEED, FIRST_SEED + episodes):
-            env.reset(seed=seed)
-            for action in actions:
-                env.step(action)
-
-    return lambda: timed(play) / (60 * episodes)
+def first_step(env_id, with_empty_cache=False):
+    code = f"import gymnasium as gym; env = gym.make('{env_id}'); env.reset(seed={FIRST_SEED}); env.step(0)"
+    return process(code, with_empty_cache)
 
 
-def device_steps(episodes=3):
-    """The same episodes, with a copy per device."""
-    envs, actions = make_sb3_env("ASC-Mobile-v0", per_device=True), np.random.default_rng(0).integers(4, size=(59, 100))
-
-    def play():
-        for seed in range(FIRST_SEED, FIRST_SEED + episodes):
-            envs.seed(seed)
-            envs.reset()
-            for action in actions:
-                envs.step(action)
-
-    return lambda: timed(play) / (60 * episodes)
+def readme():
+    return process(re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[0])
 
 
-def slot_tables(episodes=3):
-    """The tables of the same slots."""
-    scenarios = [asc_gym.generate_mobile_scenario(seed) for seed in range(FIRST_SEED, FIRST_SEED + episodes)]
-    slots = [scenario.at(slot) for scenario in scenarios for slot in range(60)]
-    return lambda: timed(lambda: all(asc_gym.utility_table(slot).size for slot in slots)) / len(slots)
+def command(env_id, size="", gives_peak_gb=False):
+    """One comparison of `price` and `ppo` on one scenario. The peak memory needs Linux."""
+    flags = f"--env {newest(env_id)} --episodes 1 --seed {2**63} --policies price ppo {size}"
+    code = f"from asc_agents.cli.evaluate import main; main({flags.split()})"
+    if not gives_peak_gb:
+        return process(code)
+    return lambda: (
+        int(_run(f"{code}; print(open('/proc/self/status').read())").split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    )
 
 
-def mobile_episodes(policy_name, count, **options):
-    env, policy = gym.make("ASC-Mobile-v0", **options), make_policy(policy_name)
-    return lambda: timed(lambda: run_episode(env, policy, FIRST_SEED), count)
+def map_loading(suffix, rows):
+    """To the first scenario, which needs the search tree. The map has 160 x `rows` points."""
+    layout = asc_gym.Layout(800, dict(zip(("x_m", "y_m"), np.random.default_rng(0).random((2, 10)) * 800, strict=True)))
+    folder = tempfile.TemporaryDirectory()  # it lives as long as the workload
+    _write_map(Path(folder.name, f"map.{suffix}"), layout, rows)
+
+    def load():
+        radio_map = asc_gym.load_radio_map(Path(folder.name, f"map.{suffix}"), layout)
+        asc_gym.generate_scenario(layout=layout, channel=radio_map)
+
+    return repeated(load)
 
 
-def solutions(count, **options):
-    """`solve_optimal` on the scenarios that `episodes` plays, drawing included."""
-    seeds = itertools.count(FIRST_SEED)
-    return lambda: timed(lambda: asc_gym.solve_optimal(asc_gym.generate_scenario(next(seeds), **options)), count)
-
-
-def at_default_density(n_devices, n_stations):
-    return {"n_devices": n_devices, "n_stations": n_stations, "side_m": 1000 * (n_stations / 10) ** 0.5}
-
-
-def resets(count, **options):
-    env = gym.make("ASC-v0", **options)
-    env.reset(seed=FIRST_SEED)
-    return lambda: timed(env.reset, count)
+def _write_map(path, layout, rows):
+    x, y = np.meshgrid((np.arange(160) + 0.5) * 5, (np.arange(rows) + 0.5) * 800 / rows)
+    sites = zip(layout.stations["x_m"], layout.stations["y_m"], strict=True)
+    gains = np.array([1e-3 * (10 + np.hypot(x - east, y - north)) ** -3.5 for east, north in sites], np.float32)
+    if path.suffix == ".npz":
+        np.savez(path, path_gain=gains, cell_centers=np.stack([x, y, 0 * x], axis=2))
+    else:
+        header = ",".join(["x", "y", *(f"bs{station}" for station in range(10))])
+        np.savetxt(path, np.vstack([[x, y], gains]).reshape(12, -1).T, "%.6g", ",", header=header, comments="")

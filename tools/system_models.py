@@ -1,20 +1,16 @@
-"""Speed and proofs under other channels, weights and accuracy models.
+"""Other channels, weights and accuracy models. As a script, it prints how often the solver proves its plan in each.
 
-Usage: python tools/system_models.py FOLDER [speed|proofs|loading ...]. The folder holds a map of Munich
-from Sionna RT, `munich_radio_map.npz`, and its `munich_sites.csv`; and DeepSC's `sem_table.mat`. The rows
-of a missing file are left out.
+Usage: python tools/system_models.py FOLDER. The folder holds a map of Munich from Sionna RT, `munich_radio_map.npz`,
+and its `munich_sites.csv`. Without them, that row is left out.
 """
 
 import sys
-import tempfile
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
 
 import asc_gym
-import timing
-from proofs import solved, transceivers
+from proofs import solved
 
 
 def two_slopes(links):
@@ -40,15 +36,6 @@ def models(folder):
     yield "rate", {"applications": [asc_gym.CustomApplication(rate)]}
 
 
-def speed(folder):
-    """Step rates with resets, as shares of the default's in the same round."""
-    every = [*models(folder), *transceivers(folder)]
-    static = timing.turns({name: timing.single_steps(16, **options) for name, options in every}, 21)
-    mobile = timing.turns({name: timing.mobile_steps(1, **options) for name, options in every}, 15)
-    for name in static:
-        print(f"| {name} |", *(f"{np.median(own['default'] / own[name]):.2f} |" for own in (static, mobile)))
-
-
 def proofs(folder):
     for name, options in models(folder):
         for utility in ("concave", "general"):
@@ -57,42 +44,7 @@ def proofs(folder):
             print(f"| {name} | {utility} | {proved.sum():.0f} of 20 | {seconds.max():.2f} s |", flush=True)
 
 
-def loading(_):
-    """To the first scenario, which needs the search tree."""
-    layout = asc_gym.Layout(800, dict(zip(("x_m", "y_m"), np.random.default_rng(0).random((2, 10)) * 800, strict=True)))
-
-    def load(path):
-        return asc_gym.generate_scenario(layout=layout, channel=asc_gym.load_radio_map(path, layout))
-
-    with tempfile.TemporaryDirectory() as folder:
-        for suffix in ("npz", "csv"):
-            paths = [write_map(Path(folder, f"{rows}.{suffix}"), layout, rows) for rows in (160, 1600)]
-            rounds = timing.turns({path: lambda path=path: timing.timed(lambda: load(path)) for path in paths}, 7)
-            peaks = []
-            for path in paths:
-                tracemalloc.start()
-                load(path)
-                peaks.append(tracemalloc.get_traced_memory()[1])
-                tracemalloc.stop()
-            small, large = rounds.values()
-            ratios = f"{np.median(large / small):.1f} x the time, {peaks[1] / peaks[0]:.1f} x the memory"
-            print(f"{suffix}: {np.median(small):.3f} s and {peaks[0] / 1e6:.0f} MB; ten times the points: {ratios}")
-
-
-def write_map(path, layout, rows):
-    x, y = np.meshgrid((np.arange(160) + 0.5) * 5, (np.arange(rows) + 0.5) * 800 / rows)
-    sites = zip(layout.stations["x_m"], layout.stations["y_m"], strict=True)
-    gains = np.array([1e-3 * (10 + np.hypot(x - east, y - north)) ** -3.5 for east, north in sites], np.float32)
-    if path.suffix == ".npz":
-        np.savez(path, path_gain=gains, cell_centers=np.stack([x, y, 0 * x], axis=2))
-    else:
-        header = ",".join(["x", "y", *(f"bs{station}" for station in range(10))])
-        np.savetxt(path, np.vstack([[x, y], gains]).reshape(12, -1).T, "%.6g", ",", header=header, comments="")
-    return path
-
-
 if __name__ == "__main__":
-    if len(sys.argv) < 2:
+    if len(sys.argv) != 2:
         sys.exit(__doc__)
-    for section in sys.argv[2:] or ("speed", "proofs", "loading"):
-        {"speed": speed, "proofs": proofs, "loading": loading}[section](Path(sys.argv[1]))
+    proofs(Path(sys.argv[1]))
