@@ -40,9 +40,6 @@ _MAX_CANDIDATES = 1000
 class Agent(AnyPolicy):
     """Takes the valid action of highest score, or with `sample`, draws one from the scores' softmax."""
 
-    acts_on_observation = True
-    """Whether the network's best score on the environment's own observation is an action."""
-
     def __init__(
         self, description: Description, network: nn.Module, sample: bool = False, folder: Path | None = None
     ) -> None:
@@ -99,10 +96,12 @@ class Agent(AnyPolicy):
 
     def for_batches(self, n_links: int) -> AnyPolicy | None:
         """Return a policy that makes the same moves in many scenarios of this size at once, if there is one."""
-        acts_on_each_scoring = type(self) is Agent and not self.sample and n_links < FROM_LINKS
-        if acts_on_each_scoring and self.description["network"] != "mlp":
-            return with_settings_of(self, _AgentInBatches(self.network))
-        return None
+        acts_on_each_scoring = not self.sample and n_links < FROM_LINKS
+        return self.in_batches() if acts_on_each_scoring and self.description["network"] != "mlp" else None
+
+    def in_batches(self) -> AnyPolicy | None:
+        """Return a policy that takes the network's best action in many scenarios at once, if there is one."""
+        return with_settings_of(self, _AgentInBatches(self.network))
 
     def _next_planned_move(self, observation: Observation) -> int:
         """Return the next move of the last scoring, or score again if none is left or the caller took another."""
@@ -145,7 +144,9 @@ class DeviceAgent(Agent):
     """One network that plays every device, each from its own observation."""
 
     env: OwnStateEnv
-    acts_on_observation = False
+
+    def in_batches(self) -> None:
+        return None
 
     def reset(self) -> None:
         self.require_fit(self.env.env_id)

@@ -1,17 +1,17 @@
 """Scores a network on held-out scenarios."""
 
-from typing import cast
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from asc_agents.learning.agent import Agent
-from asc_agents.learning.networks.scoring import Scoring
 from asc_agents.playing import run_episode
+from asc_agents.policies.batches import SideBySide
+from asc_agents.policies.stepping import play
 from asc_agents.support.seeds import validation_seeds
 from asc_agents.training.settings import Settings
 from asc_gym import AscError, ScenarioGenerator
-from asc_gym.envs import AscVectorEnv
 from asc_gym.scenario import AnyScenario, Source, utility_name
 from asc_gym.tasks import task_of
 
@@ -45,25 +45,16 @@ class Validation:
 
     def utilities(self, agent: Agent) -> np.ndarray:
         """Return the total utility of one deterministic, masked episode per scenario."""
-        if not agent.acts_on_observation:
-            env = gym.make(self._settings.env, scenario=self._source, threads=self._settings.threads)
-            return np.array([run_episode(env, agent, seed).total_utility for seed in self._seeds])
-        batch_size = max(1, _LINKS_AT_ONCE // self._links)
-        batches = [self._seeds[start : start + batch_size] for start in range(0, len(self._seeds), batch_size)]
-        return np.concatenate([self._batch_utilities(agent, seeds) for seeds in batches])
-
-    def _batch_utilities(self, agent: Agent, seeds: list[int]) -> np.ndarray:
         settings = self._settings
-        env = cast(
-            AscVectorEnv, gym.make_vec(settings.env, len(seeds), scenario=self._source, threads=settings.threads)
-        )
-        observations, info = env.reset(seed=list(seeds))
-        scoring = Scoring(agent.network, len(seeds), env.n_stations)
-        totals = np.full(len(seeds), np.nan)
-        while np.isnan(totals).any():
-            actions = scoring(observations, env.action_masks()).argmax(axis=1)
-            observations, _, terminated, _, info = env.step(actions)
-            # A short episode begins again, and only its first counts.
-            totals = np.where(terminated & np.isnan(totals), info["total_utility"], totals)
-        env.close()
-        return totals
+        options: dict[str, Any] = {"scenario": self._source, "threads": settings.threads}
+        in_batches = agent.in_batches()
+        if in_batches is None:
+            env = gym.make(settings.env, **options)
+            return np.array([run_episode(env, agent, seed).total_utility for seed in self._seeds])
+        totals = []
+        batch_size = max(1, _LINKS_AT_ONCE // self._links)
+        for start in range(0, len(self._seeds), batch_size):
+            seeds = self._seeds[start : start + batch_size]
+            with SideBySide(gym.make_vec(settings.env, len(seeds), **options), seeds, agent.allocation) as batch:
+                totals += [played.plan.total_utility for played in play(batch, in_batches, seeds[0])]
+        return np.array(totals)
