@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from asc_gym.envs.interference import InterferenceEnv
 from asc_gym.envs.mobile import MobileEnv
+from asc_gym.envs.mobile_interference import MobileInterferenceEnv
 from asc_gym.envs.registration import parallel_env, register_all
 from asc_gym.envs.single import AscEnv
 from asc_gym.errors import AscError
@@ -15,7 +16,7 @@ from asc_gym.oracles.allocation.sharing import allocate_blocks
 from asc_gym.oracles.feasibility import check_feasible
 from asc_gym.oracles.hindsight.planner import MobileOptimum
 from asc_gym.oracles.interference.rule import under_interference
-from asc_gym.oracles.interference.solution import InterferenceSolution
+from asc_gym.oracles.interference.solution import InterferenceSolution, MobileInterferenceSolution
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.optimum.solver import Optimum, solve_optimal
 from asc_gym.oracles.scheduling.scheduler import Schedule, schedule, utility_table
@@ -28,6 +29,7 @@ from asc_gym.scenario.interference import (
     InterferenceScenario,
     InterferenceScenarioGenerator,
     MobileInterferenceScenario,
+    MobileInterferenceScenarioGenerator,
 )
 from asc_gym.scenario.layout import Layout
 from asc_gym.scenario.model import Scenario
@@ -58,7 +60,10 @@ __all__ = [
     "Layout",
     "MeasuredApplication",
     "MobileEnv",
+    "MobileInterferenceEnv",
     "MobileInterferenceScenario",
+    "MobileInterferenceScenarioGenerator",
+    "MobileInterferenceSolution",
     "MobileOptimum",
     "MobileScenario",
     "MobileScenarioGenerator",

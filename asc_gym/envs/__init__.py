@@ -6,6 +6,7 @@
 from asc_gym.envs.devices import DeviceInfo, PerDeviceEnv, agent_names
 from asc_gym.envs.interference import InterferenceEnv
 from asc_gym.envs.mobile import MobileEnv
+from asc_gym.envs.mobile_interference import MobileInterferenceEnv
 from asc_gym.envs.own_state import OwnStateEnv
 from asc_gym.envs.registration import parallel_class
 from asc_gym.envs.signpost import point_to_compact_view
@@ -20,6 +21,7 @@ __all__ = [
     "DeviceInfo",
     "InterferenceEnv",
     "MobileEnv",
+    "MobileInterferenceEnv",
     "Observation",
     "OwnStateEnv",
     "Parts",

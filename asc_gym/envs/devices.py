@@ -1,5 +1,6 @@
 """An environment in which each device is an agent. PettingZoo, Stable-Baselines3 and `evaluate` all play this."""
 
+from collections.abc import Iterable
 from typing import Any, cast
 
 import gymnasium as gym
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from asc_gym.envs.own_state import OwnStateEnv, make_own_state
-from asc_gym.errors import require_known
+from asc_gym.errors import AscError, require_known
 from asc_gym.tasks.running import integer_per_device
 from asc_gym.tasks.table import device_view_of
 
@@ -26,22 +27,28 @@ class PerDeviceEnv(gym.Wrapper):
     Observations, actions and rewards have a row for each device, and so has the list `info["devices"]`.
     """
 
-    def __init__(self, env: gym.Env, reward: str | None = None) -> None:
+    def __init__(self, env: gym.Env, reward: str | None = None, action_values: bool = False) -> None:
         super().__init__(env)
         self.network = cast(OwnStateEnv, env.unwrapped)
         view = device_view_of(self.network.env_id, "per_device")
         self._reward = view.rewards[0] if reward is None else reward
         require_known("reward", self._reward, view.rewards)
+        view.require_fit(self.network.space_options)
+        if action_values and not view.has_action_values:
+            raise AscError(f"{self.network.env_id} has no action_values")
+        self._tells_action_values = action_values
         self.observation_space, self.action_space = view.spaces()
         # Wrappers must see every step. Without any, nobody needs the whole network's observation.
         self._is_bare = env is self.network
 
     @classmethod
-    def make(cls, env_id: str, asker: str, reward: str | None = None, **options: Any) -> "PerDeviceEnv":
+    def make(
+        cls, env_id: str, asker: str, reward: str | None = None, action_values: bool = False, **options: Any
+    ) -> "PerDeviceEnv":
         """Return the devices of a new environment. `asker` is what a refusal names."""
         env_id = env_id.removeprefix("asc_gym:") if isinstance(env_id, str) else env_id
         device_view_of(env_id, asker)
-        return cls(make_own_state(env_id, **options), reward)
+        return cls(make_own_state(env_id, **options), reward, action_values)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -72,8 +79,12 @@ class PerDeviceEnv(gym.Wrapper):
 
     def _info(self) -> dict[str, list[DeviceInfo]]:
         total = self.network.info()["total_utility"]
-        infos = [{"total_utility": total} for _ in range(self.network.n_devices)]
-        for name, values in self.network.per_device.infos().items():
-            for info, value in zip(infos, values.tolist(), strict=True):
+        view = self.network.per_device
+        columns: dict[str, Iterable[object]] = {name: values.tolist() for name, values in view.infos().items()}
+        if self._tells_action_values:
+            columns |= view.action_values()
+        infos: list[DeviceInfo] = [{"total_utility": total} for _ in range(self.network.n_devices)]
+        for name, values in columns.items():
+            for info, value in zip(infos, values, strict=True):
                 info[name] = value
         return {"devices": infos}

@@ -73,6 +73,7 @@ class OwnStateEnv(gym.Env):
         self.metadata = self.metadata | {"render_modes": RENDER_MODES if task.painter else []}
         self.n_devices, self.n_stations = self._sources.shape
         space_options |= self._sources.space_options
+        self.space_options = dict(space_options)
         self.observation_space, self.action_space = task.spaces(self.n_devices, self.n_stations, **space_options)
         self._kind: Kind = {"id": env_id, "reward": reward, "scheme": scheme, "size": self._sources.shape}
         self._kind |= space_options
@@ -205,8 +206,8 @@ def _refuse_options_of_devices(env_id: str, reward: str | None, options: Mapping
     )
     if reward in task.per_device.rewards and reward not in task.rewards:
         raise AscError(f"only a device as an agent has the reward {reward!r}; {advice}")
-    if "per_device" in options:
-        raise UnknownOptionError(f"unknown option: got an unexpected keyword argument 'per_device'; {advice}")
+    for name in options.keys() & {"per_device", "action_values"}:
+        raise UnknownOptionError(f"unknown option: got an unexpected keyword argument {name!r}; {advice}")
 
 
 def make_own_state(env_id: str, **options: Any) -> OwnStateEnv:

@@ -13,8 +13,20 @@ from asc_gym.oracles.allocation.sharing import method_number
 from asc_gym.oracles.allocation.ties import is_smooth
 from asc_gym.oracles.hindsight.planner import require_boundable
 from asc_gym.oracles.interference.contributions import contributions
+from asc_gym.oracles.interference.hindsight import best_known_episode
+from asc_gym.oracles.interference.prices import (
+    Bidding,
+    Curves,
+    Pace,
+    adjust,
+    choose,
+    in_slot,
+    opening_bids,
+    strongest_candidates,
+    surpluses,
+)
 from asc_gym.oracles.interference.rule import SILENT
-from asc_gym.oracles.interference.search import Choices, best_known, plan_by_prices
+from asc_gym.oracles.interference.search import Choices, Search, best_known, plan_by_prices
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.optimum.prices import solve_prices
 from asc_gym.oracles.optimum.regret import plan_at_prices
@@ -28,20 +40,29 @@ __all__ = [
     "DEFAULT_TIME_LIMIT_S",
     "SILENT",
     "TIME_LIMITS",
+    "Bidding",
     "Choices",
+    "Curves",
     "MobileSolution",
     "Optimum",
+    "Pace",
     "Relaxation",
     "Scheduler",
+    "Search",
     "SlotState",
+    "adjust",
     "anneal",
     "appraise",
     "best_known",
+    "best_known_episode",
+    "choose",
     "contributions",
+    "in_slot",
     "is_smooth",
     "kernel",
     "lean",
     "method_number",
+    "opening_bids",
     "optimum_for",
     "plan_at_prices",
     "plan_by_prices",
@@ -50,5 +71,7 @@ __all__ = [
     "slot_state",
     "solution_for",
     "solve_prices",
+    "strongest_candidates",
+    "surpluses",
     "thread_count",
 ]

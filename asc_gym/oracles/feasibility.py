@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from asc_gym.errors import AscError
-from asc_gym.oracles.interference.solution import InterferenceSolution
+from asc_gym.oracles.interference.solution import InterferenceSolution, MobileInterferenceSolution
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.scheduling.scheduler import Schedule
 from asc_gym.oracles.solution import Solution
@@ -121,6 +121,8 @@ def _check_episode(plan: MobileSolution) -> float:
                 if origin is None:  # a device that appears starts at its strongest station
                     origin = (scenario.channel_gain[slot, device] / noise_w).argmax()
                 if station != origin:
+                    if isinstance(plan, MobileInterferenceSolution) and plan.power_limit_w[slot, device] == 0:
+                        raise AscError(f"infeasible: device {device} is silent, but changes its station")
                     total -= scenario.handover_cost
             total += check_feasible(plan.at(slot))
         last_station = {device: station for device, station in enumerate(stations) if station != _NO_STATION}

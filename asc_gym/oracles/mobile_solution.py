@@ -26,7 +26,7 @@ class MobileSolution:
     utilities: np.ndarray
 
     def __post_init__(self) -> None:
-        for name in ("association", "blocks", "utilities"):
+        for name in vars(self).keys() - {"scenario", "scheme"}:
             own_copy = np.array(getattr(self, name))
             own_copy.flags.writeable = False
             object.__setattr__(self, name, own_copy)  # the class is frozen
@@ -80,4 +80,4 @@ class MobileSolution:
         return float(undone.sum() / handovers.sum())
 
     def __repr__(self) -> str:
-        return f"MobileSolution(total_utility={self.total_utility:.6f}, {self.handovers.sum()} handovers)"
+        return f"{type(self).__name__}(total_utility={self.total_utility:.6f}, {self.handovers.sum()} handovers)"

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from asc_gym.scenario.extended import ExtendedScenario
 from asc_gym.scenario.generator import ScenarioGenerator
 from asc_gym.scenario.limits import check_coupled_size
 from asc_gym.scenario.model import Scenario
+from asc_gym.scenario.moving.generator import MobileScenarioGenerator
 from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.scenario.nodes import Devices
 from asc_gym.scenario.parameters import DEFAULT_POWER_LEVELS_DB, InterferenceParameters, Range
@@ -106,8 +107,17 @@ class InterferenceScenarioGenerator(InterferenceParameters, ScenarioGenerator):
 
     def draw(self, rng: np.random.Generator) -> InterferenceScenario:  # type: ignore[override]
         """Draw one scenario."""
-        network = super().draw(rng)
-        return InterferenceScenario(network, self.band_blocks, self.power_levels_db)  # type: ignore[arg-type]
+        band = {name: getattr(self, name) for name in BAND_FIELDS}
+        return cast(InterferenceScenario, with_band(super().draw(rng), **band))
+
+
+@dataclass(frozen=True, eq=False)
+class MobileInterferenceScenarioGenerator(InterferenceScenarioGenerator, MobileScenarioGenerator):
+    """A distribution over `MobileInterferenceScenario`. A seed gives the episode of `MobileScenarioGenerator`."""
+
+    if TYPE_CHECKING:
+
+        def draw(self, rng: np.random.Generator) -> MobileInterferenceScenario: ...  # type: ignore[override]
 
 
 def as_coupled(network: Scenario) -> Scenario:

@@ -20,7 +20,8 @@ Nothing is unpickled, and no link inside a file is opened. XML with a DOCTYPE is
 not read.
 
 A mobile episode holds one slot's table at a time, and may have 20 million channel gains (slots x N x M). The bound
-holds every slot's table, and refuses more than 100 million entries. `run_episode` needs no bound.
+holds every slot's table, and refuses more than 100 million entries. Under coupled interference, the search refuses
+more than 300,000 slots x N. `run_episode` needs neither.
 """
 
 from asc_gym.errors import AscError
@@ -42,6 +43,7 @@ MAX_POWER_LEVELS = 16
 MAX_COUPLED_DEVICES = 2_000
 MAX_COUPLED_STATIONS = 200
 MAX_COUPLED_ENTRIES = 1_000_000  # devices x power levels x RB counts
+MAX_SEARCHED_CHOICES = 300_000  # slots x devices
 MAX_MAP_GAINS = 20_000_000
 MAX_MAP_POINTS = 4_000_000
 
@@ -101,6 +103,15 @@ def check_coupled_size(n_devices: int, n_stations: int, max_blocks: int, n_level
     ):
         if count > limit:
             raise AscError(f"{count:,} {noun}: under coupled interference, the limit is {limit:,}")
+
+
+def check_search_size(n_slots: int, n_devices: int) -> None:
+    """Refuse an episode under coupled interference whose search in hindsight would take more than minutes."""
+    if n_slots * n_devices > MAX_SEARCHED_CHOICES:
+        raise AscError(
+            f"{n_slots:,} slots x {n_devices:,} devices: the limit of the search for the best known plan is "
+            f"{MAX_SEARCHED_CHOICES:,}; run_episode needs no such plan"
+        )
 
 
 def check_map_size(n_points: int, n_stations: int) -> None:

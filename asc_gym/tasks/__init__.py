@@ -9,7 +9,9 @@ from asc_gym.tasks.episodes import Episodes
 from asc_gym.tasks.interference import observation as interference_features
 from asc_gym.tasks.interference.episode import InterferenceEpisode
 from asc_gym.tasks.mobile import observation as mobile_features
-from asc_gym.tasks.mobile.arrived import MobileArrived
+from asc_gym.tasks.mobile.arrived import MobileArrived, SlotArrived
+from asc_gym.tasks.mobile_interference.arrived import CoupledArrived
+from asc_gym.tasks.mobile_interference.devices import DisturbingDevices
 from asc_gym.tasks.offline import observation as offline_features
 from asc_gym.tasks.online import observation as online_features
 from asc_gym.tasks.parts import axis_lengths
@@ -31,6 +33,8 @@ __all__ = [
     "TASKS",
     "AnyTask",
     "Arrived",
+    "CoupledArrived",
+    "DisturbingDevices",
     "Episodes",
     "InterferenceEpisode",
     "Measure",
@@ -38,6 +42,7 @@ __all__ = [
     "Plan",
     "PlanRow",
     "Report",
+    "SlotArrived",
     "Solved",
     "Yardstick",
     "axis_lengths",

@@ -78,10 +78,13 @@ class DeviceView(Generic[EpisodeT]):
     parts: ClassVar[Mapping[str, Part]]
     """What follows each other in a device's flat observation. Each feature lies in [-1, 1]."""
     n_actions: ClassVar[int]
-    n_options: ClassVar[int] = 1
-    """The length of the axis "option", which is the only one that a part may have."""
+    axes: ClassVar[Mapping[str, int]] = {}
+    """The length of each axis that the parts name."""
     rewards: ClassVar[tuple[str, ...]]
     """The values of the option `reward`. The first is the default."""
+    is_local: ClassVar[bool] = False
+    """Whether no observation depends on another device's present channel. Results then say which rows are local."""
+    has_action_values: ClassVar[bool] = False
 
     def __init__(self, episode: EpisodeT) -> None:
         self._episode = episode
@@ -105,6 +108,14 @@ class DeviceView(Generic[EpisodeT]):
         """Return what each device's `info` holds, beside the network's `total_utility`."""
         return {}
 
+    def action_values(self) -> dict[str, np.ndarray]:
+        """Return what `info` tells a trainer of the latest step's other actions, if `has_action_values`."""
+        raise NotImplementedError
+
+    @classmethod
+    def require_fit(cls, space_options: dict[str, int]) -> None:
+        """Refuse an environment whose `Task.space_options` the view's fixed spaces cannot follow."""
+
     @classmethod
     def spaces(cls) -> tuple[spaces.Box, spaces.Discrete]:
         """Return a device's observation space and action space."""
@@ -127,7 +138,7 @@ class DeviceView(Generic[EpisodeT]):
 
     @classmethod
     def _shape(cls, part: Part) -> tuple[int, ...]:
-        return (cls.n_options,) * len(part.axes)
+        return tuple(cls.axes[axis] for axis in part.axes)
 
 
 def integer_per_device(values: Any, limit: int, present: np.ndarray, subject: str, noun: str) -> np.ndarray:

@@ -11,6 +11,7 @@ from asc_gym.scenario.generator import parameter_fields
 from asc_gym.tasks.compact.task import CompactTask, OnlineCompactTask, OnlinePackingTask, PackingTask
 from asc_gym.tasks.interference.task import CompactInterferenceTask, InterferenceTask
 from asc_gym.tasks.mobile.task import MobileTask
+from asc_gym.tasks.mobile_interference.task import MobileInterferenceTask
 from asc_gym.tasks.offline.task import OfflineTask
 from asc_gym.tasks.online.task import OnlineTask
 from asc_gym.tasks.parts import ArrayT, Features
@@ -30,6 +31,7 @@ TASKS: dict[str, AnyTask] = {
     "ASC-Online-Packing-v0": OnlinePackingTask(),
     "ASC-Interference-v1": InterferenceTask(),
     "ASC-Interference-Compact-v1": CompactInterferenceTask(),
+    "ASC-Mobile-Interference-v0": MobileInterferenceTask(),
 }
 # Ids that stored agents, runs and results may name. Their successors have the same observations and measures.
 _SUCCESSORS = {

@@ -5,7 +5,8 @@
 That does not depend on the RBs, so each station's exact sharing of its own is also the best for the network.
 """
 
-from typing import NamedTuple
+import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +18,7 @@ from asc_gym.oracles.scheduling.links import LinkList, LinkScheduler
 from asc_gym.scenario.interference import InterferenceScenario, as_coupled, checked_band
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.quantities import DOMAINS, checked_array
-from asc_gym.support.compiled import kernel
+from asc_gym.support.compiled import kernel, read_only
 
 SILENT = -1
 # Beside a factor e in one station's interference. Both were tuned on validation seeds.
@@ -76,17 +77,24 @@ class Rule:
 
     def __init__(self, network: Scenario, band_blocks: int, scheme: str = "asc", threads: int = 1) -> None:
         self.network = network
+        self.gains = network.channel_gain
         self.band_blocks = band_blocks
         self.scheme = scheme
         self.link_scheduler = LinkScheduler(network, scheme, threads)
         self.link_scheduler.scheduler.require_separate_links()
+
+    def with_gains(self, gains: np.ndarray) -> Self:
+        """Return the rule for the same devices and stations in another slot. Its `network` stays that of the first."""
+        twin = copy.copy(self)
+        twin.gains = read_only(gains)
+        return twin
 
     def settle(self, association: np.ndarray, power_limit_w: np.ndarray) -> Settled:
         """Add up the interference, and let each station share its RBs."""
         network = self.network
         capacities = network.stations.resource_blocks
         senders, stations, interference_w, sinr_per_watt = _hear(
-            network.channel_gain, association, power_limit_w, self.band_blocks, network.noise_power_w
+            self.gains, association, power_limit_w, self.band_blocks, network.noise_power_w
         )
         links = LinkList(self.link_scheduler, senders, power_limit_w[senders], capacities[stations])
         accuracy_rows = links.accuracy(sinr_per_watt)

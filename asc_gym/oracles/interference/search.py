@@ -5,11 +5,11 @@ It uses fixed random numbers and no clock, so a scenario always gets the same pl
 
 import copy
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from asc_gym.oracles.interference.prices import Bidding, Pace, adjust, choose, curves_of, opening_bids
+from asc_gym.oracles.interference.prices import Bidding, Curves, Pace, adjust, choose, curves_of, opening_bids
 from asc_gym.oracles.interference.rule import SILENT, Rule, Settled
 from asc_gym.scenario.interference import InterferenceScenario
 
@@ -25,7 +25,7 @@ _GUIDED_TRIES = 20
 _PRICE_NOISE = 0.3  # the standard deviation of a logarithm
 
 
-class _Tuning(NamedTuple):
+class Tuning(NamedTuple):
     iterations: int
     choosing_share: float  # of the devices, in each iteration
     pace: Pace
@@ -35,7 +35,7 @@ class _Tuning(NamedTuple):
     burden_weight: float  # leads annealing across plateaus
 
 
-_SMOOTH = _Tuning(
+_SMOOTH = Tuning(
     iterations=230,
     choosing_share=0.97,
     pace=Pace(0.2, 1.0, 0.5, spread=1.045, heard_share=0.985, filled_share=0.98),
@@ -44,7 +44,7 @@ _SMOOTH = _Tuning(
     heat=0.03,
     burden_weight=0.0,
 )
-_STEPPED = _Tuning(
+_STEPPED = Tuning(
     iterations=600,
     choosing_share=0.6,
     pace=Pace(0.185, 0.85, 0.3, spread=1.33, heard_share=0.93, filled_share=0.93),
@@ -53,6 +53,10 @@ _STEPPED = _Tuning(
     heat=0.06,
     burden_weight=0.1,
 )
+
+
+def tuning_for(utility: object) -> Tuning:
+    return _STEPPED if utility == "threshold" else _SMOOTH
 
 
 class Choices(NamedTuple):
@@ -68,7 +72,7 @@ def best_known(scenario: InterferenceScenario, scheme: str = "asc", effort: int 
 
     Last, it tries to close stations.
     """
-    search = Search(scenario, scheme, np.random.default_rng(_SEED))
+    search = Search.of(scenario, scheme, np.random.default_rng(_SEED))
     for _ in range(_RUNS * effort):
         bidding = search.run_prices()
         search.anneal(bidding, search.tuning.moves)
@@ -78,38 +82,47 @@ def best_known(scenario: InterferenceScenario, scheme: str = "asc", effort: int 
 
 
 class Search:
-    """Tries plans on one scenario, and keeps the `best` by the exact rule."""
+    """Tries plans on one scenario, and keeps the `best` by the exact rule. A total includes the curves' bonus."""
 
-    def __init__(self, scenario: InterferenceScenario, scheme: str, rng: np.random.Generator) -> None:
+    def __init__(self, rule: Rule, curves: Curves, rng: np.random.Generator) -> None:
+        network = rule.network
         self._rng = rng
-        self._rule = Rule(scenario.first, scenario.band_blocks, scheme)
-        self._curves = curves_of(scenario, scheme)
-        self._devices = np.arange(scenario.n_devices)
-        self._scale = scenario.utility_scale
-        self._top_utilities = self._scale * self._curves.weights / (scenario.first.top_weight or 1.0)
-        self.tuning = _STEPPED if scenario.utility == "threshold" else _SMOOTH
-        silence = opening_bids(self._curves)
+        self._rule = rule
+        self._curves = curves
+        self._devices = np.arange(network.n_devices)
+        self._scale = network.utility_scale
+        self._top_utilities = self._scale * curves.weights / (network.top_weight or 1.0)
+        self._has_bonus = curves.bonus.any()
+        self.tuning = tuning_for(network.utility)
+        silence = opening_bids(curves)
         self.best = Choices(silence.stations, silence.levels, total_utility=0.0)
 
+    @classmethod
+    def of(cls, scenario: InterferenceScenario, scheme: str, rng: np.random.Generator) -> Self:
+        return cls(Rule(scenario.first, scenario.band_blocks, scheme), curves_of(scenario, scheme), rng)
+
     def run_prices(self) -> Bidding:
-        """Iterate from silence, and return the state that had the best total.
+        """Iterate from silence, and return the state that had the best total."""
+        return self.iterate(opening_bids(self._curves), self.tuning.iterations, _UNSCORED_ITERATIONS)
+
+    def iterate(self, bidding: Bidding, iterations: int, unscored: int = 0) -> Bidding:
+        """Take `bidding` through the iterations, and return the state that had the best total.
 
         The interpolated curves rank plans too poorly to choose which ones to score.
         """
         tuning = self.tuning
-        bidding = opening_bids(self._curves)
         best_bidding = bidding
         best_total = -math.inf
         scored_plans: set[bytes] = set()
-        for iteration in range(tuning.iterations):
+        for iteration in range(iterations):
             is_choosing = self._rng.random(len(self._devices)) < tuning.choosing_share
             choose(self._curves, bidding, self._devices[is_choosing])
             adjust(self._curves, bidding, tuning.pace)
             plan = bidding.stations.tobytes() + bidding.levels.tobytes()
-            if iteration < _UNSCORED_ITERATIONS or plan in scored_plans or self._ceiling(bidding) <= best_total:
+            if iteration < unscored or plan in scored_plans or self._ceiling(bidding) <= best_total:
                 continue
             scored_plans.add(plan)
-            total = self._score(bidding).total
+            total, _ = self.score(bidding)
             if total > best_total:
                 best_total = total
                 best_bidding = copy.deepcopy(bidding)
@@ -160,7 +173,7 @@ class Search:
             plan._replace(stations=stations, levels=levels)
             for levels in (np.where(is_moved, 0, plan.levels), np.zeros_like(plan.levels))
         ]
-        scored = (trial._replace(total_utility=self._score(trial).total) for trial in trials)
+        scored = (trial._replace(total_utility=self.score(trial)[0]) for trial in trials)
         return max(scored, key=lambda trial: trial.total_utility)
 
     def _move_by_prices(self, trial: Bidding) -> bool:
@@ -190,22 +203,35 @@ class Search:
 
     def _ceiling(self, plan: Bidding) -> float:
         """Return the total if every device that sends had its best utility."""
-        return self._top_utilities @ (plan.stations != SILENT)
+        return self._top_utilities @ (plan.stations != SILENT) + self._bonus(plan)
+
+    def _bonus(self, plan: Bidding | Choices) -> float:
+        if not self._has_bonus:
+            return 0.0
+        return self._scale * self._curves.bonus[self._devices, plan.stations] @ (plan.stations != SILENT)
 
     def _merit(self, bidding: Bidding) -> float:
-        settled = self._score(bidding)
-        return settled.total / self._scale - self.tuning.burden_weight * self._rule.burden(settled)
+        total, settled = self.score(bidding)
+        return total / self._scale - self.tuning.burden_weight * self._rule.burden(settled)
 
-    def _score(self, plan: Bidding | Choices) -> Settled:
-        """Settle the present choices exactly, and keep them if they are the best so far."""
+    def score(self, plan: Bidding | Choices) -> tuple[float, Settled]:
+        """Settle the choices exactly, and keep them if they are the best so far. Return their total too."""
         settled = self._rule.settle(plan.stations, self._curves.limits_w[self._devices, plan.levels])
-        if settled.total > self.best.total_utility:
-            self.best = Choices(plan.stations.copy(), plan.levels.copy(), settled.total)
-        return settled
+        total = settled.total + self._bonus(plan)
+        if total > self.best.total_utility:
+            self.best = Choices(plan.stations.copy(), plan.levels.copy(), total)
+        return total, settled
+
+    def silence_idle_senders(self) -> None:
+        """Try the best plan without the devices that get no RBs."""
+        best = self.best
+        limits_w = self._curves.limits_w[self._devices, best.levels]
+        stations, _ = self._rule.without_idle_senders(best.stations, limits_w)
+        self.score(best._replace(stations=stations))
 
 
 def plan_by_prices(scenario: InterferenceScenario, scheme: str, rng: np.random.Generator) -> Choices:
     """Return the best plan of one run of the prices."""
-    search = Search(scenario, scheme, rng)
+    search = Search.of(scenario, scheme, rng)
     search.run_prices()
     return search.best

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.scheduling.scheduler import Schedule
 from asc_gym.oracles.solution import Solution
+from asc_gym.scenario.interference import MobileInterferenceScenario
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,3 +44,34 @@ class InterferenceSolution(Solution):
 
     def __repr__(self) -> str:
         return f"Interference{super().__repr__()}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MobileInterferenceSolution(MobileSolution):
+    """A `MobileSolution` that also has a row per slot of `power_limit_w`, and of each station's `interference_w`.
+
+    A silent device keeps its station in `association`, and its limit is 0.
+    """
+
+    scenario: MobileInterferenceScenario
+    power_limit_w: np.ndarray
+    interference_w: np.ndarray
+
+    @property
+    def silent(self) -> np.ndarray:
+        """True for each device that is present in a slot, and does not send."""
+        return (self.association >= 0) & (self.power_limit_w == 0)
+
+    def at(self, slot: int) -> InterferenceSolution:
+        """Return one slot of the plan. There, a device that is silent or absent has the station -1."""
+        return InterferenceSolution(
+            scenario=self.scenario.at(slot),
+            scheme=self.scheme,
+            association=np.where(self.power_limit_w[slot] > 0, self.association[slot], -1),
+            blocks=self.blocks[slot],
+            utilities=self.utilities[slot],
+            power_limit_w=self.power_limit_w[slot],
+            interference_w=self.interference_w[slot],
+            band_blocks=self.scenario.band_blocks,
+            waiting=np.zeros(self.scenario.n_devices, np.bool_),
+        )

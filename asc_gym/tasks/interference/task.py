@@ -25,7 +25,19 @@ from asc_gym.tasks.parts import ArrayT, Features, Part, by_name
 from asc_gym.tasks.scores import Judge, Measure, PlanRow, Report, Yardstick, jain_fairness, schedule_rows
 from asc_gym.tasks.task import Spaces, Task
 
-_USUAL_LEVELS = len(DEFAULT_POWER_LEVELS_DB)
+USUAL_LEVELS = len(DEFAULT_POWER_LEVELS_DB)
+
+
+def levels_of(source: Source) -> dict[str, Any]:
+    """Return the `space_options` of a scenario or generator with a band."""
+    assert isinstance(source, Banded | InterferenceScenarioGenerator)
+    return {"n_levels": np.size(source.power_levels_db)}
+
+
+def power_measures(blocks: np.ndarray, power_limit_w: np.ndarray, n_silent: float) -> dict[str, float]:
+    """Return the measures of power control. The mean limit is over the devices that hold RBs."""
+    limits_w = power_limit_w[blocks > 0]
+    return {"silent": n_silent, "mean_power_limit_w": float(limits_w.mean()) if len(limits_w) else math.nan}
 
 
 class InterferenceJudge(Judge[InterferenceScenario, InterferenceSolution]):
@@ -44,13 +56,11 @@ class InterferenceJudge(Judge[InterferenceScenario, InterferenceSolution]):
         return Yardstick.without_bound(plan_by_prices(scenario, "asc", np.random.default_rng(0)).total_utility)
 
     def report(self, plan: InterferenceSolution) -> Report:
-        is_sending = plan.blocks > 0
-        mean_limit_w = plan.power_limit_w[is_sending].mean() if is_sending.any() else math.nan
         return Report(
             served=int(np.count_nonzero(plan.utilities)),
             fairness=jain_fairness(plan.utilities),
             finished=not plan.waiting.any(),
-            measures={"silent": int(plan.silent.sum()), "mean_power_limit_w": float(mean_limit_w)},
+            measures=power_measures(plan.blocks, plan.power_limit_w, n_silent=int(plan.silent.sum())),
         )
 
     def plan_rows(self, plan: InterferenceSolution) -> list[PlanRow]:
@@ -103,11 +113,10 @@ class InterferenceTask(Task[InterferenceScenario]):
     replays = tuple(f"ASC-{task}{view}v0" for task in ("", "Online-") for view in ("", "Compact-", "Packing-"))
 
     def space_options(self, source: Source) -> dict[str, Any]:
-        assert isinstance(source, Banded | InterferenceScenarioGenerator)
-        return {"n_levels": np.size(source.power_levels_db)}
+        return levels_of(source)
 
     def spaces(self, n_devices: int, n_stations: int, **options: Any) -> Spaces:
-        n_levels = options.get("n_levels", _USUAL_LEVELS)
+        n_levels = options.get("n_levels", USUAL_LEVELS)
         boxes = [(key, part.box(n_devices, n_stations, n_levels)) for key, part in sorted(self.parts.items())]
         return spaces.Dict(boxes), spaces.Discrete(n_stations * n_levels + 1)
 
@@ -147,7 +156,7 @@ class CompactInterferenceTask(InterferenceTask):
     episode_type = CompactInterferenceEpisode
 
     def spaces(self, n_devices: int, n_stations: int, **options: Any) -> Spaces:
-        n_levels = options.get("n_levels", _USUAL_LEVELS)
+        n_levels = options.get("n_levels", USUAL_LEVELS)
         length = self._length(n_levels)
         return spaces.Box(-1, 1, (length,), np.float32), spaces.Discrete(CANDIDATES * n_levels + 1)
 

@@ -23,7 +23,8 @@ class MovingDevices(DeviceView[MobileEpisode]):
     """
 
     parts: ClassVar = {"options": Part(("option",), seen.OPTION_FEATURES), "device": Part((), seen.OWN_FEATURES)}
-    n_actions = n_options = seen.OPTIONS
+    axes: ClassVar = {"option": seen.OPTIONS}
+    n_actions = seen.OPTIONS
     rewards = ("difference", "regret", "team")
 
     def observations(self) -> np.ndarray:

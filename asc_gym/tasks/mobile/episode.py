@@ -21,9 +21,11 @@ class Radio(Protocol):
     """The rule that turns one slot's channels and choices into RBs and utilities."""
 
     scheme: str
-    solution_type: type[MobileSolution]
     choice_name: str
     """What the action holds for each device, in the words of an error."""
+
+    @property
+    def solution_type(self) -> type[MobileSolution]: ...
 
     def enter(self, scenario: MobileScenario, slot: int, association: np.ndarray) -> None:
         """Take a slot's channels, with each device still at its station of `association`."""

@@ -28,6 +28,7 @@ actions, where one in [0, 1] appears as 2x - 1, and then 6 of its own.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -49,6 +50,7 @@ from asc_gym.tasks.features import (
     squash,
     two_best,
 )
+from asc_gym.tasks.mobile.episode import SlotEpisode
 from asc_gym.tasks.mobile.fixed_radio import LAST_BLOCKS, MobileEpisode
 
 # What the whole network's agent sees
@@ -128,14 +130,10 @@ def network_observation(episode: MobileEpisode) -> dict[str, np.ndarray]:
     network = episode.scenario.first
     n_devices, n_stations = episode.scenario.shape
 
-    west_m, south_m, side_m = service_area(network)
-    positions = np.clip((episode.positions_m.T - (west_m, south_m)) / side_m, 0, 1)
-    speeds_m_s = np.hypot(*episode.velocities_m_s)
     devices = np.empty((n_devices, len(DEVICE_FEATURES)), np.float32)
-    devices[:, _DEVICE_POSITION] = positions * episode.present[:, None]  # 0 while absent
+    devices[:, _DEVICE_POSITION], devices[:, _DEVICE_VELOCITY] = places_and_courses(episode)
     devices[:, _DEVICE_PRESENT] = episode.present
     devices[:, _DEVICE_NEW] = episode.new
-    devices[:, _DEVICE_VELOCITY] = (episode.velocities_m_s / (speeds_m_s + _SPEED_HALF_M_S)).T
 
     stations = np.empty((n_stations, len(features.STATION_FEATURES)), np.float32)
     stations[:, features.STATION_POSITION] = features.positions(network, network.stations)
@@ -144,9 +142,17 @@ def network_observation(episode: MobileEpisode) -> dict[str, np.ndarray]:
 
     progress = np.empty(len(PROGRESS_FEATURES), np.float32)
     progress[_PROGRESS_REMAINING_SHARE] = episode.remaining / episode.scenario.n_slots
-    progress[_PROGRESS_REMAINING] = _squashed_remaining(episode)
-    progress[_PROGRESS_HANDOVER_COST] = _squashed_handover_cost(episode)
+    progress[_PROGRESS_REMAINING] = squashed_remaining(episode)
+    progress[_PROGRESS_HANDOVER_COST] = squashed_handover_cost(episode)
     return {"devices": devices.ravel(), "links": links.ravel(), "progress": progress, "stations": stations.ravel()}
+
+
+def places_and_courses(episode: SlotEpisode[Any]) -> tuple[np.ndarray, np.ndarray]:
+    """Return each device's `x` and `y`, which are 0 while it is absent, and its `velocity_x` and `velocity_y`."""
+    west_m, south_m, side_m = service_area(episode.scenario.first)
+    places = np.clip((episode.positions_m.T - (west_m, south_m)) / side_m, 0, 1)
+    speeds_m_s = np.hypot(*episode.velocities_m_s)
+    return places * episode.present[:, None], (episode.velocities_m_s / (speeds_m_s + _SPEED_HALF_M_S)).T
 
 
 def option_stations(episode: MobileEpisode) -> np.ndarray:
@@ -183,8 +189,8 @@ def device_observations(episode: MobileEpisode) -> np.ndarray:
     own[:, _OWN_NEW] = episode.new
     own[:, _OWN_SPEED] = speeds_m_s / (speeds_m_s + _SPEED_HALF_M_S)
     own[:, _OWN_MEMORY] = scenario.dynamics.memory(speeds_m_s * scenario.slot_s)
-    own[:, _OWN_REMAINING] = _squashed_remaining(episode)
-    own[:, _OWN_HANDOVER_COST] = _squashed_handover_cost(episode)
+    own[:, _OWN_REMAINING] = squashed_remaining(episode)
+    own[:, _OWN_HANDOVER_COST] = squashed_handover_cost(episode)
     own[~episode.present] = 0
     return rows
 
@@ -216,11 +222,11 @@ def _full_power_sinr(episode: MobileEpisode) -> np.ndarray:
     return episode.sinr_per_watt * episode.scenario.first.devices.max_power_w[:, None]
 
 
-def _squashed_remaining(episode: MobileEpisode) -> float:
+def squashed_remaining(episode: SlotEpisode[Any]) -> float:
     return episode.remaining / (episode.remaining + _REMAINING_HALF_SLOTS)
 
 
-def _squashed_handover_cost(episode: MobileEpisode) -> float:
+def squashed_handover_cost(episode: SlotEpisode[Any]) -> float:
     cost = episode.scenario.handover_cost
     return cost / (cost + episode.scale)
 

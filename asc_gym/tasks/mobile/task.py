@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from asc_gym.drawing.painters import MobilePainter
+from asc_gym.oracles.allocation.contributions import ABSENT
 from asc_gym.oracles.feasibility import check_feasible
 from asc_gym.oracles.hindsight.planner import require_boundable
 from asc_gym.oracles.mobile_solution import MobileSolution
@@ -54,9 +55,9 @@ class MobileJudge(Judge[MobileScenario, MobileSolution]):
         rows = []
         for slot, handovers in enumerate(plan.handovers.tolist()):
             for row, handover in zip(schedule_rows(plan.at(slot)), handovers, strict=True):
-                is_present = row["station"] >= 0
-                if is_present:
-                    rows.append({"slot": slot, **row, "handover": handover})
+                station = int(plan.association[slot, int(row["device"])])
+                if station != ABSENT:
+                    rows.append({"slot": slot, **row, "station": station, "handover": handover})
         return rows
 
 
