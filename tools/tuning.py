@@ -1,6 +1,6 @@
-"""Chooses the numbers of the mobile heuristics, on the scenarios that validate the agents.
+"""Chooses the numbers of the heuristics for moving devices, on the scenarios that validate the agents.
 
-Usage: python tools/tuning.py [concave|general|threshold]. It takes about 5 minutes for each utility.
+Usage: python tools/tuning.py ID [UTILITY [POLICY ...]]. It takes some minutes for each utility.
 """
 
 import functools
@@ -12,6 +12,7 @@ import numpy as np
 from asc_agents import run_episode
 from asc_agents.policies.heuristics.handover import A3, A3WithLoad, Hysteresis
 from asc_agents.policies.heuristics.lookahead import Lookahead, Market
+from asc_agents.policies.heuristics.moving_power import A3AtFullPower, A3Fractional, CentralPrices, LocalPrices
 from asc_agents.support.seeds import validation_seeds
 
 # Each number's values in order, and the index to start from.
@@ -47,10 +48,43 @@ SEARCHES = {
     ),
 }
 
+SHARES = np.arange(0, 1.01, 0.1).round(1)
+A3_NUMBERS = {
+    "margin_db": (range(1, 30), 8),
+    "load_db": (range(0, 40, 2), 2),
+    "smoothing": (SHARES[:-1], 2),
+    "retry": ((0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1), 3),
+}
+PLANNING = {"caution": (SHARES[1:] * 2, 3), "discount": (SHARES, 7)}
+PACES = (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.55, 0.7, 0.85, 1)
+UNDER_INTERFERENCE = {
+    "a3-load": (A3AtFullPower, A3_NUMBERS),
+    "fractional": (
+        A3Fractional,
+        {"knee_db": (range(0, 50, 2), 9), "cutoff_db": (range(0, 50, 2), 7), "factor": (SHARES[4:], 3)} | A3_NUMBERS,
+    ),
+    "price": (
+        LocalPrices,
+        PLANNING
+        | {
+            "block_pace": (PACES, 4),
+            "interference_pace": (PACES, 6),
+            "harm_pace": (PACES, 4),
+            "spread": ((1.1, 1.3, 1.6, 2, 2.5, 3.2), 2),
+            "heard_share": ((0.8, 0.9, 1, 1.1, 1.2, 1.35, 1.5), 2),
+            "filled_share": ((0.8, 0.87, 0.94, 1, 1.07, 1.15), 3),
+            "opening_rise_db": (range(0, 20, 3), 3),
+            "opening_harm": ((0.1, 0.25, 0.5, 1, 2, 4), 3),
+        },
+    ),
+    "central-price": (CentralPrices, PLANNING),
+}
+BY_ID = {"ASC-Mobile-v0": SEARCHES, "ASC-Mobile-Interference-v0": UNDER_INTERFERENCE}
 
-def tune(name, scenarios=32, **options):
+
+def tune(name, scenarios=32, env_id="ASC-Mobile-v0", **options):
     """Climbs one number at a time until no neighbouring value of any is better. Returns them and the mean total."""
-    (kind, ranges), env = SEARCHES[name], gym.make("asc_gym:ASC-Mobile-v0", **options)
+    (kind, ranges), env = BY_ID[env_id][name], gym.make(env_id, **options)
 
     def numbers(point):
         return {key: float(values[index]) for (key, (values, _)), index in zip(ranges.items(), point, strict=True)}
@@ -74,6 +108,8 @@ def tune(name, scenarios=32, **options):
 
 
 if __name__ == "__main__":
-    for utility in sys.argv[1:] or ("concave", "general", "threshold"):
-        for name in SEARCHES:
-            print(utility, name, *tune(name, utility=utility), flush=True)
+    if len(sys.argv) < 2 or sys.argv[1] not in BY_ID:
+        sys.exit(__doc__)
+    for utility in sys.argv[2:3] or ("concave", "general", "threshold"):
+        for name in sys.argv[3:] or BY_ID[sys.argv[1]]:
+            print(utility, name, *tune(name, env_id=sys.argv[1], utility=utility), flush=True)

@@ -8,7 +8,7 @@ from asc_gym import solve_optimal
 from asc_gym.envs import MobileEnv, Observation
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S, Relaxation, SlotState, anneal, slot_state
 from asc_gym.scenario import Domain, checked_number
-from asc_gym.tasks import MobileArrived
+from asc_gym.tasks import MobileArrived, SlotArrived
 
 _HEATS = np.geomspace(1.0, 0.6, 40)  # the strength of the noise in each round of annealing
 
@@ -90,7 +90,7 @@ class A3(MobilePolicy):
         strongest_triggered = (signals * triggered).argmax(axis=1)
         return np.where(hands_over, strongest_triggered, now.association)
 
-    def signals(self, now: MobileArrived) -> np.ndarray:
+    def signals(self, now: SlotArrived) -> np.ndarray:
         """Return the strength by which the rule compares links, as a ratio, shape (devices, stations)."""
         return now.sinr_per_watt
 
@@ -129,7 +129,7 @@ class A3WithLoad(A3):
         self._offsets_db = np.zeros(self.env.n_stations)
         self._filtered_db = np.full((self.env.n_devices, self.env.n_stations), np.nan)
 
-    def signals(self, now: MobileArrived) -> np.ndarray:
+    def signals(self, now: SlotArrived) -> np.ndarray:
         """Update the offsets and the filter, and return each link's filtered signal with its station's offset."""
         device_counts = np.bincount(now.association[now.present], minlength=len(now.stations))
         load = (device_counts + self._reserve) / now.stations.resource_blocks
@@ -169,7 +169,7 @@ class Hindsight(MobilePolicy):
         return self.optimum.association[self.env.arrived.slot]
 
 
-def handover_costs(now: MobileArrived) -> np.ndarray:
+def handover_costs(now: SlotArrived) -> np.ndarray:
     """Return what each device would pay to be at each station: nothing at its own, and a handover's cost elsewhere."""
     is_other_station = np.arange(len(now.stations)) != now.association[:, None]
     return now.handover_cost * is_other_station

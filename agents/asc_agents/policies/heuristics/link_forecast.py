@@ -9,7 +9,7 @@ from asc_gym import Scenario, Stations, utility_table
 from asc_gym.envs import MobileEnv
 from asc_gym.oracles import lean
 from asc_gym.scenario import NO_LINK_DB, Channel, service_area
-from asc_gym.tasks import MobileArrived
+from asc_gym.tasks import MobileArrived, SlotArrived
 
 # Utilities are worked out once, at evenly spaced levels of SINR.
 _LOWEST_DB = -24.0
@@ -48,14 +48,20 @@ class LinkForecast:
         Both have shape (len(ahead), devices, stations).
         """
         network = self._network
-        course_m = _expected_course_m(network, now, ahead)
         noise_w = network.noise_power_w + now.stations.interference_w
-        stride_m = np.hypot(*now.velocities_m_s) * now.slot_s
-        with np.errstate(divide="ignore"):  # a link without any signal has an infinite loss
-            measured_loss_db = np.minimum(-10 * np.log10(now.sinr_per_watt * noise_w), NO_LINK_DB)
-        loss_db, spreads_db = now.dynamics.forecast(course_m, ahead[:, None] * stride_m, now.stations, measured_loss_db)
+        loss_db, spreads_db = forecast_losses(network, now, ahead)
         lossless_db = 10 * np.log10(network.devices.max_power_w[:, None] / noise_w)
         return lossless_db - loss_db, spreads_db
+
+
+def forecast_losses(network: Scenario, now: SlotArrived, ahead: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and the standard deviation of each link's loss in dB, at each number of slots `ahead`."""
+    course_m = _expected_course_m(network, now, ahead)
+    noise_w = network.noise_power_w + now.stations.interference_w
+    stride_m = np.hypot(*now.velocities_m_s) * now.slot_s
+    with np.errstate(divide="ignore"):  # a link without any signal has an infinite loss
+        measured_loss_db = np.minimum(-10 * np.log10(now.sinr_per_watt * noise_w), NO_LINK_DB)
+    return now.dynamics.forecast(course_m, ahead[:, None] * stride_m, now.stations, measured_loss_db)
 
 
 def expected(by_level: np.ndarray, means_db: np.ndarray, spreads_db: np.ndarray) -> np.ndarray:
@@ -65,7 +71,7 @@ def expected(by_level: np.ndarray, means_db: np.ndarray, spreads_db: np.ndarray)
     return means
 
 
-def _expected_course_m(network: Scenario, now: MobileArrived, ahead: np.ndarray) -> np.ndarray:
+def _expected_course_m(network: Scenario, now: SlotArrived, ahead: np.ndarray) -> np.ndarray:
     """Return where each device is now, and is expected at each number of slots `ahead`.
 
     The shape is (2, 1 + len(ahead), devices), with x before y.
