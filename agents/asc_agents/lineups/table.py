@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Literal
 from asc_agents.lineups.interference import COMPACT_INTERFERENCE, INTERFERENCE
 from asc_agents.lineups.lineup import Lineup
 from asc_agents.lineups.mobile import MOBILE
+from asc_agents.lineups.mobile_interference import MOBILE_INTERFERENCE
 from asc_agents.lineups.static import OFFLINE, ONLINE, compact_view
 from asc_gym.errors import AscError
 from asc_gym.tasks import TASKS, task_of
@@ -19,6 +20,7 @@ LINEUPS = {
     "ASC-Online-Packing-v0": compact_view(ONLINE, ppo_discount=0.5),
     "ASC-Interference-v1": INTERFERENCE,
     "ASC-Interference-Compact-v1": COMPACT_INTERFERENCE,
+    "ASC-Mobile-Interference-v0": MOBILE_INTERFERENCE,
 }
 
 if TYPE_CHECKING:

@@ -23,6 +23,7 @@ from asc_agents.training import run_folder
 from asc_agents.training.checkpoint import Progress, restore_checkpoint, save_checkpoint
 from asc_agents.training.extras import Extras
 from asc_agents.training.learners.algorithms import Sb3Learner
+from asc_agents.training.learners.each_action import EachActionLearner
 from asc_agents.training.learners.imitation import Imitator
 from asc_agents.training.learners.learner import Learner, require_device
 from asc_agents.training.learners.optimal_plans import PlanImitator
@@ -43,6 +44,7 @@ _OWN_LEARNERS = {  # by their algorithm and network
     ("imitation", "plain"): PlanImitator,
     ("imitation", "powers"): PriceImitator,
     ("counterfactual", "powers"): CounterfactualLearner,
+    ("counterfactual", "levels"): EachActionLearner,
     ("td", "worth"): TdLearner,
 }
 

@@ -26,6 +26,7 @@ _ALWAYS_CAUSAL = (
     "action_for",
     "sample_future",
     "per_device",
+    "space_options",
     "observe",
     "info",
     "ended",

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from asc_agents.learning.networks.forecast import ForecastScorer
 from asc_agents.learning.networks.history import History
+from asc_agents.learning.networks.levels import LevelScorer
 from asc_agents.learning.networks.links import LinkScorer
 from asc_agents.learning.networks.mlp import FlatScorer
 from asc_agents.learning.networks.options import OptionScorer
@@ -30,6 +31,7 @@ NETWORKS: dict[str, Callable[..., nn.Module]] = {
     "options": OptionScorer,
     "worth": WorthScorer,
     "powers": PowerScorer,
+    "levels": LevelScorer,
     "mlp": FlatScorer.blank,
 }
 """What builds each kind of network from the `sizes` in its `agent.json`."""

@@ -20,7 +20,6 @@ from asc_gym.tasks import InterferenceEpisode
 
 _ROLLOUTS_PER_SEGMENT = 8
 _ROUNDS = 2
-_LARGEST_REGRET = 3.0  # of the utility's scale; a ruinous option must not drown the choice among the good ones
 
 # The weights of the loss's terms, beside the regret.
 _RISE_WEIGHT = 0.02  # for each dB
@@ -86,11 +85,7 @@ class CounterfactualLearner(_PowerLearner):
         return [observations | {"regrets": own} for observations, own in zip(steps, regrets, strict=True)]
 
     def choice_loss(self, log_chances: Tensor, batch: dict[str, Tensor]) -> tuple[Tensor, dict[str, Tensor]]:
-        """Return the policy's expected regret, less a bonus for its entropy that fades over the run."""
-        regret = (log_chances.exp() * batch["regrets"]).sum(dim=1).mean()
-        entropy = -(log_chances.exp() * log_chances).sum(dim=1).mean()
-        entropy_weight = (self.settings.entropy_weight or 0) * (1 - self.progress())
-        return regret - entropy_weight * entropy, {"counterfactual_regret": regret}
+        return self.regret_loss(log_chances, batch["regrets"])
 
 
 class PriceImitator(_PowerLearner):
@@ -130,4 +125,4 @@ def _regrets(episode: InterferenceEpisode) -> np.ndarray:
     """Return how much less each action adds than the best, in the shape (turns, actions). The last is silence."""
     leads = contributions(episode.rule, episode.association, episode.power_limit_w, episode.limits_w)
     worth = np.pad(leads[episode.order].reshape(len(leads), -1), ((0, 0), (0, 1))) / episode.scenario.utility_scale
-    return np.minimum(worth.max(axis=1, keepdims=True) - worth, _LARGEST_REGRET)
+    return worth.max(axis=1, keepdims=True) - worth

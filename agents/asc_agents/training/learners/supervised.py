@@ -18,6 +18,7 @@ from asc_agents.training.run_folder import LogRow
 from asc_agents.training.settings import Settings
 
 _MAX_GRADIENT_NORM = 1.0
+_LARGEST_REGRET = 3.0  # of the utility's scale; a ruinous option must not drown the choice among the good ones
 
 Samples = dict[str, np.ndarray]
 """Inputs and labels, with a row per sample."""
@@ -64,6 +65,14 @@ class Supervised(Learner):
         """Return what to minimise, and what to log."""
         raise NotImplementedError
 
+    def regret_loss(self, log_chances: Tensor, regrets: Tensor) -> tuple[Tensor, dict[str, Tensor]]:
+        """Return a `loss`: the policy's expected regret, less a bonus for its entropy that fades over the run."""
+        chances = log_chances.exp()
+        regret = (chances * regrets.clamp(max=_LARGEST_REGRET)).sum(dim=1).mean()
+        entropy = -(chances * log_chances).sum(dim=1).mean()
+        entropy_weight = (self.settings.entropy_weight or 0) * (1 - self.progress())
+        return regret - entropy_weight * entropy, {"counterfactual_regret": regret}
+
     def learn(self, steps: int, seed: int, show_progress: Callable[[], object]) -> LogRow:
         rng = np.random.default_rng(seed)
         seeds = itertools.count(seed)
@@ -92,7 +101,7 @@ class Supervised(Learner):
         """Yield one epoch's shuffled batches. Each has one size of scenario, and the sizes take turns at random."""
         batches = []
         for samples in samples_by_size:
-            n_samples = len(samples["stations"])
+            n_samples = len(next(iter(samples.values())))
             n_batches = max(1, n_samples // self.settings.recipe.batch_size)
             order = torch.from_numpy(rng.permutation(n_samples))
             batches += [(samples, rows) for rows in order.chunk(n_batches)]
