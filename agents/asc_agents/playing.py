@@ -1,4 +1,4 @@
-"""Let a policy play one episode. `run_episode` is the public way in, and comparisons use its steps."""
+"""`run_episode`, and which id a policy plays. The loop of an episode is in `policies.stepping`."""
 
 import warnings
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from asc_gym.envs.own_state import OwnStateEnv, make_own_state
-from asc_gym.errors import AscError, require_known
+from asc_gym.errors import AscError, UnknownOptionError, require_known
 from asc_gym.tasks.running import integer_per_device
 from asc_gym.tasks.table import device_view_of
 
@@ -48,6 +48,8 @@ class PerDeviceEnv(gym.Wrapper):
         """Return the devices of a new environment. `asker` is what a refusal names."""
         env_id = env_id.removeprefix("asc_gym:") if isinstance(env_id, str) else env_id
         device_view_of(env_id, asker)
+        for name in options.keys() & {"per_device", "autoreset_mode"}:
+            raise UnknownOptionError(f"unknown option: got an unexpected keyword argument {name!r}; {asker} sets that")
         return cls(make_own_state(env_id, **options), reward, action_values)
 
     def reset(

@@ -248,7 +248,9 @@ class OwnStateVectorEnv(gym.vector.SyncVectorEnv):
         for copy in np.flatnonzero(mask).tolist():
             self._copies[copy].begin(seeds[copy], {"scenario": scenario})
             infos = self._add_info(infos, self._copies[copy].info(), copy)
-        return self._joined([env.observe() for env in self._copies]), infos
+        space = self.single_observation_space
+        blank = gym.spaces.unflatten(space, np.zeros(gym.spaces.flatdim(space)))  # for a copy that has never begun
+        return self._joined([blank if env._episode is None else env.observe() for env in self._copies]), infos
 
     def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, Infos]:
         """Take an action in each copy. If one is refused, no copy moves."""

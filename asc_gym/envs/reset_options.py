@@ -40,7 +40,9 @@ def batch_reset(
         seeds = list(seed)
     else:
         seeds = [None if seed is None else seed + copy for copy in range(num_envs)]
-    if len(seeds) != num_envs or mask.shape != (num_envs,) or mask.dtype != np.bool_:
+    if mask.dtype != np.bool_:
+        raise AscError(f"reset_mask must hold True and False, not {mask.dtype}")
+    if len(seeds) != num_envs or mask.shape != (num_envs,):
         raise AscError(f"seeds and the boolean reset_mask need one entry for each of {num_envs} environments")
     return BatchReset(mask, seeds, known.get("scenario"))
 

@@ -99,7 +99,7 @@ class AscVectorEnv(gym.vector.VectorEnv):
         for copy in np.flatnonzero(mask).tolist():
             if seeds[copy] is not None:
                 self._rngs[copy], self._seeds[copy] = seeding.np_random(seeds[copy])
-        super().reset(seed=seeds[0])
+        super().reset(seed=seeds[0] if mask[0] else None)
         self._restart(mask, chosen)
         return self._observe(), self._info(mask)
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class MobileSolution:
     utilities: np.ndarray
 
     def __post_init__(self) -> None:
-        for name in vars(self).keys() - {"scenario", "scheme"}:
+        for name in (field.name for field in fields(self) if field.type is np.ndarray):
             own_copy = np.array(getattr(self, name))
             own_copy.flags.writeable = False
             object.__setattr__(self, name, own_copy)  # the class is frozen

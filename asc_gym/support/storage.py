@@ -120,8 +120,11 @@ def _cause(error: OSError, target: Path) -> str:
 
 @contextlib.contextmanager
 def located(place: object) -> Iterator[None]:
-    """Put a file name, row or field in front of any error from the block."""
+    """Put a file name, row or field in front of our own errors from the block. Any other error gets it as a note."""
     try:
         yield
     except AscError as error:
         raise AscError(f"{place}: {error}") from None
+    except Exception as error:
+        error.add_note(f"This happened in {place}.")
+        raise

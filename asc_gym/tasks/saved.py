@@ -1,6 +1,6 @@
 """An episode at one moment, as `get_state` returns it."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -34,6 +34,6 @@ def content_of(state: SavedState[Content], kind: Kind) -> Content:
 
 def contents_of(states: Sequence[SavedState[Content]], kind: Kind, copies: int) -> list[Content]:
     """Return what each state holds, if there is one for each copy of a vector environment of this kind."""
-    if isinstance(states, SavedState) or len(states) != copies:
+    if not isinstance(states, Sized) or len(states) != copies:
         raise AscError(f"set_state needs a list with a state for each of {copies} copies, not {brief(states)}")
     return [content_of(state, kind) for state in states]

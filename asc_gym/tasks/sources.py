@@ -110,7 +110,7 @@ def checked_source(task: AnyTask, source: object, **own_options: Any) -> Source:
             f"draw one from a {task.generator.__name__}"
         )
     raise AscError(
-        f"only {owner_id} plays a {type(source).__name__}: name that as the env, "
+        f"only {owner_id} plays this {type(source).__name__}: name that as the env, "
         "or take one static network of a scenario, such as its `.first`"
     )
 

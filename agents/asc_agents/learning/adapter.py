@@ -20,11 +20,12 @@ from asc_gym.scenario import checked_number
 from asc_gym.tasks import axis_lengths, task_of
 
 _DEFAULT_COPIES = 32
-# What SB3's own `make_vec_env` takes, and what stands for it here.
+# What SB3's `make_vec_env` or Gymnasium's `make_vec` takes, and what stands for it here.
 _ADVICE_ON_SB3S_KEYWORDS = {
     "n_envs": "write num_envs",
     "seed": "give the seed to the algorithm, or call seed() on the result",
     "env_kwargs": "give those options themselves",
+    "autoreset_mode": "SB3 restarts a copy in the step that ends its episode",
 }
 
 
@@ -105,7 +106,6 @@ class Sb3Adapter(TrainingEnvs):
         self._lengths[:] = 0
         # Every episode starts with the same values. Gymnasium's own keys begin with an underscore.
         first_info = {key: values[-1].item() for key, values in info.items() if not key.startswith("_")}
-        self._info_keys = tuple(first_info)
         self.reset_infos = [dict(first_info) for _ in range(self.num_envs)]
         observation = self._joined(observations)
         self.seconds += time.perf_counter() - began
@@ -118,7 +118,7 @@ class Sb3Adapter(TrainingEnvs):
 
     def set_state(self, state: SavedEpisodes) -> Observation:
         """Go on from a state of this or a like environment, and return the observations."""
-        SavedEpisodes.require(state, self.num_envs)
+        SavedEpisodes.require(state, self._returns.shape)
         pairs = zip(self._groups, self._copies_by_group, strict=True)
         observations = [group.set_state(state.episodes[copies]) for group, copies in pairs]
         self._returns[:] = state.returns
@@ -126,7 +126,7 @@ class Sb3Adapter(TrainingEnvs):
         return self._joined(observations)
 
     def step_async(self, actions: np.ndarray) -> None:
-        self._actions = np.asarray(actions)
+        self._actions = self._checked_count(actions)
 
     def step_wait(self) -> VecEnvStepReturn:
         began = time.perf_counter()
@@ -134,7 +134,6 @@ class Sb3Adapter(TrainingEnvs):
         infos: list[dict[str, Any]] = []
         rewards = np.empty(self.num_envs, np.float32)
         dones = np.empty(self.num_envs, np.bool_)
-        self._lengths += 1
         for group, copies in zip(self._groups, self._copies_by_group, strict=True):
             actions = self._actions[copies]
             if self._padded:  # the actions are numbered for the largest size
@@ -145,6 +144,7 @@ class Sb3Adapter(TrainingEnvs):
             rewards[copies] = reward * self._reward_scale
             dones[copies] = terminated
             self._returns[copies] += reward
+            self._lengths[copies] += 1
             infos += self._infos_by_copy(group, info, self._returns[copies], self._lengths[copies])
         self._returns[dones] = 0
         self._lengths[dones] = 0
@@ -161,7 +161,7 @@ class Sb3Adapter(TrainingEnvs):
             ended = "final_obs" in info and info["_final_obs"][copy]
             # A copy that ended has restarted already, so `info` itself is about its next episode.
             arrays = info["final_info"] if ended else info
-            own = {key: arrays[key][copy].item() for key in self._info_keys}
+            own = {key: arrays[key][copy].item() for key in arrays if not key.startswith(("_", "final_"))}
             own["TimeLimit.truncated"] = False
             if ended:
                 last = info["final_obs"][copy]
@@ -245,6 +245,8 @@ def _reset_group(
     """Reset each copy with its own seed and options, and return the group's observation and last info."""
     if not any(options_by_copy):
         return group.reset(seed=seeds, options={"reset_mask": np.ones(group.num_envs, np.bool_)})
+    if any("reset_mask" in (options or {}) for options in options_by_copy):
+        raise AscError("SB3's reset restarts every copy, so it takes no reset_mask")
     # A native environment takes one set of options at a time.
     for copy, options in enumerate(options_by_copy):
         only_this_copy = np.arange(group.num_envs) == copy

@@ -42,9 +42,9 @@ class DeviceAdapter(TrainingEnvs):
         began = time.perf_counter()
         observations = []
         reset_infos: list[DeviceInfo] = []
-        for index, network in enumerate(self._networks):
+        for index, devices in enumerate(self._networks):
             options = self._options[index * self._n_devices]  # those of its first device
-            rows, info = network.reset(seed=self._seeds[index], options=options)
+            rows, info = devices.reset(seed=self._seeds[index], options=options)
             observations.append(rows)
             reset_infos += info["devices"]
         self.reset_infos = reset_infos
@@ -62,7 +62,7 @@ class DeviceAdapter(TrainingEnvs):
 
     def set_state(self, state: SavedEpisodes) -> np.ndarray:
         """Go on from a state of this or a like environment, and return the observations."""
-        SavedEpisodes.require(state, len(self._networks))
+        SavedEpisodes.require(state, self._returns.shape)
         for devices, episode in zip(self._networks, state.episodes, strict=True):
             devices.network.set_state(episode)
         self._returns[:] = state.returns
@@ -70,11 +70,9 @@ class DeviceAdapter(TrainingEnvs):
         return np.concatenate([devices.observe() for devices in self._networks])
 
     def step_async(self, actions: np.ndarray) -> None:
-        if np.shape(actions) != (self.num_envs,):
-            raise AscError(
-                f"give one action for each of {self.num_envs} copies, not an array of shape {np.shape(actions)}"
-            )
-        self._actions = np.reshape(actions, self._returns.shape)
+        self._actions = self._checked_count(actions).reshape(self._returns.shape)
+        for devices, choices in zip(self._networks[1:], self._actions[1:], strict=True):
+            devices.joint_action(choices)  # so that no network moves if one refuses its actions
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[DeviceInfo]]:
         began = time.perf_counter()
@@ -117,12 +115,12 @@ class DeviceAdapter(TrainingEnvs):
         return rows
 
     def close(self) -> None:
-        for agents in self._networks:
-            agents.network.close()
+        for devices in self._networks:
+            devices.network.close()
 
     def get_images(self) -> list[np.ndarray | None]:
         """Return one picture for each network."""
-        frames = [agents.network.render() for agents in self._networks]
+        frames = [devices.network.render() for devices in self._networks]
         return cast(list[np.ndarray | None], frames)
 
     def has_attr(self, attr_name: str) -> bool:

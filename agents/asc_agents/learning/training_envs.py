@@ -22,9 +22,10 @@ class SavedEpisodes(NamedTuple):
     lengths: np.ndarray
 
     @classmethod
-    def require(cls, state: object, n_networks: int) -> None:
-        if not isinstance(state, cls) or len(state.episodes) != n_networks:
-            raise AscError(f"set_state needs what get_state returned for {n_networks} networks, not {brief(state)}")
+    def require(cls, state: object, shape: tuple[int, ...]) -> None:
+        """Refuse a state unless its `returns` have this shape."""
+        if not isinstance(state, cls) or state.returns.shape != shape:
+            raise AscError(f"set_state needs what get_state returned for the same copies, not {brief(state)}")
 
 
 class TrainingEnvs(VecEnv):
@@ -40,6 +41,12 @@ class TrainingEnvs(VecEnv):
         first_seed, *_ = super().seed(seed)  # which draws one for None
         assert first_seed is not None
         return super().seed(as_training_seed(first_seed))
+
+    def _checked_count(self, actions: np.ndarray) -> np.ndarray:
+        array = np.asarray(actions)
+        if array.shape != (self.num_envs, *(self.action_space.shape or ())):
+            raise AscError(f"give one action for each of {self.num_envs} copies, not an array of shape {array.shape}")
+        return array
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
         """Claim SB3's Monitor and no other wrapper, since the copies report episodes just as that does."""

@@ -42,7 +42,7 @@ class Policy(Generic[EnvT, ObservationT]):
     rng: np.random.Generator
     """The generator for the policy's random choices."""
     needs_whole_scenario: bool = False
-    """If true, ASC-Online-v0 refuses the policy."""
+    """If true, a task that hides its future refuses the policy."""
     plays_full_task: bool = False
     """If true, it plays the full task where a comparison names a compact view, as the built-in policies do."""
     scheme: str | None = None
@@ -61,7 +61,7 @@ class Policy(Generic[EnvT, ObservationT]):
 
     def act(self, observation: ObservationT) -> Action:
         """Return the action: `self.env.action_for(device, station)`, or in ASC-Mobile-v0 each device's station."""
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} needs a method act(observation)")
 
 
 AnyPolicy = Policy[Any, Any]
@@ -121,7 +121,7 @@ def require_playable(policy: AnyPolicy, online: bool, name: str | None = None) -
     if online and policy.needs_whole_scenario:
         raise AscError(
             f"the policy {name or type(policy).__name__} needs the whole scenario, "
-            "but in this environment devices arrive one by one"
+            "but this environment hides its future"
         )
 
 

@@ -22,10 +22,10 @@ class Played(NamedTuple):
     invalid_actions: int
 
 
-def play(env: gym.Env, policy: AnyPolicy, seed: int | None, core: gym.Env | None = None) -> list[Played]:
+def play(env: gym.Env, policy: AnyPolicy, seed: int | None, unwatched: gym.Env | None = None) -> list[Played]:
     """Reset `env` and step it with the policy's actions until it ends. Return what came of each of its episodes.
 
-    The plans are read from `core`, where `env` hides its own from the policy.
+    The plans are read from `unwatched`, where `env` hides its own from the policy.
     """
     counting = _CountingEnv(env)
     shown: gym.Env = counting
@@ -44,7 +44,7 @@ def play(env: gym.Env, policy: AnyPolicy, seed: int | None, core: gym.Env | None
             observation, _, terminated, truncated, _ = shown.step(policy.act(observation))
             has_ended = terminated or truncated
 
-    plans = env.plans() if isinstance(env, SideBySide) else [core_of(core or env).solution(policy.allocation)]
+    plans = env.plans() if isinstance(env, SideBySide) else [core_of(unwatched or env).solution(policy.allocation)]
     counts = np.broadcast_to(counting.invalid_actions, len(plans)).tolist()
     return [Played(plan, count) for plan, count in zip(plans, counts, strict=True)]
 

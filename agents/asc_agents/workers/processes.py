@@ -1,7 +1,9 @@
 """Local processes as an executor. loky keeps them for the next work, and never runs the user's script again in them."""
 
 import os
+import pickle
 import sys
+import traceback
 from concurrent.futures import BrokenExecutor, Future
 from typing import Any
 
@@ -9,6 +11,7 @@ import loky
 
 from asc_agents.support.software import call_with_present_code
 from asc_agents.workers.executor import WorkerError
+from asc_agents.workers.pickling import dumps
 from asc_gym.oracles import thread_count
 
 _IDLE_S = 300  # after which a process ends
@@ -47,4 +50,18 @@ def _failure(error: BrokenExecutor) -> WorkerError:
 
 def _run_under_path(pickled_call: bytes, path: list[str]) -> object:
     sys.path[:] = path  # it may have grown since this process began
-    return call_with_present_code(pickled_call)
+    try:
+        return call_with_present_code(pickled_call)
+    except Exception as error:
+        if _can_travel(error):
+            raise
+        raise RuntimeError("".join(traceback.format_exception_only(error)).strip()) from error
+
+
+def _can_travel(error: Exception) -> bool:
+    """Return whether the error can be unpickled. One that cannot would look like the death of its process."""
+    try:
+        pickle.loads(dumps(error))
+    except Exception:  # whatever the user's class raises
+        return False
+    return True

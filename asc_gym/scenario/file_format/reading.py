@@ -29,8 +29,12 @@ def scenario_from(file: schema.ScenarioFile) -> Scenario | MobileScenario | Inte
     network = _network(file)
     with located("movement"):
         scenario = _with_movement(network, file.movement) if file.movement else network
+    if file.band is None:
+        return scenario
     with located("band"):
-        return with_band(scenario, **asdict(file.band)) if file.band else scenario
+        if network.stations.interference_w.any() or not network.spread_power:
+            raise AscError("it needs spread_power, and an interference_w of 0; for a background, raise noise_power_w")
+        return with_band(scenario, **asdict(file.band))
 
 
 def _network(file: schema.ScenarioFile) -> Scenario:

@@ -27,7 +27,7 @@ class SlotArrived:
 
         self.slot = episode.slot
         self.remaining = episode.remaining
-        self.present = episode.present.copy()
+        self.present = read_only(episode.present.copy())
         self.association = read_only(episode.association)
         self.sinr_per_watt = read_only(episode.sinr_per_watt)
         self.positions_m = read_only(episode.positions_m)

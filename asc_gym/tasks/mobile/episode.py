@@ -97,8 +97,8 @@ class SlotEpisode(RunningEpisode, Generic[RadioT]):
         self.present = scenario.present[slot]
         self.new = self.present & (self.association == ABSENT)
         self.sinr_per_watt = scenario.sinr_per_watt(slot)
-        self.association = np.where(self.present, self.association, ABSENT)
-        self.association[self.new] = self.sinr_per_watt[self.new].argmax(axis=1)
+        kept = np.where(self.present, self.association, ABSENT)
+        self.association = np.where(self.new, scenario.arrivals(slot), kept)
 
         slot_before = max(slot - 1, 0)
         self.positions_m = np.stack([scenario.x_m[slot], scenario.y_m[slot]])

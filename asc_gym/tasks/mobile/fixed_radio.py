@@ -25,7 +25,7 @@ class FixedRadio:
 
     usual_worth: np.ndarray  # (M,) a moving average of what each of a station's last RBs is worth
 
-    # Of the slot played last.
+    # Of the slot played last, for the devices' rewards.
     contributions: np.ndarray  # (N,) its station's value with the device, minus that without it
     best_gains: np.ndarray  # (N,) the most that the device adds to any station
 
@@ -35,6 +35,7 @@ class FixedRadio:
         self._scheduler = Scheduler(scenario.first, scheme)
         self._scheduler.require_separate_links()
         self._table = np.zeros((*scenario.shape, scenario.max_blocks + 1))
+        # The state holds a view of the table, so filling that updates it.
         self.state = slot_state(self._table, scenario.stations.resource_blocks, np.full(scenario.n_devices, ABSENT))
 
     def enter(self, scenario: MobileScenario, slot: int, association: np.ndarray) -> None:

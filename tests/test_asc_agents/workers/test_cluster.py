@@ -153,3 +153,17 @@ def test_a_sweep_of_each_system_model_equals_the_local_one(model, env_id, addres
     arguments, options = ("max_delay_s", [0.02], ["greedy"], generator(model, env_id)), {"env": env_id, "seeds": [1]}
     here, there = (asc_agents.sweep(*arguments, **options, scheduler=where).points[0] for where in (None, address))
     assert here.episodes[0].share == there.episodes[0].share > 0.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_an_error_of_a_policy_names_its_row_even_if_it_cannot_be_unpickled(jobs):
+    class Odd(Exception):
+        def __init__(self, first, second):
+            super().__init__(f"{first} and {second}")
+
+    def fails(observation):
+        raise Odd("this", "that")
+
+    with pytest.raises(Exception, match=r"(?s)this and that.*This happened in fails on scenario"):
+        asc_agents.evaluate([fails], asc_gym.ScenarioGenerator(**SMALL), seeds=range(2), jobs=jobs)

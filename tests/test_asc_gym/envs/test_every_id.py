@@ -160,3 +160,29 @@ def test_the_last_mask_of_a_single_environment_is_empty():
     env = started("single", "ASC-v0")
     *_, (observation, *_) = (step("single", env, turn) for turn in range(STEPS))
     assert not observation["action_mask"].any()
+
+
+@pytest.mark.parametrize(("interface", "env_id"), [pair for pair in INTERFACES if pair[0].startswith("sb3")])
+def test_sb3s_environments_take_a_state_or_options_before_a_reset_and_survive_a_refusal(interface, env_id):
+    def fresh(per_device=interface == "sb3 devices"):
+        return make_sb3_env(env_id, 2, per_device=per_device, **sizes(env_id))
+
+    env, restored, given = started(interface, env_id), fresh(), fresh()
+    restored.set_state(env.get_state())
+    given.set_options({"scenario": env.get_attr("scenario")[0]})
+    given.reset()
+    assert given.get_attr("scenario")[-1] == env.get_attr("scenario")[0]
+
+    actions = np.zeros((env.num_envs, *env.action_space.shape), int)
+    actions[-1] = 10**6
+    for refused in (actions, np.concatenate([actions, actions]) * 0):
+        with pytest.raises(asc_gym.AscError, match="action"):
+            env.step(refused)
+    assert_same(*([step(interface, own, turn) for turn in range(STEPS)] for own in (env, restored)))
+
+    given.set_options({"reset_mask": np.array([True, False])})
+    with pytest.raises(asc_gym.AscError, match="reset_mask"):
+        given.reset()
+    if interface == "sb3 devices":
+        with pytest.raises(asc_gym.AscError, match="same copies"):
+            fresh(per_device=False).set_state(env.get_state())

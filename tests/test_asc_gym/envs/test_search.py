@@ -15,15 +15,16 @@ from helpers import MOBILE, SMALL, assert_same
 from own_models import MODELS, generator
 
 MOBILE_ID = "ASC-Mobile-v0"
+BOTH_ID = "ASC-Mobile-Interference-v0"
 ONLINE_IDS = ["ASC-Online-v0", "ASC-Online-Compact-v0", "ASC-Online-Packing-v0"]
 WITH_EACH_REWARD = [
-    (env_id, {"reward": reward}) for env_id, task in TASKS.items() if env_id != MOBILE_ID for reward in task.rewards
+    (env_id, {"reward": reward}) for env_id, task in TASKS.items() if "Mobile" not in env_id for reward in task.rewards
 ]
 
 
 def started(env_id, seed, steps, **options):
     """An environment after some random steps, and its last observation."""
-    sizes = {} if "scenario" in options else MOBILE if env_id == MOBILE_ID else SMALL
+    sizes = {} if "scenario" in options else MOBILE if "Mobile" in env_id else SMALL
     env = gym.make(env_id, **sizes | options).unwrapped
     observation, _ = env.reset(seed=seed)
     env.action_space.seed(0)
@@ -40,7 +41,7 @@ def rest_of(env, seed=1):
     return steps, env.solution().association, env.solution().total_utility
 
 
-@pytest.mark.parametrize(("env_id", "options"), [*WITH_EACH_REWARD, (MOBILE_ID, {})], ids=str)
+@pytest.mark.parametrize(("env_id", "options"), [*WITH_EACH_REWARD, (MOBILE_ID, {}), (BOTH_ID, {})], ids=str)
 def test_a_restored_episode_goes_on_as_it_would_have(env_id, options):
     env, observation = started(env_id, seed=0, steps=2, **options)
     state = env.get_state()
@@ -123,7 +124,7 @@ def with_another_future(scenario, known):
 
 
 @pytest.mark.parametrize("model", [None, *MODELS])
-@pytest.mark.parametrize("env_id", [*ONLINE_IDS, MOBILE_ID])
+@pytest.mark.parametrize("env_id", [*ONLINE_IDS, MOBILE_ID, BOTH_ID])
 @pytest.mark.parametrize("steps", [0, 2])
 def test_a_sampled_future_depends_on_the_past_alone(env_id, model, steps):
     scenario = generator(model, env_id).draw(np.random.default_rng(0))
@@ -134,11 +135,11 @@ def test_a_sampled_future_depends_on_the_past_alone(env_id, model, steps):
     future = env.sample_future(0)
     assert_same(future.set_state(future.get_state()), observation)
     assert future.scenario == twin.sample_future(0).scenario
-    assert future.scenario not in (scenario, env.sample_future(1).scenario)
+    assert future.scenario not in (env.scenario, env.sample_future(1).scenario)
     assert_same(rest_of(future), rest_of(twin.sample_future(0)))
     assert asc_gym.check_feasible(future.solution()) == pytest.approx(future.solution().total_utility)
     assert_same(rest_of(env), rest_of(untouched))
-    assert env.sample_future(0).scenario == scenario  # nothing is left to guess
+    assert env.sample_future(0).scenario == env.scenario  # nothing is left to guess
 
 
 def test_sampled_slots_follow_the_laws_of_the_true_ones():
@@ -174,7 +175,7 @@ class TriesAStep(Policy):
         return action
 
 
-@pytest.mark.parametrize("env_id", ["ASC-Online-v0", MOBILE_ID])
+@pytest.mark.parametrize("env_id", ["ASC-Online-v0", MOBILE_ID, BOTH_ID])
 def test_only_a_search_of_the_real_episode_is_hindsight(env_id):
     policies = {"sampled": TriesAStep(honest=True), "real": TriesAStep(honest=False)}
     results = evaluate(policies, generator(None, env_id), env=env_id, seeds=[0])

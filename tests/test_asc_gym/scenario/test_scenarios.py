@@ -160,3 +160,11 @@ def test_a_scenario_with_movement_and_a_band_is_saved_whole(tmp_path):
     for ignoring_the_band in (asc_gym.solve_optimal, lambda scenario: gym.make("ASC-Mobile-v0", scenario=scenario)):
         with pytest.raises(AscError, match=r"coupled interference|MobileInterferenceScenario"):
             ignoring_the_band(both)
+
+
+def test_a_file_with_a_band_is_refused_if_it_would_lose_an_edit(tmp_path):
+    asc_gym.save_scenario(asc_gym.InterferenceScenario(asc_gym.generate_scenario(0, **SMALL)), tmp_path / "s.json")
+    text = (tmp_path / "s.json").read_text()
+    (tmp_path / "s.json").write_text(text.replace('"interference_w": 0.0', '"interference_w": 1e-9', 1))
+    with pytest.raises(AscError, match="an interference_w of 0"):
+        asc_gym.load_scenario(tmp_path / "s.json")

@@ -172,7 +172,7 @@ def _play(
         seed_global_generators(policy_seed(seed))
         core.action_space.seed(seed + 1)  # the seed itself would repeat the draws that made the scenario
         began = clock()
-        played = play(shown_env, player, seed, core=env)
+        played = play(shown_env, player, seed, unwatched=env)
         seconds += clock() - began
         if isinstance(player, AtFullPower):
             played = [own._replace(invalid_actions=player.invalid_actions) for own in played]
