@@ -8,15 +8,22 @@ import json
 import sys
 
 from asc_agents.evaluation.cases import SPLITS
-from asc_agents.evaluation.suite import env_of, prove, read_suite, search, settings_of
+from asc_agents.evaluation.suite import env_of, prove, read_suite, search, search_episode, settings_of
 from asc_agents.support.seeds import validation_seed
 from asc_gym.scenario import UTILITIES
+
+SEARCHES = {"ASC-Interference-v1": search, "ASC-Mobile-Interference-v0": search_episode}
 
 
 def entry(suite, options, utility, seed):
     if "effort" in suite:
-        return search(options, utility, seed, suite["effort"][utility])
+        return SEARCHES[env_of(suite)](options, utility, seed, suite["effort"][utility])
     return prove(env_of(suite), options, utility, seed, suite["time_limit_s"])
+
+
+def better(found, stored):
+    """A best known plan stays until a search beats it."""
+    return stored if stored.get("best_known", 0) > found.get("best_known", 0) else found
 
 
 if __name__ == "__main__":
@@ -27,5 +34,6 @@ if __name__ == "__main__":
     for own in settings_of(stored).values():
         seeds = [entry["seed"] for entry in own["concave"]]
         for kind in sys.argv[3:] or [kind for kind in UTILITIES if kind in own]:
-            own[kind] = [entry(stored, own["options"], kind, in_split(seed)) | {"seed": seed} for seed in seeds]
+            found = [entry(stored, own["options"], kind, in_split(seed)) | {"seed": seed} for seed in seeds]
+            own[kind] = list(map(better, found, own.get(kind, found)))
     print(json.dumps(stored).replace('{"seed"', '\n {"seed"').replace(", \n", ",\n"))

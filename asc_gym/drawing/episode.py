@@ -18,12 +18,17 @@ def draw_episode(figure: Figure, plan: MobileSolution) -> None:
     """Draw the slot that was played last. A figure that holds a map is drawn over."""
     slot = len(plan.association) - 1
     axes = draw_cells(figure, plan.at(slot), waiting=np.zeros(0, np.int64), waiting_label=None)
+    axes.set_title(draw_movement(axes, plan), size=TITLE_SIZE)
+    add_legend(axes, columns=3)
+
+
+def draw_movement(axes: Axes, plan: MobileSolution) -> str:
+    """Add the trails and the handovers of the slot that was played last, and return its title."""
+    slot = len(plan.association) - 1
     _draw_trails(axes, plan.scenario, slot)
     _draw_handovers(axes, plan, slot)
     progress = f"Slot {slot + 1} of {plan.scenario.n_slots}"
-    title = f"{progress}: {plan.handovers.sum()} handovers, net utility {plan.total_utility:.0f}"
-    axes.set_title(title, size=TITLE_SIZE)
-    add_legend(axes, columns=3)
+    return f"{progress}: {plan.handovers.sum()} handovers, net utility {plan.total_utility:.0f}"
 
 
 def _draw_trails(axes: Axes, scenario: MobileScenario, slot: int) -> None:

@@ -1,11 +1,13 @@
 """The map of a plan under coupled interference."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from asc_gym.drawing.episode import draw_movement
 from asc_gym.drawing.map import TITLE_SIZE, add_legend, device_marker_size, draw_cells, fit_view
 from asc_gym.drawing.text import heard_dbm_of, interference_title
-from asc_gym.oracles.interference.solution import InterferenceSolution
+from asc_gym.oracles.interference.solution import InterferenceSolution, MobileInterferenceSolution
 
 _SHOWN_RANGE_DB = 25  # a power limit this far below the cap gets the smallest marker
 _SIZE_FACTORS = (0.25, 2.2)  # of a marker's area, at the lowest power and at the cap
@@ -15,7 +17,20 @@ _HALO_WIDTH_PT_PER_DB = 1.6
 
 
 def draw_interference(figure: Figure, plan: InterferenceSolution) -> None:
-    """Draw the map with each device sized by its power limit, the silent ones, and what each station hears.
+    """Draw the map of a plan. A figure that holds a map is drawn over."""
+    axes = _draw_powers(figure, plan, is_present=np.ones(len(plan.association), np.bool_))
+    _add_captions(axes, interference_title(plan), len(plan.association))
+
+
+def draw_moving_interference(figure: Figure, plan: MobileInterferenceSolution) -> None:
+    """Draw the slot that was played last, with the trails and the handovers."""
+    slot = len(plan.association) - 1
+    axes = _draw_powers(figure, plan.at(slot), plan.scenario.present[slot])
+    _add_captions(axes, draw_movement(axes, plan), plan.scenario.n_devices)
+
+
+def _draw_powers(figure: Figure, plan: InterferenceSolution, is_present: np.ndarray) -> Axes:
+    """Draw each device sized by its power limit, the silent ones, and what each station hears.
 
     A station's halo is as wide as its noise and interference have risen above the noise, in dB.
     """
@@ -33,7 +48,7 @@ def draw_interference(figure: Figure, plan: InterferenceSolution) -> None:
         served_label="served WD (sized by power)",
         station_notes=[f"{heard_dbm:.0f} dBm" for heard_dbm in heard_dbm_of(plan)],
     )
-    silent = plan.silent
+    silent = plan.silent & is_present
     axes.scatter(devices.x_m[silent], devices.y_m[silent], s=usual_size, c="0.45", marker="_", label="silent")
 
     rise_db = 10 * np.log10(1 + plan.interference_w / network.noise_power_w)
@@ -42,8 +57,12 @@ def draw_interference(figure: Figure, plan: InterferenceSolution) -> None:
     widths_pt = _HALO_WIDTH_PT_PER_DB * crowding * rise_db
     axes.scatter(network.stations.x_m, network.stations.y_m, s=widths_pt**2, zorder=0.5, **halo)  # type: ignore[arg-type]
     axes.scatter([], [], s=90, label="interference", **halo)  # type: ignore[arg-type]
-    fit_view(axes, network, shown_devices=np.arange(len(devices)), margin=_MARGIN_SHARE)
-    axes.set_title(interference_title(plan), size=TITLE_SIZE)
+    fit_view(axes, network, shown_devices=np.flatnonzero(is_present), margin=_MARGIN_SHARE)
+    return axes
+
+
+def _add_captions(axes: Axes, title: str, n_devices: int) -> None:
+    axes.set_title(title, size=TITLE_SIZE)
     legend = add_legend(axes, columns=3, gap=0.085)
     for handle in legend.legend_handles[:2]:  # of the served and the unserved, whose own sizes vary
-        handle.set_sizes([usual_size])  # type: ignore[union-attr]
+        handle.set_sizes([device_marker_size(n_devices)])  # type: ignore[union-attr]

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from asc_gym.drawing.text import interference_text, mobile_text, static_text
-from asc_gym.oracles.interference.solution import InterferenceSolution
+from asc_gym.drawing.text import interference_text, mobile_text, static_text, with_interference
+from asc_gym.oracles.interference.solution import InterferenceSolution, MobileInterferenceSolution
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.solution import Solution
 
@@ -43,3 +43,13 @@ class InterferencePainter:
         from asc_gym.drawing.interference import draw_interference
 
         draw_interference(figure, plan)
+
+
+class MobileInterferencePainter:
+    def as_text(self, plan: MobileInterferenceSolution) -> str:
+        return with_interference(mobile_text(plan), plan.at(len(plan.association) - 1))
+
+    def draw(self, figure: "Figure", plan: MobileInterferenceSolution) -> None:
+        from asc_gym.drawing.interference import draw_moving_interference
+
+        draw_moving_interference(figure, plan)

@@ -23,8 +23,12 @@ def mobile_text(plan: MobileSolution) -> str:
 
 
 def interference_text(plan: InterferenceSolution) -> str:
-    """Return the table of stations, with the noise and interference that each hears."""
-    title, heading, *rows = _table_of_stations(interference_title(plan), plan).splitlines()
+    return with_interference(_table_of_stations(interference_title(plan), plan), plan)
+
+
+def with_interference(table: str, plan: InterferenceSolution) -> str:
+    """Return a table of stations with one more column: the noise and interference that each hears."""
+    title, heading, *rows = table.splitlines()
     lines = [title, f"{heading}  hears (dBm)"]
     for row, heard_dbm in zip(rows, heard_dbm_of(plan), strict=True):
         lines.append(f"{row} {heard_dbm:12.1f}")

@@ -6,12 +6,12 @@ from dataclasses import replace
 from asc_agents.evaluation.agenda import Agenda, Point
 from asc_agents.evaluation.cases import Case
 from asc_agents.evaluation.entrants import Entrant, how_learned
-from asc_agents.evaluation.episode import Episode
+from asc_agents.evaluation.episode import Episode, most_known
 from asc_agents.evaluation.joining import Joined, require_same_yardstick
 from asc_agents.evaluation.reports.notes import note_on_hindsight, notes_on_episodes, notes_on_yardsticks
 from asc_agents.evaluation.reports.results import Results
 from asc_agents.evaluation.store import Store
-from asc_gym.tasks import Yardstick, task_of
+from asc_gym.tasks import Yardstick
 
 
 def collect(agenda: Agenda, store: Store) -> list[Results]:
@@ -20,9 +20,10 @@ def collect(agenda: Agenda, store: Store) -> list[Results]:
     shared_notes = list(agenda.notes)
     information = {}
     for entrant in agenda.entrants:
-        looked_at = sorted({used for case in agenda.cases for used in _played(case, entrant, store).looked_at})
-        information[entrant.name] = _information(looked_at, comparison.env_id)
-        is_known_hindsight = entrant.built_in and entrant.policy.built_in_name == "optimal"
+        episodes = [_played(case, entrant, store) for case in agenda.cases]
+        looked_at = sorted({used for episode in episodes for used in episode.looked_at})
+        information[entrant.name] = _information(episodes)
+        is_known_hindsight = entrant.built_in and entrant.policy.built_in_name in ("optimal", "search")
         if looked_at and not is_known_hindsight:
             shared_notes.append(note_on_hindsight(entrant.name, looked_at, comparison.env_id))
 
@@ -46,13 +47,11 @@ def collect(agenda: Agenda, store: Store) -> list[Results]:
     return results
 
 
-def _information(looked_at: list[str], env_id: str) -> str:
-    """Return what a policy knew, in the words of `Episode.information`."""
-    if looked_at:
+def _information(episodes: list[Episode]) -> str:
+    """Return the most that a policy knew in any of its episodes, in the words of `Episode.information`."""
+    if any(episode.looked_at for episode in episodes):
         return "hindsight"
-    if task_of(env_id).future:
-        return "causal"
-    return "full"
+    return most_known(episode.information for episode in episodes)
 
 
 def _episode(case: Case, entrant: Entrant, information: str, agenda: Agenda, store: Store) -> Episode:

@@ -1,6 +1,7 @@
 """The record of one episode, whether it was just played, kept by a sweep, read from a file or shipped with a suite."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -10,12 +11,18 @@ Association = list[int] | list[list[int]]
 """Each device's station; with time slots, a row for each slot."""
 
 
+def most_known(informations: Iterable[str]) -> str:
+    """Return the widest of some values of `Episode.information`."""
+    return max(informations, key=("local", "causal", "full", "hindsight").index)
+
+
 @dataclass(frozen=True)
 class Episode:
     """One policy on one scenario. `group` is the folder of training seeds whose mean includes the policy.
 
-    `information` is "full" where the task hides nothing, and otherwise "causal" or "hindsight". `env` is the id that
-    the policy played. `measures` are the task's own, by name.
+    `information` is "full" where the task hides nothing, and otherwise "causal" or "hindsight". In
+    ASC-Mobile-Interference-v0, it is "local" if each device decided from its own observation, and a "causal" policy is
+    central. `env` is the id that the policy played. `measures` are the task's own, by name.
 
     In ASC-Mobile-v0 the total is net of handovers, and `association` has a row per slot. Its two measures are also
     attributes.

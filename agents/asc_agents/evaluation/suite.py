@@ -5,26 +5,30 @@ have those. Its `env` is the id that draws the scenarios, by default ASC-v0.
 tools/suites.py finds the values again. A suite's twin for validation lies in the folder `validation`, and its
 `seed` counts the validation seeds.
 
-An entry of `interference-v2` holds its whole plan, so that `under_interference` can check its total.
+An entry of `interference-v2` holds its whole plan, so that `under_interference` can check its total. The plans of
+`mobile-interference-v1` would take megabytes, so it holds only their totals.
 """
 
 import functools
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 import numpy as np
 
 from asc_agents.evaluation.cases import SPLITS, Case, in_split
 from asc_agents.support.fingerprint import fingerprint
-from asc_gym import InterferenceScenarioGenerator, ScenarioGenerator, solve_optimal
+from asc_gym import InterferenceScenarioGenerator, MobileInterferenceScenarioGenerator, ScenarioGenerator, solve_optimal
 from asc_gym.errors import AscError, require_known
-from asc_gym.oracles import best_known
+from asc_gym.oracles import best_known, best_known_episode
 from asc_gym.scenario import TEST, UTILITIES
 from asc_gym.tasks import Yardstick, task_of
 
-SUITES = ("small-v1", "default-v1", "sparse-v1", "large-v2", "mobile-v1", "transfer-v1", "interference-v2")
+SUITES = (
+    *("small-v1", "default-v1", "sparse-v1", "large-v2", "mobile-v1", "transfer-v1"),
+    *("interference-v2", "mobile-interference-v1"),
+)
 FOLDER = Path(__file__).parent / "suites"
 
 # A suite's name tells a type checker what `evaluate` returns. A name without a version means v1.
@@ -39,6 +43,8 @@ PlainSuiteName = Literal[
     "mobile",
     "mobile-v1",
     "interference-v2",
+    "mobile-interference",
+    "mobile-interference-v1",
 ]
 """The suites with one setting."""
 TransferSuiteName = Literal["transfer", "transfer-v1"]
@@ -66,8 +72,8 @@ class PlanEntry(TypedDict):
     seed: int
     fingerprint: str
     best_known: float
-    association: list[int]
-    power_level: list[int]
+    association: NotRequired[list[int]]
+    power_level: NotRequired[list[int]]
     """Each device's index into `power_levels_db`."""
 
 
@@ -176,6 +182,13 @@ def search(options: dict[str, Any], utility: str, seed: int, effort: int) -> Pla
         association=best.stations.tolist(),
         power_level=best.levels.tolist(),
     )
+
+
+def search_episode(options: dict[str, Any], utility: str, seed: int, effort: int) -> PlanEntry:
+    """Do what `search` does, for an episode of moving devices."""
+    scenario = MobileInterferenceScenarioGenerator(utility=utility, **options).draw(np.random.default_rng(seed))
+    best = best_known_episode(scenario, effort=effort)
+    return PlanEntry(seed=seed, fingerprint=fingerprint(scenario), best_known=best.total_utility)
 
 
 def prove(env_id: str, options: dict[str, Any], utility: str, seed: int, time_limit_s: float) -> Entry:

@@ -144,6 +144,7 @@ class DeviceAgent(Agent):
     """One network that plays every device, each from its own observation."""
 
     env: OwnStateEnv
+    is_local = True
 
     def in_batches(self) -> None:
         return None

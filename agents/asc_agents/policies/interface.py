@@ -53,6 +53,9 @@ class Policy(Generic[EnvT, ObservationT]):
     """Set it to let a sweep reuse this policy's results, and change it whenever the data that it reads changes."""
     score_every_step: bool = False
     """If true, a trained agent takes one move from each scoring even in a large scenario."""
+    is_local: bool = False
+    """Set it if each device's action rests only on its own measurements and the stations' broadcasts. Where a task
+    tells such rows apart, the results take your word."""
     built_in_name: str | None = None
     """The name that `make_policy` was given, for a built-in policy."""
 

@@ -28,10 +28,11 @@ _SEED = 0
 
 # These were tuned on validation seeds.
 _PATH_ROUNDS = 120
-_WORTH_MEMORY = 0.8  # the share of a link's surplus that is kept from round to round
-_REPLANNING_SHARE = 0.3  # of the devices, in a round
+_WORTH_MEMORY = 0.65  # the share of a link's surplus that is kept from round to round
+_REPLANNING_SHARE = 0.5  # of the devices, in a round
 _SWEEPS = 3
-_SLOT_ITERATIONS = 50
+_SLOT_ITERATIONS = 40
+_SLOT_MOVES = 30  # of annealing
 
 
 class EpisodeChoices(NamedTuple):
@@ -48,7 +49,7 @@ def best_known_episode(scenario: MobileInterferenceScenario, scheme: str = "asc"
     search.find_paths(round(_PATH_ROUNDS * min(effort, 1)))
     for _ in range(max(round(_SWEEPS * effort), 1)):
         for slot in range(scenario.n_slots):
-            search.improve(slot, round(_SLOT_ITERATIONS * min(effort, 1)))
+            search.improve(slot, min(effort, 1))
         search.shorten_paths()
     return search.best()
 
@@ -88,7 +89,7 @@ class _EpisodeSearch:
                 choose(on_path, bidding, self._some_devices(self._tuning.choosing_share))
                 adjust(on_path, bidding, self._tuning.pace)
 
-    def improve(self, slot: int, iterations: int) -> None:
+    def improve(self, slot: int, effort: float) -> None:
         """Search one slot, while each device keeps its station in the others."""
         costs = self._handover_costs(slot)
         resting = costs.argmin(axis=1)
@@ -97,7 +98,9 @@ class _EpisodeSearch:
         bonus = costs.min(axis=1, keepdims=True) - costs
         search = Search(self._rules[slot], curves._replace(candidates=candidates, bonus=bonus), self._rng)
         search.score(self._plans[slot])
-        search.iterate(self._biddings[slot], iterations)
+        bidding = search.iterate(self._biddings[slot], round(effort * _SLOT_ITERATIONS))
+        best = search.best
+        search.anneal(bidding._replace(stations=best.stations, levels=best.levels), round(effort * _SLOT_MOVES))
         search.silence_idle_senders()
 
         self._plans[slot] = plan = search.best

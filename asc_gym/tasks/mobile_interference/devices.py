@@ -16,7 +16,7 @@ SILENCE = OPTIONS * LEVELS
 
 
 class DisturbingDevices(DeviceView[CoupledEpisode]):
-    """A device sees 254 numbers, which hold only its own measurements and what the stations broadcast.
+    """A device sees 256 numbers, which hold only its own measurements and what the stations broadcast.
 
     Its action is `option * 6 + level`, or 24 for silence. The option 0 is its own station, and 1 to 3 are its strongest
     others. With fewer stations, the last repeats. Its `info` has its own `handovers` in this step. The option `reward`

@@ -10,7 +10,7 @@ utilities divided by `scenario.utility_scale`, and K the station's RBs, they are
 - `block_worth`: s(what each of its last four RBs was worth, 0.05).
 - `fragility`: s(the utility that it loses for each dB more of interference, 0.2).
 
-A device sees a `Box` of 254 numbers in [-1, 1], all 0 while it is absent. A feature in [0, 1] appears as 2x - 1. None
+A device sees a `Box` of 256 numbers in [-1, 1], all 0 while it is absent. A feature in [0, 1] appears as 2x - 1. None
 depends on another device's present channel. Its *options* are its own station, and then its three strongest others.
 
 **`options`** (4 x 25): the station's broadcasts, and:
@@ -29,16 +29,19 @@ depends on another device's present channel. Its *options* are its own station, 
 - `surplus`: that utility, less the RBs' worth and the harm.
 - `surplus_if_worse`, `surplus_if_better`: the same with 3 dB more, and less, interference at its station.
 
-**`device`** (10): `present`; `new` (it has just appeared); `weight`, as a share of the largest; of the last slot,
-`sent`, `power` (its limit below the cap, in units of 30 dB), `blocks` and `utility`; `unrest` = s(the usual change of
-its gains from slot to slot, 3 dB); `remaining` = s(slots left, 5); and `handover_cost` = s(the cost, `utility_scale`).
+**`device`** (12):
+
+- `present`; `new`, if it has just appeared; `weight`, as a share of the largest; `cap` = s(its power cap, 0.2 W).
+- Of the last slot: `sent`; `power`, its limit below the cap in units of 30 dB; `blocks`; and `utility`.
+- `unrest`: s(the usual change of its gains from slot to slot, 3 dB).
+- `remaining` = s(slots left, 5), `handover_cost` = s(the cost, `utility_scale`) and `band` = s(`band_blocks`, 100).
 
 The whole network's agent sees features in [0, 1]:
 
 - `links`, N x M x 2: `signal`, with -60 dB as 0 and 60 dB as 1, and `serving`.
-- `devices`, N x 14: `x`, `y`, `velocity_x` and `velocity_y` as in ASC-Mobile-v0, and the ten features of `device`.
+- `devices`, N x 16: `x`, `y`, `velocity_x` and `velocity_y` as in ASC-Mobile-v0, and the features of `device`.
 - `stations`, M x 21: `x`, `y`, `blocks`, and the broadcasts.
-- `progress`, 2: `remaining_share`, and `band` = s(`band_blocks`, 100).
+- `progress`, 1: `remaining_share`.
 """
 
 import math
@@ -59,14 +62,14 @@ _OF_LINK = ("serving", "blocks", "signal", "change", "over_usual", "over_lasting
 OPTION_FEATURES = (*BROADCAST_FEATURES, *_OF_LINK)
 OFFER_FEATURES = ("utility", "blocks", "harm", "surplus", "surplus_if_worse", "surplus_if_better")
 OWN_FEATURES = (
-    *("present", "new", "weight", "sent", "power", "blocks", "utility"),
-    *("unrest", "remaining", "handover_cost"),
+    *("present", "new", "weight", "cap", "sent", "power", "blocks", "utility"),
+    *("unrest", "remaining", "handover_cost", "band"),
 )
 
 LINK_FEATURES = ("signal", "serving")
 DEVICE_FEATURES = ("x", "y", "velocity_x", "velocity_y", *OWN_FEATURES)
 STATION_FEATURES = ("x", "y", "blocks", *BROADCAST_FEATURES)
-PROGRESS_FEATURES = ("remaining_share", "band")
+PROGRESS_FEATURES = ("remaining_share",)
 
 _N_OFFER_FEATURES = len(OFFER_FEATURES)
 _USUAL, _LASTING = 1, 2  # rows of the radio's `broadcasts`
@@ -77,6 +80,7 @@ _LEAST_BLOCK_PRICE = 0.005  # so that a device takes no RB for nothing
 # Each is the value that squashing maps to one half.
 _FRAGILITY_HALF = 0.2
 _HARM_HALF = 0.25
+_CAP_HALF_W = 0.2
 _UNREST_HALF_DB = 3.0
 
 # Each is shown as 1.
@@ -131,7 +135,7 @@ def network_observation(episode: CoupledEpisode) -> dict[str, np.ndarray]:
     return {
         "devices": np.column_stack([*places_and_courses(episode), _own_features(episode) * episode.present[:, None]]),
         "links": np.stack([signal, serving], axis=2),
-        "progress": np.array([remaining_share, _squashed(curves.band_blocks, BAND_HALF)]),
+        "progress": np.array([remaining_share]),
         "stations": np.column_stack([positions(network, network.stations), blocks, _broadcast_features(episode)]),
     }
 
@@ -169,6 +173,7 @@ def _own_features(episode: CoupledEpisode) -> np.ndarray:
         "present": episode.present,
         "new": episode.new,
         "weight": network.devices.weight / (network.top_weight or 1.0),
+        "cap": _squashed(network.devices.max_power_w, _CAP_HALF_W),
         "sent": sent,
         "power": np.log10(share_of_cap) * (-10 / _POWER_UNIT_DB),
         "blocks": _squashed(last["blocks"], NEEDED_HALF),
@@ -176,6 +181,7 @@ def _own_features(episode: CoupledEpisode) -> np.ndarray:
         "unrest": _squashed(episode.radio.unrest_db, _UNREST_HALF_DB),
         "remaining": squashed_remaining(episode),
         "handover_cost": squashed_handover_cost(episode),
+        "band": _squashed(episode.radio.curves.band_blocks, BAND_HALF),
     }
     features = np.empty((len(sent), len(OWN_FEATURES)))
     for column, name in enumerate(OWN_FEATURES):

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium import spaces
 
-from asc_gym.drawing.painters import MobilePainter
+from asc_gym.drawing.painters import MobileInterferencePainter
 from asc_gym.oracles.interference.hindsight import best_known_episode
 from asc_gym.oracles.interference.solution import MobileInterferenceSolution
 from asc_gym.scenario.generator import Source
@@ -61,8 +61,8 @@ class MobileInterferenceTask(Task[MobileInterferenceScenario]):
     A seed gives the episode of ASC-Mobile-v0, and a slot is scored as `under_interference` does. It takes the options
     of both tasks. `band_blocks` and `power_levels_db`, the L power levels, also apply to a given `MobileScenario`.
 
-    - Observation: a Dict of flat arrays, `devices` (N x 14), `links` (N x M x 2), `stations` (M x 21) and `progress`
-      (2). It shows this slot's channels and what earlier slots measured, and nothing of later slots.
+    - Observation: a Dict of flat arrays, `devices` (N x 16), `links` (N x M x 2), `stations` (M x 21) and `progress`
+      (1). It shows this slot's channels and what earlier slots measured, and nothing of later slots.
     - Action: MultiDiscrete, each device's `station * L + level`, or `M * L` for silence. A silent device keeps its
       station. The action of an absent device is ignored.
     - Reward: the slot's exact total utility, minus `handover_cost` for each device whose station changed.
@@ -83,7 +83,7 @@ class MobileInterferenceTask(Task[MobileInterferenceScenario]):
     judge = MobileInterferenceJudge()
     per_device = DisturbingDevices
     future = Future(causal=("arrived", "association", "actions_for"))
-    painter = MobilePainter()
+    painter = MobileInterferencePainter()
     entry_point = "asc_gym.envs.mobile_interference:MobileInterferenceEnv"
 
     parts: ClassVar = {

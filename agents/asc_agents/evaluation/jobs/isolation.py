@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from asc_agents.policies.full_power import AtFullPower
-from asc_agents.policies.interface import AnyPolicy
+from asc_agents.policies.interface import AnyPolicy, Core
 from asc_agents.policies.models.model import Model
 from asc_agents.policies.models.torch_modes import copying_outputs
 from asc_gym import AscError
@@ -17,17 +17,16 @@ from asc_gym.envs import AscEnv, Observation
 from asc_gym.tasks import task_of
 
 # In no task do these hold anything of the future. Each task names its own in `Future.causal`.
-_ALWAYS_CAUSAL = (
+_OF_WHOLE_NETWORK = ("observe", "sample_future")
+_OF_EACH_DEVICE = (
     "n_devices",
     "n_stations",
     "action_space",
     "observation_space",
     "action_masks",
     "action_for",
-    "sample_future",
     "per_device",
     "space_options",
-    "observe",
     "info",
     "ended",
     "env_id",
@@ -102,24 +101,39 @@ def _class_containers(instance: object) -> dict[str, object]:
     }
 
 
-class WatchedEnv:
-    """Stands in for `policy.env`, and adds to `looked_at` each attribute in use that could reveal the future."""
+def revealing(used: set[str], env_id: str) -> list[str]:
+    """Return those of the things that a policy used which could reveal the future."""
+    future = task_of(env_id).future
+    causal = (*_OF_EACH_DEVICE, *_OF_WHOLE_NETWORK, *(future.causal if future else ()))
+    return sorted(used - {f"env.{name}" for name in causal})
 
-    def __init__(self, env: AscEnv, looked_at: set[str]) -> None:
+
+def played_locally(policy: AnyPolicy, core: Core, used: set[str]) -> bool:
+    """Return whether the task tells local rows apart, and this is one."""
+    view = task_of(core.env_id).per_device
+    if view is None or not view.is_local:
+        return False
+    if isinstance(policy, Model):  # its wrappers could ask the network for more
+        return policy.is_local_in(core) and used <= {f"env.{name}" for name in _OF_EACH_DEVICE}
+    return policy.is_local
+
+
+class WatchedEnv:
+    """Stands in for `policy.env`, and adds to `used` each attribute that is read."""
+
+    def __init__(self, env: AscEnv, used: set[str]) -> None:
         # Every ordinary access goes to the environment, so our own attribute goes through `object`.
-        object.__setattr__(self, "watched", (env, looked_at))
+        object.__setattr__(self, "watched", (env, used))
 
     def __getattribute__(self, name: str) -> Any:
-        env, looked_at = object.__getattribute__(self, "watched")
+        env, used = object.__getattribute__(self, "watched")
         if name == "unwrapped":
             return self
         if name == "__deepcopy__":
-            looked_at.add("a copy of env")
+            used.add("a copy of env")
             return lambda memo: copy.deepcopy(env, memo)
         value = getattr(env, name)
-        future = task_of(env.env_id).future
-        if future and name not in _ALWAYS_CAUSAL and name not in future.causal:
-            looked_at.add(f"env.{name}")
+        used.add(f"env.{name}")
         return value
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -130,15 +144,15 @@ class WatchedEnv:
 class Watched(gym.Wrapper):
     """Hands a `WatchedEnv` to the policy, and to any wrapper that it brings."""
 
-    def __init__(self, env: gym.Env, looked_at: set[str]) -> None:
+    def __init__(self, env: gym.Env, used: set[str]) -> None:
         super().__init__(env)
-        self._stand_in = WatchedEnv(cast(AscEnv, env.unwrapped), looked_at)
-        self._looked_at = looked_at
+        self._stand_in = WatchedEnv(cast(AscEnv, env.unwrapped), used)
+        self._used = used
         self._has_stepped = False
 
     def reset(self, **arguments: Any) -> tuple[Observation, dict[str, Any]]:
         if self._has_stepped:
-            self._looked_at.add("an earlier play of the episode")
+            self._used.add("an earlier play of the episode")
         return self.env.reset(**arguments)
 
     def step(self, action: object) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:

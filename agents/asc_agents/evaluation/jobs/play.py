@@ -17,7 +17,7 @@ import gymnasium as gym
 from asc_agents.evaluation.cases import Case, Comparison
 from asc_agents.evaluation.entrants import Entrant, can_sample, env_options, resolved
 from asc_agents.evaluation.episode import Episode
-from asc_agents.evaluation.jobs.isolation import Watched, fresh_copy
+from asc_agents.evaluation.jobs.isolation import Watched, fresh_copy, played_locally, revealing
 from asc_agents.evaluation.jobs.warming import DEFAULT_SCHEME, compile_for, is_solver, warm_up
 from asc_agents.lineups.table import lineup_of
 from asc_agents.playing import id_played
@@ -161,9 +161,9 @@ def _play(
     core = core_of(env)
     is_batch = len(cases) > 1
     clock = time.process_time if is_batch else time.perf_counter
-    looked_at: set[str] = set()
+    used: set[str] = set()
     can_look_ahead = task_of(core.env_id).future is not None and not is_batch  # a batch shows only its observations
-    shown_env = Watched(env, looked_at) if can_look_ahead else env
+    shown_env = Watched(env, used) if can_look_ahead else env
 
     seconds = prepared.seconds
     rounds = []
@@ -178,10 +178,16 @@ def _play(
             played = [own._replace(invalid_actions=player.invalid_actions) for own in played]
         rounds.append(played)
 
+    looked_at = revealing(used, core.env_id)
+    information = "causal" if task_of(core.env_id).future else "full"
+    if played_locally(player, core, used):
+        information = "local"
     episodes = []
     for case, samples in zip(cases, zip(*rounds, strict=True), strict=True):
         episode = _episode(case, samples, entrant, comparison, seconds / len(cases))
-        episodes.append(replace(episode, env=core.env_id, looked_at=sorted(looked_at), batch_size=len(cases)))
+        episodes.append(
+            replace(episode, env=core.env_id, looked_at=looked_at, information=information, batch_size=len(cases))
+        )
     return episodes, player
 
 

@@ -18,7 +18,7 @@ An episode has:
 - `association`: each device's station; in the mobile task, a row per slot.
 - `invalid_actions`: how many actions were redirected; the printed table warns of any.
 - `group`: the folder of training seeds that the policy came from, or null.
-- `information`: `full` where the task hides nothing; otherwise `causal` or `hindsight`.
+- `information`: `full` where the task hides nothing; otherwise `local`, `causal` or `hindsight`.
 - `env`: the id that the policy played, which for a compact view can be the full task.
 - `utility_name`: the scenario's utility, with its `min_accuracy` if one was given. Summaries and plans have this field
   and `env` too.
@@ -132,14 +132,17 @@ class Results:
     # The printed table
 
     def label(self, summary: Summary) -> str:
-        """Return a row's name in tables and figures, with how a shipped agent learned, its seeds and any hindsight."""
+        """Return a row's name in tables and figures, with how a shipped agent learned, its seeds and what it knew."""
         label = summary.policy
         if summary.learned:
             label += f" (by {summary.learned})"
         if summary.runs > 1:
             label += f" ({summary.runs} seeds)"
+        view = self._task.per_device
         if summary.information == "hindsight":
             label += " (hindsight)"
+        elif view and view.is_local:
+            label += " (local)" if summary.information == "local" else " (central)"
         return label
 
     @property

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from asc_agents.evaluation.episode import Episode
+from asc_agents.evaluation.episode import Episode, most_known
 from asc_agents.evaluation.reports.intervals import Estimate, mean_with_interval
 from asc_agents.evaluation.reports.notes import passes_yardstick
 from asc_gym.errors import require_known
@@ -110,7 +110,6 @@ def _summary(name: str, runs: list[Run], lowest_total: float) -> Summary:
     utility = _clipped(mean_with_interval(_matrix(runs, "total_utility")), lowest=lowest_total, highest=np.inf)
     share = _clipped(mean_with_interval(_matrix(runs, "share")), lowest=lowest_total, highest=_top_share(runs))
     measures = {measure: _mean(runs, measure) for measure in first_run[0].measures}
-    has_hindsight = any(run[0].information == "hindsight" for run in runs)
     return Summary(
         policy=name,
         scenarios=len(one_per_scenario),
@@ -129,7 +128,7 @@ def _summary(name: str, runs: list[Run], lowest_total: float) -> Summary:
         seconds=_mean(runs, "seconds"),
         episodes=len(first_run),
         without_share=sum(1 for episode in one_per_scenario if episode.yardstick == 0),
-        information="hindsight" if has_hindsight else first_run[0].information,
+        information=most_known(run[0].information for run in runs),
         handovers_per_minute=measures.get("handovers_per_minute"),
         ping_pong=measures.get("ping_pong"),
         measures=measures,

@@ -55,10 +55,10 @@ class A3AtFullPower(TunedRule):
 
     is_local = True
     tuned: ClassVar = {
-        "margin_db": (10, 10),
-        "load_db": (4, 4),
+        "margin_db": (5, 8),
+        "load_db": (6, 10),
         "smoothing": (0.2, 0.2),
-        "retry": (0.2, 0.2),
+        "retry": (0.5, 0.5),
     }
 
     def reset(self) -> None:
@@ -85,7 +85,15 @@ class A3AtFullPower(TunedRule):
 class A3Fractional(A3AtFullPower):
     """With 3GPP's fractional power control. The `knee_db` and the `cutoff_db` are SINRs at the cap, with only noise."""
 
-    tuned: ClassVar = A3AtFullPower.tuned | {"factor": (0.7, 0.7), "knee_db": (20, 24), "cutoff_db": (18, 22)}
+    tuned: ClassVar = {
+        "margin_db": (2, 3),
+        "load_db": (6, 22),
+        "smoothing": (0.2, 0.1),
+        "retry": (0.5, 0.7),
+        "factor": (0.6, 0.6),
+        "knee_db": (20, 24),
+        "cutoff_db": (20, 28),
+    }
 
     def control_power(self, now: CoupledArrived, stations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         sinr = now.sinr_per_watt[np.arange(len(stations)), stations] * now.rule.network.devices.max_power_w
@@ -134,15 +142,15 @@ class LocalPrices(_ByPrices):
 
     is_local = True
     tuned: ClassVar = {
-        "caution": (0.8, 0.8),
-        "discount": (0.7, 0.7),
-        "block_pace": (0.2, 0.15),
-        "interference_pace": (0.5, 0.4),
-        "harm_pace": (0.3, 0.2),
+        "caution": (1.0, 0.8),
+        "discount": (0.8, 0.7),
+        "block_pace": (0.55, 0.2),
+        "interference_pace": (0.55, 0.4),
+        "harm_pace": (0.55, 0.2),
         "spread": (1.3, 1.6),
-        "heard_share": (1.0, 1.1),
+        "heard_share": (1.0, 1.0),
         "filled_share": (1.0, 1.0),
-        "opening_rise_db": (10, 8),
+        "opening_rise_db": (9, 9),
         "opening_harm": (1.0, 1.0),
     }
 

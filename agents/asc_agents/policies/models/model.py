@@ -118,6 +118,11 @@ class Model(AnyPolicy):
     def act(self, observation: Observation) -> Any:
         return self._act(observation)
 
+    def is_local_in(self, core: Core) -> bool:
+        """Return whether each device's action comes from its own observation. A batch shows a function all at once."""
+        sees_all = self.batched and not self.members[0].is_from_sb3
+        return self.is_local or (self._plays_each_device(core) and not sees_all)
+
     def _plays_each_device(self, core: Core) -> bool:
         """Return whether the model plays each device, as its options or else its spaces say."""
         has_device_view = task_of(core.env_id).per_device is not None
