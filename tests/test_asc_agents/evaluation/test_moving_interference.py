@@ -75,7 +75,9 @@ def test_an_action_is_worth_what_its_station_offers_later():
     def slot(stations, first_values):
         values = np.zeros((1, 25))
         values[0, :24:6] = first_values
-        return PlayedSlot(None, np.array([True]), values, np.array([stations]))
+        scores = np.where(np.arange(25) % 6 == 0, 100.0, 0.0)[None]  # the policy takes the first level
+        values[0, 1] = 9  # so a later slot does not count this one
+        return PlayedSlot(None, np.array([True]), scores, values, np.array([stations]))
 
     # In the second slot, the station 2 is worth 1. Its value there is net of a handover of 0.3.
     played = [slot([0, 1, 2, 3], [0.2, -0.3, -0.3, -0.3]), slot([0, 2, 1, 3], [0.1, 0.7, -0.3, -0.3])]

@@ -174,7 +174,7 @@ class LocalPrices(_ByPrices):
 class CentralPrices(_ByPrices):
     """Many iterations of `price` on all present channels. The best plan by the exact rule is played."""
 
-    tuned: ClassVar = {"caution": (0.8, 0.8), "discount": (0.7, 0.7)}
+    tuned: ClassVar = {"caution": (1.0, 0.8), "discount": (0.8, 0.7)}
 
     def act(self, observation: Observation) -> np.ndarray:
         now = self.env.arrived

@@ -1,6 +1,7 @@
 """`--algo counterfactual` where devices move: they play, and the simulator tells each what every action was worth.
 
-An action is worth its contribution in this slot, plus the best contributions at its station in later slots. The loss is
+An action is worth its contribution in this slot, plus what the device can contribute from its station in later slots,
+at the power levels that the policy would take there. The best levels would be hindsight, and learn worse. The loss is
 the policy's expected regret. No heuristic or search takes part.
 """
 
@@ -8,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple, cast
 
 import numpy as np
+from scipy.special import softmax
 from torch import Tensor
 
 from asc_agents.learning.description import Description
@@ -29,6 +31,7 @@ class PlayedSlot(NamedTuple):
 
     observations: np.ndarray
     present: np.ndarray
+    scores: np.ndarray  # (devices, actions) the policy's
     values: np.ndarray  # (devices, actions) each action's contribution, net of its handover
     stations: np.ndarray  # (devices, options)
 
@@ -69,7 +72,7 @@ class EachActionLearner(Supervised):
             # The largest score plus Gumbel noise is a draw from the scores' softmax.
             network.advance(self._env.joint_action((scores + rng.gumbel(size=scores.shape)).argmax(axis=1)))
             told = network.per_device.action_values()
-            yield PlayedSlot(observations, present, told["action_values"] / scale, told["option_stations"])
+            yield PlayedSlot(observations, present, scores, told["action_values"] / scale, told["option_stations"])
             observations = self._env.observe()
 
     def loss(self, batch: dict[str, Tensor]) -> tuple[Tensor, dict[str, Tensor]]:
@@ -81,13 +84,14 @@ def worth_of_actions(played: list[PlayedSlot], n_stations: int, cost: float, dis
     """Yield, from the last slot back, what each action of each device was worth, shape (devices, actions)."""
     devices = np.arange(len(played[0].present))[:, None]
     later = np.zeros((len(devices), n_stations))  # what a device that is at each station can earn in the later slots
-    for _, present, values, stations in reversed(played):
+    for _, present, scores, values, stations in reversed(played):
         afterwards = discount * later
         at_options = afterwards[devices, stations]
         yield values + np.column_stack([at_options.repeat(_N_LEVELS, axis=1), at_options[:, 0]])
 
         is_handover = stations != stations[:, :1]
-        best_levels = values[:, :-1].reshape(*stations.shape, -1).max(axis=2) + cost * is_handover
+        level_chances = softmax(scores[:, :-1].reshape(*stations.shape, -1), axis=2)
+        earned = (level_chances * values[:, :-1].reshape(level_chances.shape)).sum(axis=2) + cost * is_handover
         staying = afterwards.copy()
-        staying[devices, stations] = at_options + np.maximum(best_levels, 0)
+        staying[devices, stations] = at_options + np.maximum(earned, 0)
         later = np.maximum(staying, staying.max(axis=1, keepdims=True) - cost) * present[:, None]
