@@ -7,10 +7,10 @@ from asc_agents.lineups.mobile import MOBILE
 from asc_agents.policies.heuristics import moving_power
 from asc_agents.policies.own_state import RandomAction
 
-_PPO = replace(MOBILE.recipes["ppo"], n_envs=4, learning_rate=1e-3, discount=0.65, gae_lambda=0.9)
+_PPO = replace(MOBILE.recipes["ppo"], steps=1_500_000, n_envs=4, learning_rate=1e-3, discount=0.65, gae_lambda=0.9)
 _COUNTERFACTUAL = Recipe(
     network="levels",
-    steps=6_000_000,
+    steps=5_000_000,
     n_envs=4,
     learning_rate=3e-3,
     discount=0.85,
