@@ -41,7 +41,11 @@ def serve():
         return list(SECTIONS[section].rows())[int(index)].prepare()
 
     for line in sys.stdin:
-        print(prepared(*line.split())(), flush=True)
+        try:
+            print(prepared(*line.split())(), flush=True)
+        except Exception as error:  # an older checkout lacks some ids and policies
+            print(f"row {line.strip()}: {error!r}"[:200], file=sys.stderr)
+            print("nan", flush=True)
 
 
 def measure(section, checkouts, word, rounds):

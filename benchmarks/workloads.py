@@ -10,14 +10,16 @@ import timing
 from timing import at_default_density
 
 MOBILE = "ASC-Mobile-v0"
+BOTH = "ASC-Mobile-Interference-v0"
 COUPLED = ("ASC-Interference-v1", "ASC-Interference-Compact-v1")
 STATIC = tuple(f"ASC-{task}{view}v0" for task in ("", "Online-") for view in ("", "Compact-", "Packing-"))
-EVERY_ID = (*STATIC, MOBILE, *COUPLED)
+EVERY_ID = (*STATIC, MOBILE, *COUPLED, BOTH)
 POLICIES = {
     "ASC-v0": ("strongest", "kurtosis", "price", "local-search", "ppo-plain", "ppo", "optimal"),
     "ASC-Online-v0": ("price", "lookahead", "ppo"),
     MOBILE: ("a3-load", "market", "ppo-plain", "ppo"),
     "ASC-Interference-v1": ("fractional", "greedy", "price", "ppo"),
+    BOTH: ("fractional", "price", "central-price", "counterfactual"),
 }
 TEN_TIMES = "--n-devices 1000 --n-stations 100 --side-m 3162"
 
@@ -52,7 +54,8 @@ def steps():
     yield row("`ASC-v0` with `fashion-mnist`", partial(timing.steps, "ASC-v0", applications="fashion-mnist"))
     for env_id in ("ASC-Compact-v0", "ASC-Online-Compact-v0"):
         yield row(f"`{env_id}`", partial(timing.steps, env_id), 1)
-    yield row(f"`{MOBILE}`", partial(timing.steps, MOBILE))
+    for env_id in (MOBILE, BOTH):
+        yield row(f"`{env_id}`", partial(timing.steps, env_id))
 
 
 def episodes():
@@ -70,6 +73,8 @@ def interfaces():
         yield Row(f"{env_id}, a saved state", partial(timing.saved_states, env_id), env_id, 3)
     yield Row(f"{MOBILE}, SB3's devices", partial(timing.sb3_steps, MOBILE, per_device=True), MOBILE)
     yield Row(f"{MOBILE}, PettingZoo", partial(timing.pettingzoo_steps, MOBILE), MOBILE)
+    yield Row(f"{BOTH}, SB3's devices", partial(timing.sb3_steps, BOTH, per_device=True), BOTH)
+    yield Row(f"{BOTH}, PettingZoo", partial(timing.pettingzoo_steps, BOTH), f"{MOBILE}, PettingZoo", 1)
 
 
 def models():

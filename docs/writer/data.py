@@ -20,6 +20,7 @@ MAIN_SUITES = {
     "ASC-Online-v0": "default-v1",
     "ASC-Mobile-v0": "mobile-v1",
     "ASC-Interference-v1": "interference-v2",
+    "ASC-Mobile-Interference-v0": "mobile-interference-v1",
 }
 
 
@@ -64,6 +65,12 @@ def _stored_tables(suite):
     return json.loads(scores_path(suite, "test").read_text("utf-8"))
 
 
+def information(env, policy):
+    """Return what a stored policy knew on a task's main suite."""
+    suite = MAIN_SUITES[env]
+    return _stored_tables(suite)[table_key(env, "concave", suite)][policy]["information"]
+
+
 def stored_policies(env, utility, suite=None):
     """Return the names that a suite stores, by default the task's main one. There are none if it lacks the utility."""
     suite = suite or MAIN_SUITES[env]
@@ -80,9 +87,13 @@ def _stored_results(env, utility, suite):
 
 @functools.cache
 def suite_results(env, utility):
-    """Return a comparison of all stored policies on a task's main suite, with the best heuristic as its baseline."""
+    """Return a comparison of all stored policies on a task's main suite, with the best heuristic as its baseline.
+
+    Where the agents are local, so is that heuristic.
+    """
     stored = stored_policies(env, utility)
     results = _stored_results(env, utility, MAIN_SUITES[env])
     heuristics = [row for row in results.summaries if row.learned is None and row.policy in stored]
+    heuristics = [row for row in heuristics if row.information == "local"] or heuristics
     best = max(heuristics, key=lambda row: row.share)
     return dataclasses.replace(results, baseline=best.policy)

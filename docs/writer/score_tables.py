@@ -16,13 +16,18 @@ from writer import data
 from writer.markdown import PAGE_WIDTH, in_words, table
 
 AGENT = "ppo"
+OTHER_AGENTS = {"ASC-Mobile-Interference-v0": "counterfactual"}  # where the main agent has another name
+_KNOWLEDGE = {"local": "local", "causal": "central", "hindsight": "hindsight"}
 
 
-def shares(*, env, policy, file=None, suite=None, utility=None, setting=None, rows="policy", columns="utility"):
+def shares(
+    *, env, policy, file=None, suite=None, utility=None, setting=None, rows="policy", columns="utility", knows=""
+):
     """Return a table of shares from a file in docs/data or from a suite, by default each task's main one.
 
     `env`, `policy`, `utility` and `setting` choose the scores and their order, with a semicolon between values.
-    `rows` and `columns` each name one of those four. An agent brings its score before training along.
+    `rows` and `columns` each name one of those four. An agent brings its score before training along. With
+    `knows`, a column says what each policy knew.
     """
     chosen = {
         "env": env.split(";"),
@@ -46,6 +51,10 @@ def shares(*, env, policy, file=None, suite=None, utility=None, setting=None, ro
     column_names = [name for name in chosen[columns] if any(name == column for _, column in cells)]
     body = [[_label(rows, row), *(_percent(cells.get((row, column))) for column in column_names)] for row in row_names]
     header = [rows, *(_label(columns, column) for column in column_names)]
+    if knows:
+        header.insert(1, "knows")
+        for line, name in zip(body, row_names, strict=True):
+            line.insert(1, _KNOWLEDGE[data.information(env, name.removesuffix(BEFORE_TRAINING).split(",")[0])])
     return "\n\n".join(part for part in (table(header, body), _how_they_learned(scores)) if part)
 
 
@@ -103,7 +112,7 @@ def _duels():
         for utility in UTILITIES:
             if data.stored_policies(env, utility):
                 results = data.suite_results(env, utility)
-                (agent,) = (row for row in results.summaries if row.policy == AGENT)
+                (agent,) = (row for row in results.summaries if row.policy == OTHER_AGENTS.get(env, AGENT))
                 duels.append(Duel(env, utility, results.baseline, agent))
     return duels
 
@@ -115,7 +124,7 @@ def leads():
         lead = (duel.agent.difference, duel.agent.difference_low, duel.agent.difference_high)
         points = [f"{100 * value:+.3f}" for value in lead]
         body.append([f"`{duel.env}`", duel.utility, f"`{duel.heuristic}`", *points, duel.verdict])
-    return table(["task", "utility", "best heuristic", f"lead of `{AGENT}`", "from", "to", f"`{AGENT}`"], body)
+    return table(["task", "utility", "best heuristic", "lead of the agent", "from", "to", "the agent"], body)
 
 
 def verdicts():

@@ -20,6 +20,7 @@ SHIPPED = tuple(dict.fromkeys(name for lineup in LINEUPS.values() for name in li
 """The names of the agents that ship for any environment, each once."""
 _METHODS = {
     "maskable-ppo": "PPO",
+    "ppo": "PPO",
     "ppo-plain": "PPO",
     "imitation": "imitation",
     "td": "temporal differences",

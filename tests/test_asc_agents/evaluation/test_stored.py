@@ -70,7 +70,7 @@ def test_a_sample_of_the_stored_scores_is_current(path):
         (results,) = comparison.compare([cases], built_in_names(env_id), settings, Workers(1, progress=False))
         for episode in results.episodes:
             # On another processor, a network's rounding can tip a close choice.
-            tolerance = 0.03 if episode.policy.startswith("ppo") else 1e-8
+            tolerance = 0.03 if episode.policy.startswith(("ppo", "counterfactual")) else 1e-8
             expected = tables[key][episode.policy]["total_utility"][0]
             assert episode.total_utility == pytest.approx(expected, rel=tolerance), f"{key}: {episode.policy}"
 
