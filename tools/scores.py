@@ -104,10 +104,14 @@ def replace_rows(path, new):
     """In place, so that the table keeps its order."""
     groups = {}
     for rows in (list(csv.DictReader(path.read_text().splitlines())) if path.exists() else [], new):
-        groups |= {key: [] for key in {tuple(row[name] for name in KEY): None for row in rows}}
+        groups |= {key: [] for key in map(_key, rows)}
         for row in rows:
-            groups[tuple(row[name] for name in KEY)].append({name: _value(cell) for name, cell in row.items()})
+            groups[_key(row)].append({name: _value(cell) for name, cell in row.items()})
     write_csv(path, [row for rows in groups.values() for row in rows])
+
+
+def _key(row):
+    return tuple(_value(row[name]) for name in KEY)
 
 
 def _value(cell):
