@@ -18,18 +18,18 @@ _HALO_WIDTH_PT_PER_DB = 1.6
 
 def draw_interference(figure: Figure, plan: InterferenceSolution) -> None:
     """Draw the map of a plan. A figure that holds a map is drawn over."""
-    axes = _draw_powers(figure, plan, is_present=np.ones(len(plan.association), np.bool_))
+    axes = _draw_powers(figure, plan, np.ones(len(plan.association), np.bool_), waiting_label="waiting")
     _add_captions(axes, interference_title(plan), len(plan.association))
 
 
 def draw_moving_interference(figure: Figure, plan: MobileInterferenceSolution) -> None:
     """Draw the slot that was played last, with the trails and the handovers."""
     slot = len(plan.association) - 1
-    axes = _draw_powers(figure, plan.at(slot), plan.scenario.present[slot])
+    axes = _draw_powers(figure, plan.at(slot), plan.scenario.present[slot], waiting_label=None)
     _add_captions(axes, draw_movement(axes, plan), plan.scenario.n_devices)
 
 
-def _draw_powers(figure: Figure, plan: InterferenceSolution, is_present: np.ndarray) -> Axes:
+def _draw_powers(figure: Figure, plan: InterferenceSolution, is_present: np.ndarray, waiting_label: str | None) -> Axes:
     """Draw each device sized by its power limit, the silent ones, and what each station hears.
 
     A station's halo is as wide as its noise and interference have risen above the noise, in dB.
@@ -43,7 +43,7 @@ def _draw_powers(figure: Figure, plan: InterferenceSolution, is_present: np.ndar
         figure,
         plan,
         np.flatnonzero(plan.waiting),
-        waiting_label="waiting",
+        waiting_label=waiting_label,
         size_factors=size_factors,
         served_label="served WD (sized by power)",
         station_notes=[f"{heard_dbm:.0f} dBm" for heard_dbm in heard_dbm_of(plan)],
@@ -63,6 +63,6 @@ def _draw_powers(figure: Figure, plan: InterferenceSolution, is_present: np.ndar
 
 def _add_captions(axes: Axes, title: str, n_devices: int) -> None:
     axes.set_title(title, size=TITLE_SIZE)
-    legend = add_legend(axes, columns=3, gap=0.085)
+    legend = add_legend(axes, columns=3, gap=0.095, is_tight=True)
     for handle in legend.legend_handles[:2]:  # of the served and the unserved, whose own sizes vary
         handle.set_sizes([device_marker_size(n_devices)])  # type: ignore[union-attr]

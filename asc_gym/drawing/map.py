@@ -56,10 +56,11 @@ def draw_map(figure: Figure, solution: Solution, hide_future: bool = False) -> N
     add_legend(axes, columns=4)
 
 
-def add_legend(axes: Axes, columns: int, gap: float = 0.1) -> Legend:
-    """Put a legend below the map, at a `gap` that is a share of its height."""
+def add_legend(axes: Axes, columns: int, gap: float = 0.1, *, is_tight: bool = False) -> Legend:
+    """Put a legend below the map, at a `gap` that is a share of its height. Two rows fit, or three tight ones."""
+    size = {"fontsize": 8, "labelspacing": 0.2, "borderpad": 0} if is_tight else {"fontsize": 9}
     return axes.legend(
-        loc="upper center", bbox_to_anchor=(0.55, -gap), ncols=columns, frameon=False, fontsize=9, columnspacing=1
+        loc="upper center", bbox_to_anchor=(0.55, -gap), ncols=columns, frameon=False, columnspacing=1, **size
     )
 
 
