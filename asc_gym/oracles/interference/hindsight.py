@@ -5,6 +5,8 @@ searched one by one, with the exact rule and the cost of the handovers to their 
 and no clock, so a scenario always gets the same plan.
 """
 
+import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,14 +22,16 @@ from asc_gym.oracles.interference.prices import (
     surpluses,
 )
 from asc_gym.oracles.interference.rule import SILENT, Rule
-from asc_gym.oracles.interference.search import Choices, Search, tuning_for
+from asc_gym.oracles.interference.search import FEW_DEVICES, Choices, Search, tuning_for
 from asc_gym.scenario.interference import MobileInterferenceScenario
 from asc_gym.support.compiled import lean
 
 _SEED = 0
+_MOST_REPLANNED_CHOICES = 200  # slots x devices; exact paths take about 20 ms for each
 
 # These were tuned on validation seeds.
-_PATH_ROUNDS = 120
+_PATH_ROUNDS = (120, 0, 10, 30)  # of each start
+_SINGLE_CELLS = 3  # further starts
 _WORTH_MEMORY = 0.65  # the share of a link's surplus that is kept from round to round
 _REPLANNING_SHARE = 0.5  # of the devices, in a round
 _SWEEPS = 3
@@ -44,21 +48,37 @@ class EpisodeChoices(NamedTuple):
 
 
 def best_known_episode(scenario: MobileInterferenceScenario, scheme: str = "asc", effort: float = 1) -> EpisodeChoices:
-    """Return the best plan that the search finds. `effort` multiplies its work."""
-    search = _EpisodeSearch(scenario, scheme)
-    search.find_paths(round(_PATH_ROUNDS * min(effort, 1)))
-    for _ in range(max(round(_SWEEPS * effort), 1)):
-        for slot in range(scenario.n_slots):
-            search.improve(slot, min(effort, 1))
-        search.shorten_paths()
-    return search.best()
+    """Return the best plan that the search finds. `effort` multiplies its work. A few devices get several starts."""
+    starts = _starts(scenario, scheme, np.random.default_rng(_SEED), min(effort, 1))
+    searches = list(starts) if scenario.n_devices <= FEW_DEVICES else [next(starts)]
+    for search in searches:
+        for sweep in range(max(round(_SWEEPS * effort), 1)):
+            if sweep and scenario.present.size <= _MOST_REPLANNED_CHOICES:
+                search.replan_exactly()
+            search.sweep(min(effort, 1))
+    return max((search.best() for search in searches), key=lambda plan: plan.total_utility)
+
+
+def _starts(
+    scenario: MobileInterferenceScenario, scheme: str, rng: np.random.Generator, effort: float
+) -> Iterator["_EpisodeSearch"]:
+    """Yield searches at different first plans, the most promising one first."""
+    for rounds in _PATH_ROUNDS:
+        search = _EpisodeSearch(scenario, scheme, rng)
+        search.find_paths(round(rounds * effort))
+        yield search
+    votes = np.bincount(scenario.channel_gain.argmax(axis=2)[scenario.present], minlength=scenario.n_stations)
+    for station in np.argsort(-votes, kind="stable")[:_SINGLE_CELLS]:
+        search = _EpisodeSearch(scenario, scheme, rng)
+        search.gather_at(station)
+        yield search
 
 
 class _EpisodeSearch:
-    def __init__(self, scenario: MobileInterferenceScenario, scheme: str) -> None:
+    def __init__(self, scenario: MobileInterferenceScenario, scheme: str, rng: np.random.Generator) -> None:
         slots = range(scenario.n_slots)
         self._scenario = scenario
-        self._rng = np.random.default_rng(_SEED)
+        self._rng = rng
         self._tuning = tuning_for(scenario.utility)
         rule = Rule(scenario.first, scenario.band_blocks, scheme)
         curves = curves_for_any_slot(scenario, scheme)
@@ -89,6 +109,17 @@ class _EpisodeSearch:
                 choose(on_path, bidding, self._some_devices(self._tuning.choosing_share))
                 adjust(on_path, bidding, self._tuning.pace)
 
+    def gather_at(self, station: int) -> None:
+        """Put all devices in one cell, where none disturbs another. No single device's move leads there."""
+        for plan, is_present in zip(self._plans, self._scenario.present, strict=True):
+            plan.stations[is_present], plan.levels[:] = station, 0
+        self.shorten_paths()
+
+    def sweep(self, effort: float) -> None:
+        for slot in range(self._scenario.n_slots):
+            self.improve(slot, effort)
+        self.shorten_paths()
+
     def improve(self, slot: int, effort: float) -> None:
         """Search one slot, while each device keeps its station in the others."""
         costs = self._handover_costs(slot)
@@ -108,6 +139,30 @@ class _EpisodeSearch:
         silent_at = np.where(bonus[self._devices, path] == 0, path, resting)
         stations = np.where(plan.stations == SILENT, silent_at, plan.stations)
         self._paths[:, slot] = np.where(self._journeys.present[slot], stations, SILENT)
+
+    def replan_exactly(self) -> None:
+        """Give one device after another its best path and levels by the exact rule, while the others keep theirs."""
+        scenario = self._scenario
+        for device in self._devices:
+            gains = np.zeros((scenario.n_slots, scenario.n_stations))  # over silence
+            levels = np.zeros(gains.shape, np.int64)
+            for slot in np.flatnonzero(scenario.present[:, device]):
+                silent = self._total_with(slot, device, SILENT, 0)
+                stations = {self._paths[device, slot], *self._curves[slot].candidates[device]}
+                for station, level in itertools.product(stations, range(scenario.power_limits_w.shape[1])):
+                    gain = self._total_with(slot, device, station, level) - silent
+                    if gain > gains[slot, station]:
+                        gains[slot, station], levels[slot, station] = gain, level
+            best_path(self._journeys, device, gains / scenario.utility_scale, self._paths[device])
+            for slot, (plan, station) in enumerate(zip(self._plans, self._paths[device], strict=True)):
+                plan.stations[device] = station if gains[slot, station] > 0 else SILENT
+                plan.levels[device] = levels[slot, station]
+
+    def _total_with(self, slot: int, device: int, station: int, level: int) -> float:
+        """Change one device's choice in a slot's plan, and return the slot's total."""
+        plan = self._plans[slot]
+        plan.stations[device], plan.levels[device] = station, level
+        return self._rules[slot].settle(plan.stations, self._scenario.power_limits_w[self._devices, plan.levels]).total
 
     def _handover_costs(self, slot: int) -> np.ndarray:
         """Return what each device would pay to be at each station between the neighbouring slots, shape (N, M)."""

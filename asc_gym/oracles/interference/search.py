@@ -4,6 +4,7 @@ It uses fixed random numbers and no clock, so a scenario always gets the same pl
 """
 
 import copy
+import itertools
 import math
 from typing import NamedTuple, Self
 
@@ -15,6 +16,8 @@ from asc_gym.scenario.interference import InterferenceScenario
 
 _SEED = 0
 _RUNS = 4  # of the prices, each followed by annealing
+FEW_DEVICES = 20
+"""Prices describe up to this many devices poorly, and a plan of theirs is quick to score. So they get more search."""
 _CLOSED_IN_A_ROW = 2  # stations, because closing only the first may lose
 
 # All that follows was tuned on validation seeds.
@@ -73,11 +76,14 @@ def best_known(scenario: InterferenceScenario, scheme: str = "asc", effort: int 
     Last, it tries to close stations.
     """
     search = Search.of(scenario, scheme, np.random.default_rng(_SEED))
-    for _ in range(_RUNS * effort):
+    has_few = scenario.n_devices <= FEW_DEVICES
+    for _ in range(_RUNS * effort * (2 if has_few else 1)):
         bidding = search.run_prices()
         search.anneal(bidding, search.tuning.moves)
     while search.close_stations():
         search.anneal(bidding._replace(stations=search.best.stations, levels=search.best.levels), search.tuning.moves)
+    if has_few:
+        search.descend()
     return search.best
 
 
@@ -147,6 +153,22 @@ class Search:
             if merit >= present_merit - heat * self._rng.exponential():
                 present = trial
                 present_merit = merit
+
+    def descend(self) -> None:
+        """In the best plan, give one device after another its best choice by the exact rule, until none gains."""
+        plan = copy.deepcopy(self.best)
+        levels = range(self._curves.limits_w.shape[1])
+        total, _ = self.score(plan)
+        before = -math.inf
+        while total > before:
+            before = total
+            for device, stations in enumerate(self._curves.candidates):
+                kept = plan.stations[device], plan.levels[device]
+                for choice in ((SILENT, 0), *itertools.product(stations, levels)):
+                    plan.stations[device], plan.levels[device] = choice
+                    if (trial := self.score(plan)[0]) > total:
+                        total, kept = trial, choice
+                plan.stations[device], plan.levels[device] = kept
 
     def close_stations(self) -> bool:
         """Try the best plan with fewer stations in use, and return whether that gave a better one.
