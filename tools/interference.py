@@ -30,13 +30,9 @@ UTILITIES = ("concave", "threshold")
 STATIC_RULES = ("nearest", "strongest", "kurtosis", "optimal@ASC-v0")
 TABLE = DATA / "interference.csv"
 
-STOCK_STEPS = 300_000
-STOCK_SETTINGS = {"n_steps": 128, "batch_size": 256, "n_epochs": 5, "gamma": 0.97}
-STOCK_FIRST_LEARNING_RATE = 2e-3  # it falls linearly
-STOCK_BY_UTILITY = {
-    "concave": {"gae_lambda": 0.9, "ent_coef": 0.003},
-    "threshold": {"gae_lambda": 0.8, "ent_coef": 0.01},
-}
+STOCK_STEPS = {"concave": 900_000, "threshold": 300_000}
+STOCK_FIRST_LEARNING_RATE = {"concave": 1.5e-3, "threshold": 2e-3}  # it falls linearly
+STOCK_SETTINGS = {"n_steps": 128, "batch_size": 256, "n_epochs": 5, "gamma": 0.97, "gae_lambda": 0.8, "ent_coef": 0.01}
 
 BANDS = (40, 80, 160, 400, 1000, 4000, 100_000)
 BAND_SEEDS = range(30)
@@ -70,16 +66,16 @@ def stock(_, utility):
     from stable_baselines3 import PPO
 
     def learning_rate(share_left):
-        return STOCK_FIRST_LEARNING_RATE * share_left
+        return STOCK_FIRST_LEARNING_RATE[utility] * share_left
 
     def new_model(seed):
         envs = make_sb3_env(COMPACT, 16, utility=utility)
-        model = PPO("MlpPolicy", envs, learning_rate, seed=seed, **STOCK_SETTINGS, **STOCK_BY_UTILITY[utility])
+        model = PPO("MlpPolicy", envs, learning_rate, seed=seed, **STOCK_SETTINGS)
         envs.seed(training_seed(seed, 0))  # SB3's own seeds would be test seeds
         return model
 
     before = [make_policy(new_model(seed).policy, batched=True) for seed in range(3)]
-    after = [make_policy(new_model(seed).learn(STOCK_STEPS).policy, batched=True) for seed in range(3)]
+    after = [make_policy(new_model(seed).learn(STOCK_STEPS[utility]).policy, batched=True) for seed in range(3)]
     policies = {"fractional": "fractional", "stock PPO (before training)": before, "stock PPO": after}
     policies |= {f"stock PPO, seed {seed}": policy for seed, policy in enumerate(after)}
     store(evaluate(policies, env=COMPACT, suite=SUITE, utility=utility), utility, SUITE)

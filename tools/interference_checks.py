@@ -3,7 +3,7 @@
 Usage: python tools/interference_checks.py hopping|longer.
 
 - hopping: the total of `price`'s plan under real hopping patterns, over its total at the mean interference.
-- longer: the total of the usual search and of the suite's, over that of one which runs twenty times as long.
+- longer: the total of the usual search and of one with twice its runs, over that of one with twenty times the runs.
 """
 
 import sys
