@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from asc_gym.envs.own_state import OwnStateEnv, make_own_state
-from asc_gym.errors import AscError, UnknownOptionError, require_known
+from asc_gym.errors import AscError, UnknownOptionError, brief, require_known
 from asc_gym.tasks.running import integer_per_device
 from asc_gym.tasks.table import device_view_of
 
@@ -34,6 +34,8 @@ class PerDeviceEnv(gym.Wrapper):
         self._reward = view.rewards[0] if reward is None else reward
         require_known("reward", self._reward, view.rewards)
         view.require_fit(self.network.space_options)
+        if not isinstance(action_values, bool | np.bool_):
+            raise AscError(f"action_values must be True or False, not {brief(action_values)}")
         if action_values and not view.has_action_values:
             raise AscError(f"{self.network.env_id} has no action_values")
         self._tells_action_values = action_values

@@ -151,6 +151,7 @@ class DeviceAgent(Agent):
 
     def reset(self) -> None:
         self.require_fit(self.env.env_id)
+        self.env.per_device.require_fit(self.env.space_options)
         self._scoring = Scoring(self.network, batch=self.env.n_devices, n_stations=self.env.n_stations)
 
     def act(self, observation: Observation) -> np.ndarray:

@@ -51,7 +51,8 @@ class AtFullPower(Policy[InterferenceEnv]):
     def require_fit(self, env_id: str, shape: tuple[int, int] | None = None) -> None:
         """Refuse an environment that has no power to control, and a size that the policy cannot play."""
         if self.made_for not in task_of(env_id).replays:
-            raise AscError(f"made_for and @{self.made_for} apply only under coupled interference, not in {env_id}")
+            only = "apply only under coupled interference of devices that stand still"
+            raise AscError(f"made_for and @{self.made_for} {only}, not in {env_id}")
         if hasattr(self.policy, "require_fit"):
             with located(self._role):
                 self.policy.require_fit(self.made_for, shape)

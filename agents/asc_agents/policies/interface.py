@@ -63,7 +63,10 @@ class Policy(Generic[EnvT, ObservationT]):
         """Prepare for an episode. The environment has just been reset."""
 
     def act(self, observation: ObservationT) -> Action:
-        """Return the action: `self.env.action_for(device, station)`, or in ASC-Mobile-v0 each device's station."""
+        """Return the action: `self.env.action_for(device, station)`, or in ASC-Mobile-v0 each device's station.
+
+        In ASC-Mobile-Interference-v0 it is `self.env.actions_for(stations, levels)`.
+        """
         raise NotImplementedError(f"{type(self).__name__} needs a method act(observation)")
 
 

@@ -112,7 +112,7 @@ def test_observations_stay_in_their_spaces_and_never_change(scenario):
         assert [np.shape(value) for value in infos["device_0"].values()] == [(), (), (25,), (4,)]
 
 
-@pytest.mark.parametrize(("utility", "error"), [("concave", 0.05), ("general", 0.05), ("threshold", 0.1)])
+@pytest.mark.parametrize(("utility", "error"), [("concave", 0.05), ("general", 0.04), ("threshold", 0.1)])
 def test_estimates_are_close_to_what_each_action_would_have_added(utility, error):
     options = {"n_devices": 12, "n_stations": 4, "side_m": 450, "n_slots": 3, "utility": utility, "weight": (1, 2)}
     env = asc_gym.parallel_env(ID, action_values=True, **options)
@@ -196,6 +196,7 @@ def test_bad_input_names_the_cause():
     plan = env.solution()
     moved = np.where(np.arange(5)[:, None] > 2, (plan.association + 1) % 3, plan.association)
     for call, complaint in [
+        (lambda: asc_gym.parallel_env(ID, action_values="no"), "action_values must be True or False"),
         (lambda: env.actions_for([3] * 8), "stations must be 8 integers from 0 to 2"),
         (lambda: env.actions_for([0] * 8, 6), "levels must be 8 integers from 0 to 5"),
         (lambda: asc_gym.check_feasible(dataclasses.replace(plan, association=moved)), "silent, but changes"),

@@ -99,7 +99,7 @@ class Model(AnyPolicy):
         told_by_spaces = options_told_by(self.members[0].spaces, task)
         unknown = [name for name in self._env_options if name not in task.options]
         if unknown and not task.options:
-            raise AscError(f"{env_id} takes no env_options; give {', '.join(unknown)} to its {task.generator.__name__}")
+            raise AscError(f"{env_id} takes no env_options; give a network's options to its {task.generator.__name__}")
         if unknown:
             raise AscError(f"env_options can set only {', '.join(task.options)} in {env_id}, not {', '.join(unknown)}")
         return {name: value for name, value in told_by_spaces.items() if name in task.options} | self._env_options
