@@ -49,6 +49,10 @@ for env_id in TASKS:
     scenario = env.unwrapped.scenario
     if TASKS[env_id].judge.has_bound:
         best = asc_gym.solve_optimal(scenario)
+    elif "Mobile" in env_id:
+        best = asc_gym.oracles.best_known_episode(scenario, effort=0.1)
+        assert best.total_utility > 0
+        best = asc_gym.under_interference(scenario.at(0), best.stations[0])
     else:
         best = asc_gym.under_interference(scenario, scenario.channel_gain.argmax(axis=1))
     assert env.render() and asc_gym.check_feasible(best) > 0

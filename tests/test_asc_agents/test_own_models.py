@@ -19,6 +19,7 @@ from own_models import MODELS, SITES, generator, rate, sionna_arrays, two_slopes
 each_model = pytest.mark.parametrize("model", MODELS)
 each_id = pytest.mark.parametrize("env_id", LINEUPS)
 MOBILE_ID = "ASC-Mobile-v0"
+BOTH_ID = "ASC-Mobile-Interference-v0"
 
 
 @pytest.mark.slow
@@ -38,6 +39,9 @@ def test_every_form_of_the_environment_plays_it(model, env_id):
     assert env.render().std() > 0
 
     drawn = network.draw(np.random.default_rng(1))
+    if env_id == BOTH_ID:
+        assert env.unwrapped.scenario == asc_gym.MobileInterferenceScenario(**drawn.as_dict())
+        return  # no solver bounds this task
     if env_id in INTERFERENCE_IDS:
         drawn = asc_gym.InterferenceScenario(drawn)
     assert env.unwrapped.scenario == drawn
@@ -71,7 +75,7 @@ def test_it_trains_resumes_and_is_evaluated_in_other_processes(model, env_id, tm
     assert len(rows(tmp_path / "progress.csv")) == 3
     with pytest.raises(AscError, match="trained on other scenarios"):
         train(tmp_path, generator(None, env_id), resume=True)
-    policies = [agent, "ppo", "lookahead" if env_id == MOBILE_ID else "price"]
+    policies = [agent, "ppo", {MOBILE_ID: "lookahead", BOTH_ID: "central-price"}.get(env_id, "price")]
     here, there = (evaluate(policies, network, env=env_id, seeds=range(2), jobs=jobs).episodes for jobs in (1, 2))
     assert [episode.share for episode in here] == [episode.share for episode in there]
     assert 0.8 < min(episode.share for episode in here[2::3]) <= max(episode.share for episode in here) <= 1 + 1e-9

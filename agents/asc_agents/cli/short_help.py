@@ -26,8 +26,8 @@ The scenarios:
   --channel NAME       paper (default), or 3GPP's umi or uma
   --applications NAME  fashion-mnist, a real transceiver; --schemes FILE reads the table of your own
   --stations FILE      your own sites, cropped around --center=LAT,LON
-  --trace FILE         recorded movement, for ASC-Mobile-v0
-  --band-blocks B      the RBs of the shared band, for ASC-Interference-v1 (the most that an SBS has)
+  --trace FILE         recorded movement, for the mobile tasks
+  --band-blocks B      the RBs of the shared band, under interference (the most that an SBS has)
 
   --help-all           list every flag
   --version            print the version of asc-gym

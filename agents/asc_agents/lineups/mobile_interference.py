@@ -30,7 +30,8 @@ MOBILE_INTERFERENCE = Lineup(
         "central-price": moving_power.CentralPrices,
         "search": moving_power.SearchedEpisode,
     },
-    default_policies=("a3-load", "fractional", "price", "central-price"),
+    default_policies=("a3-load", "fractional", "price", "ppo", "counterfactual", "central-price"),
+    shipped={"ppo": "mobile-interference-ppo-{}", "counterfactual": "mobile-interference-{}"},
     shipped_utilities=("concave", "threshold"),
     baselines=("price", "fractional"),
     recipes={

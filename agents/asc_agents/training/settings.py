@@ -71,17 +71,17 @@ class Settings:
     algo: Literal[
         "maskable-ppo", "maskable-ppo-mlp", "ppo", "a2c", "dqn", "ppo-plain", "imitation", "td", "counterfactual"
     ] = "maskable-ppo"
-    """maskable-ppo, ppo-plain (ASC-v0), imitation (all but mobile), td (mobile) and counterfactual (interference)
-    train weight-sharing networks that play any size. The others train a plain MLP, which needs a compact environment to
-    learn."""
+    """maskable-ppo, ppo-plain (ASC-v0), imitation (devices that stand still), td (ASC-Mobile-v0) and counterfactual
+    (interference) train weight-sharing networks that play any size. The others train a plain MLP, which needs a compact
+    environment or each device as an agent."""
     steps: int | None = None
-    """Environment steps in all, rounded up to whole rollouts; in ASC-Mobile-v0, single WDs' decisions. The default
+    """Environment steps in all, rounded up to whole rollouts; where WDs move, single WDs' decisions. The default
     takes a few minutes."""
     seed: int = 0
     """Fixes the initial weights, the exploration and the training scenarios."""
     reward: Reward | None = None
-    """The training reward, by default priced. ASC-Mobile-v0 has only the last three, and takes regret. Coupled
-    interference has only marginal."""
+    """The training reward, by default priced. ASC-Mobile-v0 has difference, regret and team, and takes regret.
+    ASC-Mobile-Interference-v0 has contribution and team. ASC-Interference-v1 has only marginal."""
     mix: Literal["auto", "none", "small", "wide"] = "auto"
     """What to train on. none: the scenario as given. small: 40% of it, at the same density. wide: many sizes, loads,
     budgets, handover costs and speeds around it. auto: small for the default size in ASC-v0 and

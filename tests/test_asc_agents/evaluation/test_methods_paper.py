@@ -124,8 +124,8 @@ def test_a_yardstick_is_solved_once_in_a_process(monkeypatch):
 
 def rule_for(env_id, batch_sizes):
     """A fixed rule that reads the observation, and takes one observation or a batch."""
-    space = gym.make(env_id, **SMALL).action_space
-    n_actions = 4 if env_id == MOBILE_ID else space.n
+    view = TASKS[env_id].per_device
+    n_actions = view.n_actions if view else gym.make(env_id, **SMALL).action_space.n
 
     def rule(observation):
         numbers = observation["links"] if isinstance(observation, dict) else observation
@@ -138,13 +138,16 @@ def rule_for(env_id, batch_sizes):
 @pytest.mark.parametrize("env_id", TASKS)
 def test_a_batched_policy_scores_as_one_by_one(env_id):
     batch_sizes = []
-    networks = MOVING if env_id == MOBILE_ID else NETWORKS
+    is_per_device = TASKS[env_id].per_device is not None
+    networks = MOVING if is_per_device else NETWORKS
     policies = {"single": rule_for(env_id, []), "batched": make_policy(rule_for(env_id, batch_sizes), batched=True)}
     results = evaluate(policies, networks, env=env_id, seeds=range(3), time_limit_s=30)
-    assert set(batch_sizes) == {(3, 8) if env_id == MOBILE_ID else (3,)}
+    assert set(batch_sizes) == {(3, 8) if is_per_device else (3,)}
     for single, batched in zip(results.episodes[::2], results.episodes[1::2], strict=True):
-        for name in ("total_utility", "association", "invalid_actions", "information", "served"):
+        for name in ("total_utility", "association", "invalid_actions", "served"):
             assert getattr(batched, name) == getattr(single, name)
+        # A batched function sees all devices at once, so it is never local.
+        assert batched.information == single.information.replace("local", "causal")
         assert (single.batch_size, batched.batch_size) == (1, 3)
     assert "Played in batches, so ms is an episode's part of their time: batched." in str(results)
     alone = run_episode(gym.make(env_id, scenario=networks), policies["batched"], seed=2)

@@ -1,6 +1,7 @@
 """Heuristics, agents and comparisons in ASC-Mobile-Interference-v0."""
 
 import dataclasses
+import json
 
 import gymnasium as gym
 import numpy as np
@@ -9,6 +10,8 @@ import pytest
 import asc_agents
 import asc_gym
 from asc_agents import Policy, evaluate, make_policy, run_episode
+from asc_agents.evaluation.suite import suite_cases
+from asc_agents.evaluation.suite_scores import scores_path
 from asc_agents.training.learners.each_action import PlayedSlot, worth_of_actions
 from helpers import MOBILE, rows
 
@@ -108,3 +111,25 @@ def test_it_is_swept_and_its_plans_are_written(workdir):
     assert all(
         int(row["station"]) >= 0 and float(row["power_w"]) <= float(row["power_limit_w"]) + 1e-9 for row in plans
     )
+
+
+@pytest.mark.parametrize("split", ["test", "validation"])
+def test_no_built_in_policy_passes_the_suite_in_any_episode(split):
+    tables = json.loads(scores_path("mobile-interference-v1", split).read_text())
+    assert len(tables) == 2
+    for key, policies in tables.items():
+        cases = suite_cases("mobile-interference-v1", key.split()[1], split=split)
+        totals = np.array([row["total_utility"] for row in policies.values()])
+        assert (totals <= [case.yardstick.best_known for case in cases]).all(), key
+
+
+@pytest.mark.parametrize("name", ["ppo", "counterfactual"])
+def test_an_agent_refuses_another_number_of_power_levels(name):
+    with pytest.raises(asc_gym.AscError, match="chooses among 6 power_levels_db, not 2"):
+        run_episode(gym.make(ID, power_levels_db=(0, 10), **MOBILE), make_policy(name))
+
+
+def test_the_yardstick_of_a_small_network_is_not_behind_a_causal_policy():
+    small = {"n_devices": 12, "n_stations": 3, "n_slots": 6, "side_m": 550, "utility": "threshold"}
+    results = evaluate("central-price", asc_gym.MobileInterferenceScenarioGenerator(**small), env=ID, seeds=range(10))
+    assert results.summaries[0].share < 1

@@ -12,7 +12,7 @@ from asc_agents.training.settings import Settings
 from asc_gym.errors import AscError
 
 _LOWEST_RATE_SHARE = 0.02  # of the initial learning rate
-_NOT_FOR_MASKABLE_PPO = ("mlp", "worth")  # the networks that it cannot take over
+_NOT_FOR_MASKABLE_PPO = ("mlp", "worth", "levels")  # the networks that it cannot take over
 _LONGEST_REASON = 200  # characters of torch's own message
 
 

@@ -13,7 +13,8 @@ from helpers import SMALL, scenarios
 from small_problems import enumerated
 
 ONLINE = ["random", "nearest", "strongest", "greedy", "price", "lookahead", "ppo", "ppo-codec", "optimal"]
-OF_OTHER_TASKS = ("stay", "a3", "a3-load", "hysteresis", "lookahead", "market", "fractional", "search")
+OF_MOBILE_TASKS = ("stay", "a3", "a3-load", "hysteresis", "market", "central-price", "counterfactual")
+OF_OTHER_TASKS = (*OF_MOBILE_TASKS, "lookahead", "fractional", "search")
 STATIC = [name for name in built_in_names() if name not in OF_OTHER_TASKS]
 
 
