@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from asc_agents.learning.networks import history
-from asc_agents.learning.networks.layers import (
+from asc_agents.learning.networks.parts.layers import (
     EXCLUDED,
     LAST_COLUMNS,
     LINK_INPUTS,

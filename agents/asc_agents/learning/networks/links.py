@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor, nn
 
-from asc_agents.learning.networks.auction_layer import AuctionLayer
-from asc_agents.learning.networks.layers import LINK_INPUTS, WaitingLinks, link_inputs, zeroed
+from asc_agents.learning.networks.parts.auction_layer import AuctionLayer
+from asc_agents.learning.networks.parts.layers import LINK_INPUTS, WaitingLinks, link_inputs, zeroed
 from asc_gym.tasks import features
 from asc_gym.tasks import offline_features as offline
 

@@ -8,7 +8,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from torch import Tensor, nn
 
-from asc_agents.learning.networks.layers import EXCLUDED
+from asc_agents.learning.networks.parts.layers import EXCLUDED
 from asc_gym.tasks import mobile_features
 
 _OPTIONS = mobile_features.OPTIONS

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor, nn
 
-from asc_agents.learning.networks.layers import (
+from asc_agents.learning.networks.parts.layers import (
     LINK_INPUTS,
     TYPICAL_BLOCKS_PER_DEVICE,
     Round,
@@ -14,7 +14,7 @@ from asc_agents.learning.networks.layers import (
     station_inputs,
     unsquash,
 )
-from asc_agents.learning.networks.packing import PACKING_INPUTS, free_blocks, packing_inputs
+from asc_agents.learning.networks.parts.packing import PACKING_INPUTS, free_blocks, packing_inputs
 from asc_gym.tasks import features
 from asc_gym.tasks import offline_features as offline
 

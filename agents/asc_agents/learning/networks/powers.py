@@ -10,8 +10,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from asc_agents.learning.networks.layers import BELOW_ONE, EXCLUDED, in_range, unsquash
-from asc_agents.learning.networks.waiting_bids import NEPERS_PER_DB, Bidders, BidRound, coming_rise_db
+from asc_agents.learning.networks.parts.layers import BELOW_ONE, EXCLUDED, in_range, unsquash
+from asc_agents.learning.networks.parts.waiting_bids import NEPERS_PER_DB, Bidders, BidRound, coming_rise_db
 from asc_gym.tasks import features as static_features
 from asc_gym.tasks import interference_features as features
 

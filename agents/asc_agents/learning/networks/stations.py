@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor, nn
 
-from asc_agents.learning.networks.layers import EXCLUDED, LINK_INPUTS, in_range, link_inputs, unsquash
+from asc_agents.learning.networks.parts.layers import EXCLUDED, LINK_INPUTS, in_range, link_inputs, unsquash
 from asc_gym.tasks import features
 from asc_gym.tasks import online_features as online
 

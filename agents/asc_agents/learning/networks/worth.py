@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from asc_agents.learning.networks.layers import TYPICAL_BLOCKS_PER_DEVICE, Round, zeroed
+from asc_agents.learning.networks.parts.layers import TYPICAL_BLOCKS_PER_DEVICE, Round, zeroed
 from asc_agents.policies.heuristics.forecast_prices import Auction
 from asc_agents.policies.heuristics.link_forecast import LinkForecast, expected
 from asc_gym.envs import MobileEnv

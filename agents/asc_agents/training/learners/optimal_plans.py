@@ -9,7 +9,7 @@ import numpy as np
 from torch import Tensor, nn
 
 from asc_agents.learning.description import Description
-from asc_agents.learning.networks.layers import EXCLUDED
+from asc_agents.learning.networks.parts.layers import EXCLUDED
 from asc_agents.learning.networks.scoring import Scoring
 from asc_agents.training.learners.mix import episodes_by_size
 from asc_agents.training.learners.supervised import Samples, Supervised

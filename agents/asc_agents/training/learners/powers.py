@@ -7,7 +7,7 @@ import numpy as np
 from torch import Tensor
 
 from asc_agents.learning.description import Description
-from asc_agents.learning.networks.layers import EXCLUDED
+from asc_agents.learning.networks.parts.layers import EXCLUDED
 from asc_agents.learning.networks.powers import PowerScorer
 from asc_agents.learning.networks.scoring import Scoring
 from asc_agents.training.learners.mix import PlayedGroup, shared_among_envs, training_groups

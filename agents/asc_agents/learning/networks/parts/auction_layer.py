@@ -5,7 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from asc_agents.learning.networks.layers import LAST_COLUMNS, UTILITY_COLUMNS, station_inputs, unsquash, zeroed
+from asc_agents.learning.networks.parts.layers import LAST_COLUMNS, UTILITY_COLUMNS, station_inputs, unsquash, zeroed
 from asc_gym.scenario import MAX_BLOCKS
 from asc_gym.tasks import features
 

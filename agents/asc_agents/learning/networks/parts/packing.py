@@ -6,7 +6,7 @@ Both follow from the observation's sampled RB counts, so above 6 they are estima
 import torch
 from torch import Tensor
 
-from asc_agents.learning.networks.layers import LAST_COLUMNS, UTILITY_COLUMNS
+from asc_agents.learning.networks.parts.layers import LAST_COLUMNS, UTILITY_COLUMNS
 from asc_gym.tasks import features
 
 _REMAINDERS = (-3, -2, -1, 0, 1, 2, 3, 4, 5)  # each of these numbers of RBs left free has an input of its own

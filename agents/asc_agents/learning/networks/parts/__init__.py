@@ -1,0 +1,1 @@
+"""The layers and inputs from which the networks are built."""
