@@ -143,10 +143,10 @@ class _EpisodeSearch:
     def replan_exactly(self) -> None:
         """Give one device after another its best path and levels by the exact rule, while the others keep theirs."""
         scenario = self._scenario
-        for device in self._devices:
+        for device in range(scenario.n_devices):
             gains = np.zeros((scenario.n_slots, scenario.n_stations))  # over silence
             levels = np.zeros(gains.shape, np.int64)
-            for slot in np.flatnonzero(scenario.present[:, device]):
+            for slot in np.flatnonzero(scenario.present[:, device]).tolist():
                 silent = self._total_with(slot, device, SILENT, 0)
                 stations = {self._paths[device, slot], *self._curves[slot].candidates[device]}
                 for station, level in itertools.product(stations, range(scenario.power_limits_w.shape[1])):
