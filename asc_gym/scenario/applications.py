@@ -1,6 +1,7 @@
 """How an application's accuracy depends on what a device computes and sends. `codecs` has the measured kinds."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -119,12 +120,11 @@ class CustomApplication:
         """Refuse a function whose answer for one link depends on another, because no optimum of ours would then hold.
 
         Every second device and station is replaced by a copy of its neighbour. The answers for the rest must stay.
+        In the four ways to do that, each station sees each device go, and each device each station.
         """
         original = self.accuracy(budget)
         n_devices, n_stations = original.shape[:2]
-        for first_kept in (0, 1):
-            devices = _kept_neighbours(n_devices, first_kept)
-            stations = _kept_neighbours(n_stations, first_kept)
+        for devices, stations in itertools.product(_stand_ins(n_devices), _stand_ins(n_stations)):
             hardware = {name: getattr(budget, name)[devices] for name in HARDWARE}
             signals = budget.sinr_per_watt[np.ix_(devices, stations)]
             changed = self.accuracy(dataclasses.replace(budget, sinr_per_watt=signals, **hardware))
@@ -136,10 +136,10 @@ class CustomApplication:
                 )
 
 
-def _kept_neighbours(count: int, first_kept: int) -> np.ndarray:
-    """For each index, return the one that stands in for it: 0, 0, 2, 2, ... or 1, 1, 3, 3, ..."""
-    start_of_pair = np.arange(count) // 2 * 2
-    return np.minimum(start_of_pair + first_kept, count - 1)
+def _stand_ins(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return two ways to give each index one that stands in for it: 0, 0, 2, 2, ... and 1, 1, 3, 3, ..."""
+    even = np.arange(count) // 2 * 2
+    return even, np.where(even + 1 < count, even + 1, max(count - 2, 0))
 
 
 Application = FittedApplication | MeasuredApplication | SymbolApplication | CustomApplication

@@ -132,7 +132,7 @@ class Scheduler:
         self._sinr_per_watt = np.ascontiguousarray(sinr_per_watt, np.float64).reshape(self._sinr_per_watt.shape)
 
     def require_separate_links(self) -> None:
-        """Refuse a user's application that reads other links. This calls its function three more times."""
+        """Refuse a user's application that reads other links. This calls its function five more times."""
         for app, devices in self._groups(np.flatnonzero(self._is_custom), _DEVICES_AT_ONCE):
             assert isinstance(app, CustomApplication)
             budget = self._budget(self.hardware[devices], self._sinr_per_watt[devices], self._scenario.max_blocks)

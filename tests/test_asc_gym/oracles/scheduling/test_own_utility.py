@@ -139,3 +139,14 @@ def test_a_devices_file_gives_weights(file):
     assert asc_gym.generate_scenario(layout=layout).devices.weight.tolist() == [2, 7]
     with pytest.raises(AscError, match="weight would have no effect"):
         asc_gym.generate_scenario(layout=layout, weight=3)
+
+
+@pytest.mark.parametrize("n_devices", [2, 3, 9])
+def test_reading_a_stations_strongest_device_is_refused_whichever_that_is(n_devices):
+    def relative(budget):
+        return rate(budget) * budget.sinr_per_watt / budget.sinr_per_watt.max(axis=0)
+
+    for seed in range(20):
+        options = {"applications": [CustomApplication(relative)], "n_devices": n_devices, "n_stations": 2}
+        with pytest.raises(AscError, match="gave other answers for a link"):
+            asc_gym.utility_table(asc_gym.generate_scenario(seed, **options))
