@@ -156,13 +156,17 @@ def picture(_, utility):
         imsave(IMAGES / "interference.png", env.render())
 
 
-PARTS = {part.__name__: part for part in (seeds, stock, sites, bands, picture)}
-
-if __name__ == "__main__":
-    if len(sys.argv) < 3 or sys.argv[2] not in PARTS:
-        sys.exit(__doc__)
+def run_asked_part(parts, usage):
+    """Run the part that the command line names, once for each utility."""
+    by_name = {part.__name__: part for part in parts}
+    if len(sys.argv) < 3 or sys.argv[2] not in by_name:
+        sys.exit(usage)
     import torch  # noqa: F401 (so that its threads can be limited)
 
     with torch_threads(1):
-        for chosen in sys.argv[3:] or UTILITIES:
-            PARTS[sys.argv[2]](Path(sys.argv[1]), chosen)
+        for utility in sys.argv[3:] or UTILITIES:
+            by_name[sys.argv[2]](Path(sys.argv[1]), utility)
+
+
+if __name__ == "__main__":
+    run_asked_part((seeds, stock, sites, bands, picture), __doc__)

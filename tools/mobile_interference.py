@@ -10,9 +10,7 @@ Usage: python tools/mobile_interference.py FOLDER PART [UTILITY ...]. The parts 
 """
 
 import resource
-import sys
 import time
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -22,8 +20,7 @@ from asc_agents import evaluate, make_policy, run_episode
 from asc_agents.policies.heuristics.moving_power import LocalPrices
 from asc_agents.policies.stepping import begin_episode
 from asc_agents.support.seeds import validation_seeds
-from asc_agents.workers.pool import torch_threads
-from interference import IMAGES, UTILITIES, store
+from interference import IMAGES, run_asked_part, store
 
 ID = "ASC-Mobile-Interference-v0"
 SUITE = "mobile-interference-v1"
@@ -94,13 +91,5 @@ def picture(_, utility):
         imsave(IMAGES / "mobile-interference.png", env.render())
 
 
-PARTS = {part.__name__: part for part in (seeds, munich, large, estimates, picture)}
-
 if __name__ == "__main__":
-    if len(sys.argv) < 3 or sys.argv[2] not in PARTS:
-        sys.exit(__doc__)
-    import torch  # noqa: F401 (so that its threads can be limited)
-
-    with torch_threads(1):
-        for chosen in sys.argv[3:] or UTILITIES:
-            PARTS[sys.argv[2]](Path(sys.argv[1]), chosen)
+    run_asked_part((seeds, munich, large, estimates, picture), __doc__)
