@@ -3,8 +3,10 @@ import dataclasses
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 from hypothesis import strategies as st
 
@@ -98,3 +100,19 @@ def rows(path):
 def weights(agent):
     """An agent's weights, in a form that compares."""
     return [tensor.tolist() for tensor in agent.network.state_dict().values()]
+
+
+def pass_each_librarys_checkers(env_id, **for_parallel_api):
+    """Gymnasium's, Stable-Baselines3's and PettingZoo's, for an id with a per-device view. A warning fails."""
+    from gymnasium.utils.env_checker import check_env
+    from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test
+    from pettingzoo.utils import parallel_to_aec
+    from stable_baselines3.common.env_checker import check_env as sb3_check
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(gym.make(env_id, **MOBILE).unwrapped)
+        sb3_check(gym.make(env_id, **MOBILE))
+        parallel_api_test(asc_gym.parallel_env(env_id, **for_parallel_api, **MOBILE))
+        parallel_seed_test(lambda: asc_gym.parallel_env(env_id, **MOBILE))
+        api_test(parallel_to_aec(asc_gym.parallel_env(env_id, **MOBILE)))

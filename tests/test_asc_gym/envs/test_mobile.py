@@ -3,7 +3,6 @@ import dataclasses
 import json
 import pickle
 import tracemalloc
-import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -13,7 +12,7 @@ from hypothesis import given
 import asc_gym
 from asc_agents import make_sb3_env
 from asc_agents.support.seeds import training_seed
-from helpers import MOBILE, assert_same, mobile_scenarios, python, seeds
+from helpers import MOBILE, assert_same, mobile_scenarios, pass_each_librarys_checkers, python, seeds
 
 ID = "ASC-Mobile-v0"
 
@@ -37,18 +36,7 @@ def cell_value(table, capacities, members, station):
 
 @pytest.mark.slow
 def test_each_librarys_checkers_pass_without_warnings():
-    from gymnasium.utils.env_checker import check_env
-    from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test
-    from pettingzoo.utils import parallel_to_aec
-    from stable_baselines3.common.env_checker import check_env as sb3_check
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        check_env(gym.make(ID, **MOBILE).unwrapped)
-        sb3_check(gym.make(ID, **MOBILE))
-        parallel_api_test(asc_gym.parallel_env(**MOBILE))
-        parallel_seed_test(lambda: asc_gym.parallel_env(**MOBILE))
-        api_test(parallel_to_aec(asc_gym.parallel_env(**MOBILE)))
+    pass_each_librarys_checkers(ID)
 
 
 @given(mobile_scenarios(), seeds)

@@ -5,7 +5,6 @@ import dataclasses
 import gc
 import itertools
 import tracemalloc
-import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -16,7 +15,7 @@ from hypothesis import strategies as st
 import asc_gym
 from asc_gym import AscError
 from asc_gym.oracles import best_known_episode
-from helpers import MOBILE, assert_same, mobile_scenarios, play_randomly, python, seeds
+from helpers import MOBILE, assert_same, mobile_scenarios, pass_each_librarys_checkers, play_randomly, python, seeds
 from own_models import MODELS, generator
 
 ID = "ASC-Mobile-Interference-v0"
@@ -37,18 +36,7 @@ def play_devices(env, seed=0, silent_share=0.2):
 
 @pytest.mark.slow
 def test_each_librarys_checkers_pass_without_warnings():
-    from gymnasium.utils.env_checker import check_env
-    from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test
-    from pettingzoo.utils import parallel_to_aec
-    from stable_baselines3.common.env_checker import check_env as sb3_check
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        check_env(gym.make(ID, **MOBILE).unwrapped)
-        sb3_check(gym.make(ID, **MOBILE))
-        parallel_api_test(asc_gym.parallel_env(ID, action_values=True, **MOBILE))
-        parallel_seed_test(lambda: asc_gym.parallel_env(ID, **MOBILE))
-        api_test(parallel_to_aec(asc_gym.parallel_env(ID, **MOBILE)))
+    pass_each_librarys_checkers(ID, action_values=True)
 
 
 @given(mobile_scenarios(), seeds, st.sampled_from([None, 50]))
