@@ -19,7 +19,8 @@ from asc_gym.oracles.interference.rule import under_interference
 from asc_gym.oracles.interference.solution import InterferenceSolution, MobileInterferenceSolution
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.optimum.solver import Optimum, solve_optimal
-from asc_gym.oracles.scheduling.scheduler import Schedule, schedule, utility_table
+from asc_gym.oracles.scheduling.scheduler import utility_table
+from asc_gym.oracles.scheduling.schedules import Schedule, schedule
 from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.applications import CustomApplication, FittedApplication
 from asc_gym.scenario.channels.radio_map import RadioMap

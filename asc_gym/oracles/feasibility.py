@@ -9,7 +9,7 @@ import numpy as np
 from asc_gym.errors import AscError
 from asc_gym.oracles.interference.solution import InterferenceSolution, MobileInterferenceSolution
 from asc_gym.oracles.mobile_solution import MobileSolution
-from asc_gym.oracles.scheduling.scheduler import Schedule
+from asc_gym.oracles.scheduling.schedules import Schedule
 from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.applications import HARDWARE, Budget, CustomApplication
 from asc_gym.scenario.codecs.tables import MeasuredApplication, SymbolApplication

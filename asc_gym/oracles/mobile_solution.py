@@ -6,14 +6,14 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from asc_gym.oracles.solution import Solution
+from asc_gym.oracles.solution import BasePlan, Solution
 from asc_gym.scenario.moving.scenario import MobileScenario
 
 _SECONDS_PER_MINUTE = 60
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MobileSolution:
+class MobileSolution(BasePlan):
     """A plan for an episode: each device's station (`association`, -1 while it is absent), `blocks` and `utilities`.
 
     Each array has a row per slot played, and a column per device.

@@ -7,12 +7,45 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from asc_gym.oracles.allocation.sharing import blocks_for, method_number
-from asc_gym.oracles.scheduling.scheduler import Schedule, Scheduler
+from asc_gym.oracles.scheduling.schedules import Columns, Holdings, Schedule, as_schedules, schedule_columns
+from asc_gym.scenario.extended import network_of
 from asc_gym.scenario.model import Scenario
+from asc_gym.scenario.moving.scenario import MobileScenario
+
+
+class BasePlan:
+    """What every kind of plan has. Its arrays have an entry for each device, and where devices move, a row per slot."""
+
+    scenario: Scenario | MobileScenario
+    scheme: str
+    association: np.ndarray
+    blocks: np.ndarray
+    utilities: np.ndarray
+
+    def _radio(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the interference that each station hears, and the most power that each device may use."""
+        network = network_of(self.scenario)
+        return network.stations.interference_w, network.devices.max_power_w
+
+    def schedule_columns(self) -> Columns:
+        """Return an array for each field of the schedules, with one slot after the other."""
+        network = network_of(self.scenario)
+        interference_w, max_power_w = self._radio()
+        stations = np.atleast_2d(self.association)
+        slots, devices = np.indices(stations.shape)
+        gains = self.scenario.channel_gain.reshape(-1, *network.shape)[slots, devices, stations]
+        heard_w = np.broadcast_to(network.noise_power_w + interference_w, (len(stations), network.n_stations))
+        holdings = Holdings(
+            devices=devices.ravel(),
+            max_power_w=np.broadcast_to(max_power_w, stations.shape).ravel(),
+            sinr_per_watt=(gains / heard_w[slots, stations]).ravel(),
+            blocks=self.blocks.ravel(),
+        )
+        return schedule_columns(network, self.scheme, holdings)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
+class Solution(BasePlan):
     """A plan: each device's station (`association`, -1 while it waits), `blocks`, `utilities` and `schedules`.
 
     `total_utility` is the sum of the utilities.
@@ -32,10 +65,7 @@ class Solution:
     @functools.cached_property
     def schedules(self) -> tuple[Schedule, ...]:
         """What each device computes and sends with its RBs, and at what frequency and power."""
-        scheduler = Scheduler(self.scenario, self.scheme)
-        stations = self.association.tolist()
-        blocks = self.blocks.tolist()
-        return tuple(scheduler.schedule(device, stations[device], blocks[device]) for device in range(len(blocks)))
+        return as_schedules(self.schedule_columns())
 
     def __repr__(self) -> str:
         return f"Solution(total_utility={self.total_utility:.6f}, {np.count_nonzero(self.utilities)} devices served)"

@@ -1,13 +1,10 @@
 """A plan under coupled interference."""
 
-import dataclasses
-import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from asc_gym.oracles.mobile_solution import MobileSolution
-from asc_gym.oracles.scheduling.scheduler import Schedule
 from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.interference import MobileInterferenceScenario
 
@@ -17,7 +14,8 @@ class InterferenceSolution(Solution):
     """A `Solution` that also has each device's `power_limit_w`, and the `interference_w` that each station hears.
 
     A silent device has the station -1. So has one whose turn is still to come, which is marked in `waiting`.
-    `scenario` is the static network, whose own `interference_w` is 0.
+    `scenario` is the static network, whose own `interference_w` is 0. The `schedules` are those within the power
+    limits, at the plan's own interference.
     """
 
     power_limit_w: np.ndarray
@@ -30,17 +28,8 @@ class InterferenceSolution(Solution):
         """True for each device that was told not to send."""
         return (self.association < 0) & ~self.waiting
 
-    @functools.cached_property
-    def schedules(self) -> tuple[Schedule, ...]:
-        """What each device computes and sends, within its power limit and at the plan's own interference."""
-        network = self.scenario
-        caps_w = np.where(self.power_limit_w > 0, self.power_limit_w, network.devices.max_power_w)
-        settled = dataclasses.replace(
-            network,
-            devices=dataclasses.replace(network.devices, max_power_w=caps_w),
-            stations=dataclasses.replace(network.stations, interference_w=self.interference_w),
-        )
-        return Solution(settled, self.scheme, self.association, self.blocks, self.utilities).schedules
+    def _radio(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.interference_w, self.power_limit_w
 
     def __repr__(self) -> str:
         return f"Interference{super().__repr__()}"
@@ -61,6 +50,9 @@ class MobileInterferenceSolution(MobileSolution):
     def silent(self) -> np.ndarray:
         """True for each device that is present in a slot, and does not send."""
         return (self.association >= 0) & (self.power_limit_w == 0)
+
+    def _radio(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.interference_w, self.power_limit_w
 
     def at(self, slot: int) -> InterferenceSolution:
         """Return one slot of the plan. There, a device that is silent or absent has the station -1."""

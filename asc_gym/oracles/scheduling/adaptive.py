@@ -29,11 +29,10 @@ from asc_gym.oracles.scheduling.frontier import (
     fitted_line,
     make_link,
     most_bits,
-    point_at,
     uncapped_powers,
 )
 from asc_gym.scenario.limits import MAX_BLOCKS
-from asc_gym.support.compiled import direct, inlined, kernel
+from asc_gym.support.compiled import direct, inlined
 from asc_gym.support.vector_math import exp, log
 
 LANES = 64
@@ -171,13 +170,6 @@ def fill_adaptive(
         _MEMORY.storage,
         _MEMORY.cells,
     )
-
-
-@kernel
-def adaptive_point(link: Link, share: float) -> tuple[float, float, float, float]:
-    """Return the cycles, the bits per RB, the CPU power and the SINR at a share that `fill_adaptive` found."""
-    point = point_at(link, share)
-    return math.exp(point.log_cycles), point.bits, point.cpu_power, point.sinr
 
 
 @direct

@@ -1,4 +1,4 @@
-"""The scheduling oracle: each device's best cycles, bits, frequency and power for a given station and RB count.
+"""The scheduling oracle: each device's best utility for a given station and RB count. `schedules.py` tells how.
 
 An *adaptive* device has fitted curves and chooses its cycles freely (`adaptive.py`). Any other chooses among given
 numbers of cycles, and sends bits (`fixed.py`) or analog symbols (`symbols.py`); or it has the user's function for its
@@ -7,21 +7,16 @@ accuracy. `baselines.py` narrows the choices for the paper's SC, FSC and TC.
 With `spread_power`, a device that sends on z RBs has the same choices, but its link's gain is divided by z.
 """
 
-import dataclasses
-import math
 import operator
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from asc_gym.errors import AscError, brief, require_known
-from asc_gym.oracles.scheduling.adaptive import CURVE_COLUMNS, adaptive_point, fill_adaptive
+from asc_gym.oracles.scheduling.adaptive import CURVE_COLUMNS, fill_adaptive
 from asc_gym.oracles.scheduling.baselines import allowed_under, fitted_accuracy
 from asc_gym.oracles.scheduling.fixed import NO_SCHEME, best_schemes, bits_per_block, spread_accuracy, spread_bits
-from asc_gym.oracles.scheduling.frontier import Link, make_link, point_for_cycles
-from asc_gym.oracles.scheduling.symbols import best_sending, symbol_accuracy, table_of
+from asc_gym.oracles.scheduling.symbols import symbol_accuracy, table_of
 from asc_gym.scenario.applications import (
     HARDWARE,
     Application,
@@ -31,7 +26,6 @@ from asc_gym.scenario.applications import (
 )
 from asc_gym.scenario.codecs.tables import MeasuredApplication, SymbolApplication
 from asc_gym.scenario.model import Scenario
-from asc_gym.scenario.quantities import Domain, checked_number
 from asc_gym.scenario.utility import to_utility
 from asc_gym.support.threads import run_in_slices, thread_count
 from asc_gym.support.users_code import name_of
@@ -41,44 +35,7 @@ SCHEMES = ("asc", "sc", "fsc", "tc")
 _DEVICES_AT_ONCE = 256
 _LINKS_AT_ONCE = 4096
 _NO_CURVE = (0.0,) * len(CURVE_COLUMNS)
-_UNKNOWN_SPENDING = dict.fromkeys(
-    ("cycles", "bits", "symbols", "frequency_hz", "power_w", "delay_s", "energy_j"), math.nan
-)
 _curve_of = operator.attrgetter(*CURVE_COLUMNS)
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """What one device does: it computes `cycles`, then sends `bits` or `symbols`. An unserved device does nothing.
-
-    `scheme` is the row of a measured table that it uses, counted from 0, and `snr_db` the SNR at its station. Each is
-    None where there is none. Under a `CustomApplication`, only the accuracy and the utility are known, and the other
-    numbers are NaN. `power_w` is the power in all, and `used_blocks` the RBs that it sends on.
-    """
-
-    cycles: float = 0.0
-    bits: float = 0.0
-    frequency_hz: float = 0.0
-    power_w: float = 0.0
-    accuracy: float = 0.0
-    utility: float = 0.0
-    delay_s: float = 0.0
-    energy_j: float = 0.0
-    symbols: float = 0.0
-    scheme: int | None = None
-    snr_db: float | None = None
-    used_blocks: int = 0
-
-
-class _Choice(NamedTuple):
-    """A schedule that sends bits, as the kernels give it. Both powers are scaled to SINRs."""
-
-    accuracy: float
-    cycles: float
-    bits: float
-    cpu_power: float
-    sinr: float
-    scheme: int = NO_SCHEME
 
 
 def utility_table(scenario: Scenario, scheme: str = "asc", *, threads: int | None = 1) -> np.ndarray:
@@ -93,17 +50,8 @@ def utility_table(scenario: Scenario, scheme: str = "asc", *, threads: int | Non
     return table
 
 
-def schedule(scenario: Scenario, device: int, station: int, blocks: int, scheme: str = "asc") -> Schedule:
-    """Return the schedule behind `utility_table(scenario, scheme)[device, station, blocks]`."""
-    device = checked_number("device", device, Domain(0, scenario.n_devices - 1, whole=True))
-    station = checked_number("station", station, Domain(0, scenario.n_stations - 1, whole=True))
-    capacity = int(scenario.stations.resource_blocks[station])
-    blocks = checked_number("blocks", blocks, Domain(0, capacity, whole=True))
-    return Scheduler(scenario, scheme).schedule(device, station, blocks)
-
-
 class Scheduler:
-    """Computes a scenario's utility table and schedules. It holds the scenario laid out as the kernels need it."""
+    """Computes a scenario's utility table. It holds the scenario laid out as the kernels need it."""
 
     def __init__(self, scenario: Scenario, scheme: str) -> None:
         require_known("scheme", scheme, SCHEMES)
@@ -115,13 +63,13 @@ class Scheduler:
         self._sinr_per_watt = scenario.sinr_per_watt
         self._spread_power = scenario.spread_power
         self.hardware = np.column_stack([getattr(scenario.devices, name) for name in HARDWARE])
-        self._allowed = [allowed_under(app, scheme) for app in scenario.applications]
-        self._apps = [allowed.app for allowed in self._allowed]
+        self.allowed = [allowed_under(app, scheme) for app in scenario.applications]
+        self.apps = [allowed.app for allowed in self.allowed]
 
         # These lists have an entry for each application, and the arrays one for each device.
-        curves = [_curve_of(app) if isinstance(app, FittedApplication) else _NO_CURVE for app in self._apps]
-        is_custom = [isinstance(app, CustomApplication) for app in self._apps]
-        is_adaptive = [isinstance(app, FittedApplication) and scheme == "asc" for app in self._apps]
+        curves = [_curve_of(app) if isinstance(app, FittedApplication) else _NO_CURVE for app in self.apps]
+        is_custom = [isinstance(app, CustomApplication) for app in self.apps]
+        is_adaptive = [isinstance(app, FittedApplication) and scheme == "asc" for app in self.apps]
         app_of_device = scenario.devices.application
         self.curves = np.array(curves)[app_of_device]
         self._is_custom = np.array(is_custom)[app_of_device]
@@ -187,7 +135,7 @@ class Scheduler:
             part = devices[start : start + at_once]
             app_of_device = self._scenario.devices.application[part]
             for index in np.unique(app_of_device):
-                yield self._apps[index], part[app_of_device == index]
+                yield self.apps[index], part[app_of_device == index]
 
     def other_accuracy(
         self, devices: np.ndarray, hardware: np.ndarray, sinr_per_watt: np.ndarray, max_blocks: int
@@ -200,7 +148,7 @@ class Scheduler:
         app_of_link = self._scenario.devices.application[devices]
         for index in np.unique(app_of_link):
             links = app_of_link == index
-            rows = self._accuracy(self._apps[index], hardware[links], sinr_per_watt[links, None], max_blocks)
+            rows = self._accuracy(self.apps[index], hardware[links], sinr_per_watt[links, None], max_blocks)
             accuracy[links] = rows[:, 0]
         return accuracy
 
@@ -224,7 +172,7 @@ class Scheduler:
         if self._spread_power:
             accuracy = self._spread_rows(app, hardware_of_link, sinr_per_watt.flatten(), max_blocks)
         else:
-            accuracy, _details = self._fixed_rows(app, hardware_of_link, sinr_per_watt.flatten(), max_blocks)
+            accuracy, _details = self.fixed_rows(app, hardware_of_link, sinr_per_watt.flatten(), max_blocks)
         return accuracy.reshape(*sinr_per_watt.shape, max_blocks + 1)
 
     def _spread_rows(
@@ -234,13 +182,13 @@ class Scheduler:
         sinr_per_watt: np.ndarray,
         max_blocks: int,
     ) -> np.ndarray:
-        """Return the accuracy that `_fixed_rows` does, for devices that spread their power."""
+        """Return the accuracy that `fixed_rows` does, for devices that spread their power."""
         links = (hardware, sinr_per_watt, self._delay_s, self._bandwidth_hz)
         if isinstance(app, FittedApplication):
             return _whole_model_accuracy(app, np.minimum(spread_bits(*links, app.max_cycles, max_blocks), app.max_bits))
         return spread_accuracy(*links, app.cycles, app.bits, app.accuracy, max_blocks)
 
-    def _fixed_rows(
+    def fixed_rows(
         self,
         app: FittedApplication | MeasuredApplication,
         hardware: np.ndarray,
@@ -260,152 +208,6 @@ class Scheduler:
         bits_per_rb = bits_per_block(hardware, sinr_per_watt, self._delay_s, self._bandwidth_hz, app.cycles.copy())
         schemes = best_schemes(bits_per_rb, app.bits, app.accuracy, max_blocks)
         return np.where(schemes != NO_SCHEME, app.accuracy[schemes], 0.0), schemes
-
-    # Schedules
-
-    def schedule(self, device: int, station: int, blocks: int) -> Schedule:
-        """Return the device's best schedule with this many RBs at this station."""
-        if blocks == 0:
-            return Schedule()
-        app = self._apps[self._scenario.devices.application[device]]
-        sinr_per_watt = self._sinr_per_watt[device, station]
-        if isinstance(app, CustomApplication):
-            return self._custom_schedule(app, device, sinr_per_watt, blocks)
-
-        def sending_on(used: int) -> Schedule:
-            per_watt = sinr_per_watt / used if self._spread_power else sinr_per_watt
-            if isinstance(app, SymbolApplication):
-                found = self._symbol_schedule(app, device, per_watt, used)
-            else:
-                found = self._bit_schedule(app, device, per_watt, used)
-            return dataclasses.replace(found, used_blocks=used) if found.utility else found
-
-        # Bits gain from every RB, but symbols may lose more in SNR than they gain in time.
-        may_use_fewer = self._spread_power and isinstance(app, SymbolApplication)
-        return max(map(sending_on, range(1 if may_use_fewer else blocks, blocks + 1)), key=lambda own: own.accuracy)
-
-    def _bit_schedule(
-        self, app: FittedApplication | MeasuredApplication, device: int, sinr_per_watt: float, blocks: int
-    ) -> Schedule:
-        link = make_link(self.hardware[device], sinr_per_watt, self._delay_s, self._bandwidth_hz)
-        if self.is_adaptive[device]:
-            choice = self._adaptive_choice(device, link, sinr_per_watt, blocks)
-        else:
-            choice = self._fixed_choice(app, device, link, sinr_per_watt, blocks)
-        utility = self._utility(device, choice.accuracy)
-        if not utility:
-            return Schedule()
-
-        max_frequency_hz, max_power_w, _energy_budget_j, gamma = self.hardware[device]
-        frequency_hz = max_frequency_hz * math.cbrt(choice.cpu_power / link.cpu_cap)
-        power_w = max_power_w * (choice.sinr / link.sinr_cap)
-        computing_s = choice.cycles / frequency_hz if choice.cycles else 0.0
-        sending_s = choice.bits * math.log(2) / (blocks * self._bandwidth_hz * math.log1p(choice.sinr))
-        return Schedule(
-            cycles=float(choice.cycles),
-            bits=float(choice.bits),
-            frequency_hz=float(frequency_hz),
-            power_w=float(power_w),
-            accuracy=float(choice.accuracy),
-            utility=utility,
-            delay_s=float(sending_s + computing_s),
-            energy_j=float(gamma * choice.cycles * frequency_hz**2 + power_w * sending_s),
-            scheme=self._row_of(device, choice.scheme),
-            snr_db=10 * math.log10(choice.sinr),
-        )
-
-    def _symbol_schedule(self, app: SymbolApplication, device: int, sinr_per_watt: float, blocks: int) -> Schedule:
-        hardware = self.hardware[device]
-        sending = best_sending(table_of(app), hardware, sinr_per_watt, self._delay_s, self._bandwidth_hz, blocks)
-        utility = self._utility(device, sending.accuracy)
-        if not utility:
-            return Schedule()
-
-        _max_frequency_hz, max_power_w, _energy_budget_j, gamma = hardware
-        cycles = float(app.cycles[sending.scheme])
-        power_w = min(10 ** (sending.snr_db / 10) / sinr_per_watt, max_power_w)  # rounding could pass the cap
-        computing_s = cycles / sending.frequency_hz if cycles else 0.0
-        return Schedule(
-            cycles=cycles,
-            symbols=float(app.symbols[sending.scheme]),
-            frequency_hz=sending.frequency_hz,
-            power_w=float(power_w),
-            accuracy=sending.accuracy,
-            utility=utility,
-            delay_s=sending.sending_s + computing_s,
-            energy_j=float(gamma * cycles * sending.frequency_hz**2 + power_w * sending.sending_s),
-            scheme=self._row_of(device, sending.scheme),
-            snr_db=sending.snr_db,
-        )
-
-    def _row_of(self, device: int, scheme: int) -> int | None:
-        """Return which row of the user's table one of the device's allowed schemes is, or None without a table."""
-        rows = self._allowed[self._scenario.devices.application[device]].schemes
-        return None if rows is None else int(rows[scheme])
-
-    def _utility(self, device: int, accuracy: float) -> float:
-        """Return the device's weighted utility at this accuracy."""
-        values = np.array([accuracy])
-        to_utility(self._scenario.utility, self._scenario.accuracy_floor, values)
-        return float(values[0] * self._scenario.devices.weight[device])
-
-    def _adaptive_choice(self, device: int, link: Link, sinr_per_watt: float, blocks: int) -> _Choice:
-        """Return an adaptive device's best choice on one link, from a table of that link alone."""
-        app = self._apps[self._scenario.devices.application[device]]
-        assert isinstance(app, FittedApplication)
-        accuracy = np.zeros((1, 1, blocks + 1))
-        shares = np.zeros((1, 1, blocks + 1))
-        fill_adaptive(
-            hardware=self.hardware[device][None],
-            curves=self.curves[device][None],
-            sinr_per_watt=np.array([[sinr_per_watt]]),
-            delay_s=self._delay_s,
-            bandwidth_hz=self._bandwidth_hz,
-            devices=np.array([0]),
-            capacities=np.array([blocks]),
-            accuracy=accuracy,
-            shares=shares,
-        )
-        cycles, bits_per_rb, cpu_power, sinr = adaptive_point(link, shares[0, 0, blocks])
-        return _Choice(
-            accuracy=accuracy[0, 0, blocks],
-            cycles=min(cycles, app.max_cycles),
-            bits=min(blocks * bits_per_rb, app.max_bits),
-            cpu_power=cpu_power,
-            sinr=sinr,
-        )
-
-    def _fixed_choice(
-        self, app: FittedApplication | MeasuredApplication, device: int, link: Link, sinr_per_watt: float, blocks: int
-    ) -> _Choice:
-        """Return the best choice on one link of a device whose cycles are given."""
-        accuracy, details = self._fixed_rows(app, self.hardware[[device]], np.array([sinr_per_watt]), blocks)
-        if isinstance(app, FittedApplication):
-            scheme = NO_SCHEME
-            cycles = app.max_cycles
-            bits = details[0, blocks]
-        else:
-            scheme = details[0, blocks]
-            cycles = app.cycles[scheme]
-            bits = app.bits[scheme]
-        _bits_per_rb, cpu_power, sinr = point_for_cycles(link, cycles)
-        return _Choice(accuracy[0, blocks], cycles, bits, cpu_power, sinr, scheme)
-
-    def _custom_schedule(self, app: CustomApplication, device: int, sinr_per_watt: float, blocks: int) -> Schedule:
-        """Return a custom device's schedule on one link. It has only an accuracy and a utility."""
-        row = self._accuracy(app, self.hardware[[device]], np.array([[sinr_per_watt]]), blocks).ravel()
-        accuracy = row.max()
-        utility = self._utility(device, accuracy)
-        if not utility:
-            return Schedule()
-        return Schedule(
-            accuracy=float(accuracy),
-            utility=utility,
-            scheme=None,
-            snr_db=None,
-            used_blocks=int(row.argmax()),
-            **_UNKNOWN_SPENDING,
-        )
 
     # The user's functions
 

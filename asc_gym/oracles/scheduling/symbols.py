@@ -33,10 +33,13 @@ class Sending(NamedTuple):
     """What a device does on one link. An accuracy of 0 means that it is unserved, and the rest then means nothing."""
 
     accuracy: float
-    scheme: int
+    scheme: float  # a row of the table
     snr_db: float
     frequency_hz: float
     sending_s: float
+
+
+_NOT_SENDING = Sending(0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 def table_of(app: SymbolApplication) -> Table:
@@ -126,18 +129,45 @@ def symbol_accuracy(
 
 
 @kernel
-def best_sending(
+def best_sendings(
+    table: Table,
+    hardware: np.ndarray,
+    sinr_per_watt: np.ndarray,
+    delay_s: float,
+    bandwidth_hz: float,
+    blocks: np.ndarray,
+    spread_power: bool,
+) -> np.ndarray:
+    """Return a column for each link: the fields of its best `Sending`, and then the RBs that it sends on.
+
+    With `spread_power`, a further RB may cost more in SNR than it gains in time, so a link may use fewer than it holds.
+    """
+    columns = np.zeros((len(_NOT_SENDING) + 1, len(blocks)))
+    for link, held in enumerate(blocks):
+        for used in range(1 if spread_power else held, held + 1):
+            per_watt = sinr_per_watt[link] / used if spread_power else sinr_per_watt[link]
+            sending = _best_sending(table, hardware[link], per_watt, delay_s, bandwidth_hz, used)
+            if sending.accuracy > columns[0, link]:
+                for field in range(len(sending)):
+                    columns[field, link] = sending[field]
+                columns[-1, link] = used
+    return columns
+
+
+@inlined
+def _best_sending(
     table: Table, hardware: np.ndarray, sinr_per_watt: float, delay_s: float, bandwidth_hz: float, blocks: int
 ) -> Sending:
     """Return the schedule behind one entry of `symbol_accuracy`. Ties go to the first scheme, and to the lowest SNR."""
-    best = Sending(0.0, 0, 0.0, 0.0, 0.0)
+    best = _NOT_SENDING
     for scheme in range(len(table.symbols)):
         sending_s = table.symbols[scheme] / (blocks * bandwidth_hz)
         frequency_hz, power_w = _frequency_and_power(hardware, table.cycles[scheme], sending_s, delay_s)
         loudest_db = _decibels(sinr_per_watt) + _decibels(power_w)
         accuracy = _best_up_to(table, scheme, loudest_db)
         if accuracy > best.accuracy:
-            best = Sending(accuracy, scheme, _quietest_db(table, scheme, accuracy, loudest_db), frequency_hz, sending_s)
+            snr_db = _quietest_db(table, scheme, accuracy, loudest_db)
+            best = Sending(accuracy, float(scheme), snr_db, frequency_hz, sending_s)
     return best
 
 
