@@ -27,12 +27,13 @@ LAYERS = {
     "asc_agents": """support
         policies workers
         lineups
-        playing learning
+        learning
         built_in
         registry
+        playing
         training
         evaluation
-        paper
+        curves paper
         cli""",
 }
 # Where one of these has an `__all__`, only those names may be used.

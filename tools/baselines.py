@@ -11,6 +11,7 @@ import sys
 
 from asc_agents import evaluate
 from asc_agents.evaluation.cases import SPLITS
+from asc_agents.evaluation.episode import DEVICE_STATISTICS
 from asc_agents.evaluation.suite import env_of, full_name, read_suite, settings_of
 from asc_agents.evaluation.suite_scores import scores_path, table_key
 from asc_agents.lineups.table import LINEUPS
@@ -46,6 +47,7 @@ def row_of(episodes):
         "total_utility": rounded([episode.total_utility for episode in episodes], digits=12),
         "served": rounded([episode.served for episode in episodes], digits=5),
         "fairness": rounded([episode.fairness for episode in episodes], digits=4),
+        **{name: rounded([getattr(own, name) for own in episodes], digits=4) for name in DEVICE_STATISTICS},
         "measures": {name: rounded([own.measures[name] for own in episodes], digits=4) for name in first.measures},
     }
 

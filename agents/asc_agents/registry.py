@@ -10,13 +10,15 @@ from pathlib import Path
 
 from asc_agents.built_in import BuiltIn, built_in_names, takes_number
 from asc_agents.learning.files import weights_in
-from asc_agents.playing import id_played
 from asc_agents.policies.full_power import AtFullPower
-from asc_agents.policies.interface import AnyPolicy, Policy, checked_policy
+from asc_agents.policies.interface import AnyPolicy, AnySolution, Policy, checked_policy
 from asc_agents.policies.models.member import Member
 from asc_agents.policies.models.model import Model, as_policy, is_model, team_of
 from asc_agents.policies.models.protocols import EnvWrapper, ParallelWrapper, UsersModel, VecWrapperOrNormalize
+from asc_agents.policies.origin import id_played
+from asc_agents.policies.planner import Planner, PlanningFunction
 from asc_gym.errors import AscError, require_known
+from asc_gym.oracles import BasePlan
 from asc_gym.support.storage import PathLike
 from asc_gym.support.users_code import signature_of
 from asc_gym.tasks import TASKS
@@ -24,9 +26,11 @@ from asc_gym.tasks import TASKS
 _DECIMAL_NUMBER = re.compile(r"-?\d*\.?\d+")  # as in a3@3 or market@0.8
 _IMPORT_PATH = re.compile(r"\w+(\.\w+)*:\w+")  # as in my_package.policies:Mine
 
+PolicyLike = PathLike | AnyPolicy | UsersModel | Mapping[str, UsersModel | AnyPolicy] | AnySolution
+
 
 def make_policy(
-    name: PathLike | AnyPolicy | UsersModel | Mapping[str, UsersModel | AnyPolicy],
+    name: PolicyLike | PlanningFunction,
     *,
     wrapper: EnvWrapper | None = None,
     vec_wrapper: VecWrapperOrNormalize | None = None,
@@ -35,6 +39,7 @@ def make_policy(
     parallel_wrapper: ParallelWrapper | None = None,
     made_for: str | None = None,
     batched: bool = False,
+    planner: bool = False,
 ) -> AnyPolicy:
     """Return a policy for a built-in name, a run's folder or weights file, `module:name`, a model or a function.
 
@@ -61,6 +66,17 @@ def make_policy(
     it gets every device's observation, in the shape (scenarios, N, 66), and returns (scenarios, N) choices, so devices
     can communicate. If it draws random numbers, those depend on the batch.
 
+    With `planner=True`, the function gets the whole scenario, and returns a plan object or a dict of:
+
+    - `association`: each device's station. The station -1 leaves a device out, but not in ASC-Mobile-v0.
+    - `blocks`, optionally: each device's RBs, which count as given. Without them, each station shares its own exactly.
+    - `power_limit_w`, optionally, under coupled interference: any power up to the cap, which is the default. A device
+      with 0 or with the station -1 is silent. Where devices move, it then keeps its last station.
+
+    Where devices move, each array has a row per slot, or one row for all. `blocks` and `power_limit_w` may be one
+    number. An infeasible plan is refused. In a task that hides its future, a planner's row is marked as hindsight. A
+    plan object in place of the function is scored on its own scenario.
+
     `made_for="ASC-v0"`, or another static id, lets any policy of that id play under coupled interference. It associates
     the devices as if there were no interference. Those that get RBs send at full power. A name reads `optimal@ASC-v0`.
     """
@@ -73,8 +89,15 @@ def make_policy(
             per_device=per_device,
             parallel_wrapper=parallel_wrapper,
             batched=batched,
+            planner=planner,
         )
         return AtFullPower(policy, id_played(policy, made_for))
+    model_options = (wrapper, vec_wrapper, env_options, per_device, parallel_wrapper)
+    has_model_options = any(option is not None for option in model_options)
+    if planner or isinstance(name, BasePlan):
+        if has_model_options or batched:
+            raise AscError("the wrappers, env_options, per_device and batched do not apply to a planner")
+        return Planner(name)
     if batched and not is_model(name):
         raise AscError("batched applies only to a model or a function")
     if is_model(name):
@@ -84,8 +107,7 @@ def make_policy(
             raise AscError("wrapper, env_options and per_device=False do not apply to a policy for each agent")
         return Model(team_of(name, vec_wrapper), parallel_wrapper=parallel_wrapper)
 
-    model_options = (wrapper, vec_wrapper, env_options, per_device, parallel_wrapper)
-    if any(option is not None for option in model_options):
+    if has_model_options:
         raise AscError("the wrappers, env_options and per_device apply only to a model or a function")
     if isinstance(name, str) and name in built_in_names():
         return BuiltIn(name)

@@ -11,6 +11,7 @@ from asc_gym.oracles.allocation.contributions import SlotState, appraise, slot_s
 from asc_gym.oracles.allocation.relaxation import Relaxation, removal_losses
 from asc_gym.oracles.allocation.sharing import method_number
 from asc_gym.oracles.allocation.ties import is_smooth
+from asc_gym.oracles.decisions import decisions_of, plan_from
 from asc_gym.oracles.hindsight.planner import require_boundable
 from asc_gym.oracles.interference.contributions import contributions
 from asc_gym.oracles.interference.hindsight import best_known_episode
@@ -31,8 +32,10 @@ from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.optimum.prices import solve_prices
 from asc_gym.oracles.optimum.regret import plan_at_prices
 from asc_gym.oracles.optimum.solver import DEFAULT_TIME_LIMIT_S, TIME_LIMITS, Optimum, optimum_for
+from asc_gym.oracles.outcomes import device_columns
 from asc_gym.oracles.scheduling.scheduler import Scheduler
-from asc_gym.oracles.solution import solution_for
+from asc_gym.oracles.scheduling.schedules import Columns, with_gaps
+from asc_gym.oracles.solution import BasePlan, solution_for
 from asc_gym.support.compiled import kernel, lean
 from asc_gym.support.threads import thread_count
 
@@ -40,8 +43,10 @@ __all__ = [
     "DEFAULT_TIME_LIMIT_S",
     "SILENT",
     "TIME_LIMITS",
+    "BasePlan",
     "Bidding",
     "Choices",
+    "Columns",
     "Curves",
     "MobileSolution",
     "Optimum",
@@ -57,6 +62,8 @@ __all__ = [
     "best_known_episode",
     "choose",
     "contributions",
+    "decisions_of",
+    "device_columns",
     "in_slot",
     "is_smooth",
     "kernel",
@@ -66,6 +73,7 @@ __all__ = [
     "optimum_for",
     "plan_at_prices",
     "plan_by_prices",
+    "plan_from",
     "removal_losses",
     "require_boundable",
     "slot_state",
@@ -74,4 +82,5 @@ __all__ = [
     "strongest_candidates",
     "surpluses",
     "thread_count",
+    "with_gaps",
 ]

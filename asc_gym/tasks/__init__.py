@@ -15,7 +15,7 @@ from asc_gym.tasks.mobile_interference.devices import DisturbingDevices
 from asc_gym.tasks.offline import observation as offline_features
 from asc_gym.tasks.online import observation as online_features
 from asc_gym.tasks.parts import axis_lengths
-from asc_gym.tasks.scores import Measure, Plan, PlanRow, Report, Solved, Yardstick
+from asc_gym.tasks.scores import Measure, Plan, Report, Solved, Yardstick
 from asc_gym.tasks.sources import band_options, checked_source
 from asc_gym.tasks.table import (
     TASKS,
@@ -40,7 +40,6 @@ __all__ = [
     "Measure",
     "MobileArrived",
     "Plan",
-    "PlanRow",
     "Report",
     "SlotArrived",
     "Solved",

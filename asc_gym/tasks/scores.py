@@ -1,6 +1,5 @@
 """What a task tells a comparison about a scenario and a plan."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,17 +7,9 @@ from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
-from asc_gym.errors import AscError
-from asc_gym.oracles.solution import Solution
-from asc_gym.scenario.codecs.tables import SymbolApplication
 from asc_gym.scenario.extended import AnyScenario
 
-PlanRow = dict[str, float]
-
 _ROUGH_S = 0.6  # a short descent gives a bound that is close enough for a learning curve
-
-# These columns appear only where they are needed, so that the released ones keep their places.
-_FIELDS_OF_SYMBOLS = ("symbols", "scheme", "snr_db")
 
 
 class Plan(Protocol):
@@ -134,28 +125,9 @@ class Judge(Generic[ScenarioT, PlanT]):
     def require_solvable(self, scenario: ScenarioT) -> None:
         """Refuse a scenario that is too large for `solve`, before any time is spent on it."""
 
-    def plan_rows(self, plan: PlanT) -> list[PlanRow]:
-        """Check that a plan is feasible, and return its rows for --plans."""
-        raise AscError("this task does not write its plans as rows")
-
 
 def jain_fairness(utilities: np.ndarray) -> float:
     """Return (sum u)^2 / (N sum u^2) over all devices, unserved ones included; NaN if none is served."""
     if not utilities.any():
         return math.nan
     return float(utilities.sum() ** 2 / (len(utilities) * (utilities**2).sum()))
-
-
-def schedule_rows(solution: Solution) -> list[PlanRow]:
-    """Return a row for each device of a static plan, with its station, RBs and schedule."""
-    sends_symbols = any(isinstance(app, SymbolApplication) for app in solution.scenario.applications)
-    left_out = [] if sends_symbols else list(_FIELDS_OF_SYMBOLS)
-    if not (sends_symbols and solution.scenario.spread_power):  # only then may a device leave RBs unused
-        left_out.append("used_blocks")
-    rows = []
-    for device, schedule in enumerate(solution.schedules):
-        station = int(solution.association[device])
-        blocks = int(solution.blocks[device])
-        fields = {name: value for name, value in dataclasses.asdict(schedule).items() if name not in left_out}
-        rows.append({"device": device, "station": station, "resource_blocks": blocks} | fields)
-    return rows

@@ -7,12 +7,11 @@ from gymnasium import spaces
 
 from asc_gym.drawing.painters import StaticPainter
 from asc_gym.errors import AscError, brief
-from asc_gym.oracles.feasibility import check_feasible
 from asc_gym.oracles.optimum.solver import solve_optimal
 from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.model import Scenario
 from asc_gym.tasks.rules import MASK, Rules
-from asc_gym.tasks.scores import Judge, PlanRow, Report, Yardstick, jain_fairness, schedule_rows
+from asc_gym.tasks.scores import Judge, Report, Yardstick, jain_fairness
 from asc_gym.tasks.task import Spaces, Task
 
 # For a learning curve. Larger scenarios are measured against the bound of RB prices.
@@ -21,7 +20,7 @@ _PROVED_UP_TO_LINKS = 1_200
 
 
 class StaticJudge(Judge[Scenario, Solution]):
-    last_step = "every WD had an SBS"
+    last_step = "every device had a station"
 
     def __init__(self, yardstick: str) -> None:
         self.yardstick = yardstick
@@ -38,10 +37,6 @@ class StaticJudge(Judge[Scenario, Solution]):
             fairness=jain_fairness(plan.utilities),
             finished=bool((plan.association >= 0).all()),
         )
-
-    def plan_rows(self, plan: Solution) -> list[PlanRow]:
-        check_feasible(plan)
-        return schedule_rows(plan)
 
 
 class StaticTask(Task[Scenario]):

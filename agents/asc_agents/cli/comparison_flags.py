@@ -7,10 +7,12 @@ from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_agents.evaluation.cases import DEFAULT_EPISODES, Case, Comparison, in_split, seeded_cases
 from asc_agents.evaluation.entrants import Rows
 from asc_agents.evaluation.own_task import own_utility
+from asc_agents.evaluation.reports.columns import checked_columns
 from asc_agents.lineups.table import EnvId
 from asc_agents.support.seeds import MAX_TEST_SEEDS
 from asc_gym.oracles import DEFAULT_TIME_LIMIT_S
 from asc_gym.scenario import Domain, Source, checked_number
+from asc_gym.tasks import task_of
 
 
 @dataclass(frozen=True)
@@ -37,17 +39,23 @@ class ComparisonFlags:
     """Add a row for each trained agent with the best of this many sampled episodes."""
     untrained: bool = False
     """Add a row for each trained agent with the weights that its training began from."""
+    each_seed: bool = False
+    """Add a row for each training seed, beside that of their mean."""
+    columns: tuple[str, ...] | None = None
+    """The columns of the printed and the LaTeX table, such as share interval difference utility_p5 outage energy_j."""
     time_limit_s: float = DEFAULT_TIME_LIMIT_S
     """The solver's time for each scenario. Where it does not suffice, shares are of the upper bound."""
 
-    def comparison(self, env_id: str, plans: bool = False) -> Comparison:
-        """Return the comparison's settings. With `plans`, each episode keeps its schedules."""
+    def comparison(self, env_id: str) -> Comparison:
+        """Return the comparison's settings. A wrong column is refused now, before any time is spent."""
+        if self.columns is not None:
+            checked_columns(self.columns, task_of(env_id).judge.measures)
         return Comparison(
             env_id=env_id,
             baseline=self.baseline,
             samples=self.samples,
             time_limit_s=self.time_limit_s,
-            plans=plans,
+            each_seed=self.each_seed,
             untrained=self.untrained,
             split=self.split,
         )

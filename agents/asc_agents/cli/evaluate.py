@@ -21,11 +21,11 @@ from asc_agents.evaluation.comparison import run
 from asc_agents.evaluation.entrants import Entrant, Rows, rows_of
 from asc_agents.evaluation.own_task import own_env, own_suite_utility
 from asc_agents.evaluation.reports.results import Results, json_report
-from asc_agents.evaluation.reports.transfer import TransferResults, as_one
+from asc_agents.evaluation.reports.transfer import TransferResults, as_one, require_no_columns
 from asc_agents.evaluation.suite import full_name, suite_points
 from asc_agents.policies.interface import AnyPolicy
 from asc_agents.registry import make_policy
-from asc_agents.support.outputs import figure_format, save_figure, write_csv, write_each, write_json
+from asc_agents.support.outputs import figure_format, printable, save_figure, write_csv, write_each, write_json
 from asc_agents.workers.pool import Workers
 from asc_gym import AscError, save_scenario
 from asc_gym.support.storage import located, require_writable, write_atomically
@@ -45,7 +45,7 @@ class Outputs:
     figure: tuple[Path, ...] = ()
     """The gaps, as .png or .pdf files."""
     plans: Path | None = None
-    """A CSV row per WD (and slot) with its station, RBs and schedule. Each plan passes the feasibility check first."""
+    """A CSV row per device and slot, with its station, RBs, schedule, SINR and rate. Each plan is checked first."""
     save_scenario: Path | None = None
     """The first scenario, as a file for --scenarios."""
 
@@ -91,9 +91,11 @@ def main(arguments: Sequence[str] | None) -> None:
     _check_outputs(options)
     cases_by_setting = _cases_by_setting(options, arguments, rows, env_id)
     points = list(cases_by_setting.values())
+    if len(points) > 1:
+        require_no_columns(flags.columns)
     workers = Workers(options.jobs, progress=sys.stderr.isatty())
     suite = None if options.suite is None else full_name(options.suite)
-    comparison = replace(flags.comparison(env_id, plans=output.plans is not None), suite=suite, stored=options.stored)
+    comparison = replace(flags.comparison(env_id), suite=suite, stored=options.stored)
     if rows and flags.policies is None:  # only --sb3, which adds to the usual policies
         usual = [name for name in usual_policies(env_id, points[0][0].scenario()) if name not in options.stored]
         rows.entrants[:0] = [Entrant(name, make_policy(name)) for name in usual]
@@ -106,7 +108,7 @@ def main(arguments: Sequence[str] | None) -> None:
     try:
         _write_outputs(options, results)
     finally:
-        print(results)
+        print(printable(results.table(flags.columns)))
 
 
 def _check_outputs(options: Options) -> None:
@@ -195,7 +197,7 @@ def _write_outputs(options: Options, results: Results | TransferResults) -> None
         (output.json, lambda path: write_json(path, _json_report(options, results))),
         (output.csv, lambda path: write_csv(path, results.episode_rows())),
         (output.plans, lambda path: write_csv(path, results.plan_rows())),
-        (output.latex, lambda path: write_atomically(path, results.latex())),
+        (output.latex, lambda path: write_atomically(path, results.latex(options.comparison.columns))),
     ]
     for figure_path in output.figure:
         writers.append((figure_path, lambda path: save_figure(results.figure(), path)))

@@ -15,6 +15,7 @@ from asc_agents.evaluation.entrants import rows_of
 from asc_agents.evaluation.own_task import own_env
 from asc_agents.evaluation.reports.sweep_results import sweep_files
 from asc_agents.evaluation.sweep import run_sweep, save_sweep
+from asc_agents.support.outputs import printable
 from asc_agents.workers.pool import Workers
 from asc_gym.errors import AscError, require_known
 from asc_gym.support.storage import require_writable
@@ -70,9 +71,9 @@ def main(arguments: Sequence[str] | None) -> None:
     results = run_sweep(parameter, values, cases_by_value, rows, comparison, workers, options.out)
     try:
         settings = options.scenario.changed() | {"time_limit_s": comparison.time_limit_s}
-        save_sweep(results, options.out, settings)
+        save_sweep(results, options.out, settings, flags.columns)
     finally:
-        print(results)
+        print(printable(results.table(flags.columns)))
 
 
 def _with_value(scenario: ScenarioFlags, parameter: str, value: _Value) -> ScenarioFlags:

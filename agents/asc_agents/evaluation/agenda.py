@@ -56,7 +56,7 @@ def make_agenda(points: Points, rows: Rows | None, comparison: Comparison) -> Ag
     assert rows is not None
     entrants, notes = with_variants(rows, comparison, example)
     _require_playable(points, entrants, env_id)
-    names = [name for entrant in entrants for name in (entrant.row, entrant.group) if name]
+    names = [name for entrant in entrants for name in (entrant.group, entrant.row) if name]
     require_other_rows(names, stored_rows)
     names += stored_rows
     cases = [case for point in points for case in point]
@@ -68,8 +68,8 @@ def make_agenda(points: Points, rows: Rows | None, comparison: Comparison) -> Ag
     has_untrained_row = any(name.endswith(BEFORE_TRAINING) for name in names)
     if comparison.untrained and not has_untrained_row and has_only_rules(entrants, env_id, example):
         notes.append("untrained adds no row, because no policy is a trained agent")
-    if stored_rows and (comparison.plans or comparison.samples):
-        notes.append("stored rows have no plans and no samples")
+    if stored_rows and comparison.samples:
+        notes.append("stored rows have no samples")
     if any(_mixes_utilities(point) for point in points):
         notes.append("the scenarios have different utilities, so compare the shares and not the mean utility")
     baseline = _choose_baseline(names, comparison)

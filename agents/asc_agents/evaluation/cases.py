@@ -46,9 +46,9 @@ class Comparison:
     baseline: str | None = None
     samples: int = 0
     time_limit_s: float = DEFAULT_TIME_LIMIT_S
-    plans: bool = False  # whether each episode keeps its schedules
     store_folder: Path | None = None  # where finished work is kept for reuse
     untrained: bool = False
+    each_seed: bool = False
     split: str = TEST
     suite: str | None = None  # with its version
     stored: tuple[object, ...] = ()

@@ -8,9 +8,11 @@ from asc_agents.evaluation.cases import Case
 from asc_agents.evaluation.entrants import Entrant, how_learned
 from asc_agents.evaluation.episode import Episode, most_known
 from asc_agents.evaluation.joining import Joined, require_same_yardstick
+from asc_agents.evaluation.plans import Plans
 from asc_agents.evaluation.reports.notes import note_on_hindsight, notes_on_episodes, notes_on_yardsticks
 from asc_agents.evaluation.reports.results import Results
 from asc_agents.evaluation.store import Store
+from asc_agents.policies.planner import Planner
 from asc_gym.tasks import Yardstick
 
 
@@ -23,7 +25,9 @@ def collect(agenda: Agenda, store: Store) -> list[Results]:
         episodes = [_played(case, entrant, store) for case in agenda.cases]
         looked_at = sorted({used for episode in episodes for used in episode.looked_at})
         information[entrant.name] = _information(episodes)
-        is_known_hindsight = entrant.built_in and entrant.policy.built_in_name in ("optimal", "search")
+        is_known_hindsight = isinstance(entrant.policy, Planner) or (
+            entrant.built_in and entrant.policy.built_in_name in ("optimal", "search")
+        )
         if looked_at and not is_known_hindsight:
             shared_notes.append(note_on_hindsight(entrant.name, looked_at, comparison.env_id))
 
@@ -42,6 +46,8 @@ def collect(agenda: Agenda, store: Store) -> list[Results]:
                 notes=(*notes, *shared_notes, *joined.notes),
                 split=comparison.split,
                 suite=comparison.suite,
+                each_seed=comparison.each_seed,
+                plans=Plans(point, comparison.env_id),
             )
         )
     return results

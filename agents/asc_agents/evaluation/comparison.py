@@ -36,6 +36,7 @@ def evaluate(
     baseline: str | None = ...,
     samples: int = ...,
     untrained: bool = ...,
+    each_seed: bool = ...,
     time_limit_s: float = ...,
     jobs: int | None = ...,
     progress: bool = ...,
@@ -56,6 +57,7 @@ def evaluate(
     baseline: str | None = ...,
     samples: int = ...,
     untrained: bool = ...,
+    each_seed: bool = ...,
     time_limit_s: float = ...,
     jobs: int | None = ...,
     progress: bool = ...,
@@ -76,6 +78,7 @@ def evaluate(
     baseline: str | None = ...,
     samples: int = ...,
     untrained: bool = ...,
+    each_seed: bool = ...,
     time_limit_s: float = ...,
     jobs: int | None = ...,
     progress: bool = ...,
@@ -95,6 +98,7 @@ def evaluate(
     baseline: str | None = None,
     samples: int = 0,
     untrained: bool = False,
+    each_seed: bool = False,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     jobs: int | None = 1,
     progress: bool = False,
@@ -108,7 +112,8 @@ def evaluate(
     Its `notes` tell whatever is not as you asked, such as a bound that the time limit cut short.
 
     - `policies` lists what `make_policy` accepts, or maps row names to that. A name may also map to a list of policies,
-      one for each training seed. They share one row, whose interval covers both seeds and scenarios.
+      one for each training seed. Those, or the seeds in a run's folder, share one row, whose interval covers both seeds
+      and scenarios. `each_seed` adds a row for each.
     - `scenario` is a Scenario, played once by default, or a ScenarioGenerator, played on the test `seeds` 0 to 29, or a
       list of those.
     - `seeds` lists other test seeds, as `range(10)` does.
@@ -140,6 +145,7 @@ def evaluate(
         samples=samples,
         time_limit_s=time_limit_s,
         untrained=untrained,
+        each_seed=each_seed,
         split=split,
         suite=None if suite is None else full_name(suite),
         stored=listed(stored),

@@ -12,15 +12,16 @@ import gymnasium as gym
 from asc_agents.built_in import BuiltIn, built_in_names
 from asc_agents.evaluation.cases import Comparison
 from asc_agents.learning.files import BEST, INITIAL, RUN_FILE, how_shipped_learned, seed_runs
-from asc_agents.playing import id_played, is_built_in, package_of
 from asc_agents.policies.full_power import AtFullPower
 from asc_agents.policies.interface import AnyPolicy, Policy, require_playable, with_settings_of
 from asc_agents.policies.models.model import Model, is_model
+from asc_agents.policies.origin import id_played, is_built_in, package_of
+from asc_agents.policies.planner import Planner
 from asc_agents.registry import make_policy
 from asc_agents.training.distribution import ScenarioNotes
 from asc_agents.training.run_folder import read_run, steps_done_and_planned
 from asc_gym import AscError
-from asc_gym.oracles import Scheduler
+from asc_gym.oracles import BasePlan, Scheduler
 from asc_gym.scenario import AnyScenario, Source, Utility, network_of
 from asc_gym.support.storage import PathLike, located
 from asc_gym.tasks import full_id, task_of
@@ -41,7 +42,7 @@ class Sampler(Protocol):
     def sampling(self) -> AnyPolicy: ...
 
 
-OnePolicy = PathLike | AnyPolicy | Predictor | Callable[..., object]
+OnePolicy = PathLike | AnyPolicy | BasePlan | Predictor | Callable[..., object]
 # The items are `object`, because that is what a type checker infers for a list that mixes names and policies.
 Policies = OnePolicy | Iterable[object] | Mapping[str, object]
 """What `make_policy` accepts, a list of that, or a dict from row names to either."""
@@ -136,7 +137,7 @@ def with_variants(rows: Rows, comparison: Comparison, example: AnyScenario) -> R
 
 def _named(policies: Policies) -> list[tuple[str, object]]:
     """Return each of the policies as it was given, with the name of its row."""
-    if isinstance(policies, str | os.PathLike | Policy) or is_model(policies):
+    if isinstance(policies, str | os.PathLike | Policy | BasePlan) or is_model(policies):
         return [(_default_name(policies), policies)]
     if isinstance(policies, Mapping):
         return [(str(name), item) for name, item in policies.items()]
@@ -154,6 +155,8 @@ def _default_name(item: object) -> str:
         return item.full_name
     if isinstance(item, Model) and not item.is_team:
         item = item.members[0].model
+    if isinstance(item, Planner):
+        item = item.planning
     if isinstance(item, Policy) and is_built_in(item):
         item = getattr(item, "folder", None) or item  # a trained agent goes by its run's folder
     if isinstance(item, str | os.PathLike):

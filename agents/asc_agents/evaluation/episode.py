@@ -5,10 +5,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from asc_gym.tasks import PlanRow, Yardstick
+import numpy as np
+
+from asc_gym.tasks import Yardstick
 
 Association = list[int] | list[list[int]]
 """Each device's station; with time slots, a row for each slot."""
+
+DEVICE_STATISTICS = ("utility_p5", "outage", "energy_j")
+_PLAN_TYPES = {"blocks": np.int16, "power_limit_w": np.float64}
 
 
 def most_known(informations: Iterable[str]) -> str:
@@ -30,6 +35,10 @@ class Episode:
     Under coupled interference nothing is proved: `optimum` is None, `upper_bound` is infinite, and the share is of
     `best_known`, the total of the best known plan.
 
+    `utility_p5`, `outage` and `energy_j` are over the episode's rows in `Results.devices`: the 5th percentile of their
+    utility, the share of them that is unserved, and their mean energy, in which an unserved device counts 0. `plan` has
+    the `blocks`, and under coupled interference the `power_limit_w`, that go with the `association` and the `scheme`.
+
     `run` is the policy's place in a list of training seeds, and `learned` how a shipped agent learned. `batch_size`
     episodes were played together, and `seconds` is this one's part of their time. A `stored` episode was not played in
     this comparison; one that a suite ships has no time and no association.
@@ -49,7 +58,7 @@ class Episode:
     association: Association
     group: str | None = None
     invalid_actions: int = 0
-    plan: list[PlanRow] = field(default_factory=list, repr=False)
+    plan: dict[str, np.ndarray] = field(default_factory=dict, repr=False, compare=False)
     information: str = "full"
     fingerprint: str | None = None
     env: str | None = None
@@ -65,10 +74,15 @@ class Episode:
     utility_name: str | None = None
     looked_at: list[str] = field(default_factory=list)
     cut_short: bool = False
+    utility_p5: float = math.nan
+    outage: float = math.nan
+    energy_j: float = math.nan
+    scheme: str = "asc"
 
     def __post_init__(self) -> None:
         for name in vars(self).keys() & self.measures:
             vars(self)[name] = self.measures[name]  # the only way to write to a frozen instance
+        vars(self)["plan"] = {name: np.asarray(values, _PLAN_TYPES[name]) for name, values in self.plan.items()}
 
     def against(self, yardstick: Yardstick) -> Self:
         return replace(

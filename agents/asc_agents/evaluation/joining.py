@@ -37,7 +37,7 @@ class Joined(NamedTuple):
 
 def row_names(episodes: Sequence[Episode]) -> list[str]:
     """Return the rows that some episodes make, each once."""
-    return list(dict.fromkeys(name for episode in episodes for name in (episode.policy, episode.group) if name))
+    return list(dict.fromkeys(name for episode in episodes for name in (episode.group, episode.policy) if name))
 
 
 def listed(stored: Stored | Sequence[Stored] | None) -> tuple[Stored, ...]:
@@ -130,5 +130,5 @@ def _matching_episodes(results: Results, point: Sequence[Case], comparison: Comp
         episodes = by_label[labels[0]]
         if case.yardstick is not None:
             require_same_yardstick(episodes[0], case.yardstick)
-        by_case.append([replace(case.labelled(episode), plan=[], stored=True) for episode in episodes])
+        by_case.append([replace(case.labelled(episode), stored=True) for episode in episodes])
     return by_case

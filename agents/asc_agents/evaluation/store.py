@@ -18,6 +18,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from asc_agents.evaluation.cases import Case, CaseKey, Comparison
 from asc_agents.evaluation.entrants import Entrant
 from asc_agents.evaluation.episode import Episode
@@ -44,7 +46,7 @@ class Store:
         self, comparison: Comparison, cases: Sequence[Case], entrants: Sequence[Entrant], software: Iterable[str] = ()
     ) -> None:
         self._folder = comparison.store_folder
-        self._settings = (sorted(software), comparison.env_id, comparison.time_limit_s, comparison.plans)
+        self._settings = (sorted(software), comparison.env_id, comparison.time_limit_s)
         # Tasks that share a solver, as the static ones do, share its yardsticks.
         self._solver = (type(task_of(comparison.env_id).judge).solve, comparison.time_limit_s)
         self._yardsticks: dict[str, Yardstick] = {}  # by a case's identity
@@ -87,7 +89,7 @@ class Store:
             return
         path = self._path(self._folder, case)
         try:
-            write_atomically(path, json.dumps(_read(path) | entries))
+            write_atomically(path, json.dumps(_read(path) | entries, default=np.ndarray.tolist))
         except AscError as error:  # the work is still in memory
             if not self._has_warned:
                 _LOGGER.warning("warning: the sweep goes on, but cannot keep its work: %s", error)

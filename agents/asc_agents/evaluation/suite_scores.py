@@ -1,20 +1,21 @@
 """The scores of built-in policies that a suite ships.
 
 The folder `suites/scores` has a file for each suite and split. Under "ID UTILITY SETTING", it has some fields of each
-policy's episodes: `information`, and a list with an entry per scenario for `total_utility`, `served`, `fairness` and
-each of the `measures`. tools/baselines.py writes those files.
+policy's episodes: `information`, and a list with an entry per scenario for `total_utility`, `served`, `fairness`, the
+`DEVICE_STATISTICS` and each of the `measures`. tools/baselines.py writes those files.
 """
 
 import functools
 import json
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from asc_agents.evaluation.cases import Case, Comparison
 from asc_agents.evaluation.entrants import BEFORE_TRAINING
-from asc_agents.evaluation.episode import Episode
+from asc_agents.evaluation.episode import DEVICE_STATISTICS, Episode
 from asc_agents.evaluation.reports.results import Results
 from asc_agents.evaluation.suite import FOLDER, read_suite, settings_of
 from asc_agents.learning.files import how_shipped_learned
@@ -69,7 +70,8 @@ def shipped_results(name: str, point: Sequence[Case], index: int, comparison: Co
                 env=env_id,
                 learned=learned[own],
             )
-            episodes.append(episode.against(case.yardstick))
+            statistics: dict[str, Any] = {name: _or_nan(row[name][place]) for name in DEVICE_STATISTICS if name in row}
+            episodes.append(replace(episode, **statistics).against(case.yardstick))
     return Results(env_id, episodes, baseline=None, split=comparison.split, suite=comparison.suite)
 
 

@@ -42,6 +42,7 @@ def sweep(
     baseline: str | None = None,
     samples: int = 0,
     untrained: bool = False,
+    each_seed: bool = False,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -72,7 +73,13 @@ def sweep(
     points = [[in_split(case, split) for case in cases] for cases in _points(parameter, values, scenario, seeds, env)]
     folder = None if out is None else Path(out)
     comparison = Comparison(
-        env_id=env, baseline=baseline, samples=samples, time_limit_s=time_limit_s, untrained=untrained, split=split
+        env_id=env,
+        baseline=baseline,
+        samples=samples,
+        time_limit_s=time_limit_s,
+        untrained=untrained,
+        each_seed=each_seed,
+        split=split,
     )
     if jobs is None and scheduler is None:
         jobs = 1
@@ -127,11 +134,13 @@ def _require_same_sweep(folder: Path, parameter: str) -> None:
     raise AscError(f"{path} is not from a sweep over {parameter}, and would be replaced; choose another folder")
 
 
-def save_sweep(results: SweepResults[Value], folder: Path, settings: Mapping[str, object]) -> None:
+def save_sweep(
+    results: SweepResults[Value], folder: Path, settings: Mapping[str, object], columns: Sequence[str] | None = None
+) -> None:
     """Write a sweep's tables and figures."""
     write_each(
         [
-            lambda: results.write_tables(folder, settings),
+            lambda: results.write_tables(folder, settings, columns),
             lambda: save_for_print(results.figure(), folder),
         ]
     )

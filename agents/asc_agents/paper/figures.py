@@ -1,7 +1,6 @@
 """The paper's figures."""
 
 from pathlib import Path
-from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -25,20 +24,7 @@ from asc_gym import Scenario, Solution
 from asc_gym.drawing.map import draw_map
 from asc_gym.scenario import network_of
 
-
-class _Axis(NamedTuple):
-    """How a swept parameter is shown."""
-
-    label: str
-    factor: int = 1  # from the parameter's unit to the label's
-
-
-_AXES = {
-    "n_stations": _Axis("Number of SBSs"),
-    "n_devices": _Axis("Number of WDs"),
-    "max_delay_s": _Axis("Delay limit (ms)", factor=1000),
-    "energy_budget_j": _Axis("Energy budget (mJ)", factor=1000),
-}
+_SWEPT = ("n_stations", "n_devices", "max_delay_s", "energy_budget_j")
 _HATCHES = ("", "////", "", "\\\\\\\\", "", "....", "", "xxxx")  # tell neighbours apart in greyscale
 _DEFAULT_SUBJECT = "ASC-v0, utility: concave"
 _MAP_INCHES = (6.4, 5.6)
@@ -55,9 +41,8 @@ def save_paper_figures(folder: Path, experiments: Experiments) -> None:
     save_for_print(map_figure, folder, "map")
     save_for_print(_station_figure(solutions), folder, "stations")
     save_for_print(_totals_figure(experiments), folder / "utility")
-    for name, axis in _AXES.items():
-        values = [value * axis.factor for value in experiments.axes[name]]
-        save_for_print(sweep_figure(axis.label, values, experiments.sweeps[name]), folder / name)
+    for name in _SWEPT:
+        save_for_print(sweep_figure(name, experiments.axes[name], experiments.sweeps[name]), folder / name)
 
 
 def _play_each_policy(scenario: Scenario) -> dict[str, Solution]:
@@ -84,7 +69,7 @@ def _station_figure(solutions: dict[str, Solution]) -> Figure:
         offset = (index - middle) * bar_width
         style = {"color": COLOURS[index], "hatch": _HATCHES[index], "edgecolor": "white", "linewidth": 0}
         bars.append(axes.bar(stations + offset, totals, bar_width, **style))
-    axes.set(xticks=stations, xlabel="SBS", ylabel="Utility of its WDs")
+    axes.set(xticks=stations, xlabel="Station", ylabel="Utility of its devices")
     axes.set_title(_DEFAULT_SUBJECT, loc="left", size=8)
     axes.margins(x=0.01)
     axes.grid(axis="y", alpha=0.3)

@@ -4,15 +4,18 @@ from pathlib import Path
 
 import gymnasium as gym
 
-from asc_agents.policies.interface import AnyPolicy, Policy, require_playable, with_settings_of
+from asc_agents.policies.interface import AnyPolicy, AnySolution, Policy, require_playable, with_settings_of
 from asc_agents.policies.models.model import Model
+from asc_agents.policies.planner import Planner
 from asc_agents.policies.stepping import play
 from asc_gym import AscError, Scenario
 from asc_gym.envs import InterferenceEnv, Observation
+from asc_gym.oracles import plan_from
 from asc_gym.support.storage import located
 from asc_gym.tasks import TASKS, task_of
 
 _SEED_LIMIT = 2**63
+_ROUNDING = 1e-9
 
 
 class AtFullPower(Policy[InterferenceEnv]):
@@ -64,8 +67,11 @@ class AtFullPower(Policy[InterferenceEnv]):
         with located(self._role):
             (played,) = play(static_env, self.policy, seed=int(self.rng.integers(_SEED_LIMIT)))
         self.invalid_actions = played.invalid_actions
-        if (played.plan.association < 0).any():
-            raise AscError(f"the policy's episode in {self.made_for} ended before every WD had an SBS")
+        if isinstance(self.policy, Planner):
+            if played.plan.total_utility < _total_with_exact_shares(played.plan) * (1 - _ROUNDING):
+                raise AscError("with made_for, RBs are shared exactly; leave out the plan's blocks, or made_for")
+        elif (played.plan.association < 0).any():
+            raise AscError(f"the policy's episode in {self.made_for} ended before every device had a station")
         self._stations, _ = self.env.episode.without_idle_senders(played.plan.association, levels=0)
 
     def act(self, observation: Observation) -> int:
@@ -75,3 +81,7 @@ class AtFullPower(Policy[InterferenceEnv]):
     def _static_env(self, network: Scenario) -> gym.Env:
         options = self.policy.env_options(self.made_for) if isinstance(self.policy, Model) else {}
         return gym.make(self.made_for, scenario=network, scheme=self.env.scheme, disable_env_checker=True, **options)
+
+
+def _total_with_exact_shares(plan: AnySolution) -> float:
+    return plan_from(plan.scenario, {"association": plan.association}, plan.scheme).total_utility

@@ -9,6 +9,7 @@ from asc_agents.policies.batches import SideBySide, Step
 from asc_agents.policies.interface import AnyPolicy, AnySolution, core_of
 from asc_agents.policies.models.model import Model
 from asc_agents.policies.models.torch_modes import evaluation_mode
+from asc_agents.policies.planner import Planner
 from asc_gym import AscError
 from asc_gym.envs import Observation
 
@@ -27,6 +28,11 @@ def play(env: gym.Env, policy: AnyPolicy, seed: int | None, unwatched: gym.Env |
 
     The plans are read from `unwatched`, where `env` hides its own from the policy.
     """
+    if isinstance(policy, Planner):
+        with evaluation_mode([policy.planning], watch_calls=True):
+            begin_episode(env, policy, seed)
+            return [Played(policy.plan_for(policy.env.scenario, policy.env.scheme), invalid_actions=0)]
+
     counting = _CountingEnv(env)
     shown: gym.Env = counting
     runs_users_code = not type(policy).__module__.startswith("asc_agents.")

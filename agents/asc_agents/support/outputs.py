@@ -17,6 +17,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FORMULA_SIGNS = ("=", "+", "-", "@")
+# With these, the default table fits the 345 pt of LaTeX's article class.
+_NAME_LETTERS = 22
+_NAME_EM = 12
+_FOOTER_LETTERS = 70
+_FOOTER_EM = 32
 _TRUETYPE_FONTS = 42  # Matplotlib's code; publishers reject its default, Type 3
 _LATEX_ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -112,23 +117,39 @@ def text_table(caption: str, rows: list[list[str]], notes: Iterable[str]) -> str
     return "\n".join([*lines, *as_warnings(notes)])
 
 
-def latex_table(caption: str, rows: list[list[str]], notes: Iterable[str], footer: str) -> str:
-    """Return a tabular that needs only the booktabs package, with the caption and warnings as comments above it."""
-    header, *body = [" & ".join(map(latex_text, row)) + r" \\" for row in rows]
-    alignments = "l" + "r" * (len(rows[0]) - 1)
-    comments = [f"% {line}" for line in (caption, *as_warnings(notes))]
+def latex_table(caption: str, rows: list[list[str]], notes: Iterable[str], footers: Iterable[str]) -> str:
+    """Return a tabular that needs only the booktabs package, with the caption and warnings as comments above it.
+
+    LaTeX breaks long names and footers into lines, so that they do not widen it.
+    """
+    n_columns = len(rows[0])
+    wraps_names = any(len(name) > _NAME_LETTERS for name, *_ in rows)
+    name_column = f"p{{{_NAME_EM}em}}" if wraps_names else "l"
+    header, *body = [" & ".join([_breakable(name), *map(latex_text, cells)]) + r" \\" for name, *cells in rows]
+    footer_cells = []
+    for footer in footers:
+        alignment = f"p{{{_FOOTER_EM}em}}" if len(footer) > _FOOTER_LETTERS else "l"
+        footer_cells.append(rf"\multicolumn{{{n_columns}}}{{@{{}}{alignment}@{{}}}}{{{latex_text(footer)}}}")
     lines = [
-        *comments,
-        rf"\begin{{tabular}}{{{alignments}}}",
+        *(f"% {line}" for line in (caption, *as_warnings(notes))),
+        r"\begingroup\footnotesize\setlength{\tabcolsep}{4pt}%",
+        rf"\begin{{tabular}}{{@{{}}{name_column}{'r' * (n_columns - 1)}@{{}}}}",
         r"\toprule",
         header,
         r"\midrule",
         *body,
         r"\bottomrule",
-        rf"\multicolumn{{{len(rows[0])}}}{{l}}{{\footnotesize {latex_text(footer)}}}",
-        r"\end{tabular}",
+        " \\\\\n".join(footer_cells),
+        r"\end{tabular}\endgroup",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _breakable(name: str) -> str:
+    """Return a name for LaTeX. A long one is set ragged, and may also break between the parts of a path."""
+    if len(name) <= _NAME_LETTERS:
+        return latex_text(name)
+    return r"\raggedright " + re.sub("([/_])", r"\1\\allowbreak{}", latex_text(name))
 
 
 def plot_text(text: object) -> str:

@@ -24,8 +24,8 @@ SILENT = -1
 # Beside a factor e in one station's interference. Both were tuned on validation seeds.
 _BURDEN_OF_BLOCK = 0.05
 _BURDEN_OF_SENDER = 0.1
-_CAP_SLACK = 1 + 1e-6  # the factor by which rounding to float32 may lift a limit above its cap
-_LEAST_POWER_W = DOMAINS["max_power_w"].low  # a device with a lower limit cannot send
+CAP_SLACK = 1 + 1e-6  # the factor by which rounding to float32 may lift a limit above its cap
+LEAST_POWER_W = DOMAINS["max_power_w"].low  # a device with a lower limit cannot send
 
 
 class Settled(NamedTuple):
@@ -93,13 +93,13 @@ class Rule:
         """Add up the interference, and let each station share its RBs."""
         network = self.network
         capacities = network.stations.resource_blocks
-        senders, stations, interference_w, sinr_per_watt = _hear(
+        senders, stations, interference_w, sinr_per_watt = hear(
             self.gains, association, power_limit_w, self.band_blocks, network.noise_power_w
         )
         links = LinkList(self.link_scheduler, senders, power_limit_w[senders], capacities[stations])
         accuracy_rows = links.accuracy(sinr_per_watt)
         rows = links.utilities(accuracy_rows)
-        blocks, utilities, total = _share_blocks(rows, stations, capacities)
+        blocks, utilities, total = share_blocks(rows, stations, capacities)
         return Settled(senders, stations, blocks, utilities, rows, accuracy_rows, interference_w, total)
 
     def without_idle_senders(self, association: np.ndarray, power_limit_w: np.ndarray) -> tuple[np.ndarray, float]:
@@ -141,11 +141,11 @@ class Rule:
 
 
 @kernel
-def _hear(
+def hear(
     gains: np.ndarray, association: np.ndarray, limits_w: np.ndarray, band_blocks: int, noise_w: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Return the devices that send, their stations, each station's interference, and each sender's SINR per watt."""
-    senders = np.flatnonzero((association != SILENT) & (limits_w >= _LEAST_POWER_W))
+    senders = np.flatnonzero((association != SILENT) & (limits_w >= LEAST_POWER_W))
     stations = np.empty(len(senders), np.int64)
     interference_w = np.zeros(gains.shape[1])
     for sender, device in enumerate(senders):
@@ -160,7 +160,7 @@ def _hear(
 
 
 @kernel
-def _share_blocks(
+def share_blocks(
     rows: np.ndarray, stations: np.ndarray, capacities: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Return each sender's RBs and utility, and the total, when every station shares its own RBs exactly."""
@@ -207,7 +207,7 @@ def _checked_limits(power_limit_w: ArrayLike | None, network: Scenario) -> np.nd
     limits_w = checked_array("power_limit_w", power_limit_w)
     if len(limits_w) != network.n_devices:
         raise AscError(f"power_limit_w has {len(limits_w)} entries, but there are {network.n_devices} devices")
-    is_above_cap = limits_w > caps_w * _CAP_SLACK
+    is_above_cap = limits_w > caps_w * CAP_SLACK
     if is_above_cap.any():
         device = is_above_cap.argmax()
         raise AscError(f"power_limit_w[{device}] is {limits_w[device]:.9g} W, above the cap of {caps_w[device]:.9g} W")

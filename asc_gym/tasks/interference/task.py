@@ -8,7 +8,6 @@ import numpy as np
 from gymnasium import spaces
 
 from asc_gym.drawing.painters import InterferencePainter
-from asc_gym.oracles.feasibility import check_feasible
 from asc_gym.oracles.interference.search import best_known, plan_by_prices
 from asc_gym.oracles.interference.solution import InterferenceSolution
 from asc_gym.scenario.generator import Source
@@ -22,7 +21,7 @@ from asc_gym.tasks.interference.episode import (
     InterferenceEpisode,
 )
 from asc_gym.tasks.parts import ArrayT, Features, Part, by_name
-from asc_gym.tasks.scores import Judge, Measure, PlanRow, Report, Yardstick, jain_fairness, schedule_rows
+from asc_gym.tasks.scores import Judge, Measure, Report, Yardstick, jain_fairness
 from asc_gym.tasks.task import Spaces, Task
 
 USUAL_LEVELS = len(DEFAULT_POWER_LEVELS_DB)
@@ -62,13 +61,6 @@ class InterferenceJudge(Judge[InterferenceScenario, InterferenceSolution]):
             finished=not plan.waiting.any(),
             measures=power_measures(plan.blocks, plan.power_limit_w, n_silent=int(plan.silent.sum())),
         )
-
-    def plan_rows(self, plan: InterferenceSolution) -> list[PlanRow]:
-        check_feasible(plan)
-        rows = schedule_rows(plan)
-        for row, limit_w in zip(rows, plan.power_limit_w.tolist(), strict=True):
-            row["power_limit_w"] = limit_w
-        return rows
 
 
 class InterferenceTask(Task[InterferenceScenario]):

@@ -7,8 +7,6 @@ import numpy as np
 from gymnasium import spaces
 
 from asc_gym.drawing.painters import MobilePainter
-from asc_gym.oracles.allocation.contributions import ABSENT
-from asc_gym.oracles.feasibility import check_feasible
 from asc_gym.oracles.hindsight.planner import require_boundable
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.optimum.solver import solve_optimal
@@ -20,7 +18,7 @@ from asc_gym.tasks.mobile.devices import MovingDevices
 from asc_gym.tasks.mobile.episode import SlotEpisode
 from asc_gym.tasks.mobile.fixed_radio import FixedRadio, MobileEpisode
 from asc_gym.tasks.parts import Part
-from asc_gym.tasks.scores import Judge, Measure, PlanRow, Report, Yardstick, jain_fairness, schedule_rows
+from asc_gym.tasks.scores import Judge, Measure, Report, Yardstick, jain_fairness
 from asc_gym.tasks.task import Future, Spaces, Task
 
 
@@ -49,16 +47,6 @@ class MobileJudge(Judge[MobileScenario, MobileSolution]):
             finished=len(plan.association) == plan.scenario.n_slots,
             measures={"handovers_per_minute": plan.handovers_per_minute, "ping_pong": plan.ping_pong},
         )
-
-    def plan_rows(self, plan: MobileSolution) -> list[PlanRow]:
-        check_feasible(plan)
-        rows = []
-        for slot, handovers in enumerate(plan.handovers.tolist()):
-            for row, handover in zip(schedule_rows(plan.at(slot)), handovers, strict=True):
-                station = int(plan.association[slot, int(row["device"])])
-                if station != ABSENT:
-                    rows.append({"slot": slot, **row, "station": station, "handover": handover})
-        return rows
 
 
 class MobileTask(Task[MobileScenario]):

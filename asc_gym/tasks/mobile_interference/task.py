@@ -19,7 +19,7 @@ from asc_gym.tasks.mobile_interference import observation as seen
 from asc_gym.tasks.mobile_interference.devices import DisturbingDevices
 from asc_gym.tasks.mobile_interference.radio import CoupledEpisode, CoupledRadio
 from asc_gym.tasks.parts import Part
-from asc_gym.tasks.scores import Judge, PlanRow, Report, Yardstick
+from asc_gym.tasks.scores import Judge, Report, Yardstick
 from asc_gym.tasks.task import Future, Spaces, Task
 
 _ROUGH_EFFORT = 0.15
@@ -47,12 +47,6 @@ class MobileInterferenceJudge(Judge[MobileInterferenceScenario, MobileInterferen
         n_silent = float(plan.silent.sum()) / plan.scenario.n_slots
         measures = report.measures | power_measures(plan.blocks, plan.power_limit_w, n_silent)
         return dataclasses.replace(report, measures=measures)
-
-    def plan_rows(self, plan: MobileInterferenceSolution) -> list[PlanRow]:
-        rows = MobileJudge().plan_rows(plan)
-        for row in rows:
-            row["power_limit_w"] = plan.power_limit_w[int(row["slot"]), int(row["device"])].item()
-        return rows
 
 
 class MobileInterferenceTask(Task[MobileInterferenceScenario]):

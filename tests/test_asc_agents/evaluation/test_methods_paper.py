@@ -28,8 +28,23 @@ TWINS = sorted(path.stem for path in (suite.FOLDER / "validation").glob("*.json"
 def test_a_list_of_seeds_is_one_row_with_the_interval_of_a_folder(tmp_path):
     folder = shutil.copytree(ROOT / "tests/stored/release-1/seeds", tmp_path / "seeds")
     runs = [folder / "seed-0", folder / "seed-1"]
-    results = evaluate({"list": runs, "folder": folder, "rule": "kurtosis"}, NETWORKS, seeds=range(4), baseline="rule")
-    listed, first, second, of_folder, _ = results.summaries
+    rows = {"list": runs, "folder": folder, "rule": "kurtosis"}
+    results = evaluate(rows, NETWORKS, seeds=range(4), baseline="rule")
+    listed, of_folder, _ = results.summaries
+    each = evaluate(rows, NETWORKS, seeds=range(4), each_seed=True).summaries
+    assert [row.policy for row in each[:6]] == [
+        "list[0]",
+        "list[1]",
+        "list",
+        "folder/seed-0",
+        "folder/seed-1",
+        "folder",
+    ]
+    first, second = each[3:5]
+    for run in runs:
+        shutil.copy(run / "latest.safetensors", run / "initial.safetensors")
+    before = evaluate({"folder": folder}, NETWORKS, seeds=[0], untrained=True).summaries
+    assert [(row.policy, row.runs) for row in before] == [("folder (before training)", 2), ("folder", 2)]
     for name in ("runs", "share", "share_low", "share_high", "difference_low", "difference_high", "worst_share"):
         assert getattr(listed, name) == getattr(of_folder, name)
     assert "list (2 seeds)" in str(results)

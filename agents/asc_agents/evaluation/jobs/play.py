@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, cast
 
 import gymnasium as gym
+import numpy as np
 
 from asc_agents.evaluation.cases import Case, Comparison
 from asc_agents.evaluation.entrants import Entrant, can_sample, env_options, resolved
@@ -20,16 +21,18 @@ from asc_agents.evaluation.episode import Episode
 from asc_agents.evaluation.jobs.isolation import Watched, fresh_copy, played_locally, revealing
 from asc_agents.evaluation.jobs.warming import DEFAULT_SCHEME, compile_for, is_solver, warm_up
 from asc_agents.lineups.table import lineup_of
-from asc_agents.playing import id_played
 from asc_agents.policies.batches import SideBySide
 from asc_agents.policies.full_power import AtFullPower
 from asc_agents.policies.interface import AnyPolicy, core_of, with_settings_of
 from asc_agents.policies.models.model import Model
+from asc_agents.policies.origin import id_played
+from asc_agents.policies.planner import Planner
 from asc_agents.policies.stepping import Played, play
 from asc_agents.support.seeds import global_generators_kept, policy_seed, seed_global_generators
 from asc_agents.support.software import users_modules
 from asc_agents.workers.pool import torch_threads
 from asc_gym import AscError
+from asc_gym.oracles import BasePlan, decisions_of, device_columns
 from asc_gym.scenario import AnyScenario, Source
 from asc_gym.support.storage import located
 from asc_gym.tasks import Yardstick, task_of
@@ -201,7 +204,7 @@ def _episode(
     promised = [measure.name for measure in task.judge.measures]
     if sorted(report.measures) != sorted(promised):
         raise AscError(f"the task reports {list(report.measures)}, but its `measures` are {promised}")
-    return Episode(
+    episode = Episode(
         scenario=case.label,
         policy=entrant.row,
         total_utility=plan.total_utility,
@@ -210,12 +213,27 @@ def _episode(
         seconds=seconds,
         served=report.served,
         fairness=report.fairness,
-        finished=report.finished,
+        finished=report.finished or isinstance(entrant.policy, Planner),  # which may leave a device out
         measures=report.measures,
         association=plan.association.tolist(),
         invalid_actions=sum(sample.invalid_actions for sample in samples),
-        plan=task.judge.plan_rows(plan) if comparison.plans else [],
     )
+    if not isinstance(plan, BasePlan):  # a task with plans of its own
+        return episode
+    decisions = {name: values for name, values in decisions_of(plan).items() if name != "association"}
+    return replace(episode, plan=decisions, scheme=plan.scheme, **_device_statistics(plan))
+
+
+def _device_statistics(plan: BasePlan) -> dict[str, Any]:
+    """Return an episode's `DEVICE_STATISTICS`. Without any device, it has none."""
+    devices = device_columns(plan)
+    if len(devices["device"]) == 0:
+        return {}
+    return {
+        "utility_p5": float(np.percentile(devices["utility"], 5)),
+        "outage": float(np.mean(~devices["served"])),
+        "energy_j": float(np.mean(devices["energy_j"])),
+    }
 
 
 def _episode_seeds(case_seed: int, samples: int) -> Sequence[int]:

@@ -17,8 +17,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from asc_agents.evaluation.reports.notes import notes_of_all
+from asc_agents.evaluation.reports.quantities import quantity
 from asc_agents.evaluation.reports.results import Results
-from asc_agents.evaluation.reports.statistics import Summary, methods_in_words
+from asc_agents.evaluation.reports.statistics import Summary, methods_in_words, runs_of
 from asc_agents.support.outputs import as_warnings, plot_text
 
 COLOURS = ("#000000", "#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#808080")
@@ -123,7 +124,7 @@ def intervals(rows: Sequence[Summary], name: str) -> np.ndarray:
     return np.array(columns).T
 
 
-def _style(index: int) -> dict[str, Any]:
+def line_style(index: int) -> dict[str, Any]:
     """Return Matplotlib's line options for the policy at this position."""
     return {
         "color": COLOURS[index % len(COLOURS)],
@@ -173,7 +174,7 @@ def gap_figure(results: Results) -> Figure:
     floor = _floor([episode.share for episode in results.episodes] + [row.share for row in rows])
 
     for place, row in enumerate(rows):
-        shares = np.array([item.share for item in results.episodes if row.policy in (item.policy, item.group)])
+        shares = np.array([item.share for run in runs_of(results.episodes, row.policy) for item in run])
         heights = place + _offsets(len(shares), _DOTS_HALF_HEIGHT)
         (dots,) = axes.plot(_gaps(shares, floor), heights, ".", color="0.72", markersize=2.5)
         share_text = "n/a" if np.isnan(row.share) else f"{100 * row.share:.3f}%"
@@ -220,7 +221,7 @@ def transfer_figure(settings: Mapping[str, Results], shares: dict[str, dict[str,
         gaps, errors = _gaps_with_errors(
             np.hstack([intervals(rows, "share"), overall_intervals]), _LOWEST_FLOOR_PERCENT
         )
-        style = _style(position) | {"linestyle": "none", "elinewidth": 0.7, "clip_on": False}
+        style = line_style(position) | {"linestyle": "none", "elinewidth": 0.7, "clip_on": False}
         if style["marker"] == "_":  # it would vanish in its error bar
             style["marker"] = "x"
         handles.append(axes.errorbar(gaps, places + offsets[position], xerr=errors, **style))
@@ -243,7 +244,7 @@ def transfer_figure(settings: Mapping[str, Results], shares: dict[str, dict[str,
 # A sweep
 
 
-def sweep_figure(label: str, values: Sequence[object], points: Sequence[Results]) -> Figure:
+def sweep_figure(parameter: str, values: Sequence[object], points: Sequence[Results]) -> Figure:
     """Return a figure of the total utility, and of the gap that is too small to see there, against the swept value.
 
     Bands are 95% intervals. Values that are not all finite numbers are evenly spaced, in the order given.
@@ -251,7 +252,8 @@ def sweep_figure(label: str, values: Sequence[object], points: Sequence[Results]
     figure, panels = new_figure(width=_PAGE_WIDTH_INCHES, height=_SWEEP_HEIGHT_INCHES, columns=2)
     totals_axes, gaps_axes = panels
     is_numeric = all(isinstance(value, numbers.Real) and math.isfinite(value) for value in values)
-    positions = np.array(values) if is_numeric else np.arange(len(values))
+    label, factor = quantity(parameter)
+    positions = np.array(values) * factor if is_numeric else np.arange(len(values))
     order = np.argsort(positions)
     x = positions[order]
     all_shares = [row.share for point in points for row in point.summaries]
@@ -283,19 +285,26 @@ def sweep_figure(label: str, values: Sequence[object], points: Sequence[Results]
         if is_numeric:
             _set_number_ticks(axes, x)
         else:
-            _set_text_ticks(figure, axes, x, values)
+            _set_text_ticks(figure, axes, x, [_scaled(value, factor) for value in values])
 
     add_subject(totals_axes, points)
     add_legend(figure, handles, names)
-    titled_points = [(f"{label} = {value}", point) for value, point in zip(values, points, strict=True)]
+    titled_points = [(f"{parameter} = {value}", point) for value, point in zip(values, points, strict=True)]
     add_notes(figure, notes_of_all(titled_points))
     return figure
+
+
+def _scaled(value: object, factor: float) -> object:
+    """Return a number, or a range of them, as text in the unit of its axis. Anything else stays as it is."""
+    if isinstance(value, tuple):
+        return f"({', '.join(str(_scaled(item, factor)) for item in value)})"
+    return f"{value * factor:g}" if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
 def _plot_band(axes: Axes, x: np.ndarray, curves: np.ndarray, policy_index: int) -> Line2D:
     """Draw a policy's means as a line within the band of their intervals, and return the line."""
     mean, low, high = curves
-    style = _style(policy_index)
+    style = line_style(policy_index)
     zorder = 3 if policy_index == 0 else 2  # the first, usually the optimum, stays on top
     (line,) = axes.plot(x, mean, **style, zorder=zorder)
     axes.fill_between(x, low, high, color=style["color"], alpha=0.13, linewidth=0)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from asc_agents.evaluation.episode import Episode
+from asc_agents.evaluation.episode import DEVICE_STATISTICS, Episode
 from asc_agents.evaluation.reports.results import FORMAT, Results
 from asc_agents.evaluation.reports.sweep_results import SweepResults
 from asc_agents.evaluation.reports.transfer import TransferResults
@@ -94,9 +94,15 @@ def _point(report: JsonObject, rows: list[JsonObject]) -> Results:
         split=report.get("split", TEST),
         suite=report.get("suite") or report.get("settings", {}).get("suite"),
         version=report["versions"]["asc-gym"],
+        each_seed=report["each_seed"] if "each_seed" in report else _has_folder_of_seeds(rows),
     )
     repr(results)  # rows that do not fit together fail now, and not at some later use
     return results
+
+
+def _has_folder_of_seeds(rows: list[JsonObject]) -> bool:
+    """In format 1, each seed of a folder has its own row."""
+    return any(row.get("group") not in (None, row["policy"]) for row in rows)
 
 
 def _episode(row: JsonObject, measure_names: list[str]) -> Episode:
@@ -104,6 +110,7 @@ def _episode(row: JsonObject, measure_names: list[str]) -> Episode:
         row = {**_WITHOUT_BOUND, **row}
     fields = {field.name: row[field.name] for field in dataclasses.fields(Episode) if field.name in row}
     fields |= {name: _number(row[name]) for name in _NUMBERS}
+    fields |= {name: _number(row.get(name)) for name in DEVICE_STATISTICS}  # format 1 has none
     fields["measures"] = {name: _number(row[name]) for name in measure_names}
     return Episode(**fields)
 

@@ -1,10 +1,10 @@
 """The outcome of a comparison, as text, LaTeX and data.
 
 `asc-evaluate --json` and a sweep's `results.json` have `format`, `env`, `utility`, `baseline`, `suite`, `split`,
-`settings`, `versions`, `notes` (the printed warnings), `summaries` and `episodes`. They are written in format 2, and
-`load_results` also opens format 1.
+`each_seed`, `settings`, `versions`, `notes` (the printed warnings), `summaries` and `episodes`. They are written in
+format 2, and `load_results` also opens format 1.
 
-The CSV files have the same fields, without `association`. A sweep adds
+The CSV files have the same fields, without `association` and `plan`. A sweep adds
 `parameter` and `value` to each row. `transfer-v1` adds `setting`, and its JSON has each policy's `shares` with their
 mean and the worst.
 
@@ -15,7 +15,10 @@ An episode has:
 - `optimum`, `upper_bound`: `optimum` is null if unproved; otherwise the two are equal.
 - `best_known`: under coupled interference, in place of those two; `share` is then of this.
 - `seconds`, `served`, `fairness`: as in the printed table.
+- `utility_p5`, `outage`, `energy_j`: the 5th percentile of the devices' utility, the share of them that is unserved,
+  and their mean energy. Where devices move, each counts once in every slot.
 - `association`: each device's station; in the mobile task, a row per slot.
+- `plan`, `scheme`: each device's `blocks` and any `power_limit_w`, likewise; the transmission scheme.
 - `invalid_actions`: how many actions were redirected; the printed table warns of any.
 - `group`: the folder of training seeds that the policy came from, or null.
 - `information`: `full` where the task hides nothing; otherwise `local`, `causal` or `hindsight`.
@@ -33,11 +36,19 @@ An episode has:
 - `batch_size`: how many episodes were played together, and share their time.
 - `stored`: whether the episode was taken from a suite or a file, and not played.
 
-`--plans` writes a row per device: `scenario`, `policy`, `device`, `station`, `resource_blocks`, `cycles`, `bits`,
-`frequency_hz`, `power_w`, `accuracy`, `utility`, `delay_s`, `energy_j`, `information`. The mobile task has one for each
-slot in which the device is present, with `slot` and `handover`. Coupled interference adds `power_limit_w`, and a
-silent device has the station -1. A `SymbolApplication` adds `symbols`, `scheme` and `snr_db`. What a
-`CustomApplication` does not tell is NaN.
+`--plans`, `plan_rows()` and `devices()` give a row per policy, scenario and device:
+
+- `scenario`, `policy`, `run`, `information`, `env`, `utility_name`, `learned`, `notes`, `split`: as in its episode.
+- `device`, `station`, `resource_blocks`: a silent device has the station -1, unless devices move.
+- `cycles`, `bits`, `frequency_hz`, `power_w`, `accuracy`, `utility`, `delay_s`, `energy_j`, `used_blocks`: its
+  schedule. An unserved device does nothing, so those are 0. What a `CustomApplication` does not tell is NaN.
+- `served`: whether its utility is above 0.
+- `sinr_db`: the SINR on each RB at its `power_w`, or under a `CustomApplication` at its power limit. An unserved device
+  has none.
+- `rate_bps`: the Shannon rate of its `used_blocks` at that SINR, while it sends.
+- `slot`, `handover`: where devices move. Each has a row for every slot in which it is present.
+- `power_limit_w`: under coupled interference.
+- `symbols`, `scheme`, `snr_db`: with a `SymbolApplication`.
 
 Files are UTF-8. In JSON, an unknown number is null and an infinite one the text `inf`. In every CSV, text that starts
 with `=`, `+`, `-` or `@` gets a leading apostrophe, so that a spreadsheet does not run it.
@@ -46,29 +57,36 @@ with `=`, `+`, `-` or `@` gets a leading apostrophe, so that a spreadsheet does 
 import dataclasses
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 
 from asc_agents.evaluation.episode import Episode
-from asc_agents.evaluation.reports.statistics import Summary, share_matrix, summarise
+from asc_agents.evaluation.reports.columns import FOR_A_PAGE, checked_columns, columns_of, usual_columns
+from asc_agents.evaluation.reports.devices import device_rows, device_table
+from asc_agents.evaluation.reports.statistics import Summary, runs_of, share_matrix, summarise
+from asc_agents.policies.interface import AnySolution
 from asc_agents.support.outputs import latex_table, one_line, printable, text_table, write_json
 from asc_agents.support.software import library_versions
-from asc_gym import __version__
+from asc_gym import AscError, __version__
+from asc_gym.errors import require_known
 from asc_gym.scenario import TEST
 from asc_gym.support.storage import PathLike
 from asc_gym.tasks import AnyTask, full_id, present_id, task_of
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
+
+    from asc_agents.evaluation.plans import Plans
 
 FORMAT = 2
 _MEASURE_FIELDS = ("measures", "handovers_per_minute", "ping_pong")  # in a row, each measure has its own column
 _TOLD_BY_NOTES = ("finished", "looked_at", "cut_short")
 _FIELDS_OF_BOUNDS = ("optimum", "upper_bound", "unproved")
-_MS_PER_S = 1000
+_LEAD = "lead [95% interval]"
 
 Json: TypeAlias = bool | int | float | str | Sequence["Json"] | Mapping[str, "Json"] | None
 Row: TypeAlias = dict[str, Json]
@@ -91,6 +109,9 @@ class Results:
     suite: str | None = None
     version: str = __version__
     """That of the asc-gym which played the episodes."""
+    each_seed: bool = False
+    """Whether each training seed has a row beside that of their mean."""
+    plans: "Plans | None" = dataclasses.field(default=None, compare=False)
 
     @property
     def _task(self) -> AnyTask:
@@ -98,7 +119,7 @@ class Results:
 
     @functools.cached_property
     def summaries(self) -> list[Summary]:
-        return summarise(self.episodes, self.baseline, self._task.judge.lowest_total)
+        return summarise(self.episodes, self.baseline, self._task.judge.lowest_total, self.each_seed)
 
     @property
     def utility(self) -> str:
@@ -106,14 +127,74 @@ class Results:
         return " or ".join(dict.fromkeys(episode.utility_name or "not recorded" for episode in self.episodes))
 
     def __repr__(self) -> str:
-        return text_table(self._caption(), self._table(), self.notes)
+        return self.table()
 
     def __str__(self) -> str:
         return printable(repr(self))
 
-    def latex(self) -> str:
-        """Return the table as a tabular that needs only the booktabs package."""
-        return latex_table(self._caption(), self._table(), self.notes, footer=subject_of([self]))
+    def table(self, columns: Iterable[str] | None = None) -> str:
+        """Return the printed table, with the columns that you pick.
+
+        They are `utility`, `share`, `interval`, `worst_share`, `difference`, `win_rate`, `served`, `fairness`,
+        `utility_p5`, `outage`, `energy_j`, `seconds`, and the task's own `measures`.
+        """
+        names = self._usual_columns() if columns is None else columns
+        return text_table(self._caption(), self._table(names, f"points over {self.baseline}"), self.notes)
+
+    def latex(self, columns: Iterable[str] | None = None) -> str:
+        """Return a table that needs only the booktabs package. By default it has the share, its interval and the
+        lead, which fit the width of a page."""
+        names = [name for name in self._usual_columns() if name in FOR_A_PAGE] if columns is None else columns
+        table = self._table(names, _LEAD)
+        leads = [f"Leads are in points over {self.baseline}."] if _LEAD in table[0] else []
+        return latex_table(self._caption(), table, self.notes, footers=[*leads, subject_of([self])])
+
+    def devices(self, rows: Iterable[str] | None = None) -> "pd.DataFrame":
+        """Return a pandas table with a line for each policy, scenario, device and slot, in the columns of `plan_rows`.
+
+        `rows` picks some of the table's rows. No policy of yours plays again; a built-in one does if its row is stored.
+        """
+        return device_table(self._plans_of(rows), self._shared_columns())
+
+    def cdf(self, column: str, rows: Iterable[str] | None = None) -> "Figure":
+        """Return a Matplotlib figure of each row's distribution of a column of `devices`, such as "rate_bps".
+
+        An unserved device counts, with the lowest SINR and the longest delay.
+        """
+        from asc_agents.evaluation.reports.distributions import cdf_figure  # it loads Matplotlib
+
+        return cdf_figure(self, column, {name: self._plans_of([name]) for name in self._row_names(rows)})
+
+    def plan(self, row: str, scenario: str | int) -> AnySolution:
+        """Return a row's plan for one scenario, such as its summary's `worst_scenario`. Of several seeds, name one."""
+        runs = runs_of(self.episodes, row)
+        if len(runs) > 1:
+            first = runs[0][0]
+            name = first.policy if first.run is None else f"{first.policy}[{first.run}]"
+            raise AscError(f"{row} has {len(runs)} seeds; name one, as in {name!r}")
+        by_label = {str(episode.scenario): episode for episode in runs[0]}
+        require_known("scenario", str(scenario), by_label)
+        return self._known_plans().of(by_label[str(scenario)])
+
+    def _known_plans(self) -> "Plans":
+        if self.plans is None:
+            raise AscError(
+                "a results file does not hold its scenarios; join it to them, "
+                "as in evaluate([], scenario, env=..., stored=[results])"
+            )
+        return self.plans
+
+    def _row_names(self, rows: Iterable[str] | None) -> list[str]:
+        if rows is None:
+            return [summary.policy for summary in self.summaries]
+        return [rows] if isinstance(rows, str) else list(rows)
+
+    def _plans_of(self, rows: Iterable[str] | None) -> Iterator[tuple[Episode, AnySolution]]:
+        """Yield the episodes of some rows, each once and with its plan, which is worked out only then."""
+        runs = [run for name in self._row_names(rows) for run in runs_of(self.episodes, name)]
+        picked = {id(episode) for run in runs for episode in run}
+        plans = self._known_plans()
+        return ((episode, plans.of(episode)) for episode in self.episodes if id(episode) in picked)
 
     def figure(self) -> "Figure":
         """Return a Matplotlib figure of each policy's gap."""
@@ -181,41 +262,24 @@ class Results:
             caption += f" They leave out {counted_scenarios(first.without_share)} whose {best} is 0."
         return caption + provenance(self)
 
-    def _table(self) -> list[list[str]]:
-        """Return the headings, and then the cells of each summary."""
-        has_intervals = any(summary.share_low is not None for summary in self.summaries)
-        rows = [self._cells(summary, has_intervals=has_intervals) for summary in self.summaries]
-        headings = list(rows[0])
-        return [headings, *(list(row.values()) for row in rows)]
+    def _usual_columns(self) -> list[str]:
+        return usual_columns(self._task.judge.measures, self.summaries, self.baseline)
 
-    def _cells(self, summary: Summary, *, has_intervals: bool) -> dict[str, str]:
-        """Return one row of the table, by heading."""
-        cells = {
-            "policy": self.label(summary),
-            "utility": f"{summary.utility:.3f}",
-            "share %": _number(100 * summary.share, decimals=3),
-        }
-        if has_intervals:
-            cells["95% interval"] = _percent_interval(summary.share_low, summary.share_high, ".3f")
-            cells["worst %"] = _number(100 * summary.worst_share, decimals=2)
-        if self.baseline is not None and len(self.summaries) > 1:
-            cells[f"points over {self.baseline}"] = _difference(summary)
-            cells["wins %"] = "" if summary.win_rate is None else f"{100 * summary.win_rate:.0f}"
-        cells["served"] = f"{summary.served:.1f}"
-        cells["Jain"] = _number(summary.fairness, decimals=3)
-        for measure in self._task.judge.measures:
-            value = measure.factor * summary.measures[measure.name]
-            cells[measure.heading] = _number(value, decimals=measure.decimals)
-        cells["ms"] = _number(_MS_PER_S * summary.seconds, decimals=1)
-        return cells
+    def _table(self, names: Iterable[str], lead_heading: str) -> list[list[str]]:
+        """Return the headings, and then the cells of each summary."""
+        measures = self._task.judge.measures
+        known = columns_of(measures, lead_heading)
+        columns = [known[name] for name in checked_columns(names, measures)]
+        body = [[self.label(summary), *(column.cell(summary) for column in columns)] for summary in self.summaries]
+        return [["policy", *(column.heading for column in columns)], *body]
 
     # The rows of files
 
     def episode_rows(self, with_association: bool = False) -> list[Row]:
         """Return a row for each scenario and policy."""
-        left_out = ["plan", *_TOLD_BY_NOTES, *_MEASURE_FIELDS, *self._idle_fields()]
+        left_out = [*_TOLD_BY_NOTES, *_MEASURE_FIELDS, *self._idle_fields()]
         if not with_association:
-            left_out.append("association")
+            left_out += ["association", "plan"]
         names = [field.name for field in dataclasses.fields(Episode) if field.name not in left_out]
         shared = self._shared_columns() | {"version": self.version}
         return [_row(episode, [*names, "share"]) | shared for episode in self.episodes]
@@ -228,13 +292,8 @@ class Results:
         return [_row(summary, names) | shared for summary in self.summaries]
 
     def plan_rows(self) -> list[Row]:
-        """Return a row for each device of each episode that kept its plan."""
-        rows: list[Row] = []
-        for episode in self.episodes:
-            first: Row = {"scenario": episode.scenario, "policy": episode.policy}
-            last = {name: getattr(episode, name) for name in ("information", "env", "utility_name", "learned", "run")}
-            rows += [{**first, **device_row, **last, **self._shared_columns()} for device_row in episode.plan]
-        return rows
+        """Return the lines of `devices` as dicts, without pandas. Each plan passes `check_feasible` first."""
+        return device_rows(self._plans_of(None), self._shared_columns())
 
     def _idle_fields(self) -> tuple[str, ...]:
         """Return the fields that describe the other kind of yardstick."""
@@ -253,6 +312,7 @@ class Results:
             "baseline": self.baseline,
             "suite": self.suite,
             "split": self.split,
+            "each_seed": self.each_seed,
             "versions": library_versions() | {"asc-gym": self.version},
             "notes": list(self.notes),
         }
@@ -307,28 +367,11 @@ def provenance(results: Results) -> str:
 
 def _row(record: Episode | Summary, names: list[str]) -> Row:
     """Return these attributes of a record, and then its measures, with None for NaN."""
-    values = {name: getattr(record, name) for name in names} | record.measures
+    values: dict[str, Any] = {name: getattr(record, name) for name in names} | record.measures
+    if "plan" in values:
+        values["plan"] = {name: array.tolist() for name, array in values["plan"].items()}
     return {name: None if _is_nan(value) else value for name, value in values.items()}
 
 
 def _is_nan(value: object) -> bool:
     return isinstance(value, float) and math.isnan(value)
-
-
-def _number(value: float, *, decimals: int) -> str:
-    return "n/a" if math.isnan(value) else f"{value:.{decimals}f}"
-
-
-def _percent_interval(low: float | None, high: float | None, form: str) -> str:
-    """Return an interval of shares in percent, or an empty text if there is none."""
-    if low is None or high is None:
-        return ""
-    return f"[{100 * low:{form}}, {100 * high:{form}}]"
-
-
-def _difference(summary: Summary) -> str:
-    """Return the lead over the baseline in percentage points, with its interval. The baseline's own cell is empty."""
-    if summary.difference is None:
-        return ""
-    interval = _percent_interval(summary.difference_low, summary.difference_high, "+.3f")
-    return f"{100 * summary.difference:+.3f} {interval}".rstrip()

@@ -1,5 +1,6 @@
 """From a comparison's episodes to a summary of each policy."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -23,7 +24,7 @@ class Summary:
     An interval is None if there is only one value. `difference` is the paired difference in share from the baseline.
     Shares leave out the `without_share` scenarios whose yardstick is 0, and are NaN if that is all of them.
     `measures` are the task's own, by name; those of ASC-Mobile-v0 are also attributes. `learned` tells how a shipped
-    agent learned.
+    agent learned. `utility_p5`, `outage` and `energy_j` are the means of the episodes' own.
     """
 
     policy: str
@@ -53,16 +54,24 @@ class Summary:
     ping_pong: float | None = None
     measures: dict[str, float] = field(default_factory=dict)
     learned: str | None = None
+    utility_p5: float = math.nan
+    outage: float = math.nan
+    energy_j: float = math.nan
 
 
-def summarise(episodes: Sequence[Episode], baseline: str | None, lowest_total: float = 0) -> list[Summary]:
-    """Return a row per policy, and one more for each folder of training seeds.
+def summarise(
+    episodes: Sequence[Episode], baseline: str | None, lowest_total: float = 0, each_seed: bool = False
+) -> list[Summary]:
+    """Return a row per policy or group of training seeds, and with `each_seed` one more for each of those seeds.
 
     No interval reaches below `lowest_total`.
     """
     runs_by_row = _runs_by_row(episodes)
     summaries = []
     for name, runs in runs_by_row.items():
+        is_one_of_a_group = runs[0][0].group not in (None, name)
+        if is_one_of_a_group and not each_seed and name != baseline:
+            continue
         summary = _summary(name, runs, lowest_total)
         has_shares = summary.worst_scenario is not None
         if baseline is not None and baseline != name and has_shares:
@@ -73,9 +82,14 @@ def summarise(episodes: Sequence[Episode], baseline: str | None, lowest_total: f
 
 def share_matrix(episodes: Sequence[Episode], row: str) -> np.ndarray:
     """Return the shares behind one row of the table, with a row per run and a column per scenario."""
+    return _matrix(runs_of(episodes, row), "share")
+
+
+def runs_of(episodes: Sequence[Episode], row: str) -> list[Run]:
+    """Return the episodes behind one row of the table, or behind one seed of a row."""
     runs_by_row = _runs_by_row(episodes)
     require_known("row", row, runs_by_row)
-    return _matrix(runs_by_row[row], "share")
+    return runs_by_row[row]
 
 
 def methods_in_words(methods: Iterable[str | None]) -> str | None:
@@ -90,10 +104,9 @@ def _runs_by_row(episodes: Sequence[Episode]) -> dict[str, list[Run]]:
         runs.setdefault((episode.policy, episode.run), []).append(episode)
 
     by_row: dict[str, list[Run]] = {}
-    for (name, _), run in runs.items():
+    for (name, index), run in runs.items():
         group = run[0].group
-        if group != name:
-            by_row[name] = [run]
+        by_row[name if index is None else f"{name}[{index}]"] = [run]
         if group is not None:
             earlier_runs = by_row.pop(group, [])  # inserted again, so that a group follows its members
             by_row[group] = [*earlier_runs, run]
@@ -132,6 +145,9 @@ def _summary(name: str, runs: list[Run], lowest_total: float) -> Summary:
         handovers_per_minute=measures.get("handovers_per_minute"),
         ping_pong=measures.get("ping_pong"),
         measures=measures,
+        utility_p5=_mean(runs, "utility_p5"),
+        outage=_mean(runs, "outage"),
+        energy_j=_mean(runs, "energy_j"),
         learned=methods_in_words(episode.learned for run in runs for episode in run),
     )
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Generic, TypeAlias, TypeVar, cast
 
 import numpy as np
 
+from asc_agents.evaluation.reports.devices import stacked
 from asc_agents.evaluation.reports.notes import notes_of_all
 from asc_agents.evaluation.reports.results import Results, Row
 from asc_agents.support.outputs import one_line, print_files, printable, write_csv, write_each, write_json
@@ -18,6 +19,7 @@ from asc_gym.support.storage import write_atomically
 from asc_gym.support.users_code import name_of
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 STORE = "finished"  # the subfolder that keeps a sweep's finished work
@@ -64,14 +66,22 @@ class SweepResults(Generic[Value]):
         return notes_of_all(self._titled_points())
 
     def __repr__(self) -> str:
-        return "\n\n".join(f"{title}\n{point!r}" for title, point in self._titled_points())
+        return self.table()
 
     def __str__(self) -> str:
         return printable(repr(self))
 
-    def latex(self) -> str:
+    def table(self, columns: Sequence[str] | None = None) -> str:
+        """Return the printed table of each value, with the columns that you pick."""
+        return "\n\n".join(f"{title}\n{point.table(columns)}" for title, point in self._titled_points())
+
+    def latex(self, columns: Sequence[str] | None = None) -> str:
         """Return a LaTeX table for each value."""
-        return "\n".join(f"% {one_line(title)}\n{point.latex()}" for title, point in self._titled_points())
+        return "\n".join(f"% {one_line(title)}\n{point.latex(columns)}" for title, point in self._titled_points())
+
+    def devices(self, rows: Sequence[str] | None = None) -> "pd.DataFrame":
+        """Return the `devices` at every value, with a column `value`."""
+        return stacked("value", zip(self.labels, (point.devices(rows) for point in self.points), strict=True))
 
     def figure(self) -> "Figure":
         """Return a Matplotlib figure of each policy's total utility and gap against the parameter."""
@@ -79,7 +89,7 @@ class SweepResults(Generic[Value]):
 
         return sweep_figure(self.parameter, self.labels, self.points)
 
-    def write_tables(self, folder: Path, settings: Mapping[str, object]) -> None:
+    def write_tables(self, folder: Path, settings: Mapping[str, object], columns: Sequence[str] | None = None) -> None:
         """Write the JSON, CSV and LaTeX files to the folder. The JSON also records the `settings`."""
         summaries = self._rows(Results.summary_rows)
         report = {
@@ -95,7 +105,7 @@ class SweepResults(Generic[Value]):
                 lambda: write_json(folder / RESULTS_FILE, report),
                 lambda: write_csv(folder / "episodes.csv", self._rows(Results.episode_rows)),
                 lambda: write_csv(folder / "summary.csv", summaries),
-                lambda: write_atomically(folder / "tables.tex", self.latex()),
+                lambda: write_atomically(folder / "tables.tex", self.latex(columns)),
             ]
         )
 

@@ -1,17 +1,20 @@
 """The outcome of a suite with several settings: how well each policy carries over to them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from asc_agents.evaluation.reports.devices import stacked
 from asc_agents.evaluation.reports.notes import notes_of_all
 from asc_agents.evaluation.reports.results import Results, Row, counted_scenarios, json_report, provenance, subject_of
 from asc_agents.support.outputs import latex_table, one_line, printable, text_table, write_json
+from asc_gym.errors import AscError
 from asc_gym.support.storage import PathLike
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -37,20 +40,32 @@ class TransferResults:
         return notes_of_all(list(self.settings.items()))
 
     def __repr__(self) -> str:
-        return text_table(self._caption(), self._table(), self.notes)
+        return self.table()
 
     def __str__(self) -> str:
         return printable(repr(self))
 
-    def latex(self) -> str:
-        """Return the table as a tabular that needs only the booktabs package."""
-        return latex_table(self._caption(), self._table(), self.notes, footer=subject_of(list(self.settings.values())))
+    def table(self, columns: Sequence[str] | None = None) -> str:
+        """Return the printed table. Its columns are the policies, so you pick others only in one of the `settings`."""
+        require_no_columns(columns)
+        return text_table(self._caption(), self._table(), self.notes)
+
+    def latex(self, columns: Sequence[str] | None = None) -> str:
+        """Return that table for LaTeX. It needs only the booktabs package."""
+        require_no_columns(columns)
+        return latex_table(
+            self._caption(), self._table(), self.notes, footers=[subject_of(list(self.settings.values()))]
+        )
 
     def figure(self) -> "Figure":
         """Return a Matplotlib figure of each policy's gap under each setting."""
         from asc_agents.evaluation.reports.figures import transfer_figure  # it loads Matplotlib
 
         return transfer_figure(self.settings, self.shares)
+
+    def devices(self, rows: Sequence[str] | None = None) -> "pd.DataFrame":
+        """Return the `devices` of every setting, with a column `setting`."""
+        return stacked("setting", [(name, results.devices(rows)) for name, results in self.settings.items()])
 
     def matrix(self, row: str) -> np.ndarray:
         """Return a row's shares by training seed and scenario, with one setting's scenarios after the other's."""
@@ -105,7 +120,7 @@ class TransferResults:
         return self._rows(lambda results: results.episode_rows(with_association))
 
     def plan_rows(self) -> list[Row]:
-        """Return a row for each device of each episode that kept its plan."""
+        """Return the lines of `devices` as dicts."""
         return self._rows(Results.plan_rows)
 
     def _rows(self, rows_of: Callable[[Results], list[Row]]) -> list[Row]:
@@ -114,6 +129,11 @@ class TransferResults:
         for label, results in self.settings.items():
             rows += [{"setting": label, **row} for row in rows_of(results)]
         return rows
+
+
+def require_no_columns(columns: Sequence[str] | None) -> None:
+    if columns is not None:
+        raise AscError("with several settings, the table's columns are the policies, so no others can be picked")
 
 
 def as_one(labels: list[str], results: list[Results]) -> Results | TransferResults:

@@ -176,7 +176,7 @@ def test_the_table_says_who_played_what_and_who_stopped_early():
     assert [row["env"] for row in results.episode_rows()] == [COMPACT, "ASC-v0"]
     for text in (str(results), results.latex()):
         assert "Played on the full ASC-v0: paper." in text
-        assert "short's episodes ended before every WD had an SBS" in text
+        assert "short's episodes ended before every device had a station" in text
 
 
 def test_a_wrapper_that_rehearses_is_marked():
