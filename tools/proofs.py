@@ -60,7 +60,7 @@ def settings(folder):
         yield "detector codec", options, 5
     for name, options in transceivers(folder):
         yield name, options, 5
-    yield "275 RBs per SBS", {"resource_blocks": 275}, 1
+    yield "275 RBs per station", {"resource_blocks": 275}, 1
     yield "N = 1,000, M = 100", {"n_devices": 1000, "n_stations": 100, "side_m": 3162.0}, 30
 
 

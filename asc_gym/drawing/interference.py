@@ -45,7 +45,7 @@ def _draw_powers(figure: Figure, plan: InterferenceSolution, is_present: np.ndar
         np.flatnonzero(plan.waiting),
         waiting_label=waiting_label,
         size_factors=size_factors,
-        served_label="served WD (sized by power)",
+        served_label="served device (sized by power)",
         station_notes=[f"{heard_dbm:.0f} dBm" for heard_dbm in heard_dbm_of(plan)],
     )
     silent = plan.silent & is_present

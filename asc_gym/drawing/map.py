@@ -51,9 +51,9 @@ def draw_map(figure: Figure, solution: Solution, hide_future: bool = False) -> N
         axes = draw_cells(figure, solution, waiting, waiting_label="waiting")
     n_devices = len(solution.association)
     n_associated = n_devices - len(waiting)
-    title = f"{n_associated} of {n_devices} WDs associated, total utility {solution.total_utility:.2f}"
+    title = f"{n_associated} of {n_devices} devices associated, total utility {solution.total_utility:.2f}"
     axes.set_title(title, size=TITLE_SIZE)
-    add_legend(axes, columns=4)
+    add_legend(axes, columns=4, is_tight=True)
 
 
 def add_legend(axes: Axes, columns: int, gap: float = 0.1, *, is_tight: bool = False) -> Legend:
@@ -71,7 +71,7 @@ def draw_cells(
     waiting_label: str | None,
     *,
     size_factors: np.ndarray | float = 1.0,
-    served_label: str = "served WD",
+    served_label: str = "served device",
     station_notes: Sequence[str] = (),
 ) -> Axes:
     """Draw the stations and their devices, and return the axes. The `waiting` devices, by index, are open circles.
@@ -104,7 +104,7 @@ def _cleared_axes(figure: Figure) -> tuple[Axes, Collection]:
     if not figure.axes:
         new_axes = figure.add_axes(_MAP_BOX)
         carrier = new_axes.scatter([], [], c=[], cmap="viridis")
-        figure.colorbar(carrier, cax=figure.add_axes(_COLOUR_BAR_BOX), label="WD utility")
+        figure.colorbar(carrier, cax=figure.add_axes(_COLOUR_BAR_BOX), label="Utility of a device")
     axes = figure.axes[0]
     colour_scale, *previous = axes.collections
     for artist in (*previous, *axes.texts):
@@ -156,7 +156,7 @@ def _draw_stations(axes: Axes, solution: Solution, notes: Sequence[str]) -> None
         edgecolors="white",
         linewidths=0.6,
         zorder=3,
-        label="SBS (index: WDs / RBs)" if has_labels else "SBS (sized by WDs)",
+        label="station (index: devices / RBs)" if has_labels else "station (sized by devices)",
     )
     if has_labels:
         _label_stations(axes, scenario, loads, notes)

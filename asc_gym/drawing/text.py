@@ -10,7 +10,9 @@ from asc_gym.oracles.solution import Solution
 def static_text(solution: Solution) -> str:
     """Return a title line, and then each station's devices, RBs and utility."""
     associated = np.count_nonzero(solution.association >= 0)
-    title = f"{associated} of {len(solution.association)} WDs associated, total utility {solution.total_utility:.3f}"
+    title = (
+        f"{associated} of {len(solution.association)} devices associated, total utility {solution.total_utility:.3f}"
+    )
     return _table_of_stations(title, solution)
 
 
@@ -39,7 +41,7 @@ def interference_title(plan: InterferenceSolution) -> str:
     n_devices = len(plan.association)
     n_decided = n_devices - np.count_nonzero(plan.waiting)
     n_silent = np.count_nonzero(plan.silent)
-    return f"{n_decided} of {n_devices} WDs decided, {n_silent} silent, total utility {plan.total_utility:.2f}"
+    return f"{n_decided} of {n_devices} devices decided, {n_silent} silent, total utility {plan.total_utility:.2f}"
 
 
 def heard_dbm_of(plan: InterferenceSolution) -> np.ndarray:
@@ -48,11 +50,11 @@ def heard_dbm_of(plan: InterferenceSolution) -> np.ndarray:
 
 
 def _table_of_stations(title: str, solution: Solution) -> str:
-    lines = [title, "SBS   WDs  served      RBs   utility"]
+    lines = [title, "station  devices  served      RBs   utility"]
     for station, capacity in enumerate(solution.scenario.stations.resource_blocks):
         is_member = solution.association == station
         utilities = solution.utilities[is_member]
         n_served = np.count_nonzero(utilities)
         blocks = f"{solution.blocks[is_member].sum()}/{capacity}"
-        lines.append(f"{station:3d} {len(utilities):5d} {n_served:7d} {blocks:>8} {utilities.sum():9.3f}")
+        lines.append(f"{station:7d} {len(utilities):8d} {n_served:7d} {blocks:>8} {utilities.sum():9.3f}")
     return "\n".join(lines) + "\n"

@@ -28,31 +28,31 @@ class Parameters(Record):
     """
 
     n_devices: int | None = None
-    """Wireless devices (WDs): 100, or all of those in the layout."""
+    """Wireless devices: 100, or all of those in the layout."""
     n_stations: int | None = None
-    """Small-cell base stations (SBSs): 10, or those in the layout."""
+    """Base stations: 10, or those in the layout."""
     side_m: float | None = None
     """Side of the square area: 1000, or that of the layout. It does not grow with the counts."""
     n_applications: int = 10
-    """Fitted applications, of which each WD draws one."""
+    """Fitted applications, of which each device draws one."""
     resource_blocks: int | tuple[int, ...] = (10, 20, 30, 40)
-    """RB counts, of which each SBS draws one."""
+    """RB counts, of which each station draws one."""
     rb_bandwidth_hz: float = 0.2e6
     """Width of one RB."""
     max_delay_s: float = 0.01
     """Time for computing and sending."""
     energy_budget_j: Range = 0.002
-    """Energy of each WD for computing and sending."""
+    """Energy of each device for computing and sending."""
     max_power_w: Range = 0.2
-    """Transmit power cap of each WD."""
+    """Transmit power cap of each device."""
     max_frequency_hz: Range = (1e9, 3e9)
-    """CPU frequency cap of each WD."""
+    """CPU frequency cap of each device."""
     gamma: Range = (1e-28, 1e-27)
     """A cycle at frequency f costs gamma f^2 joules."""
     noise_power_w: float = 1e-13
-    """Noise at every SBS."""
+    """Noise at every station."""
     interference_w: Range = (1e-13, 1e-12)
-    """Fixed interference at each SBS. Coupled interference takes its place."""
+    """Fixed interference at each station. Coupled interference takes its place."""
     path_loss_db: float = 128.1
     """Path loss at 1 km."""
     path_loss_slope_db: float = 37.6
@@ -78,20 +78,21 @@ class Parameters(Record):
     raw_bits: Range = (0.4e6, 0.8e6)
     """Size of the raw data, which the TC scheme sends. Beside measured tables, one number replaces theirs."""
     hotspots: int = 0
-    """Gaussian clusters of WDs at uniform centres, reflected at the edges; 0 spreads all WDs uniformly."""
+    """Gaussian clusters of devices at uniform centres, reflected at the edges; 0 spreads all devices uniformly."""
     hotspot_share: float = 0.8
-    """Chance that a WD belongs to a cluster."""
+    """Chance that a device belongs to a cluster."""
     hotspot_radius_m: float = 75.0
     """Standard deviation of a cluster along each axis."""
     carrier_hz: float = field(default=3.5e9, kw_only=True)
     """Carrier frequency of 3GPP's channels."""
     weight: Range = field(default=1.0, kw_only=True)
-    """Multiplies each WD's utility. Observations are scaled by the largest weight that a WD could have."""
+    """Multiplies each device's utility. Observations are scaled by the largest weight that a device could have."""
     min_accuracy: float | None = field(default=None, kw_only=True)
-    """A WD below this accuracy is unserved: 0, or 0.5 for the paper's curves under coupled interference; 0.8 under the
-    threshold utility."""
+    """A device below this accuracy is unserved: 0, or 0.5 for the paper's curves under coupled interference; 0.8 under
+    the threshold utility."""
     spread_power: bool = field(default=False, kw_only=True)
-    """A WD spreads its power over its RBs, so that more RBs lower its SINR. Always so under coupled interference."""
+    """A device spreads its power over its RBs, so that more RBs lower its SINR. Always so under coupled
+    interference."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +106,7 @@ class MobileParameters(Parameters):
     handover_cost: float | None = None
     """Mobile: utility lost by each handover; 0.5, or 3 under the general utility. Your own utility needs one."""
     speeds_kmh: float | tuple[float, ...] = (3.0, 30.0, 60.0)
-    """Mobile: speeds, of which each WD draws one."""
+    """Mobile: speeds, of which each device draws one."""
     turning_rad: float = 0.15
     """Mobile: standard deviation of a heading's change in one second."""
     decorrelation_m: float | None = None
@@ -118,6 +119,7 @@ class InterferenceParameters(Parameters):
     """What the task with coupled interference adds."""
 
     band_blocks: int | None = None
-    """Interference: RBs in the band that all SBSs share. By default the most that an SBS has, which is full reuse."""
+    """Interference: RBs in the band that all stations share. By default the most that a station has, which is full
+    reuse."""
     power_levels_db: float | tuple[float, ...] = DEFAULT_POWER_LEVELS_DB
-    """Interference: how far below its cap a WD may set its power limit, in rising order."""
+    """Interference: how far below its cap a device may set its power limit, in rising order."""

@@ -36,7 +36,7 @@ class Options:
     quick: bool = False
     """Three seeds at the ends of each axis, with 1 s for the solver instead of 5."""
     spread_power: bool = False
-    """Test the claims where a WD spreads its power over its RBs, which the paper's formula leaves out."""
+    """Test the claims where a device spreads its power over its RBs, which the paper's formula leaves out."""
     workers: WorkerFlags = field(default_factory=WorkerFlags)
 
 

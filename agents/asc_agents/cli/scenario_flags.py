@@ -45,8 +45,8 @@ class ScenarioFlags(_EveryTasksParameters):
     """Two numbers give a range to draw from, and one a constant."""
 
     utility: Literal["concave", "general", "threshold"] | None = None
-    """concave is the accuracy A, general is 1 / (1 - A), and threshold is 1 for a WD that reaches --min-accuracy. By
-    default that of the runs to score, or else concave."""
+    """concave is the accuracy A, general is 1 / (1 - A), and threshold is 1 for a device that reaches --min-accuracy.
+    By default that of the runs to score, or else concave."""
     channel: Literal["paper", "umi", "uma"] = "paper"
     """The path loss: the paper's formula, or 3GPP's urban micro or macro cell."""
     fading: Literal["rayleigh"] | None = None
@@ -56,11 +56,11 @@ class ScenarioFlags(_EveryTasksParameters):
     map_columns: tuple[str, ...] = ()
     """That table's columns of position, if they are not recognised, such as x=east y=north."""
     trust_map: bool = False
-    """Accept a map whose SBSs are strongest far from their sites."""
+    """Accept a map whose stations are strongest far from their sites."""
     stations: str | None = None
-    """SBS sites: CSV, a spreadsheet, GeoJSON, Overpass JSON, KML, a GeoPackage or a shapefile; also packed."""
+    """Station sites: CSV, a spreadsheet, GeoJSON, Overpass JSON, KML, a GeoPackage or a shapefile; also packed."""
     devices: str | None = None
-    """Likewise for WDs; without it they are drawn at random. --n-devices draws a subset."""
+    """Likewise for devices; without it they are drawn at random. --n-devices draws a subset."""
     center: str | None = None
     """Centre of the area, as --center=LAT,LON (or X,Y for files in plain metres)."""
     crs: str | None = None
@@ -84,13 +84,13 @@ class ScenarioFlags(_EveryTasksParameters):
     gain_unit: Literal["linear", "db", "loss-db", "dbm", "amplitude"] | None = None
     """dbm is received power, and an amplitude is squared."""
     gain_tx_power_dbm: tuple[float, ...] = ()
-    """What that power was sent with: one number, or one for each SBS."""
+    """What that power was sent with: one number, or one for each station."""
     gain_no_link: Literal["zero", "blank", "both", "none"] | None = None
     """What marks a missing link: 0 in a file in dB, or an empty cell or NaN."""
     gain_no_link_value: str | None = None
     """The numbers that mark a missing link, as in --gain-no-link-value=-999,250. Add none if there is no other."""
     gain_stations: Literal["columns", "rows"] | None = None
-    """Where the file has its SBSs."""
+    """Where the file has its stations."""
     gain_header: Literal["yes", "no"] | None = None
     """Whether the first row of numbers names the columns, as cell ids do."""
     gain_columns: tuple[str, ...] = ()
@@ -118,7 +118,7 @@ class ScenarioFlags(_EveryTasksParameters):
     trace_period_s: tuple[float, float] | None = None
     """Mobile: use only the times from the first number to the second. Dates count in Unix seconds."""
     trace_max_gap_s: float | None = None
-    """Mobile: a WD is absent between two samples that lie further apart."""
+    """Mobile: a device is absent between two samples that lie further apart."""
 
     def changed(self) -> dict[str, Any]:
         """Return the flags that differ from their defaults, by field name."""

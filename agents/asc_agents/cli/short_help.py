@@ -27,7 +27,7 @@ The scenarios:
   --applications NAME  fashion-mnist, a real transceiver; --schemes FILE reads the table of your own
   --stations FILE      your own sites, cropped around --center=LAT,LON
   --trace FILE         recorded movement, for the mobile tasks
-  --band-blocks B      the RBs of the shared band, under interference (the most that an SBS has)
+  --band-blocks B      the RBs of the shared band, under interference (the most that a station has)
 
   --help-all           list every flag
   --version            print the version of asc-gym

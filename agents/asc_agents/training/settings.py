@@ -75,8 +75,8 @@ class Settings:
     (interference) train weight-sharing networks that play any size. The others train a plain MLP, which needs a compact
     environment or each device as an agent."""
     steps: int | None = None
-    """Environment steps in all, rounded up to whole rollouts; where WDs move, single WDs' decisions. The default
-    takes a few minutes."""
+    """Environment steps in all, rounded up to whole rollouts; where devices move, single devices' decisions. The
+    default takes a few minutes."""
     seed: int = 0
     """Fixes the initial weights, the exploration and the training scenarios."""
     reward: Reward | None = None

@@ -40,5 +40,5 @@ class OnlineTask(StaticTask):
         "links": Part(("station",), LINK_FEATURES),
     }
     judge = StaticJudge("hindsight optimum")
-    future = Future("later WDs", causal=("arrived", "association"))
+    future = Future("later devices", causal=("arrived", "association"))
     painter = StaticPainter(hides_later_devices=True)

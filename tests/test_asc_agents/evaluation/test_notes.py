@@ -57,8 +57,10 @@ def test_an_optimal_row_that_ran_out_of_time_on_a_suite_says_so(workdir, capsys)
 
 def test_redirected_actions_are_in_the_notes_and_the_figure():
     results = evaluate({"$mine$": lambda observation: 0}, NETWORK, seeds=[0])
-    assert results.header()["notes"] == ["$mine$ named associated WDs; those actions went to the first waiting WD"]
-    assert r"\$mine\$ named associated WDs" in figure_notes(results.figure())
+    assert results.header()["notes"] == [
+        "$mine$ named associated devices; those actions went to the first waiting device"
+    ]
+    assert r"\$mine\$ named associated devices" in figure_notes(results.figure())
 
 
 class First(Policy):

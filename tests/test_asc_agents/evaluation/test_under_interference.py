@@ -87,7 +87,7 @@ def test_a_lead_is_checked_in_one_call(short_search):
     assert [row.policy for row in results.summaries] == [
         *("kurtosis", "ppo@ASC-v0 (before training)", "ppo@ASC-v0", "BestAlone@ASC-v0", "Careless@ASC-v0")
     ]
-    assert any(note.startswith("Careless@ASC-v0 named associated WDs") for note in results.notes)
+    assert any(note.startswith("Careless@ASC-v0 named associated devices") for note in results.notes)
 
 
 @pytest.mark.parametrize(

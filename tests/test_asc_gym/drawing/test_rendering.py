@@ -22,7 +22,7 @@ def test_each_mode(env_id):
     np.testing.assert_array_equal(copy.deepcopy(env).render(), env.render())
     text = gym.make(env_id, render_mode="ansi", **SMALL)
     total = play_randomly(text, 0)[-1][2]["total_utility"]
-    assert f"8 of 8 WDs associated, total utility {total:.3f}" in text.render()
+    assert f"8 of 8 devices associated, total utility {total:.3f}" in text.render()
     vector = gym.make_vec(env_id, 2, render_mode="rgb_array", **SMALL)
     vector.reset(seed=0)
     np.testing.assert_array_equal(vector.render()[0], before)

@@ -315,11 +315,11 @@ def test_the_picture_shows_power_silence_and_interference(env_id):
     by_label = {item.get_label(): item for item in axes.collections}
     assert len(axes.collections) == 9
     assert len(by_label["silent"].get_offsets()) == 1
-    sizes = by_label["served WD (sized by power)"].get_sizes()
+    sizes = by_label["served device (sized by power)"].get_sizes()
     assert sizes.argsort().tolist() == plan.power_limit_w[plan.utilities > 0].argsort().tolist()
     assert len(set(sizes)) == 2
     heard_dbm = 10 * np.log10(1e3 * (plan.interference_w + 1e-13))
     assert [text.get_text().splitlines()[1] for text in axes.texts] == [f"{dbm:.0f} dBm" for dbm in heard_dbm]
     text = TASKS[env_id].painter.as_text(plan)
-    assert text.startswith("3 of 8 WDs decided, 1 silent")
+    assert text.startswith("3 of 8 devices decided, 1 silent")
     assert text.endswith(f"{heard_dbm[-1]:.1f}\n")

@@ -27,7 +27,7 @@ def notes_on_yardsticks(yardsticks: Sequence[Yardstick], time_limit_s: float) ->
 def notes_on_episodes(name: str, episodes: Sequence[Episode], env_id: str) -> Iterator[str]:
     """Yield a note for each way in which one policy's episodes went wrong, or passed their yardsticks."""
     if any(episode.invalid_actions for episode in episodes):
-        yield f"{name} named associated WDs; those actions went to the first waiting WD"
+        yield f"{name} named associated devices; those actions went to the first waiting device"
     if not all(episode.finished for episode in episodes):
         yield f"{name}'s episodes ended before {task_of(env_id).judge.last_step}"
     if n_stopped := sum(episode.cut_short for episode in episodes):
