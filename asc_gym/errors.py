@@ -47,3 +47,8 @@ def brief(value: object) -> str:
     if len(text) <= _MAX_BRIEF_LENGTH:
         return text
     return text[: _MAX_BRIEF_LENGTH - len(_ELLIPSIS)] + _ELLIPSIS
+
+
+def one_line(text: object) -> str:
+    """Return the text with a space for each line break, terminal escape or other control character."""
+    return "".join(character if character.isprintable() else " " for character in str(text))

@@ -18,18 +18,18 @@ _HALO_WIDTH_PT_PER_DB = 1.6
 
 def draw_interference(figure: Figure, plan: InterferenceSolution) -> None:
     """Draw the map of a plan. A figure that holds a map is drawn over."""
-    axes = _draw_powers(figure, plan, np.ones(len(plan.association), np.bool_), waiting_label="waiting")
+    axes = draw_powers(figure, plan, np.ones(len(plan.association), np.bool_), waiting_label="waiting")
     _add_captions(axes, interference_title(plan), len(plan.association))
 
 
 def draw_moving_interference(figure: Figure, plan: MobileInterferenceSolution) -> None:
     """Draw the slot that was played last, with the trails and the handovers."""
     slot = len(plan.association) - 1
-    axes = _draw_powers(figure, plan.at(slot), plan.scenario.present[slot], waiting_label=None)
+    axes = draw_powers(figure, plan.at(slot), plan.scenario.present[slot], waiting_label=None)
     _add_captions(axes, draw_movement(axes, plan), plan.scenario.n_devices)
 
 
-def _draw_powers(figure: Figure, plan: InterferenceSolution, is_present: np.ndarray, waiting_label: str | None) -> Axes:
+def draw_powers(figure: Figure, plan: InterferenceSolution, is_present: np.ndarray, waiting_label: str | None) -> Axes:
     """Draw each device sized by its power limit, the silent ones, and what each station hears.
 
     A station's halo is as wide as its noise and interference have risen above the noise, in dB.

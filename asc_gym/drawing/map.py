@@ -88,7 +88,7 @@ def draw_cells(
     _draw_associated(
         axes, solution, colour_scale, np.broadcast_to(size * size_factors, scenario.n_devices), served_label
     )
-    x, y = _positions(scenario.devices)[waiting].T
+    x, y = positions_of(scenario.devices)[waiting].T
     axes.scatter(x, y, s=size, facecolors="white", edgecolors="0.45", linewidths=0.8, label=waiting_label)
     _draw_stations(axes, solution, station_notes)
     associated = np.flatnonzero(solution.association >= 0)
@@ -114,8 +114,8 @@ def _cleared_axes(figure: Figure) -> tuple[Axes, Collection]:
 
 def _draw_links(axes: Axes, solution: Solution) -> None:
     is_served = solution.utilities > 0
-    starts = _positions(solution.scenario.devices)[is_served]
-    ends = _positions(solution.scenario.stations)[solution.association[is_served]]
+    starts = positions_of(solution.scenario.devices)[is_served]
+    ends = positions_of(solution.scenario.stations)[solution.association[is_served]]
     segments = np.stack([starts, ends], axis=1)
     grey = "0.3" if axes.images else "0.62"  # darker on top of a radio map
     axes.add_collection(LineCollection(list(segments), colors=grey, linewidths=0.7, zorder=1))
@@ -163,7 +163,7 @@ def _draw_stations(axes: Axes, solution: Solution, notes: Sequence[str]) -> None
 
 
 def _label_stations(axes: Axes, scenario: Scenario, loads: np.ndarray, notes: Sequence[str]) -> None:
-    positions = _positions(scenario.stations)
+    positions = positions_of(scenario.stations)
     offsets = _label_offsets(positions, service_area(scenario).side_m, stretch=_TWO_LINES if notes else (1, 1))
     halo = [withStroke(linewidth=2.5, foreground="white")]
     for station, blocks in enumerate(scenario.stations.resource_blocks):
@@ -205,13 +205,13 @@ def fit_view(axes: Axes, scenario: Scenario, shown_devices: np.ndarray, margin: 
     """Show the service area, all stations and the devices with these indices. A hidden device leaves no trace."""
     west_m, south_m, side_m = service_area(scenario)
     corners = np.array([[west_m, south_m], [west_m + side_m, south_m + side_m]])
-    points = np.vstack([corners, _positions(scenario.stations), _positions(scenario.devices)[shown_devices]])
+    points = np.vstack([corners, positions_of(scenario.stations), positions_of(scenario.devices)[shown_devices]])
     left, bottom = points.min(axis=0) - margin * side_m
     right, top = points.max(axis=0) + margin * side_m
     axes.set(xlim=(left, right), ylim=(bottom, top), xlabel="x (m)", ylabel="y (m)", aspect="equal")
 
 
-def _positions(nodes: Stations | Devices) -> np.ndarray:
+def positions_of(nodes: Stations | Devices) -> np.ndarray:
     """Return a row of x and y for each station or device."""
     return np.column_stack([nodes.x_m, nodes.y_m])
 

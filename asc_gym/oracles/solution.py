@@ -1,6 +1,7 @@
 """A complete plan for a scenario."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,9 @@ from asc_gym.scenario.extended import network_of
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.moving.scenario import MobileScenario
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 class BasePlan:
     """What every kind of plan has. Its arrays have an entry for each device, and where devices move, a row per slot."""
@@ -21,6 +25,23 @@ class BasePlan:
     association: np.ndarray
     blocks: np.ndarray
     utilities: np.ndarray
+
+    def figure(
+        self,
+        against: "BasePlan | None" = None,
+        *,
+        slot: int | None = None,
+        names: Sequence[str] = ("this plan", "the other"),
+    ) -> "Figure":
+        """Return a Matplotlib figure with a map of the plan, and each station's used and free RBs and its utility.
+
+        `against` is another plan for the same scenario. The map then marks the devices that differ, and each station
+        shows its gain or loss. `names` are those of the two plans. Where devices move, it shows one `slot`: by default
+        that in which this plan does worst.
+        """
+        from asc_gym.drawing.differences import plan_figure  # it loads Matplotlib
+
+        return plan_figure(self, against, slot, names)
 
     def _radio(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the interference that each station hears, and the most power that each device may use."""

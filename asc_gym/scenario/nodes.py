@@ -12,7 +12,7 @@ from asc_gym.scenario.records import Columns
 
 @dataclass(frozen=True, eq=False)
 class Stations(Columns):
-    """The small-cell base stations (stations): each field has M entries."""
+    """The small-cell base stations: each field has M entries."""
 
     x_m: np.ndarray
     y_m: np.ndarray
@@ -28,7 +28,7 @@ class Stations(Columns):
 
 @dataclass(frozen=True, eq=False)
 class Devices(Columns):
-    """The wireless devices (devices): each field has N entries. A cycle at frequency f costs gamma f^2 joules.
+    """The wireless devices: each field has N entries. A cycle at frequency f costs gamma f^2 joules.
 
     `weight` multiplies each device's utility, and is 1 unless it is given.
     """

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from asc_gym.errors import AscError, require_known
+from asc_gym.errors import AscError, one_line, require_known
 from asc_gym.support.storage import PathLike, write_atomically
 
 if TYPE_CHECKING:
@@ -83,11 +83,6 @@ def write_each(writers: Iterable[Callable[[], object]]) -> None:
         raise AscError("; ".join(map(str, errors))) from errors[0]
 
 
-def one_line(text: object) -> str:
-    """Return the text with a space for each line break, terminal escape or other control character."""
-    return "".join(character if character.isprintable() else " " for character in str(text))
-
-
 def printable(text: str) -> str:
     """Escape the letters that standard output cannot encode. On Windows, a redirected one has a narrow code page."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
@@ -150,11 +145,6 @@ def _breakable(name: str) -> str:
     if len(name) <= _NAME_LETTERS:
         return latex_text(name)
     return r"\raggedright " + re.sub("([/_])", r"\1\\allowbreak{}", latex_text(name))
-
-
-def plot_text(text: object) -> str:
-    """Return the text on one line, with its dollar signs escaped, which Matplotlib would read as mathematics."""
-    return one_line(text).replace("$", r"\$")
 
 
 def figure_format(path: PathLike) -> str:

@@ -9,8 +9,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from torch.utils.tensorboard import SummaryWriter
 
-from asc_agents.support.outputs import plot_text, save_figure, write_csv
+from asc_agents.support.outputs import save_figure, write_csv
 from asc_agents.training.run_folder import LogRow
+from asc_gym.drawing.figures import plot_text
 
 _REDRAW_S = 10  # a drawing can take longer than a short run's segment
 _CURVE_DPI = 110

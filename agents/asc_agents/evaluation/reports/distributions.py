@@ -14,6 +14,7 @@ from asc_gym.oracles import device_columns
 
 # Left out, or with their delay of 0, the unserved would flatter a policy that serves few.
 _OF_UNSERVED = {"sinr_db": -np.inf, "snr_db": -np.inf, "delay_s": np.inf}
+_SHOWN_SHARE = 0.995  # of each curve, so that a few outliers do not squeeze the rest
 _MOST_STEPS = 2000  # of a curve; more would only make its file large
 _MARKERS_APART = 0.12  # as a share of the panel's diagonal
 
@@ -22,8 +23,9 @@ def cdf_figure(results: Results, column: str, planned_by_row: Mapping[str, Plann
     """Return a figure with each row's cumulative distribution over all of its seeds, scenarios, devices and slots."""
     axis = quantity(column)
     samples = {row: axis.factor * _sample(planned, column) for row, planned in planned_by_row.items()}
-    finite = np.concatenate([sample[np.isfinite(sample)] for sample in samples.values()])
-    lowest, highest = (finite.min(), finite.max()) if len(finite) else (0, 1)
+    finite = [known for sample in samples.values() if len(known := sample[np.isfinite(sample)])]
+    lowest = min((known.min() for known in finite), default=0)
+    highest = max((np.quantile(known, _SHOWN_SHARE, method="higher") for known in finite), default=1)
     margin = 0.02 * (highest - lowest) or 0.5
 
     figure, (axes,) = new_figure(width=4.6, height=3.4)
@@ -58,4 +60,4 @@ def _sample(planned: Planned, column: str) -> np.ndarray:
 def _edges(sample: np.ndarray, left: float, right: float) -> np.ndarray:
     """Return where a curve begins, steps and ends."""
     steps = np.unique(np.quantile(sample, np.linspace(0, 1, _MOST_STEPS), method="inverted_cdf"))
-    return np.concatenate([[left], steps[np.isfinite(steps)], [right]])
+    return np.concatenate([[left], steps[(steps > left) & (steps < right)], [right]])

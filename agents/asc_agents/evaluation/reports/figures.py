@@ -3,7 +3,6 @@
 A gap is what a share lacks to 100%, in percent.
 """
 
-import io
 import math
 import numbers
 import textwrap
@@ -20,7 +19,8 @@ from asc_agents.evaluation.reports.notes import notes_of_all
 from asc_agents.evaluation.reports.quantities import quantity
 from asc_agents.evaluation.reports.results import Results
 from asc_agents.evaluation.reports.statistics import Summary, methods_in_words, runs_of
-from asc_agents.support.outputs import as_warnings, plot_text
+from asc_agents.support.outputs import as_warnings
+from asc_gym.drawing.figures import NotebookFigure, plot_text
 
 COLOURS = ("#000000", "#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#808080")
 _BLUE = COLOURS[2]
@@ -50,18 +50,9 @@ _MOST_WHOLE_TICKS = 9
 # What all figures share
 
 
-class _NotebookFigure(Figure):
-    """A figure that a notebook shows even if pyplot was never imported."""
-
-    def _repr_png_(self) -> bytes:
-        buffer = io.BytesIO()
-        self.savefig(buffer, format="png", dpi=110)
-        return buffer.getvalue()
-
-
 def new_figure(width: float, height: float, columns: int = 1) -> tuple[Figure, list[Any]]:
     """Return a figure of this size in inches, and its panels from left to right."""
-    figure = _NotebookFigure(figsize=(width, height), layout="constrained")
+    figure = NotebookFigure(figsize=(width, height), layout="constrained")
     panels = list(figure.subplots(nrows=1, ncols=columns, squeeze=False)[0])
     for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
@@ -229,7 +220,9 @@ def transfer_figure(settings: Mapping[str, Results], shares: dict[str, dict[str,
     for place in places[::2]:
         axes.axhspan(place - 0.5, place + 0.5, color="0.95", zorder=0)
     axes.axhline(len(settings) - 0.5, color="0.3", linewidth=0.8)
-    axes.set_yticks(places, [*map(plot_text, settings), *_OVERALL_ROWS])
+    # The settings' stored names have the paper's abbreviations.
+    names = [plot_text(name).replace("WDs", "devices").replace("SBSs", "stations") for name in settings]
+    axes.set_yticks(places, [*names, *_OVERALL_ROWS])
     label = f"Gap to the {first.yardstick} (%) on the {first.split} split"
     if first.summaries[0].share_low is not None:
         label += ", with 95% intervals"

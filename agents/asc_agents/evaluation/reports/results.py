@@ -68,10 +68,10 @@ from asc_agents.evaluation.reports.columns import FOR_A_PAGE, checked_columns, c
 from asc_agents.evaluation.reports.devices import device_rows, device_table
 from asc_agents.evaluation.reports.statistics import Summary, runs_of, share_matrix, summarise
 from asc_agents.policies.interface import AnySolution
-from asc_agents.support.outputs import latex_table, one_line, printable, text_table, write_json
+from asc_agents.support.outputs import latex_table, printable, text_table, write_json
 from asc_agents.support.software import library_versions
 from asc_gym import AscError, __version__
-from asc_gym.errors import require_known
+from asc_gym.errors import one_line, require_known
 from asc_gym.scenario import TEST
 from asc_gym.support.storage import PathLike
 from asc_gym.tasks import AnyTask, full_id, present_id, task_of

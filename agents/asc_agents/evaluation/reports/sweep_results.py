@@ -13,8 +13,9 @@ import numpy as np
 from asc_agents.evaluation.reports.devices import stacked
 from asc_agents.evaluation.reports.notes import notes_of_all
 from asc_agents.evaluation.reports.results import Results, Row
-from asc_agents.support.outputs import one_line, print_files, printable, write_csv, write_each, write_json
+from asc_agents.support.outputs import print_files, printable, write_csv, write_each, write_json
 from asc_gym import CustomApplication
+from asc_gym.errors import one_line
 from asc_gym.support.storage import write_atomically
 from asc_gym.support.users_code import name_of
 

@@ -9,8 +9,8 @@ import numpy as np
 from asc_agents.evaluation.reports.devices import stacked
 from asc_agents.evaluation.reports.notes import notes_of_all
 from asc_agents.evaluation.reports.results import Results, Row, counted_scenarios, json_report, provenance, subject_of
-from asc_agents.support.outputs import latex_table, one_line, printable, text_table, write_json
-from asc_gym.errors import AscError
+from asc_agents.support.outputs import latex_table, printable, text_table, write_json
+from asc_gym.errors import AscError, one_line
 from asc_gym.support.storage import PathLike
 
 if TYPE_CHECKING:
