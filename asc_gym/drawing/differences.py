@@ -74,8 +74,8 @@ def plan_figure(plan: BasePlan, against: BasePlan | None, slot: int | None, name
         panel.spines[["top", "right"]].set_visible(False)
         panel.xaxis.set_major_locator(MaxNLocator(_MOST_TICKS, steps=[1, 2, 5, 10], integer=True))
         panel.tick_params(labelsize=8)
-        panel.xaxis.label.set_size(9)
-        panel.yaxis.label.set_size(9)
+        panel.xaxis.label.set_fontsize(9)
+        panel.yaxis.label.set_fontsize(9)
     return figure
 
 

@@ -54,7 +54,7 @@ class ScenarioGenerator(Parameters):
     - `utility`: "concave", "general", "threshold", or any non-decreasing function of accuracy. A negative utility
       counts as unserved, and one that is never positive gets a warning.
     - `channel`: "paper", "umi", "uma", a `RadioMap`, or a function from `Links` to their loss in dB.
-    - `fading`: None or "rayleigh".
+    - `fading`: None, "rayleigh", which each slot draws anew, or "jakes", which changes as fast as a device moves.
     - `layout`, `applications` and `channel_gain` (linear, a row per device), which each replace the draws that they
       cover. `applications="fashion-mnist"` is a real transceiver's table, which ships with the package.
     """

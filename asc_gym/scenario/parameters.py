@@ -84,7 +84,7 @@ class Parameters(Record):
     hotspot_radius_m: float = 75.0
     """Standard deviation of a cluster along each axis."""
     carrier_hz: float = field(default=3.5e9, kw_only=True)
-    """Carrier frequency of 3GPP's channels."""
+    """Carrier frequency of 3GPP's channels, and of Jakes fading where devices move."""
     weight: Range = field(default=1.0, kw_only=True)
     """Multiplies each device's utility. Observations are scaled by the largest weight that a device could have."""
     min_accuracy: float | None = field(default=None, kw_only=True)

@@ -49,8 +49,9 @@ class ScenarioFlags(_EveryTasksParameters):
     By default that of the runs to score, or else concave."""
     channel: Literal["paper", "umi", "uma"] = "paper"
     """The path loss: the paper's formula, or 3GPP's urban micro or macro cell."""
-    fading: Literal["rayleigh"] | None = None
-    """Fading on top of path loss and shadowing, drawn anew in each slot."""
+    fading: Literal["rayleigh", "jakes"] | None = None
+    """Fading on top of path loss and shadowing. rayleigh is drawn anew in each slot, and jakes changes with each
+    device's speed and --carrier-hz."""
     radio_map: str | None = None
     """Channel gains by place: Sionna RT's .npz, or a table, to which the --gain flags apply. It needs --stations."""
     map_columns: tuple[str, ...] = ()

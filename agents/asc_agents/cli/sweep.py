@@ -32,7 +32,7 @@ class Options:
     short_help = SWEEP
 
     parameter: str
-    """Any scenario parameter below, such as n-devices, max-delay-s, utility, channel, fading (none or rayleigh),
+    """Any scenario parameter below, such as n-devices, max-delay-s, utility, channel, fading (none, rayleigh or jakes),
     applications or schemes (none for the paper's curves)."""
     values: tuple[str, ...]
     """Its values. Join the parts of a range or list with commas, as in 1e9,2e9."""

@@ -12,7 +12,7 @@ from asc_gym.scenario.parameters import DEFAULT_SHADOWING_DB
 from asc_gym.scenario.records import check_number_fields
 from asc_gym.scenario.streams import FADING, SIGHT, side_stream
 
-FADINGS = ("rayleigh",)
+FADINGS = ("rayleigh", "jakes")
 _LOG_GAIN_PER_DB = -np.log(10) / 10  # a loss of L dB is a gain of 10^(-L / 10) = exp(L x this)
 
 
@@ -39,6 +39,11 @@ class Luck:
     def sight(self) -> np.ndarray:
         """A uniform draw for each link, which has a line of sight while this is below its chance of one."""
         return self.sight_rng.random(self.shadowing.shape)
+
+    @functools.cached_property
+    def fading(self) -> np.ndarray:
+        """Each link's factor on its power. Under Rayleigh fading, which Jakes's is too, that is exponential."""
+        return self.fading_rng.standard_exponential(self.shadowing.shape)
 
     def in_sight(self, losses: Losses) -> np.ndarray | bool:
         """Return whether each link has a line of sight. In a model without that notion, all have one."""
@@ -79,14 +84,14 @@ class Channel:
         return np.sqrt(blocked_db**2 + in_sight * (clear_db**2 - blocked_db**2))
 
     def gains(self, losses: Losses, luck: Luck) -> np.ndarray:
-        """Return each link's linear gain, at most 1, in the shape (N, M). Each call draws new fading."""
+        """Return each link's linear gain, at most 1, in the shape (N, M)."""
+        gains = self.gains_before_fading(losses, luck)
+        return np.minimum(gains * luck.fading, 1) if self.fading else gains
+
+    def gains_before_fading(self, losses: Losses, luck: Luck) -> np.ndarray:
         in_sight = luck.in_sight(losses)
         blocking_db = (1 - in_sight) * losses.blocking_db
         shadowing_db = self.spread_db(in_sight) * luck.shadowing
         loss_db = np.maximum(losses.loss_db + blocking_db + shadowing_db, 0)  # a channel never amplifies
         has_link = losses.loss_db < NO_LINK_DB
-        gains = np.exp(loss_db * _LOG_GAIN_PER_DB) * has_link
-        if self.fading:
-            # Under Rayleigh fading, the power is exponentially distributed.
-            return np.minimum(gains * luck.fading_rng.standard_exponential(gains.shape), 1)
-        return gains
+        return np.exp(loss_db * _LOG_GAIN_PER_DB) * has_link

@@ -93,6 +93,7 @@ class Channel(Entry):
 class Dynamics(Entry):
     decorrelation_m: float | None
     turning_rad: float
+    carrier_hz: float | None = None
 
 
 class Slot(Entry):

@@ -4,14 +4,15 @@ import dataclasses
 
 import numpy as np
 
-from asc_gym.scenario.channels.channel import Luck
-from asc_gym.scenario.channels.path_loss import NO_LINK_DB
+from asc_gym.scenario.channels.channel import Channel, Luck
+from asc_gym.scenario.channels.path_loss import NO_LINK_DB, Losses
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.scenario.moving.walks import draw_courses, turned, walked
 from asc_gym.scenario.parameters import MobileParameters
 
 _WEAKEST_GAIN = 10 ** (-NO_LINK_DB / 10)
+_GUESSES = 48  # of each link's shadowing and line of sight
 _NO_EDGE_M = 1e8  # the side of a square whose edges no device reaches
 
 
@@ -67,11 +68,17 @@ def _draw_gains(
     """Return the gains along a course that fit those measured now, in the shape (1 + later slots, N, M).
 
     This is Matheron's rule: draw gains freely, and shift them by the difference between the forecasts from the
-    measured and from the drawn present. It is exact for shadowing, and the best linear guess for the other parts.
+    measured and from the drawn present. It is exact for shadowing, and the best linear guess for a line of sight.
+    Jakes fading is far from normal in dB, so there the draw begins at the measured gains, and needs no shift.
     """
     dynamics = scenario.dynamics
     x_m, y_m = course_m
-    luck = Luck(rng.standard_normal(scenario.shape))
+    measured = scenario.channel_gain[slot]
+    if dynamics.channel.fading == "jakes":
+        losses = dynamics.channel.path_loss.losses(x_m[0], y_m[0], scenario.stations)
+        luck = _luck_behind(measured, dynamics.channel, losses, rng)
+    else:
+        luck = Luck(rng.standard_normal(scenario.shape))
     gains = dynamics.gains_along(x_m, y_m, present, scenario.stations, luck, rng)
     moved_m = np.hypot(*np.diff(course_m, axis=1)).cumsum(axis=0)
 
@@ -80,8 +87,25 @@ def _draw_gains(
         means_db, _spreads_db = dynamics.forecast(course_m, moved_m, scenario.stations, loss_db)
         return means_db
 
-    measured = scenario.channel_gain[slot]
     has_link = (measured > 0) & (gains[0] > 0)
     shift_db = np.where(has_link, forecast_db(measured) - forecast_db(gains[0]), 0)
     gains[1:] = np.minimum(gains[1:] * 10 ** (-shift_db / 10), 1)
     return gains
+
+
+def _luck_behind(measured: np.ndarray, channel: Channel, losses: Losses, rng: np.random.Generator) -> Luck:
+    """Draw each link's shadowing, line of sight and fading, given the gain that they make together.
+
+    Each guess of the first two leaves one fading that fits. A guess is chosen by how likely that fading is.
+    """
+    guesses = Luck(rng.standard_normal((_GUESSES, *measured.shape)))
+    before_fading = np.maximum(channel.gains_before_fading(losses, guesses), _WEAKEST_GAIN)
+    fading = measured / before_fading
+    has_link = measured > 0
+    log_likelihood = (-fading - np.log(before_fading)) * has_link
+    chosen = (log_likelihood + rng.gumbel(size=fading.shape)).argmax(axis=0, keepdims=True)
+
+    luck = Luck(np.take_along_axis(guesses.shadowing, chosen, axis=0)[0])
+    luck.sight = np.take_along_axis(guesses.sight, chosen, axis=0)[0]
+    luck.fading = np.where(has_link, np.take_along_axis(fading, chosen, axis=0)[0], luck.fading)
+    return luck

@@ -105,7 +105,14 @@ class MobileScenarioGenerator(MobileParameters, ScenarioGenerator):
         decorrelation_m = self.decorrelation_m
         if decorrelation_m is None and not isinstance(channel.path_loss, Urban):  # the standard has its own
             decorrelation_m = DEFAULT_DECORRELATION_M
-        return Dynamics(channel, decorrelation_m, self.turning_rad)
+        carrier_hz = self.carrier_hz if self.fading == "jakes" else None
+        return Dynamics(channel, decorrelation_m, self.turning_rad, carrier_hz)
+
+    def _idle_options(self) -> dict[str, str]:
+        idle = super()._idle_options()
+        if self.fading == "jakes":
+            idle.pop("carrier_hz", None)
+        return idle
 
 
 class MobileOptions(ScenarioOptions, total=False):

@@ -94,6 +94,8 @@ class MobileScenario(ExtendedScenario):
         dynamics = self.dynamics
         channel = dynamics.channel
         law_numbers = [dynamics.decorrelation_m or 0, dynamics.turning_rad]
+        if dynamics.carrier_hz is not None:
+            law_numbers.append(dynamics.carrier_hz)
         if channel.is_the_papers:  # in the order of the suites' stored fingerprints
             loss_db, slope_db, min_distance_m = vars(channel.path_loss).values()
             law_numbers = [loss_db, slope_db, channel.shadowing_db or 0, min_distance_m, *law_numbers]

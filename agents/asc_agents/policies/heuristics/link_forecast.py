@@ -61,7 +61,7 @@ def forecast_losses(network: Scenario, now: SlotArrived, ahead: np.ndarray) -> t
     stride_m = np.hypot(*now.velocities_m_s) * now.slot_s
     with np.errstate(divide="ignore"):  # a link without any signal has an infinite loss
         measured_loss_db = np.minimum(-10 * np.log10(now.sinr_per_watt * noise_w), NO_LINK_DB)
-    return now.dynamics.forecast(course_m, ahead[:, None] * stride_m, now.stations, measured_loss_db)
+    return now.dynamics.forecast(course_m, ahead[:, None] * stride_m, now.stations, measured_loss_db, ahead)
 
 
 def expected(by_level: np.ndarray, means_db: np.ndarray, spreads_db: np.ndarray) -> np.ndarray:
