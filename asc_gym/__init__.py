@@ -32,7 +32,7 @@ from asc_gym.scenario.interference import (
     MobileInterferenceScenario,
     MobileInterferenceScenarioGenerator,
 )
-from asc_gym.scenario.layout import Layout
+from asc_gym.scenario.layout import Layout, hexagonal_layout
 from asc_gym.scenario.model import Scenario
 from asc_gym.scenario.moving.generator import MobileScenarioGenerator, generate_mobile_scenario
 from asc_gym.scenario.moving.scenario import MobileScenario
@@ -81,6 +81,7 @@ __all__ = [
     "check_feasible",
     "generate_mobile_scenario",
     "generate_scenario",
+    "hexagonal_layout",
     "load_applications",
     "load_gains",
     "load_layout",

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import Collection, LineCollection
+from matplotlib.collections import Collection, LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.patheffects import withStroke
@@ -12,6 +12,7 @@ from matplotlib.patheffects import withStroke
 from asc_gym.oracles.solution import Solution
 from asc_gym.scenario.channels.path_loss import NO_LINK_DB
 from asc_gym.scenario.channels.radio_map import RadioMap
+from asc_gym.scenario.generating.area import CELL_CORNERS
 from asc_gym.scenario.model import Scenario, service_area
 from asc_gym.scenario.nodes import Devices, Stations
 
@@ -83,6 +84,7 @@ def draw_cells(
     if colour_scale.get_clim() != (0, scenario.utility_scale):  # setting it draws the colour bar again
         colour_scale.set_clim(0, scenario.utility_scale)
     draw_radio_map(axes, scenario)
+    _draw_cell_borders(axes, scenario)
     _draw_links(axes, solution)
     size = device_marker_size(scenario.n_devices)
     _draw_associated(
@@ -110,6 +112,13 @@ def _cleared_axes(figure: Figure) -> tuple[Axes, Collection]:
     for artist in (*previous, *axes.texts):
         artist.remove()
     return axes, colour_scale
+
+
+def _draw_cell_borders(axes: Axes, scenario: Scenario) -> None:
+    """Outline the hexagonal cells, if the scenario has them."""
+    if scenario.cell_spacing_m is not None:
+        corners = positions_of(scenario.stations)[:, None] + scenario.cell_spacing_m * CELL_CORNERS.T
+        axes.add_collection(PolyCollection(list(corners), facecolors="none", edgecolors="0.85", zorder=0.2))
 
 
 def _draw_links(axes: Axes, solution: Solution) -> None:

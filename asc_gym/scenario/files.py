@@ -18,14 +18,15 @@ A JSON object. Unknown, missing and repeated fields are errors.
 - `spread_power`: true if a device spreads its power over its RBs.
 - `top_weight`: the most that a device could weigh.
 - `channel`: `shadowing_db`, `fading`, and `path_loss`, whose `kind` is `paper`, `3gpp` or `map`. A map is stored whole.
+- `cell_spacing_m`, only if devices stay inside hexagonal cells: the distance between neighbouring stations.
 - `band`, only if the stations share one: `band_blocks` and `power_levels_db`.
 - `movement`, only if the devices move: `slot_s`, `handover_cost`, `dynamics` and `slots`. `dynamics` has the laws
   that forecasts use: `decorrelation_m`, `turning_rad`, and under Jakes fading `carrier_hz`. Each slot has `x_m`, `y_m`,
   `present` (0 or 1) and `channel_gain`. The first repeats the fields above.
 
-Formats 1 to 4 lack `positions_known`, `spread_power`, `band` and an application's `kind`, and may lack `side_m`. In
-those, a `min_accuracy` that equals the utility's default opens as null. Formats 1 and 2 also lack `min_accuracy`,
-`top_weight`, `channel` and `weight`, and of those two only format 2 has `movement`.
+Formats 1 to 4 lack `positions_known`, `spread_power`, `cell_spacing_m`, `band` and an application's `kind`, and may
+lack `side_m`. In those, a `min_accuracy` that equals the utility's default opens as null. Formats 1 and 2 also lack
+`min_accuracy`, `top_weight`, `channel` and `weight`, and of those two only format 2 has `movement`.
 """
 
 from asc_gym.errors import AscError

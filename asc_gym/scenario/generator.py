@@ -27,6 +27,7 @@ from asc_gym.scenario.channels.choice import PATH_LOSS_OPTIONS, ChannelOption, c
 from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.codecs.tables import Codec
 from asc_gym.scenario.extended import AnyScenario
+from asc_gym.scenario.generating.area import Area
 from asc_gym.scenario.generating.options import ScenarioOptions, checked_parameter
 from asc_gym.scenario.generating.placing import Placer
 from asc_gym.scenario.layout import Layout, station_positions_m
@@ -120,7 +121,10 @@ class ScenarioGenerator(Parameters):
         """Draw one scenario, and also return each link's shadowing in standard deviations, with the shape (N, M)."""
         applications = self._draw_applications(rng)
         stations = self._draw_stations(rng)
-        device_fields, shadowing = self._draw_device_fields(rng, len(applications))
+        channel = self.channel_model
+        cell_spacing_m = self.layout.cell_spacing_m if self.layout else None
+        area = Area(self._square_side_m, stations, cell_spacing_m, channel)
+        device_fields, shadowing = self._draw_device_fields(rng, len(applications), area)
         given_rows = self._draw_given_rows(rng)
         if self._layout_devices:
             for name, values in self._layout_devices.items():
@@ -129,7 +133,6 @@ class ScenarioGenerator(Parameters):
         else:
             devices = unchecked(Devices, device_fields)
 
-        channel = self.channel_model
         if self.channel_gain is None:
             losses = channel.path_loss.losses(devices.x_m, devices.y_m, stations)
             gains = channel.gains(losses, Luck(shadowing))
@@ -151,6 +154,7 @@ class ScenarioGenerator(Parameters):
             top_weight=float(np.max(possible_weights)),
             min_accuracy=self.min_accuracy,
             spread_power=self.spread_power,
+            cell_spacing_m=cell_spacing_m,
             positions_known=self.channel_gain is None or bool(self._layout_devices),
         )
         return scenario, shadowing
@@ -179,7 +183,7 @@ class ScenarioGenerator(Parameters):
         return unchecked(Stations, fields)
 
     def _draw_device_fields(
-        self, rng: np.random.Generator, n_applications: int
+        self, rng: np.random.Generator, n_applications: int, area: Area
     ) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """Return the fields of `Devices`, and each link's shadowing, whose draws lie between theirs."""
         n_devices, n_stations = self.shape
@@ -187,9 +191,9 @@ class ScenarioGenerator(Parameters):
         fields["application"] = random_indices(rng, n_applications, n_devices)
         shadowing = rng.standard_normal((n_devices, n_stations))
 
-        placer = Placer(self, n_devices, self._square_side_m, rng)
-        if isinstance(self.channel, RadioMap):
-            placer.move_within_reach(self.channel, side_stream(PLACES, shadowing))
+        placer = Placer(self, n_devices, area, rng)
+        if not area.is_whole_square:
+            placer.move_inside(side_stream(PLACES, shadowing))
         fields["x_m"], fields["y_m"] = placer.positions
 
         if isinstance(self.weight, tuple):

@@ -8,9 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from asc_gym.errors import AscError, require_known
+from asc_gym.scenario.limits import MAX_STATIONS
 from asc_gym.scenario.nodes import Devices, Stations
-from asc_gym.scenario.quantities import checked_array, checked_number
+from asc_gym.scenario.quantities import DOMAINS, Domain, checked_array, checked_number
 from asc_gym.scenario.records import Record
+
+_RINGS = Domain(0, max(rings for rings in range(MAX_STATIONS) if 3 * rings * (rings + 1) < MAX_STATIONS), whole=True)
 
 
 class Frame(NamedTuple):
@@ -29,7 +32,8 @@ class Layout(Record):
     """Stations, and optionally devices, in the square from (0, 0) to (side_m, side_m).
 
     `stations` and `devices` map fields of `Stations` and `Devices` to their values: `x_m` and `y_m`, and any others
-    that are not to be drawn. `notes` says what `load_layout` read, cropped and merged.
+    that are not to be drawn. `notes` says what `load_layout` read, cropped and merged. With `cell_spacing_m`, devices
+    stay inside hexagonal cells.
     """
 
     side_m: float
@@ -37,6 +41,7 @@ class Layout(Record):
     devices: dict[str, np.ndarray] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     frame: Frame = field(default_factory=Frame)
+    cell_spacing_m: float | None = None
 
     if TYPE_CHECKING:  # the constructor also takes lists, and stores arrays
 
@@ -47,11 +52,14 @@ class Layout(Record):
             devices: Mapping[str, ArrayLike] = ...,
             notes: tuple[str, ...] = (),
             frame: Frame = ...,
+            cell_spacing_m: float | None = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:
         self._set("side_m", checked_number("side_m", self.side_m))
         self._set("stations", _checked_columns("stations", self.stations, Stations))
+        if self.cell_spacing_m is not None:
+            self._set("cell_spacing_m", checked_number("cell_spacing_m", self.cell_spacing_m))
         if self.devices:
             self._set("devices", _checked_columns("devices", self.devices, Devices))
         else:
@@ -62,9 +70,29 @@ class Layout(Record):
         return (
             isinstance(other, Layout)
             and self.side_m == other.side_m
+            and self.cell_spacing_m == other.cell_spacing_m
             and _as_lists(self.stations) == _as_lists(other.stations)
             and _as_lists(self.devices) == _as_lists(other.devices)
         )
+
+
+def hexagonal_layout(rings: int, spacing_m: float) -> Layout:
+    """Return a station in the middle, and `rings` rings of hexagonal cells around it: 7, 19, 37 or more stations.
+
+    Neighbouring stations are `spacing_m` apart. They are numbered from the middle outwards. Each cell gets the same
+    number of devices, as far as that divides, uniformly in its area. Moving devices stay inside the grid, which does
+    not wrap around.
+    """
+    rings = checked_number("rings", rings, _RINGS)
+    spacing_m = checked_number("spacing_m", spacing_m, DOMAINS["cell_spacing_m"])
+    # Each station lies some steps to the east, and some to the north-east, of the middle.
+    east, north_east = np.indices((2 * rings + 1, 2 * rings + 1)).reshape(2, -1) - rings
+    ring = np.abs([east, north_east, east + north_east]).max(axis=0)
+    x, y = east + north_east / 2, north_east * np.sqrt(3) / 2
+    order = np.lexsort((np.arctan2(y, x) % (2 * np.pi), ring))[: np.count_nonzero(ring <= rings)]
+    side = max(2 * rings + 1, 2 / np.sqrt(3))  # a lone cell is taller than wide
+    stations = {"x_m": (x[order] + side / 2) * spacing_m, "y_m": (y[order] + side / 2) * spacing_m}
+    return Layout(float(side * spacing_m), stations, cell_spacing_m=spacing_m)
 
 
 def station_positions_m(layout: Layout) -> np.ndarray:

@@ -10,6 +10,7 @@ from asc_gym.errors import AscError, brief
 from asc_gym.scenario.applications import Application, Applications, checked_applications, top_accuracy
 from asc_gym.scenario.channels.channel import Channel
 from asc_gym.scenario.channels.radio_map import RadioMap
+from asc_gym.scenario.generating.area import Area
 from asc_gym.scenario.limits import check_size
 from asc_gym.scenario.nodes import Devices, Stations
 from asc_gym.scenario.parameters import DEFAULT_SIDE_M
@@ -27,7 +28,8 @@ class Scenario(Record):
     `side_m`, if known, says that devices appear in the square from (0, 0) to (side_m, side_m).
     `channel` is the law that the gains follow, for policies that forecast; None stands for the paper's. `top_weight` is
     the most that a device could weigh. `positions_known` is false where gains were given without their places, which
-    are then random. With `spread_power`, a device spreads its power over its RBs.
+    are then random. With `spread_power`, a device spreads its power over its RBs. With `cell_spacing_m`, devices stay
+    inside hexagonal cells around the stations, which are that far apart.
     """
 
     utility: Utility
@@ -44,6 +46,7 @@ class Scenario(Record):
     min_accuracy: float | None = field(default=None, kw_only=True)
     positions_known: bool = field(default=True, kw_only=True)
     spread_power: bool = field(default=False, kw_only=True)
+    cell_spacing_m: float | None = field(default=None, kw_only=True)
 
     if TYPE_CHECKING:  # the constructor also takes lists and None, and stores the types above
 
@@ -64,6 +67,7 @@ class Scenario(Record):
             min_accuracy: float | None = None,
             positions_known: bool = True,
             spread_power: bool = False,
+            cell_spacing_m: float | None = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -71,7 +75,8 @@ class Scenario(Record):
             raise AscError("stations and devices must be asc_gym.Stations and asc_gym.Devices")
         check_size(self.n_devices, self.n_stations, self.max_blocks)
         check_number_fields(self, ("rb_bandwidth_hz", "max_delay_s", "noise_power_w"))
-        check_number_fields(self, [name for name in ("side_m", "min_accuracy") if getattr(self, name) is not None])
+        optional = ("side_m", "min_accuracy", "cell_spacing_m")
+        check_number_fields(self, [name for name in optional if getattr(self, name) is not None])
         check_switches(self, ("positions_known", "spread_power"))
         self._set("applications", checked_applications(self.applications))
         self._set("channel_gain", checked_channel_gains(self.channel_gain, self.n_devices, self.n_stations))
@@ -171,6 +176,11 @@ def checked_channel_gains(gains: object, n_devices: int, n_stations: int) -> np.
             f"{n_devices} devices and a column for each of {n_stations} stations"
         )
     return matrix
+
+
+def area_of(scenario: Scenario) -> Area:
+    """Return where in its `service_area` a device can be."""
+    return Area(service_area(scenario).side_m, scenario.stations, scenario.cell_spacing_m, scenario.channel)
 
 
 class Square(NamedTuple):

@@ -38,6 +38,7 @@ DOMAINS = {
     "x_m": _COORDINATE,
     "y_m": _COORDINATE,
     "side_m": Domain(1e-3, 1e8),
+    "cell_spacing_m": Domain(1e-3, 1e6),
     # Channels
     "min_distance_m": Domain(1e-3, 1e8),
     "path_loss_db": Domain(0, 1000),

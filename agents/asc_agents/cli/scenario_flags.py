@@ -19,8 +19,10 @@ _SHARED_GAIN_FLAGS = (
     "gain_columns",
     "gain_variable",
 )
-# Each of these flags has an effect only beside the flag of a file.
-_NEEDED_FILE = {
+# Each of these flags has an effect only beside another.
+_NEEDED_FLAG = {
+    "hex_rings": "hex_spacing_m",
+    "hex_spacing_m": "hex_rings",
     **dict.fromkeys(("devices", "center", "crs", "merge_within_m", "trace", "radio_map"), "stations"),
     **dict.fromkeys(("station_columns", "station_filter", "station_layer"), "stations"),
     **dict.fromkeys(("device_columns", "device_filter", "device_layer"), "devices"),
@@ -52,6 +54,10 @@ class ScenarioFlags(_EveryTasksParameters):
     fading: Literal["rayleigh", "jakes"] | None = None
     """Fading on top of path loss and shadowing. rayleigh is drawn anew in each slot, and jakes changes with each
     device's speed and --carrier-hz."""
+    hex_rings: int | None = None
+    """Put the stations on a hexagonal grid with this many rings around the middle one, and the devices in its cells."""
+    hex_spacing_m: float | None = None
+    """The distance between neighbouring stations of that grid."""
     radio_map: str | None = None
     """Channel gains by place: Sionna RT's .npz, or a table, to which the --gain flags apply. It needs --stations."""
     map_columns: tuple[str, ...] = ()
@@ -149,18 +155,20 @@ class ScenarioFlags(_EveryTasksParameters):
             _require_task_with(name, env_id)
             if name == "channel" and self.radio_map:
                 raise AscError("choose one of --channel and --radio-map")
+            if name == "hex_rings" and self.stations:
+                raise AscError("choose one of --hex-rings and --stations")
             if name == "applications" and self.schemes:
                 raise AscError("choose one of --applications and --schemes")
-            self._require_file_for(name)
+            self._require_flag_for(name)
 
-    def _require_file_for(self, name: str) -> None:
-        """Refuse a flag that says how to read a file, if that file was not given."""
+    def _require_flag_for(self, name: str) -> None:
+        """Refuse a flag without the one that it goes with, such as that of its file."""
         applies_to_radio_map = name in _SHARED_GAIN_FLAGS and bool(self.radio_map)
-        if name not in _NEEDED_FILE or applies_to_radio_map:
+        if name not in _NEEDED_FLAG or applies_to_radio_map:
             return
-        file_flag = _NEEDED_FILE[name]
-        if getattr(self, file_flag) is None:
-            raise AscError(f"{_flag(name)} needs {_flag(file_flag)}")
+        needed = _NEEDED_FLAG[name]
+        if getattr(self, needed) is None:
+            raise AscError(f"{_flag(name)} needs {_flag(needed)}")
 
 
 def _require_task_with(name: str, env_id: str) -> None:

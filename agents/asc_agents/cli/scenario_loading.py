@@ -35,6 +35,8 @@ def generator_for(
             for note in notes:
                 print(note, file=sys.stderr)
 
+    if flags.hex_rings is not None and flags.hex_spacing_m is not None:
+        options["layout"] = asc_gym.hexagonal_layout(flags.hex_rings, flags.hex_spacing_m)
     if flags.stations is not None:
         if layout is None:
             layout = layout_of(flags, read_sites(flags))

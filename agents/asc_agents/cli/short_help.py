@@ -24,6 +24,8 @@ The scenarios:
   --n-stations M       base stations (10)
   --side-m METRES      the side of the square area (1000)
   --channel NAME       paper (default), or 3GPP's umi or uma
+  --fading NAME        rayleigh, or jakes, which follows each device's speed
+  --hex-rings COUNT    a hexagonal grid of cells, whose stations are --hex-spacing-m METRES apart
   --applications NAME  fashion-mnist, a real transceiver; --schemes FILE reads the table of your own
   --stations FILE      your own sites, cropped around --center=LAT,LON
   --trace FILE         recorded movement, for the mobile tasks
@@ -51,12 +53,14 @@ What to compare:
   --episodes COUNT     how many test scenarios (30, or the whole suite)
   --baseline NAME      the policy that the others are compared with
   --untrained          also score each agent as it was before training
+  --columns NAME ...   the table's columns, such as share interval difference utility_p5 outage energy_j
   --jobs COUNT         processes (1)
 
 Files to write:
   --json FILE          every episode and summary, with the versions
   --csv FILE           a row for each scenario and policy
-  --latex FILE         the printed table
+  --plans FILE         a row for each device, with its rate, SINR and energy
+  --latex FILE         the table, for a page of LaTeX
   --figure FILE ...    the gaps, as .png or .pdf
 {_SCENARIO}"""
 

@@ -49,7 +49,7 @@ def main(arguments: Sequence[str] | None) -> None:
     options = parse(Options, arguments)
     flags = options.comparison
     parameter = options.parameter.replace("-", "_")
-    require_known("parameter", parameter, (*parameter_defaults(), *_PARAMETERS_IN_WORDS))
+    require_known("parameter", parameter, (*parameter_defaults(), "hex_rings", "hex_spacing_m", *_PARAMETERS_IN_WORDS))
     if parameter in options.scenario.changed():
         raise AscError(f"{parameter} is swept, so it cannot also be set")
     values = [_parse_value(parameter, text) for text in options.values]

@@ -42,6 +42,8 @@ def fingerprint(scenario: AnyScenario, exact: bool = False) -> str:
         parts.append(scenario.accuracy_floor)
     if scenario.spread_power:
         parts.append(_as_numbers("spread_power"))
+    if scenario.cell_spacing_m is not None:
+        parts += [_as_numbers("cells"), scenario.cell_spacing_m]
     if scenario.has_weights:
         parts += [scenario.top_weight, scenario.devices.weight]
     if not scenario.channel.is_the_papers or (exact and scenario.channel != Channel()):

@@ -133,5 +133,6 @@ class ScenarioFile(Entry):
     stations: Annotated[list[Station], msgspec.Meta(min_length=1, max_length=limits.MAX_STATIONS)]
     devices: Annotated[list[Device], msgspec.Meta(min_length=1, max_length=limits.MAX_DEVICES)]
     channel_gain: Matrix
+    cell_spacing_m: float | None = None
     band: Band | None = None
     movement: Movement | None = None

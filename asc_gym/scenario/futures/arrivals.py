@@ -5,8 +5,7 @@ import dataclasses
 import numpy as np
 
 from asc_gym.scenario.channels.channel import Luck
-from asc_gym.scenario.channels.radio_map import RadioMap
-from asc_gym.scenario.model import Scenario, service_area
+from asc_gym.scenario.model import Scenario, area_of, service_area
 from asc_gym.scenario.nodes import Devices
 
 _PRIOR_ARRIVALS_PER_STATION = 15  # an even spread of devices counts as much as this many real arrivals
@@ -18,8 +17,9 @@ def with_sampled_devices(scenario: Scenario, count: int, rng: np.random.Generato
     x_m = west + side * rng.random(count)
     y_m = south + side * rng.random(count)
     path_loss = scenario.channel.path_loss
-    if isinstance(path_loss, RadioMap):
-        x_m, y_m = rng.choice(path_loss.reached_points_m, count).T
+    area = area_of(scenario)
+    if not area.is_whole_square:
+        x_m, y_m = area.inside(count, rng)
 
     originals = rng.integers(scenario.n_devices, size=count)
     fields = {name: values[originals] for name, values in scenario.devices.as_dict().items()}

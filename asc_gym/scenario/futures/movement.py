@@ -6,7 +6,8 @@ import numpy as np
 
 from asc_gym.scenario.channels.channel import Channel, Luck
 from asc_gym.scenario.channels.path_loss import NO_LINK_DB, Losses
-from asc_gym.scenario.channels.radio_map import RadioMap
+from asc_gym.scenario.generating.area import Area
+from asc_gym.scenario.model import area_of
 from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.scenario.moving.walks import draw_courses, turned, walked
 from asc_gym.scenario.parameters import MobileParameters
@@ -53,13 +54,11 @@ def _draw_course(scenario: MobileScenario, slot: int, n_later: int, rng: np.rand
         headings = np.where(has_course, np.arctan2(north_m, east_m), headings)
     later_headings = turned(headings, scenario.dynamics.turning_rad, scenario.slot_s, n_later, rng)
 
-    side_m = scenario.first.side_m
-    if side_m is None:
+    if scenario.first.side_m is None:
         middle_m = _NO_EDGE_M / 2
-        return walked(here_m + middle_m, stride_m, later_headings, _NO_EDGE_M, radio_map=None, rng=rng) - middle_m
-    path_loss = scenario.dynamics.channel.path_loss
-    radio_map = path_loss if isinstance(path_loss, RadioMap) else None
-    return walked(here_m, stride_m, later_headings, side_m, radio_map, rng)
+        endless = Area(_NO_EDGE_M, scenario.stations, cell_spacing_m=None, channel=Channel())
+        return walked(here_m + middle_m, stride_m, later_headings, endless, rng) - middle_m
+    return walked(here_m, stride_m, later_headings, area_of(scenario.first), rng)
 
 
 def _draw_gains(

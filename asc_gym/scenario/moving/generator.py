@@ -8,13 +8,12 @@ import numpy as np
 from asc_gym.errors import AscError, brief
 from asc_gym.scenario.channels.channel import Channel, Luck
 from asc_gym.scenario.channels.dynamics import Dynamics
-from asc_gym.scenario.channels.radio_map import RadioMap
 from asc_gym.scenario.channels.urban import Urban
 from asc_gym.scenario.generating.options import ScenarioOptions
 from asc_gym.scenario.generating.splits import TEST, split_of
 from asc_gym.scenario.generator import ScenarioGenerator, make_generator, seeded
 from asc_gym.scenario.limits import check_episode_size
-from asc_gym.scenario.model import Scenario
+from asc_gym.scenario.model import Scenario, area_of
 from asc_gym.scenario.moving.scenario import MobileScenario
 from asc_gym.scenario.moving.trace import Trace, Window
 from asc_gym.scenario.moving.walks import draw_walks
@@ -95,11 +94,11 @@ class MobileScenarioGenerator(MobileParameters, ScenarioGenerator):
         )
 
     def _draw_movement(self, first: Scenario, rng: np.random.Generator, split: str) -> Window:
-        radio_map = self.channel if isinstance(self.channel, RadioMap) else None
+        area = area_of(first)
         if self.trace is None:
-            return draw_walks(self, first.devices, self._square_side_m, radio_map, rng)
-        reaches = radio_map.reaches if radio_map else None
-        return self.trace.window(rng, split, self.n_slots, self.slot_s, first.n_devices, reaches)
+            return draw_walks(self, first.devices, area, rng)
+        holds = None if area.is_whole_square else area.holds
+        return self.trace.window(rng, split, self.n_slots, self.slot_s, first.n_devices, holds)
 
     def _dynamics_of(self, channel: Channel) -> Dynamics:
         decorrelation_m = self.decorrelation_m

@@ -5,7 +5,7 @@ In every array of places or steps, the first axis holds x and y, and the last ax
 
 import numpy as np
 
-from asc_gym.scenario.channels.radio_map import RadioMap
+from asc_gym.scenario.generating.area import Area
 from asc_gym.scenario.moving.trace import Window
 from asc_gym.scenario.nodes import Devices
 from asc_gym.scenario.parameters import MobileParameters
@@ -15,13 +15,11 @@ _KMH_PER_M_S = 3.6
 _TURNS_TRIED = 6
 
 
-def draw_walks(
-    options: MobileParameters, devices: Devices, side_m: float, radio_map: RadioMap | None, rng: np.random.Generator
-) -> Window:
+def draw_walks(options: MobileParameters, devices: Devices, area: Area, rng: np.random.Generator) -> Window:
     """Draw a walk for each device, from where it stands. Its speed is constant, and its heading a Brownian motion."""
     stride_m, first_headings = draw_courses(options.speeds_kmh, options.slot_s, len(devices), rng)
     headings = turned(first_headings, options.turning_rad, options.slot_s, options.n_slots - 1, rng)
-    x_m, y_m = walked(np.array([devices.x_m, devices.y_m]), stride_m, headings, side_m, radio_map, rng)
+    x_m, y_m = walked(np.array([devices.x_m, devices.y_m]), stride_m, headings, area, rng)
     return Window(x_m, y_m, present=np.ones((options.n_slots, len(devices)), np.bool_))
 
 
@@ -45,14 +43,13 @@ def walked(
     start: np.ndarray,
     stride_m: np.ndarray,
     headings: np.ndarray,
-    side_m: float,
-    radio_map: RadioMap | None,
+    area: Area,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Return the places that these headings lead to, from the `start` on, in the shape (2, 1 + moves, N)."""
-    if radio_map is None:
-        return _reflected_paths(side_m, start, stride_m, headings)
-    return _paths_within_reach(radio_map, start, stride_m, headings, rng)
+    if area.is_whole_square:
+        return _reflected_paths(area.side_m, start, stride_m, headings)
+    return _paths_inside(area, start, stride_m, headings, rng)
 
 
 def _steps(stride_m: np.ndarray, headings: np.ndarray) -> np.ndarray:
@@ -69,12 +66,12 @@ def _reflected_paths(side_m: float, start: np.ndarray, stride_m: np.ndarray, hea
     return np.concatenate([start[:, None], folded], axis=1)
 
 
-def _paths_within_reach(
-    radio_map: RadioMap, start: np.ndarray, stride_m: np.ndarray, headings: np.ndarray, rng: np.random.Generator
+def _paths_inside(
+    area: Area, start: np.ndarray, stride_m: np.ndarray, headings: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """Return the places, as (2, slots, N), of walks that stay in the square and where some station reaches.
+    """Return the places, as (2, slots, N), of walks that stay inside an area.
 
-    A device turns at random where its next step would leave those cells, and waits if no try helps.
+    A device turns at random where its next step would leave it, and waits if no try helps.
     """
     path = [start]
     forced_turns = np.zeros(len(stride_m))  # the sum of each device's
@@ -83,10 +80,10 @@ def _paths_within_reach(
         heading = planned_heading + forced_turns
         following = here + _steps(stride_m, heading)
 
-        blocked = np.flatnonzero(~_is_open(radio_map, following))
+        blocked = np.flatnonzero(~_is_open(area, following))
         turns = 2 * np.pi * rng.random((_TURNS_TRIED, len(blocked)))
         tries = here[:, None, blocked] + _steps(stride_m[blocked], heading[blocked] + turns)
-        is_usable = _is_open(radio_map, tries)
+        is_usable = _is_open(area, tries)
 
         # Each blocked device takes its first usable try. One that has none makes its first turn on the spot.
         chosen = is_usable.argmax(axis=0)
@@ -97,8 +94,8 @@ def _paths_within_reach(
     return np.stack(path, axis=1)
 
 
-def _is_open(radio_map: RadioMap, places: np.ndarray) -> np.ndarray:
-    """Return whether each place lies in the square, and some station reaches it."""
-    is_in_square = ((places >= 0) & (places <= radio_map.side_m)).all(axis=0)
+def _is_open(area: Area, places: np.ndarray) -> np.ndarray:
+    """Return whether each place lies in the square, and in the area."""
+    is_in_square = ((places >= 0) & (places <= area.side_m)).all(axis=0)
     x_m, y_m = places.reshape(2, -1)
-    return is_in_square & radio_map.reaches(x_m, y_m).reshape(is_in_square.shape)
+    return is_in_square & area.holds(x_m, y_m).reshape(is_in_square.shape)
