@@ -6,6 +6,7 @@ torch is loaded only when an agent is used.
 import importlib
 from typing import TYPE_CHECKING
 
+from asc_agents.curves import learning_curves
 from asc_agents.evaluation.comparison import evaluate
 from asc_agents.evaluation.episode import Episode
 from asc_agents.evaluation.reports.loading import load_results
@@ -33,6 +34,7 @@ __all__ = [
     "SweepResults",
     "TransferResults",
     "evaluate",
+    "learning_curves",
     "load_results",
     "make_policy",
     "make_sb3_env",

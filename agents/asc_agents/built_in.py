@@ -44,6 +44,10 @@ class BuiltIn(AnyPolicy):
         """The name with its number, as in a3@3."""
         return "@".join([self.built_in_name, *(f"{number:g}" for number in self._arguments)])
 
+    @property
+    def plays_view(self) -> bool:
+        return self._ids[0] != full_id(self._ids[0])
+
     def chosen_for(self, env_id: str, utility: Utility) -> AnyPolicy:
         """Return the policy that plays under this name in a task. This is the only look-up of a name."""
         name = self.built_in_name
@@ -51,7 +55,7 @@ class BuiltIn(AnyPolicy):
         for setting in vars(self):
             if not setting.startswith("_"):
                 require_known(f"setting of {name}", setting, Policy.__annotations__)
-        if full_id(env_id) not in self._ids:
+        if full_id(env_id) not in self._ids and env_id not in self._ids:
             numbered = " with a number" if self._arguments else ""
             message = (
                 f"{name}{numbered} does not play {env_id}; use {' or '.join(self._ids)}, "
@@ -86,11 +90,11 @@ class BuiltIn(AnyPolicy):
 
 
 def _ids_played(name: str, is_numbered: bool) -> list[str]:
-    """Return the full tasks in which a policy has this name."""
+    """Return the ids in which a policy has this name. A view counts only if its full task lacks the name."""
     ids = []
     for env_id, lineup in LINEUPS.items():
         names = lineup.numbered if is_numbered else (*lineup.policies, *lineup.shipped)
-        if name in names and env_id == full_id(env_id):
+        if name in names and full_id(env_id) not in ids:
             ids.append(env_id)
     return ids
 

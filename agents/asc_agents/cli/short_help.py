@@ -8,7 +8,7 @@ _FULL_IDS = ", ".join(env_id for env_id, task in TASKS.items() if task.view_of i
 _VIEW_IDS = ", ".join(env_id for env_id, task in TASKS.items() if task.view_of is not None)
 _INDENT = " " * 23
 _VIEWS = textwrap.fill(
-    f"or a compact view for plain networks: {_VIEW_IDS}",
+    f"or a compact view for MLPs: {_VIEW_IDS}",
     width=110,
     initial_indent=_INDENT,
     subsequent_indent=_INDENT,
@@ -67,7 +67,7 @@ Files to write:
 TRAIN = f"""
 Examples:
   asc-train --out runs/mlp --env ASC-Compact-v0 --algo dqn
-  asc-train --out runs/plain --algo ppo-plain --seeds 0 1 2
+  asc-train --out runs/plain --seeds 0 1 2
   asc-train --out runs/tuned --init ppo --channel umi
 
 asc-train trains an agent into a folder. Score it with asc-evaluate --policies FOLDER.
@@ -76,12 +76,14 @@ The run:
   --out FOLDER         gets the weights, settings, logs and learning curve (runs/ppo)
   --resume             continue the run in that folder
   --overwrite          replace it
-  --seeds SEED ...     train one run for each seed
+  --seeds SEED ...     train one run for each seed, and draw their curves together
 
 How to learn:
 {_ENV}
-  --algo NAME          on a compact view ppo, a2c or dqn; on a full task maskable-ppo (default), ppo-plain,
+  --algo NAME          on ASC-v0 ppo-plain (default); on a compact view ppo, a2c or dqn; otherwise maskable-ppo,
                        imitation, td or counterfactual, as the task allows
+  --batch-size COUNT   samples in each step of gradient descent
+  --width COUNT        units in each hidden layer
   --steps COUNT        the default takes a few minutes
   --init AGENT         fine-tune a shipped agent, such as ppo, or a run's folder
 {_SCENARIO}"""

@@ -12,7 +12,9 @@ from asc_agents.cli.scenario_flags import ScenarioFlags
 from asc_agents.cli.scenario_loading import generator_for
 from asc_agents.cli.shell import WorkerFlags, command, parse, plain_interrupts, refuse_flags
 from asc_agents.cli.short_help import TRAIN
+from asc_agents.curves import training_report
 from asc_agents.learning.files import RUN_FILE, seed_runs
+from asc_agents.support.outputs import printable, save_figure
 from asc_agents.support.seeds import validation_seeds
 from asc_agents.training import run_folder
 from asc_agents.training.runs import Request, start_runs
@@ -22,6 +24,8 @@ from asc_gym import AscError, save_scenario
 from asc_gym.scenario import Source
 from asc_gym.support.storage import require_writable
 from asc_gym.tasks import band_options, checked_source, task_of
+
+_CURVES = "curves.png"
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,9 @@ class Options:
     """Replace the run in that folder."""
     seeds: tuple[int, ...] = ()
     """Train one run for each of these seeds, in OUT/seed-N."""
+    report: bool = True
+    """At the end, play heuristics on the validation scenarios, and print them beside the agent. With --seeds, also draw
+    all seeds and those heuristics to OUT/curves.png."""
     scenario_file: str | None = None
     """Train on this one scenario instead of a distribution."""
     save_scenario: Path | None = None
@@ -51,7 +58,7 @@ class Options:
 
 @command
 def main(arguments: Sequence[str] | None) -> None:
-    """Train or resume the runs that the flags describe, and print the best validation score of each."""
+    """Train or resume the runs that the flags describe, and print how they score."""
     options = parse(Options, arguments)
     defaults = Options()
     if options.resume and not options.overwrite:
@@ -64,6 +71,8 @@ def main(arguments: Sequence[str] | None) -> None:
         return
 
     require_writable([options.save_scenario], inputs=[options.scenario_file, *options.scenario.files()])
+    if options.seeds and (options.out / _CURVES).exists() and not seed_runs(options.out):
+        raise AscError(f"{options.out / _CURVES} is not from a training, and would be replaced; choose another folder")
     if options.scenario_file is not None:
         refuse_flags(arguments, ("validation-scenarios",), fixed_by="--scenario-file")
     source, scenario_flags = _source_and_flags(options)
@@ -87,7 +96,13 @@ def main(arguments: Sequence[str] | None) -> None:
     except KeyboardInterrupt:
         raise KeyboardInterrupt(f"continue with {_flags_to_resume(options)}") from None
     for folder, row in best_rows.items():
-        print(f"{folder}: best validation {_describe_score(row)}, at step {row['step']:,}")
+        print(f"{folder}: best validation {_describe_score(row)}, at step {row['step']:,}", flush=True)
+    has_gaps = not any(np.isnan(row["validation_gap"]) for row in best_rows.values())
+    if options.report and has_gaps:
+        table, figure = training_report(options.out, source)
+        print(printable(table))
+        if options.out not in best_rows:
+            save_figure(figure, options.out / _CURVES)
 
 
 def _changed_settings(settings: Settings, defaults: Settings) -> dict[str, object]:

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from asc_agents.built_in import BuiltIn
 from asc_agents.evaluation.cases import Case, Comparison
 from asc_agents.evaluation.entrants import (
     BEFORE_TRAINING,
@@ -17,10 +18,12 @@ from asc_agents.evaluation.entrants import (
 from asc_agents.evaluation.joining import Joined, joined_rows, require_other_rows
 from asc_agents.evaluation.leaks import checked_for_leaks
 from asc_agents.evaluation.own_task import notes_on_utility
+from asc_agents.lineups.lineup import VIEW_GREEDY
 from asc_agents.lineups.table import lineup_of
+from asc_agents.policies.origin import id_played
 from asc_gym.errors import require_known
 from asc_gym.scenario import AnyScenario, network_of
-from asc_gym.tasks import task_of
+from asc_gym.tasks import full_id, task_of
 
 Point = Sequence[Case]
 """The cases of one table. A sweep has a point for each value, a suite one for each setting, and anything else one."""
@@ -55,6 +58,7 @@ def make_agenda(points: Points, rows: Rows | None, comparison: Comparison) -> Ag
         rows = rows_of([name for name in usual_policies(env_id, example) if name not in stored_rows])
     assert rows is not None
     entrants, notes = with_variants(rows, comparison, example)
+    entrants += _views_own_rule(entrants, stored_rows, env_id)
     _require_playable(points, entrants, env_id)
     names = [name for entrant in entrants for name in (entrant.group, entrant.row) if name]
     require_other_rows(names, stored_rows)
@@ -82,6 +86,20 @@ def usual_policies(env_id: str, example: AnyScenario) -> list[str]:
     """Return the rows of a comparison that names none."""
     names = lineup_of(env_id).default_policies
     return [name for name in names if name != "nearest" or network_of(example).positions_known]
+
+
+def _views_own_rule(entrants: list[Entrant], stored_rows: list[str], env_id: str) -> list[Entrant]:
+    """Return the row of a compact view's greedy rule, where a policy of that view is compared with one of the full
+    task.
+
+    The view's order and candidates do much of the work, so a lead over the full task's rules shows no learning.
+    """
+    plays_view = {id_played(entrant.policy, env_id) != full_id(env_id) for entrant in entrants}
+    is_mixed = any(plays_view) and (not all(plays_view) or bool(stored_rows))
+    names = [*stored_rows, *(name for entrant in entrants for name in (entrant.row, entrant.policy.built_in_name))]
+    if is_mixed and VIEW_GREEDY not in names and VIEW_GREEDY in lineup_of(env_id).policies:
+        return [Entrant(VIEW_GREEDY, BuiltIn(VIEW_GREEDY))]
+    return []
 
 
 def _require_playable(points: Points, entrants: list[Entrant], env_id: str) -> None:

@@ -24,7 +24,7 @@ from asc_gym import AscError
 from asc_gym.oracles import BasePlan, Scheduler
 from asc_gym.scenario import AnyScenario, Source, Utility, network_of
 from asc_gym.support.storage import PathLike, located
-from asc_gym.tasks import full_id, task_of
+from asc_gym.tasks import task_of
 
 BEFORE_TRAINING = " (before training)"
 
@@ -291,7 +291,7 @@ def env_options(policy: AnyPolicy, env_id: str) -> dict[str, Any]:
 def resolved(policy: AnyPolicy, env_id: str, scenario: Source) -> AnyPolicy:
     """Return the rule or agent that a built-in name stands for on this scenario. Any other policy is itself."""
     if isinstance(policy, BuiltIn):
-        return policy.chosen_for(full_id(env_id), scenario.utility)
+        return policy.chosen_for(id_played(policy, env_id), scenario.utility)
     if isinstance(policy, AtFullPower) and isinstance(policy.policy, BuiltIn):
         chosen = resolved(policy.policy, policy.made_for, scenario)
         return with_settings_of(policy, AtFullPower(chosen, policy.made_for))

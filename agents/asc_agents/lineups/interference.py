@@ -6,7 +6,13 @@ from functools import partial
 from asc_agents.lineups.lineup import Lineup, Recipe, mlp_recipes
 from asc_agents.lineups.static import OFFLINE
 from asc_agents.policies.full_power import AtFullPower
-from asc_agents.policies.heuristics.power_control import Fractional, GreedyPowers, PricedPowers, SearchedPowers
+from asc_agents.policies.heuristics.power_control import (
+    Fractional,
+    GreedyPowers,
+    PricedPowers,
+    SearchedPowers,
+    ViewGreedyPowers,
+)
 from asc_agents.policies.interface import AnyPolicy
 from asc_agents.policies.own_state import RandomAction
 
@@ -62,6 +68,7 @@ INTERFERENCE = Lineup(
     shipped={"ppo": "interference-{}"},
     shipped_utilities=("concave", "threshold"),
     baselines=("fractional", "kurtosis"),
+    benchmarks=("fractional", "price"),
     recipes=_MLPS | {"maskable-ppo": _POWERS, "counterfactual": _COUNTERFACTUAL, "imitation": _IMITATION},
 )
-COMPACT_INTERFERENCE = replace(INTERFERENCE, recipes=_MLPS, mlp_plays_any_size=True)
+COMPACT_INTERFERENCE = INTERFERENCE.of_view(_MLPS, ViewGreedyPowers)

@@ -1,7 +1,7 @@
 """What a lineup says: who plays an environment id, and how agents train on it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from asc_agents.policies.interface import AnyPolicy
 from asc_agents.policies.own_state import RandomAction
 from asc_gym import ScenarioGenerator
 from asc_gym.scenario import UTILITIES
+
+VIEW_GREEDY = "view-greedy"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +43,7 @@ class Recipe:
 
 
 def mlp_recipes(ppo_discount: float) -> dict[str, Recipe]:
-    """Return SB3's PPO, A2C and DQN with a plain MLP, for an id with a few discrete actions that are all valid."""
+    """Return SB3's PPO, A2C and DQN with an MLP, for an id with a few discrete actions that are all valid."""
 
     def mlp(discount: float, entropy_weight: float | None, epochs: int = 2, **arguments: object) -> Recipe:
         return Recipe(
@@ -85,10 +87,14 @@ class Lineup:
     baselines: tuple[str, ...] = ()
     """The first of these in a comparison is its baseline; without any, the first row is."""
 
+    benchmarks: tuple[str, ...] = ()
+    """The heuristics that stand beside an agent when its training ends: the usual one, and the best."""
+
     # How agents train
 
     recipes: Mapping[str, Recipe]
-    """By `--algo`, whose default is maskable-ppo."""
+    """By `--algo`."""
+    default_algo: str = "maskable-ppo"
     training_reward: str = "marginal"
     mlp_plays_any_size: bool = False
     """Whether the spaces that an MLP trains on are the same for every number of devices and stations."""
@@ -98,9 +104,23 @@ class Lineup:
     """Draws the task's own options for one variant of the wide mix."""
 
     def __post_init__(self) -> None:
-        for name in (*self.default_policies, *self.baselines):
+        for name in (*self.default_policies, *self.baselines, *self.benchmarks):
             if name not in self.policies and name not in self.shipped:
-                raise ValueError(f"a lineup's default_policies or baselines name {name}, which its policies lack")
+                raise ValueError(
+                    f"a lineup's default_policies, baselines or benchmarks name {name}, which its policies lack"
+                )
+
+    def of_view(self, recipes: Mapping[str, Recipe], greedy: Callable[[], AnyPolicy]) -> "Lineup":
+        """Return the lineup of a compact view. Its built-in policies play the full task, except the view's own rule."""
+        return replace(
+            self,
+            policies={**self.policies, VIEW_GREEDY: greedy},
+            default_policies=(*self.default_policies, VIEW_GREEDY),
+            benchmarks=(*self.benchmarks, VIEW_GREEDY),
+            recipes=recipes,
+            default_algo=Lineup.default_algo,
+            mlp_plays_any_size=True,
+        )
 
     @property
     def networks(self) -> list[str]:

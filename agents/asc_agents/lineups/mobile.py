@@ -78,6 +78,7 @@ MOBILE = Lineup(
     numbered=("a3", "a3-load", "hysteresis", "lookahead", "market"),
     shipped={"ppo": "mobile-{}", "ppo-plain": "mobile-plain-{}"},
     baselines=("a3-load", "a3", "hysteresis"),
+    benchmarks=("a3-load", "market"),
     recipes={
         "maskable-ppo": _PER_DEVICE,
         "td": _TEMPORAL_DIFFERENCES,

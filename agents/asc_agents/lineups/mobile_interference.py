@@ -34,6 +34,7 @@ MOBILE_INTERFERENCE = Lineup(
     shipped={"ppo": "mobile-interference-ppo-{}", "counterfactual": "mobile-interference-{}"},
     shipped_utilities=("concave", "threshold"),
     baselines=("price", "fractional"),
+    benchmarks=("fractional", "price"),
     recipes={
         # No action is ever masked, so the two forms of PPO are one.
         "maskable-ppo": _PPO,

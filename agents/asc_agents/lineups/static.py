@@ -6,7 +6,7 @@ from functools import partial
 
 from asc_agents.lineups.lineup import Lineup, Recipe, mlp_recipes
 from asc_agents.policies.heuristics.kurtosis import Kurtosis
-from asc_agents.policies.heuristics.marginal import Greedy, MaxRegret
+from asc_agents.policies.heuristics.marginal import Greedy, MaxRegret, ViewGreedy
 from asc_agents.policies.heuristics.planned import LocalSearch, Nearest, Optimal, Price, Random, Strongest
 from asc_agents.policies.heuristics.sampled_price import SampledFutures, SampledPrice
 from asc_agents.policies.interface import AnyPolicy
@@ -31,7 +31,7 @@ _RULES: dict[str, Callable[[], AnyPolicy]] = {
 }
 
 
-def _with_stock_mlps(shared: Recipe) -> dict[str, Recipe]:
+def _with_mlps(shared: Recipe) -> dict[str, Recipe]:
     """Return the recipe of a weight-sharing network, and beside it SB3's MLPs with their own learning rates."""
     ppo = replace(shared, network="mlp", n_envs=16, learning_rate=3e-4, entropy_weight=0.0, trains_small=False)
     return {
@@ -66,7 +66,9 @@ OFFLINE = Lineup(
     ),
     shipped={"ppo": "{}", "ppo-plain": "plain-{}", "ppo-codec": "codec"},
     baselines=("kurtosis", "greedy"),
-    recipes=_with_stock_mlps(_LINKS) | {"ppo-plain": _PLAIN, "imitation": _PLAN_IMITATION},
+    benchmarks=("kurtosis", "greedy", "local-search"),
+    default_algo="ppo-plain",
+    recipes=_with_mlps(_LINKS) | {"ppo-plain": _PLAIN, "imitation": _PLAN_IMITATION},
     training_reward="priced",
     wide_sizes=((70, 7), (70, 7), (70, 7), (60, 6), (50, 5), (60, 3), (35, 7), (14, 7)),
 )
@@ -96,12 +98,12 @@ ONLINE = Lineup(
     default_policies=("random", "nearest", "strongest", "greedy", "price", "lookahead", "ppo", "optimal"),
     shipped={"ppo": "online-{}", "ppo-codec": "online-codec"},
     baselines=("kurtosis", "greedy"),
-    recipes=_with_stock_mlps(_STATIONS) | {"imitation": _HINDSIGHT_IMITATION},
+    benchmarks=("greedy", "lookahead"),
+    recipes=_with_mlps(_STATIONS) | {"imitation": _HINDSIGHT_IMITATION},
     training_reward="priced",
     wide_sizes=((100, 10), (100, 10), (100, 10), (100, 10), (40, 10), (160, 8), (60, 4), (70, 14)),
 )
 
 
 def compact_view(full: Lineup, ppo_discount: float) -> Lineup:
-    """Return the lineup of a compact view. Its built-in policies are those of the full task, and play that."""
-    return replace(full, recipes=mlp_recipes(ppo_discount), mlp_plays_any_size=True)
+    return full.of_view(mlp_recipes(ppo_discount), ViewGreedy)

@@ -10,12 +10,12 @@ from asc_gym.tasks import full_id
 def id_played(policy: AnyPolicy, env_id: str) -> str:
     """Return the id that a policy plays when it is asked to play `env_id`.
 
-    The two differ only for a compact view. A built-in policy plays the view's full task, unless it is an agent that
-    was trained on that view. A user's policy plays the view, unless it sets `plays_full_task`.
+    The two differ only for a compact view. A built-in policy plays the view's full task, unless it is a view's own rule
+    or an agent that was trained on that view. A user's policy plays the view, unless it sets `plays_full_task`.
     """
     if is_built_in(policy):
         trained_on = getattr(policy, "description", {}).get("env")  # only a trained agent has a description
-        plays_full_task = trained_on != env_id
+        plays_full_task = trained_on != env_id and not getattr(policy, "plays_view", False)
     else:
         plays_full_task = policy.plays_full_task
     return full_id(env_id) if plays_full_task else env_id

@@ -89,6 +89,13 @@ def trained_on_whole(stored: ScenarioNotes, source: Source) -> bool:
     return "utility" not in stored and trace is not None and isinstance(own_trace, list) and trace.digest in own_trace
 
 
+def noted_generator(stored: ScenarioNotes, kind: type[ScenarioGenerator]) -> ScenarioGenerator | None:
+    """Return the generator that a run's notes spell out, or None if they hold only a digest of some part of it."""
+    traits: Mapping[str, Any] = stored.get("distribution", {})
+    is_spelt_out = traits.keys() <= {*parameter_defaults(), "utility"} and traits.get("utility", "concave") in UTILITIES
+    return kind(**traits) if is_spelt_out else None
+
+
 def first_validation_scenario(source: Source) -> AnyScenario:
     """Return the scenario that serves as the example of a distribution."""
     (seed,) = validation_seeds(1)

@@ -15,7 +15,13 @@ _OneCallback: TypeAlias = "BaseCallback | Callable[[dict[str, Any], dict[str, An
 Callback: TypeAlias = "_OneCallback | Sequence[_OneCallback]"
 """An SB3 callback, a function of SB3's locals and globals that says whether to go on, or a list of those."""
 
-_SETTING_OF_ARGUMENT = {"learning_rate": "learning_rate", "gamma": "discount", "ent_coef": "entropy_weight"}
+_SETTING_OF_ARGUMENT = {
+    "learning_rate": "learning_rate",
+    "gamma": "discount",
+    "ent_coef": "entropy_weight",
+    "batch_size": "batch_size",
+    "policy_kwargs": "width",
+}
 # The arguments that the run sets itself, and what to tell a user who tries.
 _ADVICE_FOR_RESERVED = {
     "seed": "use seed",
@@ -50,7 +56,7 @@ class Extras:
         has_extras = self.callback is not None or bool(self.algo_kwargs)
         if has_extras and not settings.recipe.from_sb3:
             raise AscError(
-                f"callback and algo_kwargs are for Stable-Baselines3's algorithms, and {settings.algo} is none"
+                f"callback and algo_kwargs are for Stable-Baselines3's algorithms, and {settings.algorithm} is none"
             )
         for name in self.algo_kwargs:
             if name in _ADVICE_FOR_RESERVED:

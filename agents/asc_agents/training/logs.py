@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from torch.utils.tensorboard import SummaryWriter
 
 from asc_agents.support.outputs import save_figure, write_csv
-from asc_agents.training.run_folder import LogRow
+from asc_agents.training.run_folder import PROGRESS, LogRow
 from asc_gym.drawing.figures import plot_text
 
 _REDRAW_S = 10  # a drawing can take longer than a short run's segment
@@ -60,8 +60,8 @@ class Logs:
 
     def write_files(self, history: list[LogRow]) -> None:
         """Write progress.csv, and draw the curve unless it was drawn a moment ago."""
-        with self._writing("progress.csv"):
-            write_csv(self._folder / "progress.csv", history)
+        with self._writing(PROGRESS):
+            write_csv(self._folder / PROGRESS, history)
         self._undrawn = list(history)
         if time.monotonic() - self._drawn_at > _REDRAW_S:
             self._draw()

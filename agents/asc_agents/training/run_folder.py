@@ -9,6 +9,8 @@
 - `checkpoint.safetensors`: weights, optimiser state, step count and log, for `--resume`.
 - `progress.csv`, `tensorboard/`, `curve.png`: a row or point per validation.
 
+With `--seeds`, each run is in a folder `seed-N`, and `curves.png` beside those has all seeds and the heuristics.
+
 An agent is `agent.json` with a weights file beside it. It has no pickle and no running normaliser.
 """
 
@@ -36,12 +38,13 @@ from asc_gym.tasks import present_id
 
 FORMAT = 3
 CHECKPOINT = "checkpoint.safetensors"
+PROGRESS = "progress.csv"
 _LOCK = ".lock"
 _LOCK_TIMEOUT_S = 2
 _MAX_RUN_FILE_BYTES = 2**20
 # In the order of their removal. The logs go first: on Windows, one that is open stops an overwrite before anything is
 # lost. run.json goes last, so that an interrupted overwrite still leaves a folder that is known as a run.
-_OWN_FILES = ("progress.csv", "curve.png", CHECKPOINT, BEST, LATEST, INITIAL, DESCRIPTION_FILE, RUN_FILE)
+_OWN_FILES = (PROGRESS, "curve.png", CHECKPOINT, BEST, LATEST, INITIAL, DESCRIPTION_FILE, RUN_FILE)
 
 LogRow = dict[str, float]
 """A row of progress.csv: the step, two clocks, the validation's scores, and whatever the learner logs."""
@@ -184,17 +187,29 @@ def _step_of_weights(folder: Path) -> int:
     """Return the last step from which the folder holds weights, or 0."""
     last_step = 0
     for name in (LATEST, BEST):
-        unreadable = contextlib.suppress(OSError, KeyError, TypeError, ValueError, safetensors.SafetensorError)
-        with unreadable, safetensors.safe_open(folder / name, framework="np") as file:
-            notes = json.loads(file.metadata()["notes"])
-            last_step = max(last_step, int(notes["step"]))
+        with contextlib.suppress(KeyError, TypeError, ValueError):
+            last_step = max(last_step, int(_notes_in(folder / name)["step"]))
     return last_step
+
+
+def read_bounds(folder: Path) -> list[float] | None:
+    """Return the totals that the run's validation gaps are to, or None if it was copied without its checkpoint."""
+    return _notes_in(folder / CHECKPOINT).get("bounds")
+
+
+def _notes_in(path: Path) -> dict[str, Any]:
+    """Return what a file of tensors notes, or nothing if it cannot be read."""
+    try:
+        with safetensors.safe_open(path, framework="np") as file:
+            return dict(json.loads(file.metadata()["notes"]))
+    except (OSError, KeyError, TypeError, ValueError, safetensors.SafetensorError):
+        return {}
 
 
 def _step_of_log(folder: Path) -> int:
     """Return the step in the last row of progress.csv, or 0."""
     try:
-        last_row = (folder / "progress.csv").read_text().splitlines()[-1]
+        last_row = (folder / PROGRESS).read_text().splitlines()[-1]
         first_cell, _, _ = last_row.partition(",")
         return int(first_cell)
     except (OSError, IndexError, ValueError):

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, cast, get_args, get_type_hints
+from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, cast, get_args
 
 from asc_agents.lineups.lineup import Recipe
 from asc_agents.lineups.table import LINEUPS, EnvId, lineup_of
@@ -28,6 +28,11 @@ if TYPE_CHECKING:
 else:
     Reward = Literal[_training_rewards()]  # the commands list these as choices
 
+Algorithm = Literal[
+    "maskable-ppo", "maskable-ppo-mlp", "ppo", "a2c", "dqn", "ppo-plain", "imitation", "td", "counterfactual"
+]
+Mix = Literal["auto", "none", "small", "wide"]
+
 _FINE_TUNING_SLOWDOWN = 5  # divides the default learning rate
 _LINKS_IN_ALL_ENVS = 128_000  # a large scenario gets fewer environments by default, to stay below this
 _FEWEST_DEFAULT_ENVS = 2
@@ -38,6 +43,8 @@ _DOMAINS = {
     "learning_rate": Domain(0, 1),
     "discount": Domain(0, 1),
     "entropy_weight": Domain(0, 10),
+    "batch_size": Domain(2, 2**20, whole=True),
+    "width": Domain(2, 4096, whole=True),
     "validation_scenarios": Domain(1, 4096, whole=True),
     "threads": Domain(1, 1024, whole=True),
 }
@@ -47,7 +54,7 @@ class SettingsKeywords(TypedDict, total=False):
     """The fields of `Settings` as keywords of `train`, so that a type checker can check a user's call."""
 
     env: str
-    algo: str
+    algo: str | None
     steps: int | None
     seed: int
     reward: str | None
@@ -57,6 +64,8 @@ class SettingsKeywords(TypedDict, total=False):
     learning_rate: float | None
     discount: float | None
     entropy_weight: float | None
+    batch_size: int | None
+    width: int | None
     validation_scenarios: int
     device: str
     threads: int
@@ -68,12 +77,10 @@ class Settings:
 
     env: EnvId = "ASC-v0"
     """The environment."""
-    algo: Literal[
-        "maskable-ppo", "maskable-ppo-mlp", "ppo", "a2c", "dqn", "ppo-plain", "imitation", "td", "counterfactual"
-    ] = "maskable-ppo"
-    """maskable-ppo, ppo-plain (ASC-v0), imitation (devices that stand still), td (ASC-Mobile-v0) and counterfactual
-    (interference) train weight-sharing networks that play any size. The others train a plain MLP, which needs a compact
-    environment or each device as an agent."""
+    algo: Algorithm | None = None
+    """By default ppo-plain in ASC-v0, and maskable-ppo in other environments or with --init. Those two, imitation
+    (devices that stand still), td (ASC-Mobile-v0) and counterfactual (interference) train weight-sharing networks that
+    play any size. The others train an MLP, which needs a compact view or each device as an agent."""
     steps: int | None = None
     """Environment steps in all, rounded up to whole rollouts; where devices move, single devices' decisions. The
     default takes a few minutes."""
@@ -82,7 +89,7 @@ class Settings:
     reward: Reward | None = None
     """The training reward, by default priced. ASC-Mobile-v0 has difference, regret and team, and takes regret.
     ASC-Mobile-Interference-v0 has contribution and team. ASC-Interference-v1 has only marginal."""
-    mix: Literal["auto", "none", "small", "wide"] = "auto"
+    mix: Mix = "auto"
     """What to train on. none: the scenario as given. small: 40% of it, at the same density. wide: many sizes, loads,
     budgets, handover costs and speeds around it. auto: small for the default size in ASC-v0 and
     ASC-Interference-v1 with a weight-sharing network, if the scenario can be resized; otherwise none."""
@@ -96,6 +103,10 @@ class Settings:
     """Discount factor."""
     entropy_weight: float | None = None
     """Weight of the entropy bonus (not for dqn, imitation or td)."""
+    batch_size: int | None = None
+    """Samples in each step of gradient descent (not for a2c, which takes a whole rollout)."""
+    width: int | None = None
+    """Units in each hidden layer of the network."""
     validation_scenarios: int = 32
     """How many held-out scenarios choose the best agent."""
     device: str = "cpu"
@@ -110,9 +121,8 @@ class Settings:
     def _check_each_value(self) -> None:
         """Refuse unknown names and numbers out of range, and store each value in its plain form."""
         task = task_of(self.env)
-        hints = get_type_hints(Settings)
-        for name in ("algo", "mix"):
-            require_known(name, getattr(self, name), get_args(hints[name]))
+        require_known("algo", self.algorithm, get_args(Algorithm))
+        require_known("mix", self.mix, get_args(Mix))
         if self.reward is not None:
             require_known(f"reward for {self.env}", self.reward, (task.per_device or task).rewards)
 
@@ -128,23 +138,32 @@ class Settings:
     def _check_combination(self) -> None:
         """Refuse an algorithm that the environment lacks, and settings that the algorithm cannot honour."""
         lineup = lineup_of(self.env)
-        if self.algo not in lineup.recipes:
-            its_ids = [env_id for env_id, other in LINEUPS.items() if self.algo in other.recipes]
+        if self.algorithm not in lineup.recipes:
+            its_ids = [env_id for env_id, other in LINEUPS.items() if self.algorithm in other.recipes]
             or_other_env = f", or give the env {' or '.join(its_ids)}" if its_ids else ""
             choices = ", ".join(lineup.recipes)
-            raise AscError(f"{self.algo} does not train on {self.env}; choose from {choices}{or_other_env}")
+            raise AscError(f"{self.algorithm} does not train on {self.env}; choose from {choices}{or_other_env}")
         for name in ("discount", "entropy_weight"):
             if getattr(self, name) is not None and getattr(self.recipe, name) is None:
-                raise AscError(f"{name} would have no effect: {self.algo} has none")
+                raise AscError(f"{name} would have no effect: {self.algorithm} has none")
+        if self.batch_size is not None and self.algorithm == "a2c":
+            raise AscError("batch_size would have no effect: a2c takes a whole rollout, so set n_envs")
         if not self.recipe.from_sb3 and self.reward not in (None, lineup.training_reward):
-            raise AscError(f"reward would have no effect: {self.algo} learns from labels")
+            raise AscError(f"reward would have no effect: {self.algorithm} learns from labels")
         if self.mix in ("small", "wide") and self.one_size:
-            raise AscError(f"mix {self.mix!r} changes the size, but {self.algo} plays one size only")
+            raise AscError(f"mix {self.mix!r} changes the size, but {self.algorithm} plays one size only")
+
+    @property
+    def algorithm(self) -> str:
+        """The `algo`, or its default. Only maskable-ppo takes over the network of any agent."""
+        if self.algo is not None:
+            return self.algo
+        return "maskable-ppo" if self.init else lineup_of(self.env).default_algo
 
     @property
     def recipe(self) -> Recipe:
         """How the algorithm trains on this environment unless the user says otherwise."""
-        return lineup_of(self.env).recipes[self.algo]
+        return lineup_of(self.env).recipes[self.algorithm]
 
     @property
     def one_size(self) -> bool:
@@ -164,6 +183,7 @@ class Settings:
         n_devices, n_stations = source.shape
         most_envs = max(_FEWEST_DEFAULT_ENVS, _LINKS_IN_ALL_ENVS // (n_devices * n_stations))
         defaults = {
+            "algo": self.algorithm,
             "steps": recipe.steps,
             "reward": lineup_of(self.env).training_reward,
             "n_envs": min(recipe.n_envs, most_envs),

@@ -53,7 +53,7 @@ def make_learner(settings: Settings, source: Source, extras: Extras, like: Descr
     """Return the algorithm's learner, with random weights. `like` describes an agent whose network to take over."""
     if settings.recipe.from_sb3:
         return Sb3Learner(settings, source, like, extras)
-    return _OWN_LEARNERS[settings.algo, settings.recipe.network](settings, source, like)
+    return _OWN_LEARNERS[settings.algorithm, settings.recipe.network](settings, source, like)
 
 
 def untrained_learner(settings: Settings, source: Source, extras: Extras, initial: Agent | None) -> Learner:
@@ -105,9 +105,9 @@ def _learner_starting_from(initial: Agent, settings: Settings, source: Source, e
     same_kind = initial.description["network"] == learner.description["network"]
     same_sizes = initial.description["sizes"] == learner.description["sizes"]
     if not (same_kind and same_sizes):
-        message = f"cannot fine-tune {settings.init} with {settings.algo}: their networks differ"
-        initial_algo = initial.description.get("algo", settings.algo)
-        if initial_algo != settings.algo:
+        message = f"cannot fine-tune {settings.init} with {settings.algorithm}: their networks differ"
+        initial_algo = initial.description.get("algo", settings.algorithm)
+        if initial_algo != settings.algorithm:
             message += f"; use --algo {initial_algo}"
         raise AscError(message)
     learner.network.load_state_dict(initial.network.state_dict())

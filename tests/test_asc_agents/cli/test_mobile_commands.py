@@ -58,7 +58,7 @@ def test_the_commands_train_resume_evaluate_and_sweep(workdir, capsys):
         report["summaries"][0]["utility"]
     )
     assert float(rows("out.csv")[0]["handovers_per_minute"]) == pytest.approx(handovers / 8 / (5 / 60))
-    assert "ping-pong" in (workdir / "out.tex").read_text()
+    assert "ASC-Mobile-v0, utility: concave" in (workdir / "out.tex").read_text()
 
     sweep = ["--parameter", "handover-cost", "--values", "0", "9", "--out", "sweep", "--episodes", "2", "--jobs", "1"]
     sweep_command.main([*sweep, "--policies", "greedy", *FLAGS])

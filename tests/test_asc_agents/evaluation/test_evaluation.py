@@ -57,3 +57,14 @@ def test_names_stay_text(tmp_path):
 def test_parallel_jobs_give_the_same_results():
     one, two = (evaluate(["random", "price"], GENERATOR, seeds=range(4), jobs=jobs).episodes for jobs in (1, 2))
     assert [dataclasses.replace(e, seconds=0) for e in one] == [dataclasses.replace(e, seconds=0) for e in two]
+
+
+@pytest.mark.parametrize("env_id", ["ASC-Compact-v0", "ASC-Online-Packing-v0", "ASC-Interference-Compact-v1"])
+def test_a_policy_of_a_view_beside_one_of_the_full_task_brings_the_views_greedy_rule(env_id):
+    def names(policies):
+        results = evaluate(policies, asc_gym.ScenarioGenerator(**SMALL), env=env_id, seeds=[0])
+        return {episode.policy: episode.env for episode in results.episodes}
+
+    assert names({"mine": lambda _: 0, "other": "strongest"})["view-greedy"] == env_id
+    assert list(names({"mine": lambda _: 0})) == ["mine"]
+    assert list(names({"rule": "view-greedy", "other": "strongest"})) == ["rule", "other"]

@@ -10,6 +10,7 @@ import pytest
 import asc_gym
 from asc_agents import evaluate, sweep
 from asc_agents.evaluation import comparison
+from asc_agents.evaluation.reports.quantities import quantity
 from asc_gym import AscError
 from helpers import SMALL, rows
 from own_models import LAYOUT, generator, rate, small_map, two_slopes
@@ -58,7 +59,8 @@ def test_a_sweep_equals_a_comparison_at_each_value(model, parameter, values, opt
     swept = sweep(parameter, np.array(values), ["greedy"], generator(model, ""), seeds=range(2), out=tmp_path)
     assert utilities(swept) == utilities(sweep("mine", values, ["greedy"], variant, seeds=range(2))) == expected
     assert expected[0] != expected[1]
-    assert swept.figure().axes[0].get_xlabel() == rows(tmp_path / "summary.csv")[0]["parameter"] == parameter
+    assert swept.figure().axes[0].get_xlabel() == quantity(parameter).label
+    assert rows(tmp_path / "summary.csv")[0]["parameter"] == parameter
     assert f"{parameter} = {values[0]}" in str(swept)
     assert swept.latex() == (tmp_path / "tables.tex").read_text()
 

@@ -119,8 +119,10 @@ def test_a_users_function_gets_each_share_their_mean_and_the_worst(workdir, caps
     main([*flags.split(), "--json", "r.json", "--csv", "r.csv", "--latex", "r.tex", "--figure", "r.png"])
     shares = {row["setting"]: float(row["share"]) for row in rows("r.csv") if row["policy"] == "strongest"}
     expected = shares | {"mean": np.mean(list(shares.values())), "worst": min(shares.values())}
-    assert json.loads((workdir / "r.json").read_text())["shares"] == dict.fromkeys(("first:act", "strongest"), expected)
-    assert capsys.readouterr().out.splitlines()[-1].split() == ["worst", *[f"{100 * expected['worst']:.2f}"] * 2]
+    stored = json.loads((workdir / "r.json").read_text())["shares"]
+    assert list(stored) == ["first:act", "strongest", "view-greedy"]
+    assert stored["first:act"] == stored["strongest"] == expected
+    assert capsys.readouterr().out.splitlines()[-1].split()[:3] == ["worst", *[f"{100 * expected['worst']:.2f}"] * 2]
     assert "3 hotspots &" in (workdir / "r.tex").read_text()
 
 

@@ -74,7 +74,7 @@ def test_a_seed_repeats_a_run(run, tmp_path):
     assert weights(tmp_path / "many/seed-0") == weights(run) != weights(tmp_path / "many/seed-1")
     with pytest.raises(AscError, match="would be averaged"):
         train(tmp_path / "many", GENERATOR, seeds=[2], algo="a2c", **QUICK)
-    *members, group = evaluate([tmp_path / "many"], GENERATOR, seeds=range(3)).summaries
+    *members, group = evaluate([tmp_path / "many"], GENERATOR, seeds=range(3), each_seed=True).summaries
     assert (group.runs, group.share) == (2, pytest.approx((members[0].share + members[1].share) / 2))
 
 
@@ -248,7 +248,7 @@ def test_unfinished_seeds_are_named_and_left_out(tmp_path):
         for name in ("latest.safetensors", *lost):
             (stopped / name).unlink()
     results = evaluate({"many": folder}, GENERATOR, seeds=range(2))
-    assert [(row.policy, row.runs) for row in results.summaries][2:] == [("many", 2), ("many/seed-2", 1)]
+    assert [(row.policy, row.runs) for row in results.summaries] == [("many", 2), ("many/seed-2", 1)]
     for text in (str(results), results.latex(), str(results.header())):
         assert "many/seed-2 is unfinished, at step 0 of 64" in text
         assert "many/seed-3 is unfinished" in text

@@ -174,9 +174,9 @@ class Results:
             raise AscError(f"{row} has {len(runs)} seeds; name one, as in {name!r}")
         by_label = {str(episode.scenario): episode for episode in runs[0]}
         require_known("scenario", str(scenario), by_label)
-        return self._known_plans().of(by_label[str(scenario)])
+        return self.known_plans().of(by_label[str(scenario)])
 
-    def _known_plans(self) -> "Plans":
+    def known_plans(self) -> "Plans":
         if self.plans is None:
             raise AscError(
                 "a results file does not hold its scenarios; join it to them, "
@@ -193,7 +193,7 @@ class Results:
         """Yield the episodes of some rows, each once and with its plan, which is worked out only then."""
         runs = [run for name in self._row_names(rows) for run in runs_of(self.episodes, name)]
         picked = {id(episode) for run in runs for episode in run}
-        plans = self._known_plans()
+        plans = self.known_plans()
         return ((episode, plans.of(episode)) for episode in self.episodes if id(episode) in picked)
 
     def figure(self) -> "Figure":

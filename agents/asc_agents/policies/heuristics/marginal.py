@@ -3,6 +3,7 @@
 import numpy as np
 
 from asc_agents.policies.interface import Policy
+from asc_gym import split_observation
 from asc_gym.envs import AscEnv, Observation
 
 
@@ -35,3 +36,12 @@ class MaxRegret(Policy):
         second_best = ranked[:, -2] if self.env.n_stations > 1 else 0
         row = (best - second_best).argmax()
         return self.env.action_for(waiting[row], gains[row].argmax())
+
+
+class ViewGreedy(Policy[AscEnv, np.ndarray]):
+    """On a compact view, the candidate of largest gain. A model must pass this to show that it has learned anything."""
+
+    plays_view = True
+
+    def act(self, observation: np.ndarray) -> int:
+        return int(split_observation(observation, self.env.env_id)["candidates"]["gain"].argmax())

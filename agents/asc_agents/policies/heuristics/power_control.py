@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asc_agents.policies.interface import Policy
+from asc_gym import split_observation
 from asc_gym.envs import InterferenceEnv, Observation
 from asc_gym.oracles import SILENT, best_known, plan_by_prices
 
@@ -102,3 +103,14 @@ class GreedyPowers(Policy[InterferenceEnv]):
         best_choices = [choice for choice, plan in plans.items() if plan.total >= good_enough]
         station, level = min(best_choices, key=lambda choice: episode.rule.burden(plans[choice]))
         return self.env.action_for(self.env.device, station, level)
+
+
+class ViewGreedyPowers(Policy[InterferenceEnv, np.ndarray]):
+    """On the compact view, the option whose gain most exceeds its harm to others; or silence, if none does."""
+
+    plays_view = True
+
+    def act(self, observation: np.ndarray) -> int:
+        options = split_observation(observation, self.env.env_id)["options"]
+        leads = (options["gain"] - options["harm"]).ravel()
+        return int(leads.argmax()) if leads.max() > 0 else len(leads)

@@ -43,6 +43,7 @@ Arguments = dict[str, Any]
 _UNMASKED_ALGORITHMS: dict[str, Callable[..., BaseAlgorithm]] = {"ppo": PPO, "a2c": A2C, "dqn": DQN}
 _FIXED_STEPS_PER_ENV = {"a2c": 5, "dqn": 4}  # in a rollout, as SB3 has them
 _MIN_STEPS_PER_ENV = 2
+_MLP_LAYERS = 2
 _STEPS_PER_ENV = Domain(1, 2**31, whole=True)
 _BUFFER_BYTES = 2**29
 _SCALAR_BYTES = 32  # of a step's action, reward, value and the like
@@ -76,7 +77,7 @@ class Sb3Learner(Learner):
         if settings.recipe.rivals > 1:
             self.env = Rivals(self.env, settings.recipe.rivals)
 
-        self._buffer_steps = _BUFFER_BYTES // _bytes_per_step(self.env, settings.algo)
+        self._buffer_steps = _BUFFER_BYTES // _bytes_per_step(self.env, settings.algorithm)
         self._steps_per_env = self._choose_steps_per_env()
         self.rollout_steps = self._steps_per_env * self.env.num_envs
 
@@ -86,7 +87,7 @@ class Sb3Learner(Learner):
         except (AssertionError, TypeError, ValueError) as error:
             if not self._users_arguments:
                 raise
-            raise AscError(f"algo_kwargs do not suit {settings.algo}: {error}") from error
+            raise AscError(f"algo_kwargs do not suit {settings.algorithm}: {error}") from error
         self.model.set_logger(Logger(folder=None, output_formats=[]))
 
         if self.kind == "mlp":
@@ -159,11 +160,14 @@ class Sb3Learner(Learner):
     def _choose_steps_per_env(self) -> int:
         """Return how many steps each environment takes in one rollout, which SB3 calls `n_steps`."""
         settings = self.settings
-        if settings.algo in _FIXED_STEPS_PER_ENV:
-            usual = _FIXED_STEPS_PER_ENV[settings.algo]
+        if settings.algorithm in _FIXED_STEPS_PER_ENV:
+            usual = _FIXED_STEPS_PER_ENV[settings.algorithm]
         else:
             rollout_steps = min(settings.recipe.rollout_steps, self._buffer_steps, self.total_steps)
             usual = max(_MIN_STEPS_PER_ENV, rollout_steps // self.env.num_envs)
+            if settings.batch_size:  # the rollout must hold whole batches
+                unit = math.lcm(settings.batch_size, self.env.num_envs) // self.env.num_envs
+                usual = max(usual // unit, 1) * unit
         return checked_number("n_steps", self._users_arguments.get("n_steps", usual), _STEPS_PER_ENV)
 
     # The model
@@ -177,20 +181,24 @@ class Sb3Learner(Learner):
             "device": settings.device,
             **copy.deepcopy(settings.recipe.arguments),  # SB3 writes into its policy_kwargs
         }
-        if settings.algo == "dqn":
+        if settings.width:
+            arguments["policy_kwargs"] = {"net_arch": [settings.width] * _MLP_LAYERS}
+        if settings.batch_size:
+            arguments["batch_size"] = settings.batch_size
+        if settings.algorithm == "dqn":
             return self._make_dqn(arguments)
 
         arguments["n_steps"] = self._steps_per_env
         arguments["ent_coef"] = settings.entropy_weight
-        if settings.algo != "a2c":
-            arguments["batch_size"] = _even_batch_size(self.rollout_steps, settings.recipe.batch_size)
+        if settings.algorithm != "a2c":
+            arguments.setdefault("batch_size", _even_batch_size(self.rollout_steps, settings.recipe.batch_size))
             arguments["n_epochs"] = settings.recipe.epochs
             arguments["gae_lambda"] = settings.recipe.gae_lambda
         if self.kind != "mlp":
             return self._make_shared_ppo(arguments)
 
         usual_ppo = PPO if self._per_device else MaskablePPO  # a device has no invalid action
-        algorithm = _UNMASKED_ALGORITHMS.get(settings.algo, usual_ppo)
+        algorithm = _UNMASKED_ALGORITHMS.get(settings.algorithm, usual_ppo)
         return algorithm(_mlp_policy_name(self.env), self.env, **self._with_users_arguments(arguments))
 
     def _make_dqn(self, arguments: Arguments) -> DQN:
@@ -205,9 +213,9 @@ class Sb3Learner(Learner):
         for name in self._users_policy_kwargs():
             require_known(f"entry of policy_kwargs for the {self.kind} network", name, _SHARED_POLICY_KWARGS)
         if self._per_device:
-            arguments["policy_kwargs"] = {"sizes": self.sizes}
+            arguments["policy_kwargs"] = {"sizes": self.with_width(self.sizes)}
             return PPO(OptionPolicy, self.env, **self._with_users_arguments(arguments))
-        arguments["policy_kwargs"] = {"sizes": self.sizes, "network": self.kind}
+        arguments["policy_kwargs"] = {"sizes": self.with_width(self.sizes), "network": self.kind}
         return MaskablePPO(SharedPolicy, self.env, **self._with_users_arguments(arguments))
 
     def _users_policy_kwargs(self) -> Arguments:
@@ -232,7 +240,7 @@ class Sb3Learner(Learner):
         """Return the policy's weight-sharing network, and its description."""
         network = cast(nn.Module, self.model.policy.network)
         sizes = cast(dict[str, int], network.sizes)
-        return network, describe(self.settings.env, self.kind, sizes, algo=self.settings.algo)
+        return network, describe(self.settings.env, self.kind, sizes, algo=self.settings.algorithm)
 
     def _mlp_network(self, source: Source) -> tuple[nn.Module, Description]:
         """Return those layers of SB3's MLP that score the actions, and their description."""
@@ -246,7 +254,7 @@ class Sb3Learner(Learner):
         if sizes is None or "features_extractor_class" in self._users_policy_kwargs():
             raise AscError(_NOT_STORABLE)
         shape = source.shape if settings.one_size else None
-        return FlatScorer(layers), describe(settings.env, "mlp", sizes, algo=settings.algo, shape=shape)
+        return FlatScorer(layers), describe(settings.env, "mlp", sizes, algo=settings.algorithm, shape=shape)
 
 
 class _RunSchedule:

@@ -42,7 +42,7 @@ class EachActionLearner(Supervised):
     def __init__(self, settings: Settings, source: Source, like: Description | None) -> None:
         super().__init__(settings, like)
         (group,) = training_groups(settings, source)
-        self._env = PerDeviceEnv.make(settings.env, settings.algo, scenario=group, threads=settings.threads)
+        self._env = PerDeviceEnv.make(settings.env, settings.algorithm, scenario=group, threads=settings.threads)
         example = cast(MobileScenario | MobileScenarioGenerator, group[0])
         self._episodes_per_rollout = settings.n_envs or 0
         self.rollout_steps = self._episodes_per_rollout * example.n_slots * example.shape[0]

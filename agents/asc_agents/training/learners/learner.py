@@ -63,6 +63,10 @@ class Learner:
             self.kind = like["network"]
             self.sizes = like["sizes"]
 
+    def with_width(self, sizes: Mapping[str, int]) -> dict[str, int]:
+        """Return a network's sizes, with the width that the settings ask for."""
+        return {**sizes, "width": self.settings.width} if self.settings.width else dict(sizes)
+
     def learn(self, steps: int, seed: int, show_progress: Callable[[], object]) -> LogRow:
         """Train on new episodes that follow from `seed` alone, and return what to log."""
         raise NotImplementedError
@@ -90,7 +94,7 @@ def _takes_over(settings: Settings, kind: str) -> bool:
     if kind == own_kind:
         return True
     # The other algorithms' names promise their own network.
-    return settings.algo == "maskable-ppo" and kind not in _NOT_FOR_MASKABLE_PPO
+    return settings.algorithm == "maskable-ppo" and kind not in _NOT_FOR_MASKABLE_PPO
 
 
 def require_device(device: str) -> None:

@@ -51,10 +51,10 @@ class Supervised(Learner):
     def __init__(self, settings: Settings, like: Description | None, **usual_sizes: int) -> None:
         super().__init__(settings, like)
         seed_global_generators(settings.seed)
-        sizes = self.sizes or usual_sizes
+        sizes = self.with_width(self.sizes or usual_sizes)
         self.network = NETWORKS[self.kind](**sizes).to(settings.device)
         all_sizes = cast(dict[str, int], self.network.sizes)  # with the network's defaults
-        self.description = describe(settings.env, self.kind, all_sizes, algo=settings.algo)
+        self.description = describe(settings.env, self.kind, all_sizes, algo=settings.algorithm)
         self.model = _Model(_NetworkWithOptimizer(self.network, settings.device))
 
     def rollout(self, rng: np.random.Generator, seeds: Iterator[int]) -> list[list[Samples]]:
@@ -102,9 +102,10 @@ class Supervised(Learner):
         batches = []
         for samples in samples_by_size:
             n_samples = len(next(iter(samples.values())))
-            n_batches = max(1, n_samples // self.settings.recipe.batch_size)
             order = torch.from_numpy(rng.permutation(n_samples))
-            batches += [(samples, rows) for rows in order.chunk(n_batches)]
+            n_usual = max(1, n_samples // self.settings.recipe.batch_size)
+            parts = order.split(self.settings.batch_size) if self.settings.batch_size else order.chunk(n_usual)
+            batches += [(samples, rows) for rows in parts]
         for index in rng.permutation(len(batches)):
             samples, rows = batches[index]
             yield {key: tensor[rows] for key, tensor in samples.items()}

@@ -14,7 +14,7 @@ from small_problems import enumerated
 
 ONLINE = ["random", "nearest", "strongest", "greedy", "price", "lookahead", "ppo", "ppo-codec", "optimal"]
 OF_MOBILE_TASKS = ("stay", "a3", "a3-load", "hysteresis", "market", "central-price", "counterfactual")
-OF_OTHER_TASKS = (*OF_MOBILE_TASKS, "lookahead", "fractional", "search")
+OF_OTHER_TASKS = (*OF_MOBILE_TASKS, "lookahead", "fractional", "search", "view-greedy")
 STATIC = [name for name in built_in_names() if name not in OF_OTHER_TASKS]
 
 

@@ -68,7 +68,7 @@ def test_an_object_with_memory_starts_each_episode_afresh():
             return np.array([max(self.calls, len(self.seen)) > 8], np.int64)
 
     episodes = evaluate([Counting(), "strongest"], GENERATOR, env=COMPACT, seeds=range(2)).episodes
-    assert [episode.association for episode in episodes[::2]] == [episode.association for episode in episodes[1::2]]
+    assert [episode.association for episode in episodes[::3]] == [episode.association for episode in episodes[1::3]]
 
 
 def test_a_vec_normalize_comes_along_and_stays_frozen(workdir):
@@ -173,7 +173,7 @@ def test_predict_itself_plays_and_broken_weights_do_not():
 def test_the_table_says_who_played_what_and_who_stopped_early():
     short = make_policy(lambda _: 0, wrapper=lambda env: gym.wrappers.TimeLimit(env, 5))
     results = evaluate({"short": short, "paper": "kurtosis"}, SCENARIO, env=COMPACT)
-    assert [row["env"] for row in results.episode_rows()] == [COMPACT, "ASC-v0"]
+    assert [row["env"] for row in results.episode_rows()] == [COMPACT, "ASC-v0", COMPACT]
     for text in (str(results), results.latex()):
         assert "Played on the full ASC-v0: paper." in text
         assert "short's episodes ended before every device had a station" in text
