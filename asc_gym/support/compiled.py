@@ -118,3 +118,19 @@ copy_into: Callable[[np.ndarray, np.ndarray], None] = _untyped_intrinsic(
     lambda _, source, target: (numba.void(source, target), _emit_copy)
 )
 """In a kernel, `copy_into(source, target)` copies a contiguous array into another of its size, faster than a loop."""
+
+
+def _emit_on_stack(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Generate the LLVM code of `on_stack`."""
+    (length,) = arguments
+    data = builder.alloca(ir.DoubleType(), size=length)
+    item_bytes = cgutils.intp_t(np.dtype(np.float64).itemsize)
+    array = context.make_array(signature.return_type)(context, builder)
+    context.populate_array(array, data=data, shape=[length], strides=[item_bytes], itemsize=item_bytes, meminfo=None)
+    return array._getvalue()
+
+
+on_stack: Callable[[int], np.ndarray] = _untyped_intrinsic(
+    lambda _, length: (numba.float64[::1](numba.intp), _emit_on_stack)
+)
+"""In a kernel that may not allocate, `on_stack(length)` is a short array of any numbers. It ends with the function."""

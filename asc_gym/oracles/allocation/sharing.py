@@ -8,10 +8,12 @@ import numpy as np
 
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario.quantities import checked_number
-from asc_gym.support.compiled import inlined, kernel, read_only
+from asc_gym.support.compiled import inlined, kernel, lean, on_stack, read_only
 
 ALLOCATIONS = ("exact", "greedy", "even")
 EXACT, GREEDY, EVEN = range(len(ALLOCATIONS))
+
+_FEW_RISES = 4  # for a row that rises no more often, it is quicker to try every split than to rule some out
 
 
 def allocate_blocks(rows: np.ndarray, capacity: int, method: str = "exact") -> np.ndarray:
@@ -43,20 +45,82 @@ def blocks_for(table: np.ndarray, capacities: np.ndarray, association: np.ndarra
     return blocks
 
 
-@inlined
+@lean
 def add_device(values: np.ndarray, row: np.ndarray, capacity: int, out: np.ndarray) -> None:
     """Set `out` to a station's values with one more device: out(k) = max over z of values(k - z) + row(z).
 
     This is one step of the dynamic programme. `out` must be another array than `values`.
     """
+    rises = 0
     for total in range(capacity + 1):
         out[total] = values[total] + row[0]
+    for blocks in range(capacity):
+        rises += row[blocks + 1] > row[blocks]
+
+    if rises > _FEW_RISES:
+        _try_stable_splits(values, row, capacity, out)
+        return
     for blocks in range(1, capacity + 1):
-        utility = row[blocks]
-        shifted = out[blocks:]
-        if utility > row[blocks - 1]:  # otherwise fewer RBs do as well, because values never fall
-            for rest in range(capacity + 1 - blocks):
-                shifted[rest] = max(shifted[rest], values[rest] + utility)
+        if row[blocks] > row[blocks - 1]:  # otherwise fewer RBs do as well, because values never fall
+            _try_splits(values, row[blocks], blocks, 0, capacity - blocks, out)
+
+
+@inlined
+def _try_splits(values: np.ndarray, utility: float, blocks: int, first: int, last: int, out: np.ndarray) -> None:
+    """Raise `out` where it is better to give the device `blocks` RBs, and the others from `first` to `last`."""
+    for rest in range(np.uint64(first), np.uint64(last + 1)):  # unsigned, to skip the test for index < 0
+        total = rest + np.uint64(blocks)
+        out[total] = max(out[total], values[rest] + utility)
+
+
+@inlined
+def _try_stable_splits(values: np.ndarray, row: np.ndarray, capacity: int, out: np.ndarray) -> None:
+    """Try the splits of RBs between the device and the others that may be stable: no single RB is better moved.
+
+    Every best split is stable, so this is exact for any curves. On concave ones it tries about K splits, not K^2 / 2.
+    """
+    # Of what one more RB brings the others: the least up to each count, and the most from that count on.
+    least = on_stack(capacity)
+    most = on_stack(capacity)
+    lowest = np.inf
+    highest = 0.0
+    for rest in range(capacity):
+        lowest = min(lowest, values[rest + 1] - values[rest])
+        least[rest] = lowest
+        from_top = capacity - 1 - rest
+        highest = max(highest, values[from_top + 1] - values[from_top])
+        most[from_top] = highest
+
+    first = 0
+    last = 0
+    for blocks in range(1, capacity + 1):
+        room = capacity - blocks
+        last_gain = row[blocks] - row[blocks - 1]
+        if last_gain <= least[room]:
+            continue
+        # With fewer than `first` RBs, the others would make better use of the device's last one.
+        while first > 0 and least[first - 1] < last_gain:
+            first -= 1
+        while least[first] >= last_gain:
+            first += 1
+        # With more than `last`, the device would make better use of their last one.
+        next_gain = row[blocks + 1] - row[blocks] if room else 0.0
+        while last > 0 and most[last - 1] < next_gain:
+            last -= 1
+        while last < room and most[last] >= next_gain:
+            last += 1
+        _try_splits(values, row[blocks], blocks, first, min(last, room), out)
+
+
+@inlined
+def best_total(values: np.ndarray, row: np.ndarray, capacity: int) -> float:
+    """Return the value that `best_share` does, for totals that are not negative. On long rows this is far quicker."""
+    # Such floats order as their bits do, and only a maximum of integers compiles to vector instructions.
+    best_bits = np.int64(0)
+    whole = np.uint64(capacity)
+    for blocks in range(whole + np.uint64(1)):
+        best_bits = max(best_bits, np.float64(values[whole - blocks] + row[blocks]).view(np.int64))
+    return np.int64(best_bits).view(np.float64)
 
 
 @inlined
@@ -65,16 +129,16 @@ def best_share(values: np.ndarray, row: np.ndarray, capacity: int, ceiling: floa
 
     No entry of `row` may exceed `ceiling`, which lets the scan end early.
     """
-    best_total = values[capacity] + row[0]
+    best_value = values[capacity] + row[0]
     best_blocks = 0
     for blocks in range(1, capacity + 1):
-        if values[capacity - blocks] + ceiling <= best_total:
+        if values[capacity - blocks] + ceiling <= best_value:
             break
         total = values[capacity - blocks] + row[blocks]
-        if total > best_total:
-            best_total = total
+        if total > best_value:
+            best_value = total
             best_blocks = blocks
-    return best_total, best_blocks
+    return best_value, best_blocks
 
 
 @kernel

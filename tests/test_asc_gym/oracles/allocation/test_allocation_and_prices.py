@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import asc_gym
+from asc_gym.oracles import add_device
 from asc_gym.oracles.optimum.prices import solve_prices
 from helpers import SMALL, scenarios, seeds
 
@@ -61,3 +62,27 @@ def test_the_feasibility_check_catches_each_violation(field, factor, complaint):
         asc_gym.check_feasible(best)
     with pytest.raises(asc_gym.AscError, match="hands out"):
         asc_gym.check_feasible(dataclasses.replace(best, blocks=best.blocks + 1))
+
+
+def long_row(rng, kind, capacity):
+    rises = {
+        "concave": np.sort(rng.random(capacity))[::-1],
+        "late and concave": np.sort(rng.random(capacity))[::-1] * (np.arange(capacity) >= rng.integers(capacity)),
+        "rough": rng.random(capacity) ** 4,
+        "steps that tie": rng.integers(3, size=capacity) * 0.25,
+        "one step": 1.0 * (np.arange(capacity) == rng.integers(capacity)),
+    }[kind]
+    return np.append(0, rises.cumsum())
+
+
+kinds = st.sampled_from(["concave", "late and concave", "rough", "steps that tie", "one step"])
+
+
+@given(seeds, kinds, kinds, st.integers(1, 275))
+def test_ruling_out_splits_loses_no_best_one(seed, first_kind, second_kind, capacity):
+    rng = np.random.default_rng(seed)
+    values, row = long_row(rng, first_kind, capacity), long_row(rng, second_kind, capacity)
+    expected = [(values[: count + 1] + row[count::-1]).max() for count in range(capacity + 1)]
+    joined = np.empty(capacity + 1)
+    add_device(values, row, capacity, joined)
+    assert joined == pytest.approx(expected, rel=1e-14)
