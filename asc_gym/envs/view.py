@@ -59,7 +59,8 @@ class EpisodeView:
             n_waiting = int(self._episodes.state.remaining[self._copy])
             n_unknown = max(n_waiting - 1, 0)  # the arriving device waits, but is known
             count -= n_unknown
-        return Arrived(self.scenario, self.table, self.gains, self._episodes.tie_breaks(self._copy), count)
+        values = read_only(self._episodes.state.values[self._copy])
+        return Arrived(self.scenario, self.table, self.gains, values, self._episodes.tie_breaks(self._copy), count)
 
     def solution(self, allocation: str = "exact") -> Solution:
         """Return the plan for the devices associated so far."""

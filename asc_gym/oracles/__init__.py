@@ -7,9 +7,9 @@ its capacity. Most of the code works on the utility table: u[n, m, z] for device
 """
 
 from asc_gym.oracles.allocation.annealing import anneal
-from asc_gym.oracles.allocation.contributions import SlotState, appraise, slot_state
+from asc_gym.oracles.allocation.contributions import SlotState, slot_state
 from asc_gym.oracles.allocation.relaxation import Relaxation, removal_losses
-from asc_gym.oracles.allocation.sharing import method_number
+from asc_gym.oracles.allocation.sharing import add_device, best_total, method_number
 from asc_gym.oracles.allocation.ties import is_smooth
 from asc_gym.oracles.decisions import decisions_of, plan_from
 from asc_gym.oracles.hindsight.planner import require_boundable
@@ -55,11 +55,12 @@ __all__ = [
     "Scheduler",
     "Search",
     "SlotState",
+    "add_device",
     "adjust",
     "anneal",
-    "appraise",
     "best_known",
     "best_known_episode",
+    "best_total",
     "choose",
     "contributions",
     "decisions_of",

@@ -19,15 +19,24 @@ class Arrived:
     - `gains[n, m]`: the exact change in total utility if it joined station m now.
     - `tie_breaks[n, m]`: a tiny bonus that a rule can add to `gains`, for where those are equal.
     - `sinr_per_watt[n, m]` and `distances_m[n, m]`.
+
+    `values[m, k]` is the best total of station m's devices with k of its RBs.
     """
 
     def __init__(
-        self, scenario: Scenario, table: np.ndarray, gains: np.ndarray, tie_breaks: np.ndarray, count: int
+        self,
+        scenario: Scenario,
+        table: np.ndarray,
+        gains: np.ndarray,
+        values: np.ndarray,
+        tie_breaks: np.ndarray,
+        count: int,
     ) -> None:
         self._whole = scenario
         self.count = count
         self.table = table[:count]
         self.gains = gains[:count]
+        self.values = values
         self.tie_breaks = tie_breaks[:count]
 
     @functools.cached_property

@@ -10,16 +10,19 @@ _LEAST_GAIN = 1e-10  # as a share of the best gain
 
 
 def anneal(
-    state: SlotState, bonus: np.ndarray, heats: Iterable[float], rng: np.random.Generator, lure: np.ndarray | float = 0
+    state: SlotState,
+    bonus: np.ndarray,
+    heats: Iterable[float],
+    rng: np.random.Generator,
+    lure: np.ndarray | float = 0,
+    bound: float = np.inf,
 ) -> None:
     """Raise the total plus each device's `bonus[n, m]`, and leave the state at the best plan seen.
 
     Single moves come first. Then each round adds its heat times `lure` and noise to the bonus, moves, and moves again
-    without them. The noise is up to the best gain.
+    without them. The noise is up to the best gain. The rounds end early at a `bound` that no plan can pass.
     """
-    n_stations = len(state.capacities)
     present = np.flatnonzero(state.association != ABSENT)
-    appraise(state, 0, n_stations)
     best_gain = state.gains.max()
     least_gain = _LEAST_GAIN * (best_gain + np.abs(bonus).max())
 
@@ -31,6 +34,8 @@ def anneal(
     best_total = settle()
     best_association = state.association.copy()
     for heat in heats:
+        if best_total >= bound * (1 - _LEAST_GAIN):
+            break
         noise = best_gain * rng.random(bonus.shape)
         improve(state, bonus + heat * (lure + noise), least_gain)
         total = settle()
@@ -40,4 +45,4 @@ def anneal(
 
     if (best_association != state.association).any():
         state.association[:] = best_association
-        appraise(state, 0, n_stations)
+        appraise(state)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from asc_gym.errors import AscError
-from asc_gym.oracles.allocation.contributions import ABSENT, SlotState, appraise, move, slot_state
+from asc_gym.oracles.allocation.contributions import SlotState, held_blocks, move, slot_state
 from asc_gym.oracles.hindsight.link_prices import Steps, link_bound, steps_of
 from asc_gym.oracles.hindsight.paths import Journeys, best_path, episode_bound
 from asc_gym.oracles.hindsight.subgradient import descent
@@ -175,13 +175,12 @@ class _Draft:
         self._association = association
         self._gains = np.zeros(tables.shape[:3])  # (T, N, M)
 
-        # Each slot's state works on its own rows of those two arrays, and all share the scratch of one.
-        scratch = slot_state(tables[0], capacities, association[0])
+        # Each slot's state works on its own rows of those two arrays.
         self._slots: list[SlotState] = []
         for table, stations, gains in zip(tables, association, self._gains, strict=True):
-            state = slot_state(table, capacities, stations, like=scratch)._replace(gains=gains)
-            appraise(state, 0, len(capacities))
-            self._slots.append(state)
+            state = slot_state(table, capacities, stations)
+            gains[:] = state.gains
+            self._slots.append(state._replace(gains=gains))
 
     def reroute_devices(self, has_time: Callable[[], bool], *, heat: float, lure: np.ndarray) -> bool:
         """Move each device in turn to its best path, and return whether the plan changed.
@@ -204,8 +203,7 @@ class _Draft:
         """Return the plan as it stands, with each device's RBs and utility."""
         association = self._association
         slots, devices = np.indices(association.shape)
-        blocks_on_links = np.array([state.blocks for state in self._slots])
-        blocks = np.where(association == ABSENT, 0, blocks_on_links[slots, devices, association]).astype(np.int64)
+        blocks = np.array([held_blocks(state) for state in self._slots])
         utilities = self._tables[slots, devices, association, blocks]
         return MobileSolution(scenario, scheme, association, blocks, utilities)
 

@@ -55,13 +55,13 @@ class MobileArrived(SlotArrived):
     - `positions_m` and `velocities_m_s` have a row for x and one for y.
     - `scenario` is this slot as a static one.
 
-    Arrays are read-only. Only `table` changes with the next step.
+    Arrays are read-only, and later steps do not change them.
     """
 
     def __init__(self, episode: MobileEpisode) -> None:
         super().__init__(episode)
         self._scheme = episode.radio.scheme
-        self.gains = read_only(episode.radio.state.gains.copy())
+        self.gains = read_only(episode.radio.state.gains)
         self.table = read_only(episode.radio.state.table)
 
     @functools.cached_property

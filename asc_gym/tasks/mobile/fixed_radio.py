@@ -5,11 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from asc_gym.oracles.allocation.contributions import ABSENT, SlotState, appraise, slot_state
+from asc_gym.oracles.allocation.contributions import ABSENT, SlotState, held_blocks, slot_state
 from asc_gym.oracles.mobile_solution import MobileSolution
 from asc_gym.oracles.scheduling.scheduler import Scheduler
 from asc_gym.scenario.moving.scenario import MobileScenario
-from asc_gym.support.compiled import read_only
 from asc_gym.tasks.mobile.episode import SlotEpisode, SlotPlan
 
 LAST_BLOCKS = 2
@@ -23,6 +22,9 @@ class FixedRadio:
     solution_type = MobileSolution
     choice_name = "station"
 
+    # These are replaced, and never changed in place, so copies may share them.
+    state: SlotState
+    blocks: np.ndarray  # (N,) each device's RBs
     usual_worth: np.ndarray  # (M,) a moving average of what each of a station's last RBs is worth
 
     # Of the slot played last, for the devices' rewards.
@@ -34,15 +36,12 @@ class FixedRadio:
         self._threads = threads
         self._scheduler = Scheduler(scenario.first, scheme)
         self._scheduler.require_separate_links()
-        self._table = np.zeros((*scenario.shape, scenario.max_blocks + 1))
-        # The state holds a view of the table, so filling that updates it.
-        self.state = slot_state(self._table, scenario.stations.resource_blocks, np.full(scenario.n_devices, ABSENT))
 
     def enter(self, scenario: MobileScenario, slot: int, association: np.ndarray) -> None:
-        self._table.fill(0)
+        table = np.zeros((*scenario.shape, scenario.max_blocks + 1))
         self._scheduler.retune(scenario.sinr_per_watt(slot))
-        self._scheduler.fill(self._table, self._threads)
-        self._associate(association)
+        self._scheduler.fill(table, self._threads)
+        self._associate(table, scenario.stations.resource_blocks, association)
 
         values = self.state.values
         capacities = self.state.capacities
@@ -54,34 +53,25 @@ class FixedRadio:
 
     def play(self, choices: np.ndarray) -> SlotPlan:
         stations = np.where(self.state.association == ABSENT, ABSENT, choices)
-        self._associate(stations)
+        self._associate(self.state.table, self.state.capacities, stations)
         self.contributions = self.state.gains[np.arange(len(stations)), stations]
         self.best_gains = self.state.gains.max(axis=1)
         return self.standing()
 
-    def _associate(self, association: np.ndarray) -> None:
+    def _associate(self, table: np.ndarray, capacities: np.ndarray, association: np.ndarray) -> None:
         """Put each device at its station, and let the stations share their RBs."""
-        self.state.association[:] = association
-        appraise(self.state, 0, len(self.state.capacities))
+        self.state = slot_state(table, capacities, association)
+        self.blocks = held_blocks(self.state)
 
     def standing(self) -> SlotPlan:
-        stations = self.state.association.copy()
-        devices = np.arange(len(stations))
-        blocks = self.state.blocks[devices, stations].astype(np.int64) * (stations != ABSENT)
-        return {"association": stations, "blocks": blocks, "utilities": self.state.table[devices, stations, blocks]}
+        stations = self.state.association
+        utilities = self.state.table[np.arange(len(stations)), stations, self.blocks]
+        return {"association": stations, "blocks": self.blocks, "utilities": utilities}
 
     def copy(self) -> Self:
         twin = copy.copy(self)
         twin._scheduler = copy.copy(self._scheduler)
-        twin._table = self._table.copy()
-        own_arrays = {name: array.copy() for name, array in self.state._asdict().items() if name != "table"}
-        twin.state = SlotState(table=read_only(twin._table), **own_arrays)
         return twin
-
-    def __setstate__(self, attributes: dict[str, object]) -> None:
-        vars(self).update(attributes)
-        # Copying or pickling turns a view into an array of its own, which would miss later slots.
-        self.state = self.state._replace(table=read_only(self._table))
 
 
 MobileEpisode = SlotEpisode[FixedRadio]

@@ -33,6 +33,7 @@ from typing import Any
 import numpy as np
 
 from asc_gym.oracles.allocation.contributions import ABSENT, SlotState
+from asc_gym.oracles.allocation.sharing import best_share
 from asc_gym.scenario.model import service_area
 from asc_gym.support.compiled import lean
 from asc_gym.tasks import features
@@ -138,7 +139,9 @@ def network_observation(episode: MobileEpisode) -> dict[str, np.ndarray]:
     stations = np.empty((n_stations, len(features.STATION_FEATURES)), np.float32)
     stations[:, features.STATION_POSITION] = features.positions(network, network.stations)
     links = np.empty((n_devices, n_stations, len(LINK_FEATURES)), np.float32)
-    _describe_network(episode.radio.state, _full_power_sinr(episode), episode.scale, stations, links)
+    _describe_network(
+        episode.radio.state, episode.radio.blocks, _full_power_sinr(episode), episode.scale, stations, links
+    )
 
     progress = np.empty(len(PROGRESS_FEATURES), np.float32)
     progress[_PROGRESS_REMAINING_SHARE] = episode.remaining / episode.scenario.n_slots
@@ -233,15 +236,19 @@ def squashed_handover_cost(episode: SlotEpisode[Any]) -> float:
 
 @lean
 def _describe_network(
-    state: SlotState, sinr: np.ndarray, scale: float, stations: np.ndarray, links: np.ndarray
+    state: SlotState, held: np.ndarray, sinr: np.ndarray, scale: float, stations: np.ndarray, links: np.ndarray
 ) -> None:
     """Write the features of all `links`, and those of all `stations` apart from their positions."""
     for device, home in enumerate(state.association):
         best, second = two_best(state.gains[device])
         for station, capacity in enumerate(state.capacities):
             link = links[device, station]
-            describe_link(state.table[device, station], capacity, sinr[device, station], scale, link)
-            describe_gain(state.gains[device, station], state.blocks[device, station], best, second, scale, link)
+            row = state.table[device, station]
+            blocks = held[device]
+            if station != home:  # the RBs that it would get
+                _value, blocks = best_share(state.values[station], row, capacity, row[capacity])
+            describe_link(row, capacity, sinr[device, station], scale, link)
+            describe_gain(state.gains[device, station], blocks, best, second, scale, link)
             link[_LINK_SERVING] = 1.0 if station == home else 0.0
     for station, capacity in enumerate(state.capacities):
         describe_station(state.values[station], capacity, state.association, station, scale, stations[station])

@@ -1,47 +1,77 @@
 """What each station is worth to an arriving device, given the later ones, which only a teacher knows for sure."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from asc_gym.oracles import kernel
+from asc_gym.oracles import add_device, best_total, kernel, lean
+
+
+class LaterDevices(NamedTuple):
+    """What each station could earn from some later devices alone, and from all but the last few of them.
+
+    A later device counts only what it gains over its best surplus elsewhere.
+    """
+
+    curves: np.ndarray  # (any, K + 1) a station's best total with k RBs
+    rows: np.ndarray  # (few + 1, M) each station's row of `curves`, without the last 0, 1, 2, ... devices
 
 
 @kernel
-def station_worth(
-    values: np.ndarray,
-    capacities: np.ndarray,
-    rows: np.ndarray,
-    table: np.ndarray,
-    surplus: np.ndarray,
-    future: np.ndarray,
-) -> np.ndarray:
-    """Return what the arriving device would add to each station's final value, shape (M,).
-
-    Each station shares its RBs exactly among its present devices and the later ones, by the dynamic program of the
-    multiple-choice knapsack. A later device counts only what it gains over its best surplus elsewhere.
-
-    - `values`, (M, K + 1): the best total of each station's present devices with k RBs.
-    - `capacities`, (M,): each station's RBs.
-    - `rows`, (M, K + 1): the arriving device's utilities.
-    - `table`, (devices, M, K + 1): utilities, of which `future`, (F,), picks the later devices' rows.
-    - `surplus`, (F, M): each later device's surplus at the RB prices.
-    """
-    worth = np.zeros(len(capacities))
-    curve = np.empty(values.shape[1])  # one station's best total with k RBs
+def later_devices(
+    table: np.ndarray, capacities: np.ndarray, devices: np.ndarray, surplus: np.ndarray, few: int
+) -> LaterDevices:
+    """Return the curves of the rows `devices` of a utility table. `surplus`, (devices, M), is at some RB prices."""
+    n_stations = len(capacities)
     elsewhere = _best_elsewhere(surplus)
+    is_drawn = np.empty(surplus.shape, np.bool_)
+    for index, device in enumerate(devices):
+        for station, capacity in enumerate(capacities):
+            is_drawn[index, station] = table[device, station, capacity] > elsewhere[index, station]
+
+    n_certain = len(devices) - few
+    curves = np.zeros((n_stations + 1 + is_drawn[n_certain:].sum(), table.shape[2]))
+    rows = np.empty((few + 1, n_stations), np.int64)
+    latest = np.arange(n_stations)
+    spare = n_stations
+    net_row = np.zeros(table.shape[2])
+    for index, device in enumerate(devices):
+        if index >= n_certain:
+            rows[len(devices) - index] = latest
+        for station, capacity in enumerate(capacities):
+            if not is_drawn[index, station]:
+                continue
+            for blocks in range(capacity + 1):
+                net_row[blocks] = max(table[device, station, blocks] - elsewhere[index, station], 0.0)
+            add_device(curves[latest[station]], net_row, capacity, curves[spare])
+            # A curve that `rows` does not name is used again.
+            next_spare = latest[station] if index < n_certain else max(spare, n_stations) + 1
+            latest[station] = spare
+            spare = next_spare
+    rows[0] = latest
+    return LaterDevices(curves, rows)
+
+
+@kernel
+def with_arrival(values: np.ndarray, capacities: np.ndarray, utilities: np.ndarray) -> np.ndarray:
+    """Return each station's `values`, (M, K + 1), if a device with these `utilities`, (M, K + 1), joined it."""
+    joined = np.zeros(values.shape)
     for station, capacity in enumerate(capacities):
-        if rows[station, capacity] == 0:
-            continue
-        for blocks in range(capacity + 1):
-            curve[blocks] = values[station, blocks]
-        for index, later_device in enumerate(future):
-            row = table[later_device, station]
-            forgone = elsewhere[index, station]
-            if row[capacity] > forgone:
-                # Downwards, so that each entry reads only totals that are still without this device.
-                for blocks in range(capacity, 0, -1):
-                    curve[blocks] = _total_with_device(curve, row, forgone, blocks)
-        worth[station] = _total_with_device(curve, rows[station], 0.0, capacity) - curve[capacity]
-    return worth
+        add_device(values[station], utilities[station], capacity, joined[station])
+    return joined
+
+
+@lean
+def add_worth(
+    values: np.ndarray, joined: np.ndarray, capacities: np.ndarray, later: LaterDevices, left_out: int, out: np.ndarray
+) -> None:
+    """Add to `out`, (M,), what the arrival adds to each station's final value, without the last `left_out` devices.
+
+    Each station shares its RBs exactly among its present devices and the later ones.
+    """
+    for station, capacity in enumerate(capacities):
+        curve = later.curves[later.rows[left_out, station]]
+        out[station] += best_total(joined[station], curve, capacity) - best_total(values[station], curve, capacity)
 
 
 @kernel
@@ -57,17 +87,3 @@ def _best_elsewhere(surplus: np.ndarray) -> np.ndarray:
         for station, value in enumerate(surplus[device]):
             elsewhere[device, station] = second if value == best else best
     return elsewhere
-
-
-@kernel
-def _total_with_device(curve: np.ndarray, row: np.ndarray, forgone: float, blocks: int) -> float:
-    """Return a station's best total with `blocks` RBs, if a device with the utilities `row` may join it.
-
-    That is the largest of curve[blocks] and, for each z >= 1, curve[blocks - z] + row[z] - forgone.
-    """
-    best = curve[blocks]
-    for taken in range(1, blocks + 1):
-        best = max(best, curve[blocks - taken] + row[taken] - forgone)
-        if row[taken] == row[blocks]:  # more RBs would bring the device nothing
-            break
-    return best

@@ -78,7 +78,7 @@ class LocalSearch(Price):
         first_plan = super().plan()
         state = slot_state(self.env.table, self.env.scenario.stations.resource_blocks, first_plan)
         no_bonus = np.zeros(state.gains.shape)
-        anneal(state, no_bonus, _HEATS, self.rng, lure=_SURPLUS_WEIGHT * self._prices.surplus)
+        anneal(state, no_bonus, _HEATS, self.rng, lure=_SURPLUS_WEIGHT * self._prices.surplus, bound=self._prices.bound)
         return state.association
 
 

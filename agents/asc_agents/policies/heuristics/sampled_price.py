@@ -1,14 +1,12 @@
 """ASC-Online-v0's policies that guess the later arrivals."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from asc_agents.policies.heuristics.foresight import station_worth
+from asc_agents.policies.heuristics.foresight import add_worth, later_devices, with_arrival
 from asc_agents.policies.interface import Policy
 from asc_gym import utility_table
 from asc_gym.envs import Observation
-from asc_gym.oracles import appraise, slot_state, solve_prices
+from asc_gym.oracles import solve_prices
 from asc_gym.scenario import MAX_DEVICES, MAX_TABLE_ENTRIES, with_sampled_devices
 
 _SAMPLED_DEVICES_PER_STATION = 30
@@ -71,19 +69,12 @@ class SampledPrice(Policy):
         # The arrays from here on have shape (markups, stations, RBs).
         costs = _MARKUPS[:, None, None] * self._prices[:, None] * counts
         # What k RBs are worth to a station that may sell any of them.
-        worth = np.maximum.accumulate(self._station_values() - costs, axis=2) + costs
+        worth = np.maximum.accumulate(self.env.arrived.values - costs, axis=2) + costs
         blocks_left = np.maximum(self._capacities[:, None] - counts, 0)
         worth_left = worth[:, stations[:, None], blocks_left]
         with_device = (worth_left + table[device]).max(axis=2)
         without_device = worth_left[..., 0]
         return (with_device - without_device).mean(axis=0)
-
-    def _station_values(self) -> np.ndarray:
-        """Return the best total of each station's present devices with k RBs, shape (M, K + 1)."""
-        table = self.env.arrived.table
-        state = slot_state(table, self._capacities, self.env.association[: len(table)].copy())
-        appraise(state, 0, self.env.n_stations)
-        return state.values
 
     def _solve_prices(self, device: int) -> np.ndarray:
         """Return each station's RB price, given the earlier devices and a guess of the rest."""
@@ -119,13 +110,6 @@ class SampledPrice(Policy):
         return np.pad(table, ((0, 0), (0, 0), (0, width - table.shape[2])))
 
 
-class _Future(NamedTuple):
-    """One guess of all the devices to come."""
-
-    devices: np.ndarray  # rows of the table of guesses
-    surplus: np.ndarray  # (devices, stations), at this future's own RB prices
-
-
 class SampledFutures(SampledPrice):
     """Each arrival goes to the station that it adds most to, summed over sampled futures with prices of their own."""
 
@@ -140,14 +124,12 @@ class SampledFutures(SampledPrice):
         known = self.env.arrived
         if device >= self._futures_due:
             self._draw_futures(device)
-        n_later = self.env.n_devices - device - 1
-        values = self._station_values()
         capacities = np.array(self._capacities)
-        utilities = np.array(known.table[device])
-        total_worth = sum(
-            station_worth(values, capacities, utilities, self._guessed_table, surplus[:n_later], devices[:n_later])
-            for devices, surplus in self._futures
-        )
+        values = np.array(known.values)
+        joined = with_arrival(values, capacities, np.array(known.table[device]))
+        total_worth = np.zeros(self.env.n_stations)
+        for future in self._futures:  # each real arrival takes the place of a guess
+            add_worth(values, joined, capacities, future, device - self._drawn_at, total_worth)
         return int((total_worth / _FUTURES + known.tie_breaks[device]).argmax())
 
     def _draw_futures(self, device: int) -> None:
@@ -161,9 +143,16 @@ class SampledFutures(SampledPrice):
             self._sample = self._sampled_table()
             self._sample_due = device + _FUTURE_UPDATES_PER_SAMPLE * usual_period
 
-        self._guessed_table, likelihood = self._guesses(_FUTURE_PRIOR_ARRIVALS_PER_STATION)
-        placed = self._placed_table(device)
-        self._futures: list[_Future] = []
+        guesses, likelihood = self._guesses(_FUTURE_PRIOR_ARRIVALS_PER_STATION)
+        capacities = np.array(self._capacities)
+        table = np.empty((self.env.n_devices, *guesses.shape[1:]))
+        table[:device] = self._placed_table(device)
+        later = np.arange(device, self.env.n_devices - 1)  # the last guess stands for the arriving device
+        arrivals_to_come = min(self._futures_due - device - 1, len(later))
+
+        self._drawn_at = device
+        self._futures = []
         for devices in self.rng.choice(len(likelihood), (_FUTURES, n_waiting), p=likelihood / likelihood.sum()):
-            prices = solve_prices(np.concatenate([placed, self._guessed_table[devices]]), self._capacities)
-            self._futures.append(_Future(devices, prices.surplus[device:]))
+            guesses.take(devices, axis=0, out=table[device:], mode="clip")  # the default mode copies twice
+            surplus = solve_prices(table, capacities).surplus[later]
+            self._futures.append(later_devices(table, capacities, later, surplus, arrivals_to_come))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asc_agents.policies.heuristics.foresight import station_worth
+from asc_agents.policies.heuristics.foresight import add_worth, later_devices, with_arrival
 from asc_gym.oracles import solve_prices
 from asc_gym.tasks import Episodes
 
@@ -31,13 +31,13 @@ class Teacher:
 
         state = self._state
         n_devices = state.gains.shape[1]
-        later_devices = np.arange(device + 1, n_devices)
-        worth = np.empty(state.capacities.shape)
+        later = np.arange(device + 1, n_devices)
+        worth = np.zeros(state.capacities.shape)
         for copy, table in enumerate(state.table):
-            later_surplus = self._surplus[copy, device + 1 :]
-            worth[copy] = station_worth(
-                state.values[copy], state.capacities[copy], table[device], table, later_surplus, later_devices
-            )
+            capacities = state.capacities[copy]
+            future = later_devices(table, capacities, later, self._surplus[copy, device + 1 :], 0)
+            joined = with_arrival(state.values[copy], capacities, table[device])
+            add_worth(state.values[copy], joined, capacities, future, 0, worth[copy])
         return (worth / self._scales).astype(np.float32), (self._prices / self._scales).astype(np.float32)
 
     def _solve_prices(self, copy: int, device: int) -> None:

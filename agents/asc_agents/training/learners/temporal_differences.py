@@ -21,7 +21,7 @@ from asc_agents.training.learners.supervised import Samples, Supervised
 from asc_agents.training.settings import Settings
 from asc_gym import AscError, MobileScenario, MobileScenarioGenerator
 from asc_gym.envs import MobileEnv
-from asc_gym.oracles import appraise, slot_state, solve_prices
+from asc_gym.oracles import slot_state, solve_prices
 from asc_gym.scenario import Source
 
 _TRACE = 0.7  # TD(lambda)'s lambda
@@ -115,7 +115,6 @@ def earnings(table: np.ndarray, capacities: np.ndarray, bonus: np.ndarray) -> np
         net_utilities = np.maximum(utilities - forgone[:, None], 0)
         everyone_here = np.zeros(len(utilities), int)
         alone = slot_state(net_utilities[:, None], capacity[None], everyone_here)
-        appraise(alone, 0, 1)
         values = alone.values[0]
         gains = alone.gains[:, 0]
         full_value = values[-1]

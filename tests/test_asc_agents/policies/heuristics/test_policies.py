@@ -8,7 +8,7 @@ from hypothesis import given, settings
 import asc_gym
 from asc_agents import Policy, evaluate, make_policy, run_episode
 from asc_agents.built_in import built_in_names
-from asc_agents.policies.heuristics.foresight import station_worth
+from asc_agents.policies.heuristics.foresight import add_worth, later_devices, with_arrival
 from helpers import SMALL, scenarios
 from small_problems import enumerated
 
@@ -162,5 +162,9 @@ def test_online_a_device_can_take_the_place_of_a_dearer_one(name):
 def test_a_stations_worth_is_exact_when_later_devices_have_no_other_station():
     scenario = asc_gym.generate_scenario(2, n_devices=7, n_stations=1, side_m=400, resource_blocks=9)
     table, capacities = asc_gym.utility_table(scenario), np.array([9])
-    worth = station_worth(np.zeros((1, 10)), capacities, table[0], table, np.ones((6, 1)), np.arange(1, 7))
-    assert 0 < worth[0] == pytest.approx(enumerated(table, capacities) - enumerated(table[1:], capacities))
+    values = np.zeros((1, 10))
+    later = later_devices(table, capacities, np.arange(1, 7), np.ones((6, 1)), 3)
+    for left_out in range(4):
+        worth, rest = np.zeros(1), table[: 7 - left_out]
+        add_worth(values, with_arrival(values, capacities, table[0]), capacities, later, left_out, worth)
+        assert 0 < worth[0] == pytest.approx(enumerated(rest, capacities) - enumerated(rest[1:], capacities))

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 
 import asc_gym
-from asc_gym.oracles.allocation.contributions import appraise, improve, slot_state
+from asc_gym.oracles.allocation.contributions import improve, slot_state
 from asc_gym.oracles.hindsight import planner as hindsight
 from asc_gym.oracles.hindsight.link_prices import link_bound, steps_of
 from asc_gym.oracles.hindsight.paths import Journeys, best_path
@@ -86,7 +86,6 @@ def test_the_bound_states_its_limit(monkeypatch):
 def test_gains_equal_a_recomputation_and_improving_ends_where_no_move_helps(problem, seed):
     rng, value = np.random.default_rng(seed), set_values(*problem)
     state, scale = slot_state(*problem, rng.integers(-1, 3, 6)), problem[0].max()
-    appraise(state, 0, 3)
     bonus = 0.2 * scale * rng.random((6, 3))
     improve(state, bonus, 1e-12 * scale)
     for device, station in itertools.product(range(6), range(3)):
