@@ -24,6 +24,7 @@ _STEP_WITHOUT_TURN = 1.1
 _MAX_ROUNDS = 40  # of solving and checking
 _NEW_OPTIONS = 8  # per device and round
 _PRICE_MARGIN = 0.08  # an option is close if it could win with every price this much off
+_WIDE_STATION = 40  # RBs; see `_narrowing`
 _TOLERANCE = 1e-9  # relative
 
 
@@ -152,13 +153,24 @@ def _bound(
     return bound
 
 
+@inlined
+def _narrowing(capacity: int) -> float:
+    """Return 1, or for a wide station, a share that falls with its RBs.
+
+    There, prices fall with about its square, and options lie closer together.
+    """
+    return min(_WIDE_STATION / capacity, 1.0)
+
+
 @kernel
 def _auction(
     table: np.ndarray, capacities: np.ndarray, weights: np.ndarray, tops: np.ndarray, scale: float
 ) -> np.ndarray:
     """Return rough prices. Each follows its station's excess demand, in steps that shrink whenever the sign turns."""
     n_stations = len(capacities)
-    prices = np.full(n_stations, _OPENING_PRICE * scale)
+    prices = np.empty(n_stations)
+    for station in range(n_stations):
+        prices[station] = _OPENING_PRICE * scale * _narrowing(capacities[station]) ** 2
     steps = np.full(n_stations, _OPENING_STEP)
     favourites = np.zeros(len(table), np.int64)
     last_signs = np.zeros(n_stations)
@@ -192,7 +204,12 @@ def _with_close_options(
     blocks = np.zeros(room)
     utilities = np.zeros(room)
     surpluses = np.empty(room)  # set for the new options only
-    dear_prices = prices * (1 + _PRICE_MARGIN)
+    dear_prices = np.empty(len(prices))
+    cheap_prices = np.empty(len(prices))
+    for station in range(len(prices)):
+        margin = _PRICE_MARGIN * _narrowing(capacities[station])
+        dear_prices[station] = prices[station] * (1 + margin)
+        cheap_prices[station] = prices[station] * (1 - margin)
     end = 0
     for device in range(len(table)):
         for j in range(options.starts[device], options.starts[device + 1]):
@@ -204,7 +221,7 @@ def _with_close_options(
 
         floor, _station, _blocks = _best_option(table, capacities, tops, dear_prices, device, 0)
         for station in range(len(capacities)):
-            cheap_price = prices[station] * (1 - _PRICE_MARGIN)
+            cheap_price = cheap_prices[station]
             for count in range(1, capacities[station] + 1):
                 if tops[device, station] - cheap_price * count < floor:
                     break
