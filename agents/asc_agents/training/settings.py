@@ -1,6 +1,7 @@
 """The settings of a training run. This module does not import torch, so that bad flags fail at once."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, cast, get_args
@@ -35,6 +36,12 @@ Mix = Literal["auto", "none", "small", "wide"]
 
 _FINE_TUNING_SLOWDOWN = 5  # divides the default learning rate
 _LINKS_IN_ALL_ENVS = 128_000  # a large scenario gets fewer environments by default, to stay below this
+_MOST_DEVICES_FOR_USUAL_BATCH = 100
+_SMALLEST_BATCH = 8
+_DEVICES_IN_A_SMALLER_BATCH = 10_240  # a gradient needs memory for each one's candidates
+
+READ_CANDIDATES = ("links", "plain")
+"""The networks that score a few candidate links of every waiting device."""
 _FEWEST_DEFAULT_ENVS = 2
 _DOMAINS = {
     "seed": RUN_SEEDS,
@@ -187,8 +194,16 @@ class Settings:
             "steps": recipe.steps,
             "reward": lineup_of(self.env).training_reward,
             "n_envs": min(recipe.n_envs, most_envs),
+            "batch_size": self._smaller_batch(n_devices),
             "learning_rate": learning_rate,
             "discount": recipe.discount,
             "entropy_weight": recipe.entropy_weight,
         }
         return self.with_changes({name: value for name, value in defaults.items() if getattr(self, name) is None})
+
+    def _smaller_batch(self, n_devices: int) -> int | None:
+        """Return a batch size, where the recipe's own would take too much memory."""
+        reads_candidates = self.recipe.from_sb3 and self.recipe.network in READ_CANDIDATES
+        if not reads_candidates or n_devices <= _MOST_DEVICES_FOR_USUAL_BATCH:
+            return None
+        return max(2 ** int(math.log2(_DEVICES_IN_A_SMALLER_BATCH / n_devices)), _SMALLEST_BATCH)

@@ -13,6 +13,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFram
 import asc_gym
 from asc_agents import SharedPolicy, make_policy, make_sb3_env
 from asc_agents.learning.adapter import Sb3Adapter, WithHistory
+from asc_agents.learning.candidate_buffer import CandidateBuffer
 from asc_agents.learning.networks.scoring import as_tensors, remembers
 from asc_agents.support.seeds import training_seed
 from helpers import COMPACT_IDS, ENV_IDS, SMALL, assert_same
@@ -122,3 +123,15 @@ def test_our_distribution_equals_sb3_contribs():
     torch.testing.assert_close(ours.log_prob(actions), theirs.log_prob(actions))
     torch.testing.assert_close(ours.entropy(), theirs.entropy())
     torch.testing.assert_close(actions.bincount(minlength=6) / 4000, theirs.probs[0], rtol=0.15, atol=0)
+
+
+@pytest.mark.parametrize("n_stations", [3, 13])
+def test_keeping_only_the_candidates_trains_the_same_weights(n_stations):
+    def trained(is_lean):
+        env = make_sb3_env("ASC-v0", 3, n_devices=7, n_stations=n_stations)
+        model = MaskablePPO(SharedPolicy, env, n_steps=10, batch_size=6, n_epochs=1, seed=0)
+        if is_lean:
+            model.rollout_buffer = CandidateBuffer(model)
+        return model.learn(60).policy.parameters_to_vector()
+
+    assert trained(True).tolist() == trained(False).tolist()

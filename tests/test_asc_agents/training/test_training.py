@@ -285,7 +285,17 @@ def test_buffers_keep_within_the_documented_size(algo):
     model = make_learner(Settings(algo=algo, n_envs=2).with_defaults(source), source, Extras()).model
     buffer = model.replay_buffer if algo == "dqn" else model.rollout_buffer
     parts = [part for value in vars(buffer).values() for part in (value.values() if type(value) is dict else [value])]
+    if algo != "dqn":  # SB3 reorders a rollout's observations into new arrays
+        parts += buffer.observations.values()
     assert 500 < sum(part.nbytes for part in parts if isinstance(part, np.ndarray)) / 2**20 <= 512
+
+
+@pytest.mark.parametrize(("n_devices", "batch_size"), [(100, None), (370, 16), (5000, 8)])
+def test_a_graph_network_gets_smaller_batches_on_many_devices(n_devices, batch_size):
+    source = asc_gym.ScenarioGenerator(n_devices=n_devices)
+    assert Settings().with_defaults(source).batch_size == batch_size
+    assert Settings(batch_size=300).with_defaults(source).batch_size == 300
+    assert Settings(algo="ppo").with_defaults(source).batch_size is None
 
 
 def test_the_typed_keywords_of_train_are_the_settings():

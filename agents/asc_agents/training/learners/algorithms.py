@@ -18,6 +18,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
 from asc_agents.learning.adapter import Sb3Adapter, WithHistory
+from asc_agents.learning.candidate_buffer import CandidateBuffer
 from asc_agents.learning.description import Description, describe
 from asc_agents.learning.device_adapter import DeviceAdapter
 from asc_agents.learning.networks.mlp import FlatScorer
@@ -32,7 +33,7 @@ from asc_agents.training.learners.learner import Learner
 from asc_agents.training.learners.mix import shared_among_envs, training_groups
 from asc_agents.training.learners.rivals import Rivals
 from asc_agents.training.run_folder import LogRow
-from asc_agents.training.settings import Settings
+from asc_agents.training.settings import READ_CANDIDATES, Settings
 from asc_gym.errors import AscError, require_known
 from asc_gym.scenario import Domain, Source, checked_number
 from asc_gym.tasks import task_of
@@ -216,7 +217,10 @@ class Sb3Learner(Learner):
             arguments["policy_kwargs"] = {"sizes": self.with_width(self.sizes)}
             return PPO(OptionPolicy, self.env, **self._with_users_arguments(arguments))
         arguments["policy_kwargs"] = {"sizes": self.with_width(self.sizes), "network": self.kind}
-        return MaskablePPO(SharedPolicy, self.env, **self._with_users_arguments(arguments))
+        model = MaskablePPO(SharedPolicy, self.env, **self._with_users_arguments(arguments))
+        if self.kind in READ_CANDIDATES and "rollout_buffer_class" not in self._users_arguments:
+            model.rollout_buffer = CandidateBuffer(model)  # type: ignore[assignment]  # as in MaskablePPO itself
+        return model
 
     def _users_policy_kwargs(self) -> Arguments:
         return self._users_arguments.get("policy_kwargs") or {}
@@ -292,9 +296,7 @@ def _bytes_per_step(env: VecEnv, algo: str) -> int:
         parts = list(env.observation_space.spaces.values())
     observation_bytes = sum(math.prod(part.shape or ()) * np.dtype(part.dtype).itemsize for part in parts)
 
-    step_bytes = observation_bytes + _SCALAR_BYTES
-    if algo == "dqn":  # it keeps the next observation too
-        step_bytes += observation_bytes
+    step_bytes = 2 * observation_bytes + _SCALAR_BYTES  # DQN keeps the next one too, and the others a reordered copy
     if algo not in _UNMASKED_ALGORITHMS:
         n_actions = int(cast(spaces.Discrete, env.action_space).n)
         step_bytes += _MASK_BYTES_PER_ACTION * n_actions

@@ -52,6 +52,29 @@ def zeroed(layer: nn.Linear) -> nn.Linear:
     return layer
 
 
+def with_candidates(observation: Mapping[str, Tensor], candidates: int) -> dict[str, Tensor]:
+    """Return a batch of ASC-v0's observations in which W waiting devices keep their C links of largest gain.
+
+    In place of `links` it has `waiting`, (W,), their rows among the batch's devices; `candidate_stations`, (W, C); and
+    `candidate_links`, (W, C, features).
+    """
+    n_stations = observation["stations"][0].numel() // len(offline.STATION_FEATURES)
+    all_links = observation["links"].reshape(-1, n_stations, len(offline.LINK_FEATURES))
+    is_waiting = observation["devices"].reshape(len(all_links), -1)[:, offline.IS_WAITING] > 0.5
+    rows = is_waiting.nonzero()[:, 0]
+
+    if candidates < n_stations:
+        merit = torch.add(all_links[..., features.GAIN], all_links[..., features.SIGNAL], alpha=_SIGNAL_TIE_BREAK)
+        chosen = merit.index_select(0, rows).topk(candidates, dim=1, sorted=False).indices
+        links = all_links.flatten(0, 1).index_select(0, (rows[:, None] * n_stations + chosen).flatten())
+        links = links.unflatten(0, chosen.shape)
+    else:
+        chosen = torch.arange(n_stations, device=rows.device).expand(len(rows), -1)
+        links = all_links.index_select(0, rows)
+    others = {key: part for key, part in observation.items() if key != "links"}
+    return others | {"waiting": rows, "candidate_stations": chosen, "candidate_links": links}
+
+
 class WaitingLinks(NamedTuple):
     """The best links of the waiting devices in a batch of ASC-v0's observations. All-zero stations are padding.
 
@@ -69,26 +92,20 @@ class WaitingLinks(NamedTuple):
 
     @classmethod
     def of(cls, observation: Mapping[str, Tensor], candidates: int) -> Self:
-        """Pick each waiting device's `candidates` links of largest gain."""
+        """Pick each waiting device's `candidates` links of largest gain, unless `with_candidates` has done so."""
+        if "links" in observation:
+            observation = with_candidates(observation, candidates)
         batch = len(observation["devices"])
-        devices = observation["devices"].reshape(batch, -1, len(offline.DEVICE_FEATURES))
         stations = in_range(observation["stations"].reshape(-1, len(offline.STATION_FEATURES)))
-        n_devices = devices.shape[1]
+        n_devices = observation["devices"][0].numel() // len(offline.DEVICE_FEATURES)
         n_stations = len(stations) // batch
-        all_links = observation["links"].reshape(-1, n_stations, len(offline.LINK_FEATURES))
 
-        is_waiting = devices[..., offline.IS_WAITING].reshape(-1) > 0.5
-        rows = is_waiting.nonzero()[:, 0]  # of `all_links`
-        if candidates < n_stations:
-            merit = torch.add(all_links[..., features.GAIN], all_links[..., features.SIGNAL], alpha=_SIGNAL_TIE_BREAK)
-            chosen = merit.index_select(0, rows).topk(candidates, dim=1, sorted=False).indices.T
-        else:
-            chosen = torch.arange(n_stations, device=rows.device)[:, None].expand(-1, len(rows))
-
+        rows = observation["waiting"]
+        chosen = observation["candidate_stations"].T
         episodes = rows // n_devices
         actions = (rows * n_stations + chosen).reshape(-1)
         owners = (episodes * n_stations + chosen).reshape(-1)
-        links = all_links.flatten(0, 1).index_select(0, actions).clamp(-1, 1)
+        links = observation["candidate_links"].transpose(0, 1).flatten(0, 1).clamp(-1, 1)
         present = stations[:, features.BLOCKS, None] > 0
         absent = torch.where(present, 0.0, EXCLUDED).index_select(0, owners).view(chosen.shape)
         return cls(stations, links, actions, owners, absent, present, batch, n_actions=n_devices * n_stations)
