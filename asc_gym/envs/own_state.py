@@ -18,7 +18,7 @@ from asc_gym.scenario.extended import AnyScenario
 from asc_gym.scenario.futures.stream import future_stream
 from asc_gym.scenario.limits import check_batch_size
 from asc_gym.scenario.quantities import Domain, checked_number
-from asc_gym.support.threads import thread_count
+from asc_gym.support.threads import Crew, thread_count
 from asc_gym.tasks.rules import Observation
 from asc_gym.tasks.running import DeviceView, RunningEpisode
 from asc_gym.tasks.saved import Kind, SavedState, content_of, contents_of
@@ -228,9 +228,16 @@ class OwnStateVectorEnv(gym.vector.SyncVectorEnv):
     def __init__(
         self, num_envs: int = 1, *, autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP, **options: Any
     ) -> None:
-        make_copy = functools.partial(make_own_state, **options)
-        example = make_copy()
+        example = make_own_state(**options)
         example.require_room_for(num_envs)
+
+        # The threads share the copies where that pays. Otherwise each copy may use them for its own tables.
+        shares_copies = num_envs > 1 and example._task.is_worth_threads(example.n_devices, example.n_stations)
+        self._crew = Crew(1)
+        if shares_copies and example.render_mode != "human":
+            self._crew = Crew(thread_count(options.pop("threads", None)))
+
+        make_copy = functools.partial(make_own_state, **options)
         super().__init__([make_copy] * num_envs, autoreset_mode=checked_autoreset(autoreset_mode))
         self._copies = cast(list[OwnStateEnv], self.envs)
         self.env_id = example.env_id
@@ -265,19 +272,32 @@ class OwnStateVectorEnv(gym.vector.SyncVectorEnv):
 
         rewards = np.zeros(self.num_envs)
         terminated = np.zeros(self.num_envs, np.bool_)
+        observations: list[Observation] = [{}] * self.num_envs
+
+        def step_slice(start: int, stop: int) -> None:
+            for copy, env in enumerate(self._copies[start:stop], start):
+                if had_ended[copy]:
+                    env.begin(seed=None, options=None)
+                else:
+                    rewards[copy] = env.advance(actions[copy])
+                    terminated[copy] = env.ended
+                observations[copy] = env.observe()
+
+        self.closed = False  # or Gymnasium would skip the next `close`, and leave new threads running
+        self._crew.run_in_slices(step_slice, self.num_envs, self._crew.size)
+
         infos: Infos = {}
         for copy, env in enumerate(self._copies):
-            if had_ended[copy]:
-                env.begin(seed=None, options=None)
-            else:
-                rewards[copy] = env.advance(actions[copy])
-                terminated[copy] = env.ended
             if terminated[copy] and self.autoreset_mode == AutoresetMode.SAME_STEP:
-                infos = self._add_info(infos, {"final_obs": env.observe(), "final_info": env.info()}, copy)
+                infos = self._add_info(infos, {"final_obs": observations[copy], "final_info": env.info()}, copy)
                 env.begin(seed=None, options=None)
+                observations[copy] = env.observe()
             infos = self._add_info(infos, env.info(), copy)
-        observations = self._joined([env.observe() for env in self._copies])
-        return observations, rewards, terminated, np.zeros(self.num_envs, np.bool_), infos
+        return self._joined(observations), rewards, terminated, np.zeros(self.num_envs, np.bool_), infos
+
+    def close_extras(self, **options: Any) -> None:
+        self._crew.close()
+        super().close_extras(**options)
 
     def action_masks(self) -> np.ndarray:
         """Return True for each action, with a row per copy."""

@@ -58,6 +58,11 @@ class Task(Generic[ScenarioT]):
         """Return how many steps an episode of this scenario takes at most."""
         return scenario.n_devices
 
+    def is_worth_threads(self, n_devices: int, n_stations: int) -> bool:
+        """Return whether a step is mostly compiled code, so that a vector environment gains from stepping in
+        threads."""
+        return False
+
     entry_point: ClassVar[str] = "asc_gym.envs.own_state:OwnStateEnv"
     vector_entry_point: ClassVar[str] = "asc_gym.envs.own_state:OwnStateVectorEnv"
 

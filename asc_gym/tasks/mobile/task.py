@@ -21,6 +21,8 @@ from asc_gym.tasks.parts import Part
 from asc_gym.tasks.scores import Judge, Measure, Report, Yardstick, jain_fairness
 from asc_gym.tasks.task import Future, Spaces, Task
 
+_FEWEST_LINKS_FOR_THREADS = 200
+
 
 class MobileJudge(Judge[MobileScenario, MobileSolution]):
     yardstick = "hindsight optimum"
@@ -90,6 +92,9 @@ class MobileTask(Task[MobileScenario]):
 
     def episode_steps(self, scenario: MobileScenario) -> int:
         return scenario.n_slots
+
+    def is_worth_threads(self, n_devices: int, n_stations: int) -> bool:
+        return n_devices * n_stations >= _FEWEST_LINKS_FOR_THREADS
 
     def spaces(self, n_devices: int, n_stations: int, **options: Any) -> Spaces:
         observations, _ = super().spaces(n_devices, n_stations)

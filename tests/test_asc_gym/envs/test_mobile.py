@@ -2,6 +2,7 @@ import copy
 import dataclasses
 import json
 import pickle
+import threading
 import tracemalloc
 
 import gymnasium as gym
@@ -254,3 +255,19 @@ def test_the_picture_shows_movement_and_handovers():
 def test_an_option_for_many_agents_names_the_calls_that_take_it(option):
     with pytest.raises(asc_gym.AscError, match=r"parallel_env.* or asc_agents.make_sb3_env.* in place of gym.make"):
         gym.make("ASC-Mobile-v0", **option)
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_a_vector_environments_threads_change_nothing_and_end_with_it(mode):
+    def play_with(threads):
+        before = set(threading.enumerate())
+        envs = gym.make_vec(ID, 3, n_devices=40, n_stations=5, n_slots=2, threads=threads, autoreset_mode=mode)
+        envs.reset(seed=0)
+        envs.action_space.seed(0)
+        steps = [envs.step(envs.action_space.sample())[:3] for _ in range(5)]
+        assert len(set(threading.enumerate()) - before) == threads - 1
+        envs.close()
+        assert not set(threading.enumerate()) - before
+        return steps
+
+    assert_same(play_with(2), play_with(1))
