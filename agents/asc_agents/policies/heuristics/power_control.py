@@ -15,7 +15,8 @@ _FACTORS = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)  # those that 3GPP allows, beside
 _GRID_LOSSES = 30  # quantiles of the devices' losses
 _FIRST_CUTOFF = 20
 _ROUNDS = 2
-_TIE = 1e-9  # of the utility's scale
+_TIE = 1e-9  # of the utility's scale, as is the next
+_ROUNDING = 1e-6  # of an observation's 32-bit numbers
 
 
 class _Trial(NamedTuple):
@@ -94,13 +95,22 @@ class GreedyPowers(Policy[InterferenceEnv]):
 
     def act(self, observation: Observation) -> int:
         episode = self.env.episode
-        plans = {(SILENT, 0): episode.settled}
-        for station in range(self.env.n_stations):
-            for level in range(episode.n_levels):
-                plans[station, level] = episode.settled_after(station, level)
+        scale = episode.scenario.utility_scale
+        options = split_observation(self.env.observe(), self.env.env_id)["options"]
+        gains = scale * options["gain"].astype(float)
 
-        good_enough = max(plan.total for plan in plans.values()) - _TIE * episode.scenario.utility_scale
-        best_choices = [choice for choice, plan in plans.items() if plan.total >= good_enough]
+        # An option's gain at its own station is the most that it can add, since the other stations only lose.
+        plans = {(SILENT, 0): episode.settled}
+        best_total = episode.settled.total
+        can_be_served = np.argwhere(options["needed"] < 1).tolist()
+        for station, level in sorted(can_be_served, key=lambda option: -gains[*option]):
+            if episode.settled.total + gains[station, level] + _ROUNDING * scale < best_total:
+                break
+            plans[station, level] = episode.settled_after(station, level)
+            best_total = max(best_total, plans[station, level].total)
+
+        good_enough = best_total - _TIE * scale
+        best_choices = [choice for choice, plan in sorted(plans.items()) if plan.total >= good_enough]
         station, level = min(best_choices, key=lambda choice: episode.rule.burden(plans[choice]))
         return self.env.action_for(self.env.device, station, level)
 
