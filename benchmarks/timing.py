@@ -143,6 +143,14 @@ def episodes(env_id, name, **options):
     return lambda: repeated(functools.partial(asc_agents.run_episode, env, policy, next(seeds)))()
 
 
+def policies_of(env_id):
+    """Return the policies that a comparison has by default, with the yardstick's search."""
+    from asc_agents.lineups.table import lineup_of
+
+    lineup = lineup_of(env_id)
+    return list(dict.fromkeys([*lineup.default_policies, *{"optimal", "search"} & set(lineup.policies)]))
+
+
 def online_decisions():
     """The agent's decision, with the schedule of the new device on all of its links."""
     scenario = asc_gym.generate_scenario(FIRST_SEED)
@@ -219,11 +227,24 @@ def agent_on_suite(env_id, name, in_batches):
 def training(only_environments=False):
     def turn():
         with tempfile.TemporaryDirectory() as folder:
-            asc_agents.train(folder, steps=30_000, validation_scenarios=1, progress=False)
+            asc_agents.train(folder, algo="maskable-ppo", steps=30_000, validation_scenarios=1, progress=False)
             first, *_, last = csv.DictReader(Path(folder, "progress.csv").read_text().splitlines())
         return float(last["env_seconds"]) if only_environments else float(last["seconds"]) - float(first["seconds"])
 
     return turn
+
+
+def training_steps(env_id, algo, **options):
+    """A step of a learner with its share of the updates, on networks of the size that is asked for."""
+    from asc_agents.training.extras import Extras
+    from asc_agents.training.settings import Settings
+    from asc_agents.training.trainer import make_learner
+    from asc_gym.tasks import task_of
+
+    source = task_of(env_id).generator(**options)
+    learner = make_learner(Settings(env=env_id, algo=algo, mix="none").with_defaults(source), source, Extras())
+    steps = -(-learner.min_segment_steps // learner.rollout_steps) * learner.rollout_steps  # whole episodes
+    return repeated(lambda: learner.learn(steps, FIRST_SEED, lambda: None), steps)
 
 
 # Whole processes

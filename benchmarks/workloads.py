@@ -21,6 +21,23 @@ POLICIES = {
     "ASC-Interference-v1": ("fractional", "greedy", "price", "ppo"),
     BOTH: ("fractional", "price", "central-price", "counterfactual"),
 }
+GROWING_POLICIES = {
+    "ASC-v0": ("kurtosis", "local-search", "ppo", "optimal"),
+    "ASC-Online-v0": ("lookahead",),
+    MOBILE: ("market",),
+    "ASC-Interference-v1": ("price",),
+}
+LEARNERS = {
+    "ASC-v0": ("ppo-plain", "maskable-ppo", "imitation"),
+    "ASC-Online-v0": ("maskable-ppo", "imitation"),
+    "ASC-Compact-v0": ("ppo", "a2c", "dqn"),
+    MOBILE: ("maskable-ppo", "td"),
+    "ASC-Interference-v1": ("maskable-ppo", "counterfactual", "imitation"),
+    BOTH: ("ppo", "counterfactual"),
+}
+TINY = at_default_density(12, 3)
+GROWN = {"273 RBs": {"resource_blocks": 273}, "370 x 31": at_default_density(370, 31)}
+GROWN_WORK = 11  # each has so many times the default's entries in a utility table
 TEN_TIMES = "--n-devices 1000 --n-stations 100 --side-m 3162"
 
 
@@ -71,6 +88,9 @@ def interfaces():
         yield Row(f"{env_id}, {copies} copies", partial(timing.vector_steps, env_id, copies), env_id)
         yield Row(f"{env_id}, SB3", partial(timing.sb3_steps, env_id), env_id)
         yield Row(f"{env_id}, a saved state", partial(timing.saved_states, env_id), env_id, 3)
+    one_thread = f"{MOBILE}, 4 copies on one core"
+    yield Row(one_thread, partial(timing.vector_steps, MOBILE, 4, threads=1))
+    yield Row(f"{MOBILE}, 4 copies on all", partial(timing.vector_steps, MOBILE, 4), one_thread, 1 / 1.5)
     yield Row(f"{MOBILE}, SB3's devices", partial(timing.sb3_steps, MOBILE, per_device=True), MOBILE)
     yield Row(f"{MOBILE}, PettingZoo", partial(timing.pettingzoo_steps, MOBILE), MOBILE)
     yield Row(f"{BOTH}, SB3's devices", partial(timing.sb3_steps, BOTH, per_device=True), BOTH)
@@ -102,15 +122,54 @@ def peers():
     yield Row("table, all cores", partial(timing.tables, threads=None), "table")
     yield Row(f"{MOBILE} step", partial(timing.steps, MOBILE), "table", 1.5)
     if importlib.util.find_spec("mobile_env"):
-        yield Row("mobile-env's step", partial(timing.steps, "mobile_env:mobile-large-central-v0"), f"{MOBILE} step")
+        theirs = "mobile-env's large scenario"
+        yield Row(theirs, partial(timing.steps, "mobile_env:mobile-large-central-v0"))
+        yield Row(
+            f"`{MOBILE}` at that size", partial(timing.steps, MOBILE, n_devices=30, n_stations=13), theirs, 1 / 60
+        )
     for name, options in {"default": {}, "M = 60": {"n_stations": 60}, "large": at_default_density(1000, 100)}.items():
         highs = f"HiGHS's prices, {name}"
         yield Row(highs, partial(timing.prices, by_highs=True, **options))
         yield Row(f"prices, {name}", partial(timing.prices, **options), highs, None if options else 0.5)
 
 
+def _in_each_size(name, prepare, work_grows=GROWN_WORK):
+    """A workload at the default size, and at others, where its time should grow no faster than its work."""
+    yield Row(name, prepare)
+    yield Row(f"{name}; tiny", partial(prepare, **TINY), name)
+    for size, options in GROWN.items():
+        yield Row(f"{name}; {size}", partial(prepare, **options), name, work_grows)
+
+
 def growth():
-    for n_devices, n_stations in [(100, 10), (1000, 10), (100, 100), (300, 30), (1000, 100)]:
+    for env_id in ("ASC-v0", "ASC-Online-v0", MOBILE, COUPLED[0], BOTH):
+        yield from _in_each_size(f"a step of `{env_id}`", partial(timing.steps, env_id))
+    for env_id, names in GROWING_POLICIES.items():
+        for name in names:
+            yield from _in_each_size(f"`{name}` in `{env_id}`", partial(timing.episodes, env_id, name))
+    yield from _in_each_size("a training step of `ppo-plain`", partial(timing.training_steps, "ASC-v0", "ppo-plain"))
+
+
+def growth_of_all():
+    """Every id through each interface, and every policy and learner. Half again the work's growth is allowed."""
+    each_size = partial(_in_each_size, work_grows=1.5 * GROWN_WORK)
+    for env_id in EVERY_ID:
+        yield from each_size(env_id, partial(timing.steps, env_id))
+        yield from each_size(f"{env_id}, make_vec", partial(timing.vector_steps, env_id, 8))
+        yield from each_size(f"{env_id}, SB3", partial(timing.sb3_steps, env_id))
+    for env_id in (MOBILE, BOTH):
+        yield from each_size(f"{env_id}, SB3's devices", partial(timing.sb3_steps, env_id, per_device=True))
+        yield from each_size(f"{env_id}, PettingZoo", partial(timing.pettingzoo_steps, env_id))
+    for env_id in POLICIES:
+        for name in timing.policies_of(env_id):
+            yield from each_size(f"{name} in {env_id}", partial(timing.episodes, env_id, name))
+    for env_id, algos in LEARNERS.items():
+        for algo in algos:
+            yield from each_size(f"training {algo} in {env_id}", partial(timing.training_steps, env_id, algo))
+
+
+def extremes():
+    for n_devices, n_stations in [(100, 10), (1000, 10), (100, 100), (1000, 100)]:
         options = at_default_density(n_devices, n_stations)
         size = f"{n_devices:,} x {n_stations}"
         yield Row(f"reset, {size}", partial(timing.resets, "ASC-v0", **options), "reset, 100 x 10", 150)
@@ -167,7 +226,9 @@ ROUNDS = {
     interfaces: 9,
     models: 9,
     peers: 5,
-    growth: 3,
+    growth: 5,
+    growth_of_all: 1,
+    extremes: 3,
     tools: 3,
     learning: 1,
     sizes: 1,
