@@ -70,7 +70,7 @@ def shipped_results(name: str, point: Sequence[Case], index: int, comparison: Co
                 env=env_id,
                 learned=learned[own],
             )
-            statistics: dict[str, Any] = {name: _or_nan(row[name][place]) for name in DEVICE_STATISTICS if name in row}
+            statistics: dict[str, Any] = {name: _or_nan(row[name][place]) for name in DEVICE_STATISTICS}
             episodes.append(replace(episode, **statistics).against(case.yardstick))
     return Results(env_id, episodes, baseline=None, split=comparison.split, suite=comparison.suite)
 
