@@ -23,7 +23,7 @@ SOLVERS = ("optimal", "search")  # these find the yardstick, which the suite has
 
 
 def ids_for(suite):
-    if suite["name"].startswith("large"):  # online, one episode of `lookahead` takes several minutes
+    if suite["name"].startswith("large"):  # online, `lookahead` is slow there
         return ["ASC-v0"]
     generator = TASKS[env_of(suite)].generator
     return [env_id for env_id, task in TASKS.items() if task.generator is generator and task.view_of is None]

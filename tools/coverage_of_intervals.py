@@ -51,4 +51,4 @@ if __name__ == "__main__":
                 print(utility, name, *(coverage(scores, 1, count) for count in (10, 30, 100)), flush=True)
         shares = scorer(100)
         scores = np.array([shares(briefly_trained(seed), "ASC-Compact-v0") for seed in range(16)])
-        print("3 seeds of stock PPO", *(coverage(scores, 3, count) for count in (10, 30, 100)))
+        print("3 seeds of SB3's PPO", *(coverage(scores, 3, count) for count in (10, 30, 100)))

@@ -3,7 +3,7 @@
 Usage: python tools/interference.py FOLDER PART [UTILITY ...]. The parts are:
 
 - seeds: scores the runs of `asc-train --seeds 0 1 2` in FOLDER/interference-UTILITY on interference-v2.
-- stock: trains Stable-Baselines3's PPO on the compact view with three seeds, and scores it on interference-v2.
+- mlp: trains Stable-Baselines3's PPO, tuned, on the compact view with three seeds, and scores it on interference-v2.
 - sites: Melbourne and Munich. FOLDER holds the public files that the docs name.
 - bands: the total utility from full reuse of the band to none, and then the figure.
 - picture: draws one plan of `price`.
@@ -30,9 +30,9 @@ UTILITIES = ("concave", "threshold")
 STATIC_RULES = ("nearest", "strongest", "kurtosis", "optimal@ASC-v0")
 TABLE = DATA / "interference.csv"
 
-STOCK_STEPS = {"concave": 900_000, "threshold": 300_000}
-STOCK_FIRST_LEARNING_RATE = {"concave": 1.5e-3, "threshold": 2e-3}  # it falls linearly
-STOCK_SETTINGS = {"n_steps": 128, "batch_size": 256, "n_epochs": 5, "gamma": 0.97, "gae_lambda": 0.8, "ent_coef": 0.01}
+PPO_STEPS = {"concave": 900_000, "threshold": 300_000}
+PPO_FIRST_LEARNING_RATE = {"concave": 1.5e-3, "threshold": 2e-3}  # it falls linearly
+PPO_SETTINGS = {"n_steps": 128, "batch_size": 256, "n_epochs": 5, "gamma": 0.97, "gae_lambda": 0.8, "ent_coef": 0.01}
 
 BANDS = (40, 80, 160, 400, 1000, 4000, 100_000)
 BAND_SEEDS = range(30)
@@ -62,22 +62,22 @@ def seeds(folder, utility):
     store(results, utility, SUITE)
 
 
-def stock(_, utility):
+def mlp(_, utility):
     from stable_baselines3 import PPO
 
     def learning_rate(share_left):
-        return STOCK_FIRST_LEARNING_RATE[utility] * share_left
+        return PPO_FIRST_LEARNING_RATE[utility] * share_left
 
     def new_model(seed):
         envs = make_sb3_env(COMPACT, 16, utility=utility)
-        model = PPO("MlpPolicy", envs, learning_rate, seed=seed, **STOCK_SETTINGS)
+        model = PPO("MlpPolicy", envs, learning_rate, seed=seed, **PPO_SETTINGS)
         envs.seed(training_seed(seed, 0))  # SB3's own seeds would be test seeds
         return model
 
     before = [make_policy(new_model(seed).policy, batched=True) for seed in range(3)]
-    after = [make_policy(new_model(seed).learn(STOCK_STEPS[utility]).policy, batched=True) for seed in range(3)]
-    policies = {"fractional": "fractional", "stock PPO (before training)": before, "stock PPO": after}
-    policies |= {f"stock PPO, seed {seed}": policy for seed, policy in enumerate(after)}
+    after = [make_policy(new_model(seed).learn(PPO_STEPS[utility]).policy, batched=True) for seed in range(3)]
+    policies = {"fractional": "fractional", "tuned PPO (before training)": before, "tuned PPO": after}
+    policies |= {f"tuned PPO, seed {seed}": policy for seed, policy in enumerate(after)}
     store(evaluate(policies, env=COMPACT, suite=SUITE, utility=utility), utility, SUITE)
 
 
@@ -169,4 +169,4 @@ def run_asked_part(parts, usage):
 
 
 if __name__ == "__main__":
-    run_asked_part((seeds, stock, sites, bands, picture), __doc__)
+    run_asked_part((seeds, mlp, sites, bands, picture), __doc__)
