@@ -1,4 +1,4 @@
-"""What a methods paper needs, in one file and a plain torch loop. Usage: python attention_ppo.py [STEPS]
+"""What a methods paper needs, in one file and a torch loop of its own. Usage: python attention_ppo.py [STEPS]
 
 It trains an attention policy with masked PPO on three seeds, draws their learning curves on the validation split, and
 writes a LaTeX table of the test split beside the stored baselines. The results go to results/attention.

@@ -1,4 +1,4 @@
-"""Stock PPO on ASC-Mobile-v0: one model, shared by every device. Usage: python sb3_per_device.py [STEPS]"""
+"""SB3's PPO on ASC-Mobile-v0: one model, shared by every device. Usage: python sb3_per_device.py [STEPS]"""
 
 import sys
 

@@ -1,4 +1,4 @@
-"""Stable-Baselines3: stock PPO behind VecNormalize. Usage: python examples/sb3_vec_normalize.py [STEPS]"""
+"""Stable-Baselines3: PPO behind VecNormalize. Usage: python examples/sb3_vec_normalize.py [STEPS]"""
 
 import sys
 import tempfile

@@ -1,4 +1,4 @@
-"""One line for users who train a plain MLP on a full task, where it stays at the level of random play."""
+"""One line for users who train an MLP on a full task, where it stays at the level of random play."""
 
 import functools
 import logging
@@ -15,7 +15,7 @@ def point_to_compact_view(env_id: str) -> None:
     views = [view_id for view_id, task in TASKS.items() if task.view_of == env_id]
     if views:
         logging.getLogger("asc_gym").warning(
-            "note: a plain MLP learns far better on %s, a compact view of %s", views[0], env_id
+            "note: an MLP learns far better on %s, a compact view of %s", views[0], env_id
         )
 
 

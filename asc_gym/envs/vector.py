@@ -5,7 +5,8 @@ default next-step. That mode ignores the action of the step after an episode's l
 action. Leave those steps out of your loss. `reset` takes Gymnasium's option `reset_mask`, to restart only some copies.
 
 `get_attr` and `call` answer for each copy. In the static tasks, copies are rows of arrays that `threads` cores step, so
-`set_attr` is refused, and `close()` ends the threads.
+`set_attr` is refused. Those cores also share the copies of ASC-Mobile-v0, from 200 links on. `close()` ends the
+threads. Under interference, a step is mostly Python, so use processes there: `vectorization_mode="async"`.
 """
 
 from collections.abc import Sequence

@@ -95,7 +95,7 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
         self.kind = _checked_kind(observation_space, action_space, network)
         for name in self.sizes:
             require_known("size", name, inspect.signature(NETWORKS[self.kind]).parameters)
-        kwargs.pop("use_sde", None)  # plain PPO and A2C pass it, and refuse it themselves for discrete actions
+        kwargs.pop("use_sde", None)  # SB3's own PPO and A2C pass it, and refuse it themselves for discrete actions
         ignored = [name for name in _MLP_ARGUMENTS if kwargs.get(name) is not None]
         if ignored:
             warnings.warn(f'SharedPolicy ignores {", ".join(ignored)}; set its "sizes" instead', stacklevel=2)

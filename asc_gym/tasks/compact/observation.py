@@ -4,7 +4,7 @@ The observation is a flat Box: the features of each candidate, then the progress
 last step. `split_observation` names these parts `candidates` and `progress`.
 
 A feature x in [0, 1] appears as 2x - 1. lead(x, k) is tanh(k d), where d is how far x exceeds that of the best other
-candidate. `ASC-Compact-v0` then divides everything by 4, which steadies stock DQN. Features are listed in column order.
+candidate. `ASC-Compact-v0` then divides everything by 4, which steadies SB3's DQN. Features are listed in column order.
 
 - `gain`, `signal`, `utility_1`, `utility_2`, `utility_4`, `blocks`: as in the full tasks.
 - `load`: s(associated devices, K / 4).
@@ -68,7 +68,7 @@ _IS_BEST = OFFLINE_FEATURES.index("is_best")
 _DEMAND = OFFLINE_FEATURES.index("demand")
 _DEMAND_BLOCKS = OFFLINE_FEATURES.index("demand_blocks")
 
-# Online, no feature singles out the best gain: stock PPO would follow it, and stay close to greedy play.
+# Online, no feature singles out the best gain: PPO with SB3's defaults would follow it, and stay close to greedy play.
 ONLINE_FEATURES = (*_SHARED_FEATURES, "utility_8", "signal_lead", "utility_1_lead", "utility_4_lead", "expected")
 _UTILITY_8 = ONLINE_FEATURES.index("utility_8")
 _SIGNAL_LEAD = ONLINE_FEATURES.index("signal_lead")
@@ -94,7 +94,7 @@ STRONGEST = 0
 """The rank of the candidate with the best SINR."""
 
 OFFLINE_BOUND = 0.25
-"""With inputs of full size, stock DQN's action values jitter by more than the gaps between them."""
+"""With inputs of full size, the action values of SB3's DQN jitter by more than the gaps between them."""
 
 _PRIOR_ARRIVALS = 3.0  # at each station
 

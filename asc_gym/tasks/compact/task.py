@@ -69,7 +69,7 @@ class _CompactView(StaticTask):
 
 
 class CompactTask(_CompactView):
-    """ASC-Compact-v0: ASC-v0's episodes, for a plain MLP.
+    """ASC-Compact-v0: ASC-v0's episodes, for an MLP.
 
     The environment names the waiting device whose best gain most exceeds its second best.
 
@@ -100,7 +100,7 @@ class CompactTask(_CompactView):
 
 
 class OnlineCompactTask(_CompactView):
-    """ASC-Online-Compact-v0: ASC-Online-v0's episodes, for a plain MLP.
+    """ASC-Online-Compact-v0: ASC-Online-v0's episodes, for an MLP.
 
     - Observation: a Box in [-1, 1], with 14 features for each candidate station of the arriving device and then 3 of
       progress. Nothing depends on a later device.

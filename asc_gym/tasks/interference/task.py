@@ -119,7 +119,7 @@ class InterferenceTask(Task[InterferenceScenario]):
 
 
 class CompactInterferenceTask(InterferenceTask):
-    """ASC-Interference-Compact-v1: ASC-Interference-v1's episodes, for a plain MLP at any size.
+    """ASC-Interference-Compact-v1: ASC-Interference-v1's episodes, for an MLP at any size.
 
     It offers the device's three strongest stations, the *candidates*, by their
     channel gain. With fewer stations, the weakest is repeated. The sizes below are for the usual L = 6 power levels.

@@ -1,4 +1,4 @@
-"""The plain MLP of the stock algorithms, in a form that does not depend on Stable-Baselines3's class layout."""
+"""The MLP of Stable-Baselines3's algorithms, in a form that does not depend on that library's class layout."""
 
 from collections.abc import Mapping
 from typing import Self, cast
