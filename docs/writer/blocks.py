@@ -27,6 +27,8 @@ WRITERS = {
     "claims": score_tables.claims,
     "spread-claims": score_tables.claims_with_spread_power,
     "speeds": speed_tables.speeds,
+    "growth": speed_tables.growth,
+    "ratios": speed_tables.ratios,
     "proofs": speed_tables.proofs,
 }
 _OPTION = re.compile(r"(\w+)=(.*)")

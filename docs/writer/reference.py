@@ -10,6 +10,7 @@ import typing
 import docstring_parser
 
 from asc_agents.lineups.table import LINEUPS
+from asc_gym.scenario.parameters import Parameters
 from writer.markdown import table
 
 _SIGNATURE_WIDTH = 80
@@ -87,8 +88,10 @@ def _field_rows(owner):
     """Yield each field's name, default and meaning. A field that groups others stands for those."""
     texts = _field_docs(base for base in reversed(owner.__mro__) if base.__module__.startswith("asc_"))
     hints = typing.get_type_hints(owner)
+    parameter_bases = [base for base in owner.__mro__[1:] if base.__module__ == Parameters.__module__]
+    in_other_tables = {"scenario", *(field.name for base in parameter_bases for field in dataclasses.fields(base))}
     for field in dataclasses.fields(owner):
-        if field.name == "scenario":  # its flags have a table of their own
+        if field.name in in_other_tables:
             continue
         if dataclasses.is_dataclass(field.default_factory):
             yield from _field_rows(field.default_factory)

@@ -146,9 +146,10 @@ def learning(baselines):
     body = []
     for row in data.rows_of("learning.csv"):
         if row["baseline"] in baselines.split(";"):
-            figures = [_percent(float(row[key])) for key in ("before", "seed_0", "seed_1", "seed_2")]
+            figures = [_percent(float(row[key])) for key in ("before", "seed_0", "seed_1", "seed_2", "view_greedy")]
             body.append([row["baseline"], f"`{row['env']}`", row["utility"], f"{int(row['steps']):,}", *figures])
-    return table(["algorithm", "id", "utility", "steps", "before training", "seed 0", "seed 1", "seed 2"], body)
+    shares = ["before training", "seed 0", "seed 1", "seed 2", "`view-greedy`"]
+    return table(["algorithm", "id", "utility", "steps", *shares], body)
 
 
 def claims():

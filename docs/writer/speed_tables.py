@@ -40,3 +40,25 @@ def proofs(settings):
             times = [_shown(float(row[key])) for key in ("limit_s", "median_s", "longest_s")]
             body.append([row["setting"], row["utility"], row["proved_of_20"], *times])
     return table(["setting", "utility", "proved of 20", "limit, s", "median, s", "longest, s"], body)
+
+
+def growth():
+    """Return each workload's time at the default size, and how many times as long it takes at the larger ones."""
+    ms = {row: columns["ms"] for row, columns in _figures("growth").items()}
+    sizes = ("273 RBs", "370 x 31")
+    body = [
+        [row, _shown(usual), *(f"{ms[f'{row}; {size}'] / usual:.1f}" for size in sizes)]
+        for row, usual in ms.items()
+        if ";" not in row
+    ]
+    return table(["workload", "ms at the default size", *(f"times as long at {size}" for size in sizes)], body)
+
+
+def ratios(pairs):
+    """Return a table of the section `peers`. Each of the `pairs`, between semicolons, is another's row and ours."""
+    ms = {row: columns["ms"] for row, columns in _figures("peers").items()}
+    body = []
+    for pair in pairs.split(";"):
+        theirs, ours = pair.split("/")
+        body.append([theirs, _shown(ms[theirs]), _shown(ms[ours]), _shown(float(f"{ms[theirs] / ms[ours]:.2g}"))])
+    return table(["work", "their ms", "our ms", "ratio"], body)
