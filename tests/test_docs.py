@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 import scipy.io
 import yaml
+from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 
 import asc_agents
@@ -30,6 +31,11 @@ BRIEFLY = {
     "sweep": "--episodes 1 --jobs 1",
     "train": "--steps 1 --n-envs 2 --validation-scenarios 1 --n-devices 6",
     "reproduce": "--help",  # tests/test_asc_agents/paper runs it
+}
+SHORTER = {
+    "range(20):\n    best": "range(1):\n    best",
+    "steps=50_000,": "steps=1, n_envs=2, validation_scenarios=1,",
+    "n_trials=6": "n_trials=2",
 }
 
 
@@ -67,7 +73,7 @@ def run_command(line):
 
 @pytest.fixture
 def briefly(workdir, monkeypatch):
-    learn, make_agenda, step = PPO.learn, comparison.make_agenda, AscEnv.step
+    make_agenda, step = comparison.make_agenda, AscEnv.step
 
     def first_cases(points, *rest):
         return make_agenda([point[:1] for point in points], *rest)
@@ -77,7 +83,11 @@ def briefly(workdir, monkeypatch):
         assert not result[4]["invalid_action"]
         return result
 
-    monkeypatch.setattr(PPO, "learn", lambda model, *given, **named: learn(model, 1, *given[1:], **named))
+    def one_rollout(learn):
+        return lambda model, *given, **named: learn(model, 1, *given[1:], **named)
+
+    for algorithm in (PPO, MaskablePPO):
+        monkeypatch.setattr(algorithm, "learn", one_rollout(algorithm.learn))
     monkeypatch.setattr(comparison, "make_agenda", first_cases)
     monkeypatch.setattr(AscEnv, "step", checked_step)
 
@@ -91,7 +101,9 @@ def test_a_pages_code_runs(page, briefly):
         if needs_a_missing_library(code):
             continue
         if language == "python":
-            exec(code.replace("range(20):\n    best", "range(1):\n    best"), names)
+            for long, short in SHORTER.items():
+                code = code.replace(long, short)
+            exec(code, names)
         else:
             for line in code.splitlines():
                 run_command(line)
