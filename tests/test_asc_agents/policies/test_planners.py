@@ -13,7 +13,7 @@ from asc_agents import evaluate, make_policy, run_episode
 from asc_gym import AscError
 from asc_gym.oracles import decisions_of, plan_from
 from asc_gym.tasks import TASKS
-from helpers import MOBILE, SMALL, mobile_scenarios
+from helpers import MOBILE, SMALL, mobile_scenarios, python
 
 COUPLED = "ASC-Interference-v1"
 MOVING = "ASC-Mobile-v0"
@@ -132,3 +132,29 @@ def test_what_a_planner_cannot_honour_is_named():
         run_episode(gym.make("ASC-v0", **SMALL), make_policy(lambda _: [0] * 8, planner=True))
     with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="planner takes no step"):
         run_episode(gym.make("ASC-v0", render_mode="ansi", **SMALL), make_policy(strongest, planner=True))
+
+
+@pytest.mark.slow
+def test_a_planners_time_holds_no_compilation():
+    code = """
+from numba.core import dispatcher
+from asc_agents import evaluate, make_policy
+from asc_agents.policies.planner import Planner
+
+def planner(scenario):
+    timed.append(True)
+    return {"association": scenario.channel_gain.argmax(axis=1)}
+
+def plan_for(*arguments, original=Planner.plan_for):
+    plan = original(*arguments)
+    timed.clear()
+    return plan
+
+def compile(kernel, types, original=dispatcher.Dispatcher.compile):
+    assert not timed, kernel
+    return original(kernel, types)
+
+timed, Planner.plan_for, dispatcher.Dispatcher.compile = [], plan_for, compile
+print(len(evaluate([make_policy(planner, planner=True)], suite="small-v1").episodes))
+"""
+    assert python("-c", code) == "100\n"

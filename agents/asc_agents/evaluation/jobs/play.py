@@ -19,7 +19,7 @@ from asc_agents.evaluation.cases import Case, Comparison
 from asc_agents.evaluation.entrants import Entrant, can_sample, env_options, resolved
 from asc_agents.evaluation.episode import Episode
 from asc_agents.evaluation.jobs.isolation import Watched, fresh_copy, played_locally, revealing
-from asc_agents.evaluation.jobs.warming import DEFAULT_SCHEME, compile_for, is_solver, warm_up
+from asc_agents.evaluation.jobs.warming import DEFAULT_SCHEME, compile_for, is_solver, warm_up, warm_up_planning
 from asc_agents.lineups.table import lineup_of
 from asc_agents.policies.batches import SideBySide
 from asc_agents.policies.full_power import AtFullPower
@@ -108,6 +108,8 @@ def do_work(work: Work, comparison: Comparison, threads: int | None) -> Done:
         with located(f"{entrant.name} {work.place}"), torch_threads(1), global_generators_kept():
             if entrant.built_in:
                 warm_up(policy, entrant.name, env_id, scenario)
+            elif isinstance(policy, Planner):
+                warm_up_planning(scenario, env_id, options["scheme"])
             if len(work.cases) == 1:
                 episodes, player = _play(single_env(env_id, **options), policy, entrant, work.cases, comparison)
             else:

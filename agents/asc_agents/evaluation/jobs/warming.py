@@ -10,6 +10,7 @@ from asc_agents.evaluation.jobs.isolation import fresh_copy
 from asc_agents.lineups.table import lineup_of
 from asc_agents.playing import run_episode
 from asc_agents.policies.interface import AnyPolicy, Solver
+from asc_agents.policies.planner import Planner
 from asc_agents.policies.stepping import begin_episode
 from asc_agents.support.seeds import validation_seeds
 from asc_gym import MeasuredApplication, SymbolApplication
@@ -77,3 +78,11 @@ def _load_solver(env_id: str) -> None:
     (seed,) = validation_seeds(1)
     example = task.generator(**task.judge.example).draw(np.random.default_rng(seed))
     task.judge.solve(example, DEFAULT_TIME_LIMIT_S)
+
+
+def warm_up_planning(scenario: AnyScenario, env_id: str, scheme: str) -> None:
+    """Check and score a plan of our own, which compiles or loads what a planner's row would otherwise wait for."""
+    key = (Planner, env_id, scheme, frozenset(map(type, scenario.applications)))
+    if key not in _warmed_up:
+        Planner(lambda _: {"association": np.zeros(scenario.n_devices, int)}).plan_for(scenario, scheme)
+        _warmed_up.add(key)
