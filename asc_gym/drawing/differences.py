@@ -181,6 +181,11 @@ def _draw_utilities(axes: Axes, plans: Sequence[Solution], labels: Sequence[str]
     lead = own - others[0]
     axes.bar(range(len(lead)), np.maximum(lead, 0), _GROUP_WIDTH, color=_GAIN_COLOUR, label=f"{labels[0]} gains")
     axes.bar(range(len(lead)), np.minimum(lead, 0), _GROUP_WIDTH, color=_LOSS_COLOUR, label=f"{labels[0]} loses")
+    # A bar is large wherever devices merely change station. A dot tells whether they are better off for it.
+    first, second = plans
+    stations = np.where(first.association >= 0, first.association, second.association)
+    of_devices = np.bincount(stations[stations >= 0], (first.utilities - second.utilities)[stations >= 0], len(lead))
+    axes.plot(of_devices, "o", color="black", markersize=4, label="for the devices sent there")
     axes.axhline(0, color="0.3", linewidth=0.8)
     axes.set(xlabel="Station", ylabel="Difference in utility")
     _legend_above(axes)

@@ -29,6 +29,8 @@ def test_a_plan_against_another_shows_who_differs_and_what_each_station_loses():
     assert (used + free == mine.scenario.stations.resource_blocks).all()
     lead = heights(utilities, "mine gains") + heights(utilities, "mine loses")
     assert lead.sum() == mine.total_utility - best.total_utility < 0
+    dots = by_label(utilities.lines)["for the devices sent there"].get_ydata()
+    assert dots.tolist() == np.bincount(mine.association, mine.utilities - best.utilities).tolist()
 
 
 @pytest.mark.parametrize("env_id", ["ASC-Mobile-v0", "ASC-Mobile-Interference-v0"])
