@@ -2,6 +2,7 @@
 
 import csv
 import os
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -85,10 +86,11 @@ def training_report(out: Path, source: Source) -> tuple[str, "Figure"]:
     }
     caption = (
         f"{first.env_id}, utility: {first.utility}. The best agent was chosen on these {first.n_scenarios} validation "
-        "scenarios, so report its score from asc-evaluate."
+        "scenarios."
     )
     rows = [["policy", "share %"], *([row, f"{100 * share:.3f}"] for row, share in shares.items())]
-    return text_table(caption, rows, notes=()), _figure({str(out): curves}, heuristics)
+    advice = f"For a score to report, run: asc-evaluate --policies {shlex.quote(str(out))} --untrained"
+    return f"{text_table(caption, rows, notes=())}\n{advice}", _figure({str(out): curves}, heuristics)
 
 
 def _shares_of(baselines: Policies, curve: _Curve, scenario: Source | PathLike | None) -> dict[str, float]:
@@ -110,7 +112,8 @@ def _figure(curves: Mapping[str, list[_Curve]], lines: Mapping[str, float]) -> "
             f"the curves are on {' or '.join(map(str, counts))} scenarios, and any line on {first.n_scenarios}"
         )
     shares = {name: [(curve.steps, curve.shares) for curve in own] for name, own in curves.items()}
-    return learning_figure(shares, lines, f"{full_id(first.env_id)}, utility: {first.utility}", first.split, notes)
+    ids = " and ".join(dict.fromkeys(curve.env_id for curve in (first, *others)))
+    return learning_figure(shares, lines, f"{ids}, utility: {first.utility}", first.split, notes)
 
 
 def _subject_of(curve: _Curve) -> tuple[object, ...]:

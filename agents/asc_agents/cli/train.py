@@ -150,4 +150,4 @@ def _describe_score(row: Mapping[str, float]) -> str:
     """Return the validation gap in a row of the log, or its utility where there is no gap."""
     if np.isnan(row["validation_gap"]):
         return f"utility {row['validation_utility']:.6g} (there is no bound above 0 to give a gap)"
-    return f"gap {row['validation_gap']:.3%}"
+    return f"gap {row['validation_gap']:.3%} (what its share lacks of 100%)"

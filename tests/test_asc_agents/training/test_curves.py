@@ -93,7 +93,8 @@ def test_the_command_ends_with_the_agent_beside_its_start_and_the_heuristics(wor
         ],
     ]
     main(flags)
-    *_, before, after, kurtosis, _, best = capsys.readouterr().out.splitlines()
+    *_, before, after, kurtosis, _, best, advice = capsys.readouterr().out.splitlines()
+    assert advice.endswith("asc-evaluate --policies run --untrained")
     tested = evaluate("run", NETWORKS, seeds=range(3), split="validation", untrained=True).summaries
     printed = [float(line.split()[-1]) for line in (before, after, kurtosis)]
     assert printed == pytest.approx([100 * row.share for row in tested] + [validation_share("kurtosis")], abs=1e-3)
@@ -112,3 +113,8 @@ def test_the_width_and_the_batch_size_reach_each_kind_of_learner(env_id, algo, t
         agent = train(tmp_path / str(size), network, batch_size=size, **options)
         assert agent.description["sizes"]["width"] == 12
     assert (tmp_path / "4/latest.safetensors").read_bytes() != (tmp_path / "24/latest.safetensors").read_bytes()
+
+
+def test_the_figure_names_the_view_that_a_curve_played():
+    point = evaluate([lambda _: 0], NETWORKS, env="ASC-Packing-v0", seeds=range(2), split="validation")
+    assert learning_curves({0: point, 1: point}).axes[0].get_title("left").startswith("ASC-Packing-v0,")

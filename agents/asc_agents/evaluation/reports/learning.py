@@ -28,16 +28,16 @@ def learning_figure(
     for index, (name, seeds) in enumerate(curves.items()):
         steps, percent = _on_common_steps(seeds)
         style = line_style(index + 1) | {"markevery": 0.1, "linestyle": "-"}
-        handles += axes.plot(steps / 1000, percent.mean(axis=0), **style)
-        axes.fill_between(
-            steps / 1000, percent.min(axis=0), percent.max(axis=0), color=style["color"], alpha=0.15, lw=0
-        )
+        handles += axes.plot(steps, percent.mean(axis=0), **style)
+        axes.fill_between(steps, percent.min(axis=0), percent.max(axis=0), color=style["color"], alpha=0.15, lw=0)
         labels.append(f"{name} (mean and range of {len(seeds)} seeds)" if len(seeds) > 1 else name)
         shown += [percent.min(), percent.max()]
 
     _stretch_towards_100(axes, np.array(shown))
     _draw_lines(axes, lines)
-    axes.set(xlabel="Training steps (thousands)", ylabel=f"Share on the {split} split (%)", xlim=(0, None))
+    axes.set(xlabel="Training steps", ylabel=f"Share on the {split} split (%)", xlim=(0, None))
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.locator_params(axis="x", nbins=6, integer=True)
     axes.set_title(plot_text(subject), loc="left", size=8)
     axes.grid(axis="x", alpha=0.3)
     add_legend(figure, handles, labels)
