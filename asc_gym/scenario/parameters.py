@@ -50,7 +50,7 @@ class Parameters(Record):
     gamma: Range = (1e-28, 1e-27)
     """A cycle at frequency f costs gamma f^2 joules."""
     noise_power_w: float = 1e-13
-    """Noise at every station."""
+    """Noise at every station, in one RB. It does not follow `rb_bandwidth_hz`."""
     interference_w: Range = (1e-13, 1e-12)
     """Fixed interference at each station. Coupled interference takes its place."""
     path_loss_db: float = 128.1

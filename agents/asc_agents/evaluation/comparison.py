@@ -121,9 +121,9 @@ def evaluate(
     - `utility` chooses the utility of a suite, or of the default scenarios. A `scenario` has its own. Where you name
       no id or no utility, a trained run is scored on its own, and runs that disagree are refused. Without a run, they
       are ASC-v0 and concave.
-    - `baseline` names the row that paired differences are taken from. By default it is the task's usual baseline if
-      that plays: `kurtosis` or else `greedy`, `a3-load` on the move, `fractional` under interference. Otherwise it is
-      the first row.
+    - `baseline` names the row that paired differences are taken from. By default it is the row that has the name of the
+      task's usual baseline: `kurtosis` or else `greedy`, `a3-load` on the move, `fractional` under interference, and
+      `price` with both. If no row has such a name, it is the first.
     - `untrained` adds each saved agent's score before training, and `samples` its best of that many sampled episodes.
       Your own models and functions get neither row, and the result's notes say so.
     - `time_limit_s` is the solver's time for each scenario, and `jobs` the number of processes.

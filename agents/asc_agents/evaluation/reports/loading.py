@@ -26,7 +26,8 @@ JsonObject = Mapping[str, Any]
 def load_results(path: PathLike) -> Results | TransferResults | SweepResults[object]:
     """Open the JSON file of `--json`, of `results.save` or of a sweep, also one that an earlier release wrote.
 
-    The result prints and draws as it did, and `evaluate(..., stored=[result])` joins its rows to others.
+    The result has its tables and its figure, and `evaluate(..., stored=[result])` joins its rows to others. That also
+    gives it the scenarios, which `devices`, `cdf` and `plan` need.
     """
     with located(path):
         if Path(path).suffix.lower() == ".csv":
