@@ -48,6 +48,7 @@ class InterferenceEpisode(RunningEpisode):
         self.power_limit_w = np.zeros(network.n_devices)
         self.waiting = np.ones(network.n_devices, np.bool_)
         self.settled = self.rule.settle(self.association, self.power_limit_w)
+        self._observation: dict[str, np.ndarray] | None = None  # of this turn, once it is asked for
         self._prepare_view()
 
     @property
@@ -75,6 +76,7 @@ class InterferenceEpisode(RunningEpisode):
         self.waiting[device] = False
         self._demand[self.strongest[device]] -= 1
         self.turn += 1
+        self._observation = None
         if not self.ended:
             self.device = int(self.order[self.turn])
         return self.settled.total - before
@@ -123,6 +125,11 @@ class InterferenceEpisode(RunningEpisode):
 
     # The observation
 
+    def observation(self) -> dict[str, np.ndarray]:
+        if self._observation is None:
+            self._observation = self._described()
+        return self._observation
+
     def _prepare_view(self) -> None:
         """Work out the features that no step changes."""
         network = self.scenario.first
@@ -132,7 +139,7 @@ class InterferenceEpisode(RunningEpisode):
         self._devices[:, [features.X, features.Y]] = positions(network, network.devices)
         self._devices[:, features.WEIGHT] = self._weights
 
-    def observation(self) -> dict[str, np.ndarray]:
+    def _described(self) -> dict[str, np.ndarray]:
         settled = self.settled
         senders = settled.senders
         links = self._links.copy()
@@ -232,7 +239,7 @@ class CompactInterferenceEpisode(InterferenceEpisode):
     def _prepare_view(self) -> None:
         self._candidates = strongest_stations(self._sinr, CANDIDATES)
 
-    def observation(self) -> dict[str, np.ndarray]:
+    def _described(self) -> dict[str, np.ndarray]:
         stations, options = self._stations_and_options()
         return {
             "stations": features.signed(stations.take(self.offered, axis=0), len(features.STATION_FEATURES)),
