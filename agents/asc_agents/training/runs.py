@@ -249,8 +249,10 @@ def _planned(folder: Path, given: Mapping[str, object], begun_folders: list[Path
         stored_folder = folder if begun else begun_folders[0]
         with located(folder):
             extras = extras.resuming(run_folder.read_algo_kwargs(stored_folder))
-    settings = settings.with_defaults(request.source)
-    return Run(folder=folder, settings=settings, extras=extras, begun=begun, identity=identity)
+    complete = settings.with_defaults(request.source)
+    if begun_folders:  # a stored run without a batch size has the recipe's
+        complete = complete.with_changes({"batch_size": settings.batch_size})
+    return Run(folder=folder, settings=complete, extras=extras, begun=begun, identity=identity)
 
 
 def _resumed_settings(folder: Path, given: Mapping[str, object], source: Source) -> Settings:

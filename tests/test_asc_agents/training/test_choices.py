@@ -1,6 +1,7 @@
 """What a run trains on, and which of its weights it keeps."""
 
 import itertools
+import json
 import random
 
 import gymnasium as gym
@@ -102,3 +103,13 @@ def test_a_plain_mlp_on_the_full_task_is_pointed_to_the_compact_view(tmp_path, c
 def test_what_does_not_apply_is_refused(options, complaint, tmp_path):
     with pytest.raises(asc_gym.AscError, match=complaint):
         train(tmp_path, GENERATOR, **options)
+
+
+def test_a_run_that_began_with_the_recipes_batch_size_resumes_with_it(tmp_path):
+    networks = asc_gym.ScenarioGenerator(n_devices=101, n_stations=2)
+    train(tmp_path, networks, **QUICK)
+    stored = json.loads((tmp_path / "run.json").read_text())
+    assert stored["settings"].pop("batch_size") == 64
+    (tmp_path / "run.json").write_text(json.dumps(stored))
+    train(tmp_path, networks, resume=True, steps=128, progress=False)
+    assert json.loads((tmp_path / "run.json").read_text())["settings"].get("batch_size") is None
