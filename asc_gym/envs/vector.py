@@ -6,7 +6,8 @@ action. Leave those steps out of your loss. `reset` takes Gymnasium's option `re
 
 `get_attr` and `call` answer for each copy. In the static tasks, copies are rows of arrays that `threads` cores step, so
 `set_attr` is refused. Those cores also share the copies of ASC-Mobile-v0, from 200 links on. `close()` ends the
-threads. Under interference, a step is mostly Python, so use processes there: `vectorization_mode="async"`.
+threads. Under interference, a step is mostly Python, and runs on one core. Only where devices also move do processes
+gain a little, with `vectorization_mode="async"`.
 """
 
 from collections.abc import Sequence
