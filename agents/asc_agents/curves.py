@@ -3,8 +3,9 @@
 import csv
 import os
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -73,8 +74,8 @@ def learning_curves(
     return _figure(curves, _shares_of(baselines, first, scenario))
 
 
-def training_report(out: Path, source: Source) -> tuple[str, "Figure"]:
-    """Return a table of the runs in a folder, before and after training and beside heuristics; and their curves."""
+def training_report(out: Path, source: Source) -> tuple[str, Callable[[], "Figure"]]:
+    """Return a table of a folder's runs, before and after training and beside heuristics, and what draws the curves."""
     curves = _curves_of(out, str(out))
     first = curves[0]
     heuristics = _shares_of(lineup_of(first.env_id).benchmarks, first, source)
@@ -90,7 +91,7 @@ def training_report(out: Path, source: Source) -> tuple[str, "Figure"]:
     )
     rows = [["policy", "share %"], *([row, f"{100 * share:.3f}"] for row, share in shares.items())]
     advice = f"For a score to report, run: asc-evaluate --policies {shlex.quote(str(out))} --untrained"
-    return f"{text_table(caption, rows, notes=())}\n{advice}", _figure({str(out): curves}, heuristics)
+    return f"{text_table(caption, rows, notes=())}\n{advice}", partial(_figure, {str(out): curves}, heuristics)
 
 
 def _shares_of(baselines: Policies, curve: _Curve, scenario: Source | PathLike | None) -> dict[str, float]:

@@ -99,10 +99,10 @@ def main(arguments: Sequence[str] | None) -> None:
         print(f"{folder}: best validation {_describe_score(row)}, at step {row['step']:,}", flush=True)
     has_gaps = not any(np.isnan(row["validation_gap"]) for row in best_rows.values())
     if options.report and has_gaps:
-        table, figure = training_report(options.out, source)
+        table, draw_curves = training_report(options.out, source)
         print(printable(table))
         if options.out not in best_rows:
-            save_figure(figure, options.out / _CURVES)
+            save_figure(draw_curves(), options.out / _CURVES)
 
 
 def _changed_settings(settings: Settings, defaults: Settings) -> dict[str, object]:
