@@ -148,7 +148,7 @@ def _curves_of(seeds: object, name: str) -> list[_Curve]:
 
 
 def _require_one_experiment(folders: list[Path]) -> None:
-    settings = {replace(run_folder.read_run(own).settings, seed=0, device="cpu", threads=1) for own in folders}
+    settings = {run_folder.read_run(own).settings.experiment for own in folders}
     if len(settings) > 1:
         raise AscError("a list holds the seeds of one curve, but these runs have other settings; name each in a dict")
 

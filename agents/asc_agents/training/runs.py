@@ -287,11 +287,10 @@ def _require_fitting_neighbours(runs: list[Run], request: Request) -> None:
 
 def _is_same_experiment(other: Path, run: Run, source: Source) -> bool:
     """Return whether the run in the folder `other` differs from ours only in its seed and its hardware."""
-    ours = run.settings
     stored, scenario_notes = run_folder.read_run(other)
-    theirs = dataclasses.replace(stored, seed=ours.seed, device=ours.device, threads=ours.threads)
+    same_settings = stored.experiment == run.settings.experiment
     same_algo_kwargs = run_folder.read_algo_kwargs(other) == run.extras.notes()
-    return theirs == ours and same_algo_kwargs and distribution.difference(scenario_notes, source) is None
+    return same_settings and same_algo_kwargs and distribution.difference(scenario_notes, source) is None
 
 
 # Prepare. The functions from here on import torch when called, so that a bad request fails at once.

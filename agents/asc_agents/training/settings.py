@@ -177,6 +177,11 @@ class Settings:
         """Whether the agent will play only the size that it trains on."""
         return self.recipe.network == "mlp" and not lineup_of(self.env).mlp_plays_any_size
 
+    @property
+    def experiment(self) -> Self:
+        """What the training seeds of one experiment share: all but the seed and the hardware."""
+        return dataclasses.replace(self, seed=Settings.seed, device=Settings.device, threads=Settings.threads)
+
     def with_changes(self, changes: Mapping[str, object]) -> Self:
         """Return a copy in which these fields have other values. They are checked like any others."""
         return dataclasses.replace(self, **cast(Mapping[str, Any], changes))
