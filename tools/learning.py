@@ -21,6 +21,7 @@ from stable_baselines3.common.env_util import make_vec_env
 import asc_gym
 from asc_agents import evaluate, make_policy, train
 from asc_agents.support.seeds import training_seed
+from asc_agents.training.run_folder import steps_done_and_planned
 from asc_gym.support.storage import write_atomically
 
 SEEDS = (0, 1, 2)
@@ -85,9 +86,9 @@ def run_ours(baseline, seed, folder):
     settings = {"env": baseline.env, "algo": baseline.algo, "steps": baseline.steps, "seed": seed}
     networks = asc_gym.ScenarioGenerator(utility=baseline.utility)
     train(folder, networks, overwrite=True, progress=False, validation_scenarios=VALIDATION_SCENARIOS, **settings)
-    *_, last_row = (folder / "progress.csv").read_text().splitlines()
+    steps, _ = steps_done_and_planned(folder)
     before, after = (suite_share(folder / name, baseline) for name in ("initial", "best"))
-    return {"steps": int(last_row.split(",")[0]), "before": before, "after": after}
+    return {"steps": steps, "before": before, "after": after}
 
 
 def result_path(folder, name, seed):

@@ -90,11 +90,6 @@ def _comparable(other: object, plan: BasePlan) -> BasePlan:
     return other
 
 
-def _net_utilities(plan: MobileSolution) -> np.ndarray:
-    """Return each slot's total utility, less the cost of its handovers."""
-    return plan.utilities.sum(axis=1) - plan.scenario.handover_cost * plan.handovers.sum(axis=1)
-
-
 def _worst_slot(plans: Sequence[MobileSolution]) -> int:
     """Return the slot in which the first plan's utility is lowest, beside that of any second one."""
     own, *others = (plan.utilities.sum(axis=1) for plan in plans)
@@ -204,10 +199,13 @@ def _draw_slots(axes: Axes, plans: Sequence[MobileSolution], labels: Sequence[st
     """Draw how the first plan's total, or its lead over the second, builds up from utility and handovers."""
     signs = (1, -1)
     served = sum(sign * plan.utilities.sum(axis=1) for sign, plan in zip(signs, plans, strict=False))
-    net = sum(sign * _net_utilities(plan) for sign, plan in zip(signs, plans, strict=False))
-    axes.plot(np.cumsum(net), color="black", label="in all")
+    paid = sum(
+        sign * plan.scenario.handover_cost * plan.handovers.sum(axis=1)
+        for sign, plan in zip(signs, plans, strict=False)
+    )
+    axes.plot(np.cumsum(served - paid), color="black", label="in all")
     axes.plot(np.cumsum(served), color=_PLAN_COLOURS[0], linestyle="--", label="from utility")
-    axes.plot(np.cumsum(net - served), color=_MOVED_COLOUR, linestyle=":", label="from handovers")
+    axes.plot(np.cumsum(-paid), color=_MOVED_COLOUR, linestyle=":", label="from handovers")
     axes.axvline(slot, color="0.75", linewidth=0.8, label="the slot shown", zorder=0)
     axes.set(xlabel="Slot", ylabel=f"{'Lead' if len(plans) > 1 else 'Total'} of {labels[0]} so far")
     _legend_above(axes)
